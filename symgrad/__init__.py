@@ -1,0 +1,8 @@
+"""A compiler for Monte Carlo gradient estimators. Only the names in `__all__` are public."""
+
+from symgrad.api.distribution import Distribution
+from symgrad.api.glr import glr_weights
+from symgrad.api.load import load
+from symgrad.errors import InputError, NotApplicableError
+
+__all__ = ["Distribution", "InputError", "NotApplicableError", "glr_weights", "load"]

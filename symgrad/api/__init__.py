@@ -1,0 +1,1 @@
+"""The public Python names, which `symgrad/__init__.py` exports."""

@@ -1,0 +1,223 @@
+"""`Distribution`: a declared family, and what can be derived from it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from symgrad.codegen.family_module import family_module, family_source
+from symgrad.codegen.output import write_modules
+from symgrad.derive.family import Derivation, Derivatives, derive_family
+from symgrad.derive.records import Refusal, Split
+from symgrad.distributions.declaration import Declaration, read_declaration
+from symgrad.distributions.family import Formula
+from symgrad.distributions.parameters import point_from
+from symgrad.errors import InputError, NotApplicableError, located, unknown
+from symgrad.formula.convert import own_symbols, to_sympy
+from symgrad.formula.names import canonical_name
+from symgrad.numerics.gradient import unescaped
+from symgrad.verify.checks import Verification
+from symgrad.verify.family import SAMPLES, verify_family
+
+T = TypeVar("T")
+Name = str | sp.Symbol
+
+
+@dataclass(frozen=True)
+class WeakDerivative:
+    """The derivative of E[h(X)] is c * (E[h(plus)] - E[h(minus)]). Unpacks as a triple."""
+
+    c: sp.Expr
+    plus: "Distribution"
+    minus: "Distribution"
+
+    def __iter__(self) -> Any:
+        return iter((self.c, self.plus, self.minus))
+
+
+class Distribution:
+    """A family declared by any one of `pdf`, `logpdf`, `cdf` (in x), `quantile` (in u) or `pmf`.
+
+    Formulas are text or SymPy expressions. Results are SymPy expressions, in the caller's own
+    symbols if any were given and in plain symbols otherwise.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        parameters: Mapping[Name, Any] | None = None,
+        support: Sequence[Any] | None = None,
+        *,
+        pdf: Any = None,
+        logpdf: Any = None,
+        cdf: Any = None,
+        quantile: Any = None,
+        pmf: Any = None,
+        normalize: bool = False,
+    ) -> None:
+        fields = {"pdf": pdf, "logpdf": logpdf, "cdf": cdf, "quantile": quantile, "pmf": pmf}
+        fields |= {"parameters": parameters, "support": support, "normalize": normalize}
+        with located(f"distribution {name!r}"):
+            given = {key: value for key, value in fields.items() if value is not None}
+            self._declaration = read_declaration(name, given)
+            ends = support if isinstance(support, Sequence) else ()
+            self._symbols = own_symbols(*fields.values(), *(parameters or ()), *ends)
+            derive_family(self._declaration)
+
+    @classmethod
+    def _declared(cls, declaration: Declaration) -> "Distribution":
+        distribution = cls.__new__(cls)
+        distribution._declaration, distribution._symbols = declaration, {}
+        derive_family(declaration)
+        return distribution
+
+    @cached_property
+    def _derivation(self) -> Derivation:
+        return derive_family(self._declaration)
+
+    def __repr__(self) -> str:
+        return f"<Distribution {self.name}({', '.join(self.parameters)})>"
+
+    @property
+    def name(self) -> str:
+        return self._declaration.name
+
+    @property
+    def parameters(self) -> dict[str, sp.Symbol]:
+        """The symbol of each parameter, by name."""
+        return {symbol.name: self._public(symbol) for symbol in self._declaration.symbols}
+
+    @property
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        shape = self._derivation.family.shape
+        return self._public(shape.low), self._public(shape.high)
+
+    @property
+    def pdf(self) -> sp.Expr:
+        """The density inside the support, or the pmf of a discrete family."""
+        return self._public(self._derivation.family.pdf.expr)
+
+    @property
+    def pmf(self) -> sp.Expr:
+        return self.pdf
+
+    @property
+    def logpdf(self) -> sp.Expr:
+        return self._public(self._derivation.family.logpdf.expr)
+
+    @property
+    def cdf(self) -> sp.Expr:
+        return self._public(self._derivation.family.cdf.expr)
+
+    @property
+    def sf(self) -> sp.Expr:
+        return self._public(self._derivation.family.sf.expr)
+
+    @property
+    def quantile(self) -> sp.Expr:
+        return self._public(self._derivation.family.quantile.expr)
+
+    @property
+    def routes(self) -> dict[str, str]:
+        """How each function was obtained: declared, closed form or numerical."""
+        family, names = self._derivation.family, ("pdf", "logpdf", "cdf", "sf", "quantile")
+        return {name: str(getattr(family, name).route) for name in names}
+
+    def score(self, parameter: Name) -> sp.Expr:
+        """d log f / d parameter, inside the support."""
+        return self._public(self._applied(self._in(parameter).score, "score").expr)
+
+    def pathwise(self, parameter: Name, *, of: str = "x") -> sp.Expr:
+        """dX / d parameter, as a function of the draw x or, with `of="u"`, of its level."""
+        pathwise = self._applied(self._in(parameter).pathwise, "pathwise derivative")
+        if of not in ("x", "u"):
+            raise unknown("variable", of, ("x", "u"))
+        if of == "u" and pathwise.in_u:
+            return self._public(pathwise.in_u.expr)
+        in_x = self._public(pathwise.in_x.expr)
+        return in_x if of == "x" else in_x.xreplace({self._public(sp.Symbol("x")): self.quantile})
+
+    def transport(self, parameter: Name) -> sp.Expr:
+        """Where a draw x goes as the parameter moves from `<parameter>0` to its value."""
+        formula: Formula = self._applied(self._in(parameter).transport, "transport map")
+        return self._public(formula.expr)
+
+    def hahn_jordan(self, parameter: Name) -> WeakDerivative:
+        """The split into positive and negative parts, which has the least c."""
+        return self._split(parameter, "hahn_jordan")
+
+    def weak_derivative(self, parameter: Name) -> WeakDerivative:
+        """The split that is cheapest to simulate."""
+        return self._split(parameter, "weak")
+
+    def lambdify(self) -> ModuleType:
+        """The generated module, in memory."""
+        return family_module(self._derivation)
+
+    def generate(self, directory: str | Path) -> Path:
+        """Write the standalone module `<directory>/<name>.py`, and return its path."""
+        path = Path(directory) / f"{self.name}.py"
+        write_modules({path: family_source(self._derivation, "Python")})
+        return path
+
+    def verify(
+        self, at: Mapping[Name, float] | None = None, *, samples: int = SAMPLES, seed: int = 0
+    ) -> Verification:
+        """Check every formula and estimator against mpmath, at typical parameters or `at` these."""
+        shape = self._derivation.family.shape
+        points = [point_from(at, self._declaration.parameters, shape.domain)] if at else None
+        return verify_family(self._derivation, points, samples, seed)
+
+    def _in(self, parameter: Name) -> Derivatives:
+        name = unescaped(canonical_name(str(parameter)))
+        if name in self._derivation.by_name:
+            return self._derivation.by_name[name]
+        if name in self.parameters:
+            raise NotApplicableError(f"{self.name}: {name} is a count, and has no derivative.")
+        raise InputError(f"{self.name}: {unknown('parameter', name, self.parameters)}")
+
+    def _applied(self, derived: T | Refusal, what: str) -> T:
+        if isinstance(derived, Refusal):
+            raise derived.error(f"{self.name} has no {what}")
+        return derived
+
+    def _split(self, parameter: Name, kind: str) -> WeakDerivative:
+        from symgrad.api.split_part import SplitPart  # It is a Distribution too.
+
+        derivatives = self._in(parameter)
+        split: Split = self._applied(getattr(derivatives, kind), "weak derivative")
+        name = f"{kind}_{derivatives.symbol}"
+        plus, minus = (SplitPart(self, name, side, getattr(split, side)) for side in ("plus", "minus"))
+        return WeakDerivative(self._public(split.c.expr), plus, minus)
+
+    def _public(self, expr: sp.Expr) -> sp.Expr:
+        return to_sympy(sp.S(expr), self._symbols, self._implement)
+
+    def _implement(self, name: str) -> type:
+        """A SymPy function that `evalf` and `sympy.lambdify` compute with the generated code."""
+        derivation = self._derivation
+
+        @np.errstate(all="ignore")
+        def compute(*arguments: Any) -> Any:
+            function = getattr(family_module(derivation, complete=True), "_" + name)
+            return function(*(np.asarray(argument, dtype=float) for argument in arguments))
+
+        known = _IMPLEMENTED.setdefault(self._declaration, {})
+        return known.setdefault(name, _numerical_function(name, compute))
+
+
+_IMPLEMENTED: dict[Declaration, dict[str, type]] = {}
+
+
+def _numerical_function(name: str, compute: Callable[..., Any]) -> type:
+    def evalf(self: sp.Expr, precision: int) -> sp.Expr | None:
+        if self.free_symbols:
+            return None
+        return sp.Float(float(compute(*map(float, self.args))), precision=precision)
+
+    return type(name, (sp.Function,), {"_imp_": staticmethod(compute), "_eval_evalf": evalf})

@@ -1,0 +1,69 @@
+"""One side of a weak derivative, as a distribution."""
+
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import sympy as sp
+
+from symgrad.api.distribution import Distribution
+from symgrad.codegen.part_module import part_module
+from symgrad.derive.family import Derivation, derive_family
+from symgrad.derive.records import Part
+from symgrad.distributions.declaration import Declaration
+from symgrad.errors import InputError, NotApplicableError
+from symgrad.formula.special import Routine
+
+
+class SplitPart(Distribution):
+    """Has the parameters of its parent. `pdf` is the part's density, and `atoms` the rest."""
+
+    def __init__(self, parent: Distribution, split: str, side: str, part: Part) -> None:
+        self._parent, self._split_name, self._side, self._part = parent, split, side, part
+        self._symbols = parent._symbols
+        whole = parent._declaration
+        formula = ("pmf" if whole.discrete else "pdf", part.density)
+        support: Any = (part.low, part.high)
+        if part.density == 0 and len(part.atoms) == 1:
+            formula, support = ("quantile", part.atoms[0].place), None
+        self._declaration = Declaration(f"{whole.name}_{side}", whole.parameters, support, (formula,))
+
+    @cached_property
+    def _derivation(self) -> Derivation:
+        formulas = sp.Tuple(*self._declaration.forms.values(), self._part.low, self._part.high)
+        if not formulas.has(Routine) and (not self._part.atoms or self._declaration.support is None):
+            try:
+                return derive_family(self._declaration)
+            except InputError:
+                pass
+        raise NotApplicableError(
+            f"{self.name} has atoms or numerical constants, so nothing further is derived from it. "
+            "Its lambdify() has the distribution function and a sampler."
+        )
+
+    @property
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        """The ends of the density's range, or the place of a lone atom."""
+        ends = self._declaration.support or (self._part.atoms[0].place,) * 2
+        return self._public(ends[0]), self._public(ends[1])
+
+    @property
+    def pdf(self) -> sp.Expr:
+        return self._public(self._part.density)
+
+    @property
+    def cdf(self) -> sp.Expr:
+        return self._public(self._part.cdf)
+
+    @property
+    def atoms(self) -> dict[sp.Expr, sp.Expr]:
+        """The probability at each place that has some of its own."""
+        return {self._public(atom.place): self._public(atom.mass) for atom in self._part.atoms}
+
+    def lambdify(self) -> ModuleType:
+        """`pdf` or `pmf`, `cdf`, `sf`, `quantile` and `sample`, from the parent's own code."""
+        return part_module(self._parent._derivation, self._split_name, self._side)
+
+    def _implement(self, name: str) -> type:
+        own = "_derivation" in vars(self) and self._part.cdf.func.__name__ != name
+        return super()._implement(name) if own else self._parent._implement(name)

@@ -1,0 +1,53 @@
+"""`symgrad generate`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from symgrad.cli.options import AsJson, SpecNames
+from symgrad.cli.output import print_json
+from symgrad.codegen.family_module import family_source
+from symgrad.codegen.output import difference, write_modules
+from symgrad.derive.family import derive_family
+from symgrad.errors import InputError
+from symgrad.spec.spec import read_spec
+
+
+def generate(
+    specs: SpecNames,
+    directory: Annotated[
+        Path, typer.Option("--out", "--output", "-o", metavar="DIR", help="Where to write.")
+    ] = Path(),
+    check: Annotated[
+        bool, typer.Option("--check", help="Only compare, and exit with 1 if a file differs.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write standalone NumPy modules."""
+    modules: dict[Path, str] = {}
+
+    def add(name: str, source: str) -> None:
+        if modules.setdefault(directory / f"{name}.py", source) != source:
+            raise InputError(f"two different modules would be called {name}.py. Rename one.")
+
+    for spec in map(read_spec, specs):
+        for name, declaration in spec.distributions.items():
+            with spec.locating(name):
+                add(name, family_source(derive_family(declaration), spec.label))
+    stale = {path: diff for path, source in modules.items() if (diff := difference(path, source))}
+    if not check:
+        write_modules(modules)
+    changed = "differs" if check else "written"
+    states = {path: changed if path in stale else "up to date" for path in modules}
+    if as_json:
+        print_json({"files": [{"path": str(path), "status": s} for path, s in states.items()]})
+    else:
+        for path, state in states.items():
+            print(f"{path}: {state}")
+        if check and stale:
+            command = shlex.join(["symgrad", "generate", *specs, "-o", str(directory)])
+            print("".join(stale.values()) + f"To bring them up to date, run: {command}")
+    if check and stale:
+        raise typer.Exit(1)

@@ -1,0 +1,52 @@
+"""Arguments that several commands share."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from symgrad.errors import InputError
+
+
+class Style(StrEnum):
+    text = "text"
+    latex = "latex"
+    markdown = "markdown"
+    json = "json"
+
+
+SpecName = Annotated[str, typer.Argument(metavar="SPEC", help="A spec file or a built-in family.")]
+SpecNames = Annotated[
+    list[str], typer.Argument(metavar="SPEC...", help="Spec files or built-in families.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+Format = Annotated[Style, typer.Option("--format", case_sensitive=False, help="The output format.")]
+Seed = Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter this value. Repeatable."),
+]
+
+
+def _sample_count(text: str) -> int:
+    try:
+        count = float(str(text).replace("10^", "1e"))
+    except ValueError:
+        count = 0.0
+    if not 2 <= count <= 1e15 or count % 1:
+        raise typer.BadParameter(f"{text!r} is not a whole number of at least 2, such as 1e6.")
+    return int(count)
+
+
+Samples = Annotated[
+    int,
+    typer.Option("--samples", "-n", parser=_sample_count, metavar="N", help="How many samples."),
+]
+
+
+def assignments(settings: list[str] | None, flag: str = "--set") -> dict[str, str]:
+    pairs = [setting.partition("=") for setting in settings or ()]
+    for name, _, value in pairs:
+        if not (name.strip() and value.strip()):
+            raise InputError(f"{flag} {name}: expected NAME=VALUE.")
+    return {name.strip(): value for name, _, value in pairs}

@@ -1,0 +1,1 @@
+"""Stable rewrites, lowering, the printer and template rendering."""

@@ -1,0 +1,255 @@
+"""Rewrite a formula so that floating point keeps its digits. Every rule is an exact identity."""
+
+from collections.abc import Callable
+from itertools import permutations
+
+import sympy as sp
+
+from symgrad.codegen.lowered import lowered
+from symgrad.formula import special
+from symgrad.formula.calculus import log_of
+from symgrad.formula.region import Region
+from symgrad.formula.special import Phi, Routine
+from symgrad.formula.switches import Absolute, Where, is_condition
+from symgrad.formula.tidy import factored
+
+log1p, expm1, logaddexp = map(lowered, ("np.log1p", "np.expm1", "np.logaddexp"))
+MAX_PAIRED_TERMS = 12
+
+
+def stabilize(expr: sp.Expr, region: Region) -> sp.Expr:
+    return _Stabilizer(region).rewrite(expr)
+
+
+class _Stabilizer:
+    """Rules look at a node as written, and rewrite the parts that they keep."""
+
+    def __init__(self, region: Region) -> None:
+        self.region = region
+        self.done: dict[sp.Expr, sp.Expr] = {}
+
+    def rewrite(self, expr: sp.Expr) -> sp.Expr:
+        if not expr.args or not expr.free_symbols or is_condition(expr) and expr.is_Add:
+            return expr
+        if expr not in self.done:
+            rule = _RULES.get(expr.func)
+            result = rule(self, expr) if rule else None
+            if result is None:
+                result = expr.func(*map(self.rewrite, expr.args))
+            self.done[expr] = result
+        return self.done[expr]
+
+    def call(self, target: str, *args: sp.Expr) -> sp.Expr:
+        return lowered(target)(*map(self.rewrite, args))
+
+    def positive(self, expr: sp.Expr) -> bool:
+        return bool(expr.is_positive) or self.region.sign(expr) == 1
+
+    def exponent_of(self, expr: sp.Expr) -> sp.Expr | None:
+        """z such that `expr` is exp(z), if it is built of exponentials or real powers."""
+        factors = [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
+        exponential = any(not power.is_Number for _, power in factors)
+        near_one = len(factors) == 1 and _after_one(factors[0][0]) is not None and expr.is_Pow
+        if not (exponential or near_one):
+            return None
+        if all(self.positive(base) or not power.is_Number for base, power in factors):
+            return sp.Add(*(power * sp.log(base) for base, power in factors))
+        return None
+
+    def one_plus(self, z: sp.Expr) -> sp.Expr | None:
+        """1 + z without cancellation, where a rule knows how."""
+        if isinstance(z, sp.erf):
+            return self.call("special.erfc", -z.args[0])
+        if isinstance(z, sp.tanh):
+            return 2 * self.call("special.expit", 2 * z.args[0])
+        if isinstance(z, sp.cos):
+            return 2 * self.rewrite(sp.cos(z.args[0] / 2)) ** 2
+        coefficient, rest = z.as_coeff_Mul()
+        angle = rest * sp.pi
+        if abs(coefficient) == 2 and isinstance(angle, sp.atan):
+            return 2 / sp.pi * self.call("np.arctan2", sp.S.One, -coefficient / 2 * angle.args[0])
+        return self.one_minus(-z) if z.could_extract_minus_sign() else None
+
+    def one_minus(self, z: sp.Expr) -> sp.Expr | None:
+        if isinstance(z, Routine) and z.complement:
+            return z.complement(*z.args)
+        if z.func in _COMPLEMENTS:
+            return self.rewrite(_COMPLEMENTS[z.func](*z.args))
+        if isinstance(z, special.betainc):
+            return self.incomplete_beta(z, upper=True)
+        if isinstance(z, sp.erf):
+            return self.call("special.erfc", z.args[0])
+        if z.is_Pow and z.exp == 2 and z.base.is_Symbol:
+            return (1 - z.base) * (1 + z.base)
+        exponent = self.exponent_of(z)
+        if exponent is None:
+            return None
+        stable = -expm1(self.rewrite(exponent))
+        if z.is_Pow and z.exp.is_Integer and not z.base.is_positive:  # The base may be negative.
+            base = self.rewrite(z.base)
+            return Where(lowered("np.greater")(base, 0), stable, 1 - base**z.exp)
+        return stable
+
+    def pair(self, first: sp.Expr, second: sp.Expr) -> sp.Expr | None:
+        """first + second as one term."""
+        (a, f), (b, g) = (_last_function(term) for term in (first, second))
+        if f is not None and g is not None and f.func == g.func and a + b == 0:
+            if isinstance(f, Phi):
+                return self.rewrite(a) * self.call("ndtr_difference", f.args[0], g.args[0])
+            shift = sp.expand(f.args[0] - g.args[0])
+            if isinstance(f, sp.loggamma) and shift.free_symbols < g.free_symbols:
+                return self.rewrite(a) * self.call("log_gamma_ratio", g.args[0], shift)
+        ratio = sp.powsimp(second / first, combine="exp")
+        if first.has(sp.exp) and not second.has(sp.exp) or sp.count_ops(first) > sp.count_ops(second):
+            return None
+        rest = self.one_plus(ratio)
+        return None if rest is None else self.rewrite(first) * rest
+
+    def total(self, expr: sp.Expr) -> sp.Expr | None:
+        terms = list(expr.args)
+        for first, second in permutations(terms if len(terms) <= MAX_PAIRED_TERMS else (), 2):
+            merged = self.pair(first, second)
+            if merged is not None:
+                return merged + self.rewrite(sp.Add(*(t for t in terms if t not in (first, second))))
+        if all(term.has(sp.besseli, sp.besselk) for term in terms):
+            return sp.factor_terms(sp.Add(*map(self.rewrite, terms)))
+        return None
+
+    def logarithm(self, expr: sp.Expr) -> sp.Expr | None:
+        (inner,) = expr.args
+        if isinstance(inner, Absolute) and isinstance(inner.args[0], _ALWAYS_POSITIVE):
+            inner = inner.args[0]
+        if isinstance(inner, Phi):
+            return self.call("special.log_ndtr", inner.args[0])
+        if isinstance(inner, sp.erfc):
+            return sp.log(2) + self.call("special.log_ndtr", -sp.sqrt(2) * inner.args[0])
+        if isinstance(inner, sp.cosh):
+            return self.call("log_cosh", inner.args[0])
+        if isinstance(inner, sp.besseli | sp.besselk):
+            scaled, exponent = self.scaled_bessel(inner)
+            return sp.log(scaled) + exponent
+        if inner.is_Add:
+            return self.log_of_sum(inner)
+        if inner.is_Pow or inner.has(sp.exp) and inner.is_Mul:
+            expanded = log_of(inner, self.region)
+            return None if expanded.has(expr) else self.rewrite(expanded)
+        return None
+
+    def log_of_sum(self, total: sp.Expr) -> sp.Expr | None:
+        z = _after_one(total)
+        if z is not None and z.could_extract_minus_sign():
+            if (-z).func in _COMPLEMENTS and not isinstance(-z, sp.cos | sp.tanh):
+                return self.rewrite(sp.log(_COMPLEMENTS[(-z).func](*(-z).args)))
+            if isinstance(-z, Routine):
+                return None
+            if (exponent := self.exponent_of(-z)) is not None and not _integer_power(-z):
+                return self.call("log1mexp", exponent)
+            if (-z).is_Pow and (-z).exp == 2 and (-z).base.is_Symbol:
+                return log1p((-z).base) + log1p(-(-z).base)
+        if isinstance(z, sp.erf):
+            return sp.log(2) + self.call("special.log_ndtr", sp.sqrt(2) * z.args[0])
+        exponents = [self.exponent_of(term) for term in total.args]
+        grows = any(e is not None and not _integer_power(t) for e, t in zip(exponents, total.args))
+        if grows and all(map(self.positive, total.args)):
+            logs = [self.rewrite(log_of(term, self.region)) for term in total.args]
+            result = logs[0]
+            for term in logs[1:]:
+                result = logaddexp(result, term)
+            return result
+        if len(total.args) == 2 and -1 in total.args and (e := self.exponent_of(total + 1)):
+            return self.rewrite(e) + self.call("log1mexp", -e)
+        if z is not None and self.rewrite(total) == 1 + self.rewrite(z):
+            return log1p(self.rewrite(z))
+        return None
+
+    def power(self, expr: sp.Expr) -> sp.Expr | None:
+        base, exponent = expr.args
+        if base.is_Add and not exponent.is_Number:
+            log = self.log_of_sum(base)
+            return None if log is None else _exp(self.rewrite(exponent) * log)
+        return None
+
+    def product(self, expr: sp.Expr) -> sp.Expr | None:
+        """Factors that overflow on their own are multiplied as a sum of logarithms."""
+        wild = [f for f in expr.args if f.free_symbols and _overflows(f.as_base_exp()[0])]
+        if not wild or not all(self.positive(factor) for factor in wild):
+            return None
+        wild += [f for f in expr.args if not f.as_base_exp()[1].is_Number and f not in wild]
+        if len(wild) < 2:
+            return None
+        rest = sp.Mul(*(self.rewrite(f) for f in expr.args if f not in wild))
+        return rest * _exp(self.rewrite(log_of(sp.Mul(*wild), self.region)))
+
+    def scaled_bessel(self, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        order, z = expr.args
+        if isinstance(expr, sp.besseli):
+            return self.call("scaled_besseli", order, z), self.rewrite(Absolute(z))
+        return self.call("scaled_besselk", order, z), -self.rewrite(z)
+
+    def bessel(self, expr: sp.Expr) -> sp.Expr:
+        scaled, exponent = self.scaled_bessel(expr)
+        return scaled * sp.exp(exponent)  # In a ratio, SymPy cancels the exponentials.
+
+    def incomplete_beta(self, expr: sp.Expr, upper: bool = False) -> sp.Expr:
+        a, b, z = expr.args
+        rest = factored(1 - z, self.region)
+        if rest.is_Add:
+            return self.call("special.betaincc" if upper else "special.betainc", a, b, z)
+        return self.call("betainc_of_tails", *((b, a, rest, z) if upper else (a, b, z, rest)))
+
+    def inverse_of_complement(self, expr: sp.Expr) -> sp.Expr | None:
+        *shapes, level = expr.args
+        if isinstance(expr, special.Phi_inv) and isinstance(level, Routine) and level.complement:
+            return self.call("ndtri_of_tails", level, 1 - level)
+        rest = _after_one(level)
+        if rest is None or not rest.could_extract_minus_sign():
+            return None
+        if isinstance(expr, special.Phi_inv):
+            return -self.call("special.ndtri", -rest)
+        name = expr.func.__name__.replace("inv", "cinv")
+        return self.call(f"special.{name}", *shapes, -rest)
+
+
+def _exp(z: sp.Expr) -> sp.Expr:
+    """SymPy's own exp would turn exp(a*log(b)) back into a power."""
+    return lowered("np.exp")(z)
+
+
+def _after_one(expr: sp.Expr) -> sp.Expr | None:
+    return expr - 1 if expr.is_Add and expr.args[0] == 1 else None
+
+
+def _integer_power(expr: sp.Expr) -> bool:
+    return bool(expr.is_Pow and expr.exp.is_Integer)
+
+
+def _overflows(base: sp.Expr) -> bool:
+    return isinstance(base, sp.gamma | sp.factorial | sp.binomial | sp.beta)
+
+
+def _last_function(term: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:
+    found = [f for f in sp.Mul.make_args(term) if isinstance(f, Phi | sp.loggamma)]
+    return (term / found[-1], found[-1]) if found else (term, None)
+
+
+_ALWAYS_POSITIVE = (Phi, sp.erfc, sp.cosh, sp.besselk)
+_COMPLEMENTS: dict[type, Callable[..., sp.Expr]] = {
+    Phi: lambda z: Phi(-z),
+    special.gammainc: special.gammaincc,
+    special.gammaincc: special.gammainc,
+    sp.erfc: sp.erf,
+    sp.cos: lambda z: 2 * sp.sin(z / 2) ** 2,
+    sp.tanh: lambda z: 2 / (1 + sp.exp(2 * z)),
+}
+_RULES: dict[type, Callable[[_Stabilizer, sp.Expr], sp.Expr | None]] = {
+    sp.Add: _Stabilizer.total,
+    sp.Mul: _Stabilizer.product,
+    sp.Pow: _Stabilizer.power,
+    sp.log: _Stabilizer.logarithm,
+    sp.besseli: _Stabilizer.bessel,
+    sp.besselk: _Stabilizer.bessel,
+    special.betainc: _Stabilizer.incomplete_beta,
+    special.Phi_inv: _Stabilizer.inverse_of_complement,
+    special.gammaincinv: _Stabilizer.inverse_of_complement,
+    special.betaincinv: _Stabilizer.inverse_of_complement,
+}

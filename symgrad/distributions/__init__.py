@@ -1,0 +1,1 @@
+"""Declarations of families, and the completion of what they leave out."""

@@ -1,0 +1,74 @@
+"""A distribution as the user declared it, parsed and nothing more."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symgrad.errors import InputError, located
+from symgrad.distributions.parameters import Parameter, read_interval, read_parameters, symbols_of
+from symgrad.formula.build import parse
+from symgrad.formula.names import declared_name
+from symgrad.spec.files import known_keys
+
+X = sp.Symbol("x", real=True)
+U = sp.Symbol("u", positive=True)
+FORMS = ("pdf", "logpdf", "cdf", "quantile", "pmf")
+
+
+@dataclass(frozen=True)
+class Declaration:
+    name: str
+    parameters: tuple[Parameter, ...]
+    support: tuple[sp.Expr, sp.Expr] | None  # None: the range of the quantile function.
+    formulas: tuple[tuple[str, sp.Expr], ...]
+    normalize: bool = False
+
+    @property
+    def forms(self) -> dict[str, sp.Expr]:
+        return dict(self.formulas)
+
+    @property
+    def symbols(self) -> tuple[sp.Symbol, ...]:
+        return tuple(parameter.symbol for parameter in self.parameters)
+
+    @property
+    def discrete(self) -> bool:
+        return "pmf" in self.forms
+
+
+def read_declaration(name: object, entries: Mapping[str, object]) -> Declaration:
+    fields = known_keys(entries, ("parameters", "support", "normalize", *FORMS))
+    with located("parameters"):
+        parameters = read_parameters(fields.get("parameters", {}))
+    names = symbols_of(parameters)
+    formulas = {}
+    for form in FORMS:
+        if form in fields:
+            with located(form):
+                variable = U if form == "quantile" else X
+                formulas[form] = parse(fields[form], {**names, variable.name: variable})
+    normalize = _flag(fields.get("normalize", False))
+    _check_forms(formulas, normalize)
+    support: tuple[sp.Expr, sp.Expr] | None = None
+    if "support" in fields:
+        with located("support"):
+            support = read_interval(fields["support"], names)
+    elif "quantile" not in formulas or "pmf" in formulas:
+        support = (sp.S.Zero if "pmf" in formulas else -sp.oo, sp.oo)
+    return Declaration(declared_name(name), parameters, support, tuple(formulas.items()), normalize)
+
+
+def _flag(value: object) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise InputError(f"normalize: expected true or false, not {value!r}.")
+    return str(value).lower() == "true"
+
+
+def _check_forms(formulas: Mapping[str, sp.Expr], normalize: bool) -> None:
+    if not formulas:
+        raise InputError(f"no formula is given. Add one of {', '.join(FORMS)}.")
+    if "pmf" in formulas and formulas.keys() & {"pdf", "logpdf"}:
+        raise InputError("a law has a pmf or a density, not both. Remove one.")
+    if normalize and not formulas.keys() & {"pdf", "logpdf", "pmf"}:
+        raise InputError("normalize applies to a pdf, logpdf or pmf only. Remove it.")

@@ -1,0 +1,44 @@
+"""The errors that users see. Each carries the exit status of the command line."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class SymgradError(ValueError):
+    """Base class of symgrad's errors."""
+
+    exit_status = 2
+
+
+class InputError(SymgradError):
+    """A declaration, formula or argument is wrong. The message names the place and the fix."""
+
+
+class NotApplicableError(SymgradError):
+    """The method asked for does not exist or would be biased. The message says why."""
+
+    exit_status = 3
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Prefix any input error raised inside with the file or key that caused it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    options = sorted(known)
+    by_lowercase = {option.lower(): option for option in options}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lowercase, n=1, cutoff=0.5)
+    hint = f" Did you mean '{by_lowercase[nearest[0]]}'?" if nearest else ""
+    listing = f" Known: {', '.join(options)}." if 0 < len(options) <= 20 else ""
+    return InputError(f"unknown {kind} {shortened(str(name))!r}.{hint}{listing}")
+
+
+def shortened(text: str, width: int = 70) -> str:
+    return text if len(text) <= width else text[: width - 3] + "..."

@@ -1,0 +1,1 @@
+"""Text to SymPy, the vocabulary of functions, and bounded symbolic work."""

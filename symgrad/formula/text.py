@@ -1,0 +1,124 @@
+"""Formulas as text that the parser reads back, and as LaTeX."""
+
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from symgrad.formula.special import Routine
+from symgrad.formula.switches import Comparison, Where
+
+_NAMES = {
+    "Absolute": "abs",
+    "Abs": "abs",
+    "Sign": "sign",
+    "Floor": "floor",
+    "Maximum": "max",
+    "Minimum": "min",
+}
+
+
+def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
+    """Positive terms first, so that `1 - x` does not print as `-x + 1`."""
+    return sorted(total.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
+
+
+def _roots_together(product: sp.Expr) -> sp.Expr:
+    """SymPy turns 1/sqrt(2*pi) into sqrt(2)/(2*sqrt(pi)). Turn it back."""
+    if not {sp.sqrt(2), 1 / sp.sqrt(sp.pi)} <= set(product.args):
+        return product
+    root = sp.Pow(2 * sp.pi, -sp.S.Half, evaluate=False)
+    rest = [factor for factor in sp.Mul.make_args(product * sp.sqrt(2 * sp.pi)) if factor != 1]
+    return sp.Mul._from_args((*rest, root)) if rest else product
+
+
+class _Text(StrPrinter):
+    printmethod = "_symgrad_text"
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return ordered_terms(expr)
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        return super()._print_Mul(_roots_together(expr))
+
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Function(self, expr: sp.Expr) -> str:
+        name, args = expr.func.__name__, expr.args
+        if isinstance(expr, Comparison):
+            return f"({self._print(args[0])} {expr.sign} {self._print(args[1])})"
+        if isinstance(expr, Where):
+            test, then, otherwise = map(self._print, args)
+            test = test[1:-1] if isinstance(args[0], Comparison) else test
+            return f"({then} if {test} else {otherwise})"
+        if name == "polygamma" and args[0] in (0, 1):
+            name, args = ("digamma", "trigamma")[args[0]], args[1:]
+        return f"{_NAMES.get(name, name)}({self.stringify(args, ', ')})"
+
+
+class _Latex(LatexPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return ordered_terms(expr)
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        return super()._print_Mul(_roots_together(expr))
+
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        if "__" in expr.name or expr.name.endswith("_"):
+            return rf"\mathit{{{_escaped(expr.name)}}}"
+        return super()._print_Symbol(expr, style)
+
+    def _print_polygamma(self, expr: sp.Expr, exp: str | None = None) -> str:
+        order, z = map(self._print, expr.args)
+        name = r"\psi" if order == "0" else rf"\psi^{{({order})}}"
+        return _raised(rf"{name}\left({z}\right)", exp)
+
+    def _print_Function(self, expr: sp.Expr, exp: str | None = None) -> str:
+        name, args = expr.func.__name__, [self._print(arg) for arg in expr.args]
+        if isinstance(expr, Comparison):
+            sign = {"<": "<", "<=": r"\le", "==": "="}[expr.sign]
+            return _raised(rf"\mathbf{{1}}\left\{{{args[0]} {sign} {args[1]}\right\}}", exp)
+        if isinstance(expr, Where):
+            test = args[0]
+            if isinstance(expr.args[0], Comparison):
+                test = test.removeprefix(r"\mathbf{1}\left\{").removesuffix(r"\right\}")
+            rows = rf"{args[1]} & {test} \\ {args[2]} & \text{{otherwise}}"
+            return _raised(rf"\left(\begin{{cases}}{rows}\end{{cases}}\right)", exp)
+        if name in _BRACKETS:
+            return _raised(_BRACKETS[name] % args[0], exp)
+        if name in _SYMBOLS or isinstance(expr, Routine) or expr.func.__module__.startswith("symg"):
+            head = _SYMBOLS.get(name) or rf"\operatorname{{{_escaped(name)}}}"
+            return _raised(rf"{head}\left({', '.join(args)}\right)", exp)
+        return super()._print_Function(expr, exp)
+
+    # SymPy's printer picks methods by class name, and its own `betainc` has four arguments.
+    _print_betainc = _print_Function
+
+
+_BRACKETS = {"Absolute": r"\left|%s\right|", "Floor": r"\left\lfloor %s\right\rfloor"}
+_SYMBOLS = {
+    "Phi": r"\Phi",
+    "Phi_inv": r"\Phi^{-1}",
+    "Maximum": r"\max",
+    "Minimum": r"\min",
+    "Sign": r"\operatorname{sign}",
+}
+
+
+def _escaped(name: str) -> str:
+    return name.replace("_", r"\_")
+
+
+def _raised(text: str, exponent: str | None) -> str:
+    return text if exponent is None else f"{{{text}}}^{{{exponent}}}"
+
+
+def as_text(expr: sp.Expr) -> str:
+    text = _Text().doprint(expr).replace("**", "^")
+    return text[1:-1] if isinstance(expr, Comparison | Where) else text
+
+
+def as_latex(expr: sp.Expr) -> str:
+    return _Latex().doprint(expr)

@@ -1,0 +1,67 @@
+"""Sheets as plain text, Markdown and LaTeX."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+
+import jinja2
+from sympy import Symbol
+
+from symgrad.codegen.render import templates
+from symgrad.formula.names import canonical_name
+from symgrad.formula.text import as_latex, as_text
+from symgrad.report.sheet import Sheet
+
+EXTENSIONS = {"text": "txt", "markdown": "md", "latex": "tex"}
+_LATEX_ESCAPES = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "–": "--",
+    "—": "---",
+    "−": "-",
+}
+
+
+def escape_latex(text: str) -> str:
+    return "".join(_LATEX_ESCAPES.get(c) or _typeset(c) for c in " ".join(str(text).split()))
+
+
+def _typeset(character: str) -> str:
+    """Keep to what pdflatex sets without further packages."""
+    if character.isascii() and character.isprintable() or character.isalpha() and character < "ſ":
+        return character
+    spelled = canonical_name(character)
+    greek = len(spelled) > 1 and spelled.isalpha() and spelled.isascii()
+    return f"${as_latex(Symbol(spelled))}$" if greek else "?"
+
+
+def escape_markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$&#])", r"\\\1", " ".join(str(text).split()))
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = templates().overlay()
+    environment.filters = environment.filters | {
+        "tex": escape_latex,
+        "md": escape_markdown,
+        "math": as_latex,
+        "text": as_text,
+    }
+    return environment
+
+
+def render(template: str, style: str, **context: object) -> str:
+    name = f"{template}.{EXTENSIONS.get(style, style)}.j2"
+    return _environment().get_template(name).render(**context)
+
+
+def format_sheets(sheets: Sequence[Sheet], style: str) -> str:
+    return render("sheets", style, sheets=sheets)

@@ -1,0 +1,1 @@
+"""Checks of generated code against references that share no derivation with it."""

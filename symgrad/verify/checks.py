@@ -1,0 +1,87 @@
+"""The outcome of a verification."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+RELATIVE_TOLERANCE = 1e-8
+# A correct estimator exceeds this once in two million checks.
+STANDARD_ERRORS = 5.0
+
+
+@dataclass(frozen=True)
+class Check:
+    """`error` is None where the method rightly refuses, and `note` then says why."""
+
+    name: str
+    parameter: str
+    error: float | None
+    tolerance: float = RELATIVE_TOLERANCE
+    unit: str = "relative"
+    at: str = ""
+    note: str = ""
+
+    @property
+    def passed(self) -> bool:
+        return self.error is None or bool(self.error <= self.tolerance)
+
+    @property
+    def verdict(self) -> str:
+        return "does not apply" if self.error is None else "ok" if self.passed else "WRONG"
+
+
+def relative(name: str, parameter: str, found: Any, expected: Any, floor: float | None = None) -> Check:
+    """Near a zero of the reference, the error is relative to its typical size."""
+    found, expected = np.asarray(found, dtype=float), np.array(expected, dtype=float)
+    floor = 1e-3 * float(np.median(np.abs(expected))) + 1e-14 if floor is None else floor
+    error = np.abs(found - expected) / np.maximum(np.abs(expected), floor + 1e-300)
+    return Check(name, parameter, float(np.max(error)))
+
+
+def statistical(name: str, parameter: str, found: Any, expected: Any, stderr: Any) -> Check:
+    expected = np.array(expected, dtype=float)
+    error = np.abs(found - expected) / (stderr + 1e-9 * np.abs(expected) + 1e-13)
+    return Check(name, parameter, float(np.max(error)), STANDARD_ERRORS, "standard errors")
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The worst error of each check over the parameter points tried."""
+
+    name: str
+    checks: tuple[Check, ...]
+    points: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [
+            {
+                "check": check.name,
+                "parameter": check.parameter or None,
+                "passed": check.passed,
+                "applies": check.error is not None,
+                "error": check.error if math.isfinite(check.error or 0) else None,
+                "tolerance": check.tolerance,
+                "unit": check.unit,
+                "at": check.at,
+                "note": check.note,
+            }
+            for check in self.checks
+        ]
+        return {"passed": self.passed, "points": list(self.points), "checks": rows}
+
+
+def worst_of(name: str, checks: Iterable[Check], points: Sequence[str]) -> Verification:
+    def badness(check: Check) -> float:
+        return -1 if check.error is None else math.inf if math.isnan(check.error) else check.error
+
+    groups: dict[tuple[str, str], list[Check]] = {}
+    for check in checks:
+        groups.setdefault((check.name, check.parameter), []).append(check)
+    return Verification(name, tuple(max(g, key=badness) for g in groups.values()), tuple(points))
