@@ -35,6 +35,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     options = sorted(known)
     by_lowercase = {option.lower(): option for option in options}
     nearest = difflib.get_close_matches(str(name).lower(), by_lowercase, n=1, cutoff=0.5)
+    swapped = [option for option in by_lowercase if sorted(option) == sorted(str(name).lower())]
+    nearest = swapped or nearest
     hint = f" Did you mean '{by_lowercase[nearest[0]]}'?" if nearest else ""
     listing = f" Known: {', '.join(options)}." if 0 < len(options) <= 20 else ""
     return InputError(f"unknown {kind} {shortened(str(name))!r}.{hint}{listing}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -25,7 +25,7 @@ from symgrad.verify.checks import Verification
 from symgrad.verify.family import SAMPLES, verify_family
 
 T = TypeVar("T")
-Name = str | sp.Symbol
+Name: TypeAlias = "str | sp.Symbol"
 
 
 @dataclass(frozen=True)
@@ -192,7 +192,9 @@ class Distribution:
         derivatives = self._in(parameter)
         split: Split = self._applied(getattr(derivatives, kind), "weak derivative")
         name = f"{kind}_{derivatives.symbol}"
-        plus, minus = (SplitPart(self, name, side, getattr(split, side)) for side in ("plus", "minus"))
+        plus, minus = (
+            SplitPart(self, name, side, getattr(split, side)) for side in ("plus", "minus")
+        )
         return WeakDerivative(self._public(split.c.expr), plus, minus)
 
     def _public(self, expr: sp.Expr) -> sp.Expr:

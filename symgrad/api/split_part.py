@@ -26,12 +26,16 @@ class SplitPart(Distribution):
         support: Any = (part.low, part.high)
         if part.density == 0 and len(part.atoms) == 1:
             formula, support = ("quantile", part.atoms[0].place), None
-        self._declaration = Declaration(f"{whole.name}_{side}", whole.parameters, support, (formula,))
+        self._declaration = Declaration(
+            f"{whole.name}_{side}", whole.parameters, support, (formula,)
+        )
 
     @cached_property
     def _derivation(self) -> Derivation:
         formulas = sp.Tuple(*self._declaration.forms.values(), self._part.low, self._part.high)
-        if not formulas.has(Routine) and (not self._part.atoms or self._declaration.support is None):
+        if not formulas.has(Routine) and (
+            not self._part.atoms or self._declaration.support is None
+        ):
             try:
                 return derive_family(self._declaration)
             except InputError:

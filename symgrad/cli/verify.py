@@ -50,4 +50,10 @@ def _cells(check: Check) -> tuple[str, ...]:
     if check.error is None:
         return check.name, check.parameter, "", "", check.verdict
     form = "{:.0e}" if check.unit == "relative" else "{:.1f} s.e."
-    return check.name, check.parameter, form.format(check.error), form.format(check.tolerance), check.verdict
+    return (
+        check.name,
+        check.parameter,
+        form.format(check.error),
+        form.format(check.tolerance),
+        check.verdict,
+    )

@@ -43,7 +43,9 @@ def engine_definitions(shape: Shape, prefix: str = "_") -> list[Definition]:
         lattice = f"Lattice({kernel.name}, {support.name}, normalized={shape.normalized})"
         return [support, kernel, Binding(prefix + "engine", lattice)]
     *kernels, anchors = _anchors(shape, prefix)
-    density = f"Density({kernel.name}, {support.name}, {anchors.name}, normalized={shape.normalized})"
+    density = (
+        f"Density({kernel.name}, {support.name}, {anchors.name}, normalized={shape.normalized})"
+    )
     return [support, kernel, *kernels, anchors, Binding(prefix + "engine", density)]
 
 
@@ -53,7 +55,13 @@ def load_engine(shape: Shape) -> Any:
 
 
 def _kernel(
-    name: str, variable: sp.Symbol, log: sp.Expr, shape: Shape, region: Region, prefix: str, doc: str
+    name: str,
+    variable: sp.Symbol,
+    log: sp.Expr,
+    shape: Shape,
+    region: Region,
+    prefix: str,
+    doc: str,
 ) -> Function:
     scores = [differenced(log, symbol) for symbol in shape.differentiable]
     arguments = (variable, *shape.declaration.symbols)
@@ -73,7 +81,11 @@ def differenced(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     weights = [sp.Rational(*w) for w in ((4, 5), (-1, 5), (4, 105), (-1, 280))]
     fixed, varying = expr.as_independent(*_without_derivative(expr, symbol), as_Add=True)
     differences = (
-        weight * (varying.xreplace({symbol: symbol + k * step}) - varying.xreplace({symbol: symbol - k * step}))
+        weight
+        * (
+            varying.xreplace({symbol: symbol + k * step})
+            - varying.xreplace({symbol: symbol - k * step})
+        )
         for k, weight in enumerate(weights, start=1)
     )
     return derivative(fixed, symbol) + sp.Add(*differences) / step
@@ -88,7 +100,9 @@ def _anchors(shape: Shape, prefix: str) -> list[Function]:
     ends = [end for end in (shape.low, shape.high) if not end.is_infinite]
     exact = list(dict.fromkeys([*ends, *shape.breaks]))
     around_zero = not (shape.low.is_nonnegative or shape.high.is_nonpositive)
-    plain = [p for p in dict.fromkeys([*shape.centres, *[sp.S.Zero] * around_zero]) if p not in exact]
+    plain = [
+        p for p in dict.fromkeys([*shape.centres, *[sp.S.Zero] * around_zero]) if p not in exact
+    ]
     body = Body(shape.declaration.symbols, shape.domain, prefix)
     arguments = tuple(body.names.values())
     kernels, anchors = [], []

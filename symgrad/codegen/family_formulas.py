@@ -52,7 +52,9 @@ class FamilyFormulas:
         return Function(self.prefix + name, arguments, (line,))
 
     def binding(self, name: str, maker: str, *arguments: str) -> Binding:
-        return Binding(self.prefix + name, f"{maker}({', '.join(self.prefix + a for a in arguments)})")
+        return Binding(
+            self.prefix + name, f"{maker}({', '.join(self.prefix + a for a in arguments)})"
+        )
 
     def law(self) -> Iterator[Definition]:
         family = self.family
@@ -89,6 +91,10 @@ class FamilyFormulas:
             terms.append(term)
         return sp.Add(*terms)
 
+    def zero_in_gaps(self, expr: sp.Expr) -> sp.Expr:
+        has_gaps = empty_points(self.family).points
+        return Where(Equal(self.shape.log_kernel, -sp.oo), 0, expr) if has_gaps else expr
+
     def probability(self, name: str, formula: Formula) -> Iterator[Definition]:
         oracle = self.family.oracle
         if formula.route == Route.NUMERICAL:
@@ -110,7 +116,9 @@ class FamilyFormulas:
         if family.quantile.route != Route.NUMERICAL:
             yield self.formula("quantile", family.quantile.expr, U)
         elif family.kind == Kind.DISCRETE and family.cdf.route != Route.NUMERICAL:
-            search = f"integer_quantile({p}cdf, {p}sf, u, {p}support({self.listed}), [{self.listed}])"
+            search = (
+                f"integer_quantile({p}cdf, {p}sf, u, {p}support({self.listed}), [{self.listed}])"
+            )
             yield Function(p + "quantile", ("u", *self.parameters), (f"return {search}",))
         elif family.kind == Kind.DISCRETE:
             yield self.call("quantile", "engine.quantile", variable="u")
@@ -138,18 +146,26 @@ class FamilyFormulas:
         body.names[size] = "size"
         full = [d.expr if d.noises else lowered("filled")(size, d.expr) for d in draws]
         arguments = ("rng", "size", *(body.names[symbol] for symbol in self.family.symbols))
-        return Function(self.prefix + name, arguments, body.returning(*([] if c is None else [c]), *full))
+        return Function(
+            self.prefix + name, arguments, body.returning(*([] if c is None else [c]), *full)
+        )
 
     def score(self, derivatives: Derivatives) -> Iterator[Definition]:
         name, score = derivatives.symbol.name, derivatives.score
         if isinstance(score, Formula):
-            opaque = isinstance(score.expr, Routine) and score.expr.has(X)
-            expr = differenced(self.family.logpdf.expr, derivatives.symbol) if opaque else score.expr
-            yield self.formula(f"score_{name}", expr)
+            expr, raw = score.expr, differenced(self.family.logpdf.expr, derivatives.symbol)
+            oracle = self.family.oracle
+            if isinstance(expr, Routine) and expr.has(X):
+                expr = raw
+            elif oracle and not expr.has(Routine) and oracle.loses_digits(expr):
+                expr = expr if oracle.loses_digits(raw) else raw  # Tidying can bring cancellation.
+            yield self.formula(f"score_{name}", self.zero_in_gaps(expr))
             yield from self.weight(derivatives, expr)
         body = Body(self.family.symbols, self.shape.domain, self.prefix)
         arguments = tuple(body.names.values())
-        pairs = [body.codes(a.place, sp.nan if a.mass is None else a.mass) for a in derivatives.atoms]
+        pairs = [
+            body.codes(a.place, sp.nan if a.mass is None else a.mass) for a in derivatives.atoms
+        ]
         listed = ", ".join(f"({place}, {mass})" for place, mass in pairs)
         yield Function(f"{self.prefix}atoms_{name}", arguments, (*body.lines, f"return [{listed}]"))
 
@@ -161,26 +177,26 @@ class FamilyFormulas:
             yield Binding(f"{self.prefix}weight_{name}", f"{self.prefix}score_{name}")
             return
         needs = [self.prefix + need for need in (f"score_{name}", f"flow_{name}", "support")]
-        needs += [self.prefix + t if d else "None" for t, d in zip(("cdf", "sf"), delicate, strict=True)]
+        needs += [
+            self.prefix + t if d else "None" for t, d in zip(("cdf", "sf"), delicate, strict=True)
+        ]
         yield self.flow(derivatives)
         yield Binding(f"{self.prefix}weight_{name}", f"ScoreOfDraws({', '.join(needs)})")
 
     def flow(self, derivatives: Derivatives) -> Function:
         name, flow = f"flow_{derivatives.symbol}", derivatives.flow.expr
-        if isinstance(flow, Routine):
+        if isinstance(flow, Routine) or self.tabulates(derivatives):
             row = self.shape.differentiable.index(derivatives.symbol)
             return self.call(name, "engine.cdf_derivative", row)
         return self.formula(name, flow)
 
     def pathwise(self, derivatives: Derivatives) -> Iterator[Definition]:
-        pathwise, oracle = derivatives.pathwise, self.family.oracle
+        pathwise = derivatives.pathwise
         if not isinstance(pathwise, Pathwise):
             return
         name, expr = f"pathwise_{derivatives.symbol}", pathwise.in_x.expr
         if not self.tabulates(derivatives):
-            if oracle and empty_points(self.family).points:
-                expr = Where(Equal(self.shape.log_kernel, -sp.oo), 0, expr)
-            yield self.formula(name, expr)
+            yield self.formula(name, self.zero_in_gaps(expr))
             return
         table = self.call(name, "tables", self.shape.differentiable.index(derivatives.symbol))
         doc = "The closed form loses digits in floating point, so quadrature takes its place."
@@ -214,7 +230,9 @@ class FamilyFormulas:
             c = lowered(f"{self.prefix}hahn_jordan_c_{derivatives.symbol}")(*self.family.symbols)
         yield self.sampler(name, [split.plus.draw, split.minus.draw], c)
         for side, part in (("plus", split.plus), ("minus", split.minus)):
-            cdf = part.cdf.xreplace({X: Floor(X)}) if self.family.kind == Kind.DISCRETE else part.cdf
+            cdf = (
+                part.cdf.xreplace({X: Floor(X)}) if self.family.kind == Kind.DISCRETE else part.cdf
+            )
             yield self.formula(f"cdf_of_{side}_{name}", cdf)
             within = LessEqual(part.low, X) * LessEqual(X, part.high)
             yield self.formula(f"pdf_of_{side}_{name}", Where(within, part.density, 0))

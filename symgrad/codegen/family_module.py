@@ -21,9 +21,13 @@ from symgrad.report.family_sheet import family_sheet
 _GRADIENT_DOC = (
     "Estimate the gradient of E[h(X)] at `params`, a mapping from names to numbers.",
     "",
-    "`h` is vectorized. `method` is ipa (which needs `dh`, the derivative of a continuous h), score "
-    "or mvd. `wrt` names some of the parameters, and defaults to all. A method that would be biased "
-    "raises ValueError and says why.",
+    (
+        "`h` is vectorized. `method` is ipa (which needs `dh`, the derivative of a "
+        "continuous h), score "
+        "or mvd. `wrt` names some of the parameters, and defaults to all. A method that "
+        "would be biased "
+        "raises ValueError and says why."
+    ),
     "",
     "Returns {parameter: {'value': ..., 'stderr': ..., 'method': ...}}.",
 )
@@ -60,7 +64,12 @@ def law_definitions(family: Family, prefix: str) -> Iterator[Definition]:
         bounds.append(f"Bound({', '.join(fields + ['integer=True'] * parameter.count)})")
     yield Function(prefix + "bounds", arguments, (*body.lines, f"return [{', '.join(bounds)}]"))
     discrete = family.kind == Kind.DISCRETE
-    fields = [json.dumps(family.name), prefix + "bounds", prefix + "support", f"discrete={discrete}"]
+    fields = [
+        json.dumps(family.name),
+        prefix + "bounds",
+        prefix + "support",
+        f"discrete={discrete}",
+    ]
     yield Binding(prefix + "law", f"Law({', '.join(fields)})")
 
 
@@ -83,7 +92,11 @@ def _private(derivation: Derivation, complete: bool) -> Iterator[Definition]:
 
 def _estimators(derivatives: Derivatives) -> str:
     name = derivatives.symbol.name
-    methods = {"pathwise": derivatives.pathwise, "weight": derivatives.score, "weak": derivatives.weak}
+    methods = {
+        "pathwise": derivatives.pathwise,
+        "weight": derivatives.score,
+        "weak": derivatives.weak,
+    }
     fields = [
         json.dumps(found.reason) if isinstance(found, Refusal) else f"_{method}_{name}"
         for method, found in methods.items()
@@ -100,7 +113,9 @@ def _public(derivation: Derivation) -> Iterator[Function]:
         return Function(name, (variable, *keywords), (f"return _law.{call}",), tuple(doc))
 
     def sampler(name: str, *doc: str) -> Function:
-        rng, size = (n + "_" * (1 + max(map(len, names))) if n in names else n for n in ("rng", "size"))
+        rng, size = (
+            n + "_" * (1 + max(map(len, names))) if n in names else n for n in ("rng", "size")
+        )
         line = f"return _law.draw(_{name}, {rng}, {size}, {values})"
         return Function(name, (rng, size, "/", *keywords), (line,), doc)
 
@@ -120,7 +135,9 @@ def _public(derivation: Derivation) -> Iterator[Function]:
             doc += ["", "Caution: " + derivatives.score_objection] * bool(derivatives.atoms)
             yield function(f"score_{name}", f"inside(_score_{name}, x, {values})", doc)
         if isinstance(derivatives.pathwise, Pathwise):
-            doc = _doc(f"dX / d {name} at X = x, and 0 outside the support", derivatives.pathwise.in_x)
+            doc = _doc(
+                f"dX / d {name} at X = x, and 0 outside the support", derivatives.pathwise.in_x
+            )
             yield function(f"pathwise_{name}", f"inside(_pathwise_{name}, x, {values})", doc)
         if isinstance(derivatives.weak, Split):
             summary = f"Coupled (c, plus, minus), with d E[h] / d {name} = c E[h(plus) - h(minus)]."

@@ -98,7 +98,9 @@ def runtime_for(used: Iterable[str]) -> Runtime:
         is_block = "\ndef " in "\n" + piece.source or "\nclass " in "\n" + piece.source
         source += ("\n\n\n" if is_block or previous_is_block else "\n") + piece.source
         previous_is_block = is_block
-    return Runtime(_import_lines(imports[name] for name in needed if name in imports), source.strip())
+    return Runtime(
+        _import_lines(imports[name] for name in needed if name in imports), source.strip()
+    )
 
 
 def _import_lines(wanted: Iterable[tuple[str, str]]) -> str:

@@ -16,7 +16,9 @@ def _existing(path: Path) -> str | None:
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}). Choose another place.") from None
+        raise InputError(
+            f"{path}: cannot read it ({error.strerror}). Choose another place."
+        ) from None
 
 
 def write_modules(modules: Mapping[Path, str]) -> None:

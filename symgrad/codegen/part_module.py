@@ -41,7 +41,9 @@ def part_module(derivation: Derivation, split: str, side: str) -> ModuleType:
     def invert(u: Array, *values: Array) -> Array:
         low, high = law.support(*values)
         if family.kind == Kind.DISCRETE:
-            return integer_quantile(cumulative, lambda *a: 1 - cumulative(*a), u, (low, high), values)
+            return integer_quantile(
+                cumulative, lambda *a: 1 - cumulative(*a), u, (low, high), values
+            )
         return solve_increasing(cumulative, u, low, high, values)
 
     def quantile(u: Array, **parameters: Array) -> Array:

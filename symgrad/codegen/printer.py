@@ -13,7 +13,10 @@ from symgrad.formula.text import ordered_terms
 SUM, PRODUCT, POWER, ATOM = range(4)
 
 _CALLS: dict[Any, str] = {
-    **{getattr(sp, n): f"np.{n}" for n in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{
+        getattr(sp, n): f"np.{n}"
+        for n in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+    },
     **{getattr(sp, f"a{n}{h}"): f"np.arc{n}{h}" for n in ("sin", "cos", "tan") for h in ("", "h")},
     **{getattr(sp, n): f"special.{n}" for n in ("gamma", "beta", "erf", "erfc", "erfinv")},
     **{
@@ -51,15 +54,23 @@ class Printer:
         """A condition as a boolean array."""
         if isinstance(condition, switches.Comparison):
             left, right = condition.args
-            if left.is_number and condition.sign != "==":
-                return f"{self.code(right)} {condition.sign.replace('<', '>')} {self.code(left)}"
-            left, right = (right, left) if left.is_number else (left, right)
-            return f"{self.code(left)} {condition.sign} {self.code(right)}"
+            sign = condition.sign
+            if self._constancy(left) > self._constancy(right):
+                left, right, sign = right, left, sign.replace("<", ">")
+            return f"{self.code(left)} {sign} {self.code(right)}"
         if switches.is_condition(condition) and (condition.is_Mul or condition.func in _JOINS):
             joint = _JOINS.get(condition.func, " & ")
             return joint.join(f"({self.test(part)})" for part in condition.args)
         code = self.code(condition)
         return code if isinstance(condition, Lowered) else f"{code} != 0"
+
+    def _constancy(self, expr: sp.Expr) -> int:
+        """Linters want the more constant side of a comparison last, and take capitals for one."""
+        if expr.is_Symbol:
+            return int(self.names[expr].isupper())
+        if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+            return min(map(self._constancy, expr.args))
+        return 2 * bool(expr.is_Rational)
 
     def _print(self, expr: sp.Expr) -> tuple[str, int]:
         if expr.is_Symbol:
@@ -137,7 +148,9 @@ class Printer:
         if kind is sp.factorial:
             return f"special.gamma({self.code(args[0] + 1)})", ATOM
         if kind is sp.polygamma:
-            name, codes = ("special.digamma", codes[1:]) if args[0] == 0 else ("special.polygamma", codes)
+            name, codes = (
+                ("special.digamma", codes[1:]) if args[0] == 0 else ("special.polygamma", codes)
+            )
         elif isinstance(expr, Lowered):
             name = expr.target
         elif isinstance(expr, special.Routine):
@@ -157,7 +170,7 @@ def _is_divisor(factor: sp.Expr) -> bool:
 
 
 def _needs_decimal(constant: sp.Expr) -> bool:
-    """Whether it holds a number that NumPy could not take as an integer, or has no other spelling."""
+    """Whether it holds an integer too large for NumPy, or has no other spelling."""
     if constant.is_Atom and not constant.is_Rational:
         return True
     return any(max(abs(n.p), n.q) > 2**53 for n in constant.atoms(sp.Rational))

@@ -40,7 +40,11 @@ def _prose(line: str, indent: int = 0) -> str:
     lead = " " * (indent + len(safe) - len(safe.lstrip()))
     more = lead + ("    " if safe.startswith(" ") else "")
     return textwrap.fill(
-        safe.strip(), LINE_WIDTH - 6, initial_indent=lead, subsequent_indent=more, break_on_hyphens=False
+        safe.strip(),
+        LINE_WIDTH - 6,
+        initial_indent=lead,
+        subsequent_indent=more,
+        break_on_hyphens=False,
     )
 
 

@@ -10,7 +10,7 @@ from symgrad.formula import special
 from symgrad.formula.calculus import log_of
 from symgrad.formula.region import Region
 from symgrad.formula.special import Phi, Routine
-from symgrad.formula.switches import Absolute, Where, is_condition
+from symgrad.formula.switches import Absolute, Equal, Where, is_condition
 from symgrad.formula.tidy import factored
 
 log1p, expm1, logaddexp = map(lowered, ("np.log1p", "np.expm1", "np.logaddexp"))
@@ -29,7 +29,7 @@ class _Stabilizer:
         self.done: dict[sp.Expr, sp.Expr] = {}
 
     def rewrite(self, expr: sp.Expr) -> sp.Expr:
-        if not expr.args or not expr.free_symbols or is_condition(expr) and expr.is_Add:
+        if not expr.args or not expr.free_symbols or (is_condition(expr) and expr.is_Add):
             return expr
         if expr not in self.done:
             rule = _RULES.get(expr.func)
@@ -50,7 +50,7 @@ class _Stabilizer:
         factors = [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
         exponential = any(not power.is_Number for _, power in factors)
         near_one = len(factors) == 1 and _after_one(factors[0][0]) is not None and expr.is_Pow
-        if not (exponential or near_one):
+        if not (exponential or near_one) or any(is_condition(base) for base, _ in factors):
             return None
         if all(self.positive(base) or not power.is_Number for base, power in factors):
             return sp.Add(*(power * sp.log(base) for base, power in factors))
@@ -99,18 +99,25 @@ class _Stabilizer:
             shift = sp.expand(f.args[0] - g.args[0])
             if isinstance(f, sp.loggamma) and shift.free_symbols < g.free_symbols:
                 return self.rewrite(a) * self.call("log_gamma_ratio", g.args[0], shift)
-        ratio = sp.powsimp(second / first, combine="exp")
-        if first.has(sp.exp) and not second.has(sp.exp) or sp.count_ops(first) > sp.count_ops(second):
-            return None
-        rest = self.one_plus(ratio)
-        return None if rest is None else self.rewrite(first) * rest
+        if set(sp.Mul.make_args(first.as_coeff_Mul()[1])) - {1} <= set(sp.Mul.make_args(second)):
+            rest = self.one_plus(second / first)
+            if rest is not None:
+                return self.rewrite(first) * rest
+        (a, f), (b, g) = (_exponential_part(term) for term in (first, second))
+        if a + b == 0 and f != 1 and g != 1:
+            exponents = [self.exponent_of(f), self.exponent_of(g)]
+            if None not in exponents:
+                return self.rewrite(a) * self.call("exp_difference", *exponents)
+        return None
 
     def total(self, expr: sp.Expr) -> sp.Expr | None:
         terms = list(expr.args)
         for first, second in permutations(terms if len(terms) <= MAX_PAIRED_TERMS else (), 2):
             merged = self.pair(first, second)
             if merged is not None:
-                return merged + self.rewrite(sp.Add(*(t for t in terms if t not in (first, second))))
+                return merged + self.rewrite(
+                    sp.Add(*(t for t in terms if t not in (first, second)))
+                )
         if all(term.has(sp.besseli, sp.besselk) for term in terms):
             return sp.factor_terms(sp.Add(*map(self.rewrite, terms)))
         return None
@@ -123,6 +130,8 @@ class _Stabilizer:
             return self.call("special.log_ndtr", inner.args[0])
         if isinstance(inner, sp.erfc):
             return sp.log(2) + self.call("special.log_ndtr", -sp.sqrt(2) * inner.args[0])
+        if isinstance(inner, sp.gamma):
+            return sp.loggamma(self.rewrite(inner.args[0]))
         if isinstance(inner, sp.cosh):
             return self.call("log_cosh", inner.args[0])
         if isinstance(inner, sp.besseli | sp.besselk):
@@ -130,7 +139,7 @@ class _Stabilizer:
             return sp.log(scaled) + exponent
         if inner.is_Add:
             return self.log_of_sum(inner)
-        if inner.is_Pow or inner.has(sp.exp) and inner.is_Mul:
+        if inner.is_Pow or (inner.has(sp.exp) and inner.is_Mul):
             expanded = log_of(inner, self.region)
             return None if expanded.has(expr) else self.rewrite(expanded)
         return None
@@ -148,16 +157,20 @@ class _Stabilizer:
                 return log1p((-z).base) + log1p(-(-z).base)
         if isinstance(z, sp.erf):
             return sp.log(2) + self.call("special.log_ndtr", sp.sqrt(2) * z.args[0])
-        exponents = [self.exponent_of(term) for term in total.args]
-        grows = any(e is not None and not _integer_power(t) for e, t in zip(exponents, total.args))
-        if grows and all(map(self.positive, total.args)):
+        for upper, lower in permutations(total.args, 2) if len(total.args) == 2 else ():
+            if isinstance(upper, Phi) and isinstance(-lower, Phi):
+                return self.call("log_ndtr_difference", upper.args[0], (-lower).args[0])
+        if any(map(_decays, total.args)) and all(map(self.positive, total.args)):
             logs = [self.rewrite(log_of(term, self.region)) for term in total.args]
             result = logs[0]
             for term in logs[1:]:
                 result = logaddexp(result, term)
             return result
-        if len(total.args) == 2 and -1 in total.args and (e := self.exponent_of(total + 1)):
-            return self.rewrite(e) + self.call("log1mexp", -e)
+        for larger, smaller in permutations(total.args, 2) if len(total.args) == 2 else ():
+            above = self.exponent_of(larger)
+            below = sp.S.Zero if smaller == -1 else self.exponent_of(-smaller)
+            if above is not None and below is not None and not _integer_power(larger):
+                return self.rewrite(above) + self.call("log1mexp", below - above)
         if z is not None and self.rewrite(total) == 1 + self.rewrite(z):
             return log1p(self.rewrite(z))
         return None
@@ -171,14 +184,32 @@ class _Stabilizer:
 
     def product(self, expr: sp.Expr) -> sp.Expr | None:
         """Factors that overflow on their own are multiplied as a sum of logarithms."""
-        wild = [f for f in expr.args if f.free_symbols and _overflows(f.as_base_exp()[0])]
-        if not wild or not all(self.positive(factor) for factor in wild):
+        for base in (f.base for f in expr.args if f.is_Pow and sp.log(f.base) in expr.args):
+            if (
+                base.is_Symbol and self.region.covers(base) and 0 in self.region.values(base)
+            ):  # 0^a * log(0)
+                return Where(Equal(base, 0), 0, sp.Mul(*map(self.rewrite, expr.args)))
+        wild = [f for f in expr.args if f.free_symbols and self.leaves_range(*f.as_base_exp())]
+        if not wild or not all(map(self.positive, wild)):
             return None
-        wild += [f for f in expr.args if not f.as_base_exp()[1].is_Number and f not in wild]
+        rest = [f for f in expr.args if f not in wild]
+        sums = [f for f in rest if f.is_Add and all(map(_decays, f.args))]
+        if len(sums) == 1 and not self.positive(sums[0]):
+            others = expr / sums[0]
+            return sp.Add(*(self.rewrite(term * others) for term in sums[0].args))
+        wild += [f for f in rest if _decays(f) or f in sums]
         if len(wild) < 2:
             return None
-        rest = sp.Mul(*(self.rewrite(f) for f in expr.args if f not in wild))
-        return rest * _exp(self.rewrite(log_of(sp.Mul(*wild), self.region)))
+        tame = sp.Mul(*(self.rewrite(f) for f in expr.args if f not in wild))
+        return tame * _exp(self.rewrite(log_of(sp.Mul(*wild), self.region)))
+
+    def leaves_range(self, base: sp.Expr, power: sp.Expr) -> bool:
+        """Whether the factor may overflow, or be a divisor that underflows."""
+        if isinstance(base, sp.gamma | sp.factorial | sp.binomial | sp.beta):
+            return True
+        if base.is_Add and power.is_negative:
+            return all(_decays(term) and self.positive(term) for term in base.args)
+        return isinstance(base, Phi | sp.erfc) and bool(power.is_negative)
 
     def scaled_bessel(self, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         order, z = expr.args
@@ -223,8 +254,15 @@ def _integer_power(expr: sp.Expr) -> bool:
     return bool(expr.is_Pow and expr.exp.is_Integer)
 
 
-def _overflows(base: sp.Expr) -> bool:
-    return isinstance(base, sp.gamma | sp.factorial | sp.binomial | sp.beta)
+def _decays(term: sp.Expr) -> bool:
+    """Whether it has a factor that underflows in a tail."""
+    factors = [factor.as_base_exp() for factor in sp.Mul.make_args(term)]
+    return any(not power.is_Number or isinstance(b, Phi | sp.erfc) for b, power in factors)
+
+
+def _exponential_part(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    part = sp.Mul(*(f for f in sp.Mul.make_args(term) if not f.as_base_exp()[1].is_Number))
+    return term / part, part
 
 
 def _last_function(term: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:

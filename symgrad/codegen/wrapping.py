@@ -1,6 +1,7 @@
 """Keep generated lines within the width that linters ask for."""
 
 import ast
+import itertools
 import json
 import re
 from collections.abc import Sequence
@@ -16,7 +17,9 @@ def wrapped(line: str, indent: int) -> list[str]:
     if items is None:
         head, equals, value = line.partition(" = ") if " = " in line else line.partition("return ")
         pieces = _flowed(value.split(" "), LINE_WIDTH - indent - 4)
-        return [f"{head}{equals}(", *("    " + piece for piece in pieces), ")"] if equals else [line]
+        return (
+            [f"{head}{equals}(", *("    " + piece for piece in pieces), ")"] if equals else [line]
+        )
     head, parts, tail = items
     inner = [", ".join(parts)]
     if indent + 4 + len(inner[0]) > LINE_WIDTH or len(parts) == 1:
@@ -31,7 +34,11 @@ def _wrapped_item(item: str, indent: int) -> list[str]:
         words = _flowed(ast.literal_eval(item[:-1]).split(" "), LINE_WIDTH - indent - 8)
         texts = [*(text + " " for text in words[:-1]), words[-1]]
         return ["(", *("    " + json.dumps(text) for text in texts), "),"]
-    return wrapped(item, indent) if _last_items(item) else _flowed(item.split(" "), LINE_WIDTH - indent)
+    return (
+        wrapped(item, indent)
+        if _last_items(item)
+        else _flowed(item.split(" "), LINE_WIDTH - indent)
+    )
 
 
 def _flowed(words: Sequence[str], width: int) -> list[str]:
@@ -63,6 +70,6 @@ def _last_items(line: str) -> tuple[str, list[str], str] | None:
     if not cuts or line[cuts[-1] + 1 :] not in ("", ",", ":") or cuts[0] > 80:
         return None
     is_group = len(cuts) == 2 and line[cuts[0]] == "(" and line[cuts[0] - 1] in " (-"
-    parts = [line[a + 1 : b].strip() for a, b in zip(cuts, cuts[1:], strict=False)]
+    parts = [line[a + 1 : b].strip() for a, b in itertools.pairwise(cuts)]
     parts = [part for part in parts if part]
     return None if is_group or not parts else (line[: cuts[0] + 1], parts, line[cuts[-1] :])

@@ -12,7 +12,7 @@ import sympy as sp
 
 from symgrad.derive.records import Atom, Part, Split
 from symgrad.distributions.antiderivative import terms_of
-from symgrad.distributions.closed_forms import joined, mixed, restricted
+from symgrad.distributions.closed_forms import EMPTY, joined, mixed, restricted
 from symgrad.distributions.declaration import U, X
 from symgrad.distributions.family import Draw, Family, Formula, Noises, Route, merged_noises
 from symgrad.distributions.kernels import Recognized, inner_functions, recognize
@@ -48,7 +48,7 @@ def derive_convenient(
             return None
         sign = sign or domain.sign(mass.replace(lambda e: isinstance(e, Routine), lambda _: 0 * X))
         cdf = LessEqual(atom.place, X)
-        if not sign or mass.has(sp.oo) or any(p.base == 0 for p in mass.atoms(sp.Pow)):
+        if not sign or mass.has(sp.oo, -sp.oo):
             return None
         law = Recognized(sign * mass, cdf, 1 - cdf, atom.place, Draw(atom.place))
         points.append(_Term(sign, law, atom.place, atom.place))
@@ -87,22 +87,23 @@ def _recognized(
     places = shape.breaks or shape.centres[:1]
     cuts = in_order(places, shape.low, shape.high, shape.domain)
     cuts = cuts or (None if shape.breaks else [shape.low, shape.high])
+    if cuts is None:
+        return None
     inners = inner_functions(*expansion) if by_gamma else None
     terms = []
     for factor in expansion:
         sign = shape.region.sign(factor)
-        groups = [cuts] if sign else [list(pair) for pair in pairwise(cuts or ())]
-        if not cuts or (not sign and len(groups) < 2):
-            return None
-        for group in groups:
-            side = sign or span(group[0], group[-1], shape.domain).sign(factor)
-            density = (side or 0) * factor * pdf
-            law = side and _across(density, group, family, noises, inners)
-            if not side or not law:
+        for group in [cuts] if sign else [list(pair) for pair in pairwise(cuts)]:
+            low, high = group[0], group[-1]
+            region = span(low, high, shape.domain)
+            side = sign or region.sign(factor)
+            if side == 0:
+                continue
+            found = _across(side * factor * pdf, group, family, noises, inners) if side else None
+            if not side or not found:
                 return None
-            density = restricted(density / law.mass, group[0], group[-1], shape.domain)
-            region = span(group[0], group[-1], shape.domain)
-            terms.append(_Term(side, law, group[0], group[-1], tidy(density, region)))
+            density = restricted(side * factor * pdf / found.mass, low, high, shape.domain)
+            terms.append(_Term(side, found, low, high, tidy(density, region)))
     return terms
 
 
@@ -115,12 +116,18 @@ def _across(
 ) -> Recognized | None:
     """Recognise the density whole if it is smooth, and else on each piece between `cuts`."""
     domain = family.shape.domain
-    for ends in dict.fromkeys([tuple(cuts)] if family.shape.breaks else [(cuts[0], cuts[-1]), tuple(cuts)]):
+    for ends in dict.fromkeys(
+        [tuple(cuts)] if family.shape.breaks else [(cuts[0], cuts[-1]), tuple(cuts)]
+    ):
         pieces = []
         for low, high in pairwise(ends):
             branch = restricted(density, low, high, domain)
             inners = gamma_in and [restricted(inner, low, high, domain) for inner in gamma_in]
-            piece = recognize(branch, low, high, domain, noises, gamma_in=inners)
+            piece = (
+                EMPTY
+                if branch == 0
+                else recognize(branch, low, high, domain, noises, gamma_in=inners)
+            )
             if not piece:
                 break
             pieces.append(piece)
@@ -129,7 +136,9 @@ def _across(
     return None
 
 
-def _coupled(terms: list[_Term], by_gamma: bool, family: Family, noises: Noises) -> list[_Term] | None:
+def _coupled(
+    terms: list[_Term], by_gamma: bool, family: Family, noises: Noises
+) -> list[_Term] | None:
     if len(terms) == 1 and terms[0].law.draw:
         return terms
     noises = Noises([*family.symbols, sp.Symbol("V")])
@@ -191,7 +200,9 @@ def _part(terms: list[_Term], c: sp.Expr, family: Family, noises: Noises) -> Par
             atoms.append(Atom(term.low, share))
             cdf += share * term.law.cdf
             continue
-        within = Less(term.low, X) * Less(X, term.high) if (term.low, term.high) != (low, high) else 1
+        within = (
+            Less(term.low, X) * Less(X, term.high) if (term.low, term.high) != (low, high) else 1
+        )
         density += share * term.density * within
         cdf += share * Where(LessEqual(X, term.low), 0, Where(Less(X, term.high), term.law.cdf, 1))
     draw = mixed([term.law.draw for term in terms], list(accumulate(shares))[:-1], noises, "W")

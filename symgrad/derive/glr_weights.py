@@ -67,7 +67,9 @@ def is_singular(matrix: Sequence[Sequence[sp.Expr]], region: Region) -> bool:
 def solve_linear(matrix: Sequence[Sequence[sp.Expr]], right: Sequence[sp.Expr]) -> list[sp.Expr]:
     """Solve with each entry's functions and sums hidden, so that the algebra stays small."""
     masks = Masks(hide_sums=True)
-    rows = [[masks.hide(entry) for entry in (*row, b)] for row, b in zip(matrix, right, strict=True)]
+    rows = [
+        [masks.hide(entry) for entry in (*row, b)] for row, b in zip(matrix, right, strict=True)
+    ]
     if len(rows) == 1:
         return [right[0] / matrix[0][0]]
     reduced, _ = DomainMatrix.from_Matrix(sp.Matrix(rows)).to_field().rref()

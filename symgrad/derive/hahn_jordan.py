@@ -26,7 +26,9 @@ SIDES = {1: "plus", -1: "minus"}
 
 def derive_flow(family: Family, symbol: sp.Symbol, pathwise: Pathwise | Refusal) -> Formula:
     """dF/dtheta inside the support."""
-    if isinstance(pathwise, Pathwise) and not pathwise.in_x.expr.func.__name__.startswith("pathwise_"):
+    if isinstance(pathwise, Pathwise) and not pathwise.in_x.expr.func.__name__.startswith(
+        "pathwise_"
+    ):
         flow = -pathwise.in_x.expr * family.pdf.expr
     else:
         flow = derivative(family.cdf.expr, symbol)
@@ -41,7 +43,9 @@ def weak_objection(family: Family, atoms: tuple[Atom, ...]) -> Refusal | None:
     for atom in atoms:
         if atom.mass is None or atom.mass.is_infinite:
             fault = "could not be found" if atom.mass is None else "is infinite"
-            return Refusal(f"the density at the moving point x = {as_text(atom.place)} {fault}. Use ipa.")
+            return Refusal(
+                f"the density at the moving point x = {as_text(atom.place)} {fault}. Use ipa."
+            )
     return None
 
 
@@ -80,7 +84,9 @@ def _roots(family: Family, score: Formula) -> list[sp.Expr] | None:
 
 
 def _branches(expr: sp.Expr) -> list[sp.Expr]:
-    return [*_branches(expr.args[1]), *_branches(expr.args[2])] if isinstance(expr, Where) else [expr]
+    return (
+        [*_branches(expr.args[1]), *_branches(expr.args[2])] if isinstance(expr, Where) else [expr]
+    )
 
 
 def _segments(family: Family, score: Formula, roots: list[sp.Expr] | None) -> list[Segment] | None:
@@ -109,7 +115,10 @@ def _continuous_mass(
             return side * masses.get(place, sp.S.Zero)
         return limit(flow.expr, X, place, side, shape.domain)
 
-    totals = {sign: sp.Add(*(sign * m for m in masses.values() if shape.domain.sign(m) == sign)) for sign in SIDES}
+    totals = {
+        sign: sp.Add(*(sign * m for m in masses.values() if shape.domain.sign(m) == sign))
+        for sign in SIDES
+    }
     for low, high, sign in segments:
         start, stop = flow_at(low, 1), flow_at(high, -1)
         if start is None or stop is None:

@@ -96,7 +96,9 @@ def _candidates(family: Family, symbol: sp.Symbol) -> Iterator[tuple[sp.Expr, sp
 def _invariants(family: Family, symbol: sp.Symbol) -> list[sp.Expr]:
     low, high = family.shape.low, family.shape.high
     guesses = [X, X - symbol, X / symbol, X * symbol, X**2 / symbol, X**2 * symbol]
-    guesses += [(X - centre) / symbol for centre in (low, *family.shape.centres) if centre.is_finite]
+    guesses += [
+        (X - centre) / symbol for centre in (low, *family.shape.centres) if centre.is_finite
+    ]
     if low.is_finite and high.is_finite:
         guesses.append((X - low) / (high - low))
     inner = [

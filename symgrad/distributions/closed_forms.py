@@ -18,6 +18,7 @@ from symgrad.formula.switches import Less, Sign, Switch, Where
 from symgrad.formula.tidy import tidy
 
 MAX_PIECES = 6
+EMPTY = Recognized(sp.S.Zero, sp.S.Zero, sp.S.Zero)
 
 
 def closed_form(density: sp.Expr, shape: Shape, noises: Noises) -> Recognized | None:
@@ -44,18 +45,32 @@ def restricted(expr: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Region) -> sp
         return tidy(branch_at(expr, X, region.points), region)
 
 
+def by_pieces(
+    density: sp.Expr, cuts: Sequence[sp.Expr], domain: Region
+) -> tuple[sp.Expr, list[sp.Expr]]:
+    """The density with one formula between each two cuts, and the cuts less any empty ends."""
+    branches = [restricted(density, a, b, domain) for a, b in pairwise(cuts)]
+    held = [k for k, branch in enumerate(branches) if branch != 0] or [0, len(branches) - 1]
+    kept = list(cuts[held[0] : held[-1] + 2])
+    return select(X, kept[1:-1], branches[held[0] : held[-1] + 1]), kept
+
+
 def _on_piece(
     density: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Region, noises: Noises
 ) -> Recognized | None:
     density = restricted(density, low, high, domain)
-    if density == 0 or any(node.has(X) for node in density.atoms(Switch)):
+    if density == 0:
+        return EMPTY
+    if any(node.has(X) for node in density.atoms(Switch)):
         return None
     kernel = recognize(density, low, high, domain, noises)
     if kernel and not (kernel.cdf.has(Special) and density.is_rational_function(X)):
         return kernel
     elementary = integrate(density, low, high, domain)
     if elementary and kernel:
-        return Recognized(elementary.mass, elementary.cdf, elementary.sf, kernel.quantile, kernel.draw)
+        return Recognized(
+            elementary.mass, elementary.cdf, elementary.sf, kernel.quantile, kernel.draw
+        )
     return elementary or kernel or _by_terms(density, low, high, domain, noises)
 
 
@@ -94,24 +109,22 @@ def joined(
     # The last piece is written from the top, so that its tail keeps its digits, and vice versa.
     cdfs = [*(a + share * p.cdf for p, share, a, _ in rows[:-1]), 1 - shares[-1] * pieces[-1].sf]
     sfs = [1 - shares[0] * pieces[0].cdf, *(b + share * p.sf for p, share, _, b in rows[1:])]
+    held = [row for row in rows if row[0] is not EMPTY]
+    live, starts = [row[0] for row in held], [row[2] for row in held[1:]]
     quantile = None
-    if all(piece.quantile is not None for piece in pieces):
-        levels = [*((U - a) / share for _, share, a, _ in rows[:-1]), 1 - (1 - U) / shares[-1]]
-        branches = [
-            sp.S(piece.quantile).xreplace({U: level})
-            for piece, level in zip(pieces, levels, strict=True)
-        ]
-        quantile = select(U, before[1:], branches)
-    shapes = {piece.gamma_shape for piece in pieces}
-    same_shape = shapes.pop() if len(shapes) == 1 else None
+    if all(piece.quantile is not None for piece in live):
+        levels = [*((U - a) / share for _, share, a, _ in held[:-1]), 1 - (1 - U) / held[-1][1]]
+        branches = [sp.S(p.quantile).xreplace({U: u}) for p, u in zip(live, levels, strict=True)]
+        quantile = select(U, starts, branches)
+    shapes = {piece.gamma_shape for piece in live}
     return Recognized(
         mass,
         select(X, cuts[1:-1], cdfs),
         select(X, cuts[1:-1], sfs),
         quantile,
-        mixed([piece.draw for piece in pieces], before[1:], noises),
-        same_shape,
-        mixed([piece.from_gamma for piece in pieces], before[1:], noises),
+        mixed([piece.draw for piece in live], starts, noises),
+        shapes.pop() if len(shapes) == 1 else None,
+        mixed([piece.from_gamma for piece in live], starts, noises),
     )
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symgrad.errors import InputError, located
 from symgrad.distributions.parameters import Parameter, read_interval, read_parameters, symbols_of
+from symgrad.errors import InputError, located
 from symgrad.formula.build import parse
 from symgrad.formula.names import declared_name
 from symgrad.spec.files import known_keys

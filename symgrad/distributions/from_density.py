@@ -6,12 +6,19 @@ from dataclasses import replace
 import sympy as sp
 
 from symgrad.distributions import validation
-from symgrad.distributions.closed_forms import closed_form
+from symgrad.distributions.closed_forms import by_pieces, closed_form
 from symgrad.distributions.counting import recognize_counting
 from symgrad.distributions.declaration import Declaration, U, X
 from symgrad.distributions.family import Draw, Edge, Family, Formula, Kind, Noises, Route, Shape
 from symgrad.distributions.kernels import Recognized
-from symgrad.distributions.landmarks import find_breaks, find_centres, span, span_integers
+from symgrad.distributions.landmarks import (
+    drop_between,
+    find_breaks,
+    find_centres,
+    in_order,
+    span,
+    span_integers,
+)
 from symgrad.distributions.oracle import Oracle
 from symgrad.distributions.standard import by_inversion
 from symgrad.formula.calculus import derivative, log_of
@@ -19,7 +26,7 @@ from symgrad.formula.isolate import inverse
 from symgrad.formula.limits import limit
 from symgrad.formula.region import Region
 from symgrad.formula.special import routine
-from symgrad.formula.switches import Less, Where
+from symgrad.formula.switches import Comparison, Less, Where
 from symgrad.formula.tidy import factored, tidy
 
 
@@ -53,7 +60,9 @@ def from_density(
     quantile = known.get("quantile") or _quantile(cdf, found, shape)
     draw = _draw(found, quantile, shape, noises)
     if declaration.discrete:
-        return Family(shape, Kind.DISCRETE, pdf, logpdf, cdf, sf, quantile, draw, (), counting, oracle)
+        return Family(
+            shape, Kind.DISCRETE, pdf, logpdf, cdf, sf, quantile, draw, (), counting, oracle
+        )
     edges = _edges(density, pdf.expr / density, shape)
     return Family(shape, Kind.CONTINUOUS, pdf, logpdf, cdf, sf, quantile, draw, edges, None, oracle)
 
@@ -72,6 +81,11 @@ def _shape(
     validation.check_nonnegative(form, density, declaration, ends, domain)
     if form == "cdf":
         density = factored(density, region)
+    cuts = in_order(breaks, *ends, domain) if form != "logpdf" and density.has(Comparison) else None
+    if breaks and cuts and len(cuts) == len(breaks) + 2:
+        density, cuts = by_pieces(density, cuts, domain)
+        ends, breaks = (cuts[0], cuts[-1]), tuple(cuts[1:-1])
+        region = span(*ends, domain, breaks)
     log_kernel = expr if form == "logpdf" else log_of(density, region)
     centres = () if discrete else find_centres(log_kernel, *ends, domain)
     normalized = not declaration.normalize
@@ -87,7 +101,9 @@ def _check_agreement(known: Mapping[str, Formula], form: str, oracle: Oracle) ->
     region = oracle.shape.region
     if "pdf" in known and "logpdf" in known:
         ratio = sp.exp(known["logpdf"].expr) / known["pdf"].expr
-        constant = region.agree(derivative(known["logpdf"].expr - sp.log(known["pdf"].expr), X), 0 * X)
+        constant = region.agree(
+            derivative(known["logpdf"].expr - sp.log(known["pdf"].expr), X), 0 * X
+        )
         if not constant or (oracle.shape.normalized and not region.agree(sp.S.One, ratio)):
             raise validation.disagreement("pdf", "logpdf")
     if "cdf" in known and form != "cdf" and (point := oracle.cdf_mismatch(known["cdf"].expr)):
@@ -169,8 +185,8 @@ def _edges(density: sp.Expr, factor: sp.Expr, shape: Shape) -> tuple[Edge, ...]:
         left = sp.S.Zero if place == shape.low else limit(density, X, place, -1, domain)
         right = sp.S.Zero if place == shape.high else limit(density, X, place, 1, domain)
         drop = None
-        if left is not None and right is not None and left - right is not sp.nan:
-            drop = 0 * X if domain.agree(left, right) else tidy((left - right) * factor, domain)
+        if left is not None and right is not None:
+            drop = drop_between(left, right, domain) * factor
             drop = drop if domain == shape.domain else Where(inside, drop, 0)
         edges.append(Edge(place, drop))
     return tuple(edges)

@@ -4,7 +4,7 @@ import sympy as sp
 
 from symgrad.distributions.declaration import Declaration, U, X
 from symgrad.distributions.family import Draw, Edge, Family, Formula, Kind, Noises, Route, Shape
-from symgrad.distributions.landmarks import find_breaks, span
+from symgrad.distributions.landmarks import drop_between, find_breaks, span
 from symgrad.distributions.standard import by_inversion
 from symgrad.errors import InputError
 from symgrad.formula.calculus import derivative, log_of
@@ -13,12 +13,14 @@ from symgrad.formula.region import Region
 from symgrad.formula.special import routine
 from symgrad.formula.switches import Equal, Less, LessEqual
 from symgrad.formula.text import as_text
-from symgrad.formula.tidy import factored, tidy
+from symgrad.formula.tidy import factored
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 
 
-def from_quantile(declaration: Declaration, ends: tuple[sp.Expr, sp.Expr], domain: Region) -> Family:
+def from_quantile(
+    declaration: Declaration, ends: tuple[sp.Expr, sp.Expr], domain: Region
+) -> Family:
     """Formulas are derived in u, and u = cdf(x) is found by a root search."""
     quantile, symbols = declaration.forms["quantile"], declaration.symbols
     kinks = find_breaks(quantile, U, _ZERO, _ONE, domain)
@@ -32,7 +34,9 @@ def from_quantile(declaration: Declaration, ends: tuple[sp.Expr, sp.Expr], domai
 
     def partial(node: sp.Expr, index: int) -> sp.Expr:
         rise = -derivative(quantile, symbols[index - 1]) if index else _ONE
-        return (rise / slope).xreplace(dict(zip((U, *symbols), (node, *node.args[1:]), strict=True)))
+        return (rise / slope).xreplace(
+            dict(zip((U, *symbols), (node, *node.args[1:]), strict=True))
+        )
 
     above = routine("sf")
     level = routine("cdf", partial=partial, complement=above)(X, *symbols)
@@ -69,7 +73,7 @@ def _edges(
             left = _ZERO if level == 0 else limit(1 / slope, U, level, -1, domain)
             right = _ZERO if level == 1 else limit(1 / slope, U, level, 1, domain)
             known = left is not None and right is not None
-            edges.append(Edge(place, tidy(sp.Add(left, -sp.S(right)), domain) if known else None))
+            edges.append(Edge(place, drop_between(left, right, domain) if known else None))
     return tuple(edges)
 
 
@@ -79,4 +83,6 @@ def point_mass(declaration: Declaration, domain: Region) -> Family:
     shape = Shape(declaration, place, place, log_of(mass, domain), True, (), (), domain, domain)
     derived = (mass, shape.log_kernel, LessEqual(place, X), Less(X, place))
     pdf, logpdf, cdf, sf = (Formula(expr, Route.DERIVED) for expr in derived)
-    return Family(shape, Kind.POINT, pdf, logpdf, cdf, sf, Formula(place, Route.DECLARED), Draw(place))
+    return Family(
+        shape, Kind.POINT, pdf, logpdf, cdf, sf, Formula(place, Route.DECLARED), Draw(place)
+    )

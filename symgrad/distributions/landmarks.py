@@ -11,7 +11,7 @@ from symgrad.errors import InputError
 from symgrad.formula.calculus import subexpressions
 from symgrad.formula.isolate import all_solutions
 from symgrad.formula.region import DIGITS, Region, between
-from symgrad.formula.switches import Switch
+from symgrad.formula.switches import Less, Switch, Where
 from symgrad.formula.text import as_text
 from symgrad.formula.tidy import tidy
 
@@ -77,7 +77,11 @@ def in_order(
 
 
 def span(
-    low: sp.Expr, high: sp.Expr, domain: Region, breaks: Sequence[sp.Expr] = (), symbol: sp.Symbol = X
+    low: sp.Expr,
+    high: sp.Expr,
+    domain: Region,
+    breaks: Sequence[sp.Expr] = (),
+    symbol: sp.Symbol = X,
 ) -> Region:
     """Probes across the support, with some in every piece between `breaks`."""
     points = list(domain.spanning(symbol, low, high, POSITIONS).points)
@@ -99,3 +103,12 @@ def span_integers(low: sp.Expr, high: sp.Expr, domain: Region) -> Region:
             places = [min(b, 6) - step for step in (0, 3, 5, 6, 13)]
         points += [{**point, X: mp.mpf(k)} for k in sorted({min(k, b) for k in places})]
     return Region(tuple(points))
+
+
+def drop_between(left: sp.Expr, right: sp.Expr, domain: Region) -> sp.Expr:
+    """The fall of a density across a point. A pole on both sides counts as an infinite one."""
+    if any(
+        mp.isinf(a) and mp.isinf(b) for a, b in zip(*map(domain.values, (left, right)), strict=True)
+    ):
+        return Where(Less(left + right, sp.oo), left - right, sp.oo)
+    return sp.S.Zero if domain.sign(left - right) == 0 else tidy(left - right, domain)

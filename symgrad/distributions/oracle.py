@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import mpmath as mp
@@ -20,7 +20,9 @@ from symgrad.numerics.base import Array
 
 CHECKED_POINTS = 3
 TOLERANCE = 1e-6
-_SIZES = np.concatenate([np.geomspace(1e-12, 1e-2, 16), np.geomspace(2e-2, 50, 60), [2e2, 1e4, 1e8]])
+_SIZES = np.concatenate(
+    [np.geomspace(1e-12, 1e-2, 16), np.geomspace(2e-2, 50, 60), [2e2, 1e4, 1e8]]
+)
 
 
 @contextmanager
@@ -49,6 +51,7 @@ class Oracle:
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self.engine: Any = load_engine(shape)
+        self.loses_digits = cache(self._loses_digits)
 
     def log_mass(self, point: Point) -> float:
         with quietly():
@@ -110,7 +113,7 @@ class Oracle:
                 return False
         return True
 
-    def loses_digits(self, formula: sp.Expr) -> bool:
+    def _loses_digits(self, formula: sp.Expr) -> bool:
         """Whether floating point spoils `formula` somewhere that the law puts mass."""
         function = vectorized(formula, (X, *self.shape.declaration.symbols), self.shape.region)
         for point, x, levels in self.spread:

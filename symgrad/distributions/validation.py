@@ -30,7 +30,11 @@ def at(point: Point) -> str:
 
 
 def check_nonnegative(
-    form: str, expr: sp.Expr, declaration: Declaration, ends: tuple[sp.Expr, sp.Expr], domain: Region
+    form: str,
+    expr: sp.Expr,
+    declaration: Declaration,
+    ends: tuple[sp.Expr, sp.Expr],
+    domain: Region,
 ) -> None:
     """`expr` is the density, or the slope of the declared CDF or quantile function."""
     variable = U if form == "quantile" else X
@@ -90,7 +94,10 @@ def check_cdf_is_continuous(cdf: sp.Expr, shape: Shape) -> None:
         tiny = mp.mpf(10) ** (-3 * DIGITS)
         for point in shape.typical.points:
             low, high = evaluate(shape.low, point), evaluate(shape.high, point)
-            ends = (max(low + tiny, -1 / tiny), 0, "starts"), (min(high - tiny, 1 / tiny), 1, "ends")
+            ends = (
+                (max(low + tiny, -1 / tiny), 0, "starts"),
+                (min(high - tiny, 1 / tiny), 1, "ends"),
+            )
             for x, wanted, verb in ends:
                 value = evaluate(cdf, {**point, X: x})
                 if abs(value - wanted) > TOLERANCE:

@@ -126,4 +126,8 @@ def _number(value: object) -> sp.Expr:
     if isinstance(value, Integral):
         return size.checked(sp.Integer(int(value)))
     number = float(value)
-    return sp.Rational(repr(number)) if math.isfinite(number) else sp.oo * int(math.copysign(1, number))
+    return (
+        sp.Rational(repr(number))
+        if math.isfinite(number)
+        else sp.oo * int(math.copysign(1, number))
+    )

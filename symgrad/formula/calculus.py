@@ -13,11 +13,15 @@ def derivative(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """The derivative between the kinks and jumps of `expr`."""
     real = expr.replace(sp.Abs, Absolute).replace(sp.sign, Sign)
     slope = real.diff(symbol).replace(sp.Derivative, lambda inner, *_: NoClosedForm(inner, 0))
-    return slope.replace(lambda node: node.is_Mul, _cancel_signs) if slope.has(Sign) else slope
+    if not slope.has(Sign):
+        return slope
+    return slope.replace(lambda node: node.is_Mul or node.is_Pow, _cancel_signs)
 
 
 def _cancel_signs(product: sp.Expr) -> sp.Expr:
-    """sign(z)/abs(z) is 1/z."""
+    """Away from z = 0, sign(z)^2 is 1 and sign(z)/abs(z) is 1/z."""
+    if product.is_Pow and isinstance(product.base, Sign) and product.exp.is_Integer:
+        return product.base ** (product.exp % 2)
     for sign in [factor for factor in product.args if isinstance(factor, Sign)]:
         size = Absolute(sign.args[0])
         if 1 / size in product.args:
@@ -122,7 +126,11 @@ def denest(expr: sp.Expr, region: Region) -> sp.Expr:
         return log_of(expr.args[0], region)
     if isinstance(expr, sp.exp):
         logs = [factor for factor in sp.Mul.make_args(expr.args[0]) if isinstance(factor, sp.log)]
-        if len(logs) == 1 and logs[0].args[0].is_Symbol and expr.args[0].count(logs[0].args[0]) == 1:
+        if (
+            len(logs) == 1
+            and logs[0].args[0].is_Symbol
+            and expr.args[0].count(logs[0].args[0]) == 1
+        ):
             return logs[0].args[0] ** (expr.args[0] / logs[0])
     if expr.is_Pow and not expr.exp.is_Integer and _holds_power(expr.base, region):
         factors = [factor.as_base_exp() for factor in sp.Mul.make_args(expr.base)]
@@ -133,6 +141,6 @@ def denest(expr: sp.Expr, region: Region) -> sp.Expr:
 def _holds_power(expr: sp.Expr, region: Region) -> bool:
     """Whether `expr` is a product of powers of positive bases, not all of them plain."""
     factors = [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
-    plain = all(power in (1, -1) or base.is_number and power.is_number for base, power in factors)
+    plain = all(power in (1, -1) or (base.is_number and power.is_number) for base, power in factors)
     lone_reciprocal = len(factors) == 1 and factors[0][1] == -1
     return (lone_reciprocal or not plain) and all(region.sign(base) == 1 for base, _ in factors)

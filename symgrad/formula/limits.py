@@ -11,7 +11,7 @@ from symgrad.formula.convert import from_sympy
 from symgrad.formula.mp_special import Real
 from symgrad.formula.precise import Point, evaluate, has_rule
 from symgrad.formula.region import Region
-from symgrad.formula.switches import Comparison, Extremum, Sign, Switch
+from symgrad.formula.switches import Comparison, Extremum, Less, Sign, Switch, Where
 from symgrad.formula.tidy import tidy
 
 _DIGITS = 260
@@ -78,8 +78,12 @@ def _substituted(expr: sp.Expr, symbol: sp.Symbol, place: sp.Expr, region: Regio
     args = [_substituted(arg, symbol, place, region) for arg in expr.args]
     if expr.func is sp.log and args[0] == 0:
         return -sp.oo
-    if expr.is_Pow and args[0] in (0, sp.oo) and (sign := region.sign(args[1])):
-        return sp.oo if (args[0] == 0) == (sign < 0) else sp.S.Zero
+    if expr.is_Pow and args[0] in (0, sp.oo):
+        decay = args[1] if args[0] == 0 else -args[1]
+        by_sign = {1: sp.S.Zero, -1: sp.oo}
+        return by_sign.get(
+            region.sign(decay) or 0, Where(Less(0, decay), 0, Where(Less(decay, 0), sp.oo, 1))
+        )
     value = expr.func(*args)
     if value.has(sp.oo, -sp.oo) and value.free_symbols:
         numbers = set(region.values(value))

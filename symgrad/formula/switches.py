@@ -15,7 +15,7 @@ import sympy as sp
 class Switch(sp.Function):
     """Differentiates branch by branch; whoever differentiates one accounts for its jumps."""
 
-    is_real = True
+    is_real: ClassVar[bool | None] = True
     jumps: ClassVar[bool] = True
 
     def boundaries(self) -> tuple[sp.Expr, ...]:

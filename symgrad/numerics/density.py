@@ -122,6 +122,12 @@ class Density:
 
     def sweep_rows(self, points: Array, values: Values) -> Sweep:
         """`points` has a sorted row for each set of parameter values."""
+        columns = pick(values, np.s_[:, None])
+        low, high = self.support(*columns)
+        for anchor in self.anchors(*columns):
+            if anchor.speeds:  # A cell that ends on an anchor would move with it.
+                inner = (points == anchor.place) & (points > low) & (points < high)
+                points = np.where(inner, np.nextafter(points, np.inf), points)
         ends = np.full((len(points), 1), np.inf)
         edges = np.hstack([-ends, np.where(np.isnan(points), np.inf, points), ends])
         row = np.repeat(np.arange(len(points)), points.shape[1] + 1)
@@ -138,7 +144,7 @@ class Density:
             mean_score = whole[1:] / whole[0]
         flux = signed[1:] - mean_score * signed[0]
         spread = absolute[1:] + np.abs(mean_score) * signed[0]
-        log_density = self.kernel(points, *pick(values, np.s_[:, None]))[0] - peak
+        log_density = self.kernel(points, *columns)[0] - peak
 
         def from_both_ends(amounts: Array, unit: Array) -> Array:
             logs = np.log(np.maximum(amounts, 0)) + (scale - peak)
@@ -154,7 +160,7 @@ class Density:
         from_below = size[0] < size[1]
         rise, fall = np.where(from_below, gain[0], loss[1]), np.where(from_below, loss[0], gain[1])
         pathwise = np.exp(fall - log_density) - np.exp(rise - log_density)
-        fields = (
+        fields: Values = (
             *(log_mass - log_total),
             np.exp(rise - log_total) - np.exp(fall - log_total),
             np.where(np.isinf(log_density), 0.0, pathwise),

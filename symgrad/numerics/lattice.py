@@ -58,7 +58,8 @@ class Window:
         return max(first, mode - WINDOW_REACH), min(last, mode + WINDOW_REACH), peak
 
     def terms(self, k: Array) -> Array:
-        weight = np.exp(self.log_terms(k) - self.peak) * ((k >= self.low) & (k <= self.high))
+        inside = (k >= self.low) & (k <= self.high)
+        weight = np.where(inside, np.exp(self.log_terms(k) - self.peak), 0.0)
         scores = [np.where(weight > 0, weight * score, 0.0) for score in self.kernel(k)[1:]]
         return np.array([weight, *scores])
 
@@ -83,14 +84,14 @@ class Window:
         return sums
 
     def tails(self, k: Array) -> Array:
-        """The sums up to k and the sums after k, each with a row for the pmf and its derivatives."""
+        """The sums up to k and after k, each with rows for the pmf and its derivatives."""
         index = np.nan_to_num(np.clip(k - self.first, 0, self.points.size - 1)).astype(np.intp)
-        sums = np.array([self.below[:, index], self.above[:, index]])
+        sums: Array = np.array([self.below[:, index], self.above[:, index]])
         whole = np.eye(len(self.below), 1)
         for tail, outside in enumerate((k < self.first, k > self.last)):
             if outside.any():
                 outer = self.standardized(self.beyond(k[outside] + tail, 2 * tail - 1))
-                sums[tail][:, outside], sums[1 - tail][:, outside] = outer, whole - outer
+                sums[..., outside] = [whole - outer, outer] if tail else [outer, whole - outer]
         return sums
 
     def cdf_derivative(self, row: int, k: Array) -> Array:

@@ -88,6 +88,7 @@ class Law:
     ) -> Array:
         shape = np.broadcast_shapes(x.shape, *map(np.shape, values))
         missing = np.isnan(x)
+        value: Array
         if np.any(absent | missing):
             value = np.broadcast_to(np.where(missing, np.nan, fill), shape)
             value = repair(value, ~(absent | missing), formula, x, *values)

@@ -22,9 +22,10 @@ def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
 
 
 def whole_number(name: str, value: Array, least: int) -> int:
-    if not isinstance(value, Real) or isinstance(value, bool) or value % 1 != 0 or value < least:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or value % 1 != 0 or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value // 1)
+    return int(value)
 
 
 class Moments(NamedTuple):
@@ -63,14 +64,18 @@ class Moments(NamedTuple):
             return [f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"]
         if self.nonzero < min(FEW_TERMS, self.size):
             return [
-                f"only {self.nonzero} of {self.size} terms are non-zero, "
-                "so the error bar cannot be trusted"
+                (
+                    f"only {self.nonzero} of {self.size} terms are non-zero, "
+                    "so the error bar cannot be trusted"
+                )
             ]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
         if carriers < min(FEW_TERMS, self.size / 100):
             return [
-                f"about {carriers:.0f} of {self.size} samples carry the variance, "
-                "so the error bar cannot be trusted"
+                (
+                    f"about {carriers:.0f} of {self.size} samples carry the variance, "
+                    "so the error bar cannot be trusted"
+                )
             ]
         return []
 

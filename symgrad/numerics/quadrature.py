@@ -72,6 +72,7 @@ def integrate_gaps(kernel: Formula, near: Array, far: Array, values: Values) -> 
     stop = np.minimum(far, FARTHEST)
     start = np.where(near > 0, np.minimum(near, stop), np.minimum(stop, NEAREST))
     cuts = np.clip(PANEL_KNOTS, start[:, None], stop[:, None])
+    owner: Array
     owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
     total = refine_panels(kernel, cuts[owner, column], cuts[owner, column + 1], owner, values, far)
     for open_end, gap, inward in ((near == 0, start, 1), (far == np.inf, stop, -1)):

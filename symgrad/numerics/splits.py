@@ -76,7 +76,7 @@ def sign_changes(score: Formula, scan: Array) -> Array:
         middle = ordinal_midpoint(left, right)
         same = is_positive(middle) == positive[index]
         left, right = np.where(same, middle, left), np.where(same, right, middle)
-    return right
+    return np.sort(np.append(left, right))  # At a cusp, one float decides the flow.
 
 
 class DiscreteParts:

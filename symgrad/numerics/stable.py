@@ -54,3 +54,16 @@ def scaled_besselk(order: Array, z: Array) -> Array:
 def betainc_of_tails(a: Array, b: Array, z: Array, rest: Array) -> Array:
     """betainc(a, b, z), where `rest` is 1 - z."""
     return np.where(z < 0.5, special.betainc(a, b, z), special.betaincc(b, a, rest))
+
+
+def exp_difference(a: Array, b: Array) -> Array:
+    """exp(a) - exp(b)."""
+    gap = np.where(a == b, 0.0, a - b)
+    return -np.sign(gap) * np.exp(np.maximum(a, b)) * np.expm1(-np.abs(gap))
+
+
+def log_ndtr_difference(upper: Array, lower: Array) -> Array:
+    """log(Phi(upper) - Phi(lower))."""
+    mirrored = upper + lower > 0
+    larger = special.log_ndtr(np.where(mirrored, -lower, upper))
+    return larger + log1mexp(special.log_ndtr(np.where(mirrored, -upper, lower)) - larger)

@@ -41,7 +41,9 @@ def _law_rows(family: Family) -> Iterator[Row]:
     yield Row(("support",), "support", note=_range(family.shape.low, family.shape.high, discrete))
     density = "pmf" if discrete else "pdf"
     formulas = (family.pdf, family.logpdf, family.cdf, family.sf, family.quantile)
-    for name, formula in zip((density, f"log{density}", "cdf", "sf", "quantile"), formulas, strict=True):
+    for name, formula in zip(
+        (density, f"log{density}", "cdf", "sf", "quantile"), formulas, strict=True
+    ):
         yield _row((name,), name, formula)
     route = "numerical" if family.draw.expr.has(Routine) else "closed form"
     note = describe_noises(family.draw.noises)
@@ -81,19 +83,25 @@ def _rows(derivatives: Derivatives, brief: bool) -> Iterator[Row]:
     discrete = derivatives.family.kind == Kind.DISCRETE
     weak = derivatives.weak
     if not brief:
-        yield from _split_rows((*at, "hahn_jordan"), "Hahn-Jordan", derivatives.hahn_jordan, discrete)
+        yield from _split_rows(
+            (*at, "hahn_jordan"), "Hahn-Jordan", derivatives.hahn_jordan, discrete
+        )
         if isinstance(weak, Split) and weak.is_hahn_jordan:
             yield Row((*at, "weak"), "weak", note="the Hahn-Jordan split, coupled by inversion")
             return
     yield from _split_rows((*at, "weak"), "weak", weak, discrete)
 
 
-def _split_rows(key: tuple[str, ...], label: str, split: Split | Refusal, discrete: bool) -> Iterator[Row]:
+def _split_rows(
+    key: tuple[str, ...], label: str, split: Split | Refusal, discrete: bool
+) -> Iterator[Row]:
     if isinstance(split, Refusal):
         yield _row(key, label, split)
         return
     changes = ", ".join(map(as_text, split.sign_changes or ()))
-    yield _row((*key, "c"), f"{label} c", split.c, changes and f"the score changes sign at {changes}")
+    yield _row(
+        (*key, "c"), f"{label} c", split.c, changes and f"the score changes sign at {changes}"
+    )
     for side, part in (("plus", split.plus), ("minus", split.minus)):
         if split.is_hahn_jordan:
             yield Row((*key, side), f"{label} {side}", part.density, note=_describe(part, discrete))
@@ -111,4 +119,6 @@ def _describe(part: Part, discrete: bool) -> str:
 
 
 def _law_of(part: Part, discrete: bool) -> str:
-    return "a draw with " + _describe(part, discrete).replace(" for ", f" {as_text(part.density)} for ", 1)
+    return "a draw with " + _describe(part, discrete).replace(
+        " for ", f" {as_text(part.density)} for ", 1
+    )

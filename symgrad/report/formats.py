@@ -35,7 +35,9 @@ def escape_latex(text: str) -> str:
 
 def _typeset(character: str) -> str:
     """Keep to what pdflatex sets without further packages."""
-    if character.isascii() and character.isprintable() or character.isalpha() and character < "ſ":
+    if (character.isascii() and character.isprintable()) or (
+        character.isalpha() and character < "ſ"
+    ):
         return character
     spelled = canonical_name(character)
     greek = len(spelled) > 1 and spelled.isalpha() and spelled.isascii()

@@ -26,7 +26,9 @@ class Row:
     def line(self) -> str:
         if self.formula is None:
             return f"{self.label}: {'' if self.applies else 'does not apply: '}{self.note}"
-        return f"{self.label} = {as_text(self.formula)}" + (f"  [{self.remark}]" * bool(self.remark))
+        return f"{self.label} = {as_text(self.formula)}" + (
+            f"  [{self.remark}]" * bool(self.remark)
+        )
 
 
 @dataclass(frozen=True)

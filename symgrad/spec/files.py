@@ -56,7 +56,10 @@ def _hint(text: str, message: str) -> str:
         ("[“”„‘’«»]", "Replace the typographic quotes with straight ones"),
         (r"=\s*[−–]", "Replace the typographic minus with a hyphen"),
         (r"=\s*-?\d+,\d", "Write decimals with a point, not a comma"),
-        ("[\xa0\u2009\u202f\u200b]", "Replace the non-breaking or invisible space with a plain one"),
+        (
+            "[\xa0\u2009\u202f\u200b]",
+            "Replace the non-breaking or invisible space with a plain one",
+        ),
         (r"(^|[{,])\s*\w*[^\x00-\x7f]\w*\s*=", 'Put a Greek key in quotes, as in "θ" = 1'),
         (r"=\s*[^\s\"'\[{]", "Put formulas and words in quotes"),
     )
@@ -93,4 +96,6 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot write ({error.strerror}). Choose another place.") from None
+        raise InputError(
+            f"{path}: cannot write ({error.strerror}). Choose another place."
+        ) from None

@@ -33,7 +33,9 @@ class Check:
         return "does not apply" if self.error is None else "ok" if self.passed else "WRONG"
 
 
-def relative(name: str, parameter: str, found: Any, expected: Any, floor: float | None = None) -> Check:
+def relative(
+    name: str, parameter: str, found: Any, expected: Any, floor: float | None = None
+) -> Check:
     """Near a zero of the reference, the error is relative to its typical size."""
     found, expected = np.asarray(found, dtype=float), np.array(expected, dtype=float)
     floor = 1e-3 * float(np.median(np.abs(expected))) + 1e-14 if floor is None else floor

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import mpmath as mp
@@ -111,9 +112,19 @@ class _Trial:
         lower = np.array(self.law.cdf, dtype=float) < 0.5
         return np.where(lower, self.change(lambda law: law.cdf), -self.change(lambda law: law.sf))
 
-    def inner_mean(self, function: Callable[[Array, Array], Array]) -> tuple[float, float]:
-        """The integrals of `function(x, density)` and of its size, between the outer marks."""
-        nodes = [node for index in range(1, len(self.x)) for node in self.law.cell(index)]
+    def regular_cells(self) -> list[int]:
+        """The cells in which floats can follow the law: those with no end and no break."""
+        cuts = [] if self.discrete else self.law.edges()
+        pairs = enumerate(pairwise(self.law.marks), start=1)
+        return [index for index, (a, b) in pairs if not any(a <= cut <= b for cut in cuts)]
+
+    def other_mass(self, law: Reference) -> Real:
+        regular = self.regular_cells()
+        return mp.fsum(mass for index, mass in enumerate(law.masses) if index not in regular)
+
+    def regular_mean(self, function: Callable[[Array, Array], Array]) -> tuple[float, float]:
+        """The integrals of `function(x, density)` and of its size, over the regular cells."""
+        nodes = [node for index in self.regular_cells() for node in self.law.cell(index)]
         x, probability, density = np.array(nodes, dtype=float).reshape(-1, 3).T
         kept = probability > 1e-18
         terms = probability[kept] * function(x[kept], density[kept])
@@ -122,8 +133,8 @@ class _Trial:
     def law_checks(self) -> Iterator[Check]:
         x, law, name = self.x, self.law, "pmf" if self.discrete else "pdf"
         densities = np.array([law.density(mark) for mark in law.marks], dtype=float)
-        inner, _ = self.inner_mean(lambda y, density: self.call(name, y) / density)
-        yield relative("normalisation", "", inner + float(law.masses[0] + law.masses[-1]), 1.0)
+        inner, _ = self.regular_mean(lambda y, density: self.call(name, y) / density)
+        yield relative("normalisation", "", inner + float(self.other_mass(law)), 1.0)
         yield relative(name, "", self.call(name, x), densities, 0.0)
         yield relative("log" + name, "", self.call("log" + name, x), np.log(densities), 1.0)
         yield relative("cdf", "", self.call("cdf", x), law.cdf, 0.0)
@@ -151,23 +162,17 @@ class _Trial:
         low, high = self.private("support")
         atoms = [m for place, m in self.private(f"atoms_{name}") if low <= place <= high]
         if np.isfinite(atoms).all():
-            inner, size = self.inner_mean(lambda y, _: self.call(f"score_{name}", y))
-            outer = self.change(lambda law: law.masses[0] + law.masses[-1]) - self.outer_atoms()
+            inner, size = self.regular_mean(lambda y, _: self.call(f"score_{name}", y))
+            outer = self.change(self.other_mass) - self.reference_atoms()
             scale = size + np.abs(atoms).sum() + abs(outer) + 1e-14
             yield relative("zero-mean score", name, inner + outer + sum(atoms), 0.0, scale)
 
-    def outer_atoms(self) -> float:
-        """The part of the outer cells' derivative that is due to moving ends and jumps."""
-        if self.discrete:
-            return 0.0
+    def reference_atoms(self) -> float:
+        """The part of the law's derivative that is due to moving ends and jumps."""
         law, total = self.law, mp.mpf(0)
-
-        def places(law: Reference) -> list[Real]:
-            inner = law.breaks if law.variable == X else map(law.value, law.breaks)
-            return [p if mp.isfinite(p) else 0 for p in (law.low, *inner, law.high)]
-
-        for place, speed in zip(places(law), self.change(places), strict=True):
-            if abs(speed) > 1e-20 and not law.marks[0] < place < law.marks[-1]:
+        speeds = [] if self.discrete else self.change(lambda moved: moved.edges())
+        for place, speed in zip(law.edges(), speeds, strict=False):
+            if abs(speed) > 1e-20:
                 total += speed * (law.density_beside(place, -1) - law.density_beside(place, 1))
         return float(total)
 
@@ -237,7 +242,9 @@ class _Trial:
             for payoff, (h, dh, expected) in cases.items():
                 if method != "ipa" or dh:
                     label = f"{method}, {payoff} payoff"
-                    yield from self.guarded(label, name, self.estimate(label, name, method, h, dh, expected))
+                    yield from self.guarded(
+                        label, name, self.estimate(label, name, method, h, dh, expected)
+                    )
 
     def estimate(
         self, label: str, name: str, method: str, h: Any, dh: Any, expected: Any
@@ -254,6 +261,8 @@ class _Trial:
         yield relative("cdf", "", steps, [0, 1], 1.0)
         for name, derivatives in self.derivation.by_name.items():
             symbol = derivatives.symbol
-            slope = mp.diff(lambda v, s=symbol: evaluate(place, {**self.point, s: v}), self.point[symbol])
+            slope = mp.diff(
+                lambda v, s=symbol: evaluate(place, {**self.point, s: v}), self.point[symbol]
+            )
             x = self.call("quantile", 0.5)
             yield relative("pathwise", name, self.call(f"pathwise_{name}", x), slope)

@@ -18,7 +18,7 @@ from symgrad.formula.switches import Switch
 
 DIGITS = 110
 _REACH = 4.75  # Nodes come within 1e-79 of an end.
-_DIRECT_TERMS = 1500
+_DIRECT_TERMS = 600
 
 
 class Node(NamedTuple):
@@ -110,6 +110,11 @@ class Reference:
         found.sort()
         return [b for a, b in pairwise([-mp.inf, *found[:200]]) if b - a > 1e-70]
 
+    def edges(self) -> list[Real]:
+        """The finite ends and the breaks, as values of x."""
+        inner = self.breaks if self.variable == X else map(self.value, self.breaks)
+        return [place for place in (self.low, *inner, self.high) if mp.isfinite(place)]
+
     def nodes_between(self, cell: int, low: Real, high: Real) -> list[Node]:
         cuts = [low, *(b for b in self.breaks if low < b < high), high]
         scale = (self.marks[-1] - self.marks[0]) / 8 or 1
@@ -120,7 +125,11 @@ class Reference:
                 found = [self.node(x, weight) for x, weight in rule(a, b, level, scale)]
                 masses = [node.probability for node in found]
                 total, coarse = mp.fsum(masses), 2 * mp.fsum(masses[::2])
-                if (cell, piece) in self.levels or level >= 128 or abs(total - coarse) <= 1e-9 * total:
+                if (
+                    (cell, piece) in self.levels
+                    or level >= 128
+                    or abs(total - coarse) <= 1e-9 * total
+                ):
                     break
                 level *= 2
             self.levels[cell, piece] = level
@@ -163,7 +172,9 @@ class Reference:
     def expectation(self, payoff: Callable[[Real], Real]) -> Real:
         """For a payoff that is constant before the first mark and after the last."""
         inner = (node for index in range(1, len(self.marks)) for node in self.cell(index))
-        outer = self.masses[0] * payoff(self.marks[0]) + self.masses[-1] * payoff(self.marks[-1] + 1)
+        outer = self.masses[0] * payoff(self.marks[0]) + self.masses[-1] * payoff(
+            self.marks[-1] + 1
+        )
         return outer + mp.fsum(node.probability * payoff(node.x) for node in inner)
 
 
@@ -218,7 +229,8 @@ class DiscreteReference(Reference):
 
     def tail(self, k: Real, side: int) -> list[Node]:
         """Terms until they are negligible. A heavy tail goes on as an integral."""
-        nodes, total = [], mp.mpf(0)
+        nodes: list[Node] = []
+        total = mp.mpf(0)
         for _ in range(_DIRECT_TERMS):
             if not self.low <= k <= self.high:
                 return nodes
@@ -245,4 +257,6 @@ def bisect(function: Callable[[Real], Real], low: Real, high: Real) -> Real:
         low, high = (middle, high) if (function(middle) < 0) == rising else (low, middle)
     if function(low) * function(high) >= 0:
         return min(low, high, key=lambda x: abs(function(x)))
-    return mp.findroot(function, (low, high), solver="anderson", tol=1e-90, verify=False)
+    return mp.findroot(
+        lambda x: function(x), (low, high), solver="anderson", tol=1e-90, verify=False
+    )
