@@ -459,7 +459,7 @@ def integrate_gaps(kernel: Formula, near: Array, far: Array, values: Values) -> 
     """Integrate over gaps from `near` to `far`. `kernel` gives the log-density, then scores."""
     stop = np.minimum(far, FARTHEST)
     start = np.where(near > 0, np.minimum(near, stop), np.minimum(stop, NEAREST))
-    cuts = np.clip(PANEL_KNOTS, start[:, None], stop[:, None])
+    cuts = np.clip(PANEL_KNOTS, np.reshape(start, (-1, 1)), np.reshape(stop, (-1, 1)))
     owner: Array
     owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
     total = refine_panels(kernel, cuts[owner, column], cuts[owner, column + 1], owner, values, far)
@@ -477,7 +477,7 @@ def refine_panels(
     parent_error = np.full(left.size, np.inf)
     for rounds_left in range(70, -1, -1):
         width = np.log1p((right - left) / left)
-        gap = left[:, None] * np.exp(width[:, None] * PANEL_NODES)
+        gap: Array = left[:, None] * np.exp(width[:, None] * PANEL_NODES)
         gap[:, -1] = right
         log_weight, factors = weigh(kernel, gap, pick(values, owner[:, None]))
         scale = np.maximum(log_weight.max(axis=1), -FARTHEST)
@@ -1391,7 +1391,7 @@ class Window:
     def invert(self, levels: Array, cumulative: Formula, u: Array) -> Array:
         """The least k with `cumulative(k) >= u`, where `levels` are its values in the window."""
         index = np.searchsorted(levels, u)
-        k = self.first + index
+        k: Array = self.first + index
         outside = (index == 0) & (self.first > self.low) | (index == levels.size)
         if outside.any():
             ends = [np.full(outside.sum(), end) for end in (self.low, self.high)]
@@ -1436,7 +1436,7 @@ class ContinuousParts:
         value = np.zeros(np.shape(x))
         if inside.any():
             value[inside] = np.nan_to_num(self.flow(inner[inside]), posinf=0, neginf=0)
-        return value - (x[..., None] >= self.places) @ self.masses
+        return np.where(x > self.low, value - (x[..., None] >= self.places) @ self.masses, 0.0)
 
     def cdf(self, sign: int, x: Array) -> Array:
         gains = np.maximum(sign * np.diff(self.levels), 0)

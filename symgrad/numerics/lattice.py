@@ -101,7 +101,7 @@ class Window:
     def invert(self, levels: Array, cumulative: Formula, u: Array) -> Array:
         """The least k with `cumulative(k) >= u`, where `levels` are its values in the window."""
         index = np.searchsorted(levels, u)
-        k = self.first + index
+        k: Array = self.first + index
         outside = (index == 0) & (self.first > self.low) | (index == levels.size)
         if outside.any():
             ends = [np.full(outside.sum(), end) for end in (self.low, self.high)]

@@ -71,7 +71,7 @@ def integrate_gaps(kernel: Formula, near: Array, far: Array, values: Values) -> 
     """Integrate over gaps from `near` to `far`. `kernel` gives the log-density, then scores."""
     stop = np.minimum(far, FARTHEST)
     start = np.where(near > 0, np.minimum(near, stop), np.minimum(stop, NEAREST))
-    cuts = np.clip(PANEL_KNOTS, start[:, None], stop[:, None])
+    cuts = np.clip(PANEL_KNOTS, np.reshape(start, (-1, 1)), np.reshape(stop, (-1, 1)))
     owner: Array
     owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
     total = refine_panels(kernel, cuts[owner, column], cuts[owner, column + 1], owner, values, far)
@@ -89,7 +89,7 @@ def refine_panels(
     parent_error = np.full(left.size, np.inf)
     for rounds_left in range(70, -1, -1):
         width = np.log1p((right - left) / left)
-        gap = left[:, None] * np.exp(width[:, None] * PANEL_NODES)
+        gap: Array = left[:, None] * np.exp(width[:, None] * PANEL_NODES)
         gap[:, -1] = right
         log_weight, factors = weigh(kernel, gap, pick(values, owner[:, None]))
         scale = np.maximum(log_weight.max(axis=1), -FARTHEST)

@@ -46,7 +46,7 @@ class ContinuousParts:
         value = np.zeros(np.shape(x))
         if inside.any():
             value[inside] = np.nan_to_num(self.flow(inner[inside]), posinf=0, neginf=0)
-        return value - (x[..., None] >= self.places) @ self.masses
+        return np.where(x > self.low, value - (x[..., None] >= self.places) @ self.masses, 0.0)
 
     def cdf(self, sign: int, x: Array) -> Array:
         gains = np.maximum(sign * np.diff(self.levels), 0)
