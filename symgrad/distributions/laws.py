@@ -1,5 +1,6 @@
 """Laws as users write them: `mu - weibull(shape=2, scale=s)`, `truncated(D, low=0)`, and so on."""
 
+from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -210,7 +211,8 @@ class _LawBuilder(VectorBuilder):
         given = _bind(node, ["generator", "variable", "frailty", "size"])
         if given["variable"].kind != "name":
             raise InputError("the second argument names the generator's variable, such as t.")
-        inner = _LawBuilder({**self.names, given["variable"].text: VARIATE}, self.declared)
+        names: Any = self.names  # Read on demand, so it is not copied.
+        inner = _LawBuilder(ChainMap({given["variable"].text: VARIATE}, names), self.declared)
         frailty = self.one_law(self.build(given["frailty"]))
         return Archimedean(inner.scalar(given["generator"]), frailty, self.size(given["size"]))
 

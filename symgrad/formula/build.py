@@ -56,6 +56,8 @@ class Builder:
         values = [self.build(child) for child in node.children]
         if node.kind == "list":
             return self.sequence(values)
+        if node.kind == "index":
+            return _component(*values)
         return self.apply(lambda *scalars: _operate(node, scalars), values)
 
     def name(self, name: str) -> Any:
@@ -94,6 +96,14 @@ class Builder:
 
     def sequence(self, values: list[Any]) -> Any:
         raise InputError("a list [...] cannot stand here. Group terms with round brackets.")
+
+
+def _component(vector: Any, index: Any) -> Any:
+    if not isinstance(vector, list):
+        raise InputError("only a vector takes an index [...]. Group terms with round brackets.")
+    if not (isinstance(index, sp.Integer) and 1 <= index <= len(vector)):
+        raise InputError(f"an index must be a constant whole number from 1 to {len(vector)}.")
+    return vector[index - 1]
 
 
 def _operate(node: Node, values: tuple[sp.Expr, ...]) -> sp.Expr:

@@ -93,6 +93,7 @@ class _Parser:
 
     def operand(self) -> Node:
         self.descend()
+        indexed = 0
         if self.accept("not"):
             node = Node("not", children=(self.run(_COMPARE_LEVEL),))
         elif self.accept("-"):
@@ -101,9 +102,14 @@ class _Parser:
             node = self.operand()
         else:
             node = self.atom()
+            while node.kind in ("name", "call", "index") and self.accept("["):
+                node = Node("index", children=(node, self.expression()))
+                self.expect("]")
+                self.descend()
+                indexed += 1
             if self.accept("^"):
                 node = Node("power", children=(node, self.operand()))
-        self.depth -= 1
+        self.depth -= 1 + indexed
         return node
 
     def atom(self) -> Node:

@@ -1,0 +1,134 @@
+"""Fuse the estimators that run on one form of a model into the columns of one kernel."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symgrad.codegen.inline import reachable
+from symgrad.codegen.kernels import Group, Kernel
+from symgrad.estimators.assembly import additive
+from symgrad.estimators.entries import Entry
+from symgrad.estimators.records import Estimator, Options
+from symgrad.estimators.tangent import Tangent, slope_in
+from symgrad.formula.dag import Substitution, holds, nodes, symbols_in, symbols_of_all
+from symgrad.formula.switches import Less
+from symgrad.formula.text import as_text
+from symgrad.models.draws import call, support
+from symgrad.models.nodes import PythonCall, Random
+from symgrad.estimators.facts import jumps
+from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Process, State, mean
+
+
+@dataclass(frozen=True)
+class Readout:
+    """`formula` is in `mean(k)`, the mean of the kth of the `columns`."""
+
+    output: str
+    entry: Entry | None
+    columns: tuple[int, ...]
+    formula: sp.Expr
+
+
+class Fusion:
+    def __init__(self, model: Model, values: Sequence[str], entries: Sequence[Entry], options: Options) -> None:
+        self.model, self.process = model, model.process
+        self.kernel = Kernel(model, sampled=options.branches or 0, max_steps=options.max_steps)
+        self.kernel.merges = all(entry.method != "fd" for entry in entries)
+        self.kernel.carried = list(self.process.states) if self.process else []
+        self.controls: list[int] = []
+        self.fixed: list[int] = []
+        self.columns: dict[object, int] = {}
+        self.shared: dict[object, sp.Symbol] = {}
+        self.readouts = [
+            Readout(name, None, self.means(name), model.outputs[name].formula) for name in values
+        ]
+        self.readouts += map(self.gradient, entries)
+        self.kernel.checks += _underflow_checks(model)
+        if self.process:
+            self.kernel.compared = _compared(model, self.process, self.kernel.quantities)
+
+    def column(self, key: object, term: sp.Expr, controls: Sequence[sp.Expr] = ()) -> int:
+        if key not in self.columns:
+            self.columns[key] = len(self.controls)
+            self.controls.append(len(controls))
+            self.kernel.columns += [term, *controls]
+            if symbols_in(term) <= self.model.parameters.keys() and not holds(term, Random):
+                self.fixed.append(self.columns[key])
+        return self.columns[key]
+
+    def means(self, output: str) -> tuple[int, ...]:
+        return tuple(self.column(q, q) for q in self.model.outputs[output].quantities)
+
+    def gradient(self, entry: Entry) -> Readout:
+        output = self.model.outputs[entry.output]
+        pairs = zip(output.quantities, entry.estimators, strict=True)
+        slopes = tuple(self.slope(entry, quantity, estimator) for quantity, estimator in pairs)
+        if output.plain:
+            return Readout(entry.output, entry, slopes, mean(0))
+        count = len(slopes)
+        seeds = {entry.wrt: sp.S.One, **{mean(k): mean(count + k) for k in range(count)}}
+        formula = Tangent((), seeds)(output.formula)
+        return Readout(entry.output, entry, self.means(entry.output) + slopes, formula)
+
+    def slope(self, entry: Entry, quantity: sp.Expr, estimator: Estimator) -> int:
+        key, kernel = (quantity, entry.wrt, entry.method), self.kernel
+        if key in self.columns:
+            return self.columns[key]
+        kernel.checks += estimator.checks
+        kernel.step_checks += estimator.step_checks
+        renamed, place = self.carry(estimator.carried), len(kernel.columns)
+        column = self.column(key, renamed(estimator.term), renamed.of_all(estimator.controls))
+        if self.process and any(change.branches for change in estimator.changes):
+            start, step = (change.branches for change in estimator.changes)
+            group = next((g for g in kernel.groups if (g.start, g.step) == (start, step)), None)
+            if group is None:
+                texts = "".join(branch.text for branch in (*start, *step))
+                group = Group(f"{entry.wrt} {zlib.crc32(texts.encode()):08x}", start, step)
+                kernel.groups.append(group)
+            kernel.quantities += [quantity] * (quantity not in kernel.quantities)
+            group.targets.append((place, kernel.quantities.index(quantity)))
+            self.fixed = [index for index in self.fixed if index != column]
+        return column
+
+    def carry(self, states: Sequence[State]) -> Substitution:
+        """Two estimators share a carried value if its whole recursion is the same in both."""
+        own = {state.symbol: state for state in states}
+        uses = {symbol: symbols_in(state.next) & own.keys() for symbol, state in own.items()}
+        names, new = {}, []
+        for symbol, state in own.items():
+            key = (symbol, frozenset(own[other] for other in reachable([symbol], uses)))
+            if key not in self.shared:
+                self.shared[key] = sp.Symbol(f"{symbol}_{len(self.shared) + 1}", real=True)
+                new.append(state)
+            names[symbol] = self.shared[key]
+        renamed = Substitution(names)
+        self.kernel.carried += [State(*renamed.of_all([s.symbol, s.start, s.next])) for s in new]
+        return renamed
+
+
+def _compared(model: Model, process: Process, quantities: Sequence[sp.Expr]) -> list[int]:
+    """A state that only adds up need not agree, if each quantity takes a fixed multiple of it."""
+    fixed = {*model.parameters, HORIZON, WARM_UP, *[STEP] * (process.until is None)}
+    needed = {state.symbol for state in process.needed_for(quantities)}
+    for symbol in additive(process):
+        hidden = any(jumps(n) or isinstance(n, PythonCall) for n in nodes(quantities) if symbol in symbols_in(n))
+        if not hidden and symbols_of_all(slope_in(q, symbol) for q in quantities) <= fixed:
+            needed.discard(symbol)
+    return [index for index, symbol in enumerate(process.symbols) if symbol in needed]
+
+
+def _underflow_checks(model: Model) -> list[Check]:
+    checks = []
+    for variable in model.variables:
+        edges = variable.family.edges
+        unbounded = variable.continuous and edges and (edges[0].drop is None or edges[0].drop.has(sp.oo, -sp.oo))
+        if unbounded and support(variable)[0] == 0 and symbols_of_all(variable.args) <= model.parameters.keys():
+            share = call(variable, "cdf", sp.Rational(1, 10**300))
+            message = (
+                f"{variable.place}: more than one draw in a million underflows to 0, so logarithms, "
+                "powers and slopes of it are unreliable, and so may the estimate be"
+            )
+            checks.append(Check(Less(sp.Rational(1, 10**6), share), message, "warning"))
+    return checks

@@ -1,0 +1,182 @@
+"""Write the kernel of a model: one function of the parameters, around those that sample."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from symgrad.codegen.program import Function, local_names
+from symgrad.codegen.statements import Namer, Statements
+from symgrad.estimators.records import Branch
+from symgrad.formula.dag import Substitution, nodes, symbols_of_all
+from symgrad.models.nodes import Random
+from symgrad.models.draws import by_inversion, drawn, noises
+from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, State, Variable
+
+_RESERVED = ("watch", "streams", "start", "advance", "finish", "proceed", "stopped", "quantities", "sample")
+
+
+@dataclass(frozen=True)
+class Group:
+    """Branches that are followed together, and the (column, quantity) pairs that they add to."""
+
+    name: str
+    start: tuple[Branch, ...]
+    step: tuple[Branch, ...]
+    targets: list[tuple[int, int]] = field(default_factory=list)
+
+
+@dataclass
+class Kernel:
+    """What a kernel computes. `carried` has the process's own states first."""
+
+    model: Model
+    columns: list[sp.Expr] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+    step_checks: list[Check] = field(default_factory=list)
+    carried: list[State] = field(default_factory=list)
+    groups: list[Group] = field(default_factory=list)
+    quantities: list[sp.Expr] = field(default_factory=list)
+    compared: Sequence[int] = ()
+    sampled: int = 0
+    max_steps: int = 0
+    merges: bool = True
+
+
+class KernelWriter:
+    def __init__(self, kernel: Kernel, callee: Callable[[sp.Expr], str]) -> None:
+        self.kernel, self.model, self.process = kernel, kernel.model, kernel.model.process
+        steady = self.process is not None and self.process.steady
+        self.parameters = [*self.model.parameters, *[HORIZON, WARM_UP] * steady]
+        symbols = [*self.parameters, *(v.symbol for v in self.model.variables)]
+        symbols += [STEP, *(state.symbol for state in kernel.carried)] * bool(self.process)
+        self.namer = Namer(plain_names(dict.fromkeys(symbols)), callee)
+        self.outer = Statements(self.namer, letter="c")
+        self.inner: list[str] = []
+        self.messages: dict[tuple[str, str], int] = {}
+
+    def function(self, name: str) -> Function:
+        result = self.write_process() if self.process else self.write_static()
+        arguments = ("watch", *(self.namer.names[symbol] for symbol in self.parameters))
+        lines = [*self.outer.lines(), *self.inner, "", f"return {result}"]
+        return Function(name, arguments, tuple(lines[not lines[0] :]))
+
+    def write_static(self) -> str:
+        body = self.body([], self.model.inputs, self.kernel.checks, self.kernel.columns)
+        self.close("sample", ["streams", "size"], body, _listed(body, self.kernel.columns))
+        return "sample"
+
+    def write_process(self) -> str:
+        kernel, process = self.kernel, self.process
+        assert process is not None
+        state = [STEP, *(state.symbol for state in kernel.carried)]
+        starts = [s.start for s in kernel.carried]
+        branches = [(k, branch) for k, group in enumerate(kernel.groups) for branch in group.start]
+        body = self.body([], self.model.inputs, kernel.checks, starts, branches)
+        self.close("start", ["streams", "size"], body, f"{_listed(body, starts)}, {_branches(body, branches)}")
+
+        updates = [s.next for s in kernel.carried]
+        stop = sp.S(Substitution({s.symbol: s.next for s in process.states})(process.until or sp.S.Zero))
+        branches = [(k, branch) for k, group in enumerate(kernel.groups) for branch in group.step]
+        checks = [*kernel.step_checks, *process.checks]
+        body = self.body(state, process.draws, checks, [*updates, stop], branches)
+        result = f"{_listed(body, updates)}, {body.test(stop)}, {_branches(body, branches)}"
+        self.close("advance", ["streams", "size", *state], body, result)
+
+        self.of_state("finish", state, kernel.columns)
+        stops = process.until is not None
+        steps = kernel.max_steps if stops else self.outer.code(process.steps)
+        fields = f"watch, start, advance, finish, {steps}, {stops}"
+        return f"Paths({fields}{self.write_branching() if kernel.groups else ''})"
+
+    def write_branching(self) -> str:
+        kernel, process = self.kernel, self.process
+        assert process is not None
+        state, updates = [STEP, *process.symbols], [state.next for state in process.states]
+        body = self.body(state, process.draws, [], updates, coupled=True)
+        self.close("proceed", ["streams", "size", *state], body, _listed(body, updates))
+        self.of_state("quantities", state, kernel.quantities)
+        if process.until is not None:
+            body = self.body(state, (), [], [process.until])
+            self.close("stopped", state, body, body.test(process.until))
+        patience = "np.inf" if process.until is None else str(kernel.max_steps)
+        if process.steady and kernel.merges:
+            patience = f"16 * {self.namer.names[WARM_UP]}"
+        targets = ", ".join(f"({json.dumps(g.name)}, {g.targets})" for g in kernel.groups)
+        stopped = "None" if process.until is None else "stopped"
+        fields = f"{list(kernel.compared)}, [{targets}], {kernel.sampled}, {patience}"
+        self.inner += ["", f"branching = Branching(proceed, {stopped}, quantities, {fields})"]
+        return ", branching, Pairs"
+
+    def of_state(self, name: str, state: Sequence[sp.Symbol], results: Sequence[sp.Expr]) -> None:
+        body = self.body(state, (), [], results)
+        self.close(name, state, body, _listed(body, results))
+
+    def body(
+        self,
+        state: Sequence[sp.Symbol],
+        variables: Sequence[Variable],
+        checks: Sequence[Check],
+        results: Sequence[sp.Expr],
+        branches: Sequence[tuple[int, Branch]] = (),
+        *,
+        coupled: bool = False,
+    ) -> Statements:
+        """Draws every input, in order, so that the digits never depend on what is asked for."""
+        body = Statements(self.namer, [*state, *(v.symbol for v in variables)], self.outer)
+        draws = {v: self.draw(v, body) if coupled else drawn(v) for v in variables}
+        own_checks = [check for v in variables for check in v.checks if not coupled]
+        wanted = [*results, *(e for _, b in branches for e in (b.weight, *b.plus, *b.minus))]
+        wanted += [check.condition for check in (*own_checks, *checks)]
+        read = set(symbols_of_all([*wanted, *(arg for v in variables for arg in v.args)]))
+        body.expect([*wanted, *(draw for v, draw in draws.items() if v.symbol in read)])
+        for variable, draw in draws.items():
+            self.watch(body, () if coupled else variable.checks)
+            for noise in nodes([draw]):
+                if isinstance(noise, Random):
+                    body.atom(noise)
+            if variable.symbol in read:
+                body.define(variable.symbol, draw)
+        self.watch(body, checks)
+        return body
+
+    def draw(self, variable: Variable, body: Statements) -> sp.Expr:
+        """Both sides of a pair must share their noise, even where their laws differ."""
+        found = noises(variable, variable.family.draw, variable.args).values()
+        shared = not any(body.is_varying(arg) for noise in found for arg in noise.args)
+        return drawn(variable) if shared else by_inversion(variable, variable.args)
+
+    def watch(self, body: Statements, checks: Iterable[Check]) -> None:
+        for check in dict.fromkeys(checks):
+            index = self.messages.setdefault((check.outcome, check.message), len(self.messages))
+            owner = body if body.is_varying(check.condition) else self.outer
+            owner.emit(f"watch({index}, {owner.test(check.condition)})")
+
+    def close(self, name: str, arguments: Sequence[object], body: Statements, result: str) -> None:
+        body.emit(f"return {result}" if result[0] != "[" or result.count("[") == 1 else f"return ({result})")
+        names = ", ".join(self.namer.names.get(argument, argument) for argument in arguments)
+        self.inner += ["", f"def {name}({names}):", *(("    " + line).rstrip() for line in body.lines())]
+
+
+def plain_names(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
+    """Names that neither a temporary nor a kernel's own function has."""
+    names = local_names(symbols)
+    for symbol, name in names.items():
+        while name in _RESERVED or re.fullmatch(r"t\d+|[a-z]_\d+_|branching", name) or (name != names[symbol] and name in names.values()):
+            name += "v"
+        names[symbol] = name
+    return names
+
+
+def _listed(body: Statements, exprs: Iterable[sp.Expr]) -> str:
+    return f"[{', '.join(map(body.argument, exprs))}]"
+
+
+def _branches(body: Statements, branches: Sequence[tuple[int, Branch]]) -> str:
+    names = []
+    for group, branch in branches:
+        sides = f"{_listed(body, branch.plus)}, {_listed(body, branch.minus)}"
+        names.append(body.namer.names[body.assign(f"({group}, {body.argument(branch.weight)}, {sides})")])
+    return f"[{', '.join(names)}]"

@@ -1,0 +1,163 @@
+"""The module generated for a model."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+from symgrad.codegen.experiments import Fusion, Readout
+from symgrad.codegen.input_families import family_definitions
+from symgrad.codegen.kernels import KernelWriter, plain_names
+from symgrad.codegen.program import Binding, Definition, Function
+from symgrad.codegen.render import render_module
+from symgrad.codegen.statements import Namer, Statements
+from symgrad.distributions.declaration import Declaration
+from symgrad.estimators.entries import Entry
+from symgrad.estimators.records import Options
+from symgrad.estimators.tangent import slope_in
+from symgrad.formula.dag import symbols_of_all
+from symgrad.models.nodes import FamilyCall, PythonCall
+from symgrad.models.python_outputs import caller
+from symgrad.models.records import Model, mean
+from symgrad.report.sheet import Section
+
+_ESTIMATE_DOC = (
+    "Estimate the outputs and their gradients.",
+    "",
+    "`params` maps some of the parameters to other values. For a steady state `samples` counts "
+    "the steps that are averaged. The result has the form of `symgrad estimate --json`: read its "
+    "warnings.",
+)
+
+
+@dataclass(frozen=True)
+class Program:
+    """The outputs to estimate, and the gradients with their methods."""
+
+    model: Model
+    outputs: tuple[str, ...]
+    entries: tuple[Entry, ...]
+    options: Options
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def box(self) -> dict[str, tuple[float, float]]:
+        found: dict[str, tuple[float, float]] = {}
+        for estimator in (e for entry in self.entries for e in entry.estimators):
+            for symbol, (low, high, *_) in estimator.box.items():
+                known = found.get(symbol.name, (low, high))
+                found[symbol.name] = (max(low, known[0]), min(high, known[1]))
+        return {p.name: found[p.name] for p in self.model.parameters if p.name in found}
+
+
+@dataclass
+class Source:
+    """`functions` are the user's Python functions, which the text calls by these names."""
+
+    text: str
+    functions: dict[str, Any] = field(default_factory=dict)
+
+
+def model_source(program: Program, label: str = "Python", sections: Sequence[Section] = ()) -> Source:
+    writer = _Writer(program)
+    private = list(writer.definitions())
+    line = "return _simulation.estimate(params, samples, seed)"
+    public = Function("estimate", ("params=None", "*", "samples", "seed"), (line,), _ESTIMATE_DOC)
+    text = render_module(
+        "model.py.j2",
+        [public],
+        [*writer.families, *private],
+        source=label,
+        name=program.model.name,
+        sections=sections,
+    )
+    return Source(text, writer.functions)
+
+
+class _Writer:
+    def __init__(self, program: Program) -> None:
+        self.program, self.model = program, program.model
+        self.prefixes: dict[Declaration, str] = {}
+        self.families: list[Definition] = []
+        self.functions: dict[str, Any] = {}
+        self.called: set[type] = set()
+
+    def callee(self, node: sp.Expr) -> str:
+        if isinstance(node, PythonCall):
+            name = f"_python_{node.label.replace('[', '_').strip(']')}_{node.wrt}"
+            self.functions[name] = caller(type(node))
+            return name
+        assert isinstance(node, FamilyCall)
+        family = f"_{node.declaration.name}{len(self.prefixes) + 1}_"
+        prefix = self.prefixes.setdefault(node.declaration, family)
+        if type(node) not in self.called:
+            self.called.add(type(node))
+            self.families += family_definitions(node.declaration, node.function, prefix)
+        return prefix + node.function
+
+    def definitions(self) -> Iterator[Definition]:
+        program, names = self.program, []
+        forms = dict.fromkeys(entry.model for entry in program.entries) or {self.model: None}
+        for number, model in enumerate(forms, start=1):
+            entries = [entry for entry in program.entries if entry.model is model]
+            fusion = Fusion(model, program.outputs if number == 1 else (), entries, program.options)
+            names.append(f"_experiment{number}")
+            yield from self.experiment(str(number), fusion)
+        defaults = {symbol.name: value for symbol, value in self.model.parameters.items()}
+        cautions = [*program.cautions, *(f"{e.subject}: {c}" for e in program.entries for c in e.cautions)]
+        yield Binding("_cautions", _literal(cautions))
+        fields = f"{_literal(defaults)}, {_literal(program.box)}, [{', '.join(names)}], _cautions"
+        yield Binding("_simulation", f"Simulation({fields})")
+
+    def experiment(self, number: str, fusion: Fusion) -> Iterator[Definition]:
+        writer, readings = KernelWriter(fusion.kernel, self.callee), []
+        yield writer.function(f"_kernel{number}")
+        for index, readout in enumerate(fusion.readouts, start=1):
+            entry = readout.entry
+            fields = [readout.output, *([entry.wrt.name, entry.method] if entry else ["", ""])]
+            codes = [*map(_literal, fields), _literal(readout.columns)]
+            if readout.formula != mean(0):
+                codes.append(f"_formula{number}_{index}")
+                yield self.formula(codes[-1], readout)
+            if entry and entry.details:
+                codes.append(f"details={_literal(entry.details)}")
+            readings.append(f"Reading({', '.join(codes)})")
+        yield Binding(f"_readings{number}", f"[{', '.join(readings)}]")
+        yield Binding(f"_checks{number}", _literal(list(writer.messages)))
+        fields = [f"_kernel{number}", _literal(fusion.controls), f"_readings{number}"]
+        fields += [_literal(fusion.fixed), f"_checks{number}", self.layout(fusion)]
+        if self.program.options.sampler == "sobol":
+            fields.append("sobol_sampler")
+        yield Binding(f"_experiment{number}", f"Experiment({', '.join(fields)})")
+
+    def layout(self, fusion: Fusion) -> str:
+        process = fusion.process
+        if process is None or (process.until is None and not process.steady):
+            return "None"
+        if not process.steady:
+            return "cycle_layout" if self.model.process and self.model.process.steady else "stopping_layout"
+        quantities = [q for r in fusion.readouts for q in fusion.model.outputs[r.output].quantities]
+        needed = {state.symbol for state in process.needed_for(quantities)} - symbols_of_all(quantities)
+        states = [index for index, symbol in enumerate(process.symbols) if symbol in needed]
+        return f"partial(chain_layout, {states}, {self.program.options.max_steps})"
+
+    def formula(self, name: str, readout: Readout) -> Function:
+        """The reading's value, and its slope in each mean."""
+        means = [mean(k) for k in range(len(readout.columns))]
+        namer = Namer(plain_names([*self.model.parameters, *means]), self.callee)
+        arguments, body = tuple(namer.names.values()), Statements(namer)
+        results = [readout.formula, *(slope_in(readout.formula, symbol) for symbol in means)]
+        body.expect(results)
+        body.emit(f"return [{', '.join(map(body.argument, results))}]")
+        return Function(name, arguments, tuple(body.lines()))
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(_literal, value))
+        return f"({items})" if isinstance(value, tuple) and len(value) > 1 else f"[{items}]"
+    return json.dumps(value).replace("Infinity", "np.inf") if isinstance(value, float) else json.dumps(value)

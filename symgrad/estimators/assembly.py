@@ -1,0 +1,220 @@
+"""Apply a method to a model: once to a static one, and to the start and the step of a process."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import sympy as sp
+
+from symgrad.estimators.facts import Facts, Knowledge
+from symgrad.estimators.fd import derive_fd
+from symgrad.estimators.glr import derive_glr
+from symgrad.estimators.ipa import derive_ipa
+from symgrad.estimators.mvd import derive_ipa_and_mvd, derive_mvd
+from symgrad.estimators.records import Change, Estimator, Options, Stage, Threshold
+from symgrad.estimators.score import derive_ipa_and_score, derive_score
+from symgrad.estimators.spa import derive_spa
+from symgrad.estimators.tangent import Tangent, slope_in
+from symgrad.estimators.thresholds import find_kinks, find_thresholds
+from symgrad.estimators.validity import note_python_functions
+from symgrad.formula.dag import Substitution, symbols_in, symbols_of_all
+from symgrad.formula.switches import Equal, Where
+from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Process, State, ancestors
+
+Method = Callable[[Stage, Facts, Options], list[Change]]
+METHODS: dict[str, Method] = {
+    "ipa": derive_ipa,
+    "score": derive_score,
+    "mvd": derive_mvd,
+    "glr": derive_glr,
+    "spa": derive_spa,
+    "ipa+score": derive_ipa_and_score,
+    "ipa+mvd": derive_ipa_and_mvd,
+    "fd": derive_fd,
+}
+WEIGHT = sp.Symbol("_weight", real=True)
+_MOST_CONTROLS = 6
+
+
+def slope_symbol(state: sp.Symbol) -> sp.Symbol:
+    return sp.Symbol(f"_d{state.name}", real=True)
+
+
+class Quantity:
+    """One formula whose mean is wanted, with the analysis that all methods share."""
+
+    def __init__(self, knowledge: Knowledge, expr: sp.Expr) -> None:
+        self.knowledge, self.model, self.expr = knowledge, knowledge.model, expr
+        self.facts = Facts(knowledge)
+
+    def estimator(self, wrt: sp.Symbol, method: str, options: Options) -> Estimator:
+        """Raises Refused if the method would be biased."""
+        stages = self.stages if method != "fd" else self.bare_stages
+        start, *step = (replace(stage, wrt=wrt, seeds={wrt: sp.S.One}) for stage in stages)
+        if step:
+            return self.for_process(start, step[0], method, options)
+        facts = self.fresh_facts()
+        changes = METHODS[method](start, facts, options)
+        first, *others = terms = [self.term(change) for change in changes]
+        controls = [change.weight for change in changes] + [term - first for term in others]
+        return Estimator(
+            method,
+            terms[0],
+            tuple(dict.fromkeys(control for control in controls if control != 0)),
+            tuple(changes),
+            checks=_live(facts.checks),
+            cautions=tuple(dict.fromkeys(facts.cautions)),
+            box=facts.box,
+        )
+
+    def fresh_facts(self) -> Facts:
+        facts = Facts(self.knowledge)
+        facts.absorb(self.facts)
+        return facts
+
+    def term(self, change: Change) -> sp.Expr:
+        terms = [change.tangents[0], self.expr * change.weight]
+        for branch in change.branches:
+            difference, weight = branch.plus[0] - branch.minus[0], branch.weight
+            if isinstance(weight, Where) and weight.args[2] == 0:
+                terms.append(Where(weight.args[0], weight.args[1] * difference, 0))
+            else:
+                terms.append(weight * difference)
+        return sp.Add(*terms)
+
+    @cached_property
+    def bare_stages(self) -> tuple[Stage, ...]:
+        inputs, process = self.model.inputs, self.model.process
+        if process is None:
+            return (Stage(inputs, ancestors(inputs, [self.expr]), (self.expr,), (self.expr,)),)
+        needed = process.needed_for([self.expr])
+        starts, updates = (tuple(s.start for s in needed), tuple(s.next for s in needed))
+        following = {state.symbol: state.next for state in process.states}
+        return (
+            Stage(inputs, ancestors(inputs, starts), tuple(s.start for s in process.states), starts),
+            Stage(
+                process.draws,
+                ancestors(process.draws, updates),
+                tuple(following.values()),
+                updates,
+                following=following,
+            ),
+        )
+
+    @cached_property
+    def stages(self) -> tuple[Stage, ...]:
+        analysed = []
+        for stage in self.bare_stages:
+            watched = [*stage.tracked, *(arg for v in stage.relevant for arg in v.args)]
+            thresholds = find_thresholds(watched, self.facts)
+            analysed.append(replace(stage, thresholds=thresholds, kinks=find_kinks(watched)))
+        process = self.model.process
+        return self.pulled_back(process, *analysed) if process else tuple(analysed)
+
+    def pulled_back(self, process: Process, start: Stage, step: Stage) -> tuple[Stage, Stage]:
+        """Move each threshold on the state to the stage that produces that state."""
+        draws = {draw.symbol for draw in process.draws}
+        own = [t for t in step.thresholds if symbols_in(t.g) & draws]
+        later = [t for t in step.thresholds if t not in own]
+        last = sp.S.One if process.steps is None else Equal(STEP, process.steps)
+        final = [replace(t, when=last) for t in find_thresholds([self.expr], self.facts)]
+        final += find_thresholds([sp.S(process.until or 0)], self.facts)
+        first = Substitution({STEP: 1, **{state.symbol: state.start for state in process.states}})
+        after = Substitution(step.following or {})
+        second = Substitution({STEP: STEP + 1, **(step.following or {})})
+        return (
+            replace(start, thresholds=(*start.thresholds, *_moved(later, first))),
+            replace(
+                step,
+                thresholds=(*own, *_moved(later, second), *_moved(final, after)),
+                kinks=(*step.kinks, *find_kinks([after(self.expr)])),
+            ),
+        )
+
+    def for_process(self, start: Stage, step: Stage, method: str, options: Options) -> Estimator:
+        process = self.model.process
+        assert process is not None
+        states, moving = process.needed_for([self.expr]), set()
+        facts = self.fresh_facts()
+        begun = METHODS[method](start, facts, options)[0]
+        while True:  # Until every state that moves is known to.
+            seeds = {**step.seeds, **{symbol: slope_symbol(symbol) for symbol in moving}}
+            step_facts = self.fresh_facts()
+            stepped = METHODS[method](replace(step, seeds=seeds), step_facts, options)[0]
+            rows = list(zip(states, begun.tangents, stepped.tangents, strict=True))
+            found = {state.symbol for state, first, later in rows if first != 0 or later != 0}
+            if found <= moving:
+                break
+            moving |= found
+        carried = [State(slope_symbol(s.symbol), a, b) for s, a, b in rows if s.symbol in moving]
+        term, controls = Tangent((), seeds if method != "fd" else {})(self.expr), []
+        note_python_functions([term], facts)
+        if begun.weight != 0 or stepped.weight != 0:
+            carried.append(State(WEIGHT, begun.weight, WEIGHT + stepped.weight))
+            term, controls = term + self.expr * WEIGHT, [WEIGHT]
+        if stepped.weight != 0:
+            term -= self.baselines(process, states, stepped.weight, carried, controls)
+        checks, step_checks = _live(facts.checks), _live(step_facts.checks)
+        facts.absorb(step_facts)
+        return Estimator(
+            method,
+            term,
+            tuple(controls),
+            (begun, stepped),
+            tuple(carried),
+            checks,
+            step_checks,
+            tuple(dict.fromkeys(facts.cautions)),
+            facts.box,
+        )
+
+    def baselines(
+        self,
+        process: Process,
+        states: Sequence[State],
+        weight: sp.Expr,
+        carried: list[State],
+        controls: list[sp.Expr],
+    ) -> sp.Expr:
+        """A step's weight has mean 0 given the past, so times anything past it is a control.
+
+        Returns the part that makes the weights causal: costs before a step get none of its weight.
+        """
+        causal, fixed = [], {*self.model.parameters, HORIZON, WARM_UP}
+        fixed |= {STEP} if process.steps is not None else set()
+        for number, past in enumerate([STEP, *(state.symbol for state in states)]):
+            share = slope_in(self.expr, past) if past in additive(process) else sp.nan
+            known = share is not sp.nan and symbols_in(share) <= fixed
+            if known or len(controls) < _MOST_CONTROLS:
+                symbol = sp.Symbol(f"_control{number}", real=True)
+                carried.append(State(symbol, sp.S.Zero, symbol + past * weight))
+                causal += [share * symbol] * known
+                controls += [symbol] * (not known)
+        return sp.Add(*causal)
+
+
+def additive(process: Process) -> frozenset[sp.Symbol]:
+    """The states that only add up: nothing else that happens depends on them."""
+    increments = {s.symbol: s.next - s.symbol for s in process.states}
+    return frozenset(
+        state.symbol
+        for state in process.states
+        if increments[state.symbol] != 0
+        if state.symbol
+        not in symbols_of_all(
+            [
+                increments[state.symbol],
+                *(other.next for other in process.states if other is not state),
+                *(arg for draw in process.draws for arg in draw.args),
+                sp.S(process.until or 0),
+            ]
+        )
+    )
+
+
+def _moved(thresholds: Sequence[Threshold], substitution: Substitution) -> list[Threshold]:
+    return [replace(threshold, g=substitution(threshold.g)) for threshold in thresholds]
+
+
+def _live(checks: Sequence[Check]) -> tuple[Check, ...]:
+    return tuple(dict.fromkeys(check for check in checks if check.condition != 0))

@@ -1,0 +1,162 @@
+"""Cut a threshold into smooth pieces, and solve each for one input."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import sympy as sp
+
+from symgrad.estimators.facts import EXACT, Facts, smooth_symbols
+from symgrad.estimators.records import Refused, Stage, Threshold
+from symgrad.estimators.surfaces import roots_in, vanishes
+from symgrad.estimators.tangent import Tangent, slope_in
+from symgrad.estimators.thresholds import oriented
+from symgrad.formula.dag import nodes, outermost, substitute, symbols_in
+from symgrad.formula.switches import Absolute, Extremum, Floor, Sign, Switch, Where
+from symgrad.models.draws import call, domain
+from symgrad.models.nodes import bound_symbol, root_if_any
+from symgrad.models.records import Variable, descendants
+
+WHOLE = sp.Symbol("_whole", real=True)  # Runs over the integers in a piece that repeats.
+FAR = sp.Rational(1, 2**50)  # A level that no draw comes nearer to an end than.
+MOST_PIECES = 64
+_MOST_TRIES = 8
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The surface g = 0. If it repeats, WHOLE is floor(`index`) at the points that lie on it."""
+
+    g: sp.Expr
+    index: sp.Expr | None = None
+
+
+@dataclass(frozen=True)
+class Crossing:
+    piece: Piece
+    variable: Variable
+    roots: tuple[sp.Expr, ...] = field(compare=False)
+    slope: sp.Expr = field(compare=False)
+
+
+class _Unsolved(Exception):
+    pass
+
+
+def alternatives(node: sp.Expr, symbols: frozenset[sp.Symbol]) -> tuple[sp.Expr, ...]:
+    """The smooth values that a switch takes, as far as `symbols` decide between them."""
+    if isinstance(node, Extremum):
+        others = [arg for arg in node.args if not symbols_in(arg) & symbols]
+        return (*(a for a in node.args if a not in others), *([node.func(*others)] if others else []))
+    if isinstance(node, Absolute | Where):
+        return node.args[1:] or (node.args[0], -node.args[0])
+    return (sp.S.One, sp.S.NegativeOne if isinstance(node, Sign) else sp.S.Zero)
+
+
+def _smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
+    def splits(node: sp.Expr) -> bool:
+        return isinstance(node, Switch) and symbol in symbols_in(node)
+
+    node = next(iter(outermost(piece.g, splits)), None)
+    if node is None:
+        yield from _unwound(piece, symbol)
+    elif isinstance(node, Floor):
+        if piece.index is not None:
+            raise _Unsolved
+        yield from _smooth_pieces(Piece(substitute(piece.g, {node: WHOLE}), node.args[0]), symbol)
+    else:
+        for value in alternatives(node, frozenset([symbol])):
+            yield from _smooth_pieces(Piece(substitute(piece.g, {node: value}), piece.index), symbol)
+
+
+def _unwound(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
+    """Turn a condition on a sine into conditions on its angle, one in each period."""
+    waves = [n for n in nodes([piece.g]) if isinstance(n, sp.sin | sp.cos) and symbol in symbols_in(n)]
+    heights = roots_in(piece.g, waves[0]) if len(waves) == 1 and piece.index is None else None
+    if heights is None or any(symbol in symbols_in(height) for height in heights):
+        yield piece
+        return
+    angle = waves[0].args[0] - (sp.pi / 2 if isinstance(waves[0], sp.sin) else 0)
+    for height in heights:
+        for side in (1, -1):
+            turns = (angle + side * sp.acos(height)) / (2 * sp.pi)
+            yield from _smooth_pieces(Piece(turns - WHOLE, turns + sp.S.Half), symbol)
+
+
+class Solver:
+    def __init__(self, stage: Stage, tangent: Tangent, facts: Facts) -> None:
+        self.stage, self.tangent, self.facts = stage, tangent, facts
+        self.work = 0
+
+    def crossings(self, threshold: Threshold) -> list[Crossing]:
+        g, self.work = threshold.g, 0
+        piece = Piece(g - WHOLE, g + sp.S.Half) if threshold.kind == "lattice" else Piece(g)
+        try:
+            return self.solve(piece, frozenset())
+        except _Unsolved:
+            raise Refused(f"{threshold.text} cannot be solved for any input") from None
+
+    def solve(self, piece: Piece, flat: frozenset[sp.Symbol]) -> list[Crossing]:
+        """Covers the part of the surface on which it does not depend on the inputs `flat`."""
+        facts, g = self.facts, piece.g
+        if facts.is_stepwise(g, flat) or facts.sign(g) or vanishes(self.tangent(g), facts):
+            return []
+        for variable in self.candidates(g, flat):
+            try:
+                return list(self.solve_for(piece, variable, flat))
+            except _Unsolved:
+                continue
+        raise _Unsolved
+
+    def candidates(self, g: sp.Expr, flat: frozenset[sp.Symbol]) -> list[Variable]:
+        free, variables = smooth_symbols(g) - flat, self.stage.variables
+        usable = [
+            variable
+            for variable in reversed(variables)
+            if variable.continuous and variable.symbol in free
+            if not descendants(variables, variable.symbol) & symbols_in(g)
+        ]
+        return sorted(usable[:_MOST_TRIES], key=lambda variable: self.rank(g, variable))
+
+    def rank(self, g: sp.Expr, variable: Variable) -> tuple[object, ...]:
+        """Best is an input that always matters, moves g one way, and spreads it most."""
+        ranges, at = self.facts.knowledge.ranges(EXACT), self.facts.probes.at
+        slope = slope_in(g, variable.symbol)
+        size = np.abs(at(slope) + np.zeros(self.facts.probes.size))
+        spread = np.subtract(*np.quantile(at(variable.symbol), [0.75, 0.25]))
+        gaps = (gap for low, arg, high in domain(variable) for gap in (arg - low, high - arg))
+        may_collapse = not all(gap.has(sp.oo) or ranges(gap).sign for gap in gaps)
+        return (
+            may_collapse or variable.frailty,
+            bool(np.any(size == 0)),
+            ranges(slope).sign is None,
+            -float(np.median(np.nan_to_num(size)) * spread),
+        )
+
+    def solve_for(self, whole: Piece, variable: Variable, flat: frozenset[sp.Symbol]) -> Iterator[Crossing]:
+        symbol = variable.symbol
+        for piece in _smooth_pieces(whole, symbol):
+            self.work += 1
+            if self.work > 4 * MOST_PIECES:
+                raise _Unsolved
+            if symbol not in symbols_in(piece.g):
+                yield from self.solve(piece, flat)
+            elif not self.facts.sign(piece.g) and not vanishes(self.tangent(piece.g), self.facts):
+                piece = Piece(oriented(piece.g)[0], piece.index)
+                slope = slope_in(piece.g, symbol)
+                yield Crossing(piece, variable, self.roots(piece.g, variable, slope), slope)
+                if not self.facts.never_zero(slope):
+                    yield from self.solve(piece, flat | {symbol})
+
+    def roots(self, g: sp.Expr, variable: Variable, slope: sp.Expr) -> tuple[sp.Expr, ...]:
+        symbol, facts = variable.symbol, self.facts
+        powers = [n for n in nodes([g]) if n.is_Pow and not n.exp.is_Number and symbol in symbols_in(n.base)]
+        # A negative base under an exponent that turns out whole has roots that algebra misses.
+        found = roots_in(g, symbol) if all(facts.nonnegative(p.base) for p in powers) else None
+        if found is not None:
+            return tuple(found)
+        if not (facts.nonnegative(slope) or facts.nonnegative(-slope)):
+            raise _Unsolved
+        unknown = bound_symbol("x")
+        ends = (call(variable, "quantile", level) for level in (FAR, 1 - FAR))
+        return (root_if_any(substitute(g, {symbol: unknown}), unknown, *ends),)

@@ -1,0 +1,143 @@
+"""The gradient of one output in one parameter by one method, or why there is none."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import sympy as sp
+
+from symgrad.derive.records import Refusal
+from symgrad.errors import InputError, NotApplicableError
+from symgrad.estimators.assembly import METHODS, Quantity
+from symgrad.estimators.convexity import consistency_objection
+from symgrad.estimators.cycles import by_cycles
+from symgrad.estimators.facts import Facts, Knowledge
+from symgrad.estimators.fd import carrying_parameters
+from symgrad.estimators.records import Estimator, Options, Refused, TooLarge
+from symgrad.estimators.tails import require_integrable
+from symgrad.formula.budget import OutOfTime, budget
+from symgrad.models.records import Model
+
+DERIVATION_SECONDS = 120
+UNBIASED = tuple(name for name in METHODS if name != "fd")
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """`model` is the form that is run: for a steady state it may be that of one cycle."""
+
+    output: str
+    wrt: sp.Symbol
+    method: str
+    model: Model
+    estimators: tuple[Estimator, ...]  # One for each of the output's quantities.
+    cautions: tuple[str, ...] = ()
+    details: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def subject(self) -> str:
+        return f"{self.output}, gradient in {self.wrt}"
+
+    @property
+    def content(self) -> object:
+        """Equal for two methods that come to the same estimator."""
+        return [(self.model, e.term, e.carried, [c.branches for c in e.changes]) for e in self.estimators]
+
+
+class Analysis:
+    """Derives each entry once."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._knowledge: dict[Model, Knowledge] = {}
+        self._quantities: dict[tuple[Model, sp.Expr], Quantity] = {}
+        self._entries: dict[tuple[object, ...], Entry | Refusal] = {}
+
+    def knowledge(self, model: Model) -> Knowledge:
+        if model not in self._knowledge:
+            knowledge = Knowledge(model)
+            try:
+                knowledge.probes.values  # noqa: B018
+            except ValueError as error:
+                raise InputError(str(error)) from None
+            self._knowledge[model] = knowledge
+        return self._knowledge[model]
+
+    def entry(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry | Refusal:
+        key = (output, wrt, method, options.branches, options.step)
+        if key not in self._entries:
+            try:
+                with budget(DERIVATION_SECONDS):
+                    self._entries[key] = self._derive(output, wrt, method, options)
+            except TooLarge as refusal:
+                if options.frugal:
+                    return Refusal(str(refusal))
+                self._entries[key] = Refusal(str(refusal))
+            except Refused as refusal:
+                self._entries[key] = Refusal(str(refusal))
+            except (OutOfTime, RecursionError):
+                self._entries[key] = Refusal("the model is too large or too deeply nested to derive it")
+        return self._entries[key]
+
+    def required(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry:
+        entry = self.entry(output, wrt, method, options)
+        if isinstance(entry, Refusal):
+            raise NotApplicableError(
+                f"{method} does not apply to {output} in {wrt}: {entry.reason}. "
+                + self.advice(output, wrt, method, options)
+            )
+        return entry
+
+    def advice(self, output: str, wrt: sp.Symbol, failed: str, options: Options) -> str:
+        others = (self.entry(output, wrt, m, options) for m in UNBIASED if m != failed)
+        found = next((entry for entry in others if isinstance(entry, Entry)), None)
+        if found:
+            return f"Use {found.method}, or auto."
+        return "No unbiased method applies. fd gives a biased estimate."
+
+    def _derive(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry:
+        process = self.model.process
+        if method == "fd":
+            return self._on(self._carrying, output, wrt, method, options)
+        if process is None or not process.steady:
+            return self._on(self.model, output, wrt, method, options)
+        entry = self._on(self.model, output, wrt, method, options) if method != "score" else None
+        # Weights add up along a chain without bound, so they need its regenerations.
+        if entry is None or any(c.weight != 0 for e in entry.estimators for c in e.changes):
+            entry = self._on(self._cycles, output, wrt, method, options)
+            return replace(entry, details={"steady_state": "regenerative cycles"})
+        details = {"steady_state": "time average"}
+        if method != "ipa":
+            return replace(entry, details=details)
+        facts = Facts(self.knowledge(self.model))
+        objection = consistency_objection(self.model, output, wrt, facts)
+        details["consistency"] = "assumed" if objection else "established"
+        doubt = [f"consistency of the time average is assumed, not established: {objection}"]
+        return replace(entry, details=details, cautions=(*entry.cautions, *doubt * bool(objection)))
+
+    @cached_property
+    def _carrying(self) -> Model:
+        return carrying_parameters(self.model)
+
+    @cached_property
+    def _cycles(self) -> Model:
+        return by_cycles(self.model, self.knowledge(self.model))
+
+    def _on(self, model: Model, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry:
+        estimators = []
+        for expr in model.outputs[output].quantities:
+            if (model, expr) not in self._quantities:
+                self._quantities[model, expr] = Quantity(self.knowledge(model), expr)
+            estimators.append(self._quantities[model, expr].estimator(wrt, method, options))
+        cautions = tuple(dict.fromkeys(c for estimator in estimators for c in estimator.cautions))
+        return Entry(output, wrt, method, model, tuple(estimators), cautions)
+
+    def doubts_about(self, output: str) -> Iterator[str]:
+        """Whether the output's own mean and variance exist."""
+        facts = Facts(self.knowledge(self.model))
+        for expr in () if self.model.process else self.model.outputs[output].quantities:
+            try:
+                require_integrable(expr, "it", self.model.inputs, facts)
+            except Refused as refusal:
+                yield f"{output}: its mean may not exist: {str(refusal).removeprefix('it ')}"
+        yield from (f"{output}: {caution}" for caution in facts.cautions)

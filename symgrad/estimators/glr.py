@@ -1,0 +1,174 @@
+"""The generalized likelihood ratio method: push some inputs so that the thresholds stand still.
+
+The push changes their law, which the weight d and the boundary terms make up for. Unbiased if the
+push is continuous and d is integrable. It works on the inputs' densities, so it needs no inverse
+CDF. Peng, Fu, Hu, L'Ecuyer and Tuffin, "Generalized Likelihood Ratio Method for Stochastic Models
+with Uniform Random Numbers As Inputs", 2020.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from symgrad.derive.glr_weights import solve_linear
+from symgrad.derive.pathwise import empty_points
+from symgrad.distributions.declaration import X
+from symgrad.estimators import input_formulas
+from symgrad.estimators.facts import Facts, jumps
+from symgrad.estimators.glr_ends import boundary_terms
+from symgrad.estimators.glr_maps import candidate_maps, independent
+from symgrad.estimators.ipa import followers, require_regular
+from symgrad.estimators.records import Change, Inversion, Options, Refused, Stage
+from symgrad.estimators.score import with_scores
+from symgrad.estimators.spa import require_spread
+from symgrad.estimators.tangent import Tangent
+from symgrad.estimators.thresholds import singular_where
+from symgrad.estimators.validity import moving_thresholds, note_fine_points, require_continuity
+from symgrad.formula.calculus import derivative, is_closed
+from symgrad.formula.dag import Substitution, nodes, symbols_in, written_size
+from symgrad.formula.switches import Maximum
+from symgrad.formula.tidy import tidy
+from symgrad.models.draws import at_arguments
+from symgrad.models.records import Variable, ancestors, descendants
+
+MOST_VARIANTS = 6
+MOST_TRIES = 10
+_LARGEST_ENTRY = 4000
+
+
+def derive_glr(stage: Stage, facts: Facts, options: Options) -> list[Change]:
+    """One change for each choice of inputs that is valid."""
+    # An input with no simple pathwise derivative is held, since d would have to differentiate it.
+    follow = followers(stage, input_formulas.has_simple_pathwise)
+    follow -= {variable.symbol for variable in stage.variables if variable.frailty}
+    base = Tangent(stage.variables, stage.seeds, follow)
+    moving = [t for t in moving_thresholds(stage, base, facts) if not t.doubtful]
+    if not moving:
+        require_continuity(stage, base, facts)
+        require_regular(stage, base, facts)
+        return [with_scores(stage, base, facts)]
+    note_fine_points(stage, base, facts)
+    when = Maximum(0, *(threshold.when for threshold in moving))
+    found: dict[object, tuple[Change, Facts]] = {}
+    reasons = []
+    for g, over in _choices(stage, base, facts):
+        trial = Facts(facts.knowledge)
+        try:
+            inversion = _inversion(stage, base, trial, g, over)
+            pushes = frozenset(p for p in zip(over, inversion.rho, strict=True) if p[1] != 0)
+            if pushes not in found:
+                found[pushes] = (_change(stage, base, trial, inversion, when), trial)
+        except Refused as refusal:
+            reasons.append(f"over {', '.join(str(v.symbol) for v in over)}, {refusal}")
+        sound = [pair for pair in found.values() if not pair[1].cautions]
+        if len(sound) == (1 if facts.knowledge.model.process else MOST_VARIANTS):
+            break
+    if not found:
+        raise Refused(reasons[0] if reasons else f"no input can hold {moving[0].text} still")
+    kept = sound or list(found.values())[:1]
+    for _, trial in kept:
+        facts.absorb(trial)
+    return [change for change, _ in kept]
+
+
+def _push(stage: Stage, base: Tangent, variable: Variable) -> Tangent:
+    return Tangent(stage.variables, {variable.symbol: sp.S.One}, base.follow)
+
+
+def _choices(
+    stage: Stage, base: Tangent, facts: Facts
+) -> Iterator[tuple[tuple[sp.Expr, ...], tuple[Variable, ...]]]:
+    """Square maps with an invertible Jacobian. The first inverts the earliest inputs."""
+    asked, at = facts.knowledge.model.glr, facts.probes.at
+    by_symbol = {variable.symbol: variable for variable in stage.variables}
+    named = [by_symbol[symbol] for symbol in asked.over if symbol in by_symbol]
+    for rows in [Substitution(stage.following or {}).of_all(asked.g)] if asked.g else candidate_maps(stage, facts):
+        inputs = named or [v for v in ancestors(stage.variables, rows) if v.continuous and not v.frailty]
+        slopes = [_push(stage, base, variable).of_all(rows) for variable in inputs]
+        values = np.array([[at(s) + np.zeros(facts.probes.size) for s in column] for column in slopes])
+        if not values.size:
+            continue
+        # The probe at which most entries are alive shows the rank.
+        columns = np.nan_to_num(values[..., np.argmax((np.abs(values) > 0).sum(axis=(0, 1)))])
+        count = len(inputs)
+        starts = [0] if named else [0, *range(count - 1, 0, -1)][:MOST_TRIES]
+        picks = (independent(columns, [*range(k, count), *range(k)]) for k in starts)
+        for chosen in dict.fromkeys(tuple(sorted(pick)) for pick in picks):
+            if not chosen and named:
+                raise Refused(f"the Jacobian of g in {', '.join(map(str, asked.over))} is singular")
+            simplest = sorted(range(len(rows)), key=lambda k: len(symbols_in(rows[k]) & by_symbol.keys()))
+            kept = sorted(independent(columns[list(chosen)].T, simplest))
+            if chosen:
+                yield tuple(rows[k] for k in kept), tuple(inputs[k] for k in chosen)
+
+
+def _inversion(
+    stage: Stage, base: Tangent, facts: Facts, g: Sequence[sp.Expr], over: Sequence[Variable]
+) -> Inversion:
+    def tidied(expr: sp.Expr) -> sp.Expr:
+        return tidy(expr, facts.region) if written_size(expr) < 300 else expr
+
+    pushes, speeds = [_push(stage, base, variable) for variable in over], base.of_all(g)
+    jacobian = tuple(tuple(push(row) for push in pushes) for row in g)
+    if len(g) != len(over) or max(map(written_size, (*speeds, *sum(jacobian, ())))) > _LARGEST_ENTRY:
+        raise Refused("the Jacobian is singular, or too large to invert")
+    rho = tuple(map(tidied, solve_linear(jacobian, speeds)))
+    pushed = {variable.symbol for variable, speed in zip(over, rho, strict=True) if speed != 0}
+    moved = pushed.union(*(descendants(stage.variables, symbol) for symbol in pushed))
+    for node in nodes(rho):
+        if jumps(node) and symbols_in(node) & moved:
+            raise Refused(f"the Jacobian has a kink, so r jumps at {facts.describe(node)}")
+    terms = [
+        -tidied(push(speed) + speed * _log_slope(variable))
+        for push, speed, variable in zip(pushes, rho, over, strict=True)
+        if speed != 0
+    ]
+    for node in nodes(rho):
+        pole = singular_where(node, facts)
+        if pole is not None and symbols_in(pole) and not facts.sign(pole):
+            raise Refused(f"the Jacobian may be singular: r has a pole where {facts.describe(pole)} = 0")
+    for variable, speed in zip(over, rho, strict=True):
+        for node in nodes([speed * _log_slope(variable)] if speed != 0 else []):
+            pole = singular_where(node, facts)
+            if pole is not None and variable.symbol in symbols_in(pole) and not facts.sign(pole):
+                facts.cautions.append(f"d may have a pole where {facts.describe(pole)} = 0, and a large variance")
+    return Inversion(tuple(over), tuple(g), jacobian, rho, sp.Add(*terms))
+
+
+def _log_slope(variable: Variable) -> sp.Expr:
+    shape = variable.family.shape
+    slope = derivative(shape.log_kernel, X)
+    if not is_closed(slope) or empty_points(variable.family).points:
+        raise Refused(f"the density of {variable.symbol} has gaps, or no derivative in closed form")
+    return at_arguments(variable, tidy(slope, shape.region))
+
+
+def _change(stage: Stage, base: Tangent, facts: Facts, inversion: Inversion, when: sp.Expr) -> Change:
+    def pushing(scale: sp.Expr) -> Tangent:
+        pairs = zip(inversion.over, inversion.rho, strict=True)
+        pushes = {variable.symbol: -scale * speed for variable, speed in pairs}
+        return Tangent(stage.variables, {**stage.seeds, **pushes}, base.follow)
+
+    tangent = pushing(sp.S.One)
+    for row in inversion.g:
+        _settle(row, tangent)
+    require_continuity(stage, tangent, facts)
+    require_regular(stage, tangent, facts)
+    for variable in inversion.over:
+        require_spread(variable, facts)
+    change = with_scores(stage, tangent if when == 1 else pushing(when), facts)
+    ends = [replace(b, weight=when * b.weight) for b in boundary_terms(stage, facts, inversion)]
+    weight = change.weight + when * inversion.d + sp.Add(*(branch.weight for branch in ends))
+    return Change(change.tangents, weight, (*change.branches, *ends), inversion)
+
+
+def _settle(g: sp.Expr, tangent: Tangent) -> None:
+    """Record that g stands still, and so do the parts that it is a fixed function of."""
+    while not g.is_Symbol:
+        tangent.known[g] = sp.S.Zero
+        live = [arg for arg in g.args if symbols_in(arg)]
+        if len(live) != 1 or not (g.is_Add or g.is_Mul or isinstance(g, sp.log | sp.exp)):
+            return
+        g = live[0]

@@ -1,0 +1,120 @@
+"""Infinitesimal perturbation analysis: differentiate along the path.
+
+Unbiased if every input that the parameter affects has a pathwise derivative, and the output is
+continuous in the parameter with an integrable derivative.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from symgrad.derive.records import Pathwise
+from symgrad.estimators import input_formulas
+from symgrad.estimators.facts import Facts
+from symgrad.estimators.records import Change, Options, Refused, Stage
+from symgrad.estimators.tails import require_integrable
+from symgrad.estimators.tangent import Tangent
+from symgrad.estimators.validity import require_continuity
+from symgrad.formula.dag import nodes, symbols_in
+from symgrad.derive.family import Derivatives
+from symgrad.models.draws import call
+from symgrad.models.nodes import PythonCall
+from symgrad.models.records import Variable
+from symgrad.numerics.base import Array, BiasedMethodError
+from symgrad.numerics.payoffs import check_slope
+
+# The ratio of a pathwise derivative's mean square to its squared mean size, beyond which a few
+# draws carry it all.
+_USELESS_SPREAD = 300
+
+
+def derive_ipa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
+    everything = {variable.symbol for variable in stage.variables}
+    return [Change(along_paths(stage, everything, facts).of_all(stage.tracked))]
+
+
+def _has_pathwise(derivatives: Derivatives) -> bool:
+    return isinstance(derivatives.pathwise, Pathwise)
+
+
+def followers(stage: Stage, usable: Callable[[Derivatives], bool] = _has_pathwise) -> set[sp.Symbol]:
+    """The inputs that have a pathwise derivative in every argument that may move."""
+    movers = stage.seeds.keys() | {variable.symbol for variable in stage.variables}
+    return {
+        variable.symbol
+        for variable in stage.relevant
+        if variable.continuous
+        if all(
+            usable(derivatives)
+            for derivatives, arg in input_formulas.derivatives_of(variable)
+            if symbols_in(arg) & movers
+        )
+    }
+
+
+def along_paths(stage: Stage, follow: set[sp.Symbol], facts: Facts) -> Tangent:
+    """The derivative with these inputs following their laws, once it is known to be valid."""
+    tangent = Tangent(stage.variables, stage.seeds, follow)
+    tangent.of_all(variable.symbol for variable in stage.relevant)
+    require_continuity(stage, tangent, facts)
+    require_regular(stage, tangent, facts)
+    return Tangent(stage.variables, stage.seeds, follow, in_noise=True)
+
+
+def require_regular(stage: Stage, tangent: Tangent, facts: Facts) -> None:
+    for slope in tangent.of_all(stage.tracked):
+        require_integrable(slope, "the derivative", stage.relevant, facts)
+    for variable in stage.relevant:
+        if variable.symbol in tangent.follow:
+            _caution_if_spiked(variable, tangent, facts)
+    for node in nodes(stage.tracked):
+        if isinstance(node, PythonCall) and tangent(node) != 0:
+            _refuse_found_jump(node, tangent, facts)
+
+
+def _caution_if_spiked(variable: Variable, tangent: Tangent, facts: Facts) -> None:
+    """Between far-apart modes, draws that never occur move fast enough to carry the gradient."""
+    x, level = sp.symbols("_x _level")
+    first = {symbol: np.ravel(value)[0] for symbol, value in facts.probes.values.items()}
+    for derivatives, _ in tangent.moving_arguments(variable):
+        if not isinstance(derivatives.pathwise, Pathwise) or derivatives.pathwise.role:
+            continue
+        at = facts.probes.evaluator({**first, level: np.linspace(0.002, 0.998, 250)})
+        knots = at(call(variable, "quantile", level))
+        edges = np.interp(np.linspace(0, knots.size - 1, 8 * knots.size), range(knots.size), knots)
+        at = facts.probes.evaluator({**first, x: (edges[1:] + edges[:-1]) / 2})
+        mass = at(call(variable, "pdf", x)) * np.diff(edges)
+        speed = np.abs(at(call(variable, f"pathwise_{derivatives.symbol}", x)))
+        with np.errstate(all="ignore"):
+            spread = np.nansum(mass * speed * speed) / np.nansum(mass * speed) ** 2
+        if spread > _USELESS_SPREAD or np.any((mass == 0) & (np.diff(edges) > 0)):
+            facts.cautions.append(
+                f"{variable.place}: most of its pathwise derivative in {derivatives.symbol} sits in "
+                "draws that hardly ever occur, so the estimate and its error bar cannot be trusted"
+            )
+
+
+def _refuse_found_jump(node: PythonCall, tangent: Tangent, facts: Facts) -> None:
+    """Walk from one probe to another in the moving arguments, and compare rises with slopes."""
+    place = sp.Symbol("_place", real=True)
+    values = [facts.probes.at(arg) + np.zeros(facts.probes.size) for arg in node.args]
+    order = np.argsort(facts.probes.at(node) + np.zeros(facts.probes.size))
+    for first, last in zip(order[:3], order[::-1], strict=False):
+        line = [
+            sp.Float(v[first]) + (sp.Float(v[last] - v[first]) * place if tangent(arg) != 0 else 0)
+            for v, arg in zip(values, node.args, strict=True)
+        ]
+        height = node.func(*line)
+        slope = Tangent((), {place: sp.S.One})(height)
+
+        def along(expr: sp.Expr, t: Array) -> Array:
+            return facts.probes.evaluator({place: t})(expr) + 0 * t
+
+        try:
+            check_slope(partial(along, height), partial(along, slope), np.linspace(0, 1, 400))
+        except BiasedMethodError:
+            raise Refused("the Python function jumps") from None
+        except ValueError:
+            raise Refused("the derivative given is not that of the Python function") from None

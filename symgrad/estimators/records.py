@@ -1,0 +1,106 @@
+"""What a method is given, and what it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import sympy as sp
+
+from symgrad.formula.intervals import Interval
+from symgrad.models.records import Check, State, Variable
+
+
+class Refused(Exception):
+    """The method would be biased, or cannot be derived. The text names the term at fault."""
+
+
+class TooLarge(Refused):
+    """The program would be too large to be of use."""
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A formula jumps where `g` is zero, or for a lattice where it is whole, or has a pole there."""
+
+    g: sp.Expr
+    kind: Literal["jump", "lattice", "pole"]
+    text: str
+    when: sp.Expr = sp.S.One  # A condition on the step, outside which it has no effect.
+    doubtful: bool = False  # A pole that was neither found nor ruled out.
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Inputs drawn once, and what is computed from them: a static model, a start, or one step."""
+
+    variables: tuple[Variable, ...]
+    relevant: tuple[Variable, ...]  # Those that `tracked` depends on.
+    results: tuple[sp.Expr, ...]
+    tracked: tuple[sp.Expr, ...]  # The results whose derivatives are wanted.
+    following: Mapping[sp.Symbol, sp.Expr] | None = None  # In a step, each state's next value.
+    thresholds: tuple[Threshold, ...] = ()
+    kinks: tuple[sp.Expr, ...] = ()
+    wrt: sp.Symbol = sp.S.Zero
+    # The derivatives of the parameter and of the old state.
+    seeds: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Adds weight * (the output from `plus` - the output from `minus`), each a stage's results."""
+
+    weight: sp.Expr
+    plus: tuple[sp.Expr, ...]
+    minus: tuple[sp.Expr, ...]
+    text: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """How GLR holds `g` still: by pushing the inputs `over` at the speeds `-rho`."""
+
+    over: tuple[Variable, ...]
+    g: tuple[sp.Expr, ...]
+    jacobian: tuple[tuple[sp.Expr, ...], ...]
+    rho: tuple[sp.Expr, ...]
+    d: sp.Expr
+
+
+@dataclass(frozen=True)
+class Change:
+    """A stage's part of a derivative: tangent + output * weight + branches. `weight` has mean 0."""
+
+    tangents: tuple[sp.Expr, ...]
+    weight: sp.Expr = sp.S.Zero
+    branches: tuple[Branch, ...] = ()
+    inversion: Inversion | None = None
+
+
+@dataclass(frozen=True)
+class Options:
+    branches: int | None = None  # Follow this many at random, and not all.
+    step: float = 0.01  # Of finite differences, relative to the parameter.
+    frugal: bool = False  # Give up early on a large program, since others are being tried.
+    max_steps: int = 100_000
+    sampler: str = "random"
+    backend: str = "numpy"
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """The derivative of one quantity's mean in one parameter is the mean of `term`.
+
+    For a process, `term` is a formula in the final states and `carried` values, to which the run
+    adds the branches of the start and of each step. Any multiple of a control may be taken off.
+    """
+
+    method: str
+    term: sp.Expr
+    controls: tuple[sp.Expr, ...]
+    changes: tuple[Change, ...]  # Of the start and the step, or of a static model's variants.
+    carried: tuple[State, ...] = ()
+    checks: tuple[Check, ...] = ()
+    step_checks: tuple[Check, ...] = ()
+    cautions: tuple[str, ...] = ()
+    # The parameter values for which the analysis holds.
+    box: Mapping[sp.Symbol, Interval] = field(default_factory=dict)

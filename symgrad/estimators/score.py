@@ -1,0 +1,66 @@
+"""The score function method: hold the inputs, and weight the output by the change in their law.
+
+Unbiased, with a boundary term wherever the support or a jump of a density moves, unless the
+parameter itself moves a jump of the output.
+"""
+
+import sympy as sp
+
+from symgrad.derive.family import Derivatives
+from symgrad.derive.records import Atom
+from symgrad.estimators import input_formulas
+from symgrad.estimators.facts import Facts
+from symgrad.estimators.ipa import along_paths, followers
+from symgrad.estimators.records import Branch, Change, Options, Refused, Stage
+from symgrad.estimators.tangent import Tangent, scaled
+from symgrad.formula.switches import Absolute, Equal, Less, Where
+from symgrad.models.draws import at_arguments, domain, on_boundary, support, within, world
+from symgrad.models.records import Check, Variable
+
+_NUDGE = sp.Rational(1, 2**40)
+
+
+def derive_score(stage: Stage, facts: Facts, _: Options) -> list[Change]:
+    return [with_scores(stage, along_paths(stage, set(), facts), facts)]
+
+
+def derive_ipa_and_score(stage: Stage, facts: Facts, _: Options) -> list[Change]:
+    """Score for the inputs that have no pathwise derivative, and IPA for the rest."""
+    return [with_scores(stage, along_paths(stage, followers(stage), facts), facts)]
+
+
+def with_scores(stage: Stage, tangent: Tangent, facts: Facts) -> Change:
+    """The tangent, and the change in the law of each input that it holds."""
+    weights, branches = [], []
+    for variable, derivatives, speed in tangent.held(stage.relevant):
+        weights.append(scaled(input_formulas.score(variable, derivatives), speed))
+        _watch_boundary(variable, derivatives, speed, facts)
+        for atom in derivatives.atoms:
+            branches.append(_boundary_term(stage, variable, atom, speed, facts))
+            weights.append(branches[-1].weight)
+    return Change(tangent.of_all(stage.tracked), sp.Add(*weights), tuple(branches))
+
+
+def _watch_boundary(variable: Variable, derivatives: Derivatives, speed: sp.Expr, facts: Facts) -> None:
+    low, arg, high = domain(variable)[variable.family.symbols.index(derivatives.symbol)]
+    message = (
+        f"{variable.place}: {derivatives.symbol} = {facts.describe(arg)} is on the boundary of its "
+        "domain, where values that never occur gain probability and the score misses them. Use mvd"
+    )
+    facts.checks.append(Check(on_boundary(low, arg, high) * (1 - Equal(speed, 0)), message, "biased"))
+
+
+def _boundary_term(stage: Stage, variable: Variable, atom: Atom, speed: sp.Expr, facts: Facts) -> Branch:
+    place, (low, high) = at_arguments(variable, atom.place), support(variable)
+    subject = f"{variable.place}: its support moves at {facts.describe(place)}"
+    if atom.mass is None:
+        raise Refused(f"{subject}, where the density has no known limit")
+    mass = Where(within(low, place, high, closed=True), at_arguments(variable, atom.mass), 0)
+    message = f"{subject}, where the density is infinite. Use ipa or spa"
+    facts.checks.append(Check(1 - Less(Absolute(mass), sp.oo), message, "biased"))
+    # The output may jump at the end itself, so take it from just inside.
+    gap = _NUDGE * (Absolute(place) + Absolute(variable.symbol - place))
+    inside = place + gap * ((place == low) - (place == high))
+    moved = world(stage.variables, {variable.symbol: inside})
+    text = f"boundary term at {variable.symbol} = {facts.describe(place)}"
+    return Branch(mass * speed, moved.of_all(stage.results), stage.results, text)

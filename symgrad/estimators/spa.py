@@ -1,0 +1,142 @@
+"""Smoothed perturbation analysis: IPA, and a term for each threshold that the parameter moves.
+
+The threshold is solved for one input, and the output's jump across it is weighted by that input's
+density and the threshold's speed. It need not be monotone. Poles are refused.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import sympy as sp
+
+from symgrad.estimators.crossings import WHOLE, Crossing, Solver
+from symgrad.estimators.facts import Facts, jumps
+from symgrad.estimators.ipa import followers, require_regular
+from symgrad.estimators.records import Branch, Change, Options, Stage, TooLarge
+from symgrad.estimators.score import with_scores
+from symgrad.estimators.tangent import Tangent
+from symgrad.estimators.validity import moving_thresholds, note_fine_points, refuse_moving
+from symgrad.formula.dag import Substitution, nodes, outermost, substitute, symbols_in
+from symgrad.formula.switches import Absolute, Equal, Floor, Less, Maximum, Minimum, Where
+from symgrad.models.draws import at_arguments, call, domain, on_boundary, support, within, world
+from symgrad.models.nodes import random
+from symgrad.models.records import Check, Variable, descendants
+
+MOST_NODES = 60_000
+_ASIDE = sp.Rational(1, 2**30)  # How far beside the threshold its two sides are taken.
+
+
+def derive_spa(stage: Stage, facts: Facts, options: Options) -> list[Change]:
+    tangent = Tangent(stage.variables, stage.seeds, followers(stage))
+    moving = moving_thresholds(stage, tangent, facts)
+    refuse_moving([threshold for threshold in moving if threshold.kind == "pole"], stage, facts)
+    note_fine_points(stage, tangent, facts)
+    require_regular(stage, tangent, facts)
+    if len(moving) * len(nodes(stage.results)) > MOST_NODES // (8 if options.frugal else 1):
+        raise TooLarge(f"its {len(moving)} moving thresholds make too large a program")
+    solver = Solver(stage, tangent, facts)
+    active: dict[Crossing, sp.Expr] = {}
+    for threshold in moving:
+        for crossing in solver.crossings(threshold) if threshold.kind != "pole" else ():
+            active[crossing] = Maximum(active.get(crossing, 0), threshold.when)
+    change = with_scores(stage, tangent, facts)
+    branches = [
+        branch
+        for number, crossing in enumerate(active)
+        for branch in _branches(stage, tangent, facts, crossing, active, number)
+    ]
+    return [Change(change.tangents, change.weight, (*change.branches, *branches))]
+
+
+def require_spread(variable: Variable, facts: Facts) -> None:
+    """A law on the boundary of its domain, like a gamma of shape 0, has no density to use."""
+    collapsed = Maximum(0, *(on_boundary(*ends) for ends in domain(variable)))
+    message = f"{variable.place}: its law collapses to a point in some samples. Use score or mvd"
+    if symbols_in(collapsed) - facts.knowledge.ladders.keys():
+        facts.checks.append(Check(collapsed, message, "biased"))
+
+
+def _branches(
+    stage: Stage,
+    tangent: Tangent,
+    facts: Facts,
+    crossing: Crossing,
+    active: Mapping[Crossing, sp.Expr],
+    number: int,
+) -> Iterator[Branch]:
+    variable, symbol, index = crossing.variable, crossing.variable.symbol, crossing.piece.index
+    require_spread(variable, facts)
+    whole, chance = (WHOLE, 1) if index is None else _random_whole(variable, index, number)
+    fixed = Substitution({WHOLE: whole})
+    g, slope, speed = fixed.of_all([crossing.piece.g, crossing.slope, tangent(crossing.piece.g)])
+    low, high = support(variable)
+    rivals = [other for other in active if other != crossing and _may_meet(crossing, other, stage, facts)]
+    for found in fixed.of_all(crossing.roots):
+        inside = within(low, found, high)
+        place = Where(inside, found, symbol)
+        density = call(variable, "pdf", place)
+        gap = _gap(variable, g, slope, place, density)
+        above, below = (world(stage.variables, {symbol: place + k * gap}) for k in (1, -1))
+        real = inside * Less(above(g) * below(g), 0) * active[crossing]
+        if index is not None:
+            real *= Equal(Floor(above(index)), whole)
+        # Where thresholds coincide, each sees the whole jump, so they share it.
+        sharers = 1 + sp.Add(*(_meets(other, above, below) * active[other] for other in rivals))
+        weight = Where(real, density * above(speed) / (above(slope) * chance * sharers), 0)
+        _watch_end(variable, found, above(speed) * active[crossing], stage, facts)
+        text = f"jump across {symbol} = {facts.describe(found)}"
+        yield Branch(weight, above.of_all(stage.results), below.of_all(stage.results), text)
+
+
+def _gap(variable: Variable, g: sp.Expr, slope: sp.Expr, place: sp.Expr, density: sp.Expr) -> sp.Expr:
+    """Wide enough that rounding in g cannot hide the crossing, and never out of the support."""
+    at_place = Substitution({variable.symbol: place})
+    terms = sp.Add(*(Absolute(term) for term in sp.Add.make_args(g) if variable.symbol not in symbols_in(term)))
+    blur = Where(Equal(at_place(slope), 0), 0, terms / Absolute(at_place(slope)))
+    typical = Minimum(1 / density, Absolute(variable.symbol - place))
+    gap = _ASIDE * (Absolute(place) + (blur + typical) / 256)
+    rooms = [Absolute(end - place) / 2 for end in support(variable) if not end.is_infinite]
+    return Minimum(gap, *rooms)
+
+
+def _random_whole(variable: Variable, index: sp.Expr, number: int) -> tuple[sp.Expr, sp.Expr]:
+    """One of the repeats of a threshold, from a Cauchy law that covers them, and its chance."""
+    lower, centre, upper = (
+        substitute(index, {variable.symbol: call(variable, "quantile", sp.Rational(k, 10))})
+        for k in (1, 5, 9)
+    )
+    width = (1 + Absolute(upper - centre) + Absolute(centre - lower)) / 2
+    level = random(f"repeat{number + 1}", "random")()
+    whole = Floor(centre + width * sp.tan(sp.pi * (level - sp.S.Half)))
+    first, last = ((whole + k - centre) / width for k in (0, 1))
+    return whole, (sp.atan(last) - sp.atan(first)) / sp.pi
+
+
+def _may_meet(crossing: Crossing, other: Crossing, stage: Stage, facts: Facts) -> bool:
+    symbol = crossing.variable.symbol
+    moved = {symbol, *descendants(stage.variables, symbol)}
+    apart = facts.has_no_atoms(other.piece.g, symbols_in(crossing.piece.g) | moved)
+    return bool(moved & symbols_in(other.piece.g)) and not apart
+
+
+def _meets(other: Crossing, above: Substitution, below: Substitution) -> sp.Expr:
+    """Whether its surface too passes between the two worlds, and not by a jump of its own."""
+    g, slope, index = other.piece.g, other.slope, other.piece.index
+    steps: Sequence[sp.Expr] = outermost(g, jumps)
+    marks = {node: sp.Symbol(f"_step{k}", real=True) for k, node in enumerate(steps)}
+    frozen = {mark: above(node) for node, mark in marks.items()}
+    thaw = Substitution({**frozen, WHOLE: WHOLE if index is None else Floor(above(index))})
+    marked = substitute(g, marks)
+    return Less(thaw(above(marked)) * thaw(below(marked)), 0) * (1 - Equal(thaw(above(slope)), 0))
+
+
+def _watch_end(variable: Variable, place: sp.Expr, speed: sp.Expr, stage: Stage, facts: Facts) -> None:
+    if facts.has_no_atoms(place):
+        return
+    for edge in variable.family.edges:
+        end = at_arguments(variable, edge.place)
+        if edge.drop != 0:
+            message = (
+                f"a threshold lies exactly where the density of {variable.symbol} jumps, so the "
+                f"mean may have a kink at this value of {stage.wrt}, with no single slope"
+            )
+            facts.checks.append(Check(Equal(place, end) * (1 - Equal(speed, 0)), message, "warning"))

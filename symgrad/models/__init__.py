@@ -1,0 +1,1 @@
+"""Static models and processes: what a user declared, reduced to scalar inputs."""

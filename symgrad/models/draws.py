@@ -1,0 +1,104 @@
+"""A family's formulas at an input's arguments, and the worlds in which inputs take other values."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import sympy as sp
+
+from symgrad.distributions.declaration import X
+from symgrad.distributions.family import Draw
+from symgrad.formula.dag import Substitution, symbols_in
+from symgrad.formula.special import Routine
+from symgrad.formula.switches import Equal, Less, LessEqual, Maximum
+from symgrad.models.nodes import family_call, random
+from symgrad.models.records import Variable
+
+Arguments = Sequence[sp.Expr]
+
+
+def at_arguments(
+    variable: Variable,
+    formula: sp.Expr,
+    args: Arguments | None = None,
+    others: Mapping[sp.Expr, sp.Expr] | None = None,
+) -> sp.Expr:
+    """One of the family's formulas, with the input for x unless `others` says otherwise."""
+    calls = formula.replace(
+        lambda node: isinstance(node, Routine),
+        lambda node: family_call(variable.declaration, node.func.__name__)(*node.args),
+    )
+    given = zip(variable.family.symbols, variable.args if args is None else args, strict=True)
+    return Substitution({X: variable.symbol, **dict(given), **(others or {})})(calls)
+
+
+def call(variable: Variable, function: str, x: sp.Expr) -> sp.Expr:
+    return family_call(variable.declaration, function)(x, *variable.args)
+
+
+def support(variable: Variable) -> tuple[sp.Expr, sp.Expr]:
+    shape = variable.family.shape
+    return at_arguments(variable, shape.low), at_arguments(variable, shape.high)
+
+
+def noises(
+    variable: Variable, draw: Draw, args: Arguments, purpose: str = ""
+) -> dict[sp.Expr, sp.Expr]:
+    """The nodes for the noises of `draw`. Those with a `purpose` are independent of the input's."""
+    found: dict[sp.Expr, sp.Expr] = {}
+    for noise in draw.noises:
+        label = "_".join(filter(None, (noise.symbol.name, variable.symbol.name, purpose)))
+        arguments = [at_arguments(variable, arg, args, found) for arg in noise.args]
+        found[noise.symbol] = random(label, noise.method, not purpose)(*arguments)
+    return found
+
+
+def drawn(variable: Variable, draw: Draw | None = None, purpose: str = "") -> sp.Expr:
+    draw = draw or variable.family.draw
+    return at_arguments(variable, draw.expr, others=noises(variable, draw, variable.args, purpose))
+
+
+def redrawn(variable: Variable, args: Arguments) -> sp.Expr:
+    """The input under other arguments, coupled with itself under any others."""
+    draw = variable.family.draw
+    found = noises(variable, draw, args)
+    if found == noises(variable, draw, variable.args):
+        return at_arguments(variable, draw.expr, args, found)
+    return by_inversion(variable, args)
+
+
+def by_inversion(variable: Variable, args: Arguments) -> sp.Expr:
+    level = random(f"U_{variable.symbol}_again", "random")()
+    return family_call(variable.declaration, "quantile")(level, *args)
+
+
+def world(
+    variables: Iterable[Variable],
+    changes: Mapping[sp.Symbol, sp.Expr],
+    override: Callable[[Variable, sp.Expr], sp.Expr] | None = None,
+) -> Substitution:
+    """Make the `changes`, and draw again every input whose law they affect."""
+    moved = Substitution(changes)
+    for variable in variables:
+        if variable.symbol not in changes:
+            args = moved.of_all(variable.args)
+            value = variable.symbol if args == variable.args else redrawn(variable, args)
+            moved[variable.symbol] = override(variable, value) if override else value
+    return moved
+
+
+def domain(variable: Variable) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """The lower bound, the value and the upper bound of each argument."""
+    return [
+        (at_arguments(variable, parameter.low), arg, at_arguments(variable, parameter.high))
+        for parameter, arg in zip(variable.declaration.parameters, variable.args, strict=True)
+    ]
+
+
+def on_boundary(low: sp.Expr, arg: sp.Expr, high: sp.Expr) -> sp.Expr:
+    return Maximum(0, *(Equal(arg, end) for end in (low, high) if not end.is_infinite))
+
+
+def within(low: sp.Expr, value: sp.Expr, high: sp.Expr, *, closed: bool = False) -> sp.Expr:
+    """NaN lies within nothing."""
+    below = LessEqual if closed else Less
+    tests = [below(low, value)] * (low != -sp.oo) + [below(value, high)] * (high != sp.oo)
+    return sp.Mul(*tests) if tests or not symbols_in(value) else Less(-sp.oo, value)

@@ -1,0 +1,134 @@
+"""Reduce any law to scalar inputs from plain families, and a formula in them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from symgrad.derive.family import derive_family
+from symgrad.distributions import laws
+from symgrad.distributions.combinators import as_named
+from symgrad.distributions.family import Kind
+from symgrad.distributions.laws import VARIATE, Law, built_in_law
+from symgrad.errors import InputError, shortened
+from symgrad.formula.dag import substitute, symbols_in, symbols_of_all
+from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Where
+from symgrad.formula.text import as_text
+from symgrad.models.draws import at_arguments, domain, within
+from symgrad.models.records import Check, Variable
+
+MAX_NORMAL_SIZE = 30
+
+
+class Inputs:
+    """Collects the variables of one table. `fresh` returns a name that nothing else has."""
+
+    def __init__(self, fresh: Callable[[str], str], parameters: Sequence[sp.Symbol]) -> None:
+        self.fresh, self.parameters = fresh, frozenset(parameters)
+        self.variables: list[Variable] = []
+        self.generators: list[tuple[str, laws.Archimedean, sp.Expr]] = []  # To be checked.
+        self.pending: list[Check] = []
+        self.place = ""
+
+    def add(self, name: str, law: Law | list[Law], place: str) -> Any:
+        """The scalar or list that stands for the input."""
+        self.place = place
+        return self.reduce(name, law)
+
+    def reduce(self, name: str, law: Law | list[Law]) -> Any:
+        match law:
+            case list():
+                return self.several(name, law)
+            case laws.Transformed():
+                inner = self.reduce(self.fresh(f"{name}_base"), law.law)
+                return substitute(law.formula, {VARIATE: inner})
+            case laws.Mixture():
+                return self.mixture(name, law)
+            case laws.Archimedean():
+                return self.copula(name, law)
+            case laws.Dirichlet():
+                gammas = self.several(f"{name}_gamma", [built_in_law("gamma", a, 1) for a in law.alpha])
+                return [value / sp.Add(*gammas) for value in gammas]
+            case laws.MultivariateNormal():
+                return self.normal_vector(name, law)
+        return self.scalar(name, as_named(law))
+
+    def several(self, name: str, parts: Sequence[Law]) -> list[sp.Expr]:
+        return [self.reduce(self.fresh(f"{name}_{k}"), law) for k, law in enumerate(parts, 1)]
+
+    def scalar(self, name: str, law: laws.Named) -> sp.Expr:
+        family = derive_family(law.declaration).family
+        facts = {"integer": True} if family.kind == Kind.DISCRETE else {"real": True}
+        variable = Variable(sp.Symbol(name, **facts), law.declaration, law.args, self.place)
+        if family.kind == Kind.POINT:
+            return at_arguments(variable, family.quantile.expr)
+        for parameter, (low, arg, high) in zip(
+            law.declaration.parameters, domain(variable), strict=True
+        ):
+            # A probability of 0 is a law still, and so is a sum of no terms.
+            random = not symbols_in(arg) <= self.parameters
+            closed = not parameter.count and (random or not variable.continuous)
+            valid = within(low, arg, high, closed=closed)
+            self.require(
+                valid * (Equal(Floor(arg), arg) if parameter.count else 1),
+                f"{family.name}'s {parameter.name} = {shortened(as_text(arg))} is outside its "
+                f"domain: it must be {parameter.description}",
+            )
+        self.variables.append(replace(variable, checks=tuple(self.pending)))
+        self.pending = []
+        return variable.symbol
+
+    def require(self, condition: sp.Expr, complaint: str) -> None:
+        if condition == 0:
+            raise InputError(f"{complaint}.")
+        if condition != 1:
+            self.pending.append(Check(1 - condition, f"{self.place}: {complaint}", "invalid"))
+
+    def mixture(self, name: str, law: laws.Mixture) -> sp.Expr:
+        """Component k is taken if its coin is the first to come up."""
+        balanced = Less(Absolute(sp.Add(*law.weights) - 1), sp.Rational(1, 10**9))
+        self.require(
+            balanced * sp.Mul(*(LessEqual(0, weight) for weight in law.weights)),
+            "the weights are negative or do not sum to 1. Divide each by their sum",
+        )
+        coins = []
+        for k, weight in enumerate(law.weights[:-1]):
+            left = sp.Add(*law.weights[k:])
+            chance = Where(Less(0, left), weight / left, 0) if left != 0 else left
+            coins.append(built_in_law("bernoulli", chance))
+        picks, values = self.several(f"{name}_pick", coins), self.several(name, law.laws)
+        result = values[-1]
+        for pick, value in reversed(list(zip(picks, values, strict=False))):
+            result = Where(Equal(pick, 1), value, result)
+        return result
+
+    def copula(self, name: str, law: laws.Archimedean) -> list[sp.Expr]:
+        """Marshall and Olkin, "Families of Multivariate Distributions", 1988."""
+        first = len(self.variables)
+        frailty = self.reduce(self.fresh(f"{name}_frailty"), law.frailty)
+        self.variables[first:] = [replace(v, frailty=True) for v in self.variables[first:]]
+        if not law.trusted:
+            self.generators.append((self.place, law, frailty))
+        uniforms = self.several(f"{name}_U", [built_in_law("uniform", 0, 1)] * law.size)
+        return [substitute(law.generator, {VARIATE: -sp.log(u) / frailty}) for u in uniforms]
+
+    def normal_vector(self, name: str, law: laws.MultivariateNormal) -> list[sp.Expr]:
+        """Each component given the earlier ones, so that every method applies to it."""
+        size = len(law.mean)
+        if size > MAX_NORMAL_SIZE:
+            raise InputError(f"a multivariate normal has at most {MAX_NORMAL_SIZE} components.")
+        means, cov, values = list(law.mean), [list(row) for row in law.cov], []
+        for k in range(size):
+            self.require(Less(0, cov[k][k]), "cov is not positive definite. Correct it")
+            part = built_in_law("normal", means[k], sp.sqrt(cov[k][k]))
+            values.append(self.scalar(self.fresh(f"{name}_{k + 1}"), part))
+            for i in range(k + 1, size):
+                slope = cov[i][k] / cov[k][k]
+                means[i] += slope * (values[k] - means[k])
+                cov[i] = [cov[i][j] - slope * cov[k][j] for j in range(size)]
+        return values
+
+    @property
+    def symbols(self) -> frozenset[sp.Symbol]:
+        return symbols_of_all(variable.symbol for variable in self.variables)

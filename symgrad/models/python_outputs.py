@@ -1,0 +1,42 @@
+"""Call an output that is a Python function."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from symgrad.errors import InputError
+from symgrad.models.nodes import PythonCall, PythonFunction
+from symgrad.numerics.base import Array
+
+
+def slots(function: PythonFunction) -> list[tuple[str, int | None]]:
+    """For each scalar argument, its keyword and its place in that vector."""
+    return [
+        (name, index)
+        for name, width in function.widths.items()
+        for index in ([None] if width is None else range(width))
+    ]
+
+
+def caller(kind: type[PythonCall]) -> Callable[..., Array]:
+    """A function of the scalars. The user's gets a row for each sample and vector."""
+    function = kind.function
+    name, index = ("", None) if kind.wrt is None else slots(function)[kind.wrt]
+
+    def call(*scalars: Array) -> Array:
+        arrays = np.broadcast_arrays(*scalars)
+        flat, size, keywords = [np.array(a, dtype=float).ravel() for a in arrays], arrays[0].size, {}
+        for key, width in function.widths.items():
+            keywords[key] = flat[0] if width is None else np.stack(flat[:width], axis=-1)
+            flat = flat[width or 1 :]
+        value = np.asarray((function.partials[name] if name else function.call)(**keywords), float)
+        expected = (size,) if index is None else (size, function.widths[name])
+        if value.shape not in ((), expected):
+            raise InputError(
+                f"outputs.{kind.label}: the function must be vectorized. It returned shape "
+                f"{value.shape}, not {expected}."
+            )
+        value = np.broadcast_to(value, expected)
+        return (value if index is None else value[:, index]).reshape(arrays[0].shape)
+
+    return call

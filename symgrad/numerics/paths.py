@@ -1,0 +1,82 @@
+"""Run a recursion across many paths at once."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symgrad.numerics.base import Array, BiasedMethodError, Formula
+from symgrad.numerics.streams import Streams, Watch
+
+
+class Paths(NamedTuple):
+    """Without `stops` every path takes `steps` steps. With it, none may take more."""
+
+    watch: Watch
+    start: Formula
+    advance: Formula
+    finish: Formula
+    steps: float
+    stops: bool = False
+    branching: Any = None
+    pairs: Any = None
+
+    def __call__(self, streams: Streams, size: int) -> list[Array]:
+        groups = [
+            self.pairs(self.branching, self.steps, streams.child(name), self.watch, size)
+            for name, _ in (self.branching.targets if self.branching else ())
+        ]
+        owners = stepped = np.arange(size)
+        carried, branches = self.start(streams, size)
+        final = np.empty((len(carried) + 1, size)) if self.stops else np.empty(0)
+        step = np.float64(0)
+        while True:
+            for group, *branch in branches:
+                groups[group].add(stepped, step, *branch)
+            if step == self.steps or not owners.size:
+                break
+            step, stepped = step + 1, owners
+            self.watch.steps += owners.size
+            carried, stop, branches = self.advance(streams, owners.size, step, *carried)
+            if self.stops:
+                owners, carried = retired(stop, owners, [step, *carried], final)
+        if self.stops and owners.size:
+            raise BiasedMethodError(
+                f"{owners.size} of {size} paths have not stopped at the limit of {step:,.0f} steps, "
+                "and an estimate without them would be biased. The process may be unstable or "
+                "never stop: check it, or raise the limit with --max-steps."
+            )
+        columns = self.finish(*(final if self.stops else (step, *carried)))
+        for group, (_, targets) in zip(groups, self.branching.targets if groups else (), strict=True):
+            sums = group.totals()
+            for column, quantity in targets if sums is not None else ():
+                columns[column] = columns[column] + sums[quantity]
+        return columns
+
+    def running_sums(self, streams: Streams, size: int, states: Sequence[int]) -> Iterator[Formula]:
+        """After each step, a function that gives the columns and the sums of `states` so far."""
+        carried, _ = self.start(streams, size)
+        sums = np.zeros((len(states), size))
+        step = np.float64(0)
+
+        def so_far() -> list[Array]:
+            return [*self.finish(step, *carried), *sums.copy()]
+
+        while step < self.steps:
+            step += 1
+            carried, _, _ = self.advance(streams, size, step, *carried)
+            for total, index in zip(sums, states, strict=True):
+                total += carried[index]
+            yield so_far
+
+
+def retired(stop: Array, owners: Array, values: Sequence[Array], final: Array) -> tuple[Array, list[Array]]:
+    """Store the paths that stop, and return the others without the first of the `values`."""
+    stop = np.broadcast_to(stop, owners.shape)
+    leaving = np.flatnonzero(stop)
+    if not leaving.size:
+        return owners, list(values[1:])
+    staying, places = np.flatnonzero(~stop), owners[leaving]
+    for row, value in zip(final, values, strict=True):
+        row[places] = value[leaving] if np.ndim(value) else value
+    return owners[staying], [value[staying] if np.ndim(value) else value for value in values[1:]]

@@ -1,0 +1,120 @@
+"""Estimate a model's outputs and gradients."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symgrad.numerics.experiment import Experiment, Job, chunk_count
+from symgrad.numerics.gradient import unescaped
+from symgrad.numerics.moments import Moments, whole_number
+from symgrad.numerics.summary import Reading, Summary, estimate_of, with_interval
+
+
+class Simulation:
+    """`box` has the open ranges, or single values, of parameters for which the analysis holds."""
+
+    def __init__(
+        self,
+        defaults: Mapping[str, float],
+        box: Mapping[str, tuple[float, float]],
+        experiments: Sequence[Experiment],
+        cautions: Sequence[str] = (),
+    ) -> None:
+        self.defaults, self.box = defaults, box
+        self.experiments, self.cautions = experiments, cautions
+
+    def values_of(self, params: Mapping[str, float] | None) -> dict[str, float]:
+        values = dict(self.defaults)
+        for key, value in (params or {}).items():
+            name = key if key in values else unescaped(key)
+            if name not in values:
+                raise ValueError(f"unknown parameter {key!r}. Choose among {list(values)}.")
+            if isinstance(value, str | bool) or np.ndim(value) or not np.isfinite(value):
+                raise ValueError(f"{name} must be one finite number, not {value!r}.")
+            values[name] = float(value)
+        return values
+
+    def outside(self, values: Mapping[str, float]) -> list[str]:
+        return [
+            name
+            for name, (low, high) in self.box.items()
+            if not (low < values[name] < high or low == values[name] == high)
+        ]
+
+    def prepare(
+        self, params: Mapping[str, float] | None, samples: int, seed: int, budget: float = np.inf
+    ) -> list[Job]:
+        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
+        values = self.values_of(params)
+        with np.errstate(all="ignore"):
+            for name in self.outside(values):
+                # A value that no law allows is the better complaint.
+                self.experiments[0].prepare(list(values.values()), 2, seed)
+                raise ValueError(
+                    f"{name} = {values[name]:g} is outside {self.box[name]}, where this estimator "
+                    f"is known to be valid. Generate it again with --set {name}={values[name]:g}."
+                )
+            listed = list(values.values())
+            return [e.prepare(listed, samples, seed, budget) for e in self.experiments]
+
+    def summaries(self, index: int, job: Job, numbers: Sequence[int]) -> list[tuple[Any, ...]]:
+        """As plain tuples, which any process can read."""
+        with np.errstate(all="ignore"):
+            found = [self.experiments[index].summary(job, number) for number in numbers]
+        return [([tuple(m) for m in summary.moments], *summary[1:]) for summary in found]
+
+    def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
+        return total.merged(Summary([Moments(*m) for m in plain[0]], *plain[1:]))
+
+    def estimate(self, params: Mapping[str, float] | None, samples: int, seed: int) -> dict[str, Any]:
+        jobs, totals = self.prepare(params, samples, seed), []
+        with np.errstate(all="ignore"):
+            for experiment, job in zip(self.experiments, jobs, strict=True):
+                totals.append(Summary())
+                for number in range(chunk_count(job)):
+                    totals[-1] = totals[-1].merged(experiment.summary(job, number))
+        return self.report(jobs, totals)
+
+    def report(
+        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
+    ) -> dict[str, Any]:
+        outputs: dict[str, Any] = {}
+        warnings = list(self.cautions)
+        for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
+            warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
+            for reading in experiment.readings if total.moments else ():
+                with np.errstate(all="ignore"):
+                    value, stderr = estimate_of(reading, total, job["values"])
+                entry = with_interval(value, stderr, total.moments[0].size, confidence)
+                output = outputs.setdefault(reading.output, {})
+                if reading.parameter:
+                    entry |= {"method": reading.method, **(reading.details or {})}
+                    output.setdefault("gradient", {})[reading.parameter] = entry
+                else:
+                    output |= entry | {"gradient": {}}
+                warnings += doubts_about(reading, experiment, total, value)
+        for output in outputs.values():
+            found = output.get("gradient", {})
+            output["gradient"] = {name: found[name] for name in self.defaults if name in found}
+        return {
+            "format": 1,
+            "samples": jobs[0]["samples"],
+            "seed": jobs[0]["seed"],
+            "warnings": list(dict.fromkeys(warnings)),
+            "outputs": outputs,
+        }
+
+
+def doubts_about(reading: Reading, experiment: Experiment, total: Summary, value: float) -> Iterator[str]:
+    subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
+    for column in reading.columns:
+        moments = total.moments[column]
+        if column in experiment.fixed and not moments.nonfinite:
+            continue
+        doubts = moments.doubts() if not experiment.sampler or moments.nonfinite else []
+        if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
+            doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
+        yield from (f"{subject}: {doubt}" for doubt in doubts)
+    if reading.formula and not np.isfinite(value):
+        yield f"{subject}: its formula is not finite at the estimated means"

@@ -1,0 +1,49 @@
+"""The random numbers of one chunk, and the record of what happened in it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from symgrad.numerics.base import Array, BiasedMethodError
+from symgrad.numerics.moments import generator
+
+
+class Streams:
+    """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
+
+    def __init__(self, seed: int, *key: int) -> None:
+        self.seed, self.key = seed, key
+        self.main: Any = generator(seed, *key)
+        self.others: dict[str, np.random.Generator] = {}
+
+    def named(self, label: str) -> np.random.Generator:
+        if label not in self.others:
+            self.others[label] = generator(self.seed, *self.key, 0, *label.encode())
+        return self.others[label]
+
+    def child(self, label: str) -> "Streams":
+        return Streams(self.seed, *self.key, 1, *label.encode())
+
+
+class Watch:
+    """`checks` holds a message for each check, after its outcome: invalid, biased or warning."""
+
+    def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
+        self.checks, self.budget = checks, budget
+        self.warnings: set[int] = set()
+        self.steps = self.branch_steps = 0
+
+    def __call__(self, index: int, failed: Array) -> None:
+        if failed.any():
+            outcome, message = self.checks[index]
+            if outcome != "warning":
+                raise (BiasedMethodError if outcome == "biased" else ValueError)(f"{message}.")
+            self.warnings.add(index)
+
+
+def zero_at_ends(slope: Array, x: Array, ends: Sequence[Array]) -> Array:
+    """A draw that rounds onto a fixed end of its support stays there."""
+    if not np.isnan(np.sum(slope)):
+        return slope
+    return np.where(np.isnan(slope) & ((x == ends[0]) | (x == ends[1])), 0.0, slope)

@@ -1,0 +1,88 @@
+"""What is kept of a chunk, and the estimates that follow from it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from symgrad.numerics.base import Array, Formula
+from symgrad.numerics.moments import Moments, moments_of
+
+
+class Summary(NamedTuple):
+    """`products` sums the products of deviations of each two columns, where a reading needs them."""
+
+    moments: Sequence[Moments] = ()
+    products: Array = None
+    warnings: frozenset[int] = frozenset()
+    steps: int = 0
+    branch_steps: int = 0
+
+    def merged(self, other: "Summary") -> "Summary":
+        if not self.moments:
+            return other
+        pairs, products = list(zip(self.moments, other.moments, strict=True)), None
+        if self.products is not None:
+            shift = np.array([b.mean - a.mean for a, b in pairs])
+            first, second = pairs[0][0].size, pairs[0][1].size
+            products = self.products + other.products
+            products += np.outer(shift, shift) * (first * second / (first + second))
+        return Summary(
+            [a.merged(b) for a, b in pairs],
+            products,
+            self.warnings | other.warnings,
+            self.steps + other.steps,
+            self.branch_steps + other.branch_steps,
+        )
+
+
+def summary_of(columns: Sequence[Array], size: int, joint: bool) -> Summary:
+    moments = [moments_of(column, size) for column in columns]
+    if not joint:
+        return Summary(moments)
+    centred = np.empty((len(columns), size))
+    for row, column, moment in zip(centred, columns, moments, strict=True):
+        np.subtract(column, moment.mean, out=row)
+    return Summary(moments, np.einsum("ik,jk->ij", centred, centred))
+
+
+class Reading(NamedTuple):
+    """An output, or its gradient in `parameter`: a column's mean, or a `formula` of several."""
+
+    output: str
+    parameter: str
+    method: str
+    columns: Sequence[int]
+    formula: Formula | None = None
+    details: Any = None
+
+
+def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
+    """The value and its standard error, by the delta method for a formula."""
+    moments = [summary.moments[column] for column in reading.columns]
+    if reading.formula is None:
+        return moments[0].mean, moments[0].stderr
+    value, *slopes = reading.formula(*values, *np.array([moment.mean for moment in moments]))
+    size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
+    variance = np.array(slopes) @ block @ np.array(slopes) / (size * max(size - 1, 1))
+    return float(value), float(np.sqrt(np.maximum(variance, 0)))
+
+
+def with_interval(value: float, stderr: float, size: int, confidence: float) -> dict[str, Any]:
+    reach = float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2)) * stderr
+    return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
+
+
+def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
+    """The multiples of the controls that leave the least variance when taken off the term."""
+    rows = np.array(np.broadcast_arrays(term, *controls, np.zeros(size))[:-1])
+    rows -= rows.mean(axis=1, keepdims=True)
+    products = np.einsum("ik,jk->ij", rows, rows)
+    if not np.all(np.isfinite(products)):
+        return [0.0] * len(controls)
+    spread = np.sqrt(np.diag(products)[1:])
+    # A control that is constant but for rounding would only add that rounding.
+    scale = np.where(spread > 1e-9 * np.sqrt(products[0, 0]), 1 / spread, 0.0)
+    correlations = products[1:, 1:] * np.outer(scale, scale)
+    return (scale * np.linalg.lstsq(correlations, scale * products[1:, 0], rcond=1e-9)[0]).tolist()

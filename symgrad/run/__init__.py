@@ -1,0 +1,1 @@
+"""Running a model: choosing methods, compiling, workers and results."""

@@ -1,0 +1,75 @@
+"""A program, loaded in memory and ready to run."""
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from symgrad.codegen.loading import load_module
+from symgrad.codegen.model_module import Program, model_source
+from symgrad.errors import InputError, NotApplicableError, SymgradError
+from symgrad.numerics.experiment import Job, chunk_count
+from symgrad.run.workers import summaries_in_order
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where and how to run. None of it changes the digits. `progress` is given the share done."""
+
+    workers: int = 1
+    executor: Executor | None = None
+    progress: Callable[[float], None] | None = None
+    confidence: float = 0.95
+    interruptible: bool = False  # Whether Ctrl-C ends the run with what it has.
+
+
+@contextmanager
+def own_errors() -> Iterator[None]:
+    """Generated code has its own error classes, since it runs without symgrad."""
+    try:
+        yield
+    except SymgradError:
+        raise
+    except ValueError as error:
+        biased = type(error).__name__ == "BiasedMethodError"
+        raise (NotApplicableError if biased else InputError)(str(error)) from None
+
+
+class Compiled:
+    def __init__(self, program: Program) -> None:
+        self.program, self.source = program, model_source(program)
+        self.module = load_module(program.model.name, self.source.text)
+        vars(self.module).update(self.source.functions)
+        self.simulation = self.module._simulation
+
+    def covers(self, params: Mapping[str, float] | None) -> bool:
+        with own_errors():
+            return not self.simulation.outside(self.simulation.values_of(params))
+
+    def totals(self, jobs: list[Job], execution: Execution) -> tuple[list[Any], float]:
+        """The merged summaries, and the share of the work that they cover."""
+        totals = [self.module.Summary() for _ in jobs]
+        done, whole = 0, sum(map(chunk_count, jobs))
+        try:
+            for index, plain in summaries_in_order(self, jobs, execution.workers, execution.executor):
+                totals[index], done = self.simulation.merged(totals[index], plain), done + 1
+                if execution.progress:
+                    execution.progress(done / whole)
+        except KeyboardInterrupt:
+            if not (execution.interruptible and done):
+                raise
+        return totals, done / whole
+
+    def run(
+        self, params: Mapping[str, float] | None, samples: int, seed: int, execution: Execution
+    ) -> dict[str, Any]:
+        with own_errors():
+            jobs = self.simulation.prepare(params, samples, seed)
+            totals, share = self.totals(jobs, execution)
+            report = self.simulation.report(jobs, totals, execution.confidence)
+        if share < 1:
+            made = totals[0].moments[0].size * report["samples"] // jobs[0]["size"]
+            report["warnings"].insert(0, f"interrupted after {made:,} of {samples:,} samples")
+            report |= {"samples": made, "interrupted": True}
+        return report

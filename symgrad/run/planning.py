@@ -1,0 +1,77 @@
+"""From what a user asks for to the program that answers it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from symgrad.codegen.model_module import Program
+from symgrad.errors import InputError, NotApplicableError, unknown
+from symgrad.estimators.assembly import METHODS
+from symgrad.estimators.entries import Analysis
+from symgrad.estimators.records import Options
+from symgrad.formula.names import canonical_name
+from symgrad.models.records import Model
+from symgrad.numerics.gradient import unescaped
+from symgrad.run.auto import choose
+
+ALIASES = {"pathwise": "ipa", "weak": "mvd", "lr": "score", "hybrid": "ipa+score"}
+Names = str | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Request:
+    """None stands for every output, or every parameter."""
+
+    method: str = "auto"
+    outputs: Names = None
+    wrt: Names = None
+    options: Options = field(default_factory=Options)
+
+
+def method_named(name: object) -> str:
+    word = str(name).strip().lower()
+    if word != "auto" and word not in METHODS and word not in ALIASES:
+        raise unknown("method", name, ["auto", *METHODS])
+    return ALIASES.get(word, word)
+
+
+def selected(kind: str, asked: Names, known: Iterable[str]) -> list[str]:
+    """In the order declared. A vector's name stands for all its components."""
+    known = list(known)
+    if asked is None:
+        return known
+    found = set()
+    for item in [asked] if isinstance(asked, str) else asked:
+        name = unescaped(canonical_name(str(item)))
+        parts = [name] if name in known else [k for k in known if k.startswith((f"{name}[", f"{name}_")) and k[len(name) + 1].isdigit()]
+        if not parts:
+            raise unknown(kind, name, known)
+        found.update(parts)
+    return [name for name in known if name in found]
+
+
+def targets(model: Model, request: Request) -> tuple[list[str], list[sp.Symbol]]:
+    symbols = {symbol.name: symbol for symbol in model.parameters}
+    names = selected("parameter", request.wrt, symbols)
+    outputs = selected("output", request.outputs, model.outputs)
+    if not outputs:
+        raise InputError("no output is asked for. Name one, or leave the choice out.")
+    return outputs, [symbols[name] for name in names]
+
+
+def plan(analysis: Analysis, request: Request) -> Program:
+    model, options, method = analysis.model, request.options, method_named(request.method)
+    outputs, parameters = targets(model, request)
+    if options.sampler == "sobol" and model.process and (model.process.until is not None or model.process.steady):
+        raise NotApplicableError(
+            "sobol needs a fixed number of draws for each sample, and so a fixed horizon. "
+            "Leave --sampler out."
+        )
+    wanted = [(output, wrt) for output in outputs for wrt in parameters]
+    if method == "auto":
+        entries = choose(analysis, wanted, options)
+    else:
+        entries = [analysis.required(output, wrt, method, options) for output, wrt in wanted]
+    cautions = tuple(doubt for output in outputs for doubt in analysis.doubts_about(output))
+    return Program(model, tuple(outputs), tuple(entries), options, cautions)

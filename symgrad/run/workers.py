@@ -1,0 +1,99 @@
+"""Share a run's chunks among workers, and hand their summaries back in order."""
+
+import hashlib
+import multiprocessing
+import signal
+import sys
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any
+
+from symgrad.errors import InputError, NotApplicableError
+from symgrad.numerics.experiment import Job, chunk_count
+
+if TYPE_CHECKING:
+    from symgrad.run.compiled import Compiled
+
+_LARGEST_BATCH = 64
+_IN_FLIGHT = 64
+
+# A worker gets the built-in `eval` and this text, so that it needs nothing of symgrad. It keeps the
+# generated module for the next batch, and returns errors as data, since their classes live there.
+_ON_WORKER = """
+import sys, types
+if name not in sys.modules:
+    module = types.ModuleType(name)
+    exec(source, vars(module))
+    sys.modules[name] = module
+try:
+    result = sys.modules[name]._simulation.summaries(*batch)
+except ValueError as error:
+    result = (type(error).__name__, str(error))
+"""
+_CALL = "exec(script, scope) or scope['result']"
+
+
+def summaries_in_order(
+    compiled: "Compiled", jobs: Sequence[Job], workers: int, executor: Executor | None
+) -> Iterator[tuple[int, Any]]:
+    if isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
+        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}.")
+    if executor is not None:
+        yield from _shared(compiled, jobs, executor, 8)
+    elif workers > 1 and sum(map(chunk_count, jobs)) > 1:
+        pool = _pool(min(workers, sum(map(chunk_count, jobs))), bool(compiled.source.functions))
+        try:
+            yield from _shared(compiled, jobs, pool, workers)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    else:
+        for index, job in enumerate(jobs):
+            for number in range(chunk_count(job)):
+                yield index, compiled.simulation.summaries(index, job, [number])[0]
+
+
+def _pool(workers: int, has_python_functions: bool) -> Executor:
+    """Forked processes start at once and share no lock. Elsewhere threads need no guard on main."""
+    if has_python_functions or sys.platform != "linux":
+        return ThreadPoolExecutor(workers)
+    ignoring = (signal.SIGINT, signal.SIG_IGN)
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), signal.signal, ignoring)
+
+
+def _shared(
+    compiled: "Compiled", jobs: Sequence[Job], executor: Executor, workers: int
+) -> Iterator[tuple[int, Any]]:
+    text, local = compiled.source.text, isinstance(executor, ThreadPoolExecutor)
+    if compiled.source.functions and not local:
+        raise InputError("an output that is a Python function needs threads. Use workers=N.")
+    name = f"_symgrad_{hashlib.sha256(text.encode()).hexdigest()[:16]}"
+
+    def submit(*batch: Any) -> Future[Any]:
+        if local:
+            return executor.submit(compiled.simulation.summaries, *batch)
+        scope = {"name": name, "source": text, "batch": batch}
+        return executor.submit(eval, _CALL, {"script": _ON_WORKER, "scope": scope})
+
+    pending: deque[tuple[int, Future[Any]]] = deque()
+    try:
+        for index, job in enumerate(jobs):
+            count = chunk_count(job)
+            size = min(max(count // (16 * workers), 1), _LARGEST_BATCH)
+            for first in range(0, count, size):
+                pending.append((index, submit(index, job, range(first, min(first + size, count)))))
+                if len(pending) > max(_IN_FLIGHT, 4 * workers):
+                    yield from _results(*pending.popleft())
+        while pending:
+            yield from _results(*pending.popleft())
+    finally:
+        for _, future in pending:
+            future.cancel()
+
+
+def _results(index: int, future: Future[Any]) -> Iterator[tuple[int, Any]]:
+    result = future.result()
+    if isinstance(result, tuple):
+        kind, message = result
+        raise (NotApplicableError if kind == "BiasedMethodError" else InputError)(message)
+    return ((index, plain) for plain in result)
