@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -77,11 +77,14 @@ class Fusion:
         if key in self.columns:
             return self.columns[key]
         kernel.checks += estimator.checks
-        kernel.step_checks += estimator.step_checks
         renamed, place = self.carry(estimator.carried), len(kernel.columns)
+        kernel.step_checks += [replace(c, condition=renamed(c.condition)) for c in estimator.step_checks]
         column = self.column(key, renamed(estimator.term), renamed.of_all(estimator.controls))
         if self.process and any(change.branches for change in estimator.changes):
-            start, step = (change.branches for change in estimator.changes)
+            start, step = (
+                tuple(replace(branch, weight=renamed(branch.weight)) for branch in change.branches)
+                for change in estimator.changes
+            )
             group = next((g for g in kernel.groups if (g.start, g.step) == (start, step)), None)
             if group is None:
                 texts = "".join(branch.text for branch in (*start, *step))

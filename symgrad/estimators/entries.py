@@ -13,7 +13,7 @@ from symgrad.estimators.convexity import consistency_objection
 from symgrad.estimators.cycles import by_cycles
 from symgrad.estimators.facts import Facts, Knowledge
 from symgrad.estimators.fd import carrying_parameters
-from symgrad.estimators.records import Estimator, Options, Refused, TooLarge
+from symgrad.estimators.records import Estimator, Options, Refused
 from symgrad.estimators.tails import require_integrable
 from symgrad.formula.budget import OutOfTime, budget
 from symgrad.models.records import Model
@@ -69,10 +69,6 @@ class Analysis:
             try:
                 with budget(DERIVATION_SECONDS):
                     self._entries[key] = self._derive(output, wrt, method, options)
-            except TooLarge as refusal:
-                if options.frugal:
-                    return Refusal(str(refusal))
-                self._entries[key] = Refusal(str(refusal))
             except Refused as refusal:
                 self._entries[key] = Refusal(str(refusal))
             except (OutOfTime, RecursionError):
@@ -107,7 +103,7 @@ class Analysis:
             entry = self._on(self._cycles, output, wrt, method, options)
             return replace(entry, details={"steady_state": "regenerative cycles"})
         details = {"steady_state": "time average"}
-        if method != "ipa":
+        if not any(estimator.carried for estimator in entry.estimators):
             return replace(entry, details=details)
         facts = Facts(self.knowledge(self.model))
         objection = consistency_objection(self.model, output, wrt, facts)

@@ -15,6 +15,7 @@ import sympy as sp
 from symgrad.derive.glr_weights import solve_linear
 from symgrad.derive.pathwise import empty_points
 from symgrad.distributions.declaration import X
+from symgrad.errors import shortened
 from symgrad.estimators import input_formulas
 from symgrad.estimators.facts import Facts, jumps
 from symgrad.estimators.glr_ends import boundary_terms
@@ -38,9 +39,9 @@ MOST_TRIES = 10
 _LARGEST_ENTRY = 4000
 
 
-def derive_glr(stage: Stage, facts: Facts, options: Options) -> list[Change]:
+def derive_glr(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     """One change for each choice of inputs that is valid."""
-    # An input with no simple pathwise derivative is held, since d would have to differentiate it.
+    # An input with no simple pathwise derivative is held, since d might have to differentiate it.
     follow = followers(stage, input_formulas.has_simple_pathwise)
     follow -= {variable.symbol for variable in stage.variables if variable.frailty}
     base = Tangent(stage.variables, stage.seeds, follow)
@@ -51,26 +52,38 @@ def derive_glr(stage: Stage, facts: Facts, options: Options) -> list[Change]:
         return [with_scores(stage, base, facts)]
     note_fine_points(stage, base, facts)
     when = Maximum(0, *(threshold.when for threshold in moving))
+    wanted, reasons = 1 if facts.knowledge.model.process else MOST_VARIANTS, list[str]()
+    found = _variants(stage, base, facts, when, wanted, reasons)
+    if not found:
+        raise Refused(reasons[0] if reasons else f"no input can hold {moving[0].text} still")
+    if len(found) < wanted and any(v.symbol in followers(stage) for v, *_ in base.held(stage.relevant)):
+        # Where d allows it, letting the held inputs follow too often has far less variance.
+        loose = Tangent(stage.variables, stage.seeds, followers(stage))
+        found += [pair for pair in _variants(stage, loose, facts, when, 1, []) if not pair[1].cautions]
+    for pair in found:
+        facts.absorb(pair[1])
+    return [pair[0] for pair in found]
+
+
+def _variants(
+    stage: Stage, base: Tangent, facts: Facts, when: sp.Expr, wanted: int, reasons: list[str]
+) -> list[tuple[Change, Facts]]:
+    """Those that raise no doubt, or else the first that is valid."""
     found: dict[object, tuple[Change, Facts]] = {}
-    reasons = []
+    sound: list[tuple[Change, Facts]] = []
     for g, over in _choices(stage, base, facts):
         trial = Facts(facts.knowledge)
         try:
             inversion = _inversion(stage, base, trial, g, over)
             pushes = frozenset(p for p in zip(over, inversion.rho, strict=True) if p[1] != 0)
-            if pushes not in found:
+            if pushes and pushes not in found:
                 found[pushes] = (_change(stage, base, trial, inversion, when), trial)
         except Refused as refusal:
-            reasons.append(f"over {', '.join(str(v.symbol) for v in over)}, {refusal}")
+            reasons.append(f"over {shortened(', '.join(str(v.symbol) for v in over), 40)}, {refusal}")
         sound = [pair for pair in found.values() if not pair[1].cautions]
-        if len(sound) == (1 if facts.knowledge.model.process else MOST_VARIANTS):
+        if len(sound) == wanted:
             break
-    if not found:
-        raise Refused(reasons[0] if reasons else f"no input can hold {moving[0].text} still")
-    kept = sound or list(found.values())[:1]
-    for _, trial in kept:
-        facts.absorb(trial)
-    return [change for change, _ in kept]
+    return sound or list(found.values())[:1]
 
 
 def _push(stage: Stage, base: Tangent, variable: Variable) -> Tangent:

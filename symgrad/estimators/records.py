@@ -14,10 +14,6 @@ class Refused(Exception):
     """The method would be biased, or cannot be derived. The text names the term at fault."""
 
 
-class TooLarge(Refused):
-    """The program would be too large to be of use."""
-
-
 @dataclass(frozen=True)
 class Threshold:
     """A formula jumps where `g` is zero, or for a lattice where it is whole, or has a pole there."""
@@ -80,7 +76,6 @@ class Change:
 class Options:
     branches: int | None = None  # Follow this many at random, and not all.
     step: float = 0.01  # Of finite differences, relative to the parameter.
-    frugal: bool = False  # Give up early on a large program, since others are being tried.
     max_steps: int = 100_000
     sampler: str = "random"
     backend: str = "numpy"

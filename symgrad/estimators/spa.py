@@ -11,7 +11,7 @@ import sympy as sp
 from symgrad.estimators.crossings import WHOLE, Crossing, Solver
 from symgrad.estimators.facts import Facts, jumps
 from symgrad.estimators.ipa import followers, require_regular
-from symgrad.estimators.records import Branch, Change, Options, Stage, TooLarge
+from symgrad.estimators.records import Branch, Change, Options, Stage
 from symgrad.estimators.score import with_scores
 from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.validity import moving_thresholds, note_fine_points, refuse_moving
@@ -25,14 +25,14 @@ MOST_NODES = 60_000
 _ASIDE = sp.Rational(1, 2**30)  # How far beside the threshold its two sides are taken.
 
 
-def derive_spa(stage: Stage, facts: Facts, options: Options) -> list[Change]:
+def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     tangent = Tangent(stage.variables, stage.seeds, followers(stage))
     moving = moving_thresholds(stage, tangent, facts)
     refuse_moving([threshold for threshold in moving if threshold.kind == "pole"], stage, facts)
     note_fine_points(stage, tangent, facts)
     require_regular(stage, tangent, facts)
-    if len(moving) * len(nodes(stage.results)) > MOST_NODES // (8 if options.frugal else 1):
-        raise TooLarge(f"its {len(moving)} moving thresholds make too large a program")
+    if len(moving) * len(nodes(stage.results)) > MOST_NODES:
+        raise Refused(f"its {len(moving)} moving thresholds make too large a program")
     solver = Solver(stage, tangent, facts)
     active: dict[Crossing, sp.Expr] = {}
     for threshold in moving:

@@ -7,6 +7,8 @@ analytic, so vanishing at scattered points means vanishing everywhere, however r
 from collections.abc import Iterator, Mapping
 from functools import lru_cache, reduce
 
+from itertools import islice
+
 import numpy as np
 import sympy as sp
 
@@ -86,15 +88,16 @@ def _solved(equation: sp.Expr) -> list[sp.Expr] | None:
 
 
 def points_on(g: sp.Expr, facts: Facts) -> Iterator[list[dict[sp.Expr, Array]]]:
-    """For each way to solve g = 0, points on each of its sheets."""
+    """For two ways to solve g = 0, points on each of its sheets."""
     values = scattered(facts)
     switches = outermost(g, lambda node: isinstance(node, Switch | Opaque))
-    for unknown in [*sorted(symbols_in(g), key=str)[:8], *switches[:4]]:
-        roots = roots_in(g, unknown)
-        if roots:
-            at = blurred(facts, values)
-            possible = [value for value in roots if not _outside(unknown, value, facts)]
-            yield [{**values, unknown: at(value)} for value in possible]
+    # An input usually occurs once, and is the easiest to solve for.
+    symbols = sorted(symbols_in(g), key=lambda s: (s not in facts.knowledge.continuous, s.name))
+    solved = ((unknown, roots_in(g, unknown)) for unknown in [*symbols[:8], *switches[:4]])
+    for unknown, roots in islice(((u, roots) for u, roots in solved if roots), 2):
+        at = blurred(facts, values)
+        possible = [value for value in roots if not _outside(unknown, value, facts)]
+        yield [{**values, unknown: at(value)} for value in possible]
 
 
 def _outside(unknown: sp.Expr, value: sp.Expr, facts: Facts) -> bool:

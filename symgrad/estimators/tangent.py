@@ -11,7 +11,8 @@ from symgrad.estimators import input_formulas
 from symgrad.estimators.facts import jumps
 from symgrad.estimators.records import Refused
 from symgrad.formula.calculus import is_closed
-from symgrad.formula.dag import holds, substitute, symbols_in
+from symgrad.formula.dag import substitute
+from functools import lru_cache
 from symgrad.formula.switches import Absolute, Equal, Extremum, Less, Maximum, Sign, Switch, Where
 from symgrad.models.nodes import FamilyCall, PythonCall, python_call, root
 from symgrad.models.python_outputs import slots
@@ -98,10 +99,21 @@ def slope_in(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
 
 def scaled(slope: sp.Expr, speed: sp.Expr) -> sp.Expr:
     """slope * speed, which is 0 where the speed is, even if the slope is infinite there."""
-    may_stop = holds(speed, Switch) or any(s.is_integer for s in symbols_in(speed))
-    if may_stop and not slope.is_Atom and not isinstance(slope, Switch | sp.exp):
+    if not slope.is_Atom and not isinstance(slope, Switch | sp.exp) and may_be_zero(speed):
         return Where(Equal(speed, 0), 0, slope * speed)
     return slope * speed
+
+
+@lru_cache(maxsize=50_000)
+def may_be_zero(expr: sp.Expr) -> bool:
+    """Whether its form lets it be exactly 0 in some samples: a count, a carried slope or a switch does."""
+    if expr.is_Symbol:
+        return not expr.is_positive and bool(expr.is_integer or expr.name.startswith("_d"))
+    if expr.is_Add:
+        return all(map(may_be_zero, expr.args))
+    if expr.is_Pow:
+        return not expr.exp.is_negative and may_be_zero(expr.base)
+    return any(map(may_be_zero, expr.args)) if expr.is_Mul else isinstance(expr, Switch)
 
 
 def _of_extremum(node: Extremum, speeds: tuple[sp.Expr, ...]) -> sp.Expr:
@@ -121,8 +133,7 @@ def _partial(node: sp.Expr, index: int) -> sp.Expr:
         base, exponent = node.args
         if index == 0:
             return exponent * base ** (exponent - 1)
-        zero_possible = holds(base, Switch) or any(s.is_integer for s in symbols_in(base))
-        return Where(Equal(base, 0) if zero_possible else 0, 0, node * sp.log(base))
+        return Where(Equal(base, 0) if may_be_zero(base) else 0, 0, node * sp.log(base))
     if isinstance(node, Absolute):
         return Sign(node.args[0])
     if isinstance(node, PythonCall):

@@ -84,7 +84,7 @@ def _smooth_across(
     sides = [{n: np.float64(_value_on(n, way * side)) for n, way in members.items()} for side in places]
     if all(side == sides[0] for side in sides):
         return True
-    tries = (sheets for _, sheets in zip(range(2), points_on(g, facts), strict=False))
+    tries = points_on(g, facts)
     return any(all(_agree(exprs, facts, values, sides) for values in sheets) for sheets in tries)
 
 

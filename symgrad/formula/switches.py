@@ -12,6 +12,11 @@ from typing import ClassVar
 import sympy as sp
 
 
+def _is_constant(value: sp.Expr) -> bool:
+    """`is_comparable` alone starts by asking whether a formula is real, which is slow."""
+    return bool(value.is_number and value.is_comparable)
+
+
 class Switch(sp.Function):
     """Differentiates branch by branch; whoever differentiates one accounts for its jumps."""
 
@@ -35,7 +40,7 @@ class Comparison(Switch):
     def eval(cls, left: sp.Expr, right: sp.Expr) -> sp.Expr | None:
         if left == right:
             return sp.Integer(bool(cls.holds(0, 0)))
-        if left.is_comparable and right.is_comparable:
+        if _is_constant(left) and _is_constant(right):
             return sp.Integer(bool(cls.holds(left.evalf(50), right.evalf(50))))
         return None
 
@@ -80,7 +85,7 @@ class Where(Switch):
 class Sign(Switch):
     @classmethod
     def eval(cls, value: sp.Expr) -> sp.Expr | None:
-        if value.is_comparable or value.is_positive or value.is_negative:
+        if _is_constant(value) or value.is_positive or value.is_negative:
             return sp.sign(value)
         return -cls(-value) if value.is_Mul and value.could_extract_minus_sign() else None
 
@@ -106,7 +111,7 @@ class Floor(Switch):
     def eval(cls, value: sp.Expr) -> sp.Expr | None:
         if value.is_integer or value.is_infinite:
             return value
-        return sp.floor(value.evalf(330)) if value.is_comparable else None
+        return sp.floor(value.evalf(330)) if _is_constant(value) else None
 
     def boundaries(self) -> tuple[sp.Expr, ...]:
         return (sp.sin(sp.pi * self.args[0]),)
@@ -119,8 +124,8 @@ class Extremum(Switch):
     @classmethod
     def eval(cls, *values: sp.Expr) -> sp.Expr | None:
         flat = [part for v in values for part in (v.args if isinstance(v, cls) else [v])]
-        numbers = [value for value in flat if value.is_comparable]
-        kept = list(dict.fromkeys(value for value in flat if not value.is_comparable))
+        numbers = [value for value in flat if _is_constant(value)]
+        kept = list(dict.fromkeys(value for value in flat if not _is_constant(value)))
         if numbers:
             best = cls.pick(numbers, key=lambda number: number.evalf(50))
             if not kept or best == cls.pick(sp.oo, -sp.oo):

@@ -59,7 +59,9 @@ class Inputs:
 
     def scalar(self, name: str, law: laws.Named) -> sp.Expr:
         family = derive_family(law.declaration).family
-        facts = {"integer": True} if family.kind == Kind.DISCRETE else {"real": True}
+        facts = {"real": True}
+        if family.kind == Kind.DISCRETE:
+            facts = {"integer": True} | ({"positive": True} if family.shape.low.is_positive else {})
         variable = Variable(sp.Symbol(name, **facts), law.declaration, law.args, self.place)
         if family.kind == Kind.POINT:
             return at_arguments(variable, family.quantile.expr)

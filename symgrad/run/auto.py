@@ -19,7 +19,8 @@ from symgrad.run.compiled import Compiled, Execution, own_errors
 # The choice is made once, when the estimator is derived, so its pilot has a seed of its own.
 PILOT_SEED = 2**127 + 1
 _PILOT_SAMPLES = {"static": 16_384, "paths": 4096, "steady": 200_000}
-_PILOT_STEPS, _BRANCH_BUDGET = 2_000_000, 20_000_000
+_PILOT_STEPS = 2_000_000
+_BRANCH_WORK = 4e8  # A method whose branches cost more than this in the pilot has lost.
 _OVERHEAD = 3.0  # Of a column's moments, or of a step's bookkeeping.
 Rank = tuple[float, ...]
 
@@ -37,10 +38,9 @@ def _candidates(analysis: Analysis, output: str, wrt: sp.Symbol, options: Option
     found: list[Entry] = []
     reasons = {}
     for method in UNBIASED:
-        sound = [entry for entry in found if not entry.cautions]
         if any(entry.method == "ipa" for entry in found) and method not in ("score", "mvd"):
             continue  # With no moving threshold and no discrete law, the others are IPA again.
-        entry = analysis.entry(output, wrt, method, replace(options, frugal=bool(sound)))
+        entry = analysis.entry(output, wrt, method, options)
         if isinstance(entry, Refusal):
             reasons[method] = entry.reason
         elif all(e.term == 0 and not any(c.branches for c in e.changes) for e in entry.estimators) and not entry.cautions:
@@ -64,10 +64,11 @@ def _ranked(entries: Sequence[Entry], options: Options, model: Model) -> Iterato
     compiled = Compiled(Program(model, (), tuple(entries), replace(options, sampler="random", backend="numpy")))
     try:
         with own_errors():
-            jobs = compiled.simulation.prepare(None, _pilot_size(model), PILOT_SEED, _BRANCH_BUDGET)
+            budget = len(entries) * _BRANCH_WORK / work_of(entries[0], 0, 0, 1) if model.process else 0
+            jobs = compiled.simulation.prepare(None, _pilot_size(model), PILOT_SEED, budget)
             totals, _ = compiled.totals(jobs, Execution())
     except NotApplicableError as error:
-        if "--max-steps" in str(error) and entries[0].method != "mvd":
+        if "--max-steps" in str(error):
             raise
         for entry in entries:
             yield from _ranked([entry], options, model) if len(entries) > 1 else [(entry, (math.inf,))]
