@@ -41,6 +41,8 @@ class Program:
     entries: tuple[Entry, ...]
     options: Options
     cautions: tuple[str, ...] = ()
+    joint: bool = False  # Keep the covariances of all the estimates.
+    grid: bool = False  # One parameter is given as an array.
 
     @property
     def box(self) -> dict[str, tuple[float, float]]:
@@ -128,16 +130,17 @@ class _Writer:
         yield Binding(f"_checks{number}", _literal(list(writer.messages)))
         fields = [f"_kernel{number}", _literal(fusion.controls), f"_readings{number}"]
         fields += [_literal(fusion.fixed), f"_checks{number}", self.layout(fusion)]
-        if self.program.options.sampler == "sobol":
-            fields.append("sobol_sampler")
-        yield Binding(f"_experiment{number}", f"Experiment({', '.join(fields)})")
+        joint = self.program.joint or any(r.formula != mean(0) for r in fusion.readouts)
+        kind = "SobolExperiment" if self.program.options.sampler == "sobol" else "Experiment"
+        kind = "GridExperiment" if self.program.grid else kind
+        yield Binding(f"_experiment{number}", f"{kind}({', '.join(fields)}, joint={joint})")
 
     def layout(self, fusion: Fusion) -> str:
         process = fusion.process
         if process is None or (process.until is None and not process.steady):
             return "None"
         if not process.steady:
-            return "cycle_layout" if self.model.process and self.model.process.steady else "stopping_layout"
+            return "cycle_layout" if process.cycle else "stopping_layout"
         quantities = [q for r in fusion.readouts for q in fusion.model.outputs[r.output].quantities]
         needed = {state.symbol for state in process.needed_for(quantities)} - symbols_of_all(quantities)
         states = [index for index, symbol in enumerate(process.symbols) if symbol in needed]

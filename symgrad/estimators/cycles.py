@@ -46,6 +46,7 @@ def by_cycles(model: Model, knowledge: Knowledge) -> Model:
         process.draws,
         until=until,
         checks=(Check(after(until) * (1 - back), message, "biased"),),
+        cycle=True,
     )
     outputs = {name: _as_ratio(output) for name, output in model.outputs.items()}
     return replace(model, process=cycle, outputs=outputs)

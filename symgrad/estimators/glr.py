@@ -134,7 +134,7 @@ def _inversion(
         if jumps(node) and symbols_in(node) & moved:
             raise Refused(f"the Jacobian has a kink, so r jumps at {facts.describe(node)}")
     terms = [
-        -tidied(push(speed) + speed * _log_slope(variable))
+        -tidied(push(speed) + speed * input_formulas.log_slope(variable))
         for push, speed, variable in zip(pushes, rho, over, strict=True)
         if speed != 0
     ]
@@ -143,19 +143,11 @@ def _inversion(
         if pole is not None and symbols_in(pole) and not facts.sign(pole):
             raise Refused(f"the Jacobian may be singular: r has a pole where {facts.describe(pole)} = 0")
     for variable, speed in zip(over, rho, strict=True):
-        for node in nodes([speed * _log_slope(variable)] if speed != 0 else []):
+        for node in nodes([speed * input_formulas.log_slope(variable)] if speed != 0 else []):
             pole = singular_where(node, facts)
             if pole is not None and variable.symbol in symbols_in(pole) and not facts.sign(pole):
                 facts.cautions.append(f"d may have a pole where {facts.describe(pole)} = 0, and a large variance")
     return Inversion(tuple(over), tuple(g), jacobian, rho, sp.Add(*terms))
-
-
-def _log_slope(variable: Variable) -> sp.Expr:
-    shape = variable.family.shape
-    slope = derivative(shape.log_kernel, X)
-    if not is_closed(slope) or empty_points(variable.family).points:
-        raise Refused(f"the density of {variable.symbol} has gaps, or no derivative in closed form")
-    return at_arguments(variable, tidy(slope, shape.region))
 
 
 def _change(stage: Stage, base: Tangent, facts: Facts, inversion: Inversion, when: sp.Expr) -> Change:

@@ -9,6 +9,9 @@ from symgrad.derive.records import Pathwise
 from symgrad.distributions.declaration import X
 from symgrad.distributions.family import Family, Formula, Kind
 from symgrad.estimators.cost import cost
+from symgrad.derive.pathwise import empty_points
+from symgrad.estimators.records import Refused
+from symgrad.formula.calculus import derivative, is_closed
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Switch
 from symgrad.formula.tidy import length, tidy
@@ -85,3 +88,12 @@ def score(variable: Variable, derivatives: Derivatives) -> sp.Expr:
         if not variable.continuous or expr.is_polynomial(X):
             return at_arguments(variable, expr)
     return call(variable, f"weight_{derivatives.symbol}", variable.symbol)
+
+
+def log_slope(variable: Variable) -> sp.Expr:
+    """The derivative of the log-density in the input itself."""
+    shape = variable.family.shape
+    slope = derivative(shape.log_kernel, X)
+    if not is_closed(slope) or empty_points(variable.family).points:
+        raise Refused(f"the density of {variable.symbol} has gaps, or no derivative in closed form")
+    return at_arguments(variable, tidy(slope, shape.region))

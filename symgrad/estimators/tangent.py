@@ -14,7 +14,8 @@ from symgrad.formula.calculus import is_closed
 from symgrad.formula.dag import substitute
 from functools import lru_cache
 from symgrad.formula.switches import Absolute, Equal, Extremum, Less, Maximum, Sign, Switch, Where
-from symgrad.models.nodes import FamilyCall, PythonCall, python_call, root
+from symgrad.models.nodes import FamilyCall, PythonCall, family_call, python_call, root
+from symgrad.distributions.declaration import X
 from symgrad.models.python_outputs import slots
 from symgrad.models.records import Variable
 
@@ -144,8 +145,18 @@ def _partial(node: sp.Expr, index: int) -> sp.Expr:
             f"it needs the derivative of the Python function in {name}. "
             f"Give the output as (function, {{'{name}': derivative}})"
         )
+    if isinstance(node, FamilyCall) and node.function == "logpdf":
+        return _log_density_slope(node, index)
     symbols = sp.symbols(f"_a:{len(node.args)}", real=True)
     slope = sp.nan if isinstance(node, FamilyCall) else node.func(*symbols).diff(symbols[index])
     if not is_closed(slope) or slope.has(sp.Derivative):
         raise Refused(f"{node.func.__name__} has no derivative in argument {index + 1} in closed form")
     return substitute(slope, dict(zip(symbols, node.args, strict=True)))
+
+
+def _log_density_slope(node: FamilyCall, index: int) -> sp.Expr:
+    variable = Variable(X, node.declaration, node.args[1:], "")
+    if index:
+        name = variable.family.symbols[index - 1]
+        return family_call(node.declaration, f"weight_{name}")(*node.args)
+    return substitute(input_formulas.log_slope(variable), {X: node.args[0]})

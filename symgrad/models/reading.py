@@ -23,7 +23,7 @@ from symgrad.models.scope import ModelBuilder, Scope, average, expect, scalars, 
 from symgrad.numerics.gradient import unescaped
 from symgrad.spec.files import known_keys, table
 
-TABLES = ("parameters", "constants", "inputs", "define", "process", "outputs", "glr")
+_VALUE_TABLES = ("parameters", "constants")
 MAX_INPUTS = 2000
 
 
@@ -35,9 +35,9 @@ def read_model(
 
 def with_settings(tables: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """The tables with other values for some parameters or constants."""
-    changed = {**tables, **{key: dict(_table(tables, key)) for key in TABLES[:2]}}
+    changed = {**tables, **{key: dict(_table(tables, key)) for key in _VALUE_TABLES}}
     places: dict[str, tuple[Any, Any]] = {}
-    for entries in (changed[key] for key in TABLES[:2]):
+    for entries in (changed[key] for key in _VALUE_TABLES):
         for key, value in entries.items():
             places[canonical_name(str(key))] = (entries, key)
             if isinstance(value, list):

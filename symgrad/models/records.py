@@ -66,6 +66,7 @@ class Process:
     until: sp.Expr | None = None
     regenerates: sp.Expr | None = None
     checks: tuple[Check, ...] = ()  # Made at each step.
+    cycle: bool = False  # A path is one regenerative cycle of a steady state.
 
     @property
     def steady(self) -> bool:

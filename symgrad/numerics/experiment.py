@@ -1,7 +1,7 @@
 """One kernel's run: its pilot, its chunks, and what is reported from them."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,30 +14,41 @@ Job = dict[str, Any]  # Plain data, which can be sent to a worker.
 LARGEST_PILOT = 8192
 
 
-class Experiment(NamedTuple):
+class Experiment:
     """`kernel` returns each column followed by its controls, of which `controls` has the counts.
 
-    `layout` adapts a job to a process. `fixed` lists the columns that are not random.
+    `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
+    the covariances of the columns are kept too.
     """
 
-    kernel: Formula
-    controls: Sequence[int]
-    readings: Sequence[Reading]
-    fixed: Sequence[int] = ()
-    checks: Sequence[tuple[str, str]] = ()
-    layout: Formula | None = None
-    sampler: Formula | None = None
+    independent = True  # Whether the moments are those of single samples.
 
-    def prepare(self, values: Sequence[float], samples: int, seed: int, budget: float = np.inf) -> Job:
+    def __init__(
+        self,
+        kernel: Formula,
+        controls: Sequence[int],
+        readings: Sequence[Reading],
+        fixed: Sequence[int],
+        checks: Sequence[tuple[str, str]],
+        layout: Formula | None = None,
+        joint: bool = False,
+    ) -> None:
+        self.kernel, self.controls, self.readings, self.fixed = kernel, controls, readings, fixed
+        self.checks, self.layout, self.joint = checks, layout, joint
+
+    def prepare(self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf) -> Job:
         job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
         job |= {"size": samples, "chunk": CHUNK, "pilot": min(max(samples // 8, 256), LARGEST_PILOT)}
         if self.layout:
             job |= self.layout(self, job)
         if any(self.controls):
-            raw = self.bound(job)[0](Streams(seed, PILOT_STREAM), job["pilot"])
-            parts = self.by_column(raw)
-            job["multiples"] = [best_multiples(t, c, job["pilot"]) if c else [] for t, c in parts]
-        return job | (self.sampler(self, job) if self.sampler else {})
+            job["multiples"] = self.multiples(job)
+        return job
+
+    def multiples(self, job: Job) -> Array:
+        """From a pilot that is not reused, so that taking off the controls adds no bias."""
+        raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM), job["pilot"])
+        return [best_multiples(t, c, job["pilot"]) if c else [] for t, c in self.by_column(raw)]
 
     def bound(self, job: Job) -> tuple[Any, Watch]:
         watch = Watch(self.checks, job["budget"])
@@ -55,24 +66,20 @@ class Experiment(NamedTuple):
         found = []
         for (term, controls), multiples in zip(self.by_column(raw), job["multiples"], strict=True):
             for control, multiple in zip(controls, multiples, strict=True):
-                term = term - multiple * control if multiple else term
+                term = term - multiple * control if np.any(multiple) else term
             found.append(term)
         return found
 
-    @property
-    def joint(self) -> bool:
-        return any(reading.formula for reading in self.readings)
-
     def summary(self, job: Job, number: int) -> Summary:
         """Of chunk `number`, whose digits depend on nothing but the job."""
-        size = min(job["chunk"], job["size"] - number * job["chunk"])
         sample, watch = self.bound(job)
-        if self.sampler:
-            summary = self.sampler(self, job, number, sample)
-        else:
-            raw = sample(Streams(job["seed"], MAIN_STREAM, number), size)
-            summary = summary_of(self.columns(raw, job), size, self.joint)
-        return Summary(*summary[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        size = min(job["chunk"], job["size"] - number * job["chunk"])
+        found = self.measure(sample, job, number, size)
+        return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
+
+    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+        raw = sample(Streams(job["seed"], MAIN_STREAM, number), size)
+        return summary_of(self.columns(raw, job), size, self.joint)
 
 
 def chunk_count(job: Job) -> int:

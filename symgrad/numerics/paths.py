@@ -28,7 +28,7 @@ class Paths(NamedTuple):
         ]
         owners = stepped = np.arange(size)
         carried, branches = self.start(streams, size)
-        final = np.empty((len(carried) + 1, size)) if self.stops else np.empty(0)
+        final: list[Array] = [np.zeros(size) for _ in range(len(carried) + 1 if self.stops else 0)]
         step = np.float64(0)
         while True:
             for group, *branch in branches:
@@ -77,6 +77,11 @@ def retired(stop: Array, owners: Array, values: Sequence[Array], final: Array) -
     if not leaving.size:
         return owners, list(values[1:])
     staying, places = np.flatnonzero(~stop), owners[leaving]
-    for row, value in zip(final, values, strict=True):
-        row[places] = value[leaving] if np.ndim(value) else value
-    return owners[staying], [value[staying] if np.ndim(value) else value for value in values[1:]]
+    kept = []
+    for index, value in enumerate(values):
+        if np.ndim(value) > final[index].ndim:  # It has a row for each point of a grid.
+            final[index] = np.repeat(final[index][None], len(value), axis=0)
+        varies = np.shape(value)[-1:] == owners.shape
+        final[index][..., places] = value.take(leaving, axis=-1) if varies else value
+        kept.append(value.take(staying, axis=-1) if varies else value)
+    return owners[staying], kept[1:]

@@ -112,7 +112,7 @@ def doubts_about(reading: Reading, experiment: Experiment, total: Summary, value
         moments = total.moments[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
-        doubts = moments.doubts() if not experiment.sampler or moments.nonfinite else []
+        doubts = moments.doubts() if experiment.independent or moments.nonfinite else []
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)

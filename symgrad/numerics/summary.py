@@ -27,7 +27,7 @@ class Summary(NamedTuple):
             shift = np.array([b.mean - a.mean for a, b in pairs])
             first, second = pairs[0][0].size, pairs[0][1].size
             products = self.products + other.products
-            products += np.outer(shift, shift) * (first * second / (first + second))
+            products += shift[:, None] * shift * (first * second / (first + second))
         return Summary(
             [a.merged(b) for a, b in pairs],
             products,

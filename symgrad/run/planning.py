@@ -1,6 +1,6 @@
 """From what a user asks for to the program that answers it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -27,6 +27,8 @@ class Request:
     outputs: Names = None
     wrt: Names = None
     options: Options = field(default_factory=Options)
+    values_only: tuple[str, ...] = ()  # Further outputs, whose gradients are not wanted.
+    methods: Mapping[str, str] = field(default_factory=dict)  # For parameters that take another.
 
 
 def method_named(name: object) -> str:
@@ -43,7 +45,7 @@ def selected(kind: str, asked: Names, known: Iterable[str]) -> list[str]:
         return known
     found = set()
     for item in [asked] if isinstance(asked, str) else asked:
-        name = unescaped(canonical_name(str(item)))
+        name = item if item in known else unescaped(canonical_name(str(item)))
         parts = [name] if name in known else [k for k in known if k.startswith((f"{name}[", f"{name}_")) and k[len(name) + 1].isdigit()]
         if not parts:
             raise unknown(kind, name, known)
@@ -69,9 +71,10 @@ def plan(analysis: Analysis, request: Request) -> Program:
             "Leave --sampler out."
         )
     wanted = [(output, wrt) for output in outputs for wrt in parameters]
-    if method == "auto":
-        entries = choose(analysis, wanted, options)
-    else:
-        entries = [analysis.required(output, wrt, method, options) for output, wrt in wanted]
+    asked = {(output, wrt): request.methods.get(wrt.name, method) for output, wrt in wanted}
+    entries = {key: analysis.required(*key, m, options) for key, m in asked.items() if m != "auto"}
+    open_ = [key for key in wanted if key not in entries]
+    entries |= zip(open_, choose(analysis, open_, options), strict=True)
     cautions = tuple(doubt for output in outputs for doubt in analysis.doubts_about(output))
-    return Program(model, tuple(outputs), tuple(entries), options, cautions)
+    listed = tuple(entries[key] for key in wanted)
+    return Program(model, (*outputs, *request.values_only), listed, options, cautions)

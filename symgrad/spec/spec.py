@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from symgrad.distributions import catalog
 from symgrad.distributions.declaration import Declaration, read_declaration
@@ -11,6 +12,7 @@ from symgrad.errors import InputError, located, unknown
 from symgrad.spec.files import known_keys, read_toml, table
 
 FORMAT = 1
+MODEL_TABLES = ("parameters", "constants", "inputs", "define", "process", "outputs", "glr")
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Spec:
     source: str
     label: str
     distributions: Mapping[str, Declaration]
+    model: Mapping[str, Any] | None = None  # Its tables, as written.
 
     def locating(self, name: str) -> AbstractContextManager[None]:
         return located(f"{self.source}: distributions.{name}")
@@ -33,13 +36,17 @@ def read_spec(name: str | Path) -> Spec:
             raise unknown("file or built-in family", name, catalog.entries())
         return Spec(name, f"the built-in family {name}", {name: catalog.built_in(name)})
     with located(str(path)):
-        document = known_keys(read_toml(path), ("format", "distributions"))
+        content = read_toml(path)
+        if "claims" in (str(key).strip().lower() for key in content):
+            raise InputError("it is a table of claims. Judge it with: symgrad check.")
+        document = known_keys(content, ("format", "title", "distributions", *MODEL_TABLES))
         if str(document.get("format", FORMAT)) != str(FORMAT):
             raise InputError(f"format: this release reads format {FORMAT}. Upgrade symgrad.")
         distributions = read_distributions(document.get("distributions", {}))
-        if not distributions:
-            raise InputError("it declares nothing. Add a [distributions.<name>] table.")
-    return Spec(str(path), path.name, distributions)
+        model = {key: document[key] for key in MODEL_TABLES if key in document}
+        if not distributions and not model:
+            raise InputError("it declares nothing. Add a [distributions.<name>] table, or a model.")
+    return Spec(str(path), path.name, distributions, model or None)
 
 
 def read_distributions(entries: object) -> dict[str, Declaration]:

@@ -1,0 +1,1 @@
+"""What gradients are for: comparisons, quantiles, sweeps, reweighting and optimisation."""
