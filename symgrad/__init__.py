@@ -1,8 +1,9 @@
 """A compiler for Monte Carlo gradient estimators. Only the names in `__all__` are public."""
 
+from symgrad.api.check import check
 from symgrad.api.distribution import Distribution
 from symgrad.api.glr import glr_weights
 from symgrad.api.load import load
 from symgrad.errors import InputError, NotApplicableError
 
-__all__ = ["Distribution", "InputError", "NotApplicableError", "glr_weights", "load"]
+__all__ = ["Distribution", "InputError", "NotApplicableError", "check", "glr_weights", "load"]

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from symgrad.cli import derive, families, generate, verify
+from symgrad.cli import check, derive, families, generate, verify
 from symgrad.cli.output import print_json
 from symgrad.errors import SymgradError
 
@@ -41,14 +41,14 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
             command(**options)
         except SymgradError as error:
             print(f"error: {error}", file=sys.stderr)
-            if options.get("as_json"):
+            if options.get("as_json") or options.get("style") == "json":
                 print_json({"error": str(error), "status": error.exit_status})
             raise typer.Exit(error.exit_status) from None
 
     return run
 
 
-for _command in (derive.derive, generate.generate, verify.verify, families.families):
+for _command in (derive.derive, generate.generate, verify.verify, check.check, families.families):
     app.command()(_reporting_errors(_command))
 
 

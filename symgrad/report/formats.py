@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 
 import jinja2
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from symgrad.codegen.render import templates
 from symgrad.formula.names import canonical_name
@@ -23,6 +23,13 @@ _LATEX_ESCAPES = {
     "|": r"\textbar{}",
     "[": "{[}",
     "]": "{]}",
+    "*": "{*}",
+    '"': "''",
+    "“": "``",
+    "”": "''",
+    "‘": "`",
+    "’": "'",
+    "§": r"\S{}",
     "–": "--",
     "—": "---",
     "−": "-",
@@ -48,12 +55,24 @@ def escape_markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$&#])", r"\\\1", " ".join(str(text).split()))
 
 
+def _latex_cell(cell: str | Expr) -> str:
+    return escape_latex(cell) if isinstance(cell, str) else rf"\formula{{{as_latex(cell)}}}"
+
+
+def _markdown_cell(cell: str | Expr) -> str:
+    if isinstance(cell, str):
+        return escape_markdown(cell)
+    return "$" + as_latex(cell).replace("|", r"\vert ").strip() + "$"
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = templates().overlay()
     environment.filters = environment.filters | {
         "tex": escape_latex,
         "md": escape_markdown,
+        "tex_cell": _latex_cell,
+        "md_cell": _markdown_cell,
         "math": as_latex,
         "text": as_text,
     }

@@ -33,8 +33,21 @@ class Row:
 
 @dataclass(frozen=True)
 class Section:
+    """Under two `headings` a row shows its formula or its note, and under three it shows both."""
+
     title: str
     rows: tuple[Row, ...]
+    headings: tuple[str, ...] = ("Quantity", "Formula", "Route and conditions")
+
+    def cells(self) -> list[tuple[str | sp.Expr, ...]]:
+        def shown(row: Row, otherwise: str) -> str | sp.Expr:
+            return otherwise if row.formula is None else row.formula
+
+        if len(self.headings) == 2:
+            return [(row.label, shown(row, row.remark)) for row in self.rows]
+        return [
+            (r.label, shown(r, "" if r.applies else "does not apply"), r.remark) for r in self.rows
+        ]
 
     def lines(self) -> list[str]:
         return [row.line() for row in self.rows]
@@ -44,6 +57,7 @@ class Section:
 class Sheet:
     name: str
     sections: tuple[Section, ...]
+    summary: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         document: dict[str, Any] = {}

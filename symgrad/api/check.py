@@ -1,0 +1,28 @@
+"""`check`: the verdicts on a table of claims."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from symgrad.claims.judge import judge_table
+from symgrad.claims.table import read_table
+from symgrad.claims.verdicts import Verdicts
+from symgrad.errors import InputError, located, shortened
+from symgrad.spec.files import read_toml
+
+
+def check(table: str | PathLike[str] | Mapping[str, Any]) -> Verdicts:
+    """Judge a table file, or a mapping with the same keys whose formulas may be SymPy expressions.
+
+    A fault in the table as a whole raises `InputError`. One in a claim makes that claim undecided,
+    with its `error` set.
+    """
+    if isinstance(table, Mapping):
+        return judge_table(read_table(table, "Claims"))
+    if not isinstance(table, str | PathLike):
+        raise InputError(f"expected a table's path or a mapping, not {shortened(repr(table))}.")
+    path = Path(table)
+    with located(str(path)):
+        read = read_table(read_toml(path), path.name)
+    return judge_table(read)

@@ -1,0 +1,71 @@
+"""What GLR weights must equal: r = inverse(J) dg/dtheta and d = -div r, by differences of g."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import mpmath as mp
+import sympy as sp
+
+from symgrad.claims.arithmetic import Opaque, numerical, shaken, tiny
+from symgrad.claims.identities import Identity
+from symgrad.claims.landmarks import landmarks
+from symgrad.claims.table import Claim
+from symgrad.formula.calculus import derivative
+from symgrad.formula.mp_special import Real
+from symgrad.formula.precise import Point, evaluate
+
+
+def map_identities(claim: Claim, *, exact: bool) -> list[Identity]:
+    weights = (by_calculus if exact else _by_differences)(claim.g, claim.over, claim.wrt)
+    found = landmarks(*claim.formulas, *claim.g)
+    if claim.kind == "d":
+        return [Identity(claim.formulas[0], weights[-1], "weight d", found)]
+    rows = zip(claim.formulas, weights, claim.over, strict=False)
+    return [Identity(r, true, f"weight r for {u}", found) for r, true, u in rows]
+
+
+def by_calculus(g: Sequence[sp.Expr], over: Sequence[sp.Symbol], wrt: sp.Symbol) -> list[sp.Expr]:
+    """The components of r, then d."""
+    jacobian = sp.Matrix([[derivative(row, u) for u in over] for row in g])
+    speeds = sp.Matrix([derivative(row, wrt) for row in g])
+    r = list(jacobian.adjugate(method="berkowitz") * speeds / jacobian.det(method="berkowitz"))
+    return [*r, -sp.Add(*map(derivative, r, over))]
+
+
+@lru_cache(maxsize=64)
+def _by_differences(
+    g: tuple[sp.Expr, ...], over: tuple[sp.Symbol, ...], wrt: sp.Symbol
+) -> list[sp.Expr]:
+    symbols = list(sp.ordered(sp.Tuple(*g, *over, wrt).free_symbols))
+    rows = [shaken(row) for row in g]
+
+    def beside(point: Point, symbol: sp.Symbol) -> tuple[Point, Point, Real]:
+        value = point[symbol]
+        step = tiny(1 / 4) * (min(value, 1 - value) if symbol in over else abs(value) or 1)
+        return {**point, symbol: value + step}, {**point, symbol: value - step}, 2 * step
+
+    def slopes(point: Point, symbol: sp.Symbol) -> list[Real]:
+        up, down, width = beside(point, symbol)
+        return [
+            (evaluate(noisy, up) - evaluate(noisy, down)) / width if row.has(symbol) else 0
+            for row, noisy in zip(g, rows, strict=True)
+        ]
+
+    def r(point: Point) -> Real:
+        columns = [slopes(point, u) for u in over]
+        if len(over) == 1:
+            return [slopes(point, wrt)[0] / columns[0][0]]
+        return mp.lu_solve(mp.matrix(columns).T, slopes(point, wrt))
+
+    @lru_cache(maxsize=1024)
+    def weights(digits: int, divergence: bool, *values: Real) -> Real:
+        point = dict(zip(symbols, values, strict=True))
+        with mp.workdps(3 * digits // 2):  # d is a difference of differences.
+            if not divergence:
+                return r(point)
+            pairs = enumerate(beside(point, u) for u in over)
+            return -mp.fsum((r(up)[k] - r(down)[k]) / width for k, (up, down, width) in pairs)
+
+    component = numerical(lambda k, *values: weights(mp.mp.dps, False, *values)[int(k)], Opaque)
+    d = numerical(lambda *values: weights(mp.mp.dps, True, *values), Opaque)
+    return [*(component(k, *symbols) for k in range(len(over))), d(*symbols)]

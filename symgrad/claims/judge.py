@@ -1,0 +1,170 @@
+"""From a table to its verdicts: try each claim, then prove it, or correct and diagnose it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import mpmath as mp
+import sympy as sp
+
+from symgrad.claims.arithmetic import DIGITS, TOLERANCE, Unsettled, close
+from symgrad.claims.correction import DEFINITIONS, SECONDS, corrected
+from symgrad.claims.diagnosis import is_partly_right, slips
+from symgrad.claims.laws import law_text, measure_of
+from symgrad.claims.proof import prove
+from symgrad.claims.table import Claim, Entry, Table
+from symgrad.claims.trial import Failure, identities_of, points_of, region_of, try_claim
+from symgrad.claims.triples import Described, right_triple
+from symgrad.claims.verdicts import Counterexample, Statement, Verdict, Verdicts
+from symgrad.derive.glr_weights import is_singular
+from symgrad.distributions.declaration import X
+from symgrad.errors import InputError
+from symgrad.formula.budget import OutOfTime, attempt, budget
+from symgrad.formula.calculus import derivative, is_closed
+from symgrad.formula.mp_special import Real
+from symgrad.formula.precise import Point, evaluate
+from symgrad.formula.region import Region
+from symgrad.formula.text import as_text
+from symgrad.formula.tidy import length, tidy
+
+TRIAL_SECONDS = 60
+
+
+def judge_table(table: Table) -> Verdicts:
+    return Verdicts(table.title, tuple(map(judge, table.entries)))
+
+
+def judge(entry: Entry) -> Verdict:
+    blank = Verdict(entry.label, "undecided", notes=(entry.note,) * bool(entry.note))
+    claim = entry.claim
+    if claim is None:
+        return replace(blank, error=entry.error)
+    blank = replace(blank, kind=claim.kind, about=_about(claim), claimed=_statement(claim))
+    try:
+        with budget(TRIAL_SECONDS):
+            identities = identities_of(claim)
+            points = points_of(claim, identities)
+            _require_invertible(claim, points)
+            outcome = try_claim(claim, identities)
+    except InputError as error:
+        return replace(blank, error=str(error))
+    except Unsettled as error:
+        return replace(blank, reason=str(error))
+    except (OutOfTime, RecursionError):
+        return replace(blank, reason=f"its trial went beyond {TRIAL_SECONDS} seconds or too deep")
+    if outcome.failure:
+        return _explained(replace(blank, verdict="wrong"), claim, outcome.failure)
+    # A proof cancels what may be undefined, so it cannot speak for a branch never seen to be real.
+    proved = bool(outcome.agreed) and not outcome.blind and prove(claim, points[0])
+    if outcome.doubt and not proved:
+        return replace(blank, reason=outcome.doubt)
+    evidence = (
+        f"agreed numerically to {-math.log10(TOLERANCE):.0f} digits at {outcome.agreed} points"
+    )
+    evidence += f" ({outcome.unresolved} more could not be compared)" * bool(outcome.unresolved)
+    return replace(
+        blank,
+        verdict="correct",
+        proved=proved,
+        evidence="proved symbolically" if proved else evidence,
+        points=outcome.agreed,
+        notes=(*blank.notes, *_cautions(claim, points[0])),
+    )
+
+
+def _require_invertible(claim: Claim, points: tuple[Point, ...]) -> None:
+    jacobian = [[derivative(row, u) for u in claim.over] for row in claim.g]
+    closed = all(is_closed(entry) for row in jacobian for entry in row)
+    if claim.g and closed and is_singular(jacobian, Region(points)):
+        raise InputError(
+            f"over: the Jacobian of g in {', '.join(map(str, claim.over))} is singular, so there "
+            "are no weights. Invert over other inputs."
+        )
+
+
+def _about(claim: Claim) -> str:
+    if claim.law is None:
+        inputs = ", ".join(map(str, claim.over))
+        return f"g = [{', '.join(map(as_text, claim.g))}] over {inputs}, in {claim.wrt}"
+    return law_text(claim.law) + f", in {claim.wrt}" * (claim.kind != "quantile")
+
+
+def _statement(claim: Claim | Described) -> Statement:
+    if isinstance(claim, Described):
+        return {"c": claim.c, "plus": claim.plus, "minus": claim.minus}
+    if claim.parts:
+        plus, minus = map(law_text, claim.parts)
+        return {"c": claim.formulas[0], "plus": plus, "minus": minus}
+    if claim.formulas[1:]:
+        return {f"r for {u}": r for u, r in zip(claim.over, claim.formulas, strict=True)}
+    return {claim.kind.replace("_", " "): claim.formulas[0]}
+
+
+def _explained(verdict: Verdict, claim: Claim, failure: Failure) -> Verdict:
+    """The verdict stands on its counterexample. The rest is help, and may run out of time."""
+    verdict = replace(verdict, counterexample=_counterexample(failure))
+    name = "weak derivative" if claim.parts else claim.kind.replace("_", " ")
+    if failure.identity.obstacle:
+        return replace(verdict, diagnosis=failure.identity.obstacle, correct={name: "none exists"})
+    region = attempt(lambda: region_of(claim), SECONDS) or Region(())
+    right = attempt(
+        lambda: (right_triple if claim.parts else corrected)(claim, region), 2 * SECONDS
+    )
+    formula = right if isinstance(right, Claim) else None
+    found = attempt(lambda: slips(claim, failure, formula, region), 2 * SECONDS) or []
+    for mended in (slip.mended for slip in found):
+        if (mended.law, mended.wrt) == (claim.law, claim.wrt) and (claim.parts or not right):
+            tidied = [min(f, tidy(f), key=length) for f in mended.formulas]
+            right = replace(mended, formulas=tuple(tidied))
+            break
+    diagnosis = "; ".join(slip.diagnosis for slip in found) or failure.identity.fault
+    if not diagnosis and attempt(lambda: is_partly_right(claim, failure), SECONDS):
+        diagnosis = "right only in part of its domain"
+    words = "no formula found: it is " + DEFINITIONS[claim.kind].format(wrt=claim.wrt)
+    return replace(
+        verdict, diagnosis=diagnosis, correct=_statement(right) if right else {name: words}
+    )
+
+
+def _counterexample(failure: Failure) -> Counterexample:
+    claimed, true = failure.values
+    digits = next((d for d in range(6, 30) if not close(claimed, true, 10.0 ** (3 - d))), 30)
+    where = ", ".join(f"{name} = {_number(v, 15)}" for name, v in failure.variables.items())
+    gives = _number(claimed, digits) if mp.isfinite(claimed) else "no real number"
+    text = f"the {failure.identity.subject} is {_number(true, digits)}, and the claim gives {gives}"
+    if failure.identity.fault:
+        text = failure.identity.fault
+    point = {name: float(value) for name, value in failure.variables.items()}
+    text = f"at {where} {text}" if where else text
+    return Counterexample(point, failure.identity.subject, float(claimed), float(true), text)
+
+
+def _number(value: Real, digits: int) -> str:
+    return mp.nstr(value, digits).removesuffix(".0")
+
+
+def _cautions(claim: Claim, point: Point) -> Iterator[str]:
+    """A true score still gives a biased estimator where a jump of the density moves."""
+    if claim.law is None or claim.kind not in ("score", "density_derivative"):
+        return
+    law = measure_of(claim.law, claim.symbols)
+    with mp.workdps(3 * DIGITS):
+        moving = [
+            edge for edge in law.edges if edge.has(claim.wrt) and _jumps(law.density, edge, point)
+        ]
+    if moving:
+        places = " and ".join(f"x = {as_text(edge)}" for edge in dict.fromkeys(moving))
+        yield (
+            f"the density jumps at {places}, which moves with {claim.wrt}: the derivative of the "
+            "law has an atom there, and an estimator that uses this formula alone is biased"
+        )
+
+
+def _jumps(density: sp.Expr, edge: sp.Expr, point: Point) -> bool:
+    place = evaluate(edge, point)
+
+    def drop(gap: Real) -> Real:
+        left, right = (evaluate(density, {**point, X: place + side * gap}) for side in (-1, 1))
+        return abs(left - right)
+
+    return bool(drop(mp.mpf(10) ** -120) > drop(mp.mpf(10) ** -40) / 2 > 0)

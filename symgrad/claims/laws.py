@@ -1,0 +1,90 @@
+"""The measure of a law as a table writes it."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import sympy as sp
+
+from symgrad.claims.arithmetic import Gap, Unsettled
+from symgrad.claims.declared import declared_measure
+from symgrad.claims.measure import Measure, at_most, less, restricted, weighted
+from symgrad.claims.transform import transformed
+from symgrad.distributions import catalog
+from symgrad.distributions.declaration import X
+from symgrad.distributions.laws import VARIATE, Law, Mixture, Named, Transformed, Truncated
+from symgrad.distributions.parameters import Parameter
+from symgrad.formula.switches import Equal, Floor
+from symgrad.formula.text import as_text
+
+
+@lru_cache(maxsize=512)
+def measure_of(law: Law, symbols: tuple[Parameter, ...]) -> Measure:
+    if isinstance(law, Named):
+        values = dict(zip(law.declaration.symbols, law.args, strict=True))
+        measure = declared_measure(law.declaration).mapped(lambda expr: expr.xreplace(values))
+        return replace(measure, valid=measure.valid * _in_domains(law))
+    if isinstance(law, Transformed):
+        return transformed(
+            measure_of(law.law, symbols), law.formula.xreplace({VARIATE: X}), symbols
+        )
+    if isinstance(law, Truncated):
+        part, total = restricted(measure_of(law.law, symbols), law.low, law.high)
+        nonempty = (at_most if part.lattices else less)(part.low, part.high)
+        return replace(weighted([1 / total], [part]), valid=part.valid * nonempty)
+    if isinstance(law, Mixture):
+        measure = weighted(law.weights, [measure_of(part, symbols) for part in law.laws])
+        whole = Equal(Gap(sp.Add(*law.weights), 1), 0)
+        shares = sp.Mul(*(at_most(sp.S.Zero, weight) for weight in law.weights))
+        return replace(measure, valid=measure.valid * whole * shares)
+    raise Unsettled("claims about this kind of law cannot be judged")
+
+
+def _in_domains(law: Named) -> sp.Expr:
+    """A constant may lie on a finite end of a bounded domain, as in `bernoulli(p=1)`."""
+    values = dict(zip(law.declaration.symbols, law.args, strict=True))
+    conditions = []
+    for parameter, value in zip(law.declaration.parameters, law.args, strict=True):
+        low, high = parameter.low.xreplace(values), parameter.high.xreplace(values)
+        bounded = low.is_finite and high.is_finite and low.is_number and high.is_number
+        before = at_most if bounded and value.is_number else less
+        conditions += [before(low, value), before(value, high)]
+        conditions += [Equal(value, Floor(value))] * parameter.count
+    return sp.Mul(*conditions)
+
+
+def families_in(law: Law) -> list[Named]:
+    if isinstance(law, Named):
+        return [law]
+    if isinstance(law, Mixture):
+        return [family for part in law.laws for family in families_in(part)]
+    return families_in(law.law) if isinstance(law, Transformed | Truncated) else []
+
+
+def with_families(law: Law, changed: dict[Named, Law]) -> Law:
+    if isinstance(law, Named):
+        return changed.get(law, law)
+    if isinstance(law, Mixture):
+        return replace(law, laws=tuple(with_families(part, changed) for part in law.laws))
+    if isinstance(law, Transformed | Truncated):
+        return replace(law, law=with_families(law.law, changed))
+    return law
+
+
+def law_text(law: Law) -> str:
+    """As a table would write it."""
+    if isinstance(law, Named):
+        name = law.declaration.name
+        if name in catalog.entries() and law.declaration == catalog.built_in(name):
+            name = name.removesuffix("_scale")
+        pairs = zip(law.declaration.symbols, law.args, strict=True)
+        return f"{name}({', '.join(f'{symbol}={as_text(arg)}' for symbol, arg in pairs)})"
+    if isinstance(law, Transformed):
+        last = sp.Symbol("~")  # Sorts after every name, so the law ends a product.
+        return as_text(law.formula.xreplace({VARIATE: last})).replace("~", law_text(law.law))
+    if isinstance(law, Truncated):
+        ends = (("low", law.low), ("high", law.high))
+        given = [f"{key}={as_text(end)}" for key, end in ends if not end.is_infinite]
+        return f"truncated({', '.join([law_text(law.law), *given])})"
+    assert isinstance(law, Mixture)
+    weights, parts = ", ".join(map(as_text, law.weights)), ", ".join(map(law_text, law.laws))
+    return f"mixture([{weights}], [{parts}])"

@@ -1,0 +1,113 @@
+"""A right triple for a wrong one: the compiler's split, restated for the claim's law."""
+
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from symgrad.claims.arithmetic import difference
+from symgrad.claims.correction import compiled
+from symgrad.claims.identities import split_identities
+from symgrad.claims.laws import measure_of
+from symgrad.claims.measure import ZERO, Measure
+from symgrad.claims.table import Claim
+from symgrad.claims.trial import holds, try_claim
+from symgrad.derive.records import Part, Split
+from symgrad.distributions.declaration import X
+from symgrad.distributions.family import Draw
+from symgrad.distributions.laws import VARIATE, Law, Transformed, built_in_law
+from symgrad.formula.region import Region
+from symgrad.formula.special import Routine
+from symgrad.formula.switches import Less, LessEqual, Where
+from symgrad.formula.text import as_text
+from symgrad.formula.tidy import tidy
+
+_NOISE_LAWS = {
+    "random": lambda: built_in_law("uniform", 0, 1),
+    "standard_normal": lambda: built_in_law("normal", 0, 1),
+    "poisson": lambda rate: built_in_law("poisson", rate),
+    "binomial": lambda n, p: built_in_law("binomial", n, p),
+}
+_GAMMA_SHAPES = {"standard_exponential": lambda: 1, "standard_gamma": lambda shape: shape}
+
+Values = dict[sp.Symbol, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Described:
+    """A triple whose parts are no named laws, and so are told by their densities and atoms."""
+
+    c: sp.Expr
+    plus: str
+    minus: str
+
+
+def right_triple(claim: Claim, region: Region) -> Claim | Described | None:
+    derivatives, factor, values = compiled(claim, region)
+    split = derivatives.weak
+    if not isinstance(split, Split) or split.c.expr.has(Routine):
+        return None
+    parts = [split.plus, split.minus]
+    if region.sign(factor) == -1:
+        factor, parts = -factor, parts[::-1]
+    c = tidy(factor * split.c.expr.xreplace(values), region)
+    laws = [_as_law(part, values, claim, region) for part in parts]
+    if laws[0] and laws[1] and holds(right := replace(claim, formulas=(c,), parts=(*laws,))):  # type: ignore[arg-type]
+        return right
+    assert claim.law is not None
+    law = measure_of(claim.law, claim.symbols)
+    plus, minus = (_as_measure(part, values, law) for part in parts)
+    identities = split_identities(law, c, plus, minus, lambda expr: difference(expr, claim.wrt))
+    if any(part.cdf.has(Routine) for part in parts) or not try_claim(claim, list(identities)).holds:
+        return None
+    return Described(c, *(_described(part, values, law) for part in parts))
+
+
+def _as_law(part: Part, values: Values, claim: Claim, region: Region) -> Law | None:
+    """A law that the claim already names if one fits, and else the transform of one noise."""
+    assert claim.law is not None
+    cdf = _as_measure(part, values, measure_of(claim.law, claim.symbols)).cdf
+    for law in (claim.law, *claim.parts):
+        if region.covers(cdf) and region.thinned(12).agree(measure_of(law, claim.symbols).cdf, cdf):
+            return law
+    return _of_draw(part.draw, values)
+
+
+def _of_draw(draw: Draw, values: Values) -> Law | None:
+    noises = [noise for noise in draw.noises if draw.expr.has(noise.symbol)]
+    if draw.expr.has(Routine):
+        return None
+    if not noises:
+        return built_in_law("dirac", draw.expr.xreplace(values))
+    first, *others = (noise.symbol for noise in noises)
+    args = [[arg.xreplace(values) for arg in noise.args] for noise in noises]
+    if all(noise.method in _GAMMA_SHAPES for noise in noises):  # They may enter by their sum.
+        shapes = (_GAMMA_SHAPES[n.method](*arg) for n, arg in zip(noises, args, strict=True))
+        law = built_in_law("gamma", sp.Add(*shapes), 1)
+    elif not others and noises[0].method in _NOISE_LAWS:
+        law = _NOISE_LAWS[noises[0].method](*args[0])
+    else:
+        return None
+    formula = draw.expr.xreplace({**values, first: VARIATE - sp.Add(*others)})
+    if formula.has(*others):
+        return None
+    return law if formula == VARIATE else Transformed(law, formula)
+
+
+def _as_measure(part: Part, values: Values, law: Measure) -> Measure:
+    """Enough of a measure to be tried at the law's own points."""
+    within = LessEqual(part.low, X) * LessEqual(X, part.high)
+    mass = ZERO if law.spreads else Where(within, part.density, 0)
+    cdf = part.cdf if part.atoms else Where(Less(X, part.low), 0, Where(within, part.cdf, 1))
+    edges = tuple(edge.xreplace(values) for edge in (part.low, part.high))
+    cdf = cdf.xreplace(values)
+    return replace(law, mass=mass.xreplace(values), cdf=cdf, sf=1 - cdf, edges=edges)
+
+
+def _described(part: Part, values: Values, law: Measure) -> str:
+    def text(expr: sp.Expr) -> str:
+        return as_text(tidy(sp.S(expr).xreplace(values)))
+
+    name = "density" if law.spreads else "pmf"
+    spread = f"{name} {text(part.density)} from {text(part.low)} to {text(part.high)}"
+    atoms = [f"an atom of mass {text(atom.mass)} at {text(atom.place)}" for atom in part.atoms]
+    return " and ".join([spread] * (part.density != 0) + atoms)
