@@ -4,7 +4,7 @@ Sides that differ are evaluated again with more digits and with noise in the las
 difference that survives both is real: `1 - Phi(100)` is exactly 0 at every modest precision.
 """
 
-import random
+import math
 from collections.abc import Callable, Sequence
 from enum import Enum
 from functools import lru_cache
@@ -23,7 +23,7 @@ from symgrad.formula.switches import Switch, Where, is_condition
 DIGITS = 60
 TOLERANCE = 1e-20
 _MORE_DIGITS = (150, 400)
-_NOISE = random.Random(0)
+_ULPS = 10**8  # The size of the noise.
 _SERIALS = count()
 
 
@@ -36,6 +36,7 @@ class Opaque(Special):
 
     is_number = False
     rounds: ClassVar[bool] = False
+    domain: ClassVar[tuple[float, float]] = (-math.inf, math.inf)  # Of the last argument.
 
     def _eval_evalf(self, prec: int) -> None:
         return None
@@ -98,10 +99,19 @@ class Gap(Opaque):
         return 0 if a == b or abs(a - b) <= tiny(0.6) * min(abs(a), abs(b)) else a - b
 
 
+def _noise(inputs: Sequence[Real]) -> Real:
+    """From 1 to 2. It is fixed by the inputs, so that unequal ones cannot give equal results."""
+    return (
+        1 + hash((mp.mp.prec, *(mp.mpf(value)._mpf_ for value in inputs))) % 1_000_003 / 1_000_003
+    )
+
+
 class _Noisy(Opaque):
+    """The value of a function, then its arguments."""
+
     @staticmethod
-    def precise(value: Real) -> Real:
-        return value + value * mp.eps * _NOISE.choice((-1, 1)) * _NOISE.uniform(100, 900)
+    def precise(value: Real, *inputs: Real) -> Real:
+        return value + value * mp.eps * _ULPS * _noise(inputs)
 
 
 class _NoisySum(Opaque):
@@ -110,9 +120,16 @@ class _NoisySum(Opaque):
     @staticmethod
     def precise(*terms: Real) -> Real:
         sizes = [abs(term) for term in terms if term]
-        total = mp.fsum(terms)
-        lost = sizes and min(sizes) < 1e3 * mp.eps * max(sizes) < mp.inf
-        return total + (_Noisy.precise(max(sizes)) - max(sizes)) if lost else total
+        lost = sizes and min(sizes) < mp.eps * max(sizes) < mp.inf
+        return mp.fsum(terms) + (max(sizes) * mp.eps * _ULPS * _noise(terms) if lost else 0)
+
+
+class _NeverZero(Opaque):
+    """For a positive function. Where it underflows, nothing is known but that it is very small."""
+
+    @staticmethod
+    def precise(value: Real, *inputs: Real) -> Real:
+        return value or mp.exp(-1e13 * _noise(inputs))
 
 
 class _OverGamma(Opaque):
@@ -126,13 +143,15 @@ def shaken(expr: sp.Expr) -> sp.Expr:
         return expr
     if expr.is_Pow and isinstance(expr.base, sp.gamma | sp.factorial) and expr.exp.is_negative:
         z = shaken(expr.base.args[0] + int(isinstance(expr.base, sp.factorial)))
-        return _Noisy(_OverGamma(z) ** shaken(-expr.exp))
+        return _Noisy(_OverGamma(z) ** shaken(-expr.exp), z)
     args = [shaken(arg) for arg in expr.args]
     if expr.is_Add:
         return _NoisySum(*args)
     node = expr.func(*args, evaluate=False)
+    if expr.func in (sp.exp, sp.erfc, special.Phi, special.gammaincc):
+        node = _NeverZero(node, *args)
     exact = expr.is_Mul or isinstance(expr, Switch) or (expr.is_Pow and expr.exp.is_Integer)
-    return node if exact or not getattr(expr, "rounds", True) else _Noisy(node)
+    return node if exact or not getattr(expr, "rounds", True) else _Noisy(node, *args)
 
 
 class Finding(Enum):
@@ -148,11 +167,13 @@ class Values(NamedTuple):
 
 def compare(claimed: sp.Expr, true: sp.Expr, point: Point) -> tuple[Finding, Values]:
     now = _values(claimed, true, point, DIGITS)
-    if close(*now):
+    if now.true and close(*now):
         return Finding.AGREE, now
     ladder = _MORE_DIGITS[:1] if _is_costly(claimed) or _is_costly(true) else _MORE_DIGITS
     noisy = shaken(claimed), shaken(true)
     now = _values(*noisy, point, DIGITS)
+    if not (now.claimed or now.true):  # Zero by their form, or by symmetry, and not by underflow.
+        return Finding.AGREE, now
     for digits in ladder:
         before, now = now, _values(*noisy, point, digits)
         if close(*now):
@@ -184,7 +205,8 @@ def close(a: Real, b: Real, tolerance: float = TOLERANCE) -> bool:
 
 def _vanishes(before: Real, now: Real) -> bool:
     """Whether a value is only rounding error, which shrinks as digits are added."""
-    return bool(mp.isfinite(before) and abs(now) <= 1e-12 * abs(before))
+    underflowed = now and mp.mag(now) < -1e12
+    return bool(mp.isfinite(before) and abs(now) <= 1e-12 * abs(before) and not underflowed)
 
 
 _DOMAINS: dict[Any, Sequence[float]] = {
@@ -192,8 +214,7 @@ _DOMAINS: dict[Any, Sequence[float]] = {
     sp.acosh: (1, mp.inf),
     **dict.fromkeys((sp.asin, sp.acos, sp.atanh, sp.erfinv), (-1, 1)),
     **dict.fromkeys((special.gammainc, special.gammaincc), (0, mp.inf)),
-    **dict.fromkeys((special.Phi_inv, special.gammaincinv), (0, 1)),
-    **dict.fromkeys((special.betainc, special.betaincinv), (0, 1)),
+    **dict.fromkeys((special.Phi_inv, special.betainc), (0, 1)),
 }
 
 
@@ -214,5 +235,5 @@ def _is_undefined(expr: sp.Expr, point: Point) -> bool:
     rough, fine = values(expr.base if expr.is_Pow else args[-1])
     if expr.is_Pow or expr.func is sp.log:
         return close(rough, fine, 1e-8) and fine <= 0
-    low, high = _DOMAINS.get(expr.func, (-mp.inf, mp.inf))
+    low, high = _DOMAINS.get(expr.func, getattr(expr, "domain", Opaque.domain))
     return close(rough, fine, 1e-8) and not low - 1e-12 <= fine <= high + 1e-12

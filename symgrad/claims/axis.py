@@ -1,7 +1,7 @@
 """An interval stretched over the whole line, to search it for roots and for a law's mass."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -167,3 +167,21 @@ def _descend(
         found.append(peak + side * far)
         near, far = far, 2.5 * far
     return found
+
+
+def rounded(value: Real, slack: Real) -> Real:
+    """The shortest decimal within `slack`, as a float: a counterexample is to be retyped."""
+    if not mp.isfinite(value):
+        return value
+    for digits in range(2, 17):
+        short = mp.mpf(float(f"{float(value):.{digits}e}"))
+        if abs(short - value) <= slack:
+            break
+    return short
+
+
+def all_rounded(values: Sequence[Real], fences: Sequence[Real]) -> list[Real]:
+    """Each as a short decimal that stays well clear of the others and of the `fences`."""
+    others = [value for value in (*values, *fences) if mp.isfinite(value)]
+    slacks = (min((abs(x - other) for other in others if other != x), default=0) for x in values)
+    return [rounded(x, slack / 20) for x, slack in zip(values, slacks, strict=True)]

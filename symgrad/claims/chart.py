@@ -9,7 +9,7 @@ import mpmath as mp
 import sympy as sp
 
 from symgrad.claims.arithmetic import DIGITS
-from symgrad.claims.axis import Axis, Function, marks
+from symgrad.claims.axis import Axis, Function, all_rounded, marks
 from symgrad.claims.landmarks import crossings, landmarks
 from symgrad.claims.quadrature import integral, series, tail_integral
 from symgrad.distributions.declaration import X
@@ -80,6 +80,8 @@ class Profile:
         """The ends, kinks and centres. Between two the kernel is smooth."""
         if not self.low <= self.high:
             return []
+        if self.low == self.high:
+            return [self.low, self.high]
         axis = Axis(self.low, self.high)
         inner = crossings(landmarks(self.chart.kernel), X, self.point, axis)
         return [self.low, *inner, self.high]
@@ -96,7 +98,7 @@ class Profile:
         if not self.chart.discrete:
             axes = [Axis(a, b) for a, b in pairwise(self.cuts) if a < b]
             ranked = [(k, a.place(s)) for a in axes for k, s in enumerate(marks(self.kernel, a))]
-            return [x for _, x in sorted(ranked)]
+            return all_rounded([x for _, x in sorted(ranked)], self.cuts)
         if not self.low <= self.high:
             return []
         axis = Axis(self.low - 0.5, self.high + 0.5)

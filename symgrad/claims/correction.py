@@ -23,20 +23,10 @@ from symgrad.formula.calculus import derivative, is_closed, log_of
 from symgrad.formula.isolate import all_solutions, inverse
 from symgrad.formula.region import Region
 from symgrad.formula.special import Routine
-from symgrad.formula.switches import Comparison, Where
+from symgrad.formula.switches import Comparison, Floor, Where
 from symgrad.formula.tidy import length, tidy
 
 SECONDS = 15
-# What is right where it has no formula.
-DEFINITIONS = {
-    "quantile": "the least x with cdf(x) >= u",
-    "score": "the derivative of log(density) in {wrt}",
-    "density_derivative": "the derivative of the density in {wrt}",
-    "pathwise": "-(the derivative of the CDF in {wrt})/density",
-    "r": "inverse(J) times the derivative of g in {wrt}",
-    "d": "-div r",
-    "weak": "the positive and negative parts of the derivative of the law in {wrt}, each over c",
-}
 
 
 def corrected(claim: Claim, region: Region) -> Claim | None:
@@ -47,7 +37,9 @@ def corrected(claim: Claim, region: Region) -> Claim | None:
         right = replace(claim, formulas=formulas)
         return right if all(map(_is_formula, formulas)) and holds(right) else None
     for source in (_by_definition, _by_compiler):
-        found = attempt(partial(list, filter(_is_formula, source(claim, region))), SECONDS)
+        found: list[sp.Expr] | None = attempt(
+            partial(list, filter(_is_formula, source(claim, region))), SECONDS
+        )
         forms = [form for raw in found or () for form in (tidy(raw, region), raw)]
         wanted = claim.formulas[0].has(U)
         for form in sorted(dict.fromkeys(forms), key=lambda f: (f.has(U) != wanted, length(f))):
@@ -70,7 +62,7 @@ def inside(expr: sp.Expr, region: Region) -> sp.Expr:
     return unguarded(expr.replace(lambda node: isinstance(node, Comparison), settle))
 
 
-def _weight(law: Measure) -> sp.Expr:
+def weight_of(law: Measure) -> sp.Expr:
     """The density, or at an atom its mass."""
     if law.lattices and law.spreads:
         return Where(support_of(law.mass), law.mass, law.density)
@@ -80,7 +72,7 @@ def _weight(law: Measure) -> sp.Expr:
 def _by_definition(claim: Claim, region: Region) -> Iterator[sp.Expr | None]:
     assert claim.law is not None
     law = measure_of(claim.law, claim.symbols)
-    weight = inside(_weight(law), region)
+    weight = inside(weight_of(law), region)
     if claim.kind == "score":
         yield derivative(log_of(weight, region), claim.wrt)
         yield derivative(weight, claim.wrt) / weight
@@ -88,7 +80,11 @@ def _by_definition(claim: Claim, region: Region) -> Iterator[sp.Expr | None]:
         yield derivative(weight, claim.wrt)
     elif claim.kind == "quantile":
         yield from _quantiles(claim.law, claim)
-        yield inverse(inside(law.cdf, region), X, U, region)
+        cdf = inside(law.cdf, region)
+        if law.spreads:
+            yield inverse(cdf, X, U, region)
+        else:
+            yield from (-Floor(-x) for x in all_solutions(cdf.xreplace({Floor(X): X}), X, U) or ())
     else:
         cdf = inside(law.cdf, region)
         if law.spreads:

@@ -45,8 +45,7 @@ def declared_measure(declaration: Declaration) -> Measure:
     if "cdf" in forms and not declaration.discrete and not declaration.normalize:
         formulas = (chart.kernel, forms["cdf"], 1 - forms["cdf"])
     else:
-        formulas = (family.pdf.expr, family.cdf.expr, family.sf.expr)
-        formulas = formulas if declaration.normalize else (chart.kernel, *formulas[1:])
+        formulas = _compiled(family, chart)
         if not _confirmed(formulas, chart, family, nonempty):
             formulas = _by_quadrature(chart, declaration.normalize)
     measure = (lattice if declaration.discrete else spread)(chart, *formulas)
@@ -59,6 +58,16 @@ def _kernel(forms: dict[str, sp.Expr]) -> sp.Expr:
         if form in forms:
             return forms[form]
     return sp.exp(forms["logpdf"]) if "logpdf" in forms else derivative(forms["cdf"], X)
+
+
+def _compiled(family: Family, chart: Chart) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """The compiler's formulas, which may hold on less than the declared support."""
+    formulas = (family.pdf.expr, family.cdf.expr, family.sf.expr)
+    low, high = family.shape.low, family.shape.high
+    if (low, high) != (chart.low, chart.high) and not chart.discrete:
+        narrow = spread(replace(chart, low=low, high=high), *formulas)
+        formulas = (narrow.density, narrow.cdf, narrow.sf)
+    return formulas if family.declaration.normalize else (chart.kernel, *formulas[1:])
 
 
 def _by_quadrature(chart: Chart, normalize: bool) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
@@ -90,19 +99,20 @@ def _confirmed(
         slopes = [derivative(cdf, X), -derivative(sf, X)]
     by_quadrature = _by_quadrature(chart, family.declaration.normalize)
     with mp.workdps(DIGITS):
-        for point in points[:2]:
-            for site in _sites(chart, point)[:3]:
-                pairs = zip(formulas, by_quadrature, strict=True)
-                if not all(close(evaluate(a, site), evaluate(b, site), _MATCH) for a, b in pairs):
-                    return False
+        for site in _sites(chart, points[0]):
+            pairs = zip(formulas, by_quadrature, strict=True)
+            if not all(close(evaluate(a, site), evaluate(b, site), _MATCH) for a, b in pairs):
+                return False
         return not any(
             compare(slope, density, site)[0] == Finding.DIFFER
             for point in points
-            for site in _sites(chart, point)[:3]
+            for site in _sites(chart, point)
             for slope in slopes
             if not (chart.discrete and site[X] == chart.at(point).low)
         )
 
 
 def _sites(chart: Chart, point: Point) -> list[Point]:
-    return [{**point, X: x} for x in chart.at(point).marks]
+    """About one in each stretch between kinks, and one on each side of the bulk."""
+    profile = chart.at(point)
+    return [{**point, X: x} for x in profile.marks[: len(profile.cuts) + 1]]

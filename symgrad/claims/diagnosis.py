@@ -17,7 +17,7 @@ from symgrad.claims.laws import measure_of
 from symgrad.claims.measure import unguarded
 from symgrad.claims.readings import other_readings
 from symgrad.claims.table import Claim
-from symgrad.claims.trial import Failure, holds, points_of, visit
+from symgrad.claims.trial import DECADES, Failure, holds, points_of, visit
 from symgrad.distributions.declaration import U, X
 from symgrad.formula.calculus import derivative, is_closed, reduce_gammas, subexpressions
 from symgrad.formula.mp_special import Real
@@ -27,6 +27,7 @@ from symgrad.formula.text import as_text
 from symgrad.formula.tidy import length, tidy
 
 MAX_TERMS = 16
+_MOSTLY = 5
 _SHORT = 6  # The length of a factor or term that is worth naming although it holds the variable.
 
 
@@ -41,9 +42,15 @@ def slips(claim: Claim, failure: Failure, right: Claim | None, region: Region) -
     """The simplest slip in the formula, and the first other reading under which it is right."""
     omissions = _omissions(claim, failure, right, region)
     factors = [slip for slip in omissions if "factor" in slip.diagnosis and slip is omissions[0]]
-    in_formula = (*_signs(claim), *factors, *_term_signs(claim), *omissions[len(factors) :])
+    # If it mostly holds, a flipped sign inside could merely push the error out of sight.
+    terms = _term_signs(claim) if failure.passed < _MOSTLY else ()
+    in_formula = (*_signs(claim), *factors, *terms, *omissions[len(factors) :])
+    decades = 2 if failure.passed < _MOSTLY else DECADES
     readings = (Slip(*reading) for reading in other_readings(claim))
-    found = (next((s for s in group if holds(s.mended)), None) for group in (in_formula, readings))
+    found = (
+        next((s for s in group if holds(s.mended, decades)), None)
+        for group in (in_formula, readings)
+    )
     return [slip for slip in found if slip]
 
 
@@ -55,6 +62,12 @@ def _signs(claim: Claim) -> Iterator[Slip]:
     if claim.parts and not claim.formulas[0].could_extract_minus_sign():
         yield Slip("plus and minus are swapped", replace(claim, parts=claim.parts[::-1]))
     yield Slip("sign is reversed", _scaled(claim, sp.S.NegativeOne))
+    for index, formula in enumerate(claim.formulas if claim.formulas[1:] else ()):
+        yield Slip(f"sign is reversed in r for {claim.over[index]}", _with(claim, index, -formula))
+
+
+def _with(claim: Claim, index: int, formula: sp.Expr) -> Claim:
+    return replace(claim, formulas=(*claim.formulas[:index], formula, *claim.formulas[index + 1 :]))
 
 
 def _term_signs(claim: Claim) -> Iterator[Slip]:
@@ -62,11 +75,9 @@ def _term_signs(claim: Claim) -> Iterator[Slip]:
         sums = [node for node in subexpressions(formula) if node.is_Add][::-1]
         terms = [(total, term) for total in sums for term in total.as_ordered_terms()]
         for total, term in terms[:MAX_TERMS]:
-            formulas = list(claim.formulas)
-            formulas[index] = formula.xreplace({total: total - 2 * term})
+            mended = _with(claim, index, formula.xreplace({total: total - 2 * term}))
             size = -term if term.could_extract_minus_sign() else term
-            diagnosis = f"the term {as_text(size)} has the wrong sign"
-            yield Slip(diagnosis, replace(claim, formulas=tuple(formulas)))
+            yield Slip(f"the term {as_text(size)} has the wrong sign", mended)
 
 
 def _omissions(claim: Claim, failure: Failure, right: Claim | None, region: Region) -> list[Slip]:
@@ -87,10 +98,11 @@ def _omissions(claim: Claim, failure: Failure, right: Claim | None, region: Regi
     found = [(f, _with_factor(claim, f, region)) for f in dict.fromkeys(factors) if is_simple(f)]
     for index, (claimed, true) in enumerate(pairs if not claim.parts else ()):
         if is_simple(term := tidy(true - claimed, region)) and claimed != 0:
-            formulas = (*claim.formulas[:index], claimed + term, *claim.formulas[index + 1 :])
-            where = f" from r for {claim.over[index]}" if pairs[1:] else ""
-            diagnosis = f"a term {as_text(term)} is missing{where}"
-            found.append((term, Slip(diagnosis, replace(claim, formulas=formulas))))
+            diagnosis = f"a term {as_text(term)} is missing"
+            if -term in sp.Add.make_args(claimed):
+                diagnosis = f"the term {as_text(-term)} does not belong"
+            diagnosis += f" in r for {claim.over[index]}" if pairs[1:] else ""
+            found.append((term, Slip(diagnosis, _with(claim, index, claimed + term))))
     found.sort(key=lambda pair: (pair[0].has(*variables), length(pair[0])))
     return [slip for part, slip in found if abs(part) != 1 or "term" in slip.diagnosis]
 
@@ -153,9 +165,11 @@ def _density_ratio(claim: Claim, failure: Failure, region: Region) -> Iterator[s
 def is_partly_right(claim: Claim, failure: Failure) -> bool:
     """Whether the failed identity holds on a fair share of its points, and not as 0 = 0."""
     identity, agreed, tried = failure.identity, 0, 0
+    if claim.parts or not (identity.found.kinks or any(law.edges[2:] for law in identity.laws)):
+        return failure.passed >= _MOSTLY and not claim.parts
     points = points_of(claim, [identity])
     for _, site in visit([identity], points[:6] if identity.laws else points):
         finding, values = compare(identity.claimed, identity.true, site)
         agreed += finding == Finding.AGREE and values.true != 0
         tried += 1
-    return agreed > 0.3 * tried
+    return agreed > 0.3 * tried or failure.passed >= _MOSTLY

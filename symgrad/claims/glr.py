@@ -37,7 +37,8 @@ def _by_differences(
     g: tuple[sp.Expr, ...], over: tuple[sp.Symbol, ...], wrt: sp.Symbol
 ) -> list[sp.Expr]:
     symbols = list(sp.ordered(sp.Tuple(*g, *over, wrt).free_symbols))
-    rows = [shaken(row) for row in g]
+    # Terms that stand still would only cost digits.
+    moving = {s: [shaken(row.as_independent(s, as_Add=True)[1]) for row in g] for s in (*over, wrt)}
 
     def beside(point: Point, symbol: sp.Symbol) -> tuple[Point, Point, Real]:
         value = point[symbol]
@@ -46,10 +47,7 @@ def _by_differences(
 
     def slopes(point: Point, symbol: sp.Symbol) -> list[Real]:
         up, down, width = beside(point, symbol)
-        return [
-            (evaluate(noisy, up) - evaluate(noisy, down)) / width if row.has(symbol) else 0
-            for row, noisy in zip(g, rows, strict=True)
-        ]
+        return [(evaluate(row, up) - evaluate(row, down)) / width for row in moving[symbol]]
 
     def r(point: Point) -> Real:
         columns = [slopes(point, u) for u in over]

@@ -5,24 +5,23 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import mpmath as mp
-import sympy as sp
 
-from symgrad.claims.arithmetic import DIGITS, TOLERANCE, Unsettled, close
-from symgrad.claims.correction import DEFINITIONS, SECONDS, corrected
+from symgrad.claims.arithmetic import TOLERANCE, Unsettled, close
+from symgrad.claims.correction import SECONDS, corrected
+from symgrad.claims.definitions import in_words, moving_jumps
 from symgrad.claims.diagnosis import is_partly_right, slips
-from symgrad.claims.laws import law_text, measure_of
+from symgrad.claims.laws import law_text
 from symgrad.claims.proof import prove
 from symgrad.claims.table import Claim, Entry, Table
 from symgrad.claims.trial import Failure, identities_of, points_of, region_of, try_claim
 from symgrad.claims.triples import Described, right_triple
 from symgrad.claims.verdicts import Counterexample, Statement, Verdict, Verdicts
 from symgrad.derive.glr_weights import is_singular
-from symgrad.distributions.declaration import X
-from symgrad.errors import InputError
+from symgrad.errors import InputError, shortened
 from symgrad.formula.budget import OutOfTime, attempt, budget
 from symgrad.formula.calculus import derivative, is_closed
 from symgrad.formula.mp_special import Real
-from symgrad.formula.precise import Point, evaluate
+from symgrad.formula.precise import Point
 from symgrad.formula.region import Region
 from symgrad.formula.text import as_text
 from symgrad.formula.tidy import length, tidy
@@ -45,13 +44,15 @@ def judge(entry: Entry) -> Verdict:
             identities = identities_of(claim)
             points = points_of(claim, identities)
             _require_invertible(claim, points)
-            outcome = try_claim(claim, identities)
+            outcome = try_claim(claim, identities, points)
     except InputError as error:
         return replace(blank, error=str(error))
     except Unsettled as error:
         return replace(blank, reason=str(error))
     except (OutOfTime, RecursionError):
         return replace(blank, reason=f"its trial went beyond {TRIAL_SECONDS} seconds or too deep")
+    except (ArithmeticError, NotImplementedError, TypeError, ValueError) as error:
+        return replace(blank, reason=f"SymPy or mpmath gave up on it ({shortened(str(error))})")
     if outcome.failure:
         return _explained(replace(blank, verdict="wrong"), claim, outcome.failure)
     # A proof cancels what may be undefined, so it cannot speak for a branch never seen to be real.
@@ -68,7 +69,7 @@ def judge(entry: Entry) -> Verdict:
         proved=proved,
         evidence="proved symbolically" if proved else evidence,
         points=outcome.agreed,
-        notes=(*blank.notes, *_cautions(claim, points[0])),
+        notes=(*blank.notes, *_cautions(claim)),
     )
 
 
@@ -114,22 +115,22 @@ def _explained(verdict: Verdict, claim: Claim, failure: Failure) -> Verdict:
     found = attempt(lambda: slips(claim, failure, formula, region), 2 * SECONDS) or []
     for mended in (slip.mended for slip in found):
         if (mended.law, mended.wrt) == (claim.law, claim.wrt) and (claim.parts or not right):
-            tidied = [min(f, tidy(f), key=length) for f in mended.formulas]
+            tidied = [min(f, tidy(f, region), key=length) for f in mended.formulas]
             right = replace(mended, formulas=tuple(tidied))
             break
     diagnosis = "; ".join(slip.diagnosis for slip in found) or failure.identity.fault
     if not diagnosis and attempt(lambda: is_partly_right(claim, failure), SECONDS):
         diagnosis = "right only in part of its domain"
-    words = "no formula found: it is " + DEFINITIONS[claim.kind].format(wrt=claim.wrt)
-    return replace(
-        verdict, diagnosis=diagnosis, correct=_statement(right) if right else {name: words}
-    )
+    correct = _statement(right) if right else in_words(claim, region)
+    return replace(verdict, diagnosis=diagnosis, correct=correct)
 
 
 def _counterexample(failure: Failure) -> Counterexample:
     claimed, true = failure.values
     digits = next((d for d in range(6, 30) if not close(claimed, true, 10.0 ** (3 - d))), 30)
     where = ", ".join(f"{name} = {_number(v, 15)}" for name, v in failure.variables.items())
+    if 0 < 1 - failure.variables.get("u", 0) < 1e-9:
+        where += f" (1 - u = {_number(1 - failure.variables['u'], 15)})"
     gives = _number(claimed, digits) if mp.isfinite(claimed) else "no real number"
     text = f"the {failure.identity.subject} is {_number(true, digits)}, and the claim gives {gives}"
     if failure.identity.fault:
@@ -143,28 +144,10 @@ def _number(value: Real, digits: int) -> str:
     return mp.nstr(value, digits).removesuffix(".0")
 
 
-def _cautions(claim: Claim, point: Point) -> Iterator[str]:
+def _cautions(claim: Claim) -> Iterator[str]:
     """A true score still gives a biased estimator where a jump of the density moves."""
-    if claim.law is None or claim.kind not in ("score", "density_derivative"):
-        return
-    law = measure_of(claim.law, claim.symbols)
-    with mp.workdps(3 * DIGITS):
-        moving = [
-            edge for edge in law.edges if edge.has(claim.wrt) and _jumps(law.density, edge, point)
-        ]
-    if moving:
-        places = " and ".join(f"x = {as_text(edge)}" for edge in dict.fromkeys(moving))
+    if claim.kind in ("score", "density_derivative") and (places := moving_jumps(claim)):
         yield (
             f"the density jumps at {places}, which moves with {claim.wrt}: the derivative of the "
             "law has an atom there, and an estimator that uses this formula alone is biased"
         )
-
-
-def _jumps(density: sp.Expr, edge: sp.Expr, point: Point) -> bool:
-    place = evaluate(edge, point)
-
-    def drop(gap: Real) -> Real:
-        left, right = (evaluate(density, {**point, X: place + side * gap}) for side in (-1, 1))
-        return abs(left - right)
-
-    return bool(drop(mp.mpf(10) ** -120) > drop(mp.mpf(10) ** -40) / 2 > 0)

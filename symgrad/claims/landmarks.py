@@ -29,7 +29,8 @@ class Landmarks(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def landmarks(*formulas: sp.Expr) -> Landmarks:
-    kinks, centres, equalities = [], [], []
+    kinks, centres = [], []
+    equalities: list[sp.Expr] = []
     for node in subexpressions(sp.Tuple(*formulas)):
         if isinstance(node, Floor):
             kinks += [node.args[0] - step for step in (-1, 0, 1, 2)]

@@ -8,13 +8,12 @@ import mpmath as mp
 import sympy as sp
 
 from symgrad.claims.arithmetic import DIGITS
-from symgrad.claims.axis import Axis
+from symgrad.claims.axis import Axis, rounded
 from symgrad.claims.landmarks import Landmarks, around, crossings
 from symgrad.distributions.parameters import Parameter
 from symgrad.formula.mp_special import Real
 from symgrad.formula.precise import Point, evaluate
 
-TYPICAL = 3
 _JOINT = 6
 _MAX_COUNT = 400
 
@@ -79,7 +78,7 @@ def _point(
             power, sign = settings.get(parameter.symbol, (0.13, 1))
             size = mp.mpf(f"{10**power:.3g}")
             if parameter.count:
-                value = min(mp.ceil(4 * size), _MAX_COUNT)
+                value = mp.ceil(min(4 * size, _MAX_COUNT))
             elif mp.isinf(low) and mp.isinf(high):
                 value = sign * size
             else:
@@ -89,17 +88,6 @@ def _point(
             return None
         point[parameter.symbol] = value
     return point
-
-
-def rounded(value: Real, slack: Real) -> Real:
-    """The shortest decimal within `slack`, as a float: a counterexample is to be retyped."""
-    if not mp.isfinite(value):
-        return value
-    for digits in range(2, 17):
-        short = mp.mpf(float(f"{float(value):.{digits}e}"))
-        if abs(short - value) <= slack:
-            break
-    return short
 
 
 def beside_kinks(
@@ -130,7 +118,7 @@ def _beside(parameter: Parameter, found: Landmarks, point: Point) -> list[Real]:
     axis = Axis(evaluate(parameter.low, point), evaluate(parameter.high, point))
     cuts = crossings(found, parameter.symbol, point, axis)
     if parameter.count:
-        return [max(mp.floor(cut) + step, 1) for cut in cuts for step in (-1, 0, 1)]
+        return [mp.floor(max(cut + step, 1)) for cut in cuts for step in (-1, 0, 1)]
     return around(cuts, axis) + crossings(
         Landmarks(found.equalities), parameter.symbol, point, axis
     )

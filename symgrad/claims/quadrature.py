@@ -119,5 +119,6 @@ def _gregory() -> list[Fraction]:
     """The coefficients of z/log(1 + z), after the first."""
     weights = [Fraction(1)]
     for n in range(1, _DIFFERENCES + 1):
-        weights.append(-sum(weights[n - k] * Fraction((-1) ** k, k + 1) for k in range(1, n + 1)))
+        terms = (weights[n - k] * Fraction((-1) ** k, k + 1) for k in range(1, n + 1))
+        weights.append(-sum(terms, Fraction(0)))
     return weights[1:]

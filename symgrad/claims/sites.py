@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import mpmath as mp
 
-from symgrad.claims.axis import Axis
+from symgrad.claims.axis import Axis, all_rounded
 from symgrad.claims.chart import Chart
 from symgrad.claims.identities import FRACTION, Identity
 from symgrad.claims.landmarks import around, crossings
-from symgrad.claims.points import rounded
 from symgrad.distributions.declaration import X
 from symgrad.formula.mp_special import Real
 from symgrad.formula.precise import Point, evaluate
@@ -50,21 +49,24 @@ def _on_line(identity: Identity, point: Point) -> list[Real]:
     axis = Axis(*(evaluate(end, point) for end in identity.ends))
     edges = [evaluate(edge, point) for law in identity.laws for edge in law.edges]
     ranked, cuts = [], list(edges)
-    for index, chart in enumerate(dict.fromkeys(c for law in identity.laws for c in law.charts)):
+    for chart in dict.fromkeys(c for law in identity.laws for c in law.charts):
         profile = chart.at(point)
         places = [evaluate(chart.place, {**point, X: t}) for t in profile.marks]
         cuts += [evaluate(chart.place, {**point, X: t}) for t in profile.cuts[1:-1]]
         if chart.discrete:
             cuts += places
         else:
+            places = places if chart.place == X else all_rounded(places, cuts)
             # The parts of a weak derivative lie much as the law does: every other mark will do.
-            ranked += [(k, x) for k, x in enumerate(places) if not index or k % 4 in (0, 3)]
+            ranked += [
+                (k, x)
+                for k, x in enumerate(places)
+                if chart in identity.laws[0].charts or k % 4 in (0, 3)
+            ]
     with mp.workdps(_SCAN_DIGITS):
         cuts += crossings(identity.found, X, point, axis)
     cuts = [cut for cut in cuts if mp.isfinite(cut)]
     marks = [x for _, x in sorted(pair for pair in ranked if mp.isfinite(pair[1]))]
-    fences = [*marks, *cuts]
-    marks = [rounded(x, min((abs(x - f) for f in fences if f != x), default=0) / 20) for x in marks]
     return [
         x
         for x in dict.fromkeys([*marks, *around(cuts, axis)])

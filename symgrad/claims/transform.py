@@ -10,8 +10,20 @@ import sympy as sp
 
 from symgrad.claims.arithmetic import DIGITS, Finding, Unsettled, compare, numerical
 from symgrad.claims.axis import Axis, root_between
+from symgrad.claims.chart import Chart
 from symgrad.claims.landmarks import landmarks, on_branch, solved
-from symgrad.claims.measure import ONE, Measure, at, at_most, atom, less, restricted, weighted
+from symgrad.claims.measure import (
+    ONE,
+    Measure,
+    Whichever,
+    at,
+    at_most,
+    atom,
+    lattice,
+    less,
+    restricted,
+    weighted,
+)
 from symgrad.claims.points import needed, spanning
 from symgrad.distributions.declaration import X
 from symgrad.distributions.landmarks import in_order
@@ -22,7 +34,7 @@ from symgrad.formula.limits import limit
 from symgrad.formula.mp_special import Real
 from symgrad.formula.precise import Point, evaluate
 from symgrad.formula.region import Region
-from symgrad.formula.switches import Absolute, Where
+from symgrad.formula.switches import Absolute, Floor, Less, Where
 from symgrad.formula.text import as_text
 
 _IMAGE = sp.Symbol("_image", real=True)
@@ -35,10 +47,16 @@ def transformed(
     ends: Mapping[sp.Expr, sp.Expr] | None = None,
 ) -> Measure:
     """The law of `formula`, in which x has `law`. `ends` are its values at the ends, if known."""
+    if formula == X:
+        return law
     held = sp.Tuple(formula, law.cdf, law.valid, law.low, law.high).free_symbols
     region = Region(spanning(needed(parameters, held), law.valid))
     if not region.points:
         return law  # Never valid, which the caller reports.
+    floors = [node for node in formula.atoms(Floor) if node.has(X)]
+    if len(floors) == 1 and not formula.xreplace({floors[0]: _IMAGE}).has(X):
+        steps = _floored(transformed(law, floors[0].args[0], parameters))
+        return transformed(steps, formula.xreplace({floors[0]: X}), parameters)
     few = _few_atoms(law)
     if few:
         images = [atom(at(formula, place)) for place in few]
@@ -46,12 +64,19 @@ def transformed(
     cuts = in_order(_turning_points(formula), law.low, law.high, region)
     if cuts is None:
         raise Unsettled(f"the turning points of {as_text(formula)} change order")
-    parts = []
+    parts: list[Measure] = []
     for low, high in pairwise(cuts):
         whole = len(cuts) == 2
         part, mass = (law, ONE) if whole else restricted(law, low, high, with_low=not parts)
         parts.append(_Stretch(formula, low, high, region, ends or {}).image(part, mass))
     return parts[0] if len(parts) == 1 else weighted([ONE] * len(parts), parts)
+
+
+def _floored(law: Measure) -> Measure:
+    cdf, sf = at(law.cdf - law.mass, X + 1), at(law.sf + law.mass, X + 1)
+    pmf = Whichever(Less(cdf, sp.S.Half), cdf - at(cdf, X - 1), at(sf, X - 1) - sf)
+    chart = Chart(pmf, Floor(law.low), Floor(law.high), discrete=True)
+    return replace(lattice(chart, pmf, cdf, sf), valid=law.valid)
 
 
 def _few_atoms(law: Measure) -> list[sp.Expr]:
@@ -128,7 +153,8 @@ class _Stretch:
     def _end(self, place: sp.Expr, side: int) -> sp.Expr:
         if place in self.known_ends:
             return self.known_ends[place]
-        value = at(self.formula, place)
+        poles = [log for log in self.formula.atoms(sp.log) if at(log.args[0], place) == 0]
+        value = at(self.formula.xreplace(dict.fromkeys(poles, -sp.oo)), place)
         plain = is_closed(value) and not value.has(sp.AccumBounds)
         if not plain or any(map(mp.isnan, self.region.values(value))):
             value = limit(self.formula, X, place, side, self.region)

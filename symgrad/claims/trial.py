@@ -1,7 +1,8 @@
 """Try a claim's identities at many points, until one fails or all are done."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import mpmath as mp
@@ -19,9 +20,11 @@ from symgrad.claims.arithmetic import (
 )
 from symgrad.claims.glr import map_identities
 from symgrad.claims.identities import Identity, law_identities
-from symgrad.claims.landmarks import Landmarks
+from symgrad.claims.inverses import with_sure_inverses
+from symgrad.claims.landmarks import Landmarks, landmarks, solved
 from symgrad.claims.laws import measure_of
-from symgrad.claims.points import TYPICAL, beside_kinks, branch_of, distinct, needed, spanning
+from symgrad.claims.measure import support_of
+from symgrad.claims.points import beside_kinks, branch_of, distinct, needed, spanning
 from symgrad.claims.sites import sites
 from symgrad.claims.table import Claim
 from symgrad.distributions.declaration import U, X
@@ -32,9 +35,11 @@ from symgrad.formula.precise import Point, evaluate
 from symgrad.formula.region import Region
 from symgrad.formula.special import Special
 from symgrad.formula.switches import Absolute, Less
+from symgrad.formula.text import as_text
 
 # The share of the points that must be resolved, besides one on each branch of the claim.
 COVERAGE = 0.7
+DECADES = 6
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Failure:
     site: Point
     values: Values
     variables: dict[str, Real]
+    passed: int  # At how many points the identity held first.
 
 
 @dataclass(frozen=True)
@@ -59,14 +65,20 @@ class Outcome:
 
 
 def identities_of(claim: Claim) -> list[Identity]:
-    return map_identities(claim, exact=False) if claim.g else law_identities(claim, difference)
+    if claim.g:
+        g, formulas = (tuple(map(with_sure_inverses, group)) for group in (claim.g, claim.formulas))
+        return map_identities(replace(claim, g=g, formulas=formulas), exact=False)
+    return [
+        replace(each, claimed=with_sure_inverses(each.claimed), true=with_sure_inverses(each.true))
+        for each in law_identities(claim, difference)
+    ]
 
 
 def domain_of(claim: Claim) -> sp.Expr:
     """The condition on the symbols under which the claim's law or map exists."""
     if claim.law is not None:
         return measure_of(claim.law, claim.symbols).valid
-    return sp.Mul(*(Less(Absolute(row), sp.oo) for row in claim.g))
+    return sp.Mul(*(Less(Absolute(with_sure_inverses(row)), sp.oo) for row in claim.g))
 
 
 def parameters_of(claim: Claim, identities: Sequence[Identity]) -> tuple[Parameter, ...]:
@@ -85,16 +97,18 @@ def _symbols_in(expr: sp.Expr) -> frozenset[sp.Symbol]:
     return frozenset(expr.free_symbols)
 
 
-def points_of(claim: Claim, identities: Sequence[Identity]) -> tuple[Point, ...]:
+def points_of(
+    claim: Claim, identities: Sequence[Identity], most: int = DECADES
+) -> tuple[Point, ...]:
     """Special functions and quadrature grow slow far out, so they are spared the last decades."""
     sides = sp.Tuple(
         *(side for identity in identities for side in (identity.claimed, identity.true))
     )
-    nodes = sides.atoms(Special, sp.besseli, sp.besselk)
+    nodes = sp.Tuple(sides, *claim.formulas, *claim.g).atoms(Special, sp.besseli, sp.besselk)
     slow = any(not isinstance(node, Opaque) for node in nodes)
-    decades = 2 if any(isinstance(node, Numerical) for node in nodes) else 3 if slow else 6
+    decades = 2 if any(isinstance(node, Numerical) for node in nodes) else 3 if slow else most
     parameters, keep = parameters_of(claim, identities), domain_of(claim)
-    points = spanning(parameters, keep, decades)
+    points = spanning(parameters, keep, min(decades, most))
     if not points:
         subject = "g is not a real number" if claim.g else "distribution: it is not a law"
         raise InputError(
@@ -115,41 +129,53 @@ def visit(identities: Sequence[Identity], points: Sequence[Point]) -> Iterator[t
             yield from ((index, site) for site in kept)
 
 
-def try_claim(
-    claim: Claim, identities: Sequence[Identity] | None = None, *, quick: bool = False
-) -> Outcome:
-    """`quick` keeps to a typical point, which is enough to discard most guesses."""
-    identities = identities_of(claim) if identities is None else identities
-    if quick:
-        points = spanning(parameters_of(claim, identities), domain_of(claim), 2)[1:TYPICAL]
-    else:
-        points = points_of(claim, identities)
-    agreed, unresolved = 0, 0
+def try_claim(claim: Claim, identities: Sequence[Identity], points: Sequence[Point]) -> Outcome:
+    passed, unresolved = Counter[int](), 0
     seen: set[object] = set()
     unseen: dict[object, dict[str, Real]] = {}
+    sides: dict[sp.Expr, set[bool]] = {kink: set() for kink in _unsolved_kinks(claim)}
     for index, site in visit(identities, points):
         identity = identities[index]
         finding, values = compare(identity.claimed, identity.true, site)
         if finding == Finding.DIFFER:
-            failure = Failure(identity, site, values, _variables(claim, identity, site))
-            return Outcome(agreed, unresolved, failure)
+            variables = _variables(claim, identity, site)
+            return Outcome(failure=Failure(identity, site, values, variables, passed[index]))
         with mp.workdps(2 * DIGITS):
             branch = (index, branch_of(identity.found.kinks, site))
         if finding == Finding.AGREE:
-            agreed += 1
+            passed[index] += 1
             seen.add(branch)
         else:
             unresolved += 1
-            if branch not in unseen:
-                unseen[branch] = _variables(claim, identity, site)
+            unseen[branch] = unseen.get(branch) or _variables(claim, identity, site)
+        for kink, found in sides.items():
+            variables = _variables(claim, identity, site)
+            with mp.workdps(DIGITS):
+                point = {s: variables.get(s.name, mp.nan) for s in kink.free_symbols}
+                found |= (
+                    set(branch_of([kink], point)) if mp.isfinite(sum(point.values())) else set()
+                )
+    agreed = passed.total()
     blind = [variables for branch, variables in unseen.items() if branch not in seen]
+    unreached = [kink for kink, found in sides.items() if len(found) < 2]
     doubt = ""
     if agreed <= COVERAGE * (agreed + unresolved):
         doubt = f"only {agreed} of {agreed + unresolved} points could be compared"
     elif blind:
         where = ", ".join(f"{name} = {mp.nstr(value, 12)}" for name, value in blind[0].items())
         doubt = f"the branch of the formula at {where} could not be compared"
+    elif unreached:
+        doubt = f"the formula switches where {as_text(unreached[0])} is 0, which was not found"
     return Outcome(agreed, unresolved, None, doubt, bool(blind))
+
+
+def _unsolved_kinks(claim: Claim) -> list[sp.Expr]:
+    """A scan may miss their zeros, so a trial must be seen to reach both sides of them."""
+    return [
+        kink
+        for kink in landmarks(*claim.formulas).kinks
+        if all(solved(kink, s) is None for s in (kink.free_symbols & {X, U}) or kink.free_symbols)
+    ]
 
 
 def _variables(claim: Claim, identity: Identity, site: Point) -> dict[str, Real]:
@@ -158,10 +184,12 @@ def _variables(claim: Claim, identity: Identity, site: Point) -> dict[str, Real]
     return {p.name: site[p.symbol] for p in claim.symbols if p.symbol in site} | shown
 
 
-def holds(claim: Claim) -> bool:
-    """Whether a guess passes the whole trial. One that makes no sense does not."""
+@lru_cache(maxsize=256)
+def holds(claim: Claim, decades: int = DECADES) -> bool:
+    """Whether a guess passes the trial. One that makes no sense does not."""
     try:
-        return try_claim(claim, quick=True).failure is None and try_claim(claim).holds
+        identities = identities_of(claim)
+        return try_claim(claim, identities, points_of(claim, identities, decades)).holds
     except (InputError, Unsettled):
         return False
 
@@ -173,7 +201,7 @@ def region_of(claim: Claim) -> Region:
         : 1 if claim.g else None
     ]
     points = spanning(parameters_of(claim, identities), domain_of(claim), 1)
-    found = []
+    found: list[Point] = []
     for index, site in visit(identities, points):
         with mp.workdps(DIGITS):
             shown = {name: evaluate(expr, site) for name, expr in identities[index].shown}
@@ -181,4 +209,7 @@ def region_of(claim: Claim) -> Region:
             level = shown.get("u", mp.mpf(1 + len(found) % 7) / 8.1)
             site = {**site, X: shown.get("x", site[X]), U: level}
         found += [site] if claim.g or 1e-15 < site[U] < 1 - 1e-15 else []
-    return Region(tuple(found)).thinned(40)
+    region = Region(tuple(found))
+    if claim.law is not None and (law := measure_of(claim.law, claim.symbols)).spreads:
+        region = region if law.lattices else region.where(support_of(law.density))
+    return region.thinned(40)

@@ -1,5 +1,6 @@
 """A right triple for a wrong one: the compiler's split, restated for the claim's law."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -10,7 +11,7 @@ from symgrad.claims.identities import split_identities
 from symgrad.claims.laws import measure_of
 from symgrad.claims.measure import ZERO, Measure
 from symgrad.claims.table import Claim
-from symgrad.claims.trial import holds, try_claim
+from symgrad.claims.trial import holds, points_of, try_claim
 from symgrad.derive.records import Part, Split
 from symgrad.distributions.declaration import X
 from symgrad.distributions.family import Draw
@@ -21,13 +22,12 @@ from symgrad.formula.switches import Less, LessEqual, Where
 from symgrad.formula.text import as_text
 from symgrad.formula.tidy import tidy
 
-_NOISE_LAWS = {
+_NOISE_LAWS: dict[str, Callable[..., Law]] = {
     "random": lambda: built_in_law("uniform", 0, 1),
     "standard_normal": lambda: built_in_law("normal", 0, 1),
     "poisson": lambda rate: built_in_law("poisson", rate),
     "binomial": lambda n, p: built_in_law("binomial", n, p),
 }
-_GAMMA_SHAPES = {"standard_exponential": lambda: 1, "standard_gamma": lambda shape: shape}
 
 Values = dict[sp.Symbol, sp.Expr]
 
@@ -50,14 +50,16 @@ def right_triple(claim: Claim, region: Region) -> Claim | Described | None:
     if region.sign(factor) == -1:
         factor, parts = -factor, parts[::-1]
     c = tidy(factor * split.c.expr.xreplace(values), region)
-    laws = [_as_law(part, values, claim, region) for part in parts]
-    if laws[0] and laws[1] and holds(right := replace(claim, formulas=(c,), parts=(*laws,))):  # type: ignore[arg-type]
+    laws = tuple(filter(None, (_as_law(part, values, claim, region) for part in parts)))
+    if len(laws) == 2 and holds(right := replace(claim, formulas=(c,), parts=laws)):
         return right
     assert claim.law is not None
     law = measure_of(claim.law, claim.symbols)
     plus, minus = (_as_measure(part, values, law) for part in parts)
-    identities = split_identities(law, c, plus, minus, lambda expr: difference(expr, claim.wrt))
-    if any(part.cdf.has(Routine) for part in parts) or not try_claim(claim, list(identities)).holds:
+    if any(part.cdf.has(Routine) for part in parts):
+        return None
+    identities = list(split_identities(law, c, plus, minus, lambda e: difference(e, claim.wrt)))
+    if not try_claim(claim, identities, points_of(claim, identities)).holds:
         return None
     return Described(c, *(_described(part, values, law) for part in parts))
 
@@ -80,9 +82,10 @@ def _of_draw(draw: Draw, values: Values) -> Law | None:
         return built_in_law("dirac", draw.expr.xreplace(values))
     first, *others = (noise.symbol for noise in noises)
     args = [[arg.xreplace(values) for arg in noise.args] for noise in noises]
-    if all(noise.method in _GAMMA_SHAPES for noise in noises):  # They may enter by their sum.
-        shapes = (_GAMMA_SHAPES[n.method](*arg) for n, arg in zip(noises, args, strict=True))
-        law = built_in_law("gamma", sp.Add(*shapes), 1)
+    law: Law
+    if {noise.method for noise in noises} <= {"standard_exponential", "standard_gamma"}:
+        # They may enter by their sum alone.
+        law = built_in_law("gamma", sp.Add(*(shape[0] if shape else 1 for shape in args)), 1)
     elif not others and noises[0].method in _NOISE_LAWS:
         law = _NOISE_LAWS[noises[0].method](*args[0])
     else:

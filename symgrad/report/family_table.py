@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -12,7 +13,7 @@ from symgrad.formula.special import Routine
 from symgrad.formula.text import as_text
 from symgrad.report.family_sheet import describe_noises
 
-Cell = str | sp.Expr
+Cell: TypeAlias = str | sp.Expr
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,29 @@
+"""Small tables for the tests of `check`."""
+
+from symgrad.claims.judge import judge
+from symgrad.claims.table import read_table
+
+SYMBOLS = {"a": "positive", "s": "positive", "m": "real", "p": "unit", "u1": "unit", "u2": "unit"}
+DECLARED = {
+    "two_sided": {"parameters": {"m": "real"}, "pdf": "exp(-abs(x - m))/2"},
+    "tukey": {"parameters": {"a": "positive"}, "quantile": "(u^a - (1 - u)^a)/a"},
+    "arch": {
+        "parameters": {"a": ["0", "5"]},
+        "support": ["0", "pi"],
+        "pdf": "sin(x)^a",
+        "normalize": True,
+    },
+}
+
+
+def claim(law, wrt, kind, *formulas):
+    stated = (
+        dict(zip(("c", "plus", "minus"), formulas, strict=True)) if kind == "weak" else formulas[0]
+    )
+    return {"distribution": law, kind: stated} | ({"wrt": wrt} if wrt else {})
+
+
+def verdict_on(fields, *, explain=False):
+    declared = {name: entry for name, entry in DECLARED.items() if name in str(fields)}
+    table = read_table({"symbols": SYMBOLS, "distributions": declared, "claims": [fields]}, "")
+    return judge(table.entries[0], explain=explain)
