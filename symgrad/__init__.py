@@ -4,6 +4,17 @@ from symgrad.api.check import check
 from symgrad.api.distribution import Distribution
 from symgrad.api.glr import glr_weights
 from symgrad.api.load import load
+from symgrad.api.model import Model
+from symgrad.api.result import EstimateWarning
 from symgrad.errors import InputError, NotApplicableError
 
-__all__ = ["Distribution", "InputError", "NotApplicableError", "check", "glr_weights", "load"]
+__all__ = [
+    "Distribution",
+    "EstimateWarning",
+    "InputError",
+    "Model",
+    "NotApplicableError",
+    "check",
+    "glr_weights",
+    "load",
+]

@@ -4,13 +4,20 @@ from pathlib import Path
 from typing import Any
 
 from symgrad.api.distribution import Distribution
+from symgrad.api.model import Model
 from symgrad.errors import located, unknown
+from symgrad.run.study import study_of
 from symgrad.spec.spec import read_spec
 
 
 def load(spec: str | Path, name: str | None = None) -> Any:
-    """The file's one distribution, a dict of them if it has several, or the one called `name`."""
+    """The file's model, or else its one distribution, or a dict of them if it has several.
+
+    With `name`, the distribution of that name.
+    """
     read = read_spec(spec)
+    if read.model is not None and name is None:
+        return Model._of(study_of(read))
     if name is not None and name not in read.distributions:
         with located(read.source):
             raise unknown("distribution", name, read.distributions)

@@ -17,12 +17,16 @@ from symgrad.run.planning import Request, targets
 from symgrad.run.study import Study
 
 
-def compare_methods(study: Study, request: Request, samples: int, seed: int, execution: Execution) -> dict[str, Any]:
+def compare_methods(
+    study: Study, request: Request, samples: int, seed: int, execution: Execution
+) -> dict[str, Any]:
     quiet = replace(execution, progress=None, interruptible=False)
     with study.locating():
         outputs, parameters = targets(study.model, request)
         study.analysis.knowledge(study.model)
-        report = Compiled(Program(study.model, tuple(outputs), (), request.options)).run(None, samples, seed, quiet)
+        report = Compiled(Program(study.model, tuple(outputs), (), request.options)).run(
+            None, samples, seed, quiet
+        )
         pairs = [(output, wrt) for output in outputs for wrt in parameters]
         try:
             for number, (output, wrt) in enumerate(pairs):
@@ -38,7 +42,9 @@ def compare_methods(study: Study, request: Request, samples: int, seed: int, exe
     return report
 
 
-def entries_of(study: Study, output: str, wrt: sp.Symbol, request: Request) -> Iterator[tuple[str, Entry | Refusal]]:
+def entries_of(
+    study: Study, output: str, wrt: sp.Symbol, request: Request
+) -> Iterator[tuple[str, Entry | Refusal]]:
     """A hybrid is listed only where it differs from both of its parts."""
     seen: dict[str, Entry] = {}
     for method in METHODS:
@@ -50,7 +56,14 @@ def entries_of(study: Study, output: str, wrt: sp.Symbol, request: Request) -> I
             yield method, entry
 
 
-def _row(study: Study, entry: Entry | Refusal, request: Request, samples: int, seed: int, execution: Execution) -> dict[str, Any]:
+def _row(
+    study: Study,
+    entry: Entry | Refusal,
+    request: Request,
+    samples: int,
+    seed: int,
+    execution: Execution,
+) -> dict[str, Any]:
     if isinstance(entry, Refusal):
         return {"applies": False, "reason": entry.reason}
     compiled = Compiled(Program(study.model, (), (entry,), request.options))
@@ -61,12 +74,12 @@ def _row(study: Study, entry: Entry | Refusal, request: Request, samples: int, s
         return {"applies": False, "reason": str(error).rstrip(".")}
     seconds = time.perf_counter() - began
     found = report["outputs"][entry.output]["gradient"][entry.wrt.name]
-    error = found["stderr"] ** 2
+    spread = found["stderr"] ** 2
     return found | {
         "applies": True,
         "biased": entry.method == "fd",
-        "variance": error * report["samples"],
+        "variance": spread * report["samples"],
         "seconds": seconds,
-        "efficiency": 1 / (error * seconds) if error else float("inf"),
+        "efficiency": 1 / (spread * seconds) if spread else float("inf"),
         "warnings": [warning.removeprefix(entry.subject + ": ") for warning in report["warnings"]],
     }

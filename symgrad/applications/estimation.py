@@ -46,8 +46,14 @@ def _resolved(study: Study, request: Request, reference: Reference) -> dict[str,
     with located("reference"):
         if isinstance(reference, Mapping):
             return checked_values(reference, study.values)
-        names = None if reference in ("auto", ["auto"]) else selected("parameter", reference, study.values)
+        names = (
+            None
+            if reference in ("auto", ["auto"])
+            else selected("parameter", reference, study.values)
+        )
         outputs = targets(study.model, request)[0]
         if len(outputs) > 1:
             raise InputError("the best one depends on the output. Choose one with --output.")
-    return best_reference(study.analysis, outputs[0], names, SEARCH_SAMPLES, 0, request.options)["reference"]
+    return best_reference(study.analysis, outputs[0], names, SEARCH_SAMPLES, 0, request.options)[
+        "reference"
+    ]

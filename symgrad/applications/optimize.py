@@ -29,14 +29,16 @@ _MARGIN = 1e-7  # A bound may be the end of a law's domain.
 
 
 def read_bounds(bounds: Mapping[Any, Any], study: Study) -> dict[str, tuple[float, float]]:
-    found = {}
+    found: dict[str, tuple[float, float]] = {}
     for key, ends in bounds.items():
         with located(f"bounds of {key}"):
             parts = ends.split(":") if isinstance(ends, str) else np.ravel(ends).tolist()
             values = [read_number(part) for part in parts]
             if len(values) != 2 or not values[0] < values[1]:
                 raise InputError("expected LOW:HIGH with the lower first, as in theta=1:30.")
-        found |= dict.fromkeys(selected("parameter", str(key), study.values), (values[0], values[1]))
+        found |= dict.fromkeys(
+            selected("parameter", str(key), study.values), (values[0], values[1])
+        )
     if not found:
         raise InputError("no bounds are given. Name each parameter to vary, as in theta=1:30.")
     return found
@@ -44,7 +46,13 @@ def read_bounds(bounds: Mapping[Any, Any], study: Study) -> dict[str, tuple[floa
 
 class _Search:
     def __init__(
-        self, study: Study, request: Request, bounds: Mapping[str, tuple[float, float]], sign: int, seed: int, execution: Execution
+        self,
+        study: Study,
+        request: Request,
+        bounds: Mapping[str, tuple[float, float]],
+        sign: int,
+        seed: int,
+        execution: Execution,
     ) -> None:
         self.names, self.sign, self.seed, self.execution = list(bounds), sign, seed, execution
         self.low, high = np.array(list(bounds.values())).T
@@ -60,7 +68,9 @@ class _Search:
 
     def report(self, point: Array, samples: int, stream: int) -> dict[str, Any]:
         execution = replace(self.execution, progress=None, interruptible=False)
-        return self.estimation.run(self.parameters(point), samples, self.seed + (stream << 64), execution)
+        return self.estimation.run(
+            self.parameters(point), samples, self.seed + (stream << 64), execution
+        )
 
     def slope(self, point: Array, samples: int, stream: int) -> tuple[Array, Array]:
         return self.read(self.report(point, samples, stream))
@@ -69,7 +79,9 @@ class _Search:
         """Of the objective to minimise, in the unit box, with its standard error."""
         (output,) = report["outputs"].values()
         entries = [output["gradient"][name] for name in self.names]
-        slope, error = (np.array([e[key] for e in entries]) * self.width for key in ("value", "stderr"))
+        slope, error = (
+            np.array([e[key] for e in entries]) * self.width for key in ("value", "stderr")
+        )
         return self.sign * np.nan_to_num(slope, posinf=0, neginf=0), error
 
     def move(self, step: Array) -> None:
@@ -90,7 +102,11 @@ class _Search:
         columns = []
         wander = np.std(self.path[-SEARCH_STEPS // 4 :], axis=0)
         scale = np.abs(self.low + self.width * point) / self.width
-        for unit, reach in zip(np.eye(len(point)), np.clip(np.maximum(3 * wander, 0.05 * np.minimum(scale, 1)), 1e-6, 0.25), strict=True):
+        for unit, reach in zip(
+            np.eye(len(point)),
+            np.clip(np.maximum(3 * wander, 0.05 * np.minimum(scale, 1)), 1e-6, 0.25),
+            strict=True,
+        ):
             above, below = (np.clip(point + side * reach * unit, 0, 1) for side in (1, -1))
             rise = self.slope(above, samples, 1000)[0] - self.slope(below, samples, 1000)[0]
             columns.append(rise / (above - below).sum())
@@ -117,10 +133,19 @@ def _newton(curvature: Array, point: Array, slope: Array) -> Array:
 
 
 def run_optimization(
-    study: Study, request: Request, bounds: Mapping[Any, Any], maximize: bool, samples: int, seed: int, execution: Execution
+    study: Study,
+    request: Request,
+    bounds: Mapping[Any, Any],
+    maximize: bool,
+    samples: int,
+    seed: int,
+    execution: Execution,
 ) -> dict[str, Any]:
     with study.locating(), own_errors():
-        samples, seed = whole_number("samples", samples, FEWEST_SAMPLES), whole_number("seed", seed, 0)
+        samples, seed = (
+            whole_number("samples", samples, FEWEST_SAMPLES),
+            whole_number("seed", seed, 0),
+        )
         limits, outputs = read_bounds(bounds, study), targets(study.model, request)[0]
         if len(outputs) != 1:
             raise InputError(f"choose the output to optimise with --output: {', '.join(outputs)}.")
@@ -132,21 +157,33 @@ def run_optimization(
         found = search.curvature(search.path[-1], samples // (16 * len(limits)))
         search.average(found, samples * 5 // (8 * AVERAGED_STEPS))
         curvature = found
-    averaged = search.path[-AVERAGED_STEPS * 5 // 6 :] if curvature is not None else search.path[-1:]
+    averaged = (
+        search.path[-AVERAGED_STEPS * 5 // 6 :] if curvature is not None else search.path[-1:]
+    )
     point = np.mean(averaged, axis=0)
     report = search.report(point, samples // (8 if curvature is not None else 200), 0)
     verdict = _verdict(search, report, point, curvature)
-    return report | verdict | {
-        "samples": samples,
-        "seed": seed,
-        "parameters": search.parameters(point, 0),
-        "path": [search.parameters(step, 0) for step in search.path],
-    }
+    return (
+        report
+        | verdict
+        | {
+            "samples": samples,
+            "seed": seed,
+            "parameters": search.parameters(point, 0),
+            "path": [search.parameters(step, 0) for step in search.path],
+        }
+    )
 
 
-def _verdict(search: _Search, report: Mapping[str, Any], point: Array, curvature: Array) -> dict[str, Any]:
+def _verdict(
+    search: _Search, report: Mapping[str, Any], point: Array, curvature: Array
+) -> dict[str, Any]:
     if curvature is None:
-        return {"converged": False, "interrupted": True, "warnings": ["interrupted", *report["warnings"]]}
+        return {
+            "converged": False,
+            "interrupted": True,
+            "warnings": ["interrupted", *report["warnings"]],
+        }
     slope, error = search.read(report)
     free, spread = _free(point, slope), np.zeros(len(point))
     # The average rests on about four times the samples of this last estimate.
@@ -158,8 +195,10 @@ def _verdict(search: _Search, report: Mapping[str, Any], point: Array, curvature
     doubts = []
     if not level.all():
         doubts.append("the gradient there is not zero: the optimum is elsewhere, or at a kink")
-    elif not np.all(2 * spread <= PRECISION) or not np.any(slope != 0) and not np.any(error):
-        doubts.append("the output is too flat beside its noise to place the optimum. Use more samples")
+    elif not np.all(2 * spread <= PRECISION) or (not np.any(slope != 0) and not np.any(error)):
+        doubts.append(
+            "the output is too flat beside its noise to place the optimum. Use more samples"
+        )
     return {
         "converged": not doubts,
         "warnings": [*report["warnings"], *(f"not converged: {doubt}" for doubt in doubts)],

@@ -21,7 +21,9 @@ class Neighbourhood:
         low, high, waiting, count = -np.inf, np.inf, [], 0
         for chunk in chunks:
             if np.isnan(chunk).any():
-                raise NotApplicableError("the quantity is NaN in some samples, so it has no quantile.")
+                raise NotApplicableError(
+                    "the quantity is NaN in some samples, so it has no quantile."
+                )
             self.size += chunk.size
             self.below += int(np.count_nonzero(chunk < low))
             waiting.append(chunk[(chunk >= low) & (chunk <= high)])

@@ -40,13 +40,19 @@ class Quantiles:
                 "a steady state's quantile is not derived. Sweep the threshold of average(X <= z)."
             )
         key = "quantile_of"
-        model = study.with_tables({**study.tables, "outputs": {**study.tables["outputs"], key: of}}).model
+        model = study.with_tables(
+            {**study.tables, "outputs": {**study.tables["outputs"], key: of}}
+        ).model
         if key not in model.outputs or not model.outputs[key].plain:
-            raise InputError(f"--of {of}: expected one random number, such as a name under [define].")
+            raise InputError(
+                f"--of {of}: expected one random number, such as a name under [define]."
+            )
         self.quantity = model.outputs[key].quantities[0]
         self.model = replace(model, outputs={key: model.outputs[key]})
         self.wrt = [symbol.name for symbol in targets(study.model, request)[1]]
-        self.request = replace(request, options=replace(request.options, sampler="random", backend="numpy"))
+        self.request = replace(
+            request, options=replace(request.options, sampler="random", backend="numpy")
+        )
         self.values = Compiled(Program(self.model, (key,), (), self.request.options))
         self.runner: Runner | None = None
 
@@ -55,12 +61,18 @@ class Quantiles:
             outputs = {_CDF: expectation_of(LessEqual(self.quantity, LEVEL))}
             if self.cvar:
                 outputs[_EXCESS] = expectation_of(Maximum(self.quantity - LEVEL, 0))
-            model = replace(self.model, parameters={**self.model.parameters, LEVEL: threshold}, outputs=outputs)
+            model = replace(
+                self.model, parameters={**self.model.parameters, LEVEL: threshold}, outputs=outputs
+            )
             # Score and MVD cannot move a threshold, so the density is then left to auto.
             own = {LEVEL.name: "auto"} if self.request.method in ("score", "mvd") else {}
             request = replace(self.request, outputs=None, wrt=None, methods=own)
             analysis = Analysis(model)
-            self.runner = Runner(analysis, replace(request, wrt=[*self.wrt, LEVEL.name]), lambda p: replace(p, joint=True))
+            self.runner = Runner(
+                analysis,
+                replace(request, wrt=[*self.wrt, LEVEL.name]),
+                lambda p: replace(p, joint=True),
+            )
         return self.runner
 
     def chunks(self, params: Values, samples: int, seed: int) -> Iterator[Array]:
@@ -69,31 +81,52 @@ class Quantiles:
         for number, size in enumerate(chunk_sizes(job["size"])):
             yield np.broadcast_to(sample(Streams(job["seed"], MAIN_STREAM, number), size)[0], size)
 
-    def run(self, level: float, params: Values, samples: int, seed: int, execution: Execution) -> dict[str, Any]:
+    def run(
+        self, level: float, params: Values, samples: int, seed: int, execution: Execution
+    ) -> dict[str, Any]:
         if not 0 < level < 1:
-            raise InputError(f"the level must lie strictly between 0 and 1, as 0.9 does, not {level}.")
+            raise InputError(
+                f"the level must lie strictly between 0 and 1, as 0.9 does, not {level}."
+            )
         with self.study.locating(), own_errors(), np.errstate(all="ignore"):
             near = Neighbourhood(self.chunks(params, samples, seed), level)
             place, sides = near.at(), (near.at(-3), near.at(3))
             whole = replace(execution, interruptible=False)
             centre = self.measured(params, place, samples, seed, whole)
-            beside = [self.measured(params, z, min(samples, _SLOPE_SAMPLES), seed, Execution()) for z in sides]
-            outputs = self.outputs(level, place, centre, beside, sides[1] - sides[0], execution.confidence)
+            beside = [
+                self.measured(params, z, min(samples, _SLOPE_SAMPLES), seed, Execution())
+                for z in sides
+            ]
+            outputs = self.outputs(
+                level, place, centre, beside, sides[1] - sides[0], execution.confidence
+            )
         warnings = [_reworded(warning, self.name) for warning in centre.report["warnings"]]
         if samples * min(level, 1 - level) < _FEWEST_BEYOND:
-            warnings.append(f"{self.name}: too few samples lie beyond this level to trust the interval")
+            warnings.append(
+                f"{self.name}: too few samples lie beyond this level to trust the interval"
+            )
         return centre.report | {"warnings": warnings, "level": level, "outputs": outputs}
 
-    def measured(self, params: Values, threshold: float, samples: int, seed: int, execution: Execution) -> "_Measured":
+    def measured(
+        self, params: Values, threshold: float, samples: int, seed: int, execution: Execution
+    ) -> "_Measured":
         compiled, values = self.derived(threshold).covering({**params, LEVEL.name: threshold})
         return _Measured(compiled, values, samples, seed, execution)
 
     def outputs(
-        self, level: float, place: float, centre: "_Measured", beside: list["_Measured"], gap: float, confidence: float
+        self,
+        level: float,
+        place: float,
+        centre: "_Measured",
+        beside: list["_Measured"],
+        gap: float,
+        confidence: float,
     ) -> dict[str, Any]:
         density, unit = centre.mean(_CDF, LEVEL.name), centre.unit
         if not density > 0:
-            raise NotApplicableError("the density at the quantile comes out as 0 or less. Use more samples.")
+            raise NotApplicableError(
+                "the density at the quantile comes out as 0 or less. Use more samples."
+            )
         shift = -unit(_CDF) / density  # How the quantile's error follows from the columns' errors.
 
         def entry(value: float, influence: Array) -> dict[str, Any]:
@@ -110,14 +143,24 @@ class Quantiles:
         def slope(at: _Measured, name: str) -> float:
             return float(np.divide(-at.mean(_CDF, name), at.mean(_CDF, LEVEL.name))) + 0.0
 
-        outputs = {self.name: entry(place, shift) | {"density": entry(density, unit(_CDF, LEVEL.name))}}
+        outputs = {
+            self.name: entry(place, shift) | {"density": entry(density, unit(_CDF, LEVEL.name))}
+        }
         outputs[self.name]["gradient"] = gradient(
-            _CDF, slope, lambda name: -(unit(_CDF, name) + slope(centre, name) * unit(_CDF, LEVEL.name)) / density
+            _CDF,
+            slope,
+            lambda name: (
+                -(unit(_CDF, name) + slope(centre, name) * unit(_CDF, LEVEL.name)) / density
+            ),
         )
         if self.cvar:
             tail = 1 - level
             found = entry(place + centre.mean(_EXCESS) / tail, unit(_EXCESS) / tail)
-            found["gradient"] = gradient(_EXCESS, lambda at, name: at.mean(_EXCESS, name) / tail, lambda name: unit(_EXCESS, name) / tail)
+            found["gradient"] = gradient(
+                _EXCESS,
+                lambda at, name: at.mean(_EXCESS, name) / tail,
+                lambda name: unit(_EXCESS, name) / tail,
+            )
             outputs[f"{self.name}_cvar"] = found
         return outputs
 
@@ -125,12 +168,16 @@ class Quantiles:
 class _Measured:
     """The means at one threshold, and the errors of their linear combinations."""
 
-    def __init__(self, compiled: Compiled, values: Values, samples: int, seed: int, execution: Execution) -> None:
+    def __init__(
+        self, compiled: Compiled, values: Values, samples: int, seed: int, execution: Execution
+    ) -> None:
         jobs = compiled.simulation.prepare(values, samples, seed)
         totals, _ = compiled.totals(jobs, execution)
         self.total, self.report = totals[0], compiled.simulation.report(jobs, totals)
         self.size = self.total.moments[0].size
-        self.readings = {(r.output, r.parameter): r for r in compiled.simulation.experiments[0].readings}
+        self.readings = {
+            (r.output, r.parameter): r for r in compiled.simulation.experiments[0].readings
+        }
 
     def mean(self, output: str, parameter: str = "") -> float:
         return self.total.moments[self.readings[output, parameter].columns[0]].mean

@@ -30,7 +30,12 @@ _ENOUGH_HITS, _ROUNDS, _SEARCH_SAMPLES = 20, 6, 10_000
 
 
 def best_reference(
-    analysis: Analysis, output: str, names: Sequence[str] | None, samples: int, seed: int, options: Options
+    analysis: Analysis,
+    output: str,
+    names: Sequence[str] | None,
+    samples: int,
+    seed: int,
+    options: Options,
 ) -> dict[str, Any]:
     model = reweightable(analysis)
     moves_support = symbols_of_all(end for variable in model.variables for end in support(variable))
@@ -52,7 +57,9 @@ def best_reference(
 
     def measure(name: str, drawn: Any, trial: Any, size: int, round_: int) -> float:
         pairs = (("reference", drawn), ("trial", trial))
-        values = {twin(p, role).name: v for role, at in pairs for p, v in zip(symbols, at, strict=True)}
+        values = {
+            twin(p, role).name: v for role, at in pairs for p, v in zip(symbols, at, strict=True)
+        }
         try:
             report = compiled.run(values, size, seed + _SEARCH_STREAM + round_, Execution())
         except SymgradError:  # Outside a law's domain, or where the process does not stop.
@@ -61,21 +68,39 @@ def best_reference(
 
     start = np.array([model.parameters[p] for p in symbols])
     tries = _ever_further(start)
-    best = next((at for at in tries if measure("hits", at, at, _SEARCH_SAMPLES, 0) * _SEARCH_SAMPLES >= _ENOUGH_HITS), None)
+    best = next(
+        (
+            at
+            for at in tries
+            if measure("hits", at, at, _SEARCH_SAMPLES, 0) * _SEARCH_SAMPLES >= _ENOUGH_HITS
+        ),
+        None,
+    )
     if best is None:
-        raise NotApplicableError(f"{output} is 0 at every reference tried. Give one at which it is not.")
+        raise NotApplicableError(
+            f"{output} is 0 at every reference tried. Give one at which it is not."
+        )
     for round_ in range(1, _ROUNDS + 1):
         size = samples if round_ == _ROUNDS else min(samples, _SEARCH_SAMPLES)
 
-        def objective(trial: Any, drawn: Any = best, size: int = size, round_: int = round_) -> float:
+        def objective(
+            trial: Any, drawn: Any = best, size: int = size, round_: int = round_
+        ) -> float:
             second = measure("second", drawn, trial, size, round_)
             return math.log(second) if second > 0 else math.inf
 
         reach = np.where(best == 0, 1, np.abs(best)) * (0.02 if round_ == _ROUNDS else 0.2)
-        settings = {"initial_simplex": np.vstack([best, best + np.diag(reach)]), "fatol": 1e-5, "xatol": np.inf}
+        settings = {
+            "initial_simplex": np.vstack([best, best + np.diag(reach)]),
+            "fatol": 1e-5,
+            "xatol": np.inf,
+        }
         best = optimize.minimize(objective, best, method="Nelder-Mead", options=settings).x
     convex = all(is_exponential_family(variable, symbols) for variable in model.variables)
-    return {"reference": {p.name: float(v) for p, v in zip(symbols, best, strict=True)}, "convex": convex}
+    return {
+        "reference": {p.name: float(v) for p, v in zip(symbols, best, strict=True)},
+        "convex": convex,
+    }
 
 
 def _ever_further(start: Any) -> Iterator[Any]:

@@ -54,7 +54,9 @@ def at_reference(
         output = model.outputs[name]
         weighted[name] = replace(output, quantities=tuple(q * ratio for q in output.quantities))
         sizes[f"{_SHARE} {name}"] = Absolute(output.quantities[0]) * ratio
-    weighted |= {key: Output((size, size**2), mean(0) ** 2 / mean(1)) for key, size in sizes.items()}
+    weighted |= {
+        key: Output((size, size**2), mean(0) ** 2 / mean(1)) for key, size in sizes.items()
+    }
     request = Request(method, outputs, [p.name for p in parameters], request.options, tuple(sizes))
     return Analysis(replace(found.model, outputs=weighted)), request
 
@@ -63,7 +65,9 @@ def tidied(report: dict[str, Any], size: int, reference: Mapping[str, float]) ->
     """Turn the unlisted outputs into effective sample sizes."""
     outputs = report["outputs"]
     share = outputs.pop(_SHARE)["value"]
-    shares = {name: outputs.pop(f"{_SHARE} {name}")["value"] for name in list(outputs) if name[0] != "_"}
+    shares = {
+        name: outputs.pop(f"{_SHARE} {name}")["value"] for name in list(outputs) if name[0] != "_"
+    }
     warnings = [warning for warning in report["warnings"] if not warning.startswith(_SHARE)]
     for name, own in shares.items():
         # For a rare event the weights are uneven by design, and only those on the event count.
@@ -75,4 +79,8 @@ def tidied(report: dict[str, Any], size: int, reference: Mapping[str, float]) ->
         for entry in outputs[name]["gradient"].values():
             # With the draws held, the derivative of the ratio is the score.
             entry["method"] = "score" if entry["method"] == "ipa" else entry["method"]
-    return report | {"warnings": warnings, "reference": dict(reference), "effective_sample_size": share * size}
+    return report | {
+        "warnings": warnings,
+        "reference": dict(reference),
+        "effective_sample_size": share * size,
+    }

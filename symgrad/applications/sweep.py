@@ -34,9 +34,14 @@ def read_grid(grid: Any) -> list[float]:
         if isinstance(grid, str) and ":" in grid:
             parts = [read_number(part) for part in grid.split(":")]
             if len(parts) != 3 or parts[2] % 1 or not 1 <= parts[2] <= MOST_POINTS:
-                raise InputError(f"expected FIRST:LAST:COUNT with 1 to {MOST_POINTS:,} points, as in 0.1:10:100.")
+                raise InputError(
+                    f"expected FIRST:LAST:COUNT with 1 to {MOST_POINTS:,} points, as in 0.1:10:100."
+                )
             return np.linspace(parts[0], parts[1], int(parts[2])).tolist()
-        values = [read_number(v) for v in (grid.split(",") if isinstance(grid, str) else np.ravel(grid).tolist())]
+        values = [
+            read_number(v)
+            for v in (grid.split(",") if isinstance(grid, str) else np.ravel(grid).tolist())
+        ]
         if not values:
             raise InputError("it is empty. Give at least one value.")
     return values
@@ -59,14 +64,26 @@ def run_sweep(
     with study.locating(), own_errors():
         whole_number("samples", samples, 2), whole_number("seed", seed, 0)
         try:
-            for compiled, run in groupby(grid, lambda value: estimation.runner.covering({name: value})[0]):
+            for compiled, run in groupby(
+                grid, lambda value: estimation.runner.covering({name: value})[0]
+            ):
                 values = list(run)
 
-                def progress(share: float, done: int = len(reports), count: int = len(values)) -> None:
+                def progress(
+                    share: float, done: int = len(reports), count: int = len(values)
+                ) -> None:
                     if execution.progress:
                         execution.progress((done + share * count) / len(grid))
 
-                found = _reports(estimation, compiled, name, values, samples, seed, replace(execution, progress=progress))
+                found = _reports(
+                    estimation,
+                    compiled,
+                    name,
+                    values,
+                    samples,
+                    seed,
+                    replace(execution, progress=progress),
+                )
                 for report in found:
                     reports.append(estimation.finished(report))
                 if reports[-1].get("interrupted"):
@@ -84,7 +101,9 @@ def _with_parameter(study: Study, over: str) -> tuple[Study, str]:
     key = next((key for key in constants if canonical_name(str(key)) == canonical_name(over)), None)
     if key is not None:
         parameters = {**study.tables.get("parameters", {}), key: constants.pop(key)}
-        study = study.with_tables({**study.tables, "constants": constants, "parameters": parameters})
+        study = study.with_tables(
+            {**study.tables, "constants": constants, "parameters": parameters}
+        )
     with study.locating():
         name, *others = selected("parameter", over, study.values)
         if others:
@@ -93,7 +112,13 @@ def _with_parameter(study: Study, over: str) -> tuple[Study, str]:
 
 
 def _reports(
-    estimation: Estimation, compiled: Compiled, name: str, values: Sequence[float], samples: int, seed: int, execution: Execution
+    estimation: Estimation,
+    compiled: Compiled,
+    name: str,
+    values: Sequence[float],
+    samples: int,
+    seed: int,
+    execution: Execution,
 ) -> Iterator[dict[str, Any]]:
     defaults, report_share = estimation.runner.defaults, execution.progress
     assert report_share is not None
@@ -108,12 +133,18 @@ def _reports(
     with np.errstate(all="ignore"):
         # Reweighting evaluates the payoff once, so all its points go through together.
         rows = len(values) if estimation.reference else min(_ROWS, len(values))
-        job = experiment.prepare_grid(list({**defaults, name: np.array(values)}.values()), samples, seed, rows)
+        job = experiment.prepare_grid(
+            list({**defaults, name: np.array(values)}.values()), samples, seed, rows
+        )
     (total,), share = compiled.totals([job], execution)
     for index, value in enumerate(values):
         point = job | {"values": list({**defaults, name: value}.values())}
-        report = compiled.simulation.report([point], [experiment.at_point(total, index)], execution.confidence)
-        yield report | ({"interrupted": True, "samples": round(share * samples)} if share < 1 else {})
+        report = compiled.simulation.report(
+            [point], [experiment.at_point(total, index)], execution.confidence
+        )
+        yield report | (
+            {"interrupted": True, "samples": round(share * samples)} if share < 1 else {}
+        )
 
 
 def _broadcasts(program: Program, name: str) -> bool:
@@ -132,34 +163,58 @@ def _broadcasts(program: Program, name: str) -> bool:
     moving = {symbol}
     for variable in model.variables:
         moving |= {variable.symbol} if moving & symbols_of_all(variable.args) else set()
-    formulas = [*map(drawn, model.variables), *(e for x in estimators for e in (x.term, *x.controls))]
+    formulas = [
+        *map(drawn, model.variables),
+        *(e for x in estimators for e in (x.term, *x.controls)),
+    ]
     return not any(_is_scalar_only(node, moving) for node in nodes(formulas))
 
 
 def _is_scalar_only(node: sp.Expr, moving: set[sp.Symbol]) -> bool:
     if isinstance(node, FamilyCall):  # These may be tabulated, for one set of arguments at a time.
         tabulated = not node.function.startswith(("pdf", "logpdf", "weight"))
-        return tabulated and bool(moving & symbols_of_all(node.args[not node.function.startswith("hahn") :]))
+        return tabulated and bool(
+            moving & symbols_of_all(node.args[not node.function.startswith("hahn") :])
+        )
     return isinstance(node, Random | PythonCall | root) and bool(moving & symbols_in(node))
 
 
-def _joined(name: str, grid: Sequence[float], reports: Sequence[Mapping[str, Any]], confidence: float) -> dict[str, Any]:
+def _joined(
+    name: str, grid: Sequence[float], reports: Sequence[Mapping[str, Any]], confidence: float
+) -> dict[str, Any]:
     # By Bonferroni's inequality, bands this wide hold at all the points at once.
     reach = float(special.ndtri(1 - (1 - confidence) / (2 * len(grid))))
     points, warnings = [], dict[str, list[tuple[float, str]]]()
     for value, report in zip(grid, reports, strict=False):
         for output in report["outputs"].values():
             for entry in (output, *output["gradient"].values()):
-                entry["band"] = [entry["value"] + side * reach * entry["stderr"] for side in (-1, 1)]
+                entry["band"] = [
+                    entry["value"] + side * reach * entry["stderr"] for side in (-1, 1)
+                ]
         extras = {key: report[key] for key in ("effective_sample_size",) if key in report}
         points.append({"parameters": {name: value}, "outputs": report["outputs"], **extras})
         for warning in report["warnings"]:
             warnings.setdefault(re.sub(r"\b\d+\b", "", warning), []).append((value, warning))
     listed = [
-        found[0][1] + (f" (at {name} = {found[0][0]:g}" + f" and {len(found) - 1} more" * (len(found) > 1) + ")") * (len(found) < len(grid))
+        found[0][1]
+        + (
+            f" (at {name} = {found[0][0]:g}"
+            + f" and {len(found) - 1} more" * (len(found) > 1)
+            + ")"
+        )
+        * (len(found) < len(grid))
         for found in warnings.values()
     ]
-    last = {key: value for key, value in reports[-1].items() if key not in ("outputs", "effective_sample_size")}
+    last = {
+        key: value
+        for key, value in reports[-1].items()
+        if key not in ("outputs", "effective_sample_size")
+    }
     if last.get("interrupted"):
         listed.insert(0, f"interrupted, with {len(points)} of {len(grid)} points")
-    return last | {"warnings": listed, "over": name, "grid": list(grid[: len(points)]), "points": points}
+    return last | {
+        "warnings": listed,
+        "over": name,
+        "grid": list(grid[: len(points)]),
+        "points": points,
+    }

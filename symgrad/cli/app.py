@@ -9,7 +9,18 @@ from typing import Annotated, Any
 
 import typer
 
-from symgrad.cli import check, derive, families, generate, verify
+from symgrad.cli import (
+    check,
+    compare,
+    derive,
+    estimate,
+    families,
+    generate,
+    optimize,
+    quantile,
+    sweep,
+    verify,
+)
 from symgrad.cli.output import print_json
 from symgrad.errors import SymgradError
 
@@ -48,7 +59,18 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (derive.derive, generate.generate, verify.verify, check.check, families.families):
+for _command in (
+    derive.derive,
+    generate.generate,
+    verify.verify,
+    estimate.estimate,
+    compare.compare,
+    quantile.quantile,
+    sweep.sweep,
+    optimize.optimize,
+    check.check,
+    families.families,
+):
     app.command()(_reporting_errors(_command))
 
 

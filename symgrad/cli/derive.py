@@ -1,28 +1,43 @@
 """`symgrad derive`."""
 
-from symgrad.cli.options import AsJson, Format, SpecNames, Style
+from symgrad.applications.derivation import derivation_sheet
+from symgrad.cli.options import AsJson, Format, Settings, SpecNames, Style, assignments
 from symgrad.cli.output import print_json
+from symgrad.cli.running import Outputs, Wrt
 from symgrad.derive.family import derive_family
 from symgrad.report.family_sheet import family_sheet
 from symgrad.report.family_table import family_grids
 from symgrad.report.formats import format_sheets, render
+from symgrad.run.planning import request_for
+from symgrad.run.study import study_of
 from symgrad.spec.spec import read_spec
 
 
-def derive(specs: SpecNames, style: Format = Style.text, as_json: AsJson = False) -> None:
+def derive(
+    specs: SpecNames,
+    style: Format = Style.text,
+    output: Outputs = None,
+    wrt: Wrt = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
     """Show the formulas, the route to each and its conditions.
 
     In Markdown or LaTeX, several families share one set of tables.
     """
-    derivations, sheets = [], []
+    derivations, sheets, models = [], [], []
     for spec in map(read_spec, specs):
         for name, declaration in spec.distributions.items():
             with spec.locating(name):
                 derivations.append(derive_family(declaration))
                 sheets.append(family_sheet(derivations[-1]))
+        if spec.model is not None or output or wrt or settings:
+            study = study_of(spec, assignments(settings))
+            models.append(derivation_sheet(study, request_for("auto", output=output, wrt=wrt)))
     if as_json or style == Style.json:
-        print_json({"distributions": {sheet.name: sheet.to_dict() for sheet in sheets}})
-    elif style != Style.text and len(derivations) > 1:
+        groups = {"distributions": sheets} | ({"models": models} if models else {})
+        print_json({key: {s.name: s.to_dict() for s in group} for key, group in groups.items()})
+    elif style != Style.text and len(derivations) > 1 and not models:
         print(render("grids", style, grids=family_grids(derivations)), end="")
     else:
-        print(format_sheets(sheets, style), end="")
+        print(format_sheets([*sheets, *models], style), end="")

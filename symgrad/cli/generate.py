@@ -6,12 +6,17 @@ from typing import Annotated
 
 import typer
 
-from symgrad.cli.options import AsJson, SpecNames
+from symgrad.applications.derivation import module_source
+from symgrad.cli import running as run
+from symgrad.cli.options import AsJson, Settings, SpecNames, assignments
 from symgrad.cli.output import print_json
 from symgrad.codegen.family_module import family_source
 from symgrad.codegen.output import difference, write_modules
 from symgrad.derive.family import derive_family
 from symgrad.errors import InputError
+from symgrad.estimators.records import Options
+from symgrad.run.planning import Request, request_for
+from symgrad.run.study import study_of
 from symgrad.spec.spec import read_spec
 
 
@@ -23,9 +28,19 @@ def generate(
     check: Annotated[
         bool, typer.Option("--check", help="Only compare, and exit with 1 if a file differs.")
     ] = False,
+    method: run.Method = "auto",
+    wrt: run.Wrt = None,
+    settings: Settings = None,
+    sampler: run.Sampler = "random",
+    backend: run.Backend = "numpy",
+    branches: run.Branches = None,
+    max_steps: run.MaxSteps = Options.max_steps,
     as_json: AsJson = False,
 ) -> None:
-    """Write standalone NumPy modules."""
+    """Write standalone NumPy modules. The options from --method on concern models."""
+    request = request_for(
+        method, wrt=wrt, sampler=sampler, backend=backend, branches=branches, max_steps=max_steps
+    )
     modules: dict[Path, str] = {}
 
     def add(name: str, source: str) -> None:
@@ -36,6 +51,9 @@ def generate(
         for name, declaration in spec.distributions.items():
             with spec.locating(name):
                 add(name, family_source(derive_family(declaration), spec.label))
+        if spec.model is not None or settings:
+            study = study_of(spec, assignments(settings))
+            add(study.name, module_source(study, request, spec.label))
     stale = {path: diff for path, source in modules.items() if (diff := difference(path, source))}
     if not check:
         write_modules(modules)
@@ -48,6 +66,7 @@ def generate(
             print(f"{path}: {state}")
         if check and stale:
             command = shlex.join(["symgrad", "generate", *specs, "-o", str(directory)])
+            command += ", with the same options" * bool(request != Request() or settings)
             print("".join(stale.values()) + f"To bring them up to date, run: {command}")
     if check and stale:
         raise typer.Exit(1)

@@ -6,9 +6,11 @@ from symgrad.cli.options import AsJson, Samples, Seed, Settings, SpecNames, assi
 from symgrad.cli.output import print_json, print_table
 from symgrad.derive.family import derive_family
 from symgrad.distributions.parameters import point_from
+from symgrad.run.study import study_of
 from symgrad.spec.spec import read_spec
 from symgrad.verify.checks import Check, Verification
 from symgrad.verify.family import SAMPLES, verify_family
+from symgrad.verify.model import verify_model
 
 
 def verify(
@@ -20,18 +22,27 @@ def verify(
 ) -> None:
     """Check each formula and estimator against an independent numerical reference."""
     values, results = assignments(settings), []
+    models = []
     for spec in map(read_spec, specs):
         for name, declaration in spec.distributions.items():
             with spec.locating(name):
                 derivation = derive_family(declaration)
                 domain = derivation.family.shape.domain
-                points = [point_from(values, declaration.parameters, domain)] if values else None
+                own = values if spec.model is None else {}
+                points = [point_from(own, declaration.parameters, domain)] if own else None
                 results.append(verify_family(derivation, points, samples, seed))
             if not as_json:
                 _show(results[-1])
-    passed = all(result.passed for result in results)
+        if spec.model is not None:
+            models.append(verify_model(study_of(spec, values), samples, seed))
+            if not as_json:
+                _show(models[-1])
+    passed = all(result.passed for result in (*results, *models))
     if as_json:
-        print_json({"passed": passed, "distributions": {r.name: r.to_dict() for r in results}})
+        groups = {"distributions": results} | ({"models": models} if models else {})
+        print_json(
+            {"passed": passed} | {k: {r.name: r.to_dict() for r in g} for k, g in groups.items()}
+        )
     if not passed:
         raise typer.Exit(1)
 

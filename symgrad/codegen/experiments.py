@@ -10,14 +10,13 @@ from symgrad.codegen.inline import reachable
 from symgrad.codegen.kernels import Group, Kernel
 from symgrad.estimators.assembly import additive
 from symgrad.estimators.entries import Entry
+from symgrad.estimators.facts import jumps
 from symgrad.estimators.records import Estimator, Options
 from symgrad.estimators.tangent import Tangent, slope_in
 from symgrad.formula.dag import Substitution, holds, nodes, symbols_in, symbols_of_all
 from symgrad.formula.switches import Less
-from symgrad.formula.text import as_text
 from symgrad.models.draws import call, support
 from symgrad.models.nodes import PythonCall, Random
-from symgrad.estimators.facts import jumps
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Process, State, mean
 
 
@@ -32,7 +31,9 @@ class Readout:
 
 
 class Fusion:
-    def __init__(self, model: Model, values: Sequence[str], entries: Sequence[Entry], options: Options) -> None:
+    def __init__(
+        self, model: Model, values: Sequence[str], entries: Sequence[Entry], options: Options
+    ) -> None:
         self.model, self.process = model, model.process
         self.kernel = Kernel(model, sampled=options.branches or 0, max_steps=options.max_steps)
         self.kernel.merges = all(entry.method != "fd" for entry in entries)
@@ -78,7 +79,9 @@ class Fusion:
             return self.columns[key]
         kernel.checks += estimator.checks
         renamed, place = self.carry(estimator.carried), len(kernel.columns)
-        kernel.step_checks += [replace(c, condition=renamed(c.condition)) for c in estimator.step_checks]
+        kernel.step_checks += [
+            replace(c, condition=renamed(c.condition)) for c in estimator.step_checks
+        ]
         column = self.column(key, renamed(estimator.term), renamed.of_all(estimator.controls))
         if self.process and any(change.branches for change in estimator.changes):
             start, step = (
@@ -116,7 +119,11 @@ def _compared(model: Model, process: Process, quantities: Sequence[sp.Expr]) -> 
     fixed = {*model.parameters, HORIZON, WARM_UP, *[STEP] * (process.until is None)}
     needed = {state.symbol for state in process.needed_for(quantities)}
     for symbol in additive(process):
-        hidden = any(jumps(n) or isinstance(n, PythonCall) for n in nodes(quantities) if symbol in symbols_in(n))
+        hidden = any(
+            jumps(n) or isinstance(n, PythonCall)
+            for n in nodes(quantities)
+            if symbol in symbols_in(n)
+        )
         if not hidden and symbols_of_all(slope_in(q, symbol) for q in quantities) <= fixed:
             needed.discard(symbol)
     return [index for index, symbol in enumerate(process.symbols) if symbol in needed]
@@ -126,11 +133,20 @@ def _underflow_checks(model: Model) -> list[Check]:
     checks = []
     for variable in model.variables:
         edges = variable.family.edges
-        unbounded = variable.continuous and edges and (edges[0].drop is None or edges[0].drop.has(sp.oo, -sp.oo))
-        if unbounded and support(variable)[0] == 0 and symbols_of_all(variable.args) <= model.parameters.keys():
+        unbounded = (
+            variable.continuous
+            and edges
+            and (edges[0].drop is None or edges[0].drop.has(sp.oo, -sp.oo))
+        )
+        if (
+            unbounded
+            and support(variable)[0] == 0
+            and symbols_of_all(variable.args) <= model.parameters.keys()
+        ):
             share = call(variable, "cdf", sp.Rational(1, 10**300))
             message = (
-                f"{variable.place}: more than one draw in a million underflows to 0, so logarithms, "
+                f"{variable.place}: more than one draw in a million underflows to 0, so "
+                "logarithms, "
                 "powers and slopes of it are unreliable, and so may the estimate be"
             )
             checks.append(Check(Less(sp.Rational(1, 10**6), share), message, "warning"))

@@ -11,11 +11,21 @@ from symgrad.codegen.program import Function, local_names
 from symgrad.codegen.statements import Namer, Statements
 from symgrad.estimators.records import Branch
 from symgrad.formula.dag import Substitution, nodes, symbols_of_all
-from symgrad.models.nodes import Random
 from symgrad.models.draws import by_inversion, drawn, noises
+from symgrad.models.nodes import Random
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, State, Variable
 
-_RESERVED = ("watch", "streams", "start", "advance", "finish", "proceed", "stopped", "quantities", "sample")
+_RESERVED = (
+    "watch",
+    "streams",
+    "start",
+    "advance",
+    "finish",
+    "proceed",
+    "stopped",
+    "quantities",
+    "sample",
+)
 
 
 @dataclass(frozen=True)
@@ -75,10 +85,17 @@ class KernelWriter:
         starts = [s.start for s in kernel.carried]
         branches = [(k, branch) for k, group in enumerate(kernel.groups) for branch in group.start]
         body = self.body([], self.model.inputs, kernel.checks, starts, branches)
-        self.close("start", ["streams", "size"], body, f"{_listed(body, starts)}, {_branches(body, branches)}")
+        self.close(
+            "start",
+            ["streams", "size"],
+            body,
+            f"{_listed(body, starts)}, {_branches(body, branches)}",
+        )
 
         updates = [s.next for s in kernel.carried]
-        stop = sp.S(Substitution({s.symbol: s.next for s in process.states})(process.until or sp.S.Zero))
+        stop = sp.S(
+            Substitution({s.symbol: s.next for s in process.states})(process.until or sp.S.Zero)
+        )
         branches = [(k, branch) for k, group in enumerate(kernel.groups) for branch in group.step]
         checks = [*kernel.step_checks, *process.checks]
         body = self.body(state, process.draws, checks, [*updates, stop], branches)
@@ -154,17 +171,31 @@ class KernelWriter:
             owner = body if body.is_varying(check.condition) else self.outer
             owner.emit(f"watch({index}, {owner.test(check.condition)})")
 
-    def close(self, name: str, arguments: Sequence[object], body: Statements, result: str) -> None:
-        body.emit(f"return {result}" if result[0] != "[" or result.count("[") == 1 else f"return ({result})")
+    def close(
+        self, name: str, arguments: Sequence[sp.Symbol | str], body: Statements, result: str
+    ) -> None:
+        body.emit(
+            f"return {result}"
+            if result[0] != "[" or result.count("[") == 1
+            else f"return ({result})"
+        )
         names = ", ".join(self.namer.names.get(argument, argument) for argument in arguments)
-        self.inner += ["", f"def {name}({names}):", *(("    " + line).rstrip() for line in body.lines())]
+        self.inner += [
+            "",
+            f"def {name}({names}):",
+            *(("    " + line).rstrip() for line in body.lines()),
+        ]
 
 
 def plain_names(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
     """Names that neither a temporary nor a kernel's own function has."""
     names = local_names(symbols)
     for symbol, name in names.items():
-        while name in _RESERVED or re.fullmatch(r"t\d+|[a-z]_\d+_|branching", name) or (name != names[symbol] and name in names.values()):
+        while (
+            name in _RESERVED
+            or re.fullmatch(r"t\d+|[a-z]_\d+_|branching", name)
+            or (name != names[symbol] and name in names.values())
+        ):
             name += "v"
         names[symbol] = name
     return names
@@ -178,5 +209,7 @@ def _branches(body: Statements, branches: Sequence[tuple[int, Branch]]) -> str:
     names = []
     for group, branch in branches:
         sides = f"{_listed(body, branch.plus)}, {_listed(body, branch.minus)}"
-        names.append(body.namer.names[body.assign(f"({group}, {body.argument(branch.weight)}, {sides})")])
+        names.append(
+            body.namer.names[body.assign(f"({group}, {body.argument(branch.weight)}, {sides})")]
+        )
     return f"[{', '.join(names)}]"

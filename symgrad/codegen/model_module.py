@@ -26,9 +26,11 @@ from symgrad.report.sheet import Section
 _ESTIMATE_DOC = (
     "Estimate the outputs and their gradients.",
     "",
-    "`params` maps some of the parameters to other values. For a steady state `samples` counts "
-    "the steps that are averaged. The result has the form of `symgrad estimate --json`: read its "
-    "warnings.",
+    (
+        "`params` maps some of the parameters to other values. For a steady state `samples` counts "
+        "the steps that are averaged. The result has the form of `symgrad estimate --json`: read its "
+        "warnings."
+    ),
 )
 
 
@@ -62,7 +64,9 @@ class Source:
     functions: dict[str, Any] = field(default_factory=dict)
 
 
-def model_source(program: Program, label: str = "Python", sections: Sequence[Section] = ()) -> Source:
+def model_source(
+    program: Program, label: str = "Python", sections: Sequence[Section] = ()
+) -> Source:
     writer = _Writer(program)
     private = list(writer.definitions())
     line = "return _simulation.estimate(params, samples, seed)"
@@ -108,7 +112,10 @@ class _Writer:
             names.append(f"_experiment{number}")
             yield from self.experiment(str(number), fusion)
         defaults = {symbol.name: value for symbol, value in self.model.parameters.items()}
-        cautions = [*program.cautions, *(f"{e.subject}: {c}" for e in program.entries for c in e.cautions)]
+        cautions = [
+            *program.cautions,
+            *(f"{e.subject}: {c}" for e in program.entries for c in e.cautions),
+        ]
         yield Binding("_cautions", _literal(cautions))
         fields = f"{_literal(defaults)}, {_literal(program.box)}, [{', '.join(names)}], _cautions"
         yield Binding("_simulation", f"Simulation({fields})")
@@ -142,7 +149,9 @@ class _Writer:
         if not process.steady:
             return "cycle_layout" if process.cycle else "stopping_layout"
         quantities = [q for r in fusion.readouts for q in fusion.model.outputs[r.output].quantities]
-        needed = {state.symbol for state in process.needed_for(quantities)} - symbols_of_all(quantities)
+        needed = {state.symbol for state in process.needed_for(quantities)} - symbols_of_all(
+            quantities
+        )
         states = [index for index, symbol in enumerate(process.symbols) if symbol in needed]
         return f"partial(chain_layout, {states}, {self.program.options.max_steps})"
 
@@ -163,4 +172,8 @@ def _literal(value: Any) -> str:
     if isinstance(value, list | tuple):
         items = ", ".join(map(_literal, value))
         return f"({items})" if isinstance(value, tuple) and len(value) > 1 else f"[{items}]"
-    return json.dumps(value).replace("Infinity", "np.inf") if isinstance(value, float) else json.dumps(value)
+    return (
+        json.dumps(value).replace("Infinity", "np.inf")
+        if isinstance(value, float)
+        else json.dumps(value)
+    )

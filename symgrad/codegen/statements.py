@@ -13,10 +13,10 @@ from functools import partial
 
 import sympy as sp
 
-from symgrad.codegen.printer import PRODUCT, Printer
+from symgrad.codegen.printer import Printer
 from symgrad.codegen.stable import stabilize
 from symgrad.estimators.tangent import slope_in
-from symgrad.formula.dag import nodes, symbols_in, written_size
+from symgrad.formula.dag import nodes, written_size
 from symgrad.formula.region import Region
 from symgrad.formula.switches import Comparison, Extremum, Maximum, Switch, Where, is_condition
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root, root_if_any
@@ -151,7 +151,11 @@ class Statements:
     def chosen(self, condition: sp.Expr, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
         test = self.test(condition)
         if otherwise == 0 and self.is_tame(then):
-            return self.assign(f"{test} * ({self.code(then)})" if not self.form(then).is_Symbol else f"{test} * {self.code(then)}")
+            return self.assign(
+                f"{test} * ({self.code(then)})"
+                if not self.form(then).is_Symbol
+                else f"{test} * {self.code(then)}"
+            )
         return self.assign(f"np.where({test}, {self.code(then)}, {self.code(otherwise)})")
 
     def is_tame(self, node: sp.Expr) -> bool:
@@ -176,7 +180,11 @@ class Statements:
             elif not is_condition(condition):
                 code = f"{self.code(condition)} != 0"
             elif condition.is_Add or condition.is_Pow:
-                code = "~" + self.test(1 - condition) if condition.is_Add else self.test(condition.base)
+                code = (
+                    "~" + self.test(1 - condition)
+                    if condition.is_Add
+                    else self.test(condition.base)
+                )
             else:
                 joint = " | " if isinstance(condition, Maximum) else " & "
                 code = joint.join(map(self.test, condition.args))
@@ -212,7 +220,9 @@ class Statements:
 
     def solved(self, node: sp.Expr) -> sp.Expr:
         f, unknown, low, high = node.args
-        name = self.namer.names.setdefault(unknown, f"{unknown.name.strip('_')}_{self.namer.count}_s")
+        name = self.namer.names.setdefault(
+            unknown, f"{unknown.name.strip('_')}_{self.namer.count}_s"
+        )
         inner, slope = Statements(self.namer, [unknown], self, "s"), slope_in(f, unknown)
         inner.expect([f, slope])
         inner.emit(f"return {inner.code(f)}, {inner.code(slope)}")

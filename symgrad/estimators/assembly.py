@@ -91,7 +91,9 @@ class Quantity:
         starts, updates = (tuple(s.start for s in needed), tuple(s.next for s in needed))
         following = {state.symbol: state.next for state in process.states}
         return (
-            Stage(inputs, ancestors(inputs, starts), tuple(s.start for s in process.states), starts),
+            Stage(
+                inputs, ancestors(inputs, starts), tuple(s.start for s in process.states), starts
+            ),
             Stage(
                 process.draws,
                 ancestors(process.draws, updates),
@@ -134,7 +136,7 @@ class Quantity:
     def for_process(self, start: Stage, step: Stage, method: str, options: Options) -> Estimator:
         process = self.model.process
         assert process is not None
-        states, moving = process.needed_for([self.expr]), set()
+        states, moving = process.needed_for([self.expr]), set[sp.Symbol]()
         facts = self.fresh_facts()
         begun = METHODS[method](start, facts, options)[0]
         while True:  # Until every state that moves is known to.

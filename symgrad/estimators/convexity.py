@@ -11,12 +11,12 @@ import sympy as sp
 
 from symgrad.derive.records import Pathwise
 from symgrad.distributions.declaration import X
-from symgrad.models.draws import at_arguments
 from symgrad.estimators.facts import Facts
 from symgrad.estimators.input_formulas import derivatives_of
 from symgrad.estimators.tangent import slope_in
 from symgrad.formula.dag import substitute, symbols_in
 from symgrad.formula.switches import Absolute, Maximum, Minimum, Switch, Where
+from symgrad.models.draws import at_arguments
 from symgrad.models.nodes import Opaque, root
 from symgrad.models.records import Model, Variable
 
@@ -68,7 +68,9 @@ class _Shapes:
             self.moving |= {v.symbol for v in model.variables if any(map(self.moves, v.args))}
             self.moving |= {s.symbol for s in model.process.states if self.moves(s.start + s.next)}
         self.known: dict[sp.Expr, Shape] = {wrt: AFFINE}
-        self.known |= {s: frozenset({sense}) for s in self.moving & set(states) - self.variables.keys()}
+        self.known |= {
+            s: frozenset({sense}) for s in self.moving & set(states) - self.variables.keys()
+        }
 
     def moves(self, expr: sp.Expr) -> bool:
         return bool(symbols_in(expr) & self.moving)
@@ -102,7 +104,9 @@ class _Shapes:
         if len(moving) != 1 or isinstance(node, Switch | Opaque) or not node.args:
             return NEITHER
         inner = sp.Symbol("_inner", real=True)
-        slope = slope_in(node.func(*(inner if arg == moving[0] else arg for arg in node.args)), inner)
+        slope = slope_in(
+            node.func(*(inner if arg == moving[0] else arg for arg in node.args)), inner
+        )
         slope, bend = (substitute(e, {inner: moving[0]}) for e in (slope, slope_in(slope, inner)))
         return self.curved(bend) & self.scaled(common, slope)
 

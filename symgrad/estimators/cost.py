@@ -29,7 +29,9 @@ def _of_node(node: sp.Expr, operands: int) -> float:
     if isinstance(node, Random):
         return _NOISES.get(node.method, 30)
     if isinstance(node, FamilyCall):
-        one_by_one = operands > 1 and node.function.startswith(("pathwise", "plus", "minus", "hahn"))
+        one_by_one = operands > 1 and node.function.startswith(
+            ("pathwise", "plus", "minus", "hahn")
+        )
         return 3000 if one_by_one else _CALLS.get(node.function.partition("_")[0], 50)
     if isinstance(node, root | PythonCall):
         return 150

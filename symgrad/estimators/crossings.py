@@ -47,7 +47,10 @@ def alternatives(node: sp.Expr, symbols: frozenset[sp.Symbol]) -> tuple[sp.Expr,
     """The smooth values that a switch takes, as far as `symbols` decide between them."""
     if isinstance(node, Extremum):
         others = [arg for arg in node.args if not symbols_in(arg) & symbols]
-        return (*(a for a in node.args if a not in others), *([node.func(*others)] if others else []))
+        return (
+            *(a for a in node.args if a not in others),
+            *([node.func(*others)] if others else []),
+        )
     if isinstance(node, Absolute | Where):
         return node.args[1:] or (node.args[0], -node.args[0])
     return (sp.S.One, sp.S.NegativeOne if isinstance(node, Sign) else sp.S.Zero)
@@ -66,12 +69,16 @@ def _smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
         yield from _smooth_pieces(Piece(substitute(piece.g, {node: WHOLE}), node.args[0]), symbol)
     else:
         for value in alternatives(node, frozenset([symbol])):
-            yield from _smooth_pieces(Piece(substitute(piece.g, {node: value}), piece.index), symbol)
+            yield from _smooth_pieces(
+                Piece(substitute(piece.g, {node: value}), piece.index), symbol
+            )
 
 
 def _unwound(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
     """Turn a condition on a sine into conditions on its angle, one in each period."""
-    waves = [n for n in nodes([piece.g]) if isinstance(n, sp.sin | sp.cos) and symbol in symbols_in(n)]
+    waves = [
+        n for n in nodes([piece.g]) if isinstance(n, sp.sin | sp.cos) and symbol in symbols_in(n)
+    ]
     heights = roots_in(piece.g, waves[0]) if len(waves) == 1 and piece.index is None else None
     if heights is None or any(symbol in symbols_in(height) for height in heights):
         yield piece
@@ -133,7 +140,9 @@ class Solver:
             -float(np.median(np.nan_to_num(size)) * spread),
         )
 
-    def solve_for(self, whole: Piece, variable: Variable, flat: frozenset[sp.Symbol]) -> Iterator[Crossing]:
+    def solve_for(
+        self, whole: Piece, variable: Variable, flat: frozenset[sp.Symbol]
+    ) -> Iterator[Crossing]:
         symbol = variable.symbol
         for piece in _smooth_pieces(whole, symbol):
             self.work += 1
@@ -150,7 +159,11 @@ class Solver:
 
     def roots(self, g: sp.Expr, variable: Variable, slope: sp.Expr) -> tuple[sp.Expr, ...]:
         symbol, facts = variable.symbol, self.facts
-        powers = [n for n in nodes([g]) if n.is_Pow and not n.exp.is_Number and symbol in symbols_in(n.base)]
+        powers = [
+            n
+            for n in nodes([g])
+            if n.is_Pow and not n.exp.is_Number and symbol in symbols_in(n.base)
+        ]
         # A negative base under an exponent that turns out whole has roots that algebra misses.
         found = roots_in(g, symbol) if all(facts.nonnegative(p.base) for p in powers) else None
         if found is not None:

@@ -8,9 +8,19 @@ from symgrad.estimators.facts import Knowledge
 from symgrad.estimators.records import Refused
 from symgrad.formula.dag import Substitution, symbols_in, symbols_of_all
 from symgrad.formula.switches import Absolute, Comparison, Equal, Less, LessEqual
-from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Output, Process, State, mean
+from symgrad.models.records import (
+    HORIZON,
+    STEP,
+    WARM_UP,
+    Check,
+    Model,
+    Output,
+    Process,
+    State,
+    mean,
+)
 
-_HINT = "Add regenerates = \"condition\" to [process], true when the state is back at its start"
+_HINT = 'Add regenerates = "condition" to [process], true when the state is back at its start'
 
 
 def by_cycles(model: Model, knowledge: Knowledge) -> Model:
@@ -21,7 +31,9 @@ def by_cycles(model: Model, knowledge: Knowledge) -> Model:
     increments = [state.next - state.symbol for state in states]
     totals = symbols_of_all(q for output in model.outputs.values() for q in output.quantities)
     laws = [arg for draw in process.draws for arg in draw.args]
-    read = symbols_of_all([*laws, *(i for s, i in zip(states, increments, strict=True) if s.symbol in totals)])
+    read = symbols_of_all(
+        [*laws, *(i for s, i in zip(states, increments, strict=True) if s.symbol in totals)]
+    )
     read |= symbols_of_all(state.next for state in process.needed_for(read))
     if STEP in read or model.inputs:
         raise Refused("a process that depends on step or on [inputs] does not regenerate")
@@ -35,7 +47,10 @@ def by_cycles(model: Model, knowledge: Knowledge) -> Model:
     after = Substitution({state.symbol: state.next for state in states})
     tolerance = sp.Rational(1, 10**12)
     back = sp.Mul(
-        *(LessEqual(Absolute(s.next - origin[s.symbol]), tolerance * Absolute(origin[s.symbol])) for s in memory)
+        *(
+            LessEqual(Absolute(s.next - origin[s.symbol]), tolerance * Absolute(origin[s.symbol]))
+            for s in memory
+        )
     )
     message = (
         "regenerates holds in more than one state, so cycles are not independent. Give a condition "

@@ -41,7 +41,10 @@ class Entry:
     @property
     def content(self) -> object:
         """Equal for two methods that come to the same estimator."""
-        return [(self.model, e.term, e.carried, [c.branches for c in e.changes]) for e in self.estimators]
+        return [
+            (self.model, e.term, e.carried, [c.branches for c in e.changes])
+            for e in self.estimators
+        ]
 
 
 class Analysis:
@@ -72,7 +75,9 @@ class Analysis:
             except Refused as refusal:
                 self._entries[key] = Refusal(str(refusal))
             except (OutOfTime, RecursionError):
-                self._entries[key] = Refusal("the model is too large or too deeply nested to derive it")
+                self._entries[key] = Refusal(
+                    "the model is too large or too deeply nested to derive it"
+                )
         return self._entries[key]
 
     def required(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry:
@@ -119,7 +124,9 @@ class Analysis:
     def _cycles(self) -> Model:
         return by_cycles(self.model, self.knowledge(self.model))
 
-    def _on(self, model: Model, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry:
+    def _on(
+        self, model: Model, output: str, wrt: sp.Symbol, method: str, options: Options
+    ) -> Entry:
         estimators = []
         for expr in model.outputs[output].quantities:
             if (model, expr) not in self._quantities:

@@ -26,7 +26,9 @@ def _ladder(value: float) -> list[Interval]:
     if not size:
         return [REALS, *(Interval(-w, w, False, False) for w in (1e3, 1, 0.5, 0.1)), point]
     low, high = (0.0, 1.0) if size < 1 else (1.0 if size > 1 else 0.0, math.inf)
-    near = [Interval(max(size / k, low), min(size * k, high), False, False) for k in (1e300, 2, 1.1)]
+    near = [
+        Interval(max(size / k, low), min(size * k, high), False, False) for k in (1e300, 2, 1.1)
+    ]
     steps = [POSITIVE, Interval(low, high, False, False), *near[1:], point]
     return [REALS, *(step if value > 0 else -step for step in steps)]
 
@@ -99,7 +101,9 @@ class Knowledge:
     def abbreviate(self) -> Substitution:
         """Writes definitions by their names."""
         named = self.model.named.items()
-        return Substitution({v: sp.Symbol(k, real=True) for k, v in named if symbols_in(v) and v.args})
+        return Substitution(
+            {v: sp.Symbol(k, real=True) for k, v in named if symbols_in(v) and v.args}
+        )
 
     def describe(self, expr: sp.Expr) -> str:
         short = self.abbreviate(expr)
@@ -112,8 +116,12 @@ def _widened(old: Interval, new: Interval) -> Interval:
     """Ends that move go to 0, 1 or infinity, so that a recursion's range is found in few steps."""
     both = union(old, new)
     low = both.low if both.low == old.low else max(x for x in (0, -math.inf) if x <= both.low)
-    high = both.high if both.high == old.high else min(x for x in (0, 1, math.inf) if x >= both.high)
-    return Interval(low, high, both.has_low and low == both.low, both.has_high and high == both.high)
+    high = (
+        both.high if both.high == old.high else min(x for x in (0, 1, math.inf) if x >= both.high)
+    )
+    return Interval(
+        low, high, both.has_low and low == both.low, both.has_high and high == both.high
+    )
 
 
 def jumps(node: sp.Expr) -> bool:
@@ -146,7 +154,9 @@ class Facts:
     def confine(self, parameters: Iterable[sp.Symbol], level: int) -> None:
         self.levels |= {p: max(self.levels[p], level) for p in parameters}
 
-    def proves(self, expr: sp.Expr, claim: Callable[[Interval], object], up_to: int = EXACT) -> bool:
+    def proves(
+        self, expr: sp.Expr, claim: Callable[[Interval], object], up_to: int = EXACT
+    ) -> bool:
         if not claim(self.knowledge.ranges(up_to)(expr)):
             return False
         level = next(k for k in range(up_to + 1) if claim(self.knowledge.ranges(k)(expr)))
@@ -185,7 +195,9 @@ class Facts:
                 return node not in fixed and self.knowledge.variables[node].continuous
             if isinstance(node, Extremum | Absolute | Where):
                 return all(map(spread, node.args[isinstance(node, Where) :]))
-            if jumps(node) or not any(map(spread, node.args[: 1 if isinstance(node, root) else None])):
+            if jumps(node) or not any(
+                map(spread, node.args[: 1 if isinstance(node, root) else None])
+            ):
                 return False
             others = [arg for arg in node.args if not spread(arg)]
             return not (node.is_Mul or node.is_Pow) or all(map(self.never_zero, others))

@@ -14,12 +14,16 @@ from symgrad.models.records import Model, State
 
 def derive_fd(stage: Stage, facts: Facts, options: Options) -> list[Change]:
     still = (sp.S.Zero,) * len(stage.tracked)
-    facts.cautions.append(f"fd is biased: it is a central difference over {options.step:g} of {stage.wrt}")
+    facts.cautions.append(
+        f"biased: a central difference with a step of {options.step:g} of {stage.wrt}"
+    )
     if stage.following is not None:
         return [Change(still)]
     wrt = stage.wrt
     step = sp.Rational(str(options.step)) * Where(Equal(wrt, 0), 1, Absolute(wrt))
-    plus, minus = (world(stage.variables, {wrt: wrt + k * step}).of_all(stage.results) for k in (1, -1))
+    plus, minus = (
+        world(stage.variables, {wrt: wrt + k * step}).of_all(stage.results) for k in (1, -1)
+    )
     return [Change(still, branches=(Branch(1 / (2 * step), plus, minus, "central difference"),))]
 
 
@@ -38,5 +42,7 @@ def carrying_parameters(model: Model) -> Model:
         draws=tuple(draws),
         until=process.until and carry(process.until),
     )
-    outputs = {k: replace(v, quantities=carry.of_all(v.quantities)) for k, v in model.outputs.items()}
+    outputs = {
+        k: replace(v, quantities=carry.of_all(v.quantities)) for k, v in model.outputs.items()
+    }
     return replace(model, process=changed, outputs=outputs)

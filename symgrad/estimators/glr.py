@@ -13,8 +13,6 @@ import numpy as np
 import sympy as sp
 
 from symgrad.derive.glr_weights import solve_linear
-from symgrad.derive.pathwise import empty_points
-from symgrad.distributions.declaration import X
 from symgrad.errors import shortened
 from symgrad.estimators import input_formulas
 from symgrad.estimators.facts import Facts, jumps
@@ -27,11 +25,9 @@ from symgrad.estimators.spa import require_spread
 from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.thresholds import singular_where
 from symgrad.estimators.validity import moving_thresholds, note_fine_points, require_continuity
-from symgrad.formula.calculus import derivative, is_closed
 from symgrad.formula.dag import Substitution, nodes, symbols_in, written_size
 from symgrad.formula.switches import Maximum
 from symgrad.formula.tidy import tidy
-from symgrad.models.draws import at_arguments
 from symgrad.models.records import Variable, ancestors, descendants
 
 MOST_VARIANTS = 6
@@ -56,10 +52,14 @@ def derive_glr(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     found = _variants(stage, base, facts, when, wanted, reasons)
     if not found:
         raise Refused(reasons[0] if reasons else f"no input can hold {moving[0].text} still")
-    if len(found) < wanted and any(v.symbol in followers(stage) for v, *_ in base.held(stage.relevant)):
+    if len(found) < wanted and any(
+        v.symbol in followers(stage) for v, *_ in base.held(stage.relevant)
+    ):
         # Where d allows it, letting the held inputs follow too often has far less variance.
         loose = Tangent(stage.variables, stage.seeds, followers(stage))
-        found += [pair for pair in _variants(stage, loose, facts, when, 1, []) if not pair[1].cautions]
+        found += [
+            pair for pair in _variants(stage, loose, facts, when, 1, []) if not pair[1].cautions
+        ]
     for pair in found:
         facts.absorb(pair[1])
     return [pair[0] for pair in found]
@@ -79,7 +79,9 @@ def _variants(
             if pushes and pushes not in found:
                 found[pushes] = (_change(stage, base, trial, inversion, when), trial)
         except Refused as refusal:
-            reasons.append(f"over {shortened(', '.join(str(v.symbol) for v in over), 40)}, {refusal}")
+            reasons.append(
+                f"over {shortened(', '.join(str(v.symbol) for v in over), 40)}, {refusal}"
+            )
         sound = [pair for pair in found.values() if not pair[1].cautions]
         if len(sound) == wanted:
             break
@@ -97,10 +99,18 @@ def _choices(
     asked, at = facts.knowledge.model.glr, facts.probes.at
     by_symbol = {variable.symbol: variable for variable in stage.variables}
     named = [by_symbol[symbol] for symbol in asked.over if symbol in by_symbol]
-    for rows in [Substitution(stage.following or {}).of_all(asked.g)] if asked.g else candidate_maps(stage, facts):
-        inputs = named or [v for v in ancestors(stage.variables, rows) if v.continuous and not v.frailty]
+    for rows in (
+        [Substitution(stage.following or {}).of_all(asked.g)]
+        if asked.g
+        else candidate_maps(stage, facts)
+    ):
+        inputs = named or [
+            v for v in ancestors(stage.variables, rows) if v.continuous and not v.frailty
+        ]
         slopes = [_push(stage, base, variable).of_all(rows) for variable in inputs]
-        values = np.array([[at(s) + np.zeros(facts.probes.size) for s in column] for column in slopes])
+        values = np.array(
+            [[at(s) + np.zeros(facts.probes.size) for s in column] for column in slopes]
+        )
         if not values.size:
             continue
         # The probe at which most entries are alive shows the rank.
@@ -111,7 +121,9 @@ def _choices(
         for chosen in dict.fromkeys(tuple(sorted(pick)) for pick in picks):
             if not chosen and named:
                 raise Refused(f"the Jacobian of g in {', '.join(map(str, asked.over))} is singular")
-            simplest = sorted(range(len(rows)), key=lambda k: len(symbols_in(rows[k]) & by_symbol.keys()))
+            simplest = sorted(
+                range(len(rows)), key=lambda k: len(symbols_in(rows[k]) & by_symbol.keys())
+            )
             kept = sorted(independent(columns[list(chosen)].T, simplest))
             if chosen:
                 yield tuple(rows[k] for k in kept), tuple(inputs[k] for k in chosen)
@@ -125,7 +137,10 @@ def _inversion(
 
     pushes, speeds = [_push(stage, base, variable) for variable in over], base.of_all(g)
     jacobian = tuple(tuple(push(row) for push in pushes) for row in g)
-    if len(g) != len(over) or max(map(written_size, (*speeds, *sum(jacobian, ())))) > _LARGEST_ENTRY:
+    if (
+        len(g) != len(over)
+        or max(map(written_size, (*speeds, *sum(jacobian, ())))) > _LARGEST_ENTRY
+    ):
         raise Refused("the Jacobian is singular, or too large to invert")
     rho = tuple(map(tidied, solve_linear(jacobian, speeds)))
     pushed = {variable.symbol for variable, speed in zip(over, rho, strict=True) if speed != 0}
@@ -141,16 +156,22 @@ def _inversion(
     for node in nodes(rho):
         pole = singular_where(node, facts)
         if pole is not None and symbols_in(pole) and not facts.sign(pole):
-            raise Refused(f"the Jacobian may be singular: r has a pole where {facts.describe(pole)} = 0")
+            raise Refused(
+                f"the Jacobian may be singular: r has a pole where {facts.describe(pole)} = 0"
+            )
     for variable, speed in zip(over, rho, strict=True):
         for node in nodes([speed * input_formulas.log_slope(variable)] if speed != 0 else []):
             pole = singular_where(node, facts)
             if pole is not None and variable.symbol in symbols_in(pole) and not facts.sign(pole):
-                facts.cautions.append(f"d may have a pole where {facts.describe(pole)} = 0, and a large variance")
+                facts.cautions.append(
+                    f"d may have a pole where {facts.describe(pole)} = 0, and a large variance"
+                )
     return Inversion(tuple(over), tuple(g), jacobian, rho, sp.Add(*terms))
 
 
-def _change(stage: Stage, base: Tangent, facts: Facts, inversion: Inversion, when: sp.Expr) -> Change:
+def _change(
+    stage: Stage, base: Tangent, facts: Facts, inversion: Inversion, when: sp.Expr
+) -> Change:
     def pushing(scale: sp.Expr) -> Tangent:
         pairs = zip(inversion.over, inversion.rho, strict=True)
         pushes = {variable.symbol: -scale * speed for variable, speed in pairs}

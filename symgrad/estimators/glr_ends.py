@@ -27,7 +27,9 @@ End = tuple[Variable, bool]
 
 
 def boundary_terms(stage: Stage, facts: Facts, inversion: Inversion) -> Iterator[Branch]:
-    pushed = {v: speed for v, speed in zip(inversion.over, inversion.rho, strict=True) if speed != 0}
+    pushed = {
+        v: speed for v, speed in zip(inversion.over, inversion.rho, strict=True) if speed != 0
+    }
     fluxes = {v: call(v, "pdf", v.symbol) * speed for v, speed in pushed.items()}
     require_integrable(inversion.d, "the weight d =", stage.relevant, facts)
     for speed in pushed.values():
@@ -57,7 +59,11 @@ def _live_ends(fluxes: Mapping[Variable, sp.Expr], stage: Stage, probes: Probes)
 
 
 def _confine(
-    stage: Stage, facts: Facts, inversion: Inversion, fluxes: Mapping[Variable, sp.Expr], ends: list[End]
+    stage: Stage,
+    facts: Facts,
+    inversion: Inversion,
+    fluxes: Mapping[Variable, sp.Expr],
+    ends: list[End],
 ) -> None:
     """Tails change with the parameters, so find how far from their values the findings hold."""
     values = facts.knowledge.model.parameters

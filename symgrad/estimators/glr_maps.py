@@ -30,7 +30,9 @@ def candidate_maps(stage: Stage, facts: Facts) -> Iterator[tuple[sp.Expr, ...]]:
 
 def _pieces(g: sp.Expr, symbols: frozenset[sp.Symbol]) -> Iterator[sp.Expr]:
     smooth = reversed(nodes([g], lambda node: not jumps(node)))
-    kinks = (n for n in smooth if isinstance(n, Switch) and not jumps(n) and symbols_in(n) & symbols)
+    kinks = (
+        n for n in smooth if isinstance(n, Switch) and not jumps(n) and symbols_in(n) & symbols
+    )
     kink = next(kinks, None)
     if kink is None:
         yield g
@@ -56,7 +58,7 @@ def _rescaled(rows: Sequence[sp.Expr], facts: Facts) -> tuple[sp.Expr, ...]:
 
 def independent(vectors: Array, order: Sequence[int]) -> list[int]:
     """Of the rows of `vectors`, taken in this order, each that the earlier ones do not span."""
-    basis, chosen = [], []
+    basis, chosen = list[Array](), []
     for index in order:
         rest = vectors[index]
         for unit in basis:

@@ -5,11 +5,11 @@ from functools import lru_cache
 import sympy as sp
 
 from symgrad.derive.family import Derivatives
+from symgrad.derive.pathwise import empty_points
 from symgrad.derive.records import Pathwise
 from symgrad.distributions.declaration import X
 from symgrad.distributions.family import Family, Formula, Kind
 from symgrad.estimators.cost import cost
-from symgrad.derive.pathwise import empty_points
 from symgrad.estimators.records import Refused
 from symgrad.formula.calculus import derivative, is_closed
 from symgrad.formula.special import Routine
@@ -36,7 +36,9 @@ def _is_simple(derivatives: Derivatives, expr: sp.Expr) -> bool:
         return False
     if expr.is_polynomial(X) and not expr.atoms(sp.Function):
         return True
-    signed = any(p.low.is_extended_negative and expr.has(1 / p.symbol) for p in family.declaration.parameters)
+    signed = any(
+        p.low.is_extended_negative and expr.has(1 / p.symbol) for p in family.declaration.parameters
+    )
     return not signed and not (family.oracle and family.oracle.loses_digits(expr))
 
 

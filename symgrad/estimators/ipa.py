@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
+from symgrad.derive.family import Derivatives
 from symgrad.derive.records import Pathwise
 from symgrad.estimators import input_formulas
 from symgrad.estimators.facts import Facts
@@ -18,7 +19,6 @@ from symgrad.estimators.tails import require_integrable
 from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.validity import require_continuity
 from symgrad.formula.dag import nodes, symbols_in
-from symgrad.derive.family import Derivatives
 from symgrad.models.draws import call
 from symgrad.models.nodes import PythonCall
 from symgrad.models.records import Variable
@@ -39,7 +39,9 @@ def _has_pathwise(derivatives: Derivatives) -> bool:
     return isinstance(derivatives.pathwise, Pathwise)
 
 
-def followers(stage: Stage, usable: Callable[[Derivatives], bool] = _has_pathwise) -> set[sp.Symbol]:
+def followers(
+    stage: Stage, usable: Callable[[Derivatives], bool] = _has_pathwise
+) -> set[sp.Symbol]:
     """The inputs that have a pathwise derivative in every argument that may move."""
     movers = stage.seeds.keys() | {variable.symbol for variable in stage.variables}
     return {
@@ -91,7 +93,8 @@ def _caution_if_spiked(variable: Variable, tangent: Tangent, facts: Facts) -> No
             spread = np.nansum(mass * speed * speed) / np.nansum(mass * speed) ** 2
         if spread > _USELESS_SPREAD or np.any((mass == 0) & (np.diff(edges) > 0)):
             facts.cautions.append(
-                f"{variable.place}: most of its pathwise derivative in {derivatives.symbol} sits in "
+                f"{variable.place}: most of its pathwise derivative in {derivatives.symbol} "
+                "sits in "
                 "draws that hardly ever occur, so the estimate and its error bar cannot be trusted"
             )
 

@@ -16,7 +16,7 @@ class Refused(Exception):
 
 @dataclass(frozen=True)
 class Threshold:
-    """A formula jumps where `g` is zero, or for a lattice where it is whole, or has a pole there."""
+    """A formula jumps or has a pole where `g` is zero, or for a lattice where it is whole."""
 
     g: sp.Expr
     kind: Literal["jump", "lattice", "pole"]

@@ -41,16 +41,22 @@ def with_scores(stage: Stage, tangent: Tangent, facts: Facts) -> Change:
     return Change(tangent.of_all(stage.tracked), sp.Add(*weights), tuple(branches))
 
 
-def _watch_boundary(variable: Variable, derivatives: Derivatives, speed: sp.Expr, facts: Facts) -> None:
+def _watch_boundary(
+    variable: Variable, derivatives: Derivatives, speed: sp.Expr, facts: Facts
+) -> None:
     low, arg, high = domain(variable)[variable.family.symbols.index(derivatives.symbol)]
     message = (
         f"{variable.place}: {derivatives.symbol} = {facts.describe(arg)} is on the boundary of its "
         "domain, where values that never occur gain probability and the score misses them. Use mvd"
     )
-    facts.checks.append(Check(on_boundary(low, arg, high) * (1 - Equal(speed, 0)), message, "biased"))
+    facts.checks.append(
+        Check(on_boundary(low, arg, high) * (1 - Equal(speed, 0)), message, "biased")
+    )
 
 
-def _boundary_term(stage: Stage, variable: Variable, atom: Atom, speed: sp.Expr, facts: Facts) -> Branch:
+def _boundary_term(
+    stage: Stage, variable: Variable, atom: Atom, speed: sp.Expr, facts: Facts
+) -> Branch:
     place, (low, high) = at_arguments(variable, atom.place), support(variable)
     subject = f"{variable.place}: its support moves at {facts.describe(place)}"
     if atom.mass is None:

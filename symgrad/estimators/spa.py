@@ -11,7 +11,7 @@ import sympy as sp
 from symgrad.estimators.crossings import WHOLE, Crossing, Solver
 from symgrad.estimators.facts import Facts, jumps
 from symgrad.estimators.ipa import followers, require_regular
-from symgrad.estimators.records import Branch, Change, Options, Stage
+from symgrad.estimators.records import Branch, Change, Options, Refused, Stage
 from symgrad.estimators.score import with_scores
 from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.validity import moving_thresholds, note_fine_points, refuse_moving
@@ -69,7 +69,9 @@ def _branches(
     fixed = Substitution({WHOLE: whole})
     g, slope, speed = fixed.of_all([crossing.piece.g, crossing.slope, tangent(crossing.piece.g)])
     low, high = support(variable)
-    rivals = [other for other in active if other != crossing and _may_meet(crossing, other, stage, facts)]
+    rivals = [
+        other for other in active if other != crossing and _may_meet(crossing, other, stage, facts)
+    ]
     for found in fixed.of_all(crossing.roots):
         inside = within(low, found, high)
         place = Where(inside, found, symbol)
@@ -87,10 +89,14 @@ def _branches(
         yield Branch(weight, above.of_all(stage.results), below.of_all(stage.results), text)
 
 
-def _gap(variable: Variable, g: sp.Expr, slope: sp.Expr, place: sp.Expr, density: sp.Expr) -> sp.Expr:
+def _gap(
+    variable: Variable, g: sp.Expr, slope: sp.Expr, place: sp.Expr, density: sp.Expr
+) -> sp.Expr:
     """Wide enough that rounding in g cannot hide the crossing, and never out of the support."""
     at_place = Substitution({variable.symbol: place})
-    terms = sp.Add(*(Absolute(term) for term in sp.Add.make_args(g) if variable.symbol not in symbols_in(term)))
+    terms = sp.Add(
+        *(Absolute(term) for term in sp.Add.make_args(g) if variable.symbol not in symbols_in(term))
+    )
     blur = Where(Equal(at_place(slope), 0), 0, terms / Absolute(at_place(slope)))
     typical = Minimum(1 / density, Absolute(variable.symbol - place))
     gap = _ASIDE * (Absolute(place) + (blur + typical) / 256)
@@ -129,7 +135,9 @@ def _meets(other: Crossing, above: Substitution, below: Substitution) -> sp.Expr
     return Less(thaw(above(marked)) * thaw(below(marked)), 0) * (1 - Equal(thaw(above(slope)), 0))
 
 
-def _watch_end(variable: Variable, place: sp.Expr, speed: sp.Expr, stage: Stage, facts: Facts) -> None:
+def _watch_end(
+    variable: Variable, place: sp.Expr, speed: sp.Expr, stage: Stage, facts: Facts
+) -> None:
     if facts.has_no_atoms(place):
         return
     for edge in variable.family.edges:
@@ -139,4 +147,6 @@ def _watch_end(variable: Variable, place: sp.Expr, speed: sp.Expr, stage: Stage,
                 f"a threshold lies exactly where the density of {variable.symbol} jumps, so the "
                 f"mean may have a kink at this value of {stage.wrt}, with no single slope"
             )
-            facts.checks.append(Check(Equal(place, end) * (1 - Equal(speed, 0)), message, "warning"))
+            facts.checks.append(
+                Check(Equal(place, end) * (1 - Equal(speed, 0)), message, "warning")
+            )

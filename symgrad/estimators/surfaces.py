@@ -4,15 +4,15 @@ Every kink and jump beside the surface is replaced by an arbitrary smooth functi
 analytic, so vanishing at scattered points means vanishing everywhere, however rare a branch is.
 """
 
+import operator
 from collections.abc import Iterator, Mapping
 from functools import lru_cache, reduce
-
 from itertools import islice
 
 import numpy as np
 import sympy as sp
 
-from symgrad.estimators.facts import Facts
+from symgrad.estimators.facts import SAME_SIDE_OF_ONE, Facts
 from symgrad.formula.dag import Substitution, nodes, outermost, symbols_in
 from symgrad.formula.isolate import all_solutions
 from symgrad.formula.switches import Absolute, Extremum, Switch, Where
@@ -59,7 +59,7 @@ def scattered(facts: Facts) -> dict[sp.Expr, Array]:
 
 def roots_in(g: sp.Expr, unknown: sp.Expr) -> list[sp.Expr] | None:
     """Formulas among which is every zero of g in `unknown`, a symbol or a node."""
-    inside = set()
+    inside: set[sp.Expr] = set()
     for node in nodes([g], lambda node: node != unknown):
         if node == unknown or inside.intersection(node.args):
             inside.add(node)
@@ -105,7 +105,7 @@ def _outside(unknown: sp.Expr, value: sp.Expr, facts: Facts) -> bool:
         return False
     low, high = support(facts.knowledge.variables[unknown])
     gaps = [low - value] * (low != -sp.oo) + [value - high] * (high != sp.oo)
-    return any(facts.sign(gap) == 1 for gap in gaps)
+    return any(facts.proves(gap, lambda r: r.sign == 1, SAME_SIDE_OF_ONE) for gap in gaps)
 
 
 def blurred(facts: Facts, values: Mapping[sp.Expr, Array]) -> Blurred:
@@ -133,10 +133,14 @@ def magnitude(expr: sp.Expr, at: Evaluator) -> Array:
             if node in at.given or not opens(node):
                 sizes[node] = np.abs(at(node)) + isinstance(node, sp.log)
             elif node.is_Mul or node.is_Pow:
-                sizes[node] = reduce(np.multiply if node.is_Mul else np.power, map(sizes.get, node.args))
+                sizes[node] = reduce(
+                    operator.mul if node.is_Mul else pow, [sizes[a] for a in node.args]
+                )
             else:
                 total = sum(sizes[arg] for arg in node.args[isinstance(node, Where) :])
-                sizes[node] = total if node.is_Add or isinstance(node, Where) else np.minimum(total, 1)
+                sizes[node] = (
+                    total if node.is_Add or isinstance(node, Where) else np.minimum(total, 1)
+                )
     return sizes[expr]
 
 

@@ -24,7 +24,9 @@ def tail_probes(facts: Facts, parameters: Mapping[sp.Symbol, float] | None = Non
     return Probes(model, parameters or model.parameters, _TAIL_PROBES)
 
 
-def sizes_towards(expr: sp.Expr, group: Sequence[Variable], upper: bool, probes: Probes) -> list[float]:
+def sizes_towards(
+    expr: sp.Expr, group: Sequence[Variable], upper: bool, probes: Probes
+) -> list[float]:
     """The mean size of `expr` with the whole group at each of the `LEVELS` from one end."""
     variables, level, sizes = probes.model.variables, sp.Symbol("_level"), []
     later = frozenset().union(*(descendants(variables, member.symbol) for member in group))
@@ -37,7 +39,9 @@ def sizes_towards(expr: sp.Expr, group: Sequence[Variable], upper: bool, probes:
             elif variable.symbol in later:
                 probes.draw((variable,), values, checked=False)
         size = np.abs(np.atleast_1d(probes.evaluator(values)(expr)))
-        sizes.append(float(np.mean(size[~np.isnan(size)])) if not np.all(np.isnan(size)) else math.nan)
+        sizes.append(
+            float(np.mean(size[~np.isnan(size)])) if not np.all(np.isnan(size)) else math.nan
+        )
     return sizes
 
 
@@ -65,7 +69,9 @@ def _corners(variables: Sequence[Variable]) -> Iterator[tuple[Sequence[Variable]
         yield from ((group, False), (group, True))
 
 
-def require_integrable(expr: sp.Expr, noun: str, variables: Iterable[Variable], facts: Facts) -> None:
+def require_integrable(
+    expr: sp.Expr, noun: str, variables: Iterable[Variable], facts: Facts
+) -> None:
     if not symbols_in(expr) & facts.knowledge.continuous:
         return
     power, place = worst_growth(expr, variables, tail_probes(facts))

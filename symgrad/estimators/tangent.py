@@ -2,20 +2,20 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import lru_cache
 
 import sympy as sp
 
 from symgrad.derive.family import Derivatives
 from symgrad.derive.records import Refusal
+from symgrad.distributions.declaration import X
 from symgrad.estimators import input_formulas
 from symgrad.estimators.facts import jumps
 from symgrad.estimators.records import Refused
 from symgrad.formula.calculus import is_closed
 from symgrad.formula.dag import substitute
-from functools import lru_cache
 from symgrad.formula.switches import Absolute, Equal, Extremum, Less, Maximum, Sign, Switch, Where
 from symgrad.models.nodes import FamilyCall, PythonCall, family_call, python_call, root
-from symgrad.distributions.declaration import X
 from symgrad.models.python_outputs import slots
 from symgrad.models.records import Variable
 
@@ -53,7 +53,9 @@ class Tangent:
         pairs = input_formulas.derivatives_of(variable)
         return [(derivatives, self(arg)) for derivatives, arg in pairs if self(arg) != 0]
 
-    def held(self, variables: Iterable[Variable]) -> Iterator[tuple[Variable, Derivatives, sp.Expr]]:
+    def held(
+        self, variables: Iterable[Variable]
+    ) -> Iterator[tuple[Variable, Derivatives, sp.Expr]]:
         """The changes of law that the derivative leaves out."""
         for variable in variables:
             if variable.symbol not in self.follow:
@@ -65,7 +67,9 @@ class Tangent:
             variable = self.variables[symbol]
             for derivatives, speed in self.moving_arguments(variable):
                 if isinstance(derivatives.pathwise, Refusal):
-                    raise Refused(f"{variable.place}: {derivatives.pathwise.reason.partition('. ')[0]}")
+                    raise Refused(
+                        f"{variable.place}: {derivatives.pathwise.reason.partition('. ')[0]}"
+                    )
                 slope = input_formulas.pathwise(variable, derivatives, in_noise=self.in_noise)
                 terms.append(scaled(slope, speed))
         return sp.Add(*terms)
@@ -107,7 +111,7 @@ def scaled(slope: sp.Expr, speed: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=50_000)
 def may_be_zero(expr: sp.Expr) -> bool:
-    """Whether its form lets it be exactly 0 in some samples: a count, a carried slope or a switch does."""
+    """Whether a count, a carried slope or a switch lets it be exactly 0 in some samples."""
     if expr.is_Symbol:
         return not expr.is_positive and bool(expr.is_integer or expr.name.startswith("_d"))
     if expr.is_Add:
@@ -150,7 +154,9 @@ def _partial(node: sp.Expr, index: int) -> sp.Expr:
     symbols = sp.symbols(f"_a:{len(node.args)}", real=True)
     slope = sp.nan if isinstance(node, FamilyCall) else node.func(*symbols).diff(symbols[index])
     if not is_closed(slope) or slope.has(sp.Derivative):
-        raise Refused(f"{node.func.__name__} has no derivative in argument {index + 1} in closed form")
+        raise Refused(
+            f"{node.func.__name__} has no derivative in argument {index + 1} in closed form"
+        )
     return substitute(slope, dict(zip(symbols, node.args, strict=True)))
 
 

@@ -7,7 +7,14 @@ import sympy as sp
 
 from symgrad.estimators.facts import Facts, jumps
 from symgrad.estimators.records import Threshold
-from symgrad.estimators.surfaces import blurred, magnitude, negligible, points_on, roots_in, scattered
+from symgrad.estimators.surfaces import (
+    blurred,
+    magnitude,
+    negligible,
+    points_on,
+    roots_in,
+    scattered,
+)
 from symgrad.formula.dag import nodes, symbols_in
 from symgrad.formula.switches import Absolute, Equal, Extremum, Floor, Less, Sign, is_condition
 from symgrad.models.draws import support
@@ -17,7 +24,7 @@ from symgrad.numerics.base import Array
 
 def _outside_roots(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
     """Leaves out the parts of an equation that hold its unknown."""
-    found, inner = [], set()
+    found, inner = [], set[sp.Expr]()
     for node in nodes(exprs):
         if not isinstance(node, root) and (
             (node.is_Symbol and is_bound(node)) or inner.intersection(node.args)
@@ -60,11 +67,16 @@ def find_thresholds(exprs: Sequence[sp.Expr], facts: Facts) -> tuple[Threshold, 
 def _value_on(node: sp.Expr, side: int) -> float:
     if isinstance(node, Sign):
         return side
-    return float(side == 0 if isinstance(node, Equal) else side > 0 if isinstance(node, Less) else side >= 0)
+    return float(
+        side == 0 if isinstance(node, Equal) else side > 0 if isinstance(node, Less) else side >= 0
+    )
 
 
 def _agree(
-    exprs: Sequence[sp.Expr], facts: Facts, values: Mapping[sp.Expr, Array], sides: Sequence[Mapping[sp.Expr, Array]]
+    exprs: Sequence[sp.Expr],
+    facts: Facts,
+    values: Mapping[sp.Expr, Array],
+    sides: Sequence[Mapping[sp.Expr, Array]],
 ) -> bool:
     first, *others = (blurred(facts, {**values, **side}) for side in sides)
     touched = [expr for expr in exprs if set(nodes([expr])) & sides[0].keys()]
@@ -81,7 +93,9 @@ def _smooth_across(
 ) -> bool:
     """Whether both sides meet on the surface, as in (S - K)*(S > K)."""
     places = (1, -1) if facts.has_no_atoms(g) else (1, -1, 0)
-    sides = [{n: np.float64(_value_on(n, way * side)) for n, way in members.items()} for side in places]
+    sides = [
+        {n: np.float64(_value_on(n, way * side)) for n, way in members.items()} for side in places
+    ]
     if all(side == sides[0] for side in sides):
         return True
     tries = points_on(g, facts)
@@ -138,7 +152,10 @@ def _seems_regular(g: sp.Expr, exprs: Sequence[sp.Expr], facts: Facts) -> bool:
             for expr in exprs:
                 first, *others = (at(expr) for at in beside)
                 with np.errstate(all="ignore"):
-                    if any(np.any(inside & ~(np.abs(v - first) < 1e-4 * (1 + np.abs(first)))) for v in others):
+                    if any(
+                        np.any(inside & ~(np.abs(v - first) < 1e-4 * (1 + np.abs(first))))
+                        for v in others
+                    ):
                         return False
         return True
     signs = np.sign(probes.at(g))

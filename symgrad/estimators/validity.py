@@ -20,7 +20,9 @@ def moving_thresholds(stage: Stage, tangent: Tangent, facts: Facts) -> list[Thre
         threshold
         for threshold in stage.thresholds
         if tangent(threshold.g) != 0 and not facts.is_stepwise(threshold.g)
-        if not vanishes(tangent(threshold.g), facts, None if threshold.kind == "lattice" else threshold.g)
+        if not vanishes(
+            tangent(threshold.g), facts, None if threshold.kind == "lattice" else threshold.g
+        )
     ]
 
 
@@ -65,7 +67,7 @@ def _is_simple_root(node: root, facts: Facts) -> bool:
 
 
 def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
-    """If a moving threshold or kink is hit exactly with positive probability, no derivative exists."""
+    """No derivative exists if a moving threshold or kink is hit with positive probability."""
     for threshold in stage.thresholds:
         g, speed = threshold.g, tangent(threshold.g)
         if speed != 0 and threshold.kind != "pole" and not facts.has_no_atoms(g):
@@ -74,7 +76,9 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                 f"{threshold.text} is met exactly with positive probability, so the mean jumps at "
                 f"this value of {stage.wrt} and has no derivative. Move {stage.wrt} off the tie"
             )
-            facts.checks.append(Check(hit * (1 - Equal(speed, 0)) * threshold.when, message, "biased"))
+            facts.checks.append(
+                Check(hit * (1 - Equal(speed, 0)) * threshold.when, message, "biased")
+            )
     for kink in stage.kinks:
         sides = (kink.args[0], -kink.args[0]) if isinstance(kink, Absolute) else kink.args
         if all(tangent(side) == 0 for side in sides):

@@ -81,7 +81,9 @@ def _monotone(function: Callable[[Any], Any], a: Interval, domain: Interval = RE
 
 
 def _exp(a: Interval) -> Interval:
-    result = _monotone(lambda z: mp.exp(z) if abs(z) < 700 else max(z, 0) * mp.inf if z > 0 else 0, a)
+    result = _monotone(
+        lambda z: mp.exp(z) if abs(z) < 700 else max(z, 0) * mp.inf if z > 0 else 0, a
+    )
     return result._replace(has_low=result.has_low and result.low > 0)
 
 

@@ -48,7 +48,9 @@ class Inputs:
             case laws.Archimedean():
                 return self.copula(name, law)
             case laws.Dirichlet():
-                gammas = self.several(f"{name}_gamma", [built_in_law("gamma", a, 1) for a in law.alpha])
+                gammas = self.several(
+                    f"{name}_gamma", [built_in_law("gamma", a, 1) for a in law.alpha]
+                )
                 return [value / sp.Add(*gammas) for value in gammas]
             case laws.MultivariateNormal():
                 return self.normal_vector(name, law)

@@ -51,7 +51,7 @@ def family_call(declaration: Declaration, function: str) -> type[FamilyCall]:
 
 
 class root(Opaque):
-    """`root(f, s, low, high)`: the zero of f in s. The symbol s has a name that users cannot write."""
+    """`root(f, s, low, high)`: the zero of f in s, a symbol that users cannot write."""
 
 
 class root_if_any(root):

@@ -31,7 +31,7 @@ def _function(kind: type, count: int) -> Callable[..., Array]:
 
 
 class Evaluator:
-    """`values` may also fix nodes. Symbols that it lacks, such as carried derivatives, are noise."""
+    """`values` may also fix nodes. Symbols that it lacks, such as carried slopes, are noise."""
 
     def __init__(self, values: Mapping[sp.Expr, Array], size: int, rng: Any) -> None:
         self.given, self.known, self.size, self.rng = values, dict(values), size, rng
@@ -118,7 +118,9 @@ class Probes:
                     values[state.symbol] = np.where(step < last, old(state.next), old(state.symbol))
         return values
 
-    def draw(self, variables: tuple[Variable, ...], values: dict[sp.Expr, Array], *, checked: bool = True) -> None:
+    def draw(
+        self, variables: tuple[Variable, ...], values: dict[sp.Expr, Array], *, checked: bool = True
+    ) -> None:
         evaluate = self.evaluator(values)
         for variable in variables:
             for check in variable.checks if checked else ():

@@ -79,7 +79,9 @@ class ProcessReader:
         if holds(term, total, average, expect):
             raise InputError("total, average and expect cannot stand inside a total or average.")
         if term not in self.totals:
-            self.totals[term] = sp.Symbol(self.scope.fresh(f"total{len(self.totals) + 1}"), real=True)
+            self.totals[term] = sp.Symbol(
+                self.scope.fresh(f"total{len(self.totals) + 1}"), real=True
+            )
         if self.steady:
             return expect(self.totals[term] / (HORIZON - WARM_UP))
         return self.totals[term] / (STEP if isinstance(node, average) else 1)
@@ -101,7 +103,9 @@ class ProcessReader:
         updates = self.updates()
         states = [State(symbol, start, updates[symbol]) for symbol, start in self.starts.items()]
         for term, symbol in self.totals.items():
-            counted = Where(Less(WARM_UP, STEP) if self.steady else 1, Substitution(updates)(term), 0)
+            counted = Where(
+                Less(WARM_UP, STEP) if self.steady else 1, Substitution(updates)(term), 0
+            )
             states.append(State(symbol, sp.S.Zero, symbol + counted))
         until, regenerates = (self.condition(key, draws) for key in ("until", "regenerates"))
         used = symbols_of_all(
@@ -113,11 +117,13 @@ class ProcessReader:
                 *quantities,
             ]
         )
-        states += [State(v.symbol, v.symbol, v.symbol) for v in inputs.variables if v.symbol in used]
+        states += [
+            State(v.symbol, v.symbol, v.symbol) for v in inputs.variables if v.symbol in used
+        ]
         return Process(tuple(states), tuple(draws.variables), self.steps(), until, regenerates)
 
     def updates(self) -> dict[sp.Symbol, sp.Expr]:
-        found = {}
+        found: dict[sp.Symbol, sp.Expr] = {}
         for key, formula in self.table("next").items():
             with located(f"process.next.{key}"):
                 name = canonical_name(str(key))

@@ -25,12 +25,16 @@ def caller(kind: type[PythonCall]) -> Callable[..., Array]:
 
     def call(*scalars: Array) -> Array:
         arrays = np.broadcast_arrays(*scalars)
-        flat, size, keywords = [np.array(a, dtype=float).ravel() for a in arrays], arrays[0].size, {}
+        flat, size, keywords = (
+            [np.array(a, dtype=float).ravel() for a in arrays],
+            arrays[0].size,
+            {},
+        )
         for key, width in function.widths.items():
             keywords[key] = flat[0] if width is None else np.stack(flat[:width], axis=-1)
             flat = flat[width or 1 :]
         value = np.asarray((function.partials[name] if name else function.call)(**keywords), float)
-        expected = (size,) if index is None else (size, function.widths[name])
+        expected = (size,) if index is None else (size, function.widths[name] or 0)
         if value.shape not in ((), expected):
             raise InputError(
                 f"outputs.{kind.label}: the function must be vectorized. It returned shape "

@@ -27,9 +27,7 @@ _VALUE_TABLES = ("parameters", "constants")
 MAX_INPUTS = 2000
 
 
-def read_model(
-    name: str, tables: Mapping[str, Any], declared: Mapping[str, Declaration]
-) -> Model:
+def read_model(name: str, tables: Mapping[str, Any], declared: Mapping[str, Declaration]) -> Model:
     return _Reader(tables, declared).model(name)
 
 
@@ -125,7 +123,7 @@ class _Reader:
         return model
 
     def output_formulas(self) -> dict[str, sp.Expr]:
-        entries, found = _table(self.tables, "outputs"), {}
+        entries, found = _table(self.tables, "outputs"), dict[str, sp.Expr]()
         if not entries:
             raise InputError('outputs: there is none. Add one under [outputs]: y = "X^2".')
         earlier: dict[str, Any] = {}
@@ -145,7 +143,9 @@ class _Reader:
         return found
 
     def python_output(self, name: str, function: Callable[..., Any], partials: Any) -> sp.Expr:
-        values = {key: self.scope[canonical_name(unescaped(key))] for key in self.keywords(function)}
+        values = {
+            key: self.scope[canonical_name(unescaped(key))] for key in self.keywords(function)
+        }
         if callable(partials):
             if len(values) != 1:
                 raise InputError("give its derivatives by name: (f, {'X': df_dX, 'Y': df_dY}).")

@@ -4,7 +4,7 @@ Rubinstein and Shapiro, "On Optimal Choice of Reference Parameters in the Likeli
 1992.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -14,7 +14,6 @@ from symgrad.formula.dag import Substitution, symbols_of_all
 from symgrad.formula.switches import Equal, Less, Maximum, Where
 from symgrad.models.draws import call, domain, on_boundary, support, within
 from symgrad.models.records import Check, Model, State, Variable
-
 
 
 def twin(symbol: sp.Symbol, role: str) -> sp.Symbol:
@@ -36,19 +35,25 @@ class Reweighted:
     ratios: Mapping[str, sp.Expr]
 
 
-def reweighted(model: Model, reference: Mapping[sp.Symbol, float], roles: Sequence[str] = ("reference",)) -> Reweighted:
+def reweighted(
+    model: Model, reference: Mapping[sp.Symbol, float], roles: Sequence[str] = ("reference",)
+) -> Reweighted:
     twins = {role: Substitution({p: twin(p, role) for p in reference}) for role in roles}
     parameters = {twin(p, role): value for role in roles for p, value in reference.items()}
 
     def log_ratio(variables: Sequence[Variable], role: str) -> sp.Expr:
         moved = [(v, replace(v, args=twins[role].of_all(v.args))) for v in variables]
-        terms = (call(v, "logpdf", v.symbol) - call(w, "logpdf", v.symbol) for v, w in moved if v != w)
+        terms = (
+            call(v, "logpdf", v.symbol) - call(w, "logpdf", v.symbol) for v, w in moved if v != w
+        )
         return sp.Add(*terms)
 
     def possible(variables: Sequence[Variable]) -> sp.Expr:
         """The families' own formulas do not look at the support."""
         moving = (v for v in variables if symbols_of_all(support(v)) & reference.keys())
-        return sp.Mul(*(within(support(v)[0], v.symbol, support(v)[1], closed=True) for v in moving))
+        return sp.Mul(
+            *(within(support(v)[0], v.symbol, support(v)[1], closed=True) for v in moving)
+        )
 
     def redirected(variables: Sequence[Variable]) -> tuple[Variable, ...]:
         return tuple(_drawn_at(variable, twins[roles[0]]) for variable in variables)
@@ -56,15 +61,27 @@ def reweighted(model: Model, reference: Mapping[sp.Symbol, float], roles: Sequen
     process, inputs = model.process, model.inputs
     logs, allowed = {role: log_ratio(inputs, role) for role in roles}, possible(inputs)
     if process is not None:
-        states = [State(sp.Symbol(f"_log_{role}", real=True), logs[role], sp.S.Zero) for role in roles]
-        states = [replace(s, next=s.symbol + log_ratio(process.draws, r)) for s, r in zip(states, roles, strict=True)]
+        states = [
+            State(sp.Symbol(f"_log_{role}", real=True), logs[role], sp.S.Zero) for role in roles
+        ]
+        states = [
+            replace(s, next=s.symbol + log_ratio(process.draws, r))
+            for s, r in zip(states, roles, strict=True)
+        ]
         logs = {role: state.symbol for role, state in zip(roles, states, strict=True)}
         if allowed * possible(process.draws) != 1:
             inside = sp.Symbol("_inside", real=True)
             states.append(State(inside, allowed, inside * possible(process.draws)))
             allowed = Equal(inside, 1)
-        process = replace(process, states=(*process.states, *states), draws=redirected(process.draws))
-    changed = replace(model, parameters={**model.parameters, **parameters}, inputs=redirected(inputs), process=process)
+        process = replace(
+            process, states=(*process.states, *states), draws=redirected(process.draws)
+        )
+    changed = replace(
+        model,
+        parameters={**model.parameters, **parameters},
+        inputs=redirected(inputs),
+        process=process,
+    )
     return Reweighted(changed, {role: Where(allowed, sp.exp(log), 0) for role, log in logs.items()})
 
 
@@ -72,7 +89,13 @@ def _drawn_at(variable: Variable, twins: Substitution) -> Variable:
     other = replace(variable, args=twins.of_all(variable.args))
     if other == variable:
         return variable
-    checks = [*variable.checks, *(replace(c, condition=twins(c.condition), message=f"at the reference, {c.message}") for c in variable.checks)]
+    checks = [
+        *variable.checks,
+        *(
+            replace(c, condition=twins(c.condition), message=f"at the reference, {c.message}")
+            for c in variable.checks
+        ),
+    ]
     return replace(other, checks=(*checks, *_support_checks(variable, other)))
 
 
@@ -82,7 +105,10 @@ def _support_checks(target: Variable, drawn: Variable) -> Iterator[Check]:
     for mine, theirs in zip(domain(target), domain(drawn), strict=True):
         if mine != theirs:
             wider = Maximum(wider, on_boundary(*theirs) * (1 - Equal(mine[1], theirs[1])))
-            message = f"{target.place}: its law is on the boundary of its domain, where no ratio has a slope. Use mvd, without a reference"
+            message = (
+                f"{target.place}: its law is on the boundary of its domain, where no ratio has a "
+                "slope. Use mvd, without a reference"
+            )
             yield Check(on_boundary(*mine), message, "biased")
     if wider != 0:
         message = (
@@ -102,4 +128,8 @@ def is_exponential_family(variable: Variable, parameters: Collection[sp.Symbol])
         return False
     x = sp.Symbol("_x", positive=True) if family.shape.low.is_nonnegative else X
     terms = sp.Add.make_args(sp.expand(family.shape.log_kernel.xreplace({X: x}), force=True))
-    return not any(term.as_independent(x, as_Add=False)[1].has(*moving) for term in terms if moving and term.has(x))
+    return not any(
+        term.as_independent(x, as_Add=False)[1].has(*moving)
+        for term in terms
+        if moving and term.has(x)
+    )

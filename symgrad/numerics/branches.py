@@ -27,7 +27,9 @@ class Branching(NamedTuple):
 class Pairs:
     """The branches of one group. A batch of them is (owner, weight, step, state by side)."""
 
-    def __init__(self, rules: Branching, steps: float, streams: Streams, watch: Watch, size: int) -> None:
+    def __init__(
+        self, rules: Branching, steps: float, streams: Streams, watch: Watch, size: int
+    ) -> None:
         self.rules, self.steps, self.streams, self.watch = rules, steps, streams, watch
         self.size, self.waiting = size, 0
         self.batches: list[tuple[Array, ...]] = []
@@ -92,7 +94,9 @@ class Pairs:
                 owners, weight, step, state, ended = (p.take(kept, axis=-1) for p in parts)
             age += 1
             self.watch.branch_steps += owners.size
-            if owners.size and (age > rules.patience or self.watch.branch_steps > self.watch.budget):
+            if owners.size and (
+                age > rules.patience or self.watch.branch_steps > self.watch.budget
+            ):
                 raise BiasedMethodError(
                     f"perturbed paths neither end nor merge within {age - 1:,} steps. "
                     "Use another method, or raise the step limit."
@@ -107,7 +111,9 @@ class Pairs:
         close = np.ones(state.shape[-1], dtype=bool)
         for row in self.rules.compared:
             plus, minus = state[row]
-            close &= np.abs(plus - minus) <= MERGE_TOLERANCE * np.abs(plus) if age else plus == minus
+            close &= (
+                np.abs(plus - minus) <= MERGE_TOLERANCE * np.abs(plus) if age else plus == minus
+            )
         return close
 
     def settle(self, owners: Array, weight: Array, step: Array, state: Array) -> None:

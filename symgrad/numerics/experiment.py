@@ -36,9 +36,15 @@ class Experiment:
         self.kernel, self.controls, self.readings, self.fixed = kernel, controls, readings, fixed
         self.checks, self.layout, self.joint = checks, layout, joint
 
-    def prepare(self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf) -> Job:
+    def prepare(
+        self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
+    ) -> Job:
         job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {"size": samples, "chunk": CHUNK, "pilot": min(max(samples // 8, 256), LARGEST_PILOT)}
+        job |= {
+            "size": samples,
+            "chunk": CHUNK,
+            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
+        }
         if self.layout:
             job |= self.layout(self, job)
         if any(self.controls):
@@ -52,7 +58,9 @@ class Experiment:
 
     def bound(self, job: Job) -> tuple[Any, Watch]:
         watch = Watch(self.checks, job["budget"])
-        return self.kernel(watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))), watch
+        return self.kernel(
+            watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
+        ), watch
 
     def by_column(self, raw: Sequence[Array]) -> Iterator[tuple[Array, Sequence[Array]]]:
         place = 0

@@ -38,10 +38,16 @@ class GridExperiment(Experiment):
             yield block | ({"multiples": job["blocks"][number]} if "blocks" in job else {})
 
     def block_multiples(self, block: Job) -> Array:
-        size, found = block["pilot"], []
+        size, found = block["pilot"], list[Array]()
         raw = self.bound(block)[0](Streams(block["seed"], PILOT_STREAM), size)
-        for term, controls in self.by_column([np.broadcast_to(c, (block["height"], size)) for c in raw]):
-            rows = [best_multiples(row, [c[k] for c in controls], size) for k, row in enumerate(term) if controls]
+        for term, controls in self.by_column(
+            [np.broadcast_to(c, (block["height"], size)) for c in raw]
+        ):
+            rows = [
+                best_multiples(row, [c[k] for c in controls], size)
+                for k, row in enumerate(term)
+                if controls
+            ]
             found.append(np.array(rows).T[..., None] if controls else [])
         return found
 
@@ -64,7 +70,14 @@ class GridExperiment(Experiment):
     def at_point(self, total: Summary, index: int) -> Summary:
         fields: Array = total.moments
         moments = [
-            Moments(size, float(mean[index]), squares[index], fourths[index], int(nonzero[index]), int(bad[index]))
+            Moments(
+                size,
+                float(mean[index]),
+                squares[index],
+                fourths[index],
+                int(nonzero[index]),
+                int(bad[index]),
+            )
             for size, mean, squares, fourths, nonzero, bad in fields
         ]
         products = None if total.products is None else total.products[..., index]
@@ -79,5 +92,11 @@ def row_moments(terms: Array, height: int, size: int) -> tuple[Array, Array]:
     powers = deviations * deviations
     finite = size if np.all(np.isfinite(mean)) else np.isfinite(terms).sum(axis=1)
     nonzero = [np.count_nonzero(row) for row in terms != 0]
-    fields = (mean, powers.sum(axis=1), np.einsum("ij,ij->i", powers, powers), nonzero, size - finite)
+    fields = (
+        mean,
+        powers.sum(axis=1),
+        np.einsum("ij,ij->i", powers, powers),
+        nonzero,
+        size - finite,
+    )
     return np.array(np.broadcast_arrays(*fields), dtype=float), deviations

@@ -17,7 +17,7 @@ def stopping_layout(experiment: Experiment, job: Job) -> Job:
 
 
 def cycle_layout(experiment: Experiment, job: Job) -> Job:
-    """The number of cycles is fixed beforehand, since stopping at a count of steps would bias it."""
+    """The number of cycles is fixed first, since stopping at a count of steps would bias it."""
     stopping_layout(experiment, job)
     paths, watch = experiment.bound(job)
     paths(Streams(job["seed"], PILOT_STREAM, 2), 4096)

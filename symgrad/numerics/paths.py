@@ -42,12 +42,15 @@ class Paths(NamedTuple):
                 owners, carried = retired(stop, owners, [step, *carried], final)
         if self.stops and owners.size:
             raise BiasedMethodError(
-                f"{owners.size} of {size} paths have not stopped at the limit of {step:,.0f} steps, "
+                f"{owners.size} of {size} paths have not stopped at the limit of {step:,.0f} "
+                "steps, "
                 "and an estimate without them would be biased. The process may be unstable or "
                 "never stop: check it, or raise the limit with --max-steps."
             )
         columns = self.finish(*(final if self.stops else (step, *carried)))
-        for group, (_, targets) in zip(groups, self.branching.targets if groups else (), strict=True):
+        for group, (_, targets) in zip(
+            groups, self.branching.targets if groups else (), strict=True
+        ):
             sums = group.totals()
             for column, quantity in targets if sums is not None else ():
                 columns[column] = columns[column] + sums[quantity]
@@ -70,7 +73,9 @@ class Paths(NamedTuple):
             yield so_far
 
 
-def retired(stop: Array, owners: Array, values: Sequence[Array], final: Array) -> tuple[Array, list[Array]]:
+def retired(
+    stop: Array, owners: Array, values: Sequence[Array], final: Array
+) -> tuple[Array, list[Array]]:
     """Store the paths that stop, and return the others without the first of the `values`."""
     stop = np.broadcast_to(stop, owners.shape)
     leaving = np.flatnonzero(stop)

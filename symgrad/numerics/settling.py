@@ -29,7 +29,9 @@ def warm_up_length(sums: Iterator[Formula], limit: float) -> int:
             break
         rounding = 1e-9 * np.abs(last).mean(axis=1) / step
         drift = ((last - half) - 2 * (half - first)) / (step / 2)
-        level = np.abs(drift.mean(axis=1)) <= 4 * drift.std(axis=1) / SETTLING_CHAINS**0.5 + rounding
+        level = (
+            np.abs(drift.mean(axis=1)) <= 4 * drift.std(axis=1) / SETTLING_CHAINS**0.5 + rounding
+        )
         before, noise = noise, (((last - late) - (late - half)) / (step / 4)).std(axis=1)
         settled = settled | (level & (noise <= 0.85 * before + rounding))
         if step > 32 and np.all(settled):

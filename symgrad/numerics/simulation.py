@@ -67,7 +67,9 @@ class Simulation:
     def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
         return total.merged(Summary([Moments(*m) for m in plain[0]], *plain[1:]))
 
-    def estimate(self, params: Mapping[str, float] | None, samples: int, seed: int) -> dict[str, Any]:
+    def estimate(
+        self, params: Mapping[str, float] | None, samples: int, seed: int
+    ) -> dict[str, Any]:
         jobs, totals = self.prepare(params, samples, seed), []
         with np.errstate(all="ignore"):
             for experiment, job in zip(self.experiments, jobs, strict=True):
@@ -106,7 +108,9 @@ class Simulation:
         }
 
 
-def doubts_about(reading: Reading, experiment: Experiment, total: Summary, value: float) -> Iterator[str]:
+def doubts_about(
+    reading: Reading, experiment: Experiment, total: Summary, value: float
+) -> Iterator[str]:
     subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
     for column in reading.columns:
         moments = total.moments[column]

@@ -24,7 +24,9 @@ class Inverted:
 
     def random(self, size: int) -> Array:
         self.used += 1
-        return self.points[self.used - 1] if self.used <= len(self.points) else self.rest.random(size)
+        return (
+            self.points[self.used - 1] if self.used <= len(self.points) else self.rest.random(size)
+        )
 
     def standard_normal(self, size: int) -> Array:
         return special.ndtri(self.random(size))
@@ -46,7 +48,9 @@ class Inverted:
 class SobolExperiment(Experiment):
     independent = False
 
-    def prepare(self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf) -> Job:
+    def prepare(
+        self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
+    ) -> Job:
         job = super().prepare(values, samples, seed, budget)
         streams = Streams(seed, PILOT_STREAM, 3)
         streams.main = Inverted([], streams.main)
@@ -57,7 +61,12 @@ class SobolExperiment(Experiment):
         if points > 1 << 30:
             raise BiasedMethodError("sobol takes at most 2^34 samples. Ask for fewer.")
         dimensions = min(max(streams.main.used, 1), SOBOL_DIMENSIONS)
-        return job | {"samples": count * points, "size": count, "chunk": 1, "shape": (points, dimensions)}
+        return job | {
+            "samples": count * points,
+            "size": count,
+            "chunk": 1,
+            "shape": (points, dimensions),
+        }
 
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
         from scipy.stats import qmc  # Slow to import, and seldom needed.

@@ -11,7 +11,7 @@ from symgrad.numerics.moments import Moments, moments_of
 
 
 class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, where a reading needs them."""
+    """`products` sums the products of deviations of each two columns, if they are needed."""
 
     moments: Sequence[Moments] = ()
     products: Array = None

@@ -25,12 +25,18 @@ _OVERHEAD = 3.0  # Of a column's moments, or of a step's bookkeeping.
 Rank = tuple[float, ...]
 
 
-def choose(analysis: Analysis, wanted: Sequence[tuple[str, sp.Symbol]], options: Options) -> list[Entry]:
+def choose(
+    analysis: Analysis, wanted: Sequence[tuple[str, sp.Symbol]], options: Options
+) -> list[Entry]:
     candidates = [_candidates(analysis, output, wrt, options) for output, wrt in wanted]
     contested = [entry for found in candidates if len(found) > 1 for entry in found]
     ranks: dict[Entry, Rank] = {}
     for method in UNBIASED:
-        ranks.update(_ranked([entry for entry in contested if entry.method == method], options, analysis.model))
+        ranks.update(
+            _ranked(
+                [entry for entry in contested if entry.method == method], options, analysis.model
+            )
+        )
     return [min(found, key=lambda entry: ranks.get(entry, ())) for found in candidates]
 
 
@@ -43,7 +49,10 @@ def _candidates(analysis: Analysis, output: str, wrt: sp.Symbol, options: Option
         entry = analysis.entry(output, wrt, method, options)
         if isinstance(entry, Refusal):
             reasons[method] = entry.reason
-        elif all(e.term == 0 and not any(c.branches for c in e.changes) for e in entry.estimators) and not entry.cautions:
+        elif (
+            all(e.term == 0 and not any(c.branches for c in e.changes) for e in entry.estimators)
+            and not entry.cautions
+        ):
             return [entry]
         else:
             # A hybrid's name says more than that of a method which came down to it.
@@ -53,25 +62,35 @@ def _candidates(analysis: Analysis, output: str, wrt: sp.Symbol, options: Option
             found += [] if same else [entry]
     if not found:
         listed = "".join(f"\n  {method}: {reasons[method]}." for method in UNBIASED[:5])
-        raise NotApplicableError(f"no unbiased method applies to {output} in {wrt}.{listed}\nfd gives a biased estimate.")
+        raise NotApplicableError(
+            f"no unbiased method applies to {output} in {wrt}.{listed}\nfd gives a biased estimate."
+        )
     return found
 
 
-def _ranked(entries: Sequence[Entry], options: Options, model: Model) -> Iterator[tuple[Entry, Rank]]:
+def _ranked(
+    entries: Sequence[Entry], options: Options, model: Model
+) -> Iterator[tuple[Entry, Rank]]:
     """Estimators that failed come last, and those that cannot be trusted just before them."""
     if not entries:
         return
-    compiled = Compiled(Program(model, (), tuple(entries), replace(options, sampler="random", backend="numpy")))
+    compiled = Compiled(
+        Program(model, (), tuple(entries), replace(options, sampler="random", backend="numpy"))
+    )
     try:
         with own_errors():
-            budget = len(entries) * _BRANCH_WORK / work_of(entries[0], 0, 0, 1) if model.process else 0
+            budget = (
+                len(entries) * _BRANCH_WORK / work_of(entries[0], 0, 0, 1) if model.process else 0
+            )
             jobs = compiled.simulation.prepare(None, _pilot_size(model), PILOT_SEED, budget)
             totals, _ = compiled.totals(jobs, Execution())
     except NotApplicableError as error:
         if "--max-steps" in str(error):
             raise
         for entry in entries:
-            yield from _ranked([entry], options, model) if len(entries) > 1 else [(entry, (math.inf,))]
+            yield from (
+                _ranked([entry], options, model) if len(entries) > 1 else [(entry, (math.inf,))]
+            )
         return
     report = compiled.simulation.report(jobs, totals)
     forms = list(dict.fromkeys(entry.model for entry in entries))
@@ -84,7 +103,10 @@ def _ranked(entries: Sequence[Entry], options: Options, model: Model) -> Iterato
         unseen = any("non-zero" in note for note in notes)
         undecided = any("undecided" in note or "hardly ever" in note for note in notes)
         score = stderr**2 * work
-        yield entry, ((undecided, unseen, score * 10**doubts) if math.isfinite(score) else (math.inf,))
+        yield (
+            entry,
+            ((undecided, unseen, score * 10**doubts) if math.isfinite(score) else (math.inf,)),
+        )
 
 
 def _pilot_size(model: Model) -> int:
@@ -104,6 +126,8 @@ def work_of(entry: Entry, samples: int, steps: float, branch_steps: float) -> fl
         return work
     plain = [*map(drawn, model.process.draws), *(state.next for state in model.process.states)]
     each = [state.next for estimator in estimators for state in estimator.carried]
-    each += [x for e in estimators for b in e.changes[1].branches for x in (b.weight, *b.plus, *b.minus)]
+    each += [
+        x for e in estimators for b in e.changes[1].branches for x in (b.weight, *b.plus, *b.minus)
+    ]
     work += steps * (cost([*plain, *each], fixed) + _OVERHEAD)
     return work + branch_steps * (2 * cost(plain, fixed) + 8 * _OVERHEAD)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 from symgrad.codegen.loading import load_module
@@ -22,6 +23,16 @@ class Execution:
     progress: Callable[[float], None] | None = None
     confidence: float = 0.95
     interruptible: bool = False  # Whether Ctrl-C ends the run with what it has.
+
+
+def checked_execution(workers: Any, executor: Any, confidence: Any) -> Execution:
+    if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1:
+        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}.")
+    if not (isinstance(confidence, float) and 0 < confidence < 1):
+        raise InputError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence!r}.")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError("executor must be a concurrent.futures executor.")
+    return Execution(int(workers), executor, confidence=confidence)
 
 
 @contextmanager
@@ -43,16 +54,14 @@ class Compiled:
         vars(self.module).update(self.source.functions)
         self.simulation = self.module._simulation
 
-    def covers(self, params: Mapping[str, float] | None) -> bool:
-        with own_errors():
-            return not self.simulation.outside(self.simulation.values_of(params))
-
     def totals(self, jobs: list[Job], execution: Execution) -> tuple[list[Any], float]:
         """The merged summaries, and the share of the work that they cover."""
         totals = [self.module.Summary() for _ in jobs]
         done, whole = 0, sum(map(chunk_count, jobs))
         try:
-            for index, plain in summaries_in_order(self, jobs, execution.workers, execution.executor):
+            for index, plain in summaries_in_order(
+                self, jobs, execution.workers, execution.executor
+            ):
                 totals[index], done = self.simulation.merged(totals[index], plain), done + 1
                 if execution.progress:
                     execution.progress(done / whole)

@@ -1,7 +1,8 @@
 """From what a user asks for to the program that answers it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import sympy as sp
 
@@ -16,6 +17,14 @@ from symgrad.numerics.gradient import unescaped
 from symgrad.run.auto import choose
 
 ALIASES = {"pathwise": "ipa", "weak": "mvd", "lr": "score", "hybrid": "ipa+score"}
+_COUNT = (lambda value: isinstance(value, int) and value >= 1, "a whole number of at least 1")
+_TUNING: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "branches": _COUNT,
+    "max_steps": _COUNT,
+    "step": (lambda value: isinstance(value, float) and 1e-12 <= value < 1, "between 1e-12 and 1"),
+    "sampler": (("random", "sobol").__contains__, "random or sobol"),
+    "backend": (("numpy", "numba").__contains__, "numpy or numba"),
+}
 Names = str | Sequence[str] | None
 
 
@@ -29,6 +38,24 @@ class Request:
     options: Options = field(default_factory=Options)
     values_only: tuple[str, ...] = ()  # Further outputs, whose gradients are not wanted.
     methods: Mapping[str, str] = field(default_factory=dict)  # For parameters that take another.
+
+
+def request_for(method: str, *, output: Names = None, wrt: Names = None, **tuning: Any) -> Request:
+    for key in tuning.keys() - _TUNING.keys():
+        raise unknown("argument", key, ["output", "wrt", *_TUNING])
+    tuning = {
+        k: v.strip().lower() if isinstance(v, str) else v
+        for k, v in tuning.items()
+        if v is not None
+    }
+    for key, value in tuning.items():
+        allowed, description = _TUNING[key]
+        if isinstance(value, bool) or not allowed(value):
+            raise InputError(f"{key} must be {description}, not {value!r}.")
+    outputs, parameters = (
+        [str(names)] if isinstance(names, sp.Symbol) else names for names in (output, wrt)
+    )
+    return Request(method_named(method), outputs, parameters, Options(**tuning))
 
 
 def method_named(name: object) -> str:
@@ -46,7 +73,15 @@ def selected(kind: str, asked: Names, known: Iterable[str]) -> list[str]:
     found = set()
     for item in [asked] if isinstance(asked, str) else asked:
         name = item if item in known else unescaped(canonical_name(str(item)))
-        parts = [name] if name in known else [k for k in known if k.startswith((f"{name}[", f"{name}_")) and k[len(name) + 1].isdigit()]
+        parts = (
+            [name]
+            if name in known
+            else [
+                k
+                for k in known
+                if k.startswith((f"{name}[", f"{name}_")) and k[len(name) + 1].isdigit()
+            ]
+        )
         if not parts:
             raise unknown(kind, name, known)
         found.update(parts)
@@ -65,7 +100,11 @@ def targets(model: Model, request: Request) -> tuple[list[str], list[sp.Symbol]]
 def plan(analysis: Analysis, request: Request) -> Program:
     model, options, method = analysis.model, request.options, method_named(request.method)
     outputs, parameters = targets(model, request)
-    if options.sampler == "sobol" and model.process and (model.process.until is not None or model.process.steady):
+    if (
+        options.sampler == "sobol"
+        and model.process
+        and (model.process.until is not None or model.process.steady)
+    ):
         raise NotApplicableError(
             "sobol needs a fixed number of draws for each sample, and so a fixed horizon. "
             "Leave --sampler out."

@@ -27,7 +27,11 @@ class Study:
     """`source` names it in messages."""
 
     def __init__(
-        self, name: str, tables: Mapping[str, Any], declared: Mapping[str, Declaration], source: str = ""
+        self,
+        name: str,
+        tables: Mapping[str, Any],
+        declared: Mapping[str, Declaration],
+        source: str = "",
     ) -> None:
         self.name, self.tables, self.declared, self.source = name, tables, declared, source
         with self.locating():
@@ -52,7 +56,8 @@ def study_of(spec: Spec, settings: Mapping[str, Any] | None = None) -> Study:
     with located(spec.source):
         if spec.model is None:
             raise InputError(
-                "it declares no model. Add [parameters], [inputs] and [outputs]: see docs/models.md."
+                "it declares no model. Add [parameters], [inputs] and [outputs]: see "
+                "docs/models.md."
             )
         tables = with_settings(spec.model, settings or {})
     return Study(Path(spec.label).stem, tables, spec.distributions, spec.source)
@@ -76,7 +81,10 @@ class Runner:
     """Derives once, and again only for parameter values at which no analysis so far holds."""
 
     def __init__(
-        self, analysis: Analysis, request: Request, adapt: Callable[[Program], Program] | None = None
+        self,
+        analysis: Analysis,
+        request: Request,
+        adapt: Callable[[Program], Program] | None = None,
     ) -> None:
         self.model, self.request, self.adapt = analysis.model, request, adapt
         self.defaults = {symbol.name: value for symbol, value in self.model.parameters.items()}
@@ -91,7 +99,10 @@ class Runner:
         for compiled in self.derived:
             if not compiled.simulation.outside(values):
                 return compiled, values
-        self.derived[1:] = [self._compile(Analysis(moved_to(self.model, values))), *self.derived[1:16]]
+        self.derived[1:] = [
+            self._compile(Analysis(moved_to(self.model, values))),
+            *self.derived[1:16],
+        ]
         return self.derived[1], values
 
     def run(self, params: Values, samples: int, seed: int, execution: Execution) -> dict[str, Any]:
@@ -100,4 +111,6 @@ class Runner:
 
 
 def moved_to(model: Model, values: Values) -> Model:
-    return replace(model, parameters={p: values.get(p.name, v) for p, v in model.parameters.items()})
+    return replace(
+        model, parameters={p: values.get(p.name, v) for p, v in model.parameters.items()}
+    )

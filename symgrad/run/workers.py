@@ -37,8 +37,6 @@ _CALL = "exec(script, scope) or scope['result']"
 def summaries_in_order(
     compiled: "Compiled", jobs: Sequence[Job], workers: int, executor: Executor | None
 ) -> Iterator[tuple[int, Any]]:
-    if isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
-        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}.")
     if executor is not None:
         yield from _shared(compiled, jobs, executor, 8)
     elif workers > 1 and sum(map(chunk_count, jobs)) > 1:
@@ -58,7 +56,9 @@ def _pool(workers: int, has_python_functions: bool) -> Executor:
     if has_python_functions or sys.platform != "linux":
         return ThreadPoolExecutor(workers)
     ignoring = (signal.SIGINT, signal.SIG_IGN)
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), signal.signal, ignoring)
+    return ProcessPoolExecutor(
+        workers, multiprocessing.get_context("fork"), signal.signal, ignoring
+    )
 
 
 def _shared(

@@ -24,8 +24,10 @@ _STEP_LIMIT = 100_000
 Point = Mapping[sp.Symbol, float]
 
 
-def batch_values(model: Model, point: Point, paths: int, seed: int, lengths: Sequence[int]) -> dict[str, Array]:
-    """Each output, from all batches but one in turn. The same seed gives the same noise anywhere."""
+def batch_values(
+    model: Model, point: Point, paths: int, seed: int, lengths: Sequence[int]
+) -> dict[str, Array]:
+    """Each output, from all batches but one in turn. The noise depends on the seed alone."""
     quantities = [q for output in model.outputs.values() for q in output.quantities]
     size, found = max(paths // BATCHES, 1), []
     together = max(min(BATCHES, (1 << 16) // size), 1)
@@ -34,12 +36,22 @@ def batch_values(model: Model, point: Point, paths: int, seed: int, lengths: Seq
         values: dict[sp.Expr, Array] = {p: np.float64(v) for p, v in point.items()}
         values |= dict(zip((HORIZON, WARM_UP), map(np.float64, lengths), strict=False))
         final = _simulate(model, values, count * size, generator(seed, _STREAM, number))
-        rows = [np.broadcast_to(final(q), count * size).reshape(count, size).mean(axis=1) for q in quantities]
+        rows = [
+            np.broadcast_to(final(q), count * size).reshape(count, size).mean(axis=1)
+            for q in quantities
+        ]
         found.append(np.array(rows))
     batches = np.concatenate(found, axis=1)
-    others = dict(zip(quantities, (batches.sum(axis=1, keepdims=True) - batches) / (BATCHES - 1), strict=True))
+    others = dict(
+        zip(quantities, (batches.sum(axis=1, keepdims=True) - batches) / (BATCHES - 1), strict=True)
+    )
     return {
-        name: Evaluator({**point, **{mean(k): others[q] for k, q in enumerate(output.quantities)}}, BATCHES, None)(output.formula) + np.zeros(BATCHES)
+        name: Evaluator(
+            {**point, **{mean(k): others[q] for k, q in enumerate(output.quantities)}},
+            BATCHES,
+            None,
+        )(output.formula)
+        + np.zeros(BATCHES)
         for name, output in model.outputs.items()
     }
 
@@ -48,10 +60,15 @@ def jackknife(values: Array) -> tuple[float, float]:
     return float(values.mean()), float(values.std() * np.sqrt(values.size - 1))
 
 
-def _draw(variables: Sequence[Variable], values: dict[sp.Expr, Array], size: int, rng: Array) -> None:
+def _draw(
+    variables: Sequence[Variable], values: dict[sp.Expr, Array], size: int, rng: Array
+) -> None:
     for variable in variables:
         formula = drawn(variable)
-        if any(isinstance(node, Random) and not all(a.is_Number for a in node.args) for node in nodes([formula])):
+        if any(
+            isinstance(node, Random) and not all(a.is_Number for a in node.args)
+            for node in nodes([formula])
+        ):
             formula = by_inversion(variable, variable.args)  # Keeps the noise common.
         at = Evaluator(values, size, rng)
         if any(np.any(at(check.condition)) for check in variable.checks):

@@ -1,0 +1,324 @@
+"""`Model`: random inputs and outputs, and the gradients of the outputs' means."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symgrad.api.distribution import Distribution
+from symgrad.api.result import EstimateWarning, Result
+from symgrad.applications.compare import compare_methods
+from symgrad.applications.derivation import derivation_sheet, module_source
+from symgrad.applications.estimation import SEARCH_SAMPLES, Estimation, Reference
+from symgrad.applications.optimize import run_optimization
+from symgrad.applications.quantile import Quantiles
+from symgrad.applications.reference import best_reference
+from symgrad.applications.sweep import read_grid, run_sweep
+from symgrad.codegen.output import write_modules
+from symgrad.errors import InputError
+from symgrad.formula.names import declared_name
+from symgrad.models.reading import with_settings
+from symgrad.run.compiled import Execution, checked_execution
+from symgrad.run.planning import Names, request_for, selected, targets
+from symgrad.run.study import Study, checked_values
+from symgrad.verify.checks import Verification
+from symgrad.verify.model import VERIFY_SAMPLES, verify_model
+
+Table = Mapping[Any, Any] | None
+SAMPLES = 1_000_000
+
+
+def _result(document: dict[str, Any]) -> Result:
+    for message in document["warnings"]:
+        warnings.warn(message, EstimateWarning, stacklevel=3)
+    return Result(document)
+
+
+class Estimator:
+    """Derived once, by `Model.estimator`, to be run many times."""
+
+    def __init__(self, estimation: Estimation) -> None:
+        self._estimation, self._values = estimation, estimation.study.values
+
+    def run(
+        self,
+        params: Table = None,
+        *,
+        samples: int = SAMPLES,
+        seed: int = 0,
+        workers: int = 1,
+        executor: Executor | None = None,
+        confidence: float = 0.95,
+    ) -> Result:
+        """At values for which its validity has not been shown, it is derived again first."""
+        execution = checked_execution(workers, executor, confidence)
+        return _result(
+            self._estimation.run(checked_values(params, self._values), samples, seed, execution)
+        )
+
+
+class Model:
+    """The arguments are the tables of a spec file. `distributions` are families that laws may name.
+
+    An output may also be a vectorized function whose arguments are named after inputs, definitions
+    or parameters, or a pair of that and its derivatives: `(f, {"X": df_dX})`.
+
+    The `choices` that methods take are `output`, `wrt`, `branches`, `step`, `max_steps`, `sampler`
+    and `backend`, as on the command line.
+    """
+
+    def __init__(
+        self,
+        parameters: Table = None,
+        inputs: Table = None,
+        outputs: Table = None,
+        *,
+        constants: Table = None,
+        define: Table = None,
+        process: Table = None,
+        glr: Table = None,
+        distributions: Iterable[Distribution] | Mapping[str, Distribution] = (),
+        name: str = "model",
+    ) -> None:
+        listed = list(
+            distributions.values() if isinstance(distributions, Mapping) else distributions
+        )
+        if not all(isinstance(family, Distribution) for family in listed):
+            raise InputError("distributions: expected a list of Distribution objects.")
+        keys = distributions if isinstance(distributions, Mapping) else [d.name for d in listed]
+        declared = {declared_name(k): d._declaration for k, d in zip(keys, listed, strict=True)}
+        if isinstance(inputs, Mapping):
+            inputs = dict(inputs)
+            for key, law in inputs.items():
+                if isinstance(
+                    law, Distribution
+                ):  # Its parameters are the model's of the same names.
+                    declared[law.name] = law._declaration
+                    names = (symbol.name for symbol in law._declaration.symbols)
+                    inputs[key] = f"{law.name}({', '.join(f'{n}={n}' for n in names)})"
+        tables = {
+            "parameters": parameters,
+            "constants": constants,
+            "inputs": inputs,
+            "define": define,
+        }
+        tables |= {"process": process, "outputs": outputs, "glr": glr}
+        self._study = Study(name, {k: v for k, v in tables.items() if v is not None}, declared)
+
+    @classmethod
+    def _of(cls, study: Study) -> "Model":
+        model = cls.__new__(cls)
+        model._study = study
+        return model
+
+    def _at(self, params: Table) -> Study:
+        return (
+            self._study.with_tables(with_settings(self._study.tables, params))
+            if params
+            else self._study
+        )
+
+    @property
+    def name(self) -> str:
+        return self._study.name
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self._study.values
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(self._study.model.outputs)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {', '.join(self.outputs)} in {', '.join(self.parameters)}>"
+
+    def estimator(
+        self, method: str = "auto", *, reference: Reference = None, **choices: Any
+    ) -> Estimator:
+        """Raises NotApplicableError if the method would be biased.
+
+        With a `reference`, inputs are drawn at those parameter values and reweighted. "auto", or a
+        list of names, finds the values of least variance.
+        """
+        return Estimator(Estimation(self._study, request_for(method, **choices), reference))
+
+    def estimate(
+        self,
+        params: Table = None,
+        *,
+        samples: int = SAMPLES,
+        seed: int = 0,
+        method: str = "auto",
+        reference: Reference = None,
+        workers: int = 1,
+        executor: Executor | None = None,
+        confidence: float = 0.95,
+        **choices: Any,
+    ) -> Result:
+        """The outputs' means and their gradients. `params` may also set constants."""
+        execution = checked_execution(workers, executor, confidence)
+        estimation = Estimation(self._at(params), request_for(method, **choices), reference)
+        return _result(estimation.run({}, samples, seed, execution))
+
+    def compare(
+        self, params: Table = None, *, samples: int = 200_000, seed: int = 0, **choices: Any
+    ) -> Result:
+        """Every method side by side, or why it does not apply."""
+        return Result(
+            compare_methods(
+                self._at(params), request_for("auto", **choices), samples, seed, Execution()
+            )
+        )
+
+    def quantile(
+        self,
+        of: str,
+        level: float,
+        params: Table = None,
+        *,
+        cvar: bool = False,
+        samples: int = SAMPLES,
+        seed: int = 0,
+        method: str = "auto",
+        workers: int = 1,
+        confidence: float = 0.95,
+        **choices: Any,
+    ) -> Result:
+        """The quantile of a named quantity or a formula, with `cvar` the mean above it too."""
+        request, known = request_for(method, **choices), vars(self).setdefault("_quantiles", {})
+        key = (of, cvar, repr(request))
+        if key not in known:
+            known[key] = Quantiles(self._study, of, request, cvar=cvar)
+        values, execution = (
+            checked_values(params, self.parameters),
+            checked_execution(workers, None, confidence),
+        )
+        return _result(known[key].run(level, values, samples, seed, execution))
+
+    def sweep(
+        self,
+        over: str,
+        grid: Sequence[float] | str,
+        *,
+        samples: int = 100_000,
+        seed: int = 0,
+        method: str = "auto",
+        reference: Reference = None,
+        workers: int = 1,
+        executor: Executor | None = None,
+        confidence: float = 0.95,
+        **choices: Any,
+    ) -> Result:
+        """Outputs and gradients at each value of one parameter, from the same samples."""
+        request, execution = (
+            request_for(method, **choices),
+            checked_execution(workers, executor, confidence),
+        )
+        return _result(
+            run_sweep(
+                self._study,
+                str(over),
+                read_grid(grid),
+                request,
+                reference,
+                samples,
+                seed,
+                execution,
+            )
+        )
+
+    def best_reference(
+        self,
+        output: str | None = None,
+        over: Names = None,
+        *,
+        samples: int = SEARCH_SAMPLES,
+        seed: int = 0,
+    ) -> dict[str, Any]:
+        """{"reference": the values of least variance, "convex": whether no other is a minimum}."""
+        request = request_for("auto", output=output)
+        names = None if over is None else selected("parameter", over, self.parameters)
+        return best_reference(
+            self._study.analysis, self._only_output(output), names, samples, seed, request.options
+        )
+
+    def optimize(
+        self,
+        output: str | None = None,
+        bounds: Table = None,
+        *,
+        maximize: bool = False,
+        samples: int = 4_000_000,
+        seed: int = 0,
+        method: str = "auto",
+        workers: int = 1,
+        confidence: float = 0.95,
+        **choices: Any,
+    ) -> Result:
+        """Minimise an output's mean over the parameters in `bounds`, such as {"theta": (1, 30)}."""
+        request, execution = (
+            request_for(method, output=output, **choices),
+            checked_execution(workers, None, confidence),
+        )
+        return _result(
+            run_optimization(self._study, request, bounds or {}, maximize, samples, seed, execution)
+        )
+
+    def objective(
+        self,
+        output: str | None = None,
+        wrt: Names = None,
+        *,
+        samples: int = 100_000,
+        seed: int = 0,
+        method: str = "auto",
+        **choices: Any,
+    ) -> Callable[[Any], tuple[float, Any]]:
+        """x -> (value, gradient), for `scipy.optimize.minimize(..., jac=True)`.
+
+        x holds the parameters `wrt` in the order given. Every call uses the same seed.
+        """
+        name = self._only_output(output)
+        asked = self.parameters if wrt is None else [wrt] if isinstance(wrt, str) else wrt
+        names = [
+            found for item in asked for found in selected("parameter", [item], self.parameters)
+        ]
+        estimator = self.estimator(method, output=name, wrt=names, **choices)
+
+        def value_and_gradient(x: Any) -> tuple[float, Any]:
+            point = np.ravel(x).astype(float).tolist()
+            if len(point) != len(names):
+                raise InputError(f"expected {len(names)} values, for {', '.join(names)}.")
+            found = estimator.run(dict(zip(names, point, strict=True)), samples=samples, seed=seed)[
+                "outputs"
+            ][name]
+            return found["value"], np.array([found["gradient"][key]["value"] for key in names])
+
+        return value_and_gradient
+
+    def _only_output(self, output: str | None) -> str:
+        found = targets(self._study.model, request_for("auto", output=output))[0]
+        if len(found) != 1:
+            raise InputError(f"choose one output: {', '.join(found)}.")
+        return found[0]
+
+    def derive(self, **choices: Any) -> dict[str, Any]:
+        """Each estimator's formulas as text, as in `symgrad derive --json`."""
+        return derivation_sheet(self._study, request_for("auto", **choices)).to_dict()
+
+    def generate(self, directory: str | Path, method: str = "auto", **choices: Any) -> Path:
+        """Write the standalone module, and return its path."""
+        path = Path(directory) / f"{self.name}.py"
+        label = Path(self._study.source).name or "Python"
+        write_modules({path: module_source(self._study, request_for(method, **choices), label)})
+        return path
+
+    def verify(
+        self, params: Table = None, *, samples: int = VERIFY_SAMPLES, seed: int = 0
+    ) -> Verification:
+        """Check each estimator against differences of a plain simulation."""
+        return verify_model(self._at(params), samples, seed)

@@ -1,0 +1,31 @@
+"""A model's estimators, to read or as a module."""
+
+from symgrad.applications.compare import entries_of
+from symgrad.codegen.model_module import model_source
+from symgrad.errors import InputError
+from symgrad.report.model_sheet import model_sheet
+from symgrad.report.sheet import Sheet
+from symgrad.run.planning import Request, plan, targets
+from symgrad.run.study import Study
+
+
+def derivation_sheet(study: Study, request: Request) -> Sheet:
+    with study.locating():
+        outputs, parameters = targets(study.model, request)
+        derived = [
+            (o, wrt, entries_of(study, o, wrt, request)) for o in outputs for wrt in parameters
+        ]
+        return model_sheet(study.analysis.knowledge(study.model), derived)
+
+
+def module_source(study: Study, request: Request, label: str) -> str:
+    with study.locating():
+        program = plan(study.analysis, request)
+        derived = [(entry.output, entry.wrt, [(entry.method, entry)]) for entry in program.entries]
+        sheet = model_sheet(study.analysis.knowledge(study.model), derived)
+        source = model_source(program, label, sheet.sections)
+        if source.functions:
+            raise InputError(
+                "an output is a Python function, which a module cannot hold. Write it as a formula."
+            )
+    return source.text

@@ -1,0 +1,45 @@
+"""`symgrad estimate`."""
+
+from symgrad.applications.estimation import Estimation
+from symgrad.cli import running as run
+from symgrad.cli.options import AsJson, Samples, Seed, Settings
+from symgrad.estimators.records import Options
+from symgrad.run.planning import request_for
+
+
+def estimate(
+    spec: run.ModelName,
+    method: run.Method = "auto",
+    output: run.Outputs = None,
+    wrt: run.Wrt = None,
+    settings: Settings = None,
+    samples: Samples = 1_000_000,
+    seed: Seed = 0,
+    reference: run.References = None,
+    confidence: run.Confidence = 0.95,
+    workers: run.Workers = 1,
+    scheduler: run.Scheduler = None,
+    sampler: run.Sampler = "random",
+    backend: run.Backend = "numpy",
+    branches: run.Branches = None,
+    step: run.Step = Options.step,
+    max_steps: run.MaxSteps = Options.max_steps,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate a model's outputs and their gradients."""
+    request = request_for(
+        method,
+        output=output,
+        wrt=wrt,
+        sampler=sampler,
+        backend=backend,
+        branches=branches,
+        step=step,
+        max_steps=max_steps,
+    )
+    study = run.load_study(spec, settings)
+    with run.executing(workers, scheduler, confidence) as execution:
+        document = Estimation(study, request, run.reference_from(reference)).run(
+            {}, samples, seed, execution
+        )
+    run.show(document, as_json, confidence)

@@ -1,0 +1,176 @@
+"""The results of a model's runs as tables."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from symgrad.formula.text import as_latex
+from symgrad.report.formats import escape_latex
+
+Document = Mapping[str, Any]
+Table = tuple[Sequence[str], list[Sequence[str]]]
+_SHOWN_POINTS = 40
+
+
+def rounded(value: float, stderr: float) -> str:
+    """To the second digit of the standard error."""
+    if not (math.isfinite(value) and value and 0 < stderr < math.inf):
+        return f"{value:.7g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(stderr)) + 2
+    return f"{value:#.{min(max(digits, 2), 9)}g}".rstrip(".")
+
+
+def _cells(entry: Document) -> list[str]:
+    low, high = (rounded(end, entry["stderr"]) for end in entry["interval"])
+    return [rounded(entry["value"], entry["stderr"]), f"{entry['stderr']:.2g}", f"{low} to {high}"]
+
+
+def entries(outputs: Document) -> Iterator[tuple[str, str, Document]]:
+    """Each output, parameter (or none) and estimate."""
+    for name, output in outputs.items():
+        yield name, "", output
+        yield from ((name, parameter, entry) for parameter, entry in output["gradient"].items())
+
+
+def label(output: str, parameter: str) -> str:
+    return f"d {output}/d {parameter}" if parameter else output
+
+
+def result_table(document: Document, confidence: float = 0.95) -> Table:
+    if "points" in document:
+        return _sweep_table(document)
+    if any(
+        parameter and "value" not in entry for _, parameter, entry in entries(document["outputs"])
+    ):
+        return _comparison_table(document)
+    rows: list[Sequence[str]] = [
+        [label(name, parameter), *_cells(entry), entry.get("method", "")]
+        for name, parameter, entry in entries(document["outputs"])
+    ]
+    return ("Quantity", "Estimate", "Std. error", f"{100 * confidence:g}% interval", "Method"), rows
+
+
+def _comparison_table(document: Document) -> Table:
+    rows: list[Sequence[str]] = []
+    for name, parameter, methods in entries(document["outputs"]):
+        if not parameter:
+            rows.append([name, "", *_cells(methods)[:2], "", "", "", ""])
+            continue
+        fair = [
+            row["efficiency"] for row in methods.values() if row["applies"] and not row["biased"]
+        ]
+        for method, row in methods.items():
+            if row["applies"]:
+                best = max(fair, default=row["efficiency"])
+                share = 1.0 if row["efficiency"] == best else row["efficiency"] / best
+                figures = [f"{row['variance']:.3g}", f"{row['seconds']:.3f}", f"{share:.2g}"]
+                cells = [*_cells(row)[:2], *figures, "; ".join(row["warnings"])]
+            else:
+                cells = [*[""] * 5, f"does not apply: {row['reason']}"]
+            rows.append([label(name, parameter), method, *cells])
+    return (
+        "Quantity",
+        "Method",
+        "Estimate",
+        "Std. error",
+        "Variance",
+        "Seconds",
+        "Efficiency",
+        "Note",
+    ), rows
+
+
+def _sweep_table(document: Document) -> Table:
+    points, rows = document["points"], list[Sequence[str]]()
+    for point in points:
+        cells = [
+            f"{rounded(e['value'], e['stderr'])} ± {e['stderr']:.2g}"
+            for *_, e in entries(point["outputs"])
+        ]
+        extra = (
+            [f"{point['effective_sample_size']:.0f}"] if "effective_sample_size" in point else []
+        )
+        rows.append([f"{point['parameters'][document['over']]:.6g}", *cells, *extra])
+    headings = [document["over"], *(label(n, p) for n, p, _ in entries(points[0]["outputs"]))]
+    return headings + ["Effective samples"] * ("reference" in document), rows
+
+
+def remarks(document: Document) -> list[str]:
+    """The lines below a table, but for the warnings."""
+    lines = []
+    if "parameters" in document:
+        errors = document.get("parameter_stderr", {})
+        for name, value in document["parameters"].items():
+            bound = name in document.get("at_bound", ())
+            detail = " (at its bound)" if bound else f" ± {errors[name]:.2g}" if errors else ""
+            lines.append(f"{name} = {rounded(value, errors.get(name, 0))}{detail}")
+        lines.append("Converged." if document["converged"] else "Not converged.")
+    if "reference" in document:
+        values = ", ".join(f"{name} = {value:.6g}" for name, value in document["reference"].items())
+        size = document.get("effective_sample_size")
+        lines.append(
+            f"Reweighted from {values}"
+            + ("." if size is None else f"; effective sample size {size:,.0f}.")
+        )
+    for name, parameter, entry in entries(document.get("outputs", {})):
+        if "steady_state" in entry:
+            consistency = f", consistency {entry['consistency']}" if "consistency" in entry else ""
+            lines.append(f"{label(name, parameter)}: {entry['steady_state']}{consistency}.")
+    level = f"Level {document['level']:g}; " if "level" in document else ""
+    return [*lines, f"{level}{document['samples']:,} samples, seed {document['seed']}."]
+
+
+def result_text(document: Document) -> str:
+    headings, rows = result_table(document)
+    if len(rows) > _SHOWN_POINTS and "points" in document:
+        rows = [*rows[:5], ["..."] * len(headings), *rows[-5:]]
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    headings = [heading.removeprefix("95% ") for heading in headings]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (headings, *rows)]
+    return "\n".join([*lines, *remarks(document), *(f"warning: {w}" for w in document["warnings"])])
+
+
+def result_latex(document: Document) -> str | None:
+    """For a notebook. A sweep or a comparison reads better as text."""
+    found = list(entries(document.get("outputs", {})))
+    if not found or any("value" not in entry for *_, entry in found):
+        return None
+    lines = []
+    for name, parameter, entry in found:
+        slope = (
+            rf"\frac{{\partial}}{{\partial {as_latex(sp.Symbol(parameter))}}}" if parameter else ""
+        )
+        text = rf"\text{{{escape_latex(name)}}}"
+        subject = text if "level" in document else rf"\mathbb{{E}}\left[{text}\right]"
+        figures = [
+            as_latex(sp.Float(c)) if math.isfinite(float(c)) else rf"\text{{{c}}}"
+            for c in _cells(entry)[:2]
+        ]
+        method = rf"&& \text{{{entry['method']}}}" if parameter else ""
+        lines.append(rf"{slope}{subject} &= {figures[0]} \pm {figures[1]} {method}")
+    notes = [*remarks(document), *(f"warning: {warning}" for warning in document["warnings"])]
+    lines += [rf"&\text{{{escape_latex(note)}}}" for note in notes]
+    return "$$\\begin{aligned}" + r" \\ ".join(lines) + "\\end{aligned}$$"
+
+
+def sweep_csv(document: Document) -> str:
+    text = io.StringIO()
+    writer, points = csv.writer(text, lineterminator="\n"), document["points"]
+    names = [f"d_{n}_d_{p}" if p else n for n, p, _ in entries(points[0]["outputs"])]
+    extras = ["effective_sample_size"] * ("reference" in document)
+    suffixes = ("", "_stderr", "_low", "_high")
+    writer.writerow(
+        [document["over"], *(name + suffix for name in names for suffix in suffixes), *extras]
+    )
+    for point in points:
+        figures = [
+            x
+            for *_, e in entries(point["outputs"])
+            for x in (e["value"], e["stderr"], *e["interval"])
+        ]
+        writer.writerow([*point["parameters"].values(), *figures, *(point[key] for key in extras)])
+    return text.getvalue()
