@@ -75,3 +75,11 @@ def assert_follows(draws, cdf, points):
 def precise_derivative(function, value):
     with mp.workdps(50):
         return float(mp.diff(function, mp.mpf(value), h=mp.mpf(10) ** -15))
+
+
+def model_path(name):
+    return EXAMPLES / "models" / f"{name}.toml"
+
+
+def slope_of(result, output="y", parameter="theta"):
+    return result["outputs"][output]["gradient"][parameter]

@@ -191,7 +191,7 @@ def _verdict(
     with np.errstate(all="ignore"):
         spread[free] = np.sqrt(inverse**2 @ error[free] ** 2) / 2
     remaining = np.abs(_newton(curvature, point, slope))
-    level = (np.abs(slope) <= 4 * error) | (remaining < 1e-4) | ~free
+    level = (remaining <= 8 * spread + 1e-4) | ~free
     doubts = []
     if not level.all():
         doubts.append("the gradient there is not zero: the optimum is elsewhere, or at a kink")

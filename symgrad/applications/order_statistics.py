@@ -46,6 +46,15 @@ class Neighbourhood:
         """The value whose rank is this many standard deviations from that of the quantile."""
         return float(self.kept[self.index(deviations)])
 
+    def just_above(self, deviations: float = 0) -> float:
+        """Halfway to the next value, so that no sample ties with it."""
+        index = self.index(deviations)
+        return float(
+            self.kept[index : index + 2].mean()
+            if index + 1 < self.kept.size
+            else np.nextafter(self.kept[index], np.inf)
+        )
+
     def refuse_atom(self) -> None:
         near = self.kept[self.index(-3) : self.index(3) + 1]
         repeated = near[2:][near[2:] == near[:-2]]

@@ -90,7 +90,7 @@ class Quantiles:
             )
         with self.study.locating(), own_errors(), np.errstate(all="ignore"):
             near = Neighbourhood(self.chunks(params, samples, seed), level)
-            place, sides = near.at(), (near.at(-3), near.at(3))
+            place, sides = near.just_above(), (near.just_above(-3), near.just_above(3))
             whole = replace(execution, interruptible=False)
             centre = self.measured(params, place, samples, seed, whole)
             beside = [

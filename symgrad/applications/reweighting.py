@@ -58,7 +58,7 @@ def at_reference(
         key: Output((size, size**2), mean(0) ** 2 / mean(1)) for key, size in sizes.items()
     }
     request = Request(method, outputs, [p.name for p in parameters], request.options, tuple(sizes))
-    return Analysis(replace(found.model, outputs=weighted)), request
+    return Analysis(replace(found.model, outputs=weighted, ratio=ratio)), request
 
 
 def tidied(report: dict[str, Any], size: int, reference: Mapping[str, float]) -> dict[str, Any]:

@@ -26,11 +26,9 @@ from symgrad.report.sheet import Section
 _ESTIMATE_DOC = (
     "Estimate the outputs and their gradients.",
     "",
-    (
-        "`params` maps some of the parameters to other values. For a steady state `samples` counts "
-        "the steps that are averaged. The result has the form of `symgrad estimate --json`: read its "
-        "warnings."
-    ),
+    "`params` maps some of the parameters to other values.",
+    "For a steady state, `samples` counts the steps that are averaged.",
+    "The result has the form of `symgrad estimate --json`: read its warnings.",
 )
 
 

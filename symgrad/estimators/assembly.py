@@ -1,6 +1,6 @@
 """Apply a method to a model: once to a static one, and to the start and the step of a process."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -19,6 +19,7 @@ from symgrad.estimators.thresholds import find_kinks, find_thresholds
 from symgrad.estimators.validity import note_python_functions
 from symgrad.formula.dag import Substitution, symbols_in, symbols_of_all
 from symgrad.formula.switches import Equal, Where
+from symgrad.models.nodes import Carried
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Process, State, ancestors
 
 Method = Callable[[Stage, Facts, Options], list[Change]]
@@ -37,7 +38,7 @@ _MOST_CONTROLS = 6
 
 
 def slope_symbol(state: sp.Symbol) -> sp.Symbol:
-    return sp.Symbol(f"_d{state.name}", real=True)
+    return Carried(f"_d{state.name}", real=True)
 
 
 class Quantity:
@@ -57,6 +58,7 @@ class Quantity:
         changes = METHODS[method](start, facts, options)
         first, *others = terms = [self.term(change) for change in changes]
         controls = [change.weight for change in changes] + [term - first for term in others]
+        controls += self.ratio_slope(start.seeds, method)
         return Estimator(
             method,
             terms[0],
@@ -66,6 +68,18 @@ class Quantity:
             cautions=tuple(dict.fromkeys(facts.cautions)),
             box=facts.box,
         )
+
+    def ratio_slope(self, seeds: Mapping[sp.Symbol, sp.Expr], method: str) -> list[sp.Expr]:
+        """With the draws held it has mean 0, and serves as the baseline of a reweighted score."""
+        laws = symbols_of_all(arg for variable in self.model.variables for arg in variable.args)
+        ratio = self.model.ratio
+        held = (
+            method == "ipa"
+            and not laws & seeds.keys()
+            and symbols_in(ratio) <= symbols_in(self.expr)
+        )
+        slope = Tangent((), seeds)(ratio) if held else sp.S.Zero
+        return [slope] * (slope != 0)
 
     def fresh_facts(self) -> Facts:
         facts = Facts(self.knowledge)
@@ -156,6 +170,7 @@ class Quantity:
             term, controls = term + self.expr * WEIGHT, [WEIGHT]
         if stepped.weight != 0:
             term -= self.baselines(process, states, stepped.weight, carried, controls)
+        controls += self.ratio_slope(seeds, method)
         checks, step_checks = _live(facts.checks), _live(step_facts.checks)
         facts.absorb(step_facts)
         return Estimator(

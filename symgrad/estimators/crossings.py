@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 import sympy as sp
 
-from symgrad.estimators.facts import EXACT, Facts, smooth_symbols
+from symgrad.estimators.facts import CLOSEST, Facts, smooth_symbols
 from symgrad.estimators.records import Refused, Stage, Threshold
 from symgrad.estimators.surfaces import roots_in, vanishes
 from symgrad.estimators.tangent import Tangent, slope_in
 from symgrad.estimators.thresholds import oriented
 from symgrad.formula.dag import nodes, outermost, substitute, symbols_in
-from symgrad.formula.switches import Absolute, Extremum, Floor, Sign, Switch, Where
+from symgrad.formula.switches import Absolute, Equal, Extremum, Floor, Maximum, Sign, Switch, Where
 from symgrad.models.draws import call, domain
 from symgrad.models.nodes import bound_symbol, root_if_any
-from symgrad.models.records import Variable, descendants
+from symgrad.models.records import Check, Variable, descendants
 
 WHOLE = sp.Symbol("_whole", real=True)  # Runs over the integers in a piece that repeats.
 FAR = sp.Rational(1, 2**50)  # A level that no draw comes nearer to an end than.
@@ -90,6 +90,25 @@ def _unwound(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
             yield from _smooth_pieces(Piece(turns - WHOLE, turns + sp.S.Half), symbol)
 
 
+def collapse(variable: Variable, facts: Facts) -> sp.Expr:
+    """A law on the boundary of its domain, like a gamma of shape 0, has no density to use."""
+    return Maximum(
+        0,
+        *(
+            Equal(arg, end)
+            for low, arg, high in domain(variable)
+            for end in (low, high)
+            if not end.is_infinite and symbols_in(arg - end) - facts.knowledge.ladders.keys()
+            if not facts.never_zero(arg - end)
+        ),
+    )
+
+
+def require_spread(variable: Variable, facts: Facts) -> None:
+    message = f"{variable.place}: its law collapses to a point in some samples. Use score or mvd"
+    facts.checks.append(Check(collapse(variable, facts), message, "biased"))
+
+
 class Solver:
     def __init__(self, stage: Stage, tangent: Tangent, facts: Facts) -> None:
         self.stage, self.tangent, self.facts = stage, tangent, facts
@@ -127,7 +146,7 @@ class Solver:
 
     def rank(self, g: sp.Expr, variable: Variable) -> tuple[object, ...]:
         """Best is an input that always matters, moves g one way, and spreads it most."""
-        ranges, at = self.facts.knowledge.ranges(EXACT), self.facts.probes.at
+        ranges, at = self.facts.knowledge.ranges(CLOSEST), self.facts.probes.at
         slope = slope_in(g, variable.symbol)
         size = np.abs(at(slope) + np.zeros(self.facts.probes.size))
         spread = np.subtract(*np.quantile(at(variable.symbol), [0.75, 0.25]))
@@ -153,9 +172,17 @@ class Solver:
             elif not self.facts.sign(piece.g) and not vanishes(self.tangent(piece.g), self.facts):
                 piece = Piece(oriented(piece.g)[0], piece.index)
                 slope = slope_in(piece.g, symbol)
-                yield Crossing(piece, variable, self.roots(piece.g, variable, slope), slope)
-                if not self.facts.never_zero(slope):
+                roots, spread = self.roots(piece.g, variable, slope), self.spread(variable)
+                yield Crossing(piece, variable, roots, slope * spread)
+                if spread != 1 or not self.facts.never_zero(slope):
                     yield from self.solve(piece, flat | {symbol})
+
+    def spread(self, variable: Variable) -> sp.Expr:
+        """0 where its law is a point that only counts decide, so that g is flat in it there."""
+        if not all(map(self.facts.is_stepwise, variable.args)):
+            require_spread(variable, self.facts)
+            return sp.S.One
+        return 1 - collapse(variable, self.facts)
 
     def roots(self, g: sp.Expr, variable: Variable, slope: sp.Expr) -> tuple[sp.Expr, ...]:
         symbol, facts = variable.symbol, self.facts

@@ -17,20 +17,18 @@ from symgrad.models.nodes import root
 from symgrad.models.probes import Probes
 from symgrad.models.records import STEP, Check, Model
 
-# Ever narrower ranges around each parameter's value. The last is the value itself.
-ANY, SAME_SIGN, SAME_SIDE_OF_ONE, DOUBLED, NEARBY, EXACT = range(6)
+# Ever narrower ranges around each parameter's value. A derivative needs some room on both sides.
+ANY, SAME_SIGN, SAME_SIDE_OF_ONE, DOUBLED, NEARBY, CLOSEST = range(6)
 
 
 def _ladder(value: float) -> list[Interval]:
-    size, point = abs(value), Interval(abs(value), abs(value))
+    size = abs(value)
     if not size:
-        return [REALS, *(Interval(-w, w, False, False) for w in (1e3, 1, 0.5, 0.1)), point]
+        return [REALS, *(Interval(-w, w, False, False) for w in (1e3, 1, 0.5, 0.1, 1e-9))]
     low, high = (0.0, 1.0) if size < 1 else (1.0 if size > 1 else 0.0, math.inf)
-    near = [
-        Interval(max(size / k, low), min(size * k, high), False, False) for k in (1e300, 2, 1.1)
-    ]
-    steps = [POSITIVE, Interval(low, high, False, False), *near[1:], point]
-    return [REALS, *(step if value > 0 else -step for step in steps)]
+    factors = (math.inf, 2, 1.1, 1 + 1e-6)
+    near = [Interval(max(size / k, low), min(size * k, high), False, False) for k in factors]
+    return [REALS, *(step if value > 0 else -step for step in (POSITIVE, *near))]
 
 
 class Knowledge:
@@ -155,7 +153,7 @@ class Facts:
         self.levels |= {p: max(self.levels[p], level) for p in parameters}
 
     def proves(
-        self, expr: sp.Expr, claim: Callable[[Interval], object], up_to: int = EXACT
+        self, expr: sp.Expr, claim: Callable[[Interval], object], up_to: int = CLOSEST
     ) -> bool:
         if not claim(self.knowledge.ranges(up_to)(expr)):
             return False
@@ -163,7 +161,7 @@ class Facts:
         self.confine(self.knowledge.parameters_behind(expr), level)
         return True
 
-    def sign(self, expr: sp.Expr, up_to: int = EXACT) -> int | None:
+    def sign(self, expr: sp.Expr, up_to: int = CLOSEST) -> int | None:
         """1 or -1 if `expr` always has that sign, strictly."""
         sign = self.knowledge.ranges(up_to)(expr).sign
         return sign if sign and self.proves(expr, lambda r: r.sign == sign, up_to) else None

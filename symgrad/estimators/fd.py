@@ -28,7 +28,7 @@ def derive_fd(stage: Stage, facts: Facts, options: Options) -> list[Change]:
 
 
 def carrying_parameters(model: Model) -> Model:
-    """The same process with its parameters in its state, so that two branches can differ in them."""
+    """The same process with its parameters in its state, so that branches can differ in them."""
     process = model.process
     if process is None:
         return model

@@ -15,13 +15,13 @@ import sympy as sp
 from symgrad.derive.glr_weights import solve_linear
 from symgrad.errors import shortened
 from symgrad.estimators import input_formulas
+from symgrad.estimators.crossings import require_spread
 from symgrad.estimators.facts import Facts, jumps
 from symgrad.estimators.glr_ends import boundary_terms
 from symgrad.estimators.glr_maps import candidate_maps, independent
 from symgrad.estimators.ipa import followers, require_regular
 from symgrad.estimators.records import Change, Inversion, Options, Refused, Stage
 from symgrad.estimators.score import with_scores
-from symgrad.estimators.spa import require_spread
 from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.thresholds import singular_where
 from symgrad.estimators.validity import moving_thresholds, note_fine_points, require_continuity

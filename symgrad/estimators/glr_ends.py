@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import sympy as sp
 
 from symgrad.estimators.crossings import FAR
-from symgrad.estimators.facts import DOUBLED, EXACT, NEARBY, SAME_SIGN, Facts
+from symgrad.estimators.facts import CLOSEST, DOUBLED, NEARBY, SAME_SIGN, Facts
 from symgrad.estimators.records import Branch, Inversion, Refused, Stage
 from symgrad.estimators.tails import (
     NOT_INTEGRABLE,
@@ -82,7 +82,7 @@ def _confine(
 
     for symbol in involved:
         levels = (k for k, f in _FACTORS.items() if holds_at(symbol, f) and holds_at(symbol, 1 / f))
-        facts.confine([symbol], next(levels, EXACT))
+        facts.confine([symbol], next(levels, CLOSEST))
 
 
 def _density_jumps(stage: Stage, variable: Variable, speed: sp.Expr) -> Iterator[Branch]:

@@ -76,6 +76,7 @@ def require_regular(stage: Stage, tangent: Tangent, facts: Facts) -> None:
             _refuse_found_jump(node, tangent, facts)
 
 
+@np.errstate(all="ignore")
 def _caution_if_spiked(variable: Variable, tangent: Tangent, facts: Facts) -> None:
     """Between far-apart modes, draws that never occur move fast enough to carry the gradient."""
     x, level = sp.symbols("_x _level")
@@ -89,8 +90,7 @@ def _caution_if_spiked(variable: Variable, tangent: Tangent, facts: Facts) -> No
         at = facts.probes.evaluator({**first, x: (edges[1:] + edges[:-1]) / 2})
         mass = at(call(variable, "pdf", x)) * np.diff(edges)
         speed = np.abs(at(call(variable, f"pathwise_{derivatives.symbol}", x)))
-        with np.errstate(all="ignore"):
-            spread = np.nansum(mass * speed * speed) / np.nansum(mass * speed) ** 2
+        spread = np.nansum(mass * speed * speed) / np.nansum(mass * speed) ** 2
         if spread > _USELESS_SPREAD or np.any((mass == 0) & (np.diff(edges) > 0)):
             facts.cautions.append(
                 f"{variable.place}: most of its pathwise derivative in {derivatives.symbol} "

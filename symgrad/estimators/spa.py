@@ -16,8 +16,17 @@ from symgrad.estimators.score import with_scores
 from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.validity import moving_thresholds, note_fine_points, refuse_moving
 from symgrad.formula.dag import Substitution, nodes, outermost, substitute, symbols_in
-from symgrad.formula.switches import Absolute, Equal, Floor, Less, Maximum, Minimum, Where
-from symgrad.models.draws import at_arguments, call, domain, on_boundary, support, within, world
+from symgrad.formula.switches import (
+    Absolute,
+    Equal,
+    Floor,
+    Less,
+    Maximum,
+    Minimum,
+    Where,
+    is_condition,
+)
+from symgrad.models.draws import at_arguments, call, support, within, world
 from symgrad.models.nodes import random
 from symgrad.models.records import Check, Variable, descendants
 
@@ -47,14 +56,6 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     return [Change(change.tangents, change.weight, (*change.branches, *branches))]
 
 
-def require_spread(variable: Variable, facts: Facts) -> None:
-    """A law on the boundary of its domain, like a gamma of shape 0, has no density to use."""
-    collapsed = Maximum(0, *(on_boundary(*ends) for ends in domain(variable)))
-    message = f"{variable.place}: its law collapses to a point in some samples. Use score or mvd"
-    if symbols_in(collapsed) - facts.knowledge.ladders.keys():
-        facts.checks.append(Check(collapsed, message, "biased"))
-
-
 def _branches(
     stage: Stage,
     tangent: Tangent,
@@ -64,7 +65,6 @@ def _branches(
     number: int,
 ) -> Iterator[Branch]:
     variable, symbol, index = crossing.variable, crossing.variable.symbol, crossing.piece.index
-    require_spread(variable, facts)
     whole, chance = (WHOLE, 1) if index is None else _random_whole(variable, index, number)
     fixed = Substitution({WHOLE: whole})
     g, slope, speed = fixed.of_all([crossing.piece.g, crossing.slope, tangent(crossing.piece.g)])
@@ -73,7 +73,7 @@ def _branches(
         other for other in active if other != crossing and _may_meet(crossing, other, stage, facts)
     ]
     for found in fixed.of_all(crossing.roots):
-        inside = within(low, found, high)
+        inside = within(low, found, high) * sp.Mul(*filter(is_condition, sp.Mul.make_args(slope)))
         place = Where(inside, found, symbol)
         density = call(variable, "pdf", place)
         gap = _gap(variable, g, slope, place, density)

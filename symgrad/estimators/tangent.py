@@ -15,7 +15,7 @@ from symgrad.estimators.records import Refused
 from symgrad.formula.calculus import is_closed
 from symgrad.formula.dag import substitute
 from symgrad.formula.switches import Absolute, Equal, Extremum, Less, Maximum, Sign, Switch, Where
-from symgrad.models.nodes import FamilyCall, PythonCall, family_call, python_call, root
+from symgrad.models.nodes import Carried, FamilyCall, PythonCall, family_call, python_call, root
 from symgrad.models.python_outputs import slots
 from symgrad.models.records import Variable
 
@@ -111,9 +111,9 @@ def scaled(slope: sp.Expr, speed: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=50_000)
 def may_be_zero(expr: sp.Expr) -> bool:
-    """Whether a count, a carried slope or a switch lets it be exactly 0 in some samples."""
+    """Whether a count, a state or a switch lets it be exactly 0 in some samples."""
     if expr.is_Symbol:
-        return not expr.is_positive and bool(expr.is_integer or expr.name.startswith("_d"))
+        return not expr.is_positive and bool(expr.is_integer or isinstance(expr, Carried))
     if expr.is_Add:
         return all(map(may_be_zero, expr.args))
     if expr.is_Pow:

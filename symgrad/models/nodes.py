@@ -10,6 +10,10 @@ import sympy as sp
 from symgrad.distributions.declaration import Declaration
 
 
+class Carried(sp.Symbol):
+    """A value that a process carries from step to step."""
+
+
 class Opaque(sp.Function):
     """SymPy leaves it as it stands, even if its arguments are numbers."""
 

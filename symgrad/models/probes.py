@@ -1,5 +1,6 @@
 """Evaluate a model's formulas at a fixed set of typical points, to inform the analysis."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property, reduce
 from typing import Any
@@ -15,7 +16,7 @@ from symgrad.models.draws import drawn
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root
 from symgrad.models.python_outputs import caller
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Model, Variable
-from symgrad.numerics.base import Array
+from symgrad.numerics.base import AccuracyWarning, Array
 from symgrad.numerics.bracketed import bracketed_root
 from symgrad.numerics.moments import generator
 
@@ -37,7 +38,8 @@ class Evaluator:
         self.given, self.known, self.size, self.rng = values, dict(values), size, rng
 
     def __call__(self, expr: sp.Expr) -> Array:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # Probes need few digits.
             return self.value(expr)
 
     def value(self, expr: sp.Expr) -> Array:
@@ -124,7 +126,7 @@ class Probes:
         evaluate = self.evaluator(values)
         for variable in variables:
             for check in variable.checks if checked else ():
-                if np.any(evaluate(check.condition)):
+                if check.outcome == "invalid" and np.any(evaluate(check.condition)):
                     raise ValueError(f"{check.message}.")
             value = evaluate(drawn(variable)) + np.zeros(self.size)
             values[variable.symbol] = evaluate.known[variable.symbol] = value

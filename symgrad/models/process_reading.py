@@ -11,7 +11,7 @@ from symgrad.formula.dag import Substitution, holds, outermost, symbols_in, symb
 from symgrad.formula.names import canonical_name
 from symgrad.formula.switches import Less, Where, as_condition
 from symgrad.models.inputs import Inputs
-from symgrad.models.nodes import is_bound
+from symgrad.models.nodes import Carried, is_bound
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Process, State
 from symgrad.models.scope import ModelBuilder, Scope, average, expect, scalars, total
 from symgrad.spec.files import known_keys, table
@@ -55,7 +55,7 @@ class ProcessReader:
                 return [
                     declared(self.scope.fresh(f"{label}_{k}"), v) for k, v in enumerate(value, 1)
                 ]
-            symbol = sp.Symbol(label, real=True)
+            symbol = Carried(label, real=True)
             self.starts[symbol] = Substitution(self.starts)(value)
             return symbol
 

@@ -123,6 +123,7 @@ class Model:
     process: Process | None = None
     glr: GlrChoice = GlrChoice()
     named: Mapping[str, sp.Expr] = field(default_factory=dict)  # Every scalar that has a name.
+    ratio: sp.Expr = sp.S.One  # A likelihood ratio that weights the outputs. Its mean is 1.
 
     @property
     def variables(self) -> tuple[Variable, ...]:

@@ -12,7 +12,7 @@ from symgrad.numerics.summary import Reading, Summary, estimate_of, with_interva
 
 
 class Simulation:
-    """`box` has the open ranges, or single values, of parameters for which the analysis holds."""
+    """`box` has the open ranges of the parameters for which the analysis holds."""
 
     def __init__(
         self,
@@ -36,11 +36,7 @@ class Simulation:
         return values
 
     def outside(self, values: Mapping[str, float]) -> list[str]:
-        return [
-            name
-            for name, (low, high) in self.box.items()
-            if not (low < values[name] < high or low == values[name] == high)
-        ]
+        return [name for name, (low, high) in self.box.items() if not low < values[name] < high]
 
     def prepare(
         self, params: Mapping[str, float] | None, samples: int, seed: int, budget: float = np.inf

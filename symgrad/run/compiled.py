@@ -1,5 +1,6 @@
 """A program, loaded in memory and ready to run."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -70,13 +71,27 @@ class Compiled:
                 raise
         return totals, done / whole
 
+    @contextmanager
+    def inaccuracies(self) -> Iterator[list[str]]:
+        """Collects what the families' numerical routines warn of, to travel with the result."""
+        found: list[str] = []
+        kind = vars(self.module).get("AccuracyWarning")
+        if kind is None or self.source.functions:
+            yield found
+            return
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", kind)
+            yield found
+        found += list(dict.fromkeys(str(warning.message) for warning in caught))[:3]
+
     def run(
         self, params: Mapping[str, float] | None, samples: int, seed: int, execution: Execution
     ) -> dict[str, Any]:
-        with own_errors():
+        with own_errors(), self.inaccuracies() as found:
             jobs = self.simulation.prepare(params, samples, seed)
             totals, share = self.totals(jobs, execution)
             report = self.simulation.report(jobs, totals, execution.confidence)
+        report["warnings"] += found
         if share < 1:
             made = totals[0].moments[0].size * report["samples"] // jobs[0]["size"]
             report["warnings"].insert(0, f"interrupted after {made:,} of {samples:,} samples")
