@@ -8,6 +8,8 @@ import sympy as sp
 
 from symgrad.codegen.inline import reachable
 from symgrad.codegen.kernels import Group, Kernel
+from symgrad.distributions.declaration import X
+from symgrad.distributions.family import Route
 from symgrad.estimators.assembly import additive
 from symgrad.estimators.entries import Entry
 from symgrad.estimators.facts import jumps
@@ -132,17 +134,13 @@ def _compared(model: Model, process: Process, quantities: Sequence[sp.Expr]) -> 
 def _underflow_checks(model: Model) -> list[Check]:
     checks = []
     for variable in model.variables:
-        edges = variable.family.edges
-        unbounded = (
-            variable.continuous
-            and edges
-            and (edges[0].drop is None or edges[0].drop.has(sp.oo, -sp.oo))
-        )
-        if (
-            unbounded
-            and support(variable)[0] == 0
-            and symbols_of_all(variable.args) <= model.parameters.keys()
-        ):
+        family = variable.family
+        fixed = symbols_of_all(variable.args) <= model.parameters.keys()
+        # A density that may be infinite at 0 has a power of x, which SymPy leaves as 0^a there.
+        at_zero = family.pdf.expr.xreplace({X: sp.S.Zero})
+        steep = at_zero.has(sp.zoo, sp.nan) or any(p.base == 0 for p in at_zero.atoms(sp.Pow))
+        closed = variable.continuous and family.cdf.route != Route.NUMERICAL
+        if closed and fixed and steep and support(variable)[0] == 0:
             share = call(variable, "cdf", sp.Rational(1, 10**300))
             message = (
                 f"{variable.place}: more than one draw in a million underflows to 0, so "

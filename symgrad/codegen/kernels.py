@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from symgrad.codegen.noise_thresholds import in_noise
+from symgrad.codegen.numba_loop import NotFusable, fused_loop
 from symgrad.codegen.program import Function, local_names
 from symgrad.codegen.statements import Namer, Statements
 from symgrad.estimators.records import Branch
@@ -65,23 +67,45 @@ class KernelWriter:
         self.namer = Namer(plain_names(dict.fromkeys(symbols)), callee)
         self.outer = Statements(self.namer, letter="c")
         self.inner: list[str] = []
+        self.obstacle = self.steps = ""
+        self.state = [STEP, *(state.symbol for state in kernel.carried)]
+        self.bodies: dict[str, list[str]] = {}
         self.messages: dict[tuple[str, str], int] = {}
 
-    def function(self, name: str) -> Function:
-        result = self.write_process() if self.process else self.write_static()
+    def functions(self, name: str, *, fuse: bool) -> list[Function]:
+        """With `fuse`, a loop for Numba too if it can compile this. If not, `obstacle` says why."""
+        result, loops = self.write_process() if self.process else self.write_static(), []
+        try:
+            if fuse and self.kernel.groups:
+                raise NotFusable("the branches of a process")
+            if fuse:
+                state = [self.namer.names[s] for s in self.state] if self.process else []
+                stops = bool(self.process and self.process.until is not None)
+                loop, fields = fused_loop(f"{name}_loop", self.bodies, state, self.steps, stops)
+                steady = self.process is not None and self.process.steady
+                self.inner = [*self.inner, "", f"paths = {result}"] if steady else []
+                result, loops = f"Loop(watch, {fields}{', paths' * steady})", [loop]
+        except NotFusable as error:
+            self.obstacle = str(error)
         arguments = ("watch", *(self.namer.names[symbol] for symbol in self.parameters))
         lines = [*self.outer.lines(), *self.inner, "", f"return {result}"]
-        return Function(name, arguments, tuple(lines[not lines[0] :]))
+        return [Function(name, arguments, tuple(lines[not lines[0] :])), *loops]
 
     def write_static(self) -> str:
-        body = self.body([], self.model.inputs, self.kernel.checks, self.kernel.columns)
-        self.close("sample", ["streams", "size"], body, _listed(body, self.kernel.columns))
+        inputs, kernel = self.model.inputs, self.kernel
+        used = [*kernel.columns, *(check.condition for check in kernel.checks)]
+        used += [e for v in inputs for e in (*v.args, *(check.condition for check in v.checks))]
+        columns = in_noise(inputs, used, self.parameters).of_all(kernel.columns)
+        body = self.body([], inputs, kernel.checks, columns)
+        # A column that is not finite is reported in any case, so no condition has to hide it.
+        body.tame |= dict.fromkeys(columns, True)
+        self.close("sample", ["streams", "size"], body, _listed(body, columns))
         return "sample"
 
     def write_process(self) -> str:
         kernel, process = self.kernel, self.process
         assert process is not None
-        state = [STEP, *(state.symbol for state in kernel.carried)]
+        state = self.state
         starts = [s.start for s in kernel.carried]
         branches = [(k, branch) for k, group in enumerate(kernel.groups) for branch in group.start]
         body = self.body([], self.model.inputs, kernel.checks, starts, branches)
@@ -104,8 +128,8 @@ class KernelWriter:
 
         self.of_state("finish", state, kernel.columns)
         stops = process.until is not None
-        steps = kernel.max_steps if stops else self.outer.code(process.steps)
-        fields = f"watch, start, advance, finish, {steps}, {stops}"
+        self.steps = str(kernel.max_steps) if stops else self.outer.code(process.steps)
+        fields = f"watch, start, advance, finish, {self.steps}, {stops}"
         return f"Paths({fields}{self.write_branching() if kernel.groups else ''})"
 
     def write_branching(self) -> str:
@@ -179,11 +203,12 @@ class KernelWriter:
             if result[0] != "[" or result.count("[") == 1
             else f"return ({result})"
         )
+        self.bodies[name] = body.lines()
         names = ", ".join(self.namer.names.get(argument, argument) for argument in arguments)
         self.inner += [
             "",
             f"def {name}({names}):",
-            *(("    " + line).rstrip() for line in body.lines()),
+            *(("    " + line).rstrip() for line in self.bodies[name]),
         ]
 
 
@@ -193,7 +218,10 @@ def plain_names(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
     for symbol, name in names.items():
         while (
             name in _RESERVED
-            or re.fullmatch(r"t\d+|[a-z]_\d+_|branching", name)
+            or re.fullmatch(
+                r"[cfst]\d+|t_\d+_|branching|paths|math|range|int|float|map|rng\d+_|new\d+_|(i|bits|stop|steps|failed|columns)_",
+                name,
+            )
             or (name != names[symbol] and name in names.values())
         ):
             name += "v"

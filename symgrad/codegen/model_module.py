@@ -86,6 +86,7 @@ class _Writer:
         self.prefixes: dict[Declaration, str] = {}
         self.families: list[Definition] = []
         self.functions: dict[str, Any] = {}
+        self.notes: list[str] = []
         self.called: set[type] = set()
 
     def callee(self, node: sp.Expr) -> str:
@@ -111,6 +112,7 @@ class _Writer:
             yield from self.experiment(str(number), fusion)
         defaults = {symbol.name: value for symbol, value in self.model.parameters.items()}
         cautions = [
+            *self.notes,
             *program.cautions,
             *(f"{e.subject}: {c}" for e in program.entries for c in e.cautions),
         ]
@@ -120,7 +122,10 @@ class _Writer:
 
     def experiment(self, number: str, fusion: Fusion) -> Iterator[Definition]:
         writer, readings = KernelWriter(fusion.kernel, self.callee), []
-        yield writer.function(f"_kernel{number}")
+        fuse = self.program.options.backend == "numba"
+        yield from writer.functions(f"_kernel{number}", fuse=fuse)
+        if writer.obstacle:
+            self.notes.append(f"Numba cannot compile {writer.obstacle}, so NumPy was used")
         for index, readout in enumerate(fusion.readouts, start=1):
             entry = readout.entry
             fields = [readout.output, *([entry.wrt.name, entry.method] if entry else ["", ""])]
@@ -137,6 +142,7 @@ class _Writer:
         fields += [_literal(fusion.fixed), f"_checks{number}", self.layout(fusion)]
         joint = self.program.joint or any(r.formula != mean(0) for r in fusion.readouts)
         kind = "SobolExperiment" if self.program.options.sampler == "sobol" else "Experiment"
+        kind = "NumbaExperiment" if fuse and not writer.obstacle else kind
         kind = "GridExperiment" if self.program.grid else kind
         yield Binding(f"_experiment{number}", f"{kind}({', '.join(fields)}, joint={joint})")
 

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 
 import sympy as sp
 
@@ -21,7 +22,7 @@ from symgrad.formula.region import Region
 from symgrad.formula.switches import Comparison, Extremum, Maximum, Switch, Where, is_condition
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root, root_if_any
 
-_LONGEST_PIECE = 16
+_LONGEST_PIECE, _MOST_REGROUPED = 16, 5
 _TEMPORARY = re.compile(r"\bt_(\d+)_\b")
 _COUNTS = ("poisson", "binomial", "negative_binomial")
 
@@ -37,7 +38,7 @@ class Namer:
     def temporary(self, letter: str) -> sp.Symbol:
         self.count += 1
         symbol = sp.Symbol(f"_{letter}{self.count:06}", real=True)
-        self.names[symbol] = f"{letter}_{self.count}_"
+        self.names[symbol] = f"{letter}_{self.count}_" if letter == "t" else f"{letter}{self.count}"
         return symbol
 
 
@@ -58,17 +59,31 @@ class Statements:
         self.forms: dict[sp.Expr, sp.Expr] = {}
         self.tests: dict[sp.Expr, sp.Symbol] = {}
         self.varies: dict[sp.Expr, bool] = {}
+        self.operands: dict[sp.Expr, list[sp.Expr]] = {}
         self.tame: dict[sp.Expr, bool] = {}
 
     def expect(self, exprs: Sequence[sp.Expr]) -> None:
         """Announce everything that will be asked for, so that shared parts are known."""
-        self.uses.update([*exprs, *(arg for node in nodes(exprs) for arg in node.args)])
+        everything = nodes(exprs)
+        self.uses.update([*exprs, *(arg for node in everything for arg in node.args)])
+        short = [n for n in everything if (n.is_Add or n.is_Mul) and len(n.args) <= _MOST_REGROUPED]
+        known = {
+            (node.func, frozenset(node.args)): node for node in short if not is_condition(node)
+        }
+        # SymPy flattens (a + b) + c, which hides that a + b is at hand.
+        for node in known.values():
+            sizes = range(len(node.args) - 1, 1, -1)
+            subsets = (frozenset(s) for size in sizes for s in combinations(node.args, size))
+            part = next((known[node.func, s] for s in subsets if (node.func, s) in known), None)
+            if part is not None and self.is_varying(part):
+                self.operands[node] = [part, *(a for a in node.args if a not in part.args)]
+                self.uses[part] += 1
 
     def code(self, expr: sp.Expr) -> str:
         return repr(float(expr)) if expr.is_Integer else self.printed(self.form(sp.S(expr)))
 
     def define(self, symbol: sp.Symbol, expr: sp.Expr) -> None:
-        self.blocks.append([f"{self.namer.names[symbol]} = {self.code(expr)}"])
+        self.emit(f"{self.namer.names[symbol]} = {self.code(expr)}")
 
     def emit(self, line: str) -> None:
         self.blocks.append([line])
@@ -134,10 +149,10 @@ class Statements:
         if guards:
             rest = sp.Mul(*(arg for arg in node.args if arg not in guards))
             return self.chosen(sp.Mul(*guards), rest, sp.S.Zero)
-        args = list(node.args)
+        operands = args = self.operands.get(node, list(node.args))
         if self.parent:
-            args = [arg for arg in args if self.is_varying(arg)]
-            args.append(node.func(*(arg for arg in node.args if not self.is_varying(arg))))
+            args = [arg for arg in operands if self.is_varying(arg)]
+            args.append(node.func(*(arg for arg in operands if not self.is_varying(arg))))
         result = node.identity
         for arg in args:
             part = self.form(arg)
@@ -149,6 +164,8 @@ class Statements:
         return result
 
     def chosen(self, condition: sp.Expr, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+        if then == 0 and self.is_tame(otherwise) and is_condition(condition):
+            condition, then, otherwise = 1 - condition, otherwise, then
         test = self.test(condition)
         if otherwise == 0 and self.is_tame(then):
             return self.assign(

@@ -12,8 +12,8 @@ from symgrad.estimators.surfaces import roots_in, vanishes
 from symgrad.estimators.tangent import Tangent, slope_in
 from symgrad.estimators.thresholds import oriented
 from symgrad.formula.dag import nodes, outermost, substitute, symbols_in
-from symgrad.formula.switches import Absolute, Equal, Extremum, Floor, Maximum, Sign, Switch, Where
-from symgrad.models.draws import call, domain
+from symgrad.formula.switches import Absolute, Equal, Extremum, Floor, Sign, Switch, Where
+from symgrad.models.draws import any_of, call, domain
 from symgrad.models.nodes import bound_symbol, root_if_any
 from symgrad.models.records import Check, Variable, descendants
 
@@ -92,15 +92,12 @@ def _unwound(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
 
 def collapse(variable: Variable, facts: Facts) -> sp.Expr:
     """A law on the boundary of its domain, like a gamma of shape 0, has no density to use."""
-    return Maximum(
-        0,
-        *(
-            Equal(arg, end)
-            for low, arg, high in domain(variable)
-            for end in (low, high)
-            if not end.is_infinite and symbols_in(arg - end) - facts.knowledge.ladders.keys()
-            if not facts.never_zero(arg - end)
-        ),
+    return any_of(
+        Equal(arg, end)
+        for low, arg, high in domain(variable)
+        for end in (low, high)
+        if not end.is_infinite and symbols_in(arg - end) - facts.knowledge.ladders.keys()
+        if not facts.never_zero(arg - end)
     )
 
 

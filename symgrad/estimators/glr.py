@@ -26,8 +26,8 @@ from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.thresholds import singular_where
 from symgrad.estimators.validity import moving_thresholds, note_fine_points, require_continuity
 from symgrad.formula.dag import Substitution, nodes, symbols_in, written_size
-from symgrad.formula.switches import Maximum
 from symgrad.formula.tidy import tidy
+from symgrad.models.draws import any_of
 from symgrad.models.records import Variable, ancestors, descendants
 
 MOST_VARIANTS = 6
@@ -47,7 +47,7 @@ def derive_glr(stage: Stage, facts: Facts, _: Options) -> list[Change]:
         require_regular(stage, base, facts)
         return [with_scores(stage, base, facts)]
     note_fine_points(stage, base, facts)
-    when = Maximum(0, *(threshold.when for threshold in moving))
+    when = any_of(threshold.when for threshold in moving)
     wanted, reasons = 1 if facts.knowledge.model.process else MOST_VARIANTS, list[str]()
     found = _variants(stage, base, facts, when, wanted, reasons)
     if not found:

@@ -16,12 +16,14 @@ from symgrad.estimators.tails import (
     worst_growth,
 )
 from symgrad.formula.dag import symbols_of_all
+from symgrad.formula.switches import Absolute, Where
 from symgrad.models.draws import at_arguments, call, support, within, world
 from symgrad.models.probes import Probes
 from symgrad.models.records import Variable, ancestors
 
 # A flux that falls as this power of the level, or faster, is gone at the end.
 _VANISHING = -0.3
+_BESIDE = sp.Rational(1, 2**40)
 _FACTORS = {SAME_SIGN: 30.0, DOUBLED: 2.0, NEARBY: 1.1}
 End = tuple[Variable, bool]
 
@@ -87,12 +89,16 @@ def _confine(
 
 def _density_jumps(stage: Stage, variable: Variable, speed: sp.Expr) -> Iterator[Branch]:
     low, high = support(variable)
-    for edge in variable.family.edges:
-        place = at_arguments(variable, edge.place)
-        if place not in (low, high) and edge.drop != 0:
-            if edge.drop is None:
-                raise Refused(f"the density of {variable.symbol} has no limit at {place}")
-            moved = world(stage.variables, {variable.symbol: place})
-            weight = within(low, place, high) * at_arguments(variable, edge.drop) * moved(speed)
-            text = f"boundary term at the jump of the density of {variable.symbol}"
+    for point in variable.family.shape.breaks:
+        place = at_arguments(variable, point)
+        gap = _BESIDE * (Absolute(place) + Absolute(variable.symbol - place))
+        # Each side has its own term, since the output may jump there too.
+        for side in (-1, 1):
+            inside = within(low, place, high)
+            moved = world(
+                stage.variables,
+                {variable.symbol: Where(inside, place + side * gap, variable.symbol)},
+            )
+            weight = -side * inside * moved(call(variable, "pdf", variable.symbol) * speed)
+            text = f"boundary term beside a break in the density of {variable.symbol}"
             yield Branch(weight, moved.of_all(stage.results), stage.results, text)

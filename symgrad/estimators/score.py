@@ -13,6 +13,7 @@ from symgrad.estimators.facts import Facts
 from symgrad.estimators.ipa import along_paths, followers
 from symgrad.estimators.records import Branch, Change, Options, Refused, Stage
 from symgrad.estimators.tangent import Tangent, scaled
+from symgrad.formula.dag import symbols_in
 from symgrad.formula.switches import Absolute, Equal, Less, Where
 from symgrad.models.draws import at_arguments, domain, on_boundary, support, within, world
 from symgrad.models.records import Check, Variable
@@ -45,6 +46,8 @@ def _watch_boundary(
     variable: Variable, derivatives: Derivatives, speed: sp.Expr, facts: Facts
 ) -> None:
     low, arg, high = domain(variable)[variable.family.symbols.index(derivatives.symbol)]
+    if variable.continuous and symbols_in(arg) <= facts.knowledge.ladders.keys():
+        return  # The boundary is outside its domain.
     message = (
         f"{variable.place}: {derivatives.symbol} = {facts.describe(arg)} is on the boundary of its "
         "domain, where values that never occur gain probability and the score misses them. Use mvd"

@@ -21,12 +21,11 @@ from symgrad.formula.switches import (
     Equal,
     Floor,
     Less,
-    Maximum,
     Minimum,
     Where,
     is_condition,
 )
-from symgrad.models.draws import at_arguments, call, support, within, world
+from symgrad.models.draws import any_of, at_arguments, call, support, within, world
 from symgrad.models.nodes import random
 from symgrad.models.records import Check, Variable, descendants
 
@@ -46,7 +45,7 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     active: dict[Crossing, sp.Expr] = {}
     for threshold in moving:
         for crossing in solver.crossings(threshold) if threshold.kind != "pole" else ():
-            active[crossing] = Maximum(active.get(crossing, 0), threshold.when)
+            active[crossing] = any_of([active.get(crossing, sp.S.Zero), threshold.when])
     change = with_scores(stage, tangent, facts)
     branches = [
         branch
@@ -73,7 +72,11 @@ def _branches(
         other for other in active if other != crossing and _may_meet(crossing, other, stage, facts)
     ]
     for found in fixed.of_all(crossing.roots):
-        inside = within(low, found, high) * sp.Mul(*filter(is_condition, sp.Mul.make_args(slope)))
+        inside = (
+            within(low, found, high)
+            * Less(Absolute(found), sp.oo)
+            * sp.Mul(*filter(is_condition, sp.Mul.make_args(slope)))
+        )
         place = Where(inside, found, symbol)
         density = call(variable, "pdf", place)
         gap = _gap(variable, g, slope, place, density)
@@ -140,13 +143,11 @@ def _watch_end(
 ) -> None:
     if facts.has_no_atoms(place):
         return
-    for edge in variable.family.edges:
-        end = at_arguments(variable, edge.place)
-        if edge.drop != 0:
-            message = (
-                f"a threshold lies exactly where the density of {variable.symbol} jumps, so the "
-                f"mean may have a kink at this value of {stage.wrt}, with no single slope"
-            )
-            facts.checks.append(
-                Check(Equal(place, end) * (1 - Equal(speed, 0)), message, "warning")
-            )
+    breaks = (at_arguments(variable, point) for point in variable.family.shape.breaks)
+    ends = [end for end in (*support(variable), *breaks) if not end.is_infinite]
+    message = (
+        f"a threshold lies exactly at an end or a break of the density of {variable.symbol}, so "
+        f"the mean may have a kink at this value of {stage.wrt}, with no single slope"
+    )
+    met = any_of(Equal(place, end) for end in ends)
+    facts.checks.append(Check(met * (1 - Equal(speed, 0)), message, "warning"))

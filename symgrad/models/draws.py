@@ -6,7 +6,7 @@ import sympy as sp
 
 from symgrad.distributions.declaration import X
 from symgrad.distributions.family import Draw
-from symgrad.formula.dag import Substitution, symbols_in
+from symgrad.formula.dag import Substitution
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Equal, Less, LessEqual, Maximum
 from symgrad.models.nodes import family_call, random
@@ -93,12 +93,16 @@ def domain(variable: Variable) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
     ]
 
 
+def any_of(conditions: Iterable[sp.Expr]) -> sp.Expr:
+    possible = [condition for condition in conditions if condition != 0]
+    return sp.S.One if 1 in possible else Maximum(*possible) if possible else sp.S.Zero
+
+
 def on_boundary(low: sp.Expr, arg: sp.Expr, high: sp.Expr) -> sp.Expr:
-    return Maximum(0, *(Equal(arg, end) for end in (low, high) if not end.is_infinite))
+    return any_of(Equal(arg, end) for end in (low, high) if not end.is_infinite)
 
 
 def within(low: sp.Expr, value: sp.Expr, high: sp.Expr, *, closed: bool = False) -> sp.Expr:
-    """NaN lies within nothing."""
     below = LessEqual if closed else Less
     tests = [below(low, value)] * (low != -sp.oo) + [below(value, high)] * (high != sp.oo)
-    return sp.Mul(*tests) if tests or not symbols_in(value) else Less(-sp.oo, value)
+    return sp.Mul(*tests)

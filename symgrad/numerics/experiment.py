@@ -54,7 +54,9 @@ class Experiment:
     def multiples(self, job: Job) -> Array:
         """From a pilot that is not reused, so that taking off the controls adds no bias."""
         raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM), job["pilot"])
-        return [best_multiples(t, c, job["pilot"]) if c else [] for t, c in self.by_column(raw)]
+        return [
+            best_multiples(t, c, job["pilot"]) if len(c) else [] for t, c in self.by_column(raw)
+        ]
 
     def bound(self, job: Job) -> tuple[Any, Watch]:
         watch = Watch(self.checks, job["budget"])

@@ -1,5 +1,6 @@
 """Streams of samples: chunks, their seeds, and moments that merge."""
 
+import math
 from collections.abc import Iterator
 from numbers import Real
 from typing import NamedTuple
@@ -56,7 +57,7 @@ class Moments(NamedTuple):
 
     @property
     def stderr(self) -> float:
-        return float(np.sqrt(self.variance / max(self.size, 1)))
+        return math.sqrt(self.variance / max(self.size, 1))
 
     def doubts(self) -> list[str]:
         """Reasons not to trust the standard error."""
@@ -84,11 +85,22 @@ def moments_of(terms: Array, size: int) -> Moments:
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean = float(terms.sum()) / size
+    mean = float(np.add.reduce(terms)) / size
     powers = terms - mean
+    squares = sum_of_squares(powers)
     powers *= powers
-    # einsum, not dot: BLAS would make the digits depend on its number of threads.
-    fourths = float(np.einsum("i,i->", powers, powers))
-    nonfinite = 0 if np.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
-    nonzero = int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, float(powers.sum()), fourths, nonzero, nonfinite)
+    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
+    # The count matters only when it is small.
+    nonzero = int(np.count_nonzero(terms[:256]))
+    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
+    return Moments(size, mean, squares, sum_of_squares(powers), nonzero, nonfinite)
+
+
+def sum_of_squares(values: Array) -> float:
+    """In rows too short for BLAS to share among threads, whose number would change the digits."""
+    whole = values.size & -8192
+    total = float(values[whole:] @ values[whole:]) if whole < values.size else 0.0
+    if whole:
+        rows = values[:whole].reshape(-1, 8192)
+        total += sum(np.vecdot(rows, rows).tolist())
+    return total

@@ -1,6 +1,8 @@
 """Estimate a model's outputs and gradients."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -30,7 +32,7 @@ class Simulation:
             name = key if key in values else unescaped(key)
             if name not in values:
                 raise ValueError(f"unknown parameter {key!r}. Choose among {list(values)}.")
-            if isinstance(value, str | bool) or np.ndim(value) or not np.isfinite(value):
+            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
                 raise ValueError(f"{name} must be one finite number, not {value!r}.")
             values[name] = float(value)
         return values
@@ -82,8 +84,7 @@ class Simulation:
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
             for reading in experiment.readings if total.moments else ():
-                with np.errstate(all="ignore"):
-                    value, stderr = estimate_of(reading, total, job["values"])
+                value, stderr = estimate_of(reading, total, job["values"])
                 entry = with_interval(value, stderr, total.moments[0].size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:

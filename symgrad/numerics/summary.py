@@ -1,6 +1,8 @@
 """What is kept of a chunk, and the estimates that follow from it."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,19 +65,30 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
     moments = [summary.moments[column] for column in reading.columns]
     if reading.formula is None:
         return moments[0].mean, moments[0].stderr
-    value, *slopes = reading.formula(*values, *np.array([moment.mean for moment in moments]))
+    with np.errstate(all="ignore"):
+        value, *slopes = reading.formula(*np.array([*values, *(m.mean for m in moments)]))
     size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
-    variance = np.array(slopes) @ block @ np.array(slopes) / (size * max(size - 1, 1))
+    variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
     return float(value), float(np.sqrt(np.maximum(variance, 0)))
 
 
+@lru_cache(maxsize=64)
+def student_quantile(size: int, confidence: float) -> float:
+    return float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2))
+
+
 def with_interval(value: float, stderr: float, size: int, confidence: float) -> dict[str, Any]:
-    reach = float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2)) * stderr
+    reach = student_quantile(size, confidence) * stderr
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 
 def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
     """The multiples of the controls that leave the least variance when taken off the term."""
+    if len(controls) == 1 and np.ndim(term) and np.ndim(controls[0]):
+        control = controls[0] - np.add.reduce(controls[0]) / size
+        spread, shared = float(control @ control), float(control @ term)
+        usable = math.isfinite(shared + spread) and spread > 1e-18 * float(term @ term)
+        return [shared / spread if usable else 0.0]
     rows = np.array(np.broadcast_arrays(term, *controls, np.zeros(size))[:-1])
     rows -= rows.mean(axis=1, keepdims=True)
     products = np.einsum("ik,jk->ij", rows, rows)

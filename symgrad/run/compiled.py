@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from symgrad.codegen.loading import load_module
 from symgrad.codegen.model_module import Program, model_source
 from symgrad.errors import InputError, NotApplicableError, SymgradError
@@ -59,6 +61,9 @@ class Compiled:
         """The merged summaries, and the share of the work that they cover."""
         totals = [self.module.Summary() for _ in jobs]
         done, whole = 0, sum(map(chunk_count, jobs))
+        if whole == 1 and execution.executor is None:  # As optimisers call it, many times over.
+            with np.errstate(all="ignore"):
+                return [self.simulation.experiments[0].summary(jobs[0], 0)], 1.0
         try:
             for index, plain in summaries_in_order(
                 self, jobs, execution.workers, execution.executor

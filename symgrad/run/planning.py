@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from typing import Any
 
 import sympy as sp
@@ -52,6 +53,13 @@ def request_for(method: str, *, output: Names = None, wrt: Names = None, **tunin
         allowed, description = _TUNING[key]
         if isinstance(value, bool) or not allowed(value):
             raise InputError(f"{key} must be {description}, not {value!r}.")
+    if tuning.get("backend") == "numba":
+        if tuning.get("sampler") == "sobol":
+            raise InputError("the numba back end draws its own numbers. Leave sobol or numba out.")
+        if find_spec("numba") is None:
+            raise InputError(
+                'the numba back end needs Numba. In the clone, run: pip install ".[numba]".'
+            )
     outputs, parameters = (
         [str(names)] if isinstance(names, sp.Symbol) else names for names in (output, wrt)
     )

@@ -1,6 +1,6 @@
 """Random small models, each written twice: as a spec, and as NumPy and scipy.stats for a reference.
 
-The reference integrates over the inputs' uniforms on a lattice, and takes a wide central difference.
+The reference integrates over the inputs' uniforms by Sobol's points, and takes central differences.
 """
 
 import random

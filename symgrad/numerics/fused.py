@@ -1,0 +1,103 @@
+"""The Numba back end: one compiled loop draws each sample and computes all its columns."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from symgrad.numerics.base import Array, BiasedMethodError, Formula, Values
+from symgrad.numerics.experiment import Experiment, Job
+from symgrad.numerics.moments import MAIN_STREAM, Moments
+from symgrad.numerics.streams import Streams, Watch
+from symgrad.numerics.summary import Summary
+from symgrad.numerics.ziggurat import (
+    next_bits,
+    next_random,
+    next_standard_exponential,
+    next_standard_normal,
+    whole_exponential,
+    whole_normal,
+)
+
+
+@cache
+def numba_with_samplers() -> Any:
+    import numba.extending  # An extra.
+
+    for sampler in (next_bits, next_random, next_standard_exponential, next_standard_normal):
+        numba.extending.register_jitable(forceinline=True)(sampler)
+    for sampler in (whole_exponential, whole_normal):
+        numba.extending.register_jitable(sampler)
+    return numba
+
+
+@cache
+def jitted(function: Callable[..., Any], reorder_sums: bool = False) -> Any:
+    flags = {"reassoc", "nsz"} if reorder_sums else False
+    return numba_with_samplers().njit(nogil=True, error_model="numpy", fastmath=flags)(function)
+
+
+class Loop:
+    """Called like a kernel's sampler. `paths` is the process in NumPy, to find a warm-up."""
+
+    def __init__(
+        self,
+        watch: Watch,
+        loop: Formula,
+        width: int,
+        labels: Sequence[str],
+        constants: Values,
+        paths: Any = None,
+    ) -> None:
+        self.watch, self.loop, self.width = watch, loop, width
+        self.labels, self.constants = labels, constants
+        self.running_sums = paths and paths.running_sums
+
+    def __call__(self, streams: Streams, size: int) -> Array:
+        columns, failed = np.empty((self.width, size)), np.zeros(len(self.watch.checks), dtype=bool)
+        generators = [streams.main, *map(streams.named, self.labels)]
+        state = tuple(streams.main.bit_generator.random_raw(4))
+        steps = jitted(self.loop)(columns, failed, state, *generators, *self.constants)
+        for index, flag in enumerate(failed):
+            self.watch(index, flag)
+        if steps < 0:
+            raise BiasedMethodError(
+                f"a path has not stopped at the limit of {-steps:,} steps. The process may be "
+                "unstable or never stop: check it, or raise the limit with --max-steps."
+            )
+        self.watch.steps += steps
+        return columns
+
+
+def looped_moments(rows: Array, multiples: Array) -> tuple[float, float, float, int]:
+    """Of the first row, less these multiples of the others."""
+    terms = rows[0]
+    for k in range(multiples.size):
+        control, multiple = rows[k + 1], multiples[k]
+        for i in range(terms.size if multiple else 0):
+            terms[i] -= multiple * control[i]
+    total, nonzero, squares, fourths = 0.0, 0, 0.0, 0.0
+    for i in range(terms.size):
+        total += terms[i]
+        nonzero += terms[i] != 0
+    mean = total / terms.size
+    for i in range(terms.size):
+        square = (terms[i] - mean) * (terms[i] - mean)
+        squares += square
+        fourths += square * square
+    return mean, squares, fourths, nonzero
+
+
+class NumbaExperiment(Experiment):
+    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+        if self.joint:
+            return super().measure(sample, job, number, size)
+        raw, moments, place = sample(Streams(job["seed"], MAIN_STREAM, number), size), [], 0
+        for index, count in enumerate(self.controls):
+            multiples = np.array(job["multiples"][index] if count else [], dtype=float)
+            mean, *sums = jitted(looped_moments, True)(raw[place : place + 1 + count], multiples)
+            nonfinite = 0 if np.isfinite(mean) else size - int(np.isfinite(raw[place]).sum())
+            moments.append(Moments._make([size, mean, *sums, nonfinite]))
+            place += 1 + count
+        return Summary(moments)
