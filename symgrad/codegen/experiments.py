@@ -38,6 +38,7 @@ class Fusion:
     ) -> None:
         self.model, self.process = model, model.process
         self.kernel = Kernel(model, sampled=options.branches or 0, max_steps=options.max_steps)
+        self.kernel.inverted = options.sampler == "sobol"
         self.kernel.merges = all(entry.method != "fd" for entry in entries)
         self.kernel.carried = list(self.process.states) if self.process else []
         self.controls: list[int] = []

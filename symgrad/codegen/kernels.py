@@ -13,8 +13,8 @@ from symgrad.codegen.program import Function, local_names
 from symgrad.codegen.statements import Namer, Statements
 from symgrad.estimators.records import Branch
 from symgrad.formula.dag import Substitution, nodes, symbols_of_all
-from symgrad.models.draws import by_inversion, drawn, noises
-from symgrad.models.nodes import Random
+from symgrad.models.draws import by_inversion, call, drawn, noises
+from symgrad.models.nodes import Random, random
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, State, Variable
 
 _RESERVED = (
@@ -55,6 +55,7 @@ class Kernel:
     sampled: int = 0
     max_steps: int = 0
     merges: bool = True
+    inverted: bool = False
 
 
 class KernelWriter:
@@ -167,7 +168,7 @@ class KernelWriter:
     ) -> Statements:
         """Draws every input, in order, so that the digits never depend on what is asked for."""
         body = Statements(self.namer, [*state, *(v.symbol for v in variables)], self.outer)
-        draws = {v: self.draw(v, body) if coupled else drawn(v) for v in variables}
+        draws = {v: self.draw(v, body, coupled) for v in variables}
         own_checks = [check for v in variables for check in v.checks if not coupled]
         wanted = [*results, *(e for _, b in branches for e in (b.weight, *b.plus, *b.minus))]
         wanted += [check.condition for check in (*own_checks, *checks)]
@@ -183,11 +184,16 @@ class KernelWriter:
         self.watch(body, checks)
         return body
 
-    def draw(self, variable: Variable, body: Statements) -> sp.Expr:
-        """Both sides of a pair must share their noise, even where their laws differ."""
+    def draw(self, variable: Variable, body: Statements, coupled: bool) -> sp.Expr:
         found = noises(variable, variable.family.draw, variable.args).values()
-        shared = not any(body.is_varying(arg) for noise in found for arg in noise.args)
-        return drawn(variable) if shared else by_inversion(variable, variable.args)
+        arguments = [arg for noise in found for arg in noise.args]
+        # Both sides of a pair must share their noise, even where their laws differ.
+        if coupled and any(map(body.is_varying, arguments)):
+            return by_inversion(variable, variable.args)
+        # Evenly spaced points need inversion, which is quickest from the family's table.
+        if self.kernel.inverted and arguments and not any(map(body.is_varying, variable.args)):
+            return call(variable, "inverse", random(f"U_{variable.symbol}", "random", True)())
+        return drawn(variable)
 
     def watch(self, body: Statements, checks: Iterable[Check]) -> None:
         for check in dict.fromkeys(checks):

@@ -86,7 +86,7 @@ def fused_loop(
             for line in held + [f"{n} = new{k}_" for k, n in enumerate(state[1:])]
         ]
 
-    lines = ["steps_ = 0", "for i_ in range(columns_.shape[1]):"]
+    lines = ["steps_ = 0", "for i_ in range(size):"]
     if "advance" in bodies:
         (begin, first), (advance, later) = part("start", 4), part("advance", 8)
         lines += [*begin, *assigned(_items(first)[0], 4), f"    {state[0]}, stop_ = 0.0, False"]
@@ -106,7 +106,13 @@ def fused_loop(
         *last,
         *(f"    columns_[{k}, i_] = {ast.unparse(c)}" for k, c in enumerate(_items(columns))),
     ]
-    own = ["columns_", "failed_", "bits_", *(f"rng{k}_" for k in range(len(scalars.labels) + 1))]
+    own = [
+        "size",
+        "columns_",
+        "failed_",
+        "bits_",
+        *(f"rng{k}_" for k in range(len(scalars.labels) + 1)),
+    ]
     source = f"def f({', '.join(own)}):\n" + "\n".join("    " + line for line in lines)
     constants = sorted(
         names_in(source) - {"np", "math", "range", "int", "float", *numerics_names()}

@@ -55,10 +55,12 @@ class Loop:
         self.running_sums = paths and paths.running_sums
 
     def __call__(self, streams: Streams, size: int) -> Array:
-        columns, failed = np.empty((self.width, size)), np.zeros(len(self.watch.checks), dtype=bool)
+        # Rows a power of 2 apart would compete for the same lines of the cache.
+        columns = np.empty((self.width, size + 40))
+        failed = np.zeros(len(self.watch.checks), dtype=bool)
         generators = [streams.main, *map(streams.named, self.labels)]
         state = tuple(streams.main.bit_generator.random_raw(4))
-        steps = jitted(self.loop)(columns, failed, state, *generators, *self.constants)
+        steps = jitted(self.loop)(size, columns, failed, state, *generators, *self.constants)
         for index, flag in enumerate(failed):
             self.watch(index, flag)
         if steps < 0:
@@ -67,16 +69,15 @@ class Loop:
                 "unstable or never stop: check it, or raise the limit with --max-steps."
             )
         self.watch.steps += steps
-        return columns
+        return [row[:size] for row in columns]
 
 
-def looped_moments(rows: Array, multiples: Array) -> tuple[float, float, float, int]:
-    """Of the first row, less these multiples of the others."""
-    terms = rows[0]
-    for k in range(multiples.size):
-        control, multiple = rows[k + 1], multiples[k]
-        for i in range(terms.size if multiple else 0):
-            terms[i] -= multiple * control[i]
+def looped_subtraction(terms: Array, multiple: float, control: Array) -> None:
+    for i in range(terms.size):
+        terms[i] -= multiple * control[i]
+
+
+def looped_moments(terms: Array) -> tuple[float, float, float, int]:
     total, nonzero, squares, fourths = 0.0, 0, 0.0, 0.0
     for i in range(terms.size):
         total += terms[i]
@@ -93,11 +94,12 @@ class NumbaExperiment(Experiment):
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
         if self.joint:
             return super().measure(sample, job, number, size)
-        raw, moments, place = sample(Streams(job["seed"], MAIN_STREAM, number), size), [], 0
-        for index, count in enumerate(self.controls):
-            multiples = np.array(job["multiples"][index] if count else [], dtype=float)
-            mean, *sums = jitted(looped_moments, True)(raw[place : place + 1 + count], multiples)
-            nonfinite = 0 if np.isfinite(mean) else size - int(np.isfinite(raw[place]).sum())
+        raw, moments = sample(Streams(job["seed"], MAIN_STREAM, number), size), []
+        for index, (terms, controls) in enumerate(self.by_column(raw)):
+            for k, control in enumerate(controls):
+                if multiple := job["multiples"][index][k]:
+                    jitted(looped_subtraction)(terms, multiple, control)
+            mean, *sums = jitted(looped_moments, True)(terms)
+            nonfinite = 0 if np.isfinite(mean) else size - int(np.isfinite(terms).sum())
             moments.append(Moments._make([size, mean, *sums, nonfinite]))
-            place += 1 + count
         return Summary(moments)

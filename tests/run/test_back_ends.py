@@ -1,0 +1,120 @@
+"""Numba and Sobol's points."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.stats import qmc
+
+import symgrad as sg
+from symgrad.numerics import ziggurat
+from symgrad.numerics.fused import jitted
+from symgrad.numerics.sobol import scrambled_blocks, sobol_directions
+from tests.support import (
+    EXAMPLES,
+    Z_LIMIT,
+    assert_follows,
+    assert_unbiased,
+    expected,
+    model_path,
+    slope_of,
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "method", "samples"),
+    [
+        ("reliability", "survives", "mvd", 10**6),
+        ("linear", "cdf", "glr", 200_000),
+        ("queue", "sojourn", "ipa", 100_000),
+        ("arrivals", "count", "score", 100_000),
+        ("steady_queue", "wait", "ipa", 4 * 10**6),
+    ],
+)
+def test_numba_agrees_with_the_exact_answer(name, output, method, samples):
+    result = sg.load(model_path(name)).estimate(
+        samples=samples, method=method, output=output, backend="numba"
+    )
+    assert not result.warnings
+    assert_unbiased(slope_of(result, output), expected("models")[name][output]["gradient"]["theta"])
+
+
+def test_what_numba_cannot_compile_runs_in_numpy_and_says_so():
+    model = sg.load(EXAMPLES / "benchmarks" / "w3_gamma.toml")
+    result = model.estimate(samples=5000, method="ipa", backend="numba")
+    assert "NumPy was used" in result.warnings[0]
+    assert result["outputs"] == model.estimate(samples=5000, method="ipa")["outputs"]
+
+
+def test_numba_keeps_the_checks_of_a_run():
+    tied = sg.Model({"theta": 3.0}, {"N": "poisson(3)"}, {"y": "N <= theta"})
+    with pytest.raises(sg.NotApplicableError, match="met exactly"):
+        tied.estimate(samples=1000, method="ipa", backend="numba")
+    with pytest.raises(sg.NotApplicableError, match="limit of 5 steps"):
+        sg.load(model_path("arrivals")).estimate(method="score", backend="numba", max_steps=5)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "law"),
+    [
+        (ziggurat.next_standard_normal, stats.norm),
+        (ziggurat.next_standard_exponential, stats.expon),
+        (ziggurat.next_random, stats.uniform),
+    ],
+)
+def test_the_compiled_samplers_follow_their_laws(sampler, law):
+    def fill(draws, state):
+        for index in range(draws.size):
+            draws[index], state = sampler(state)
+
+    draws = np.empty(1 << 22)
+    jitted(fill)(draws, tuple(np.random.SFC64(0).random_raw(4)))
+    levels = [2e-5, 1e-4, 1e-3, 0.01, 0.1, 0.3, 0.5]
+    assert_follows(draws, law.cdf, law.ppf(levels + [1 - level for level in levels]))
+
+
+def test_the_compiled_bits_are_those_of_numpy():
+    def fill(draws, state):
+        for index in range(draws.size):
+            draws[index], state = next_bits(state)
+
+    next_bits, source, draws = ziggurat.next_bits, np.random.SFC64(1), np.empty(9, np.int64)
+    jitted(fill)(draws, tuple(source.state["state"]["state"]))
+    assert np.array_equal(draws, source.random_raw(9).view(np.int64))
+
+
+def test_scrambled_points_are_as_even_as_those_of_scipy():
+    blocks = scrambled_blocks(sobol_directions(3, 10), 1, 256, np.random.default_rng(0))
+    points = np.concatenate(list(blocks), axis=1)
+    for row in points:
+        assert np.array_equal(np.sort(np.floor(row * 1024)), np.arange(1024))
+    assert len(set(zip(*np.floor(points[:2] * 32), strict=True))) == 1024
+    assert qmc.discrepancy(points.T) < 1.5 * qmc.discrepancy(qmc.Sobol(3, rng=0).random(1024))
+
+
+@pytest.mark.parametrize(
+    ("law", "output", "slope"),
+    [
+        ("normal(theta, 2)", "X^2", 4.0),
+        ("gamma(theta, rate=1)", "X^2", 5.0),
+        ("beta(theta, 3)", "X", 0.12),
+        ("poisson(theta)", "X^2", 5.0),
+    ],
+)
+def test_sobol_is_unbiased_and_its_intervals_cover(law, output, slope):
+    model = sg.Model({"theta": 2.0}, {"X": law}, {"y": output})
+    method = "score" if "poisson" in law else "ipa"
+    estimator = model.estimator(method, sampler="sobol")
+    found = [slope_of(estimator.run(samples=8192, seed=seed)) for seed in range(200)]
+    values = np.array([entry["value"] for entry in found])
+    assert abs(values.mean() - slope) < Z_LIMIT * values.std() / np.sqrt(200)
+    assert sum(entry["interval"][0] < slope < entry["interval"][1] for entry in found) >= 172
+    assert values.std() < slope_of(model.estimate(samples=8192, method=method))["stderr"] / 2
+
+
+def test_sobol_serves_a_fixed_horizon_and_refuses_a_random_one():
+    result = sg.load(model_path("queue")).estimate(
+        method="ipa", output="sojourn", sampler="sobol", samples=1 << 20
+    )
+    assert_unbiased(slope_of(result, "sojourn"), 4.65375)
+    with pytest.raises(sg.NotApplicableError, match="fixed horizon"):
+        sg.load(model_path("arrivals")).estimate(sampler="sobol")
