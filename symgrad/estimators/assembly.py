@@ -230,7 +230,9 @@ def additive(process: Process) -> frozenset[sp.Symbol]:
 
 
 def _moved(thresholds: Sequence[Threshold], substitution: Substitution) -> list[Threshold]:
-    return [replace(threshold, g=substitution(threshold.g)) for threshold in thresholds]
+    return [
+        replace(threshold, g=substitution(threshold.g), switches=()) for threshold in thresholds
+    ]
 
 
 def _live(checks: Sequence[Check]) -> tuple[Check, ...]:

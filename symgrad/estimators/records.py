@@ -23,6 +23,8 @@ class Threshold:
     text: str
     when: sp.Expr = sp.S.One  # A condition on the step, outside which it has no effect.
     doubtful: bool = False  # A pole that was neither found nor ruled out.
+    # The nodes that switch there, each with its values where g is positive and negative.
+    switches: tuple[tuple[sp.Expr, int, int], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import sympy as sp
 from symgrad.estimators.crossings import WHOLE, Crossing, Solver
 from symgrad.estimators.facts import Facts, jumps
 from symgrad.estimators.ipa import followers, require_regular
-from symgrad.estimators.records import Branch, Change, Options, Refused, Stage
+from symgrad.estimators.records import Branch, Change, Options, Refused, Stage, Threshold
 from symgrad.estimators.score import with_scores
 from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.validity import moving_thresholds, note_fine_points, refuse_moving
@@ -25,7 +25,7 @@ from symgrad.formula.switches import (
     Where,
     is_condition,
 )
-from symgrad.models.draws import any_of, at_arguments, call, support, within, world
+from symgrad.models.draws import any_of, at_arguments, call, support, world
 from symgrad.models.nodes import random
 from symgrad.models.records import Check, Variable, descendants
 
@@ -69,16 +69,34 @@ def _branches(
     g, slope, speed = fixed.of_all([crossing.piece.g, crossing.slope, tangent(crossing.piece.g)])
     low, high = support(variable)
     rivals = [
-        other for other in active if other != crossing and _may_meet(crossing, other, stage, facts)
+        other
+        for other in active
+        if other != crossing and _may_meet(crossing, other.piece.g, stage, facts)
     ]
+    lone = None if rivals else _lone_threshold(crossing, stage, facts)
     for found in fixed.of_all(crossing.roots):
         inside = (
-            within(low, found, high)
-            * Less(Absolute(found), sp.oo)
+            Less(low, found)
+            * Less(found, high)
             * sp.Mul(*filter(is_condition, sp.Mul.make_args(slope)))
         )
         place = Where(inside, found, symbol)
         density = call(variable, "pdf", place)
+        text = f"jump across {symbol} = {facts.describe(found)}"
+        if lone is not None:
+            on, off = (
+                world(stage.variables, {symbol: place, **{row[0]: row[k] for row in lone.switches}})
+                for k in (1, 2)
+            )
+            rate = on(speed / (facts.sign(slope) * slope))
+            _watch_end(variable, found, on(speed), stage, facts)
+            yield Branch(
+                Where(inside, density * rate, 0),
+                on.of_all(stage.results),
+                off.of_all(stage.results),
+                text,
+            )
+            continue
         gap = _gap(variable, g, slope, place, density)
         above, below = (world(stage.variables, {symbol: place + k * gap}) for k in (1, -1))
         real = inside * Less(above(g) * below(g), 0) * active[crossing]
@@ -88,7 +106,6 @@ def _branches(
         sharers = 1 + sp.Add(*(_meets(other, above, below) * active[other] for other in rivals))
         weight = Where(real, density * above(speed) / (above(slope) * chance * sharers), 0)
         _watch_end(variable, found, above(speed) * active[crossing], stage, facts)
-        text = f"jump across {symbol} = {facts.describe(found)}"
         yield Branch(weight, above.of_all(stage.results), below.of_all(stage.results), text)
 
 
@@ -120,11 +137,28 @@ def _random_whole(variable: Variable, index: sp.Expr, number: int) -> tuple[sp.E
     return whole, (sp.atan(last) - sp.atan(first)) / sp.pi
 
 
-def _may_meet(crossing: Crossing, other: Crossing, stage: Stage, facts: Facts) -> bool:
+def _may_meet(crossing: Crossing, other: sp.Expr, stage: Stage, facts: Facts) -> bool:
     symbol = crossing.variable.symbol
     moved = {symbol, *descendants(stage.variables, symbol)}
-    apart = facts.has_no_atoms(other.piece.g, symbols_in(crossing.piece.g) | moved)
-    return bool(moved & symbols_in(other.piece.g)) and not apart
+    apart = facts.has_no_atoms(other, symbols_in(crossing.piece.g) | moved)
+    return bool(moved & symbols_in(other)) and not apart
+
+
+def _lone_threshold(crossing: Crossing, stage: Stage, facts: Facts) -> Threshold | None:
+    """The threshold, if its root is sure to be one and nothing else can jump there.
+
+    Its comparisons can then be set by hand, which is far cheaper than stepping across it.
+    """
+    g, symbol = crossing.piece.g, crossing.variable.symbol
+    meeting = [t for t in stage.thresholds if _may_meet(crossing, t.g, stage, facts)]
+    if len(meeting) != 1 or meeting[0].g != g or not meeting[0].switches:
+        return None
+    while g != symbol:
+        inner = [arg for arg in g.args if symbol in symbols_in(arg)]
+        if len(inner) != 1 or not (g.is_Add or g.is_Mul or isinstance(g, sp.exp | sp.log)):
+            return None
+        g = inner[0]
+    return meeting[0] if facts.sign(crossing.slope) else None
 
 
 def _meets(other: Crossing, above: Substitution, below: Substitution) -> sp.Expr:

@@ -60,14 +60,15 @@ def find_thresholds(exprs: Sequence[sp.Expr], facts: Facts) -> tuple[Threshold, 
             found += _poles(node, exprs, facts)
     for g, members in groups.items():
         if facts.is_stepwise(g) or not (facts.sign(g) or _smooth_across(g, members, exprs, facts)):
-            found.append(Threshold(g, "jump", facts.describe(next(iter(members)))))
+            switches = tuple((n, _value_on(n, k), _value_on(n, -k)) for n, k in members.items())
+            found.append(Threshold(g, "jump", facts.describe(switches[0][0]), switches=switches))
     return tuple(dict.fromkeys(found))
 
 
-def _value_on(node: sp.Expr, side: int) -> float:
+def _value_on(node: sp.Expr, side: int) -> int:
     if isinstance(node, Sign):
         return side
-    return float(
+    return int(
         side == 0 if isinstance(node, Equal) else side > 0 if isinstance(node, Less) else side >= 0
     )
 

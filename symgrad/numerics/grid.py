@@ -6,7 +6,7 @@ import numpy as np
 
 from symgrad.numerics.base import Array
 from symgrad.numerics.experiment import Experiment, Job
-from symgrad.numerics.moments import MAIN_STREAM, PILOT_STREAM, Moments
+from symgrad.numerics.moments import FEW_TERMS, MAIN_STREAM, PILOT_STREAM, Moments
 from symgrad.numerics.streams import Streams
 from symgrad.numerics.summary import Summary, best_multiples
 
@@ -23,7 +23,7 @@ class GridExperiment(Experiment):
             [np.ravel(value)[0] for value in values], samples, seed
         )
         job |= {"values": values, "place": place, "rows": rows}
-        job["chunk"] = min(max((1 << 16) // rows, 1024), job["chunk"])
+        job["chunk"] = min(max((1 << 16) // rows, 1024), 8192)
         job["pilot"] = min(job["pilot"], job["chunk"])
         if any(self.controls):
             job["blocks"] = [self.block_multiples(block) for block in self.blocks(job)]
@@ -87,16 +87,14 @@ class GridExperiment(Experiment):
 def row_moments(terms: Array, height: int, size: int) -> tuple[Array, Array]:
     """The fields of Moments after the first, by row, and the deviations from each row's mean."""
     terms = np.broadcast_to(terms, (height, size))
-    mean = terms.sum(axis=1) / size
-    deviations = terms - mean[:, None]
+    fields = np.zeros((5, height))
+    fields[0] = np.add.reduce(terms, axis=1) / size
+    deviations = terms - fields[0, :, None]
     powers = deviations * deviations
-    finite = size if np.all(np.isfinite(mean)) else np.isfinite(terms).sum(axis=1)
-    nonzero = [np.count_nonzero(row) for row in terms != 0]
-    fields = (
-        mean,
-        powers.sum(axis=1),
-        np.einsum("ij,ij->i", powers, powers),
-        nonzero,
-        size - finite,
-    )
-    return np.array(np.broadcast_arrays(*fields), dtype=float), deviations
+    fields[1], fields[2] = np.vecdot(deviations, deviations), np.vecdot(powers, powers)
+    fields[3] = (terms[:, :256] != 0).sum(axis=1)
+    for row in np.flatnonzero(fields[3] < FEW_TERMS):  # The count matters only when it is small.
+        fields[3, row] = np.count_nonzero(terms[row] != 0)
+    if not np.all(np.isfinite(fields[0])):
+        fields[4] = size - np.isfinite(terms).sum(axis=1)
+    return fields, deviations

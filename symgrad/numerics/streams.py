@@ -1,6 +1,7 @@
 """The random numbers of one chunk, and the record of what happened in it."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,20 @@ from symgrad.numerics.base import Array, BiasedMethodError
 from symgrad.numerics.moments import generator
 
 
+@cache
+def reuse_buffers() -> None:
+    """Free one large block, after which glibc keeps smaller ones to use again.
+
+    Otherwise it returns each chunk's arrays to the system, and page faults double the run time.
+    """
+    np.empty(30 << 20, dtype=np.uint8)
+
+
 class Streams:
     """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
 
     def __init__(self, seed: int, *key: int) -> None:
+        reuse_buffers()
         self.seed, self.key = seed, key
         self.main: Any = generator(seed, *key)
         self.others: dict[str, np.random.Generator] = {}
