@@ -4,6 +4,7 @@ Sides that differ are evaluated again with more digits and with noise in the las
 difference that survives both is real: `1 - Phi(100)` is exactly 0 at every modest precision.
 """
 
+import hashlib
 import math
 from collections.abc import Callable, Sequence
 from enum import Enum
@@ -101,9 +102,8 @@ class Gap(Opaque):
 
 def _noise(inputs: Sequence[Real]) -> Real:
     """From 1 to 2. It is fixed by the inputs, so that unequal ones cannot give equal results."""
-    return (
-        1 + hash((mp.mp.prec, *(mp.mpf(value)._mpf_ for value in inputs))) % 1_000_003 / 1_000_003
-    )
+    digits = repr([mp.mp.prec, *(mp.mpf(value)._mpf_ for value in inputs)])
+    return 1 + int.from_bytes(hashlib.blake2b(digits.encode(), digest_size=6).digest()) / 2**48
 
 
 class _Noisy(Opaque):

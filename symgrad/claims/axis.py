@@ -66,23 +66,23 @@ class Axis:
         )
 
 
-def roots(function: Function, axis: Axis, *, fine: bool = True) -> list[Real]:
-    """The sign changes that a scan of the axis shows."""
+def roots(function: Function, axis: Axis, *, coarse: bool = False) -> list[Real]:
+    """The sign changes that a scan of the axis shows. A `coarse` one is for a costly function."""
     grid = axis.grid(tiny(0.7), 700)
-    if fine:
-        grid = sorted(
-            {*grid, *(k / 4 for k in range(-24, 25) if grid and grid[0] < k / 4 < grid[-1])}
-        )
+    if grid and not coarse:
+        grid = sorted({*grid, *(k / 4 for k in range(-24, 25) if grid[0] < k / 4 < grid[-1])})
     heights = [(s, function(axis.place(s))) for s in grid]
     known = [(s, height) for s, height in heights if height and not mp.isnan(height)]
     return [
-        root_between(function, axis, a, b)
+        root_between(function, axis, a, b, coarse=coarse)
         for (a, left), (b, right) in pairwise(known)
         if (left < 0) != (right < 0)
     ]
 
 
-def root_between(function: Function, axis: Axis, a: float, b: float) -> Real:
+def root_between(
+    function: Function, axis: Axis, a: float, b: float, *, coarse: bool = False
+) -> Real:
     """Brent's method in floating point, then secants to the working precision."""
 
     def height(s: Real) -> Real:
@@ -93,7 +93,9 @@ def root_between(function: Function, axis: Axis, a: float, b: float) -> Real:
         size = min(max(float(abs(value)), 1e-300), 1e300)
         return 0.0 if mp.isnan(value) else math.asinh(size) * float(mp.sign(value))
 
-    rough = mp.mpf(brentq(squeezed, a, b, xtol=1e-15, maxiter=200, disp=False))
+    rough = mp.mpf(brentq(squeezed, a, b, xtol=1e-15, maxiter=40 if coarse else 200, disp=False))
+    if coarse:
+        return axis.place(rough)
     old, new = rough + 1e-13 * (1 + abs(rough)), rough
     before = height(old)
     for _ in range(20):

@@ -83,7 +83,7 @@ class Profile:
         if self.low == self.high:
             return [self.low, self.high]
         axis = Axis(self.low, self.high)
-        inner = crossings(landmarks(self.chart.kernel), X, self.point, axis)
+        inner = crossings(landmarks(self.chart.kernel), X, self.point, axis, exact=True)
         return [self.low, *inner, self.high]
 
     @cached_property

@@ -14,9 +14,20 @@ from symgrad.formula.mp_special import Real
 _WIDTHS = (1e-7, 1e-2, 3, 30, 1e3, 1e5, 1e7)
 
 
-def _search(cdf: Function, sf: Function, level: Real, axis: Axis, guess: float) -> Real:
+def _search(
+    cdf: Function, sf: Function, density: Function, level: Real, axis: Axis, guess: float
+) -> Real:
     if not 0 < level < 1:
         return {0: axis.low, 1: axis.high}.get(level, mp.nan)
+    x = mp.mpf(guess)
+    for _ in range(8 if axis.low < x < axis.high else 0):  # Newton, while its steps are small.
+        step = (cdf(x) - level if level < 0.5 else 1 - level - sf(x)) / density(x)
+        share = abs(step) / min(x - axis.low, axis.high - x)
+        if not share < 1e-3:
+            break
+        x -= step
+        if share < mp.sqrt(mp.eps):
+            return x
 
     def excess(x: Real) -> Real:
         return mp.log(cdf(x) / level) if level < 0.5 else mp.log((1 - level) / sf(x))
@@ -42,7 +53,11 @@ class _GammaQuantile(Opaque):
         if level < 0.5:
             guess = scipy.special.gammaincinv(float(shape), float(level))
         cdf, sf = (partial(f, shape) for f in (mp_special.gamma_cdf, mp_special.gamma_sf))
-        return _search(cdf, sf, level, Axis(mp.mpf(0), mp.inf), guess)
+
+        def density(x: Real) -> Real:
+            return x ** (shape - 1) * mp.exp(-x) * mp.rgamma(shape)
+
+        return _search(cdf, sf, density, level, Axis(mp.mpf(0), mp.inf), guess)
 
 
 class _BetaQuantile(Opaque):
@@ -53,11 +68,14 @@ class _BetaQuantile(Opaque):
         def sf(x: Real) -> Real:
             return 1 - cdf(x) if x < 1e-3 * a / (a + b) else mp_special.beta_cdf(b, a, 1 - x)
 
+        def density(x: Real) -> Real:
+            return x ** (a - 1) * (1 - x) ** (b - 1) / mp.beta(a, b)
+
         cdf = partial(mp_special.beta_cdf, a, b)
         guess = scipy.special.betainccinv(float(a), float(b), float(1 - level))
         if level < 0.5:
             guess = scipy.special.betaincinv(float(a), float(b), float(level))
-        return _search(cdf, sf, level, Axis(mp.mpf(0), mp.mpf(1)), guess)
+        return _search(cdf, sf, density, level, Axis(mp.mpf(0), mp.mpf(1)), guess)
 
 
 def with_sure_inverses(expr: sp.Expr) -> sp.Expr:

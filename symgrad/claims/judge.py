@@ -33,7 +33,8 @@ def judge_table(table: Table) -> Verdicts:
     return Verdicts(table.title, tuple(map(judge, table.entries)))
 
 
-def judge(entry: Entry) -> Verdict:
+def judge(entry: Entry, *, explain: bool = True) -> Verdict:
+    """Without `explain`, a wrong claim gets its counterexample and nothing more."""
     blank = Verdict(entry.label, "undecided", notes=(entry.note,) * bool(entry.note))
     claim = entry.claim
     if claim is None:
@@ -51,10 +52,11 @@ def judge(entry: Entry) -> Verdict:
         return replace(blank, reason=str(error))
     except (OutOfTime, RecursionError):
         return replace(blank, reason=f"its trial went beyond {TRIAL_SECONDS} seconds or too deep")
-    except (ArithmeticError, NotImplementedError, TypeError, ValueError) as error:
+    except (ArithmeticError, LookupError, NotImplementedError, TypeError, ValueError) as error:
         return replace(blank, reason=f"SymPy or mpmath gave up on it ({shortened(str(error))})")
     if outcome.failure:
-        return _explained(replace(blank, verdict="wrong"), claim, outcome.failure)
+        wrong = replace(blank, verdict="wrong", counterexample=_counterexample(outcome.failure))
+        return _explained(wrong, claim, outcome.failure) if explain else wrong
     # A proof cancels what may be undefined, so it cannot speak for a branch never seen to be real.
     proved = bool(outcome.agreed) and not outcome.blind and prove(claim, points[0])
     if outcome.doubt and not proved:
@@ -103,7 +105,6 @@ def _statement(claim: Claim | Described) -> Statement:
 
 def _explained(verdict: Verdict, claim: Claim, failure: Failure) -> Verdict:
     """The verdict stands on its counterexample. The rest is help, and may run out of time."""
-    verdict = replace(verdict, counterexample=_counterexample(failure))
     name = "weak derivative" if claim.parts else claim.kind.replace("_", " ")
     if failure.identity.obstacle:
         return replace(verdict, diagnosis=failure.identity.obstacle, correct={name: "none exists"})

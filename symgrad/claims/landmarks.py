@@ -1,7 +1,7 @@
 """Where a formula changes branch or character, so that points are tried on both sides."""
 
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from symgrad.formula.calculus import subexpressions
 from symgrad.formula.isolate import all_solutions
 from symgrad.formula.mp_special import Real
 from symgrad.formula.precise import Point, evaluate
+from symgrad.formula.special import Special
 from symgrad.formula.switches import Absolute, Equal, Extremum, Floor, Switch
 
 _BESIDE = 1e-9
@@ -60,12 +61,21 @@ def _searched(found: Landmarks, symbol: sp.Symbol) -> tuple[list[sp.Expr], list[
     return list(dict.fromkeys(places)), [kink for kink in kinks if solved(kink, symbol) is None]
 
 
-def crossings(found: Landmarks, symbol: sp.Symbol, point: Point, axis: Axis) -> list[Real]:
-    """The values of `symbol` on the axis at which a landmark is zero."""
+def crossings(
+    found: Landmarks, symbol: sp.Symbol, point: Point, axis: Axis, *, exact: bool = False
+) -> list[Real]:
+    """The values of `symbol` on the axis at which a landmark is zero.
+
+    Unless they must be `exact`, those that take a costly scan are only good to a float.
+    """
+
+    def height(kink: sp.Expr, value: Real) -> Real:
+        return evaluate(kink, {**point, symbol: value})
+
     places, unsolved = _searched(found, symbol)
     values = [evaluate(place, point) for place in places]
     for kink in unsolved:
-        values += roots(lambda v, k=kink: evaluate(k, {**point, symbol: v}), axis)  # type: ignore[misc]
+        values += roots(partial(height, kink), axis, coarse=not exact and kink.has(Special))
     return sorted({value for value in values if axis.low < value < axis.high})
 
 

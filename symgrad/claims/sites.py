@@ -42,7 +42,7 @@ def _on_lattice(identity: Identity, chart: Chart, point: Point) -> Iterator[Poin
             inner = around(crossings(identity.found, FRACTION, site, unit), unit)
             yield from ({**site, FRACTION: mp.mpf(share)} for share in (*_FRACTIONS, *inner))
         else:
-            yield site
+            yield {**middle, X: k}
 
 
 def _on_line(identity: Identity, point: Point) -> list[Real]:

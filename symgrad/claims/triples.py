@@ -71,10 +71,10 @@ def _as_law(part: Part, values: Values, claim: Claim, region: Region) -> Law | N
     for law in (claim.law, *claim.parts):
         if region.covers(cdf) and region.thinned(12).agree(measure_of(law, claim.symbols).cdf, cdf):
             return law
-    return _of_draw(part.draw, values)
+    return law_of_draw(part.draw, values)
 
 
-def _of_draw(draw: Draw, values: Values) -> Law | None:
+def law_of_draw(draw: Draw, values: Values) -> Law | None:
     noises = [noise for noise in draw.noises if draw.expr.has(noise.symbol)]
     if draw.expr.has(Routine):
         return None

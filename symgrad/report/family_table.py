@@ -40,7 +40,8 @@ def family_grids(derivations: Sequence[Derivation]) -> list[Grid]:
         Grid(
             "Scores and pathwise derivatives",
             "The score is the derivative of log f in the parameter. The pathwise derivative is "
-            "that of a draw x. An entry is numerical where no closed form was found.",
+            "that of a draw x: minus the derivative of F, over f. An entry is numerical where no "
+            "closed form was found.",
             ("Family", "In", "Score", "Pathwise derivative", "Conditions"),
             (0.11, 0.05, 0.29, 0.22, 0.24),
             tuple(map(_slope_row, each)),
@@ -79,8 +80,11 @@ def _slope_row(derivatives: Derivatives) -> tuple[Cell, ...]:
     score, pathwise = derivatives.score, derivatives.pathwise
     velocity = pathwise if isinstance(pathwise, Refusal) else pathwise.in_x
     remarks = [value.reason for value in (score, velocity) if isinstance(value, Refusal)]
+    shown = _cell(score)
+    if isinstance(score, Formula) and score.expr.has(Routine) and score.expr.is_Add:
+        shown, remarks = score.expr, [f"{score.note}.", *remarks]
     conditions = " ".join(filter(None, (derivatives.score_objection, *remarks)))
-    return derivatives.family.name, derivatives.symbol, _cell(score), _cell(velocity), conditions
+    return derivatives.family.name, derivatives.symbol, shown, _cell(velocity), conditions
 
 
 def _weak_row(derivatives: Derivatives) -> tuple[Cell, ...]:

@@ -55,14 +55,25 @@ def escape_markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$&#])", r"\\\1", " ".join(str(text).split()))
 
 
+def _math(formula: Expr) -> str:
+    """Names that are words stand upright and apart, or `rate*x` would read as "ratex"."""
+    text = as_latex(formula)
+    words = {re.split(r"[\d_]", symbol.name)[0] for symbol in formula.free_symbols}
+    for word in sorted(word for word in words if len(word) > 1):
+        alone = rf"(?<![\\\w])(?<!begin\{{)(?<!end\{{){word}(?![A-Za-z])"
+        text = re.sub(alone, rf"\\mathrm{{{word}}}", text)
+    text = re.sub(r"(\\mathrm\{\w+\}) (?=[\w\\])(?!\\right)", r"\1\\,", text)
+    return re.sub(r"(?<=[\w}]) (?=\\mathrm)", r"\\,", text)
+
+
 def _latex_cell(cell: str | Expr) -> str:
-    return escape_latex(cell) if isinstance(cell, str) else rf"\formula{{{as_latex(cell)}}}"
+    return escape_latex(cell) if isinstance(cell, str) else rf"\formula{{{_math(cell)}}}"
 
 
 def _markdown_cell(cell: str | Expr) -> str:
     if isinstance(cell, str):
         return escape_markdown(cell)
-    return "$" + as_latex(cell).replace("|", r"\vert ").strip() + "$"
+    return "$" + _math(cell).replace(r"\,", r"\thinspace ").replace("|", r"\vert ").strip() + "$"
 
 
 @cache
@@ -73,7 +84,7 @@ def _environment() -> jinja2.Environment:
         "md": escape_markdown,
         "tex_cell": _latex_cell,
         "md_cell": _markdown_cell,
-        "math": as_latex,
+        "math": _math,
         "text": as_text,
     }
     return environment

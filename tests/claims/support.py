@@ -7,12 +7,7 @@ SYMBOLS = {"a": "positive", "s": "positive", "m": "real", "p": "unit", "u1": "un
 DECLARED = {
     "two_sided": {"parameters": {"m": "real"}, "pdf": "exp(-abs(x - m))/2"},
     "tukey": {"parameters": {"a": "positive"}, "quantile": "(u^a - (1 - u)^a)/a"},
-    "arch": {
-        "parameters": {"a": ["0", "5"]},
-        "support": ["0", "pi"],
-        "pdf": "sin(x)^a",
-        "normalize": True,
-    },
+    "arch": {"support": [0, 1], "pdf": "exp(x^3)", "normalize": True},
 }
 
 
@@ -23,7 +18,11 @@ def claim(law, wrt, kind, *formulas):
     return {"distribution": law, kind: stated} | ({"wrt": wrt} if wrt else {})
 
 
-def verdict_on(fields, *, explain=False):
+def entry_of(fields):
     declared = {name: entry for name, entry in DECLARED.items() if name in str(fields)}
     table = read_table({"symbols": SYMBOLS, "distributions": declared, "claims": [fields]}, "")
-    return judge(table.entries[0], explain=explain)
+    return table.entries[0]
+
+
+def verdict_on(fields, *, explain=False):
+    return judge(entry_of(fields), explain=explain)

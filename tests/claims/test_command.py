@@ -97,7 +97,7 @@ def test_markdown_keeps_its_columns(tmp_path):
 
 def test_several_families_share_one_table():
     text = run("derive", "poisson", "uniform", "--format", "markdown").stdout
-    assert r"| poisson | $rate$ | $1$ | $N + 1$ | $N$ | N is poisson(rate) |" in text
+    assert r"| poisson | $\mathrm{rate}$ | $1$ | $N + 1$ | $N$ | N is poisson(rate) |" in text
     assert "the plain score estimator is biased" in text
     for table in re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE):
         assert len({row.count("|") for row in table.splitlines()}) == 1

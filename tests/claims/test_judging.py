@@ -7,16 +7,15 @@ import sympy as sp
 from symgrad.claims.arithmetic import DIGITS, Finding, compare, difference
 from symgrad.claims.chart import Chart
 from symgrad.claims.proof import prove
-from symgrad.claims.table import read_table
 from symgrad.distributions.declaration import X
 from symgrad.formula.special import Phi
-from tests.claims.support import SYMBOLS, claim, verdict_on
+from tests.claims.support import claim, entry_of, verdict_on
 
 EXPONENTIAL, UNIFORM = "exponential(rate=a)", "uniform(-s, s)"
 RIGHT = [
     claim("two_sided(m)", "m", "score", "sign(x - m)"),
     claim("tukey(a)*s", "s", "pathwise", "(u^a - (1 - u)^a)/a"),
-    claim("arch(2*p)*s", "s", "score", "-(1 + 2*p*x/(s*tan(x/s)))/s"),
+    claim("arch()*s", "s", "pathwise", "x/s"),
     claim(f"m - s*log({EXPONENTIAL})", "s", "pathwise", "(x - m)/s"),
     claim("m*exponential(rate=1)", "m", "pathwise", "x/m"),
     claim(f"{UNIFORM}^2", "s", "pathwise", "2*x/s"),
@@ -71,10 +70,7 @@ def test_wrong_claims(fields):
 
 @pytest.mark.parametrize("fields", WRONG, ids=str)
 def test_no_wrong_claim_can_be_proved(fields):
-    if "log(x^2)" in str(fields) or "two_sided" in str(fields):
-        fields = claim("uniform(0, 1) + m", "m", "pathwise", "abs(x)/x")
-    table = read_table({"symbols": SYMBOLS, "claims": [fields]}, "")
-    stated = table.entries[0].claim
+    stated = entry_of(fields).claim
     assert not prove(stated, {p.symbol: mp.mpf(0.4) for p in stated.symbols})
 
 
@@ -86,7 +82,7 @@ def test_no_wrong_claim_can_be_proved(fields):
             claim(
                 "-exponential(rate=1) + m", "m", "density_derivative", "-exp(x - m)*(x > m - 1e17)"
             ),
-            "branch",
+            "could be compared",
         ),
         (claim(f"sin({EXPONENTIAL})", "a", "score", "x"), "cannot be cut"),
     ],

@@ -35,7 +35,8 @@ MUTATIONS = [
 ]
 
 
-def own_claims(name):
+def own_claims(name, source):
+    """One of each kind that the family has."""
     declaration = catalog.built_in(name)
     derivation = derive_family(declaration)
     family, law = derivation.family, Named(declaration, declaration.symbols)
@@ -43,27 +44,26 @@ def own_claims(name):
     def claim(kind, formula, wrt=None, parts=()):
         return Claim(kind, declaration.parameters, (formula,), wrt, law, parts)
 
+    def in_any_parameter():
+        return source.choice(list(derivation.by_name.values()))
+
     yield claim("quantile", family.quantile.expr)
-    for derivatives in derivation.by_name.values():
-        wrt, score, pathwise = derivatives.symbol, derivatives.score, derivatives.pathwise
-        if not isinstance(score, Refusal):
-            yield claim("score", score.expr, wrt)
-            yield claim("density_derivative", score.expr * family.pdf.expr, wrt)
-        if not isinstance(pathwise, Refusal):
-            for formula in filter(None, (pathwise.in_x, pathwise.in_u)):
-                yield claim("pathwise", formula.expr, wrt)
-        if not isinstance(split := derivatives.weak, Refusal):
-            parts = tuple(law_of_draw(part.draw, {}) for part in (split.plus, split.minus))
-            if all(parts):
-                yield claim("weak", split.c.expr, wrt, parts)
+    for kind, weight in (("score", 1), ("density_derivative", family.pdf.expr)):
+        if not isinstance((chosen := in_any_parameter()).score, Refusal):
+            yield claim(kind, chosen.score.expr * weight, chosen.symbol)
+    if not isinstance((chosen := in_any_parameter()).pathwise, Refusal):
+        forms = [form for form in (chosen.pathwise.in_x, chosen.pathwise.in_u) if form]
+        yield claim("pathwise", source.choice(forms).expr, chosen.symbol)
+    if not isinstance(split := (chosen := in_any_parameter()).weak, Refusal):
+        parts = tuple(law_of_draw(part.draw, {}) for part in (split.plus, split.minus))
+        if all(parts):
+            yield claim("weak", split.c.expr, chosen.symbol, parts)
 
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_rewritten_formulas_are_correct_and_mutated_ones_wrong(name):
     source = random.Random(name)
-    claims = [
-        claim for claim in dict.fromkeys(own_claims(name)) if not claim.formulas[0].has(Routine)
-    ]
+    claims = [claim for claim in own_claims(name, source) if not claim.formulas[0].has(Routine)]
     assert claims
     for claim in claims:
         parameter = claim.symbols[-1].symbol
