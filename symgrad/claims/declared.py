@@ -10,7 +10,7 @@ from functools import lru_cache
 import mpmath as mp
 import sympy as sp
 
-from symgrad.claims.arithmetic import DIGITS, Finding, close, compare, numerical
+from symgrad.claims.arithmetic import DIGITS, Finding, Unsettled, close, compare, numerical
 from symgrad.claims.chart import Chart
 from symgrad.claims.landmarks import landmarks, solved
 from symgrad.claims.measure import ONE, ZERO, Measure, at, atom, lattice, less, spread
@@ -18,7 +18,7 @@ from symgrad.claims.points import spanning
 from symgrad.claims.transform import transformed
 from symgrad.distributions.completion import complete
 from symgrad.distributions.declaration import Declaration, U, X
-from symgrad.distributions.family import Family
+from symgrad.distributions.family import Family, Kind
 from symgrad.formula.calculus import derivative
 from symgrad.formula.mp_special import Real
 from symgrad.formula.precise import Point, evaluate
@@ -38,6 +38,10 @@ def declared_measure(declaration: Declaration) -> Measure:
         ends = {ZERO: family.shape.low, ONE: family.shape.high}
         return transformed(
             uniform, forms["quantile"].xreplace({U: X}), declaration.parameters, ends
+        )
+    if family.kind not in (Kind.CONTINUOUS, Kind.DISCRETE):
+        raise Unsettled(
+            f"{declaration.name} has atoms in its CDF. Write it as a mixture with dirac"
         )
     low, high = declaration.support or (family.shape.low, family.shape.high)
     chart = Chart(_kernel(forms), low, high, declaration.discrete)

@@ -1,6 +1,6 @@
 """The measure of a law as a table writes it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import sympy as sp
@@ -17,11 +17,22 @@ from symgrad.formula.switches import Equal, Floor
 from symgrad.formula.text import as_text
 
 
+@dataclass(frozen=True)
+class Alias(Named):
+    """A family declared by a `law`. It is judged by that law, not by what was derived from it."""
+
+    meaning: Law
+
+
 @lru_cache(maxsize=512)
 def measure_of(law: Law, symbols: tuple[Parameter, ...]) -> Measure:
     if isinstance(law, Named):
         values = dict(zip(law.declaration.symbols, law.args, strict=True))
-        measure = declared_measure(law.declaration).mapped(lambda expr: expr.xreplace(values))
+        if isinstance(law, Alias):
+            family = measure_of(law.meaning, law.declaration.parameters)
+        else:
+            family = declared_measure(law.declaration)
+        measure = family.mapped(lambda expr: expr.xreplace(values))
         return replace(measure, valid=measure.valid * _in_domains(law))
     if isinstance(law, Transformed):
         return transformed(

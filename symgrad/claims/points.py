@@ -78,7 +78,9 @@ def _point(
             power, sign = settings.get(parameter.symbol, (0.13, 1))
             size = mp.mpf(f"{10**power:.3g}")
             if parameter.count:
-                value = mp.ceil(min(4 * size, _MAX_COUNT))
+                value = min(
+                    mp.ceil(min(4 * size, _MAX_COUNT)) + max(mp.ceil(low), 0), mp.ceil(high) - 1
+                )
             elif mp.isinf(low) and mp.isinf(high):
                 value = sign * size
             else:

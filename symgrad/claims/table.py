@@ -1,15 +1,17 @@
 """A table of claims as its file states it. A malformed claim is kept, with its error."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
+from symgrad.claims.laws import Alias, families_in, with_families
 from symgrad.distributions.completion import complete
 from symgrad.distributions.declaration import Declaration, U, X
-from symgrad.distributions.laws import JointLaw, Law, read_law
+from symgrad.distributions.laws import JointLaw, Law, Named, read_law
 from symgrad.distributions.parameters import Parameter, read_parameters, symbols_of
 from symgrad.errors import InputError, located, shortened, unknown
 from symgrad.formula.build import parse
@@ -61,8 +63,7 @@ class Table:
 
 
 def read_table(contents: object, default_title: str) -> Table:
-    keys = {str(key).strip().lower() for key in table(contents)}
-    if "claims" not in keys and not any(key.startswith("claim") for key in keys):
+    if not any(key.startswith("claim") for key in _by_lowercase(contents)):
         raise InputError("it holds no claims. Add [symbols] and at least one [[claims]] table.")
     document = known_keys(contents, ("format", "title", "symbols", "distributions", "claims"))
     if str(document.get("format", FORMAT)) != str(FORMAT):
@@ -80,8 +81,15 @@ def read_table(contents: object, default_title: str) -> Table:
     return Table(_one_line(document.get("title", "")) or default_title, entries)
 
 
+def _by_lowercase(contents: object) -> dict[str, Any]:
+    given = contents if isinstance(contents, Mapping) else {}
+    return {str(key).strip().lower(): value for key, value in given.items()}
+
+
 def _one_line(text: object) -> str:
-    return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
+    """Without control characters, which a terminal would obey."""
+    composed = unicodedata.normalize("NFC", str(text))
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", composed).split())
 
 
 class _Reader:
@@ -90,23 +98,28 @@ class _Reader:
         self.law_names = {name: s for name, s in self.names.items() if name not in ("x", "u")}
         self.declared: dict[str, Declaration] = {}
         self.broken: dict[str, str] = {}  # A faulty family spoils only the claims that name it.
+        self.meanings: dict[Declaration, Law] = {}
+        earlier: dict[object, object] = {}
         with located("distributions"):
             named = table(distributions)
         for key, entry in named.items():
             name = canonical_name(str(key))
             try:
-                declaration = read_distributions({key: entry})[name]
+                text = _by_lowercase(entry).get("law")
+                declaration = read_distributions({**(earlier if text else {}), key: entry})[name]
                 with located(f"distributions.{key}"):
                     if name in self.declared:
                         raise InputError(f"'{name}' is declared twice. Rename one.")
                     complete(declaration)
-                self.declared[name] = declaration
+                    if text:
+                        names = symbols_of(declaration.parameters)
+                        self.meanings[declaration] = self.law(text, names)
+                self.declared[name], earlier[key] = declaration, entry
             except InputError as error:
                 self.broken[name] = str(error)
 
     def entry(self, number: int, contents: Any) -> Entry:
-        given = contents if isinstance(contents, Mapping) else {}
-        words = {str(key).strip().lower(): value for key, value in given.items()}
+        words = _by_lowercase(contents)
         label = _one_line(words.get("label", "")) or f"claim {number}"
         note = _one_line(words.get("note", ""))
         try:
@@ -185,14 +198,19 @@ class _Reader:
                 raise InputError(f"'{symbol}' is a count and has no derivative. Name another.")
             return symbol
 
-    def law(self, text: object) -> Law:
+    def law(self, text: object, names: Mapping[str, sp.Symbol] | None = None) -> Law:
         for name in re.findall(r"(\w+)\s*\(", canonical_name(str(text))):
             if name in self.broken:
                 raise InputError(self.broken[name])
-        law = read_law(text, self.law_names, self.declared)
+        law = read_law(text, self.law_names if names is None else names, self.declared)
         if isinstance(law, list | JointLaw):
             raise InputError("a claim is about the law of one scalar. Name one component's law.")
-        return law
+        aliases: dict[Named, Law] = {
+            family: Alias(family.declaration, family.args, self.meanings[family.declaration])
+            for family in families_in(law)
+            if family.declaration in self.meanings
+        }
+        return with_families(law, aliases)
 
 
 def _listed(value: Any) -> list[Any]:
