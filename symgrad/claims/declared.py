@@ -10,8 +10,9 @@ from functools import lru_cache
 import mpmath as mp
 import sympy as sp
 
-from symgrad.claims.arithmetic import DIGITS, Finding, Unsettled, close, compare, numerical
+from symgrad.claims.arithmetic import DIGITS, Unsettled, close, numerical
 from symgrad.claims.chart import Chart
+from symgrad.claims.comparison import Finding, compare
 from symgrad.claims.landmarks import landmarks, solved
 from symgrad.claims.measure import ONE, ZERO, Measure, at, atom, lattice, less, spread
 from symgrad.claims.points import spanning

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import mpmath as mp
 import sympy as sp
 
-from symgrad.claims.arithmetic import DIGITS, Finding, close, compare
+from symgrad.claims.arithmetic import DIGITS, close
+from symgrad.claims.comparison import Finding, compare
 from symgrad.claims.correction import inside
 from symgrad.claims.identities import FRACTION
 from symgrad.claims.landmarks import on_branch

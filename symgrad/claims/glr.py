@@ -6,9 +6,10 @@ from functools import lru_cache
 import mpmath as mp
 import sympy as sp
 
-from symgrad.claims.arithmetic import Opaque, numerical, shaken, tiny
+from symgrad.claims.arithmetic import Opaque, numerical, tiny
 from symgrad.claims.identities import Identity
 from symgrad.claims.landmarks import landmarks
+from symgrad.claims.noise import shaken
 from symgrad.claims.table import Claim
 from symgrad.formula.calculus import derivative
 from symgrad.formula.mp_special import Real

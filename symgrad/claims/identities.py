@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from symgrad.claims.arithmetic import Numerical, Whichever, difference
 from symgrad.claims.chart import Chart
 from symgrad.claims.landmarks import Landmarks, landmarks, solved
 from symgrad.claims.laws import measure_of
-from symgrad.claims.measure import ONE, ZERO, Measure, Whichever, at, support_of
+from symgrad.claims.measure import ONE, ZERO, Measure, at, support_of
 from symgrad.claims.table import Claim
 from symgrad.distributions.declaration import U, X
 from symgrad.formula.switches import Less, Switch
@@ -37,6 +38,7 @@ class Identity:
     shown: tuple[tuple[str, sp.Expr], ...] = ()  # The variables of a counterexample.
     obstacle: str = ""  # If this fails then no formula is right, for this reason.
     fault: str = ""  # If this fails, the diagnosis.
+    anchor: bool = False  # Whether a few parameter values do, as its slope in x is tried at all.
 
 
 def law_identities(claim: Claim, slope: Slope) -> list[Identity]:
@@ -140,9 +142,22 @@ def _pathwise(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
             "pathwise derivative",
         )
     formula, subject = claim.formulas[0], "pathwise derivative"
-    if law.spreads:
-        yield from _across(law, formula, -flow(law, change) / law.density, subject)
+    velocity = -flow(law, change) / law.density if law.spreads else ZERO
+    for whole in _across(law, formula, velocity, subject):
+        yield from _anchored(whole, law, -difference(formula * law.density, X), change)
     yield from _on_atoms(law, formula, change, subject)
+
+
+def _anchored(whole: Identity, law: Measure, slope: sp.Expr, change: Change) -> Iterator[Identity]:
+    """Quadrature is slow. An identity of CDFs holds if its slope does and its constants are 0."""
+    local = replace(
+        whole, claimed=slope, true=change(law.density), subject="derivative of the density"
+    )
+    costly = whole.claimed.has(Numerical) or whole.true.has(Numerical)
+    if costly and not (slope.has(U, Numerical) or law.density.has(Numerical)):
+        yield from (replace(whole, anchor=True), local)
+    else:
+        yield whole
 
 
 def _weak(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
@@ -168,7 +183,8 @@ def split_identities(
     if any(part.spreads for part in laws):
         gap = Whichever(Less(law.cdf, sp.S.Half), plus.cdf - minus.cdf, minus.sf - plus.sf)
         subject = "derivative of the CDF"
-        yield Identity(c * gap, flow(law, change), subject, found, laws=laws, shown=(("x", X),))
+        whole = Identity(c * gap, flow(law, change), subject, found, laws=laws, shown=(("x", X),))
+        yield from _anchored(whole, law, c * (plus.density - minus.density), change)
         return
     for chart in dict.fromkeys(chart for part in laws for chart in part.charts):
         claimed, true = (

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symgrad.claims.arithmetic import Gap, Snapped
+from symgrad.claims.arithmetic import Gap, Snapped, Whichever
 from symgrad.claims.chart import Chart
 from symgrad.distributions.declaration import X
 from symgrad.formula.switches import (
@@ -21,10 +21,6 @@ from symgrad.formula.switches import (
 )
 
 ZERO, ONE = sp.S.Zero, sp.S.One
-
-
-class Whichever(Where):
-    """Two formulas for one value. The condition picks the one that loses fewer digits."""
 
 
 @dataclass(frozen=True)

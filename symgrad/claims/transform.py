@@ -8,14 +8,14 @@ from itertools import pairwise
 import mpmath as mp
 import sympy as sp
 
-from symgrad.claims.arithmetic import DIGITS, Finding, Unsettled, compare, numerical
+from symgrad.claims.arithmetic import DIGITS, Unsettled, Whichever, numerical
 from symgrad.claims.axis import Axis, root_between
 from symgrad.claims.chart import Chart
+from symgrad.claims.comparison import Finding, compare
 from symgrad.claims.landmarks import landmarks, on_branch, solved
 from symgrad.claims.measure import (
     ONE,
     Measure,
-    Whichever,
     at,
     at_most,
     atom,
@@ -153,8 +153,7 @@ class _Stretch:
     def _end(self, place: sp.Expr, side: int) -> sp.Expr:
         if place in self.known_ends:
             return self.known_ends[place]
-        poles = [log for log in self.formula.atoms(sp.log) if at(log.args[0], place) == 0]
-        value = at(self.formula.xreplace(dict.fromkeys(poles, -sp.oo)), place)
+        value = self._substituted(self.formula, place, side)
         plain = is_closed(value) and not value.has(sp.AccumBounds)
         if not plain or any(map(mp.isnan, self.region.values(value))):
             value = limit(self.formula, X, place, side, self.region)
@@ -164,6 +163,21 @@ class _Stretch:
         return (
             {mp.inf: sp.oo, -mp.inf: -sp.oo}.get(values.pop(), value) if len(values) == 1 else value
         )
+
+    def _substituted(self, node: sp.Expr, place: sp.Expr, side: int) -> sp.Expr:
+        """The value at an end. A pole takes the sign that it has just inside."""
+        if node == X or not node.has(X):
+            return at(node, place)
+        args = [self._substituted(arg, place, side) for arg in node.args]
+        if args[0] == 0 and node.func is sp.log:
+            return -sp.oo
+        if args[0] == 0 and node.is_Pow and args[1].is_negative:
+            with mp.workdps(DIGITS):
+                signs = {
+                    mp.sign(evaluate(node, sites[-2 if side > 0 else -1])) for sites in self.sites
+                }
+            return int(signs.pop()) * sp.oo if signs in ({1}, {-1}) else sp.nan
+        return node.func(*args)
 
     def _inverse(self) -> sp.Expr:
         for candidate in all_solutions(self.formula, X, _IMAGE) or ():

@@ -8,16 +8,8 @@ from functools import lru_cache
 import mpmath as mp
 import sympy as sp
 
-from symgrad.claims.arithmetic import (
-    DIGITS,
-    Finding,
-    Numerical,
-    Opaque,
-    Unsettled,
-    Values,
-    compare,
-    difference,
-)
+from symgrad.claims.arithmetic import DIGITS, Numerical, Opaque, Unsettled, difference
+from symgrad.claims.comparison import Finding, Values, compare
 from symgrad.claims.glr import map_identities
 from symgrad.claims.identities import Identity, law_identities
 from symgrad.claims.inverses import with_sure_inverses
@@ -40,6 +32,7 @@ from symgrad.formula.text import as_text
 # The share of the points that must be resolved, besides one on each branch of the claim.
 COVERAGE = 0.7
 DECADES = 6
+_ANCHORS = 2
 
 
 @dataclass(frozen=True)
@@ -101,9 +94,7 @@ def points_of(
     claim: Claim, identities: Sequence[Identity], most: int = DECADES
 ) -> tuple[Point, ...]:
     """Special functions and quadrature grow slow far out, so they are spared the last decades."""
-    sides = sp.Tuple(
-        *(side for identity in identities for side in (identity.claimed, identity.true))
-    )
+    sides = sp.Tuple(*(s for i in identities if not i.anchor for s in (i.claimed, i.true)))
     nodes = sp.Tuple(sides, *claim.formulas, *claim.g).atoms(Special, sp.besseli, sp.besselk)
     slow = any(not isinstance(node, Opaque) for node in nodes)
     decades = 2 if any(isinstance(node, Numerical) for node in nodes) else 3 if slow else most
@@ -123,7 +114,8 @@ def points_of(
 def visit(identities: Sequence[Identity], points: Sequence[Point]) -> Iterator[tuple[int, Point]]:
     """Each identity's index, with each site at which it applies. Preconditions go first."""
     for index, identity in enumerate(identities):
-        for point in points:
+        in_symbols = any(not kink.has(X) for kink in identity.found.kinks)
+        for point in points[:_ANCHORS] if identity.anchor and not in_symbols else points:
             with mp.workdps(DIGITS):
                 kept = [s for s in sites(identity, point) if evaluate(identity.where, s) != 0]
             yield from ((index, site) for site in kept)

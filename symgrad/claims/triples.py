@@ -103,7 +103,10 @@ def _as_measure(part: Part, values: Values, law: Measure) -> Measure:
     cdf = part.cdf if part.atoms else Where(Less(X, part.low), 0, Where(within, part.cdf, 1))
     edges = tuple(edge.xreplace(values) for edge in (part.low, part.high))
     cdf = cdf.xreplace(values)
-    return replace(law, mass=mass.xreplace(values), cdf=cdf, sf=1 - cdf, edges=edges)
+    density = Where(within, part.density, 0).xreplace(values) if law.spreads else ZERO
+    return replace(
+        law, density=density, mass=mass.xreplace(values), cdf=cdf, sf=1 - cdf, edges=edges
+    )
 
 
 def _described(part: Part, values: Values, law: Measure) -> str:

@@ -7,7 +7,7 @@ SYMBOLS = {"a": "positive", "s": "positive", "m": "real", "p": "unit", "u1": "un
 DECLARED = {
     "two_sided": {"parameters": {"m": "real"}, "pdf": "exp(-abs(x - m))/2"},
     "tukey": {"parameters": {"a": "positive"}, "quantile": "(u^a - (1 - u)^a)/a"},
-    "arch": {"support": [0, 1], "pdf": "exp(x^3)", "normalize": True},
+    "arch": {"support": [0, 1], "pdf": "exp(cos(pi*x))/besseli(0, 1)"},
 }
 
 

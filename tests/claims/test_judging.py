@@ -4,11 +4,13 @@ import mpmath as mp
 import pytest
 import sympy as sp
 
-from symgrad.claims.arithmetic import DIGITS, Finding, compare, difference
+from symgrad.claims.arithmetic import DIGITS, difference
 from symgrad.claims.chart import Chart
+from symgrad.claims.comparison import Finding, compare
 from symgrad.claims.proof import prove
 from symgrad.distributions.declaration import X
 from symgrad.formula.special import Phi
+from symgrad.formula.switches import Floor, Less
 from tests.claims.support import claim, entry_of, verdict_on
 
 EXPONENTIAL, UNIFORM = "exponential(rate=a)", "uniform(-s, s)"
@@ -17,6 +19,7 @@ RIGHT = [
     claim("tukey(a)*s", "s", "pathwise", "(u^a - (1 - u)^a)/a"),
     claim("arch()*s", "s", "pathwise", "x/s"),
     claim(f"m - s*log({EXPONENTIAL})", "s", "pathwise", "(x - m)/s"),
+    claim("s/(1/sqrt(uniform(0, 1)) - 1)", "s", "pathwise", "x/s"),
     claim("m*exponential(rate=1)", "m", "pathwise", "x/m"),
     claim(f"{UNIFORM}^2", "s", "pathwise", "2*x/s"),
     claim(f"min({EXPONENTIAL}, s)", "a", "score", "1/a - x if x < s else -s"),
@@ -45,6 +48,8 @@ WRONG = [
     claim(EXPONENTIAL, "a", "pathwise", "log(1 - min(u, 1 - 1e-30))/a^2"),
     claim(EXPONENTIAL, "", "quantile", "-log(1 - u)/a + (0.3 < u < 0.3001)/1e6"),
     claim("m + exponential(rate=1)", "m", "pathwise", "log(x^2)/log(x)/2"),
+    claim("arch()*s", "s", "pathwise", "x/s + exp(-cos(pi*x/s))/1e6"),
+    claim("arch()*s", "s", "pathwise", "x/s*(1 + exp(-1e3/s)/1e6)"),
     claim("poisson(a)", "a", "score", "x/a - 1 + (x == 37)"),
     claim(f"mixture([p, 1 - p], [dirac(0), {EXPONENTIAL}])", "p", "score", "-1/(1 - p)"),
     claim(UNIFORM, "s", "weak", "1/s", "dirac(s)", UNIFORM),
@@ -127,11 +132,13 @@ def test_a_true_score_on_a_moving_support_comes_with_a_warning():
 
 
 def test_rounding_never_convicts():
-    """Each side is exactly 0 in mpmath, at every precision tried, though its value is not."""
+    """Phi is exactly 1 here at every precision tried, so one side of each pair comes out as 0."""
     density = sp.exp(-(X**2) / 2) / sp.sqrt(2 * sp.pi)
     for x in range(60, 160):
         point = {X: mp.mpf(x)}
         assert compare(1 - Phi(X), Phi(-X), point)[0] == Finding.UNRESOLVED
+        assert compare(Less(Phi(X), 1), sp.S.One, point)[0] == Finding.UNRESOLVED
+        assert compare(1 - Floor(Phi(X)), sp.S.One, point)[0] == Finding.UNRESOLVED
         assert compare(density, difference(Phi(X), X), point)[0] == Finding.UNRESOLVED
 
 
