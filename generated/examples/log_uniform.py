@@ -227,6 +227,53 @@ def filled(size: Array, value: Array) -> Array:
     return np.zeros(size) + value
 
 
+ROUNDING_PROBES = 32
+ROUNDING_LIMIT = 1e-6
+EXACT_OPERATIONS = (np.negative, np.absolute, np.sign, np.floor, np.maximum, np.minimum)
+TYPICAL_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+
+
+class Jittered(np.ndarray):
+    """Each inexact result moves by a unit in the last place, in a direction set by its own bits."""
+
+    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
+        plain = [np.asarray(item) if isinstance(item, Jittered) else item for item in inputs]
+        result = np.asarray(getattr(ufunc, method)(*plain, **options))
+        if result.dtype != float:
+            return result
+        if ufunc not in EXACT_OPERATIONS:
+            direction = np.where(result.view(np.int64) % 7 < 3, -np.inf, np.inf)
+            exact = (result == np.floor(result)) & (np.abs(result) != 1) | np.isinf(result)
+            result = np.where(exact, result, np.nextafter(result, direction))
+        return result.view(Jittered)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        result = super().__array_function__(function, types, args, options)
+        return result.view(Jittered) if function is np.where and len(args) == 3 else result
+
+
+def check_rounding(
+    name: str, formula: Formula, quantile: Formula, x: Array, values: Values
+) -> None:
+    """Looks at the extremes of `x` and a few points between."""
+    _, x, flat = flatten(x, values)
+    if not x.size:
+        return
+    index = np.append(np.arange(0, x.size, 1 + x.size // ROUNDING_PROBES), [x.argmin(), x.argmax()])
+    x, flat = x[index], pick(flat, index)
+    value = formula(x, *flat)
+    other = np.asarray(formula(*(np.asarray(item).view(Jittered) for item in (x, *flat))))
+    error = np.nan_to_num(np.abs(other - value), posinf=0)
+    if not np.any(error > ROUNDING_LIMIT * np.abs(value)):
+        return
+    # Neither a zero of the function nor the effect of rounding x itself is the formula's fault.
+    usual = np.abs(formula(quantile(TYPICAL_LEVELS[:, None], *flat), *flat) + np.zeros((5, 1)))
+    slack = 30 * np.abs(formula(x * (1 + 1e-9), *flat) - value) * 2e-7
+    error = np.where(error > slack, error, 0) / np.maximum(np.abs(value), np.median(usual, axis=0))
+    if (worst := np.max(np.nan_to_num(error))) > ROUNDING_LIMIT:
+        warn_inaccurate(f"{name} is accurate to only about {min(worst, 1):.0e} here")
+
+
 class Bound(NamedTuple):
     """The open interval in which a parameter must lie."""
 
@@ -252,13 +299,24 @@ def check_bounds(owner: str, bounds: Sequence[Bound], values: Values) -> None:
 
 class Law:
     def __init__(
-        self, name: str, bounds: Callable[..., list[Bound]], support: Formula, discrete: bool
+        self,
+        name: str,
+        bounds: Callable[..., list[Bound]],
+        support: Formula,
+        discrete: bool,
+        has_atoms: bool = False,
+        conditions: Formula | None = None,
     ) -> None:
+        self.has_atoms, self.conditions = has_atoms, conditions
         self.name, self.bounds, self.support, self.discrete = name, bounds, support, discrete
 
+    @np.errstate(all="ignore")
     def checked(self, values: Values) -> list[Array]:
         values = [np.asarray(value, dtype=float)[()] for value in values]
         check_bounds(self.name, self.bounds(*values), values)
+        for holds, complaint in self.conditions(*values) if self.conditions else ():
+            if not np.all(holds):
+                raise ValueError(f"{self.name}: {complaint}.")
         low, high = self.support(*values)
         if not np.all(low <= high):
             raise ValueError(f"{self.name}: the support is empty at these parameter values.")
@@ -274,6 +332,18 @@ class Law:
             absent = absent | (x > np.floor(x))
         return self.masked(formula, x, values, absent, outside)
 
+    @np.errstate(all="ignore")
+    def watched(
+        self, name: str, formula: Formula, quantile: Formula, x: Array, values: Values
+    ) -> Array:
+        """As `inside`, with a warning if rounding spoils the formula."""
+
+        def compared(x: Array, *values: Array) -> Array:
+            check_rounding(f"{self.name}: {name}", formula, quantile, x, values)
+            return formula(x, *values)
+
+        return self.inside(compared, x, values)
+
     def log_inside(self, formula: Formula, x: Array, values: Values) -> Array:
         return self.inside(formula, x, values, -np.inf)
 
@@ -283,7 +353,7 @@ class Law:
         x, values = np.asarray(x, dtype=float), self.checked(values)
         x = np.floor(x) if self.discrete else x
         low, high = self.support(*values)
-        before = (x < low) | (x == -np.inf) if self.discrete else x <= low
+        before = (x < low) | (x == -np.inf) if self.discrete or self.has_atoms else x <= low
         ends = np.where(x >= high, 1 - below, below)
         return np.clip(self.masked(formula, x, values, before | (x >= high), ends), 0, 1)
 
@@ -329,6 +399,140 @@ class Law:
             return formula(x + step * ((x == low) * 1.0 - (x == high)), *values)
 
         return nudged
+
+
+def payoff_at(function: Formula, x: Array) -> Array:
+    value = np.asarray(function(x), dtype=float)
+    if value.shape not in ((), np.shape(x)):
+        raise ValueError(
+            f"the payoff must give one number for each sample: shape {np.shape(x)}, "
+            f"not {value.shape}."
+        )
+    return value
+
+
+def check_slope(h: Formula, dh: Formula, draws: Array) -> None:
+    """Refuse IPA if `h` jumps between the `draws`, or if `dh` is not its derivative."""
+
+    def mismatch(left: Array, right: Array) -> Array:
+        slope = payoff_at(dh, left) + 4 * payoff_at(dh, (left + right) / 2) + payoff_at(dh, right)
+        rise = payoff_at(h, right) - payoff_at(h, left)
+        return np.nan_to_num(np.abs(rise - slope * (right - left) / 6), posinf=0)
+
+    x, counts = np.unique(draws[np.isfinite(draws)], return_counts=True)
+    if x.size <= 64 and (counts > 1).any():  # Atoms: only their neighbourhoods matter.
+        for atom in x:
+            check_slope(h, dh, atom + 1e-7 * (abs(atom) or 1.0) * np.arange(-8, 9))
+        return
+    if x.size < 2:
+        return
+    heights = np.broadcast_to(payoff_at(h, x), x.shape)
+    errors, rises = mismatch(x[:-1], x[1:]), np.abs(np.diff(heights))
+    noise = 1e-10 * np.maximum(np.abs(heights[1:]), np.abs(heights[:-1]))
+    suspects = np.argsort(errors)[-8:]
+    suspects = suspects[errors[suspects] > noise[suspects]]
+    left, right = x[suspects], x[suspects + 1]
+    for _ in range(40 if suspects.size else 0):
+        middle = (left + right) / 2
+        in_left = mismatch(left, middle) > mismatch(middle, right)
+        left, right = np.where(in_left, left, middle), np.where(in_left, middle, right)
+    if suspects.size:
+        step = np.abs(payoff_at(h, right) - payoff_at(h, left))
+        jumps = (step > 0.3 * errors[suspects]) & (step > 1e-3 * rises[suspects] + noise[suspects])
+        if np.any(jumps):
+            raise BiasedMethodError(
+                f"ipa would be biased: the payoff jumps at x = {left[jumps][0]:.6g}. "
+                "Use score or mvd."
+            )
+    if np.mean(errors > 5e-3 * rises + noise) > 0.25:
+        raise ValueError("dh is not the derivative of h: it disagrees with differences of h.")
+
+
+RARE_DRAWS = 10
+
+
+class BlindSpots:
+    """`pilot` is a sample of the law at `values`, and `tails` has its cdf and sf."""
+
+    def __init__(self, law: Law, tails: Values, values: Values, h: Formula, pilot: Array) -> None:
+        self.law, self.tails, self.values = law, tails, values
+        x = np.sort(pilot[np.isfinite(pilot)])
+        x = x if x.size > 1 else np.zeros(2)
+        widest = np.argmax(np.diff(x)[x.size // 256 : x.size - 1 - x.size // 256]) + x.size // 256
+        steps = (x[x.size * 15 // 16] - x[x.size // 16] or 1.0) * 2.0 ** np.arange(-4, 10, 0.5)
+        valley = np.linspace(x[widest], x[widest + 1], 33)
+        grid = np.concatenate(
+            [x[:: x.size // 32 or 1], x[-1:], valley, x[0] - steps, x[-1] + steps]
+        )
+        grid = np.clip(np.floor(grid) if law.discrete else grid, *law.support(*values))
+        self.grid, self.median = np.unique(grid), x[x.size // 2]
+        heights = payoff_at(h, self.grid) + np.zeros(self.grid.size)
+        self.rises = np.nan_to_num(np.abs(np.diff(heights)), posinf=0)
+        self.levels = self.signed_tails(values)
+
+    def signed_tails(self, values: Values) -> Array:
+        """The CDF up to the median, and the CDF minus 1 above it, where that keeps its digits."""
+        lower = self.grid < self.median
+        below = self.law.cumulative(self.tails[0], self.grid[lower], values)
+        above = self.law.cumulative(self.tails[1], self.grid[~lower], values, below=1.0)
+        return np.concatenate([below, -above])
+
+    def flow(self, index: int) -> Array:
+        """The size of dF/dtheta on the grid, by a difference."""
+        bound, value = self.law.bounds(*self.values)[index], self.values[index]
+        step = 1e-5 * (abs(value) or 1.0) * (1 if bound.high - value > value - bound.low else -1)
+        for _ in range(4):
+            moved = [*self.values[:index], value + step, *self.values[index + 1 :]]
+            change = np.abs(self.signed_tails(moved) - self.levels)
+            if change.max() < 1e-3:
+                break
+            step /= 100
+        return change / abs(step)
+
+    def missed(self, index: int, method: str, samples: int) -> tuple[float, float]:
+        """About how much of the gradient lies where draws are too rare, and its whole size."""
+        try:
+            flow = self.flow(index)
+        except ValueError:  # The step left the domain.
+            return 0.0, 0.0
+        single = (np.diff(self.grid) == 1) & self.law.discrete
+        carried = np.nan_to_num(
+            np.where(single, flow[:-1], np.minimum(flow[:-1], flow[1:])) * self.rises
+        )
+        rare = min(RARE_DRAWS / samples, 1e-3)
+        if method == "ipa":
+            mass = np.abs(np.diff(self.levels + (self.grid >= self.median)))
+            order = np.argsort(mass / (carried + 1e-300))
+            hidden = order[np.cumsum(mass[order]) < rare]
+        else:
+            hidden = np.flatnonzero(np.abs(self.levels[:-1]) < rare)
+        return float(carried[hidden].sum()), float(carried.sum())
+
+    def doubts(self, index: int, method: str, samples: int) -> list[str]:
+        hidden, whole = self.missed(index, method, samples)
+        if not hidden > 0.1 * whole:
+            return []
+        other = "score or mvd" if method == "ipa" else "mvd"
+        return [
+            (
+                f"about {hidden / whole:.0%} of it sits in draws too rare to occur in {samples} "
+                f"samples, so neither the estimate nor its error bar holds. Use {other}"
+            )
+        ]
+
+
+def collapsed_draws(law: Law, values: Values, pilot: Array) -> list[str]:
+    """A law with a density has no draws on an end of its support, unless floats run out."""
+    doubts = []
+    for end in () if law.discrete or law.has_atoms else law.support(*values):
+        share = np.mean((pilot == end) | (np.abs(pilot - end) < 1e-308))
+        if share and np.ptp(law.support(*values)) > 0:
+            verb = "underflow to" if end == 0 else "overflow to" if np.isinf(end) else "round to"
+            doubts.append(
+                f"about {share:.2%} of the draws {verb} {end:g}, so whatever the payoff does "
+                "that close to the end is lost. Declare the law of a logarithm of the variate"
+            )
+    return doubts
 
 
 CHUNK = 1 << 15
@@ -417,49 +621,6 @@ def moments_of(terms: Array, size: int) -> Moments:
     return Moments(size, mean, float(powers.sum()), fourths, nonzero, nonfinite)
 
 
-def payoff_at(function: Formula, x: Array) -> Array:
-    value = np.asarray(function(x), dtype=float)
-    if value.shape not in ((), np.shape(x)):
-        raise ValueError(
-            f"the payoff must give one number for each sample: shape {np.shape(x)}, "
-            f"not {value.shape}."
-        )
-    return value
-
-
-def check_slope(h: Formula, dh: Formula, draws: Array) -> None:
-    """Refuse IPA if `h` jumps between the `draws`, or if `dh` is not its derivative."""
-
-    def mismatch(left: Array, right: Array) -> Array:
-        slope = payoff_at(dh, left) + 4 * payoff_at(dh, (left + right) / 2) + payoff_at(dh, right)
-        rise = payoff_at(h, right) - payoff_at(h, left)
-        return np.nan_to_num(np.abs(rise - slope * (right - left) / 6), posinf=0)
-
-    x = np.unique(draws[np.isfinite(draws)])
-    if x.size < 2:
-        return
-    heights = np.broadcast_to(payoff_at(h, x), x.shape)
-    errors, rises = mismatch(x[:-1], x[1:]), np.abs(np.diff(heights))
-    noise = 1e-10 * np.maximum(np.abs(heights[1:]), np.abs(heights[:-1]))
-    suspects = np.argsort(errors)[-8:]
-    suspects = suspects[errors[suspects] > noise[suspects]]
-    left, right = x[suspects], x[suspects + 1]
-    for _ in range(40 if suspects.size else 0):
-        middle = (left + right) / 2
-        in_left = mismatch(left, middle) > mismatch(middle, right)
-        left, right = np.where(in_left, left, middle), np.where(in_left, middle, right)
-    if suspects.size:
-        step = np.abs(payoff_at(h, right) - payoff_at(h, left))
-        jumps = (step > 0.3 * errors[suspects]) & (step > 1e-3 * rises[suspects] + noise[suspects])
-        if np.any(jumps):
-            raise BiasedMethodError(
-                f"ipa would be biased: the payoff jumps at x = {left[jumps][0]:.6g}. "
-                "Use score or mvd."
-            )
-    if np.mean(errors > 5e-3 * rises + noise) > 0.25:
-        raise ValueError("dh is not the derivative of h: it disagrees with differences of h.")
-
-
 METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}
 PILOT_DRAWS = 4096
 
@@ -475,8 +636,14 @@ class Estimators(NamedTuple):
 
 class Gradient:
     def __init__(
-        self, law: Law, names: Sequence[str], sample: Formula, rules: Mapping[str, Estimators]
+        self,
+        law: Law,
+        names: Sequence[str],
+        sample: Formula,
+        rules: Mapping[str, Estimators],
+        tails: Sequence[Formula],
     ) -> None:
+        self.tails = tails
         self.law, self.names, self.sample, self.rules = law, names, sample, rules
 
     @np.errstate(all="ignore")
@@ -505,8 +672,13 @@ class Gradient:
             terms = self.terms(method, list(formulas.values()), weight, rng, size, values)
             for name, term in zip(formulas, terms, strict=True):
                 totals[name] = totals[name].merged(moments_of(term, size))
+        for doubt in collapsed_draws(self.law, values, pilot):
+            warnings.warn(f"{self.law.name}: {doubt}", stacklevel=4)
+        spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
         for name, total in totals.items():
-            for doubt in total.doubts():
+            unseen = spots and spots.doubts(self.names.index(name), method, samples)
+            exact = total.stderr < 1e-7 * abs(total.mean)  # What variance there is, is rounding.
+            for doubt in unseen or ([] if exact else total.doubts()):
                 warnings.warn(f"gradient in {name}: {doubt}", stacklevel=4)
         return {
             name: {"value": total.mean, "stderr": total.stderr, "method": method}
@@ -520,7 +692,26 @@ class Gradient:
                 f"{self.law.name}: params must give one number for each of {list(self.names)}, "
                 f"not {dict(params)}."
             )
-        return self.law.checked([given[name] for name in self.names])
+        values = [np.asarray(given[name], dtype=float)[()] for name in self.names]
+        return self.law.checked(self.off_the_boundary(values) if self.law.discrete else values)
+
+    def off_the_boundary(self, values: Values) -> Values:
+        """A discrete law may have a limit at an end of a domain, as a Poisson rate has at 0."""
+
+        def inward(step: float) -> list[Array]:
+            rows = zip(self.names, values, self.law.bounds(*values), strict=True)
+            return [
+                v + step * max(abs(v), 1) * (1.0 * (v == b.low) - (v == b.high)) * (n in self.rules)
+                if np.isfinite(v)
+                else v
+                for n, v, b in rows
+            ]
+
+        near = inward(1e-13)
+        if near == values:
+            return values
+        draws = [self.sample(generator(0), 64, *self.law.checked(v)) for v in (near, inward(1e-10))]
+        return near if np.array_equal(*draws) else values
 
     def formula(self, name: str, method: str, values: Values) -> Formula:
         if name not in self.rules:
@@ -529,7 +720,7 @@ class Gradient:
         formula = getattr(rule, method)
         low, high = self.law.support(*values)
         for place, mass in rule.atoms(*values) if method == "score" and rule.atoms else ():
-            if low <= place <= high and mass != 0:
+            if low <= place <= high and np.isfinite(place) and mass != 0:
                 formula = (
                     f"the support or a jump of the density moves with it at x = {place:g}, "
                     "which the plain score estimator misses. Use ipa or mvd."
@@ -580,4 +771,4 @@ def unescaped(name: str) -> str:
 _law = Law("log_uniform", _bounds, _support, discrete=False)
 _weight_theta = _score_theta
 _estimators = {"theta": Estimators(_pathwise_theta, _weight_theta, _weak_theta, _atoms_theta)}
-_gradient = Gradient(_law, ["theta"], _sample, _estimators)
+_gradient = Gradient(_law, ["theta"], _sample, _estimators, (_cdf, _sf))

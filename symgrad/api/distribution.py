@@ -14,13 +14,15 @@ from symgrad.codegen.family_module import family_module, family_source
 from symgrad.codegen.output import write_modules
 from symgrad.derive.family import Derivation, Derivatives, derive_family
 from symgrad.derive.records import Refusal, Split
-from symgrad.distributions.declaration import Declaration, read_declaration
+from symgrad.distributions.declaration import Declaration, X, read_declaration
 from symgrad.distributions.family import Formula
 from symgrad.distributions.parameters import point_from
-from symgrad.errors import InputError, NotApplicableError, located, unknown
+from symgrad.errors import InputError, NotApplicableError, located, shortened, unknown
 from symgrad.formula.convert import own_symbols, to_sympy
-from symgrad.formula.names import canonical_name
+from symgrad.formula.names import name_of
+from symgrad.formula.switches import Equal
 from symgrad.numerics.gradient import unescaped
+from symgrad.report.family_latex import aligned, family_latex
 from symgrad.verify.checks import Verification
 from symgrad.verify.family import SAMPLES, verify_family
 
@@ -39,13 +41,24 @@ class WeakDerivative:
     def __iter__(self) -> Any:
         return iter((self.c, self.plus, self.minus))
 
+    def _repr_latex_(self) -> str:
+        rows = {"c": self.c, "f^+(x)": self.plus.pdf, "f^-(x)": self.minus.pdf}
+        for sign, part in (("+", self.plus), ("-", self.minus)):
+            rows |= {rf"P^{sign}(X = {sp.latex(p)})": mass for p, mass in part.atoms.items()}
+        return aligned(f"{left} &= {sp.latex(right)}" for left, right in rows.items())
+
 
 class Distribution:
     """A family declared by any one of `pdf`, `logpdf`, `cdf` (in x), `quantile` (in u) or `pmf`.
 
+    Or by a `law` such as "truncated(normal(mu, 1), low=a)", which may name the built-in families
+    and those in `using`.
+
     Formulas are text or SymPy expressions. Results are SymPy expressions, in the caller's own
     symbols if any were given and in plain symbols otherwise.
     """
+
+    _declaration: Declaration
 
     def __init__(
         self,
@@ -59,12 +72,25 @@ class Distribution:
         quantile: Any = None,
         pmf: Any = None,
         normalize: bool = False,
+        law: str | None = None,
+        using: Sequence["Distribution"] = (),
     ) -> None:
         fields = {"pdf": pdf, "logpdf": logpdf, "cdf": cdf, "quantile": quantile, "pmf": pmf}
-        fields |= {"parameters": parameters, "support": support, "normalize": normalize}
+        fields |= {
+            "parameters": parameters,
+            "support": support,
+            "normalize": normalize or None,
+            "law": law,
+        }
         with located(f"distribution {name!r}"):
             given = {key: value for key, value in fields.items() if value is not None}
-            self._declaration = read_declaration(name, given)
+            if not isinstance(using, Sequence) or not all(
+                isinstance(d, Distribution) for d in using
+            ):
+                raise InputError("using: expected a list of the Distributions that the law names.")
+            self._declaration = read_declaration(
+                name, given, {d.name: d._declaration for d in using}
+            )
             ends = support if isinstance(support, Sequence) else ()
             self._symbols = own_symbols(*fields.values(), *(parameters or ()), *ends)
             derive_family(self._declaration)
@@ -76,12 +102,34 @@ class Distribution:
         derive_family(declaration)
         return distribution
 
+    @classmethod
+    def from_sympy(
+        cls,
+        variable: sp.Expr,
+        name: str | None = None,
+        parameters: Mapping[Name, Any] | None = None,
+    ) -> "Distribution":
+        """The family of a `sympy.stats` random variable, or of a monotone formula in one.
+
+        Its free symbols are the parameters. Their domains are inferred, unless given.
+        """
+        from symgrad.distributions.from_stats import from_stats  # sympy.stats is slow to import.
+
+        with located(f"random variable {shortened(str(variable))}"):
+            distribution = cls._declared(from_stats(variable, name, parameters or {}))
+        held = (symbol for symbol in variable.atoms(sp.Symbol) if symbol.name != "x")
+        distribution._symbols = own_symbols(*sp.ordered(held))
+        return distribution
+
     @cached_property
     def _derivation(self) -> Derivation:
         return derive_family(self._declaration)
 
     def __repr__(self) -> str:
         return f"<Distribution {self.name}({', '.join(self.parameters)})>"
+
+    def _repr_latex_(self) -> str:
+        return family_latex(self._derivation.family)
 
     @property
     def name(self) -> str:
@@ -104,7 +152,14 @@ class Distribution:
 
     @property
     def pmf(self) -> sp.Expr:
-        return self.pdf
+        """The pmf of a discrete family, or the mass of the atom at x."""
+        masses = self._derivation.family.masses
+        return self._public(sp.Add(*(m * Equal(X, p) for p, m in masses))) if masses else self.pdf
+
+    @property
+    def atoms(self) -> dict[sp.Expr, sp.Expr]:
+        """The probability at each place that has some of its own, off a lattice of integers."""
+        return {self._public(p): self._public(m) for p, m in self._derivation.family.masses}
 
     @property
     def logpdf(self) -> sp.Expr:
@@ -159,6 +214,12 @@ class Distribution:
         """The generated module, in memory."""
         return family_module(self._derivation)
 
+    def to_scipy(self) -> type:
+        """The class that `scipy.stats.make_distribution` makes of the generated functions."""
+        from symgrad.api.scipy_class import scipy_class  # scipy.stats is slow to import.
+
+        return scipy_class(self._derivation.family, self.lambdify())
+
     def generate(self, directory: str | Path) -> Path:
         """Write the standalone module `<directory>/<name>.py`, and return its path."""
         path = Path(directory) / f"{self.name}.py"
@@ -174,7 +235,7 @@ class Distribution:
         return verify_family(self._derivation, points, samples, seed)
 
     def _in(self, parameter: Name) -> Derivatives:
-        name = unescaped(canonical_name(str(parameter)))
+        name = unescaped(name_of(parameter))
         if name in self._derivation.by_name:
             return self._derivation.by_name[name]
         if name in self.parameters:

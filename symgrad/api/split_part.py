@@ -13,6 +13,7 @@ from symgrad.derive.records import Part
 from symgrad.distributions.declaration import Declaration
 from symgrad.errors import InputError, NotApplicableError
 from symgrad.formula.special import Routine
+from symgrad.report.family_latex import aligned
 
 
 class SplitPart(Distribution):
@@ -63,6 +64,13 @@ class SplitPart(Distribution):
     def atoms(self) -> dict[sp.Expr, sp.Expr]:
         """The probability at each place that has some of its own."""
         return {self._public(atom.place): self._public(atom.mass) for atom in self._part.atoms}
+
+    def _repr_latex_(self) -> str:
+        rows = {"f(x)": self.pdf} | {f"P(X = {sp.latex(p)})": m for p, m in self.atoms.items()}
+        return aligned(f"{left} &= {sp.latex(right)}" for left, right in rows.items())
+
+    def to_scipy(self) -> type:
+        return Distribution._declared(self._derivation.family.declaration).to_scipy()
 
     def lambdify(self) -> ModuleType:
         """`pdf` or `pmf`, `cdf`, `sf`, `quantile` and `sample`, from the parent's own code."""

@@ -2,22 +2,35 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from symgrad.codegen.loading import load_definitions
 from symgrad.codegen.program import Binding, Body, Definition, Function
-from symgrad.distributions.declaration import X
-from symgrad.distributions.family import Shape
-from symgrad.formula.calculus import derivative, is_closed
+from symgrad.codegen.singularities import with_bridges
+from symgrad.distributions.declaration import U, X
+from symgrad.distributions.family import Family, Shape
+from symgrad.distributions.landmarks import span
+from symgrad.formula.calculus import cases, derivative, is_closed, subexpressions
 from symgrad.formula.masks import Masks, is_small
 from symgrad.formula.region import Region
+from symgrad.formula.special import Routine
 from symgrad.formula.switches import Comparison, Less, Where
 from symgrad.formula.text import as_text
-from symgrad.formula.tidy import tidy
+from symgrad.formula.tidy import length, tidy
+from symgrad.numerics.base import Formula
 
 GAP = sp.Symbol("_gap", real=True)
+_TAIL = sp.Symbol("_tail", positive=True)
+
+
+class Lender(NamedTuple):
+    """The family that computes a routine: a row of its normalizer, or with None its CDF."""
+
+    tag: str
+    family: Family
+    row: int | None
 
 
 def formula_function(
@@ -27,10 +40,17 @@ def formula_function(
     region: Region,
     prefix: str,
     doc: str = "",
+    *,
+    as_list: bool = False,
 ) -> Function:
     body = Body(arguments, region, prefix)
     names = tuple(body.names.values())
-    return Function(prefix + name, names, body.returning(*formulas), (doc,) if doc else ())
+    lines = body.returning(*formulas)
+    if len(formulas) == 1 and as_list:
+        lines = (*lines[:-1], f"return [{lines[-1].removeprefix('return ')}]")
+    function = Function(prefix + name, names, lines, (doc,) if doc else ())
+    has_variable = bool(arguments) and arguments[0].name in ("x", "u", "_gap", "_tail")
+    return with_bridges(function, arguments, formulas, region) if has_variable else function
 
 
 def engine_definitions(shape: Shape, prefix: str = "_") -> list[Definition]:
@@ -39,14 +59,58 @@ def engine_definitions(shape: Shape, prefix: str = "_") -> list[Definition]:
     support = formula_function("support", symbols, [shape.low, shape.high], shape.domain, prefix)
     doc = "The log-density and its derivative in each parameter."
     kernel = _kernel("kernel", X, shape.log_kernel, shape, shape.region, prefix, doc)
+    borrowed = borrowed_definitions([shape.log_kernel], prefix)
     if shape.declaration.discrete:
         lattice = f"Lattice({kernel.name}, {support.name}, normalized={shape.normalized})"
-        return [support, kernel, Binding(prefix + "engine", lattice)]
+        return [*borrowed, support, kernel, Binding(prefix + "engine", lattice)]
     *kernels, anchors = _anchors(shape, prefix)
     density = (
         f"Density({kernel.name}, {support.name}, {anchors.name}, normalized={shape.normalized})"
     )
-    return [support, kernel, *kernels, anchors, Binding(prefix + "engine", density)]
+    return [*borrowed, support, kernel, *kernels, anchors, Binding(prefix + "engine", density)]
+
+
+def implicit_definitions(family: Family, prefix: str) -> list[Definition]:
+    """Defines `support`, and `engine`: the root search of a family that has only a quantile."""
+    shape, quantile = family.shape, family.quantile.expr
+    functions = [
+        formula_function("support", family.symbols, [shape.low, shape.high], shape.domain, prefix)
+    ]
+    for name, level, variable in (("lower", U, U), ("upper", 1 - _TAIL, _TAIL)):
+        region = span(sp.S.Zero, sp.S.One, shape.domain, symbol=variable)
+        arguments, formula = (variable, *family.symbols), quantile.xreplace({U: level})
+        functions.append(formula_function(f"{name}_quantile", arguments, [formula], region, prefix))
+    search = f"ImplicitCdf({prefix}lower_quantile, {prefix}upper_quantile)"
+    return [
+        *borrowed_definitions([quantile], prefix),
+        *functions,
+        Binding(prefix + "engine", search),
+    ]
+
+
+def borrowed_definitions(formulas: Sequence[sp.Expr], prefix: str) -> list[Definition]:
+    """The routines in the `formulas` that other families compute, and their derivatives."""
+    nodes = (node for node in subexpressions(sp.Tuple(*formulas)) if isinstance(node, Routine))
+    definitions: list[Definition] = []
+    for tag, family, row in {n.lender.tag: n.lender for n in nodes if n.lender}.values():
+        own = f"{prefix}part_{tag}_"
+        if row is None:
+            definitions += implicit_definitions(family, own)
+            definitions.append(Binding(f"{prefix}level_{tag}", f"remembered({own}engine.cdf)"))
+            continue
+        assert family.oracle is not None
+        definitions += engine_definitions(family.oracle.shape, own)
+        for k in range(len(family.shape.differentiable) + 1):
+            name = f"{prefix}log_mass_{tag}" + f"_{k}" * bool(k)
+            definitions.append(Binding(name, f"partial({own}engine.normalizer, {k})"))
+    return definitions
+
+
+def compiled(expr: sp.Expr, symbols: Sequence[sp.Symbol], region: Region) -> Formula:
+    """The formula as a NumPy function, with the routines that it borrows."""
+    body = Body(symbols, region)
+    function = Function("_formula", tuple(body.names.values()), body.returning(expr))
+    return load_definitions([*borrowed_definitions([expr], "_"), function])["_formula"]
 
 
 def load_engine(shape: Shape) -> Any:
@@ -63,13 +127,19 @@ def _kernel(
     prefix: str,
     doc: str,
 ) -> Function:
-    scores = [differenced(log, symbol) for symbol in shape.differentiable]
+    scores = [_rationals_joined(differenced(log, symbol)) for symbol in shape.differentiable]
     arguments = (variable, *shape.declaration.symbols)
-    function = formula_function(name, arguments, [log, *scores], region, prefix, doc)
-    if scores:
-        return function
-    *lines, result = function.body
-    return replace(function, body=(*lines, f"return [{result.removeprefix('return ')}]"))
+    return formula_function(name, arguments, [log, *scores], region, prefix, doc, as_list=True)
+
+
+def _rationals_joined(score: sp.Expr) -> sp.Expr:
+    """Add up the rational terms by algebra, where that shortens them: they cancel."""
+    terms = [term for term in sp.Add.make_args(score) if term.is_rational_function()]
+    if len(terms) < 2 or not any(term.has(X, GAP) for term in terms):
+        return score
+    total = sp.Add(*terms)
+    joined = tidy(total)
+    return score - total + joined if length(joined) < length(total) else score
 
 
 def differenced(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
@@ -97,7 +167,7 @@ def _without_derivative(expr: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr]:
 
 def _anchors(shape: Shape, prefix: str) -> list[Function]:
     """A kernel in the distance from each end and break, then the function that lists them."""
-    ends = [end for end in (shape.low, shape.high) if not end.is_infinite]
+    ends = [v for end in (shape.low, shape.high) for _, v in cases(end) if not v.is_infinite]
     exact = list(dict.fromkeys([*ends, *shape.breaks]))
     around_zero = not (shape.low.is_nonnegative or shape.high.is_nonpositive)
     plain = [

@@ -9,20 +9,33 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symgrad.codegen.engines import differenced, engine_definitions, formula_function
+from symgrad.codegen.engines import (
+    differenced,
+    engine_definitions,
+    formula_function,
+    implicit_definitions,
+)
 from symgrad.codegen.lowered import lowered
 from symgrad.codegen.program import Binding, Body, Definition, Function, local_names
+from symgrad.codegen.singularities import is_bridged
 from symgrad.derive.family import Derivatives
 from symgrad.derive.hahn_jordan import SIDES
 from symgrad.derive.pathwise import empty_points
 from symgrad.derive.records import Pathwise, Split
 from symgrad.distributions.declaration import U, X
-from symgrad.distributions.family import Draw, Family, Formula, Kind, Noise, Route, merged_noises
+from symgrad.distributions.family import (
+    Draw,
+    Family,
+    Formula,
+    Kind,
+    Noise,
+    Noises,
+    Route,
+    merged_noises,
+)
 from symgrad.distributions.landmarks import span
-from symgrad.formula.special import Routine
+from symgrad.formula.special import Routine, betaincinv, gammaincinv, routine
 from symgrad.formula.switches import Equal, Floor, LessEqual, Where
-
-_TAIL = sp.Symbol("_tail", positive=True)
 
 
 def noise_call(noise: Noise, body: Body, size: str = "size") -> str:
@@ -32,6 +45,11 @@ def noise_call(noise: Noise, body: Body, size: str = "size") -> str:
     call = f"rng.{noise.method}({', '.join([*arguments, size])})"
     counts = noise.method in ("poisson", "binomial", "negative_binomial")
     return f"np.asarray({call}, dtype=float)" if counts else call
+
+
+def _takes_root_of_inverse(quantile: sp.Expr) -> bool:
+    roots = (power for power in quantile.atoms(sp.Pow) if not power.exp.is_Integer)
+    return any(root.base.has(gammaincinv, betaincinv) for root in roots)
 
 
 class FamilyFormulas:
@@ -64,8 +82,13 @@ class FamilyFormulas:
         yield Function(self.prefix + "pdf", ("x", *self.parameters), (f"return np.exp({logs})",))
         for name, formula in (("cdf", family.cdf), ("sf", family.sf)):
             yield from self.probability(name, formula)
-        yield from self.quantile()
-        yield self.sampler("sample", [family.draw])
+        quantile, *others = self.quantile()
+        yield from (quantile, *others)
+        draw = family.draw
+        if isinstance(quantile, Function) and is_bridged(quantile):
+            uniform = Noises(family.symbols)("U", "random")
+            draw = Draw(routine("quantile")(uniform.expr, *family.symbols), uniform.noises)
+        yield self.sampler("sample", [draw])
 
     def engine(self) -> Iterator[Definition]:
         family, shape = self.family, self.shape
@@ -75,10 +98,7 @@ class FamilyFormulas:
             for row, symbol in enumerate(shape.differentiable, start=1):
                 yield self.call(f"mean_score_{symbol}", "engine.normalizer", row, variable="")
             return
-        ends = [shape.low, shape.high]
-        yield formula_function("support", family.symbols, ends, shape.domain, self.prefix)
-        yield self.formula("upper_quantile", family.quantile.expr.xreplace({U: 1 - _TAIL}), _TAIL)
-        yield self.binding("engine", "ImplicitCdf", "quantile", "upper_quantile")
+        yield from implicit_definitions(family, self.prefix)
 
     def safe_at_zero(self, log_density: sp.Expr) -> sp.Expr:
         """Read a*log(z) as 0 where both a and z are: a gamma density of shape 1, at x = 0."""
@@ -113,7 +133,16 @@ class FamilyFormulas:
 
     def quantile(self) -> Iterator[Definition]:
         family, p = self.family, self.prefix
-        if family.quantile.route != Route.NUMERICAL:
+        if family.oracle and _takes_root_of_inverse(family.quantile.expr):
+            arguments = ", ".join(["u", *self.parameters])
+            lines = (
+                f"_x = {p}closed_quantile({arguments})",
+                f"return repair(_x, (_x == 0) | np.isinf(_x), {p}inversion.quantile, {arguments})",
+            )
+            doc = "A root search takes over where the inverse underflows and its root does not."
+            yield Function(p + "quantile", ("u", *self.parameters), lines, (doc,))
+            yield self.formula("closed_quantile", family.quantile.expr, U)
+        elif family.quantile.route != Route.NUMERICAL:
             yield self.formula("quantile", family.quantile.expr, U)
         elif family.kind == Kind.DISCRETE and family.cdf.route != Route.NUMERICAL:
             search = (
@@ -209,7 +238,8 @@ class FamilyFormulas:
             return False
         return pathwise.in_x.route == Route.NUMERICAL or oracle.loses_digits(pathwise.in_x.expr)
 
-    def hahn_jordan(self, derivatives: Derivatives) -> Iterator[Definition]:
+    def parts(self, derivatives: Derivatives) -> Iterator[Definition]:
+        """The object that finds and samples the Hahn-Jordan parts at run time."""
         name, row = derivatives.symbol.name, self.shape.differentiable.index(derivatives.symbol)
         parts = f"parts_{name}"
         if self.family.kind == Kind.DISCRETE:
@@ -218,6 +248,10 @@ class FamilyFormulas:
             yield self.flow(derivatives)
             needs = (f"flow_{name}", f"score_{name}", "quantile", "support", f"atoms_{name}")
             yield self.binding(parts, "continuous_split", *needs)
+
+    def hahn_jordan(self, derivatives: Derivatives) -> Iterator[Definition]:
+        name, parts = derivatives.symbol.name, f"parts_{derivatives.symbol}"
+        yield from self.parts(derivatives)
         yield self.call(f"hahn_jordan_c_{name}", f"{parts}.constant", variable="")
         for sign, side in SIDES.items():
             yield self.call(f"{side}_cdf_{name}", f"{parts}.cdf", sign)

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from types import ModuleType
 
-from symgrad.codegen.family_formulas import FamilyFormulas
+import sympy as sp
+
+from symgrad.codegen.atom_formulas import formulas_of
 from symgrad.codegen.loading import load_module
 from symgrad.codegen.program import Binding, Body, Definition, Function
 from symgrad.codegen.render import render_module
@@ -15,6 +17,8 @@ from symgrad.distributions.completion import SYMBOLIC_SECONDS
 from symgrad.distributions.family import Family, Formula, Kind
 from symgrad.formula.budget import time_limit
 from symgrad.formula.names import python_name
+from symgrad.formula.region import Region
+from symgrad.formula.special import Routine
 from symgrad.formula.text import as_text
 from symgrad.report.family_sheet import family_sheet
 
@@ -70,12 +74,23 @@ def law_definitions(family: Family, prefix: str) -> Iterator[Definition]:
         prefix + "support",
         f"discrete={discrete}",
     ]
+    fields += ["has_atoms=True"] * (family.kind == Kind.MIXED)
+    if family.declaration.conditions:
+        body = Body(family.symbols, Region(()), prefix)
+        tests = [
+            f"({body.codes(c.holds)[0]}, {json.dumps(c.complaint)})"
+            for c in family.declaration.conditions
+        ]
+        yield Function(
+            prefix + "conditions", arguments, (*body.lines, f"return [{', '.join(tests)}]")
+        )
+        fields.append(f"conditions={prefix}conditions")
     yield Binding(prefix + "law", f"Law({', '.join(fields)})")
 
 
 def _private(derivation: Derivation, complete: bool) -> Iterator[Definition]:
     family = derivation.family
-    formulas = FamilyFormulas(family)
+    formulas = formulas_of(family)
     yield from law_definitions(family, "_")
     yield from formulas.law()
     for name, derivatives in derivation.by_name.items():
@@ -87,7 +102,7 @@ def _private(derivation: Derivation, complete: bool) -> Iterator[Definition]:
     rules = ", ".join(f'"{name}": {_estimators(d)}' for name, d in derivation.by_name.items())
     yield Binding("_estimators", f"{{{rules}}}")
     names = json.dumps([symbol.name for symbol in family.symbols])
-    yield Binding("_gradient", f"Gradient(_law, {names}, _sample, _estimators)")
+    yield Binding("_gradient", f"Gradient(_law, {names}, _sample, _estimators, (_cdf, _sf))")
 
 
 def _estimators(derivatives: Derivatives) -> str:
@@ -106,6 +121,7 @@ def _estimators(derivatives: Derivatives) -> str:
 
 def _public(derivation: Derivation) -> Iterator[Function]:
     family = derivation.family
+    formulas = formulas_of(family)
     names = [python_name(symbol.name) for symbol in family.symbols]
     keywords, values = ("*", *names) if names else (), f"[{', '.join(names)}]"
 
@@ -119,8 +135,17 @@ def _public(derivation: Derivation) -> Iterator[Function]:
         line = f"return _law.draw(_{name}, {rng}, {size}, {values})"
         return Function(name, (rng, size, "/", *keywords), (line,), doc)
 
-    density = "pdf" if family.kind == Kind.CONTINUOUS else "pmf"
-    noun = "density" if family.kind == Kind.CONTINUOUS else "probability"
+    def derivative(name: str, formula: Formula, doc: Sequence[str]) -> Function:
+        """Quadrature reports its own error, and a formula with no sum has nothing to cancel."""
+        if formula.expr.has(Routine) or not formula.expr.has(sp.Add) or family.masses:
+            return function(name, f"inside(_{name}, x, {values})", doc)
+        return function(name, f'watched("{name}", _{name}, _quantile, x, {values})', doc)
+
+    has_density = family.kind in (Kind.CONTINUOUS, Kind.MIXED)
+    density, noun = ("pdf", "density") if has_density else ("pmf", "probability")
+    if family.kind == Kind.MIXED:
+        yield function("pmf", f"inside(_pmf, x, {values})", ["The mass of the atom at x, or 0."])
+        yield function("logpmf", f"log_inside(_logpmf, x, {values})", ["The log of that mass."])
     yield function(density, f"inside(_pdf, x, {values})", _doc(f"The {noun} at x", family.pdf))
     call = f"log_inside(_logpdf, x, {values})"
     yield function(f"log{density}", call, _doc(f"The log of the {noun} at x", family.logpdf))
@@ -133,12 +158,16 @@ def _public(derivation: Derivation) -> Iterator[Function]:
         if isinstance(derivatives.score, Formula):
             doc = _doc(f"d log f / d {name} inside the support, and 0 outside", derivatives.score)
             doc += ["", "Caution: " + derivatives.score_objection] * bool(derivatives.atoms)
-            yield function(f"score_{name}", f"inside(_score_{name}, x, {values})", doc)
+            yield derivative(f"score_{name}", derivatives.score, doc)
         if isinstance(derivatives.pathwise, Pathwise):
             doc = _doc(
                 f"dX / d {name} at X = x, and 0 outside the support", derivatives.pathwise.in_x
             )
-            yield function(f"pathwise_{name}", f"inside(_pathwise_{name}, x, {values})", doc)
+            if formulas.tabulates(derivatives):
+                table = f"partial(_tables, {list(derivation.by_name).index(name)}, strict=True)"
+                yield function(f"pathwise_{name}", f"inside({table}, x, {values})", doc)
+            else:
+                yield derivative(f"pathwise_{name}", derivatives.pathwise.in_x, doc)
         if isinstance(derivatives.weak, Split):
             summary = f"Coupled (c, plus, minus), with d E[h] / d {name} = c E[h(plus) - h(minus)]."
             yield sampler(f"weak_{name}", summary)

@@ -5,6 +5,15 @@ from itertools import permutations
 
 import sympy as sp
 
+from symgrad.codegen.bessel import join_exponent, ratios_near_one
+from symgrad.codegen.dominant import (
+    cancel_large_logs,
+    complete_square,
+    divide_by_hypot,
+    roots_of_squares,
+    scale_exponentials,
+    with_leading_term,
+)
 from symgrad.codegen.lowered import lowered
 from symgrad.formula import special
 from symgrad.formula.calculus import log_of
@@ -18,7 +27,10 @@ MAX_PAIRED_TERMS = 12
 
 
 def stabilize(expr: sp.Expr, region: Region) -> sp.Expr:
-    return _Stabilizer(region).rewrite(expr)
+    stabilizer = _Stabilizer(region)
+    plain = stabilizer.rewrite(expr)
+    far = ratios_near_one(expr, stabilizer.rewrite) if expr.has(sp.besseli) else None
+    return Where(*far, plain) if far else plain
 
 
 class _Stabilizer:
@@ -35,7 +47,7 @@ class _Stabilizer:
             rule = _RULES.get(expr.func)
             result = rule(self, expr) if rule else None
             if result is None:
-                result = expr.func(*map(self.rewrite, expr.args))
+                result = _over_its_zero(expr.func(*map(self.rewrite, expr.args)))
             self.done[expr] = result
         return self.done[expr]
 
@@ -79,6 +91,11 @@ class _Stabilizer:
             return self.incomplete_beta(z, upper=True)
         if isinstance(z, sp.erf):
             return self.call("special.erfc", z.args[0])
+        top, bottom = sp.fraction(z)
+        if isinstance(top, sp.log) and isinstance(bottom, sp.log):
+            ratio = bottom.args[0] / top.args[0]
+            if all(part.is_Symbol for part in sp.fraction(ratio)):
+                return self.rewrite(sp.log(ratio) / bottom)
         if z.is_Pow and z.exp == 2 and z.base.is_Symbol:
             return (1 - z.base) * (1 + z.base)
         exponent = self.exponent_of(z)
@@ -97,8 +114,13 @@ class _Stabilizer:
             if isinstance(f, Phi):
                 return self.rewrite(a) * self.call("ndtr_difference", f.args[0], g.args[0])
             shift = sp.expand(f.args[0] - g.args[0])
-            if isinstance(f, sp.loggamma) and shift.free_symbols < g.free_symbols:
+            if isinstance(f, sp.loggamma) and _is_shift(shift, f):
                 return self.rewrite(a) * self.call("log_gamma_ratio", g.args[0], shift)
+        (a, f), (b, g) = (_digamma_part(term) for term in (first, second))
+        if f is not None and g is not None and a + b == 0:
+            shift = sp.expand(f - g)
+            if _is_shift(shift, f + g):
+                return self.rewrite(a) * self.call("digamma_difference", g, shift)
         if set(sp.Mul.make_args(first.as_coeff_Mul()[1])) - {1} <= set(sp.Mul.make_args(second)):
             rest = self.one_plus(second / first)
             if rest is not None:
@@ -111,6 +133,9 @@ class _Stabilizer:
         return None
 
     def total(self, expr: sp.Expr) -> sp.Expr | None:
+        for rule in (cancel_large_logs, join_exponent, complete_square):
+            if (cancelled := rule(expr, self.rewrite, self.positive)) is not None:
+                return cancelled
         terms = list(expr.args)
         for first, second in permutations(terms if len(terms) <= MAX_PAIRED_TERMS else (), 2):
             merged = self.pair(first, second)
@@ -139,6 +164,12 @@ class _Stabilizer:
             return sp.log(scaled) + exponent
         if inner.is_Add:
             return self.log_of_sum(inner)
+        top, bottom = sp.fraction(inner)
+        if top.is_Symbol and bottom.is_Symbol and self.positive(top):
+            # A ratio that stays on one side of 1 may come close to it, as at an end of a support.
+            sign = self.region.sign(top - bottom)
+            if sign:
+                return sign * log1p(sign * (top - bottom) / (bottom if sign > 0 else top))
         if inner.is_Pow or (inner.has(sp.exp) and inner.is_Mul):
             expanded = log_of(inner, self.region)
             return None if expanded.has(expr) else self.rewrite(expanded)
@@ -146,6 +177,10 @@ class _Stabilizer:
 
     def log_of_sum(self, total: sp.Expr) -> sp.Expr | None:
         z = _after_one(total)
+        if roots := roots_of_squares(total, self.positive):
+            if roots[0] == 1:
+                return self.call("log1p_square", roots[1])
+            return 2 * sp.log(self.call("np.hypot", *roots))
         if z is not None and z.could_extract_minus_sign():
             if (-z).func in _COMPLEMENTS and not isinstance(-z, sp.cos | sp.tanh):
                 return self.rewrite(sp.log(_COMPLEMENTS[(-z).func](*(-z).args)))
@@ -177,9 +212,11 @@ class _Stabilizer:
 
     def power(self, expr: sp.Expr) -> sp.Expr | None:
         base, exponent = expr.args
+        if exponent.is_Rational and (roots := roots_of_squares(base, self.positive)):
+            return self.call("np.hypot", *roots) ** (2 * exponent)
         if base.is_Add and not exponent.is_Number:
             log = self.log_of_sum(base)
-            return None if log is None else _exp(self.rewrite(exponent) * log)
+            return None if log is None else _exp(_over_its_zero(self.rewrite(exponent) * log))
         return None
 
     def product(self, expr: sp.Expr) -> sp.Expr | None:
@@ -191,12 +228,13 @@ class _Stabilizer:
                 return Where(Equal(base, 0), 0, sp.Mul(*map(self.rewrite, expr.args)))
         wild = [f for f in expr.args if f.free_symbols and self.leaves_range(*f.as_base_exp())]
         if not wild or not all(map(self.positive, wild)):
-            return None
+            scaled = scale_exponentials(expr, self.rewrite, self.positive)
+            return divide_by_hypot(expr, self.rewrite, self.positive) if scaled is None else scaled
         rest = [f for f in expr.args if f not in wild]
         sums = [f for f in rest if f.is_Add and all(map(_decays, f.args))]
-        if len(sums) == 1 and not self.positive(sums[0]):
-            others = expr / sums[0]
-            return sp.Add(*(self.rewrite(term * others) for term in sums[0].args))
+        for signed in (f for f in sums if not all(map(self.positive, f.args))):
+            if len(sums) > 1 or not self.positive(signed):
+                return sp.Add(*(self.rewrite(term * (expr / signed)) for term in signed.args))
         wild += [f for f in rest if _decays(f) or f in sums]
         if len(wild) < 2:
             return None
@@ -225,8 +263,24 @@ class _Stabilizer:
         a, b, z = expr.args
         rest = factored(1 - z, self.region)
         if rest.is_Add:
-            return self.call("special.betaincc" if upper else "special.betainc", a, b, z)
-        return self.call("betainc_of_tails", *((b, a, rest, z) if upper else (a, b, z, rest)))
+            value = self.call("special.betaincc" if upper else "special.betainc", a, b, z)
+        else:
+            value = self.call("betainc_of_tails", *((b, a, rest, z) if upper else (a, b, z, rest)))
+        return self.near_zero(value, a, z, sp.log(a) + lowered("special.betaln")(a, b), upper)
+
+    def incomplete_gamma(self, expr: sp.Expr) -> sp.Expr:
+        a, z = expr.args
+        value = expr.func(*map(self.rewrite, expr.args))
+        return self.near_zero(value, a, z, sp.loggamma(a + 1), isinstance(expr, special.gammaincc))
+
+    def near_zero(
+        self, value: sp.Expr, a: sp.Expr, z: sp.Expr, log_constant: sp.Expr, upper: bool
+    ) -> sp.Expr:
+        def leading() -> sp.Expr:
+            exponent = self.rewrite(a * log_of(z, self.region)) - log_constant
+            return -expm1(exponent) if upper else _exp(exponent)
+
+        return with_leading_term(value, z, leading, self.rewrite)
 
     def inverse_of_complement(self, expr: sp.Expr) -> sp.Expr | None:
         *shapes, level = expr.args
@@ -234,11 +288,25 @@ class _Stabilizer:
             return self.call("ndtri_of_tails", level, 1 - level)
         rest = _after_one(level)
         if rest is None or not rest.could_extract_minus_sign():
-            return None
+            is_beta = isinstance(expr, special.betaincinv)
+            return self.call("beta_quantile", *expr.args) if is_beta else None
         if isinstance(expr, special.Phi_inv):
             return -self.call("special.ndtri", -rest)
+        if isinstance(expr, special.betaincinv):
+            return self.call("beta_upper_quantile", *shapes, -rest)
         name = expr.func.__name__.replace("inv", "cinv")
         return self.call(f"special.{name}", *shapes, -rest)
+
+
+def _over_its_zero(product: sp.Expr) -> sp.Expr:
+    """Write expm1(s*w)/s and log1p(s*w)/s so that they hold at s = 0 too."""
+    for factor in product.args if product.is_Mul else ():
+        if factor.func in _RATIOS:
+            (z,) = factor.args
+            divisors = [f for f in sp.Mul.make_args(z) if 1 / f in product.args and f.is_Symbol]
+            if any(not divisor.is_positive for divisor in divisors):
+                return product / factor * z * _RATIOS[factor.func](z)
+    return product
 
 
 def _exp(z: sp.Expr) -> sp.Expr:
@@ -265,11 +333,23 @@ def _exponential_part(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return term / part, part
 
 
+def _is_shift(difference: sp.Expr, whole: sp.Expr) -> bool:
+    """Whether two arguments differ by something simpler than they are, taken as positive."""
+    simpler = difference.free_symbols < whole.free_symbols
+    return simpler and not difference.could_extract_minus_sign()
+
+
+def _digamma_part(term: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:
+    found = [f for f in sp.Mul.make_args(term) if isinstance(f, sp.polygamma) and f.args[0] == 0]
+    return (term / found[-1], found[-1].args[1]) if found else (term, None)
+
+
 def _last_function(term: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:
     found = [f for f in sp.Mul.make_args(term) if isinstance(f, Phi | sp.loggamma)]
     return (term / found[-1], found[-1]) if found else (term, None)
 
 
+_RATIOS = {expm1: lowered("special.exprel"), log1p: lowered("log1p_ratio")}
 _ALWAYS_POSITIVE = (Phi, sp.erfc, sp.cosh, sp.besselk)
 _COMPLEMENTS: dict[type, Callable[..., sp.Expr]] = {
     Phi: lambda z: Phi(-z),
@@ -286,6 +366,8 @@ _RULES: dict[type, Callable[[_Stabilizer, sp.Expr], sp.Expr | None]] = {
     sp.log: _Stabilizer.logarithm,
     sp.besseli: _Stabilizer.bessel,
     sp.besselk: _Stabilizer.bessel,
+    special.gammainc: _Stabilizer.incomplete_gamma,
+    special.gammaincc: _Stabilizer.incomplete_gamma,
     special.betainc: _Stabilizer.incomplete_beta,
     special.Phi_inv: _Stabilizer.inverse_of_complement,
     special.gammaincinv: _Stabilizer.inverse_of_complement,

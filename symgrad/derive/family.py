@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache, wraps
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import sympy as sp
 
@@ -20,7 +20,7 @@ from symgrad.formula.budget import time_limit
 T = TypeVar("T")
 
 
-def _once(method: Callable[["Derivatives"], T]) -> "cached_property[T]":
+def once(method: Callable[[Any], T]) -> "cached_property[T]":
     @wraps(method)
     def bounded(self: "Derivatives") -> T:
         with time_limit(SYMBOLIC_SECONDS, f"deriving {method.__name__} in {self.symbol}"):
@@ -35,11 +35,11 @@ class Derivatives:
     def __init__(self, family: Family, symbol: sp.Symbol) -> None:
         self.family, self.symbol = family, symbol
 
-    @_once
+    @once
     def score(self) -> Formula | Refusal:
         return derive_score(self.family, self.symbol)
 
-    @_once
+    @once
     def atoms(self) -> tuple[Atom, ...]:
         return derive_atoms(self.family, self.symbol)
 
@@ -47,7 +47,7 @@ class Derivatives:
     def score_objection(self) -> str:
         return score_objection(self.atoms, self.symbol)
 
-    @_once
+    @once
     def pathwise(self) -> Pathwise | Refusal:
         return derive_pathwise(self.family, self.symbol)
 
@@ -59,17 +59,17 @@ class Derivatives:
             name += "0"
         return sp.Symbol(name, **self.symbol.assumptions0)
 
-    @_once
+    @once
     def transport(self) -> Formula | Refusal:
         if isinstance(self.pathwise, Refusal):
             return self.pathwise
         return derive_transport(self.family, self.symbol, self.pathwise, self.start)
 
-    @_once
+    @once
     def flow(self) -> Formula:
         return derive_flow(self.family, self.symbol, self.pathwise)
 
-    @_once
+    @once
     def hahn_jordan(self) -> Split | Refusal:
         objection = weak_objection(self.family, self.atoms)
         if objection:
@@ -77,7 +77,7 @@ class Derivatives:
         assert isinstance(self.score, Formula)
         return derive_hahn_jordan(self.family, self.symbol, self.score, self.flow, self.atoms)
 
-    @_once
+    @once
     def weak(self) -> Split | Refusal:
         if weak_objection(self.family, self.atoms) or isinstance(self.score, Refusal):
             split = None
@@ -91,7 +91,10 @@ class Derivatives:
 class Derivation:
     def __init__(self, family: Family) -> None:
         self.family = family
-        self.by_name = {s.name: Derivatives(family, s) for s in family.shape.differentiable}
+        from symgrad.derive.with_atoms import AtomDerivatives  # It builds on this module.
+
+        kind = AtomDerivatives if family.kind == Kind.MIXED else Derivatives
+        self.by_name = {s.name: kind(family, s) for s in family.shape.differentiable}
 
 
 @lru_cache(maxsize=256)

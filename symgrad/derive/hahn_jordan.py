@@ -60,13 +60,26 @@ def derive_hahn_jordan(
         segments = _segments(family, score, roots)
         mass = _continuous_mass(family, segments, flow, atoms) if segments else None
     if mass is None:
-        note = "half the total variation of dF/d" + symbol.name
-        c = Formula(routine(f"hahn_jordan_c_{symbol}")(*family.symbols), Route.NUMERICAL, note)
+        c = _numerical_mass(family, symbol)
     else:
         c = Formula(mass, Route.NUMERICAL if mass.has(Routine) else Route.DERIVED)
     plus, minus = (_part(family, symbol, sign, score, c.expr, segments, atoms) for sign in SIDES)
     changes = [a[1] for a, b in pairwise(segments) if a[2] != b[2]] if segments else None
     return Split(c, plus, minus, True, None if changes is None else tuple(changes))
+
+
+def numerical_split(
+    family: Family, symbol: sp.Symbol, score: Formula, atoms: tuple[Atom, ...]
+) -> Split:
+    """The split with its sign changes left to run time."""
+    c = _numerical_mass(family, symbol)
+    plus, minus = (_part(family, symbol, sign, score, c.expr, None, atoms) for sign in SIDES)
+    return Split(c, plus, minus, True)
+
+
+def _numerical_mass(family: Family, symbol: sp.Symbol) -> Formula:
+    note = "half the total variation of dF/d" + symbol.name
+    return Formula(routine(f"hahn_jordan_c_{symbol}")(*family.symbols), Route.NUMERICAL, note)
 
 
 def _roots(family: Family, score: Formula) -> list[sp.Expr] | None:

@@ -49,8 +49,10 @@ def derive_pathwise(family: Family, symbol: sp.Symbol) -> Pathwise | Refusal:
 
 def _of_quantile(family: Family, symbol: sp.Symbol) -> Formula | None:
     slope = derivative(family.quantile.expr, symbol)
-    if not is_closed(slope) or slope.has(Routine):
+    if not is_closed(slope) or any(call.lender is None for call in slope.atoms(Routine)):
         return None
+    if slope.has(Routine):
+        return Formula(slope, Route.NUMERICAL) if family.oracle is None else None
     levels = span(sp.S.Zero, sp.S.One, family.shape.domain, symbol=U)
     return Formula(tidy(slope, levels), Route.DERIVED)
 
@@ -58,6 +60,9 @@ def _of_quantile(family: Family, symbol: sp.Symbol) -> Formula | None:
 def _from_level(family: Family, in_u: Formula) -> Pathwise:
     """Write a derivative in u as one in x, avoiding the root search where it is affine in x."""
     quantile, levels = family.quantile.expr, family.shape.region
+    if in_u.route == Route.NUMERICAL:
+        in_x = in_u.expr.xreplace({U: family.cdf.expr})
+        return Pathwise(Formula(in_x, Route.NUMERICAL, family.pdf.note), in_u)
     if in_u.expr.has(U):
         stretch = tidy(derivative(in_u.expr, U) / derivative(quantile, U), levels)
         shift = tidy(in_u.expr - stretch * quantile, levels)

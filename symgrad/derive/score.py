@@ -24,7 +24,8 @@ def derive_score(family: Family, symbol: sp.Symbol) -> Formula | Refusal:
         return Formula(call, Route.NUMERICAL, "an eighth-order difference of logpdf")
     if family.oracle is None:
         level = family.cdf.expr
-        in_u = tidy(raw.xreplace({level: U}), family.shape.region)
+        in_u = raw.xreplace({level: U})
+        in_u = in_u if in_u.has(Routine) else tidy(in_u, family.shape.region)
         route = Route.NUMERICAL if in_u.has(U) else Route.DERIVED
         return Formula(in_u.xreplace({U: level}), route, family.pdf.note * in_u.has(U))
     score = tidy(raw, family.shape.region)

@@ -12,6 +12,7 @@ from symgrad.distributions.from_density import from_density
 from symgrad.distributions.from_quantile import from_quantile, point_mass
 from symgrad.distributions.landmarks import span
 from symgrad.distributions.parameters import probe
+from symgrad.distributions.with_atoms import with_atoms, without_jumps
 from symgrad.errors import InputError
 from symgrad.formula.budget import time_limit
 from symgrad.formula.calculus import derivative
@@ -19,6 +20,7 @@ from symgrad.formula.isolate import inverse
 from symgrad.formula.limits import limit
 from symgrad.formula.precise import evaluate
 from symgrad.formula.region import Region
+from symgrad.formula.special import Routine
 from symgrad.formula.switches import Less, LessEqual
 
 SYMBOLIC_SECONDS = 60
@@ -28,11 +30,15 @@ SYMBOLIC_SECONDS = 60
 def complete(declaration: Declaration) -> Family:
     with time_limit(SYMBOLIC_SECONDS, "completing the declaration"):
         forms = declaration.forms
+        keep = sp.Mul(*(condition.holds for condition in declaration.conditions))
         if forms.keys() == {"quantile"} and not forms["quantile"].has(U):
-            return point_mass(declaration, probe(declaration.parameters))
+            return point_mass(declaration, probe(declaration.parameters, keep))
         nonempty = LessEqual if declaration.discrete else Less
-        keep = nonempty(*declaration.support) if declaration.support else sp.S.One
+        keep *= nonempty(*declaration.support) if declaration.support else sp.S.One
         domain = probe(declaration.parameters, keep)
+        apart = declaration if declaration.atoms else without_jumps(declaration, domain)
+        if apart:
+            return with_atoms(declaration, apart, domain, complete)
         known = {form: Formula(expr, Route.DECLARED) for form, expr in forms.items()}
         if "quantile" not in forms or declaration.discrete:
             assert declaration.support is not None
@@ -40,7 +46,8 @@ def complete(declaration: Declaration) -> Family:
 
         quantile, unit = forms["quantile"], (sp.S.Zero, sp.S.One)
         validation.check_nonnegative("quantile", derivative(quantile, U), declaration, unit, domain)
-        ends = _range_of(quantile, declaration, domain)
+        combined = "sf" in forms or quantile.has(Routine)  # Then the support is known to be right.
+        ends = (combined and declaration.support) or _range_of(quantile, declaration, domain)
         if len(known) == 1:
             cdf = inverse(quantile, U, X, span(*unit, domain, symbol=U))
             if cdf is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -11,18 +12,34 @@ from symgrad.formula.build import parse
 from symgrad.formula.names import declared_name
 from symgrad.spec.files import known_keys
 
+if TYPE_CHECKING:
+    from symgrad.distributions.family import Draw
+
 X = sp.Symbol("x", real=True)
 U = sp.Symbol("u", positive=True)
 FORMS = ("pdf", "logpdf", "cdf", "quantile", "pmf")
 
 
 @dataclass(frozen=True)
+class Condition:
+    """Something that the parameters must satisfy besides lying in their domains."""
+
+    holds: sp.Expr
+    complaint: str
+
+
+@dataclass(frozen=True)
 class Declaration:
+    """Only a `law` fills the last three fields. The formulas give what `atoms` leave."""
+
     name: str
     parameters: tuple[Parameter, ...]
     support: tuple[sp.Expr, sp.Expr] | None  # None: the range of the quantile function.
     formulas: tuple[tuple[str, sp.Expr], ...]
     normalize: bool = False
+    conditions: tuple[Condition, ...] = ()
+    atoms: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # Places and masses.
+    draw: "Draw | None" = None
 
     @property
     def forms(self) -> dict[str, sp.Expr]:
@@ -37,10 +54,21 @@ class Declaration:
         return "pmf" in self.forms
 
 
-def read_declaration(name: object, entries: Mapping[str, object]) -> Declaration:
-    fields = known_keys(entries, ("parameters", "support", "normalize", *FORMS))
+def read_declaration(
+    name: object, entries: Mapping[str, object], declared: Mapping[str, Declaration] | None = None
+) -> Declaration:
+    """A `law` may name the families in `declared`, as well as the built-in ones."""
+    fields = known_keys(entries, ("parameters", "support", "normalize", "law", *FORMS))
     with located("parameters"):
         parameters = read_parameters(fields.get("parameters", {}))
+    if "law" in fields:
+        from symgrad.distributions.combinators import declare_law  # It builds on declarations.
+
+        extra = [key for key in fields if key not in ("parameters", "law")]
+        if extra:
+            raise InputError(f"law says everything but the parameters. Remove {extra[0]}.")
+        with located("law"):
+            return declare_law(declared_name(name), parameters, fields["law"], declared or {})
     names = symbols_of(parameters)
     formulas = {}
     for form in FORMS:
@@ -67,7 +95,7 @@ def _flag(value: object) -> bool:
 
 def _check_forms(formulas: Mapping[str, sp.Expr], normalize: bool) -> None:
     if not formulas:
-        raise InputError(f"no formula is given. Add one of {', '.join(FORMS)}.")
+        raise InputError(f"no formula is given. Add one of {', '.join(FORMS)}, or a law.")
     if "pmf" in formulas and formulas.keys() & {"pdf", "logpdf"}:
         raise InputError("a law has a pmf or a density, not both. Remove one.")
     if normalize and not formulas.keys() & {"pdf", "logpdf", "pmf"}:

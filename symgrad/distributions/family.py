@@ -26,6 +26,7 @@ class Kind(StrEnum):
     CONTINUOUS = "continuous"
     DISCRETE = "discrete"
     POINT = "point mass"
+    MIXED = "with atoms"
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,9 @@ class Noises:
     def __init__(self, taken: Iterable[sp.Symbol]) -> None:
         self._taken = {symbol.name for symbol in taken}
         self._made: dict[tuple[object, ...], Noise] = {}
+
+    def __len__(self) -> int:
+        return len(self._made)
 
     def __call__(self, letter: str, method: str, *args: sp.Expr) -> Draw:
         key = (letter, method, args)
@@ -123,6 +127,8 @@ class Family:
     edges: tuple[Edge, ...] = ()
     counting: "Counting | None" = None
     oracle: "Oracle | None" = None  # None where there is no density formula to integrate.
+    masses: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # The places and masses of the atoms.
+    spread: "Family | None" = None  # The law given that the draw is no atom.
 
     @property
     def declaration(self) -> Declaration:

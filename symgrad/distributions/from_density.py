@@ -21,11 +21,11 @@ from symgrad.distributions.landmarks import (
 )
 from symgrad.distributions.oracle import Oracle
 from symgrad.distributions.standard import by_inversion
-from symgrad.formula.calculus import derivative, log_of
+from symgrad.formula.calculus import cases, derivative, log_of
 from symgrad.formula.isolate import inverse
 from symgrad.formula.limits import limit
 from symgrad.formula.region import Region
-from symgrad.formula.special import routine
+from symgrad.formula.special import Routine, routine
 from symgrad.formula.switches import Comparison, Less, Where
 from symgrad.formula.tidy import factored, tidy
 
@@ -48,6 +48,8 @@ def from_density(
     counting, found = None, None
     if declaration.discrete:
         counting, found = recognize_counting(density, shape, noises) or (None, None)
+    elif "sf" in known or density.has(Routine):
+        pass  # A combination of laws brings whatever closed forms it has.
     elif not {"cdf", "quantile"} <= known.keys() or known["quantile"].expr.atoms(sp.Function):
         found = closed_form(density, shape, noises)
     if found and oracle.cdf_mismatch(found.cdf):
@@ -57,8 +59,9 @@ def from_density(
     if logpdf.route != Route.NUMERICAL:
         shape = replace(shape, log_kernel=logpdf.expr, normalized=True)
     cdf, sf = _tails(known.get("cdf"), found, shape)
+    sf = known.get("sf", sf)
     quantile = known.get("quantile") or _quantile(cdf, found, shape)
-    draw = _draw(found, quantile, shape, noises)
+    draw = declaration.draw or _draw(found, quantile, shape, noises)
     if declaration.discrete:
         return Family(
             shape, Kind.DISCRETE, pdf, logpdf, cdf, sf, quantile, draw, (), counting, oracle
@@ -176,17 +179,21 @@ def _draw(found: Recognized | None, quantile: Formula, shape: Shape, noises: Noi
 def _edges(density: sp.Expr, factor: sp.Expr, shape: Shape) -> tuple[Edge, ...]:
     """The ends and breaks that move with a parameter, and the density's drop across each."""
     edges = []
-    for place in (shape.low, *shape.breaks, shape.high):
-        if not place.free_symbols & set(shape.differentiable):
-            continue
-        inside = Less(shape.low, place) * Less(place, shape.high) if place in shape.breaks else 1
-        domain = shape.domain.where(sp.S(inside))
-        domain = domain if domain.points else shape.domain
-        left = sp.S.Zero if place == shape.low else limit(density, X, place, -1, domain)
-        right = sp.S.Zero if place == shape.high else limit(density, X, place, 1, domain)
-        drop = None
-        if left is not None and right is not None:
-            drop = drop_between(left, right, domain) * factor
-            drop = drop if domain == shape.domain else Where(inside, drop, 0)
-        edges.append(Edge(place, drop))
+    places = [(shape.low, (1,)), *((b, (-1, 1)) for b in shape.breaks), (shape.high, (-1,))]
+    for whole, sides in places:
+        inside = Less(shape.low, whole) * Less(whole, shape.high) if len(sides) == 2 else sp.S.One
+        for test, place in cases(whole) if len(sides) == 1 else [(inside, whole)]:
+            if not place.free_symbols & set(shape.differentiable):
+                continue
+            held = shape.domain.where(test)
+            domain = held if held.points else shape.domain
+            left, right = (
+                limit(density, X, place, side, domain) if side in sides else sp.S.Zero
+                for side in (-1, 1)
+            )
+            drop = None
+            if left is not None and right is not None:
+                drop = drop_between(left, right, domain) * factor
+                drop = drop if held == shape.domain and place == whole else Where(test, drop, 0)
+            edges.append(Edge(place, drop))
     return tuple(edges)

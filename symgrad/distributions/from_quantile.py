@@ -29,7 +29,7 @@ def from_quantile(
     if 0 in levels.values(slope):
         raise InputError(
             "quantile: it is constant over part of (0, 1), which makes an atom. "
-            "Declare a law on the integers by its pmf."
+            "Declare it by its cdf or as a law, or by its pmf if it is on the integers."
         )
 
     def partial(node: sp.Expr, index: int) -> sp.Expr:

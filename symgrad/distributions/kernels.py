@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+import mpmath as mp
+import numpy as np
 import sympy as sp
 
 from symgrad.distributions import standard
@@ -66,6 +68,8 @@ def recognize(
     slope = derivative(log_density, X)
     inners = dict.fromkeys([*inner_functions(log_density), *(gamma_in or ())])
     for inner in list(inners)[:MAX_INNER_FUNCTIONS]:
+        if not _may_fit(slope, inner, region, 2 if gamma_in is None else 1):
+            continue
         change = _change_of_variable(inner, low, high, domain, region)
         fit = change and attempt(lambda c=change: _fit(slope, c, domain, noises))  # type: ignore[misc]
         if change and fit and (gamma_in is None or fit[0].gamma_shape is not None):
@@ -73,6 +77,26 @@ def recognize(
             if region.thinned(24).agree(found.mass * derivative(found.cdf, X), density):
                 return found
     return None
+
+
+def _slope_in(slope: sp.Expr, inner: sp.Expr) -> sp.Expr:
+    """The logarithmic derivative of the density of y = `inner`, as a formula in x."""
+    dy = derivative(inner, X)
+    return (slope - derivative(dy, X) / dy) / dy
+
+
+def _may_fit(slope: sp.Expr, inner: sp.Expr, region: Region, degree: int) -> bool:
+    """A quick test at a few numbers: is that a line over a polynomial of this degree in y?"""
+    few = Region(region.points[: degree + 3])
+    pairs = list(zip(few.values(inner), few.values(_slope_in(slope, inner)), strict=True))
+    if len(pairs) < degree + 3 or not all(mp.isfinite(v) for pair in pairs for v in pair):
+        return True
+    rows = np.array([[1, y, *(g * y**k for k in range(degree + 1))] for y, g in pairs], dtype=float)
+    if not np.isfinite(rows).all():
+        return True
+    for axis in (0, 1):
+        rows = rows / (np.abs(rows).max(axis=axis, keepdims=True) + 1e-300)
+    return bool(np.linalg.svd(rows, compute_uv=False)[-1] < 1e-13)
 
 
 @dataclass(frozen=True)
@@ -97,8 +121,7 @@ def _fit(
     slope: sp.Expr, change: _Change, domain: Region, noises: Noises
 ) -> tuple[Standard, sp.Expr, sp.Expr] | None:
     """The standard law of t, with the origin and unit for which y = origin + unit*t."""
-    dy = derivative(change.y_of_x, X)
-    in_x = (slope - derivative(dy, X) / dy) / dy
+    in_x = _slope_in(slope, change.y_of_x)
     in_y = denest(in_x.xreplace({change.y_of_x: _Y}).xreplace({X: change.x_of_y}), change.region)
     first, last = change.y_ends
     if first.is_infinite and last.is_infinite:

@@ -84,6 +84,9 @@ def span(
     symbol: sp.Symbol = X,
 ) -> Region:
     """Probes across the support, with some in every piece between `breaks`."""
+    key = (low, high, tuple(breaks), symbol)
+    if key in domain.derived:
+        return domain.derived[key]
     points = list(domain.spanning(symbol, low, high, POSITIONS).points)
     rows = zip(*(domain.values(place) for place in (low, high, *breaks)), strict=True)
     with mp.workdps(DIGITS):
@@ -91,7 +94,7 @@ def span(
             cuts = sorted({a, b, *(value for value in inner if a < value < b)})
             pieces = pairwise(cuts) if len(cuts) > 2 else ()
             points += [{**point, symbol: between(*piece, 0.43)} for piece in pieces]
-    return Region(tuple(points))
+    return domain.derived.setdefault(key, Region(tuple(points)))
 
 
 def span_integers(low: sp.Expr, high: sp.Expr, domain: Region) -> Region:

@@ -10,8 +10,7 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from symgrad.codegen.engines import load_engine
-from symgrad.codegen.loading import vectorized
+from symgrad.codegen.engines import compiled, load_engine
 from symgrad.distributions.declaration import X
 from symgrad.distributions.family import Shape
 from symgrad.formula.precise import Point, evaluate
@@ -115,7 +114,7 @@ class Oracle:
 
     def _loses_digits(self, formula: sp.Expr) -> bool:
         """Whether floating point spoils `formula` somewhere that the law puts mass."""
-        function = vectorized(formula, (X, *self.shape.declaration.symbols), self.shape.region)
+        function = compiled(formula, (X, *self.shape.declaration.symbols), self.shape.region)
         for point, x, levels in self.spread:
             x = x[(levels > 1e-14) & (levels < 1 - 1e-14)]
             x = np.unique(np.concatenate([x[:4], x[4:-4:12], x[-4:]]))

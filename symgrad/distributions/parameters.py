@@ -11,7 +11,7 @@ import sympy as sp
 
 from symgrad.errors import InputError, located, shortened, unknown
 from symgrad.formula.build import parse
-from symgrad.formula.names import canonical_name, declared_name, python_name
+from symgrad.formula.names import declared_name, name_of, python_name
 from symgrad.formula.precise import Point, evaluate
 from symgrad.formula.region import DIGITS, Region, between
 from symgrad.formula.text import as_text
@@ -46,7 +46,7 @@ class Parameter:
     @property
     def description(self) -> str:
         if self.count:
-            return "a whole number, 0 or more"
+            return "a whole number" + ", 0 or more" * (self.low == -1)
         if self.high == sp.oo:
             named = {-sp.oo: "a real number", sp.S.Zero: "positive"}
             return named.get(self.low, f"above {as_text(self.low)}")
@@ -130,6 +130,8 @@ def _point(parameters: Sequence[Parameter], positions: Sequence[float]) -> Point
         if not low < high:
             return None
         value = mp.ceil(12 * position) + 1 if parameter.count else between(low, high, position)
+        if not low < value < high:
+            return None
         short = mp.mpf(float(f"{float(value):.4g}"))  # Reads well in messages.
         point[parameter.symbol] = short if low < short < high else mp.mpf(float(value))
     return point
@@ -144,7 +146,7 @@ def point_from(values: Mapping[Any, Any], parameters: Sequence[Parameter], domai
     symbols = symbols_of(parameters)
     point = dict(domain.points[0])
     for key, value in values.items():
-        name = unescaped(canonical_name(str(key)))
+        name = unescaped(name_of(key))
         if name not in symbols:
             raise unknown("parameter", name, symbols)
         with located(name):

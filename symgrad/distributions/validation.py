@@ -4,7 +4,7 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from symgrad.codegen.loading import vectorized
+from symgrad.codegen.engines import compiled
 from symgrad.distributions.declaration import Declaration, U, X
 from symgrad.distributions.family import Shape
 from symgrad.distributions.oracle import TOLERANCE, Oracle, floats, grid, precisely, quietly
@@ -38,7 +38,7 @@ def check_nonnegative(
 ) -> None:
     """`expr` is the density, or the slope of the declared CDF or quantile function."""
     variable = U if form == "quantile" else X
-    function = vectorized(expr, (variable, *declaration.symbols), Region(()))
+    function = compiled(expr, (variable, *declaration.symbols), Region(()))
     for point in domain.points:
         low, high = (float(evaluate(end, point)) for end in ends)
         x = grid(low - (form == "pmf"), high + (form == "pmf"), _FINE)
@@ -69,12 +69,28 @@ def check_mass(form: str, oracle: Oracle) -> None:
             raise InputError(f"{form}: it {verb} to {amount}, not 1,{at(point)}. {_NARROW}")
         if shape.normalized and abs(log_mass) > MASS_TOLERANCE:
             mass = f"{np.exp(log_mass):.9g}"
+            if _outruns_floats(shape, point):
+                raise InputError(
+                    f"{form}: a part of its mass lies beyond 1e300{at(point)}, where floats cannot "
+                    "follow. Declare the law of a logarithm of the variate."
+                )
             if form in ("cdf", "quantile"):
                 raise InputError(f"{form}: the CDF rises by {mass}, not 1,{at(point)}. {_NARROW}")
             raise InputError(
                 f"{form}: it {verb} to {mass}, not 1,{at(point)}. {_NARROW} "
                 "If it is known only up to a constant, set normalize = true."
             )
+
+
+def _outruns_floats(shape: Shape, point: Point) -> bool:
+    """Whether a tail falls so slowly that it is integrable, but only just."""
+    with mp.workdps(DIGITS):
+        for end in (evaluate(shape.low, point), evaluate(shape.high, point)):
+            far = [mp.sign(end) * mp.mpf(10) ** power for power in (150, 300)]
+            logs = [evaluate(shape.log_kernel, {**point, X: x}) + mp.log(abs(x)) for x in far]
+            if mp.isinf(end) and -25 < logs[1] < logs[0] - 0.7:
+                return True
+    return False
 
 
 def _diverges(log_mass: float, oracle: Oracle, point: Point) -> bool:
@@ -102,7 +118,8 @@ def check_cdf_is_continuous(cdf: sp.Expr, shape: Shape) -> None:
                 value = evaluate(cdf, {**point, X: x})
                 if abs(value - wanted) > TOLERANCE:
                     raise InputError(
-                        f"cdf: it {verb} at {float(value):.6g}, not {wanted},{at(point)}. {_NARROW}"
+                        f"cdf: it {verb} at {float(value):.6g}, not {wanted},{at(point)}. "
+                        f"{_NARROW} For an atom at an end, write its jump, as in (x >= 0)*(...)."
                     )
             for place in shape.breaks:
                 x = evaluate(place, point)
@@ -110,8 +127,8 @@ def check_cdf_is_continuous(cdf: sp.Expr, shape: Shape) -> None:
                 if low < x < high and abs(step) > TOLERANCE:
                     fault = "is decreasing" if step < 0 else "jumps"
                     raise InputError(
-                        f"cdf: the CDF {fault} at x = {as_text(place)}. It must be continuous; "
-                        "declare a law on the integers by its pmf."
+                        f"cdf: the CDF {fault} at x = {as_text(place)}. Declare a law with atoms "
+                        "by its cdf alone, and a law on the integers by its pmf."
                     )
 
 

@@ -6,7 +6,16 @@ import sympy as sp
 
 from symgrad.formula.region import Region
 from symgrad.formula.special import NoClosedForm
-from symgrad.formula.switches import Absolute, Sign, Where, is_condition
+from symgrad.formula.switches import (
+    Absolute,
+    Extremum,
+    Less,
+    LessEqual,
+    Maximum,
+    Sign,
+    Where,
+    is_condition,
+)
 
 
 def derivative(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
@@ -45,6 +54,19 @@ def subexpressions(expr: sp.Expr) -> Iterator[sp.Expr]:
             yield node
 
     return visit(expr)
+
+
+def cases(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The conditions and values of the branches of an outermost `if`, `min` or `max`."""
+    if isinstance(expr, Extremum):
+        first, rest = expr.args[0], expr.func(*expr.args[1:])
+        pair = (rest, first) if isinstance(expr, Maximum) else (first, rest)
+        branches = [(LessEqual(*pair), first), (Less(*pair[::-1]), rest)]
+    elif isinstance(expr, Where):
+        branches = [(expr.args[0], expr.args[1]), (1 - expr.args[0], expr.args[2])]
+    else:
+        return [(sp.S.One, expr)]
+    return [(test * inner, value) for test, branch in branches for inner, value in cases(branch)]
 
 
 def as_gammas(expr: sp.Expr) -> sp.Expr:
@@ -121,6 +143,8 @@ def denest(expr: sp.Expr, region: Region) -> sp.Expr:
         )
     expr = expr.func(*(denest(arg, region) for arg in expr.args))
     if isinstance(expr, Absolute | sp.Abs | Sign) and (sign := region.sign(expr.args[0])):
+        if isinstance(inner := expr.args[0], Where) and not isinstance(expr, Sign):
+            return Where(inner.args[0], sign * inner.args[1], sign * inner.args[2])
         return sp.Integer(sign) if isinstance(expr, Sign) else sign * expr.args[0]
     if isinstance(expr, sp.log) and _holds_power(expr.args[0], region):
         return log_of(expr.args[0], region)

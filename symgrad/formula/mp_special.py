@@ -25,6 +25,8 @@ def normal_cdf(z: Real) -> Real:
 
 
 def gamma_cdf(shape: Real, z: Real) -> Real:
+    if z < 0:
+        return mp.nan
     if z > shape + 50:
         return 1 - gamma_sf(shape, z)
     return mp.gammainc(shape, 0, z, regularized=True)

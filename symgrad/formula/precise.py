@@ -9,7 +9,7 @@ import sympy as sp
 
 from symgrad.formula import mp_special, switches
 from symgrad.formula.mp_special import HUGE, Real
-from symgrad.formula.special import Special
+from symgrad.formula.special import Routine, Special
 
 Point = Mapping[sp.Symbol, Real]
 
@@ -50,7 +50,7 @@ _RULES: dict[Any, Callable[..., Real]] = {
     sp.binomial: _moderate(mp.binomial, 1e300),
     sp.beta: _moderate(mp.beta, 1e300),
     sp.polygamma: lambda order, z: mp.psi(int(order), z),
-    sp.besseli: _bessel(mp.besseli),
+    sp.besseli: _bessel(lambda n, z: mp.besseli(abs(n) if mp.isint(n) else n, z)),
     sp.besselk: _bessel(mp.besselk),
     sp.Abs: abs,
     sp.sign: mp.sign,
@@ -88,7 +88,7 @@ def _compiled(expr: sp.Expr) -> Evaluator:
         return lambda point, seen: parts[1 if parts[0](point, seen) else 2](point, seen)
     if expr.is_Mul:
         return _product(parts, [switches.is_condition(arg) for arg in expr.args])
-    rule = type(expr).precise if isinstance(expr, Special) else _RULES.get(expr.func)
+    rule = type(expr).precise if isinstance(expr, Special | Routine) else _RULES.get(expr.func)
 
     def call(point: Point, seen: dict[object, Real]) -> Real:
         if call not in seen:
@@ -121,10 +121,15 @@ def _product(parts: list[Evaluator], conditions: list[bool]) -> Evaluator:
 
 
 def _apply(rule: Callable[..., Real] | None, args: list[Real]) -> Real:
-    if rule is None or any(map(mp.isnan, args)):
-        return mp.nan
+    raw = tuple(getattr(arg, "_mpf_", None) or mp.mpf(arg)._mpf_ for arg in args)
+    return mp.nan if rule is None or mp.libmp.fnan in raw else _applied(rule, raw, mp.mp.prec)
+
+
+@lru_cache(maxsize=100_000)
+def _applied(rule: Callable[..., Real], raw: tuple[Any, ...], _precision: int) -> Real:
+    """Formulas of one family share most of their parts, and are tried at the same points."""
     try:
-        value = rule(*args)
+        value = rule(*map(mp.make_mpf, raw))
     except (ArithmeticError, ValueError, TypeError, mp.libmp.NoConvergence):
         return mp.nan
     return mp.nan if isinstance(value, mp.mpc) else mp.mpf(value)

@@ -28,6 +28,8 @@ def between(low: Real, high: Real, position: float) -> Real:
 class Region:
     points: tuple[Point, ...] = ({},)
     _signs: dict[sp.Expr, int | None] = field(default_factory=dict, compare=False)
+    # Regions made from this one, kept for the signs that they have already found.
+    derived: dict[object, "Region"] = field(default_factory=dict, compare=False, repr=False)
 
     def values(self, expr: sp.Expr, digits: int = DIGITS) -> list[Real]:
         with mp.workdps(digits):
@@ -45,11 +47,16 @@ class Region:
         return self._signs[expr]
 
     def _probe_sign(self, expr: sp.Expr) -> int | None:
-        values = [value for value in self.values(expr) if not mp.isnan(value)]
-        if 2 * len(values) <= len(self.points):
-            return None
-        signs = {int(mp.sign(value)) for value in values if abs(value) > _NEGLIGIBLE}
-        return 0 if not signs else signs.pop() if len(signs) == 1 else None
+        found, defined = 0, 0
+        with mp.workdps(DIGITS):
+            for point in self.points:
+                value = float(evaluate(expr, point))
+                defined += value == value
+                if abs(value) > _NEGLIGIBLE:
+                    if found * value < 0:
+                        return None
+                    found = 1 if value > 0 else -1
+        return found if 2 * defined > len(self.points) else None
 
     def agree(self, candidate: sp.Expr, reference: sp.Expr) -> bool:
         """Whether `candidate` equals `reference` wherever that is finite: most of the region."""
@@ -66,8 +73,10 @@ class Region:
     def where(self, condition: sp.Expr) -> "Region":
         if not self.covers(condition):
             return Region(())
-        kept = zip(self.points, self.values(condition), strict=True)
-        return Region(tuple(point for point, holds in kept if holds == 1))
+        if condition not in self.derived:
+            kept = zip(self.points, self.values(condition), strict=True)
+            self.derived[condition] = Region(tuple(point for point, holds in kept if holds == 1))
+        return self.derived[condition]
 
     def thinned(self, count: int) -> "Region":
         """About `count` of the points, for costly tests."""
@@ -76,8 +85,11 @@ class Region:
         return self if total <= count else Region(tuple(self.points[k] for k in picks))
 
     def defining(self, symbol: sp.Symbol, expr: sp.Expr) -> "Region":
-        pairs = zip(self.points, self.values(expr), strict=True)
-        return Region(tuple({**point, symbol: v} for point, v in pairs if mp.isfinite(v)))
+        if (symbol, expr) not in self.derived:
+            pairs = zip(self.points, self.values(expr), strict=True)
+            points = tuple({**point, symbol: v} for point, v in pairs if mp.isfinite(v))
+            self.derived[symbol, expr] = Region(points)
+        return self.derived[symbol, expr]
 
     def spanning(
         self, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr, positions: Iterable[float]

@@ -150,6 +150,9 @@ class Routine(sp.Function):
     is_real = True
     is_number = False
     partial: ClassVar[Callable[..., sp.Expr] | None] = None  # (node, argument's index)
+    # For a quantity of another family: who computes it, and its value in mpmath.
+    lender: ClassVar[Any] = None
+    precise: ClassVar[Callable[..., Any] | None] = None
     complement: ClassVar[type["Routine"] | None] = None  # One minus this, without cancellation.
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:

@@ -73,6 +73,18 @@ def _forms(expr: sp.Expr, region: Region) -> list[sp.Expr]:
 
 @lru_cache(maxsize=4096)
 def _rational_forms(expr: sp.Expr) -> tuple[sp.Expr, ...]:
+    """Where `mu` occurs only in `x - mu`, that stays whole: multiplied out, it would cancel."""
+    for total in (node for node in subexpressions(expr) if node.is_Add and len(node.args) == 2):
+        (a, first), (b, second) = (term.as_coeff_Mul() for term in total.args)
+        if a + b == 0 and first.is_Symbol and second.is_Symbol:
+            pair = (second, first) if first.name == "x" else (first, second)
+            for origin, point in (pair, pair[::-1]):
+                offset = sp.Symbol(f"_from_{origin}", real=True)
+                shifted = expr.xreplace({origin: point - offset})
+                if shifted.count(point) == expr.count(point) - expr.count(origin):
+                    back = {offset: point - origin}
+                    return tuple(form.xreplace(back) for form in _rational_forms(shifted))
+
     def search() -> Iterator[sp.Expr]:
         tried = set()
         for masks in (Masks(hide_sums=True), Masks()):

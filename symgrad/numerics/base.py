@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,12 @@ def repair(value: Array, wrong: Array, exact: Formula, x: Array, *values: Array)
     index = np.flatnonzero(np.broadcast_to(wrong, shape))
     mended[index] = exact(x[index], *pick(flat, index))
     return mended.reshape(shape)
+
+
+def remembered(formula: Formula) -> Formula:
+    """Keeps the latest results at scalar arguments."""
+    kept = lru_cache(maxsize=64)(lambda *floats: formula(*np.array(floats)))
+    return lambda *values: kept(*map(float, values)) if are_scalars(values) else formula(*values)
 
 
 def filled(size: Array, value: Array) -> Array:

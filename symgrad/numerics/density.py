@@ -210,7 +210,7 @@ def anchor_zones(places: Values, low: Array, high: Array) -> list[tuple[Array, A
     """How far each anchor serves, downwards and upwards: half-way to the next, or to the end."""
     active: list[Array] = []
     for place in places:
-        serves = (place >= low) & (place <= high)
+        serves = (place >= low) & (place <= high) & np.isfinite(place)
         for earlier in active:
             serves = serves & (place != earlier)
         active.append(np.where(serves, place, np.nan))

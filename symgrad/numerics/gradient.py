@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symgrad.numerics.base import Array, BiasedMethodError, Formula, Values
+from symgrad.numerics.blind_spots import BlindSpots, collapsed_draws
 from symgrad.numerics.law import Law
 from symgrad.numerics.moments import (
     MAIN_STREAM,
@@ -35,8 +36,14 @@ class Estimators(NamedTuple):
 
 class Gradient:
     def __init__(
-        self, law: Law, names: Sequence[str], sample: Formula, rules: Mapping[str, Estimators]
+        self,
+        law: Law,
+        names: Sequence[str],
+        sample: Formula,
+        rules: Mapping[str, Estimators],
+        tails: Sequence[Formula],
     ) -> None:
+        self.tails = tails
         self.law, self.names, self.sample, self.rules = law, names, sample, rules
 
     @np.errstate(all="ignore")
@@ -65,8 +72,13 @@ class Gradient:
             terms = self.terms(method, list(formulas.values()), weight, rng, size, values)
             for name, term in zip(formulas, terms, strict=True):
                 totals[name] = totals[name].merged(moments_of(term, size))
+        for doubt in collapsed_draws(self.law, values, pilot):
+            warnings.warn(f"{self.law.name}: {doubt}", stacklevel=4)
+        spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
         for name, total in totals.items():
-            for doubt in total.doubts():
+            unseen = spots and spots.doubts(self.names.index(name), method, samples)
+            exact = total.stderr < 1e-7 * abs(total.mean)  # What variance there is, is rounding.
+            for doubt in unseen or ([] if exact else total.doubts()):
                 warnings.warn(f"gradient in {name}: {doubt}", stacklevel=4)
         return {
             name: {"value": total.mean, "stderr": total.stderr, "method": method}
@@ -80,7 +92,26 @@ class Gradient:
                 f"{self.law.name}: params must give one number for each of {list(self.names)}, "
                 f"not {dict(params)}."
             )
-        return self.law.checked([given[name] for name in self.names])
+        values = [np.asarray(given[name], dtype=float)[()] for name in self.names]
+        return self.law.checked(self.off_the_boundary(values) if self.law.discrete else values)
+
+    def off_the_boundary(self, values: Values) -> Values:
+        """A discrete law may have a limit at an end of a domain, as a Poisson rate has at 0."""
+
+        def inward(step: float) -> list[Array]:
+            rows = zip(self.names, values, self.law.bounds(*values), strict=True)
+            return [
+                v + step * max(abs(v), 1) * (1.0 * (v == b.low) - (v == b.high)) * (n in self.rules)
+                if np.isfinite(v)
+                else v
+                for n, v, b in rows
+            ]
+
+        near = inward(1e-13)
+        if near == values:
+            return values
+        draws = [self.sample(generator(0), 64, *self.law.checked(v)) for v in (near, inward(1e-10))]
+        return near if np.array_equal(*draws) else values
 
     def formula(self, name: str, method: str, values: Values) -> Formula:
         if name not in self.rules:
@@ -89,7 +120,7 @@ class Gradient:
         formula = getattr(rule, method)
         low, high = self.law.support(*values)
         for place, mass in rule.atoms(*values) if method == "score" and rule.atoms else ():
-            if low <= place <= high and mass != 0:
+            if low <= place <= high and np.isfinite(place) and mass != 0:
                 formula = (
                     f"the support or a jump of the density moves with it at x = {place:g}, "
                     "which the plain score estimator misses. Use ipa or mvd."

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symgrad.numerics.base import Array, Formula, Values, repair, warn_inaccurate
+from symgrad.numerics.rounding import check_rounding
 
 
 class Bound(NamedTuple):
@@ -33,13 +34,24 @@ def check_bounds(owner: str, bounds: Sequence[Bound], values: Values) -> None:
 
 class Law:
     def __init__(
-        self, name: str, bounds: Callable[..., list[Bound]], support: Formula, discrete: bool
+        self,
+        name: str,
+        bounds: Callable[..., list[Bound]],
+        support: Formula,
+        discrete: bool,
+        has_atoms: bool = False,
+        conditions: Formula | None = None,
     ) -> None:
+        self.has_atoms, self.conditions = has_atoms, conditions
         self.name, self.bounds, self.support, self.discrete = name, bounds, support, discrete
 
+    @np.errstate(all="ignore")
     def checked(self, values: Values) -> list[Array]:
         values = [np.asarray(value, dtype=float)[()] for value in values]
         check_bounds(self.name, self.bounds(*values), values)
+        for holds, complaint in self.conditions(*values) if self.conditions else ():
+            if not np.all(holds):
+                raise ValueError(f"{self.name}: {complaint}.")
         low, high = self.support(*values)
         if not np.all(low <= high):
             raise ValueError(f"{self.name}: the support is empty at these parameter values.")
@@ -55,6 +67,18 @@ class Law:
             absent = absent | (x > np.floor(x))
         return self.masked(formula, x, values, absent, outside)
 
+    @np.errstate(all="ignore")
+    def watched(
+        self, name: str, formula: Formula, quantile: Formula, x: Array, values: Values
+    ) -> Array:
+        """As `inside`, with a warning if rounding spoils the formula."""
+
+        def compared(x: Array, *values: Array) -> Array:
+            check_rounding(f"{self.name}: {name}", formula, quantile, x, values)
+            return formula(x, *values)
+
+        return self.inside(compared, x, values)
+
     def log_inside(self, formula: Formula, x: Array, values: Values) -> Array:
         return self.inside(formula, x, values, -np.inf)
 
@@ -64,7 +88,7 @@ class Law:
         x, values = np.asarray(x, dtype=float), self.checked(values)
         x = np.floor(x) if self.discrete else x
         low, high = self.support(*values)
-        before = (x < low) | (x == -np.inf) if self.discrete else x <= low
+        before = (x < low) | (x == -np.inf) if self.discrete or self.has_atoms else x <= low
         ends = np.where(x >= high, 1 - below, below)
         return np.clip(self.masked(formula, x, values, before | (x >= high), ends), 0, 1)
 

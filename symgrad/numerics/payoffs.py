@@ -23,7 +23,11 @@ def check_slope(h: Formula, dh: Formula, draws: Array) -> None:
         rise = payoff_at(h, right) - payoff_at(h, left)
         return np.nan_to_num(np.abs(rise - slope * (right - left) / 6), posinf=0)
 
-    x = np.unique(draws[np.isfinite(draws)])
+    x, counts = np.unique(draws[np.isfinite(draws)], return_counts=True)
+    if x.size <= 64 and (counts > 1).any():  # Atoms: only their neighbourhoods matter.
+        for atom in x:
+            check_slope(h, dh, atom + 1e-7 * (abs(atom) or 1.0) * np.arange(-8, 9))
+        return
     if x.size < 2:
         return
     heights = np.broadcast_to(payoff_at(h, x), x.shape)

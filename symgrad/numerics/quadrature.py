@@ -105,7 +105,7 @@ def refine_panels(
         done = (error * factor <= PANEL_TOLERANCE * size[:, owner]).all(axis=0)
         done &= ~hides_peak(log_weight)
         # Rounding noise does not shrink with the panel. Stop, and let the error estimate tell.
-        done |= (own_error < 1e-9) & (own_error > parent_error / 1.2)
+        done |= (own_error < 1e-6) & (own_error > parent_error / 1.2)
         done |= (width < 1e-14) | (np.bincount(owner)[owner] > 400) | (rounds_left == 0)
         parts = (moments[..., 0], absolute, error)
         add_integrals(total, owner[done], Integrals(scale[done], *(p[:, done] for p in parts)))

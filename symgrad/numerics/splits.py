@@ -26,6 +26,7 @@ class ContinuousParts:
         self.flow, (self.low, self.high) = flow, support
         self.places, self.masses = np.array(atoms, dtype=float).reshape(-1, 2).T
         present = (self.places >= self.low) & (self.places <= self.high) & (self.masses != 0)
+        present &= np.isfinite(self.places)
         self.places, self.masses = self.places[present], self.masses[present]
         if not np.isfinite(self.masses).all():
             raise BiasedMethodError(

@@ -35,6 +35,34 @@ def log_gamma_ratio(z: Array, shift: Array) -> Array:
     return np.where(np.minimum(z, z + shift) > 30, series, plain)
 
 
+def digamma_difference(z: Array, shift: Array) -> Array:
+    """digamma(z + shift) - digamma(z), accurate when the shift is small beside z."""
+    plain = special.digamma(z + shift) - special.digamma(z)
+    delicate = (z > 0) & (np.abs(shift) < z / 100)
+    if not np.any(delicate):
+        return plain
+    start, end = z + 16, z + 16 + shift
+    recurrence = sum(shift / ((z + k) * (z + shift + k)) for k in range(16))
+    log_ratio = np.log1p(shift / start)
+    series = log_ratio + shift / (2 * start * end)
+    for k, factor in enumerate((1 / 12, -1 / 120, 1 / 252, -1 / 240, 1 / 132), start=1):
+        series = series - factor * start ** (-2.0 * k) * np.expm1(-2 * k * log_ratio)
+    return np.where(delicate, recurrence + series, plain)
+
+
+def log1p_ratio(z: Array) -> Array:
+    """log(1 + z)/z, which is 1 at z = 0."""
+    return np.where(z == 0, 1.0, np.log1p(z) / z)
+
+
+def log1p_square(z: Array) -> Array:
+    """log(1 + z^2), also where z^2 overflows."""
+    value = np.log1p(z * z)
+    return (
+        np.where(value == np.inf, 2 * np.log(np.abs(z)), value) if np.isinf(value).any() else value
+    )
+
+
 def log_cosh(z: Array) -> Array:
     return np.logaddexp(z, -z) - np.log(2)
 
@@ -43,6 +71,18 @@ def scaled_besseli(order: Array, z: Array) -> Array:
     """besseli(order, z) * exp(-|z|). SciPy's own is NaN beyond about 1e9."""
     series = (1 - (4 * order**2 - 1) / (8 * z)) / np.sqrt(2 * np.pi * z)
     return np.where(z > 1e8, series, special.ive(order, z))
+
+
+def besseli_deficit(order: Array, other: Array, z: Array) -> Array:
+    """1 - besseli(order, z)/besseli(other, z), by Hankel's expansion where z is large."""
+    top = bottom = total = 1.0
+    difference = 0.0
+    for k in range(1, 14):
+        top = top * ((2 * k - 1) ** 2 - 4 * order**2) / (8 * k * z)
+        bottom = bottom * ((2 * k - 1) ** 2 - 4 * other**2) / (8 * k * z)
+        difference, total = difference + (bottom - top), total + bottom
+    plain = 1 - scaled_besseli(order, z) / scaled_besseli(other, z)
+    return np.where(z > 50 + 2 * (order**2 + other**2), difference / total, plain)
 
 
 def scaled_besselk(order: Array, z: Array) -> Array:
@@ -60,6 +100,22 @@ def exp_difference(a: Array, b: Array) -> Array:
     """exp(a) - exp(b)."""
     gap = np.where(a == b, 0.0, a - b)
     return -np.sign(gap) * np.exp(np.maximum(a, b)) * np.expm1(-np.abs(gap))
+
+
+def scaled_difference(gap: Array) -> Array:
+    """(exp(a) - exp(b)) / exp(max(a, b)), where `gap` is a - b."""
+    return -np.sign(gap) * np.expm1(-np.abs(gap))
+
+
+def beta_quantile(a: Array, b: Array, u: Array) -> Array:
+    """SciPy's own stops at the least normal float, where it should underflow."""
+    z = special.betaincinv(a, b, u)
+    return np.where(z < 2.3e-308, 0.0, z)
+
+
+def beta_upper_quantile(a: Array, b: Array, tail: Array) -> Array:
+    z = special.betainccinv(a, b, tail)
+    return np.where(z < 2.3e-308, 0.0, z)
 
 
 def log_ndtr_difference(upper: Array, lower: Array) -> Array:

@@ -86,6 +86,9 @@ class Table:
         typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
         excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
         coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
+        # Further rows leave out the pieces that are accurate only beside the typical size.
+        close = error <= 30 * TABLE_TOLERANCE * size
+        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
         return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
 
     def evaluate(self, row: int, x: Array) -> Array:
@@ -114,11 +117,13 @@ class TabulatedPathwise:
         self.density, self.quantile = density, quantile
         self.table = lru_cache(maxsize=16)(self.build_table)
 
-    def __call__(self, row: int, x: Array, *values: Array) -> Array:
+    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
+        """With `strict`, values too small to matter to an estimate keep their digits too."""
         direct = partial(self.density.pathwise, row)
         if np.size(x) < TABLE_WORTHWHILE or not are_scalars(values):
             return direct(x, *values)
-        value = self.table(*map(float, values)).evaluate(row, x)
+        table = self.table(*map(float, values))
+        value = table.evaluate(row + strict * len(table.coefficients) // 2, x)
         return repair(value, np.isnan(value), direct, x, *values)
 
     def build_table(self, *floats: float) -> Table:

@@ -39,6 +39,8 @@ def _law_rows(family: Family) -> Iterator[Row]:
         yield Row(("parameters", parameter.name), parameter.name, note=parameter.description)
     discrete = family.kind == Kind.DISCRETE
     yield Row(("support",), "support", note=_range(family.shape.low, family.shape.high, discrete))
+    for number, (place, mass) in enumerate(family.masses, start=1):
+        yield Row(("atoms", str(number)), f"mass at x = {as_text(place)}", mass)
     density = "pmf" if discrete else "pdf"
     formulas = (family.pdf, family.logpdf, family.cdf, family.sf, family.quantile)
     for name, formula in zip(
@@ -47,7 +49,7 @@ def _law_rows(family: Family) -> Iterator[Row]:
         yield _row((name,), name, formula)
     route = "numerical" if family.draw.expr.has(Routine) else "closed form"
     note = describe_noises(family.draw.noises)
-    note += "; inverse is a table of the quantile function" * family.draw.expr.has(Routine)
+    note += "; inverse is a table of the quantile function" * ("inverse(" in str(family.draw.expr))
     yield Row(("sample",), "sample", family.draw.expr, route, note)
 
 

@@ -43,12 +43,12 @@ def read_spec(name: str | Path) -> Spec:
 
 
 def read_distributions(entries: object) -> dict[str, Declaration]:
-    declarations = {}
+    declarations: dict[str, Declaration] = {}
     with located("distributions"):
         named = table(entries)
     for name, entry in named.items():
         with located(f"distributions.{name}"):
-            declaration = read_declaration(name, entry)
+            declaration = read_declaration(name, entry, declarations)
             if declaration.name in declarations:
                 raise InputError(f"'{declaration.name}' is declared twice. Rename one.")
         declarations[declaration.name] = declaration
