@@ -8,7 +8,7 @@ import sympy as sp
 
 from symgrad.derive.family import derive_family
 from symgrad.distributions import laws
-from symgrad.distributions.combinators import as_named
+from symgrad.distributions.combinators import as_mixture, as_named
 from symgrad.distributions.family import Kind
 from symgrad.distributions.laws import VARIATE, Law, built_in_law
 from symgrad.errors import InputError, shortened
@@ -54,7 +54,9 @@ class Inputs:
                 return [value / sp.Add(*gammas) for value in gammas]
             case laws.MultivariateNormal():
                 return self.normal_vector(name, law)
-        return self.scalar(name, as_named(law))
+        named = as_named(law)
+        parts = as_mixture(named)
+        return self.scalar(name, named) if parts is None else self.reduce(name, parts)
 
     def several(self, name: str, parts: Sequence[Law]) -> list[sp.Expr]:
         return [self.reduce(self.fresh(f"{name}_{k}"), law) for k, law in enumerate(parts, 1)]
