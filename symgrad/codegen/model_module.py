@@ -8,11 +8,13 @@ from typing import Any
 import sympy as sp
 
 from symgrad.codegen.experiments import Fusion, Readout
+from symgrad.codegen.family_formulas import FamilyFormulas
 from symgrad.codegen.input_families import family_definitions
 from symgrad.codegen.kernels import KernelWriter, plain_names
 from symgrad.codegen.program import Binding, Definition, Function
 from symgrad.codegen.render import render_module
 from symgrad.codegen.statements import Namer, Statements
+from symgrad.derive.family import derive_family
 from symgrad.distributions.declaration import Declaration
 from symgrad.estimators.entries import Entry
 from symgrad.estimators.records import Options
@@ -100,7 +102,13 @@ class _Writer:
         if type(node) not in self.called:
             self.called.add(type(node))
             self.families += family_definitions(node.declaration, node.function, prefix)
-        return prefix + node.function
+        varying = [k for k, arg in enumerate(node.args[1:]) if not arg.is_number]
+        if not (_is_tabulated(node) and 1 <= len(varying) <= 2):
+            return prefix + node.function
+        name = f"{prefix}patched{''.join(map(str, varying))}_{node.function}"
+        parts = ", ".join(prefix + part for part in (node.function, "quantile", "support"))
+        self.families.append(Binding(name, f"Patches({parts}, {varying})"))
+        return name
 
     def definitions(self) -> Iterator[Definition]:
         program, names = self.program, []
@@ -168,6 +176,14 @@ class _Writer:
         body.expect(results)
         body.emit(f"return [{', '.join(map(body.argument, results))}]")
         return Function(name, arguments, tuple(body.lines()))
+
+
+def _is_tabulated(node: FamilyCall) -> bool:
+    derivation = derive_family(node.declaration)
+    kind, _, name = node.function.partition("_")
+    return kind == "pathwise" and FamilyFormulas(derivation.family).tabulates(
+        derivation.by_name[name]
+    )
 
 
 def _literal(value: Any) -> str:

@@ -20,7 +20,7 @@ from symgrad.estimators.tangent import slope_in
 from symgrad.formula.dag import nodes, written_size
 from symgrad.formula.region import Region
 from symgrad.formula.switches import Comparison, Extremum, Maximum, Switch, Where, is_condition
-from symgrad.models.nodes import FamilyCall, PythonCall, Random, root, root_if_any
+from symgrad.models.nodes import FamilyCall, PythonCall, Random, family_call, root, root_if_any
 
 _LONGEST_PIECE, _MOST_REGROUPED = 16, 5
 _TEMPORARY = re.compile(r"\bt_(\d+)_\b")
@@ -219,7 +219,8 @@ class Statements:
             callee = self.namer.callee(node)
             value = f"{callee}({', '.join(codes)})"
             if isinstance(node, FamilyCall) and node.function.startswith("pathwise_"):
-                ends = f"{callee.removesuffix(node.function)}support({', '.join(codes[1:])})"
+                support = family_call(node.declaration, "support")(*node.args[1:])
+                ends = f"{self.namer.callee(support)}({', '.join(codes[1:])})"
                 value = f"zero_at_ends({self.namer.names[self.assign(value)]}, {codes[0]}, {ends})"
             return self.assign(value)
         if node.method == "binomial":
