@@ -14,7 +14,8 @@ from symgrad.report.sheet import Sheet
 
 EXTENSIONS = {"text": "txt", "markdown": "md", "latex": "tex"}
 _LATEX_ESCAPES = {
-    **{character: "\\" + character for character in "&%$#_{}"},
+    **{character: "\\" + character for character in "&%$#{}"},
+    "_": r"\_\allowbreak{}",
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
