@@ -1,6 +1,7 @@
 """`symgrad generate`."""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -57,6 +58,14 @@ def generate(
     stale = {path: diff for path, source in modules.items() if (diff := difference(path, source))}
     if not check:
         write_modules(modules)
+        for path in (path for path in modules if path.stem in sys.stdlib_module_names):
+            print(
+                (
+                    f"warning: {path} hides Python's own {path.stem} if its folder is on the "
+                    "import path"
+                ),
+                file=sys.stderr,
+            )
     changed = "differs" if check else "written"
     states = {path: changed if path in stale else "up to date" for path in modules}
     if as_json:

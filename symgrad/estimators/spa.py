@@ -21,6 +21,7 @@ from symgrad.formula.switches import (
     Equal,
     Floor,
     Less,
+    LessEqual,
     Minimum,
     Where,
     is_condition,
@@ -91,7 +92,7 @@ def _branches(
             rate = on(speed / (facts.sign(slope) * slope))
             _watch_end(variable, found, on(speed), stage, facts)
             yield Branch(
-                Where(inside, density * rate, 0),
+                Where(inside * on(_is_zero(g, slope, symbol)), density * rate, 0),
                 on.of_all(stage.results),
                 off.of_all(stage.results),
                 text,
@@ -140,25 +141,33 @@ def _random_whole(variable: Variable, index: sp.Expr, number: int) -> tuple[sp.E
 def _may_meet(crossing: Crossing, other: sp.Expr, stage: Stage, facts: Facts) -> bool:
     symbol = crossing.variable.symbol
     moved = {symbol, *descendants(stage.variables, symbol)}
-    apart = facts.has_no_atoms(other, symbols_in(crossing.piece.g) | moved)
+    both = ((other, crossing.piece.g), (crossing.piece.g, other))
+    # An input that only one of them holds keeps them apart.
+    apart = any(facts.has_no_atoms(a, symbols_in(b) | moved) for a, b in both)
     return bool(moved & symbols_in(other)) and not apart
 
 
 def _lone_threshold(crossing: Crossing, stage: Stage, facts: Facts) -> Threshold | None:
-    """The threshold, if its root is sure to be one and nothing else can jump there.
+    """The threshold, if it is monotone and nothing else can jump on it.
 
     Its comparisons can then be set by hand, which is far cheaper than stepping across it.
     """
-    g, symbol = crossing.piece.g, crossing.variable.symbol
+    g = crossing.piece.g
     meeting = [t for t in stage.thresholds if _may_meet(crossing, t.g, stage, facts)]
-    if len(meeting) != 1 or meeting[0].g != g or not meeting[0].switches:
-        return None
-    while g != symbol:
-        inner = [arg for arg in g.args if symbol in symbols_in(arg)]
-        if len(inner) != 1 or not (g.is_Add or g.is_Mul or isinstance(g, sp.exp | sp.log)):
-            return None
-        g = inner[0]
-    return meeting[0] if facts.sign(crossing.slope) else None
+    lone = len(meeting) == 1 and meeting[0].g == g and meeting[0].switches
+    return meeting[0] if lone and len(crossing.roots) == 1 and facts.sign(crossing.slope) else None
+
+
+def _is_zero(g: sp.Expr, slope: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """Undoing a power or a bounded function can give a root that is none."""
+    part = g
+    while part != symbol:
+        inner = [arg for arg in part.args if symbol in symbols_in(arg)]
+        if len(inner) != 1 or not (part.is_Add or part.is_Mul or isinstance(part, sp.exp | sp.log)):
+            size = sp.Add(*map(Absolute, (*sp.Add.make_args(g), slope * symbol)))
+            return LessEqual(Absolute(g), size / 10**7)
+        part = inner[0]
+    return sp.S.One
 
 
 def _meets(other: Crossing, above: Substitution, below: Substitution) -> sp.Expr:

@@ -50,6 +50,12 @@ class Tangent:
 
     def moving_arguments(self, variable: Variable) -> list[tuple[Derivatives, sp.Expr]]:
         """The derivations in each argument that moves, with its speed."""
+        for parameter, arg in zip(variable.declaration.parameters, variable.args, strict=True):
+            if parameter.count and self(arg) != 0:
+                raise Refused(
+                    f"{variable.place}: {parameter.name} is a whole number, and has no derivative "
+                    "(declare it under [constants], or choose other parameters with --wrt)"
+                )
         pairs = input_formulas.derivatives_of(variable)
         return [(derivatives, self(arg)) for derivatives, arg in pairs if self(arg) != 0]
 

@@ -84,18 +84,21 @@ def with_interval(value: float, stderr: float, size: int, confidence: float) -> 
 
 def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
     """The multiples of the controls that leave the least variance when taken off the term."""
-    if len(controls) == 1 and np.ndim(term) and np.ndim(controls[0]):
-        control = controls[0] - np.add.reduce(controls[0]) / size
-        spread, shared = float(control @ control), float(control @ term)
-        usable = math.isfinite(shared + spread) and spread > 1e-18 * float(term @ term)
-        return [shared / spread if usable else 0.0]
-    rows = np.array(np.broadcast_arrays(term, *controls, np.zeros(size))[:-1])
-    rows -= rows.mean(axis=1, keepdims=True)
-    products = np.einsum("ik,jk->ij", rows, rows)
-    if not np.all(np.isfinite(products)):
-        return [0.0] * len(controls)
-    spread = np.sqrt(np.diag(products)[1:])
-    # A control that is constant but for rounding would only add that rounding.
-    scale = np.where(spread > 1e-9 * np.sqrt(products[0, 0]), 1 / spread, 0.0)
-    correlations = products[1:, 1:] * np.outer(scale, scale)
-    return (scale * np.linalg.lstsq(correlations, scale * products[1:, 0], rcond=1e-9)[0]).tolist()
+    multiples, floor = np.zeros(len(controls)), 1e-18 * float(np.add.reduce(term * term, None))
+    basis: list[tuple[Array, Array]] = []
+    for index, control in enumerate(controls):
+        if not np.ndim(control):
+            continue
+        rest, recipe = control - np.add.reduce(control) / size, np.eye(len(controls))[index]
+        whole = float(rest @ rest)
+        for unit, made_of in basis:
+            overlap = float(rest @ unit)
+            rest, recipe = rest - overlap * unit, recipe - overlap * made_of
+        spread = float(rest @ rest) if basis else whole
+        # What is constant but for rounding would only add that rounding, and what a few samples
+        # carry would be fitted to them.
+        few = bool(basis) and spread**2 < 20 * float((rest * rest) @ (rest * rest))
+        if max(floor, 1e-12 * whole) < spread < math.inf and not few:
+            basis.append((rest / math.sqrt(spread), recipe / math.sqrt(spread)))
+            multiples += basis[-1][1] * (float(basis[-1][0] @ term) if np.ndim(term) else 0.0)
+    return multiples.tolist()

@@ -66,6 +66,7 @@ def _cell(value: Formula | Refusal) -> Cell:
 def _law_row(family: Family) -> tuple[Cell, ...]:
     facts = [f"{p.name}: {p.description}" for p in family.declaration.parameters]
     facts.append(_support(family.shape.low, family.shape.high, family.kind))
+    facts += [f"P(x = {as_text(place)}) = {as_text(mass)}" for place, mass in family.masses]
     return family.name, "; ".join(facts), *map(_cell, (family.pdf, family.cdf, family.quantile))
 
 

@@ -1,26 +1,30 @@
 """Compare every answer on many random models with quadrature.
 
-python -m tests.benchmarks.random_models [FIRST_SEED] [COUNT]
+python -m tests.benchmarks.random_models models 500
+python -m tests.benchmarks.random_models processes 200
 """
 
 import sys
 import warnings
 from collections import Counter
 
-from tests.estimators.random_models import METHODS, judge
+from tests.benchmarks.timing import print_row
+from tests.estimators.random_models import METHODS, judge, random_case
+from tests.estimators.random_processes import random_process
+
+VERDICTS = ("answered", "refused", "warned", "wrong")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    first, count = map(int, [*sys.argv[1:], *("0", "500")[len(sys.argv) - 1 :]])
-    counts = Counter()
-    for seed in range(first, first + count):
-        case, verdicts = judge(seed)
-        for method, (verdict, detail) in verdicts.items():
+    make, counts = {"models": random_case, "processes": random_process}[sys.argv[1]], Counter()
+    for seed in range(int(sys.argv[2])):
+        case = make(seed)
+        for method, (verdict, detail) in judge(case, seed).items():
             counts[method, verdict] += 1
             if verdict in ("wrong", "warned") or (method, verdict) == ("auto", "refused"):
                 print(
                     seed, method, verdict, case.theta, case.inputs, case.output, detail, flush=True
                 )
+    print_row("method", *VERDICTS)
     for method in METHODS:
-        kinds = ("answered", "refused", "warned", "wrong")
-        print(f"{method:10}", *(f"{kind} {counts[method, kind]:4}" for kind in kinds), sep="  ")
+        print_row(method, *(counts[method, verdict] for verdict in VERDICTS))

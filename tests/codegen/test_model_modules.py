@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.support import ROOT, import_file, model_path, run, run_json, write
+from tests.support import EXAMPLES, ROOT, import_file, model_path, run, run_json, write
 
 ALONE = """
 import json, runpy, sys
@@ -85,3 +85,13 @@ def test_names_that_generated_code_uses_are_free_for_users(tmp_path, backend):
     assert slopes == pytest.approx({"np": 1, "size": 0, "watch": 2, "c1": 1, "l": 0}, abs=0.03)
     lint = [sys.executable, "-m", "ruff", "check", "--config", ROOT / "pyproject.toml", tmp_path]
     assert subprocess.run(lint, capture_output=True, text=True).stdout == "All checks passed!\n"
+
+
+def test_the_checked_in_modules_are_up_to_date():
+    """The credit models are written for GLR, since auto would spend its time deriving SPA."""
+    specs, folder = sorted((EXAMPLES / "models").glob("*.toml")), ROOT / "generated" / "models"
+    assert [spec.stem for spec in specs] == sorted(path.stem for path in folder.glob("*.py"))
+    for method in ("auto", "glr"):
+        group = [spec for spec in specs if spec.stem.startswith("credit") == (method == "glr")]
+        result = run("generate", *group, "-o", folder, "--method", method, "--check")
+        assert result.exit_code == 0, f"With --method {method}: {result.output[-6000:]}"

@@ -79,6 +79,10 @@ class Case:
     output: str
     laws: list
     payoff: object
+    dimensions = 2
+
+    def model(self):
+        return sg.Model({"theta": self.theta}, self.inputs, {"y": self.output})
 
     def mean(self, theta, uniforms):
         def integrate(values, weight, remaining):
@@ -87,7 +91,9 @@ class Case:
             (name, law, argument), *rest = remaining
             a = argument(values)
             if len(law) == 2:
-                return integrate({**values, name: law[1](uniforms[name], a)}, weight, rest)
+                return integrate(
+                    {**values, name: law[1](uniforms["XY".index(name)], a)}, weight, rest
+                )
             return sum(
                 integrate({**values, name: k}, weight * law[1](k, a), rest) for k in range(law[2])
             )
@@ -98,8 +104,7 @@ class Case:
         """The gradient and a bound on its error, from the spread and from halving the step."""
         found = []
         for repeat in range(repeats):
-            points = stats.qmc.Sobol(2, bits=50, rng=repeat).random_base2(power).T
-            uniforms = {"X": points[0], "Y": points[1]}
+            uniforms = stats.qmc.Sobol(self.dimensions, bits=50, rng=repeat).random_base2(power).T
             means = {k: self.mean(self.theta + 0.01 * k, uniforms) for k in (-2, -1, 1, 2)}
             found.append([(means[k] - means[-k]) / (0.02 * k) for k in (1, 2)])
         near, far = np.array(found).T
@@ -126,10 +131,9 @@ def random_case(seed):
             return Case(round(source.uniform(0.6, 1.6), 4), inputs, output, laws, payoff)
 
 
-def judge(seed, samples=40_000):
+def judge(case, seed, samples=40_000):
     """For each method: answered, warned (off, but it said so), refused or wrong."""
-    case = random_case(seed)
-    model = sg.Model({"theta": case.theta}, case.inputs, {"y": case.output})
+    model = case.model()
     verdicts, reference = {}, case.reference(power=14)
     for method in METHODS:
         try:
@@ -144,7 +148,7 @@ def judge(seed, samples=40_000):
             "answered" if _agrees(entry, *reference) else "warned" if result.warnings else "wrong"
         )
         verdicts[method] = (verdict, f"{entry} against {reference}; {result.warnings}")
-    return case, verdicts
+    return verdicts
 
 
 def _agrees(entry, value, stderr, truncation):

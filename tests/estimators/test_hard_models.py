@@ -6,8 +6,8 @@ import pytest
 from scipy import integrate, stats
 
 import symgrad as sg
-from tests.estimators.random_models import judge
-from tests.support import Z_LIMIT, precise_derivative, slope_of
+from tests.estimators.random_models import judge, random_case
+from tests.support import Z_LIMIT, assert_unbiased, precise_derivative, slope_of
 
 METHODS = ("ipa", "score", "mvd", "glr", "spa", "ipa+score", "ipa+mvd", "auto")
 NORMAL, UNIT, EXPONENTIAL = (
@@ -251,7 +251,8 @@ def test_each_method_is_right_or_refuses(name):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_a_random_model_agrees_with_quadrature(seed):
-    case, verdicts = judge(seed)
+    case = random_case(seed)
+    verdicts = judge(case, seed)
     assert verdicts["auto"][0] == "answered"
     assert all(verdict in ("answered", "refused") for verdict, _ in verdicts.values()), case
 
@@ -304,3 +305,17 @@ def test_an_estimator_is_derived_again_where_its_analysis_ends():
     assert slope_of(estimator.run({"theta": 3}, samples=100))["value"] == 0
     with pytest.raises(sg.NotApplicableError, match="jumps at"):
         estimator.run({"theta": -1}, samples=100)
+
+
+def test_a_count_has_no_derivative():
+    model = sg.Model({"n": 5, "theta": 0.3}, {"X": "binomial(n, theta)"}, {"y": "X"})
+    with pytest.raises(sg.NotApplicableError, match="whole number"):
+        model.estimate(samples=1000)
+    assert slope_of(model.estimate(samples=1000, wrt="theta"))["value"] == pytest.approx(5)
+
+
+def test_a_root_that_algebra_invents_is_not_counted():
+    model = sg.Model(
+        {"theta": 0.5}, {"Y": "uniform(0, 1)", "X": "uniform(0, 9)"}, {"y": "sqrt(X) + Y < theta"}
+    )
+    assert_unbiased(slope_of(model.estimate(samples=100_000, method="spa")), 0.25 / 9)
