@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import ROOT, run
 
-PAGES = ["tutorial", "specs", "models", "applications", "python", "modules", "speed"]
+PAGES = ["tutorial", "specs", "models", "applications", "python", "modules", "reports", "speed"]
 
 
 @pytest.mark.parametrize("page", PAGES)

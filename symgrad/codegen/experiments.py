@@ -91,10 +91,19 @@ class Fusion:
                 tuple(replace(branch, weight=renamed(branch.weight)) for branch in change.branches)
                 for change in estimator.changes
             )
-            group = next((g for g in kernel.groups if (g.start, g.step) == (start, step)), None)
+            group = next(
+                (
+                    g
+                    for g in kernel.groups
+                    if (g.start, g.step, g.exact) == (start, step, estimator.lingers)
+                ),
+                None,
+            )
             if group is None:
                 texts = "".join(branch.text for branch in (*start, *step))
-                group = Group(f"{entry.wrt} {zlib.crc32(texts.encode()):08x}", start, step)
+                group = Group(
+                    f"{entry.wrt} {zlib.crc32(texts.encode()):08x}", start, step, estimator.lingers
+                )
                 kernel.groups.append(group)
             kernel.quantities += [quantity] * (quantity not in kernel.quantities)
             group.targets.append((place, kernel.quantities.index(quantity)))

@@ -37,6 +37,7 @@ class Group:
     name: str
     start: tuple[Branch, ...]
     step: tuple[Branch, ...]
+    exact: bool  # Whether paths have merged only when they are equal.
     targets: list[tuple[int, int]] = field(default_factory=list)
 
 
@@ -146,7 +147,9 @@ class KernelWriter:
         patience = "np.inf" if process.until is None else str(kernel.max_steps)
         if process.steady and kernel.merges:
             patience = f"16 * {self.namer.names[WARM_UP]}"
-        targets = ", ".join(f"({json.dumps(g.name)}, {g.targets})" for g in kernel.groups)
+        targets = ", ".join(
+            f"({json.dumps(g.name)}, {g.exact}, {g.targets})" for g in kernel.groups
+        )
         stopped = "None" if process.until is None else "stopped"
         fields = f"{list(kernel.compared)}, [{targets}], {kernel.sampled}, {patience}"
         self.inner += ["", f"branching = Branching(proceed, {stopped}, quantities, {fields})"]

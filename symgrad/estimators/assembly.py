@@ -11,7 +11,7 @@ from symgrad.estimators.fd import derive_fd
 from symgrad.estimators.glr import derive_glr
 from symgrad.estimators.ipa import derive_ipa
 from symgrad.estimators.mvd import derive_ipa_and_mvd, derive_mvd
-from symgrad.estimators.records import Change, Estimator, Options, Stage, Threshold
+from symgrad.estimators.records import Change, Estimator, Lingering, Options, Stage, Threshold
 from symgrad.estimators.score import derive_ipa_and_score, derive_score
 from symgrad.estimators.spa import derive_spa
 from symgrad.estimators.tangent import Tangent, slope_in
@@ -34,7 +34,7 @@ METHODS: dict[str, Method] = {
     "fd": derive_fd,
 }
 WEIGHT = sp.Symbol("_weight", real=True)
-_MOST_CONTROLS = 6
+_MOST_CONTROLS, _MOST_LINGERING = 6, 8
 
 
 def slope_symbol(state: sp.Symbol) -> sp.Symbol:
@@ -52,8 +52,19 @@ class Quantity:
         """Raises Refused if the method would be biased."""
         stages = self.stages if method != "fd" else self.bare_stages
         start, *step = (replace(stage, wrt=wrt, seeds={wrt: sp.S.One}) for stage in stages)
-        if step:
-            return self.for_process(start, step[0], method, options)
+        lingering = 0
+        while step:
+            try:
+                return replace(
+                    self.for_process(start, step[0], method, options), lingers=lingering > 0
+                )
+            except Lingering as found:
+                if (lingering := lingering + 1) > _MOST_LINGERING:
+                    raise
+                start, later = self.watching(
+                    [Threshold(found.g, "jump", found.text)], start, step[0]
+                )
+                step = [replace(later, earlier=later.earlier | {found.g})]
         facts = self.fresh_facts()
         changes = METHODS[method](start, facts, options)
         first, *others = terms = [self.term(change) for change in changes]
@@ -135,16 +146,21 @@ class Quantity:
         last = sp.S.One if process.steps is None else Equal(STEP, process.steps)
         final = [replace(t, when=last) for t in find_thresholds([self.expr], self.facts)]
         final += find_thresholds([sp.S(process.until or 0)], self.facts)
-        first = Substitution({STEP: 1, **{state.symbol: state.start for state in process.states}})
         after = Substitution(step.following or {})
-        second = Substitution({STEP: STEP + 1, **(step.following or {})})
+        kinks = (*step.kinks, *find_kinks([after(self.expr)]))
+        step = replace(step, thresholds=(*own, *_moved(final, after)), kinks=kinks)
+        return self.watching(later, start, step)
+
+    def watching(
+        self, thresholds: Sequence[Threshold], start: Stage, step: Stage
+    ) -> tuple[Stage, Stage]:
+        """The stages that also see to these thresholds on the state before a step."""
+        following = step.following or {}
+        first = Substitution({STEP: 1, **dict(zip(following, start.results, strict=True))})
+        second = Substitution({STEP: STEP + 1, **following})
         return (
-            replace(start, thresholds=(*start.thresholds, *_moved(later, first))),
-            replace(
-                step,
-                thresholds=(*own, *_moved(later, second), *_moved(final, after)),
-                kinks=(*step.kinks, *find_kinks([after(self.expr)])),
-            ),
+            replace(start, thresholds=(*start.thresholds, *_moved(thresholds, first))),
+            replace(step, thresholds=(*step.thresholds, *_moved(thresholds, second))),
         )
 
     def for_process(self, start: Stage, step: Stage, method: str, options: Options) -> Estimator:
@@ -182,7 +198,7 @@ class Quantity:
             checks,
             step_checks,
             tuple(dict.fromkeys(facts.cautions)),
-            facts.box,
+            box=facts.box,
         )
 
     def baselines(

@@ -7,11 +7,11 @@ import numpy as np
 import sympy as sp
 
 from symgrad.estimators.facts import CLOSEST, Facts, smooth_symbols
-from symgrad.estimators.records import Refused, Stage, Threshold
+from symgrad.estimators.records import Lingering, Refused, Stage, Threshold
 from symgrad.estimators.surfaces import roots_in, vanishes
 from symgrad.estimators.tangent import Tangent, slope_in
 from symgrad.estimators.thresholds import oriented
-from symgrad.formula.dag import nodes, outermost, substitute, symbols_in
+from symgrad.formula.dag import holds, nodes, outermost, substitute, symbols_in
 from symgrad.formula.switches import Absolute, Equal, Extremum, Floor, Sign, Switch, Where
 from symgrad.models.draws import any_of, call, domain
 from symgrad.models.nodes import bound_symbol, root_if_any
@@ -109,10 +109,10 @@ def require_spread(variable: Variable, facts: Facts) -> None:
 class Solver:
     def __init__(self, stage: Stage, tangent: Tangent, facts: Facts) -> None:
         self.stage, self.tangent, self.facts = stage, tangent, facts
-        self.work = 0
+        self.work, self.text = 0, ""
 
     def crossings(self, threshold: Threshold) -> list[Crossing]:
-        g, self.work = threshold.g, 0
+        g, self.work, self.text = threshold.g, 0, threshold.text
         piece = Piece(g - WHOLE, g + sp.S.Half) if threshold.kind == "lattice" else Piece(g)
         try:
             return self.solve(piece, frozenset())
@@ -124,6 +124,11 @@ class Solver:
         facts, g = self.facts, piece.g
         if facts.is_stepwise(g, flat) or facts.sign(g) or vanishes(self.tangent(g), facts):
             return []
+        if self.stage.following is not None and piece.index is None:
+            if oriented(g)[0] in self.stage.earlier:
+                return []
+            if not symbols_in(g) & {variable.symbol for variable in self.stage.variables}:
+                raise Lingering(oriented(g)[0], self.text)
         for variable in self.candidates(g, flat):
             try:
                 return list(self.solve_for(piece, variable, flat))
@@ -172,7 +177,21 @@ class Solver:
                 roots, spread = self.roots(piece.g, variable, slope), self.spread(variable)
                 yield Crossing(piece, variable, roots, slope * spread)
                 if spread != 1 or not self.facts.never_zero(slope):
-                    yield from self.solve(piece, flat | {symbol})
+                    yield from self.where_flat(piece, slope * spread, flat | {symbol})
+
+    def where_flat(
+        self, piece: Piece, slope: sp.Expr, flat: frozenset[sp.Symbol]
+    ) -> list[Crossing]:
+        """A state may be 0 for all that its formula shows, and yet never be. A run can tell."""
+        try:
+            return self.solve(piece, flat)
+        except _Unsolved:
+            if self.stage.following is None or piece.index is not None or holds(slope, Switch):
+                raise
+        message = f"in some samples no draw moves {self.text}. Use score or mvd"
+        stuck = Equal(slope, 0) * (1 - Equal(self.tangent(piece.g), 0))
+        self.facts.checks.append(Check(stuck, message, "biased"))
+        return []
 
     def spread(self, variable: Variable) -> sp.Expr:
         """0 where its law is a point that only counts decide, so that g is flat in it there."""

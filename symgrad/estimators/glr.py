@@ -143,6 +143,8 @@ def _inversion(
     ):
         raise Refused("the Jacobian is singular, or too large to invert")
     rho = tuple(map(tidied, solve_linear(jacobian, speeds)))
+    if any(node in (sp.zoo, sp.nan) for node in nodes(rho)):
+        raise Refused("the Jacobian is singular in some samples")
     pushed = {variable.symbol for variable, speed in zip(over, rho, strict=True) if speed != 0}
     moved = pushed.union(*(descendants(stage.variables, symbol) for symbol in pushed))
     for node in nodes(rho):

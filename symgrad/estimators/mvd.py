@@ -15,6 +15,7 @@ from symgrad.estimators.ipa import along_paths, followers
 from symgrad.estimators.records import Branch, Change, Options, Refused, Stage
 from symgrad.estimators.tangent import Tangent, scaled
 from symgrad.formula.dag import nodes
+from symgrad.formula.special import Routine
 from symgrad.formula.switches import Equal, Floor, Where
 from symgrad.models.draws import at_arguments, drawn, world
 from symgrad.models.nodes import family_call, random
@@ -47,6 +48,13 @@ def _with_swaps(stage: Stage, tangent: Tangent, facts: Facts, options: Options) 
         split, name = derivatives.weak, derivatives.symbol.name
         if isinstance(split, Refusal):
             raise Refused(f"{variable.place}: {split.reason.partition('. ')[0]}")
+        numerical = any(part.draw.expr.has(Routine) for part in (split.plus, split.minus))
+        if (numerical or split.is_hahn_jordan) and not all(map(facts.is_stepwise, variable.args)):
+            raise Refused(
+                f"{variable.place}: its weak derivative in {name} is found numerically, which "
+                "would "
+                "have to be done anew for each sample, since the law's arguments vary"
+            )
         c = at_arguments(variable, split.c.expr)
         if split.is_hahn_jordan:  # The sampler's own constant holds at any parameters.
             c = family_call(variable.declaration, f"hahn_jordan_c_{name}")(*variable.args)

@@ -14,6 +14,14 @@ class Refused(Exception):
     """The method would be biased, or cannot be derived. The text names the term at fault."""
 
 
+class Lingering(Refused):
+    """A step's draws do not always reach `g`, so an earlier step may have put the state on it."""
+
+    def __init__(self, g: sp.Expr, text: str) -> None:
+        super().__init__(f"{text} cannot be solved for any input")
+        self.g, self.text = g, text
+
+
 @dataclass(frozen=True)
 class Threshold:
     """A formula jumps or has a pole where `g` is zero, or for a lattice where it is whole."""
@@ -37,6 +45,7 @@ class Stage:
     tracked: tuple[sp.Expr, ...]  # The results whose derivatives are wanted.
     following: Mapping[sp.Symbol, sp.Expr] | None = None  # In a step, each state's next value.
     thresholds: tuple[Threshold, ...] = ()
+    earlier: frozenset[sp.Expr] = frozenset()  # Thresholds on the old state that are seen to.
     kinks: tuple[sp.Expr, ...] = ()
     wrt: sp.Symbol = sp.S.Zero
     # The derivatives of the parameter and of the old state.
@@ -99,5 +108,6 @@ class Estimator:
     checks: tuple[Check, ...] = ()
     step_checks: tuple[Check, ...] = ()
     cautions: tuple[str, ...] = ()
+    lingers: bool = False  # Two paths a hair apart may part at any later step.
     # The parameter values for which the analysis holds.
     box: Mapping[sp.Symbol, Interval] = field(default_factory=dict)

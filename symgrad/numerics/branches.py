@@ -13,13 +13,15 @@ MERGE_TOLERANCE = 1e-7
 
 
 class Branching(NamedTuple):
-    """`targets` has, for each group of branches, its name and its (column, quantity) pairs."""
+    """`targets` has, for each group of branches, its name, whether its paths must be equal to
+    count as merged, and the (column, quantity) pairs that it adds to.
+    """
 
     proceed: Formula
     stopped: Formula | None
     quantities: Formula
     compared: Sequence[int]  # Two paths have merged when these states agree.
-    targets: Sequence[tuple[str, Sequence[tuple[int, int]]]]
+    targets: Sequence[tuple[str, bool, Sequence[tuple[int, int]]]]
     sampled: int  # How many branches of each path to follow. 0 is all.
     patience: float  # Pairs must end or merge within this many steps.
 
@@ -28,10 +30,10 @@ class Pairs:
     """The branches of one group. A batch of them is (owner, weight, step, state by side)."""
 
     def __init__(
-        self, rules: Branching, steps: float, streams: Streams, watch: Watch, size: int
+        self, rules: Branching, steps: float, streams: Streams, watch: Watch, size: int, exact: bool
     ) -> None:
         self.rules, self.steps, self.streams, self.watch = rules, steps, streams, watch
-        self.size, self.waiting = size, 0
+        self.size, self.exact, self.waiting = size, exact, 0
         self.batches: list[tuple[Array, ...]] = []
         self.sums: Array = None
         self.mass: Array = np.zeros(size)
@@ -112,7 +114,9 @@ class Pairs:
         for row in self.rules.compared:
             plus, minus = state[row]
             close &= (
-                np.abs(plus - minus) <= MERGE_TOLERANCE * np.abs(plus) if age else plus == minus
+                np.abs(plus - minus) <= MERGE_TOLERANCE * np.abs(plus)
+                if age and not self.exact
+                else plus == minus
             )
         return close
 

@@ -23,8 +23,8 @@ class Paths(NamedTuple):
 
     def __call__(self, streams: Streams, size: int) -> list[Array]:
         groups = [
-            self.pairs(self.branching, self.steps, streams.child(name), self.watch, size)
-            for name, _ in (self.branching.targets if self.branching else ())
+            self.pairs(self.branching, self.steps, streams.child(name), self.watch, size, exact)
+            for name, exact, _ in (self.branching.targets if self.branching else ())
         ]
         owners = stepped = np.arange(size)
         carried, branches = self.start(streams, size)
@@ -48,7 +48,7 @@ class Paths(NamedTuple):
                 "never stop: check it, or raise the limit with --max-steps."
             )
         columns = self.finish(*(final if self.stops else (step, *carried)))
-        for group, (_, targets) in zip(
+        for group, (*_, targets) in zip(
             groups, self.branching.targets if groups else (), strict=True
         ):
             sums = group.totals()

@@ -319,3 +319,11 @@ def test_a_root_that_algebra_invents_is_not_counted():
         {"theta": 0.5}, {"Y": "uniform(0, 1)", "X": "uniform(0, 9)"}, {"y": "sqrt(X) + Y < theta"}
     )
     assert_unbiased(slope_of(model.estimate(samples=100_000, method="spa")), 0.25 / 9)
+
+
+def test_mvd_refuses_a_numerical_split_for_each_sample():
+    model = sg.Model(
+        {"theta": 2.0}, {**EXPONENTIAL, "Y": "weibull(theta + X, 1)"}, {"y": "Y < 0.5"}
+    )
+    with pytest.raises(sg.NotApplicableError, match="anew for each sample"):
+        model.estimate(method="mvd")

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import symgrad as sg
 from tests.estimators.random_models import judge
@@ -42,8 +42,25 @@ VECTOR = {
     "next": {"X": "X/2 + Z"},
     "steps": 2,
 }
+RECORD = {"start": {"M": -9}, "draw": {"Z": "normal(0, 1)"}, "next": {"M": "max(M, Z)"}, "steps": 4}
+PRODUCT = {"start": {"X": 1}, "draw": {"Z": "normal(0, 1)"}, "next": {"X": "X*Z"}, "steps": 2}
 # theta, the process, the output, its gradient, and the methods that must answer.
 CASES = {
+    "running maximum": (
+        1.0,
+        RECORD,
+        "M < theta",
+        4 * stats.norm.cdf(1) ** 3 * stats.norm.pdf(1),
+        "spa",
+    ),
+    "time above a record": (
+        1.0,
+        RECORD,
+        "total(M < theta)",
+        sum(k * stats.norm.cdf(1) ** (k - 1) for k in range(1, 5)) * stats.norm.pdf(1),
+        "spa",
+    ),
+    "state as a factor": (0.5, PRODUCT, "X < theta", special.k0(0.5) / math.pi, "spa"),
     "total of jumps": (
         0.2,
         WALK,
@@ -94,6 +111,13 @@ def test_an_input_drawn_once_reaches_every_step():
     model = sg.Model({"theta": 2.0}, {"M": "exponential(scale=theta)"}, {"y": "X"}, process=process)
     for method in ("ipa", "score", "mvd"):
         assert_unbiased(slope_of(model.estimate(samples=200_000, method=method)), 4.0)
+
+
+def test_a_threshold_on_an_input_drawn_once():
+    model = sg.Model(
+        {"theta": 1.0}, {"V": "exponential(rate=1)"}, {"y": "X*(V > theta)"}, process=WALK
+    )
+    assert_unbiased(slope_of(model.estimate({"theta": 2}, samples=100_000)), -4 * math.exp(-2))
 
 
 def test_an_output_may_be_a_function_of_the_means_of_others():
