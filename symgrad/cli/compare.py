@@ -2,9 +2,11 @@
 
 from symgrad.applications.compare import compare_methods
 from symgrad.cli import running as run
-from symgrad.cli.options import AsJson, Samples, Seed, Settings
+from symgrad.cli.options import AsJson, Report, Samples, Seed, Settings, check_report
 from symgrad.estimators.records import Options
+from symgrad.report.pages import compare_page
 from symgrad.run.planning import request_for
+from symgrad.spec.files import write_atomically
 
 
 def compare(
@@ -19,9 +21,11 @@ def compare(
     branches: run.Branches = None,
     step: run.Step = Options.step,
     max_steps: run.MaxSteps = Options.max_steps,
+    report: Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Run every method side by side, or say why it does not apply."""
+    check_report(report)
     request = request_for(
         "auto",
         output=output,
@@ -34,4 +38,6 @@ def compare(
     study = run.load_study(spec, settings)
     with run.executing(workers, None, 0.95) as execution:
         document = compare_methods(study, request, samples, seed, execution)
+    if report:
+        write_atomically(report, compare_page(study.name, document))
     run.show(document, as_json)

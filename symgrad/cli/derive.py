@@ -1,15 +1,27 @@
 """`symgrad derive`."""
 
 from symgrad.applications.derivation import derivation_sheet
-from symgrad.cli.options import AsJson, Format, Settings, SpecNames, Style, assignments
+from symgrad.cli.options import (
+    AsJson,
+    Format,
+    Report,
+    Settings,
+    SpecNames,
+    Style,
+    assignments,
+    check_report,
+)
 from symgrad.cli.output import print_json
 from symgrad.cli.running import Outputs, Wrt
 from symgrad.derive.family import derive_family
 from symgrad.report.family_sheet import family_sheet
 from symgrad.report.family_table import family_grids
 from symgrad.report.formats import format_sheets, render
+from symgrad.report.law_figures import input_galleries, law_gallery
+from symgrad.report.pages import Subject, derive_page
 from symgrad.run.planning import request_for
 from symgrad.run.study import study_of
+from symgrad.spec.files import write_atomically
 from symgrad.spec.spec import read_spec
 
 
@@ -19,21 +31,29 @@ def derive(
     output: Outputs = None,
     wrt: Wrt = None,
     settings: Settings = None,
+    report: Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Show the formulas, the route to each and its conditions.
 
     In Markdown or LaTeX, several families share one set of tables.
     """
-    derivations, sheets, models = [], [], []
+    check_report(report)
+    derivations, sheets, models, subjects = [], [], [], []
     for spec in map(read_spec, specs):
         for name, declaration in spec.distributions.items():
             with spec.locating(name):
                 derivations.append(derive_family(declaration))
                 sheets.append(family_sheet(derivations[-1]))
+            if report:
+                subjects.append(Subject(sheets[-1], [law_gallery(derivations[-1])]))
         if spec.model is not None or output or wrt or settings:
             study = study_of(spec, assignments(settings))
             models.append(derivation_sheet(study, request_for("auto", output=output, wrt=wrt)))
+            if report:
+                subjects.append(Subject(models[-1], list(input_galleries(study.model))))
+    if report:
+        write_atomically(report, derive_page(subjects))
     if as_json or style == Style.json:
         groups = {"distributions": sheets} | ({"models": models} if models else {})
         print_json({key: {s.name: s.to_dict() for s in group} for key, group in groups.items()})

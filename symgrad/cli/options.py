@@ -1,11 +1,13 @@
 """Arguments that several commands share."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from symgrad.errors import InputError
+from symgrad.spec.files import require_writable
 
 
 class Style(StrEnum):
@@ -21,6 +23,10 @@ SpecNames = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Format = Annotated[Style, typer.Option("--format", case_sensitive=False, help="The output format.")]
+Report = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.html", help="Also write a page with formulas, verdicts and plots."),
+]
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")]
 Settings = Annotated[
     list[str] | None,
@@ -42,6 +48,14 @@ Samples = Annotated[
     int,
     typer.Option("--samples", "-n", parser=_sample_count, metavar="N", help="How many samples."),
 ]
+
+
+def check_report(path: Path | None) -> None:
+    """Called before the work, so that none is wasted. The ending keeps a spec from being lost."""
+    if path is not None:
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--report {path}: end the name with .html.")
+        require_writable(path)
 
 
 def assignments(settings: list[str] | None, flag: str = "--set") -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Read a spec file as people save it, and write files without ever leaving half of one."""
 
 import codecs
+import errno
 import os
 import re
 import secrets
@@ -86,6 +87,21 @@ def known_keys(value: object, allowed: Collection[str]) -> dict[str, Any]:
     return result
 
 
+def require_writable(path: Path) -> None:
+    """Refuse what `write_atomically` surely would, without writing."""
+    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
+    if os.path.isdir(path):
+        raise _unwritable(path, os.strerror(errno.EISDIR))
+    if not folder.is_dir():
+        raise _unwritable(path, os.strerror(errno.ENOTDIR))
+    if not os.access(folder, os.W_OK):
+        raise _unwritable(path, os.strerror(errno.EACCES))
+
+
+def _unwritable(path: Path, cause: str | None) -> InputError:
+    return InputError(f"{path}: cannot write ({cause}). Choose another place.")
+
+
 def write_atomically(path: Path, content: str | bytes) -> None:
     partial = path.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
@@ -96,6 +112,4 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot write ({error.strerror}). Choose another place."
-        ) from None
+        raise _unwritable(path, error.strerror) from None

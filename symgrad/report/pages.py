@@ -1,0 +1,72 @@
+"""The pages of `--report`: one HTML file each, which loads nothing and runs nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from symgrad.claims.verdicts import Verdicts
+from symgrad.report import charts
+from symgrad.report.check_cells import HEADINGS, check_cells
+from symgrad.report.formats import render
+from symgrad.report.law_figures import Gallery
+from symgrad.report.mathml import as_mathml
+from symgrad.report.results import Document, remarks, result_table
+from symgrad.report.sheet import Sheet
+from symgrad.report.verdict_sheet import verdict_sheet
+from symgrad.verify.checks import Verification
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A family or a model, with what a page shows of it."""
+
+    sheet: Sheet
+    galleries: Sequence[Gallery]
+    verification: Verification | None = None
+
+
+def _page(command: str, title: str, **context: object) -> bytes:
+    text = render(
+        command, "html", command=command, title=title, math=as_mathml, charts=charts, **context
+    )
+    return text.encode(errors="replace")  # A file's name need not be valid Unicode.
+
+
+def derive_page(subjects: Sequence[Subject]) -> bytes:
+    return _page("derive", _names(subjects), subjects=subjects)
+
+
+def verify_page(subjects: Sequence[Subject], samples: int, seed: int) -> bytes:
+    context = {"samples": samples, "seed": seed, "headings": HEADINGS, "cells_of": check_cells}
+    return _page("verify", _names(subjects), subjects=subjects, **context)
+
+
+def _names(subjects: Sequence[Subject]) -> str:
+    names = [subject.sheet.name for subject in subjects]
+    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if names[4:] else "")
+
+
+def check_page(verdicts: Verdicts) -> bytes:
+    return _page("check", verdicts.title, claims=verdicts.claims, sheet=verdict_sheet(verdicts))
+
+
+def compare_page(name: str, document: Document) -> bytes:
+    headings, rows = result_table(document)
+    records = [dict(zip(headings, row, strict=True)) for row in rows]
+    gradients = []
+    for quantity, group in groupby((r for r in records if r["Method"]), lambda r: r["Quantity"]):
+        methods = list(group)
+        bars, ticks = charts.efficiency_bars(
+            (row["Method"], row["Efficiency"], row["Method"] == "fd" or bool(row["Note"]))
+            for row in methods
+            if row["Efficiency"]
+        )
+        gradients.append({"quantity": quantity, "methods": methods, "bars": bars, "ticks": ticks})
+    return _page(
+        "compare",
+        name,
+        outputs=[record for record in records if not record["Method"]],
+        gradients=gradients,
+        remarks=remarks(document),
+        warnings=document["warnings"],
+    )
