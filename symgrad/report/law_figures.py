@@ -23,6 +23,7 @@ from symgrad.numerics.base import Array
 
 MOST_INPUTS = 6
 _MOST_STEMS = 80
+_TITLES = {Kind.CONTINUOUS: "The density", Kind.DISCRETE: "The probabilities"}
 _LEVELS = np.linspace(0.004, 0.996, 125)
 
 
@@ -57,7 +58,7 @@ def law_gallery(
     family = derivation.family
     point = point or family.shape.domain.points[0]
     plotter = _Plotter(derivation, [np.float64(point[symbol]) for symbol in family.symbols])
-    figures = [_attempt("The law", plotter.law)]
+    figures = [_attempt(_TITLES.get(family.kind, "The law"), plotter.law)]
     for name in (name for name in derivation.by_name if wrt is None or name in wrt):
         figures.append(_attempt(f"Its derivative in {name}", plotter.derivative, name))
     return Gallery(f"{subject} at {describe_point(point)}" if point else subject, tuple(figures))
@@ -145,8 +146,10 @@ class _Plotter:
         if self.kind == Kind.POINT or (self.kind == Kind.MIXED and not self.family.spread):
             return Figure(title, "", (low, high), masses=masses)
         x = self.grid(low, high, quantiles)
-        y, bulk = height(x), np.abs(height(quantiles[6:-6]))
-        ceiling = 3 * bulk[np.isfinite(bulk)].max(initial=0) or np.inf
+        y = height(x)
+        bulk = np.abs(height(np.append(np.linspace(low, high, 60)[1:-1], quantiles[24:-24])))
+        usual = bulk[np.isfinite(bulk)].max(initial=0)
+        ceiling = 1.5 * usual if usual and np.any(np.abs(y) > 5 * usual) else np.inf
         notes = ["Point masses are labelled, and have a scale of their own."] * bool(masses)
         notes += ["The curve goes on beyond the frame."] * bool(np.any(np.abs(y) > ceiling))
         known = ~np.isnan(y)

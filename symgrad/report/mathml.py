@@ -50,7 +50,10 @@ def _upright(name: str) -> str:
 
 
 def _fenced(content: str, brackets: str = "()") -> str:
-    left, right = (f'<mo lspace="0" rspace="0">{bracket}</mo>' for bracket in brackets)
+    tall = any(tag in content for tag in ("<mfrac", "<mtable", "<msqrt"))
+    # A bracket that may stretch is given the width of its largest form.
+    attributes = f'lspace="0" rspace="0" stretchy="{str(tall).lower()}"'
+    left, right = (f"<mo {attributes}>{bracket}</mo>" for bracket in brackets)
     return _tag("mrow", left, content, right)
 
 
