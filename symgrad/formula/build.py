@@ -35,6 +35,8 @@ def parse(formula: object, names: Mapping[str, sp.Expr]) -> sp.Expr:
 class Builder:
     """Builds scalars. Subclasses add kinds of value through `apply`, `call` and `sequence`."""
 
+    other_functions: tuple[str, ...] = ()  # A subclass's own, to suggest in messages.
+
     def __init__(self, names: Mapping[str, Any]) -> None:
         self.names = names
 
@@ -69,6 +71,12 @@ class Builder:
             raise InputError(f"unknown name '{name}'. Write exp(...) for a power of e.")
         if name in FUNCTIONS:
             raise InputError(f"unknown name '{name}'. Declare it, or call it: {name}(...).")
+        if name.lower() in ("inf", "infinity", "infty"):
+            raise InputError(f"unknown name '{name}'. Write infinity as oo or inf.")
+        for cut in range(1, len(name)):
+            if name[:cut] in self.names and name[cut:] in self.names:
+                product = f"{name[:cut]}*{name[cut:]}"
+                raise InputError(f"unknown name '{name}'. Declare it, or write {product}.")
         raise unknown("name", name, [*self.names, "pi", "oo"])
 
     def call(self, node: Node) -> Any:
@@ -76,7 +84,7 @@ class Builder:
         if name not in FUNCTIONS:
             if name in self.names:
                 raise InputError(f"'{name}' is not a function. Write a product as {name}*(...).")
-            raise unknown("function", name, FUNCTIONS)
+            raise unknown("function", name, [*FUNCTIONS, *self.other_functions])
         make, arity = FUNCTIONS[name]
         count = len(node.children)
         if any(node.labels) or (count != arity if arity else count < 2):

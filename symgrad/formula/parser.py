@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from symgrad.errors import InputError
-from symgrad.formula.tokens import Token, syntax_error, tokenize
+from symgrad.formula.names import KEYWORDS
+from symgrad.formula.tokens import Token, ambiguous_comma, syntax_error, tokenize
+from symgrad.formula.vocabulary import FUNCTIONS
 
 MAX_NESTING = 50
 
@@ -127,7 +129,7 @@ class _Parser:
         raise self.unexpected("a number, a name or '('")
 
     def items(self, kind: str, name: str, closing: str) -> Node:
-        values, keywords = [], []
+        values, keywords, commas = [], [], []
         while not self.accept(closing):
             named = self.next.kind == "name" and self.tokens[self.position + 1].text == "="
             keywords.append(self.take().text if named and kind == "call" else "")
@@ -136,17 +138,45 @@ class _Parser:
             if not self.accept(","):
                 self.expect(closing)
                 break
+            commas.append(self.position - 1)
+        self.refuse_decimal_commas(name, commas, keywords)
         return Node(kind, name, tuple(values), tuple(keywords))
+
+    def refuse_decimal_commas(self, name: str, commas: list[int], keywords: list[str]) -> None:
+        """`max(x, 0,5)` and `[0,5, 1,5]` are refused, and `normal(0,1)` and `[1,2,3]` are not."""
+        # Each comma before a positional item, with the keyword of the item that it follows.
+        links = zip(commas, keywords, keywords[1:], strict=False)
+        follows = {comma: keyword for comma, keyword, later in links if not later}
+        spaced = [self.text[self.tokens[comma].column + 1].isspace() for comma in follows]
+        for number, (comma, keyword) in enumerate(follows.items()):
+            left, middle, right = self.tokens[comma - 1 : comma + 2]
+            joined = self.text.startswith(f"{left.text},{right.text}", left.column)
+            if not (joined and left.text.isdigit() and right.text.split("e")[0].isdigit()):
+                continue
+            beside = spaced[max(number - 1, 0) : number] + spaced[number + 1 : number + 2]
+            padded = right.text[0] == "0" and right.text[1:2].isdigit()
+            if keyword or padded or (beside and (all(beside) or name in ("min", "max"))):
+                raise syntax_error(self.text, middle.column, ambiguous_comma(left.text, right.text))
 
     def unexpected(self, wanted: str) -> InputError:
         token, before = self.next, self.tokens[max(self.position - 1, 0)]
         found = "the formula ends" if token.kind == "end" else f"found '{token.text}'"
         cause = f"expected {wanted}, but {found}"
         after_value = self.position and (before.kind != "operator" or before.text == ")")
-        if after_value and (token.kind in ("name", "number") or token.text == "("):
-            cause += f". Write a product with '*', as in {before.text}*{token.text}"
+        if len(self.tokens) == 1:
+            cause += ". It is empty: write one"
+        elif token.kind == "name" and token.text.lower() in KEYWORDS:
+            cause += f". Write '{token.text.lower()}' in lower case"
+        elif before.kind == "number" and (token.kind == "number" or token.text[:1] == "_"):
+            cause += ". Write a number with nothing between its thousands, and a product with '*'"
+        elif before.text in FUNCTIONS and token.kind in ("name", "number"):
+            cause += f". Write a call as {before.text}({token.text}), and a product with '*'"
+        elif after_value and (token.kind in ("name", "number") or token.text == "("):
+            left = "(...)" if before.text == ")" else before.text
+            right = "(...)" if token.text == "(" else token.text
+            cause += f". Write a product with '*', as in {left}*{right}"
         elif token.text == "," and before.kind == "number":
-            cause += ". Write decimals with a point, not a comma"
+            cause += ". Write decimals with a point, not a comma, and thousands with nothing"
         elif token.text == "=":
-            cause += ". Write only the right-hand side, and '==' to compare"
+            cause += ". Write only the right-hand side, and '==', '<=' or '>=' to compare"
         return syntax_error(self.text, token.column, cause)

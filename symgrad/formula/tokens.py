@@ -11,7 +11,10 @@ MAX_LENGTH = 10_000
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _PLAIN_DIGITS = str.maketrans(_SUPERSCRIPTS, "0123456789")
 # One character for one, so that columns in messages stay right.
-_TYPOGRAPHY = str.maketrans("−–‐‑×·⋅∙∗÷∕\u200b\ufeff", "----*****//  ")
+_TYPOGRAPHY = str.maketrans("−–—‐‑×·⋅∙∗÷∕\u200b\u2060\ufeff\xad", "-----*****//    ") | {
+    ord(plain) + 0xFEE0: ord(plain)
+    for plain in "0123456789+-*/^<>=(),.[]"  # Full-width forms.
+}
 _SPELLINGS = {"**": "^", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
 _TOKEN = re.compile(
     rf"""(?P<space>\s+)
@@ -21,6 +24,17 @@ _TOKEN = re.compile(
     |(?P<operator>\*\*|<=|>=|==|!=|[-+*/^<>=(),\[\]≤≥⩽⩾≠])""",
     re.VERBOSE,
 )
+
+_INSTEAD = {
+    "\\$": "Write it without LaTeX, as in theta*x/2",
+    "{}": "Use round brackets",
+    "|": "Write abs(x), or 'or'",
+    "&": "Write 'and'",
+    "!": "Write factorial(x), or 'not'",
+    "%": "Write a percentage as a decimal",
+    ";": "Separate arguments with commas, and write decimals with a point",
+    "\"'“”„‘’«»": "Remove the quotes inside the formula",
+}
 
 
 class Token(NamedTuple):
@@ -40,7 +54,9 @@ def tokenize(text: str) -> list[Token]:
     while column < len(plain):
         match = _TOKEN.match(plain, column)
         if not match:
-            raise syntax_error(text, column, f"the character {text[column]!r} has no meaning here")
+            fixes = [fix for characters, fix in _INSTEAD.items() if text[column] in characters]
+            cause = f"the character {text[column]!r} has no meaning here"
+            raise syntax_error(text, column, ". ".join([cause, *fixes]))
         tokens += _tokens_of(str(match.lastgroup), match[0], column)
         column = match.end()
     return [*tokens, Token("end", "", column)]
@@ -57,6 +73,13 @@ def _tokens_of(kind: str, text: str, column: int) -> list[Token]:
         name = {"∞": "oo", "√": "sqrt"}.get(text) or canonical_name(text)
         return [Token("operator" if name in KEYWORDS else "name", name, column)]
     return [Token(kind, _SPELLINGS.get(text, text), column)]
+
+
+def ambiguous_comma(left: str, right: str) -> str:
+    return (
+        f"{left},{right} may be one number or two. Write decimals with a point, as in "
+        f"{left}.{right}, or put a space after the comma"
+    )
 
 
 def syntax_error(text: str, column: int, cause: str) -> InputError:

@@ -130,6 +130,8 @@ class ProcessReader:
                 if name not in self.names:
                     raise InputError(f"{unknown('state', name, self.names)} Give it a start.")
                 old, new = scalars("", self.scope[name]), scalars("", self.builder.read(formula))
+                if found.keys() & old.values():
+                    raise InputError(f"'{name}' is given twice. Remove one.")
                 if old.keys() != new.keys():
                     raise InputError("its length differs from that of its start. Make them equal.")
                 found |= {old[index]: new[index] for index in old}

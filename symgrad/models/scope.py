@@ -76,6 +76,8 @@ class Scope(Mapping[str, Any]):
 class ModelBuilder(VectorBuilder):
     """`local` names hide those of the scope."""
 
+    other_functions = ("root", *_OF_OUTPUTS, "sum", "prod", "mean", "rank")
+
     def __init__(
         self, names: Mapping[str, Any], local: Mapping[str, Any] | None = None, output: bool = False
     ) -> None:

@@ -3,7 +3,6 @@
 import codecs
 import errno
 import os
-import re
 import secrets
 import tomllib
 from collections.abc import Collection, Mapping
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from symgrad.errors import InputError, shortened, unknown
+from symgrad.spec.mistakes import advice, refuse_misreadings
 
 MAX_BYTES = 1_000_000
 
@@ -20,6 +20,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# With no mark, by which of the first three bytes are zero.
+_UNMARKED: dict[tuple[bool, ...], str] = {
+    (False, True, False): "utf-16-le",
+    (True, False, True): "utf-16-be",
+    (False, True, True): "utf-32-le",
+    (True, True, True): "utf-32-be",
+}
+_DOCUMENTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -32,40 +40,26 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"the file is over the limit of {MAX_BYTES:,} bytes. Split it.")
     text = _decoded(data).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text)
+        document = tomllib.loads(text)
     except RecursionError:
         raise InputError("its lists or tables are nested too deeply. Flatten them.") from None
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}.{_hint(text, str(error))}") from None
+        raise InputError(f"not valid TOML: {error}. {advice(text, str(error))}") from None
+    refuse_misreadings(text)
+    return document
 
 
 def _decoded(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if data.startswith(_DOCUMENTS):
+        raise InputError("it is an office document, a PDF or an archive. Save it as plain text.")
+    unmarked = _UNMARKED.get(tuple(byte == 0 for byte in data[:3]), "utf-8")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
     try:
-        return data.decode(encoding)
+        return data.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
-
-
-def _hint(text: str, message: str) -> str:
-    place = re.search(r"line (\d+)", message)
-    line = text.rstrip().split("\n")[int(place[1]) - 1 if place else -1 :][:1] or [""]
-    causes = (
-        ("[“”„‘’«»]", "Replace the typographic quotes with straight ones"),
-        (r"=\s*[−–]", "Replace the typographic minus with a hyphen"),
-        (r"=\s*-?\d+,\d", "Write decimals with a point, not a comma"),
-        (
-            "[\xa0\u2009\u202f\u200b]",
-            "Replace the non-breaking or invisible space with a plain one",
-        ),
-        (r"(^|[{,])\s*\w*[^\x00-\x7f]\w*\s*=", 'Put a Greek key in quotes, as in "θ" = 1'),
-        (r"=\s*[^\s\"'\[{]", "Put formulas and words in quotes"),
-    )
-    fix = next((fix for pattern, fix in causes if re.search(pattern, line[0])), "Correct the line")
-    return f" {fix}: {shortened(line[0].strip())!r}"
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        name = encoding[:6].upper()
+        raise InputError(f"line {line} is not {name} text. Save the file as UTF-8.") from None
 
 
 def table(value: object) -> Mapping[Any, Any]:
