@@ -85,8 +85,9 @@ def chart_of(figure: Figure) -> Chart | None:
     stems = masses * extent / np.abs(masses).max() if extent and masses.size else masses
     heights = np.concatenate([curve[np.isfinite(curve)], stems, [0]])
     labelled = not figure.lattice and (extent or masses.size <= _MOST_LABELS)
-    low, high = _padded(heights.min(), heights.max(), 0.12 if labelled and masses.size else 0.05)
-    across = _Axis(*_padded(*figure.span, 0.05), LEFT, RIGHT)
+    margin = 0.12 if labelled and masses.size else 0.05
+    low, high = _padded(heights.min(), heights.max(), margin)
+    across = _Axis(*_padded(*figure.span, margin), LEFT, RIGHT)
     up = _Axis(low if figure.signed else 0, high, BOTTOM, TOP)
 
     def polygon(y: Array) -> str:

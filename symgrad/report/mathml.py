@@ -31,9 +31,9 @@ def as_mathml(formula: sp.Expr) -> Markup:
     text = as_text(formula)
     try:
         tree = parse_tree(text)
-    except InputError:  # Longer or deeper than the parser's limits.
+        pieces = _terms(tree, False) if tree.kind == "sum" else [_set(tree)]
+    except (InputError, NotImplementedError):  # Beyond the parser's limits, or these rules.
         return Markup("<code>{}</code>").format(text)
-    pieces = _terms(tree, False) if tree.kind == "sum" else [_set(tree)]
     return Markup("<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces))
 
 
@@ -72,13 +72,16 @@ def _set(node: Node, script: bool = False) -> str:
             return _product(node, script)
         case "power":
             base, exponent = node.children
-            plain = base.kind in ("number", "name", "call") and base.text != "sqrt"
+            plain = base.kind in ("number", "name", "index", "call") and base.text != "sqrt"
             raised = _set(base, script) if plain else _fenced(_set(base, script))
             return _tag("msup", raised, _set(exponent, True))
         case "compare":
             return _tag("mrow", "<mn>𝟏</mn>", _fenced(_condition(node), "{}"))
         case "if":
             return _cases(node)
+        case "index":
+            vector, index = map(_set, node.children)
+            return _tag("mrow", vector, _fenced(index, "[]"))
         case "call":
             return _call(node.text, [_set(child, script) for child in node.children])
     raise NotImplementedError(f"no rule typesets a node of kind {node.kind}")
@@ -130,7 +133,7 @@ def _factors(factors: list[Node], script: bool) -> str:
     for left, right in pairwise(factors):
         leading = right.children[0] if right.kind in ("power", "product") else right
         # `rate (1 + x)` would read as a call, and `2 3^x` as one number.
-        dotted = _is_word(left) or _is_word(leading) or leading.kind == "number"
+        dotted = _is_word(left) or _is_word(leading) or leading.kind in ("number", "compare")
         pieces += [_DOT if dotted else _JUXTAPOSED, _grouped(right, script)]
     return _tag("mrow", *pieces)
 
