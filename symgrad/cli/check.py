@@ -7,19 +7,25 @@ from typing import Annotated
 import typer
 
 from symgrad.api.check import check as check_table
-from symgrad.cli.options import AsJson, Format, Style
+from symgrad.cli.options import AsJson, Format, Report, Style, check_report
 from symgrad.cli.output import print_json
 from symgrad.report.formats import format_sheets
+from symgrad.report.pages import check_page
 from symgrad.report.verdict_sheet import verdict_sheet
+from symgrad.spec.files import write_atomically
 
 
 def check(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="A file of claims.")],
     style: Format = Style.text,
+    report: Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Judge printed formulas: which are wrong, why, and what is right."""
+    check_report(report)
     verdicts = check_table(table)
+    if report:
+        write_atomically(report, check_page(verdicts))
     if as_json or style == Style.json:
         print_json(verdicts.to_dict())
     else:
