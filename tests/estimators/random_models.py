@@ -100,13 +100,13 @@ class Case:
 
         return integrate({"theta": theta}, 1.0, self.laws)
 
-    def reference(self, power=16, repeats=6):
+    def reference(self, power=14, repeats=6, step=0.01):
         """The gradient and a bound on its error, from the spread and from halving the step."""
         found = []
         for repeat in range(repeats):
             uniforms = stats.qmc.Sobol(self.dimensions, bits=50, rng=repeat).random_base2(power).T
-            means = {k: self.mean(self.theta + 0.01 * k, uniforms) for k in (-2, -1, 1, 2)}
-            found.append([(means[k] - means[-k]) / (0.02 * k) for k in (1, 2)])
+            means = {k: self.mean(self.theta + step * k, uniforms) for k in (-2, -1, 1, 2)}
+            found.append([(means[k] - means[-k]) / (2 * step * k) for k in (1, 2)])
         near, far = np.array(found).T
         return near.mean(), near.std(ddof=1) / np.sqrt(repeats), abs((near - far).mean())
 
@@ -134,7 +134,7 @@ def random_case(seed):
 def judge(case, seed, samples=40_000):
     """For each method: answered, warned (off, but it said so), refused or wrong."""
     model = case.model()
-    verdicts, reference = {}, case.reference(power=14)
+    verdicts, reference = {}, case.reference()
     for method in METHODS:
         try:
             result = model.estimate(samples=samples, seed=seed, method=method)
@@ -144,6 +144,8 @@ def judge(case, seed, samples=40_000):
         entry = result["outputs"]["y"]["gradient"]["theta"]
         if not _agrees(entry, *reference):
             reference = case.reference(power=18, repeats=12)
+            if reference[2] > 20 * reference[1]:  # The differences span a kink or a jump.
+                reference = case.reference(power=18, repeats=12, step=0.001)
         verdict = (
             "answered" if _agrees(entry, *reference) else "warned" if result.warnings else "wrong"
         )

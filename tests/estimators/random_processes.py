@@ -54,9 +54,7 @@ def random_process(seed):
     process = {"start": {"X": 0.5}, "draw": {"A": text.format(a=argument)}, "next": {"X": update}}
     process |= {"until": f"{rule} or step >= {STEPS}"} if rule else {"steps": STEPS}
     summed, laws = source.random() < 0.5, [lambda u, v: quantile(u, at(v)), following, stop]
-    # A comparison gives the state an atom at 1, and the reference's differences must not span it.
-    theta = round(source.uniform(0.6, 1.5), 4)
-    theta = round(theta + 0.1 * (theta > 0.95), 4)
+    theta = round(source.uniform(0.6, 1.6), 4)
     return ProcessCase(
         theta, process, f"total({output})" if summed else output, laws, payoff, summed
     )
