@@ -26,6 +26,7 @@ Derivatives in sigma
 """
 
 import keyword
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -241,7 +242,7 @@ TYPICAL_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 class Jittered(np.ndarray):
-    """Each inexact result moves by a unit in the last place, in a direction set by its own bits."""
+    """Each inexact result moves by a few units in the last place, as its own bits decide."""
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
         plain = [np.asarray(item) if isinstance(item, Jittered) else item for item in inputs]
@@ -249,9 +250,9 @@ class Jittered(np.ndarray):
         if result.dtype != float:
             return result
         if ufunc not in EXACT_OPERATIONS:
-            direction = np.where(result.view(np.int64) % 7 < 3, -np.inf, np.inf)
+            units = result.view(np.int64) % 11 - 5
             exact = (result == np.floor(result)) & (np.abs(result) != 1) | np.isinf(result)
-            result = np.where(exact, result, np.nextafter(result, direction))
+            result = np.where(exact, result, result + units * np.spacing(result))
         return result.view(Jittered)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
@@ -270,7 +271,7 @@ def check_rounding(
     x, flat = x[index], pick(flat, index)
     value = formula(x, *flat)
     other = np.asarray(formula(*(np.asarray(item).view(Jittered) for item in (x, *flat))))
-    error = np.nan_to_num(np.abs(other - value), posinf=0)
+    error = np.nan_to_num(np.abs(other - value), posinf=0) / 4
     if not np.any(error > ROUNDING_LIMIT * np.abs(value)):
         return
     # Neither a zero of the function nor the effect of rounding x itself is the formula's fault.
@@ -371,13 +372,18 @@ class Law:
             raise ValueError(f"{self.name}: u must lie between 0 and 1.")
         low, high = self.support(*values)
         x = self.masked(formula, u, values, (u == 0) | (u == 1), np.where(u == 0, low, high))
+        if np.any(np.isinf(x) & ((x < low) | (x > high))):
+            warn_inaccurate(f"{self.name}: the quantile function overflows at these arguments")
         return np.clip(x, low, high)
 
     @np.errstate(all="ignore")
     def draw(self, formula: Formula, rng: Array, size: Array, values: Values) -> Array:
         values = self.checked(values)
         shape = np.broadcast_shapes(*map(np.shape, values)) if size is None else size
-        return formula(rng, shape, *values)
+        draws = formula(rng, shape, *values)
+        if not isinstance(draws, tuple) and not np.isfinite(draws).all():
+            warn_inaccurate(f"{self.name}: some draws overflow at these parameter values")
+        return draws
 
     def masked(
         self, formula: Formula, x: Array, values: Values, absent: Array, fill: Array
@@ -542,6 +548,57 @@ def collapsed_draws(law: Law, values: Values, pilot: Array) -> list[str]:
     return doubts
 
 
+LARGEST = 1e300
+
+
+def to_ordinal(x: Array) -> Array:
+    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
+    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
+    return np.where(np.asarray(x) < 0, -bits, bits)
+
+
+def from_ordinal(ordinal: Array) -> Array:
+    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
+
+
+def ordinal_midpoint(low: Array, high: Array) -> Array:
+    a, b = to_ordinal(low), to_ordinal(high)
+    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
+
+
+def solve_increasing(
+    function: Formula, target: Array, low: Array, high: Array, values: Values
+) -> Array:
+    """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
+    shape, target, (low, high, *values) = flatten(target, (low, high, *values))
+    low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
+    first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)
+
+    def excess(x: Array, index: Array) -> Array:
+        value = function(x, *pick(values, index)) - target[index]
+        # A formula overflows to NaN far out, where the nearer end tells the sign.
+        far_out = np.where(x > ordinal_midpoint(first[index], last[index]), 1.0, -1.0)
+        value = np.where(np.isnan(value), far_out * LARGEST, value)
+        value = np.where(x <= first[index], -LARGEST, np.where(x >= last[index], LARGEST, value))
+        return np.clip(value, -LARGEST, LARGEST)
+
+    index, left, right = np.arange(target.size), first, last
+    for _ in range(13):
+        middle = ordinal_midpoint(left, right)
+        reached = excess(middle, index) >= 0
+        left, right = np.where(reached, left, middle), np.where(reached, middle, right)
+    found = elementwise.find_root(
+        excess, (left, right), args=(index,), tolerances={"fatol": 0.0}, maxiter=120
+    )
+    # Rounding can move a root just past its bracket, whose nearer end is then the answer.
+    nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
+    root = np.where(np.isnan(found.x), nearer, found.x)
+    root = np.where(np.abs(root) < 1 / LARGEST, np.clip(0.0, low, high), root)
+    root = np.where(np.abs(root) > 0.99 * LARGEST, root * np.inf, root)
+    root = np.where(target == -np.inf, low, np.where(target == np.inf, high, root))
+    return np.where(np.isnan(target), np.nan, root).reshape(shape)
+
+
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
@@ -590,7 +647,7 @@ class Moments(NamedTuple):
 
     @property
     def stderr(self) -> float:
-        return float(np.sqrt(self.variance / max(self.size, 1)))
+        return math.sqrt(self.variance / max(self.size, 1))
 
     def doubts(self) -> list[str]:
         """Reasons not to trust the standard error."""
@@ -618,14 +675,25 @@ def moments_of(terms: Array, size: int) -> Moments:
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean = float(terms.sum()) / size
+    mean = float(np.add.reduce(terms)) / size
     powers = terms - mean
+    squares = sum_of_squares(powers)
     powers *= powers
-    # einsum, not dot: BLAS would make the digits depend on its number of threads.
-    fourths = float(np.einsum("i,i->", powers, powers))
-    nonfinite = 0 if np.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
-    nonzero = int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, float(powers.sum()), fourths, nonzero, nonfinite)
+    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
+    # The count matters only when it is small.
+    nonzero = int(np.count_nonzero(terms[:256]))
+    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
+    return Moments(size, mean, squares, sum_of_squares(powers), nonzero, nonfinite)
+
+
+def sum_of_squares(values: Array) -> float:
+    """In rows too short for BLAS to share among threads, whose number would change the digits."""
+    whole = values.size & -8192
+    total = float(values[whole:] @ values[whole:]) if whole < values.size else 0.0
+    if whole:
+        rows = values[:whole].reshape(-1, 8192)
+        total += sum(np.vecdot(rows, rows).tolist())
+    return total
 
 
 METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}
@@ -775,57 +843,6 @@ def unescaped(name: str) -> str:
     return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
 
 
-LARGEST = 1e300
-
-
-def to_ordinal(x: Array) -> Array:
-    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
-    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
-    return np.where(np.asarray(x) < 0, -bits, bits)
-
-
-def from_ordinal(ordinal: Array) -> Array:
-    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
-
-
-def ordinal_midpoint(low: Array, high: Array) -> Array:
-    a, b = to_ordinal(low), to_ordinal(high)
-    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
-
-
-def solve_increasing(
-    function: Formula, target: Array, low: Array, high: Array, values: Values
-) -> Array:
-    """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
-    shape, target, (low, high, *values) = flatten(target, (low, high, *values))
-    low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
-    first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)
-
-    def excess(x: Array, index: Array) -> Array:
-        value = function(x, *pick(values, index)) - target[index]
-        # A formula overflows to NaN far out, where the nearer end tells the sign.
-        far_out = np.where(x > ordinal_midpoint(first[index], last[index]), 1.0, -1.0)
-        value = np.where(np.isnan(value), far_out * LARGEST, value)
-        value = np.where(x <= first[index], -LARGEST, np.where(x >= last[index], LARGEST, value))
-        return np.clip(value, -LARGEST, LARGEST)
-
-    index, left, right = np.arange(target.size), first, last
-    for _ in range(13):
-        middle = ordinal_midpoint(left, right)
-        reached = excess(middle, index) >= 0
-        left, right = np.where(reached, left, middle), np.where(reached, middle, right)
-    found = elementwise.find_root(
-        excess, (left, right), args=(index,), tolerances={"fatol": 0.0}, maxiter=120
-    )
-    # Rounding can move a root just past its bracket, whose nearer end is then the answer.
-    nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
-    root = np.where(np.isnan(found.x), nearer, found.x)
-    root = np.where(np.abs(root) < 1 / LARGEST, np.clip(0.0, low, high), root)
-    root = np.where(np.abs(root) > 0.99 * LARGEST, root * np.inf, root)
-    root = np.where(target == -np.inf, low, np.where(target == np.inf, high, root))
-    return np.where(np.isnan(target), np.nan, root).reshape(shape)
-
-
 INVERSE_TOLERANCE = 1e-11
 INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
 GUIDE_SIZE = 1 << 14
@@ -834,12 +851,12 @@ GUIDE_SIZE = 1 << 14
 class InverseTable:
     """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
 
-    def __init__(self, cumulative: Formula, knots: Array) -> None:
+    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
         knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
         left, right = knots[:-1], knots[1:]
         accepted, tolerance = [], INVERSE_TOLERANCE
         while left.size:
-            if left.size > 20_000:  # Rounding noise in `cumulative` exceeds the tolerance.
+            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
                 tolerance *= 10
             levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
             accepted.append(np.vstack([left, levels[:-1], coefficients])[:, good])

@@ -47,9 +47,10 @@ Derivatives in shape
 """
 
 import keyword
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -382,7 +383,7 @@ TYPICAL_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 class Jittered(np.ndarray):
-    """Each inexact result moves by a unit in the last place, in a direction set by its own bits."""
+    """Each inexact result moves by a few units in the last place, as its own bits decide."""
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
         plain = [np.asarray(item) if isinstance(item, Jittered) else item for item in inputs]
@@ -390,9 +391,9 @@ class Jittered(np.ndarray):
         if result.dtype != float:
             return result
         if ufunc not in EXACT_OPERATIONS:
-            direction = np.where(result.view(np.int64) % 7 < 3, -np.inf, np.inf)
+            units = result.view(np.int64) % 11 - 5
             exact = (result == np.floor(result)) & (np.abs(result) != 1) | np.isinf(result)
-            result = np.where(exact, result, np.nextafter(result, direction))
+            result = np.where(exact, result, result + units * np.spacing(result))
         return result.view(Jittered)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
@@ -411,7 +412,7 @@ def check_rounding(
     x, flat = x[index], pick(flat, index)
     value = formula(x, *flat)
     other = np.asarray(formula(*(np.asarray(item).view(Jittered) for item in (x, *flat))))
-    error = np.nan_to_num(np.abs(other - value), posinf=0)
+    error = np.nan_to_num(np.abs(other - value), posinf=0) / 4
     if not np.any(error > ROUNDING_LIMIT * np.abs(value)):
         return
     # Neither a zero of the function nor the effect of rounding x itself is the formula's fault.
@@ -512,13 +513,18 @@ class Law:
             raise ValueError(f"{self.name}: u must lie between 0 and 1.")
         low, high = self.support(*values)
         x = self.masked(formula, u, values, (u == 0) | (u == 1), np.where(u == 0, low, high))
+        if np.any(np.isinf(x) & ((x < low) | (x > high))):
+            warn_inaccurate(f"{self.name}: the quantile function overflows at these arguments")
         return np.clip(x, low, high)
 
     @np.errstate(all="ignore")
     def draw(self, formula: Formula, rng: Array, size: Array, values: Values) -> Array:
         values = self.checked(values)
         shape = np.broadcast_shapes(*map(np.shape, values)) if size is None else size
-        return formula(rng, shape, *values)
+        draws = formula(rng, shape, *values)
+        if not isinstance(draws, tuple) and not np.isfinite(draws).all():
+            warn_inaccurate(f"{self.name}: some draws overflow at these parameter values")
+        return draws
 
     def masked(
         self, formula: Formula, x: Array, values: Values, absent: Array, fill: Array
@@ -683,6 +689,169 @@ def collapsed_draws(law: Law, values: Values, pilot: Array) -> list[str]:
     return doubts
 
 
+LARGEST = 1e300
+
+
+def to_ordinal(x: Array) -> Array:
+    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
+    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
+    return np.where(np.asarray(x) < 0, -bits, bits)
+
+
+def from_ordinal(ordinal: Array) -> Array:
+    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
+
+
+def ordinal_midpoint(low: Array, high: Array) -> Array:
+    a, b = to_ordinal(low), to_ordinal(high)
+    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
+
+
+def solve_increasing(
+    function: Formula, target: Array, low: Array, high: Array, values: Values
+) -> Array:
+    """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
+    shape, target, (low, high, *values) = flatten(target, (low, high, *values))
+    low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
+    first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)
+
+    def excess(x: Array, index: Array) -> Array:
+        value = function(x, *pick(values, index)) - target[index]
+        # A formula overflows to NaN far out, where the nearer end tells the sign.
+        far_out = np.where(x > ordinal_midpoint(first[index], last[index]), 1.0, -1.0)
+        value = np.where(np.isnan(value), far_out * LARGEST, value)
+        value = np.where(x <= first[index], -LARGEST, np.where(x >= last[index], LARGEST, value))
+        return np.clip(value, -LARGEST, LARGEST)
+
+    index, left, right = np.arange(target.size), first, last
+    for _ in range(13):
+        middle = ordinal_midpoint(left, right)
+        reached = excess(middle, index) >= 0
+        left, right = np.where(reached, left, middle), np.where(reached, middle, right)
+    found = elementwise.find_root(
+        excess, (left, right), args=(index,), tolerances={"fatol": 0.0}, maxiter=120
+    )
+    # Rounding can move a root just past its bracket, whose nearer end is then the answer.
+    nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
+    root = np.where(np.isnan(found.x), nearer, found.x)
+    root = np.where(np.abs(root) < 1 / LARGEST, np.clip(0.0, low, high), root)
+    root = np.where(np.abs(root) > 0.99 * LARGEST, root * np.inf, root)
+    root = np.where(target == -np.inf, low, np.where(target == np.inf, high, root))
+    return np.where(np.isnan(target), np.nan, root).reshape(shape)
+
+
+def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
+    """The least integer in [low, high] at which the monotone test `holds(k)` is true."""
+    below, above = np.maximum(low, -LARGEST) - 1.0, np.minimum(high, LARGEST) + 0.0
+    for _ in range(130):
+        middle = np.floor(ordinal_midpoint(below + 0.5, above))
+        middle = np.clip(middle, below + 1, np.maximum(above - 1, below + 1))
+        undecided = (middle > below) & (middle < above)
+        if not np.any(undecided):
+            break
+        reached = holds(middle)
+        below = np.where(undecided & ~reached, middle, below)
+        above = np.where(undecided & reached, middle, above)
+    return np.where(above >= LARGEST, np.inf, above)
+
+
+CHUNK = 1 << 15
+MAIN_STREAM, PILOT_STREAM = 0, 1
+FEW_TERMS = 30
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
+    return (min(chunk, samples - start) for start in range(0, samples, chunk))
+
+
+def whole_number(name: str, value: Array, least: int) -> int:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or value % 1 != 0 or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+class Moments(NamedTuple):
+    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
+
+    size: int = 0
+    mean: float = 0.0
+    squares: float = 0.0
+    fourths: float = 0.0
+    nonzero: int = 0
+    nonfinite: int = 0
+
+    def merged(self, other: "Moments") -> "Moments":
+        size, shift = self.size + other.size, other.mean - self.mean
+        share = other.size / max(size, 1)
+        return Moments(
+            size,
+            self.mean + shift * share,
+            self.squares + other.squares + shift * shift * self.size * share,
+            self.fourths + other.fourths,
+            self.nonzero + other.nonzero,
+            self.nonfinite + other.nonfinite,
+        )
+
+    @property
+    def variance(self) -> float:
+        return self.squares / max(self.size - 1, 1)
+
+    @property
+    def stderr(self) -> float:
+        return math.sqrt(self.variance / max(self.size, 1))
+
+    def doubts(self) -> list[str]:
+        """Reasons not to trust the standard error."""
+        if self.nonfinite:
+            return [f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"]
+        if self.nonzero < min(FEW_TERMS, self.size):
+            return [
+                (
+                    f"only {self.nonzero} of {self.size} terms are non-zero, "
+                    "so the error bar cannot be trusted"
+                )
+            ]
+        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
+        if carriers < min(FEW_TERMS, self.size / 100):
+            return [
+                (
+                    f"about {carriers:.0f} of {self.size} samples carry the variance, "
+                    "so the error bar cannot be trusted"
+                )
+            ]
+        return []
+
+
+def moments_of(terms: Array, size: int) -> Moments:
+    if np.ndim(terms) == 0:
+        finite = bool(np.isfinite(terms))
+        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
+    mean = float(np.add.reduce(terms)) / size
+    powers = terms - mean
+    squares = sum_of_squares(powers)
+    powers *= powers
+    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
+    # The count matters only when it is small.
+    nonzero = int(np.count_nonzero(terms[:256]))
+    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
+    return Moments(size, mean, squares, sum_of_squares(powers), nonzero, nonfinite)
+
+
+def sum_of_squares(values: Array) -> float:
+    """In rows too short for BLAS to share among threads, whose number would change the digits."""
+    whole = values.size & -8192
+    total = float(values[whole:] @ values[whole:]) if whole < values.size else 0.0
+    if whole:
+        rows = values[:whole].reshape(-1, 8192)
+        total += sum(np.vecdot(rows, rows).tolist())
+    return total
+
+
 NEAREST, FARTHEST = 1e-300, 1e300
 PANEL_TOLERANCE = 2e-13
 PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
@@ -759,6 +928,7 @@ def refine_panels(
     kernel: Formula, left: Array, right: Array, owner: Array, values: Values, like: Array
 ) -> Integrals:
     count, total = like.size, None
+    most = np.clip(20_000 // max(count, 1), 40, 400)  # Panels in one interval, at one time.
     parent_error = np.full(left.size, np.inf)
     for rounds_left in range(70, -1, -1):
         width = np.log1p((right - left) / left)
@@ -779,7 +949,7 @@ def refine_panels(
         done &= ~hides_peak(log_weight)
         # Rounding noise does not shrink with the panel. Stop, and let the error estimate tell.
         done |= (own_error < 1e-6) & (own_error > parent_error / 1.2)
-        done |= (width < 1e-14) | (np.bincount(owner)[owner] > 400) | (rounds_left == 0)
+        done |= (width < 1e-14) | (np.bincount(owner)[owner] > most) | (rounds_left == 0)
         parts = (moments[..., 0], absolute, error)
         add_integrals(total, owner[done], Integrals(scale[done], *(p[:, done] for p in parts)))
         if done.all():
@@ -1064,92 +1234,6 @@ class ScoreOfDraws:
         return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
 
 
-CHUNK = 1 << 15
-MAIN_STREAM, PILOT_STREAM = 0, 1
-FEW_TERMS = 30
-
-
-def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
-
-
-def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
-    return (min(chunk, samples - start) for start in range(0, samples, chunk))
-
-
-def whole_number(name: str, value: Array, least: int) -> int:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or value % 1 != 0 or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-class Moments(NamedTuple):
-    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
-
-    size: int = 0
-    mean: float = 0.0
-    squares: float = 0.0
-    fourths: float = 0.0
-    nonzero: int = 0
-    nonfinite: int = 0
-
-    def merged(self, other: "Moments") -> "Moments":
-        size, shift = self.size + other.size, other.mean - self.mean
-        share = other.size / max(size, 1)
-        return Moments(
-            size,
-            self.mean + shift * share,
-            self.squares + other.squares + shift * shift * self.size * share,
-            self.fourths + other.fourths,
-            self.nonzero + other.nonzero,
-            self.nonfinite + other.nonfinite,
-        )
-
-    @property
-    def variance(self) -> float:
-        return self.squares / max(self.size - 1, 1)
-
-    @property
-    def stderr(self) -> float:
-        return float(np.sqrt(self.variance / max(self.size, 1)))
-
-    def doubts(self) -> list[str]:
-        """Reasons not to trust the standard error."""
-        if self.nonfinite:
-            return [f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"]
-        if self.nonzero < min(FEW_TERMS, self.size):
-            return [
-                (
-                    f"only {self.nonzero} of {self.size} terms are non-zero, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
-        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        if carriers < min(FEW_TERMS, self.size / 100):
-            return [
-                (
-                    f"about {carriers:.0f} of {self.size} samples carry the variance, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
-        return []
-
-
-def moments_of(terms: Array, size: int) -> Moments:
-    if np.ndim(terms) == 0:
-        finite = bool(np.isfinite(terms))
-        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean = float(terms.sum()) / size
-    powers = terms - mean
-    powers *= powers
-    # einsum, not dot: BLAS would make the digits depend on its number of threads.
-    fourths = float(np.einsum("i,i->", powers, powers))
-    nonfinite = 0 if np.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
-    nonzero = int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, float(powers.sum()), fourths, nonzero, nonfinite)
-
-
 METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}
 PILOT_DRAWS = 4096
 
@@ -1297,72 +1381,6 @@ def unescaped(name: str) -> str:
     return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
 
 
-LARGEST = 1e300
-
-
-def to_ordinal(x: Array) -> Array:
-    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
-    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
-    return np.where(np.asarray(x) < 0, -bits, bits)
-
-
-def from_ordinal(ordinal: Array) -> Array:
-    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
-
-
-def ordinal_midpoint(low: Array, high: Array) -> Array:
-    a, b = to_ordinal(low), to_ordinal(high)
-    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
-
-
-def solve_increasing(
-    function: Formula, target: Array, low: Array, high: Array, values: Values
-) -> Array:
-    """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
-    shape, target, (low, high, *values) = flatten(target, (low, high, *values))
-    low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
-    first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)
-
-    def excess(x: Array, index: Array) -> Array:
-        value = function(x, *pick(values, index)) - target[index]
-        # A formula overflows to NaN far out, where the nearer end tells the sign.
-        far_out = np.where(x > ordinal_midpoint(first[index], last[index]), 1.0, -1.0)
-        value = np.where(np.isnan(value), far_out * LARGEST, value)
-        value = np.where(x <= first[index], -LARGEST, np.where(x >= last[index], LARGEST, value))
-        return np.clip(value, -LARGEST, LARGEST)
-
-    index, left, right = np.arange(target.size), first, last
-    for _ in range(13):
-        middle = ordinal_midpoint(left, right)
-        reached = excess(middle, index) >= 0
-        left, right = np.where(reached, left, middle), np.where(reached, middle, right)
-    found = elementwise.find_root(
-        excess, (left, right), args=(index,), tolerances={"fatol": 0.0}, maxiter=120
-    )
-    # Rounding can move a root just past its bracket, whose nearer end is then the answer.
-    nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
-    root = np.where(np.isnan(found.x), nearer, found.x)
-    root = np.where(np.abs(root) < 1 / LARGEST, np.clip(0.0, low, high), root)
-    root = np.where(np.abs(root) > 0.99 * LARGEST, root * np.inf, root)
-    root = np.where(target == -np.inf, low, np.where(target == np.inf, high, root))
-    return np.where(np.isnan(target), np.nan, root).reshape(shape)
-
-
-def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
-    """The least integer in [low, high] at which the monotone test `holds(k)` is true."""
-    below, above = np.maximum(low, -LARGEST) - 1.0, np.minimum(high, LARGEST) + 0.0
-    for _ in range(130):
-        middle = np.floor(ordinal_midpoint(below + 0.5, above))
-        middle = np.clip(middle, below + 1, np.maximum(above - 1, below + 1))
-        undecided = (middle > below) & (middle < above)
-        if not np.any(undecided):
-            break
-        reached = holds(middle)
-        below = np.where(undecided & ~reached, middle, below)
-        above = np.where(undecided & reached, middle, above)
-    return np.where(above >= LARGEST, np.inf, above)
-
-
 INVERSE_TOLERANCE = 1e-11
 INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
 GUIDE_SIZE = 1 << 14
@@ -1371,12 +1389,12 @@ GUIDE_SIZE = 1 << 14
 class InverseTable:
     """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
 
-    def __init__(self, cumulative: Formula, knots: Array) -> None:
+    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
         knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
         left, right = knots[:-1], knots[1:]
         accepted, tolerance = [], INVERSE_TOLERANCE
         while left.size:
-            if left.size > 20_000:  # Rounding noise in `cumulative` exceeds the tolerance.
+            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
                 tolerance *= 10
             levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
             accepted.append(np.vstack([left, levels[:-1], coefficients])[:, good])
@@ -1556,142 +1574,35 @@ class Window:
         below, above = self.tails(k)
         return np.where(below[0] < above[0], below[row + 1], -above[row + 1])
 
-    def invert(self, levels: Array, cumulative: Formula, u: Array) -> Array:
+    def tail_table(self, cumulative: Formula) -> Formula:
+        """For draws above the window. `cumulative` must take any real k there, as `tails` does."""
+        knots = np.minimum(self.last + np.array([0, 1e5, 1e7, 1e10, 1e20, 1e60, np.inf]), self.high)
+        table = cache(
+            lambda: InverseTable(lambda k: cumulative(k.ravel()).reshape(k.shape), knots, 200)
+        )
+        return lambda u: np.maximum(np.ceil(table()(u)), self.last + 1)
+
+    def invert(self, levels: Array, cumulative: Formula, u: Array, table: Formula | None) -> Array:
         """The least k with `cumulative(k) >= u`, where `levels` are its values in the window."""
         index = np.searchsorted(levels, u)
         k: Array = self.first + index
         outside = (index == 0) & (self.first > self.low) | (index == levels.size)
+        above = index == levels.size
+        if table and np.count_nonzero(above) > 8 and self.high - self.last > WINDOW_REACH:
+            k[above], outside = table(u[above]), outside & ~above
         if outside.any():
             ends = [np.full(outside.sum(), end) for end in (self.low, self.high)]
             k[outside] = first_integer_where(lambda j: cumulative(j) >= u[outside], *ends)
         return k
 
-    def quantile(self, u: Array) -> Array:
+    def quantile(self, u: Array, table: Formula | None = None) -> Array:
         # The slack keeps quantile(cdf(k)) at k despite rounding.
         level = u * (1 - 1e-14)
-        return self.invert(self.below[0], lambda k: self.tails(k)[0, 0], level)
-
-
-SCAN_LEVELS = np.union1d(special.expit(np.linspace(-27, 27, 109)), np.linspace(0, 1, 1025)[1:-1])
-
-
-class ContinuousParts:
-    """Between sign changes of the score, mass is a difference of `flow`, the CDF's derivative."""
-
-    def __init__(
-        self, flow: Formula, score: Formula, scan: Array, support: Array, atoms: Array
-    ) -> None:
-        self.flow, (self.low, self.high) = flow, support
-        self.places, self.masses = np.array(atoms, dtype=float).reshape(-1, 2).T
-        present = (self.places >= self.low) & (self.places <= self.high) & (self.masses != 0)
-        present &= np.isfinite(self.places)
-        self.places, self.masses = self.places[present], self.masses[present]
-        if not np.isfinite(self.masses).all():
-            raise BiasedMethodError(
-                "no weak derivative exists: the density is infinite at a point that moves. Use ipa."
-            )
-        scan = np.unique(scan[(scan > self.low) & (scan < self.high)])
-        self.cuts = np.concatenate([[self.low], sign_changes(score, scan), [self.high]])
-        self.levels = self.smooth_flow(self.cuts)
-        self.knots = np.concatenate(
-            [self.cuts, scan[::32], scan[-1:], self.places, np.nextafter(self.places, -np.inf)]
-        )
-        self.c = (np.abs(np.diff(self.levels)).sum() + np.abs(self.masses).sum()) / 2
-
-    def smooth_flow(self, x: Array) -> Array:
-        """The flow without its jumps."""
-        inner = np.where(np.isin(x, self.places), np.nextafter(x, np.inf), x)
-        inside = (inner > self.low) & (inner < self.high)
-        value = np.zeros(np.shape(x))
-        if inside.any():
-            value[inside] = np.nan_to_num(self.flow(inner[inside]), posinf=0, neginf=0)
-        return np.where(x > self.low, value - (x[..., None] >= self.places) @ self.masses, 0.0)
-
-    def cdf(self, sign: int, x: Array) -> Array:
-        gains = np.maximum(sign * np.diff(self.levels), 0)
-        segment = np.clip(np.searchsorted(self.cuts, x, "right") - 1, 0, gains.size - 1)
-        within = np.clip(sign * (self.smooth_flow(x) - self.levels[segment]), 0, gains[segment])
-        atoms = (x[..., None] >= self.places) @ np.maximum(sign * self.masses, 0)
-        return ((np.cumsum(gains) - gains)[segment] + within + atoms) / (self.c or 1.0)
+        return self.invert(self.below[0], lambda k: self.tails(k)[0, 0], level, table)
 
     @cached_property
-    def inverses(self) -> dict[int, Formula]:
-        return {sign: InverseTable(partial(self.cdf, sign), self.knots) for sign in (1, -1)}
-
-    def quantile(self, sign: int, u: Array) -> Array:
-        if self.c == 0:
-            return np.full(u.shape, np.median(self.knots))
-        return np.clip(self.inverses[sign](u), self.low, self.high)
-
-
-def sign_changes(score: Formula, scan: Array) -> Array:
-    def is_positive(x: Array) -> Array:
-        return np.broadcast_to(score(x) > 0, x.shape)
-
-    positive = is_positive(scan)
-    index = np.flatnonzero(positive[1:] != positive[:-1])
-    left, right = scan[index], scan[index + 1]
-    for _ in range(64 if index.size else 0):
-        middle = ordinal_midpoint(left, right)
-        same = is_positive(middle) == positive[index]
-        left, right = np.where(same, middle, left), np.where(same, right, middle)
-    return np.sort(np.append(left, right))  # At a cusp, one float decides the flow.
-
-
-class DiscreteParts:
-    def __init__(self, window: Window, row: int) -> None:
-        self.window, self.row = window, row
-        self.ends = window.cdf_derivative(row, np.array([window.first - 1, window.last]))
-        steps = np.concatenate([self.ends[:1], window.steps[row + 1], -self.ends[1:]])
-        self.c = np.abs(steps).sum() / 2
-        self.levels = {sign: np.cumsum(np.maximum(sign * steps, 0))[:-1] for sign in (1, -1)}
-
-    def cdf(self, sign: int, x: Array) -> Array:
-        window, k = self.window, np.floor(x)
-        index = np.clip(k - window.first + 1, 0, window.points.size).astype(np.intp)
-        level = np.where(k < window.first, 0.0, self.levels[sign][index])
-        # The score is taken to keep one sign in each tail beyond the window.
-        since = window.cdf_derivative(self.row, k) - np.where(k > window.last, self.ends[1], 0.0)
-        outside = (k < window.first) | (k > window.last)
-        return (level + np.where(outside, np.maximum(sign * since, 0), 0.0)) / (self.c or 1.0)
-
-    def quantile(self, sign: int, u: Array) -> Array:
-        if self.c == 0:
-            return self.window.quantile(u)
-        levels = self.levels[sign][1:] / self.c
-        return self.window.invert(levels, partial(self.cdf, sign), u * (1 - 1e-14))
-
-
-class HahnJordan:
-    """`sign` is 1 for the positive part and -1 for the negative one."""
-
-    def __init__(self, build: Callable[..., ContinuousParts | DiscreteParts]) -> None:
-        self.parts = lru_cache(maxsize=16)(build)
-
-    def constant(self, *values: Array) -> Array:
-        return by_parameters(lambda x, *v: x + self.parts(*v).c, 0.0, values)
-
-    def cdf(self, sign: int, x: Array, *values: Array) -> Array:
-        return by_parameters(lambda y, *v: self.parts(*v).cdf(sign, y), x, values)
-
-    def quantile(self, sign: int, u: Array, *values: Array) -> Array:
-        return by_parameters(lambda level, *v: self.parts(*v).quantile(sign, level), u, values)
-
-
-def continuous_split(
-    flow: Formula, score: Formula, quantile: Formula, support: Formula, atoms: Formula
-) -> HahnJordan:
-    def build(*floats: float) -> ContinuousParts:
-        values = list(np.array(floats))
-        return ContinuousParts(
-            lambda x: flow(x, *values),
-            lambda x: score(x, *values),
-            quantile(SCAN_LEVELS, *values),
-            support(*values),
-            atoms(*values),
-        )
-
-    return HahnJordan(build)
+    def draw(self) -> Formula:
+        return partial(self.quantile, table=self.tail_table(lambda k: self.tails(k)[0, 0]))
 
 
 TABLE_CELLS = 32
@@ -1822,6 +1733,133 @@ class TabulatedPathwise:
         ends = np.clip([first, last], low + margins[0], high - margins[1])
         coordinate = Coordinate(low, high, median, upper - lower)
         return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
+
+
+SCAN_LEVELS = np.union1d(special.expit(np.linspace(-27, 27, 109)), np.linspace(0, 1, 1025)[1:-1])
+
+
+class ContinuousParts:
+    """Between sign changes of the score, mass is a difference of `flow`, the CDF's derivative."""
+
+    def __init__(
+        self, flow: Formula, score: Formula, scan: Array, support: Array, atoms: Array
+    ) -> None:
+        self.flow, (self.low, self.high) = flow, support
+        self.places, self.masses = np.array(atoms, dtype=float).reshape(-1, 2).T
+        present = (self.places >= self.low) & (self.places <= self.high) & (self.masses != 0)
+        present &= np.isfinite(self.places)
+        self.places, self.masses = self.places[present], self.masses[present]
+        if not np.isfinite(self.masses).all():
+            raise BiasedMethodError(
+                "no weak derivative exists: the density is infinite at a point that moves. Use ipa."
+            )
+        scan = np.unique(scan[(scan > self.low) & (scan < self.high)])
+        self.cuts = np.concatenate([[self.low], sign_changes(score, scan), [self.high]])
+        self.levels = self.smooth_flow(self.cuts)
+        self.knots = np.concatenate(
+            [self.cuts, scan[::32], scan[-1:], self.places, np.nextafter(self.places, -np.inf)]
+        )
+        self.c = (np.abs(np.diff(self.levels)).sum() + np.abs(self.masses).sum()) / 2
+
+    def smooth_flow(self, x: Array) -> Array:
+        """The flow without its jumps."""
+        inner = np.where(np.isin(x, self.places), np.nextafter(x, np.inf), x)
+        inside = (inner > self.low) & (inner < self.high)
+        value = np.zeros(np.shape(x))
+        if inside.any():
+            value[inside] = np.nan_to_num(self.flow(inner[inside]), posinf=0, neginf=0)
+        return np.where(x > self.low, value - (x[..., None] >= self.places) @ self.masses, 0.0)
+
+    def cdf(self, sign: int, x: Array) -> Array:
+        gains = np.maximum(sign * np.diff(self.levels), 0)
+        segment = np.clip(np.searchsorted(self.cuts, x, "right") - 1, 0, gains.size - 1)
+        within = np.clip(sign * (self.smooth_flow(x) - self.levels[segment]), 0, gains[segment])
+        atoms = (x[..., None] >= self.places) @ np.maximum(sign * self.masses, 0)
+        return ((np.cumsum(gains) - gains)[segment] + within + atoms) / (self.c or 1.0)
+
+    @cached_property
+    def inverses(self) -> dict[int, Formula]:
+        return {sign: InverseTable(partial(self.cdf, sign), self.knots) for sign in (1, -1)}
+
+    def quantile(self, sign: int, u: Array) -> Array:
+        if self.c == 0:
+            return np.full(u.shape, np.median(self.knots))
+        return np.clip(self.inverses[sign](u), self.low, self.high)
+
+
+def sign_changes(score: Formula, scan: Array) -> Array:
+    def is_positive(x: Array) -> Array:
+        return np.broadcast_to(score(x) > 0, x.shape)
+
+    positive = is_positive(scan)
+    index = np.flatnonzero(positive[1:] != positive[:-1])
+    left, right = scan[index], scan[index + 1]
+    for _ in range(64 if index.size else 0):
+        middle = ordinal_midpoint(left, right)
+        same = is_positive(middle) == positive[index]
+        left, right = np.where(same, middle, left), np.where(same, right, middle)
+    return np.sort(np.append(left, right))  # At a cusp, one float decides the flow.
+
+
+class DiscreteParts:
+    def __init__(self, window: Window, row: int) -> None:
+        self.window, self.row = window, row
+        self.ends = window.cdf_derivative(row, np.array([window.first - 1, window.last]))
+        steps = np.concatenate([self.ends[:1], window.steps[row + 1], -self.ends[1:]])
+        self.c = np.abs(steps).sum() / 2
+        self.levels = {sign: np.cumsum(np.maximum(sign * steps, 0))[:-1] for sign in (1, -1)}
+        self.tables = {sign: window.tail_table(partial(self.level, sign)) for sign in (1, -1)}
+
+    def cdf(self, sign: int, x: Array) -> Array:
+        return self.level(sign, np.floor(x))
+
+    def level(self, sign: int, k: Array) -> Array:
+        window = self.window
+        index = np.clip(k - window.first + 1, 0, window.points.size).astype(np.intp)
+        level = np.where(k < window.first, 0.0, self.levels[sign][index])
+        # The score is taken to keep one sign in each tail beyond the window.
+        since = window.cdf_derivative(self.row, k) - np.where(k > window.last, self.ends[1], 0.0)
+        outside = (k < window.first) | (k > window.last)
+        return (level + np.where(outside, np.maximum(sign * since, 0), 0.0)) / (self.c or 1.0)
+
+    def quantile(self, sign: int, u: Array) -> Array:
+        if self.c == 0:
+            return self.window.quantile(u)
+        levels = self.levels[sign][1:] / self.c
+        cumulative = partial(self.cdf, sign)
+        return self.window.invert(levels, cumulative, u * (1 - 1e-14), self.tables[sign])
+
+
+class HahnJordan:
+    """`sign` is 1 for the positive part and -1 for the negative one."""
+
+    def __init__(self, build: Callable[..., ContinuousParts | DiscreteParts]) -> None:
+        self.parts = lru_cache(maxsize=16)(build)
+
+    def constant(self, *values: Array) -> Array:
+        return by_parameters(lambda x, *v: x + self.parts(*v).c, 0.0, values)
+
+    def cdf(self, sign: int, x: Array, *values: Array) -> Array:
+        return by_parameters(lambda y, *v: self.parts(*v).cdf(sign, y), x, values)
+
+    def quantile(self, sign: int, u: Array, *values: Array) -> Array:
+        return by_parameters(lambda level, *v: self.parts(*v).quantile(sign, level), u, values)
+
+
+def continuous_split(
+    flow: Formula, score: Formula, quantile: Formula, support: Formula, atoms: Formula
+) -> HahnJordan:
+    def build(*floats: float) -> ContinuousParts:
+        values = list(np.array(floats))
+        return ContinuousParts(
+            lambda x: flow(x, *values),
+            lambda x: score(x, *values),
+            quantile(SCAN_LEVELS, *values),
+            support(*values),
+            atoms(*values),
+        )
+
+    return HahnJordan(build)
 
 
 _law = Law("inverse_gaussian", _bounds, _support, discrete=False)

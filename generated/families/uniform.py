@@ -39,6 +39,7 @@ Derivatives in high
 """
 
 import keyword
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
@@ -293,7 +294,7 @@ TYPICAL_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 class Jittered(np.ndarray):
-    """Each inexact result moves by a unit in the last place, in a direction set by its own bits."""
+    """Each inexact result moves by a few units in the last place, as its own bits decide."""
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
         plain = [np.asarray(item) if isinstance(item, Jittered) else item for item in inputs]
@@ -301,9 +302,9 @@ class Jittered(np.ndarray):
         if result.dtype != float:
             return result
         if ufunc not in EXACT_OPERATIONS:
-            direction = np.where(result.view(np.int64) % 7 < 3, -np.inf, np.inf)
+            units = result.view(np.int64) % 11 - 5
             exact = (result == np.floor(result)) & (np.abs(result) != 1) | np.isinf(result)
-            result = np.where(exact, result, np.nextafter(result, direction))
+            result = np.where(exact, result, result + units * np.spacing(result))
         return result.view(Jittered)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
@@ -322,7 +323,7 @@ def check_rounding(
     x, flat = x[index], pick(flat, index)
     value = formula(x, *flat)
     other = np.asarray(formula(*(np.asarray(item).view(Jittered) for item in (x, *flat))))
-    error = np.nan_to_num(np.abs(other - value), posinf=0)
+    error = np.nan_to_num(np.abs(other - value), posinf=0) / 4
     if not np.any(error > ROUNDING_LIMIT * np.abs(value)):
         return
     # Neither a zero of the function nor the effect of rounding x itself is the formula's fault.
@@ -423,13 +424,18 @@ class Law:
             raise ValueError(f"{self.name}: u must lie between 0 and 1.")
         low, high = self.support(*values)
         x = self.masked(formula, u, values, (u == 0) | (u == 1), np.where(u == 0, low, high))
+        if np.any(np.isinf(x) & ((x < low) | (x > high))):
+            warn_inaccurate(f"{self.name}: the quantile function overflows at these arguments")
         return np.clip(x, low, high)
 
     @np.errstate(all="ignore")
     def draw(self, formula: Formula, rng: Array, size: Array, values: Values) -> Array:
         values = self.checked(values)
         shape = np.broadcast_shapes(*map(np.shape, values)) if size is None else size
-        return formula(rng, shape, *values)
+        draws = formula(rng, shape, *values)
+        if not isinstance(draws, tuple) and not np.isfinite(draws).all():
+            warn_inaccurate(f"{self.name}: some draws overflow at these parameter values")
+        return draws
 
     def masked(
         self, formula: Formula, x: Array, values: Values, absent: Array, fill: Array
@@ -642,7 +648,7 @@ class Moments(NamedTuple):
 
     @property
     def stderr(self) -> float:
-        return float(np.sqrt(self.variance / max(self.size, 1)))
+        return math.sqrt(self.variance / max(self.size, 1))
 
     def doubts(self) -> list[str]:
         """Reasons not to trust the standard error."""
@@ -670,14 +676,25 @@ def moments_of(terms: Array, size: int) -> Moments:
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean = float(terms.sum()) / size
+    mean = float(np.add.reduce(terms)) / size
     powers = terms - mean
+    squares = sum_of_squares(powers)
     powers *= powers
-    # einsum, not dot: BLAS would make the digits depend on its number of threads.
-    fourths = float(np.einsum("i,i->", powers, powers))
-    nonfinite = 0 if np.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
-    nonzero = int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, float(powers.sum()), fourths, nonzero, nonfinite)
+    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
+    # The count matters only when it is small.
+    nonzero = int(np.count_nonzero(terms[:256]))
+    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
+    return Moments(size, mean, squares, sum_of_squares(powers), nonzero, nonfinite)
+
+
+def sum_of_squares(values: Array) -> float:
+    """In rows too short for BLAS to share among threads, whose number would change the digits."""
+    whole = values.size & -8192
+    total = float(values[whole:] @ values[whole:]) if whole < values.size else 0.0
+    if whole:
+        rows = values[:whole].reshape(-1, 8192)
+        total += sum(np.vecdot(rows, rows).tolist())
+    return total
 
 
 METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}

@@ -120,6 +120,8 @@ def _split(term: sp.Expr, positive: Test) -> tuple[sp.Expr, sp.Expr]:
             z = Where(test, z + exponent, -sp.oo)
         elif isinstance(base, sp.factorial | sp.gamma) and base.free_symbols and positive(base):
             z += power * sp.loggamma(base.args[0] + int(isinstance(base, sp.factorial)))
+        elif base.is_Symbol and sp.log(base) in sp.Mul.make_args(term):
+            coefficient *= factor  # Together they have a limit where the base is 0.
         elif not power.is_number and (base is sp.E or positive(base)):
             z += power * sp.log(base)
         else:

@@ -154,7 +154,7 @@ class FamilyFormulas:
         else:
             yield self.call("quantile", "inversion.quantile", variable="u")
         if family.kind == Kind.DISCRETE:
-            yield self.call("inverse", "engine.quantile", variable="u")
+            yield self.call("inverse", "engine.draw", variable="u")
             return
         yield self.call("inverse", "inversion.draw", variable="u")
         if family.cdf.route == Route.NUMERICAL:

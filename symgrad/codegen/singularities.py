@@ -10,6 +10,7 @@ import sympy as sp
 
 from symgrad.codegen.loading import load_definitions
 from symgrad.codegen.program import Body, Function
+from symgrad.distributions.declaration import U
 from symgrad.formula import special
 from symgrad.formula.calculus import subexpressions
 from symgrad.formula.isolate import all_solutions
@@ -35,12 +36,16 @@ def with_bridges(
     function: Function, arguments: Sequence[sp.Symbol], formulas: Sequence[sp.Expr], region: Region
 ) -> Function:
     """`arguments` are the variable, which is never bridged, and then the parameters."""
+    # Where a formula holds x only through its level, it is tested as a function of that level.
+    levels = {call: U for f in formulas for call in f.atoms(Routine) if call.complement}
+    if levels:
+        arguments, formulas = (U, *arguments[1:]), [f.xreplace(levels) for f in formulas]
     whole = sp.Tuple(*formulas)
-    if whole.has(Routine, *_SLOW) or not region.covers(sp.Tuple(*arguments)):
+    if whole.has(Routine, *_SLOW) or not region.covers(sp.Tuple(*arguments, *formulas)):
         return function
     call, found = "_as_written", 0
     for symbol, place in _suspects(whole, arguments[0]):
-        if found < MAX_BRIDGES and _spoils(function, arguments, formulas, symbol, place, region):
+        if found < MAX_BRIDGES and _spoils(arguments, formulas, symbol, place, region):
             (code,) = (body := Body(arguments, region)).codes(place)
             if not body.lines:
                 call, found = f"bridged({call}, {list(arguments).index(symbol)}, {code})", found + 1
@@ -80,7 +85,6 @@ def _zeros(divisor: sp.Expr) -> tuple[tuple[sp.Symbol, sp.Expr], ...]:
 
 
 def _spoils(
-    function: Function,
     arguments: Sequence[sp.Symbol],
     formulas: Sequence[sp.Expr],
     symbol: sp.Symbol,
@@ -92,6 +96,8 @@ def _spoils(
     smooth = [point for point in points if _is_removable(formulas, point, symbol)]
     if not smooth:
         return False
+    body = Body(arguments, region)
+    function = Function("_formulas", tuple(body.names.values()), body.returning(*formulas))
     compute = load_definitions([function])[function.name]
     side = region.sign(symbol - place)  # If there is one, the place is an end of the domain.
     for point in smooth:
@@ -115,13 +121,14 @@ def _moved(point: Point, symbol: sp.Symbol, place: sp.Expr, gap: float) -> Point
 
 
 def _is_removable(formulas: Sequence[sp.Expr], point: Point, symbol: sp.Symbol) -> bool:
+    varies = False  # A law that degenerates there, as at a scale of 0, is flat to all orders.
     with mp.workdps(_DIGITS):
         for formula in formulas:
-            below, above = (
-                evaluate(formula, {**point, symbol: point[symbol] + gap}) for gap in (-1e-20, 1e-20)
+            below, above, further = (
+                evaluate(formula, {**point, symbol: point[symbol] + gap})
+                for gap in (-1e-20, 1e-20, 1e-6)
             )
-            if not (mp.isfinite(above) and abs(above - below) < 1e-12 * abs(above) + 1e-15):
+            if not (abs(above) < 1e15 and abs(above - below) < 1e-12 * abs(above) + 1e-15):
                 return False
-            if formula is formulas[0] and not 1e-15 < abs(above) < 1e15:  # A law that degenerates.
-                return False
-    return True
+            varies = varies or abs(further - above) > 1e-20
+    return varies

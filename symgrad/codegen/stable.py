@@ -129,6 +129,12 @@ class _Stabilizer:
         if a + b == 0 and f != 1 and g != 1:
             exponents = [self.exponent_of(f), self.exponent_of(g)]
             if None not in exponents:
+                gap = self.rewrite(exponents[0] - exponents[1])  # type: ignore[operator]
+                if gap.has(
+                    Where
+                ):  # The exponents' own difference needs care, as in (x + 1)^b - x^b.
+                    larger = _exp(self.call("np.maximum", *exponents))
+                    return self.rewrite(a) * larger * lowered("scaled_difference")(gap)
                 return self.rewrite(a) * self.call("exp_difference", *exponents)
         return None
 
@@ -151,6 +157,10 @@ class _Stabilizer:
         (inner,) = expr.args
         if isinstance(inner, Absolute) and isinstance(inner.args[0], _ALWAYS_POSITIVE):
             inner = inner.args[0]
+        if isinstance(inner, Absolute) and inner.args[0].is_Add:
+            for sign in (1, -1):
+                if isinstance(power := sign * inner.args[0] + 1, sp.exp):
+                    return self.call("log_abs_expm1", power.args[0])
         if isinstance(inner, Phi):
             return self.call("special.log_ndtr", inner.args[0])
         if isinstance(inner, sp.erfc):

@@ -10,6 +10,7 @@ from symgrad.distributions.closed_forms import by_pieces, closed_form
 from symgrad.distributions.counting import recognize_counting
 from symgrad.distributions.declaration import Declaration, U, X
 from symgrad.distributions.family import Draw, Edge, Family, Formula, Kind, Noises, Route, Shape
+from symgrad.distributions.far_tails import survives_far_tails
 from symgrad.distributions.kernels import Recognized
 from symgrad.distributions.landmarks import (
     drop_between,
@@ -54,6 +55,8 @@ def from_density(
         found = closed_form(density, shape, noises)
     if found and oracle.cdf_mismatch(found.cdf):
         counting, found = None, None
+    if found and declaration.normalize and not survives_far_tails(found, oracle):
+        counting, found = None, None
 
     pdf, logpdf = _normalized(density, shape, found, form if form in declaration.forms else "")
     if logpdf.route != Route.NUMERICAL:
@@ -61,6 +64,9 @@ def from_density(
     cdf, sf = _tails(known.get("cdf"), found, shape)
     sf = known.get("sf", sf)
     quantile = known.get("quantile") or _quantile(cdf, found, shape)
+    if found and declaration.normalize and quantile.route == Route.DERIVED:
+        inverted = replace(found, quantile=quantile.expr)
+        quantile = quantile if survives_far_tails(inverted, oracle) else _searched(shape)
     draw = declaration.draw or _draw(found, quantile, shape, noises)
     if declaration.discrete:
         return Family(
@@ -157,6 +163,10 @@ def _quantile(cdf: Formula, found: Recognized | None, shape: Shape) -> Formula:
         expr = inverse(cdf.expr, X, U, _bulk(cdf.expr, shape))
     if expr is not None:
         return Formula(expr, Route.DERIVED)
+    return _searched(shape)
+
+
+def _searched(shape: Shape) -> Formula:
     call = routine("quantile")(U, *shape.declaration.symbols)
     return Formula(call, Route.NUMERICAL, "the least x with cdf(x) >= u")
 

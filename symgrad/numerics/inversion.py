@@ -19,12 +19,12 @@ GUIDE_SIZE = 1 << 14
 class InverseTable:
     """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
 
-    def __init__(self, cumulative: Formula, knots: Array) -> None:
+    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
         knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
         left, right = knots[:-1], knots[1:]
         accepted, tolerance = [], INVERSE_TOLERANCE
         while left.size:
-            if left.size > 20_000:  # Rounding noise in `cumulative` exceeds the tolerance.
+            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
                 tolerance *= 10
             levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
             accepted.append(np.vstack([left, levels[:-1], coefficients])[:, good])

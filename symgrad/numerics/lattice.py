@@ -1,11 +1,12 @@
 """The numerical route for a family on the integers: sums over a window, integrals beyond it."""
 
-from functools import lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
 from symgrad.numerics.base import TRUSTED_ERROR, Array, Formula, by_parameters, warn_inaccurate
 from symgrad.numerics.density import check_total_mass
+from symgrad.numerics.inversion import InverseTable
 from symgrad.numerics.quadrature import integrate_gaps
 from symgrad.numerics.roots import first_integer_where
 
@@ -98,20 +99,35 @@ class Window:
         below, above = self.tails(k)
         return np.where(below[0] < above[0], below[row + 1], -above[row + 1])
 
-    def invert(self, levels: Array, cumulative: Formula, u: Array) -> Array:
+    def tail_table(self, cumulative: Formula) -> Formula:
+        """For draws above the window. `cumulative` must take any real k there, as `tails` does."""
+        knots = np.minimum(self.last + np.array([0, 1e5, 1e7, 1e10, 1e20, 1e60, np.inf]), self.high)
+        table = cache(
+            lambda: InverseTable(lambda k: cumulative(k.ravel()).reshape(k.shape), knots, 200)
+        )
+        return lambda u: np.maximum(np.ceil(table()(u)), self.last + 1)
+
+    def invert(self, levels: Array, cumulative: Formula, u: Array, table: Formula | None) -> Array:
         """The least k with `cumulative(k) >= u`, where `levels` are its values in the window."""
         index = np.searchsorted(levels, u)
         k: Array = self.first + index
         outside = (index == 0) & (self.first > self.low) | (index == levels.size)
+        above = index == levels.size
+        if table and np.count_nonzero(above) > 8 and self.high - self.last > WINDOW_REACH:
+            k[above], outside = table(u[above]), outside & ~above
         if outside.any():
             ends = [np.full(outside.sum(), end) for end in (self.low, self.high)]
             k[outside] = first_integer_where(lambda j: cumulative(j) >= u[outside], *ends)
         return k
 
-    def quantile(self, u: Array) -> Array:
+    def quantile(self, u: Array, table: Formula | None = None) -> Array:
         # The slack keeps quantile(cdf(k)) at k despite rounding.
         level = u * (1 - 1e-14)
-        return self.invert(self.below[0], lambda k: self.tails(k)[0, 0], level)
+        return self.invert(self.below[0], lambda k: self.tails(k)[0, 0], level, table)
+
+    @cached_property
+    def draw(self) -> Formula:
+        return partial(self.quantile, table=self.tail_table(lambda k: self.tails(k)[0, 0]))
 
 
 class Lattice:
@@ -135,6 +151,10 @@ class Lattice:
 
     def quantile(self, u: Array, *values: Array) -> Array:
         return by_parameters(lambda level, *v: self.window(*v).quantile(level), u, values)
+
+    def draw(self, u: Array, *values: Array) -> Array:
+        """The quantile function to the accuracy that sampling needs."""
+        return by_parameters(lambda level, *v: self.window(*v).draw(level), u, values)
 
     def normalizer(self, row: int, *values: Array) -> Array:
         return by_parameters(lambda x, *v: x + self.window(*v).normalizer[row], 0.0, values)

@@ -99,13 +99,18 @@ class Law:
             raise ValueError(f"{self.name}: u must lie between 0 and 1.")
         low, high = self.support(*values)
         x = self.masked(formula, u, values, (u == 0) | (u == 1), np.where(u == 0, low, high))
+        if np.any(np.isinf(x) & ((x < low) | (x > high))):
+            warn_inaccurate(f"{self.name}: the quantile function overflows at these arguments")
         return np.clip(x, low, high)
 
     @np.errstate(all="ignore")
     def draw(self, formula: Formula, rng: Array, size: Array, values: Values) -> Array:
         values = self.checked(values)
         shape = np.broadcast_shapes(*map(np.shape, values)) if size is None else size
-        return formula(rng, shape, *values)
+        draws = formula(rng, shape, *values)
+        if not isinstance(draws, tuple) and not np.isfinite(draws).all():
+            warn_inaccurate(f"{self.name}: some draws overflow at these parameter values")
+        return draws
 
     def masked(
         self, formula: Formula, x: Array, values: Values, absent: Array, fill: Array

@@ -86,6 +86,7 @@ def refine_panels(
     kernel: Formula, left: Array, right: Array, owner: Array, values: Values, like: Array
 ) -> Integrals:
     count, total = like.size, None
+    most = np.clip(20_000 // max(count, 1), 40, 400)  # Panels in one interval, at one time.
     parent_error = np.full(left.size, np.inf)
     for rounds_left in range(70, -1, -1):
         width = np.log1p((right - left) / left)
@@ -106,7 +107,7 @@ def refine_panels(
         done &= ~hides_peak(log_weight)
         # Rounding noise does not shrink with the panel. Stop, and let the error estimate tell.
         done |= (own_error < 1e-6) & (own_error > parent_error / 1.2)
-        done |= (width < 1e-14) | (np.bincount(owner)[owner] > 400) | (rounds_left == 0)
+        done |= (width < 1e-14) | (np.bincount(owner)[owner] > most) | (rounds_left == 0)
         parts = (moments[..., 0], absolute, error)
         add_integrals(total, owner[done], Integrals(scale[done], *(p[:, done] for p in parts)))
         if done.all():

@@ -27,7 +27,8 @@ def bridged(formula: Formula, index: int, place: Array) -> Formula:
 
     def function(*arguments: Array) -> Array:
         unit = np.where(place == 0, 1.0, np.abs(place))
-        near = np.abs(arguments[index] - place) < REMOVABLE_REACH * unit
+        distance = np.abs(arguments[index] - place)
+        near = distance < REMOVABLE_REACH * unit
         plain = formula(*arguments)
         if not np.any(near):
             return plain
@@ -40,7 +41,7 @@ def bridged(formula: Formula, index: int, place: Array) -> Formula:
             formula if several else lambda *values: [formula(*values)],
             index,
             pick(flat, chosen),
-            unit[chosen],
+            (unit[chosen], np.broadcast_to(distance, shape).ravel()[chosen]),
             rows[:, chosen],
         )
         return tuple(rows.reshape(len(rows), *shape)) if several else rows.reshape(shape)
@@ -48,24 +49,34 @@ def bridged(formula: Formula, index: int, place: Array) -> Formula:
     return function
 
 
+def series_at(formula: Formula, index: int, arguments: list[Array], radius: Array) -> Array:
+    """The value by a stencil of this radius, its error, and the least and greatest heights."""
+    moved = list(arguments)
+    moved[index] = moved[index] + radius * STENCIL[:, None]
+    heights = np.array(np.broadcast_arrays(*formula(*moved), moved[index])[:-1])
+    value, *last = np.einsum("kn,rnp->krp", STENCIL_RULE, heights)
+    error = np.abs(last).max(axis=0) + 1e-16 * np.abs(heights).max(axis=1)
+    return value, error, heights.min(axis=1), heights.max(axis=1)
+
+
 def by_series(
-    formula: Formula, index: int, arguments: list[Array], unit: Array, best: Array
+    formula: Formula, index: int, arguments: list[Array], scales: Array, best: Array
 ) -> Array:
     """Shrinks the stencil while that helps. Where no series converges, `best` stays as given."""
-    least_error, pending = np.full(best.shape, np.inf), np.arange(unit.size)
+    unit, distance = scales
+    # A formula that varies smoothly close by is accurate as written: its parameter is just small.
+    value, error, least, most = series_at(formula, index, arguments, distance / 16)
+    smooth = (error <= 1e-11 * np.abs(value)) & (most - least > 1e-13 * np.abs(value))
+    least_error, pending = np.where(smooth, 0.0, np.inf), np.flatnonzero(~smooth.all(axis=0))
     for radius in STENCIL_RADII:
-        moved = pick(arguments, pending)
-        moved[index] = moved[index] + radius * unit[pending] * STENCIL[:, None]
-        heights = np.array(np.broadcast_arrays(*formula(*moved), moved[index])[:-1])
-        value, *last = np.einsum("kn,rnp->krp", STENCIL_RULE, heights)
-        size = np.abs(heights).max(axis=1)
-        error = np.abs(last).max(axis=0) + 1e-16 * size
+        if not pending.size:
+            break
+        held = pick(arguments, pending)
+        value, error, least, most = series_at(formula, index, held, radius * unit[pending])
         before = least_error[:, pending]
-        better = (error < before) & (error <= 1e-7 * size)
+        better = (error < before) & (error <= 1e-7 * np.maximum(most, -least))
         best[:, pending] = np.where(better, value, best[:, pending])
         least_error[:, pending] = np.where(better, error, before)
         settled = (error <= 1e-12 * np.abs(value)) | (~better & np.isfinite(before))
         pending = pending[~settled.all(axis=0)]
-        if not pending.size:
-            break
     return best

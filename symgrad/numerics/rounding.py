@@ -16,7 +16,7 @@ TYPICAL_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 class Jittered(np.ndarray):
-    """Each inexact result moves by a unit in the last place, in a direction set by its own bits."""
+    """Each inexact result moves by a few units in the last place, as its own bits decide."""
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
         plain = [np.asarray(item) if isinstance(item, Jittered) else item for item in inputs]
@@ -24,9 +24,9 @@ class Jittered(np.ndarray):
         if result.dtype != float:
             return result
         if ufunc not in EXACT_OPERATIONS:
-            direction = np.where(result.view(np.int64) % 7 < 3, -np.inf, np.inf)
+            units = result.view(np.int64) % 11 - 5
             exact = (result == np.floor(result)) & (np.abs(result) != 1) | np.isinf(result)
-            result = np.where(exact, result, np.nextafter(result, direction))
+            result = np.where(exact, result, result + units * np.spacing(result))
         return result.view(Jittered)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
@@ -45,7 +45,7 @@ def check_rounding(
     x, flat = x[index], pick(flat, index)
     value = formula(x, *flat)
     other = np.asarray(formula(*(np.asarray(item).view(Jittered) for item in (x, *flat))))
-    error = np.nan_to_num(np.abs(other - value), posinf=0)
+    error = np.nan_to_num(np.abs(other - value), posinf=0) / 4
     if not np.any(error > ROUNDING_LIMIT * np.abs(value)):
         return
     # Neither a zero of the function nor the effect of rounding x itself is the formula's fault.

@@ -87,9 +87,13 @@ class DiscreteParts:
         steps = np.concatenate([self.ends[:1], window.steps[row + 1], -self.ends[1:]])
         self.c = np.abs(steps).sum() / 2
         self.levels = {sign: np.cumsum(np.maximum(sign * steps, 0))[:-1] for sign in (1, -1)}
+        self.tables = {sign: window.tail_table(partial(self.level, sign)) for sign in (1, -1)}
 
     def cdf(self, sign: int, x: Array) -> Array:
-        window, k = self.window, np.floor(x)
+        return self.level(sign, np.floor(x))
+
+    def level(self, sign: int, k: Array) -> Array:
+        window = self.window
         index = np.clip(k - window.first + 1, 0, window.points.size).astype(np.intp)
         level = np.where(k < window.first, 0.0, self.levels[sign][index])
         # The score is taken to keep one sign in each tail beyond the window.
@@ -101,7 +105,8 @@ class DiscreteParts:
         if self.c == 0:
             return self.window.quantile(u)
         levels = self.levels[sign][1:] / self.c
-        return self.window.invert(levels, partial(self.cdf, sign), u * (1 - 1e-14))
+        cumulative = partial(self.cdf, sign)
+        return self.window.invert(levels, cumulative, u * (1 - 1e-14), self.tables[sign])
 
 
 class HahnJordan:

@@ -11,6 +11,10 @@ def log1mexp(z: Array) -> Array:
     return np.where(z > -0.7, np.log(-np.expm1(z)), np.log1p(-np.exp(z)))
 
 
+def log_abs_expm1(z: Array) -> Array:
+    return np.maximum(z, 0) + log1mexp(-np.abs(z))
+
+
 def ndtr_difference(upper: Array, lower: Array) -> Array:
     """Phi(upper) - Phi(lower), from the tail in which both are small."""
     side = np.where(upper + lower > 0, -1.0, 1.0)

@@ -29,19 +29,25 @@ class Node(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _double_exponential(level: int) -> list[tuple[Real, Real]]:
-    """Nodes and weights on (0, oo). Mapped to an interval they are the tanh-sinh rule."""
+    """Nodes and weights on (0, oo)."""
     steps = [mp.mpf(k) / level for k in range(-int(_REACH * level), int(_REACH * level) + 1)]
     gaps = [mp.exp(mp.pi * mp.sinh(t)) for t in steps]
     return [(gap, gap * mp.pi * mp.cosh(t) / level) for gap, t in zip(gaps, steps, strict=True)]
 
 
+@lru_cache(maxsize=16)
+def _tanh_sinh(level: int) -> list[tuple[Real, Real]]:
+    return [(g / (1 + g), w / (1 + g) ** 2) for g, w in _double_exponential(level)]
+
+
 def rule(low: Real, high: Real, level: int, scale: Real = 1) -> list[tuple[Real, Real]]:
-    pairs = _double_exponential(level)
     if mp.isfinite(low) and mp.isfinite(high):
         width = high - low
-        return [(low + width * g / (1 + g), width * w / (1 + g) ** 2) for g, w in pairs]
+        return [(low + width * t, width * w) for t, w in _tanh_sinh(level)]
     origin, side = (low, 1) if mp.isfinite(low) else (high, -1)
-    return [(origin + side * scale * gap, scale * weight) for gap, weight in pairs]
+    return [
+        (origin + side * scale * gap, scale * weight) for gap, weight in _double_exponential(level)
+    ]
 
 
 def _finite(value: Real) -> Real:

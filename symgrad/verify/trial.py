@@ -59,7 +59,9 @@ class Trial:
             return x[np.abs(x - np.median(x)) < 5000]
         for end in self.private("support"):  # Very near an end, x itself has too few digits.
             x = x[~(np.abs(x - end) < 1e-6 * abs(end) + 1e-250)] if np.isfinite(end) else x
-        return x[np.abs(x) < 1e250]
+        # Further out, the reference's own normalizer is too coarse for a difference in a location.
+        far = 1e11 * (1 + np.median(np.abs(x))) if self.family.declaration.normalize else 1e250
+        return x[np.abs(x) < far]
 
     def checks(self) -> Iterator[Check]:
         self.x = self.choose_marks()
@@ -229,7 +231,9 @@ class Trial:
     ) -> Iterator[Check]:
         options = {"method": method, "samples": self.samples, "seed": self.seed}
         found = self.module.gradient(h, self.keywords, dh=dh, wrt=name, **options)[name]
-        yield statistical(label, name, found["value"], expected, found["stderr"])
+        # Where all terms are equal the error bar is 0, yet one draw in as many may differ.
+        spread = found["stderr"] + abs(found["value"]) / self.samples
+        yield statistical(label, name, found["value"], expected, spread)
 
     def point_mass(self) -> Iterator[Check]:
         place = self.family.declaration.forms["quantile"]

@@ -47,17 +47,24 @@ def variable_of(name):
     return make("X", *ARGUMENTS.get(name, plain))
 
 
+def number(value):
+    """SymPy can take minutes over exact fractional powers."""
+    return sp.Integer(value) if value % 1 == 0 else sp.Float(value, 30)
+
+
 def density_error(variable, family):
     """Against SymPy's own formula, at the quartiles of the imported family."""
     shape = family._derivation.family.shape
     point = {symbol.name: float(value) for symbol, value in shape.domain.points[0].items()}
     module, keywords = family.lambdify(), {python_name(name): v for name, v in point.items()}
     law = variable.pspace.distribution
-    law = law.xreplace({s: sp.Rational(str(point[s.name])) for s in law.free_symbols})
+    law = law.xreplace({s: number(point[s.name]) for s in law.free_symbols})
     x = module.quantile(np.array([0.25, 0.5, 0.75]), **keywords)
     found = (module.pdf if variable.pspace.is_Continuous else module.pmf)(x, **keywords)
     theirs = getattr(law, "pmf", None) or law.pdf
-    exact = np.array([float(sp.S(theirs(sp.Rational(str(y)))).doit().evalf(30)) for y in x])
+    if isinstance(law, frv_types.FiniteDistributionHandmade):  # Its pmf returns a function.
+        theirs = law.dict.get
+    exact = np.array([float(sp.S(theirs(number(y))).doit().evalf(30)) for y in x])
     return np.max(np.abs(found / exact - 1))
 
 

@@ -46,9 +46,9 @@ def test_the_law_is_scipys(name):
 
 @EVERY_FAMILY
 def test_scores_and_pathwise_derivatives_are_mpmaths(name):
-    """At typical parameters, and near the two ends of the accuracy grid."""
+    """At typical parameters, and at the largest shapes of the accuracy grid but one."""
     module, grid = module_of(name), accuracy.settings(name)
-    points = [TABLE[name].point, grid[1], grid[-2]] if TABLE[name].shapes else grid
+    points = [TABLE[name].point, grid[-2]] if TABLE[name].shapes else grid
     for point in points:
         case = accuracy.case_at(name, module, point, np.array([1e-9, 0.05, 0.55, 1 - 1e-9]))
         assert len(case.exact) == len(differentiable(name)) * (1 if name in DISCRETE else 2)

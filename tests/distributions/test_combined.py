@@ -185,6 +185,16 @@ def test_truncation_far_beyond_where_the_tail_underflows(name, point, x, log_sf)
     assert_follows(module.sample(np.random.default_rng(0), 10**5, **point), lambda _: [1 - sf], [x])
 
 
+@pytest.mark.parametrize(
+    ("inner", "a", "median"),
+    [("exponential(rate=1)", 1e3, 1e3 + np.log(2)), ("cauchy(0, 1)", 1e12, 2e12)],
+)
+def test_closed_forms_that_fail_in_a_far_tail_are_not_used(inner, a, median):
+    law = f"truncated({inner}, low=a, high=1e20*a)"
+    module = sg.Distribution("d", {"a": "positive"}, law=law).lambdify()
+    assert module.quantile(0.5, a=a) == pytest.approx(median, rel=1e-11)
+
+
 @pytest.mark.filterwarnings("ignore:gradient in a")
 def test_a_bound_outside_the_support_has_no_effect():
     module, point = family("gamma_tail").lambdify(), {"k": 0.5, "a": -1.0}

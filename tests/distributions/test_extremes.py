@@ -45,6 +45,32 @@ def test_a_singularity_where_two_parameters_meet(gap):
     assert module.score_a(1.5, a=2 + gap, b=2) == pytest.approx(score, rel=1e-9)
 
 
+@pytest.mark.parametrize("t", [0.0, 1e-20, -1e-9])
+def test_a_tilted_uniform_at_no_tilt(t):
+    module = sg.Distribution("d", {"t": "real"}, (0, 1), pdf="t*exp(t*x)/(exp(t) - 1)").lambdify()
+    found = [f(0.3, t=t) for f in (module.pdf, module.cdf, module.score_t, module.pathwise_t)]
+    assert found == pytest.approx([1, 0.3, 0.3 - 0.5, 0.3 * 0.7 / 2], rel=1e-8)
+    with pytest.warns(module.AccuracyWarning, match="overflows"):
+        module.quantile(0.3, t=900)
+
+
+def test_a_quantile_function_at_its_singularity():
+    ends = ("-1/s if s > 0 else -oo", "1/s if s > 0 else oo")
+    tukey = sg.Distribution("d", {"s": [-1, 1]}, ends, quantile="(u^s - (1 - u)^s)/s").lambdify()
+    u = stats.logistic.cdf(1)
+    assert tukey.quantile(u, s=0) == pytest.approx(1, rel=1e-10)
+    speed = (np.log(u) ** 2 - np.log1p(-u) ** 2) / 2
+    assert tukey.pathwise_s(1, s=0) == pytest.approx(speed, rel=1e-9)
+
+
+def test_a_heavy_tailed_count_samples_its_far_tail():
+    pmf = "q^(x^b) - q^((x + 1)^b)"
+    module = sg.Distribution("d", {"q": "unit", "b": "positive"}, pmf=pmf).lambdify()
+    draws = module.sample(np.random.default_rng(0), 400_000, q=0.75, b=0.2)
+    assert_follows(draws, lambda x: 1 - 0.75 ** ((x + 1) ** 0.2), [0, 100, 1e5, 1e6])
+    assert module.score_b(0, q=0.75, b=0.2) == 0
+
+
 def test_a_tail_in_which_the_square_of_x_overflows():
     t, point = module_of("student_t"), {"nu": 0.01, "mu": 0, "sigma": 1}
     with mp.workdps(30):
