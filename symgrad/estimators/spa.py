@@ -4,7 +4,7 @@ The threshold is solved for one input, and the output's jump across it is weight
 density and the threshold's speed. It need not be monotone. Poles are refused.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 
 import sympy as sp
 
@@ -31,7 +31,9 @@ from symgrad.models.nodes import random
 from symgrad.models.records import Check, Variable, descendants
 
 MOST_NODES = 60_000
-_ASIDE = sp.Rational(1, 2**30)  # How far beside the threshold its two sides are taken.
+# The two sides of a threshold are taken this far from it, in probability. That is near enough to
+# add no bias that shows, and far enough that its square outlasts rounding.
+_ASIDE, _ROUNDING = sp.Rational(1, 2**22), sp.Rational(1, 2**40)
 
 
 def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
@@ -70,10 +72,9 @@ def _branches(
     g, slope, speed = fixed.of_all([crossing.piece.g, crossing.slope, tangent(crossing.piece.g)])
     low, high = support(variable)
     rivals = [
-        other
-        for other in active
-        if other != crossing and _may_meet(crossing, other.piece.g, stage, facts)
+        other for other in active if other != crossing and _may_meet(crossing, other.piece.g, facts)
     ]
+    later = descendants(stage.variables, symbol)
     lone = None if rivals else _lone_threshold(crossing, stage, facts)
     for found in fixed.of_all(crossing.roots):
         inside = (
@@ -104,7 +105,9 @@ def _branches(
         if index is not None:
             real *= Equal(Floor(above(index)), whole)
         # Where thresholds coincide, each sees the whole jump, so they share it.
-        sharers = 1 + sp.Add(*(_meets(other, above, below) * active[other] for other in rivals))
+        sharers = 1 + sp.Add(
+            *(_meets(other, later, above, below) * active[other] for other in rivals)
+        )
         weight = Where(real, density * above(speed) / (above(slope) * chance * sharers), 0)
         _watch_end(variable, found, above(speed) * active[crossing], stage, facts)
         yield Branch(weight, above.of_all(stage.results), below.of_all(stage.results), text)
@@ -119,8 +122,8 @@ def _gap(
         *(Absolute(term) for term in sp.Add.make_args(g) if variable.symbol not in symbols_in(term))
     )
     blur = Where(Equal(at_place(slope), 0), 0, terms / Absolute(at_place(slope)))
-    typical = Minimum(1 / density, Absolute(variable.symbol - place))
-    gap = _ASIDE * (Absolute(place) + (blur + typical) / 256)
+    reach = Absolute(place) + Absolute(variable.symbol - place) + Equal(place, 0)
+    gap = _ASIDE * Minimum(1 / density, reach) + _ROUNDING * (Absolute(place) + blur)
     rooms = [Absolute(end - place) / 2 for end in support(variable) if not end.is_infinite]
     return Minimum(gap, *rooms)
 
@@ -138,13 +141,12 @@ def _random_whole(variable: Variable, index: sp.Expr, number: int) -> tuple[sp.E
     return whole, (sp.atan(last) - sp.atan(first)) / sp.pi
 
 
-def _may_meet(crossing: Crossing, other: sp.Expr, stage: Stage, facts: Facts) -> bool:
+def _may_meet(crossing: Crossing, other: sp.Expr, facts: Facts) -> bool:
     symbol = crossing.variable.symbol
-    moved = {symbol, *descendants(stage.variables, symbol)}
     both = ((other, crossing.piece.g), (crossing.piece.g, other))
     # An input that only one of them holds keeps them apart.
-    apart = any(facts.has_no_atoms(a, symbols_in(b) | moved) for a, b in both)
-    return bool(moved & symbols_in(other)) and not apart
+    apart = any(facts.has_no_atoms(a, symbols_in(b) | {symbol}) for a, b in both)
+    return symbol in symbols_in(other) and not apart
 
 
 def _lone_threshold(crossing: Crossing, stage: Stage, facts: Facts) -> Threshold | None:
@@ -153,7 +155,7 @@ def _lone_threshold(crossing: Crossing, stage: Stage, facts: Facts) -> Threshold
     Its comparisons can then be set by hand, which is far cheaper than stepping across it.
     """
     g = crossing.piece.g
-    meeting = [t for t in stage.thresholds if _may_meet(crossing, t.g, stage, facts)]
+    meeting = [t for t in stage.thresholds if _may_meet(crossing, t.g, facts)]
     lone = len(meeting) == 1 and meeting[0].g == g and meeting[0].switches
     return meeting[0] if lone and len(crossing.roots) == 1 and facts.sign(crossing.slope) else None
 
@@ -170,10 +172,14 @@ def _is_zero(g: sp.Expr, slope: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     return sp.S.One
 
 
-def _meets(other: Crossing, above: Substitution, below: Substitution) -> sp.Expr:
-    """Whether its surface too passes between the two worlds, and not by a jump of its own."""
+def _meets(
+    other: Crossing, later: Collection[sp.Symbol], above: Substitution, below: Substitution
+) -> sp.Expr:
+    """Whether its surface too passes between the two worlds, and not by a jump inside it, or in
+    one of the `later` inputs whose laws depend on the one that moves.
+    """
     g, slope, index = other.piece.g, other.slope, other.piece.index
-    steps: Sequence[sp.Expr] = outermost(g, jumps)
+    steps = outermost(g, lambda node: jumps(node) or node in later)
     marks = {node: sp.Symbol(f"_step{k}", real=True) for k, node in enumerate(steps)}
     frozen = {mark: above(node) for node, mark in marks.items()}
     thaw = Substitution({**frozen, WHOLE: WHOLE if index is None else Floor(above(index))})
