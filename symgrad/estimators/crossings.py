@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 import sympy as sp
@@ -10,9 +11,21 @@ from symgrad.estimators.facts import CLOSEST, Facts, smooth_symbols
 from symgrad.estimators.records import Lingering, Refused, Stage, Threshold
 from symgrad.estimators.surfaces import roots_in, vanishes
 from symgrad.estimators.tangent import Tangent, slope_in
-from symgrad.estimators.thresholds import oriented
-from symgrad.formula.dag import holds, nodes, outermost, substitute, symbols_in
-from symgrad.formula.switches import Absolute, Equal, Extremum, Floor, Sign, Switch, Where
+from symgrad.estimators.thresholds import oriented, singular_where
+from symgrad.formula.dag import holds, nodes, outermost, substitute, symbols_in, written_size
+from symgrad.formula.switches import (
+    Absolute,
+    Equal,
+    Extremum,
+    Floor,
+    Less,
+    Maximum,
+    Minimum,
+    Sign,
+    Switch,
+    Where,
+)
+from symgrad.formula.tidy import factored
 from symgrad.models.draws import any_of, call, domain
 from symgrad.models.nodes import bound_symbol, root_if_any
 from symgrad.models.records import Check, Variable, descendants
@@ -208,11 +221,30 @@ class Solver:
             if n.is_Pow and not n.exp.is_Number and symbol in symbols_in(n.base)
         ]
         # A negative base under an exponent that turns out whole has roots that algebra misses.
-        found = roots_in(g, symbol) if all(facts.nonnegative(p.base) for p in powers) else None
+        if not all(facts.nonnegative(power.base) for power in powers):
+            raise _Unsolved
+        found = roots_in(g, symbol)
         if found is not None:
             return tuple(found)
-        if not (facts.nonnegative(slope) or facts.nonnegative(-slope)):
-            raise _Unsolved
         unknown = bound_symbol("x")
-        ends = (call(variable, "quantile", level) for level in (FAR, 1 - FAR))
-        return (root_if_any(substitute(g, {symbol: unknown}), unknown, *ends),)
+        low, high = (call(variable, "quantile", level) for level in (FAR, 1 - FAR))
+        cuts = [low, *self.turning_points(slope, symbol, low, high), high]
+        equation = substitute(g, {symbol: unknown})
+        return tuple(root_if_any(equation, unknown, *ends) for ends in pairwise(cuts))
+
+    def turning_points(
+        self, slope: sp.Expr, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr
+    ) -> list[sp.Expr]:
+        """In order. Between them g is monotone, and a search finds its one root."""
+        if self.facts.nonnegative(slope) or self.facts.nonnegative(-slope):
+            return []
+        simple = written_size(slope) < 200 and all(
+            self.facts.sign(pole)
+            for node in nodes([slope])
+            if symbol in symbols_in(node) and (pole := singular_where(node, self.facts)) is not None
+        )
+        found = roots_in(factored(slope, self.facts.region), symbol) if simple else None
+        if found is None or len(found) > 2:
+            raise _Unsolved
+        points = [Where(Less(low, point) * Less(point, high), point, low) for point in found]
+        return [Minimum(*points), Maximum(*points)] if len(points) == 2 else points

@@ -2,8 +2,9 @@
 
 import math
 
+import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import symgrad as sg
 from tests.estimators.random_models import judge, random_case
@@ -70,6 +71,22 @@ CASES = {
         pdf(0.442854401) / (1 + exp(0.442854401)),
         "glr spa",
         "ipa",
+    ),
+    "three roots": (
+        0.2,
+        NORMAL,
+        "X^3 - X < theta",
+        sum(pdf(x) / abs(3 * x * x - 1) for x in np.roots([1, 0, -1, -0.2])),
+        "spa",
+        "ipa glr",
+    ),
+    "two roots with no formula": (
+        0.3,
+        EXPONENTIAL,
+        "X*exp(-X) < theta",
+        sum(1 / abs(1 + special.lambertw(-0.3, k).real) for k in (0, -1)),
+        "spa",
+        "ipa glr",
     ),
     "hidden jump": (
         0.3,
