@@ -32,7 +32,7 @@ from symgrad.models.records import Check, Variable, descendants
 
 MOST_NODES = 60_000
 # The two sides of a threshold are taken this far from it, in probability. That is near enough to
-# add no bias that shows, and far enough that its square outlasts rounding.
+# change the output by under a millionth, and far enough that its square outlasts rounding.
 _ASIDE, _ROUNDING = sp.Rational(1, 2**22), sp.Rational(1, 2**40)
 
 
@@ -108,7 +108,8 @@ def _branches(
         sharers = 1 + sp.Add(
             *(_meets(other, later, above, below) * active[other] for other in rivals)
         )
-        weight = Where(real, density * above(speed) / (above(slope) * chance * sharers), 0)
+        rate = substitute(speed / slope, {symbol: place})
+        weight = Where(real, density * rate / (chance * sharers), 0)
         _watch_end(variable, found, above(speed) * active[crossing], stage, facts)
         yield Branch(weight, above.of_all(stage.results), below.of_all(stage.results), text)
 
