@@ -10,16 +10,15 @@ from symgrad.codegen.inline import reachable
 from symgrad.codegen.kernels import Group, Kernel
 from symgrad.distributions.declaration import X
 from symgrad.distributions.family import Route
-from symgrad.estimators.assembly import additive
+from symgrad.estimators.assembly import fixed_multiple
 from symgrad.estimators.entries import Entry
-from symgrad.estimators.facts import jumps
 from symgrad.estimators.records import Estimator, Options
-from symgrad.estimators.tangent import Tangent, slope_in
-from symgrad.formula.dag import Substitution, holds, nodes, symbols_in, symbols_of_all
+from symgrad.estimators.tangent import Tangent
+from symgrad.formula.dag import Substitution, holds, symbols_in, symbols_of_all
 from symgrad.formula.switches import Less
 from symgrad.models.draws import call, support
-from symgrad.models.nodes import PythonCall, Random
-from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Process, State, mean
+from symgrad.models.nodes import Random
+from symgrad.models.records import Check, Model, Process, State, mean
 
 
 @dataclass(frozen=True)
@@ -128,17 +127,12 @@ class Fusion:
 
 def _compared(model: Model, process: Process, quantities: Sequence[sp.Expr]) -> list[int]:
     """A state that only adds up need not agree, if each quantity takes a fixed multiple of it."""
-    fixed = {*model.parameters, HORIZON, WARM_UP, *[STEP] * (process.until is None)}
     needed = {state.symbol for state in process.needed_for(quantities)}
-    for symbol in additive(process):
-        hidden = any(
-            jumps(n) or isinstance(n, PythonCall)
-            for n in nodes(quantities)
-            if symbol in symbols_in(n)
-        )
-        if not hidden and symbols_of_all(slope_in(q, symbol) for q in quantities) <= fixed:
-            needed.discard(symbol)
-    return [index for index, symbol in enumerate(process.symbols) if symbol in needed]
+    return [
+        index
+        for index, symbol in enumerate(process.symbols)
+        if symbol in needed and any(fixed_multiple(q, symbol, model) is None for q in quantities)
+    ]
 
 
 def _underflow_checks(model: Model) -> list[Check]:

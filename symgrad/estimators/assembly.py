@@ -6,7 +6,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from symgrad.estimators.facts import Facts, Knowledge
+from symgrad.estimators.facts import Facts, Knowledge, jumps
 from symgrad.estimators.fd import derive_fd
 from symgrad.estimators.glr import derive_glr
 from symgrad.estimators.ipa import derive_ipa
@@ -17,10 +17,10 @@ from symgrad.estimators.spa import derive_spa
 from symgrad.estimators.tangent import Tangent, slope_in
 from symgrad.estimators.thresholds import find_kinks, find_thresholds
 from symgrad.estimators.validity import note_python_functions
-from symgrad.formula.dag import Substitution, symbols_in, symbols_of_all
+from symgrad.formula.dag import Substitution, nodes, symbols_in, symbols_of_all
 from symgrad.formula.switches import Equal, Where
-from symgrad.models.nodes import Carried
-from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Process, State, ancestors
+from symgrad.models.nodes import Carried, Opaque
+from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Process, State, ancestors
 
 Method = Callable[[Stage, Facts, Options], list[Change]]
 METHODS: dict[str, Method] = {
@@ -185,7 +185,7 @@ class Quantity:
             carried.append(State(WEIGHT, begun.weight, WEIGHT + stepped.weight))
             term, controls = term + self.expr * WEIGHT, [WEIGHT]
         if stepped.weight != 0:
-            term -= self.baselines(process, states, stepped.weight, carried, controls)
+            term -= self.baselines(states, stepped.weight, carried, controls)
         controls += self.ratio_slope(seeds, method)
         checks, step_checks = _live(facts.checks), _live(step_facts.checks)
         facts.absorb(step_facts)
@@ -203,7 +203,6 @@ class Quantity:
 
     def baselines(
         self,
-        process: Process,
         states: Sequence[State],
         weight: sp.Expr,
         carried: list[State],
@@ -213,20 +212,32 @@ class Quantity:
 
         Returns the part that makes the weights causal: costs before a step get none of its weight.
         """
-        causal, fixed = [], {*self.model.parameters, HORIZON, WARM_UP}
-        fixed |= {STEP} if process.steps is not None else set()
+        causal = []
         for number, past in enumerate([STEP, *(state.symbol for state in states)]):
-            share = slope_in(self.expr, past) if past in additive(process) else sp.nan
-            known = share is not sp.nan and symbols_in(share) <= fixed
+            share = fixed_multiple(self.expr, past, self.model)
+            known = share is not None
             if known or len(controls) < _MOST_CONTROLS:
                 symbol = sp.Symbol(f"_control{number}", real=True)
                 carried.append(State(symbol, sp.S.Zero, symbol + past * weight))
-                causal += [share * symbol] * known
+                causal += [share * symbol] if known else []
                 controls += [symbol] * (not known)
         return sp.Add(*causal)
 
 
-def additive(process: Process) -> frozenset[sp.Symbol]:
+def fixed_multiple(quantity: sp.Expr, state: sp.Symbol, model: Model) -> sp.Expr | None:
+    """The quantity's share of a state that only adds up, if it takes a fixed multiple of it."""
+    process = model.process
+    assert process is not None
+    holding = (node for node in nodes([quantity]) if state in symbols_in(node))
+    if state not in _additive(process) or any(jumps(n) or isinstance(n, Opaque) for n in holding):
+        return None
+    share, fixed = slope_in(quantity, state), {*model.parameters, HORIZON, WARM_UP}
+    return (
+        share if symbols_in(share) <= fixed | ({STEP} if process.until is None else set()) else None
+    )
+
+
+def _additive(process: Process) -> frozenset[sp.Symbol]:
     """The states that only add up: nothing else that happens depends on them."""
     increments = {s.symbol: s.next - s.symbol for s in process.states}
     return frozenset(

@@ -40,21 +40,31 @@ def summaries_in_order(
     if executor is not None:
         yield from _shared(compiled, jobs, executor, 8)
     elif workers > 1 and sum(map(chunk_count, jobs)) > 1:
-        pool = _pool(min(workers, sum(map(chunk_count, jobs))), bool(compiled.source.functions))
+        pool = _pool(compiled, min(workers, sum(map(chunk_count, jobs))))
         try:
             yield from _shared(compiled, jobs, pool, workers)
         finally:
             pool.shutdown(cancel_futures=True)
+            sys.modules.pop(_module_name(compiled), None)
     else:
         for index, job in enumerate(jobs):
             for number in range(chunk_count(job)):
                 yield index, compiled.simulation.summaries(index, job, [number])[0]
 
 
-def _pool(workers: int, has_python_functions: bool) -> Executor:
-    """Forked processes start at once and share no lock. Elsewhere threads need no guard on main."""
-    if has_python_functions or sys.platform != "linux":
+def _module_name(compiled: "Compiled") -> str:
+    return f"_symgrad_{hashlib.sha256(compiled.source.text.encode()).hexdigest()[:16]}"
+
+
+def _pool(compiled: "Compiled", workers: int) -> Executor:
+    """Forked processes start at once and share no lock. Elsewhere threads need no guard on main.
+
+    Threads also share Numba's compiled loops, and the user's Python functions.
+    """
+    fused = compiled.program.options.backend == "numba"
+    if fused or compiled.source.functions or sys.platform != "linux":
         return ThreadPoolExecutor(workers)
+    sys.modules[_module_name(compiled)] = compiled.module  # The forks inherit it, with its tables.
     ignoring = (signal.SIGINT, signal.SIG_IGN)
     return ProcessPoolExecutor(
         workers, multiprocessing.get_context("fork"), signal.signal, ignoring
@@ -67,7 +77,7 @@ def _shared(
     text, local = compiled.source.text, isinstance(executor, ThreadPoolExecutor)
     if compiled.source.functions and not local:
         raise InputError("an output that is a Python function needs threads. Use workers=N.")
-    name = f"_symgrad_{hashlib.sha256(text.encode()).hexdigest()[:16]}"
+    name = _module_name(compiled)
 
     def submit(*batch: Any) -> Future[Any]:
         if local:

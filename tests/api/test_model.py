@@ -152,3 +152,15 @@ def test_verify_catches_an_estimator_that_is_off_by_a_twentieth(monkeypatch):
     monkeypatch.setattr(input_formulas, "pathwise", lambda *a, **k: right(*a, **k) * 21 / 20)
     result = run("verify", model_path("mining"))
     assert result.exit_code == 1 and "WRONG: cost: ipa against differences" in result.stdout
+
+
+def test_a_python_function_of_a_final_state():
+    process = {
+        "start": {"X": 0},
+        "draw": {"Z": "normal(theta, 1)"},
+        "next": {"X": "X + Z"},
+        "steps": 3,
+    }
+    found = sg.Model({"theta": 1.0}, process=process, outputs={"y": lambda X: X**2})
+    for method in ("score", "mvd"):
+        assert_unbiased(slope_of(found.estimate(samples=100_000, method=method)), 18)
