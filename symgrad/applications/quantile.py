@@ -6,6 +6,7 @@ gradient is -(dF/dtheta)/(dF/dz). Both slopes of F are estimated without bias on
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -88,7 +89,7 @@ class Quantiles:
             raise InputError(
                 f"the level must lie strictly between 0 and 1, as 0.9 does, not {level}."
             )
-        with self.study.locating(), own_errors(), np.errstate(all="ignore"):
+        with self.study.locating(), _in_own_words(self.name), own_errors(), np.errstate(all="ignore"):
             near = Neighbourhood(self.chunks(params, samples, seed), level)
             place, sides = near.just_above(), (near.just_above(-3), near.just_above(3))
             whole = replace(execution, interruptible=False)
@@ -188,6 +189,15 @@ class _Measured:
     def stderr(self, influence: Array) -> float:
         variance = influence @ self.total.products @ influence / (self.size * (self.size - 1))
         return float(np.sqrt(max(variance, 0)))
+
+
+@contextmanager
+def _in_own_words(name: str) -> Iterator[None]:
+    try:
+        yield
+    except NotApplicableError as error:
+        message = str(error).replace(f"to {_CDF} in", f"to P({name} <= z) in")
+        raise NotApplicableError(message.replace(LEVEL.name, "z")) from None
 
 
 def _reworded(warning: str, name: str) -> str:

@@ -24,6 +24,7 @@ from symgrad.formula.switches import (
     Sign,
     Switch,
     Where,
+    is_condition,
 )
 from symgrad.formula.tidy import factored
 from symgrad.models.draws import any_of, call, domain
@@ -34,6 +35,7 @@ WHOLE = sp.Symbol("_whole", real=True)  # Runs over the integers in a piece that
 FAR = sp.Rational(1, 2**50)  # A level that no draw comes nearer to an end than.
 MOST_PIECES = 64
 _MOST_TRIES = 8
+_UNDEFINED = (type(sp.nan), type(sp.zoo))
 
 
 @dataclass(frozen=True)
@@ -190,21 +192,19 @@ class Solver:
                 roots, spread = self.roots(piece.g, variable, slope), self.spread(variable)
                 yield Crossing(piece, variable, roots, slope * spread)
                 if spread != 1 or not self.facts.never_zero(slope):
-                    yield from self.where_flat(piece, slope * spread, flat | {symbol})
+                    yield from self.where_flat(piece, slope * spread, symbol, flat)
 
     def where_flat(
-        self, piece: Piece, slope: sp.Expr, flat: frozenset[sp.Symbol]
+        self, piece: Piece, slope: sp.Expr, symbol: sp.Symbol, flat: frozenset[sp.Symbol]
     ) -> list[Crossing]:
-        """A state may be 0 for all that its formula shows, and yet never be. A run can tell."""
-        try:
-            return self.solve(piece, flat)
-        except _Unsolved:
-            if self.stage.following is None or piece.index is not None or holds(slope, Switch):
-                raise
-        message = f"in some samples no draw moves {self.text}. Use score or mvd"
-        stuck = Equal(slope, 0) * (1 - Equal(self.tangent(piece.g), 0))
-        self.facts.checks.append(Check(stuck, message, "biased"))
-        return []
+        """What is left of the surface where a factor of its slope in `symbol` is 0."""
+        factors = (f for f in sp.Mul.make_args(slope) if not self.facts.never_zero(f))
+        bases = (f.base if f.is_Pow and f.exp.is_positive else f for f in factors)
+        zeros = ({1 - f: 1} if f.is_Add and is_condition(f) else {f: 0} for f in bases)
+        rests = [substitute(piece.g, zero) for zero in zeros]
+        if any(symbol in symbols_in(rest) or holds(rest, *_UNDEFINED) for rest in rests):
+            return self.solve(piece, flat | {symbol})
+        return [found for rest in rests for found in self.solve(Piece(rest, piece.index), flat)]
 
     def spread(self, variable: Variable) -> sp.Expr:
         """0 where its law is a point that only counts decide, so that g is flat in it there."""

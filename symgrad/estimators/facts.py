@@ -1,19 +1,20 @@
 """What can be proved about a model's formulas, and for which values of the parameters."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from functools import cached_property, partial
 
 import sympy as sp
 
 from symgrad.errors import shortened
-from symgrad.formula.dag import Substitution, nodes, symbols_in, symbols_of_all, written_size
+from symgrad.formula.dag import Substitution, holds, nodes, symbols_in, symbols_of_all, written_size
 from symgrad.formula.intervals import POSITIVE, REALS, Interval, Ranges, union
 from symgrad.formula.region import Region
 from symgrad.formula.switches import Absolute, Extremum, Switch, Where
 from symgrad.formula.text import as_text
 from symgrad.models.draws import support
-from symgrad.models.nodes import root
+from symgrad.models.nodes import PythonCall, root
 from symgrad.models.probes import Probes
 from symgrad.models.records import STEP, Check, Model
 
@@ -139,6 +140,7 @@ class Facts:
         self.levels = dict.fromkeys(knowledge.ladders, ANY)
         self.cautions: list[str] = []
         self.checks: list[Check] = []
+        self._spread: dict[tuple[sp.Expr, frozenset[sp.Symbol]], bool] = {}
 
     @property
     def box(self) -> dict[sp.Symbol, Interval]:
@@ -180,27 +182,35 @@ class Facts:
         return self.has_no_atoms(expr) or bool(self.sign(expr))
 
     def has_no_atoms(self, expr: sp.Expr, fixed: Collection[sp.Symbol] = ()) -> bool:
-        known: dict[sp.Expr, bool] = {}
+        """Whether no one value has positive probability, given the inputs that are `fixed`."""
+        key = (expr, symbols_in(expr).intersection(fixed))
+        if key not in self._spread:
+            self._spread[key] = self._is_spread(*key)
+        return self._spread[key]
 
-        def spread(node: sp.Expr) -> bool:
-            if node not in known:
-                known[node] = False  # A state that merely keeps its value is taken to have atoms.
-                known[node] = decide(node)
-            return known[node]
+    def _is_spread(self, node: sp.Expr, fixed: frozenset[sp.Symbol]) -> bool:
+        variables = self.knowledge.variables
+        if node in variables:
+            return node not in fixed and variables[node].continuous
+        if isinstance(node, Extremum | Absolute | Where):
+            return all(self.has_no_atoms(a, fixed) for a in node.args[isinstance(node, Where) :])
+        if jumps(node) or isinstance(node, PythonCall):
+            return False
+        args = node.args[:1] if isinstance(node, root) else node.args
+        # Unless all are smooth, parts that share an input can cancel: X - max(X, Y), or B*X - X.
+        if not all(map(self._is_analytic, args)):
+            uses = Counter(symbol for arg in args for symbol in symbols_in(arg))
+            fixed |= {symbol for symbol, count in uses.items() if count > 1}
+        lead = next((arg for arg in args if self.has_no_atoms(arg, fixed)), None)
+        scales = (arg for arg in args if arg != lead and (node.is_Mul or node.is_Pow))
+        return lead is not None and all(map(self.never_zero, scales))
 
-        def decide(node: sp.Expr) -> bool:
-            if node in self.knowledge.variables:
-                return node not in fixed and self.knowledge.variables[node].continuous
-            if isinstance(node, Extremum | Absolute | Where):
-                return all(map(spread, node.args[isinstance(node, Where) :]))
-            if jumps(node) or not any(
-                map(spread, node.args[: 1 if isinstance(node, root) else None])
-            ):
-                return False
-            others = [arg for arg in node.args if not spread(arg)]
-            return not (node.is_Mul or node.is_Pow) or all(map(self.never_zero, others))
-
-        return spread(expr)
+    def _is_analytic(self, expr: sp.Expr) -> bool:
+        """In continuous inputs alone, or free of them."""
+        variables = self.knowledge.variables
+        smooth = {s for s in symbols_in(expr) if s in variables and variables[s].continuous}
+        plain = symbols_in(expr) <= smooth | self.levels.keys() and not holds(expr, Switch)
+        return plain or not smooth
 
     @property
     def region(self) -> Region:

@@ -159,7 +159,7 @@ def _inversion(
         pole = singular_where(node, facts)
         if pole is not None and symbols_in(pole) and not facts.sign(pole):
             raise Refused(
-                f"the Jacobian may be singular: r has a pole where {facts.describe(pole)} = 0"
+                f"the Jacobian may be singular: r has a pole at the zeros of {facts.describe(pole)}"
             )
     for variable, speed in zip(over, rho, strict=True):
         for node in nodes([speed * input_formulas.log_slope(variable)] if speed != 0 else []):

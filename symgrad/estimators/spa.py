@@ -4,18 +4,20 @@ The threshold is solved for one input, and the output's jump across it is weight
 density and the threshold's speed. It need not be monotone. Poles are refused.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 
 import sympy as sp
 
+from symgrad.estimators.coincidences import may_meet, meets, watch_coincidences, watch_end
 from symgrad.estimators.crossings import WHOLE, Crossing, Solver
-from symgrad.estimators.facts import Facts, jumps
+from symgrad.estimators.facts import Facts
 from symgrad.estimators.ipa import followers, require_regular
 from symgrad.estimators.records import Branch, Change, Options, Refused, Stage, Threshold
 from symgrad.estimators.score import with_scores
 from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.validity import moving_thresholds, note_fine_points, refuse_moving
-from symgrad.formula.dag import Substitution, nodes, outermost, substitute, symbols_in
+from symgrad.formula.dag import Substitution, nodes, substitute, symbols_in
 from symgrad.formula.switches import (
     Absolute,
     Equal,
@@ -26,9 +28,9 @@ from symgrad.formula.switches import (
     Where,
     is_condition,
 )
-from symgrad.models.draws import any_of, at_arguments, call, support, world
+from symgrad.models.draws import any_of, call, support, world
 from symgrad.models.nodes import random
-from symgrad.models.records import Check, Variable, descendants
+from symgrad.models.records import Variable, descendants
 
 MOST_NODES = 60_000
 # The two sides of a threshold are taken this far from it, in probability. That is near enough to
@@ -46,9 +48,14 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
         raise Refused(f"its {len(moving)} moving thresholds make too large a program")
     solver = Solver(stage, tangent, facts)
     active: dict[Crossing, sp.Expr] = {}
+    sources: dict[Crossing, set[sp.Expr]] = defaultdict(set)
     for threshold in moving:
         for crossing in solver.crossings(threshold) if threshold.kind != "pole" else ():
             active[crossing] = any_of([active.get(crossing, sp.S.Zero), threshold.when])
+            sources[crossing].add(threshold.g)
+    for crossing in active:
+        others = [t for t in stage.thresholds if t.g not in sources[crossing] and t.kind != "pole"]
+        watch_coincidences(crossing, active[crossing], others, tangent, stage, facts)
     change = with_scores(stage, tangent, facts)
     branches = [
         branch
@@ -72,7 +79,7 @@ def _branches(
     g, slope, speed = fixed.of_all([crossing.piece.g, crossing.slope, tangent(crossing.piece.g)])
     low, high = support(variable)
     rivals = [
-        other for other in active if other != crossing and _may_meet(crossing, other.piece.g, facts)
+        other for other in active if other != crossing and may_meet(crossing, other.piece.g, facts)
     ]
     later = descendants(stage.variables, symbol)
     lone = None if rivals else _lone_threshold(crossing, stage, facts)
@@ -91,7 +98,7 @@ def _branches(
                 for k in (1, 2)
             )
             rate = on(speed / (facts.sign(slope) * slope))
-            _watch_end(variable, found, on(speed), stage, facts)
+            watch_end(variable, found, on(speed), stage, facts)
             yield Branch(
                 Where(inside * on(_is_zero(g, slope, symbol)), density * rate, 0),
                 on.of_all(stage.results),
@@ -106,11 +113,11 @@ def _branches(
             real *= Equal(Floor(above(index)), whole)
         # Where thresholds coincide, each sees the whole jump, so they share it.
         sharers = 1 + sp.Add(
-            *(_meets(other, later, above, below) * active[other] for other in rivals)
+            *(meets(other, later, above, below) * active[other] for other in rivals)
         )
         rate = substitute(speed / slope, {symbol: place})
         weight = Where(real, density * rate / (chance * sharers), 0)
-        _watch_end(variable, found, above(speed) * active[crossing], stage, facts)
+        watch_end(variable, found, above(speed) * active[crossing], stage, facts)
         yield Branch(weight, above.of_all(stage.results), below.of_all(stage.results), text)
 
 
@@ -142,21 +149,13 @@ def _random_whole(variable: Variable, index: sp.Expr, number: int) -> tuple[sp.E
     return whole, (sp.atan(last) - sp.atan(first)) / sp.pi
 
 
-def _may_meet(crossing: Crossing, other: sp.Expr, facts: Facts) -> bool:
-    symbol = crossing.variable.symbol
-    both = ((other, crossing.piece.g), (crossing.piece.g, other))
-    # An input that only one of them holds keeps them apart.
-    apart = any(facts.has_no_atoms(a, symbols_in(b) | {symbol}) for a, b in both)
-    return symbol in symbols_in(other) and not apart
-
-
 def _lone_threshold(crossing: Crossing, stage: Stage, facts: Facts) -> Threshold | None:
     """The threshold, if it is monotone and nothing else can jump on it.
 
     Its comparisons can then be set by hand, which is far cheaper than stepping across it.
     """
     g = crossing.piece.g
-    meeting = [t for t in stage.thresholds if _may_meet(crossing, t.g, facts)]
+    meeting = [t for t in stage.thresholds if may_meet(crossing, t.g, facts)]
     lone = len(meeting) == 1 and meeting[0].g == g and meeting[0].switches
     return meeting[0] if lone and len(crossing.roots) == 1 and facts.sign(crossing.slope) else None
 
@@ -171,33 +170,3 @@ def _is_zero(g: sp.Expr, slope: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
             return LessEqual(Absolute(g), size / 10**7)
         part = inner[0]
     return sp.S.One
-
-
-def _meets(
-    other: Crossing, later: Collection[sp.Symbol], above: Substitution, below: Substitution
-) -> sp.Expr:
-    """Whether its surface too passes between the two worlds, and not by a jump inside it, or in
-    one of the `later` inputs whose laws depend on the one that moves.
-    """
-    g, slope, index = other.piece.g, other.slope, other.piece.index
-    steps = outermost(g, lambda node: jumps(node) or node in later)
-    marks = {node: sp.Symbol(f"_step{k}", real=True) for k, node in enumerate(steps)}
-    frozen = {mark: above(node) for node, mark in marks.items()}
-    thaw = Substitution({**frozen, WHOLE: WHOLE if index is None else Floor(above(index))})
-    marked = substitute(g, marks)
-    return Less(thaw(above(marked)) * thaw(below(marked)), 0) * (1 - Equal(thaw(above(slope)), 0))
-
-
-def _watch_end(
-    variable: Variable, place: sp.Expr, speed: sp.Expr, stage: Stage, facts: Facts
-) -> None:
-    if facts.has_no_atoms(place):
-        return
-    breaks = (at_arguments(variable, point) for point in variable.family.shape.breaks)
-    ends = [end for end in (*support(variable), *breaks) if not end.is_infinite]
-    message = (
-        f"a threshold lies exactly at an end or a break of the density of {variable.symbol}, so "
-        f"the mean may have a kink at this value of {stage.wrt}, with no single slope"
-    )
-    met = any_of(Equal(place, end) for end in ends)
-    facts.checks.append(Check(met * (1 - Equal(speed, 0)), message, "warning"))

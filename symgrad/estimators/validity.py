@@ -83,7 +83,8 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
         sides = (kink.args[0], -kink.args[0]) if isinstance(kink, Absolute) else kink.args
         if all(tangent(side) == 0 for side in sides):
             continue
-        for a, b in combinations([side for side in sides if not facts.has_no_atoms(side)], 2):
+        suspects = [side for side in sides if len(sides) <= 6 or not facts.has_no_atoms(side)]
+        for a, b in combinations(suspects, 2):
             if tangent(a) != tangent(b) and not facts.has_no_atoms(a - b):
                 message = (
                     f"{facts.describe(kink)} has ties with positive probability, so the mean has a "

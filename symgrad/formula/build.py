@@ -81,6 +81,8 @@ class Builder:
 
     def call(self, node: Node) -> Any:
         name = node.text
+        if name.lower() in ("where", "ifelse", "piecewise"):
+            raise InputError(f"there is no function {name}. Write: a if condition else b.")
         if name not in FUNCTIONS:
             if name in self.names:
                 raise InputError(f"'{name}' is not a function. Write a product as {name}*(...).")

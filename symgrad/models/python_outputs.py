@@ -35,10 +35,11 @@ def caller(kind: type[PythonCall]) -> Callable[..., Array]:
             flat = flat[width or 1 :]
         value = np.asarray((function.partials[name] if name else function.call)(**keywords), float)
         expected = (size,) if index is None else (size, function.widths[name] or 0)
-        if value.shape not in ((), expected):
+        # One number is a constant slope, but from the function it is a sum over the samples.
+        if value.shape != expected and (value.shape or not name):
             raise InputError(
                 f"outputs.{kind.label}: the function must be vectorized. It returned shape "
-                f"{value.shape}, not {expected}."
+                f"{value.shape}, not {expected}. Reduce a vector with axis=1."
             )
         value = np.broadcast_to(value, expected)
         return (value if index is None else value[:, index]).reshape(arrays[0].shape)

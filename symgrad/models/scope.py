@@ -6,10 +6,10 @@ from typing import Any
 import sympy as sp
 
 from symgrad.errors import InputError, located
-from symgrad.formula.dag import nodes, symbols_in
+from symgrad.formula.dag import nodes, substitute, symbols_in
 from symgrad.formula.names import declared_name, python_name
 from symgrad.formula.parser import Node
-from symgrad.formula.switches import Switch
+from symgrad.formula.switches import Absolute, Switch
 from symgrad.formula.vectors import VectorBuilder
 from symgrad.models.nodes import Opaque, bound_symbol, root
 
@@ -86,6 +86,16 @@ class ModelBuilder(VectorBuilder):
 
     def name(self, name: str) -> Any:
         return self.local[name] if name in self.local else super().name(name)
+
+    def apply(self, function: Callable[..., sp.Expr], values: list[Any]) -> Any:
+        def with_own_kinks(*scalars: sp.Expr) -> sp.Expr:
+            """SymPy turns sqrt(x^2) into its own Abs, whose kink the analysis would not see."""
+            result = function(*scalars)
+            bases = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(result))
+            made = {base: Absolute(*base.args) for base in bases if isinstance(base, sp.Abs)}
+            return substitute(result, made) if made else result
+
+        return super().apply(with_own_kinks, values)
 
     def call(self, node: Node) -> Any:
         if node.text == "root":

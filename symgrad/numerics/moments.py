@@ -66,7 +66,7 @@ class Moments(NamedTuple):
         if self.nonzero < min(FEW_TERMS, self.size):
             return [
                 (
-                    f"only {self.nonzero} of {self.size} terms are non-zero, "
+                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
                     "so the error bar cannot be trusted"
                 )
             ]

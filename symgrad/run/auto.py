@@ -12,6 +12,7 @@ from symgrad.errors import NotApplicableError
 from symgrad.estimators.cost import cost
 from symgrad.estimators.entries import UNBIASED, Analysis, Entry
 from symgrad.estimators.records import Options
+from symgrad.formula.dag import symbols_of_all
 from symgrad.models.draws import drawn
 from symgrad.models.records import HORIZON, WARM_UP, Model
 from symgrad.run.compiled import Compiled, Execution, own_errors
@@ -130,4 +131,10 @@ def work_of(entry: Entry, samples: int, steps: float, branch_steps: float) -> fl
         x for e in estimators for b in e.changes[1].branches for x in (b.weight, *b.plus, *b.minus)
     ]
     work += steps * (cost([*plain, *each], fixed) + _OVERHEAD)
-    return work + branch_steps * (2 * cost(plain, fixed) + 8 * _OVERHEAD)
+    # Coupled paths draw by inversion wherever the noise itself depends on their state.
+    searches = sum(
+        150 if draw.continuous else 3000
+        for draw in model.process.draws
+        if any(noise.args for noise in draw.family.draw.noises) and symbols_of_all(draw.args) - fixed
+    )
+    return work + branch_steps * (2 * (cost(plain, fixed) + searches) + 8 * _OVERHEAD)

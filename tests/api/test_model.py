@@ -52,8 +52,9 @@ def test_a_function_of_the_parameter_itself_is_refused_without_its_derivative():
 
 
 def test_a_function_must_be_vectorized_and_name_known_inputs():
-    with pytest.raises(sg.InputError, match="vectorized"):
-        model(lambda V: V).estimate(method="score")
+    for function in (lambda V: V, lambda V: V.sum()):
+        with pytest.raises(sg.InputError, match="vectorized"):
+            model(function).estimate(method="score")
     with pytest.raises(sg.InputError, match="unknown argument 'Y'"):
         model(lambda Y: Y)
 

@@ -51,6 +51,7 @@ BINARY = [
     ("max({}, {})", np.maximum),
     ("({} < {})", lambda a, b: 1.0 * (a < b)),
     ("({} >= {})", lambda a, b: 1.0 * (a >= b)),
+    ("({0} == max({0}, {1}))", lambda a, b: 1.0 * (a >= b)),
 ]
 
 

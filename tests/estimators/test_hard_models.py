@@ -88,6 +88,12 @@ CASES = {
         "spa",
         "ipa glr",
     ),
+    "equal to a maximum": (0.0, {"X": "normal(theta, 1)", "Y": "normal(0, 1)"}, "X == max(X, Y)", pdf(0) / 2**0.5, "score spa glr", "ipa"),
+    "equal to a minimum": (2.0, EXPONENTIAL, "min(X, theta) != X", -exp(-2), "spa glr", "ipa score"),
+    "equal to its size": (0.0, {"X": "normal(theta, 1)"}, "sqrt(X^2) == X", pdf(0), "score spa", "ipa"),
+    "equal by a count": (0.0, {"B": "bernoulli(0.5)", "X": "normal(theta, 1)"}, "B*max(X, 0) == X", pdf(0) / 2, "score spa", "ipa"),
+    "jump in a later law": (0.5, {**UNIT, "Y": "uniform(0, 1 + (X > theta))"}, "Y < X", 0.25, "spa", "ipa"),
+    "threshold that touches another": (0.3, {"X": "normal(theta, 1)"}, "theta + ((X < 0) >= sqrt(1 + X^2))", 1.0, "spa", ""),
     "hidden jump": (
         0.3,
         NORMAL,
@@ -266,7 +272,7 @@ def test_each_method_is_right_or_refuses(name):
     assert precise or name == "rare branch"
 
 
-@pytest.mark.parametrize("seed", [*range(20), 326, 372, 439])
+@pytest.mark.parametrize("seed", range(24))
 def test_a_random_model_agrees_with_quadrature(seed):
     case = random_case(seed)
     verdicts = judge(case, seed)
@@ -344,3 +350,11 @@ def test_mvd_refuses_a_numerical_split_for_each_sample():
     )
     with pytest.raises(sg.NotApplicableError, match="anew for each sample"):
         model.estimate(method="mvd")
+
+
+@pytest.mark.parametrize("output", ["X > a and X > b", "(X > a) + (X > b)", "floor(X) + (X > a)"])
+def test_thresholds_that_coincide_at_this_value_only_are_refused(output):
+    estimator = sg.Model({"a": 1.5, "b": 1}, NORMAL, {"y": output}).estimator("spa", wrt="a")
+    assert_unbiased(slope_of(estimator.run(samples=1000), "y", "a"), -pdf(1.5))
+    with pytest.raises(sg.NotApplicableError, match="coincides"):
+        estimator.run({"a": 1}, samples=1000)
