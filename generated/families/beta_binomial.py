@@ -178,10 +178,11 @@ def _kernel(x, n, a, b):
     t3 = special.gammaln(n + 1 - x)
     t4 = log_gamma_ratio(t0, n)
     t5 = special.gammaln(x + 1)
+    t6 = digamma_difference(t0, n)
     return (
         t2 + log_gamma_ratio(a, x) + log_gamma_ratio(b, t1) - t3 - t4 - t5,
-        digamma_difference(a, b) - digamma_difference(a + x, b + n - x),
-        digamma_difference(b, t1) - digamma_difference(t0, n),
+        digamma_difference(a, x) - t6,
+        digamma_difference(b, t1) - t6,
     )
 
 
@@ -219,7 +220,7 @@ def _sample(rng, size, n, a, b):
 
 
 def _score_a(x, n, a, b):
-    return digamma_difference(a, b) - digamma_difference(a + x, b + n - x)
+    return digamma_difference(a, x) - digamma_difference(a + b, n)
 
 
 def _hahn_jordan_c_a(n, a, b):

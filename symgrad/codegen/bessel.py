@@ -47,7 +47,8 @@ def ratios_near_one(expr: sp.Expr, rewrite: Rewrite) -> tuple[sp.Expr, sp.Expr] 
         {divisors[0]: size} | {n: size * (1 - g) for n, g in zip(others, gaps, strict=True)}
     )
     parts = [
-        tidy(part) for part in (linear.xreplace(dict.fromkeys(gaps, 0)), *map(linear.diff, gaps))
+        tidy(part)
+        for part in (linear.xreplace(dict.fromkeys(gaps, sp.S.Zero)), *map(linear.diff, gaps))
     ]
     if sp.Tuple(*parts).has(size, *gaps):
         return None

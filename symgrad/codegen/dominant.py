@@ -132,6 +132,8 @@ def _split(term: sp.Expr, positive: Test) -> tuple[sp.Expr, sp.Expr]:
 def _scaled_sum(terms: list[tuple[sp.Expr, sp.Expr]], rewrite: Rewrite) -> tuple[sp.Expr, sp.Expr]:
     """The sum over its largest exponential, and the exponent of that."""
     exponents = list(dict.fromkeys(rewrite(z) for _, z in terms))
+    if all(z.has(Where) for z in exponents):  # Every term may be switched off at once.
+        exponents.append(-(sp.Integer(10) ** 300))
     largest = reduce(lowered("np.maximum"), sorted(exponents, key=length))
     if len(terms) == 2 and terms[0][0] + terms[1][0] == 0:
         (c, first), (_, second) = terms

@@ -143,7 +143,8 @@ class _Stabilizer:
             if (cancelled := rule(expr, self.rewrite, self.positive)) is not None:
                 return cancelled
         terms = list(expr.args)
-        for first, second in permutations(terms if len(terms) <= MAX_PAIRED_TERMS else (), 2):
+        pairs = permutations(terms if len(terms) <= MAX_PAIRED_TERMS else (), 2)
+        for first, second in sorted(pairs, key=_distance):
             merged = self.pair(first, second)
             if merged is not None:
                 return merged + self.rewrite(
@@ -177,9 +178,9 @@ class _Stabilizer:
         top, bottom = sp.fraction(inner)
         if top.is_Symbol and bottom.is_Symbol and self.positive(top):
             # A ratio that stays on one side of 1 may come close to it, as at an end of a support.
-            sign = self.region.sign(top - bottom)
-            if sign:
-                return sign * log1p(sign * (top - bottom) / (bottom if sign > 0 else top))
+            side = self.region.sign(top - bottom)
+            if side:
+                return side * log1p(side * (top - bottom) / (bottom if side > 0 else top))
         if inner.is_Pow or (inner.has(sp.exp) and inner.is_Mul):
             expanded = log_of(inner, self.region)
             return None if expanded.has(expr) else self.rewrite(expanded)
@@ -347,6 +348,13 @@ def _is_shift(difference: sp.Expr, whole: sp.Expr) -> bool:
     """Whether two arguments differ by something simpler than they are, taken as positive."""
     simpler = difference.free_symbols < whole.free_symbols
     return simpler and not difference.could_extract_minus_sign()
+
+
+def _distance(pair: tuple[sp.Expr, ...]) -> int:
+    """Digammas pair first with those that differ from them by no parameter."""
+    first, second = (_digamma_part(term)[1] for term in pair)
+    symbols = () if first is None or second is None else (first - second).free_symbols
+    return sum(not symbol.is_integer and symbol.name != "x" for symbol in symbols)
 
 
 def _digamma_part(term: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:

@@ -1,7 +1,4 @@
-"""Notice when rounding has eaten a formula's digits, by rounding differently and comparing.
-
-After Parker, "Monte Carlo Arithmetic", 1997.
-"""
+"""Notice when rounding has eaten a formula's digits, by rounding differently and comparing."""
 
 from typing import Any
 

@@ -42,6 +42,7 @@ TORCH = {
     "von_mises": td.VonMises,
     "weibull": lambda shape, scale: td.Weibull(scale, shape),
 }
+# Differentiating gumbel_r.logpdf in its scale raises a TypeError.
 JAX = {
     "bernoulli": js.bernoulli.logpmf,
     "beta": js.beta.logpdf,
@@ -53,7 +54,6 @@ JAX = {
     "gamma_scale": lambda x, shape, scale: js.gamma.logpdf(x, shape, scale=scale),
     "gamma": lambda x, shape, rate: js.gamma.logpdf(x, shape, scale=1 / rate),
     "geometric": js.geom.logpmf,
-    "gumbel": js.gumbel_r.logpdf,
     "laplace": js.laplace.logpdf,
     "logistic": js.logistic.logpdf,
     "negative_binomial": js.nbinom.logpmf,
@@ -90,7 +90,7 @@ def scores(case, slopes):
 def from_torch(name, case):
     if name not in TORCH or not case.exact:
         return {}
-    x = torch.tensor(case.x) - (name == "geometric")
+    x = torch.tensor(case.x - (name == "geometric"))  # PyTorch counts the failures.
     values = [torch.full(x.shape, float(v), requires_grad=True) for v in case.point.values()]
     total = TORCH[name](*values).log_prob(x).sum()
     found = scores(case, torch.autograd.grad(total, values, materialize_grads=True))

@@ -66,6 +66,13 @@ def test_every_function_as_a_denominator_under_a_power_and_after_a_minus(name):
         ("besseli(1, x)/besseli(0, x)", 800, lambda x: mp.besseli(1, x) / mp.besseli(0, x)),
         ("200^x*exp(-200)/factorial(x)", 200, lambda x: 200**x * mp.exp(-200) / mp.factorial(x)),
         ("loggamma(x + 2) - loggamma(x)", 1e14, lambda x: mp.log(x * (x + 1))),
+        ("exp(x)/(2 + exp(x))^2", 600, lambda x: mp.exp(x) / (2 + mp.exp(x)) ** 2),
+        ("log(x) - log(1 + x)", 1e20, lambda x: mp.log(x / (1 + x))),
+        ("(x + 1)^pi - x^pi", 1e14, lambda x: (x + 1) ** mp.pi - x**mp.pi),
+        ("x^2/(3 + x^2)", 1e200, lambda x: x**2 / (3 + x**2)),
+        ("log(1 + x^2)", 1e200, lambda x: mp.log(1 + x**2)),
+        ("digamma(x + 2) - digamma(x)", 1e12, lambda x: 1 / x + 1 / (x + 1)),
+        ("1 - besseli(1, x)/besseli(0, x)", 1e9, lambda x: 1 - mp.besseli(1, x) / mp.besseli(0, x)),
         ("1 - cos(x)", 1e-12, lambda x: 1 - mp.cos(x)),
         ("1/2 - atan(x)/pi", 1e14, lambda x: mp.acot(x) / mp.pi),
     ],
@@ -81,6 +88,12 @@ def test_rewrites_keep_digits_that_the_written_form_loses(text, x, reference):
 def test_an_indicator_hides_an_undefined_factor():
     with np.errstate(all="ignore"):
         assert compiled("(0 < x < 2)*log(x)")(np.array([-1.0, 1.5])).tolist() == [0, np.log(1.5)]
+
+
+def test_a_sum_of_exponentials_that_are_all_switched_off_is_zero():
+    formula = compiled("((x > 1)*exp(x) + (x > 2)*exp(2*x))*exp(-x)", Region(()))
+    with np.errstate(all="ignore"):
+        assert formula(np.array([0.0, 1.5, 400.0])) == pytest.approx([0, 1, np.exp(400)])
 
 
 def test_a_node_without_a_rule_is_refused_by_name():
