@@ -89,7 +89,12 @@ class Quantiles:
             raise InputError(
                 f"the level must lie strictly between 0 and 1, as 0.9 does, not {level}."
             )
-        with self.study.locating(), _in_own_words(self.name), own_errors(), np.errstate(all="ignore"):
+        with (
+            self.study.locating(),
+            _in_own_words(self.name),
+            own_errors(),
+            np.errstate(all="ignore"),
+        ):
             near = Neighbourhood(self.chunks(params, samples, seed), level)
             place, sides = near.just_above(), (near.just_above(-3), near.just_above(3))
             whole = replace(execution, interruptible=False)

@@ -39,8 +39,10 @@ def meets(
     marks = {node: sp.Symbol(f"_step{k}", real=True) for k, node in enumerate(steps)}
     frozen = {mark: above(node) for node, mark in marks.items()}
     thaw = Substitution({**frozen, WHOLE: WHOLE if index is None else Floor(above(index))})
-    marked = substitute(g, marks)
-    return Less(thaw(above(marked)) * thaw(below(marked)), 0) * (1 - Equal(thaw(above(slope)), 0))
+    marked, tilt = substitute(g, marks), substitute(slope, marks)
+    return Less(thaw(above(marked)) * thaw(below(marked)), 0) * Less(
+        0, thaw(above(tilt)) * thaw(below(tilt))
+    )
 
 
 def watch_end(

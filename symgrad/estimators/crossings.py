@@ -191,8 +191,22 @@ class Solver:
                 slope = slope_in(piece.g, symbol)
                 roots, spread = self.roots(piece.g, variable, slope), self.spread(variable)
                 yield Crossing(piece, variable, roots, slope * spread)
+                for sheet in self.sheets(piece.g, slope, symbol):
+                    yield from self.solve(Piece(sheet, piece.index), flat)
                 if spread != 1 or not self.facts.never_zero(slope):
                     yield from self.where_flat(piece, slope * spread, symbol, flat)
+
+    def sheets(self, g: sp.Expr, slope: sp.Expr, symbol: sp.Symbol) -> Iterator[sp.Expr]:
+        """Parts of the surface that run along `symbol`, as X = 0 does along Y in X*Y = 0."""
+        facts = self.facts
+        if facts.is_stepwise(slope, [symbol]) or facts.sign(slope):
+            return
+        product = factored(slope, facts.region) if written_size(slope) < 200 else slope
+        for factor in sp.Mul.make_args(product):
+            base = factor.base if factor.is_Pow and factor.exp.is_positive else factor
+            free = symbol not in symbols_in(base) and not facts.is_stepwise(base)
+            if free and not facts.sign(base) and vanishes(g, facts, base):
+                yield base
 
     def where_flat(
         self, piece: Piece, slope: sp.Expr, symbol: sp.Symbol, flat: frozenset[sp.Symbol]

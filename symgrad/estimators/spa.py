@@ -60,7 +60,9 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     branches = [
         branch
         for number, crossing in enumerate(active)
-        for branch in _branches(stage, tangent, facts, crossing, active, number)
+        for branch in _branches(
+            stage, tangent, facts, crossing, active, number, len(sources[crossing]) > 1
+        )
     ]
     return [Change(change.tangents, change.weight, (*change.branches, *branches))]
 
@@ -72,6 +74,7 @@ def _branches(
     crossing: Crossing,
     active: Mapping[Crossing, sp.Expr],
     number: int,
+    shared: bool,
 ) -> Iterator[Branch]:
     variable, symbol, index = crossing.variable, crossing.variable.symbol, crossing.piece.index
     whole, chance = (WHOLE, 1) if index is None else _random_whole(variable, index, number)
@@ -82,7 +85,7 @@ def _branches(
         other for other in active if other != crossing and may_meet(crossing, other.piece.g, facts)
     ]
     later = descendants(stage.variables, symbol)
-    lone = None if rivals else _lone_threshold(crossing, stage, facts)
+    lone = None if rivals or shared else _lone_threshold(crossing, stage, facts)
     for found in fixed.of_all(crossing.roots):
         inside = (
             Less(low, found)

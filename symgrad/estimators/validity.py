@@ -10,7 +10,7 @@ from symgrad.estimators.records import Refused, Stage, Threshold
 from symgrad.estimators.surfaces import vanishes
 from symgrad.estimators.tangent import Tangent, slope_in
 from symgrad.formula.dag import nodes, substitute
-from symgrad.formula.switches import Absolute, Equal, Floor
+from symgrad.formula.switches import Absolute, Equal, Floor, Less
 from symgrad.models.nodes import PythonCall, root
 from symgrad.models.records import Check
 
@@ -76,9 +76,7 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                 f"{threshold.text} is met exactly with positive probability, so the mean jumps at "
                 f"this value of {stage.wrt} and has no derivative. Move {stage.wrt} off the tie"
             )
-            facts.checks.append(
-                Check(hit * (1 - Equal(speed, 0)) * threshold.when, message, "biased")
-            )
+            facts.checks.append(Check(hit * _is_nonzero(speed) * threshold.when, message, "biased"))
     for kink in stage.kinks:
         sides = (kink.args[0], -kink.args[0]) if isinstance(kink, Absolute) else kink.args
         if all(tangent(side) == 0 for side in sides):
@@ -90,5 +88,10 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                     f"{facts.describe(kink)} has ties with positive probability, so the mean has a "
                     f"kink at this value of {stage.wrt}, and its slopes on the two sides differ"
                 )
-                tied = Equal(a, kink) * Equal(b, kink) * (1 - Equal(tangent(a), tangent(b)))
+                tied = Equal(a, kink) * Equal(b, kink) * _is_nonzero(tangent(a) - tangent(b))
                 facts.checks.append(Check(tied, message, "warning"))
+
+
+def _is_nonzero(total: sp.Expr) -> sp.Expr:
+    """Beyond the rounding of its terms."""
+    return Less(sp.Add(*map(Absolute, sp.Add.make_args(total))) / 10**10, Absolute(total))

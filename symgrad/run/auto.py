@@ -135,6 +135,7 @@ def work_of(entry: Entry, samples: int, steps: float, branch_steps: float) -> fl
     searches = sum(
         150 if draw.continuous else 3000
         for draw in model.process.draws
-        if any(noise.args for noise in draw.family.draw.noises) and symbols_of_all(draw.args) - fixed
+        if any(noise.args for noise in draw.family.draw.noises)
+        and symbols_of_all(draw.args) - fixed
     )
     return work + branch_steps * (2 * (cost(plain, fixed) + searches) + 8 * _OVERHEAD)

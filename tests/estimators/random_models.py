@@ -59,7 +59,7 @@ def formula(source, names, depth):
     """Text, and a function of the mapping of values."""
     if depth == 0 or source.random() < 0.15:
         name = source.choice([*names, *names, "theta", None])
-        number = round(source.uniform(0.2, 1.8), 3)
+        number = round(source.uniform(0.2, 1.8), 3) * (source.random() < 0.75)
         return (name, lambda v: v[name]) if name else (str(number), lambda _: number)
     kind = source.random()
     count = 1 if kind < 0.25 else 2 if kind < 0.92 else 4

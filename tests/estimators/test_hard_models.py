@@ -16,6 +16,7 @@ NORMAL, UNIT, EXPONENTIAL = (
     {"X": "uniform(0, 1)"},
     {"X": "exponential(rate=1)"},
 )
+PAIR = {"X": "normal(theta, 1)", "Y": "normal(1, 1)"}
 pdf, cdf, exp = stats.norm.pdf, stats.norm.cdf, math.exp
 
 
@@ -88,12 +89,63 @@ CASES = {
         "spa",
         "ipa glr",
     ),
-    "equal to a maximum": (0.0, {"X": "normal(theta, 1)", "Y": "normal(0, 1)"}, "X == max(X, Y)", pdf(0) / 2**0.5, "score spa glr", "ipa"),
-    "equal to a minimum": (2.0, EXPONENTIAL, "min(X, theta) != X", -exp(-2), "spa glr", "ipa score"),
-    "equal to its size": (0.0, {"X": "normal(theta, 1)"}, "sqrt(X^2) == X", pdf(0), "score spa", "ipa"),
-    "equal by a count": (0.0, {"B": "bernoulli(0.5)", "X": "normal(theta, 1)"}, "B*max(X, 0) == X", pdf(0) / 2, "score spa", "ipa"),
-    "jump in a later law": (0.5, {**UNIT, "Y": "uniform(0, 1 + (X > theta))"}, "Y < X", 0.25, "spa", "ipa"),
-    "threshold that touches another": (0.3, {"X": "normal(theta, 1)"}, "theta + ((X < 0) >= sqrt(1 + X^2))", 1.0, "spa", ""),
+    "equal to a maximum": (
+        0.0,
+        {"X": "normal(theta, 1)", "Y": "normal(0, 1)"},
+        "X == max(X, Y)",
+        pdf(0) / 2**0.5,
+        "score spa glr",
+        "ipa",
+    ),
+    "equal to a minimum": (
+        2.0,
+        EXPONENTIAL,
+        "min(X, theta) != X",
+        -exp(-2),
+        "spa glr",
+        "ipa score",
+    ),
+    "equal to its size": (
+        0.0,
+        {"X": "normal(theta, 1)"},
+        "sqrt(X^2) == X",
+        pdf(0),
+        "score spa",
+        "ipa",
+    ),
+    "equal by a count": (
+        0.0,
+        {"B": "bernoulli(0.5)", "X": "normal(theta, 1)"},
+        "B*max(X, 0) == X",
+        pdf(0) / 2,
+        "score spa",
+        "ipa",
+    ),
+    "jump in a later law": (
+        0.5,
+        {**UNIT, "Y": "uniform(0, 1 + (X > theta))"},
+        "Y < X",
+        0.25,
+        "spa",
+        "ipa",
+    ),
+    "threshold that touches another": (
+        0.3,
+        {"X": "normal(theta, 1)"},
+        "theta + ((X < 0) >= sqrt(1 + X^2))",
+        1.0,
+        "spa",
+        "",
+    ),
+    "sign of a product": (0.5, PAIR, "X*Y > 0", pdf(0.5) * (2 * cdf(1) - 1), "score spa", "ipa"),
+    "product that is not written as one": (
+        0.5,
+        PAIR,
+        "(X*Y > X) + (X > 0)*(Y > 0)",
+        pdf(0.5) * cdf(1),
+        "score spa",
+        "ipa",
+    ),
     "hidden jump": (
         0.3,
         NORMAL,

@@ -43,7 +43,12 @@ VECTOR = {
     "steps": 2,
 }
 RECORD = {"start": {"M": -9}, "draw": {"Z": "normal(0, 1)"}, "next": {"M": "max(M, Z)"}, "steps": 4}
-CLAIMS = {"start": {"L": 0}, "draw": {"B": "bernoulli(0.3)", "X": "exponential(rate=1)"}, "next": {"L": "L + B*X"}, "steps": 5}
+CLAIMS = {
+    "start": {"L": 0},
+    "draw": {"B": "bernoulli(0.3)", "X": "exponential(rate=1)"},
+    "next": {"L": "L + B*X"},
+    "steps": 5,
+}
 PRODUCT = {"start": {"X": 1}, "draw": {"Z": "normal(0, 1)"}, "next": {"X": "X*Z"}, "steps": 2}
 # theta, the process, the output, its gradient, and the methods that must answer.
 CASES = {
@@ -61,7 +66,13 @@ CASES = {
         sum(k * stats.norm.cdf(1) ** (k - 1) for k in range(1, 5)) * stats.norm.pdf(1),
         "spa",
     ),
-    "claims that may not come": (1.0, CLAIMS, "L < theta", sum(stats.binom.pmf(k, 5, 0.3) * stats.gamma.pdf(1, k) for k in range(1, 6)), "spa"),
+    "claims that may not come": (
+        1.0,
+        CLAIMS,
+        "L < theta",
+        sum(stats.binom.pmf(k, 5, 0.3) * stats.gamma.pdf(1, k) for k in range(1, 6)),
+        "spa",
+    ),
     "state as a factor": (0.5, PRODUCT, "X < theta", special.k0(0.5) / math.pi, "spa"),
     "total of jumps": (
         0.2,
