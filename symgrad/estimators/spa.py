@@ -119,6 +119,8 @@ def _branches(
             *(meets(other, later, above, below) * active[other] for other in rivals)
         )
         rate = substitute(speed / slope, {symbol: place})
+        if not facts.sign(slope):  # At a multiple root, such as that of X^3, it reads 0/0.
+            rate = Where(Equal(substitute(slope, {symbol: place}), 0), above(speed / slope), rate)
         weight = Where(real, density * rate / (chance * sharers), 0)
         watch_end(variable, found, above(speed) * active[crossing], stage, facts)
         yield Branch(weight, above.of_all(stage.results), below.of_all(stage.results), text)

@@ -5,15 +5,14 @@ analytic, so vanishing at scattered points means vanishing everywhere, however r
 """
 
 import operator
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
-from itertools import islice
 
 import numpy as np
 import sympy as sp
 
 from symgrad.estimators.facts import SAME_SIDE_OF_ONE, Facts
-from symgrad.formula.dag import Substitution, nodes, outermost, symbols_in
+from symgrad.formula.dag import Substitution, nodes, outermost, symbols_in, written_size
 from symgrad.formula.isolate import all_solutions
 from symgrad.formula.switches import Absolute, Extremum, Switch, Where
 from symgrad.models.draws import support
@@ -22,7 +21,8 @@ from symgrad.models.probes import Evaluator
 from symgrad.numerics.base import Array
 from symgrad.numerics.moments import generator
 
-_ENOUGH_POINTS = 3
+Points = Mapping[sp.Expr, Array]
+_ENOUGH_POINTS, _MOST_UNKNOWNS = 3, 12
 _UNKNOWN = sp.Symbol("_unknown", real=True)
 
 
@@ -87,17 +87,45 @@ def _solved(equation: sp.Expr) -> list[sp.Expr] | None:
     return all_solutions(equation, _UNKNOWN)
 
 
-def points_on(g: sp.Expr, facts: Facts) -> Iterator[list[dict[sp.Expr, Array]]]:
-    """For two ways to solve g = 0, points on each of its sheets."""
-    values = scattered(facts)
+def holds_on(g: sp.Expr, facts: Facts, claim: Callable[[Points], bool | None]) -> bool:
+    """Whether `claim` is true all over the surface. It returns None where it cannot be evaluated.
+
+    Solving for one input misses any sheet that runs along it, as X = 0 does along Y in X*Y = 0. So
+    products are taken apart, and the solutions for every other input may refute the claim.
+    """
+    product = sp.factor_terms(g) if written_size(g) < 200 else g
+    factors = [f for f in sp.Mul.make_args(product) if not facts.is_stepwise(f)]
+    if product.is_Mul and factors and factors != [g]:
+        return all(holds_on(factor, facts, claim) for factor in factors if not facts.sign(factor))
+    values, confirmed = scattered(facts), False
+    at = blurred(facts, values)
     switches = outermost(g, lambda node: isinstance(node, Switch | Opaque))
-    # An input usually occurs once, and is the easiest to solve for.
-    symbols = sorted(symbols_in(g), key=lambda s: (s not in facts.knowledge.continuous, s.name))
-    solved = ((unknown, roots_in(g, unknown)) for unknown in [*symbols[:8], *switches[:4]])
-    for unknown, roots in islice(((u, roots) for u, roots in solved if roots), 2):
-        at = blurred(facts, values)
-        possible = [value for value in roots if not _outside(unknown, value, facts)]
-        yield [{**values, unknown: at(value)} for value in possible]
+    unknowns = [*sorted(symbols_in(g), key=str), *switches]
+    varying = [unknown for unknown in unknowns if not facts.is_stepwise(unknown)]
+    for unknown in [*varying[:_MOST_UNKNOWNS], *(u for u in unknowns if u not in varying)][
+        : 2 * _MOST_UNKNOWNS
+    ]:
+        if confirmed and unknown not in varying:
+            break
+        roots, verdicts = roots_in(g, unknown) or [], []
+        for root in (root for root in roots if not _outside(unknown, root, facts)):
+            there = blurred(facts, {**values, unknown: at(root)})
+            real = np.abs(there(g)) <= 1e-9 * (magnitude(g, there) + 1e-3)
+            kept = np.flatnonzero(np.broadcast_to(real, facts.probes.size))
+            # Only those that lie on it, repeated to fill the arrays.
+            points = (
+                {
+                    key: v[np.resize(kept, v.size)] if np.ndim(v) else v
+                    for key, v in there.given.items()
+                }
+                if kept.size
+                else {}
+            )
+            verdicts.append(claim(points) if kept.size >= _ENOUGH_POINTS else None)
+        if False in verdicts:
+            return False
+        confirmed |= bool(roots) and all(verdicts)
+    return confirmed
 
 
 def _outside(unknown: sp.Expr, value: sp.Expr, facts: Facts) -> bool:
@@ -112,11 +140,12 @@ def blurred(facts: Facts, values: Mapping[sp.Expr, Array]) -> Blurred:
     return Blurred(values, facts.probes.size, facts.probes.rng)
 
 
-def negligible(difference: Array, scale: Array) -> bool:
+def negligible(difference: Array, scale: Array) -> bool | None:
     difference, scale = np.broadcast_arrays(np.atleast_1d(np.abs(difference)), scale)
     usable = np.isfinite(difference) & np.isfinite(scale)
-    enough = usable.sum() >= min(_ENOUGH_POINTS, usable.size)
-    return bool(enough and np.all(difference[usable] <= 1e-11 * scale[usable]))
+    if usable.sum() < min(_ENOUGH_POINTS, usable.size):
+        return None
+    return bool(np.all(difference[usable] <= 1e-11 * scale[usable]))
 
 
 def magnitude(expr: sp.Expr, at: Evaluator) -> Array:
@@ -147,10 +176,10 @@ def magnitude(expr: sp.Expr, at: Evaluator) -> Array:
 def vanishes(expr: sp.Expr, facts: Facts, on: sp.Expr | None = None) -> bool:
     """Whether `expr` is zero everywhere, or else all over the surface where `on` is."""
 
-    def zero_at(values: Mapping[sp.Expr, Array]) -> bool:
+    def zero_at(values: Points) -> bool | None:
         at = blurred(facts, values)
         return negligible(at(expr), magnitude(expr, at))
 
     if expr == 0 or zero_at(scattered(facts)):
         return True
-    return on is not None and any(all(map(zero_at, sheets)) for sheets in points_on(on, facts))
+    return on is not None and holds_on(on, facts, zero_at)

@@ -9,9 +9,9 @@ from symgrad.estimators.facts import Facts, jumps
 from symgrad.estimators.records import Threshold
 from symgrad.estimators.surfaces import (
     blurred,
+    holds_on,
     magnitude,
     negligible,
-    points_on,
     roots_in,
     scattered,
 )
@@ -78,15 +78,16 @@ def _agree(
     facts: Facts,
     values: Mapping[sp.Expr, Array],
     sides: Sequence[Mapping[sp.Expr, Array]],
-) -> bool:
+) -> bool | None:
     first, *others = (blurred(facts, {**values, **side}) for side in sides)
     touched = [expr for expr in exprs if set(nodes([expr])) & sides[0].keys()]
     with np.errstate(all="ignore"):
-        return all(
+        verdicts = [
             negligible(first(expr) - other(expr), magnitude(expr, first) + magnitude(expr, other))
             for expr in touched
             for other in others
-        )
+        ]
+    return False if False in verdicts else None if None in verdicts else True
 
 
 def _smooth_across(
@@ -99,14 +100,13 @@ def _smooth_across(
     ]
     if all(side == sides[0] for side in sides):
         return True
-    tries = points_on(g, facts)
-    return any(all(_agree(exprs, facts, values, sides) for values in sheets) for sheets in tries)
+    return holds_on(g, facts, lambda points: _agree(exprs, facts, points, sides))
 
 
 def _smooth_across_floor(node: sp.Expr, exprs: Sequence[sp.Expr], facts: Facts) -> bool:
     values = scattered(facts)
     whole = blurred(facts, values)(node.args[0])
-    return _agree(exprs, facts, values, [{node: whole}, {node: whole - 1}])
+    return bool(_agree(exprs, facts, values, [{node: whole}, {node: whole - 1}]))
 
 
 def singular_where(node: sp.Expr, facts: Facts) -> sp.Expr | None:

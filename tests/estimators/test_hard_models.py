@@ -146,6 +146,15 @@ CASES = {
         "score spa",
         "ipa",
     ),
+    "jump on one sheet only": (
+        0.5,
+        PAIR,
+        "Y*(exp(X*Y) > 1)",
+        pdf(0.5) * (2 * pdf(1) + 2 * cdf(1) - 1),
+        "score",
+        "ipa",
+    ),
+    "triple root": (0.5, PAIR, "X^2*min(X, 2) > 0", pdf(0.5), "score spa", "ipa"),
     "hidden jump": (
         0.3,
         NORMAL,
