@@ -82,6 +82,7 @@ def test_gradient_of_a_log_moment(method):
     assert_unbiased(found["rate"], -1 / 1.5)
 
 
+@pytest.mark.filterwarnings("ignore:beta. about .* of the draws round to 1")
 def test_the_score_estimator_is_unbiased_when_draws_round_onto_an_end():
     beta, a, b = sg.load("beta").lambdify(), 2.0, 0.05
     found = beta.gradient(lambda x: x, {"a": a, "b": b}, method="score", samples=10**6, seed=0)
