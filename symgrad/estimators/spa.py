@@ -86,12 +86,15 @@ def _branches(
     ]
     later = descendants(stage.variables, symbol)
     lone = None if rivals or shared else _lone_threshold(crossing, stage, facts)
-    for found in fixed.of_all(crossing.roots):
+    roots = fixed.of_all(crossing.roots)
+    for count, found in enumerate(roots):
         inside = (
             Less(low, found)
             * Less(found, high)
             * sp.Mul(*filter(is_condition, sp.Mul.make_args(slope)))
         )
+        # Two formulas may give one root, as both cube roots of 0 do.
+        inside *= 1 - any_of(Equal(found, earlier) for earlier in roots[:count])
         place = Where(inside, found, symbol)
         density = call(variable, "pdf", place)
         text = f"jump across {symbol} = {facts.describe(found)}"

@@ -56,6 +56,9 @@ class Inputs:
                 return self.normal_vector(name, law)
         named = as_named(law)
         parts = as_mixture(named)
+        stand_in = Variable(VARIATE, named.declaration, named.args, self.place)
+        for condition in named.declaration.conditions:
+            self.require(at_arguments(stand_in, condition.holds), condition.complaint.rstrip("."))
         return self.scalar(name, named) if parts is None else self.reduce(name, parts)
 
     def several(self, name: str, parts: Sequence[Law]) -> list[sp.Expr]:

@@ -71,7 +71,8 @@ class Moments(NamedTuple):
                 )
             ]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        if carriers < min(FEW_TERMS, self.size / 100):
+        # A variance that is only rounding does no harm, whichever samples carry it.
+        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
             return [
                 (
                     f"about {carriers:.0f} of {self.size} samples carry the variance, "

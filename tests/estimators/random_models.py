@@ -145,8 +145,9 @@ def judge(case, seed, samples=40_000):
         entry = result["outputs"]["y"]["gradient"]["theta"]
         if not _agrees(entry, *reference):
             reference = case.reference(power=18, repeats=12)
-            if reference[2] > 20 * reference[1]:  # The differences span a kink or a jump.
-                reference = case.reference(power=18, repeats=12, step=0.001)
+            for step in (1e-3, 1e-4):
+                if reference[2] > 20 * reference[1]:  # The differences span a kink or a jump.
+                    reference = case.reference(power=18, repeats=12, step=step)
         verdict = (
             "answered" if _agrees(entry, *reference) else "warned" if result.warnings else "wrong"
         )

@@ -155,6 +155,7 @@ CASES = {
         "ipa",
     ),
     "triple root": (0.5, PAIR, "X^2*min(X, 2) > 0", pdf(0.5), "score spa", "ipa"),
+    "two formulas for one root": (0.5, PAIR, "X^3 > min(theta, 0)", pdf(0.5), "spa", "ipa"),
     "hidden jump": (
         0.3,
         NORMAL,

@@ -12,6 +12,10 @@ ROWS = {
     "next": '{ W = "W + A" }',
     "steps": "3",
 }
+BLEND = """[distributions.blend]
+parameters = { w = "real" }
+law = "mixture([w, 1 - w], [normal(0, 1), normal(1, 1)])"
+"""
 
 
 def static(law="normal(theta, 1)", output="X", more=""):
@@ -46,6 +50,7 @@ def process(output="W", **changes):
             static(law="multivariate_normal([0, 0], [[1, 2*theta], [2*theta, 1]])"),
             ["inputs.X", "positive definite"],
         ),
+        (static(law="blend(theta + 0.2)", more=BLEND), ["inputs.X", "weights"]),
         (static(output="X + thetta"), ["outputs.y", "Did you mean 'theta'"]),
         (static(output="total(X)"), ["outputs.y", "[process]"]),
         (static(output="X/expect(X)"), ["outputs.y", "outside its expectations"]),
