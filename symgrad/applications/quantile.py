@@ -20,8 +20,7 @@ from symgrad.estimators.entries import Analysis
 from symgrad.formula.switches import LessEqual, Maximum
 from symgrad.models.records import expectation_of
 from symgrad.numerics.base import Array
-from symgrad.numerics.moments import MAIN_STREAM, chunk_sizes
-from symgrad.numerics.streams import Streams
+from symgrad.numerics.moments import chunk_sizes
 from symgrad.numerics.summary import with_interval
 from symgrad.run.compiled import Compiled, Execution, own_errors
 from symgrad.run.planning import Request, targets
@@ -78,9 +77,11 @@ class Quantiles:
 
     def chunks(self, params: Values, samples: int, seed: int) -> Iterator[Array]:
         job = self.values.simulation.prepare(params, samples, seed)[0]
-        sample = self.values.simulation.experiments[0].bound(job)[0]
-        for number, size in enumerate(chunk_sizes(job["size"])):
-            yield np.broadcast_to(sample(Streams(job["seed"], MAIN_STREAM, number), size)[0], size)
+        experiment = self.values.simulation.experiments[0]
+        sample = experiment.bound(job)[0]
+        for number, size in enumerate(chunk_sizes(job["size"], job["chunk"])):
+            for columns, part in experiment.blocks(sample, job, number, size):
+                yield np.broadcast_to(columns[0], part)
 
     def run(
         self, level: float, params: Values, samples: int, seed: int, execution: Execution

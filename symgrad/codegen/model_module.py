@@ -157,7 +157,7 @@ class _Writer:
     def layout(self, fusion: Fusion) -> str:
         process = fusion.process
         if process is None or (process.until is None and not process.steady):
-            return "None"
+            return "None" if process else "static_layout"
         if not process.steady:
             return "cycle_layout" if process.cycle else "stopping_layout"
         quantities = [q for r in fusion.readouts for q in fusion.model.outputs[r.output].quantities]

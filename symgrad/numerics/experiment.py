@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from symgrad.numerics.base import Array, Formula
-from symgrad.numerics.moments import CHUNK, MAIN_STREAM, PILOT_STREAM
+from symgrad.numerics.moments import CHUNK, MAIN_STREAM, PILOT_STREAM, chunk_sizes
 from symgrad.numerics.streams import Streams, Watch
 from symgrad.numerics.summary import Reading, Summary, best_multiples, summary_of
 
@@ -87,8 +87,20 @@ class Experiment:
         found = self.measure(sample, job, number, size)
         return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
 
+    def blocks(
+        self, sample: Formula, job: Job, number: int, size: int
+    ) -> Iterator[tuple[Array, int]]:
+        """A chunk's columns, a cache's worth at a time, each with its size."""
+        streams = Streams(job["seed"], MAIN_STREAM, number)
+        return ((sample(streams, part), part) for part in chunk_sizes(size))
+
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        raw = sample(Streams(job["seed"], MAIN_STREAM, number), size)
+        total = Summary()
+        for raw, part in self.blocks(sample, job, number, size):
+            total = total.merged(self.of_block(raw, job, part))
+        return total
+
+    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
 
 

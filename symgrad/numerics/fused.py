@@ -8,7 +8,7 @@ import numpy as np
 
 from symgrad.numerics.base import Array, BiasedMethodError, Formula, Values
 from symgrad.numerics.experiment import Experiment, Job
-from symgrad.numerics.moments import MAIN_STREAM, Moments
+from symgrad.numerics.moments import Moments
 from symgrad.numerics.streams import Streams, Watch
 from symgrad.numerics.summary import Summary
 from symgrad.numerics.ziggurat import (
@@ -91,10 +91,10 @@ def looped_moments(terms: Array) -> tuple[float, float, float, int]:
 
 
 class NumbaExperiment(Experiment):
-    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         if self.joint:
-            return super().measure(sample, job, number, size)
-        raw, moments = sample(Streams(job["seed"], MAIN_STREAM, number), size), []
+            return super().of_block(raw, job, size)
+        moments = []
         for index, (terms, controls) in enumerate(self.by_column(raw)):
             for k, control in enumerate(controls):
                 if multiple := job["multiples"][index][k]:

@@ -77,8 +77,7 @@ class Gradient:
         spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
         for name, total in totals.items():
             unseen = spots and spots.doubts(self.names.index(name), method, samples)
-            exact = total.stderr < 1e-7 * abs(total.mean)  # What variance there is, is rounding.
-            for doubt in unseen or ([] if exact else total.doubts()):
+            for doubt in unseen or total.doubts():
                 warnings.warn(f"gradient in {name}: {doubt}", stacklevel=4)
         return {
             name: {"value": total.mean, "stderr": total.stderr, "method": method}

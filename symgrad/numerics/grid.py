@@ -26,10 +26,10 @@ class GridExperiment(Experiment):
         job["chunk"] = min(max((1 << 16) // rows, 1024), 8192)
         job["pilot"] = min(job["pilot"], job["chunk"])
         if any(self.controls):
-            job["blocks"] = [self.block_multiples(block) for block in self.blocks(job)]
+            job["blocks"] = [self.block_multiples(block) for block in self.row_groups(job)]
         return job
 
-    def blocks(self, job: Job) -> Iterator[Job]:
+    def row_groups(self, job: Job) -> Iterator[Job]:
         grid, rows = job["values"][job["place"]], job["rows"]
         for number, first in enumerate(range(0, len(grid), rows)):
             values = list(job["values"])
@@ -54,7 +54,7 @@ class GridExperiment(Experiment):
     def summary(self, job: Job, number: int) -> Summary:
         size = min(job["chunk"], job["size"] - number * job["chunk"])
         fields, products, warnings = [], [], set()
-        for block in self.blocks(job):
+        for block in self.row_groups(job):
             sample, watch = self.bound(block)
             columns = self.columns(sample(Streams(job["seed"], MAIN_STREAM, number), size), block)
             warnings |= watch.warnings

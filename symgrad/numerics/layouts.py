@@ -3,11 +3,16 @@
 from collections.abc import Sequence
 
 from symgrad.numerics.experiment import Experiment, Job
-from symgrad.numerics.moments import PILOT_STREAM
+from symgrad.numerics.moments import CHUNK, PILOT_STREAM
 from symgrad.numerics.settling import SETTLING_CHAINS, warm_up_length
 from symgrad.numerics.streams import Streams
 
 FEWEST_CHAINS = 64
+
+
+def static_layout(experiment: Experiment, job: Job) -> Job:
+    """A static model's block is over so soon that seeding each one would show in its time."""
+    return {"chunk": 4 * CHUNK}
 
 
 def stopping_layout(experiment: Experiment, job: Job) -> Job:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from symgrad.numerics.base import Array, BiasedMethodError
-from symgrad.numerics.moments import generator
+from symgrad.numerics.bulk import BulkGenerator
+from symgrad.numerics.moments import bit_source, generator
 
 
 @cache
@@ -25,7 +26,7 @@ class Streams:
     def __init__(self, seed: int, *key: int) -> None:
         reuse_buffers()
         self.seed, self.key = seed, key
-        self.main: Any = generator(seed, *key)
+        self.main: Any = BulkGenerator(bit_source(seed, *key))
         self.others: dict[str, np.random.Generator] = {}
 
     def named(self, label: str) -> np.random.Generator:

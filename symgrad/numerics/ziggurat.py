@@ -1,41 +1,15 @@
 """Samplers for compiled loops. Each takes a state and returns a draw and the next state.
 
 NumPy's generators are called through a pointer for each draw, which costs as much as the rest of a
-short loop. These keep the same SFC64 state in registers. Marsaglia and Tsang, "The Ziggurat Method
-for Generating Random Variables", 2000.
+short loop. These keep the same SFC64 state in registers.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from symgrad.numerics.base import Array
-
-# Where the tail begins, if 256 layers of equal area are to cover the density.
-NORMAL_TAIL, EXPONENTIAL_TAIL = 3.6541528853610088, 7.69711747013104972
-
-
-def layers(
-    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
-) -> Array:
-    """The right edge of each layer from the bottom up, and the density there."""
-    area = tail * density(tail) + beyond
-    edges = [area / density(tail), tail]
-    while len(edges) < 256:
-        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
-    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
-
-
-NORMAL_LAYERS = layers(
-    lambda x: math.exp(-x * x / 2),
-    lambda y: math.sqrt(-2 * math.log(y)),
-    NORMAL_TAIL,
-    math.sqrt(math.pi / 2) * math.erfc(NORMAL_TAIL / math.sqrt(2)),
-)
-EXPONENTIAL_LAYERS = layers(
-    lambda x: math.exp(-x), lambda y: -math.log(y), EXPONENTIAL_TAIL, math.exp(-EXPONENTIAL_TAIL)
-)
+from symgrad.numerics.layers import EXPONENTIAL_LAYERS, EXPONENTIAL_TAIL, NORMAL_LAYERS, NORMAL_TAIL
 
 
 def next_bits(state: Array) -> Array:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -56,6 +56,8 @@ class Compiled:
         self.module = load_module(program.model.name, self.source.text)
         vars(self.module).update(self.source.functions)
         self.simulation = self.module._simulation
+        # The warnings of a user's own functions are left to reach them.
+        self.may_warn = hasattr(self.module, "AccuracyWarning") and not self.source.functions
 
     def totals(self, jobs: list[Job], execution: Execution) -> tuple[list[Any], float]:
         """The merged summaries, and the share of the work that they cover."""
@@ -80,19 +82,15 @@ class Compiled:
     def inaccuracies(self) -> Iterator[list[str]]:
         """Collects what the families' numerical routines warn of, to travel with the result."""
         found: list[str] = []
-        kind = vars(self.module).get("AccuracyWarning")
-        if kind is None or self.source.functions:
-            yield found
-            return
         with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", kind)
+            warnings.simplefilter("always", self.module.AccuracyWarning)
             yield found
         found += list(dict.fromkeys(str(warning.message) for warning in caught))[:3]
 
     def run(
         self, params: Mapping[str, float] | None, samples: int, seed: int, execution: Execution
     ) -> dict[str, Any]:
-        with own_errors(), self.inaccuracies() as found:
+        with own_errors(), self.inaccuracies() if self.may_warn else nullcontext(()) as found:
             jobs = self.simulation.prepare(params, samples, seed)
             totals, share = self.totals(jobs, execution)
             report = self.simulation.report(jobs, totals, execution.confidence)

@@ -50,7 +50,7 @@ def process(output="W", **changes):
             static(law="multivariate_normal([0, 0], [[1, 2*theta], [2*theta, 1]])"),
             ["inputs.X", "positive definite"],
         ),
-        (static(law="blend(theta + 0.2)", more=BLEND), ["inputs.X", "weights"]),
+        (static(law="blend(theta + 0.2)", more=BLEND), ["inputs.X", "weight 1 - w"]),
         (static(output="X + thetta"), ["outputs.y", "Did you mean 'theta'"]),
         (static(output="total(X)"), ["outputs.y", "[process]"]),
         (static(output="X/expect(X)"), ["outputs.y", "outside its expectations"]),
