@@ -758,10 +758,16 @@ def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
+ROW = 256
+ONES = np.ones(ROW)
+
+
+def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+    return np.random.Generator(bit_source(seed, *key))
 
 
 def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
@@ -812,12 +818,13 @@ class Moments(NamedTuple):
         if self.nonzero < min(FEW_TERMS, self.size):
             return [
                 (
-                    f"only {self.nonzero} of {self.size} terms are non-zero, "
+                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
                     "so the error bar cannot be trusted"
                 )
             ]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        if carriers < min(FEW_TERMS, self.size / 100):
+        # A variance that is only rounding does no harm, whichever samples carry it.
+        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
             return [
                 (
                     f"about {carriers:.0f} of {self.size} samples carry the variance, "
@@ -831,25 +838,38 @@ def moments_of(terms: Array, size: int) -> Moments:
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean = float(np.add.reduce(terms)) / size
-    powers = terms - mean
-    squares = sum_of_squares(powers)
-    powers *= powers
+    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
-    nonzero = int(np.count_nonzero(terms[:256]))
+    nonzero = int(np.count_nonzero(terms[:ROW]))
     nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, squares, sum_of_squares(powers), nonzero, nonfinite)
+    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
 
 
-def sum_of_squares(values: Array) -> float:
-    """In rows too short for BLAS to share among threads, whose number would change the digits."""
-    whole = values.size & -8192
-    total = float(values[whole:] @ values[whole:]) if whole < values.size else 0.0
-    if whole:
-        rows = values[:whole].reshape(-1, 8192)
-        total += sum(np.vecdot(rows, rows).tolist())
-    return total
+def plain_sums(terms: Array) -> tuple[float, float, float]:
+    mean = float(np.add.reduce(terms)) / terms.size
+    powers = terms - mean
+    powers *= powers
+    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
+    return mean, float(np.add.reduce(powers)), float(fourths)
+
+
+def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
+
+    The rows are too short for BLAS to share among threads, whose number would change the digits.
+    """
+    if terms.size % ROW:
+        return plain_sums(terms)
+    rows = terms.reshape(-1, ROW)
+    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    mean = float(np.add.reduce(sums)) / terms.size
+    powers -= (2 * mean) * sums
+    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
+    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
+        return plain_sums(terms)
+    powers += ROW * mean * mean - squares / len(rows)
+    return mean, squares, float(powers @ powers) + squares * squares / terms.size
 
 
 NEAREST, FARTHEST = 1e-300, 1e300
@@ -1290,8 +1310,7 @@ class Gradient:
         spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
         for name, total in totals.items():
             unseen = spots and spots.doubts(self.names.index(name), method, samples)
-            exact = total.stderr < 1e-7 * abs(total.mean)  # What variance there is, is rounding.
-            for doubt in unseen or ([] if exact else total.doubts()):
+            for doubt in unseen or total.doubts():
                 warnings.warn(f"gradient in {name}: {doubt}", stacklevel=4)
         return {
             name: {"value": total.mean, "stderr": total.stderr, "method": method}

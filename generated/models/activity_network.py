@@ -135,18 +135,17 @@ def _kernel1(watch, theta, z):
     c7 = ~c6
     watch(0, c7)
     c9 = 1 / theta
-    c30 = np.abs(z)
-    c31 = c30 / 274877906944
-    c35 = -z
-    c50 = -c9
-    c110 = _exponential1_quantile(np.float64(1 / 1125899906842624), np.float64(1))
-    c111 = _exponential1_pdf(c110, np.float64(1))
-    c112 = 2 * c111 - 2
-    c129 = _exponential1_quantile(np.float64(1 / 1125899906842624), theta)
-    c130 = _exponential1_pdf(c129, theta)
-    c131 = c130 - theta
-    c132 = 3 * c111 - 3
-    c138 = 2 - 2 * c111
+    c33 = np.abs(z)
+    c34 = c33 / 1099511627776
+    c38 = -z
+    c115 = _exponential1_quantile(np.float64(1 / 1125899906842624), np.float64(1))
+    c116 = _exponential1_pdf(c115, np.float64(1))
+    c117 = 2 * c116 - 2
+    c134 = _exponential1_quantile(np.float64(1 / 1125899906842624), theta)
+    c135 = _exponential1_pdf(c134, theta)
+    c136 = c135 - theta
+    c137 = 3 * c116 - 3
+    c143 = 2 - 2 * c116
 
     def sample(streams, size):
         t0 = streams.main.standard_exponential(size)
@@ -174,138 +173,144 @@ def _kernel1(watch, theta, z):
         t8 = np.less(t6, np.inf)
         t9 = t7 & t8
         t6 = np.where(t9, t6, X6)
-        t9 = np.abs(t6)
-        t10 = np.abs(X1)
-        t10 = t10 / 274877906944
-        t11 = np.abs(X4)
-        t12 = _exponential1_pdf(t6, theta)
-        t13 = np.abs(X6 - t6)
-        t13 = np.minimum(1 / t12, t13)
-        t13 = np.minimum(
-            c31 + t9 / 1073741824 + t10 + t11 / 274877906944 + t13 / 274877906944, t9 / 2
-        )
-        t11 = -t13
-        t9 = X1 + X4 + t6 + t11
-        t14 = c35 + t9
-        t13 = t6 + t13
-        t15 = X1 + X4 + t13
-        t16 = c35 + t15
-        t16 = np.less(t14 * t16, 0)
-        t8 = t7 & t16 & t8
-        t9 = np.maximum(t9, X2 + X5 + t6 + t11)
-        t11 = np.maximum(t9, X1 + X3 + X5 + t6 + t11)
-        t11 = np.less_equal(t11, z)
-        t11 = t11 * (-1.0)
-        t15 = np.maximum(t15, X2 + X5 + t13)
-        t15 = np.maximum(t15, X1 + X3 + X5 + t13)
-        t15 = np.less_equal(t15, z)
-        t15 = 1.0 * t15
-        t15 = np.where(t8, c50 * t12 * t13 * (t11 + t15), 0.0)
-        t11 = -X5
-        t13 = t11 + z - X2
-        t12 = np.less(0, t13)
-        t8 = np.less(t13, np.inf)
-        t6 = t12 & t8
-        t13 = np.where(t6, t13, X6)
-        t6 = np.abs(t13)
-        t9 = np.abs(X2)
-        t16 = np.abs(X5)
-        t16 = t16 / 274877906944
-        t7 = _exponential1_pdf(t13, theta)
-        t14 = np.abs(X6 - t13)
-        t14 = np.minimum(1 / t7, t14)
+        t9 = _exponential1_pdf(t6, theta)
+        t10 = -t6
+        t11 = np.abs(X6 + t10)
+        t12 = np.abs(t6)
+        t13 = np.equal(t6, 0)
+        t13 = 1.0 * t13
+        t13 = np.minimum(1 / t9, t11 + t12 + t13)
+        t11 = np.abs(X1)
+        t11 = t11 / 1099511627776
+        t14 = np.abs(X4)
         t14 = np.minimum(
-            c31 + t6 / 1073741824 + t9 / 274877906944 + t16 + t14 / 274877906944, t6 / 2
+            c34 + t12 / 1099511627776 + t13 / 4194304 + t11 + t14 / 1099511627776, t12 / 2
         )
-        t9 = -t14
-        t6 = X2 + X5 + t13 + t9
-        t17 = c35 + t6
-        t14 = t13 + t14
-        t18 = X2 + X5 + t14
-        t19 = c35 + t18
-        t19 = np.less(t17 * t19, 0)
-        t8 = t12 & t19 & t8
-        t6 = np.maximum(X1 + X4 + t13 + t9, t6)
-        t9 = np.maximum(t6, X1 + X3 + X5 + t13 + t9)
-        t9 = np.less_equal(t9, z)
-        t9 = t9 * (-1.0)
-        t18 = np.maximum(X1 + X4 + t14, t18)
-        t18 = np.maximum(t18, X1 + X3 + X5 + t14)
-        t18 = np.less_equal(t18, z)
-        t18 = 1.0 * t18
-        t18 = np.where(t8, c50 * t7 * t14 * (t9 + t18), 0.0)
-        t11 = t5 + t11 + z - X3
-        t5 = np.less(0, t11)
-        t9 = np.less(t11, np.inf)
-        t14 = t5 & t9
-        t11 = np.where(t14, t11, X6)
-        t14 = np.abs(t11)
-        t7 = np.abs(X3)
-        t8 = _exponential1_pdf(t11, theta)
-        t13 = np.abs(X6 - t11)
-        t13 = np.minimum(1 / t8, t13)
-        t13 = np.minimum(
-            c31 + t10 + t16 + t14 / 1073741824 + t7 / 274877906944 + t13 / 274877906944, t14 / 2
+        t13 = -t14
+        t12 = X1 + X4 + t6 + t13
+        t15 = c38 + t12
+        t16 = X1 + X4 + t6 + t14
+        t17 = c38 + t16
+        t17 = np.less(t15 * t17, 0)
+        t8 = t7 & t17 & t8
+        t12 = np.maximum(t12, X2 + X5 + t6 + t13)
+        t13 = np.maximum(t12, X1 + X3 + X5 + t6 + t13)
+        t13 = np.less_equal(t13, z)
+        t13 = t13 * (-1.0)
+        t16 = np.maximum(t16, X2 + X5 + t6 + t14)
+        t14 = np.maximum(t16, X1 + X3 + X5 + t6 + t14)
+        t14 = np.less_equal(t14, z)
+        t14 = 1.0 * t14
+        t14 = np.where(t8, c9 * t9 * t10 * (t13 + t14), 0.0)
+        t13 = -X5
+        t10 = t13 + z - X2
+        t9 = np.less(0, t10)
+        t8 = np.less(t10, np.inf)
+        t6 = t9 & t8
+        t10 = np.where(t6, t10, X6)
+        t6 = _exponential1_pdf(t10, theta)
+        t16 = -t10
+        t12 = np.abs(X6 + t16)
+        t17 = np.abs(t10)
+        t7 = np.equal(t10, 0)
+        t7 = 1.0 * t7
+        t7 = np.minimum(1 / t6, t12 + t17 + t7)
+        t12 = np.abs(X2)
+        t15 = np.abs(X5)
+        t15 = t15 / 1099511627776
+        t12 = np.minimum(
+            c34 + t17 / 1099511627776 + t7 / 4194304 + t12 / 1099511627776 + t15, t17 / 2
         )
-        t7 = -t13
-        t14 = X1 + X3 + X5 + c35 + t11 + t7
-        t16 = X1 + X3 + X5 + c35 + t11 + t13
-        t16 = np.less(t14 * t16, 0)
-        t9 = t5 & t16 & t9
-        t16 = np.maximum(X1 + X4 + t11 + t7, X2 + X5 + t11 + t7)
-        t7 = np.maximum(t16, X1 + X3 + X5 + t11 + t7)
+        t7 = -t12
+        t17 = X2 + X5 + t10 + t7
+        t18 = c38 + t17
+        t19 = X2 + X5 + t10 + t12
+        t20 = c38 + t19
+        t20 = np.less(t18 * t20, 0)
+        t8 = t9 & t20 & t8
+        t17 = np.maximum(X1 + X4 + t10 + t7, t17)
+        t7 = np.maximum(t17, X1 + X3 + X5 + t10 + t7)
         t7 = np.less_equal(t7, z)
         t7 = t7 * (-1.0)
-        t13 = t11 + t13
-        t11 = np.maximum(X1 + X4 + t13, X2 + X5 + t13)
-        t11 = np.maximum(t11, X1 + X3 + X5 + t13)
-        t11 = np.less_equal(t11, z)
-        t11 = 1.0 * t11
-        t11 = np.where(t9, c50 * t8 * t13 * (t7 + t11), 0.0)
-        t11 = t15 + t18 + t11
-        t18 = t3 * c112
-        t15 = t3 * (-1.0)
-        t7 = X5 + X6 + c110
-        t13 = np.maximum(t0, t7)
-        t13 = np.maximum(t13, t2)
-        t13 = np.less_equal(t13, z)
-        t13 = 1.0 * t13
-        t13 = t15 + t13
-        t13 = c111 * t13
-        t8 = np.maximum(X4 + X6 + c110, t1)
-        t7 = np.maximum(t8, X3 + t7)
+        t19 = np.maximum(X1 + X4 + t10 + t12, t19)
+        t12 = np.maximum(t19, X1 + X3 + X5 + t10 + t12)
+        t12 = np.less_equal(t12, z)
+        t12 = 1.0 * t12
+        t12 = np.where(t8, c9 * t6 * t16 * (t7 + t12), 0.0)
+        t13 = t5 + t13 + z - X3
+        t5 = np.less(0, t13)
+        t7 = np.less(t13, np.inf)
+        t16 = t5 & t7
+        t13 = np.where(t16, t13, X6)
+        t16 = _exponential1_pdf(t13, theta)
+        t6 = -t13
+        t8 = np.abs(X6 + t6)
+        t10 = np.abs(t13)
+        t19 = np.equal(t13, 0)
+        t19 = 1.0 * t19
+        t19 = np.minimum(1 / t16, t8 + t10 + t19)
+        t8 = np.abs(X3)
+        t8 = np.minimum(
+            c34 + t11 + t15 + t10 / 1099511627776 + t19 / 4194304 + t8 / 1099511627776, t10 / 2
+        )
+        t19 = -t8
+        t10 = X1 + X3 + X5 + c38 + t13 + t19
+        t15 = X1 + X3 + X5 + c38 + t13 + t8
+        t15 = np.less(t10 * t15, 0)
+        t7 = t5 & t15 & t7
+        t15 = np.maximum(X1 + X4 + t13 + t19, X2 + X5 + t13 + t19)
+        t19 = np.maximum(t15, X1 + X3 + X5 + t13 + t19)
+        t19 = np.less_equal(t19, z)
+        t19 = t19 * (-1.0)
+        t15 = np.maximum(X1 + X4 + t13 + t8, X2 + X5 + t13 + t8)
+        t8 = np.maximum(t15, X1 + X3 + X5 + t13 + t8)
+        t8 = np.less_equal(t8, z)
+        t8 = 1.0 * t8
+        t8 = np.where(t7, c9 * t16 * t6 * (t19 + t8), 0.0)
+        t8 = t14 + t12 + t8
+        t12 = t3 * c117
+        t14 = t3 * (-1.0)
+        t19 = X5 + X6 + c115
+        t6 = np.maximum(t0, t19)
+        t6 = np.maximum(t6, t2)
+        t6 = np.less_equal(t6, z)
+        t6 = 1.0 * t6
+        t6 = t14 + t6
+        t6 = c116 * t6
+        t16 = np.maximum(X4 + X6 + c115, t1)
+        t19 = np.maximum(t16, X3 + t19)
+        t19 = np.less_equal(t19, z)
+        t19 = 1.0 * t19
+        t19 = t14 + t19
+        t19 = c116 * t19
+        t12 = t12 + t6 + t19
+        t16 = t3 * c136
+        t7 = np.maximum(X1 + X4 + c134, X2 + X5 + c134)
+        t7 = np.maximum(t7, X1 + X3 + X5 + c134)
         t7 = np.less_equal(t7, z)
         t7 = 1.0 * t7
-        t7 = t15 + t7
-        t7 = c111 * t7
-        t18 = t18 + t13 + t7
-        t8 = t3 * c131
-        t9 = np.maximum(X1 + X4 + c129, X2 + X5 + c129)
-        t9 = np.maximum(t9, X1 + X3 + X5 + c129)
-        t9 = np.less_equal(t9, z)
-        t9 = 1.0 * t9
-        t16 = np.where(t3, c138, 0.0)
-        t13 = -t13
-        t7 = -t7
-        t8 = c130 * (t15 + t9) + t8 + t16 + t13 + t7
-        t9 = X1 + X6 + c110
-        t5 = np.maximum(t0, X2 + X6 + c110)
-        t5 = np.maximum(t5, X3 + t9)
-        t5 = np.less_equal(t5, z)
-        t5 = 1.0 * t5
-        t14 = np.maximum(t9, t1)
-        t2 = np.maximum(t14, t2)
+        t13 = np.where(t3, c143, 0.0)
+        t6 = -t6
+        t19 = -t19
+        t16 = c135 * (t14 + t7) + t16 + t13 + t6 + t19
+        t7 = X1 + X6 + c115
+        t15 = np.maximum(t0, X2 + X6 + c115)
+        t15 = np.maximum(t15, X3 + t7)
+        t15 = np.less_equal(t15, z)
+        t15 = 1.0 * t15
+        t5 = np.maximum(t7, t1)
+        t2 = np.maximum(t5, t2)
         t2 = np.less_equal(t2, z)
         t2 = 1.0 * t2
-        t2 = c111 * (t15 + t2)
-        t13 = c111 * (t15 + t5) + t13 + t7 + t2
-        t3 = t3 * c132
+        t2 = c116 * (t14 + t2)
+        t6 = c116 * (t14 + t15) + t6 + t19 + t2
+        t3 = t3 * c137
         t1 = np.maximum(t0, t1)
-        t9 = np.maximum(t1, X5 + t9)
-        t9 = np.less_equal(t9, z)
-        t9 = 1.0 * t9
-        t3 = c111 * (t15 + t9) + t16 + t7 + t2 + t3
-        return [t4, t11, t18, c112, c131, c132, t8, t13, t3]
+        t7 = np.maximum(t1, X5 + t7)
+        t7 = np.less_equal(t7, z)
+        t7 = 1.0 * t7
+        t3 = c116 * (t14 + t7) + t13 + t19 + t2 + t3
+        return [t4, t8, t12, c117, c136, c137, t16, t6, t3]
 
     return sample
 
@@ -323,10 +328,20 @@ class BiasedMethodError(ValueError):
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
+ROW = 256
+ONES = np.ones(ROW)
+
+
+def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+    return np.random.Generator(bit_source(seed, *key))
+
+
+def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
+    return (min(chunk, samples - start) for start in range(0, samples, chunk))
 
 
 def whole_number(name: str, value: Array, least: int) -> int:
@@ -373,12 +388,13 @@ class Moments(NamedTuple):
         if self.nonzero < min(FEW_TERMS, self.size):
             return [
                 (
-                    f"only {self.nonzero} of {self.size} terms are non-zero, "
+                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
                     "so the error bar cannot be trusted"
                 )
             ]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        if carriers < min(FEW_TERMS, self.size / 100):
+        # A variance that is only rounding does no harm, whichever samples carry it.
+        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
             return [
                 (
                     f"about {carriers:.0f} of {self.size} samples carry the variance, "
@@ -392,25 +408,113 @@ def moments_of(terms: Array, size: int) -> Moments:
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean = float(np.add.reduce(terms)) / size
-    powers = terms - mean
-    squares = sum_of_squares(powers)
-    powers *= powers
+    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
-    nonzero = int(np.count_nonzero(terms[:256]))
+    nonzero = int(np.count_nonzero(terms[:ROW]))
     nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, squares, sum_of_squares(powers), nonzero, nonfinite)
+    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
 
 
-def sum_of_squares(values: Array) -> float:
-    """In rows too short for BLAS to share among threads, whose number would change the digits."""
-    whole = values.size & -8192
-    total = float(values[whole:] @ values[whole:]) if whole < values.size else 0.0
-    if whole:
-        rows = values[:whole].reshape(-1, 8192)
-        total += sum(np.vecdot(rows, rows).tolist())
-    return total
+def plain_sums(terms: Array) -> tuple[float, float, float]:
+    mean = float(np.add.reduce(terms)) / terms.size
+    powers = terms - mean
+    powers *= powers
+    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
+    return mean, float(np.add.reduce(powers)), float(fourths)
+
+
+def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
+
+    The rows are too short for BLAS to share among threads, whose number would change the digits.
+    """
+    if terms.size % ROW:
+        return plain_sums(terms)
+    rows = terms.reshape(-1, ROW)
+    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    mean = float(np.add.reduce(sums)) / terms.size
+    powers -= (2 * mean) * sums
+    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
+    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
+        return plain_sums(terms)
+    powers += ROW * mean * mean - squares / len(rows)
+    return mean, squares, float(powers @ powers) + squares * squares / terms.size
+
+
+# Where the tail begins, if 256 layers of equal area are to cover the density.
+NORMAL_TAIL, EXPONENTIAL_TAIL = 3.6541528853610088, 7.69711747013104972
+
+
+def layers(
+    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
+) -> Array:
+    """The right edge of each layer from the bottom up, and the density there."""
+    area = tail * density(tail) + beyond
+    edges = [area / density(tail), tail]
+    while len(edges) < 256:
+        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
+    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
+
+
+NORMAL_LAYERS = layers(
+    lambda x: math.exp(-x * x / 2),
+    lambda y: math.sqrt(-2 * math.log(y)),
+    NORMAL_TAIL,
+    math.sqrt(math.pi / 2) * math.erfc(NORMAL_TAIL / math.sqrt(2)),
+)
+BULK_SIZE = 8192  # Fewer draws do not repay the calls.
+
+
+class BulkGenerator(np.random.Generator):
+    def standard_normal(self, size: int) -> Array:  # type: ignore[override]
+        if size < BULK_SIZE:
+            return super().standard_normal(size)
+        bits = self.bit_generator.random_raw(size).view(np.int64)
+        layer = bits & 255
+        bits >>= 11
+        x = (NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="clip")
+        x *= bits
+        inner = NORMAL_LAYERS[0, 1:].take(layer, mode="clip")
+        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
+        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
+        low, high = NORMAL_LAYERS[1, layer], NORMAL_LAYERS[1, layer + 1]
+        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
+        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
+        tail = layer == 0
+        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-NORMAL_TAIL)), y[tail])
+        x[doubtful] = y
+        return x
+
+    def standard_gamma(self, shape: Array, size: int) -> Array:  # type: ignore[override]
+        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
+        if size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
+            return super().standard_gamma(shape, size)
+        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
+        root = z * (9 * centre) ** -0.5
+        root += 1
+        x = root * root
+        x *= root
+        z *= z
+        np.multiply(z, z, out=root)
+        root *= 0.0331
+        root += level
+        doubtful = np.flatnonzero(root >= 1)
+        cube = x[doubtful]
+        with np.errstate(all="ignore"):
+            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
+            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
+        x *= centre
+        x[rejected] = super().standard_gamma(shape, rejected.size)
+        return x
+
+    def beta(self, a: Array, b: Array, size: int) -> Array:  # type: ignore[override]
+        if size < BULK_SIZE or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
+            return super().beta(a, b, size)
+        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
+        total += first
+        first /= total
+        return first
 
 
 @cache
@@ -428,7 +532,7 @@ class Streams:
     def __init__(self, seed: int, *key: int) -> None:
         reuse_buffers()
         self.seed, self.key = seed, key
-        self.main: Any = generator(seed, *key)
+        self.main: Any = BulkGenerator(bit_source(seed, *key))
         self.others: dict[str, np.random.Generator] = {}
 
     def named(self, label: str) -> np.random.Generator:
@@ -625,8 +729,20 @@ class Experiment:
         found = self.measure(sample, job, number, size)
         return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
 
+    def blocks(
+        self, sample: Formula, job: Job, number: int, size: int
+    ) -> Iterator[tuple[Array, int]]:
+        """A chunk's columns, a cache's worth at a time, each with its size."""
+        streams = Streams(job["seed"], MAIN_STREAM, number)
+        return ((sample(streams, part), part) for part in chunk_sizes(size))
+
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        raw = sample(Streams(job["seed"], MAIN_STREAM, number), size)
+        total = Summary()
+        for raw, part in self.blocks(sample, job, number, size):
+            total = total.merged(self.of_block(raw, job, part))
+        return total
+
+    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
 
 
@@ -637,6 +753,11 @@ def chunk_count(job: Job) -> int:
 def unescaped(name: str) -> str:
     """`lambda_` and `lambda` are one parameter."""
     return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+
+
+def static_layout(experiment: Experiment, job: Job) -> Job:
+    """A static model's block is over so soon that seeding each one would show in its time."""
+    return {"chunk": 4 * CHUNK}
 
 
 class Simulation:
@@ -755,7 +876,7 @@ _readings1 = [
 _checks1 = [
     ("invalid", "inputs.X6: exponential's rate = theta is outside its domain: it must be positive"),
 ]
-_experiment1 = Experiment(_kernel1, [0, 0, 6], _readings1, [], _checks1, None, joint=False)
+_experiment1 = Experiment(_kernel1, [0, 0, 6], _readings1, [], _checks1, static_layout, joint=False)
 _cautions = []
 _simulation = Simulation(
     {"theta": 1.0, "z": 5.0}, {"theta": (0.0, np.inf)}, [_experiment1], _cautions

@@ -60,9 +60,10 @@ def _uniform1_pdf(x, low, high):
 
 
 def _kernel1(watch, theta):
-    c26 = np.abs(theta)
-    c27 = c26 / 274877906944
-    c34 = -theta
+    c8 = np.abs(theta + 1)
+    c33 = np.abs(theta)
+    c34 = c33 / 1099511627776
+    c41 = -theta
 
     def start(streams, size):
         t0 = streams.main.standard_exponential(size)
@@ -75,40 +76,49 @@ def _kernel1(watch, theta):
         t0 = np.less(step, wait + 1)
         t1 = t0 * (1 / 2)
         t1 = t1 + theta - Y / 2
-        t2 = np.equal(t1, 0)
-        t3 = np.equal(t1, 1)
-        t3 = t2 | t3
-        watch(0, t3)
-        t3 = Y / 2
-        t2 = t0 * (-1 / 2)
-        t4 = U + t3 + t2
-        t5 = np.less(t4, -1)
-        t6 = np.less(theta, t4)
-        t6 = t5 | t6
-        t5 = np.less(0, t1)
-        t7 = np.less(t1, 1)
-        t8 = t5 & t7
+        t2 = np.less(0, t1)
+        t3 = np.less(t1, 1)
+        t4 = np.abs(t1)
+        t5 = Y / 2
+        t6 = np.abs(t5)
+        t7 = t0 * (1 / 20000000000000)
+        t7 = np.less_equal(c8, t4 / 5000000000000 + t6 / 10000000000000 + t7 + 1 / 10000000000000)
+        t7 = t2 & t3 & t7
+        watch(0, t7)
+        t7 = np.equal(t1, 0)
+        t4 = np.equal(t1, 1)
+        t4 = t7 | t4
+        watch(1, t4)
+        t4 = t0 * (-1 / 2)
+        t7 = U + t5 + t4
+        t8 = np.less(t7, -1)
+        t9 = np.less(theta, t7)
+        t9 = t8 | t9
+        t8 = t2 & t3
         t1 = np.where(t8, t1, U)
-        t8 = np.abs(t1)
-        t9 = np.abs(t3)
-        t10 = _uniform1_pdf(t1, np.float64(0), np.float64(1))
-        t11 = -t1
-        t12 = np.abs(U + t11)
-        t12 = np.minimum(1 / t10, t12)
-        t0 = t0 * (1 / 549755813888)
-        t11 = np.abs(t11 + 1)
-        t0 = np.minimum(c27 + t8 / 1073741824 + t9 / 274877906944 + t12 / 274877906944 + t0, t8 / 2)
-        t11 = np.minimum(t0, t11 / 2)
-        t0 = t3 + t2 + t1 + t11
-        t11 = -t11
-        t11 = t3 + t2 + t1 + t11
-        t1 = c34 + t11
-        t2 = c34 + t0
-        t2 = np.less(t1 * t2, 0)
-        t7 = t5 & t2 & t7
-        t10 = np.where(t7, -t10, 0.0)
-        t11 = (0, t10, [t0, wait], [t11, wait])
-        return ([t4, wait], t6, [t11])
+        t8 = _uniform1_pdf(t1, np.float64(0), np.float64(1))
+        t10 = -t1
+        t11 = np.abs(U + t10)
+        t12 = np.abs(t1)
+        t13 = np.equal(t1, 0)
+        t13 = 1.0 * t13
+        t13 = np.minimum(1 / t8, t11 + t12 + t13)
+        t0 = t0 * (1 / 2199023255552)
+        t10 = np.abs(t10 + 1)
+        t0 = np.minimum(
+            c34 + t6 / 1099511627776 + t12 / 1099511627776 + t13 / 4194304 + t0, t12 / 2
+        )
+        t10 = np.minimum(t0, t10 / 2)
+        t0 = t5 + t4 + t1 + t10
+        t10 = -t10
+        t10 = t5 + t4 + t1 + t10
+        t1 = c41 + t10
+        t4 = c41 + t0
+        t4 = np.less(t1 * t4, 0)
+        t3 = t2 & t4 & t3
+        t8 = np.where(t3, -t8, 0.0)
+        t10 = (0, t8, [t0, wait], [t10, wait])
+        return ([t7, wait], t9, [t10])
 
     def finish(step, Y, wait):
         t0 = np.floor(-wait - 1)
@@ -135,7 +145,13 @@ def _kernel1(watch, theta):
         return t1
 
     branching = Branching(
-        proceed, stopped, quantities, [0, 1], [("theta a17940dd", [(2, 0), (3, 1)])], 0, 100000
+        proceed,
+        stopped,
+        quantities,
+        [0, 1],
+        [("theta a17940dd", False, [(2, 0), (3, 1)])],
+        0,
+        100000,
     )
 
     return Paths(watch, start, advance, finish, 100000, True, branching, Pairs)
@@ -154,10 +170,20 @@ class BiasedMethodError(ValueError):
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
+ROW = 256
+ONES = np.ones(ROW)
+
+
+def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+    return np.random.Generator(bit_source(seed, *key))
+
+
+def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
+    return (min(chunk, samples - start) for start in range(0, samples, chunk))
 
 
 def whole_number(name: str, value: Array, least: int) -> int:
@@ -204,12 +230,13 @@ class Moments(NamedTuple):
         if self.nonzero < min(FEW_TERMS, self.size):
             return [
                 (
-                    f"only {self.nonzero} of {self.size} terms are non-zero, "
+                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
                     "so the error bar cannot be trusted"
                 )
             ]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        if carriers < min(FEW_TERMS, self.size / 100):
+        # A variance that is only rounding does no harm, whichever samples carry it.
+        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
             return [
                 (
                     f"about {carriers:.0f} of {self.size} samples carry the variance, "
@@ -223,25 +250,113 @@ def moments_of(terms: Array, size: int) -> Moments:
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean = float(np.add.reduce(terms)) / size
-    powers = terms - mean
-    squares = sum_of_squares(powers)
-    powers *= powers
+    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
-    nonzero = int(np.count_nonzero(terms[:256]))
+    nonzero = int(np.count_nonzero(terms[:ROW]))
     nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, squares, sum_of_squares(powers), nonzero, nonfinite)
+    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
 
 
-def sum_of_squares(values: Array) -> float:
-    """In rows too short for BLAS to share among threads, whose number would change the digits."""
-    whole = values.size & -8192
-    total = float(values[whole:] @ values[whole:]) if whole < values.size else 0.0
-    if whole:
-        rows = values[:whole].reshape(-1, 8192)
-        total += sum(np.vecdot(rows, rows).tolist())
-    return total
+def plain_sums(terms: Array) -> tuple[float, float, float]:
+    mean = float(np.add.reduce(terms)) / terms.size
+    powers = terms - mean
+    powers *= powers
+    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
+    return mean, float(np.add.reduce(powers)), float(fourths)
+
+
+def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
+
+    The rows are too short for BLAS to share among threads, whose number would change the digits.
+    """
+    if terms.size % ROW:
+        return plain_sums(terms)
+    rows = terms.reshape(-1, ROW)
+    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    mean = float(np.add.reduce(sums)) / terms.size
+    powers -= (2 * mean) * sums
+    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
+    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
+        return plain_sums(terms)
+    powers += ROW * mean * mean - squares / len(rows)
+    return mean, squares, float(powers @ powers) + squares * squares / terms.size
+
+
+# Where the tail begins, if 256 layers of equal area are to cover the density.
+NORMAL_TAIL, EXPONENTIAL_TAIL = 3.6541528853610088, 7.69711747013104972
+
+
+def layers(
+    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
+) -> Array:
+    """The right edge of each layer from the bottom up, and the density there."""
+    area = tail * density(tail) + beyond
+    edges = [area / density(tail), tail]
+    while len(edges) < 256:
+        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
+    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
+
+
+NORMAL_LAYERS = layers(
+    lambda x: math.exp(-x * x / 2),
+    lambda y: math.sqrt(-2 * math.log(y)),
+    NORMAL_TAIL,
+    math.sqrt(math.pi / 2) * math.erfc(NORMAL_TAIL / math.sqrt(2)),
+)
+BULK_SIZE = 8192  # Fewer draws do not repay the calls.
+
+
+class BulkGenerator(np.random.Generator):
+    def standard_normal(self, size: int) -> Array:  # type: ignore[override]
+        if size < BULK_SIZE:
+            return super().standard_normal(size)
+        bits = self.bit_generator.random_raw(size).view(np.int64)
+        layer = bits & 255
+        bits >>= 11
+        x = (NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="clip")
+        x *= bits
+        inner = NORMAL_LAYERS[0, 1:].take(layer, mode="clip")
+        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
+        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
+        low, high = NORMAL_LAYERS[1, layer], NORMAL_LAYERS[1, layer + 1]
+        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
+        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
+        tail = layer == 0
+        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-NORMAL_TAIL)), y[tail])
+        x[doubtful] = y
+        return x
+
+    def standard_gamma(self, shape: Array, size: int) -> Array:  # type: ignore[override]
+        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
+        if size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
+            return super().standard_gamma(shape, size)
+        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
+        root = z * (9 * centre) ** -0.5
+        root += 1
+        x = root * root
+        x *= root
+        z *= z
+        np.multiply(z, z, out=root)
+        root *= 0.0331
+        root += level
+        doubtful = np.flatnonzero(root >= 1)
+        cube = x[doubtful]
+        with np.errstate(all="ignore"):
+            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
+            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
+        x *= centre
+        x[rejected] = super().standard_gamma(shape, rejected.size)
+        return x
+
+    def beta(self, a: Array, b: Array, size: int) -> Array:  # type: ignore[override]
+        if size < BULK_SIZE or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
+            return super().beta(a, b, size)
+        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
+        total += first
+        first /= total
+        return first
 
 
 @cache
@@ -259,7 +374,7 @@ class Streams:
     def __init__(self, seed: int, *key: int) -> None:
         reuse_buffers()
         self.seed, self.key = seed, key
-        self.main: Any = generator(seed, *key)
+        self.main: Any = BulkGenerator(bit_source(seed, *key))
         self.others: dict[str, np.random.Generator] = {}
 
     def named(self, label: str) -> np.random.Generator:
@@ -291,13 +406,15 @@ MERGE_TOLERANCE = 1e-7
 
 
 class Branching(NamedTuple):
-    """`targets` has, for each group of branches, its name and its (column, quantity) pairs."""
+    """`targets` has, for each group of branches, its name, whether its paths must be equal to
+    count as merged, and the (column, quantity) pairs that it adds to.
+    """
 
     proceed: Formula
     stopped: Formula | None
     quantities: Formula
     compared: Sequence[int]  # Two paths have merged when these states agree.
-    targets: Sequence[tuple[str, Sequence[tuple[int, int]]]]
+    targets: Sequence[tuple[str, bool, Sequence[tuple[int, int]]]]
     sampled: int  # How many branches of each path to follow. 0 is all.
     patience: float  # Pairs must end or merge within this many steps.
 
@@ -306,10 +423,10 @@ class Pairs:
     """The branches of one group. A batch of them is (owner, weight, step, state by side)."""
 
     def __init__(
-        self, rules: Branching, steps: float, streams: Streams, watch: Watch, size: int
+        self, rules: Branching, steps: float, streams: Streams, watch: Watch, size: int, exact: bool
     ) -> None:
         self.rules, self.steps, self.streams, self.watch = rules, steps, streams, watch
-        self.size, self.waiting = size, 0
+        self.size, self.exact, self.waiting = size, exact, 0
         self.batches: list[tuple[Array, ...]] = []
         self.sums: Array = None
         self.mass: Array = np.zeros(size)
@@ -390,7 +507,9 @@ class Pairs:
         for row in self.rules.compared:
             plus, minus = state[row]
             close &= (
-                np.abs(plus - minus) <= MERGE_TOLERANCE * np.abs(plus) if age else plus == minus
+                np.abs(plus - minus) <= MERGE_TOLERANCE * np.abs(plus)
+                if age and not self.exact
+                else plus == minus
             )
         return close
 
@@ -572,8 +691,20 @@ class Experiment:
         found = self.measure(sample, job, number, size)
         return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
 
+    def blocks(
+        self, sample: Formula, job: Job, number: int, size: int
+    ) -> Iterator[tuple[Array, int]]:
+        """A chunk's columns, a cache's worth at a time, each with its size."""
+        streams = Streams(job["seed"], MAIN_STREAM, number)
+        return ((sample(streams, part), part) for part in chunk_sizes(size))
+
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        raw = sample(Streams(job["seed"], MAIN_STREAM, number), size)
+        total = Summary()
+        for raw, part in self.blocks(sample, job, number, size):
+            total = total.merged(self.of_block(raw, job, part))
+        return total
+
+    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
 
 
@@ -606,8 +737,8 @@ class Paths(NamedTuple):
 
     def __call__(self, streams: Streams, size: int) -> list[Array]:
         groups = [
-            self.pairs(self.branching, self.steps, streams.child(name), self.watch, size)
-            for name, _ in (self.branching.targets if self.branching else ())
+            self.pairs(self.branching, self.steps, streams.child(name), self.watch, size, exact)
+            for name, exact, _ in (self.branching.targets if self.branching else ())
         ]
         owners = stepped = np.arange(size)
         carried, branches = self.start(streams, size)
@@ -631,7 +762,7 @@ class Paths(NamedTuple):
                 "never stop: check it, or raise the limit with --max-steps."
             )
         columns = self.finish(*(final if self.stops else (step, *carried)))
-        for group, (_, targets) in zip(
+        for group, (*_, targets) in zip(
             groups, self.branching.targets if groups else (), strict=True
         ):
             sums = group.totals()
@@ -790,6 +921,13 @@ _readings1 = [
     Reading("delay", "theta", "spa", [3]),
 ]
 _checks1 = [
+    (
+        "biased",
+        (
+            "Y < -1 coincides with another threshold at this value of theta and parts from it on "
+            "both sides, so the mean may have no derivative. Move theta a little"
+        ),
+    ),
     (
         "warning",
         (

@@ -537,10 +537,20 @@ class BiasedMethodError(ValueError):
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
+ROW = 256
+ONES = np.ones(ROW)
+
+
+def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+    return np.random.Generator(bit_source(seed, *key))
+
+
+def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
+    return (min(chunk, samples - start) for start in range(0, samples, chunk))
 
 
 def whole_number(name: str, value: Array, least: int) -> int:
@@ -587,12 +597,13 @@ class Moments(NamedTuple):
         if self.nonzero < min(FEW_TERMS, self.size):
             return [
                 (
-                    f"only {self.nonzero} of {self.size} terms are non-zero, "
+                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
                     "so the error bar cannot be trusted"
                 )
             ]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        if carriers < min(FEW_TERMS, self.size / 100):
+        # A variance that is only rounding does no harm, whichever samples carry it.
+        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
             return [
                 (
                     f"about {carriers:.0f} of {self.size} samples carry the variance, "
@@ -606,25 +617,113 @@ def moments_of(terms: Array, size: int) -> Moments:
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean = float(np.add.reduce(terms)) / size
-    powers = terms - mean
-    squares = sum_of_squares(powers)
-    powers *= powers
+    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
-    nonzero = int(np.count_nonzero(terms[:256]))
+    nonzero = int(np.count_nonzero(terms[:ROW]))
     nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, squares, sum_of_squares(powers), nonzero, nonfinite)
+    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
 
 
-def sum_of_squares(values: Array) -> float:
-    """In rows too short for BLAS to share among threads, whose number would change the digits."""
-    whole = values.size & -8192
-    total = float(values[whole:] @ values[whole:]) if whole < values.size else 0.0
-    if whole:
-        rows = values[:whole].reshape(-1, 8192)
-        total += sum(np.vecdot(rows, rows).tolist())
-    return total
+def plain_sums(terms: Array) -> tuple[float, float, float]:
+    mean = float(np.add.reduce(terms)) / terms.size
+    powers = terms - mean
+    powers *= powers
+    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
+    return mean, float(np.add.reduce(powers)), float(fourths)
+
+
+def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
+
+    The rows are too short for BLAS to share among threads, whose number would change the digits.
+    """
+    if terms.size % ROW:
+        return plain_sums(terms)
+    rows = terms.reshape(-1, ROW)
+    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    mean = float(np.add.reduce(sums)) / terms.size
+    powers -= (2 * mean) * sums
+    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
+    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
+        return plain_sums(terms)
+    powers += ROW * mean * mean - squares / len(rows)
+    return mean, squares, float(powers @ powers) + squares * squares / terms.size
+
+
+# Where the tail begins, if 256 layers of equal area are to cover the density.
+NORMAL_TAIL, EXPONENTIAL_TAIL = 3.6541528853610088, 7.69711747013104972
+
+
+def layers(
+    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
+) -> Array:
+    """The right edge of each layer from the bottom up, and the density there."""
+    area = tail * density(tail) + beyond
+    edges = [area / density(tail), tail]
+    while len(edges) < 256:
+        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
+    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
+
+
+NORMAL_LAYERS = layers(
+    lambda x: math.exp(-x * x / 2),
+    lambda y: math.sqrt(-2 * math.log(y)),
+    NORMAL_TAIL,
+    math.sqrt(math.pi / 2) * math.erfc(NORMAL_TAIL / math.sqrt(2)),
+)
+BULK_SIZE = 8192  # Fewer draws do not repay the calls.
+
+
+class BulkGenerator(np.random.Generator):
+    def standard_normal(self, size: int) -> Array:  # type: ignore[override]
+        if size < BULK_SIZE:
+            return super().standard_normal(size)
+        bits = self.bit_generator.random_raw(size).view(np.int64)
+        layer = bits & 255
+        bits >>= 11
+        x = (NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="clip")
+        x *= bits
+        inner = NORMAL_LAYERS[0, 1:].take(layer, mode="clip")
+        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
+        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
+        low, high = NORMAL_LAYERS[1, layer], NORMAL_LAYERS[1, layer + 1]
+        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
+        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
+        tail = layer == 0
+        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-NORMAL_TAIL)), y[tail])
+        x[doubtful] = y
+        return x
+
+    def standard_gamma(self, shape: Array, size: int) -> Array:  # type: ignore[override]
+        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
+        if size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
+            return super().standard_gamma(shape, size)
+        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
+        root = z * (9 * centre) ** -0.5
+        root += 1
+        x = root * root
+        x *= root
+        z *= z
+        np.multiply(z, z, out=root)
+        root *= 0.0331
+        root += level
+        doubtful = np.flatnonzero(root >= 1)
+        cube = x[doubtful]
+        with np.errstate(all="ignore"):
+            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
+            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
+        x *= centre
+        x[rejected] = super().standard_gamma(shape, rejected.size)
+        return x
+
+    def beta(self, a: Array, b: Array, size: int) -> Array:  # type: ignore[override]
+        if size < BULK_SIZE or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
+            return super().beta(a, b, size)
+        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
+        total += first
+        first /= total
+        return first
 
 
 @cache
@@ -642,7 +741,7 @@ class Streams:
     def __init__(self, seed: int, *key: int) -> None:
         reuse_buffers()
         self.seed, self.key = seed, key
-        self.main: Any = generator(seed, *key)
+        self.main: Any = BulkGenerator(bit_source(seed, *key))
         self.others: dict[str, np.random.Generator] = {}
 
     def named(self, label: str) -> np.random.Generator:
@@ -839,8 +938,20 @@ class Experiment:
         found = self.measure(sample, job, number, size)
         return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
 
+    def blocks(
+        self, sample: Formula, job: Job, number: int, size: int
+    ) -> Iterator[tuple[Array, int]]:
+        """A chunk's columns, a cache's worth at a time, each with its size."""
+        streams = Streams(job["seed"], MAIN_STREAM, number)
+        return ((sample(streams, part), part) for part in chunk_sizes(size))
+
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        raw = sample(Streams(job["seed"], MAIN_STREAM, number), size)
+        total = Summary()
+        for raw, part in self.blocks(sample, job, number, size):
+            total = total.merged(self.of_block(raw, job, part))
+        return total
+
+    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
 
 
@@ -851,6 +962,11 @@ def chunk_count(job: Job) -> int:
 def unescaped(name: str) -> str:
     """`lambda_` and `lambda` are one parameter."""
     return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+
+
+def static_layout(experiment: Experiment, job: Job) -> Job:
+    """A static model's block is over so soon that seeding each one would show in its time."""
+    return {"chunk": 4 * CHUNK}
 
 
 class Simulation:
@@ -983,6 +1099,8 @@ _checks1 = [
         ),
     ),
 ]
-_experiment1 = Experiment(_kernel1, [0, 0, 1, 1], _readings1, [], _checks1, None, joint=False)
+_experiment1 = Experiment(
+    _kernel1, [0, 0, 1, 1], _readings1, [], _checks1, static_layout, joint=False
+)
 _cautions = []
 _simulation = Simulation({"theta": 0.5}, {"theta": (0.0, 1.0)}, [_experiment1], _cautions)
