@@ -4,6 +4,7 @@ import hashlib
 import multiprocessing
 import signal
 import sys
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -15,7 +16,8 @@ from symgrad.numerics.experiment import Job, chunk_count
 if TYPE_CHECKING:
     from symgrad.run.compiled import Compiled
 
-_LARGEST_BATCH = 64
+WORTH_SHARING = 0.3  # Seconds. A shorter run ends before a pool has repaid its start.
+_LARGEST_BATCH = 16
 _IN_FLIGHT = 64
 
 # A worker gets the built-in `eval` and this text, so that it needs nothing of symgrad. It keeps the
@@ -37,19 +39,26 @@ _CALL = "exec(script, scope) or scope['result']"
 def summaries_in_order(
     compiled: "Compiled", jobs: Sequence[Job], workers: int, executor: Executor | None
 ) -> Iterator[tuple[int, Any]]:
+    counts = [chunk_count(job) for job in jobs]
     if executor is not None:
-        yield from _shared(compiled, jobs, executor, 8)
-    elif workers > 1 and sum(map(chunk_count, jobs)) > 1:
-        pool = _pool(compiled, min(workers, sum(map(chunk_count, jobs))))
-        try:
-            yield from _shared(compiled, jobs, pool, workers)
-        finally:
-            pool.shutdown(cancel_futures=True)
-            sys.modules.pop(_module_name(compiled), None)
-    else:
-        for index, job in enumerate(jobs):
-            for number in range(chunk_count(job)):
-                yield index, compiled.simulation.summaries(index, job, [number])[0]
+        yield from _shared(compiled, jobs, executor, 8, [0] * len(jobs))
+        return
+    done, began = [0] * len(jobs), time.perf_counter()
+    for index, job in enumerate(jobs):
+        for number in range(counts[index]):
+            yield index, compiled.simulation.summaries(index, job, [number])[0]
+            done[index] += 1
+            # The clock decides only where chunks run, which changes no digit.
+            left = sum(counts) - sum(done)
+            seconds = (time.perf_counter() - began) / sum(done) * left
+            if workers > 1 and left > 1 and seconds > WORTH_SHARING:
+                pool = _pool(compiled, min(workers, left))
+                try:
+                    yield from _shared(compiled, jobs, pool, workers, done)
+                finally:
+                    pool.shutdown(cancel_futures=True)
+                    sys.modules.pop(_module_name(compiled), None)
+                return
 
 
 def _module_name(compiled: "Compiled") -> str:
@@ -72,7 +81,7 @@ def _pool(compiled: "Compiled", workers: int) -> Executor:
 
 
 def _shared(
-    compiled: "Compiled", jobs: Sequence[Job], executor: Executor, workers: int
+    compiled: "Compiled", jobs: Sequence[Job], executor: Executor, workers: int, done: Sequence[int]
 ) -> Iterator[tuple[int, Any]]:
     text, local = compiled.source.text, isinstance(executor, ThreadPoolExecutor)
     if compiled.source.functions and not local:
@@ -90,7 +99,7 @@ def _shared(
         for index, job in enumerate(jobs):
             count = chunk_count(job)
             size = min(max(count // (16 * workers), 1), _LARGEST_BATCH)
-            for first in range(0, count, size):
+            for first in range(done[index], count, size):
                 pending.append((index, submit(index, job, range(first, min(first + size, count)))))
                 if len(pending) > max(_IN_FLIGHT, 4 * workers):
                     yield from _results(*pending.popleft())

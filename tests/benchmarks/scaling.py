@@ -1,6 +1,6 @@
 """Time and memory against steps, samples and workers, and the time that `derive` takes.
 
-python -m tests.benchmarks.scaling
+python -m tests.benchmarks.scaling [lengths] [memory] [workers] [derive]
 """
 
 import os
@@ -49,13 +49,15 @@ def derivations(title, specs):
     )
 
 
-if __name__ == "__main__":
+def lengths():
     print_row("method", "steps", "derivation s", "run s", "peak MB")
     for name in ("ipa", "score"):
         steps(name, 2)  # The family itself is derived once.
         for length in (200, 2000):
             print_row(name, length, *steps(name, length))
-    print()
+
+
+def memory():
     print_row("samples", "estimate MB", "gradient of a family MB")
     family = "import symgrad; symgrad.load('normal').lambdify().gradient(lambda x: x*x, "
     family += "dict(mu=1, sigma=2), method='ipa', dh=lambda x: 2*x, seed=0, samples={})"
@@ -63,14 +65,24 @@ if __name__ == "__main__":
         spec = EXAMPLES / "benchmarks" / "w1_normal.toml"
         model_peak = command("-m", "symgrad", "estimate", spec, "--method", "ipa", "-n", samples)[1]
         print_row(f"{samples:,}", model_peak, command("-c", family.format(samples))[1])
-    print()
+
+
+def workers():
     print_row("workload", "one worker s", "two s", "gain")
-    for name, (method, count, _) in WORKLOADS.items():
-        run = partial(workload(name).estimator(method).run, samples=count * 20)
+    for name, factor in zip(WORKLOADS, (80, 80, 30, 15, 50), strict=True):
+        method, count, _ = WORKLOADS[name]
+        run = partial(workload(name).estimator(method).run, samples=count * factor)
         times = interleaved({k: partial(run, workers=k) for k in (1, 2)}, repeats=3)
         print_row(name, *times.values(), times[1] / times[2])
-    print(f"\nstart-up alone: {command('-m', 'symgrad', '--version')[0]:.2f} s")
+
+
+def derive():
     print_row("derive", "specs", "median s", "slowest s", "which")
     derivations("built-in families", list(run_json("families")["families"]))
     derivations("example families", sorted(map(str, (EXAMPLES / "families").glob("*.toml"))))
-    derivations("example models", sorted(map(str, (EXAMPLES / "models").glob("*.toml"))))
+
+
+if __name__ == "__main__":
+    for part in (lengths, memory, workers, derive):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

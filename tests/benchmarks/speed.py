@@ -45,16 +45,16 @@ def slopes_of(result):
 def throughput(name):
     (method, samples, steps), model = WORKLOADS[name], workload(name)
     values = list(model.parameters.values())
-    samples *= 4 if CORES > 1 and steps > 1 else 1  # One chunk of paths cannot be shared.
+    longer = 20 if CORES > 1 else 1  # Workers are started for long runs only.
     few = samples // (40 if name in ("w3_gamma", "w4_beta") else 1)  # JAX takes microseconds there.
     runs = {
-        b: partial(model.estimator(method, backend=b).run, samples=samples, workers=CORES)
+        b: partial(model.estimator(method, backend=b).run, samples=samples * longer, workers=CORES)
         for b in ("numpy", "numba")
     }
     for found in (
         in_torch(name, values, samples),
         in_jax(name, values, few),
-        [(e["value"], e["stderr"] ** 2 * samples) for e in slopes_of(runs["numba"]())],
+        [(e["value"], e["stderr"] ** 2 * samples * longer) for e in slopes_of(runs["numba"]())],
     ):
         for (mean, variance), ours in zip(found, slopes_of(runs["numpy"]()), strict=True):
             assert abs(mean - ours["value"]) < 7 * (variance / few) ** 0.5, "they do different work"
@@ -78,6 +78,7 @@ def throughput(name):
         )
     times = interleaved(contenders, clock=CLOCK)
     each = {key: 1e9 * t / ((few if key == "jax" else samples) * steps) for key, t in times.items()}
+    each |= {backend: each[backend] / longer for backend in runs}
     peer = min(each["torch"], each["jax"])
     figures = [each.get(key, "") for key in ("torch", "jax", "sampler", "family", "numpy", "numba")]
     print_row(name, *figures, peer / each["numpy"], peer / each["numba"])

@@ -22,9 +22,10 @@ COMMAND = [sys.executable, "-m", "symgrad", "estimate", str(RELIABILITY), "--met
 
 
 @pytest.mark.parametrize(
-    ("name", "samples"), [("reliability", 200_000), ("selling", 100_000), ("tandem", 4_000_000)]
+    ("name", "samples"), [("reliability", 500_000), ("selling", 100_000), ("tandem", 10_000_000)]
 )
-def test_workers_change_no_digit(name, samples):
+def test_workers_change_no_digit(name, samples, monkeypatch):
+    monkeypatch.setattr("symgrad.run.workers.WORTH_SHARING", 0)
     estimator = sg.load(model_path(name)).estimator("glr")
     alone = estimator.run(samples=samples, seed=5).to_dict()
     assert estimator.run(samples=samples, seed=5, workers=2).to_dict() == alone
