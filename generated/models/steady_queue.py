@@ -567,7 +567,7 @@ def chain_layout(states: Sequence[int], limit: float, experiment: Experiment, jo
     warm_up = warm_up_length(sums, limit)
     chains = max(job["samples"] // (4 * warm_up), FEWEST_CHAINS)
     length = -(-job["samples"] // chains)
-    chunk = min(max(-(-chains // 2), 1024), 4096)
+    chunk = min(max(-(-chains // 8), 1024), 4096)
     return {"size": chains, "chunk": chunk, "lengths": (warm_up + length, warm_up), "pilot": 64}
 
 
