@@ -37,7 +37,7 @@ def test_domains_are_inferred_and_a_wrong_support_is_mended():
         sp.Dummy("r"),
         sp.Symbol(r"\lambda_{1}"),
     ],
-    ids=sp.srepr,
+    ids=str,
 )
 def test_results_are_in_the_users_own_symbols(rate):
     x = sp.Symbol("x", nonnegative=True)
