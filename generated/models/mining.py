@@ -375,7 +375,11 @@ def with_interval(value: float, stderr: float, size: int, confidence: float) -> 
 
 def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
     """The multiples of the controls that leave the least variance when taken off the term."""
-    multiples, floor = np.zeros(len(controls)), 1e-18 * float(np.add.reduce(term * term, None))
+    multiples = np.zeros(len(controls))
+    if not np.ndim(term):
+        return multiples.tolist()
+    left = term - np.add.reduce(term) / size
+    variation, floor = float(left @ left), 1e-18 * float(term @ term)
     basis: list[tuple[Array, Array]] = []
     for index, control in enumerate(controls):
         if not np.ndim(control):
@@ -390,8 +394,13 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
         # carry would be fitted to them.
         few = bool(basis) and spread**2 < 20 * float((rest * rest) @ (rest * rest))
         if max(floor, 1e-12 * whole) < spread < math.inf and not few:
-            basis.append((rest / math.sqrt(spread), recipe / math.sqrt(spread)))
-            multiples += basis[-1][1] * (float(basis[-1][0] @ term) if np.ndim(term) else 0.0)
+            unit, made_of = rest / math.sqrt(spread), recipe / math.sqrt(spread)
+            share = float(unit @ left)
+            # One that explains no more than chance would may have tails that the pilot never saw.
+            if share * share * size > 8 * variation:
+                basis.append((unit, made_of))
+                multiples += share * made_of
+                variation -= share * share
     return multiples.tolist()
 
 

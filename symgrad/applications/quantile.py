@@ -150,9 +150,9 @@ class Quantiles:
         def slope(at: _Measured, name: str) -> float:
             return float(np.divide(-at.mean(_CDF, name), at.mean(_CDF, LEVEL.name))) + 0.0
 
-        outputs = {
-            self.name: entry(place, shift) | {"density": entry(density, unit(_CDF, LEVEL.name))}
-        }
+        bend = np.nan_to_num(np.diff([at.mean(_CDF, LEVEL.name) for at in beside])[0] / gap)
+        at_quantile = entry(density, unit(_CDF, LEVEL.name) + bend * shift)
+        outputs = {self.name: entry(place, shift) | {"density": at_quantile}}
         outputs[self.name]["gradient"] = gradient(
             _CDF,
             slope,

@@ -205,3 +205,9 @@ def test_compare_lists_each_method_or_its_reason():
     assert "jumps at 1/2 < L" in rows["ipa"]["reason"]
     assert rows["fd"]["biased"] and rows["spa"]["variance"] < rows["score"]["variance"]
     assert "does not apply" in run("compare", model_path("linear"), "-n", 1000).stdout
+
+
+def test_no_baseline_is_fitted_to_the_wild_weights_beside_a_rare_event():
+    estimator = SHIFTED.estimator(reference={"theta": 6.1})
+    for seed in range(12):
+        assert_unbiased(slope_of(estimator.run(samples=400_000, seed=seed)), stats.norm.pdf(6))
