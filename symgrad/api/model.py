@@ -190,7 +190,7 @@ class Model:
     ) -> Result:
         """The quantile of a named quantity or a formula, with `cvar` the mean above it too."""
         request, known = request_for(method, **choices), vars(self).setdefault("_quantiles", {})
-        key = (of, cvar, repr(request))
+        key = (of, repr(level), cvar, repr(request))  # `auto` chooses at the level.
         if key not in known:
             known[key] = Quantiles(self._study, of, request, cvar=cvar)
         values, execution = (
