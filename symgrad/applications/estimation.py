@@ -9,7 +9,8 @@ from symgrad.codegen.model_module import Program
 from symgrad.errors import InputError, located
 from symgrad.run.compiled import Execution
 from symgrad.run.planning import Request, selected, targets
-from symgrad.run.study import Runner, Study, Values, checked_values
+from symgrad.run.runner import Runner
+from symgrad.run.study import Study, Values, checked_values
 
 Reference = Mapping[str, Any] | Sequence[str] | str | None
 SEARCH_SAMPLES = 200_000

@@ -24,7 +24,8 @@ from symgrad.numerics.moments import chunk_sizes
 from symgrad.numerics.summary import with_interval
 from symgrad.run.compiled import Compiled, Execution, own_errors
 from symgrad.run.planning import Request, targets
-from symgrad.run.study import Runner, Study, Values
+from symgrad.run.runner import Runner
+from symgrad.run.study import Study, Values
 
 LEVEL = sp.Symbol("_threshold", real=True)
 _CDF, _EXCESS = "distribution", "excess"
@@ -117,8 +118,12 @@ class Quantiles:
     def measured(
         self, params: Values, threshold: float, samples: int, seed: int, execution: Execution
     ) -> "_Measured":
-        compiled, values = self.derived(threshold).covering({**params, LEVEL.name: threshold})
-        return _Measured(compiled, values, samples, seed, execution)
+        return self.derived(threshold).falling_back(
+            {**params, LEVEL.name: threshold},
+            samples,
+            seed,
+            lambda compiled, values: _Measured(compiled, values, samples, seed, execution),
+        )
 
     def outputs(
         self,
@@ -144,7 +149,13 @@ class Quantiles:
             for name in self.wrt:
                 drift = np.nan_to_num((formula(beside[1], name) - formula(beside[0], name)) / gap)
                 found[name] = entry(formula(centre, name), influence(name) + drift * shift)
-                found[name]["method"] = centre.readings[output, name].method
+                used = [centre.readings[output, name], centre.readings[_CDF, LEVEL.name]]
+                doubtful = any(reading.details["validity"] == "undecided" for reading in used)
+                # A ratio at an estimated level is never proved.
+                found[name] |= {
+                    "method": used[0].method,
+                    "validity": "undecided" if doubtful else "checked",
+                }
             return found
 
         def slope(at: _Measured, name: str) -> float:

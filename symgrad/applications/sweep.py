@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -13,11 +14,11 @@ from scipy import special
 from symgrad.applications.estimation import Estimation, Reference
 from symgrad.codegen.model_module import Program
 from symgrad.distributions.parameters import read_number
-from symgrad.errors import InputError, located
+from symgrad.errors import InputError, NotApplicableError, located
 from symgrad.formula.dag import nodes, symbols_in, symbols_of_all
 from symgrad.formula.names import canonical_name
 from symgrad.models.draws import drawn
-from symgrad.models.nodes import FamilyCall, PythonCall, Random, root
+from symgrad.models.nodes import FamilyCall, PythonCall, Random, root, sign_change
 from symgrad.models.reading import with_settings
 from symgrad.numerics.moments import whole_number
 from symgrad.run.compiled import Compiled, Execution, own_errors
@@ -122,21 +123,24 @@ def _reports(
 ) -> Iterator[dict[str, Any]]:
     defaults, report_share = estimation.runner.defaults, execution.progress
     assert report_share is not None
-    if len(values) == 1 or not _broadcasts(compiled.program, name):
-        single = replace(execution, progress=None, interruptible=False)
-        for number, value in enumerate(values, start=1):
-            yield compiled.run({**defaults, name: value}, samples, seed, single)
-            report_share(number / len(values))
-        return
-    compiled = Compiled(replace(compiled.program, grid=True))
-    experiment = compiled.simulation.experiments[0]
-    with np.errstate(all="ignore"):
+    found = None
+    if len(values) > 1 and _broadcasts(compiled.program, name):
+        compiled = Compiled(replace(compiled.program, grid=True))
+        experiment = compiled.simulation.experiments[0]
         # Reweighting evaluates the payoff once, so all its points go through together.
         rows = len(values) if estimation.reference else min(_ROWS, len(values))
-        job = experiment.prepare_grid(
-            list({**defaults, name: np.array(values)}.values()), samples, seed, rows
-        )
-    (total,), share = compiled.totals([job], execution)
+        grid = list({**defaults, name: np.array(values)}.values())
+        # If some point is refused, each is run apart, and `auto` can give that one another method.
+        with suppress(NotApplicableError), own_errors(), np.errstate(all="ignore"):
+            job = experiment.prepare_grid(grid, samples, seed, rows)
+            found = compiled.totals([job], execution)
+    if found is None:
+        single = replace(execution, progress=None, interruptible=False)
+        for number, value in enumerate(values, start=1):
+            yield estimation.runner.run({name: value}, samples, seed, single)
+            report_share(number / len(values))
+        return
+    (total,), share = found
     for index, value in enumerate(values):
         point = job | {"values": list({**defaults, name: value}.values())}
         report = compiled.simulation.report(
@@ -152,7 +156,11 @@ def _broadcasts(program: Program, name: str) -> bool:
     model, options = program.model, program.options
     symbol, process = next(p for p in model.parameters if p.name == name), model.process
     estimators = [estimator for entry in program.entries for estimator in entry.estimators]
-    if options.sampler != "random" or options.backend != "numpy":
+    if (
+        options.sampler != "random"
+        or options.backend != "numpy"
+        or any(e.trace for e in estimators)
+    ):
         return False
     if process is not None:
         paths = [sp.S(process.until or 0), *map(drawn, model.variables)]
@@ -166,6 +174,7 @@ def _broadcasts(program: Program, name: str) -> bool:
     formulas = [
         *map(drawn, model.variables),
         *(e for x in estimators for e in (x.term, *x.controls)),
+        *(check.condition for x in estimators for check in (*x.checks, *x.step_checks)),
     ]
     return not any(_is_scalar_only(node, moving) for node in nodes(formulas))
 
@@ -176,7 +185,8 @@ def _is_scalar_only(node: sp.Expr, moving: set[sp.Symbol]) -> bool:
         return tabulated and bool(
             moving & symbols_of_all(node.args[not node.function.startswith("hahn") :])
         )
-    return isinstance(node, Random | PythonCall | root) and bool(moving & symbols_in(node))
+    scalar_only = isinstance(node, Random | PythonCall | root | sign_change)
+    return scalar_only and bool(moving & symbols_in(node))
 
 
 def _joined(

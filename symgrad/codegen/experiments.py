@@ -1,7 +1,7 @@
 """Fuse the estimators that run on one form of a model into the columns of one kernel."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -12,6 +12,7 @@ from symgrad.distributions.declaration import X
 from symgrad.distributions.family import Route
 from symgrad.estimators.assembly import fixed_multiple
 from symgrad.estimators.entries import Entry
+from symgrad.estimators.facts import Knowledge
 from symgrad.estimators.records import Estimator, Options
 from symgrad.estimators.tangent import Tangent
 from symgrad.formula.dag import Substitution, holds, symbols_in, symbols_of_all
@@ -19,6 +20,7 @@ from symgrad.formula.switches import Less
 from symgrad.models.draws import call, support
 from symgrad.models.nodes import Random
 from symgrad.models.records import Check, Model, Process, State, mean
+from symgrad.models.undefined import undefined_checks
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,23 @@ class Fusion:
         ]
         self.readouts += map(self.gradient, entries)
         self.kernel.checks += _underflow_checks(model)
+        self.watch_comparisons(dict.fromkeys([*values, *(entry.output for entry in entries)]))
         if self.process:
             self.kernel.compared = _compared(model, self.process, self.kernel.quantities)
+
+    def watch_comparisons(self, outputs: Iterable[str]) -> None:
+        model, process, kernel = self.model, self.process, self.kernel
+        quantities = [q for name in outputs for q in model.outputs[name].quantities]
+        describe, laws = Knowledge(model).describe, [a for v in model.inputs for a in v.args]
+        if process is None:
+            kernel.checks += undefined_checks(model, [*laws, *quantities], describe)
+            return
+        states = process.needed_for(quantities)
+        kernel.checks += undefined_checks(model, [*laws, *(s.start for s in states)], describe)
+        stop = Substitution({s.symbol: s.next for s in states})(sp.S(process.until or 0))
+        stepped = [*(a for v in process.draws for a in v.args), *(s.next for s in states), stop]
+        kernel.step_checks += undefined_checks(model, stepped, describe)
+        kernel.final_checks += undefined_checks(model, quantities, describe)
 
     def column(self, key: object, term: sp.Expr, controls: Sequence[sp.Expr] = ()) -> int:
         if key not in self.columns:
@@ -85,6 +102,9 @@ class Fusion:
             replace(c, condition=renamed(c.condition)) for c in estimator.step_checks
         ]
         column = self.column(key, renamed(estimator.term), renamed.of_all(estimator.controls))
+        if estimator.trace:
+            kernel.replays.append((place, f"replay {entry.wrt}", estimator.trace))
+            self.fixed = [index for index in self.fixed if index != column]
         if self.process and any(change.branches for change in estimator.changes):
             start, step = (
                 tuple(replace(branch, weight=renamed(branch.weight)) for branch in change.branches)
@@ -148,8 +168,7 @@ def _underflow_checks(model: Model) -> list[Check]:
             share = call(variable, "cdf", sp.Rational(1, 10**300))
             message = (
                 f"{variable.place}: more than one draw in a million underflows to 0, so "
-                "logarithms, "
-                "powers and slopes of it are unreliable, and so may the estimate be"
+                "logarithms, powers and slopes of it are unreliable, and so may the estimate be"
             )
             checks.append(Check(Less(sp.Rational(1, 10**6), share), message, "warning"))
     return checks

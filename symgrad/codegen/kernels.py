@@ -10,10 +10,11 @@ import sympy as sp
 from symgrad.codegen.noise_thresholds import in_noise
 from symgrad.codegen.numba_loop import NotFusable, fused_loop
 from symgrad.codegen.program import Function, local_names
+from symgrad.codegen.replays import replay_symbols, write_replay
 from symgrad.codegen.statements import Namer, Statements
-from symgrad.estimators.records import Branch
+from symgrad.estimators.records import Branch, Trace
 from symgrad.formula.dag import Substitution, nodes, symbols_of_all
-from symgrad.models.draws import by_inversion, call, drawn, noises
+from symgrad.models.draws import by_inversion, call, draw_of, drawn, noises
 from symgrad.models.nodes import Random, random
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, State, Variable
 
@@ -49,8 +50,10 @@ class Kernel:
     columns: list[sp.Expr] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     step_checks: list[Check] = field(default_factory=list)
+    final_checks: list[Check] = field(default_factory=list)
     carried: list[State] = field(default_factory=list)
     groups: list[Group] = field(default_factory=list)
+    replays: list[tuple[int, str, Trace]] = field(default_factory=list)  # Column, name and trace.
     quantities: list[sp.Expr] = field(default_factory=list)
     compared: Sequence[int] = ()
     sampled: int = 0
@@ -66,6 +69,7 @@ class KernelWriter:
         self.parameters = [*self.model.parameters, *[HORIZON, WARM_UP] * steady]
         symbols = [*self.parameters, *(v.symbol for v in self.model.variables)]
         symbols += [STEP, *(state.symbol for state in kernel.carried)] * bool(self.process)
+        symbols += [s for *_, trace in kernel.replays for s in replay_symbols(trace)]
         self.namer = Namer(plain_names(dict.fromkeys(symbols)), callee)
         self.outer = Statements(self.namer, letter="c")
         self.inner: list[str] = []
@@ -77,7 +81,15 @@ class KernelWriter:
     def functions(self, name: str, *, fuse: bool) -> list[Function]:
         """With `fuse`, a loop for Numba too if it can compile this. If not, `obstacle` says why."""
         result, loops = self.write_process() if self.process else self.write_static(), []
+        if self.kernel.replays:
+            listed = ", ".join(
+                f"({column}, {json.dumps(label)}, {write_replay(self, trace, f'replay{k}')})"
+                for k, (column, label, trace) in enumerate(self.kernel.replays, start=1)
+            )
+            result = f"WithReplays({result}, [{listed}])"
         try:
+            if fuse and self.kernel.replays:
+                raise NotFusable("the replay of paths")
             if fuse and self.kernel.groups:
                 raise NotFusable("the branches of a process")
             if fuse:
@@ -101,7 +113,7 @@ class KernelWriter:
         body = self.body([], inputs, kernel.checks, columns)
         # A column that is not finite is reported in any case, so no condition has to hide it.
         body.tame |= dict.fromkeys(columns, True)
-        self.close("sample", ["streams", "size"], body, _listed(body, columns))
+        self.close("sample", ["streams", "size"], body, body.listed(columns))
         return "sample"
 
     def write_process(self) -> str:
@@ -115,7 +127,7 @@ class KernelWriter:
             "start",
             ["streams", "size"],
             body,
-            f"{_listed(body, starts)}, {_branches(body, branches)}",
+            f"{body.listed(starts)}, {_branches(body, branches)}",
         )
 
         updates = [s.next for s in kernel.carried]
@@ -125,10 +137,10 @@ class KernelWriter:
         branches = [(k, branch) for k, group in enumerate(kernel.groups) for branch in group.step]
         checks = [*kernel.step_checks, *process.checks]
         body = self.body(state, process.draws, checks, [*updates, stop], branches)
-        result = f"{_listed(body, updates)}, {body.test(stop)}, {_branches(body, branches)}"
+        result = f"{body.listed(updates)}, {body.test(stop)}, {_branches(body, branches)}"
         self.close("advance", ["streams", "size", *state], body, result)
 
-        self.of_state("finish", state, kernel.columns)
+        self.of_state("finish", state, kernel.columns, kernel.final_checks)
         stops = process.until is not None
         self.steps = str(kernel.max_steps) if stops else self.outer.code(process.steps)
         fields = f"watch, start, advance, finish, {self.steps}, {stops}"
@@ -139,7 +151,7 @@ class KernelWriter:
         assert process is not None
         state, updates = [STEP, *process.symbols], [state.next for state in process.states]
         body = self.body(state, process.draws, [], updates, coupled=True)
-        self.close("proceed", ["streams", "size", *state], body, _listed(body, updates))
+        self.close("proceed", ["streams", "size", *state], body, body.listed(updates))
         self.of_state("quantities", state, kernel.quantities)
         if process.until is not None:
             body = self.body(state, (), [], [process.until])
@@ -155,9 +167,15 @@ class KernelWriter:
         self.inner += ["", f"branching = Branching(proceed, {stopped}, quantities, {fields})"]
         return ", branching, Pairs"
 
-    def of_state(self, name: str, state: Sequence[sp.Symbol], results: Sequence[sp.Expr]) -> None:
-        body = self.body(state, (), [], results)
-        self.close(name, state, body, _listed(body, results))
+    def of_state(
+        self,
+        name: str,
+        state: Sequence[sp.Symbol],
+        results: Sequence[sp.Expr],
+        checks: Sequence[Check] = (),
+    ) -> None:
+        body = self.body(state, (), checks, results)
+        self.close(name, state, body, body.listed(results))
 
     def body(
         self,
@@ -168,10 +186,11 @@ class KernelWriter:
         branches: Sequence[tuple[int, Branch]] = (),
         *,
         coupled: bool = False,
+        override: Callable[[Variable, sp.Expr], sp.Expr] = lambda _, draw: draw,
     ) -> Statements:
         """Draws every input, in order, so that the digits never depend on what is asked for."""
         body = Statements(self.namer, [*state, *(v.symbol for v in variables)], self.outer)
-        draws = {v: self.draw(v, body, coupled) for v in variables}
+        draws = {v: override(v, self.draw(v, body, coupled)) for v in variables}
         own_checks = [check for v in variables for check in v.checks if not coupled]
         wanted = [*results, *(e for _, b in branches for e in (b.weight, *b.plus, *b.minus))]
         wanted += [check.condition for check in (*own_checks, *checks)]
@@ -188,7 +207,7 @@ class KernelWriter:
         return body
 
     def draw(self, variable: Variable, body: Statements, coupled: bool) -> sp.Expr:
-        found = noises(variable, variable.family.draw, variable.args).values()
+        found = noises(variable, draw_of(variable), variable.args).values()
         arguments = [arg for noise in found for arg in noise.args]
         # Both sides of a pair must share their noise, even where their laws differ.
         if coupled and any(map(body.is_varying, arguments)):
@@ -228,7 +247,7 @@ def plain_names(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
         while (
             name in _RESERVED
             or re.fullmatch(
-                r"[cfst]\d+|t_\d+_|branching|paths|math|range|int|float|map|rng\d+_|new\d+_|(i|bits|stop|steps|failed|columns)_",
+                r"[cfst]\d+|t_\d+_|replay\d+_\w+|branching|paths|math|range|int|float|map|rng\d+_|new\d+_|(i|bits|stop|steps|failed|columns)_",
                 name,
             )
             or (name != names[symbol] and name in names.values())
@@ -238,14 +257,10 @@ def plain_names(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
     return names
 
 
-def _listed(body: Statements, exprs: Iterable[sp.Expr]) -> str:
-    return f"[{', '.join(map(body.argument, exprs))}]"
-
-
 def _branches(body: Statements, branches: Sequence[tuple[int, Branch]]) -> str:
     names = []
     for group, branch in branches:
-        sides = f"{_listed(body, branch.plus)}, {_listed(body, branch.minus)}"
+        sides = f"{body.listed(branch.plus)}, {body.listed(branch.minus)}"
         names.append(
             body.namer.names[body.assign(f"({group}, {body.argument(branch.weight)}, {sides})")]
         )

@@ -141,8 +141,8 @@ class _Writer:
             if readout.formula != mean(0):
                 codes.append(f"_formula{number}_{index}")
                 yield self.formula(codes[-1], readout)
-            if entry and entry.details:
-                codes.append(f"details={_literal(entry.details)}")
+            if entry:
+                codes.append(f"details={_literal({'validity': entry.validity, **entry.details})}")
             readings.append(f"Reading({', '.join(codes)})")
         yield Binding(f"_readings{number}", f"[{', '.join(readings)}]")
         yield Binding(f"_checks{number}", _literal(list(writer.messages)))

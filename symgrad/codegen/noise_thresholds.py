@@ -7,7 +7,7 @@ import sympy as sp
 from symgrad.distributions.family import Route
 from symgrad.formula.dag import Substitution, nodes, symbols_in, symbols_of_all
 from symgrad.formula.switches import Less, LessEqual, Maximum, Minimum
-from symgrad.models.draws import call, noises, support
+from symgrad.models.draws import call, draw_of, noises, support
 from symgrad.models.records import Variable
 
 
@@ -49,7 +49,7 @@ def in_noise(
 
 def _is_exponential_transform(variable: Variable) -> bool:
     family = variable.family
-    draw = family.draw
+    draw = draw_of(variable)
     if not variable.continuous or family.sf.route == Route.NUMERICAL or len(draw.noises) != 1:
         return False
     (noise,) = draw.noises

@@ -8,22 +8,33 @@ import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations
 
 import sympy as sp
 
+from symgrad.codegen.exponents import WithoutOverflow
 from symgrad.codegen.printer import Printer
 from symgrad.codegen.stable import stabilize
 from symgrad.estimators.tangent import slope_in
-from symgrad.formula.dag import nodes, written_size
+from symgrad.formula.dag import nodes, symbols_in, written_size
 from symgrad.formula.region import Region
 from symgrad.formula.switches import Comparison, Extremum, Maximum, Switch, Where, is_condition
-from symgrad.models.nodes import FamilyCall, PythonCall, Random, family_call, root, root_if_any
+from symgrad.models.nodes import (
+    FamilyCall,
+    Item,
+    PythonCall,
+    Random,
+    family_call,
+    root,
+    root_if_any,
+    sign_change,
+)
 
 _LONGEST_PIECE, _MOST_REGROUPED = 16, 5
 _TEMPORARY = re.compile(r"\bt_(\d+)_\b")
+_COMPARISONS = {"<": "less", "<=": "less_equal", "==": "equal", "!=": "not_equal"}
 _COUNTS = ("poisson", "binomial", "negative_binomial")
 
 
@@ -34,6 +45,7 @@ class Namer:
     names: dict[sp.Symbol, str]
     callee: Callable[[sp.Expr], str]
     count: int = 0
+    safe: WithoutOverflow = field(default_factory=WithoutOverflow)
 
     def temporary(self, letter: str) -> sp.Symbol:
         self.count += 1
@@ -64,6 +76,7 @@ class Statements:
 
     def expect(self, exprs: Sequence[sp.Expr]) -> None:
         """Announce everything that will be asked for, so that shared parts are known."""
+        exprs = [self.namer.safe(sp.S(expr)) for expr in exprs]
         everything = nodes(exprs)
         self.uses.update([*exprs, *(arg for node in everything for arg in node.args)])
         short = [n for n in everything if (n.is_Add or n.is_Mul) and len(n.args) <= _MOST_REGROUPED]
@@ -99,12 +112,17 @@ class Statements:
 
     def is_varying(self, node: sp.Expr) -> bool:
         if node not in self.varies:
-            noise = isinstance(node, Random) and self.letter == "t"
-            self.varies[node] = noise or node in self.own or any(map(self.is_varying, node.args))
+            if self.letter == "s":
+                self.varies[node] = bool(self.own & symbols_in(node))
+            else:
+                noise = isinstance(node, Random) and self.letter == "t"
+                own = noise or node in self.own
+                self.varies[node] = own or any(map(self.is_varying, node.args))
         return self.varies[node]
 
     def form(self, node: sp.Expr) -> sp.Expr:
         """A short formula in names."""
+        node = self.namer.safe(node)
         if node not in self.forms:
             if node.is_Atom and not isinstance(node, Random):
                 return node
@@ -117,6 +135,7 @@ class Statements:
         return self.forms[node]
 
     def atom(self, node: sp.Expr) -> sp.Expr:
+        node = self.namer.safe(node)
         if not node.is_Atom:
             self.forms[node] = self.named(self.form(node))
         return self.forms.get(node, node)
@@ -133,6 +152,10 @@ class Statements:
             return self.chosen(*node.args)
         if isinstance(node, root):
             return self.solved(node)
+        if isinstance(node, sign_change):
+            return self.searched(node)
+        if isinstance(node, Item):
+            return self.assign(f"{self.argument(node.args[0])}[{node.args[1]}]")
         if isinstance(node, Random | FamilyCall | PythonCall):
             return self.called(node)
         args = [self.form(arg) for arg in node.args]
@@ -187,6 +210,7 @@ class Statements:
 
     def test(self, condition: sp.Expr) -> str:
         """The name of a boolean array."""
+        condition = self.namer.safe(condition)
         if self.parent and not self.is_varying(condition):
             return self.parent.test(condition)
         if condition not in self.tests:
@@ -210,8 +234,7 @@ class Statements:
 
     def compared(self, condition: Comparison) -> str:
         left, right = (self.form(arg) for arg in condition.args)
-        function = {"<": "less", "<=": "less_equal", "==": "equal"}[condition.sign]
-        return f"np.{function}({self.printed(left)}, {self.printed(right)})"
+        return f"np.{_COMPARISONS[condition.sign]}({self.printed(left)}, {self.printed(right)})"
 
     def called(self, node: sp.Expr) -> sp.Expr:
         codes = [self.argument(arg) for arg in node.args]
@@ -229,6 +252,9 @@ class Statements:
         draw = f"{source}.{node.method}({', '.join([*codes, 'size'])})"
         return self.assign(f"1.0 * {draw}" if node.method in _COUNTS else draw)
 
+    def listed(self, exprs: Iterable[sp.Expr]) -> str:
+        return f"[{', '.join(map(self.argument, exprs))}]"
+
     def argument(self, expr: sp.Expr) -> str:
         """A NumPy value even for a number, since Python's own raise where NumPy's overflow."""
         if expr.is_Number:
@@ -238,19 +264,31 @@ class Statements:
 
     def solved(self, node: sp.Expr) -> sp.Expr:
         f, unknown, low, high = node.args
+        function, lines = self.local_function(unknown, [f, slope_in(f, unknown)])
+        solver = "bracketed_root" if isinstance(node, root_if_any) else "required_root"
+        result = self.assign(f"{solver}({function}, {self.argument(low)}, {self.argument(high)})")
+        self.blocks[-1][:0] = lines
+        return result
+
+    def searched(self, node: sp.Expr) -> sp.Expr:
+        g, unknown, knot, level, luck = node.args
+        function, lines = self.local_function(unknown, [g, slope_in(g, unknown)])
+        quantile, more = self.local_function(level, [knot])
+        result = self.assign(f"random_sign_change({function}, {quantile}, {self.argument(luck)})")
+        self.blocks[-1][:0] = [*lines, *more]
+        return result
+
+    def local_function(self, unknown: sp.Symbol, results: list[sp.Expr]) -> tuple[str, list[str]]:
+        """Its name and lines. They must join the block that calls it, whose names they read."""
         name = self.namer.names.setdefault(
             unknown, f"{unknown.name.strip('_')}_{self.namer.count}_s"
         )
-        inner, slope = Statements(self.namer, [unknown], self, "s"), slope_in(f, unknown)
-        inner.expect([f, slope])
-        inner.emit(f"return {inner.code(f)}, {inner.code(slope)}")
+        inner = Statements(self.namer, [unknown], self, "s")
+        inner.expect(results)
+        inner.emit(f"return {', '.join(map(inner.code, results))}")
         function = self.namer.names[self.namer.temporary("f")]
-        ends = f"{self.argument(low)}, {self.argument(high)}"
         body = ["    " + line for block in inner.blocks for line in block]
-        solver = "bracketed_root" if isinstance(node, root_if_any) else "required_root"
-        result = self.assign(f"{solver}({function}, {ends})")
-        self.blocks[-1][:0] = [f"def {function}({name}):", *body, ""]
-        return result
+        return function, [f"def {function}({name}):", *body, ""]
 
     def lines(self) -> list[str]:
         return [line for block in reusing_names(self.blocks) for line in block]

@@ -11,12 +11,22 @@ from symgrad.estimators.fd import derive_fd
 from symgrad.estimators.glr import derive_glr
 from symgrad.estimators.ipa import derive_ipa
 from symgrad.estimators.mvd import derive_ipa_and_mvd, derive_mvd
-from symgrad.estimators.records import Change, Estimator, Lingering, Options, Stage, Threshold
+from symgrad.estimators.records import (
+    Change,
+    Estimator,
+    Lingering,
+    Options,
+    Stage,
+    Threshold,
+    Unsolved,
+)
 from symgrad.estimators.score import derive_ipa_and_score, derive_score
-from symgrad.estimators.spa import derive_spa
+from symgrad.estimators.spa import derive_spa, derive_spa_between_jumps
+from symgrad.estimators.tails import advice_on_tails
 from symgrad.estimators.tangent import Tangent, slope_in
 from symgrad.estimators.thresholds import find_kinks, find_thresholds
-from symgrad.estimators.validity import note_python_functions
+from symgrad.estimators.tracing import trace_of
+from symgrad.estimators.validity import note_python_functions, validity_of
 from symgrad.formula.dag import Substitution, nodes, symbols_in, symbols_of_all
 from symgrad.formula.switches import Equal, Where
 from symgrad.models.nodes import Carried, Opaque
@@ -34,7 +44,7 @@ METHODS: dict[str, Method] = {
     "fd": derive_fd,
 }
 WEIGHT = sp.Symbol("_weight", real=True)
-_MOST_CONTROLS, _MOST_LINGERING = 6, 8
+_MOST_CONTROLS, _MOST_LINGERING = 6, 4
 
 
 def slope_symbol(state: sp.Symbol) -> sp.Symbol:
@@ -50,34 +60,53 @@ class Quantity:
 
     def estimator(self, wrt: sp.Symbol, method: str, options: Options) -> Estimator:
         """Raises Refused if the method would be biased."""
-        stages = self.stages if method != "fd" else self.bare_stages
-        start, *step = (replace(stage, wrt=wrt, seeds={wrt: sp.S.One}) for stage in stages)
-        lingering = 0
-        while step:
-            try:
-                return replace(
-                    self.for_process(start, step[0], method, options), lingers=lingering > 0
-                )
-            except Lingering as found:
-                if (lingering := lingering + 1) > _MOST_LINGERING:
-                    raise
-                start, later = self.watching(
-                    [Threshold(found.g, "jump", found.text)], start, step[0]
-                )
-                step = [replace(later, earlier=later.earlier | {found.g})]
+        analysed = self.stages if method != "fd" else self.bare_stages
+        stages = [replace(stage, wrt=wrt, seeds={wrt: sp.S.One}) for stage in analysed]
         facts = self.fresh_facts()
-        changes = METHODS[method](start, facts, options)
+        try:
+            found = self.applying(method, METHODS[method], stages, facts, options)
+        except Unsolved:
+            facts = self.fresh_facts()
+            found = self.applying(method, derive_spa_between_jumps, stages, facts, options)
+            found = replace(found, trace=trace_of(self.expr, stages, wrt, facts))
+        return replace(
+            found,
+            cautions=tuple(dict.fromkeys(facts.cautions)),
+            validity=validity_of(found, self.expr, facts),
+            advice=advice_on_tails(found, facts),
+            box=facts.box,
+        )
+
+    def applying(
+        self, name: str, method: Method, stages: Sequence[Stage], facts: Facts, options: Options
+    ) -> Estimator:
+        if len(stages) == 1:
+            return self.for_static(stages[0], name, method, facts, options)
+        start, step = stages
+        while True:
+            try:
+                found = self.for_process(start, step, name, method, facts, options)
+                return replace(found, lingers=bool(step.earlier))
+            except Lingering as lingering:
+                if len(step.earlier) == _MOST_LINGERING:
+                    raise
+                relay = Threshold(lingering.g, "jump", lingering.text, relayed=True)
+                start, step = self.watching([relay], start, step)
+                step = replace(step, earlier=step.earlier | {lingering.g})
+
+    def for_static(
+        self, stage: Stage, name: str, method: Method, facts: Facts, options: Options
+    ) -> Estimator:
+        changes = method(stage, facts, options)
         first, *others = terms = [self.term(change) for change in changes]
         controls = [change.weight for change in changes] + [term - first for term in others]
-        controls += self.ratio_slope(start.seeds, method)
+        controls += self.ratio_slope(stage.seeds, name)
         return Estimator(
-            method,
+            name,
             terms[0],
             tuple(dict.fromkeys(control for control in controls if control != 0)),
             tuple(changes),
             checks=_live(facts.checks),
-            cautions=tuple(dict.fromkeys(facts.cautions)),
-            box=facts.box,
         )
 
     def ratio_slope(self, seeds: Mapping[sp.Symbol, sp.Expr], method: str) -> list[sp.Expr]:
@@ -163,42 +192,43 @@ class Quantity:
             replace(step, thresholds=(*step.thresholds, *_moved(thresholds, second))),
         )
 
-    def for_process(self, start: Stage, step: Stage, method: str, options: Options) -> Estimator:
+    def for_process(
+        self, start: Stage, step: Stage, name: str, method: Method, whole: Facts, options: Options
+    ) -> Estimator:
         process = self.model.process
         assert process is not None
         states, moving = process.needed_for([self.expr]), set[sp.Symbol]()
         facts = self.fresh_facts()
-        begun = METHODS[method](start, facts, options)[0]
+        begun = method(start, facts, options)[0]
         while True:  # Until every state that moves is known to.
             seeds = {**step.seeds, **{symbol: slope_symbol(symbol) for symbol in moving}}
             step_facts = self.fresh_facts()
-            stepped = METHODS[method](replace(step, seeds=seeds), step_facts, options)[0]
+            stepped = method(replace(step, seeds=seeds), step_facts, options)[0]
             rows = list(zip(states, begun.tangents, stepped.tangents, strict=True))
             found = {state.symbol for state, first, later in rows if first != 0 or later != 0}
             if found <= moving:
                 break
             moving |= found
         carried = [State(slope_symbol(s.symbol), a, b) for s, a, b in rows if s.symbol in moving]
-        term, controls = Tangent((), seeds if method != "fd" else {})(self.expr), []
+        term, controls = Tangent((), seeds if name != "fd" else {})(self.expr), []
         note_python_functions([term], facts)
         if begun.weight != 0 or stepped.weight != 0:
             carried.append(State(WEIGHT, begun.weight, WEIGHT + stepped.weight))
             term, controls = term + self.expr * WEIGHT, [WEIGHT]
         if stepped.weight != 0:
             term -= self.baselines(states, stepped.weight, carried, controls)
-        controls += self.ratio_slope(seeds, method)
+        controls += self.ratio_slope(seeds, name)
         checks, step_checks = _live(facts.checks), _live(step_facts.checks)
-        facts.absorb(step_facts)
+        whole.absorb(facts)
+        whole.absorb(step_facts)
         return Estimator(
-            method,
+            name,
             term,
             tuple(controls),
             (begun, stepped),
             tuple(carried),
             checks,
             step_checks,
-            tuple(dict.fromkeys(facts.cautions)),
-            box=facts.box,
         )
 
     def baselines(
@@ -258,7 +288,14 @@ def _additive(process: Process) -> frozenset[sp.Symbol]:
 
 def _moved(thresholds: Sequence[Threshold], substitution: Substitution) -> list[Threshold]:
     return [
-        replace(threshold, g=substitution(threshold.g), switches=()) for threshold in thresholds
+        replace(
+            t,
+            g=substitution(t.g),
+            guard=None if t.guard is None else substitution(t.guard),
+            switches=(),
+            on_next_state=True,
+        )
+        for t in thresholds
     ]
 
 

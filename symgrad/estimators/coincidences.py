@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterable
 
 import sympy as sp
 
-from symgrad.estimators.crossings import WHOLE, Crossing
+from symgrad.estimators.crossings import Crossing
 from symgrad.estimators.facts import Facts, jumps
+from symgrad.estimators.pieces import WHOLE
 from symgrad.estimators.records import Stage, Threshold
 from symgrad.estimators.tangent import Tangent, slope_in
 from symgrad.formula.dag import Substitution, outermost, substitute, symbols_in
@@ -15,6 +16,7 @@ from symgrad.formula.switches import (
     Floor,
     Less,
     LessEqual,
+    Sign,
 )
 from symgrad.models.draws import any_of, at_arguments, support
 from symgrad.models.records import Check, Variable
@@ -40,9 +42,11 @@ def meets(
     frozen = {mark: above(node) for node, mark in marks.items()}
     thaw = Substitution({**frozen, WHOLE: WHOLE if index is None else Floor(above(index))})
     marked, tilt = substitute(g, marks), substitute(slope, marks)
-    return Less(thaw(above(marked)) * thaw(below(marked)), 0) * Less(
-        0, thaw(above(tilt)) * thaw(below(tilt))
-    )
+
+    def signs(expr: sp.Expr) -> sp.Expr:
+        return Sign(thaw(above(expr))) * Sign(thaw(below(expr)))
+
+    return Less(signs(marked), 0) * Less(0, signs(tilt))
 
 
 def watch_end(
@@ -74,7 +78,7 @@ def watch_coincidences(
         crossing.piece,
         support(crossing.variable),
     )
-    for other in (t for t in others if may_meet(crossing, t.g, facts)):
+    for other in (t for t in others if not t.relayed and may_meet(crossing, t.g, facts)):
         own = tangent(other.g) * crossing.slope
         shared = tangent(piece.g) * slope_in(other.g, symbol)
         gap = other.g - Floor(other.g + sp.S.Half) if other.kind == "lattice" else other.g
@@ -87,7 +91,7 @@ def watch_coincidences(
             f"{other.text} coincides with another threshold at this value of {stage.wrt} and parts "
             f"from it on both sides, so the mean may have no derivative. Move {stage.wrt} a little"
         )
-        for root in crossing.roots if own != shared else ():
+        for root in crossing.roots or () if own != shared else ():
             # Of a threshold that repeats, the repeat nearest to the draw is looked at.
             place = root if piece.index is None else substitute(root, {WHOLE: Floor(piece.index)})
             if not facts.has_no_atoms(substitute(other.g, {symbol: place})):

@@ -7,7 +7,7 @@ import sympy as sp
 from symgrad.formula.dag import nodes
 from symgrad.formula.special import Special
 from symgrad.formula.switches import Switch, Where
-from symgrad.models.nodes import FamilyCall, PythonCall, Random, root
+from symgrad.models.nodes import FamilyCall, PythonCall, Random, root, sign_change
 
 _NOISES = {"random": 3, "standard_exponential": 5, "standard_normal": 10}
 _CALLS = {"pdf": 12, "weight": 10, "pathwise": 20, "quantile": 150}
@@ -33,6 +33,8 @@ def _of_node(node: sp.Expr, operands: int) -> float:
             ("pathwise", "plus", "minus", "hahn")
         )
         return 3000 if one_by_one else _CALLS.get(node.function.partition("_")[0], 50)
+    if isinstance(node, sign_change):
+        return 2000
     if isinstance(node, root | PythonCall):
         return 150
     if node.is_Add or node.is_Mul:

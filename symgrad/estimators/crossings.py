@@ -1,119 +1,52 @@
-"""Cut a threshold into smooth pieces, and solve each for one input."""
+"""Choose the input by which each piece of a threshold is crossed, and say how to find the place."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 import sympy as sp
 
 from symgrad.estimators.facts import CLOSEST, Facts, smooth_symbols
-from symgrad.estimators.records import Lingering, Refused, Stage, Threshold
-from symgrad.estimators.surfaces import roots_in, vanishes
-from symgrad.estimators.tangent import Tangent, slope_in
-from symgrad.estimators.thresholds import oriented, singular_where
-from symgrad.formula.dag import holds, nodes, outermost, substitute, symbols_in, written_size
-from symgrad.formula.switches import (
-    Absolute,
-    Equal,
-    Extremum,
-    Floor,
-    Less,
-    Maximum,
-    Minimum,
-    Sign,
-    Switch,
-    Where,
-    is_condition,
+from symgrad.estimators.findings import is_proved_zero
+from symgrad.estimators.pieces import WHOLE, Piece, smooth_pieces
+from symgrad.estimators.records import Lingering, Stage, Threshold, Unsolved
+from symgrad.estimators.refutation import is_seen, points_on
+from symgrad.estimators.surfaces import (
+    all_sheets,
+    base_of,
+    is_regular,
+    poles_of,
+    roots_in,
 )
+from symgrad.estimators.tangent import Tangent, slope_in
+from symgrad.estimators.thresholds import oriented
+from symgrad.formula.dag import holds, nodes, substitute, symbols_in, written_size
+from symgrad.formula.switches import Equal, is_condition
 from symgrad.formula.tidy import factored
-from symgrad.models.draws import any_of, call, domain
-from symgrad.models.nodes import bound_symbol, root_if_any
+from symgrad.models.boundaries import collapsing_gaps, uncollapsed
+from symgrad.models.draws import any_of, call
+from symgrad.models.nodes import bound_symbol, root, root_if_any
 from symgrad.models.records import Check, Variable, descendants
 
-WHOLE = sp.Symbol("_whole", real=True)  # Runs over the integers in a piece that repeats.
 FAR = sp.Rational(1, 2**50)  # A level that no draw comes nearer to an end than.
-MOST_PIECES = 64
+_MOST_PIECES = 256
 _MOST_TRIES = 8
 _UNDEFINED = (type(sp.nan), type(sp.zoo))
 
 
 @dataclass(frozen=True)
-class Piece:
-    """The surface g = 0. If it repeats, WHOLE is floor(`index`) at the points that lie on it."""
-
-    g: sp.Expr
-    index: sp.Expr | None = None
-
-
-@dataclass(frozen=True)
 class Crossing:
+    """`roots` are shown to hold every zero. If they are None, the run searches for sign changes."""
+
     piece: Piece
     variable: Variable
-    roots: tuple[sp.Expr, ...] = field(compare=False)
+    roots: tuple[sp.Expr, ...] | None = field(compare=False)
     slope: sp.Expr = field(compare=False)
 
 
-class _Unsolved(Exception):
-    pass
-
-
-def alternatives(node: sp.Expr, symbols: frozenset[sp.Symbol]) -> tuple[sp.Expr, ...]:
-    """The smooth values that a switch takes, as far as `symbols` decide between them."""
-    if isinstance(node, Extremum):
-        others = [arg for arg in node.args if not symbols_in(arg) & symbols]
-        return (
-            *(a for a in node.args if a not in others),
-            *([node.func(*others)] if others else []),
-        )
-    if isinstance(node, Absolute | Where):
-        return node.args[1:] or (node.args[0], -node.args[0])
-    return (sp.S.One, sp.S.NegativeOne if isinstance(node, Sign) else sp.S.Zero)
-
-
-def _smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
-    def splits(node: sp.Expr) -> bool:
-        return isinstance(node, Switch) and symbol in symbols_in(node)
-
-    node = next(iter(outermost(piece.g, splits)), None)
-    if node is None:
-        yield from _unwound(piece, symbol)
-    elif isinstance(node, Floor):
-        if piece.index is not None:
-            raise _Unsolved
-        yield from _smooth_pieces(Piece(substitute(piece.g, {node: WHOLE}), node.args[0]), symbol)
-    else:
-        for value in alternatives(node, frozenset([symbol])):
-            yield from _smooth_pieces(
-                Piece(substitute(piece.g, {node: value}), piece.index), symbol
-            )
-
-
-def _unwound(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
-    """Turn a condition on a sine into conditions on its angle, one in each period."""
-    waves = [
-        n for n in nodes([piece.g]) if isinstance(n, sp.sin | sp.cos) and symbol in symbols_in(n)
-    ]
-    heights = roots_in(piece.g, waves[0]) if len(waves) == 1 and piece.index is None else None
-    if heights is None or any(symbol in symbols_in(height) for height in heights):
-        yield piece
-        return
-    angle = waves[0].args[0] - (sp.pi / 2 if isinstance(waves[0], sp.sin) else 0)
-    for height in heights:
-        for side in (1, -1):
-            turns = (angle + side * sp.acos(height)) / (2 * sp.pi)
-            yield from _smooth_pieces(Piece(turns - WHOLE, turns + sp.S.Half), symbol)
-
-
 def collapse(variable: Variable, facts: Facts) -> sp.Expr:
-    """A law on the boundary of its domain, like a gamma of shape 0, has no density to use."""
-    return any_of(
-        Equal(arg, end)
-        for low, arg, high in domain(variable)
-        for end in (low, high)
-        if not end.is_infinite and symbols_in(arg - end) - facts.knowledge.ladders.keys()
-        if not facts.never_zero(arg - end)
-    )
+    """The condition that it has no density to use."""
+    return any_of(Equal(gap, 0) for gap in collapsing_gaps(variable) if not facts.never_zero(gap))
 
 
 def require_spread(variable: Variable, facts: Facts) -> None:
@@ -124,20 +57,30 @@ def require_spread(variable: Variable, facts: Facts) -> None:
 class Solver:
     def __init__(self, stage: Stage, tangent: Tangent, facts: Facts) -> None:
         self.stage, self.tangent, self.facts = stage, tangent, facts
-        self.work, self.text = 0, ""
+        self.work, self.text, self.may_search = 0, "", False
 
     def crossings(self, threshold: Threshold) -> list[Crossing]:
-        g, self.work, self.text = threshold.g, 0, threshold.text
+        """By formulas for the roots if some input has them, since a search costs far more."""
+        g, self.text = threshold.g, threshold.text
         piece = Piece(g - WHOLE, g + sp.S.Half) if threshold.kind == "lattice" else Piece(g)
-        try:
-            return self.solve(piece, frozenset())
-        except _Unsolved:
-            raise Refused(f"{threshold.text} cannot be solved for any input") from None
+        for self.may_search in (False, True):
+            self.work = 0
+            try:
+                return self.solve(piece, frozenset())
+            except Lingering:
+                raise
+            except Unsolved:
+                continue
+        raise Unsolved(f"{threshold.text} cannot be solved for any input")
+
+    def is_idle(self, g: sp.Expr) -> bool:
+        """Whether it is proved never to be met, or never to move."""
+        return bool(self.facts.sign(g)) or is_proved_zero(self.tangent(g), self.facts)
 
     def solve(self, piece: Piece, flat: frozenset[sp.Symbol]) -> list[Crossing]:
         """Covers the part of the surface on which it does not depend on the inputs `flat`."""
-        facts, g = self.facts, piece.g
-        if facts.is_stepwise(g, flat) or facts.sign(g) or vanishes(self.tangent(g), facts):
+        g = piece.g
+        if self.facts.is_stepwise(g, flat) or self.is_idle(g):
             return []
         if self.stage.following is not None and piece.index is None:
             if oriented(g)[0] in self.stage.earlier:
@@ -147,9 +90,11 @@ class Solver:
         for variable in self.candidates(g, flat):
             try:
                 return list(self.solve_for(piece, variable, flat))
-            except _Unsolved:
+            except Lingering:
+                raise
+            except Unsolved:
                 continue
-        raise _Unsolved
+        raise Unsolved(self.text)
 
     def candidates(self, g: sp.Expr, flat: frozenset[sp.Symbol]) -> list[Variable]:
         free, variables = smooth_symbols(g) - flat, self.stage.variables
@@ -167,10 +112,8 @@ class Solver:
         slope = slope_in(g, variable.symbol)
         size = np.abs(at(slope) + np.zeros(self.facts.probes.size))
         spread = np.subtract(*np.quantile(at(variable.symbol), [0.75, 0.25]))
-        gaps = (gap for low, arg, high in domain(variable) for gap in (arg - low, high - arg))
-        may_collapse = not all(gap.has(sp.oo) or ranges(gap).sign for gap in gaps)
         return (
-            may_collapse or variable.frailty,
+            not all(ranges(gap).sign for gap in collapsing_gaps(variable)) or variable.frailty,
             bool(np.any(size == 0)),
             ranges(slope).sign is None,
             -float(np.median(np.nan_to_num(size)) * spread),
@@ -180,33 +123,56 @@ class Solver:
         self, whole: Piece, variable: Variable, flat: frozenset[sp.Symbol]
     ) -> Iterator[Crossing]:
         symbol = variable.symbol
-        for piece in _smooth_pieces(whole, symbol):
+        for piece in smooth_pieces(whole, symbol):
             self.work += 1
-            if self.work > 4 * MOST_PIECES:
-                raise _Unsolved
+            if self.work > _MOST_PIECES:
+                raise Unsolved(self.text)
             if symbol not in symbols_in(piece.g):
                 yield from self.solve(piece, flat)
-            elif not self.facts.sign(piece.g) and not vanishes(self.tangent(piece.g), self.facts):
-                piece = Piece(oriented(piece.g)[0], piece.index)
+            elif not self.is_idle(piece.g):
+                piece = Piece(oriented(base_of(piece.g, self.facts))[0], piece.index)
                 slope = slope_in(piece.g, symbol)
                 roots, spread = self.roots(piece.g, variable, slope), self.spread(variable)
                 yield Crossing(piece, variable, roots, slope * spread)
-                for sheet in self.sheets(piece.g, slope, symbol):
+                for sheet in dict.fromkeys(self.sheets(piece.g, slope, variable)):
                     yield from self.solve(Piece(sheet, piece.index), flat)
                 if spread != 1 or not self.facts.never_zero(slope):
                     yield from self.where_flat(piece, slope * spread, symbol, flat)
 
-    def sheets(self, g: sp.Expr, slope: sp.Expr, symbol: sp.Symbol) -> Iterator[sp.Expr]:
-        """Parts of the surface that run along `symbol`, as X = 0 does along Y in X*Y = 0."""
-        facts = self.facts
+    def sheets(self, g: sp.Expr, slope: sp.Expr, variable: Variable) -> Iterator[sp.Expr]:
+        """Formulas whose zeros hold the parts of the surface that run along the variable, as X = 0
+        does along Y in X*Y = 0 and in Y/X = 1."""
+        facts, symbol = self.facts, variable.symbol
+        for node in nodes([g], lambda node: not is_condition(node)):
+            yield from (pole for pole in poles_of(node, facts) if symbol not in symbols_in(pole))
         if facts.is_stepwise(slope, [symbol]) or facts.sign(slope):
             return
+        # On such a sheet both g and its slope vanish, at any value of the variable.
         product = factored(slope, facts.region) if written_size(slope) < 200 else slope
         for factor in sp.Mul.make_args(product):
+            if factor.is_Pow and factor.exp.is_negative:
+                continue
             base = factor.base if factor.is_Pow and factor.exp.is_positive else factor
-            free = symbol not in symbols_in(base) and not facts.is_stepwise(base)
-            if free and not facts.sign(base) and vanishes(g, facts, base):
-                yield base
+            if facts.is_stepwise(base, [symbol]) or facts.sign(base):
+                continue
+            if symbol not in symbols_in(base):
+                yield from [base] if self.may_vanish(g, base) else []
+            elif not self.has_sign_at_zero(base, symbol):
+                typical = np.quantile(facts.probes.at(symbol), 0.6)
+                yield substitute(g, {symbol: sp.Rational(f"{typical:.9g}")})
+
+    def may_vanish(self, g: sp.Expr, on: sp.Expr) -> bool:
+        """Unless g is seen not to, on each sheet of `on`."""
+        sheets = all_sheets(on, self.facts)
+        return sheets is None or not all(
+            any(is_seen(g, self.facts, points) for points in points_on(sheet, self.facts))
+            for sheet in sheets
+        )
+
+    def has_sign_at_zero(self, expr: sp.Expr, symbol: sp.Symbol) -> bool:
+        regular = all(is_regular(n, self.facts) for n in nodes([expr]) if symbol in symbols_in(n))
+        there = substitute(expr, {symbol: 0})
+        return regular and not holds(there, *_UNDEFINED) and bool(self.facts.sign(there))
 
     def where_flat(
         self, piece: Piece, slope: sp.Expr, symbol: sp.Symbol, flat: frozenset[sp.Symbol]
@@ -227,38 +193,30 @@ class Solver:
             return sp.S.One
         return 1 - collapse(variable, self.facts)
 
-    def roots(self, g: sp.Expr, variable: Variable, slope: sp.Expr) -> tuple[sp.Expr, ...]:
+    def roots(self, g: sp.Expr, variable: Variable, slope: sp.Expr) -> tuple[sp.Expr, ...] | None:
         symbol, facts = variable.symbol, self.facts
-        powers = [
-            n
-            for n in nodes([g])
-            if n.is_Pow and not n.exp.is_Number and symbol in symbols_in(n.base)
-        ]
+        parts = [node for node in nodes([g]) if symbol in symbols_in(node)]
         # A negative base under an exponent that turns out whole has roots that algebra misses.
-        if not all(facts.nonnegative(power.base) for power in powers):
-            raise _Unsolved
-        found = roots_in(g, symbol)
+        powers = [n for n in parts if n.is_Pow and not n.exp.is_Number]
+        plain = all(facts.nonnegative(n.base) for n in powers if symbol in symbols_in(n.base))
+        poles = (pole for node in parts for pole in poles_of(node, facts))
+        plain = plain and not any(symbol in symbols_in(pole) for pole in poles)
+        found = roots_in(g, symbol) if plain else None
         if found is not None:
             return tuple(found)
-        unknown = bound_symbol("x")
-        low, high = (call(variable, "quantile", level) for level in (FAR, 1 - FAR))
-        cuts = [low, *self.turning_points(slope, symbol, low, high), high]
-        equation = substitute(g, {symbol: unknown})
-        return tuple(root_if_any(equation, unknown, *ends) for ends in pairwise(cuts))
+        monotone = facts.nonnegative(slope) or facts.nonnegative(-slope)
+        if monotone and all(is_regular(node, facts) for node in parts):
+            unknown = bound_symbol("_x")
+            ends = (call(uncollapsed(variable), "quantile", level) for level in (FAR, 1 - FAR))
+            return (root_if_any(substitute(g, {symbol: unknown}), unknown, *ends),)
+        if not self.may_search:
+            raise Unsolved(self.text)
+        return None
 
-    def turning_points(
-        self, slope: sp.Expr, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr
-    ) -> list[sp.Expr]:
-        """In order. Between them g is monotone, and a search finds its one root."""
-        if self.facts.nonnegative(slope) or self.facts.nonnegative(-slope):
-            return []
-        simple = written_size(slope) < 200 and all(
-            self.facts.sign(pole)
-            for node in nodes([slope])
-            if symbol in symbols_in(node) and (pole := singular_where(node, self.facts)) is not None
-        )
-        found = roots_in(factored(slope, self.facts.region), symbol) if simple else None
-        if found is None or len(found) > 2:
-            raise _Unsolved
-        points = [Where(Less(low, point) * Less(point, high), point, low) for point in found]
-        return [Minimum(*points), Maximum(*points)] if len(points) == 2 else points
+
+def forgiving(g: sp.Expr) -> sp.Expr:
+    """A search goes far out, where a `root` may leave its bracket. It is NaN there."""
+    for node in nodes([g]):
+        if type(node) is root:
+            return forgiving(substitute(g, {node: root_if_any(*node.args)}))
+    return g

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import get_args
 
 import sympy as sp
 
@@ -13,7 +14,7 @@ from symgrad.estimators.convexity import consistency_objection
 from symgrad.estimators.cycles import by_cycles
 from symgrad.estimators.facts import Facts, Knowledge
 from symgrad.estimators.fd import carrying_parameters
-from symgrad.estimators.records import Estimator, Options, Refused
+from symgrad.estimators.records import Estimator, Options, Refused, Validity
 from symgrad.estimators.tails import require_integrable
 from symgrad.formula.budget import OutOfTime, budget
 from symgrad.models.records import Model
@@ -33,16 +34,32 @@ class Entry:
     estimators: tuple[Estimator, ...]  # One for each of the output's quantities.
     cautions: tuple[str, ...] = ()
     details: Mapping[str, str] = field(default_factory=dict)
+    in_doubt: bool = False  # Beyond what its estimators say.
 
     @property
     def subject(self) -> str:
         return f"{self.output}, gradient in {self.wrt}"
 
     @property
+    def validity(self) -> Validity:
+        found = [estimator.validity for estimator in self.estimators]
+        return "undecided" if self.in_doubt else max(found, key=get_args(Validity).index)
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether nothing at all moves."""
+        branches = (b for e in self.estimators for change in e.changes for b in change.branches)
+        still = all(e.term == 0 and e.trace is None for e in self.estimators)
+        return still and all(branch.plus == branch.minus for branch in branches)
+
+    def doubted(self, caution: str) -> "Entry":
+        return replace(self, cautions=(*self.cautions, caution), in_doubt=True)
+
+    @property
     def content(self) -> object:
         """Equal for two methods that come to the same estimator."""
         return [
-            (self.model, e.term, e.carried, [c.branches for c in e.changes])
+            (self.model, e.term, e.carried, e.trace, [c.branches for c in e.changes])
             for e in self.estimators
         ]
 
@@ -119,8 +136,9 @@ class Analysis:
         facts = Facts(self.knowledge(self.model))
         objection = consistency_objection(self.model, output, wrt, facts)
         details["consistency"] = "assumed" if objection else "established"
-        doubt = [f"consistency of the time average is assumed, not established: {objection}"]
-        return replace(entry, details=details, cautions=(*entry.cautions, *doubt * bool(objection)))
+        entry = replace(entry, details=details)
+        doubt = f"consistency of the time average is assumed, not established: {objection}"
+        return entry.doubted(doubt) if objection else entry
 
     @cached_property
     def _carrying(self) -> Model:

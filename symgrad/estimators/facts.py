@@ -13,6 +13,7 @@ from symgrad.formula.intervals import POSITIVE, REALS, Interval, Ranges, union
 from symgrad.formula.region import Region
 from symgrad.formula.switches import Absolute, Extremum, Switch, Where
 from symgrad.formula.text import as_text
+from symgrad.models.boundaries import collapsing_gaps
 from symgrad.models.draws import support
 from symgrad.models.nodes import PythonCall, root
 from symgrad.models.probes import Probes
@@ -62,8 +63,10 @@ class Knowledge:
                 return self.ladders[leaf][level]
             if leaf in self.variables:
                 whole = union(*map(ranges, support(self.variables[leaf])))
-                continuous = self.variables[leaf].continuous
-                return Interval(whole.low, whole.high, False, False) if continuous else whole
+                variable = self.variables[leaf]
+                gaps = collapsing_gaps(variable)
+                spread = variable.continuous and all(ranges(gap).sign for gap in gaps)
+                return Interval(whole.low, whole.high, False, False) if spread else whole
             if isinstance(leaf, root):
                 return union(*map(ranges, leaf.args[2:]))
             return Interval(1.0, math.inf) if leaf == STEP else states.get(leaf, REALS)
@@ -91,7 +94,8 @@ class Knowledge:
             if symbol not in reached:
                 reached.add(symbol)
                 if symbol in self.variables:
-                    pending += symbols_of_all(support(self.variables[symbol]))
+                    variable = self.variables[symbol]
+                    pending += symbols_of_all([*support(variable), *collapsing_gaps(variable)])
                 elif symbol in self.states:
                     pending += symbols_of_all([self.states[symbol].start, self.states[symbol].next])
         return reached & self.ladders.keys()
@@ -140,6 +144,8 @@ class Facts:
         self.levels = dict.fromkeys(knowledge.ladders, ANY)
         self.cautions: list[str] = []
         self.checks: list[Check] = []
+        self.steep: list[sp.Expr] = []  # Terms whose slope has no bound.
+        self.guarded = self.undecided = False  # Whether a finding rests on the run, or on nothing.
         self._spread: dict[tuple[sp.Expr, frozenset[sp.Symbol]], bool] = {}
 
     @property
@@ -150,6 +156,19 @@ class Facts:
         self.levels = {p: max(level, other.levels[p]) for p, level in self.levels.items()}
         self.cautions += other.cautions
         self.checks += other.checks
+        self.steep += other.steep
+        self.guarded |= other.guarded
+        self.undecided |= other.undecided
+
+    def guard(self, condition: sp.Expr, message: str) -> None:
+        """Leave to the run what was not proved. It stops if the condition holds in any sample."""
+        if condition != 0:
+            self.guarded = True
+            self.checks.append(Check(condition, message, "biased"))
+
+    def doubt(self, reason: str) -> None:
+        self.undecided = True
+        self.cautions.append(f"validity is undecided: {reason}")
 
     def confine(self, parameters: Iterable[sp.Symbol], level: int) -> None:
         self.levels |= {p: max(self.levels[p], level) for p in parameters}
@@ -191,7 +210,9 @@ class Facts:
     def _is_spread(self, node: sp.Expr, fixed: frozenset[sp.Symbol]) -> bool:
         variables = self.knowledge.variables
         if node in variables:
-            return node not in fixed and variables[node].continuous
+            variable = variables[node]
+            spread = variable.continuous and node not in fixed
+            return spread and all(map(self.never_zero, collapsing_gaps(variable)))
         if isinstance(node, Extremum | Absolute | Where):
             return all(self.has_no_atoms(a, fixed) for a in node.args[isinstance(node, Where) :])
         if jumps(node) or isinstance(node, PythonCall):

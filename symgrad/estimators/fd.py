@@ -14,6 +14,7 @@ from symgrad.models.records import Model, State
 
 def derive_fd(stage: Stage, facts: Facts, options: Options) -> list[Change]:
     still = (sp.S.Zero,) * len(stage.tracked)
+    facts.undecided = True
     facts.cautions.append(
         f"biased: a central difference with a step of {options.step:g} of {stage.wrt}"
     )

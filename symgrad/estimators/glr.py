@@ -7,7 +7,6 @@ with Uniform Random Numbers As Inputs", 2020.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import sympy as sp
@@ -22,8 +21,8 @@ from symgrad.estimators.glr_maps import candidate_maps, independent
 from symgrad.estimators.ipa import followers, require_regular
 from symgrad.estimators.records import Change, Inversion, Options, Refused, Stage
 from symgrad.estimators.score import with_scores
+from symgrad.estimators.surfaces import singular_where
 from symgrad.estimators.tangent import Tangent
-from symgrad.estimators.thresholds import singular_where
 from symgrad.estimators.validity import moving_thresholds, note_fine_points, require_continuity
 from symgrad.formula.dag import Substitution, nodes, symbols_in, written_size
 from symgrad.formula.tidy import tidy
@@ -41,13 +40,14 @@ def derive_glr(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     follow = followers(stage, input_formulas.has_simple_pathwise)
     follow -= {variable.symbol for variable in stage.variables if variable.frailty}
     base = Tangent(stage.variables, stage.seeds, follow)
-    moving = [t for t in moving_thresholds(stage, base, facts) if not t.doubtful]
+    # The guards of this first look are not wanted: the push changes what moves.
+    moving = [t for t in moving_thresholds(stage, base, Facts(facts.knowledge)) if not t.doubtful]
     if not moving:
         require_continuity(stage, base, facts)
         require_regular(stage, base, facts)
         return [with_scores(stage, base, facts)]
     note_fine_points(stage, base, facts)
-    when = any_of(threshold.when for threshold in moving)
+    when = any_of(t.when for t in stage.thresholds if t in moving or t.guard is not None)
     wanted, reasons = 1 if facts.knowledge.model.process else MOST_VARIANTS, list[str]()
     found = _variants(stage, base, facts, when, wanted, reasons)
     if not found:
@@ -187,7 +187,7 @@ def _change(
     for variable in inversion.over:
         require_spread(variable, facts)
     change = with_scores(stage, tangent if when == 1 else pushing(when), facts)
-    ends = [replace(b, weight=when * b.weight) for b in boundary_terms(stage, facts, inversion)]
+    ends = list(boundary_terms(stage, facts, inversion, when))
     weight = change.weight + when * inversion.d + sp.Add(*(branch.weight for branch in ends))
     return Change(change.tangents, weight, (*change.branches, *ends), inversion)
 

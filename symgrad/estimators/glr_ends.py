@@ -1,90 +1,77 @@
 """GLR's boundary terms: the probability that the push carries through the ends of each support."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import sympy as sp
 
 from symgrad.estimators.crossings import FAR
-from symgrad.estimators.facts import CLOSEST, DOUBLED, NEARBY, SAME_SIGN, Facts
+from symgrad.estimators.facts import Facts
+from symgrad.estimators.growth import Tail, Tails
 from symgrad.estimators.records import Branch, Inversion, Refused, Stage
-from symgrad.estimators.tails import (
-    NOT_INTEGRABLE,
-    growth,
-    require_integrable,
-    sizes_towards,
-    tail_probes,
-    worst_growth,
-)
-from symgrad.formula.dag import symbols_of_all
-from symgrad.formula.switches import Absolute, Where
+from symgrad.estimators.tails import growth, require_integrable, sizes_towards, tail_probes
+from symgrad.formula.dag import Substitution
+from symgrad.formula.switches import Absolute, Less, Maximum, Where
 from symgrad.models.draws import at_arguments, call, support, within, world
-from symgrad.models.probes import Probes
-from symgrad.models.records import Variable, ancestors
+from symgrad.models.records import Check, Variable
 
-# A flux that falls as this power of the level, or faster, is gone at the end.
+# A flux that falls as this power of the level, or faster, seems to be gone at the end.
 _VANISHING = -0.3
 _BESIDE = sp.Rational(1, 2**40)
-_FACTORS = {SAME_SIGN: 30.0, DOUBLED: 2.0, NEARBY: 1.1}
-End = tuple[Variable, bool]
+_SELDOM = sp.Rational(1, 2**20)  # A level that a run hardly reaches.
+_MOST_KEPT = 4  # Each term costs an evaluation of the model. With more pushes, guards stand in.
 
 
-def boundary_terms(stage: Stage, facts: Facts, inversion: Inversion) -> Iterator[Branch]:
+def boundary_terms(
+    stage: Stage, facts: Facts, inversion: Inversion, when: sp.Expr
+) -> Iterator[Branch]:
     pushed = {
         v: speed for v, speed in zip(inversion.over, inversion.rho, strict=True) if speed != 0
     }
-    fluxes = {v: call(v, "pdf", v.symbol) * speed for v, speed in pushed.items()}
     require_integrable(inversion.d, "the weight d =", stage.relevant, facts)
     for speed in pushed.values():
         require_integrable(speed, "the weight r =", stage.relevant, facts)
-    ends = _live_ends(fluxes, stage, tail_probes(facts))
-    _confine(stage, facts, inversion, fluxes, ends)
-    for variable, upper in ends:
-        # Integration by parts is exact between these two levels, and no draw falls outside them.
-        place = call(variable, "quantile", 1 - FAR if upper else FAR)
-        moved = world(stage.variables, {variable.symbol: place})
-        text = f"boundary term at the {'upper' if upper else 'lower'} end of {variable.symbol}"
-        weight = moved(fluxes[variable]) * (1 if upper else -1)
-        yield Branch(weight, moved.of_all(stage.results), stage.results, text)
     for variable, speed in pushed.items():
-        yield from _density_jumps(stage, variable, speed)
-
-
-def _live_ends(fluxes: Mapping[Variable, sp.Expr], stage: Stage, probes: Probes) -> list[End]:
-    found = []
-    for variable, flux in fluxes.items():
+        flux = when * call(variable, "pdf", variable.symbol) * speed
         for upper in (False, True):
-            power = growth(sizes_towards(flux, [variable], upper, probes))
-            if power > 0.02:
-                raise Refused(f"r is infinite at an end of {variable.symbol}")
-            found += [(variable, upper)] * (power > _VANISHING)
-    return found
+            if not _has_no_flux(variable, speed, upper, facts):
+                yield from _at_end(stage, facts, variable, flux, upper, len(pushed) <= _MOST_KEPT)
+        yield from _density_jumps(stage, variable, when * speed)
 
 
-def _confine(
-    stage: Stage,
-    facts: Facts,
-    inversion: Inversion,
-    fluxes: Mapping[Variable, sp.Expr],
-    ends: list[End],
-) -> None:
-    """Tails change with the parameters, so find how far from their values the findings hold."""
-    values = facts.knowledge.model.parameters
-    laws = [arg for v in ancestors(stage.variables, fluxes.values()) for arg in v.args]
-    involved = sorted(symbols_of_all([*laws, *inversion.rho]) & values.keys(), key=str)
+def _has_no_flux(variable: Variable, speed: sp.Expr, upper: bool, facts: Facts) -> bool:
+    """Density times speed tends to 0 at an infinite end, if it is integrable."""
+    others = {
+        symbol: Tail.FIXED for symbol in facts.knowledge.variables if symbol != variable.symbol
+    }
+    infinite = support(variable)[upper].is_infinite
+    return bool(infinite) and Tails(facts.knowledge, others)(speed) < Tail.UNKNOWN
 
-    def holds_at(symbol: sp.Symbol, factor: float) -> bool:
-        probes = tail_probes(facts, {**values, symbol: values[symbol] * factor})
-        try:
-            same = set(_live_ends(fluxes, stage, probes)) <= set(ends)
-            return same and worst_growth(inversion.d, stage.relevant, probes)[0] < NOT_INTEGRABLE
-        except ValueError:  # Outside the domain of a law, where no run takes place.
-            return True
-        except Refused:
-            return False
 
-    for symbol in involved:
-        levels = (k for k, f in _FACTORS.items() if holds_at(symbol, f) and holds_at(symbol, 1 / f))
-        facts.confine([symbol], next(levels, CLOSEST))
+def _at_end(
+    stage: Stage, facts: Facts, variable: Variable, flux: sp.Expr, upper: bool, keep: bool
+) -> Iterator[Branch]:
+    def moved(level: sp.Expr) -> Substitution:
+        place = call(variable, "quantile", 1 - level if upper else level)
+        return world(stage.variables, {variable.symbol: place})
+
+    end = f"the {'upper' if upper else 'lower'} end of {variable.symbol}"
+    power = growth(sizes_towards(flux, [variable], upper, tail_probes(facts)))
+    if power > 0.02:
+        raise Refused(f"r is infinite at an end of {variable.symbol}")
+    # Integration by parts is exact up to this level, and no draw falls beyond it.
+    last, seldom = moved(FAR)(flux), moved(_SELDOM)(flux)
+    usual = Maximum(*(Absolute(moved(sp.Rational(k, 10))(flux)) for k in (1, 5, 9)))
+    if not keep and power <= _VANISHING:
+        message = f"at these parameter values probability flows through {end}. Use spa, or auto"
+        facts.guard(Less(usual / 1000, Absolute(last)), message)
+        return
+    message = f"at these parameter values r is infinite at {end}. Use spa, or auto"
+    facts.guard(Less(2 * Maximum(usual, Absolute(seldom)), Absolute(last)), message)
+    # The flux's change beyond the draws of a run is the part of the mean of d that the run lacks.
+    message = f"much of the weight d of glr lies at {end}, in draws too rare to occur. Use spa"
+    facts.checks.append(Check(Less(usual / 10, Absolute(last - seldom)), message, "warning"))
+    weight, results = last * (1 if upper else -1), moved(FAR).of_all(stage.results)
+    yield Branch(weight, results, stage.results, f"boundary term at {end}")
 
 
 def _density_jumps(stage: Stage, variable: Variable, speed: sp.Expr) -> Iterator[Branch]:

@@ -6,8 +6,8 @@ from itertools import combinations, islice
 import numpy as np
 import sympy as sp
 
-from symgrad.estimators.crossings import alternatives
 from symgrad.estimators.facts import Facts, jumps
+from symgrad.estimators.pieces import alternatives
 from symgrad.estimators.records import Stage
 from symgrad.estimators.thresholds import oriented
 from symgrad.formula.dag import nodes, substitute, symbols_in, written_size
@@ -19,7 +19,8 @@ _MOST_PIECES = 16
 
 def candidate_maps(stage: Stage, facts: Facts) -> Iterator[tuple[sp.Expr, ...]]:
     """First with kinked thresholds cut into their smooth pieces, and then with each whole."""
-    whole = [t.g for t in stage.thresholds if not facts.is_stepwise(t.g) and not t.doubtful]
+    seen = [t for t in stage.thresholds if not t.doubtful and t.guard is None]
+    whole = [t.g for t in seen if not facts.is_stepwise(t.g)]
     own = frozenset(variable.symbol for variable in stage.variables if variable.continuous)
     cut = [list(islice(_pieces(g, own), _MOST_PIECES + 1)) for g in whole]
     pieces = [g for part in cut for g in part if not facts.is_stepwise(g)]

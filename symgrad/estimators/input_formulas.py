@@ -15,7 +15,8 @@ from symgrad.formula.calculus import derivative, is_closed
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Switch
 from symgrad.formula.tidy import length, tidy
-from symgrad.models.draws import at_arguments, call, noises
+from symgrad.models.boundaries import uncollapsed
+from symgrad.models.draws import at_arguments, call, draw_of, noises
 from symgrad.models.records import Variable
 
 _SIMPLE_LENGTH = 30
@@ -65,7 +66,7 @@ def _in_noise(derivatives: Derivatives, expr: sp.Expr) -> sp.Expr | None:
 
 
 def _at_draw(variable: Variable, derivatives: Derivatives, expr: sp.Expr) -> sp.Expr | None:
-    rewritten = _in_noise(derivatives, expr)
+    rewritten = _in_noise(derivatives, expr) if draw_of(variable) == variable.family.draw else None
     found = noises(variable, variable.family.draw, variable.args)
     return None if rewritten is None else at_arguments(variable, rewritten, others=found)
 
@@ -73,7 +74,7 @@ def _at_draw(variable: Variable, derivatives: Derivatives, expr: sp.Expr) -> sp.
 def pathwise(variable: Variable, derivatives: Derivatives, *, in_noise: bool) -> sp.Expr:
     """`in_noise` is quicker, but cannot be differentiated or moved to another world."""
     if not has_simple_pathwise(derivatives):
-        return call(variable, f"pathwise_{derivatives.symbol}", variable.symbol)
+        return call(uncollapsed(variable), f"pathwise_{derivatives.symbol}", variable.symbol)
     assert isinstance(derivatives.pathwise, Pathwise)
     expr = derivatives.pathwise.in_x.expr
     quick = _at_draw(variable, derivatives, expr) if in_noise else None
@@ -89,7 +90,8 @@ def score(variable: Variable, derivatives: Derivatives) -> sp.Expr:
             return quick
         if not variable.continuous or expr.is_polynomial(X):
             return at_arguments(variable, expr)
-    return call(variable, f"weight_{derivatives.symbol}", variable.symbol)
+    law = uncollapsed(variable, derivatives.symbol)
+    return call(law, f"weight_{derivatives.symbol}", variable.symbol)
 
 
 def log_slope(variable: Variable) -> sp.Expr:

@@ -13,12 +13,14 @@ import sympy as sp
 from symgrad.derive.family import Derivatives
 from symgrad.derive.records import Pathwise
 from symgrad.estimators import input_formulas
-from symgrad.estimators.facts import Facts
+from symgrad.estimators.facts import CLOSEST, Facts
 from symgrad.estimators.records import Change, Options, Refused, Stage
 from symgrad.estimators.tails import require_integrable
 from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.validity import require_continuity
 from symgrad.formula.dag import nodes, symbols_in
+from symgrad.formula.switches import Equal
+from symgrad.models.boundaries import collapsing_gaps, uncollapsed
 from symgrad.models.draws import call
 from symgrad.models.nodes import PythonCall
 from symgrad.models.records import Variable
@@ -68,12 +70,35 @@ def along_paths(stage: Stage, follow: set[sp.Symbol], facts: Facts) -> Tangent:
 def require_regular(stage: Stage, tangent: Tangent, facts: Facts) -> None:
     for slope in tangent.of_all(stage.tracked):
         require_integrable(slope, "the derivative", stage.relevant, facts)
+    facts.steep += _steep_terms(stage, tangent, facts)
     for variable in stage.relevant:
         if variable.symbol in tangent.follow:
+            _guard_collapse(variable, tangent, facts)
             _caution_if_spiked(variable, tangent, facts)
     for node in nodes(stage.tracked):
         if isinstance(node, PythonCall) and tangent(node) != 0:
             _refuse_found_jump(node, tangent, facts)
+
+
+def _steep_terms(stage: Stage, tangent: Tangent, facts: Facts) -> list[sp.Expr]:
+    """Roots, logarithms and divisions whose slope has no bound: what heavy tails come from."""
+    ranges = facts.knowledge.ranges(CLOSEST)
+    return [
+        node
+        for node in nodes([*stage.tracked, *(arg for v in stage.relevant for arg in v.args)])
+        if isinstance(node, sp.log) or (node.is_Pow and ranges(node.exp).low < 1)
+        if node in tangent.known and tangent(node) != 0
+        if not facts.is_stepwise(node)
+        and ranges(node.args[0]).low <= 0 <= ranges(node.args[0]).high
+    ]
+
+
+def _guard_collapse(variable: Variable, tangent: Tangent, facts: Facts) -> None:
+    """A law that is just opening out from a point has no pathwise derivative to follow."""
+    message = f"{variable.place}: its law is a point in some samples, and moves off it. Use fd"
+    for gap in collapsing_gaps(variable):
+        if tangent(gap) != 0 and not facts.never_zero(gap):
+            facts.guard(Equal(gap, 0) * (1 - Equal(tangent(gap), 0)), message)
 
 
 @np.errstate(all="ignore")
@@ -85,17 +110,19 @@ def _caution_if_spiked(variable: Variable, tangent: Tangent, facts: Facts) -> No
         if not isinstance(derivatives.pathwise, Pathwise) or derivatives.pathwise.role:
             continue
         at = facts.probes.evaluator({**first, level: np.linspace(0.002, 0.998, 250)})
-        knots = at(call(variable, "quantile", level))
+        law = uncollapsed(variable)
+        knots = at(call(law, "quantile", level))
         edges = np.interp(np.linspace(0, knots.size - 1, 8 * knots.size), range(knots.size), knots)
         at = facts.probes.evaluator({**first, x: (edges[1:] + edges[:-1]) / 2})
-        mass = at(call(variable, "pdf", x)) * np.diff(edges)
-        speed = np.abs(at(call(variable, f"pathwise_{derivatives.symbol}", x)))
+        mass = at(call(law, "pdf", x)) * np.diff(edges)
+        speed = np.abs(at(call(law, f"pathwise_{derivatives.symbol}", x)))
         spread = np.nansum(mass * speed * speed) / np.nansum(mass * speed) ** 2
         if spread > _USELESS_SPREAD or np.any((mass == 0) & (np.diff(edges) > 0)):
+            facts.undecided = True
             facts.cautions.append(
                 f"{variable.place}: most of its pathwise derivative in {derivatives.symbol} "
-                "sits in "
-                "draws that hardly ever occur, so the estimate and its error bar cannot be trusted"
+                "sits in draws that hardly ever occur, so the estimate and its error bar cannot "
+                "be trusted"
             )
 
 

@@ -16,10 +16,12 @@ from symgrad.estimators.records import Branch, Change, Options, Refused, Stage
 from symgrad.estimators.tangent import Tangent, scaled
 from symgrad.formula.dag import nodes
 from symgrad.formula.special import Routine
-from symgrad.formula.switches import Equal, Floor, Where
-from symgrad.models.draws import at_arguments, drawn, world
+from symgrad.formula.switches import Equal, Floor, Where, is_nan
+from symgrad.models.boundaries import collapsed, uncollapsed
+from symgrad.models.draws import any_of, at_arguments, drawn, world
 from symgrad.models.nodes import family_call, random
-from symgrad.models.records import Variable
+from symgrad.models.records import Check, Variable
+from symgrad.models.undefined import is_plain
 
 # Beyond this many nodes in all the branches, a few are followed at random.
 MOST_NODES = 20_000
@@ -55,10 +57,16 @@ def _with_swaps(stage: Stage, tangent: Tangent, facts: Facts, options: Options) 
                 "would "
                 "have to be done anew for each sample, since the law's arguments vary"
             )
-        c = at_arguments(variable, split.c.expr)
+        law = uncollapsed(variable, derivatives.symbol)
+        message = f"{variable.place}: its law is a point in some samples, and moves off it. Use fd"
+        facts.guard(collapsed(variable, derivatives.symbol) * (1 - Equal(speed, 0)), message)
+        c = at_arguments(law, split.c.expr)
         if split.is_hahn_jordan:  # The sampler's own constant holds at any parameters.
-            c = family_call(variable.declaration, f"hahn_jordan_c_{name}")(*variable.args)
-        plus, minus = (drawn(variable, part.draw, name) for part in (split.plus, split.minus))
+            c = family_call(variable.declaration, f"hahn_jordan_c_{name}")(*law.args)
+        plus, minus = (drawn(law, part.draw, name) for part in (split.plus, split.minus))
+        message = f"{variable.place}: its weak derivative in {name} is undefined at these arguments"
+        undefined = any_of(map(is_nan, (plus, minus))) * (1 - Equal(scaled(c, speed), 0))
+        facts.checks += [] if is_plain(variable) else [Check(undefined, message, "biased")]
         text = f"{variable.symbol} from the weak derivative in {name}"
         swaps.append(_Swap(variable, scaled(c, speed), (plus, minus), text))
     count = None if facts.knowledge.model.process else options.branches

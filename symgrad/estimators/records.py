@@ -9,12 +9,18 @@ import sympy as sp
 from symgrad.formula.intervals import Interval
 from symgrad.models.records import Check, State, Variable
 
+Validity = Literal["proved", "checked", "undecided"]  # From the best to the worst.
+
 
 class Refused(Exception):
     """The method would be biased, or cannot be derived. The text names the term at fault."""
 
 
-class Lingering(Refused):
+class Unsolved(Refused):
+    """No input of a stage can be set so as to reach a threshold."""
+
+
+class Lingering(Unsolved):
     """A step's draws do not always reach `g`, so an earlier step may have put the state on it."""
 
     def __init__(self, g: sp.Expr, text: str) -> None:
@@ -33,6 +39,10 @@ class Threshold:
     doubtful: bool = False  # A pole that was neither found nor ruled out.
     # The nodes that switch there, each with its values where g is positive and negative.
     switches: tuple[tuple[sp.Expr, int, int], ...] = ()
+    # If no jump was seen there, and none ruled out: the condition that shows one in a run.
+    guard: sp.Expr | None = None
+    on_next_state: bool = False  # It switches in a later stage, on the state that this one leaves.
+    relayed: bool = False  # It stands for a threshold that later steps may leave untouched.
 
 
 @dataclass(frozen=True)
@@ -84,6 +94,27 @@ class Change:
 
 
 @dataclass(frozen=True)
+class TracedStage:
+    """A stage with each of its switches in order: the `marks` are their values, and the `speeds`
+    the derivatives of what they compare. `tangents` are those of the `results`."""
+
+    variables: tuple[Variable, ...]
+    results: tuple[sp.Expr, ...]
+    tangents: tuple[sp.Expr, ...]
+    marks: tuple[sp.Expr, ...]
+    speeds: tuple[sp.Expr, ...]
+    stop: sp.Expr = sp.S.Zero
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A static model's one stage, or a process's start, step and output."""
+
+    stages: tuple[TracedStage, ...]
+    states: tuple[sp.Symbol, ...] = ()
+
+
+@dataclass(frozen=True)
 class Options:
     branches: int | None = None  # Follow this many at random, and not all.
     step: float = 0.01  # Of finite differences, relative to the parameter.
@@ -109,5 +140,8 @@ class Estimator:
     step_checks: tuple[Check, ...] = ()
     cautions: tuple[str, ...] = ()
     lingers: bool = False  # Two paths a hair apart may part at any later step.
+    trace: Trace | None = None  # If the run finds the jumps, by replaying whole paths.
+    validity: Validity = "checked"
+    advice: str = ""  # What to say if the run finds heavy tails.
     # The parameter values for which the analysis holds.
     box: Mapping[sp.Symbol, Interval] = field(default_factory=dict)

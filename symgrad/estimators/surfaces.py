@@ -1,64 +1,41 @@
-"""Identities on the surface g = 0, tested at points of it.
+"""The surface g = 0 as sheets, each with a formula for one unknown."""
 
-Every kink and jump beside the surface is replaced by an arbitrary smooth function. What is left is
-analytic, so vanishing at scattered points means vanishing everywhere, however rare a branch is.
-"""
-
-import operator
-from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
-from symgrad.estimators.facts import SAME_SIDE_OF_ONE, Facts
-from symgrad.formula.dag import Substitution, nodes, outermost, symbols_in, written_size
+from symgrad.estimators.facts import ANY, SAME_SIDE_OF_ONE, SAME_SIGN, Facts
+from symgrad.estimators.tangent import slope_in
+from symgrad.formula.budget import attempt
+from symgrad.formula.dag import Substitution, nodes, outermost, substitute, symbols_in, written_size
 from symgrad.formula.isolate import all_solutions
-from symgrad.formula.switches import Absolute, Extremum, Switch, Where
+from symgrad.formula.masks import Masks, is_small
+from symgrad.formula.switches import Absolute, Switch
 from symgrad.models.draws import support
-from symgrad.models.nodes import FamilyCall, Opaque, Random
-from symgrad.models.probes import Evaluator
-from symgrad.numerics.base import Array
-from symgrad.numerics.moments import generator
+from symgrad.models.nodes import Opaque
 
-Points = Mapping[sp.Expr, Array]
-_ENOUGH_POINTS, _MOST_UNKNOWNS = 3, 12
+_MOST_UNKNOWNS = 12
 _UNKNOWN = sp.Symbol("_unknown", real=True)
+_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.asinh, sp.erf, sp.erfc)
 
 
-class Blurred(Evaluator):
-    def call(self, expr: sp.Expr, args: list[Array]) -> Array:
-        if isinstance(expr, Where):
-            return args[0] * args[1] + (1 - args[0]) * args[2]
-        if isinstance(expr, Extremum):
-            weights = [np.exp(np.sin(1.3 * arg)) for arg in args]
-            return sum(w * arg for w, arg in zip(weights, args, strict=True)) / sum(weights)
-        if isinstance(expr, Absolute):
-            return args[0] ** 2 / np.sqrt(0.7 + args[0] ** 2)
-        if isinstance(expr, Switch | FamilyCall | Random):
-            phase = sum(expr.func.__name__.encode())
-            return 0.55 + 0.35 * np.sin(phase + sum((1.1 + k) * a for k, a in enumerate(args)))
-        return super().call(expr, args)
+@dataclass(frozen=True)
+class Sheet:
+    """Where `unknown` equals `root`. That is a zero of `factor`, unless the root is spurious."""
 
-
-def scattered(facts: Facts) -> dict[sp.Expr, Array]:
-    """The probes, shaken so that no parameter, count or state has a special value."""
-    probes, rng = facts.probes, generator(1)
-    variables = facts.knowledge.variables
-    values = {}
-    for symbol, value in probes.values.items():
-        shake = rng.uniform(0.1, 0.4, probes.size)
-        if symbol in facts.knowledge.ladders:
-            values[symbol] = value * (1 - shake / 4) if value else shake / 4
-        elif symbol in variables and variables[symbol].continuous:
-            values[symbol] = value
-        else:
-            values[symbol] = value + shake
-    return values
+    factor: sp.Expr
+    unknown: sp.Expr
+    root: sp.Expr
 
 
 def roots_in(g: sp.Expr, unknown: sp.Expr) -> list[sp.Expr] | None:
-    """Formulas among which is every zero of g in `unknown`, a symbol or a node."""
+    """Formulas among which is every zero of g in `unknown`, a symbol or a node.
+
+    Where g does not vary with the unknown, as X*Y does not with X at Y = 0, they say nothing.
+    """
     inside: set[sp.Expr] = set()
     for node in nodes([g], lambda node: node != unknown):
         if node == unknown or inside.intersection(node.args):
@@ -84,48 +61,116 @@ def roots_in(g: sp.Expr, unknown: sp.Expr) -> list[sp.Expr] | None:
 
 @lru_cache(maxsize=1024)
 def _solved(equation: sp.Expr) -> list[sp.Expr] | None:
-    return all_solutions(equation, _UNKNOWN)
+    return all_solutions(equation, _UNKNOWN, stable=True)
 
 
-def holds_on(g: sp.Expr, facts: Facts, claim: Callable[[Points], bool | None]) -> bool:
-    """Whether `claim` is true all over the surface. It returns None where it cannot be evaluated.
+def singular_where(node: sp.Expr, facts: Facts) -> sp.Expr | None:
+    """The formula at whose zeros the node is infinite, or jumps."""
+    if node.is_Pow:
+        return None if facts.nonnegative(node.exp) else node.base
+    if isinstance(node, sp.log | sp.cot | sp.coth | sp.acot | sp.besselk):
+        return sp.sin(node.args[0]) if isinstance(node, sp.cot) else node.args[-1]
+    if isinstance(node, sp.tan):
+        inside = facts.proves(node.args[0], lambda r: -np.pi / 2 <= r.low and r.high <= np.pi / 2)
+        return None if inside else sp.cos(node.args[0])
+    if isinstance(node, sp.gamma | sp.loggamma | sp.polygamma | sp.factorial | sp.beta):
+        shift = int(isinstance(node, sp.factorial))
+        args = node.args[-2 if isinstance(node, sp.beta) else -1 :]
+        return sp.Mul(*(sp.sin(sp.pi * a) for a in args if facts.sign(a + shift) != 1))
+    return None
 
-    Solving for one input misses any sheet that runs along it, as X = 0 does along Y in X*Y = 0. So
-    products are taken apart, and the solutions for every other input may refute the claim.
-    """
-    product = sp.factor_terms(g) if written_size(g) < 200 else g
-    factors = [f for f in sp.Mul.make_args(product) if not facts.is_stepwise(f)]
-    if product.is_Mul and factors and factors != [g]:
-        return all(holds_on(factor, facts, claim) for factor in factors if not facts.sign(factor))
-    values, confirmed = scattered(facts), False
-    at = blurred(facts, values)
+
+def poles_of(node: sp.Expr, facts: Facts) -> Iterator[sp.Expr]:
+    """The factors of `singular_where` that pass through zero, for all that intervals can tell."""
+    if not symbols_in(node) & facts.knowledge.continuous:
+        return
+    whole = singular_where(node, facts)
+    for g in () if whole is None else sp.Mul.make_args(whole):
+        while isinstance(g, Absolute) or (g.is_Pow and g.exp.is_positive):
+            g = g.args[0]
+        if not facts.is_stepwise(g) and not facts.sign(g):
+            yield g
+
+
+def is_regular(node: sp.Expr, facts: Facts) -> bool:
+    """Whether the node is shown to be finite and continuous wherever its arguments may lie."""
+    if not node.args or node.is_Add or node.is_Mul or isinstance(node, (*_ENTIRE, Switch)):
+        return True
+    if any(poles_of(node, facts)):
+        return False
+    if node.is_Pow:
+        return bool(node.exp.is_Integer) or facts.nonnegative(node.base)
+    if isinstance(node, sp.log | sp.besselk):
+        return facts.nonnegative(node.args[-1])
+    return node.func.__name__ in ("Phi", "tan", "gamma", "loggamma", "polygamma")
+
+
+@lru_cache(maxsize=4096)
+def _factorised(g: sp.Expr) -> sp.Expr:
+    if written_size(g) >= 200:
+        return g
+    masks = Masks(hide_sums=True)
+    rational = masks.hide(g)
+    if not any(n.is_Pow and n.exp.is_positive for n in nodes([rational])) or not is_small(rational):
+        return sp.factor_terms(g)
+    return attempt(lambda: masks.reveal(sp.factor(rational))) or g
+
+
+def base_of(g: sp.Expr, facts: Facts) -> sp.Expr:
+    """What g is a power of, but for factors of one sign. Its roots are simple where g's are not."""
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(_factorised(g)))
+    changing = [(base, power) for base, power in powers if not facts.sign(base, SAME_SIGN)]
+    if len(changing) != 1 or not changing[0][1].is_Integer or changing[0][1] == 1:
+        return g
+    return changing[0][0]
+
+
+def factors_of(g: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    """Formulas at whose zeros alone g can reach or change sign, its own jumps aside."""
+    found: dict[sp.Expr, None] = {}
+    for factor in sp.Mul.make_args(_factorised(g)):
+        while isinstance(factor, Absolute) or (factor.is_Pow and factor.exp.is_Number):
+            factor = factor.args[0]
+        if not facts.is_stepwise(factor) and not facts.sign(factor):
+            found[factor] = None
+    smooth = nodes([g], lambda node: not isinstance(node, Switch) or not node.jumps)
+    found |= dict.fromkeys(pole for node in smooth for pole in poles_of(node, facts))
+    return list(found)
+
+
+def unknowns_of(g: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    """What g might be solved for. Those that vary smoothly by sample come first."""
     switches = outermost(g, lambda node: isinstance(node, Switch | Opaque))
     unknowns = [*sorted(symbols_in(g), key=str), *switches]
     varying = [unknown for unknown in unknowns if not facts.is_stepwise(unknown)]
-    for unknown in [*varying[:_MOST_UNKNOWNS], *(u for u in unknowns if u not in varying)][
+    return [*varying[:_MOST_UNKNOWNS], *(u for u in unknowns if u not in varying)][
         : 2 * _MOST_UNKNOWNS
-    ]:
-        if confirmed and unknown not in varying:
-            break
-        roots, verdicts = roots_in(g, unknown) or [], []
-        for root in (root for root in roots if not _outside(unknown, root, facts)):
-            there = blurred(facts, {**values, unknown: at(root)})
-            real = np.abs(there(g)) <= 1e-9 * (magnitude(g, there) + 1e-3)
-            kept = np.flatnonzero(np.broadcast_to(real, facts.probes.size))
-            # Only those that lie on it, repeated to fill the arrays.
-            points = (
-                {
-                    key: v[np.resize(kept, v.size)] if np.ndim(v) else v
-                    for key, v in there.given.items()
-                }
-                if kept.size
-                else {}
-            )
-            verdicts.append(claim(points) if kept.size >= _ENOUGH_POINTS else None)
-        if False in verdicts:
-            return False
-        confirmed |= bool(roots) and all(verdicts)
-    return confirmed
+    ]
+
+
+def sheets_in(g: sp.Expr, unknown: sp.Expr, facts: Facts) -> list[Sheet] | None:
+    """Less those that lie outside the support of the unknown."""
+    roots = roots_in(g, unknown)
+    if roots is None:
+        return None
+    return [Sheet(g, unknown, root) for root in roots if not _outside(unknown, root, facts)]
+
+
+def all_sheets(g: sp.Expr, facts: Facts) -> list[Sheet] | None:
+    """Sheets that are shown to cover the surface, or None."""
+    for level in (ANY, SAME_SIGN):
+        for unknown in unknowns_of(g, facts):
+            sheets = sheets_in(g, unknown, facts)
+            if sheets is not None and _always_varies(g, unknown, facts, level):
+                return sheets
+    return None
+
+
+def _always_varies(g: sp.Expr, unknown: sp.Expr, facts: Facts, level: int) -> bool:
+    """Whether no values of the rest make g flat in the unknown."""
+    slope = slope_in(substitute(g, {unknown: _UNKNOWN}), _UNKNOWN)
+    shared = (factor for factor in sp.Mul.make_args(slope) if symbols_in(factor) != {_UNKNOWN})
+    return bool(facts.sign(substitute(sp.Mul(*shared), {_UNKNOWN: unknown}), level))
 
 
 def _outside(unknown: sp.Expr, value: sp.Expr, facts: Facts) -> bool:
@@ -134,52 +179,3 @@ def _outside(unknown: sp.Expr, value: sp.Expr, facts: Facts) -> bool:
     low, high = support(facts.knowledge.variables[unknown])
     gaps = [low - value] * (low != -sp.oo) + [value - high] * (high != sp.oo)
     return any(facts.proves(gap, lambda r: r.sign == 1, SAME_SIDE_OF_ONE) for gap in gaps)
-
-
-def blurred(facts: Facts, values: Mapping[sp.Expr, Array]) -> Blurred:
-    return Blurred(values, facts.probes.size, facts.probes.rng)
-
-
-def negligible(difference: Array, scale: Array) -> bool | None:
-    difference, scale = np.broadcast_arrays(np.atleast_1d(np.abs(difference)), scale)
-    usable = np.isfinite(difference) & np.isfinite(scale)
-    if usable.sum() < min(_ENOUGH_POINTS, usable.size):
-        return None
-    return bool(np.all(difference[usable] <= 1e-11 * scale[usable]))
-
-
-def magnitude(expr: sp.Expr, at: Evaluator) -> Array:
-    """The size of the terms that may cancel in `expr`, and so of its rounding error."""
-
-    def opens(node: sp.Expr) -> bool:
-        whole_power = node.is_Pow and node.exp.is_Integer and node.exp > 0
-        kinds = Where | sp.sin | sp.tanh | sp.atan
-        return bool(node.is_Add or node.is_Mul or whole_power or isinstance(node, kinds))
-
-    sizes: dict[sp.Expr, Array] = {}
-    with np.errstate(all="ignore"):
-        for node in nodes([expr], lambda node: opens(node) and node not in at.given):
-            if node in at.given or not opens(node):
-                sizes[node] = np.abs(at(node)) + isinstance(node, sp.log)
-            elif node.is_Mul or node.is_Pow:
-                sizes[node] = reduce(
-                    operator.mul if node.is_Mul else pow, [sizes[a] for a in node.args]
-                )
-            else:
-                total = sum(sizes[arg] for arg in node.args[isinstance(node, Where) :])
-                sizes[node] = (
-                    total if node.is_Add or isinstance(node, Where) else np.minimum(total, 1)
-                )
-    return sizes[expr]
-
-
-def vanishes(expr: sp.Expr, facts: Facts, on: sp.Expr | None = None) -> bool:
-    """Whether `expr` is zero everywhere, or else all over the surface where `on` is."""
-
-    def zero_at(values: Points) -> bool | None:
-        at = blurred(facts, values)
-        return negligible(at(expr), magnitude(expr, at))
-
-    if expr == 0 or zero_at(scattered(facts)):
-        return True
-    return on is not None and holds_on(on, facts, zero_at)

@@ -1,15 +1,18 @@
 """How a term grows as an input goes to an end of its support, measured far out on the probes."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import sympy as sp
 
 from symgrad.estimators.facts import Facts
-from symgrad.estimators.records import Refused
+from symgrad.estimators.growth import Tail, Tails
+from symgrad.estimators.records import Estimator, Refused
 from symgrad.formula.dag import symbols_in
+from symgrad.models.boundaries import uncollapsed
 from symgrad.models.draws import call
+from symgrad.models.nodes import Carried
 from symgrad.models.probes import Probes
 from symgrad.models.records import Variable, ancestors, descendants
 
@@ -19,9 +22,8 @@ _MOST_INPUTS = 12
 _TAIL_PROBES = 32
 
 
-def tail_probes(facts: Facts, parameters: Mapping[sp.Symbol, float] | None = None) -> Probes:
-    model = facts.knowledge.model
-    return Probes(model, parameters or model.parameters, _TAIL_PROBES)
+def tail_probes(facts: Facts) -> Probes:
+    return Probes(facts.knowledge.model, facts.knowledge.model.parameters, _TAIL_PROBES)
 
 
 def sizes_towards(
@@ -34,7 +36,7 @@ def sizes_towards(
         values = {**probes.values, level: np.float64(1 - gap if upper else gap)}
         for variable in variables:
             if variable in group:
-                place = probes.evaluator(values)(call(variable, "quantile", level))
+                place = probes.evaluator(values)(call(uncollapsed(variable), "quantile", level))
                 values[variable.symbol] = place + np.zeros(probes.size)
             elif variable.symbol in later:
                 probes.draw((variable,), values, checked=False)
@@ -53,7 +55,9 @@ def growth(sizes: Sequence[float]) -> float:
     return float(powers.min())
 
 
-def worst_growth(expr: sp.Expr, variables: Iterable[Variable], probes: Probes) -> tuple[float, str]:
+def _worst_growth(
+    expr: sp.Expr, variables: Iterable[Variable], probes: Probes
+) -> tuple[float, str]:
     involved = [variable for variable in ancestors(variables, [expr]) if variable.continuous]
     involved = involved[: _MOST_INPUTS // 2] + involved[_MOST_INPUTS // 2 :][-_MOST_INPUTS // 2 :]
     worst = (0.0, "")
@@ -72,9 +76,12 @@ def _corners(variables: Sequence[Variable]) -> Iterator[tuple[Sequence[Variable]
 def require_integrable(
     expr: sp.Expr, noun: str, variables: Iterable[Variable], facts: Facts
 ) -> None:
+    """Refuse what is seen not to be. Short of a proof, the run's test of its tails stands in."""
     if not symbols_in(expr) & facts.knowledge.continuous:
         return
-    power, place = worst_growth(expr, variables, tail_probes(facts))
+    if not facts.knowledge.model.process and Tails(facts.knowledge)(expr) < Tail.UNKNOWN:
+        return
+    power, place = _worst_growth(expr, variables, tail_probes(facts))
     if power >= NOT_INTEGRABLE:
         raise Refused(f"{noun} {facts.describe(expr)} is not integrable at {place}")
     if power >= INFINITE_VARIANCE:
@@ -82,3 +89,27 @@ def require_integrable(
             f"{noun} grows so fast at {place} that its variance is infinite or nearly so, and the "
             "error bar cannot be trusted"
         )
+
+
+def advice_on_tails(estimator: Estimator, facts: Facts) -> str:
+    """The term that makes a pathwise derivative explode, and a way round it."""
+    compounds = [
+        state.symbol.name.removeprefix("_d")
+        for state in estimator.carried
+        if isinstance(state.symbol, Carried)
+        and state.symbol in symbols_in(state.next - state.symbol)
+    ]
+    other = "move the parameter into a law and use score, or accept the bias of fd"
+    if facts.steep:
+        term, inner = (facts.describe(e) for e in (facts.steep[0], facts.steep[0].args[0]))
+        again = ", and compounds from step to step" if compounds else ""
+        return (
+            f"The slope of {term} has no bound where {inner} nears 0{again}. Keep that off 0 with "
+            f"a max(..., floor), {other}"
+        )
+    if compounds:
+        return (
+            f"The derivative of {', '.join(compounds[:3])} compounds from step to step. Shorten "
+            f"the horizon, {other}"
+        )
+    return ""

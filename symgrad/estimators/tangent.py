@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from functools import lru_cache
 
 import sympy as sp
 
@@ -13,9 +12,10 @@ from symgrad.estimators import input_formulas
 from symgrad.estimators.facts import jumps
 from symgrad.estimators.records import Refused
 from symgrad.formula.calculus import is_closed
-from symgrad.formula.dag import substitute
+from symgrad.formula.dag import bound_by, substitute, symbols_in
 from symgrad.formula.switches import Absolute, Equal, Extremum, Less, Maximum, Sign, Switch, Where
-from symgrad.models.nodes import Carried, FamilyCall, PythonCall, family_call, python_call, root
+from symgrad.models.draws import may_be_zero
+from symgrad.models.nodes import FamilyCall, PythonCall, family_call, python_call, root
 from symgrad.models.python_outputs import slots
 from symgrad.models.records import Variable
 
@@ -83,6 +83,8 @@ class Tangent:
     def _of_node(self, node: sp.Expr) -> sp.Expr:
         if jumps(node) or not node.args:
             return ZERO
+        if bound_by(node) and not symbols_in(node) & {*self.seeds, *self.follow}:
+            return ZERO
         if isinstance(node, Where):
             return Where(node.args[0], self(node.args[1]), self(node.args[2]))
         if isinstance(node, root):
@@ -113,18 +115,6 @@ def scaled(slope: sp.Expr, speed: sp.Expr) -> sp.Expr:
     if not slope.is_Atom and not isinstance(slope, Switch | sp.exp) and may_be_zero(speed):
         return Where(Equal(speed, 0), 0, slope * speed)
     return slope * speed
-
-
-@lru_cache(maxsize=50_000)
-def may_be_zero(expr: sp.Expr) -> bool:
-    """Whether a count, a state or a switch lets it be exactly 0 in some samples."""
-    if expr.is_Symbol:
-        return not expr.is_positive and bool(expr.is_integer or isinstance(expr, Carried))
-    if expr.is_Add:
-        return all(map(may_be_zero, expr.args))
-    if expr.is_Pow:
-        return not expr.exp.is_negative and may_be_zero(expr.base)
-    return any(map(may_be_zero, expr.args)) if expr.is_Mul else isinstance(expr, Switch)
 
 
 def _of_extremum(node: Extremum, speeds: tuple[sp.Expr, ...]) -> sp.Expr:

@@ -6,8 +6,9 @@ from itertools import combinations
 import sympy as sp
 
 from symgrad.estimators.facts import Facts
-from symgrad.estimators.records import Refused, Stage, Threshold
-from symgrad.estimators.surfaces import vanishes
+from symgrad.estimators.findings import is_nonzero, motion_of, size_of
+from symgrad.estimators.growth import Tail, Tails, after_steps
+from symgrad.estimators.records import Estimator, Refused, Stage, Threshold, Validity
 from symgrad.estimators.tangent import Tangent, slope_in
 from symgrad.formula.dag import nodes, substitute
 from symgrad.formula.switches import Absolute, Equal, Floor, Less
@@ -15,15 +16,26 @@ from symgrad.models.nodes import PythonCall, root
 from symgrad.models.records import Check
 
 
-def moving_thresholds(stage: Stage, tangent: Tangent, facts: Facts) -> list[Threshold]:
-    return [
-        threshold
-        for threshold in stage.thresholds
-        if tangent(threshold.g) != 0 and not facts.is_stepwise(threshold.g)
-        if not vanishes(
-            tangent(threshold.g), facts, None if threshold.kind == "lattice" else threshold.g
-        )
-    ]
+def moving_thresholds(
+    stage: Stage, tangent: Tangent, facts: Facts, *, keep_all: bool = False
+) -> list[Threshold]:
+    """Those that are seen to move and to jump. Any other that is not proved harmless gets a guard,
+    or with `keep_all` is listed too."""
+    found = []
+    for threshold in stage.thresholds:
+        if tangent(threshold.g) == 0 or facts.is_stepwise(threshold.g):
+            continue
+        motion = motion_of(threshold.g, tangent, facts, lattice=threshold.kind == "lattice")
+        guard = threshold.guard if motion is None else motion
+        if guard is None or (keep_all and guard != 0 and threshold.kind != "pole"):
+            found.append(threshold)
+        else:
+            message = (
+                f"at these parameter values the model jumps at {threshold.text}, which moves with "
+                f"{stage.wrt}. Use spa, or auto"
+            )
+            facts.guard(guard * threshold.when, message)
+    return found
 
 
 def refuse_moving(thresholds: Iterable[Threshold], stage: Stage, facts: Facts) -> None:
@@ -31,14 +43,30 @@ def refuse_moving(thresholds: Iterable[Threshold], stage: Stage, facts: Facts) -
         if not threshold.doubtful:
             what = "has a pole in" if threshold.kind == "pole" else "jumps at"
             raise Refused(f"the model {what} {threshold.text}, which moves with {stage.wrt}")
-        facts.cautions.append(
-            f"validity is undecided: {threshold.text} may have a pole that moves with {stage.wrt}"
-        )
+        facts.doubt(f"{threshold.text} may have a pole that moves with {stage.wrt}")
 
 
 def require_continuity(stage: Stage, tangent: Tangent, facts: Facts) -> None:
     refuse_moving(moving_thresholds(stage, tangent, facts), stage, facts)
     note_fine_points(stage, tangent, facts)
+
+
+def validity_of(estimator: Estimator, quantity: sp.Expr, facts: Facts) -> Validity:
+    """Proved, if no finding rests on the run, not even that the terms have a mean."""
+    if facts.undecided:
+        return "undecided"
+    process = facts.knowledge.model.process
+    if process is None:
+        tails = Tails(facts.knowledge)
+    elif process.until is None and not process.steady:
+        tails = after_steps(facts.knowledge, [*process.states, *estimator.carried])
+    else:
+        return "checked"
+    branches = [branch for change in estimator.changes for branch in change.branches]
+    terms = [quantity, estimator.term, *estimator.controls]
+    terms += [e for b in branches if process for e in (b.weight, *b.plus, *b.minus)]
+    light = all(tails(term) < Tail.UNKNOWN for term in terms)
+    return "proved" if light and not facts.guarded else "checked"
 
 
 def note_fine_points(stage: Stage, tangent: Tangent, facts: Facts) -> None:
@@ -47,18 +75,12 @@ def note_fine_points(stage: Stage, tangent: Tangent, facts: Facts) -> None:
     note_python_functions(tangent.of_all(stage.tracked), facts)
     for node in nodes(stage.tracked):
         if isinstance(node, root) and tangent(node) != 0 and not _is_simple_root(node, facts):
-            facts.cautions.append(
-                f"validity is undecided: {facts.describe(node)} may have several zeros, and jump "
-                "between them"
-            )
+            facts.doubt(f"{facts.describe(node)} may have several zeros, and jump between them")
 
 
 def note_python_functions(slopes: Iterable[sp.Expr], facts: Facts) -> None:
     if any(isinstance(node, PythonCall) and node.wrt is not None for node in nodes(slopes)):
-        facts.cautions.append(
-            "validity is undecided: a Python function cannot be analysed, and the estimate is "
-            "biased if it jumps"
-        )
+        facts.doubt("a Python function cannot be analysed, and the estimate is biased if it jumps")
 
 
 def _is_simple_root(node: root, facts: Facts) -> bool:
@@ -70,13 +92,15 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
     """No derivative exists if a moving threshold or kink is hit with positive probability."""
     for threshold in stage.thresholds:
         g, speed = threshold.g, tangent(threshold.g)
-        if speed != 0 and threshold.kind != "pole" and not facts.has_no_atoms(g):
+        plain = threshold.kind != "pole" and threshold.guard is None and not threshold.relayed
+        if speed != 0 and plain and not facts.has_no_atoms(g):
+            _watch_crowding(threshold, speed, stage, facts)
             hit = Equal(g, Floor(g) if threshold.kind == "lattice" else 0)
             message = (
                 f"{threshold.text} is met exactly with positive probability, so the mean jumps at "
                 f"this value of {stage.wrt} and has no derivative. Move {stage.wrt} off the tie"
             )
-            facts.checks.append(Check(hit * _is_nonzero(speed) * threshold.when, message, "biased"))
+            facts.checks.append(Check(hit * is_nonzero(speed) * threshold.when, message, "biased"))
     for kink in stage.kinks:
         sides = (kink.args[0], -kink.args[0]) if isinstance(kink, Absolute) else kink.args
         if all(tangent(side) == 0 for side in sides):
@@ -88,10 +112,17 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                     f"{facts.describe(kink)} has ties with positive probability, so the mean has a "
                     f"kink at this value of {stage.wrt}, and its slopes on the two sides differ"
                 )
-                tied = Equal(a, kink) * Equal(b, kink) * _is_nonzero(tangent(a) - tangent(b))
+                tied = Equal(a, kink) * Equal(b, kink) * is_nonzero(tangent(a) - tangent(b))
                 facts.checks.append(Check(tied, message, "warning"))
 
 
-def _is_nonzero(total: sp.Expr) -> sp.Expr:
-    """Beyond the rounding of its terms."""
-    return Less(sp.Add(*map(Absolute, sp.Add.make_args(total))) / 10**10, Absolute(total))
+def _watch_crowding(threshold: Threshold, speed: sp.Expr, stage: Stage, facts: Facts) -> None:
+    """A state that only counts drive, such as A/2 + B, can have a density in the long run."""
+    process, g = facts.knowledge.model.process, threshold.g
+    if process and process.steady and facts.is_stepwise(g) and threshold.kind == "jump":
+        message = (
+            f"values crowd around {threshold.text}. If they fill an interval in the long run, "
+            f"the gradient in {stage.wrt} lacks the term for crossing it. Compare with fd"
+        )
+        near = Less(Absolute(g), size_of(g) / 10**3) * is_nonzero(speed)
+        facts.checks.append(Check(near * threshold.when, message, "warning"))

@@ -8,7 +8,15 @@ import sympy as sp
 
 @lru_cache(maxsize=200_000)
 def symbols_in(expr: sp.Expr) -> frozenset[sp.Symbol]:
-    return frozenset([expr]) if expr.is_Symbol else frozenset().union(*map(symbols_in, expr.args))
+    """The free ones."""
+    if expr.is_Symbol:
+        return frozenset([expr])
+    return frozenset().union(*map(symbols_in, expr.args)).difference(bound_by(expr))
+
+
+def bound_by(node: sp.Expr) -> list[sp.Symbol]:
+    """A class lists in `binds` the places of the unknowns among its arguments."""
+    return [node.args[place] for place in getattr(node, "binds", ())]
 
 
 def symbols_of_all(exprs: Iterable[sp.Expr]) -> frozenset[sp.Symbol]:
@@ -44,14 +52,17 @@ class Substitution:
     """Replaces nodes all at once. More may be set later, if no formula seen so far holds them."""
 
     def __init__(self, replacements: Mapping[sp.Expr, sp.Expr]) -> None:
-        self.done = {old: sp.S(new) for old, new in replacements.items()}
+        self.given = {old: sp.S(new) for old, new in replacements.items()}
+        self.done = dict(self.given)
 
     def __setitem__(self, old: sp.Expr, new: sp.Expr) -> None:
-        self.done[old] = new
+        self.done[old] = self.given[old] = new
 
     def __call__(self, expr: sp.Expr) -> sp.Expr:
         if expr not in self.done:
-            args = [self(arg) for arg in expr.args]
+            hidden = self.given.keys() & bound_by(expr)
+            inside = Substitution({**self.given, **{s: s for s in hidden}}) if hidden else self
+            args = [inside(arg) for arg in expr.args]
             same = all(new is old for new, old in zip(args, expr.args, strict=True))
             self.done[expr] = expr if same else expr.func(*args)
         result = self.done[expr]

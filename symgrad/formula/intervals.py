@@ -103,6 +103,18 @@ def _power(base: Interval, exponent: Interval) -> Interval:
     return _monotone(lambda z: z**n if z or n >= 0 else mp.inf, base, POSITIVE)
 
 
+def _wave(function: Callable[[Any], Any], a: Interval, peak: float) -> Interval:
+    if not (a.high - a.low < 2 * math.pi and abs(a.low) < 1e6):
+        return _BALANCED
+    first, last = ((end - peak) / math.pi for end in (a.low, a.high))
+    turns = range(math.ceil(first - 1e-9), math.floor(last + 1e-9) + 1)
+    # An end such as pi is rounded, so its value counts as reached, and a little more.
+    ends = [float(function(end)) + slack for end in (a.low, a.high) for slack in (-1e-9, 1e-9)]
+    return hull(
+        (min(max(value, -1.0), 1.0), True) for value in (*ends, *((-1.0) ** k for k in turns))
+    )
+
+
 def _of_formula(kind: type, domain: Interval = REALS) -> Callable[[Interval], Interval]:
     z = sp.Symbol("z")
     return lambda a: _monotone(lambda value: evaluate(kind(z), {z: value}), a, domain)
@@ -126,7 +138,8 @@ _RULES: dict[Any, Callable[..., Interval]] = {
     switches.Where: lambda _, a, b: union(a, b),
     switches.Sign: lambda a: Interval(a.sign, a.sign) if a.sign else _BALANCED,
     switches.Floor: lambda a: hull((float(mp.floor(value)), True) for value, _ in a.ends),
-    **dict.fromkeys((sp.sin, sp.cos), lambda _: _BALANCED),
+    sp.sin: lambda a: _wave(mp.sin, a, math.pi / 2),
+    sp.cos: lambda a: _wave(mp.cos, a, 0.0),
     **dict.fromkeys((special.gammainc, special.gammaincc, special.betainc), lambda *_: _UNIT),
     **dict.fromkeys((switches.Less, switches.LessEqual, switches.Equal), lambda *_: _UNIT),
     **{

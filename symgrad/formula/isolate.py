@@ -9,7 +9,7 @@ from symgrad.formula import special
 from symgrad.formula.budget import attempt
 from symgrad.formula.masks import Masks, is_small
 from symgrad.formula.region import Region
-from symgrad.formula.switches import Absolute
+from symgrad.formula.switches import Absolute, Less, Where
 from symgrad.formula.tidy import tidy
 
 Inverse = Callable[..., list[sp.Expr]]  # (target, *leading arguments) to the last argument
@@ -51,10 +51,15 @@ class _Stuck(Exception):
     pass
 
 
-def all_solutions(expr: sp.Expr, symbol: sp.Symbol, target: sp.Expr = 0) -> list[sp.Expr] | None:
+def all_solutions(
+    expr: sp.Expr, symbol: sp.Symbol, target: sp.Expr = 0, *, stable: bool = False
+) -> list[sp.Expr] | None:
     """Formulas among which is every real solution of `expr = target`, or None if there are none
-    to be found. Some may be spurious or complex."""
-    return _solutions(expr, symbol, sp.S(target), _ALL_BRANCHES)
+    to be found. Some may be spurious or complex.
+
+    If `stable`, a quadratic's roots keep their digits, and hold where its leading term vanishes.
+    """
+    return _solutions(expr, symbol, sp.S(target), _ALL_BRANCHES, stable)
 
 
 def inverse(expr: sp.Expr, symbol: sp.Symbol, value: sp.Symbol, region: Region) -> sp.Expr | None:
@@ -68,7 +73,11 @@ def inverse(expr: sp.Expr, symbol: sp.Symbol, value: sp.Symbol, region: Region) 
 
 
 def _solutions(
-    expr: sp.Expr, symbol: sp.Symbol, target: sp.Expr, inverses: dict[Any, Inverse]
+    expr: sp.Expr,
+    symbol: sp.Symbol,
+    target: sp.Expr,
+    inverses: dict[Any, Inverse],
+    stable: bool = False,
 ) -> list[sp.Expr] | None:
     def peel(left: sp.Expr, right: sp.Expr, depth: int) -> list[sp.Expr]:
         if right.has(sp.nan, sp.zoo, sp.I, sp.oo, -sp.oo) or not left.has(symbol):
@@ -77,14 +86,14 @@ def _solutions(
             return [right]
         if depth > 30:
             raise _Stuck
-        steps = _undo(left, right, symbol, inverses)
+        steps = _undo(left, right, symbol, inverses, stable)
         return [root for inner, value in steps for root in peel(inner, value, depth + 1)]
 
     return attempt(lambda: list(dict.fromkeys(peel(expr, target, 0))))
 
 
 def _undo(
-    left: sp.Expr, right: sp.Expr, symbol: sp.Symbol, inverses: dict[Any, Inverse]
+    left: sp.Expr, right: sp.Expr, symbol: sp.Symbol, inverses: dict[Any, Inverse], stable: bool
 ) -> list[tuple[sp.Expr, sp.Expr]]:
     """Simpler equations, one of which holds whenever `left = right` does."""
     moving = [arg for arg in left.args if arg.has(symbol)]
@@ -94,7 +103,7 @@ def _undo(
             return [(rest, right - fixed if left.is_Add else right / fixed)]
         if left.is_Mul and right == 0:
             return [(factor, right) for factor in moving]
-        return _undo_repeated(left, right, symbol)
+        return _undo_repeated(left, right, symbol, stable)
     if len(moving) > 1:
         raise _Stuck
     if left.is_Pow:
@@ -113,7 +122,9 @@ def _undo(
     raise _Stuck
 
 
-def _undo_repeated(left: sp.Expr, right: sp.Expr, symbol: sp.Symbol) -> list[tuple[sp.Expr, ...]]:
+def _undo_repeated(
+    left: sp.Expr, right: sp.Expr, symbol: sp.Symbol, stable: bool
+) -> list[tuple[sp.Expr, ...]]:
     """The unknown occurs several times: look for one inner quantity, at most squared."""
     terms = [term.as_independent(symbol, as_Add=False) for term in left.args]
     if left.is_Add and all(isinstance(rest, sp.log) for _, rest in terms):
@@ -131,12 +142,12 @@ def _undo_repeated(left: sp.Expr, right: sp.Expr, symbol: sp.Symbol) -> list[tup
         unknowns = [s for s in rational.free_symbols if masks.reveal(s).has(symbol)]
         if len(unknowns) == 1 and is_small(rational):
             numerator = sp.fraction(sp.cancel(rational))[0]
-            roots = _polynomial_roots(numerator, unknowns[0])
+            roots = _polynomial_roots(numerator, unknowns[0], stable)
             return [(masks.reveal(unknowns[0]), masks.reveal(root)) for root in roots]
     raise _Stuck
 
 
-def _polynomial_roots(polynomial: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr]:
+def _polynomial_roots(polynomial: sp.Expr, unknown: sp.Symbol, stable: bool) -> list[sp.Expr]:
     roots = []
     for factor, _ in sp.factor_list(polynomial)[1]:
         match sp.Poly(factor, unknown).all_coeffs():
@@ -146,7 +157,11 @@ def _polynomial_roots(polynomial: sp.Expr, unknown: sp.Symbol) -> list[sp.Expr]:
                 roots.append(-c / b)
             case [a, b, c]:
                 spread = sp.sqrt(sp.factor(b**2 - 4 * a * c))
-                roots += [(-b + spread) / (2 * a), (-b - spread) / (2 * a)]
+                if stable and b != 0:
+                    half = -(b + Where(Less(b, 0), -spread, spread)) / 2
+                    roots += [half / a, c / half]
+                else:
+                    roots += [(-b + spread) / (2 * a), (-b - spread) / (2 * a)]
             case _:
                 raise _Stuck
     return roots

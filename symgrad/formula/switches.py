@@ -63,6 +63,20 @@ class Equal(Comparison):
     holds = operator.eq
 
 
+class Differs(Comparison):
+    """Only for `is_nan`, so it is never folded."""
+
+    sign = "!="
+
+    @classmethod
+    def eval(cls, left: sp.Expr, right: sp.Expr) -> sp.Expr | None:
+        return sp.S.Zero if left.is_Rational else None
+
+
+def is_nan(value: sp.Expr) -> sp.Expr:
+    return Differs(value, value)
+
+
 class Where(Switch):
     """`Where(c, a, b)` is `a if c else b`."""
 

@@ -1,15 +1,17 @@
 """A family's formulas at an input's arguments, and the worlds in which inputs take other values."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 
 import sympy as sp
 
-from symgrad.distributions.declaration import X
-from symgrad.distributions.family import Draw
+from symgrad.derive.family import derive_family
+from symgrad.distributions.declaration import Declaration, X
+from symgrad.distributions.family import Draw, Kind, Noises
 from symgrad.formula.dag import Substitution
-from symgrad.formula.special import Routine
-from symgrad.formula.switches import Equal, Less, LessEqual, Maximum
-from symgrad.models.nodes import family_call, random
+from symgrad.formula.special import Routine, routine
+from symgrad.formula.switches import Equal, Less, LessEqual, Maximum, Switch
+from symgrad.models.nodes import Carried, family_call, random
 from symgrad.models.records import Variable
 
 Arguments = Sequence[sp.Expr]
@@ -51,14 +53,30 @@ def noises(
     return found
 
 
+def draw_of(variable: Variable) -> Draw:
+    """The family's own, unless that reads 0/0 somewhere. Its quantile function has the limit."""
+    return _safe_draw(variable.declaration)
+
+
+@lru_cache(maxsize=512)
+def _safe_draw(declaration: Declaration) -> Draw:
+    family = derive_family(declaration).family
+    divisors = (power.base for power in family.draw.expr.atoms(sp.Pow) if power.exp.is_negative)
+    fixed = (divisor for divisor in divisors if divisor.free_symbols <= set(family.symbols))
+    if family.kind != Kind.CONTINUOUS or all(divisor.is_nonzero for divisor in fixed):
+        return family.draw
+    uniform = Noises(family.symbols)("U", "random")
+    return Draw(routine("quantile")(uniform.expr, *family.symbols), uniform.noises)
+
+
 def drawn(variable: Variable, draw: Draw | None = None, purpose: str = "") -> sp.Expr:
-    draw = draw or variable.family.draw
+    draw = draw or draw_of(variable)
     return at_arguments(variable, draw.expr, others=noises(variable, draw, variable.args, purpose))
 
 
 def redrawn(variable: Variable, args: Arguments) -> sp.Expr:
     """The input under other arguments, coupled with itself under any others."""
-    draw = variable.family.draw
+    draw = draw_of(variable)
     found = noises(variable, draw, args)
     if found == noises(variable, draw, variable.args):
         return at_arguments(variable, draw.expr, args, found)
@@ -106,3 +124,15 @@ def within(low: sp.Expr, value: sp.Expr, high: sp.Expr, *, closed: bool = False)
     below = LessEqual if closed else Less
     tests = [below(low, value)] * (low != -sp.oo) + [below(value, high)] * (high != sp.oo)
     return sp.Mul(*tests)
+
+
+@lru_cache(maxsize=50_000)
+def may_be_zero(expr: sp.Expr) -> bool:
+    """Whether a count, a state or a switch lets it be exactly 0 in some samples."""
+    if expr.is_Symbol:
+        return not expr.is_positive and bool(expr.is_integer or isinstance(expr, Carried))
+    if expr.is_Add:
+        return all(map(may_be_zero, expr.args))
+    if expr.is_Pow:
+        return not expr.exp.is_negative and may_be_zero(expr.base)
+    return any(map(may_be_zero, expr.args)) if expr.is_Mul else isinstance(expr, Switch)

@@ -1,6 +1,6 @@
 """Reduce any law to scalar inputs from plain families, and a formula in them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,8 @@ from symgrad.errors import InputError, shortened
 from symgrad.formula.dag import substitute, symbols_in, symbols_of_all
 from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Where
 from symgrad.formula.text import as_text
-from symgrad.models.draws import at_arguments, domain, within
+from symgrad.models.boundaries import keeps_density
+from symgrad.models.draws import any_of, at_arguments, domain, within
 from symgrad.models.records import Check, Variable
 
 MAX_NORMAL_SIZE = 30
@@ -24,8 +25,8 @@ MAX_NORMAL_SIZE = 30
 class Inputs:
     """Collects the variables of one table. `fresh` returns a name that nothing else has."""
 
-    def __init__(self, fresh: Callable[[str], str], parameters: Sequence[sp.Symbol]) -> None:
-        self.fresh, self.parameters = fresh, frozenset(parameters)
+    def __init__(self, fresh: Callable[[str], str], parameters: Mapping[sp.Symbol, float]) -> None:
+        self.fresh, self.parameters = fresh, parameters
         self.variables: list[Variable] = []
         self.generators: list[tuple[str, laws.Archimedean, sp.Expr]] = []  # To be checked.
         self.pending: list[Check] = []
@@ -72,13 +73,16 @@ class Inputs:
         variable = Variable(sp.Symbol(name, **facts), law.declaration, law.args, self.place)
         if family.kind == Kind.POINT:
             return at_arguments(variable, family.quantile.expr)
-        for parameter, (low, arg, high) in zip(
-            law.declaration.parameters, domain(variable), strict=True
-        ):
+        for index, (low, arg, high) in enumerate(domain(variable)):
+            parameter = law.declaration.parameters[index]
             # A probability of 0 is a law still, and so is a sum of no terms.
-            random = not symbols_in(arg) <= self.parameters
+            random = not symbols_in(arg) <= self.parameters.keys()
             closed = not parameter.count and (random or not variable.continuous)
             valid = within(low, arg, high, closed=closed)
+            for upper, end in ((False, low), (True, high)):
+                reached = not (closed or parameter.count) and self.are_equal(arg, end)
+                if reached and keeps_density(law.declaration, index, upper):
+                    valid = any_of([valid, Equal(arg, end) * Less(low, high)])
             self.require(
                 valid * (Equal(Floor(arg), arg) if parameter.count else 1),
                 f"{family.name}'s {parameter.name} = {shortened(as_text(arg))} is outside its "
@@ -87,6 +91,12 @@ class Inputs:
         self.variables.append(replace(variable, checks=tuple(self.pending)))
         self.pending = []
         return variable.symbol
+
+    def are_equal(self, first: sp.Expr, second: sp.Expr) -> bool:
+        """At the declared values."""
+        held = symbols_in(first - second) & self.parameters.keys()
+        values = {symbol: sp.Rational(repr(float(self.parameters[symbol]))) for symbol in held}
+        return not second.is_infinite and substitute(first - second, values) == 0
 
     def require(self, condition: sp.Expr, complaint: str) -> None:
         if condition == 0:

@@ -57,9 +57,24 @@ def family_call(declaration: Declaration, function: str) -> type[FamilyCall]:
 class root(Opaque):
     """`root(f, s, low, high)`: the zero of f in s, a symbol that users cannot write."""
 
+    binds = (1,)
+
 
 class root_if_any(root):
     """NaN, and no error, where f keeps one sign."""
+
+
+class sign_change(Opaque):
+    """`sign_change(g, x, knot, level, luck)`: one place where g changes sign in x, at random.
+
+    `knot` is the quantile of x at `level`, and both are bound. The uniform `luck` makes the choice.
+    """
+
+    binds = (1, 3)
+
+
+class Item(Opaque):
+    """`Item(search, k)`: a point below the change, one above it, and 1 over the chance of them."""
 
 
 def bound_symbol(name: str) -> sp.Symbol:

@@ -63,8 +63,8 @@ class _Reader:
         self.builder = ModelBuilder(self.scope)
         for name in self.declare("parameters", self.parameter):
             self.scope[name]
-        self.inputs = Inputs(self.scope.fresh, list(self.parameters))
-        self.draws = Inputs(self.scope.fresh, list(self.parameters))
+        self.inputs = Inputs(self.scope.fresh, self.parameters)
+        self.draws = Inputs(self.scope.fresh, self.parameters)
         self.declare("constants", self.constant)
         self.declare("inputs", partial(self.law, self.inputs, "inputs"))
         self.declare("define", lambda formula, _: self.builder.read(formula))

@@ -126,4 +126,6 @@ class Pairs:
             self.sums = np.zeros((len(values), self.size))
         for total, value in zip(self.sums, values, strict=True):
             if np.ndim(value):
-                np.add.at(total, owners, weight * (value[0] - value[1]))
+                jump = value[0] - value[1]
+                np.add.at(total, owners, weight * jump)
+                self.watch.jump_power += np.sum(np.abs(weight) * jump * jump)

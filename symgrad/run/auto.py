@@ -1,47 +1,77 @@
-"""Choose the valid method with the least variance for its cost, from a pilot that is not reused."""
+"""Choose the valid method with the least variance for its cost, and audit it."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from symgrad.codegen.model_module import Program
 from symgrad.derive.records import Refusal
-from symgrad.errors import NotApplicableError
-from symgrad.estimators.cost import cost
+from symgrad.errors import InputError, NotApplicableError, SymgradError
 from symgrad.estimators.entries import UNBIASED, Analysis, Entry
 from symgrad.estimators.records import Options
-from symgrad.formula.dag import symbols_of_all
-from symgrad.models.draws import drawn
-from symgrad.models.records import HORIZON, WARM_UP, Model
-from symgrad.run.compiled import Compiled, Execution, own_errors
+from symgrad.run.audit import audit
+from symgrad.run.pilots import Pilot, Trial
 
-# The choice is made once, when the estimator is derived, so its pilot has a seed of its own.
-PILOT_SEED = 2**127 + 1
-_PILOT_SAMPLES = {"static": 16_384, "paths": 4096, "steady": 200_000}
-_PILOT_STEPS = 2_000_000
-_BRANCH_WORK = 4e8  # A method whose branches cost more than this in the pilot has lost.
-_OVERHEAD = 3.0  # Of a column's moments, or of a step's bookkeeping.
-Rank = tuple[float, ...]
+Target = tuple[str, sp.Symbol]  # An output and a parameter.
+Refused = Mapping[tuple[str, str], frozenset[str]]  # Methods, by the names of output and parameter.
+
+
+@dataclass
+class _Contest:
+    """`failed` entries were refused in a run, and `disputed` ones by the audit."""
+
+    target: Target
+    failed: list[Entry] = field(default_factory=list)
+    disputed: dict[Entry, str] = field(default_factory=dict)
+
+    def winner(self, entry: Entry) -> Entry:
+        dropped = (f"the audit dropped {e.method}, which {why}" for e, why in self.disputed.items())
+        return replace(entry, cautions=(*entry.cautions, *dropped)) if self.disputed else entry
+
+    def last_resort(self) -> Entry:
+        """A failed one may serve at other values, and its run says why it does not here."""
+        for entry, why in self.disputed.items():
+            return entry.doubted(f"validity is undecided: in the audit {entry.method} {why}")
+        return self.failed[0]
 
 
 def choose(
-    analysis: Analysis, wanted: Sequence[tuple[str, sp.Symbol]], options: Options
+    analysis: Analysis, wanted: Sequence[Target], options: Options, refused: Refused
 ) -> list[Entry]:
-    candidates = [_candidates(analysis, output, wrt, options) for output, wrt in wanted]
-    contested = [entry for found in candidates if len(found) > 1 for entry in found]
-    ranks: dict[Entry, Rank] = {}
-    for method in UNBIASED:
-        ranks.update(
-            _ranked(
-                [entry for entry in contested if entry.method == method], options, analysis.model
-            )
-        )
-    return [min(found, key=lambda entry: ranks.get(entry, ())) for found in candidates]
+    contests, chosen = [_Contest(target) for target in wanted], dict[Target, Entry]()
+    for contest in contests:
+        output, wrt = contest.target
+        methods = (m for m in UNBIASED if m in refused.get((output, wrt.name), ()))
+        entries = (analysis.entry(output, wrt, method, options) for method in methods)
+        contest.failed += [entry for entry in entries if isinstance(entry, Entry)]
+    trials: dict[Entry, Trial | None] = {}
+    while contests := [contest for contest in contests if contest.target not in chosen]:
+        fields = [_candidates(analysis, contest, options) for contest in contests]
+        untried = [entry for found in fields for entry in found if entry not in trials]
+        for method in UNBIASED:
+            trials |= _tried([e for e in untried if e.method == method], analysis, options)
+        leaders = {}
+        for contest, found in zip(contests, fields, strict=True):
+            ran = {entry: trial for entry in found if (trial := trials[entry])}
+            contest.failed += [entry for entry in found if entry not in ran]
+            if not found:
+                chosen[contest.target] = contest.last_resort()
+            elif ran:
+                best = min(ran.items(), key=lambda pair: _rank(*pair))
+                leaders[best[0]] = (contest, best[1])
+        disputes = audit(analysis, {entry: pair[1] for entry, pair in leaders.items()}, options)
+        for entry, (contest, _) in leaders.items():
+            if entry in disputes:
+                contest.disputed[entry] = disputes[entry]
+            else:
+                chosen[contest.target] = contest.winner(entry)
+    return [chosen[target] for target in wanted]
 
 
-def _candidates(analysis: Analysis, output: str, wrt: sp.Symbol, options: Options) -> list[Entry]:
+def _candidates(analysis: Analysis, contest: _Contest, options: Options) -> list[Entry]:
+    (output, wrt), out = contest.target, [*contest.failed, *contest.disputed]
     found: list[Entry] = []
     reasons = {}
     for method in UNBIASED:
@@ -50,10 +80,9 @@ def _candidates(analysis: Analysis, output: str, wrt: sp.Symbol, options: Option
         entry = analysis.entry(output, wrt, method, options)
         if isinstance(entry, Refusal):
             reasons[method] = entry.reason
-        elif (
-            all(e.term == 0 and not any(c.branches for c in e.changes) for e in entry.estimators)
-            and not entry.cautions
-        ):
+        elif any(entry.content == other.content for other in out):
+            continue
+        elif entry.is_zero and not entry.cautions:
             return [entry]
         else:
             # A hybrid's name says more than that of a method which came down to it.
@@ -61,7 +90,7 @@ def _candidates(analysis: Analysis, output: str, wrt: sp.Symbol, options: Option
             if "+" in method and same and same[0].method in ("glr", "spa"):
                 found[found.index(same[0])] = entry
             found += [] if same else [entry]
-    if not found:
+    if not found and not out:
         listed = "".join(f"\n  {method}: {reasons[method]}." for method in UNBIASED[:5])
         raise NotApplicableError(
             f"no unbiased method applies to {output} in {wrt}.{listed}\nfd gives a biased estimate."
@@ -69,73 +98,33 @@ def _candidates(analysis: Analysis, output: str, wrt: sp.Symbol, options: Option
     return found
 
 
-def _ranked(
-    entries: Sequence[Entry], options: Options, model: Model
-) -> Iterator[tuple[Entry, Rank]]:
-    """Estimators that failed come last, and those that cannot be trusted just before them."""
+def _tried(
+    entries: Sequence[Entry], analysis: Analysis, options: Options
+) -> dict[Entry, Trial | None]:
+    """None for an entry that its pilot refuses."""
     if not entries:
-        return
-    compiled = Compiled(
-        Program(model, (), tuple(entries), replace(options, sampler="random", backend="numpy"))
-    )
+        return {}
     try:
-        with own_errors():
-            budget = (
-                len(entries) * _BRANCH_WORK / work_of(entries[0], 0, 0, 1) if model.process else 0
-            )
-            jobs = compiled.simulation.prepare(None, _pilot_size(model), PILOT_SEED, budget)
-            totals, _ = compiled.totals(jobs, Execution())
-    except NotApplicableError as error:
-        if "--max-steps" in str(error):
-            raise
-        for entry in entries:
-            yield from (
-                _ranked([entry], options, model) if len(entries) > 1 else [(entry, (math.inf,))]
-            )
-        return
-    report = compiled.simulation.report(jobs, totals)
-    forms = list(dict.fromkeys(entry.model for entry in entries))
-    for entry in entries:
-        stderr = report["outputs"][entry.output]["gradient"][entry.wrt.name]["stderr"]
-        notes = [w for w in report["warnings"] if w.startswith(entry.subject + ":")]
-        total = totals[forms.index(entry.model)]
-        work = work_of(entry, total.moments[0].size, total.steps, total.branch_steps / len(entries))
-        doubts = sum("assumed, not established" not in note for note in notes)
-        unseen = any("non-zero" in note for note in notes)
-        undecided = any("undecided" in note or "hardly ever" in note for note in notes)
-        score = stderr**2 * work
-        yield (
-            entry,
-            ((undecided, unseen, score * 10**doubts) if math.isfinite(score) else (math.inf,)),
-        )
+        return dict(zip(entries, Pilot(analysis.model, entries, options).run(), strict=True))
+    except SymgradError:
+        _require_stable(analysis, options)
+    if len(entries) == 1:
+        return {entries[0]: None}
+    return {entry: _tried([entry], analysis, options)[entry] for entry in entries}
 
 
-def _pilot_size(model: Model) -> int:
-    process = model.process
-    if process is None or process.steady:
-        return _PILOT_SAMPLES["steady" if process else "static"]
-    return max(min(_PILOT_SAMPLES["paths"], _PILOT_STEPS // int(process.steps or 1)), 64)
+def _require_stable(analysis: Analysis, options: Options) -> None:
+    """No method helps a process that does not stop or settle, and each is slow to say so."""
+    process = analysis.model.process
+    if process and (process.steady or process.until is not None):
+        with suppress(InputError):
+            Pilot(analysis.model, (), options).run()
 
 
-def work_of(entry: Entry, samples: int, steps: float, branch_steps: float) -> float:
-    model, estimators = entry.model, entry.estimators
-    fixed = {*model.parameters, HORIZON, WARM_UP}
-    once = [*map(drawn, model.inputs), *model.outputs[entry.output].quantities]
-    once += [expr for estimator in estimators for expr in (estimator.term, *estimator.controls)]
-    work = samples * (cost(once, fixed) + _OVERHEAD + sum(len(e.controls) for e in estimators))
-    if model.process is None:
-        return work
-    plain = [*map(drawn, model.process.draws), *(state.next for state in model.process.states)]
-    each = [state.next for estimator in estimators for state in estimator.carried]
-    each += [
-        x for e in estimators for b in e.changes[1].branches for x in (b.weight, *b.plus, *b.minus)
-    ]
-    work += steps * (cost([*plain, *each], fixed) + _OVERHEAD)
-    # Coupled paths draw by inversion wherever the noise itself depends on their state.
-    searches = sum(
-        150 if draw.continuous else 3000
-        for draw in model.process.draws
-        if any(noise.args for noise in draw.family.draw.noises)
-        and symbols_of_all(draw.args) - fixed
-    )
-    return work + branch_steps * (2 * (cost(plain, fixed) + searches) + 8 * _OVERHEAD)
+def _rank(entry: Entry, trial: Trial) -> tuple[float, ...]:
+    """Estimators that are not finite come last, and those that cannot be trusted just before."""
+    doubts = sum("assumed, not established" not in note for note in trial.warnings)
+    unseen = any("non-zero" in note for note in trial.warnings)
+    undecided = any(estimator.validity == "undecided" for estimator in entry.estimators)
+    score = trial.stderr**2 * trial.work
+    return (undecided, unseen, score * 10**doubts) if math.isfinite(score) else (math.inf,)

@@ -15,7 +15,7 @@ from symgrad.estimators.records import Options
 from symgrad.formula.names import canonical_name
 from symgrad.models.records import Model
 from symgrad.numerics.gradient import unescaped
-from symgrad.run.auto import choose
+from symgrad.run.auto import Refused, choose
 
 ALIASES = {"pathwise": "ipa", "weak": "mvd", "lr": "score", "hybrid": "ipa+score"}
 _COUNT = (lambda value: isinstance(value, int) and value >= 1, "a whole number of at least 1")
@@ -105,7 +105,8 @@ def targets(model: Model, request: Request) -> tuple[list[str], list[sp.Symbol]]
     return outputs, [symbols[name] for name in names]
 
 
-def plan(analysis: Analysis, request: Request) -> Program:
+def plan(analysis: Analysis, request: Request, refused: Refused | None = None) -> Program:
+    """`auto` passes over the methods that a run has `refused`."""
     model, options, method = analysis.model, request.options, method_named(request.method)
     outputs, parameters = targets(model, request)
     if (
@@ -121,7 +122,7 @@ def plan(analysis: Analysis, request: Request) -> Program:
     asked = {(output, wrt): request.methods.get(wrt.name, method) for output, wrt in wanted}
     entries = {key: analysis.required(*key, m, options) for key, m in asked.items() if m != "auto"}
     open_ = [key for key in wanted if key not in entries]
-    entries |= zip(open_, choose(analysis, open_, options), strict=True)
+    entries |= zip(open_, choose(analysis, open_, options, refused or {}), strict=True)
     cautions = tuple(doubt for output in outputs for doubt in analysis.doubts_about(output))
     listed = tuple(entries[key] for key in wanted)
     return Program(model, (*outputs, *request.values_only), listed, options, cautions)

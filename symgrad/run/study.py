@@ -1,23 +1,18 @@
 """A model with what has been derived for it, and estimators that follow its parameters."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from symgrad.codegen.model_module import Program
 from symgrad.distributions.declaration import Declaration
 from symgrad.distributions.parameters import read_number
 from symgrad.errors import InputError, located, unknown
 from symgrad.estimators.entries import Analysis
 from symgrad.formula.names import canonical_name
 from symgrad.models.reading import read_model, with_settings
-from symgrad.models.records import Model
 from symgrad.numerics.gradient import unescaped
-from symgrad.run.compiled import Compiled, Execution
-from symgrad.run.planning import Request, plan
 from symgrad.spec.spec import Spec
 
 Values = Mapping[str, float]
@@ -75,42 +70,3 @@ def checked_values(params: Mapping[Any, Any] | None, known: Values) -> dict[str,
             with located(name):
                 found[name] = read_number(value)
     return found
-
-
-class Runner:
-    """Derives once, and again only for parameter values at which no analysis so far holds."""
-
-    def __init__(
-        self,
-        analysis: Analysis,
-        request: Request,
-        adapt: Callable[[Program], Program] | None = None,
-    ) -> None:
-        self.model, self.request, self.adapt = analysis.model, request, adapt
-        self.defaults = {symbol.name: value for symbol, value in self.model.parameters.items()}
-        self.derived = [self._compile(analysis)]
-
-    def _compile(self, analysis: Analysis) -> Compiled:
-        program = plan(analysis, self.request)
-        return Compiled(self.adapt(program) if self.adapt else program)
-
-    def covering(self, params: Values) -> tuple[Compiled, dict[str, float]]:
-        values = {**self.defaults, **params}
-        for compiled in self.derived:
-            if not compiled.simulation.outside(values):
-                return compiled, values
-        self.derived[1:] = [
-            self._compile(Analysis(moved_to(self.model, values))),
-            *self.derived[1:16],
-        ]
-        return self.derived[1], values
-
-    def run(self, params: Values, samples: int, seed: int, execution: Execution) -> dict[str, Any]:
-        compiled, values = self.covering(params)
-        return compiled.run(values, samples, seed, execution)
-
-
-def moved_to(model: Model, values: Values) -> Model:
-    return replace(
-        model, parameters={p: values.get(p.name, v) for p, v in model.parameters.items()}
-    )

@@ -1,0 +1,178 @@
+"""SPA's jump terms, found by replaying whole paths with one of their draws varied."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symgrad.numerics.base import Array, BiasedMethodError, Formula, pick
+from symgrad.numerics.sign_changes import knot_levels, random_switch
+from symgrad.numerics.streams import Streams, Watch
+
+REPLAY_KNOTS, REPLAY_HALVINGS = 14, 20
+REPLAY_ODDS = 18.0  # Further out, a path that waits for a threshold may take very long.
+# The directions in which a path is differentiated: the parameter, the draw, and all later draws.
+DIRECTIONS = np.eye(3)[:, :, None, None]
+
+
+class ReplayStage(NamedTuple):
+    """`values(streams, size, step, *state, *draws)` gives results, marks, the stop and the laws'
+    arguments. A draw that is NaN is made as usual. `slopes` takes the state's slopes, the
+    parameter's and a push for each draw too, and adds the results' slopes and the marks' speeds.
+    """
+
+    values: Formula
+    slopes: Formula
+    laws: Sequence[tuple[Formula, Formula]]  # Each continuous draw's quantile function and density.
+
+
+class Choice(NamedTuple):
+    """For each path, the draw that is varied. Step 0 is that of the inputs."""
+
+    step: Array
+    draw: Array
+
+
+class Replay(NamedTuple):
+    """`stages` are a static model's one, or a process's start, step and output."""
+
+    watch: Watch
+    stages: Sequence[ReplayStage]
+    steps: float = 0
+    stops: bool = False
+
+    def __call__(self, rng: np.random.Generator, size: int) -> Array:
+        noise = Streams(int(rng.integers(1 << 62)))
+        choice, options = self.chosen(noise, size, rng)
+        quantile, density = self.law_of(noise, choice)
+
+        def look(x: Array) -> list[Array]:
+            return [self.signature(noise, choice, x)]
+
+        levels = knot_levels(REPLAY_KNOTS, REPLAY_ODDS)
+        knots = np.array([quantile(np.full(size, level)) for level in levels[:, 0]])
+        seen = [np.array([look(x)[0] for x in knots])]
+        low, high, odds = random_switch(
+            look, signature_interest, levels, knots, seen, rng.random(size), REPLAY_HALVINGS
+        )
+        rate, jump = self.across(noise, choice, np.stack([low, high]))
+        counted = (odds > 0) & (rate != 0) & (jump != 0)
+        terms = np.where(counted, options * odds * density(low / 2 + high / 2) * rate * jump, 0.0)
+        self.watch.jump_power += np.nansum(np.abs(terms * jump))
+        return terms
+
+    def walk(
+        self, noise: Streams, choice: Choice, x: Array, *, slopes: bool = False
+    ) -> Iterator[tuple[int, Array, Any]]:
+        """Each stage's step, the paths that take it, and what it returns. The output's is -1."""
+        streams, size = noise.child("path"), choice.step.size
+        state: list[Array] = []
+        going, last, step = np.ones(np.shape(x), dtype=bool), np.zeros(np.shape(x)), 0
+        while going.any() and step <= self.steps:
+            stage = self.stages[min(step, 1)]
+            given = [
+                np.where((choice.step == step) & (choice.draw == k), x, np.nan)
+                for k in range(len(stage.laws))
+            ]
+            given += pushes(choice, step, len(stage.laws)) if slopes else []
+            function = stage.slopes if slopes else stage.values
+            found = function(streams, size, np.float64(step), *state, *given)
+            yield step, going, found
+            new = [*found[0], *(found[4] if slopes else ())]
+            pairs = zip(new, state, strict=False)
+            state = [np.where(going, a, b) for a, b in pairs] if self.stops and step else new
+            going, last, step = going & ~found[2], np.where(going, step, last), step + 1
+        if self.stops and going.any():
+            raise BiasedMethodError(
+                f"a perturbed path has not stopped at the limit of {self.steps:,.0f} steps. "
+                "Use another method, or raise the step limit."
+            )
+        for stage in self.stages[2:]:
+            function, given = (stage.slopes, [DIRECTIONS[0]]) if slopes else (stage.values, [])
+            yield -1, np.True_, function(streams, size, last, *state, *given)
+
+    def chosen(self, noise: Streams, size: int, rng: np.random.Generator) -> tuple[Choice, Array]:
+        """An input, or as often a draw of a step that the path reaches, and 1 over its chance."""
+        inputs = len(self.stages[0].laws)
+        draws = len(self.stages[1].laws) if self.steps else 0
+        nowhere, steps = Choice(np.full(size, -1), np.full(size, -1)), self.steps
+        if draws and self.stops:
+            steps = sum(on for k, on, _ in self.walk(noise, nowhere, np.zeros(size)) if k > 0)
+        early = rng.random(size) < (0.5 if inputs and draws else bool(inputs))
+        step = np.where(early, 0, 1 + np.floor(steps * rng.random(size)))
+        draw = np.floor(np.where(early, inputs, draws) * rng.random(size))
+        return Choice(step, draw), np.where(early, inputs, draws * steps) * (
+            1 + bool(inputs * draws)
+        )
+
+    def law_of(self, noise: Streams, choice: Choice) -> tuple[Formula, Formula]:
+        """The quantile function and the density of each path's chosen draw."""
+        parts, size = [], choice.step.size
+        for step, _, found in self.walk(noise, choice, np.full(size, np.nan)):
+            for k, arguments in enumerate(found[3]):
+                index = np.flatnonzero((choice.step == step) & (choice.draw == k))
+                parts.append((index, self.stages[min(step, 1)].laws[k], pick(arguments, index)))
+
+        def by_path(which: int, x: Array) -> Array:
+            result = np.zeros(size)
+            for index, law, arguments in (part for part in parts if part[0].size):
+                result[index] = law[which](x[index], *arguments)
+            return result
+
+        return (lambda level: by_path(0, level)), (lambda x: by_path(1, x))
+
+    def signature(self, noise: Streams, choice: Choice, x: Array) -> Array:
+        """A number that changes when any switch along the path does."""
+        total, places = np.zeros(x.shape), itertools.count(1)
+        for _, going, found in self.walk(noise, choice, x):
+            for mark in found[1]:
+                total += np.where(going, mark * (2 + np.sin(next(places) ** 1.5)), 0.0)
+        return total
+
+    def across(self, noise: Streams, choice: Choice, sides: Array) -> tuple[Array, Array]:
+        """The rate of the first switch in which the two `sides` differ, and the output's jump."""
+        speeds = np.zeros((3, *sides.shape))
+        together = np.ones(choice.step.size, dtype=bool)
+        for _, going, found in self.walk(noise, choice, sides, slopes=True):
+            for mark, speed in zip(found[1], found[5], strict=True):
+                below, above = np.broadcast_to(np.where(going, mark, 0.0), sides.shape)
+                first = together & (below != above)
+                speeds, together = np.where(first, speed, speeds), together & ~first
+        # At the edge of a flat part, as in max(X, 0) > 0, only one side has a slope.
+        upper = ~(np.abs(speeds[1, 0]) >= np.abs(speeds[1, 1]))
+        by_parameter, by_draw, by_later = np.where(upper, speeds[:, 1], speeds[:, 0])
+        rate = np.where((by_draw == 0) | (np.abs(by_later) > 0), 0.0, by_parameter / by_draw)
+        below, above = np.broadcast_to(found[0][0], sides.shape)
+        return rate, above - below
+
+
+def pushes(choice: Choice, step: int, draws: int) -> list[Array]:
+    """The speed of the parameter and of each draw, in the three directions."""
+    found = [DIRECTIONS[0]]
+    for k in range(draws):
+        later = (choice.step < step) | (choice.step == step) & (choice.draw < k)
+        own = (choice.step == step) & (choice.draw == k)
+        # Uneven speeds, so that the effects of later draws do not cancel.
+        found.append(DIRECTIONS[1] * own + DIRECTIONS[2] * later * (2 + np.sin(1 + k + 7.3 * step)))
+    return found
+
+
+def signature_interest(left: Sequence[Array], right: Sequence[Array]) -> Array:
+    return 1.0 * (left[0] != right[0])
+
+
+class WithReplays:
+    """A kernel's sampler, with the jump terms added to some of its columns."""
+
+    def __init__(self, sample: Any, replays: Sequence[tuple[int, str, Replay]]) -> None:
+        self.sample, self.replays = sample, replays
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.sample, name)
+
+    def __call__(self, streams: Streams, size: int) -> list[Array]:
+        columns = list(self.sample(streams, size))
+        for column, name, replay in self.replays:
+            columns[column] = columns[column] + replay(streams.named(name), size)
+        return columns

@@ -1,0 +1,133 @@
+"""Compare a gradient with differences of the plain output, which owe nothing to the analysis.
+
+A first look is cheap and hasty. What it suspects is tried again on many more samples, and stands
+only if neither noise, nor the difference's own bias, nor events too rare for it can explain it.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from symgrad.errors import SymgradError
+from symgrad.estimators.entries import Analysis, Entry
+from symgrad.estimators.records import Options
+from symgrad.formula.switches import Absolute, Less, Where
+from symgrad.models.records import Model, expectation_of
+from symgrad.numerics.streams import Streams
+from symgrad.run.compiled import Execution, own_errors
+from symgrad.run.pilots import PILOT_SEED, Pilot, Trial, pilot_size
+
+WIDE, NARROW, NARROWEST = 0.04, 0.01, 0.0025  # Steps, relative to the parameter.
+_SUSPECT, _CERTAIN = 3.0, 5.0  # Standard errors.
+_LEAST_SHARE = 0.01  # A smaller disagreement is left alone.
+_MORE_SAMPLES = 16
+
+
+def audit(analysis: Analysis, trials: Mapping[Entry, Trial], options: Options) -> dict[Entry, str]:
+    """The entries that disagree, each with how."""
+    disputes: dict[Entry, str] = {}
+    for entry, difference in _differences(analysis, list(trials), options, WIDE).items():
+        noise = math.hypot(trials[entry].stderr, difference.stderr)
+        if _differ(trials[entry], difference, _SUSPECT * noise):
+            try:
+                complaint = _confirmed(analysis, entry, options)
+            except (SymgradError, KeyError):  # A step leaves the domain, so nothing can be told.
+                continue
+            disputes |= {entry: complaint} if complaint else {}
+    return disputes
+
+
+def _differences(
+    analysis: Analysis, entries: Sequence[Entry], options: Options, step: float, multiple: int = 1
+) -> dict[Entry, Trial]:
+    """For those entries that have one."""
+    options = replace(options, step=step, branches=None)
+    derived = {entry: analysis.entry(entry.output, entry.wrt, "fd", options) for entry in entries}
+    usable = {
+        entry: fd for entry, fd in derived.items() if isinstance(fd, Entry) and not fd.is_zero
+    }
+    if not usable:
+        return {}
+    try:
+        trials = Pilot(analysis.model, list(usable.values()), options).run(multiple)
+    except SymgradError:
+        singly = (
+            _differences(analysis, [e], options, step, multiple) for e in usable if len(usable) > 1
+        )
+        return {entry: trial for found in singly for entry, trial in found.items()}
+    return dict(zip(usable, trials, strict=True))
+
+
+def _differ(first: Trial, second: Trial, allowance: float) -> bool:
+    least = _LEAST_SHARE * max(abs(first.value), abs(second.value))
+    return abs(first.value - second.value) > allowance + least
+
+
+def _confirmed(analysis: Analysis, entry: Entry, options: Options) -> str:
+    def difference(step: float) -> Trial:
+        return _differences(analysis, [entry], options, step, _MORE_SAMPLES)[entry]
+
+    pilot, narrow = Pilot(analysis.model, [entry], options), difference(NARROW)
+    (own,) = pilot.run(_MORE_SAMPLES)
+    if narrow.shaky or (own.shaky and own.stderr):
+        return ""
+    value = analysis.model.parameters[entry.wrt]
+    step = NARROW * (abs(value) or 1)
+    # A weight sees rare events about 1/step times as often as a difference does.
+    weighted = any(c.weight != 0 or c.branches for e in entry.estimators for c in e.changes)
+    noise = math.hypot(narrow.stderr, own.stderr * (4 if weighted else 1))
+    if not _differ(own, narrow, _CERTAIN * noise):
+        return ""
+    unseen = math.sqrt(_jump_power(pilot, entry, options) / (2 * step * narrow.paths))
+    allowance = _CERTAIN * max(noise, unseen) + _rounding(analysis, entry, options) / step
+    # The difference is the gradient's mean over the step, whose bend shows in two ways.
+    wide = difference(WIDE)
+    allowance += max(abs(wide.value - narrow.value) - 2 * narrow.stderr, 0)
+    ends = [pilot.run(_MORE_SAMPLES, {entry.wrt.name: value + k * step})[0] for k in (-1, 1)]
+    allowance += abs(ends[0].value + ends[1].value - 2 * own.value)
+    # A step across an atom changes with its length, and one across a density does not.
+    narrowest = difference(NARROWEST)
+    steady = not _differ(narrowest, narrow, abs(own.value - narrow.value) / 2 + 2 * narrow.stderr)
+    if not (steady and _differ(own, narrow, allowance)):
+        return ""
+    return (
+        f"gave {own.value:.4g} +- {own.stderr:.2g} where differences of the output gave "
+        f"{narrow.value:.4g} +- {narrow.stderr:.2g}"
+    )
+
+
+def _jump_power(pilot: Pilot, entry: Entry, options: Options) -> float:
+    """The mean of |weight| * jump^2. Over twice the step, it is the variance of a difference."""
+    model = pilot.model
+    with own_errors(), np.errstate(all="ignore"):
+        experiment = pilot.compiled.simulation.experiments[0]
+        job = pilot.compiled.simulation.prepare(None, pilot_size(model), PILOT_SEED)[0]
+        sample, watch = experiment.bound(job)
+        sample(Streams(PILOT_SEED), job["size"])
+    power = watch.jump_power / job["size"]
+    for estimator in () if model.process else entry.estimators:
+        terms = (
+            Where(
+                Less(0, Absolute(b.weight)), Absolute(b.weight) * (b.plus[0] - b.minus[0]) ** 2, 0
+            )
+            for b in estimator.changes[0].branches
+        )
+        power += _mean(model, sp.Add(*terms), options)
+    return power
+
+
+def _rounding(analysis: Analysis, entry: Entry, options: Options) -> float:
+    """That of the output, which a difference divides by its step."""
+    quantities = analysis.model.outputs[entry.output].quantities
+    return 1e-14 * _mean(analysis.model, Absolute(quantities[0]), options)
+
+
+def _mean(model: Model, expr: sp.Expr, options: Options) -> float:
+    compiled = Pilot(replace(model, outputs={"mean": expectation_of(expr)}), (), options).compiled
+    report = compiled.run(
+        None, pilot_size(model) * (1 if model.process else _MORE_SAMPLES), PILOT_SEED, Execution()
+    )
+    return report["outputs"]["mean"]["value"]

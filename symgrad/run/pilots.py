@@ -1,0 +1,106 @@
+"""The short runs on which `auto` chooses and audits. No estimate reuses their samples."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from symgrad.codegen.model_module import Program
+from symgrad.estimators.cost import cost
+from symgrad.estimators.entries import Entry
+from symgrad.estimators.records import Options
+from symgrad.formula.dag import symbols_of_all
+from symgrad.models.draws import drawn
+from symgrad.models.records import HORIZON, WARM_UP, Model
+from symgrad.run.compiled import Compiled, Execution, own_errors
+
+# The choice is made once, when the estimator is derived, so its pilot has a seed of its own.
+PILOT_SEED = 2**127 + 1
+_PILOT_SAMPLES = {"static": 16_384, "paths": 4096, "steady": 200_000}
+_PILOT_STEPS = 2_000_000
+_BRANCH_WORK = 4e8  # A method whose branches cost more than this in the pilot has lost.
+_OVERHEAD = 3.0  # Of a column's moments, or of a step's bookkeeping.
+_REPLAYS = 45
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A gradient as a pilot found it. It is `shaky` if its error bar cannot be trusted."""
+
+    value: float
+    stderr: float
+    shaky: bool
+    warnings: tuple[str, ...]
+    work: float
+    paths: int
+
+
+class Pilot:
+    """Some entries in one program. Running it raises what their guards do."""
+
+    def __init__(self, model: Model, entries: Sequence[Entry], options: Options) -> None:
+        self.model, self.entries = model, entries
+        plain = replace(options, sampler="random", backend="numpy")
+        outputs = () if entries else tuple(model.outputs)
+        self.compiled = Compiled(Program(model, outputs, tuple(entries), plain))
+
+    def run(self, multiple: int = 1, params: dict[str, float] | None = None) -> list[Trial]:
+        entries, simulation = self.entries, self.compiled.simulation
+        limited = entries and self.model.process
+        budget = multiple * _BRANCH_WORK / _work(entries[0], 0, 0, 1) if limited else 0
+        samples, seed = multiple * pilot_size(self.model), PILOT_SEED + multiple - 1
+        with own_errors(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=RuntimeWarning)  # The run itself warns.
+            jobs = simulation.prepare(params, samples, seed, budget * len(entries))
+            totals, _ = self.compiled.totals(jobs, Execution())
+        report, trials = simulation.report(jobs, totals), []
+        forms = list(dict.fromkeys(entry.model for entry in entries))
+        for entry in entries:
+            total, experiment = (
+                part[forms.index(entry.model)] for part in (totals, simulation.experiments)
+            )
+            found = report["outputs"][entry.output]["gradient"][entry.wrt.name]
+            key, paths = (entry.output, entry.wrt.name), total.moments[0].size
+            columns = next(r.columns for r in experiment.readings if (r.output, r.parameter) == key)
+            trials.append(
+                Trial(
+                    found["value"],
+                    found["stderr"],
+                    any(total.moments[column].doubts() for column in columns),
+                    tuple(w for w in report["warnings"] if w.startswith(entry.subject + ":")),
+                    _work(entry, paths, total.steps, total.branch_steps / len(entries)),
+                    paths,
+                )
+            )
+        return trials
+
+
+def pilot_size(model: Model) -> int:
+    process = model.process
+    if process is None or process.steady:
+        return _PILOT_SAMPLES["steady" if process else "static"]
+    return max(min(_PILOT_SAMPLES["paths"], _PILOT_STEPS // int(process.steps or 1)), 64)
+
+
+def _work(entry: Entry, samples: int, steps: float, branch_steps: float) -> float:
+    model, estimators = entry.model, entry.estimators
+    fixed = {*model.parameters, HORIZON, WARM_UP}
+    once = [*map(drawn, model.inputs), *model.outputs[entry.output].quantities]
+    once += [expr for estimator in estimators for expr in (estimator.term, *estimator.controls)]
+    work = samples * (cost(once, fixed) + _OVERHEAD + sum(len(e.controls) for e in estimators))
+    replays = _REPLAYS * sum(estimator.trace is not None for estimator in estimators)
+    if model.process is None:
+        return work * (1 + replays)
+    plain = [*map(drawn, model.process.draws), *(state.next for state in model.process.states)]
+    each = [state.next for estimator in estimators for state in estimator.carried]
+    each += [
+        x for e in estimators for b in e.changes[1].branches for x in (b.weight, *b.plus, *b.minus)
+    ]
+    work += steps * (cost([*plain, *each], fixed) + _OVERHEAD) * (1 + replays)
+    # Coupled paths draw by inversion wherever the noise itself depends on their state.
+    searches = sum(
+        150 if draw.continuous else 3000
+        for draw in model.process.draws
+        if any(noise.args for noise in draw.family.draw.noises)
+        and symbols_of_all(draw.args) - fixed
+    )
+    return work + branch_steps * (2 * (cost(plain, fixed) + searches) + 8 * _OVERHEAD)

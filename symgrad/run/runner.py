@@ -1,0 +1,110 @@
+"""Estimators that follow a model's parameters, and give way to others where a run refuses them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from symgrad.codegen.model_module import Program
+from symgrad.errors import NotApplicableError, SymgradError
+from symgrad.estimators.entries import Analysis, Entry
+from symgrad.models.records import Model
+from symgrad.run.auto import Refused
+from symgrad.run.compiled import Compiled, Execution, own_errors
+from symgrad.run.planning import Request, method_named, plan
+from symgrad.run.study import Values
+
+T = TypeVar("T")
+_MOST_KEPT = 16
+
+
+@dataclass
+class _Derived:
+    """The programs of one analysis, by the methods that they pass over."""
+
+    analysis: Analysis
+    programs: dict[frozenset[object], Compiled] = field(default_factory=dict)
+
+
+class Runner:
+    """Derives once, and again only for parameter values at which no analysis so far holds."""
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        request: Request,
+        adapt: Callable[[Program], Program] | None = None,
+    ) -> None:
+        self.model, self.request, self.adapt = analysis.model, request, adapt
+        self.defaults = {symbol.name: value for symbol, value in self.model.parameters.items()}
+        self.derived = [_Derived(analysis)]
+        self._compiled(self.derived[0], {})
+
+    def _compiled(self, derived: _Derived, refused: Refused) -> Compiled:
+        key: frozenset[object] = frozenset(refused.items())
+        if key not in derived.programs:
+            program = plan(derived.analysis, self.request, refused)
+            derived.programs[key] = Compiled(self.adapt(program) if self.adapt else program)
+        return derived.programs[key]
+
+    def covering(
+        self, params: Values, refused: Refused | None = None
+    ) -> tuple[Compiled, dict[str, float]]:
+        values, refused = {**self.defaults, **params}, refused or {}
+        for derived in self.derived:
+            compiled = self._compiled(derived, refused)
+            if not compiled.simulation.outside(values):
+                return compiled, values
+        derived = _Derived(Analysis(moved_to(self.model, values)))
+        compiled = self._compiled(derived, refused)
+        self.derived[1:] = [derived, *self.derived[1:_MOST_KEPT]]
+        return compiled, values
+
+    def run(self, params: Values, samples: int, seed: int, execution: Execution) -> dict[str, Any]:
+        return self.falling_back(
+            params,
+            samples,
+            seed,
+            lambda compiled, values: compiled.run(values, samples, seed, execution),
+        )
+
+    def falling_back(
+        self, params: Values, samples: int, seed: int, work: Callable[[Compiled, Values], T]
+    ) -> T:
+        """Do the `work`, with the next method for each gradient of `auto` that the run refuses."""
+        refused: dict[tuple[str, str], frozenset[str]] = {}
+        first: SymgradError | None = None
+        while True:
+            compiled, values = self.covering(params, refused)
+            try:
+                with own_errors():
+                    return work(compiled, values)
+            except SymgradError as error:
+                program = compiled.program
+                plain = replace(program, entries=())
+                if not _runs(plain, values, samples, seed):
+                    raise  # The model itself is at fault.
+                first = first or NotApplicableError(str(error))
+            known = dict(refused)
+            for entry in filter(self._is_open, program.entries):
+                if not _runs(replace(program, outputs=(), entries=(entry,)), values, samples, seed):
+                    key = (entry.output, entry.wrt.name)
+                    refused[key] = refused.get(key, frozenset()) | {entry.method}
+            if refused == known:
+                raise first from None
+
+    def _is_open(self, entry: Entry) -> bool:
+        return method_named(self.request.methods.get(entry.wrt.name, self.request.method)) == "auto"
+
+
+def _runs(program: Program, values: Values, samples: int, seed: int) -> bool:
+    try:
+        Compiled(program).run(values, samples, seed, Execution())
+    except SymgradError:
+        return False
+    return True
+
+
+def moved_to(model: Model, values: Values) -> Model:
+    return replace(
+        model, parameters={p: values.get(p.name, v) for p, v in model.parameters.items()}
+    )
