@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy as sp
 
@@ -57,17 +58,18 @@ class Fusion:
 
     def watch_comparisons(self, outputs: Iterable[str]) -> None:
         model, process, kernel = self.model, self.process, self.kernel
-        quantities = [q for name in outputs for q in model.outputs[name].quantities]
-        describe, laws = Knowledge(model).describe, [a for v in model.inputs for a in v.args]
+        ends = [(f"outputs.{name}", q) for name in outputs for q in model.outputs[name].quantities]
+        checks = partial(undefined_checks, model, describe=Knowledge(model).describe)
+        kernel.checks += checks((v.place, arg) for v in model.inputs for arg in v.args)
         if process is None:
-            kernel.checks += undefined_checks(model, [*laws, *quantities], describe)
+            kernel.checks += checks(ends)
             return
-        states = process.needed_for(quantities)
-        kernel.checks += undefined_checks(model, [*laws, *(s.start for s in states)], describe)
+        states = process.needed_for(quantity for _, quantity in ends)
         stop = Substitution({s.symbol: s.next for s in states})(sp.S(process.until or 0))
-        stepped = [*(a for v in process.draws for a in v.args), *(s.next for s in states), stop]
-        kernel.step_checks += undefined_checks(model, stepped, describe)
-        kernel.final_checks += undefined_checks(model, quantities, describe)
+        kernel.checks += checks(("process.start", state.start) for state in states)
+        kernel.step_checks += checks((v.place, arg) for v in process.draws for arg in v.args)
+        kernel.step_checks += checks(("process", e) for e in (*(s.next for s in states), stop))
+        kernel.final_checks += checks(ends)
 
     def column(self, key: object, term: sp.Expr, controls: Sequence[sp.Expr] = ()) -> int:
         if key not in self.columns:

@@ -14,8 +14,9 @@ from symgrad.estimators.refutation import is_seen, points_on
 from symgrad.estimators.surfaces import (
     all_sheets,
     base_of,
+    hides_multiple_root,
     is_regular,
-    poles_of,
+    poles_in,
     roots_in,
 )
 from symgrad.estimators.tangent import Tangent, slope_in
@@ -75,7 +76,8 @@ class Solver:
 
     def is_idle(self, g: sp.Expr) -> bool:
         """Whether it is proved never to be met, or never to move."""
-        return bool(self.facts.sign(g)) or is_proved_zero(self.tangent(g), self.facts)
+        speeds = map(self.tangent, (g, *poles_in(g, self.facts)))
+        return bool(self.facts.sign(g)) or all(is_proved_zero(v, self.facts) for v in speeds)
 
     def solve(self, piece: Piece, flat: frozenset[sp.Symbol]) -> list[Crossing]:
         """Covers the part of the surface on which it does not depend on the inputs `flat`."""
@@ -143,8 +145,7 @@ class Solver:
         """Formulas whose zeros hold the parts of the surface that run along the variable, as X = 0
         does along Y in X*Y = 0 and in Y/X = 1."""
         facts, symbol = self.facts, variable.symbol
-        for node in nodes([g], lambda node: not is_condition(node)):
-            yield from (pole for pole in poles_of(node, facts) if symbol not in symbols_in(pole))
+        yield from (pole for pole in poles_in(g, facts) if symbol not in symbols_in(pole))
         if facts.is_stepwise(slope, [symbol]) or facts.sign(slope):
             return
         # On such a sheet both g and its slope vanish, at any value of the variable.
@@ -199,13 +200,11 @@ class Solver:
         # A negative base under an exponent that turns out whole has roots that algebra misses.
         powers = [n for n in parts if n.is_Pow and not n.exp.is_Number]
         plain = all(facts.nonnegative(n.base) for n in powers if symbol in symbols_in(n.base))
-        poles = (pole for node in parts for pole in poles_of(node, facts))
-        plain = plain and not any(symbol in symbols_in(pole) for pole in poles)
-        found = roots_in(g, symbol) if plain else None
+        plain = plain and not any(symbol in symbols_in(pole) for pole in poles_in(g, facts))
+        found = roots_in(g, symbol) if plain and not hides_multiple_root(g) else None
         if found is not None:
             return tuple(found)
-        monotone = facts.nonnegative(slope) or facts.nonnegative(-slope)
-        if monotone and all(is_regular(node, facts) for node in parts):
+        if facts.sign(slope) and all(is_regular(node, facts) for node in parts):
             unknown = bound_symbol("_x")
             ends = (call(uncollapsed(variable), "quantile", level) for level in (FAR, 1 - FAR))
             return (root_if_any(substitute(g, {symbol: unknown}), unknown, *ends),)

@@ -20,7 +20,14 @@ from symgrad.estimators.refutation import (
     points_on,
     scattered,
 )
-from symgrad.estimators.surfaces import Sheet, all_sheets, factors_of, sheets_in, unknowns_of
+from symgrad.estimators.surfaces import (
+    Sheet,
+    all_sheets,
+    factors_of,
+    poles_in,
+    sheets_in,
+    unknowns_of,
+)
 from symgrad.estimators.tangent import Tangent
 from symgrad.formula.dag import Substitution, nodes
 from symgrad.formula.identities import is_zero
@@ -58,8 +65,12 @@ def jump_at_wholes(node: Floor, exprs: Sequence[sp.Expr], facts: Facts) -> sp.Ex
 def motion_of(g: sp.Expr, tangent: Tangent, facts: Facts, *, lattice: bool) -> sp.Expr | None:
     """The speed of the surface. That of g is no measure of it: at a multiple root it is 0."""
     anywhere = _everywhere([tangent(g)], facts)
-    if anywhere is not None or lattice:
-        return anywhere
+    if anywhere is not None:
+        # g may jump at a pole, as atan(1/X) does, however still it is on both sides.
+        found = [motion_of(pole, tangent, facts, lattice=False) for pole in poles_in(g, facts)]
+        return None if any(m is None for m in found) else any_of([anywhere, *found])
+    if lattice:
+        return None
 
     def speeds(sheet: Sheet) -> list[sp.Expr]:
         speed = tangent(sheet.unknown - sheet.root)
@@ -109,7 +120,7 @@ def _all(residuals: Callable[[Sheet], list[sp.Expr]], sheets: Iterable[Sheet]) -
 
 
 def _everywhere(residuals: Sequence[sp.Expr], facts: Facts) -> sp.Expr | None:
-    if not all(looks_zero(residual, facts) for residual in residuals):
+    if not all(residual == 0 or looks_zero(residual, facts) for residual in residuals):
         return None
     return _any_nonzero(residuals)
 

@@ -25,9 +25,11 @@ from symgrad.estimators.surfaces import singular_where
 from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.validity import moving_thresholds, note_fine_points, require_continuity
 from symgrad.formula.dag import Substitution, nodes, symbols_in, written_size
+from symgrad.formula.switches import is_nan
 from symgrad.formula.tidy import tidy
 from symgrad.models.draws import any_of
 from symgrad.models.records import Variable, ancestors, descendants
+from symgrad.models.undefined import is_plain
 
 MOST_VARIANTS = 6
 MOST_TRIES = 10
@@ -186,6 +188,10 @@ def _change(
     require_regular(stage, tangent, facts)
     for variable in inversion.over:
         require_spread(variable, facts)
+    if not all(map(is_plain, inversion.over)):
+        facts.guard(
+            is_nan(inversion.d) * when, "the weight d reads 0/0 at these arguments. Use spa"
+        )
     change = with_scores(stage, tangent if when == 1 else pushing(when), facts)
     ends = list(boundary_terms(stage, facts, inversion, when))
     weight = change.weight + when * inversion.d + sp.Add(*(branch.weight for branch in ends))

@@ -9,7 +9,7 @@ from symgrad.estimators.crossings import Crossing, forgiving
 from symgrad.estimators.facts import Facts, jumps
 from symgrad.estimators.pieces import WHOLE
 from symgrad.estimators.records import Branch, Stage, Threshold
-from symgrad.estimators.surfaces import is_regular, poles_of
+from symgrad.estimators.surfaces import is_regular, poles_in
 from symgrad.estimators.tangent import Tangent, slope_in
 from symgrad.formula.dag import Substitution, nodes, substitute, symbols_in
 from symgrad.formula.switches import (
@@ -110,7 +110,7 @@ class JumpTerms:
         rate = substitute(ratio, {self.symbol: place})
         if not self.facts.sign(self.slope):
             rate = Where(self.is_multiple(place, above), above(ratio), rate)
-        speed = above(self.speed) * self.active[self.crossing]
+        speed = substitute(self.speed, {self.symbol: root}) * self.active[self.crossing]
         watch_end(self.crossing.variable, root, speed, self.stage, self.facts)
         return self.stepped(place, above, below, real, rate, self.text(root))
 
@@ -134,10 +134,9 @@ class JumpTerms:
         there = Substitution({self.symbol: place})
         rate = there(self.speed / self.slope)
         # g need not be large beside a pole, as atan(1/X) shows, so the pole's own speed is taken.
-        for node in nodes([self.g], lambda node: not jumps(node)):
-            for pole in (p for p in poles_of(node, self.facts) if self.symbol in symbols_in(p)):
-                own = there(self.tangent(pole) / slope_in(pole, self.symbol))
-                rate = Where(Less(Sign(above(pole)) * Sign(below(pole)), 0), own, rate)
+        for pole in (p for p in poles_in(self.g, self.facts) if self.symbol in symbols_in(p)):
+            own = there(self.tangent(pole) / slope_in(pole, self.symbol))
+            rate = Where(Less(Sign(above(pole)) * Sign(below(pole)), 0), own, rate)
         text = f"jump across a sign change in {self.symbol}, found by search"
         return self.stepped(place, above, below, real, rate * Item(search, 2), text)
 
@@ -226,7 +225,7 @@ class JumpTerms:
             *(Absolute(t) for t in sp.Add.make_args(self.g) if symbol not in symbols_in(t))
         )
         blur = Where(Equal(slope, 0), 0, terms / Absolute(slope))
-        reach = Absolute(place) + Absolute(symbol - place) + Equal(symbol, 0) * Equal(place, 0)
+        reach = Absolute(place) + Absolute(symbol - place) + Equal(place, 0)
         gap = _ASIDE * Minimum(1 / call(self.law, "pdf", place), reach)
         gap += _ROUNDING * (Absolute(place) + blur)
         ends = (end for end in support(self.crossing.variable) if not end.is_infinite)

@@ -13,11 +13,12 @@ from symgrad.derive.records import Refusal
 from symgrad.estimators.facts import Facts
 from symgrad.estimators.ipa import along_paths, followers
 from symgrad.estimators.records import Branch, Change, Options, Refused, Stage
+from symgrad.estimators.score import watch_limit
 from symgrad.estimators.tangent import Tangent, scaled
 from symgrad.formula.dag import nodes
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Equal, Floor, Where, is_nan
-from symgrad.models.boundaries import collapsed, uncollapsed
+from symgrad.models.boundaries import uncollapsed
 from symgrad.models.draws import any_of, at_arguments, drawn, world
 from symgrad.models.nodes import family_call, random
 from symgrad.models.records import Check, Variable
@@ -58,8 +59,7 @@ def _with_swaps(stage: Stage, tangent: Tangent, facts: Facts, options: Options) 
                 "have to be done anew for each sample, since the law's arguments vary"
             )
         law = uncollapsed(variable, derivatives.symbol)
-        message = f"{variable.place}: its law is a point in some samples, and moves off it. Use fd"
-        facts.guard(collapsed(variable, derivatives.symbol) * (1 - Equal(speed, 0)), message)
+        watch_limit(variable, tangent, facts)
         c = at_arguments(law, split.c.expr)
         if split.is_hahn_jordan:  # The sampler's own constant holds at any parameters.
             c = family_call(variable.declaration, f"hahn_jordan_c_{name}")(*law.args)

@@ -9,13 +9,13 @@ import sympy as sp
 from symgrad.derive.family import Derivatives
 from symgrad.derive.records import Atom
 from symgrad.estimators import input_formulas
-from symgrad.estimators.facts import Facts
+from symgrad.estimators.facts import CLOSEST, Facts
 from symgrad.estimators.ipa import along_paths, followers
 from symgrad.estimators.records import Branch, Change, Options, Refused, Stage
 from symgrad.estimators.tangent import Tangent, scaled
 from symgrad.formula.dag import symbols_in
 from symgrad.formula.switches import Absolute, Equal, Less, Where
-from symgrad.models.draws import at_arguments, domain, on_boundary, support, within, world
+from symgrad.models.draws import any_of, at_arguments, domain, on_boundary, support, within, world
 from symgrad.models.records import Check, Variable
 
 _NUDGE = sp.Rational(1, 2**40)
@@ -36,6 +36,7 @@ def with_scores(stage: Stage, tangent: Tangent, facts: Facts) -> Change:
     for variable, derivatives, speed in tangent.held(stage.relevant):
         weights.append(scaled(input_formulas.score(variable, derivatives), speed))
         _watch_boundary(variable, derivatives, speed, facts)
+        watch_limit(variable, tangent, facts)
         for atom in derivatives.atoms:
             branches.append(_boundary_term(stage, variable, atom, speed, facts))
             weights.append(branches[-1].weight)
@@ -55,6 +56,19 @@ def _watch_boundary(
     facts.checks.append(
         Check(on_boundary(low, arg, high) * (1 - Equal(speed, 0)), message, "biased")
     )
+
+
+def watch_limit(variable: Variable, tangent: Tangent, facts: Facts) -> None:
+    """A density whose argument is on a bound, like a mode at an end, has no formula for the
+    derivative in that argument or in the bound."""
+    message = (
+        f"{variable.place}: an argument moves along the boundary of its domain. Use ipa or spa"
+    )
+    for low, arg, high in domain(variable) if variable.continuous else ():
+        for end in (end for end in (low, high) if not end.is_infinite):
+            moves = any_of(1 - Equal(tangent(side), 0) for side in (arg, end))
+            if moves != 0 and not facts.knowledge.ranges(CLOSEST)(arg - end).sign:
+                facts.checks.append(Check(Equal(arg, end) * moves, message, "biased"))
 
 
 def _boundary_term(

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from symgrad.estimators.facts import ANY, SAME_SIDE_OF_ONE, SAME_SIGN, Facts
+from symgrad.estimators.facts import ANY, SAME_SIDE_OF_ONE, SAME_SIGN, Facts, jumps
 from symgrad.estimators.tangent import slope_in
 from symgrad.formula.budget import attempt
 from symgrad.formula.dag import Substitution, nodes, outermost, substitute, symbols_in, written_size
@@ -117,12 +117,25 @@ def _factorised(g: sp.Expr) -> sp.Expr:
 
 
 def base_of(g: sp.Expr, facts: Facts) -> sp.Expr:
-    """What g is a power of, but for factors of one sign. Its roots are simple where g's are not."""
-    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(_factorised(g)))
+    """What g is written as a power of, but for factors of one sign. Its roots are simpler."""
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(g))
     changing = [(base, power) for base, power in powers if not facts.sign(base, SAME_SIGN)]
     if len(changing) != 1 or not changing[0][1].is_Integer or changing[0][1] == 1:
         return g
     return changing[0][0]
+
+
+def hides_multiple_root(g: sp.Expr) -> bool:
+    """As a cube that is multiplied out does. Beside that root, its sign is lost in rounding."""
+    sums = (node for node in nodes([g]) if node.is_Add)
+    factors = (f for total in sums for f in sp.Mul.make_args(_factorised(total)))
+    return any(f.is_Pow and f.exp.is_Integer and f.exp > 1 and f.base.is_Add for f in factors)
+
+
+def poles_in(g: sp.Expr, facts: Facts) -> list[sp.Expr]:
+    """Those outside its own comparisons and floors."""
+    smooth = nodes([g], lambda node: not jumps(node))
+    return list(dict.fromkeys(pole for node in smooth for pole in poles_of(node, facts)))
 
 
 def factors_of(g: sp.Expr, facts: Facts) -> list[sp.Expr]:
@@ -133,9 +146,7 @@ def factors_of(g: sp.Expr, facts: Facts) -> list[sp.Expr]:
             factor = factor.args[0]
         if not facts.is_stepwise(factor) and not facts.sign(factor):
             found[factor] = None
-    smooth = nodes([g], lambda node: not isinstance(node, Switch) or not node.jumps)
-    found |= dict.fromkeys(pole for node in smooth for pole in poles_of(node, facts))
-    return list(found)
+    return list(found | dict.fromkeys(poles_in(g, facts)))
 
 
 def unknowns_of(g: sp.Expr, facts: Facts) -> list[sp.Expr]:

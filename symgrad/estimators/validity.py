@@ -10,8 +10,9 @@ from symgrad.estimators.findings import is_nonzero, motion_of, size_of
 from symgrad.estimators.growth import Tail, Tails, after_steps
 from symgrad.estimators.records import Estimator, Refused, Stage, Threshold, Validity
 from symgrad.estimators.tangent import Tangent, slope_in
-from symgrad.formula.dag import nodes, substitute
+from symgrad.formula.dag import nodes, substitute, symbols_in
 from symgrad.formula.switches import Absolute, Equal, Floor, Less
+from symgrad.models.draws import any_of
 from symgrad.models.nodes import PythonCall, root
 from symgrad.models.records import Check
 
@@ -23,7 +24,7 @@ def moving_thresholds(
     or with `keep_all` is listed too."""
     found = []
     for threshold in stage.thresholds:
-        if tangent(threshold.g) == 0 or facts.is_stepwise(threshold.g):
+        if facts.is_stepwise(threshold.g):
             continue
         motion = motion_of(threshold.g, tangent, facts, lattice=threshold.kind == "lattice")
         guard = threshold.guard if motion is None else motion
@@ -124,5 +125,7 @@ def _watch_crowding(threshold: Threshold, speed: sp.Expr, stage: Stage, facts: F
             f"values crowd around {threshold.text}. If they fill an interval in the long run, "
             f"the gradient in {stage.wrt} lacks the term for crossing it. Compare with fd"
         )
-        near = Less(Absolute(g), size_of(g) / 10**3) * is_nonzero(speed)
+        states = sorted(symbols_in(g) & facts.knowledge.states.keys(), key=str)
+        fractional = any_of(1 - Equal(state, Floor(state)) for state in states)
+        near = Less(Absolute(g), size_of(g) / 10**3) * is_nonzero(speed) * fractional
         facts.checks.append(Check(near * threshold.when, message, "warning"))

@@ -13,7 +13,7 @@ from symgrad.distributions.declaration import Declaration
 from symgrad.formula.dag import holds, symbols_in
 from symgrad.formula.precise import evaluate
 from symgrad.formula.switches import Equal, Switch, Where
-from symgrad.models.draws import any_of, domain
+from symgrad.models.draws import domain
 from symgrad.models.nodes import Carried
 from symgrad.models.records import Variable
 
@@ -57,12 +57,6 @@ def _has_atoms(gap: sp.Expr) -> bool:
 def collapsing_gaps(variable: Variable) -> list[sp.Expr]:
     """Where one of these is 0 the law is a point, like a gamma of shape 0."""
     return [variable.args[index] - end for index, end in _collapsing(variable)]
-
-
-def collapsed(variable: Variable, parameter: sp.Symbol) -> sp.Expr:
-    """The condition that it does so through this parameter of its family."""
-    own = (pair for pair in _collapsing(variable) if variable.family.symbols[pair[0]] == parameter)
-    return any_of(Equal(variable.args[index], end) for index, end in own)
 
 
 def uncollapsed(variable: Variable, only: sp.Symbol | None = None) -> Variable:

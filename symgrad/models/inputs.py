@@ -76,7 +76,7 @@ class Inputs:
         for index, (low, arg, high) in enumerate(domain(variable)):
             parameter = law.declaration.parameters[index]
             # A probability of 0 is a law still, and so is a sum of no terms.
-            random = not symbols_in(arg) <= self.parameters.keys()
+            random = not symbols_of_all([low, arg, high]) <= self.parameters.keys()
             closed = not parameter.count and (random or not variable.continuous)
             valid = within(low, arg, high, closed=closed)
             for upper, end in ((False, low), (True, high)):

@@ -11,9 +11,9 @@ from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Variabl
 
 
 def undefined_checks(
-    model: Model, exprs: Iterable[sp.Expr], describe: Callable[[sp.Expr], str]
+    model: Model, exprs: Iterable[tuple[str, sp.Expr]], describe: Callable[[sp.Expr], str]
 ) -> list[Check]:
-    """One check for each formula in which a NaN may be compared where it matters."""
+    """One check for each formula, given after its place, in which a NaN may be compared where it matters."""
     safe = {
         STEP,
         HORIZON,
@@ -22,14 +22,14 @@ def undefined_checks(
         *(v.symbol for v in model.variables if is_plain(v)),
     }
     checks = []
-    for expr in dict.fromkeys(exprs):
+    for place, expr in dict.fromkeys(exprs):
         suspects = _suspects(expr, safe)
         if suspects:
             listed = " or ".join(map(describe, list(dict.fromkeys(suspects))[:3]))
             message = (
-                f"a side of {listed}{' or others' * (len(suspects) > 3)} is not a number in some "
-                "samples, as after sqrt or log of a negative value, 0/0 or an overflow. Test the "
-                "domain first, as in X > 0 and log(X) > 1"
+                f"{place}: a side of {listed}{' or others' * (len(suspects) > 3)} is not a number "
+                "in some samples, as after sqrt or log of a negative value, 0/0 or an overflow. "
+                "Test the domain first, as in X > 0 and log(X) > 1"
             )
             checks.append(Check(_spoiled(expr, suspects), message, "invalid"))
     return checks

@@ -126,5 +126,5 @@ def _rank(entry: Entry, trial: Trial) -> tuple[float, ...]:
     doubts = sum("assumed, not established" not in note for note in trial.warnings)
     unseen = any("non-zero" in note for note in trial.warnings)
     undecided = any(estimator.validity == "undecided" for estimator in entry.estimators)
-    score = trial.stderr**2 * trial.work
-    return (undecided, unseen, score * 10**doubts) if math.isfinite(score) else (math.inf,)
+    score = trial.stderr**2 * trial.work * 10**doubts
+    return (undecided, unseen, score) if math.isfinite(score + trial.value) else (math.inf,)
