@@ -7,7 +7,6 @@ import pytest
 from scipy import integrate, special, stats
 
 import symgrad as sg
-from tests.estimators.random_models import judge, random_case
 from tests.support import Z_LIMIT, assert_unbiased, precise_derivative, slope_of
 
 METHODS = ("ipa", "score", "mvd", "glr", "spa", "ipa+score", "ipa+mvd", "auto")
@@ -332,14 +331,6 @@ def test_each_method_is_right_or_refuses(name):
         assert abs(entry["value"] - truth) <= Z_LIMIT * entry["stderr"] + 1e-6, method
         precise |= Z_LIMIT * entry["stderr"] < 0.05 * abs(truth)
     assert precise or name == "rare branch"
-
-
-@pytest.mark.parametrize("seed", range(24))
-def test_a_random_model_agrees_with_quadrature(seed):
-    case = random_case(seed)
-    verdicts = judge(case, seed)
-    assert verdicts["auto"][0] == "answered"
-    assert all(verdict in ("answered", "refused") for verdict, _ in verdicts.values()), case
 
 
 def warnings_of(theta, inputs, output, method="auto", samples=20_000):

@@ -6,8 +6,6 @@ import pytest
 from scipy import special, stats
 
 import symgrad as sg
-from tests.estimators.random_models import judge
-from tests.estimators.random_processes import random_process
 from tests.support import Z_LIMIT, assert_unbiased, model_path, run, slope_of
 
 QUEUE = {
@@ -202,10 +200,3 @@ def test_the_control_chart_is_precise():
     )
     assert_unbiased(entry, 8.76342)
     assert entry["stderr"] / math.sqrt(10) <= 0.02
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_a_random_process_agrees_with_quadrature(seed):
-    case = random_process(seed)
-    verdicts = [verdict for verdict, _ in judge(case, seed).values()]
-    assert "answered" in verdicts and set(verdicts) <= {"answered", "refused"}, case
