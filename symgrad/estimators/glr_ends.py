@@ -79,13 +79,17 @@ def _density_jumps(stage: Stage, variable: Variable, speed: sp.Expr) -> Iterator
     for point in variable.family.shape.breaks:
         place = at_arguments(variable, point)
         gap = _BESIDE * (Absolute(place) + Absolute(variable.symbol - place))
-        # Each side has its own term, since the output may jump there too.
-        for side in (-1, 1):
-            inside = within(low, place, high)
-            moved = world(
-                stage.variables,
-                {variable.symbol: Where(inside, place + side * gap, variable.symbol)},
+        inside = within(low, place, high)
+        left, right, there = (
+            world(
+                stage.variables, {variable.symbol: Where(inside, place + k * gap, variable.symbol)}
             )
-            weight = -side * inside * moved(call(variable, "pdf", variable.symbol) * speed)
-            text = f"boundary term beside a break in the density of {variable.symbol}"
-            yield Branch(weight, moved.of_all(stage.results), stage.results, text)
+            for k in (-1, 1, 0)
+        )
+        flux = call(variable, "pdf", variable.symbol) * speed
+        # The output is taken at the break itself, as in the score's term for it. If a threshold
+        # lies there too, they move together and the two terms cancel.
+        text = f"boundary term at a break in the density of {variable.symbol}"
+        yield Branch(
+            inside * (left(flux) - right(flux)), there.of_all(stage.results), stage.results, text
+        )

@@ -131,11 +131,10 @@ class JumpTerms:
         real = Less(0, Item(search, 2)) * self.steep
         low, high = (Where(real, Item(search, k), self.symbol) for k in (0, 1))
         place, above, below = (low + high) / 2, self.at(high), self.at(low)
-        there = Substitution({self.symbol: place})
-        rate = there(self.speed / self.slope)
+        rate = above(self.speed / self.slope)
         # g need not be large beside a pole, as atan(1/X) shows, so the pole's own speed is taken.
         for pole in (p for p in poles_in(self.g, self.facts) if self.symbol in symbols_in(p)):
-            own = there(self.tangent(pole) / slope_in(pole, self.symbol))
+            own = above(self.tangent(pole) / slope_in(pole, self.symbol))
             rate = Where(Less(Sign(above(pole)) * Sign(below(pole)), 0), own, rate)
         text = f"jump across a sign change in {self.symbol}, found by search"
         return self.stepped(place, above, below, real, rate * Item(search, 2), text)

@@ -13,7 +13,7 @@ from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Variabl
 def undefined_checks(
     model: Model, exprs: Iterable[tuple[str, sp.Expr]], describe: Callable[[sp.Expr], str]
 ) -> list[Check]:
-    """One check for each formula, given after its place, in which a NaN may be compared where it matters."""
+    """A check for each formula, given after its place, that may compare a NaN."""
     safe = {
         STEP,
         HORIZON,

@@ -124,7 +124,7 @@ class Replay(NamedTuple):
 
     def signature(self, noise: Streams, choice: Choice, x: Array) -> Array:
         """A number that changes when any switch along the path does."""
-        total, places = np.zeros(x.shape), itertools.count(1)
+        total, places = np.ones(x.shape), itertools.count(1)
         for _, going, found in self.walk(noise, choice, x):
             for mark in found[1]:
                 total += np.where(going, mark * (2 + np.sin(next(places) ** 1.5)), 0.0)

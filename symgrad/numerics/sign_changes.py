@@ -56,8 +56,8 @@ def random_switch(
         share = (lower + least) / (lower + upper + 2 * least)
         down = luck < share
         taken = np.where(down, share, 1 - share)
-        # A cell that rounding is about to close stays as it is.
-        wide = right[0] - left[0] > 2.0**-42 * np.abs(x)
+        # A cell stays as it is once rounding is about to close it, or has eaten the function.
+        wide = (right[0] - left[0] > 2.0**-42 * np.abs(x)) & ((middle[1] != 0) | (depth < 8))
         luck, chance = (luck - share * ~down) / taken, np.where(wide, chance * taken, chance)
         left = [np.where(wide & ~down, new, old) for new, old in zip(middle, left, strict=True)]
         right = [np.where(wide & down, new, old) for new, old in zip(middle, right, strict=True)]
