@@ -12,6 +12,7 @@ from symgrad.distributions.from_density import from_density
 from symgrad.distributions.from_quantile import from_quantile, point_mass
 from symgrad.distributions.landmarks import span
 from symgrad.distributions.parameters import probe
+from symgrad.distributions.regimes import with_regimes
 from symgrad.distributions.with_atoms import with_atoms, without_jumps
 from symgrad.errors import InputError
 from symgrad.formula.budget import time_limit
@@ -35,7 +36,8 @@ def complete(declaration: Declaration) -> Family:
             return point_mass(declaration, probe(declaration.parameters, keep))
         nonempty = LessEqual if declaration.discrete else Less
         keep *= nonempty(*declaration.support) if declaration.support else sp.S.One
-        domain = probe(declaration.parameters, keep)
+        parameters, support = declaration.parameters, declaration.support or ()
+        domain = with_regimes(probe(parameters, keep), parameters, keep, forms.values(), support)
         apart = declaration if declaration.atoms else without_jumps(declaration, domain)
         if apart:
             return with_atoms(declaration, apart, domain, complete)

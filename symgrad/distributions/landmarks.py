@@ -9,6 +9,7 @@ import sympy as sp
 from symgrad.distributions.declaration import X
 from symgrad.errors import InputError
 from symgrad.formula.calculus import subexpressions
+from symgrad.formula.identities import is_zero
 from symgrad.formula.isolate import all_solutions
 from symgrad.formula.region import DIGITS, Region, between
 from symgrad.formula.switches import Less, Switch, Where
@@ -58,7 +59,7 @@ def _sometimes_inside(
 ) -> tuple[sp.Expr, ...]:
     def may_be_inside(place: sp.Expr) -> bool:
         gaps = [gap for gap in (place - low, high - place) if not gap.has(sp.oo)]
-        proven_outside = any(gap.is_nonpositive or domain.sign(gap) == 0 for gap in gaps)
+        proven_outside = any(gap.is_nonpositive or is_zero(gap) for gap in gaps)
         return not proven_outside and any(map(mp.isfinite, domain.values(place)))
 
     return tuple(filter(may_be_inside, dict.fromkeys(places)))
@@ -114,4 +115,4 @@ def drop_between(left: sp.Expr, right: sp.Expr, domain: Region) -> sp.Expr:
         mp.isinf(a) and mp.isinf(b) for a, b in zip(*map(domain.values, (left, right)), strict=True)
     ):
         return Where(Less(left + right, sp.oo), left - right, sp.oo)
-    return sp.S.Zero if domain.sign(left - right) == 0 else tidy(left - right, domain)
+    return sp.S.Zero if is_zero(left - right) else tidy(left - right, domain)

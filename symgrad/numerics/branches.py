@@ -9,7 +9,9 @@ from symgrad.numerics.base import Array, BiasedMethodError, Formula
 from symgrad.numerics.moments import CHUNK
 from symgrad.numerics.streams import Streams, Watch
 
-MERGE_TOLERANCE = 1e-7
+# Two paths this close are likely to stay so, and only some of them are followed further.
+CLOSE, SHARE_FOLLOWED = 1e-7, 1 / 8
+ROUNDING = 1e-15
 
 
 class Branching(NamedTuple):
@@ -83,17 +85,25 @@ class Pairs:
 
     def follow(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
         rules, step, age = self.rules, np.stack([step, step]), 0
+        thinned = np.zeros(owners.size, dtype=bool)
         while owners.size:
             ended = step >= self.steps
             if rules.stopped:
                 ended = rules.stopped(step, *state) & (step > 0)
             # Two sides of a threshold start a hair apart, and may part at the next step.
-            done = ended.all(axis=0) | (self.merged(state, age) & ~ended.any(axis=0))
+            gap = self.gaps(state) + ended.any(axis=0)
+            loose = bool(age) and not self.exact
+            done = ended.all(axis=0) | (gap <= ROUNDING * loose)
+            close = np.flatnonzero((gap <= CLOSE * loose) & ~done & ~thinned)
+            if close.size:
+                followed = self.streams.named("thinning").random(close.size) < SHARE_FOLLOWED
+                weight[close] *= followed / SHARE_FOLLOWED
+                thinned[close], done[close] = True, ~followed
             if done.any():
                 self.settle(owners[done], weight[done], step[:, done], state[..., done])
                 kept = np.flatnonzero(~done)
-                parts = (owners, weight, step, state, ended)
-                owners, weight, step, state, ended = (p.take(kept, axis=-1) for p in parts)
+                parts = (owners, weight, step, state, ended, thinned)
+                owners, weight, step, state, ended, thinned = (p.take(kept, axis=-1) for p in parts)
             age += 1
             self.watch.branch_steps += owners.size
             if owners.size and (
@@ -109,16 +119,14 @@ class Pairs:
                 state[row] = np.where(ended, before[row], value) if rules.stopped else value
             step = step + ~ended
 
-    def merged(self, state: Array, age: int) -> Array:
-        close = np.ones(state.shape[-1], dtype=bool)
+    def gaps(self, state: Array) -> Array:
+        """The largest relative difference between the two sides of each pair."""
+        largest = np.zeros(state.shape[-1])
         for row in self.rules.compared:
             plus, minus = state[row]
-            close &= (
-                np.abs(plus - minus) <= MERGE_TOLERANCE * np.abs(plus)
-                if age and not self.exact
-                else plus == minus
-            )
-        return close
+            gap = np.where(plus == minus, 0.0, np.abs((plus - minus) / plus))
+            largest = np.maximum(largest, gap)
+        return largest
 
     def settle(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
         values = self.rules.quantities(step if self.rules.stopped else self.steps, *state)

@@ -97,7 +97,13 @@ def test_a_terminal_shows_progress_and_an_interrupt_prints_the_estimate_so_far(w
     command = [*COMMAND, "-n", "1e10", "--json", "--workers", str(workers)]
     environment = os.environ | {"TERM": "xterm"}
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=terminal, env=environment, start_new_session=True
+        command,
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=environment,
+        start_new_session=True,
+        # A suite that was started in the background would pass on that it ignores the signal.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         os.close(terminal)
         shown = b""

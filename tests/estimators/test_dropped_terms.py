@@ -1,0 +1,177 @@
+"""More models of each kind that can lose a term, against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import symgrad as sg
+from tests.support import Z_LIMIT, precise_derivative, slope_of
+
+METHODS = ("ipa", "score", "mvd", "glr", "spa", "auto")
+pdf, cdf, exp = stats.norm.pdf, stats.norm.cdf, math.exp
+NORMAL, SHIFTED = {"X": "normal(0, 1)"}, {"X": "normal(theta, 1)"}
+PAIR = {"X": "normal(0, 1)", "Y": "normal(0.3, 1)"}
+STRENGTH = {"V": "exponential(rate=1)"}
+COUNTING = {"start": {"A": 0}, "draw": {"B": "bernoulli(0.5)"}, "next": {"A": "A + B"}}
+RESETS = {
+    "start": {"A": -1},
+    "draw": {"Z": "normal(0, 1)", "B": "bernoulli(0.3)"},
+    "next": {"A": "Z if B == 1 else 0.8*A"},
+}
+
+
+def slope(mean, at):
+    return (mean(at + 1e-5) - mean(at - 1e-5)) / 2e-5
+
+
+def fast_wave(theta):
+    grid = np.linspace(-7, 7, 200_001)
+    heights = np.sin(40 * grid) + grid / 10 - theta
+    roots = [
+        optimize.brentq(lambda x: math.sin(40 * x) + x / 10 - theta, grid[k], grid[k + 1])
+        for k in np.flatnonzero(heights[1:] * heights[:-1] < 0)
+    ]
+    return -sum(pdf(x) / abs(40 * math.cos(40 * x) + 0.1) for x in roots)
+
+
+def decayed(theta, step):
+    return sum(0.3 * 0.7**age * cdf(-theta / 0.8**age) for age in range(step))
+
+
+# theta, the inputs, the output, its gradient, and a process if there is one.
+CASES = {
+    "cube multiplied out": (0.5, NORMAL, "X^3 - 3*theta*X^2 + 3*theta^2*X > theta^3", -pdf(0.5)),
+    "triple root with no formula": (0.5, NORMAL, "X - theta > sin(X - theta)", -pdf(0.5)),
+    "cube times an input": (0.5, PAIR, "Y*(X - theta)^3 > 0", pdf(0.5) * (1 - 2 * cdf(0.3))),
+    "moving pole": (0.3, SHIFTED, "1/X > 2", pdf(0.3) - pdf(0.2)),
+    "jump at a pole": (
+        0.5,
+        NORMAL,
+        "atan(1/(X - theta)) + theta > 1",
+        slope(lambda t: cdf(t + 1 / math.tan(1 - t)) - cdf(t), 0.5),
+    ),
+    "pole along the input solved for": (
+        0.5,
+        {"X": "uniform(1, 2)", "Y": "normal(theta, 1)"},
+        "X/Y > 1",
+        pdf(0.5) - (cdf(1.5) - cdf(0.5)),
+    ),
+    "sheet that is no factor": (
+        0.5,
+        {"X": "normal(1, 1)", "Y": "normal(theta, 1)", "Z": "normal(0, 1)"},
+        "exp(X*Y) > exp(X*Z)",
+        (2 * cdf(1) - 1) * pdf(0.5 / 2**0.5) / 2**0.5,
+    ),
+    "jump beside a steep slope": (0.5, NORMAL, "1e6*X + (X^2 > theta)", -pdf(0.5**0.5) / 0.5**0.5),
+    "a hundred roots": (0.3, NORMAL, "sin(40*X) + X/10 > theta", fast_wave(0.3)),
+    "threshold at a break of the density": (
+        1.5,
+        {"X": "triangular(0, theta, theta + 2)"},
+        "X > theta",
+        -2 / 3.5**2,
+    ),
+    "identity that algebra misses": (
+        1.0,
+        NORMAL,
+        "(sin(X)^2 + cos(theta)^2 - 1)*(X > theta)",
+        -math.sin(2) * cdf(-1),
+    ),
+    "domain tested first": (0.3, SHIFTED, "X > 0 and sqrt(X) > 1", pdf(0.7)),
+    "log-sum-exp": (0.5, PAIR, "log(exp(4e3*(X + theta)) + exp(4e3*Y))/4e3", cdf(0.2 / 2**0.5)),
+    "steep cosh": (0.5, NORMAL, "log(cosh(4e3*(X + theta)))/4e3", 2 * cdf(0.5) - 1),
+    "compound sum": (
+        1.5,
+        {"K": "poisson(2)", "X": "gamma(K, rate=theta)"},
+        "X > 2",
+        -sum(stats.poisson.pmf(k, 2) * 2 * stats.gamma.pdf(3, k) for k in range(1, 40)),
+    ),
+    "constant shape of 0": (
+        1.5,
+        {"X": "gev(0, theta, 0)"},
+        "X > 1",
+        slope(lambda t: stats.gumbel_r.sf(1 / t), 1.5),
+    ),
+    "mode that moves with its end": (2.0, {"X": "triangular(0, theta, theta)"}, "X > 1", 0.25),
+    "mode at either end": (
+        0.6,
+        {"B": "bernoulli(0.5)", "X": "triangular(0, B, 1)"},
+        "X > theta",
+        -1,
+    ),
+    "step against an input": (
+        0.5,
+        STRENGTH,
+        "step",
+        precise_derivative(lambda t: 1 / (1 - math.e**-t), 0.5),
+        {**COUNTING, "until": "step*theta > V"},
+    ),
+    "count from a random start": (
+        1.5,
+        {"V": "normal(0, 1)"},
+        "total(A > theta)",
+        -sum(stats.binom.pmf(k, n, 0.5) * pdf(1.5 - k) for n in range(1, 7) for k in range(7)),
+        {**COUNTING, "start": {"A": "V"}, "steps": 6},
+    ),
+    "draw many steps back": (
+        0.5,
+        None,
+        "total(A > theta)",
+        slope(lambda t: sum(decayed(t, step) for step in range(1, 9)), 0.5),
+        {**RESETS, "steps": 8},
+    ),
+    "walk far from 0": (
+        0.2,
+        None,
+        "A > 1e8",
+        2 * pdf(0.4),
+        {
+            "start": {"A": 1e8},
+            "draw": {"Z": "normal(theta, 1)"},
+            "next": {"A": "A + Z"},
+            "steps": 4,
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_auto_and_spa_answer_and_each_method_is_right_or_refuses(name):
+    theta, inputs, output, truth, *process = CASES[name]
+    model = sg.Model(
+        {"theta": theta}, inputs, {"y": output}, process=process[0] if process else None
+    )
+    for method in METHODS:
+        try:
+            result = model.estimate(samples=100_000, seed=5, method=method)
+        except sg.NotApplicableError as error:
+            assert method not in ("spa", "auto") and "failed" not in str(error), error
+            continue
+        entry = slope_of(result)
+        assert abs(entry["value"] - truth) <= Z_LIMIT * entry["stderr"] + 1e-6 * abs(truth), method
+    assert Z_LIMIT * entry["stderr"] < 0.05 * abs(truth)
+    assert not [warning for warning in result.warnings if "audit" in warning]
+
+
+@pytest.mark.parametrize(
+    ("declared", "truth"),
+    [
+        ({"support": (0, "oo"), "pdf": "exp(-x/min(theta, 1000))", "normalize": True}, 0),
+        ({"support": (0, "oo"), "cdf": "1 - exp(-x/(1 + abs(theta - 1000)))"}, 1),
+        (
+            {
+                "support": (0, "2*theta"),
+                "pdf": "(1 + (theta > 1000)*((x < theta) - 0.5))/(2*theta)",
+            },
+            0.75,
+        ),
+        ({"law": "(1 + abs(theta - 1000))*exponential(rate=1)"}, 1),
+    ],
+)
+def test_a_family_is_right_in_a_regime_far_from_typical_values(declared, truth):
+    law = sg.Distribution("tiered", {"theta": "positive"}, **declared)
+    model = sg.Model({"theta": 2000}, {"X": law}, {"y": "X + theta"})
+    for method in ("ipa", "score", "mvd"):
+        entry = slope_of(model.estimate(samples=100_000, method=method))
+        assert abs(entry["value"] - 1 - truth) <= Z_LIMIT * entry["stderr"] + 1e-9 < 0.05, method
