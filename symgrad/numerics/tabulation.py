@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import special
 
-from symgrad.numerics.base import Array, Formula, are_scalars, repair
+from symgrad.numerics.base import Array, Formula, are_scalars, by_parameters, repair
 from symgrad.numerics.density import Density
 
 TABLE_CELLS = 32
@@ -120,8 +120,13 @@ class TabulatedPathwise:
     def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
         """With `strict`, values too small to matter to an estimate keep their digits too."""
         direct = partial(self.density.pathwise, row)
-        if np.size(x) < TABLE_WORTHWHILE or not are_scalars(values):
+        if np.size(x) < TABLE_WORTHWHILE:
             return direct(x, *values)
+        if not are_scalars(values):
+            # Arguments that a count decides, as in a compound sum, take few values.
+            few = all(np.unique(np.ravel(value)[:256]).size <= 16 for value in values)
+            each = partial(self, row, strict=strict)
+            return by_parameters(each, x, values) if few else direct(x, *values)
         table = self.table(*map(float, values))
         value = table.evaluate(row + strict * len(table.coefficients) // 2, x)
         return repair(value, np.isnan(value), direct, x, *values)

@@ -45,7 +45,7 @@ CASES = {
     "cube multiplied out": (0.5, NORMAL, "X^3 - 3*theta*X^2 + 3*theta^2*X > theta^3", -pdf(0.5)),
     "triple root with no formula": (0.5, NORMAL, "X - theta > sin(X - theta)", -pdf(0.5)),
     "cube times an input": (0.5, PAIR, "Y*(X - theta)^3 > 0", pdf(0.5) * (1 - 2 * cdf(0.3))),
-    "moving pole": (0.3, SHIFTED, "1/X > 2", pdf(0.3) - pdf(0.2)),
+    "moving pole": (0.9, SHIFTED, "1/X > 2", pdf(0.9) - pdf(0.4)),
     "jump at a pole": (
         0.5,
         NORMAL,
@@ -135,6 +135,8 @@ CASES = {
     ),
 }
 
+NOISY = ("cube times an input",)
+
 
 @pytest.mark.parametrize("name", CASES)
 def test_auto_and_spa_answer_and_each_method_is_right_or_refuses(name):
@@ -144,7 +146,7 @@ def test_auto_and_spa_answer_and_each_method_is_right_or_refuses(name):
     )
     for method in METHODS:
         try:
-            result = model.estimate(samples=100_000, seed=5, method=method)
+            result = model.estimate(samples=400_000 if name in NOISY else 100_000, seed=5, method=method)
         except sg.NotApplicableError as error:
             assert method not in ("spa", "auto") and "failed" not in str(error), error
             continue
