@@ -155,17 +155,45 @@ class _Writer:
         yield Binding(f"_experiment{number}", f"{kind}({', '.join(fields)}, joint={joint})")
 
     def layout(self, fusion: Fusion) -> str:
+        from symgrad.models.records import STEP, WARM_UP
+
         process = fusion.process
         if process is None or (process.until is None and not process.steady):
             return "None" if process else "static_layout"
-        if not process.steady:
-            return "cycle_layout" if process.cycle else "stopping_layout"
+        if not (process.steady or process.cycle):
+            return "stopping_layout"
         quantities = [q for r in fusion.readouts for q in fusion.model.outputs[r.output].quantities]
-        needed = {state.symbol for state in process.needed_for(quantities)} - symbols_of_all(
-            quantities
-        )
-        states = [index for index, symbol in enumerate(process.symbols) if symbol in needed]
-        return f"partial(chain_layout, {states}, {self.program.options.max_steps})"
+        needed = process.needed_for(quantities)
+        memory = {state.symbol for state in needed} - symbols_of_all(quantities)
+        states = [index for index, symbol in enumerate(process.symbols) if symbol in memory]
+        if process.cycle:
+            return f"partial(cycle_layout, {states})"
+
+        # The largest parts that depend on the step and not on chance set the seasons.
+        known, terms, seen = [STEP, *self.model.parameters], [], set()
+        pending = [state.next for state in needed] + [a for d in process.draws for a in d.args]
+        while pending:
+            node = pending.pop()
+            symbols = symbols_of_all([node])
+            if node in seen or STEP not in symbols or symbols == {STEP, WARM_UP}:
+                continue
+            seen.add(node)
+            if (node.is_Add or node.is_Mul) and symbols != {STEP}:
+                alone = [arg for arg in node.args if symbols_of_all([arg]) == {STEP}]
+                pending += [node.func(*alone), *(arg for arg in node.args if arg not in alone)]
+            elif symbols <= set(known):
+                terms.append(node)
+            else:
+                pending += node.args
+        fields = f"chain_layout, {states}, {self.program.options.max_steps}"
+        if not terms:
+            return f"partial({fields})"
+        name, namer = f"_step_terms{len(self.families)}", Namer(plain_names(known), self.callee)
+        arguments, body = tuple(namer.names.values()), Statements(namer)
+        body.expect(terms)
+        body.emit(f"return [{', '.join(map(body.argument, terms))}]")
+        self.families.append(Function(name, arguments, tuple(body.lines())))
+        return f"partial({fields}, step_terms={name})"
 
     def formula(self, name: str, readout: Readout) -> Function:
         """The reading's value, and its slope in each mean."""

@@ -84,8 +84,10 @@ class Experiment:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
         size = min(job["chunk"], job["size"] - number * job["chunk"])
-        found = self.measure(sample, job, number, size)
-        return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        measure = self.measure_chains if "lengths" in job else self.measure
+        return measure(sample, job, number, size)._replace(
+            warnings=frozenset(watch.warnings), steps=watch.steps, branch_steps=watch.branch_steps
+        )
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
@@ -99,6 +101,10 @@ class Experiment:
         for raw, part in self.blocks(sample, job, number, size):
             total = total.merged(self.of_block(raw, job, part))
         return total
+
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        paths = sample.watched(job)
+        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
 
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)

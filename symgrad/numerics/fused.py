@@ -8,6 +8,7 @@ import numpy as np
 
 from symgrad.numerics.base import Array, BiasedMethodError, Formula, Values
 from symgrad.numerics.experiment import Experiment, Job
+from symgrad.numerics.halves import halves_by_rerun
 from symgrad.numerics.moments import Moments
 from symgrad.numerics.streams import Streams, Watch
 from symgrad.numerics.summary import Summary
@@ -52,7 +53,7 @@ class Loop:
     ) -> None:
         self.watch, self.loop, self.width = watch, loop, width
         self.labels, self.constants = labels, constants
-        self.running_sums = paths and paths.running_sums
+        self.paths = paths
 
     def __call__(self, streams: Streams, size: int) -> Array:
         # Rows a power of 2 apart would compete for the same lines of the cache.
@@ -66,7 +67,8 @@ class Loop:
         if steps < 0:
             raise BiasedMethodError(
                 f"a path has not stopped at the limit of {-steps:,} steps. The process may be "
-                "unstable or never stop: check it, or raise the limit with --max-steps."
+                "unstable, or never stop or return to its start: check it, or raise the limit "
+                "with --max-steps."
             )
         self.watch.steps += steps
         return [row[:size] for row in columns]
@@ -91,6 +93,10 @@ def looped_moments(terms: Array) -> tuple[float, float, float, int]:
 
 
 class NumbaExperiment(Experiment):
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        halves = halves_by_rerun(self.bound, job, number, size)
+        return self.measure(sample, job, number, size)._replace(halves=halves)
+
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         if self.joint:
             return super().of_block(raw, job, size)

@@ -1,11 +1,12 @@
 """Run a recursion across many paths at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from symgrad.numerics.base import Array, BiasedMethodError, Formula
+from symgrad.numerics.halves import Halves
 from symgrad.numerics.streams import Streams, Watch
 
 
@@ -20,6 +21,7 @@ class Paths(NamedTuple):
     stops: bool = False
     branching: Any = None
     pairs: Any = None
+    halves: Any = None
 
     def __call__(self, streams: Streams, size: int) -> list[Array]:
         groups = [
@@ -33,6 +35,8 @@ class Paths(NamedTuple):
         while True:
             for group, *branch in branches:
                 groups[group].add(stepped, step, *branch)
+            if self.halves:
+                self.halves.see(step, carried, size)
             if step == self.steps or not owners.size:
                 break
             step, stepped = step + 1, owners
@@ -43,9 +47,9 @@ class Paths(NamedTuple):
         if self.stops and owners.size:
             raise BiasedMethodError(
                 f"{owners.size} of {size} paths have not stopped at the limit of {step:,.0f} "
-                "steps, "
-                "and an estimate without them would be biased. The process may be unstable or "
-                "never stop: check it, or raise the limit with --max-steps."
+                "steps, and an estimate without them would be biased. The process may be "
+                "unstable, or never stop or return to its start: check it, or raise the limit "
+                "with --max-steps."
             )
         columns = self.finish(*(final if self.stops else (step, *carried)))
         for group, (*_, targets) in zip(
@@ -56,21 +60,9 @@ class Paths(NamedTuple):
                 columns[column] = columns[column] + sums[quantity]
         return columns
 
-    def running_sums(self, streams: Streams, size: int, states: Sequence[int]) -> Iterator[Formula]:
-        """After each step, a function that gives the columns and the sums of `states` so far."""
-        carried, _ = self.start(streams, size)
-        sums = np.zeros((len(states), size))
-        step = np.float64(0)
-
-        def so_far() -> list[Array]:
-            return [*self.finish(step, *carried), *sums.copy()]
-
-        while step < self.steps:
-            step += 1
-            carried, _, _ = self.advance(streams, size, step, *carried)
-            for total, index in zip(sums, states, strict=True):
-                total += carried[index]
-            yield so_far
+    def watched(self, job: dict[str, Any]) -> "Paths":
+        """The same paths, with the halves of a steady state's window compared."""
+        return self._replace(halves=Halves(job, self.finish))
 
 
 def retired(

@@ -12,6 +12,8 @@ from symgrad.numerics.gradient import unescaped
 from symgrad.numerics.moments import Moments, whole_number
 from symgrad.numerics.summary import Reading, Summary, estimate_of, with_interval
 
+HALVES_LIMIT = 5  # Standard errors.
+
 
 class Simulation:
     """`box` has the open ranges of the parameters for which the analysis holds."""
@@ -60,10 +62,14 @@ class Simulation:
         """As plain tuples, which any process can read."""
         with np.errstate(all="ignore"):
             found = [self.experiments[index].summary(job, number) for number in numbers]
-        return [([tuple(m) for m in summary.moments], *summary[1:]) for summary in found]
+        return [
+            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
+            for summary in found
+        ]
 
     def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        return total.merged(Summary([Moments(*m) for m in plain[0]], *plain[1:]))
+        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
+        return total.merged(Summary(*fields))
 
     def estimate(
         self, params: Mapping[str, float] | None, samples: int, seed: int
@@ -83,8 +89,9 @@ class Simulation:
         warnings = list(self.cautions)
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
+            widened = with_misfit(total, job)
             for reading in experiment.readings if total.moments else ():
-                value, stderr = estimate_of(reading, total, job["values"])
+                value, stderr = estimate_of(reading, widened, job["values"])
                 entry = with_interval(value, stderr, total.moments[0].size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
@@ -92,7 +99,7 @@ class Simulation:
                     output.setdefault("gradient", {})[reading.parameter] = entry
                 else:
                     output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, total, value)
+                warnings += doubts_about(reading, experiment, job, total, value)
         for output in outputs.values():
             found = output.get("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
@@ -105,8 +112,26 @@ class Simulation:
         }
 
 
+def with_misfit(total: Summary, job: Job) -> Summary:
+    """All chains share the error of a window that holds no whole number of seasons."""
+    if not (job.get("misfit") and total.moments):
+        return total
+    pairs = zip(job["swings"], total.moments, strict=True)
+    return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+
+def window_doubts(job: Job, total: Summary) -> Iterator[str]:
+    yield from job.get("doubts", ())
+    changes = zip(total.halves, job.get("tolerances", ()), strict=False)
+    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
+        yield (
+            "the two halves of the steps that were averaged differ beyond noise, so the process "
+            "has not reached its long run, and the estimate is biased"
+        )
+
+
 def doubts_about(
-    reading: Reading, experiment: Experiment, total: Summary, value: float
+    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
 ) -> Iterator[str]:
     subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
     for column in reading.columns:
@@ -117,5 +142,6 @@ def doubts_about(
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)
+    yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
         yield f"{subject}: its formula is not finite at the estimated means"

@@ -13,13 +13,17 @@ from symgrad.numerics.moments import Moments, moments_of
 
 
 class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed."""
+    """`products` sums the products of deviations of each two columns, if they are needed.
+
+    `halves` has, in a steady state, how the second half of each chain differs from the first.
+    """
 
     moments: Sequence[Moments] = ()
     products: Array = None
     warnings: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
+    halves: Sequence[Moments] = ()
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -36,6 +40,17 @@ class Summary(NamedTuple):
             self.warnings | other.warnings,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
+            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+        )
+
+    def widened(self, errors: Sequence[float]) -> "Summary":
+        """With each column's standard error raised by an error that all its samples share."""
+        size = self.moments[0].size
+        added = np.square(errors) * (size * (size - 1))
+        pairs = zip(self.moments, added.tolist(), strict=True)
+        return self._replace(
+            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
+            products=None if self.products is None else self.products + np.diag(added),
         )
 
 
