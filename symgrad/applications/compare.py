@@ -52,7 +52,8 @@ def entries_of(
         if isinstance(entry, Entry):
             parts = [seen[part].content for part in method.split("+") if part in seen]
             seen[method] = entry
-        if "+" not in method or (isinstance(entry, Entry) and entry.content not in parts):
+        news = entry.content not in parts if isinstance(entry, Entry) else entry.failed
+        if "+" not in method or news:
             yield method, entry
 
 
@@ -65,7 +66,8 @@ def _row(
     execution: Execution,
 ) -> dict[str, Any]:
     if isinstance(entry, Refusal):
-        return {"applies": False, "reason": entry.reason}
+        row = {"applies": False, "reason": entry.reason}
+        return row | {"failed": True} if entry.failed else row
     compiled = Compiled(Program(study.model, (), (entry,), request.options))
     began = time.perf_counter()
     try:

@@ -13,6 +13,7 @@ class Refusal:
     """Why a method does not apply, and what to use instead."""
 
     reason: str
+    failed: bool = False  # The derivation broke down, so nothing is known about the method.
 
     def error(self, subject: str) -> NotApplicableError:
         return NotApplicableError(f"{subject}: {self.reason}")

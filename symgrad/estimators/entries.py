@@ -7,7 +7,7 @@ from functools import cached_property
 import sympy as sp
 
 from symgrad.derive.records import Refusal
-from symgrad.errors import InputError, NotApplicableError
+from symgrad.errors import InputError, NotApplicableError, SymgradError
 from symgrad.estimators.assembly import METHODS, Quantity
 from symgrad.estimators.convexity import consistency_objection
 from symgrad.estimators.cycles import by_cycles
@@ -76,7 +76,13 @@ class Analysis:
                 self._entries[key] = Refusal(str(refusal))
             except (OutOfTime, RecursionError):
                 self._entries[key] = Refusal(
-                    "the model is too large or too deeply nested to derive it"
+                    "the model is too large or too deeply nested to derive it", failed=True
+                )
+            except SymgradError:
+                raise
+            except Exception as error:
+                self._entries[key] = Refusal(
+                    f"symgrad failed to derive it ({type(error).__name__}: {error})", failed=True
                 )
         return self._entries[key]
 
