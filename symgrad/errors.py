@@ -15,6 +15,10 @@ class InputError(SymgradError):
     """A declaration, formula or argument is wrong. The message names the place and the fix."""
 
 
+class BreakdownError(InputError):
+    """symgrad gave up on input that may be right. Under `verify` that is a failed check."""
+
+
 class NotApplicableError(SymgradError):
     """The method asked for does not exist or would be biased. The message says why."""
 
@@ -27,7 +31,7 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}" if place else str(error)) from None
+        raise type(error)(f"{place}: {error}" if place else str(error)) from None
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

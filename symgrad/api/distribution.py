@@ -232,7 +232,7 @@ class Distribution:
         """Check every formula and estimator against mpmath, at typical parameters or `at` these."""
         shape = self._derivation.family.shape
         points = [point_from(at, self._declaration.parameters, shape.domain)] if at else None
-        return verify_family(self._derivation, points, samples, seed)
+        return verify_family(self._derivation, points, samples, seed, self._declaration)
 
     def _in(self, parameter: Name) -> Derivatives:
         name = unescaped(name_of(parameter))

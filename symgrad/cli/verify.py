@@ -1,5 +1,11 @@
 """`symgrad verify`."""
 
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
 import typer
 
 from symgrad.applications.derivation import derivation_sheet
@@ -15,16 +21,20 @@ from symgrad.cli.options import (
 )
 from symgrad.cli.output import print_json, print_table
 from symgrad.derive.family import derive_family
+from symgrad.distributions.declaration import Declaration
 from symgrad.distributions.parameters import point_from
+from symgrad.errors import NotApplicableError
 from symgrad.report.check_cells import HEADINGS, check_cells
 from symgrad.report.family_sheet import family_sheet
 from symgrad.report.law_figures import input_galleries, law_gallery
 from symgrad.report.pages import Subject, verify_page
+from symgrad.report.sheet import Sheet
 from symgrad.run.planning import Request
 from symgrad.run.study import study_of
 from symgrad.spec.files import write_atomically
-from symgrad.spec.spec import read_spec
-from symgrad.verify.checks import Verification
+from symgrad.spec.spec import Spec, read_spec
+from symgrad.verify.checks import Check, Verification
+from symgrad.verify.failures import recording_failures
 from symgrad.verify.family import SAMPLES, verify_family
 from symgrad.verify.model import verify_model
 
@@ -39,46 +49,85 @@ def verify(
 ) -> None:
     """Check each formula and estimator against an independent numerical reference."""
     check_report(report)
-    values, results = assignments(settings), []
-    models, subjects = [], []
-    for spec in map(read_spec, specs):
-        for name, declaration in spec.distributions.items():
-            with spec.locating(name):
-                derivation = derive_family(declaration)
-                domain = derivation.family.shape.domain
-                own = values if spec.model is None else {}
-                points = [point_from(own, declaration.parameters, domain)] if own else None
-                results.append(verify_family(derivation, points, samples, seed))
-                if report:
-                    gallery = law_gallery(derivation, points[0] if points else None)
-                    subjects.append(Subject(family_sheet(derivation), [gallery], results[-1]))
+    verifier = _Verifier(assignments(settings), samples, seed, bool(report))
+    groups: dict[str, dict[str, Any]] = {"distributions": {}}
+    subjects, checks = [], list[Check]()
+    for name in specs:
+        for group, result, subject in verifier.of_spec(name):
+            groups.setdefault(group, {})[result.name] = result.to_dict()
+            subjects.append(replace(subject, verification=result))
+            checks += result.checks
             if not as_json:
-                _show(results[-1])
-        if spec.model is not None:
-            study = study_of(spec, values)
-            models.append(verify_model(study, samples, seed))
-            if report:
-                sheet, galleries = derivation_sheet(study, Request()), input_galleries(study.model)
-                subjects.append(Subject(sheet, list(galleries), models[-1]))
-            if not as_json:
-                _show(models[-1])
+                _show(result)
     if report:
         write_atomically(report, verify_page(subjects, samples, seed))
-    passed = all(result.passed for result in (*results, *models))
+    passed = all(check.passed for check in checks)
     if as_json:
-        groups = {"distributions": results} | ({"models": models} if models else {})
-        print_json(
-            {"passed": passed} | {k: {r.name: r.to_dict() for r in g} for k, g in groups.items()}
-        )
+        print_json({"passed": passed, **groups})
     if not passed:
-        raise typer.Exit(1)
+        raise typer.Exit(1 if any(c.wrong for c in checks) else NotApplicableError.exit_status)
+
+
+_Work = tuple[Verification, Callable[[], Subject]]  # The result, and how to draw it on a page.
+
+
+@dataclass(frozen=True)
+class _Verifier:
+    values: Mapping[str, Any]
+    samples: int
+    seed: int
+    for_page: bool
+
+    def of_spec(self, source: str) -> Iterator[tuple[str, Verification, Subject]]:
+        stem, failures = Path(source).stem, list[Check]()
+        with recording_failures("reading the spec", failures.append):
+            spec = read_spec(source)
+        if failures:
+            yield "distributions", Verification(stem, tuple(failures), ()), _bare(stem)
+            return
+        values = self.values if spec.model is None else {}
+        for name, declaration in spec.distributions.items():
+            with spec.locating(name):
+                found = self.guarded(name, partial(self.family, declaration, values))
+            yield "distributions", *found
+        if spec.model is not None:
+            yield "models", *self.guarded(stem, partial(self.model, spec))
+
+    def guarded(self, name: str, work: Callable[[], _Work]) -> tuple[Verification, Subject]:
+        result, subject, failures = Verification(name, (), ()), _bare(name), list[Check]()
+        with recording_failures("the derivation", failures.append):
+            result, draw = work()
+            subject = draw() if self.for_page else subject
+        return replace(result, checks=(*result.checks, *failures)), subject
+
+    def family(self, declaration: Declaration, values: Mapping[str, Any]) -> _Work:
+        derivation = derive_family(declaration)
+        domain = derivation.family.shape.domain
+        point = point_from(values, declaration.parameters, domain) if values else None
+        points = [point] if point else None
+        result = verify_family(derivation, points, self.samples, self.seed, declaration)
+        return result, lambda: Subject(family_sheet(derivation), [law_gallery(derivation, point)])
+
+    def model(self, spec: Spec) -> _Work:
+        study = study_of(spec, self.values)
+        return verify_model(study, self.samples, self.seed), lambda: Subject(
+            derivation_sheet(study, Request()), list(input_galleries(study.model))
+        )
+
+
+def _bare(name: str) -> Subject:
+    return Subject(Sheet(name, ()), [])
 
 
 def _show(result: Verification) -> None:
-    print(f"{result.name}, at {'; '.join(result.points) or 'no parameters'}\n")
+    where = "; ".join(result.points) or "no parameters"
+    print(f"{result.name}, at {where}\n" if result.points else f"{result.name}\n")
     print_table(HEADINGS, map(check_cells, result.checks))
-    wrong = [check for check in result.checks if not check.passed]
-    for check in wrong:
-        print(f"WRONG: {check.name} {check.parameter} at {check.at}. {check.note}".rstrip())
-    made = sum(check.error is not None for check in result.checks)
-    print(f"\n{result.name}: {made - len(wrong)} of {made} checks passed.\n")
+    failed = [check for check in result.checks if not check.passed]
+    for check in failed:
+        subject = " ".join(
+            filter(None, (check.name, check.parameter, check.at and f"at {check.at}"))
+        )
+        print(f"{check.verdict.upper()}: {subject}. {check.note}".rstrip())
+    made = sum(check.error is not None or not check.decided for check in result.checks)
+    print(f"\n{result.name}: {made - len(failed)} of {made} checks passed.\n")

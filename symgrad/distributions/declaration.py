@@ -1,8 +1,8 @@
 """A distribution as the user declared it, parsed and nothing more."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -28,9 +28,18 @@ class Condition:
     complaint: str
 
 
+@dataclass(frozen=True, eq=False)
+class Written:
+    """A declaration before it is parsed, for `verify`. Its law may name the `families`."""
+
+    name: str
+    fields: Mapping[str, Any]
+    families: Mapping[str, "Declaration"]
+
+
 @dataclass(frozen=True)
 class Declaration:
-    """Only a `law` fills the last three fields. The formulas give what `atoms` leave."""
+    """Only a `law` fills `conditions`, `atoms` and `draw`. The formulas give what atoms leave."""
 
     name: str
     parameters: tuple[Parameter, ...]
@@ -40,6 +49,7 @@ class Declaration:
     conditions: tuple[Condition, ...] = ()
     atoms: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # Places and masses.
     draw: "Draw | None" = None
+    written: Written | None = field(default=None, compare=False, repr=False)
 
     @property
     def forms(self) -> dict[str, sp.Expr]:
@@ -59,6 +69,13 @@ def read_declaration(
 ) -> Declaration:
     """A `law` may name the families in `declared`, as well as the built-in ones."""
     fields = known_keys(entries, ("parameters", "support", "normalize", "law", *FORMS))
+    declaration = _parsed(name, fields, declared or {})
+    return replace(declaration, written=Written(declaration.name, fields, dict(declared or {})))
+
+
+def _parsed(
+    name: object, fields: Mapping[str, Any], declared: Mapping[str, Declaration]
+) -> Declaration:
     with located("parameters"):
         parameters = read_parameters(fields.get("parameters", {}))
     if "law" in fields:
@@ -68,7 +85,7 @@ def read_declaration(
         if extra:
             raise InputError(f"law says everything but the parameters. Remove {extra[0]}.")
         with located("law"):
-            return declare_law(declared_name(name), parameters, fields["law"], declared or {})
+            return declare_law(declared_name(name), parameters, fields["law"], declared)
     names = symbols_of(parameters)
     formulas = {}
     for form in FORMS:

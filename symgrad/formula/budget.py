@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import mpmath as mp
 
-from symgrad.errors import InputError
+from symgrad.errors import BreakdownError
 
 T = TypeVar("T")
 ATTEMPT_SECONDS = 3.0
@@ -81,7 +81,7 @@ def time_limit(seconds: float, activity: str) -> Iterator[None]:
         with budget(seconds):
             yield
     except (OutOfTime, RecursionError):
-        raise InputError(
+        raise BreakdownError(
             f"{activity} went beyond the limit of {seconds:g} seconds or of nesting. "
             "Simplify the formula."
         ) from None

@@ -14,7 +14,10 @@ STANDARD_ERRORS = 5.0
 
 @dataclass(frozen=True)
 class Check:
-    """`error` is None where the method rightly refuses, and `note` then says why."""
+    """`error` is None where the method rightly refuses, and `note` then says why.
+
+    So it is where the reference cannot tell, but such a check is not `decided`, and does not pass.
+    """
 
     name: str
     parameter: str
@@ -23,29 +26,50 @@ class Check:
     unit: str = "relative"
     at: str = ""
     note: str = ""
+    decided: bool = True
+    broke: bool = False  # An internal error, which `note` describes.
 
     @property
     def passed(self) -> bool:
-        return self.error is None or bool(self.error <= self.tolerance)
+        return self.decided and (self.error is None or bool(self.error <= self.tolerance))
+
+    @property
+    def wrong(self) -> bool:
+        return self.decided and not self.passed
 
     @property
     def verdict(self) -> str:
-        return "does not apply" if self.error is None else "ok" if self.passed else "WRONG"
+        if not self.passed:
+            return "WRONG" if self.decided else "undecided"
+        return "does not apply" if self.error is None else "ok"
+
+
+def undecided(name: str, parameter: str, reason: str) -> Check:
+    return Check(name, parameter, None, note=reason, decided=False)
 
 
 def relative(
-    name: str, parameter: str, found: Any, expected: Any, floor: float | None = None
+    name: str,
+    parameter: str,
+    found: Any,
+    expected: Any,
+    floor: float | None = None,
+    unit: float = 1.0,
 ) -> Check:
-    """Near a zero of the reference, the error is relative to its typical size."""
+    """Near a zero of the reference, the error is relative to its typical size.
+
+    `unit` is the quantity's natural size, for where the reference is 0 throughout.
+    """
     found, expected = np.asarray(found, dtype=float), np.array(expected, dtype=float)
-    floor = 1e-3 * float(np.median(np.abs(expected))) + 1e-14 if floor is None else floor
+    floor = 1e-3 * float(np.median(np.abs(expected))) + 1e-14 * unit if floor is None else floor
     error = np.abs(found - expected) / np.maximum(np.abs(expected), floor + 1e-300)
     return Check(name, parameter, float(np.max(error)))
 
 
 def statistical(name: str, parameter: str, found: Any, expected: Any, stderr: Any) -> Check:
     expected = np.array(expected, dtype=float)
-    error = np.abs(found - expected) / (stderr + 1e-9 * np.abs(expected) + 1e-13)
+    with np.errstate(all="ignore"):
+        error = np.abs(found - expected) / (stderr + 1e-9 * np.abs(expected) + 1e-300)
     return Check(name, parameter, float(np.max(error)), STANDARD_ERRORS, "standard errors")
 
 
@@ -67,7 +91,8 @@ class Verification:
                 "check": check.name,
                 "parameter": check.parameter or None,
                 "passed": check.passed,
-                "applies": check.error is not None,
+                "verdict": check.verdict,
+                "applies": check.error is not None or not check.decided,
                 "error": check.error if math.isfinite(check.error or 0) else None,
                 "tolerance": check.tolerance,
                 "unit": check.unit,
@@ -81,7 +106,10 @@ class Verification:
 
 def worst_of(name: str, checks: Iterable[Check], points: Sequence[str]) -> Verification:
     def badness(check: Check) -> float:
-        return -1 if check.error is None else math.inf if math.isnan(check.error) else check.error
+        """Undecided ranks between what passes and what fails."""
+        if check.error is None:
+            return -1 if check.decided else 1
+        return math.inf if math.isnan(check.error) else check.error / check.tolerance
 
     groups: dict[tuple[str, str], list[Check]] = {}
     for check in checks:

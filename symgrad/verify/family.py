@@ -1,19 +1,25 @@
 """Check a family's generated module, and the formulas shown for it, against the reference."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import mpmath as mp
 
 from symgrad.derive.family import Derivation, derive_family
+from symgrad.distributions.declaration import Declaration
 from symgrad.distributions.family import Kind
 from symgrad.distributions.oracle import quietly
 from symgrad.distributions.parameters import describe_point
-from symgrad.formula.precise import Point
+from symgrad.errors import InputError
+from symgrad.formula.precise import Point, evaluate
+from symgrad.numerics.moments import whole_number
+from symgrad.run.compiled import own_errors
 from symgrad.verify.atoms import AtomTrial
-from symgrad.verify.checks import Verification, worst_of
+from symgrad.verify.checks import Check, Verification, worst_of
+from symgrad.verify.failures import recording_failures
 from symgrad.verify.reference import DIGITS
 from symgrad.verify.trial import Trial, keywords_of
+from symgrad.verify.written_family import written_checks
 
 __all__ = ["POINTS", "SAMPLES", "keywords_of", "verify_family"]
 
@@ -26,17 +32,41 @@ def verify_family(
     points: Sequence[Point] | None = None,
     samples: int = SAMPLES,
     seed: int = 0,
+    declaration: Declaration | None = None,
 ) -> Verification:
+    """`declaration` is the user's own, with its text. Equal ones share one derivation."""
+    with own_errors():
+        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
     family = derivation.family
     points = points or family.shape.domain.points[:POINTS]
-    checks = []
-    with mp.workdps(DIGITS), quietly():
-        for number, point in enumerate(points):
-            kind = AtomTrial if family.kind == Kind.MIXED else Trial
-            trial = kind(derivation, point, samples, seed * len(points) + number)
-            found = trial.point_mass() if family.kind == Kind.POINT else trial.checks()
-            checks += [replace(check, at=describe_point(point)) for check in found]
+    checks: list[Check] = []
+    for number, point in enumerate(points):
+        _check_conditions(family.declaration, point)
+        found: list[Check] = []
+        with mp.workdps(DIGITS), quietly(), recording_failures("the module", found.append):
+            own_seed = seed * len(points) + number
+            for check in _checks_at(derivation, point, samples, own_seed, declaration):
+                found.append(check)
+        checks += [replace(check, at=describe_point(point)) for check in found]
     if family.spread:
-        rest = verify_family(derive_family(family.spread.declaration), points, samples, seed)
-        checks += [replace(check, name=f"{check.name}, without atoms") for check in rest.checks]
+        with recording_failures("the law without atoms", checks.append):
+            rest = verify_family(derive_family(family.spread.declaration), points, samples, seed)
+            checks += [replace(check, name=f"{check.name}, without atoms") for check in rest.checks]
     return worst_of(family.name, checks, [describe_point(point) for point in points])
+
+
+def _check_conditions(declaration: Declaration, point: Point) -> None:
+    for condition in declaration.conditions:
+        if evaluate(condition.holds, point) != 1:
+            raise InputError(f"at {describe_point(point)}, {condition.complaint}.")
+
+
+def _checks_at(
+    derivation: Derivation, point: Point, samples: int, seed: int, declaration: Declaration | None
+) -> Iterator[Check]:
+    kind = derivation.family.kind
+    trial = (AtomTrial if kind == Kind.MIXED else Trial)(derivation, point, samples, seed)
+    yield from trial.point_mass() if kind == Kind.POINT else trial.checks()
+    if declaration and declaration.written:
+        values = {symbol.name: float(value) for symbol, value in point.items()}
+        yield from written_checks(declaration, trial.call, values, samples, seed)

@@ -1,121 +1,144 @@
-"""Check each of a model's estimators against plain simulation, and against the other methods."""
+"""Check a model's estimators against the model as written, and against each other."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
-import sympy as sp
-
 from symgrad.applications.compare import compare_methods
-from symgrad.codegen.model_module import Program
 from symgrad.distributions.parameters import describe_point
-from symgrad.estimators.records import Options
-from symgrad.models.records import Model
-from symgrad.numerics.base import Array
-from symgrad.run.compiled import Compiled, Execution, own_errors
+from symgrad.errors import BreakdownError, InputError, SymgradError
+from symgrad.numerics.moments import whole_number
+from symgrad.run.compiled import Execution, own_errors
 from symgrad.run.planning import Request
 from symgrad.run.study import Study
-from symgrad.verify.checks import STANDARD_ERRORS, Check, Verification, statistical
-from symgrad.verify.plain_simulation import batch_values, jackknife
+from symgrad.verify.as_written.model_text import ModelText
+from symgrad.verify.as_written.obstacles import BeyondReference
+from symgrad.verify.as_written.simulation import Simulation
+from symgrad.verify.checks import STANDARD_ERRORS, Check, Verification, statistical, undecided
+from symgrad.verify.differences import Differences, Estimate
+from symgrad.verify.failures import described, failure, recording_failures
 
 VERIFY_SAMPLES = 200_000
-_STEPS = (0.04, 0.01, 0.001)  # Relative. The first that stays inside the laws' domains is taken.
+Row = Mapping[str, Any]
+# Generated code complains of a model by naming a place in it, or a domain.
+_ABOUT_THE_MODEL = re.compile(r"^(inputs|process|define|outputs|root)\b|outside its domain")
 
 
 def verify_model(study: Study, samples: int, seed: int) -> Verification:
-    model, checks = study.model, list[Check]()
-    paths, lengths = samples, list[int]()
-    if model.process and model.process.steady:
-        samples *= 5
-        with study.locating(), own_errors():
-            job = Compiled(Program(model, tuple(model.outputs), (), Options())).simulation.prepare(
-                None, samples, seed
-            )[0]
-        # Nearby parameters may settle more slowly.
-        paths, lengths = job["size"], [job["lengths"][0] + job["lengths"][1], 2 * job["lengths"][1]]
-    found = compare_methods(study, Request(), samples, seed, Execution())["outputs"]
-    for name, values in batch_values(model, model.parameters, paths, seed, lengths).items():
-        checks.append(_against(f"{name}: mean", "", found[name], *jackknife(values)))
-    for wrt in model.parameters:
-        slopes = _differences(model, wrt, paths, seed, lengths)
+    with study.locating(), own_errors():
+        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
+    checks: list[Check] = []
+    with recording_failures("the estimators", checks.append):
+        for check in _checks(study, samples, seed):
+            checks.append(check)
+    point = describe_point(study.model.parameters)
+    return Verification(study.name, tuple(replace(c, at=point) for c in checks), (point,))
+
+
+def _checks(study: Study, samples: int, seed: int) -> Iterator[Check]:
+    text = ModelText(study.tables, study.declared)
+    samples *= 5 if text.steady else 1
+    reference = Differences(Simulation(text, samples, seed))
+    found = _estimates(study, samples, seed, reference)
+    try:
+        rarity = reference.centre.tally.rarity
+    except BeyondReference as obstacle:
+        yield undecided("the model as written", "", f"the reference cannot run it: {obstacle}")
+        rarity, means = "", None
+    else:
+        means = reference.centre.means
+        if means.keys() != found.keys() or len(text.point) != len(study.values):
+            yield failure("the model as written", "", "it has other outputs or parameters")
+            means = None
+    for name, output in found.items():
+        if means:
+            yield _against_reference(f"{name}: mean", "", output, partial(reference.mean, name))
+    for index, parameter in enumerate(study.values):
         for name, output in found.items():
-            rows = {m: row for m, row in output["gradient"][wrt.name].items() if m != "fd"}
-            checks += _of_methods(name, wrt.name, rows, slopes.get(name))
-    return Verification(model.name, tuple(checks), (describe_point(model.parameters),))
+            rows = {m: row for m, row in output["gradient"][parameter].items() if m != "fd"}
+            slope = cache(partial(reference.slope, name, index)) if means else None
+            yield from _of_methods(name, parameter, rows, slope, rarity)
 
 
-def _differences(
-    model: Model, wrt: sp.Symbol, paths: int, seed: int, lengths: Sequence[int]
-) -> dict[str, tuple[float, float]]:
-    """Richardson's extrapolation of two central differences. Part of their gap counts as error."""
-    value = model.parameters[wrt]
-    for relative in _STEPS:
-        step = relative * (abs(value) or 1)
-        try:
-            at = {
-                k: batch_values(
-                    model, {**model.parameters, wrt: value + k * step}, paths, seed, lengths
-                )
-                for k in (-2, -1, 1, 2)
-            }
-        except ValueError:
-            continue
-
-        def slope(
-            name: str, at: Mapping[int, Mapping[str, Array]] = at, step: float = step
-        ) -> tuple[float, float]:
-            near, far = ((at[k][name] - at[-k][name]) / (2 * k * step) for k in (1, 2))
-            found, stderr = jackknife((4 * near - far) / 3)
-            return found, math.hypot(stderr, (near - far).mean() / STANDARD_ERRORS)
-
-        return {name: slope(name) for name in model.outputs}
-    return {}
+def _estimates(study: Study, samples: int, seed: int, reference: Differences) -> dict[str, Any]:
+    """A run reports any ValueError as bad input. It is so only if the model is at fault."""
+    try:
+        return compare_methods(study, Request(), samples, seed, Execution())["outputs"]
+    except InputError as error:
+        cause: BaseException = error
+        while isinstance(cause, SymgradError) and cause.__context__:
+            cause = cause.__context__
+        if isinstance(cause, SymgradError) or _ABOUT_THE_MODEL.search(str(cause)):
+            raise
+        if isinstance(cause, ValueError) and not _has_means(reference):
+            raise
+        raise BreakdownError(described(cause)) from None
 
 
-def _against(
-    name: str, parameter: str, entry: Mapping[str, Any], value: float, stderr: float
+def _has_means(reference: Differences) -> bool:
+    try:
+        return bool([reference.mean(name) for name in reference.centre.means])
+    except (BeyondReference, ValueError):  # The latter from a user's own function.
+        return False
+
+
+def _against(name: str, parameter: str, row: Row, other: Estimate) -> Check:
+    joint = math.hypot(row["stderr"], other.stderr, 1e-7 * other.value)
+    check = statistical(name, parameter, row["value"], other.value, joint)
+    note = f"{row['value']:.6g} against {other.value:.6g}"
+    if other.value:
+        note += f"; a bias over {STANDARD_ERRORS * joint / abs(other.value):.1%} would show"
+    return replace(check, note=note)
+
+
+def _against_reference(
+    name: str, parameter: str, row: Row, reference: Callable[[], Estimate]
 ) -> Check:
-    joint = math.hypot(entry["stderr"], stderr, 1e-7 * value)
-    check = statistical(name, parameter, entry["value"], value, joint)
-    resolution = (
-        f"; a bias over {STANDARD_ERRORS * joint / abs(value):.1%} would show" if value else ""
-    )
-    return replace(check, note=f"{entry['value']:.6g} against {value:.6g}{resolution}")
+    try:
+        return _against(name, parameter, row, reference())
+    except BeyondReference as obstacle:
+        return undecided(name, parameter, f"the reference has no value: {obstacle}")
 
 
 def _of_methods(
     output: str,
     parameter: str,
-    rows: Mapping[str, Mapping[str, Any]],
-    reference: tuple[float, float] | None,
+    rows: Mapping[str, Row],
+    slope: Callable[[], Estimate] | None,
+    rarity: str,
 ) -> Iterator[Check]:
     valid = {method: row for method, row in rows.items() if row["applies"]}
     for method, row in rows.items():
-        if method not in valid:
-            yield Check(f"{output}: {method}", parameter, None, note=row["reason"])
+        label = f"{output}: {method}"
+        if row.get("failed"):
+            yield failure(label, parameter, row["reason"])
             continue
-        if reference is None:
-            yield Check(
-                f"{output}: {method}",
-                parameter,
-                None,
-                note="no differences fit in the laws' domains",
-            )
-        else:
-            yield _against(f"{output}: {method} against differences", parameter, row, *reference)
+        if method not in valid:
+            yield Check(label, parameter, None, note=row["reason"])
+            continue
+        if slope:
+            check = _against_reference(f"{label} against differences", parameter, row, slope)
+            yield _allowing_for_few_samples(check, row, rarity)
         # Differences of a jump are noisy, and another method is often the sharper test.
-        others = [
-            m
-            for m, other in valid.items()
-            if other["value"] != row["value"] and not other["warnings"]
-        ]
-        if others:
+        others = [m for m, o in valid.items() if o["value"] != row["value"] and not o["warnings"]]
+        if others and not _few_samples(row):
             best = min(others, key=lambda m: valid[m]["stderr"])
-            yield _against(
-                f"{output}: {method} against {best}",
-                parameter,
-                row,
-                valid[best]["value"],
-                valid[best]["stderr"],
-            )
+            other = Estimate(valid[best]["value"], valid[best]["stderr"])
+            check = _against(f"{label} against {best}", parameter, row, other)
+            yield _allowing_for_few_samples(check, row, rarity)
+
+
+def _few_samples(row: Row) -> str:
+    return next((warning for warning in row["warnings"] if "cannot be trusted" in warning), "")
+
+
+def _allowing_for_few_samples(check: Check, row: Row, rarity: str) -> Check:
+    """Right estimates disagree if one of them hangs on events that its samples hardly met."""
+    doubt = rarity or (_few_samples(row) if row["stderr"] else "")
+    if check.passed or check.error is None or not math.isfinite(row["value"]) or not doubt:
+        return check
+    figures = check.note.split(";")[0]
+    return undecided(check.name, check.parameter, f"{figures}, but {doubt}. Raise --samples")

@@ -19,6 +19,7 @@ from symgrad.formula.special import Routine
 from symgrad.numerics.base import Array
 from symgrad.numerics.moments import generator
 from symgrad.verify.checks import Check, relative, statistical
+from symgrad.verify.failures import described, failure
 from symgrad.verify.reference import Reference, reference_type
 
 _LEVELS = np.array([1e-6, 2e-3, 0.04, 0.23, 0.47, 0.71, 0.93, 0.997, 1 - 1e-6])
@@ -79,9 +80,20 @@ class Trial:
     def guarded(name: str, parameter: str, checks: Iterator[Check]) -> Iterator[Check]:
         try:
             yield from checks
-        except (ValueError, ArithmeticError) as error:
-            applies = type(error).__name__ != "BiasedMethodError"
-            yield Check(name, parameter, np.inf if applies else None, note=str(error))
+        except Exception as error:
+            if type(error).__name__ == "BiasedMethodError":
+                yield Check(name, parameter, None, note=str(error))
+            else:
+                yield failure(name, parameter, described(error))
+
+    def per(self, name: str) -> float:
+        """The natural size of a derivative in this parameter, so that floors shrink with it."""
+        return 1 / max(abs(self.keywords[python_name(name)]), 1.0)
+
+    @property
+    def width(self) -> float:
+        """The natural size of x, likewise."""
+        return min(float(np.ptp(self.x)) or 1.0, 1.0)
 
     def change(self, quantity: Callable[[Any], Any]) -> Array:
         """The derivative of a quantity of the reference in the current parameter."""
@@ -124,7 +136,7 @@ class Trial:
             found = self.call("quantile", np.clip(levels - densities / 2, 0, 1))
             yield relative("quantile", "", found, x, 1.0)
         else:
-            yield relative("quantile", "", self.call("quantile", levels), x)
+            yield relative("quantile", "", self.call("quantile", levels), x, unit=self.width)
         draws = self.call("sample", generator(self.seed, 2), self.samples)
         yield self.fit("sampler fit", "", draws, levels)
 
@@ -138,13 +150,15 @@ class Trial:
         if isinstance(derivatives.score, Refusal):
             return
         expected = self.change(lambda law: [mp.log(law.density(mark)) for mark in law.marks])
-        yield relative("score", name, self.call(f"score_{name}", self.x), expected)
+        yield relative(
+            "score", name, self.call(f"score_{name}", self.x), expected, unit=self.per(name)
+        )
         low, high = self.private("support")
         atoms = [m for place, m in self.private(f"atoms_{name}") if low <= place <= high]
         if np.isfinite(atoms).all():
             inner, size = self.regular_mean(lambda y, _: self.call(f"score_{name}", y))
             outer = self.change(self.other_mass) - self.reference_atoms()
-            scale = size + np.abs(atoms).sum() + abs(outer) + 1e-14
+            scale = size + np.abs(atoms).sum() + abs(outer) + 1e-14 * self.per(name)
             yield relative("zero-mean score", name, inner + outer + sum(atoms), 0.0, scale)
 
     def reference_atoms(self) -> float:
@@ -167,10 +181,10 @@ class Trial:
             rows = zip(law.marks, law.cdf, moved.cdf, law.sf, moved.sf, strict=True)
             return [x + (u - v if u < 0.5 else t - s) / moved.density(x) for x, u, v, s, t in rows]
 
-        expected = self.change(quantiles)
-        yield relative("pathwise", name, self.call(f"pathwise_{name}", self.x), expected)
+        expected, unit = self.change(quantiles), self.width * self.per(name)
+        yield relative("pathwise", name, self.call(f"pathwise_{name}", self.x), expected, unit=unit)
         many = self.call(f"pathwise_{name}", np.tile(self.x, 2048))
-        yield relative("pathwise", name, many[: self.x.size], expected)
+        yield relative("pathwise", name, many[: self.x.size], expected, unit=unit)
         if pathwise.in_u:
             found = [evaluate(pathwise.in_u.expr, {**self.point, U: u}) for u in law.cdf]
             yield relative("pathwise in u", name, found, expected)
@@ -193,7 +207,7 @@ class Trial:
                 continue
             c, *draws = self.private(f"{kind}_{name}", generator(self.seed, 3), self.samples // 4)
             parts = [self.private(f"cdf_of_{s}_{kind}_{name}", self.x) for s in ("plus", "minus")]
-            size = np.abs(flow).max() + 1e-6 * c + 1e-14
+            size = np.abs(flow).max() + 1e-6 * c + 1e-14 * self.per(name)
             yield relative(f"{label} identity", name, c * (parts[0] - parts[1]), flow, size)
             if not split.c.expr.has(Routine):
                 yield relative(f"{label} identity", name, evaluate(split.c.expr, self.point), c)
@@ -232,14 +246,14 @@ class Trial:
         options = {"method": method, "samples": self.samples, "seed": self.seed}
         found = self.module.gradient(h, self.keywords, dh=dh, wrt=name, **options)[name]
         # Where all terms are equal the error bar is 0, yet one draw in as many may differ.
-        spread = found["stderr"] + abs(found["value"]) / self.samples
+        spread = found["stderr"] + abs(found["value"]) / self.samples + 1e-13 * self.per(name)
         yield statistical(label, name, found["value"], expected, spread)
 
     def point_mass(self) -> Iterator[Check]:
         place = self.family.declaration.forms["quantile"]
         x = float(evaluate(place, self.point))
         yield relative("sampler fit", "", self.call("sample", generator(self.seed), 4), x)
-        steps = self.call("cdf", [x - 1e-9 * (1 + abs(x)), x + 1e-9 * (1 + abs(x))])
+        steps = self.call("cdf", x + np.array([-1e-9, 1e-9]) * (abs(x) or 1))
         yield relative("cdf", "", steps, [0, 1], 1.0)
         for name, derivatives in self.derivation.by_name.items():
             symbol = derivatives.symbol

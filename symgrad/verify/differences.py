@@ -1,0 +1,123 @@
+"""A model's gradients by differences of its means, with a step fitted to each output."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from symgrad.verify.as_written.obstacles import BeyondReference
+from symgrad.verify.as_written.simulation import Run, Simulation, jackknife
+from symgrad.verify.checks import STANDARD_ERRORS
+
+_FIRST_STEP = 0.04  # Relative to the parameter.
+_TRIES = 16
+_UNSEEN_JUMPS = 4  # Counted as error, so that seeing none or few is no false certainty.
+_INVERSION_ERROR = 1e-4  # Relative. That of the reference's tables, with room to spare.
+_ROUNDING = 1e-13
+
+
+class Estimate(NamedTuple):
+    value: float
+    stderr: float
+
+
+class _Trial(NamedTuple):
+    """The differences at one step."""
+
+    estimate: Estimate
+    response: float  # The variance of the change, as a share of the output's own.
+    bent: bool  # Whether the mean is clearly not linear across the step.
+
+    @property
+    def too_long(self) -> bool:
+        return self.bent or self.response > 0.5
+
+
+class Differences:
+    def __init__(self, simulation: Simulation) -> None:
+        self.simulation, self.point = simulation, simulation.text.point
+        self.runs: dict[tuple[int, float], Run | None] = {}
+
+    @cached_property
+    def centre(self) -> Run:
+        """Where a formula reads 0/0 at a parameter of 0, the run just beside it stands in."""
+        run = self.simulation.run(self.point)
+        if 0 in self.point and not all(np.isfinite(m.replicates).all() for m in run.means.values()):
+            return self.simulation.run([value or 1e-8 for value in self.point])
+        return run
+
+    def mean(self, output: str) -> Estimate:
+        value, stderr = jackknife(self.centre.means[output].replicates)
+        if not math.isfinite(value + stderr):
+            raise BeyondReference("the output is not finite in some of its samples")
+        return Estimate(value, math.hypot(stderr, _rounding(value)))
+
+    @np.errstate(all="ignore")
+    def slope(self, output: str, index: int) -> Estimate:
+        """The step shrinks until the mean is near linear, or grows until the samples feel it."""
+        size = abs(self.point[index]) or 1.0
+        step, trial = _FIRST_STEP * size, None
+        for _ in range(_TRIES):
+            trial = self.trial(output, index, step)
+            if trial and not trial.too_long:
+                break
+            step /= 16 if trial is None or trial.response > 0.9 else 4
+        else:
+            raise BeyondReference("no step for differences fits the laws' domains and the output")
+        may_grow = step == _FIRST_STEP * size
+        while may_grow and trial.response < 1e-4 and 16 * step <= 2 * _FIRST_STEP:
+            step *= 16
+            longer = self.trial(output, index, step)
+            if longer is None or longer.too_long or not _agree(longer.estimate, trial.estimate):
+                break
+            trial = longer
+        return trial.estimate
+
+    def moved(self, output: str, index: int, shift: float) -> Run | None:
+        """None if the output has no mean there."""
+        if (index, shift) not in self.runs:
+            point = [value + shift * (k == index) for k, value in enumerate(self.point)]
+            try:
+                self.runs[index, shift] = self.simulation.run(point)
+            except BeyondReference:
+                self.runs[index, shift] = None
+        run = self.runs[index, shift]
+        return run if run and np.isfinite(run.means[output].replicates).all() else None
+
+    def trial(self, output: str, index: int, step: float) -> _Trial | None:
+        """Richardson's extrapolation of two differences, one-sided at the edge of a domain."""
+        runs, sides = {0: self.centre}, []
+        for side in (1, -1):
+            far_run = self.moved(output, index, 2 * side * step)
+            near_run = far_run and self.moved(output, index, side * step)
+            if far_run and near_run:
+                runs |= {side: near_run, 2 * side: far_run}
+                sides.append(side)
+        if not sides or self.point[index] + step / 1e3 == self.point[index]:
+            return None
+        at = {k: run.means[output].replicates for k, run in runs.items()}
+        up, down = sides if len(sides) == 2 else (sides[0], 0)
+        width = (up - down) * step
+        near, far = ((at[k * up] - at[k * down]) / (k * width) for k in (1, 2))
+        value, stderr = jackknife(near + (near - far) / (3 if down else 1))
+        gap, gap_error = jackknife(near - far)
+        level, spread = jackknife(at[0])
+        grain = max(run.means[output].grain for run in runs.values())
+        unseen = _UNSEEN_JUMPS * grain if self.centre.tally.may_jump else _INVERSION_ERROR * grain
+        blur = (unseen * (1 if down else 2) + _ROUNDING * abs(level)) / abs(width)
+        error = math.hypot(stderr, gap / STANDARD_ERRORS, blur, _INVERSION_ERROR * value)
+        change = max(jackknife(at[side] - at[0])[1] for side in sides)
+        response = (change / spread) ** 2 if spread > _ROUNDING * abs(level) else 0.0
+        bent = abs(gap) > 0.05 * abs(value) + 4 * math.hypot(gap_error, blur)
+        return _Trial(Estimate(value, error), response, bent and abs(value) > abs(gap) / 2)
+
+
+def _rounding(value: float) -> float:
+    return 1e-7 * abs(value)
+
+
+def _agree(first: Estimate, second: Estimate) -> bool:
+    """An estimate of 0 with no error has seen nothing, and contradicts nothing."""
+    gap = abs(first.value - second.value)
+    return second.stderr == 0 or gap <= 3 * math.hypot(first.stderr, second.stderr)
