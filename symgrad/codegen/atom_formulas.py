@@ -1,6 +1,6 @@
 """Lower a family with atoms: the law without them under a prefix of its own, then the whole."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import sympy as sp
 
@@ -11,6 +11,7 @@ from symgrad.derive.family import Derivatives
 from symgrad.derive.records import Pathwise
 from symgrad.derive.with_atoms import AtomDerivatives
 from symgrad.distributions.family import Family, Kind
+from symgrad.distributions.log_shares import log_shares
 
 
 def formulas_of(family: Family, prefix: str = "_") -> FamilyFormulas:
@@ -28,22 +29,31 @@ class AtomFormulas(FamilyFormulas):
         listed = ", ".join(f"({', '.join(body.codes(*row))})" for row in rows)
         return Function(self.prefix + name, arguments, (*body.lines, f"return [{listed}]"))
 
+    def listing(self, name: str, formulas: Sequence[sp.Expr | None]) -> Function:
+        body = Body(self.family.symbols, self.shape.domain, self.prefix)
+        arguments = tuple(body.names.values())
+        codes = iter(body.codes(*(formula for formula in formulas if formula is not None)))
+        listed = ", ".join("None" if formula is None else next(codes) for formula in formulas)
+        return Function(self.prefix + name, arguments, (*body.lines, f"return [{listed}]"))
+
     def law(self) -> Iterator[Definition]:
-        p, spread = self.prefix, ""
-        yield from borrowed_definitions([mass for _, mass in self.family.masses], p)
+        p, spread, logs = self.prefix, "", log_shares(self.family.declaration)
+        yield from borrowed_definitions([*(mass for _, mass in self.family.masses), *logs], p)
+        yield Binding(p + "log_sum", "np.logaddexp")
+        yield Binding(p + "share_of_sum", "share_of_log_sum")
         yield self.pairs("masses", self.family.masses)
+        yield self.listing("log_shares", logs)
         if self.inner:
             yield from self.inner.law()
-            names = ("support", "logpdf", "cdf", "sf", "quantile", "sample")
+            names = ["support", "logpdf", "cdf", "sf", "quantile", "sample"]
+            names += ["engine.log_odds"] if self.inner.family.oracle else []
             spread = f", SpreadLaw({', '.join(self.inner.prefix + name for name in names)})"
-        yield Binding(p + "whole", f"WithAtoms({p}masses{spread})")
+        yield Binding(p + "whole", f"WithAtoms({p}masses, {p}log_shares{spread})")
         yield self.call("support", "whole.support", variable="")
-        for name in ("pmf", "logpdf", "cdf", "sf", "quantile"):
+        for name in ("pmf", "logpmf", "logpdf", "cdf", "sf", "quantile"):
             yield self.call(name, f"whole.{name}", variable="u" if name == "quantile" else "x")
         arguments = ("x", *self.parameters)
-        for name, outer, inner in (("pdf", "exp", "logpdf"), ("logpmf", "log", "pmf")):
-            line = f"return np.{outer}({p}{inner}({', '.join(arguments)}))"
-            yield Function(p + name, arguments, (line,))
+        yield Function(p + "pdf", arguments, (f"return np.exp({p}logpdf({', '.join(arguments)}))",))
         arguments = ("rng", "size", *self.parameters)
         yield Function(
             p + "sample", arguments, (f"return {p}whole.sample({', '.join(arguments)})",)
@@ -53,7 +63,10 @@ class AtomFormulas(FamilyFormulas):
         assert isinstance(derivatives, AtomDerivatives)
         name, inner = derivatives.symbol.name, derivatives.inner
         yield self.pairs(f"changes_{name}", derivatives.changes)
-        needs = [self.prefix + "whole", f"{self.prefix}changes_{name}"]
+        yield self.listing(f"share_scores_{name}", derivatives.share_scores)
+        needs = [
+            self.prefix + need for need in ("whole", f"changes_{name}", f"share_scores_{name}")
+        ]
         if self.inner and inner:
             yield from self.inner.score(inner)
             yield from self.inner.pathwise(inner)
@@ -61,7 +74,7 @@ class AtomFormulas(FamilyFormulas):
             kinds = ("weight", "pathwise", "flow", "atoms")
             needs += [f"{self.inner.prefix}{kind}_{name}" for kind in kinds]
             if not isinstance(inner.pathwise, Pathwise):
-                needs[3] = "None"
+                needs[4] = "None"
         yield Binding(f"{self.prefix}rules_{name}", f"AtomRules({', '.join(needs)})")
         for kind in ("score", "smooth_score", "pathwise", "flow"):
             yield self.call(f"{kind}_{name}", f"rules_{name}.{kind}")

@@ -16,6 +16,7 @@ from symgrad.derive.pathwise import empty_points
 from symgrad.derive.records import Atom, Pathwise, Refusal, Split
 from symgrad.distributions.declaration import X
 from symgrad.distributions.family import Formula
+from symgrad.distributions.log_shares import log_shares
 from symgrad.distributions.with_atoms import on_spread, routed
 from symgrad.formula.calculus import derivative
 from symgrad.formula.precise import evaluate
@@ -34,6 +35,13 @@ class AtomDerivatives(Derivatives):
         """Each atom's speed, and the derivative of its mass."""
         masses = self.family.masses
         return [(derivative(p, self.symbol), derivative(m, self.symbol)) for p, m in masses]
+
+    @cached_property
+    def share_scores(self) -> list[sp.Expr | None]:
+        """The derivative of each log-mass, and last of the log-weight. None if that is constant."""
+        rates = [rate for _, rate in self.changes]
+        pairs = zip(log_shares(self.family.declaration), [*rates, sp.Add(*rates)], strict=True)
+        return [None if rate == 0 else derivative(log, self.symbol) for log, rate in pairs]
 
     @property
     def weight(self) -> sp.Expr:

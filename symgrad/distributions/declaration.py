@@ -49,6 +49,8 @@ class Declaration:
     conditions: tuple[Condition, ...] = ()
     atoms: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # Places and masses.
     draw: "Draw | None" = None
+    # Of the atoms' masses and what they leave: see log_shares.py.
+    log_shares: tuple[sp.Expr, ...] = field(default=(), compare=False, repr=False)
     written: Written | None = field(default=None, compare=False, repr=False)
 
     @property

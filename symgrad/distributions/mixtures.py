@@ -9,6 +9,7 @@ import sympy as sp
 from symgrad.distributions.closed_forms import select
 from symgrad.distributions.declaration import X
 from symgrad.distributions.family import Draw, merged_noises
+from symgrad.distributions.log_shares import log_sum
 from symgrad.distributions.pieces import (
     Pieces,
     Spread,
@@ -45,15 +46,18 @@ def mixed_pieces(weights: Sequence[sp.Expr], parts: Sequence[Pieces], shop: Work
         weighted = [(w, _without_lattice(part, shop)) for w, part in weighted]
     atoms = tuple((place, w * mass) for w, part in weighted for place, mass in part.atoms)
     shares = [(w * part.weight, part.spread) for w, part in weighted if part.spread]
+    logs = [shop.log(w) + log for w, part in weighted for log in part.logs[:-1]]
+    logs.append(log_sum([shop.log(w) + part.logs[-1] for w, part in weighted if part.spread]))
     if not shares:
-        return Pieces(atoms)
+        return Pieces(atoms, None, tuple(logs))
     if on_integers:
         shares += [(mass, Spread(place, place, Equal(X, place), True)) for place, mass in atoms]
         atoms = ()
     total = sp.Add(*(share for share, _ in shares)) if atoms else sp.S.One
-    if len(shares) == 1:
-        return Pieces(atoms, shares[0][1])
-    return Pieces(atoms, _blend([(share / total, spread) for share, spread in shares], shop))
+    rest = shares[0][1]
+    if len(shares) > 1:
+        rest = _blend([(share / total, spread) for share, spread in shares], shop)
+    return Pieces(atoms, rest, tuple(logs)) if atoms else Pieces((), rest)
 
 
 def _without_lattice(part: Pieces, shop: Workshop) -> Pieces:

@@ -1,6 +1,6 @@
 """A law taken apart into atoms and the rest, which is the form that combinators work on."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -9,6 +9,13 @@ from symgrad.distributions.borrowed import borrowed_level, borrowed_log_mass
 from symgrad.distributions.completion import complete
 from symgrad.distributions.declaration import Condition, Declaration, U, X
 from symgrad.distributions.family import Draw, Family, Formula, Kind, Noises, merged_noises
+from symgrad.distributions.log_shares import (
+    has_plain_log,
+    later,
+    log_probability,
+    log_shares,
+    log_sum,
+)
 from symgrad.distributions.parameters import Parameter, probe
 from symgrad.errors import InputError
 from symgrad.formula.calculus import derivative, is_closed
@@ -38,14 +45,22 @@ class Spread:
 
 @dataclass(frozen=True)
 class Pieces:
-    """`spread` has the probability that the atoms leave."""
+    """`spread` has the probability that the atoms leave.
+
+    `logs` has the logarithm of each atom's mass, and last that of the spread's weight.
+    """
 
     atoms: Atoms = ()
     spread: Spread | None = None
+    logs: tuple[sp.Expr, ...] = (sp.S.Zero,)
 
     @property
     def weight(self) -> sp.Expr:
         return 1 - sp.Add(*(mass for _, mass in self.atoms))
+
+
+def point_pieces(place: sp.Expr) -> Pieces:
+    return Pieces(((place, sp.S.One),), None, (sp.S.Zero, -sp.oo))
 
 
 class Workshop:
@@ -93,10 +108,21 @@ class Workshop:
             self.insist(condition.holds.xreplace(values), condition.complaint)
         family = complete(declaration)
         if family.kind == Kind.POINT:
-            return Pieces(((family.shape.low.xreplace(values), sp.S.One),))
+            return point_pieces(family.shape.low.xreplace(values))
         atoms = tuple((p.xreplace(values), m.xreplace(values)) for p, m in family.masses)
-        rest = family.spread if family.kind == Kind.MIXED else family
-        return Pieces(atoms, self.spread_of(rest, values) if rest else None)
+        if not atoms:
+            return Pieces((), self.spread_of(family, values))
+        logs = tuple(
+            self.later(lambda k=k: log_shares(declaration)[k].xreplace(values))
+            for k in range(len(atoms) + 1)
+        )
+        return Pieces(atoms, self.spread_of(family.spread, values) if family.spread else None, logs)
+
+    def later(self, find: Callable[..., sp.Expr]) -> sp.Expr:
+        return later(find, [parameter.symbol for parameter in self.parameters])
+
+    def log(self, probability: sp.Expr) -> sp.Expr:
+        return self.later(lambda: log_probability(probability, self.domain))
 
     def spread_of(self, family: Family, values: Mapping[sp.Symbol, sp.Expr]) -> Spread:
         def closed(formula: Formula) -> sp.Expr | None:
@@ -132,7 +158,7 @@ class Workshop:
         spread, conditions = pieces.spread, tuple(self.conditions)
         empty = Declaration(self.name, self.parameters, None, (), conditions=conditions)
         if spread is None:
-            return _of_atoms(empty, pieces.atoms)
+            return _of_atoms(empty, pieces.atoms, pieces.logs)
         forms = {
             "pmf" if spread.discrete else "pdf": spread.density,
             "cdf": spread.cdf,
@@ -146,6 +172,7 @@ class Workshop:
             normalize=not spread.normalized,
             atoms=pieces.atoms,
             draw=spread.draw,
+            log_shares=pieces.logs,
         )
 
     def log_mass(self, spread: Spread) -> sp.Expr:
@@ -167,13 +194,41 @@ class Workshop:
         within = _narrowed(spread, low, high)
         if (within.low, within.high) == (spread.low, spread.high):
             return sp.S.One
-        tail, cut = (spread.cdf, high) if within.low == spread.low else (spread.sf, low)
-        one_sided = within.low == spread.low or within.high == spread.high
-        if one_sided and not spread.discrete and tail is not None and self.is_smooth(tail):
-            ends = (0, 1) if tail is spread.cdf else (1, 0)
-            return held_within(tail, spread, *ends).xreplace({X: cut})
+        tail = self.closed_tail(spread, low, high, self.is_smooth)
+        if tail is not None:
+            return tail
         self.normalized_density(spread)
         return sp.exp(self.log_mass(within) - self.log_mass(spread))
+
+    def log_probability(self, spread: Spread, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        """By quadrature, unless a closed form keeps its digits in logarithms."""
+        within = _narrowed(spread, low, high)
+        if (within.low, within.high) == (spread.low, spread.high):
+            return sp.S.Zero
+
+        def find() -> sp.Expr:
+            usable = has_plain_log if spread.density is not None else self.is_smooth
+            tail = self.closed_tail(spread, low, high, usable)
+            if tail is not None:
+                return log_probability(tail, self.domain)
+            held = (LessEqual if spread.discrete else Less)(within.low, within.high)
+            if not self.domain.where(held).points:  # Quadrature cannot be set up there.
+                return log_probability(self.probability(spread, low, high), self.domain)
+            return Where(held, self.log_mass(within) - self.log_mass(spread), -sp.oo)
+
+        return self.later(find)
+
+    def closed_tail(
+        self, spread: Spread, low: sp.Expr, high: sp.Expr, usable: Callable[[sp.Expr], bool]
+    ) -> sp.Expr | None:
+        """The probability between them, if that is one of the spread's tails."""
+        within = _narrowed(spread, low, high)
+        tail, cut = (spread.cdf, high) if within.low == spread.low else (spread.sf, low)
+        one_sided = within.low == spread.low or within.high == spread.high
+        if not one_sided or spread.discrete or tail is None or not usable(tail):
+            return None
+        ends = (0, 1) if tail is spread.cdf else (1, 0)
+        return held_within(tail, spread, *ends).xreplace({X: cut})
 
     def is_smooth(self, expr: sp.Expr) -> bool:
         return all(is_closed(derivative(expr, p.symbol)) for p in self.parameters if not p.count)
@@ -198,8 +253,17 @@ class Workshop:
             self.require(sp.S.Zero, total, complaint)
         if spread is not None and rest is not None and spread.density is None:
             rest = self.truncated_quantile(spread, rest)
-        kept = zip(pieces.atoms, masses, strict=True)
-        return Pieces(tuple((place, m / total) for (place, _), m in kept if m != 0), rest)
+        if not pieces.atoms:
+            return Pieces((), rest)
+        kept = [k for k, mass in enumerate(masses) if mass != 0]
+        atoms = tuple((pieces.atoms[k][0], masses[k] / total) for k in kept)
+        logs = [
+            Where(_is_between(pieces.atoms[k][0], low, high), pieces.logs[k], -sp.oo) for k in kept
+        ]
+        logs.append(
+            pieces.logs[-1] + self.log_probability(spread, low, high) if spread and rest else -sp.oo
+        )
+        return Pieces(atoms, rest, normalized_logs(logs))
 
     def truncated_quantile(self, whole: Spread, part: Spread) -> Spread:
         assert whole.quantile is not None
@@ -214,6 +278,11 @@ class Workshop:
         )
         quantile = whole.quantile.xreplace({U: start + U * (stop - start)})
         return Spread(part.low, part.high, None, quantile=quantile)
+
+
+def normalized_logs(logs: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
+    total = log_sum(logs)
+    return tuple(log if log == -sp.oo else log - total for log in logs)
 
 
 def _narrowed(spread: Spread, low: sp.Expr, high: sp.Expr) -> Spread:
@@ -263,12 +332,15 @@ def as_atoms(pieces: Pieces, workshop: Workshop) -> Pieces | None:
         return pieces
     if not ((spread.high - spread.low).is_Integer and spread.high - spread.low < MAX_ATOMS):
         return None
-    pmf = pieces.weight * workshop.normalized_density(spread)
+    pmf = workshop.normalized_density(spread)
     places = [spread.low + k for k in range(spread.high - spread.low + 1)]
-    return Pieces((*pieces.atoms, *((place, pmf.xreplace({X: place})) for place in places)))
+    masses = [pmf.xreplace({X: place}) for place in places]
+    atoms = [(place, pieces.weight * mass) for place, mass in zip(places, masses, strict=True)]
+    logs = [pieces.logs[-1] + workshop.log(mass) for mass in masses]
+    return Pieces((*pieces.atoms, *atoms), None, (*pieces.logs[:-1], *logs, -sp.oo))
 
 
-def _of_atoms(empty: Declaration, atoms: Atoms) -> Declaration:
+def _of_atoms(empty: Declaration, atoms: Atoms, logs: Sequence[sp.Expr]) -> Declaration:
     """One atom is a point mass, and atoms on consecutive integers make a pmf."""
     masses: dict[sp.Expr, sp.Expr] = {}
     for place, mass in atoms:
@@ -282,7 +354,11 @@ def _of_atoms(empty: Declaration, atoms: Atoms) -> Declaration:
         for place in sorted(masses)[-2::-1]:
             pmf = Where(Equal(X, place), masses[place], pmf)
         return replace(empty, support=(min(masses), max(masses)), formulas=(("pmf", pmf),))
-    return replace(empty, atoms=tuple(masses.items()))
+    merged = [
+        log_sum([log for (other, _), log in zip(atoms, logs, strict=False) if other == place])
+        for place in masses
+    ]
+    return replace(empty, atoms=tuple(masses.items()), log_shares=(*merged, -sp.oo))
 
 
 def _is_own_routine(node: sp.Basic) -> bool:

@@ -9,7 +9,7 @@ from symgrad.distributions.family import Draw
 from symgrad.distributions.landmarks import span
 from symgrad.distributions.laws import VARIATE
 from symgrad.distributions.oracle import floats, grid, quietly
-from symgrad.distributions.pieces import Pieces, Spread, Workshop, as_atoms
+from symgrad.distributions.pieces import Pieces, Spread, Workshop, as_atoms, point_pieces
 from symgrad.distributions.validation import at
 from symgrad.errors import InputError
 from symgrad.formula.calculus import cases, derivative
@@ -28,7 +28,7 @@ def transformed_pieces(pieces: Pieces, formula: sp.Expr, shop: Workshop) -> Piec
     if formula == VARIATE:
         return pieces
     if not formula.has(VARIATE):
-        return Pieces(((formula, sp.S.One),))
+        return point_pieces(formula)
     spread = pieces.spread
     if spread and spread.discrete:
         slope, shift = derivative(formula, VARIATE), formula.xreplace({VARIATE: sp.S.Zero})
@@ -45,7 +45,7 @@ def transformed_pieces(pieces: Pieces, formula: sp.Expr, shop: Workshop) -> Piec
     if spread and censoring:
         return _censored(pieces, formula, censoring, shop)
     atoms = tuple((formula.xreplace({VARIATE: place}), mass) for place, mass in pieces.atoms)
-    return Pieces(atoms, spread and _monotone(spread, formula, shop))
+    return Pieces(atoms, spread and _monotone(spread, formula, shop), pieces.logs)
 
 
 def _censored(pieces: Pieces, formula: sp.Expr, nodes: list[sp.Expr], shop: Workshop) -> Pieces:
@@ -60,9 +60,13 @@ def _censored(pieces: Pieces, formula: sp.Expr, nodes: list[sp.Expr], shop: Work
     kept, lost = ((cut, sp.oo), (-sp.oo, cut))[:: 1 if isinstance(node, Maximum) else -1]
     rest = shop.truncated(Pieces((), pieces.spread), *kept).spread
     atoms = [(node.func(place, cut), mass) for place, mass in pieces.atoms]
+    *logs, log_weight = pieces.logs
     if rest != pieces.spread:
         atoms.append((cut, pieces.weight * shop.probability(pieces.spread, *lost)))
-    return transformed_pieces(Pieces(tuple(atoms), rest), outer.xreplace({X: VARIATE}), shop)
+        logs.append(log_weight + shop.log_probability(pieces.spread, *lost))
+        log_weight += shop.log_probability(pieces.spread, *kept)
+    censored = Pieces(tuple(atoms), rest, (*logs, log_weight))
+    return transformed_pieces(censored, outer.xreplace({X: VARIATE}), shop)
 
 
 def _monotone(spread: Spread, formula: sp.Expr, shop: Workshop) -> Spread:

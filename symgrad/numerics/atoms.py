@@ -1,6 +1,5 @@
-"""A law with atoms, and its derivatives, from the atoms and the law without them."""
+"""A law with atoms, from the atoms and the law without them."""
 
-from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -18,17 +17,35 @@ class SpreadLaw(NamedTuple):
     sf: Formula
     quantile: Formula
     sample: Formula
+    log_odds: Formula | None = None  # By quadrature, for where a tail underflows.
+
+
+def share_of_log_sum(term: Array, total: Array) -> Array:
+    return np.exp(term - total)
 
 
 class WithAtoms:
-    """`atoms(*values)` lists places and masses. Atoms may coincide at some parameter values."""
+    """`atoms(*values)` lists places and masses. Atoms may coincide at some parameter values.
 
-    def __init__(self, atoms: Formula, spread: SpreadLaw | None = None) -> None:
-        self.atoms, self.spread = atoms, spread
+    `log_shares(*values)` lists the logarithms of the masses, and last that of the spread's weight.
+    """
 
-    def weight(self, values: Values) -> Array:
-        left = 1 - sum(mass for _, mass in self.atoms(*values))
-        return np.maximum(left, 0.0) if self.spread else 0 * left
+    def __init__(
+        self, atoms: Formula, log_shares: Formula, spread: SpreadLaw | None = None
+    ) -> None:
+        self.atoms, self.log_shares, self.spread = atoms, log_shares, spread
+
+    def places(self, values: Values) -> list[Array]:
+        return [place for place, _ in self.atoms(*values)]
+
+    def shares(self, values: Values) -> list[Array]:
+        """The masses, and last the spread's weight. A small one may have cancelled as written."""
+        masses = [mass for _, mass in self.atoms(*values)]
+        shares = [*masses, 1 - sum(masses)] if self.spread else masses
+        if not all(np.all(share > 1e-3) for share in shares):
+            pairs = zip(shares, self.log_shares(*values), strict=False)
+            shares = [np.where(share > 1e-3, share, np.exp(log)) for share, log in pairs]
+        return shares if self.spread else [*shares, 0.0]
 
     def within(self, formula: Formula | None, x: Array, values: Values, ends: Values) -> Array:
         """`formula` on the support of the spread, and the two `ends` on either side of it."""
@@ -39,16 +56,30 @@ class WithAtoms:
         return repair(outside, (x > low) & (x < high), formula, x, *values)
 
     def support(self, *values: Array) -> tuple[Array, Array]:
-        places = [place for place, _ in self.atoms(*values)]
+        places = self.places(values)
         places += self.spread.support(*values) if self.spread else []
         return reduce(np.minimum, places), reduce(np.maximum, places)
 
     def pmf(self, x: Array, *values: Array) -> Array:
-        return sum(np.where(x == place, mass, 0.0) for place, mass in self.atoms(*values))
+        atoms = zip(self.places(values), self.shares(values), strict=False)
+        return sum(np.where(x == place, mass, 0.0) for place, mass in atoms)
+
+    def log_masses_at(self, x: Array, values: Values) -> list[Array]:
+        atoms = zip(self.places(values), self.log_shares(*values), strict=False)
+        return [np.where(x == place, log, -np.inf) for place, log in atoms]
+
+    def logpmf(self, x: Array, *values: Array) -> Array:
+        """Near 0 it takes its digits from all that is not at x."""
+        *logs, log_weight = self.log_shares(*values)
+        atoms = list(zip(self.places(values), logs, strict=True))
+        here = reduce(np.logaddexp, (np.where(x == place, log, -np.inf) for place, log in atoms))
+        others = sum(np.where(x == place, 0.0, np.exp(log)) for place, log in atoms)
+        near_one = np.log1p(-np.minimum(others + np.exp(log_weight), 1))
+        return np.where(here > -0.5, near_one, here) + np.zeros(np.broadcast(x, *values).shape)
 
     def logpdf(self, x: Array, *values: Array) -> Array:
         inner = self.within(self.spread and self.spread.logpdf, x, values, (-np.inf, -np.inf))
-        return inner + np.log(self.weight(values))
+        return inner + self.log_shares(*values)[-1]
 
     def spread_tails(self, x: Array, values: Values) -> tuple[Array, Array]:
         if self.spread is None:
@@ -56,91 +87,45 @@ class WithAtoms:
         below = self.within(self.spread.cdf, x, values, (0.0, 1.0))
         return below, self.within(self.spread.sf, x, values, (1.0, 0.0))
 
+    def spread_log_tails(self, x: Array, values: Values) -> tuple[Array, Array]:
+        below, above = self.spread_tails(x, values)
+        if self.spread is None or self.spread.log_odds is None:
+            return np.log(below), np.log(above)
+        low, high = self.spread.support(*values)
+        lost = (np.minimum(below, above) < 1e-290) & (x > low) & (x < high)
+        odds = repair(np.log(below) - np.log(above), lost, self.spread.log_odds, x, *values)
+        return -np.logaddexp(0, -odds), -np.logaddexp(0, odds)
+
     def cdf(self, x: Array, *values: Array) -> Array:
-        steps = sum(np.where(place <= x, mass, 0.0) for place, mass in self.atoms(*values))
-        return steps + self.weight(values) * self.spread_tails(x, values)[0]
+        *masses, weight = self.shares(values)
+        atoms = zip(self.places(values), masses, strict=True)
+        steps = sum(np.where(place <= x, mass, 0.0) for place, mass in atoms)
+        return steps + weight * self.spread_tails(x, values)[0]
 
     def sf(self, x: Array, *values: Array) -> Array:
-        steps = sum(np.where(place > x, mass, 0.0) for place, mass in self.atoms(*values))
-        return steps + self.weight(values) * self.spread_tails(x, values)[1]
+        *masses, weight = self.shares(values)
+        atoms = zip(self.places(values), masses, strict=True)
+        steps = sum(np.where(place > x, mass, 0.0) for place, mass in atoms)
+        return steps + weight * self.spread_tails(x, values)[1]
 
     def quantile(self, u: Array, *values: Array) -> Array:
+        *masses, weight = self.shares(values)
         passed: Array = 0.0
         first_atom = np.full(np.broadcast(u, *values).shape, np.inf)
-        for place, mass in self.atoms(*values):
+        for place, mass in zip(self.places(values), masses, strict=True):
             # The slack keeps quantile(cdf(x)) at an atom despite rounding.
             reached = self.cdf(np.asarray(place, dtype=float), *values) >= u * (1 - 1e-14)
             first_atom = np.where(reached, np.minimum(first_atom, place), first_atom)
             passed = passed + np.where(reached, 0.0, mass)
         if self.spread is None:
             return np.minimum(first_atom, self.support(*values)[1])
-        level = (u - passed) / self.weight(values)
+        level = (u - passed) / weight
         before = level < self.spread_tails(first_atom, values)[0]
         return repair(first_atom, before, self.spread.quantile, level, *values)
 
     def sample(self, rng: np.random.Generator, size: Array, *values: Array) -> Array:
-        atoms, u = self.atoms(*values), rng.random(size)
-        x = self.spread.sample(rng, size, *values) if self.spread else atoms[-1][0]
-        for place, mass in atoms:
+        places, u = self.places(values), rng.random(size)
+        x = self.spread.sample(rng, size, *values) if self.spread else places[-1]
+        for place, mass in zip(places, self.shares(values), strict=False):
             x, u = np.where((u >= 0) & (u < mass), place, x), u - mass
         return x + np.zeros(size)
-
-
-class AtomRules(NamedTuple):
-    """The derivatives in one parameter. The last four are those of the law without its atoms."""
-
-    law: WithAtoms
-    changes: Formula  # Each atom's speed, and the derivative of its mass.
-    inner_score: Formula | None = None
-    inner_pathwise: Formula | None = None
-    inner_flow: Formula | None = None
-    inner_edges: Formula | None = None
-
-    def rows(self, values: Values) -> Sequence[tuple[Array, ...]]:
-        pairs = zip(self.law.atoms(*values), self.changes(*values), strict=True)
-        return [(*atom, *change) for atom, change in pairs]
-
-    def smooth_score(self, x: Array, *values: Array) -> Array:
-        own = -sum(rate for *_, rate in self.rows(values)) / self.law.weight(values)
-        return self.law.within(self.inner_score, x, values, (0, 0)) + (
-            own if self.inner_score else 0
-        )
-
-    def at_atoms(self, amounts: Values, elsewhere: Formula, x: Array, values: Values) -> Array:
-        """At an atom, the sum of its `amounts` over its mass."""
-        rows = zip(self.law.atoms(*values), amounts, strict=True)
-        mass = self.law.pmf(x, *values) + np.zeros(np.broadcast(x, *values).shape)
-        total = sum(np.where(x == place, amount, 0.0) for (place, _), amount in rows)
-        return repair(total / mass, mass == 0, elsewhere, x, *values)
-
-    def score(self, x: Array, *values: Array) -> Array:
-        return self.at_atoms([rate for *_, rate in self.rows(values)], self.smooth_score, x, values)
-
-    def pathwise(self, x: Array, *values: Array) -> Array:
-        momenta = [mass * speed for _, mass, speed, _ in self.rows(values)]
-        return self.at_atoms(momenta, self.smooth_pathwise, x, values)
-
-    def smooth_pathwise(self, x: Array, *values: Array) -> Array:
-        inner = self.law.within(self.inner_pathwise, x, values, (0, 0))
-        if not any(np.any(rate) for *_, rate in self.rows(values)):
-            return inner
-        exchange, log_density = self.exchange(x, values), self.law.logpdf(x, *values)
-        carried = np.sign(exchange) * np.exp(np.log(np.abs(exchange)) - log_density)
-        return inner - np.where(log_density == -np.inf, 0.0, carried)
-
-    def exchange(self, x: Array, values: Values) -> Array:
-        below, above = self.law.spread_tails(x, values)
-        rows = self.rows(values)
-        return sum(rate * np.where(place <= x, above, -below) for place, _, _, rate in rows)
-
-    def flow(self, x: Array, *values: Array) -> Array:
-        inner = self.law.within(self.inner_flow, x, values, (0, 0))
-        return self.law.weight(values) * inner + self.exchange(x, values)
-
-    def edges(self, *values: Array) -> list[tuple[Array, Array]]:
-        inner = self.inner_edges(*values) if self.inner_edges else []
-        return [(place, mass * self.law.weight(values)) for place, mass in inner]
-
-    def jumps(self, *values: Array) -> list[tuple[Array, Array]]:
-        """Every point mass in the derivative of the law."""
-        return [*((place, rate) for place, _, _, rate in self.rows(values)), *self.edges(*values)]

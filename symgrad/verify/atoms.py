@@ -1,45 +1,73 @@
 """Check a family with atoms. Its law without them is checked as a family of its own."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
+from operator import attrgetter
+from typing import Any
 
 import mpmath as mp
 import numpy as np
+import sympy as sp
 
 from symgrad.derive.records import Pathwise, Refusal
 from symgrad.distributions.declaration import X
+from symgrad.distributions.family import Family
+from symgrad.distributions.log_shares import log_shares
 from symgrad.formula.mp_special import Real
 from symgrad.formula.precise import Point, evaluate
+from symgrad.formula.special import Routine
+from symgrad.numerics.base import Array
 from symgrad.numerics.moments import generator
 from symgrad.verify.checks import Check, relative
-from symgrad.verify.reference import reference_type
+from symgrad.verify.reference import DIGITS, reference_type
 from symgrad.verify.trial import STEP, Trial
 
 _LEVELS = np.array([2e-3, 0.04, 0.23, 0.47, 0.71, 0.93, 0.997])
+_EXTRA_DIGITS = 1000
+_WELL_POSED = 1e-6
+
+
+def _shares(family: Family, point: Point) -> list[Real]:
+    """The masses, and last what they leave: as declared, wherever that keeps enough digits."""
+    masses = [mass for _, mass in family.masses]
+    shares = []
+    for formula, log in zip(
+        [*masses, 1 - sp.Add(*masses)], log_shares(family.declaration), strict=True
+    ):
+        if formula.has(Routine):  # It is known to the precision of floats only.
+            share, least = evaluate(formula, point), mp.mpf(1e-3)
+        else:
+            with mp.workdps(DIGITS + _EXTRA_DIGITS):
+                share, least = evaluate(formula, point), mp.mpf(10) ** -_EXTRA_DIGITS
+        shares.append(+share if share > least else mp.exp(evaluate(log, point)))
+    return shares if family.spread else [*shares[:-1], mp.mpf(0)]
 
 
 class _Whole:
     """The atoms, and the reference for the rest of the law, at one point."""
 
     def __init__(self, trial: "AtomTrial", point: Point) -> None:
-        family, self.point = trial.family, point
-        self.atoms = [(evaluate(p, point), evaluate(m, point)) for p, m in family.masses]
-        self.weight, self.rest = 1 - mp.fsum(mass for _, mass in self.atoms), None
+        family, self.point, self.rest = trial.family, point, None
+        *masses, self.weight = _shares(family, point)
+        places = [evaluate(place, point) for place, _ in family.masses]
+        self.atoms = list(zip(places, masses, strict=True))
         marks = [mp.mpf(float(x)) for x in trial.x]
-        below = densities = [mp.mpf(0)] * len(marks)
+        tails, densities = [(0, 1)] * len(marks), [0] * len(marks)
         if family.spread:
             declaration, shape = family.spread.declaration, family.spread.shape
             ends = (shape.low, shape.high)
             low, high = (evaluate(end, point) for end in ends)
             inner = [x for x in marks if low < x < high]
             self.rest = reference_type(declaration)(declaration, ends, point, inner, trial.levels)
-            levels = dict(zip(inner, self.rest.cdf, strict=True))
-            below = [levels.get(x, int(x >= high)) for x in marks]
-            densities = [self.rest.density(x) if x in levels else 0 for x in marks]
+            known = dict(zip(inner, zip(self.rest.cdf, self.rest.sf, strict=True), strict=True))
+            tails = [known.get(x, (1, 0) if x >= high else (0, 1)) for x in marks]
+            densities = [self.rest.density(x) if x in known else 0 for x in marks]
         self.density = [self.weight * density for density in densities]
-        self.cdf = [
-            self.weight * level + mp.fsum(mass for place, mass in self.atoms if place <= x)
-            for x, level in zip(marks, below, strict=True)
-        ]
+        self.drawn = np.array([min(pair) > 1e-290 for pair in tails])  # Where the rest can fall.
+        self.cdf, self.sf = [], []
+        for x, (below, above) in zip(marks, tails, strict=True):
+            self.cdf.append(self.weight * below + mp.fsum(m for p, m in self.atoms if p <= x))
+            self.sf.append(self.weight * above + mp.fsum(m for p, m in self.atoms if p > x))
 
     def expectation(self, payoff: Callable[[Real], Real]) -> Real:
         cells = map(self.rest.cell, range(len(self.rest.marks) + 1)) if self.rest else ()
@@ -71,24 +99,43 @@ class AtomTrial(Trial):
             yield from self.guarded("derivatives", name, self.derivative_checks(name))
             yield from self.guarded("estimators", name, self.estimators(name, derivatives))
 
-    def flow(self) -> np.ndarray:
-        return self.change(lambda law: law.cdf)
+    def precise_change(self, quantity: Callable[[Any], Any]) -> Array:
+        """Like `change`, but left in mpmath, where nothing underflows."""
+        values: list[Array] = [np.array(quantity(law), dtype=object) for law in self.neighbours]
+        return (values[1] - values[0]) / (2 * self.step)
 
-    def at_atoms(self, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The distinct places that have mass, that mass, and the sum of the `amounts` there."""
-        places, masses = np.array(self.whole.atoms, dtype=float).T
+    def precise_flow(self) -> Array:
+        rise, fall = (self.precise_change(attrgetter(tail)) for tail in ("cdf", "sf"))
+        return np.where(np.less(self.whole.cdf, self.whole.sf), rise, -fall)
+
+    def flow(self) -> Array:
+        return self.precise_flow().astype(float)
+
+    def at_atoms(self, amounts: Sequence[Real]) -> tuple[Array, Array]:
+        """The distinct places that have mass, and the sum of the atoms' `amounts` at each."""
+        places = np.array([float(place) for place, _ in self.whole.atoms])
         own = np.array([place for place, _ in self.private("masses")], dtype=float)
-        distinct = np.unique(own[masses > 0])
+        distinct = np.unique(own[[mass > 0 for _, mass in self.whole.atoms]])
         same = np.isclose(distinct[:, None], places, rtol=1e-13, atol=0)
-        return distinct, same @ masses, same @ amounts
+        return distinct, np.array([mp.fsum(compress(amounts, row)) for row in same], dtype=object)
+
+    def steep(self, levels: Array) -> Array:
+        """The marks where the density is high enough for such levels to tell x from x + dx."""
+        reach = np.array(self.whole.density) * (np.abs(self.x) + self.width)
+        return reach > _WELL_POSED * np.array(levels)
 
     def law_checks(self) -> Iterator[Check]:
-        x, levels = self.x, np.array(self.whole.cdf, dtype=float)
-        places, masses, _ = self.at_atoms(np.zeros(len(self.whole.atoms)))
+        x, whole = self.x, self.whole
+        levels, dense = np.array(whole.cdf, dtype=float), np.array(whole.density) > 0
+        places, masses = self.at_atoms([mass for _, mass in whole.atoms])
         yield relative("pmf", "", self.call("pmf", places), masses, 0.0)
-        yield relative("pdf", "", self.call("pdf", x), self.whole.density, 1e-30)
-        yield relative("cdf", "", self.call("cdf", x), levels, 1e-6)
-        yield relative("sf", "", self.call("sf", x), 1 - levels, 1e-6)
+        yield relative("logpmf", "", self.call("logpmf", places), list(map(mp.log, masses)), 1.0)
+        yield relative("pdf", "", self.call("pdf", x), whole.density, 0.0)
+        if dense.any():
+            logs = [mp.log(density) for density in compress(whole.density, dense)]
+            yield relative("logpdf", "", self.call("logpdf", x[dense]), logs, 1.0)
+        yield relative("cdf", "", self.call("cdf", x), levels, 0.0)
+        yield relative("sf", "", self.call("sf", x), whole.sf, 0.0)
         declaration = self.family.declaration
         if not declaration.atoms:  # The atoms were derived from this formula.
             low, high = (evaluate(end, self.point) for end in declaration.support or ())
@@ -97,36 +144,32 @@ class AtomTrial(Trial):
                 v if low < y < high else y >= high for y, v in zip(x, declared, strict=True)
             ]
             yield relative("cdf", "", self.call("cdf", x), declared, 1e-6)
-        middles = self.call("cdf", places) - masses / 2
-        yield relative("quantile", "", self.call("quantile", middles), places, 1.0)
-        dense = np.array(self.whole.density, dtype=float) > 0
-        if dense.any():
-            yield relative("quantile", "", self.call("quantile", levels[dense]), x[dense], 1e-3)
+        # A float can be the level of a point only if the law has some probability about it.
+        tops, masses = self.call("cdf", places), masses.astype(float)
+        heavy, steep = masses > 1e-9 * tops + 1e-300, self.steep(levels + 1e-290)
+        at = np.concatenate([(tops - masses / 2)[heavy], levels[steep]])
+        found = self.call("quantile", np.minimum(at, 1))
+        yield relative("quantile", "", found, [*places[heavy], *x[steep]], 1e-3 * self.width)
         draws = self.call("sample", generator(self.seed, 2), self.samples)
         yield self.fit("sampler fit", "", draws, levels)
 
     def derivative_checks(self, name: str) -> Iterator[Check]:
-        derivatives, flow = self.derivation.by_name[name], self.flow()
-        density = np.array(self.whole.density, dtype=float)
-        dense = density > 0
-        speeds, rates = self.change(lambda law: law.atoms).T
+        derivatives, whole = self.derivation.by_name[name], self.whole
+        density, own = np.array(whole.density), [mass for _, mass in whole.atoms]
+        places, masses = self.at_atoms(own)
+        speeds, rates = self.precise_change(attrgetter("atoms")).T
         if not isinstance(derivatives.score, Refusal):
-            places, masses, gains = self.at_atoms(rates)
-            expected = [
-                *gains / masses,
-                *self.change(lambda law: law.density)[dense] / density[dense],
-            ]
-            yield relative(
-                "score", name, self.call(f"score_{name}", [*places, *self.x[dense]]), expected, 1e-3
-            )
+            dense = density > 0
+            smooth = self.precise_change(attrgetter("density"))[dense] / density[dense]
+            found = self.call(f"score_{name}", [*places, *self.x[dense]])
+            expected = [*self.at_atoms(rates)[1] / masses, *smooth]
+            yield relative("score", name, found, expected, 1e-3 * self.per(name))
         if isinstance(derivatives.pathwise, Pathwise):
-            places, masses, momenta = self.at_atoms(
-                speeds * np.array(self.whole.atoms, dtype=float)[:, 1]
-            )
-            found = self.call(f"pathwise_{name}", [*places, *self.x[dense]])
-            yield relative(
-                "pathwise", name, found, [*momenta / masses, *-flow[dense] / density[dense]], 1e-3
-            )
+            steep = self.steep(np.minimum(whole.cdf, whole.sf)) & whole.drawn
+            smooth = -self.precise_flow()[steep] / density[steep]
+            found = self.call(f"pathwise_{name}", [*places, *self.x[steep]])
+            expected = [*self.at_atoms(speeds * own)[1] / masses, *smooth]
+            yield relative("pathwise", name, found, expected, 1e-3 * self.width * self.per(name))
         else:
             yield Check("pathwise", name, None, note=derivatives.pathwise.reason)
         yield from self.splits(name, derivatives)
