@@ -8,6 +8,7 @@ import numpy as np
 
 from symgrad.verify.as_written.obstacles import BeyondReference
 from symgrad.verify.as_written.simulation import Run, Simulation, jackknife
+from symgrad.verify.as_written.tally import FEW
 from symgrad.verify.checks import STANDARD_ERRORS
 
 _FIRST_STEP = 0.04  # Relative to the parameter.
@@ -33,11 +34,17 @@ class _Trial(NamedTuple):
     def too_long(self) -> bool:
         return self.bent or self.response > 0.5
 
+    @property
+    def is_noisy(self) -> bool:
+        """Few samples cross a jump, and a longer step has room to meet more."""
+        return self.response < 0.1 and self.estimate.stderr > 0.02 * abs(self.estimate.value)
+
 
 class Differences:
     def __init__(self, simulation: Simulation) -> None:
         self.simulation, self.point = simulation, simulation.text.point
         self.runs: dict[tuple[int, float], Run | None] = {}
+        self.steps: dict[tuple[str, int], float] = {}  # Those chosen, by output and parameter.
 
     @cached_property
     def centre(self) -> Run:
@@ -51,7 +58,7 @@ class Differences:
         value, stderr = jackknife(self.centre.means[output].replicates)
         if not math.isfinite(value + stderr):
             raise BeyondReference("the output is not finite in some of its samples")
-        return Estimate(value, math.hypot(stderr, _rounding(value)))
+        return Estimate(value, stderr)
 
     @np.errstate(all="ignore")
     def slope(self, output: str, index: int) -> Estimate:
@@ -67,12 +74,38 @@ class Differences:
             raise BeyondReference("no step for differences fits the laws' domains and the output")
         may_grow = step == _FIRST_STEP * size
         while may_grow and trial.response < 1e-4 and 16 * step <= 2 * _FIRST_STEP:
-            step *= 16
-            longer = self.trial(output, index, step)
+            longer = self.trial(output, index, 16 * step)
             if longer is None or longer.too_long or not _agree(longer.estimate, trial.estimate):
                 break
-            trial = longer
+            trial, step = longer, 16 * step
+        if may_grow and trial.is_noisy:
+            longer = self.trial(output, index, 4 * step)
+            sharper = longer and longer.estimate.stderr < trial.estimate.stderr
+            if (
+                longer
+                and sharper
+                and not longer.too_long
+                and _agree(longer.estimate, trial.estimate)
+            ):
+                trial, step = longer, 4 * step
+        self.steps[output, index] = step
         return trial.estimate
+
+    def hidden_slope(self, output: str, index: int) -> float:
+        """How much of a gradient may come from events that few samples met, or none."""
+        base, jump = self.centre.means[output].replicates.mean(), 0.0
+        for key in self.centre.tally.rare:
+            if isinstance(key, str):
+                if key == output or key not in self.centre.means:
+                    return math.inf
+                continue
+            try:
+                other = self.simulation.run(self.point, key).means[output].replicates.mean()
+            except BeyondReference:
+                return math.inf
+            jump = max(jump, abs(other - base) if math.isfinite(other) else math.inf)
+        step = self.steps.get((output, index), _FIRST_STEP * (abs(self.point[index]) or 1.0))
+        return FEW * jump / (self.simulation.samples * step)
 
     def moved(self, output: str, index: int, shift: float) -> Run | None:
         """None if the output has no mean there."""
@@ -111,10 +144,6 @@ class Differences:
         response = (change / spread) ** 2 if spread > _ROUNDING * abs(level) else 0.0
         bent = abs(gap) > 0.05 * abs(value) + 4 * math.hypot(gap_error, blur)
         return _Trial(Estimate(value, error), response, bent and abs(value) > abs(gap) / 2)
-
-
-def _rounding(value: float) -> float:
-    return 1e-7 * abs(value)
 
 
 def _agree(first: Estimate, second: Estimate) -> bool:

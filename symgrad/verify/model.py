@@ -43,24 +43,28 @@ def _checks(study: Study, samples: int, seed: int) -> Iterator[Check]:
     samples *= 5 if text.steady else 1
     reference = Differences(Simulation(text, samples, seed))
     found = _estimates(study, samples, seed, reference)
-    try:
-        rarity = reference.centre.tally.rarity
-    except BeyondReference as obstacle:
-        yield undecided("the model as written", "", f"the reference cannot run it: {obstacle}")
-        rarity, means = "", None
+    obstacle = _obstacle(reference, found, study)
+    if obstacle:
+        yield obstacle
     else:
-        means = reference.centre.means
-        if means.keys() != found.keys() or len(text.point) != len(study.values):
-            yield failure("the model as written", "", "it has other outputs or parameters")
-            means = None
-    for name, output in found.items():
-        if means:
+        for name, output in found.items():
             yield _against_reference(f"{name}: mean", "", output, partial(reference.mean, name))
     for index, parameter in enumerate(study.values):
         for name, output in found.items():
             rows = {m: row for m, row in output["gradient"][parameter].items() if m != "fd"}
-            slope = cache(partial(reference.slope, name, index)) if means else None
-            yield from _of_methods(name, parameter, rows, slope, rarity)
+            slope = None if obstacle else cache(partial(reference.slope, name, index))
+            hidden = None if obstacle else cache(partial(reference.hidden_slope, name, index))
+            yield from _of_methods(name, parameter, rows, slope, hidden)
+
+
+def _obstacle(reference: Differences, found: Mapping[str, Any], study: Study) -> Check | None:
+    try:
+        means = reference.centre.means
+    except BeyondReference as obstacle:
+        return undecided("the model as written", "", f"the reference cannot run it: {obstacle}")
+    if means.keys() != found.keys() or len(reference.point) != len(study.values):
+        return failure("the model as written", "", "it has other outputs or parameters")
+    return None
 
 
 def _estimates(study: Study, samples: int, seed: int, reference: Differences) -> dict[str, Any]:
@@ -85,20 +89,34 @@ def _has_means(reference: Differences) -> bool:
         return False
 
 
-def _against(name: str, parameter: str, row: Row, other: Estimate) -> Check:
+def _against(
+    name: str, parameter: str, row: Row, other: Estimate, hidden_slope: Callable[[], float] | None
+) -> Check:
+    """Right estimates disagree if one of them hangs on events that its samples hardly met."""
     joint = math.hypot(row["stderr"], other.stderr, 1e-7 * other.value)
     check = statistical(name, parameter, row["value"], other.value, joint)
     note = f"{row['value']:.6g} against {other.value:.6g}"
+    if not check.passed and math.isfinite(row["value"]):
+        excess = abs(row["value"] - other.value) - STANDARD_ERRORS * joint
+        doubt = _few_samples(row) if row["stderr"] else ""
+        if not doubt and hidden_slope and excess <= hidden_slope():
+            doubt = "an event that few samples met may be the cause"
+        if doubt:
+            return undecided(name, parameter, f"{note}, but {doubt}. Raise --samples")
     if other.value:
         note += f"; a bias over {STANDARD_ERRORS * joint / abs(other.value):.1%} would show"
     return replace(check, note=note)
 
 
 def _against_reference(
-    name: str, parameter: str, row: Row, reference: Callable[[], Estimate]
+    name: str,
+    parameter: str,
+    row: Row,
+    reference: Callable[[], Estimate],
+    hidden_slope: Callable[[], float] | None = None,
 ) -> Check:
     try:
-        return _against(name, parameter, row, reference())
+        return _against(name, parameter, row, reference(), hidden_slope)
     except BeyondReference as obstacle:
         return undecided(name, parameter, f"the reference has no value: {obstacle}")
 
@@ -108,7 +126,7 @@ def _of_methods(
     parameter: str,
     rows: Mapping[str, Row],
     slope: Callable[[], Estimate] | None,
-    rarity: str,
+    hidden_slope: Callable[[], float] | None,
 ) -> Iterator[Check]:
     valid = {method: row for method, row in rows.items() if row["applies"]}
     for method, row in rows.items():
@@ -120,25 +138,17 @@ def _of_methods(
             yield Check(label, parameter, None, note=row["reason"])
             continue
         if slope:
-            check = _against_reference(f"{label} against differences", parameter, row, slope)
-            yield _allowing_for_few_samples(check, row, rarity)
+            name = f"{label} against differences"
+            yield _against_reference(name, parameter, row, slope, hidden_slope)
         # Differences of a jump are noisy, and another method is often the sharper test.
         others = [m for m, o in valid.items() if o["value"] != row["value"] and not o["warnings"]]
         if others and not _few_samples(row):
             best = min(others, key=lambda m: valid[m]["stderr"])
             other = Estimate(valid[best]["value"], valid[best]["stderr"])
-            check = _against(f"{label} against {best}", parameter, row, other)
-            yield _allowing_for_few_samples(check, row, rarity)
+            yield _against(f"{label} against {best}", parameter, row, other, hidden_slope)
 
 
 def _few_samples(row: Row) -> str:
-    return next((warning for warning in row["warnings"] if "cannot be trusted" in warning), "")
-
-
-def _allowing_for_few_samples(check: Check, row: Row, rarity: str) -> Check:
-    """Right estimates disagree if one of them hangs on events that its samples hardly met."""
-    doubt = rarity or (_few_samples(row) if row["stderr"] else "")
-    if check.passed or check.error is None or not math.isfinite(row["value"]) or not doubt:
-        return check
-    figures = check.note.split(";")[0]
-    return undecided(check.name, check.parameter, f"{figures}, but {doubt}. Raise --samples")
+    return next(
+        (warning for warning in row.get("warnings", ()) if "cannot be trusted" in warning), ""
+    )

@@ -18,7 +18,8 @@ from symgrad.formula.precise import Point, evaluate
 from symgrad.formula.special import Routine
 from symgrad.numerics.base import Array
 from symgrad.numerics.moments import generator
-from symgrad.verify.checks import Check, relative, statistical
+from symgrad.verify.as_written.tally import FEW
+from symgrad.verify.checks import Check, relative, statistical, undecided
 from symgrad.verify.failures import described, failure
 from symgrad.verify.reference import Reference, reference_type
 
@@ -247,7 +248,11 @@ class Trial:
         found = self.module.gradient(h, self.keywords, dh=dh, wrt=name, **options)[name]
         # Where all terms are equal the error bar is 0, yet one draw in as many may differ.
         spread = found["stderr"] + abs(found["value"]) / self.samples + 1e-13 * self.per(name)
-        yield statistical(label, name, found["value"], expected, spread)
+        check = statistical(label, name, found["value"], expected, spread)
+        level = self.call("cdf", self.x[(len(self.x) - 1) // 2])
+        if not check.passed and min(level, 1 - level) * self.samples < FEW:
+            check = undecided(label, name, "too few draws fall where the payoff changes")
+        yield check
 
     def point_mass(self) -> Iterator[Check]:
         place = self.family.declaration.forms["quantile"]

@@ -29,6 +29,7 @@ class ModelText:
         self.constants = _trees(tables, "constants")
         self.formulas = self.constants | _trees(tables, "define")
         self.start, self.next = _trees(self.process, "start"), _trees(self.process, "next")
+        self.until = tree_of(self.process["until"]) if "until" in self.process else None
         self.inputs = _named(tables, "inputs")
         self.laws = self.inputs | _named(self.process, "draw")
         self.outputs = {k: _output(v) for k, v in _named(tables, "outputs").items()}
@@ -99,14 +100,17 @@ class Scope(Interpreter):
         value = super().call(node)
         if node.text in ("floor", "ceil", "sign", "rank"):
             for step in components("", value).values():
-                self.tally.add(f"a {node.text}", step, id(node))
+                self.tally.add(id(node), step)
+            if id(node) == self.tally.flipped:
+                return self.elementwise(lambda step: step + 1, [value])
         return value
 
     def operate(self, node: Node, first: Number, *rest: Number) -> Number:
         value = super().operate(node, first, *rest)
-        if node.kind in ("compare", "and", "or"):
-            self.tally.add("a condition", ar.plain(value), id(node))
-        return value
+        if node.kind not in ("compare", "and", "or"):
+            return value
+        self.tally.add(id(node), ar.plain(value))
+        return ar.condition(1 - ar.plain(value)) if id(node) == self.tally.flipped else value
 
     def output(self, name: str) -> Value:
         output = self.text.outputs[name]
@@ -117,7 +121,7 @@ class Scope(Interpreter):
         return np.asarray(output(**keywords), dtype=float)
 
     def wanted(self, function: Callable[..., Any]) -> list[str]:
-        text, keys = self.text, []
+        text, keys = self.text, list[str]()
         known = {*self.values, *text.laws, *text.formulas, *text.start}
         for argument in inspect.signature(function).parameters.values():
             if argument.kind == argument.VAR_KEYWORD:

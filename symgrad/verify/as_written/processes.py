@@ -10,7 +10,6 @@ from symgrad.verify.as_written.arithmetic import Number
 from symgrad.verify.as_written.formulas import Value, components, truth
 from symgrad.verify.as_written.model_text import Scope
 from symgrad.verify.as_written.obstacles import BeyondReference, OutsideDomain
-from symgrad.verify.as_written.trees import tree_of
 
 STEP_LIMIT = 100_000
 _SETTLING_CHAINS = 512
@@ -29,8 +28,7 @@ class Window(NamedTuple):
 
 
 def run_process(start: Scope, window: Window | None, limit: int = STEP_LIMIT) -> Scope:
-    text, size = start.text, len(start.paths)
-    until = tree_of(text.process["until"]) if "until" in text.process else None
+    text, size, until = start.text, len(start.paths), start.text.until
     steps = limit if until else window.stop if window else round(start.read(text.process["steps"]))
     fixed = {name: start.name(name) for name in (*text.parameters, *text.constants)}
     inputs = {name: start.name(name) for name in text.inputs}

@@ -52,9 +52,11 @@ class Simulation:
         return Window(2 * time, 2 * time + max(2 * time, _SHORTEST_WINDOW))
 
     @np.errstate(all="ignore")
-    def run(self, point: Sequence[float]) -> Run:
+    def run(self, point: Sequence[float], flipped: int = 0) -> Run:
+        """A run with a condition `flipped` shows how much hangs on it, for which few paths do."""
         steps = self.window.stop - self.window.start if self.window else 1
-        per_batch, tally = max(self.samples // (steps * BATCHES), 1), Tally()
+        per_batch, tally = max(self.samples // (steps * BATCHES), 1), Tally(flipped)
+        per_batch = min(per_batch, 4) if flipped else per_batch
         size = per_batch * BATCHES
         sums: dict[str, Number] = {}
         ranges: dict[str, tuple[float, float]] = {}

@@ -8,15 +8,17 @@ FEW = 100
 
 
 class Tally:
-    def __init__(self) -> None:
-        self.may_jump = False
-        self.usual: dict[tuple[str, int], float] = {}
-        self.unusual: dict[tuple[str, int], int] = {}
+    """`flipped` is the identity of a condition that the simulation is to take the other way."""
 
-    def add(self, label: str, values: Number, identity: int = 0) -> None:
+    def __init__(self, flipped: int = 0) -> None:
+        self.flipped, self.may_jump = flipped, False
+        self.usual: dict[str | int, float] = {}
+        self.unusual: dict[str | int, int] = {}
+
+    def add(self, key: str | int, values: Number) -> None:
+        """`key` is the name of a draw or an output, or the identity of a condition or a step."""
         if np.ndim(values) != 1:
             return
-        key = (label, identity)
         if key not in self.usual:
             head = np.sort(values[:255])
             self.usual[key], self.unusual[key] = head[len(head) // 2], 0
@@ -25,9 +27,6 @@ class Tally:
             self.unusual[key] += int(np.count_nonzero(values != self.usual[key]))
 
     @property
-    def rarity(self) -> str:
-        """Names something that too few samples saw happen, if there is any."""
-        for (label, _), count in self.unusual.items():
-            if count < FEW:
-                return f"{label} leaves its usual value in {count} samples only"
-        return ""
+    def rare(self) -> list[str | int]:
+        """What left its usual value in few samples, or in none."""
+        return [key for key, count in self.unusual.items() if count < FEW]
