@@ -17,6 +17,7 @@ from symgrad.distributions.log_shares import (
     log_sum,
 )
 from symgrad.distributions.parameters import Parameter, probe
+from symgrad.distributions.regimes import with_regimes
 from symgrad.errors import InputError
 from symgrad.formula.calculus import derivative, is_closed
 from symgrad.formula.region import Region
@@ -69,11 +70,13 @@ class Workshop:
     def __init__(self, name: str, parameters: tuple[Parameter, ...]) -> None:
         self.name, self.parameters = name, parameters
         self.conditions: list[Condition] = []
+        self.written: list[sp.Expr] = []  # Arguments and transforms, whose regimes need probes.
         self.noises = Noises(parameter.symbol for parameter in parameters)
 
     @property
     def domain(self) -> Region:
-        return probe(self.parameters, sp.Mul(*(c.holds for c in self.conditions)))
+        keep = sp.Mul(*(condition.holds for condition in self.conditions))
+        return with_regimes(probe(self.parameters, keep), self.parameters, keep, self.written)
 
     def require(self, low: sp.Expr, high: sp.Expr, complaint: str, strict: bool = True) -> None:
         gap = high - low
@@ -91,6 +94,7 @@ class Workshop:
 
     def named(self, declaration: Declaration, args: tuple[sp.Expr, ...]) -> Pieces:
         values = dict(zip(declaration.symbols, args, strict=True))
+        self.written += args
         for parameter, arg in zip(declaration.parameters, args, strict=True):
             complaint = (
                 f"{declaration.name}'s {parameter.name} = {as_text(arg)} is outside its domain: "

@@ -30,6 +30,7 @@ def transformed_pieces(pieces: Pieces, formula: sp.Expr, shop: Workshop) -> Piec
     if not formula.has(VARIATE):
         return point_pieces(formula)
     spread = pieces.spread
+    shop.written.append(formula)
     if spread and spread.discrete:
         slope, shift = derivative(formula, VARIATE), formula.xreplace({VARIATE: sp.S.Zero})
         if slope in (1, -1) and shift.is_integer and formula.is_polynomial(VARIATE):
