@@ -155,9 +155,16 @@ class _Writer:
         yield Binding(f"_experiment{number}", f"{kind}({', '.join(fields)}, joint={joint})")
 
     def layout(self, fusion: Fusion) -> str:
+        from symgrad.formula.dag import nodes
+        from symgrad.formula.switches import Comparison, Floor, Sign
         from symgrad.models.records import STEP, WARM_UP
 
-        process = fusion.process
+        process, variables = fusion.process, fusion.model.variables
+        if self.program.options.sampler == "sobol":
+            formulas = [*fusion.kernel.columns, *(state.next for state in fusion.kernel.carried)]
+            formulas += [argument for variable in variables for argument in variable.args]
+            jumps = any(isinstance(node, Comparison | Floor | Sign) for node in nodes(formulas))
+            return "jump_layout" if jumps or not all(v.continuous for v in variables) else "None"
         if process is None or (process.until is None and not process.steady):
             return "None" if process else "static_layout"
         if not (process.steady or process.cycle):

@@ -21,8 +21,6 @@ class Experiment:
     the covariances of the columns are kept too.
     """
 
-    independent = True  # Whether the moments are those of single samples.
-
     def __init__(
         self,
         kernel: Formula,
@@ -85,9 +83,9 @@ class Experiment:
         sample, watch = self.bound(job)
         size = min(job["chunk"], job["size"] - number * job["chunk"])
         measure = self.measure_chains if "lengths" in job else self.measure
-        return measure(sample, job, number, size)._replace(
-            warnings=frozenset(watch.warnings), steps=watch.steps, branch_steps=watch.branch_steps
-        )
+        found = measure(sample, job, number, size)
+        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
@@ -108,6 +106,17 @@ class Experiment:
 
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
+
+    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
+        """All chains share the error of a window that holds no whole number of seasons."""
+        if not job.get("misfit"):
+            return total
+        pairs = zip(job["swings"], total.moments, strict=True)
+        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def normal_size(self, total: Summary) -> float:
+        """The number of normal samples whose standard error would be as well known."""
+        return total.moments[0].size
 
 
 def chunk_count(job: Job) -> int:

@@ -86,13 +86,18 @@ class Simulation:
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
         outputs: dict[str, Any] = {}
+        extras: dict[str, float] = {}
         warnings = list(self.cautions)
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
-            widened = with_misfit(total, job)
-            for reading in experiment.readings if total.moments else ():
+            if not total.moments:
+                continue
+            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
+            if size != total.moments[0].size:
+                extras["degrees_of_freedom"] = size - 1
+            for reading in experiment.readings:
                 value, stderr = estimate_of(reading, widened, job["values"])
-                entry = with_interval(value, stderr, total.moments[0].size, confidence)
+                entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
@@ -109,20 +114,13 @@ class Simulation:
             "seed": jobs[0]["seed"],
             "warnings": list(dict.fromkeys(warnings)),
             "outputs": outputs,
+            **extras,
         }
 
 
-def with_misfit(total: Summary, job: Job) -> Summary:
-    """All chains share the error of a window that holds no whole number of seasons."""
-    if not (job.get("misfit") and total.moments):
-        return total
-    pairs = zip(job["swings"], total.moments, strict=True)
-    return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
-
-
 def window_doubts(job: Job, total: Summary) -> Iterator[str]:
-    yield from job.get("doubts", ())
-    changes = zip(total.halves, job.get("tolerances", ()), strict=False)
+    yield from job["doubts"]
+    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
     if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
         yield (
             "the two halves of the steps that were averaged differ beyond noise, so the process "
@@ -135,13 +133,14 @@ def doubts_about(
 ) -> Iterator[str]:
     subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
     for column in reading.columns:
-        moments = total.moments[column]
+        moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
-        doubts = moments.doubts() if experiment.independent or moments.nonfinite else []
+        doubts = moments.doubts()
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)
-    yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
+    if "lengths" in job:
+        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
         yield f"{subject}: its formula is not finite at the estimated means"

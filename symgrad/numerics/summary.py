@@ -16,6 +16,7 @@ class Summary(NamedTuple):
     """`products` sums the products of deviations of each two columns, if they are needed.
 
     `halves` has, in a steady state, how the second half of each chain differs from the first.
+    `terms` has the moments of single samples, where `moments` are those of their averages.
     """
 
     moments: Sequence[Moments] = ()
@@ -24,6 +25,7 @@ class Summary(NamedTuple):
     steps: int = 0
     branch_steps: int = 0
     halves: Sequence[Moments] = ()
+    terms: Sequence[Moments] = ()
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -41,6 +43,7 @@ class Summary(NamedTuple):
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
             [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
         )
 
     def widened(self, errors: Sequence[float]) -> "Summary":
@@ -88,12 +91,13 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
 
 
 @lru_cache(maxsize=64)
-def student_quantile(size: int, confidence: float) -> float:
-    return float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2))
+def student_quantile(freedom: float, confidence: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
 
 
-def with_interval(value: float, stderr: float, size: int, confidence: float) -> dict[str, Any]:
-    reach = student_quantile(size, confidence) * stderr
+def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
+    """The standard error is as well known as that of `size` normal samples."""
+    reach = student_quantile(size - 1, confidence) * stderr
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 

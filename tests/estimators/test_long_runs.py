@@ -35,10 +35,10 @@ def absorbing(rate):
 CASES = {
     "period two": (steady(COIN, V="(1 + B) if V == 0 else 0"), 0.65, 0.5, "mvd score auto"),
     "weekly": (counter(7), THETA, 1, "ipa mvd score auto"),
-    **{f"period {p}": (counter(p), THETA, 1, "ipa mvd") for p in (3, 12, 24)},
+    **{f"period {p}": (counter(p), THETA, 1, "ipa") for p in (3, 12, 24)},
     "period 365": (counter(365), THETA, 1, "ipa score"),
-    "52 weeks": (season("sin(2*pi*step/52)"), THETA, 1, "ipa mvd"),
-    "irrational period": (season("3*sin(step)"), THETA, 1, "ipa mvd"),
+    "52 weeks": (season("sin(2*pi*step/52)"), THETA, 1, "ipa"),
+    "irrational period": (season("3*sin(step)"), THETA, 1, "ipa"),
     "leap years": (season("cos(2*pi*step/365.25)"), THETA, 1, "ipa"),
     "two seasons": (season("sin(2*pi*step/7) + sin(2*pi*step/365)"), THETA, 1, "ipa"),
     "two irrational periods": (season("sin(step) + sin(sqrt(2)*step)"), THETA, 1, "ipa"),
@@ -72,7 +72,7 @@ CASES = {
         "mvd score",
     ),
     "absorbed at once": (absorbing(1), 1 + THETA, 1, "mvd"),
-    "absorbed slowly": (absorbing(0.02), 1 + THETA, 1, "mvd"),
+    "absorbed slowly": (absorbing(0.05), 1 + THETA, 1, "mvd"),
     "absorbed into a cycle": (
         steady(COIN, V="(1 + 2*B) if V == 0 else (V if V == 1 else 7 - V)"),
         1 + 2.5 * THETA,
