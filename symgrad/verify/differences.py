@@ -1,11 +1,13 @@
 """A model's gradients by differences of its means, with a step fitted to each output."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from symgrad.numerics.base import Array
 from symgrad.verify.as_written.obstacles import BeyondReference
 from symgrad.verify.as_written.simulation import Run, Simulation, jackknife
 from symgrad.verify.as_written.tally import FEW
@@ -139,11 +141,27 @@ class Differences:
         grain = max(run.means[output].grain for run in runs.values())
         unseen = _UNSEEN_JUMPS * grain if self.centre.tally.may_jump else _INVERSION_ERROR * grain
         blur = (unseen * (1 if down else 2) + _ROUNDING * abs(level)) / abs(width)
-        error = math.hypot(stderr, gap / STANDARD_ERRORS, blur, _INVERSION_ERROR * value)
+        kink, kink_error = _kink(at, step) if down else (0.0, 0.0)
+        bias = math.hypot(gap, 1.25 * max(kink - kink_error, 0))
+        error = math.hypot(stderr, bias / STANDARD_ERRORS, blur, _INVERSION_ERROR * value)
         change = max(jackknife(at[side] - at[0])[1] for side in sides)
         response = (change / spread) ** 2 if spread > _ROUNDING * abs(level) else 0.0
-        bent = abs(gap) > 0.05 * abs(value) + 4 * math.hypot(gap_error, blur)
-        return _Trial(Estimate(value, error), response, bent and abs(value) > abs(gap) / 2)
+        # A gap that is all there is, as for theta^3 at 0, stays so at any step.
+        curved = 2 * abs(value) > abs(gap) > 0.05 * abs(value) + 4 * math.hypot(gap_error, blur)
+        curvature = abs((at[2] + at[-2] - 2 * at[0]).mean()) / step if down else 0.0
+        kinked = kink > 0.05 * abs(value) + 0.4 * curvature + 4 * math.hypot(kink_error, 4 * blur)
+        return _Trial(Estimate(value, error), response, curved or kinked)
+
+
+def _kink(at: Mapping[int, Array], step: float) -> tuple[float, float]:
+    """The size of a break in the slope near the centre, which central differences average away.
+
+    Second differences grow with the square of the step where the mean is smooth, and in
+    proportion to the step at a kink.
+    """
+    near, far = (at[k] + at[-k] - 2 * at[0] for k in (1, 2))
+    size, stderr = jackknife((4 * near - far) / (2 * step))
+    return abs(size), stderr
 
 
 def _agree(first: Estimate, second: Estimate) -> bool:

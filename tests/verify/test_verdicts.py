@@ -88,6 +88,7 @@ def test_what_the_reference_cannot_do_is_said_and_does_not_pass(tmp_path):
         (0.0, "normal(1e-12, 1e-12)", "X > theta"),  # A step of a few hundredths leaps it all.
         (1e6, "normal(1000000.5, 1)", "abs(X - theta) < 1"),
         (1e12, "exponential(scale=theta)", "X^2"),
+        (0.999, "uniform(1, 2)", "X < theta"),  # The mean has a kink just beside theta.
         (0.999, "bernoulli(theta)", "X"),  # There is room on one side only.
         (1e-7, "bernoulli(theta)", "X"),
         (5.0, "normal(0, 1)", "1e6*(X > theta)"),  # No sample meets the event.
