@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import sympy as sp
 
@@ -13,7 +12,7 @@ from symgrad.distributions.declaration import X
 from symgrad.distributions.family import Route
 from symgrad.estimators.assembly import fixed_multiple
 from symgrad.estimators.entries import Entry
-from symgrad.estimators.facts import Knowledge
+from symgrad.estimators.facts import ANY, Knowledge
 from symgrad.estimators.records import Estimator, Options
 from symgrad.estimators.tangent import Tangent
 from symgrad.formula.dag import Substitution, holds, symbols_in, symbols_of_all
@@ -21,7 +20,7 @@ from symgrad.formula.switches import Less
 from symgrad.models.draws import call, support
 from symgrad.models.nodes import Random
 from symgrad.models.records import Check, Model, Process, State, mean
-from symgrad.models.undefined import undefined_checks
+from symgrad.models.undefined import rounding_checks, undefined_checks
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,13 @@ class Fusion:
     def watch_comparisons(self, outputs: Iterable[str]) -> None:
         model, process, kernel = self.model, self.process, self.kernel
         ends = [(f"outputs.{name}", q) for name in outputs for q in model.outputs[name].quantities]
-        checks = partial(undefined_checks, model, describe=Knowledge(model).describe)
+        knowledge = Knowledge(model)
+
+        def checks(formulas: Iterable[tuple[str, sp.Expr]]) -> list[Check]:
+            listed, describe = list(formulas), knowledge.describe
+            rounded = rounding_checks(listed, knowledge.ranges(ANY), describe)
+            return [*undefined_checks(model, listed, describe), *rounded]
+
         kernel.checks += checks((v.place, arg) for v in model.inputs for arg in v.args)
         if process is None:
             kernel.checks += checks(ends)

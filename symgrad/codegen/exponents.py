@@ -10,11 +10,12 @@ import sympy as sp
 from symgrad.codegen.lowered import lowered
 from symgrad.formula.dag import nodes, symbols_in
 from symgrad.formula.special import Phi
-from symgrad.formula.switches import Absolute, Maximum, Sign, is_condition
+from symgrad.formula.switches import Absolute, Equal, Less, Maximum, Sign, Where, is_condition
 
 # SymPy's own exp would split up again what is joined here.
 _exp, _logaddexp = lowered("np.exp"), lowered("np.logaddexp")
 _expm1, _log_ndtr = lowered("np.expm1"), lowered("special.log_ndtr")
+_unchanged = lowered("np.positive")  # Hides what it holds from these rules.
 Scaled = tuple[sp.Expr, sp.Expr]  # A mantissa and an exponent.
 
 
@@ -35,16 +36,17 @@ class WithoutOverflow:
         return self.done[expr]
 
     def rewritten(self, node: sp.Expr) -> sp.Expr:
+        args = [self.done[arg] for arg in node.args]
         if isinstance(node, sp.log) and self.is_scaled(node.args[0]):
-            return self.logarithm(node.args[0])
+            return _or_as_written(self.logarithm(node.args[0]), sp.log(_unchanged(args[0])))
         scaled = [factor for factor in node.args if node.is_Mul and self.is_scaled(factor)]
         if len(scaled) > 1 and any(f.is_Pow and f.exp.is_negative for f in scaled):
             mantissa, exponent = self.split(node)
-            return mantissa * _exp(exponent)
-        args = [self.done[arg] for arg in node.args]
-        return (
-            node if all(a is b for a, b in zip(args, node.args, strict=True)) else node.func(*args)
-        )
+            pairs = zip(node.args, args, strict=True)
+            plain = sp.Mul(*(_unchanged(new) if old in scaled else new for old, new in pairs))
+            return _or_as_written(mantissa * _exp(exponent), plain)
+        same = all(new is old for new, old in zip(args, node.args, strict=True))
+        return node if same else node.func(*args)
 
     def is_scaled(self, node: sp.Expr) -> bool:
         return self.split(node)[1] != 0
@@ -94,3 +96,9 @@ class WithoutOverflow:
             return reduce(_logaddexp, (sp.log(m) + exponent for m, exponent in terms))
         mantissa, exponent = self.split(inner)
         return sp.log(mantissa) + exponent
+
+
+def _or_as_written(scaled: sp.Expr, plain: sp.Expr) -> sp.Expr:
+    """A term that is switched off may still set the exponent, or make it NaN."""
+    sound = Less(Absolute(scaled), sp.oo) * (1 - Equal(scaled, 0))
+    return Where(Less(Absolute(plain), sp.oo) * (1 - sound), plain, scaled)

@@ -86,7 +86,12 @@ class KernelWriter:
                 f"({column}, {json.dumps(label)}, {write_replay(self, trace, f'replay{k}')})"
                 for k, (column, label, trace) in enumerate(self.kernel.replays, start=1)
             )
-            result = f"WithReplays({result}, [{listed}])"
+            replays = f"Replays([{listed}])"
+            result = (
+                f"{result[:-1]}, replays={replays})"
+                if self.process
+                else f"{replays}.after({result})"
+            )
         try:
             if fuse and self.kernel.replays:
                 raise NotFusable("the replay of paths")

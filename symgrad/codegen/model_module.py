@@ -138,11 +138,13 @@ class _Writer:
             entry = readout.entry
             fields = [readout.output, *([entry.wrt.name, entry.method] if entry else ["", ""])]
             codes = [*map(_literal, fields), _literal(readout.columns)]
-            if readout.formula != mean(0):
-                codes.append(f"_formula{number}_{index}")
-                yield self.formula(codes[-1], readout)
+            formula = "None" if readout.formula == mean(0) else f"_formula{number}_{index}"
+            if formula != "None":
+                yield self.formula(formula, readout)
+            codes.append(formula)
             if entry:
-                codes.append(f"details={_literal({'validity': entry.validity, **entry.details})}")
+                codes.append(_literal({"validity": entry.validity, **entry.details}))
+                codes += [_literal(e.advice) for e in entry.estimators if e.advice][:1]
             readings.append(f"Reading({', '.join(codes)})")
         yield Binding(f"_readings{number}", f"[{', '.join(readings)}]")
         yield Binding(f"_checks{number}", _literal(list(writer.messages)))

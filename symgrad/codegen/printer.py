@@ -92,7 +92,9 @@ class Printer:
 
     def _decimal(self, expr: sp.Expr) -> tuple[str, int]:
         value = float(evaluate(expr, {})) if expr.is_Atom else float(expr.evalf(30))
-        return repr(value).replace("inf", "np.inf"), ATOM if value >= 0 else SUM
+        return repr(value).replace("inf", "np.inf").replace(
+            "nan", "np.nan"
+        ), ATOM if value >= 0 else SUM
 
     def _signed(self, term: sp.Expr) -> str:
         if term.as_coeff_Mul()[0].is_extended_negative:

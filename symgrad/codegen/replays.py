@@ -34,12 +34,9 @@ def write_replay(writer: "KernelWriter", trace: Trace, name: str) -> str:
             _write_stage(writer, stage, state, f"{name}_{kind}{number}", slopes=kind == "slopes")
             for kind in ("values", "slopes")
         ]
-        laws = ", ".join(
-            f"({', '.join(writer.namer.callee(call(v, f, v.symbol)) for f in ('quantile', 'pdf'))})"
-            for v in stage.variables
-            if v.continuous
-        )
-        stages.append(f"ReplayStage({', '.join(functions)}, [{laws}])")
+        varied = (variable for variable in stage.variables if variable.continuous)
+        quantiles = ", ".join(writer.namer.callee(call(v, "quantile", v.symbol)) for v in varied)
+        stages.append(f"ReplayStage({', '.join(functions)}, [{quantiles}])")
     horizon = f", {writer.steps}, {writer.process.until is not None}" if writer.process else ""
     return f"Replay(watch, [{', '.join(stages)}]{horizon})"
 

@@ -158,6 +158,8 @@ class Statements:
             return self.assign(f"{self.argument(node.args[0])}[{node.args[1]}]")
         if isinstance(node, Random | FamilyCall | PythonCall):
             return self.called(node)
+        if _may_be_whole_power(node):
+            return self.assign(f"np.power({self.argument(node.base)}, {self.argument(node.exp)})")
         args = [self.form(arg) for arg in node.args]
         if isinstance(node, Extremum):
             result = args[0]
@@ -292,6 +294,13 @@ class Statements:
 
     def lines(self) -> list[str]:
         return [line for block in reusing_names(self.blocks) for line in block]
+
+
+def _may_be_whole_power(node: sp.Expr) -> bool:
+    """Then its base may be negative, which the stable rewrites would take the logarithm of."""
+    if not node.is_Pow or node.exp.is_Number or node.base.is_positive:
+        return False
+    return not any(factor.is_Pow for factor in sp.Mul.make_args(node.exp))
 
 
 def reusing_names(blocks: Sequence[Sequence[str]]) -> list[list[str]]:

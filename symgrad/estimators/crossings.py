@@ -32,6 +32,7 @@ from symgrad.models.records import Check, Variable, descendants
 FAR = sp.Rational(1, 2**50)  # A level that no draw comes nearer to an end than.
 _MOST_PIECES = 256
 _MOST_TRIES = 8
+_FEEBLE = 10
 _UNDEFINED = (type(sp.nan), type(sp.zoo))
 
 
@@ -90,6 +91,8 @@ class Solver:
             if not symbols_in(g) & {variable.symbol for variable in self.stage.variables}:
                 raise Lingering(oriented(g)[0], self.text)
         for variable in self.candidates(g, flat):
+            if piece.index is None and self.is_feeble(g, variable):
+                continue
             try:
                 return list(self.solve_for(piece, variable, flat))
             except Lingering:
@@ -107,6 +110,16 @@ class Solver:
             if not descendants(variables, variable.symbol) & symbols_in(g)
         ]
         return sorted(usable[:_MOST_TRIES], key=lambda variable: self.rank(g, variable))
+
+    @np.errstate(all="ignore")
+    def is_feeble(self, g: sp.Expr, variable: Variable) -> bool:
+        """Whether it moves g so little that hardly any sample would have a root within reach."""
+        at, zeros = self.facts.probes.at, np.zeros(self.facts.probes.size)
+        density = at(call(uncollapsed(variable), "pdf", variable.symbol))
+        reach, heights = np.abs(at(slope_in(g, variable.symbol)) / density) + zeros, at(g) + zeros
+        reach = reach[reach > 0]
+        met = np.any(heights > 0) and np.any(heights < 0) and reach.size
+        return bool(met and _FEEBLE * np.max(reach) < np.nanquantile(np.abs(heights), 0.1))
 
     def rank(self, g: sp.Expr, variable: Variable) -> tuple[object, ...]:
         """Best is an input that always matters, moves g one way, and spreads it most."""
@@ -136,7 +149,8 @@ class Solver:
                 slope = slope_in(piece.g, symbol)
                 roots, spread = self.roots(piece.g, variable, slope), self.spread(variable)
                 yield Crossing(piece, variable, roots, slope * spread)
-                for sheet in dict.fromkeys(self.sheets(piece.g, slope, variable)):
+                others = (*self.sheets(piece.g, slope, variable), *self.edges(piece.g, symbol))
+                for sheet in dict.fromkeys(others):
                     yield from self.solve(Piece(sheet, piece.index), flat)
                 if spread != 1 or not self.facts.never_zero(slope):
                     yield from self.where_flat(piece, slope * spread, symbol, flat)
@@ -161,6 +175,17 @@ class Solver:
             elif not self.has_sign_at_zero(base, symbol):
                 typical = np.quantile(facts.probes.at(symbol), 0.6)
                 yield substitute(g, {symbol: sp.Rational(f"{typical:.9g}")})
+
+    def edges(self, g: sp.Expr, symbol: sp.Symbol) -> Iterator[sp.Expr]:
+        """Where g may end on 0 and never change sign, as X + sqrt(X) does."""
+        for node in nodes([g], lambda node: not is_condition(node)):
+            fractional = node.is_Pow and not node.exp.is_Integer and symbol in symbols_in(node.base)
+            if (
+                fractional
+                and not self.facts.nonnegative(node.base)
+                and self.may_vanish(g, node.base)
+            ):
+                yield node.base
 
     def may_vanish(self, g: sp.Expr, on: sp.Expr) -> bool:
         """Unless g is seen not to, on each sheet of `on`."""
@@ -190,6 +215,9 @@ class Solver:
     def spread(self, variable: Variable) -> sp.Expr:
         """0 where its law is a point that only counts decide, so that g is flat in it there."""
         if not all(map(self.facts.is_stepwise, variable.args)):
+            # As a point it follows the inputs in its law, through which only a replay can go.
+            if np.any(self.facts.probes.at(collapse(variable, self.facts))):
+                raise Unsolved(self.text)
             require_spread(variable, self.facts)
             return sp.S.One
         return 1 - collapse(variable, self.facts)

@@ -78,7 +78,7 @@ def pathwise(variable: Variable, derivatives: Derivatives, *, in_noise: bool) ->
     assert isinstance(derivatives.pathwise, Pathwise)
     expr = derivatives.pathwise.in_x.expr
     quick = _at_draw(variable, derivatives, expr) if in_noise else None
-    return at_arguments(variable, expr) if quick is None else quick
+    return at_arguments(uncollapsed(variable), expr) if quick is None else quick
 
 
 def score(variable: Variable, derivatives: Derivatives) -> sp.Expr:

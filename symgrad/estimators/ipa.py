@@ -13,12 +13,13 @@ import sympy as sp
 from symgrad.derive.family import Derivatives
 from symgrad.derive.records import Pathwise
 from symgrad.estimators import input_formulas
-from symgrad.estimators.facts import CLOSEST, Facts
+from symgrad.estimators.facts import CLOSEST, Facts, jumps
 from symgrad.estimators.records import Change, Options, Refused, Stage
 from symgrad.estimators.tails import require_integrable
 from symgrad.estimators.tangent import Tangent
 from symgrad.estimators.validity import require_continuity
 from symgrad.formula.dag import nodes, symbols_in
+from symgrad.formula.special import Phi
 from symgrad.formula.switches import Equal
 from symgrad.models.boundaries import collapsing_gaps, uncollapsed
 from symgrad.models.draws import call
@@ -30,6 +31,7 @@ from symgrad.numerics.payoffs import check_slope
 # The ratio of a pathwise derivative's mean square to its squared mean size, beyond which a few
 # draws carry it all.
 _USELESS_SPREAD = 300
+_STEP_LIKE = 1000  # Then about one sample in 10,000 lies on the slope of a sigmoid.
 
 
 def derive_ipa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
@@ -70,6 +72,7 @@ def along_paths(stage: Stage, follow: set[sp.Symbol], facts: Facts) -> Tangent:
 def require_regular(stage: Stage, tangent: Tangent, facts: Facts) -> None:
     for slope in tangent.of_all(stage.tracked):
         require_integrable(slope, "the derivative", stage.relevant, facts)
+    _caution_if_step_like(stage, tangent, facts)
     facts.steep += _steep_terms(stage, tangent, facts)
     for variable in stage.relevant:
         if variable.symbol in tangent.follow:
@@ -80,12 +83,33 @@ def require_regular(stage: Stage, tangent: Tangent, facts: Facts) -> None:
             _refuse_found_jump(node, tangent, facts)
 
 
+def _caution_if_step_like(stage: Stage, tangent: Tangent, facts: Facts) -> None:
+    """A sigmoid may be so steep that a run has no sample on its slope."""
+    for node in nodes(stage.tracked):
+        inner = [node] if isinstance(node, sp.tanh | sp.atan | sp.erf | sp.erfc | Phi) else []
+        if node.is_Pow and node.exp.is_negative and node.base.is_Add:
+            factors = (factor for term in node.base.args for factor in sp.Mul.make_args(term))
+            inner = [factor for factor in factors if isinstance(factor, sp.exp)]
+        if not inner or tangent.known.get(node, 0) == 0:
+            continue
+        z = inner[0].args[0] - (inner[1].args[0] if len(inner) > 1 else 0)
+        heights = np.atleast_1d(facts.probes.at(z))
+        crossed = np.any(heights > 0) and np.any(heights < 0) and not facts.is_stepwise(z)
+        if crossed and np.nanquantile(np.abs(heights), 0.1) > _STEP_LIKE:
+            facts.undecided = True
+            facts.cautions.append(
+                f"{facts.describe(node)} is nearly a step, whose slope sits in draws that hardly "
+                "ever occur, so the error bar cannot be trusted. Write it as a comparison"
+            )
+
+
 def _steep_terms(stage: Stage, tangent: Tangent, facts: Facts) -> list[sp.Expr]:
     """Roots, logarithms and divisions whose slope has no bound: what heavy tails come from."""
     ranges = facts.knowledge.ranges(CLOSEST)
+    formulas = [*stage.tracked, *(arg for variable in stage.relevant for arg in variable.args)]
     return [
         node
-        for node in nodes([*stage.tracked, *(arg for v in stage.relevant for arg in v.args)])
+        for node in nodes(formulas, lambda node: not jumps(node))
         if isinstance(node, sp.log) or (node.is_Pow and ranges(node.exp).low < 1)
         if node in tangent.known and tangent(node) != 0
         if not facts.is_stepwise(node)

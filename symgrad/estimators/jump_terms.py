@@ -6,7 +6,7 @@ import sympy as sp
 
 from symgrad.estimators.coincidences import may_meet, meets, watch_end
 from symgrad.estimators.crossings import Crossing, forgiving
-from symgrad.estimators.facts import Facts, jumps
+from symgrad.estimators.facts import CLOSEST, Facts, jumps
 from symgrad.estimators.pieces import WHOLE
 from symgrad.estimators.records import Branch, Stage, Threshold
 from symgrad.estimators.surfaces import is_regular, poles_in
@@ -14,6 +14,7 @@ from symgrad.estimators.tangent import Tangent, slope_in
 from symgrad.formula.dag import Substitution, nodes, substitute, symbols_in
 from symgrad.formula.switches import (
     Absolute,
+    Comparison,
     Equal,
     Floor,
     Less,
@@ -32,6 +33,7 @@ from symgrad.models.records import descendants
 # The two sides of a threshold are taken this far from it, in probability. That is near enough to
 # change the output by under a millionth, and far enough that its square outlasts rounding.
 _ASIDE, _ROUNDING = sp.Rational(1, 2**22), sp.Rational(1, 2**40)
+_HAIR = sp.Rational(1, 2**38)  # Enough where every threshold nearby is crossed squarely.
 
 
 class JumpTerms:
@@ -102,7 +104,7 @@ class JumpTerms:
 
     def solved(self, root: sp.Expr, inside: sp.Expr) -> Branch:
         place = Where(inside, root, self.symbol)
-        gap = self.gap(place)
+        gap = self.gap(place, root)
         above, below = (self.at(place + k * gap) for k in (1, -1))
         real = inside * Less(Sign(above(self.g)) * Sign(below(self.g)), 0)
         self.accepted.append((root, real))
@@ -217,7 +219,7 @@ class JumpTerms:
     def text(self, root: sp.Expr) -> str:
         return f"jump across {self.symbol} = {self.facts.describe(root)}"
 
-    def gap(self, place: sp.Expr) -> sp.Expr:
+    def gap(self, place: sp.Expr, root: sp.Expr) -> sp.Expr:
         """Wide enough that rounding cannot hide the crossing, and never out of the support."""
         symbol, slope = self.symbol, substitute(self.slope, {self.symbol: place})
         terms = sp.Add(
@@ -225,10 +227,24 @@ class JumpTerms:
         )
         blur = Where(Equal(slope, 0), 0, terms / Absolute(slope))
         reach = Absolute(place) + Absolute(symbol - place) + Equal(place, 0)
-        gap = _ASIDE * Minimum(1 / call(self.law, "pdf", place), reach)
-        gap += _ROUNDING * (Absolute(place) + blur)
+        square = self.is_plain() and all(self.is_monotone(t.g) for t in self.meeting)
+        aside = (_HAIR if square else _ASIDE) * Minimum(1 / call(self.law, "pdf", place), reach)
+        # It must not span another root, or another repeat.
+        for other in self.fixed.of_all(self.crossing.roots or ()):
+            apart = Absolute(other - root) / 4
+            aside = Where(Less(0, apart) * Less(apart, aside), apart, aside)
+        if self.index is not None:
+            repeats = substitute(slope_in(self.index, symbol), {symbol: place})
+            aside = Minimum(aside, 1 / (8 * Absolute(repeats))) if repeats != 0 else aside
+        gap = aside + _ROUNDING * (Absolute(place) + blur)
         ends = (end for end in support(self.crossing.variable) if not end.is_infinite)
         return Minimum(gap, *(Absolute(end - place) / 2 for end in ends))
+
+    def is_monotone(self, g: sp.Expr) -> bool:
+        """Strictly so between its kinks, so that it cannot merely touch 0."""
+        slope = slope_in(g, self.symbol)
+        outside = nodes([slope], lambda node: not isinstance(node, Comparison | Sign))
+        return self.symbol not in outside or bool(self.facts.knowledge.ranges(CLOSEST)(slope).sign)
 
     def random_whole(self) -> tuple[sp.Expr, sp.Expr]:
         """One of the repeats of a threshold, from a Cauchy law that covers them, and its chance."""

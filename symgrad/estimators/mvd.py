@@ -13,7 +13,7 @@ from symgrad.derive.records import Refusal
 from symgrad.estimators.facts import Facts
 from symgrad.estimators.ipa import along_paths, followers
 from symgrad.estimators.records import Branch, Change, Options, Refused, Stage
-from symgrad.estimators.score import watch_limit
+from symgrad.estimators.score import guard_point_law, watch_limit
 from symgrad.estimators.tangent import Tangent, scaled
 from symgrad.formula.dag import nodes
 from symgrad.formula.special import Routine
@@ -67,6 +67,7 @@ def _with_swaps(stage: Stage, tangent: Tangent, facts: Facts, options: Options) 
         message = f"{variable.place}: its weak derivative in {name} is undefined at these arguments"
         undefined = any_of(map(is_nan, (plus, minus))) * (1 - Equal(scaled(c, speed), 0))
         facts.checks += [] if is_plain(variable) else [Check(undefined, message, "biased")]
+        guard_point_law(variable, scaled(c, speed), facts)
         text = f"{variable.symbol} from the weak derivative in {name}"
         swaps.append(_Swap(variable, scaled(c, speed), (plus, minus), text))
     count = None if facts.knowledge.model.process else options.branches

@@ -15,6 +15,7 @@ from symgrad.estimators.records import Branch, Change, Options, Refused, Stage
 from symgrad.estimators.tangent import Tangent, scaled
 from symgrad.formula.dag import symbols_in
 from symgrad.formula.switches import Absolute, Equal, Less, Where
+from symgrad.models.boundaries import collapsing_gaps
 from symgrad.models.draws import any_of, at_arguments, domain, on_boundary, support, within, world
 from symgrad.models.records import Check, Variable
 
@@ -35,6 +36,7 @@ def with_scores(stage: Stage, tangent: Tangent, facts: Facts) -> Change:
     weights, branches = [], []
     for variable, derivatives, speed in tangent.held(stage.relevant):
         weights.append(scaled(input_formulas.score(variable, derivatives), speed))
+        guard_point_law(variable, weights[-1], facts)
         _watch_boundary(variable, derivatives, speed, facts)
         watch_limit(variable, tangent, facts)
         for atom in derivatives.atoms:
@@ -56,6 +58,13 @@ def _watch_boundary(
     facts.checks.append(
         Check(on_boundary(low, arg, high) * (1 - Equal(speed, 0)), message, "biased")
     )
+
+
+def guard_point_law(variable: Variable, weight: sp.Expr, facts: Facts) -> None:
+    """A law that has collapsed to a point has no score or split in an argument that moves it."""
+    collapsed = any_of(Equal(gap, 0) for gap in collapsing_gaps(variable))
+    message = f"{variable.place}: its law is a moving point in some samples. Use ipa or spa"
+    facts.checks.append(Check(collapsed * (1 - Less(Absolute(weight), sp.oo)), message, "biased"))
 
 
 def watch_limit(variable: Variable, tangent: Tangent, facts: Facts) -> None:

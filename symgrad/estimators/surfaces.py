@@ -117,12 +117,14 @@ def _factorised(g: sp.Expr) -> sp.Expr:
 
 
 def base_of(g: sp.Expr, facts: Facts) -> sp.Expr:
-    """What g is written as a power of, but for factors of one sign. Its roots are simpler."""
-    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(g))
-    changing = [(base, power) for base, power in powers if not facts.sign(base, SAME_SIGN)]
-    if len(changing) != 1 or not changing[0][1].is_Integer or changing[0][1] == 1:
-        return g
-    return changing[0][0]
+    """g with the powers taken off its factors, so that it changes sign at each of their zeros."""
+
+    def plain(factor: sp.Expr) -> sp.Expr:
+        while factor.is_Pow and factor.exp.is_Number and not facts.sign(factor.base, SAME_SIGN):
+            factor = factor.base
+        return factor
+
+    return sp.Mul(*map(plain, sp.Mul.make_args(g)))
 
 
 def hides_multiple_root(g: sp.Expr) -> bool:

@@ -109,7 +109,7 @@ def advice_on_tails(estimator: Estimator, facts: Facts) -> str:
         )
     if compounds:
         return (
-            f"The derivative of {', '.join(compounds[:3])} compounds from step to step. Shorten "
+            f"The derivative of {', '.join(compounds[:3])} may compound from step to step. Shorten "
             f"the horizon, {other}"
         )
     return ""

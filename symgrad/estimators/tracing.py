@@ -1,7 +1,7 @@
 """SPA for thresholds that no formula reaches: the run replays whole paths to find them.
 
 It varies one draw or input with all other noise held, and bisects to a place where some switch
-flips. That place counts if no later draw moves the same threshold, so each is counted once.
+flips. Every draw that moves the same threshold takes a share of the term, so it is counted once.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,9 +12,12 @@ from symgrad.estimators.crossings import collapse
 from symgrad.estimators.facts import Facts, jumps
 from symgrad.estimators.ipa import followers
 from symgrad.estimators.records import Refused, Stage, Trace, TracedStage
+from symgrad.estimators.surfaces import poles_in
 from symgrad.estimators.tangent import Tangent
 from symgrad.formula.dag import Substitution, holds, nodes, symbols_of_all
-from symgrad.formula.switches import Floor
+from symgrad.formula.switches import Absolute, Floor, Less, Where
+from symgrad.models.boundaries import uncollapsed
+from symgrad.models.draws import call
 from symgrad.models.nodes import Carried, PythonCall
 from symgrad.models.records import Variable
 
@@ -57,7 +60,8 @@ def _traced(
     seeds = {wrt: RATE, **{state: traced_slope(state) for state in states}}
     follow = followers(Stage(stage.variables, stage.relevant, (), (), seeds=seeds))
     for variable in (v for v in stage.relevant if v.continuous):
-        seeds[variable.symbol] = push_symbol(variable) * (1 - collapse(variable, facts))
+        density, push = call(uncollapsed(variable), "pdf", variable.symbol), push_symbol(variable)
+        seeds[variable.symbol] = Where(collapse(variable, facts), 0, push / density)
         dependent = symbols_of_all(variable.args) - facts.knowledge.ladders.keys()
         if dependent and variable.symbol not in follow:
             raise Refused(
@@ -65,19 +69,30 @@ def _traced(
                 "derivative to carry an earlier one to it"
             )
     tangent = Tangent(stage.variables, seeds, follow)
-    marks = list(dict.fromkeys(_switches(stage, stop)))
+    marks = list(dict.fromkeys(_switches(stage, stop, facts)))
     speeds = tuple(sp.S.Zero if mark.is_Symbol else tangent(_compared(mark)) for mark in marks)
     tangents = tangent.of_all(stage.tracked)
     return TracedStage(stage.relevant, stage.tracked, tangents, tuple(marks), speeds, stop)
 
 
-def _switches(stage: Stage, stop: sp.Expr) -> Iterator[sp.Expr]:
+def _switches(stage: Stage, stop: sp.Expr, facts: Facts) -> Iterator[sp.Expr]:
     """Each before any that depends on it. A count is one too, since its law may change."""
     for variable in stage.relevant:
-        yield from filter(jumps, nodes(variable.args))
+        yield from _switches_in(variable.args, facts)
         if not variable.continuous:
             yield variable.symbol
-    yield from filter(jumps, nodes([*stage.tracked, stop]))
+    yield from _switches_in([*stage.tracked, stop], facts)
+
+
+def _switches_in(exprs: Sequence[sp.Expr], facts: Facts) -> Iterator[sp.Expr]:
+    """A comparison may switch at a pole, whose own speed counts there. And a kink may lie between
+    two of its crossings, as in abs(X) < 0.001, where it leads the search to them."""
+    for switch in filter(jumps, nodes(exprs)):
+        g = _compared(switch)
+        kinks = (node for node in nodes([g]) if isinstance(node, Absolute))
+        for sign in (*poles_in(g, facts), *(kink.args[0] for kink in kinks)):
+            yield from filter(jumps, [Less(0, sign)])
+        yield switch
 
 
 def _compared(switch: sp.Expr) -> sp.Expr:

@@ -76,7 +76,10 @@ def _absolute(a: Interval) -> Interval:
 
 def _monotone(function: Callable[[Any], Any], a: Interval, domain: Interval = REALS) -> Interval:
     """Values outside the function's `domain` give NaN when sampled, and are reported there."""
-    ends = [(min(max(value, domain.low), domain.high), reached) for value, reached in a.ends]
+    held = (min(max(value, domain.low), domain.high) for value, _ in a.ends)
+    ends = [
+        (end, reached or end != value) for end, (value, reached) in zip(held, a.ends, strict=True)
+    ]
     return hull((float(function(mp.mpf(value))), reached) for value, reached in ends)
 
 

@@ -15,6 +15,7 @@ from symgrad.models.nodes import Carried, family_call, random
 from symgrad.models.records import Variable
 
 Arguments = Sequence[sp.Expr]
+_TINY = sp.Rational(1, 10**300)
 
 
 def at_arguments(
@@ -49,6 +50,8 @@ def noises(
     for noise in draw.noises:
         label = "_".join(filter(None, (noise.symbol.name, variable.symbol.name, purpose)))
         arguments = [at_arguments(variable, arg, args, found) for arg in noise.args]
+        if noise.method in ("beta", "negative_binomial"):  # NumPy refuses their limits at 0.
+            arguments = [Maximum(a, _TINY) if may_be_zero(a) else a for a in arguments]
         found[noise.symbol] = random(label, noise.method, not purpose)(*arguments)
     return found
 

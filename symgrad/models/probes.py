@@ -10,6 +10,7 @@ import sympy as sp
 
 from symgrad.codegen.input_families import family_function
 from symgrad.codegen.loading import vectorized
+from symgrad.formula.dag import Substitution
 from symgrad.formula.region import Region
 from symgrad.formula.switches import Where, is_condition
 from symgrad.models.draws import drawn
@@ -112,10 +113,14 @@ class Probes:
             start = self.evaluator(values)
             values |= {s.symbol: start(s.start) + np.zeros(self.size) for s in process.states}
             last = 1.0 + np.arange(self.size) % PROBED_STEPS
+            stop = Substitution({s.symbol: s.next for s in process.states})(
+                sp.S(process.until or 0)
+            )
             for step in range(1, PROBED_STEPS + 1):
                 values[STEP] = np.minimum(step, last)
                 self.draw(process.draws, values)
                 old = self.evaluator(values)
+                last = np.where(old(stop) != 0, np.minimum(step, last), last)
                 for state in process.states:
                     values[state.symbol] = np.where(step < last, old(state.next), old(state.symbol))
         return values

@@ -1,11 +1,12 @@
-"""A comparison with NaN is false, and would pass for a result. So a run looks for them."""
+"""Comparisons that floating point decides, by a NaN or by rounding. A run looks for them."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import sympy as sp
 
 from symgrad.formula.dag import nodes
-from symgrad.formula.switches import Comparison, Maximum, Switch, Where, is_condition, is_nan
+from symgrad.formula.intervals import Ranges
+from symgrad.formula.switches import Comparison, Equal, Maximum, Switch, Where, is_condition, is_nan
 from symgrad.models.draws import any_of, draw_of
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Variable
 
@@ -33,6 +34,21 @@ def undefined_checks(
             )
             checks.append(Check(_spoiled(expr, suspects), message, "invalid"))
     return checks
+
+
+def rounding_checks(
+    exprs: Iterable[tuple[str, sp.Expr]], ranges: Ranges, describe: Callable[[sp.Expr], str]
+) -> Iterator[Check]:
+    """The sides of Phi(X) < 1 never meet, and yet they do in floating point."""
+    for place, expr in exprs:
+        for node in (node for node in nodes([expr]) if isinstance(node, Comparison)):
+            gap = ranges(node.boundaries()[0])
+            if gap.sign and 0 in (gap.low, gap.high):
+                message = (
+                    f"{place}: the sides of {describe(node)} are equal by rounding alone in some "
+                    "samples, which may bias the estimates. Compare them on another scale"
+                )
+                yield Check(Equal(*node.args), message, "warning")
 
 
 def is_plain(variable: Variable) -> bool:

@@ -22,6 +22,7 @@ class Paths(NamedTuple):
     branching: Any = None
     pairs: Any = None
     halves: Any = None
+    replays: Any = None
 
     def __call__(self, streams: Streams, size: int) -> list[Array]:
         groups = [
@@ -58,7 +59,7 @@ class Paths(NamedTuple):
             sums = group.totals()
             for column, quantity in targets if sums is not None else ():
                 columns[column] = columns[column] + sums[quantity]
-        return columns
+        return self.replays.added(columns, streams, size) if self.replays else columns
 
     def watched(self, job: dict[str, Any]) -> "Paths":
         """The same paths, with the halves of a steady state's window compared."""

@@ -12,19 +12,20 @@ from symgrad.numerics.streams import Streams, Watch
 
 REPLAY_KNOTS, REPLAY_HALVINGS = 14, 20
 REPLAY_ODDS = 18.0  # Further out, a path that waits for a threshold may take very long.
-# The directions in which a path is differentiated: the parameter, the draw, and all later draws.
-DIRECTIONS = np.eye(3)[:, :, None, None]
+# A path is differentiated in the parameter, the draw, all later draws and all earlier ones.
+DIRECTIONS = np.eye(4)[:, :, None, None]
 
 
 class ReplayStage(NamedTuple):
     """`values(streams, size, step, *state, *draws)` gives results, marks, the stop and the laws'
     arguments. A draw that is NaN is made as usual. `slopes` takes the state's slopes, the
-    parameter's and a push for each draw too, and adds the results' slopes and the marks' speeds.
+    parameter's and that of each draw's level too, and adds the results' slopes and the marks'
+    speeds.
     """
 
     values: Formula
     slopes: Formula
-    laws: Sequence[tuple[Formula, Formula]]  # Each continuous draw's quantile function and density.
+    quantiles: Sequence[Formula]  # Of each continuous draw.
 
 
 class Choice(NamedTuple):
@@ -45,20 +46,20 @@ class Replay(NamedTuple):
     def __call__(self, rng: np.random.Generator, size: int) -> Array:
         noise = Streams(int(rng.integers(1 << 62)))
         choice, options = self.chosen(noise, size, rng)
-        quantile, density = self.law_of(noise, choice)
+        quantile = self.quantile_of(noise, choice)
 
         def look(x: Array) -> list[Array]:
             return [self.signature(noise, choice, x)]
 
         levels = knot_levels(REPLAY_KNOTS, REPLAY_ODDS)
-        knots = np.array([quantile(np.full(size, level)) for level in levels[:, 0]])
+        knots = np.array([quantile(level) for level in levels[:, 0]])
         seen = [np.array([look(x)[0] for x in knots])]
         low, high, odds = random_switch(
             look, signature_interest, levels, knots, seen, rng.random(size), REPLAY_HALVINGS
         )
         rate, jump = self.across(noise, choice, np.stack([low, high]))
         counted = (odds > 0) & (rate != 0) & (jump != 0)
-        terms = np.where(counted, options * odds * density(low / 2 + high / 2) * rate * jump, 0.0)
+        terms = np.where(counted, options * odds * rate * jump, 0.0)
         self.watch.jump_power += np.nansum(np.abs(terms * jump))
         return terms
 
@@ -73,9 +74,9 @@ class Replay(NamedTuple):
             stage = self.stages[min(step, 1)]
             given = [
                 np.where((choice.step == step) & (choice.draw == k), x, np.nan)
-                for k in range(len(stage.laws))
+                for k in range(len(stage.quantiles))
             ]
-            given += pushes(choice, step, len(stage.laws)) if slopes else []
+            given += pushes(choice, step, len(stage.quantiles)) if slopes else []
             function = stage.slopes if slopes else stage.values
             found = function(streams, size, np.float64(step), *state, *given)
             yield step, going, found
@@ -94,8 +95,8 @@ class Replay(NamedTuple):
 
     def chosen(self, noise: Streams, size: int, rng: np.random.Generator) -> tuple[Choice, Array]:
         """An input, or as often a draw of a step that the path reaches, and 1 over its chance."""
-        inputs = len(self.stages[0].laws)
-        draws = len(self.stages[1].laws) if self.steps else 0
+        inputs = len(self.stages[0].quantiles)
+        draws = len(self.stages[1].quantiles) if self.steps else 0
         nowhere, steps = Choice(np.full(size, -1), np.full(size, -1)), self.steps
         if draws and self.stops:
             steps = sum(on for k, on, _ in self.walk(noise, nowhere, np.zeros(size)) if k > 0)
@@ -106,21 +107,23 @@ class Replay(NamedTuple):
             1 + bool(inputs * draws)
         )
 
-    def law_of(self, noise: Streams, choice: Choice) -> tuple[Formula, Formula]:
-        """The quantile function and the density of each path's chosen draw."""
+    def quantile_of(self, noise: Streams, choice: Choice) -> Formula:
+        """That of each path's chosen draw."""
         parts, size = [], choice.step.size
         for step, _, found in self.walk(noise, choice, np.full(size, np.nan)):
             for k, arguments in enumerate(found[3]):
                 index = np.flatnonzero((choice.step == step) & (choice.draw == k))
-                parts.append((index, self.stages[min(step, 1)].laws[k], pick(arguments, index)))
+                parts.append(
+                    (index, self.stages[min(step, 1)].quantiles[k], pick(arguments, index))
+                )
 
-        def by_path(which: int, x: Array) -> Array:
+        def by_path(level: float) -> Array:
             result = np.zeros(size)
-            for index, law, arguments in (part for part in parts if part[0].size):
-                result[index] = law[which](x[index], *arguments)
+            for index, quantile, arguments in (part for part in parts if part[0].size):
+                result[index] = quantile(np.float64(level), *arguments)
             return result
 
-        return (lambda level: by_path(0, level)), (lambda x: by_path(1, x))
+        return by_path
 
     def signature(self, noise: Streams, choice: Choice, x: Array) -> Array:
         """A number that changes when any switch along the path does."""
@@ -132,7 +135,7 @@ class Replay(NamedTuple):
 
     def across(self, noise: Streams, choice: Choice, sides: Array) -> tuple[Array, Array]:
         """The rate of the first switch in which the two `sides` differ, and the output's jump."""
-        speeds = np.zeros((3, *sides.shape))
+        speeds = np.zeros((4, *sides.shape))
         together = np.ones(choice.step.size, dtype=bool)
         for _, going, found in self.walk(noise, choice, sides, slopes=True):
             for mark, speed in zip(found[1], found[5], strict=True):
@@ -141,38 +144,45 @@ class Replay(NamedTuple):
                 speeds, together = np.where(first, speed, speeds), together & ~first
         # At the edge of a flat part, as in max(X, 0) > 0, only one side has a slope.
         upper = ~(np.abs(speeds[1, 0]) >= np.abs(speeds[1, 1]))
-        by_parameter, by_draw, by_later = np.where(upper, speeds[:, 1], speeds[:, 0])
-        rate = np.where((by_draw == 0) | (np.abs(by_later) > 0), 0.0, by_parameter / by_draw)
+        by_parameter, by_draw, later, earlier = np.where(upper, speeds[:, 1], speeds[:, 0])
+        # Each draw takes a share by how far it moves the threshold, and the shares sum to 1.
+        own = by_draw * unevenness(choice.step, choice.draw)
+        whole = np.abs(earlier + own + later)
+        share = np.minimum(np.abs(later + own) / whole, 1) - np.minimum(np.abs(later) / whole, 1)
+        rate = np.where(by_draw == 0, 0.0, share * by_parameter / by_draw)
         below, above = np.broadcast_to(found[0][0], sides.shape)
         return rate, above - below
 
 
 def pushes(choice: Choice, step: int, draws: int) -> list[Array]:
-    """The speed of the parameter and of each draw, in the three directions."""
+    """The speed of the parameter and of each draw, in the four directions."""
     found = [DIRECTIONS[0]]
     for k in range(draws):
         later = (choice.step < step) | (choice.step == step) & (choice.draw < k)
         own = (choice.step == step) & (choice.draw == k)
-        # Uneven speeds, so that the effects of later draws do not cancel.
-        found.append(DIRECTIONS[1] * own + DIRECTIONS[2] * later * (2 + np.sin(1 + k + 7.3 * step)))
+        others = DIRECTIONS[2] * later + DIRECTIONS[3] * ~(later | own)
+        found.append(DIRECTIONS[1] * own + others * unevenness(step, k))
     return found
+
+
+def unevenness(step: Array, draw: Array) -> Array:
+    """Speeds that differ, so that the effects of several draws do not cancel."""
+    return 2 + np.sin(1 + draw + 7.3 * step) / 2
 
 
 def signature_interest(left: Sequence[Array], right: Sequence[Array]) -> Array:
     return 1.0 * (left[0] != right[0])
 
 
-class WithReplays:
-    """A kernel's sampler, with the jump terms added to some of its columns."""
+class Replays(NamedTuple):
+    """Each with the column that it adds to, and the name of its stream."""
 
-    def __init__(self, sample: Any, replays: Sequence[tuple[int, str, Replay]]) -> None:
-        self.sample, self.replays = sample, replays
+    members: Sequence[tuple[int, str, Replay]]
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.sample, name)
-
-    def __call__(self, streams: Streams, size: int) -> list[Array]:
-        columns = list(self.sample(streams, size))
-        for column, name, replay in self.replays:
+    def added(self, columns: list[Array], streams: Streams, size: int) -> list[Array]:
+        for column, name, replay in self.members:
             columns[column] = columns[column] + replay(streams.named(name), size)
         return columns
+
+    def after(self, sample: Formula) -> Formula:
+        return lambda streams, size: self.added(sample(streams, size), streams, size)

@@ -9,7 +9,7 @@ import numpy as np
 
 from symgrad.numerics.experiment import Experiment, Job, chunk_count
 from symgrad.numerics.gradient import unescaped
-from symgrad.numerics.moments import Moments, whole_number
+from symgrad.numerics.moments import FEW_TERMS, Moments, whole_number
 from symgrad.numerics.summary import Reading, Summary, estimate_of, with_interval
 
 HALVES_LIMIT = 5  # Standard errors.
@@ -137,6 +137,8 @@ def doubts_about(
         if column in experiment.fixed and not moments.nonfinite:
             continue
         doubts = moments.doubts()
+        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
+            doubts = [f"{doubts[0]}. {reading.advice}"]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)

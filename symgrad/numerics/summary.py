@@ -76,6 +76,7 @@ class Reading(NamedTuple):
     columns: Sequence[int]
     formula: Formula | None = None
     details: Any = None
+    advice: str = ""  # Follows a warning of heavy tails.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -112,8 +113,11 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
     for index, control in enumerate(controls):
         if not np.ndim(control):
             continue
-        rest, recipe = control - np.add.reduce(control) / size, np.eye(len(controls))[index]
+        mean = np.add.reduce(control) / size
+        rest, recipe = control - mean, np.eye(len(controls))[index]
         whole = float(rest @ rest)
+        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+            continue
         for unit, made_of in basis:
             overlap = float(rest @ unit)
             rest, recipe = rest - overlap * unit, recipe - overlap * made_of

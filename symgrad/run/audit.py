@@ -24,6 +24,7 @@ WIDE, NARROW, NARROWEST = 0.04, 0.01, 0.0025  # Steps, relative to the parameter
 _SUSPECT, _CERTAIN = 3.0, 5.0  # Standard errors.
 _LEAST_SHARE = 0.01  # A smaller disagreement is left alone.
 _MORE_SAMPLES = 16
+_FINEST = 1e-4  # Steps shrink by about this much at most, where the gradient bends across them.
 
 
 def audit(analysis: Analysis, trials: Mapping[Entry, Trial], options: Options) -> dict[Entry, str]:
@@ -31,9 +32,9 @@ def audit(analysis: Analysis, trials: Mapping[Entry, Trial], options: Options) -
     disputes: dict[Entry, str] = {}
     for entry, difference in _differences(analysis, list(trials), options, WIDE).items():
         noise = math.hypot(trials[entry].stderr, difference.stderr)
-        if _differ(trials[entry], difference, _SUSPECT * noise):
+        if _differ(trials[entry], difference, _SUSPECT * noise) and not difference.flagged:
             try:
-                complaint = _confirmed(analysis, entry, options)
+                complaint = _confirmed(analysis, entry, trials[entry], options)
             except (SymgradError, KeyError):  # A step leaves the domain, so nothing can be told.
                 continue
             disputes |= {entry: complaint} if complaint else {}
@@ -66,16 +67,20 @@ def _differ(first: Trial, second: Trial, allowance: float) -> bool:
     return abs(first.value - second.value) > allowance + least
 
 
-def _confirmed(analysis: Analysis, entry: Entry, options: Options) -> str:
+def _confirmed(
+    analysis: Analysis, entry: Entry, first: Trial, options: Options, scale: float = 1
+) -> str:
     def difference(step: float) -> Trial:
-        return _differences(analysis, [entry], options, step, _MORE_SAMPLES)[entry]
+        return _differences(analysis, [entry], options, scale * step, _MORE_SAMPLES)[entry]
 
     pilot, narrow = Pilot(analysis.model, [entry], options), difference(NARROW)
     (own,) = pilot.run(_MORE_SAMPLES)
+    # If only the longer run sees the few samples that carry the gradient, most runs miss them.
+    own = first if own.shaky else own
     if narrow.shaky or (own.shaky and own.stderr):
         return ""
     value = analysis.model.parameters[entry.wrt]
-    step = NARROW * (abs(value) or 1)
+    step = scale * NARROW * (abs(value) or 1)
     # A weight sees rare events about 1/step times as often as a difference does.
     weighted = any(c.weight != 0 or c.branches for e in entry.estimators for c in e.changes)
     noise = math.hypot(narrow.stderr, own.stderr * (4 if weighted else 1))
@@ -87,7 +92,11 @@ def _confirmed(analysis: Analysis, entry: Entry, options: Options) -> str:
     wide = difference(WIDE)
     allowance += max(abs(wide.value - narrow.value) - 2 * narrow.stderr, 0)
     ends = [pilot.run(_MORE_SAMPLES, {entry.wrt.name: value + k * step})[0] for k in (-1, 1)]
-    allowance += abs(ends[0].value + ends[1].value - 2 * own.value)
+    bend = abs(ends[0].value + ends[1].value - 2 * own.value)
+    bend -= _SUSPECT * math.hypot(ends[0].stderr, ends[1].stderr, 2 * own.stderr)
+    if bend > abs(own.value - narrow.value) / 4 and scale > _FINEST:
+        return _confirmed(analysis, entry, first, options, scale / 32)
+    allowance += max(bend, 0)
     # A step across an atom changes with its length, and one across a density does not.
     narrowest = difference(NARROWEST)
     steady = not _differ(narrowest, narrow, abs(own.value - narrow.value) / 2 + 2 * narrow.stderr)

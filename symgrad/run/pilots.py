@@ -32,6 +32,7 @@ class Trial:
     warnings: tuple[str, ...]
     work: float
     paths: int
+    flagged: bool  # Whether some guard warned, so that the model itself is in doubt.
 
 
 class Pilot:
@@ -69,6 +70,7 @@ class Pilot:
                     tuple(w for w in report["warnings"] if w.startswith(entry.subject + ":")),
                     _work(entry, paths, total.steps, total.branch_steps / len(entries)),
                     paths,
+                    bool(total.warnings),
                 )
             )
         return trials

@@ -100,6 +100,70 @@ CASES = {
         "X > theta",
         -1,
     ),
+    "square root that reaches 0": (0.5, NORMAL, "sqrt(X - min(X, theta)) > 0", -pdf(0.5)),
+    "zero at the edge of a domain": (
+        0.5,
+        NORMAL,
+        "log(1 + sqrt(max(X - theta, 0))) > 0",
+        -pdf(0.5),
+    ),
+    "whole power of a negative number": (
+        1.0,
+        {"K": "bernoulli(0.5)", "X": "normal(theta, 1)"},
+        "X^(2*K) > 0.25",
+        (pdf(0.5) - pdf(1.5)) / 2,
+    ),
+    "fine lattice": (0.5, NORMAL, "floor(1e6*(X + theta))/1e6", 1),
+    "narrow window": (1e-8, NORMAL, "theta*X^2 + (abs(X - 1) < theta)", 1 + 2 * pdf(1)),
+    "input that hardly moves it": (
+        0.5,
+        {"X": "normal(0, 1)", "Y": "normal(X, 1e-6)"},
+        "theta*Y^2 + (X + Y > theta)",
+        1 - pdf(0.25) / 2,
+    ),
+    "law that is a point at times": (
+        0.5,
+        {"B": "bernoulli(0.5)", "Y": "normal(0, 1)", "X": "normal(Y, B)"},
+        "X > theta",
+        -(pdf(0.5) + pdf(0.5, 0, 2**0.5)) / 2,
+    ),
+    "exponential that is switched off": (
+        0.5,
+        NORMAL,
+        "log(1 + (X > 0)*exp(theta + sqrt(X) - sqrt(abs(X))))",
+        0.5 / (1 + exp(-0.5)),
+    ),
+    "law that ends with the path": (
+        0.5,
+        None,
+        "T",
+        -6,
+        {
+            "start": {"N": 2, "T": 0},
+            "draw": {"D": "exponential(rate=N)", "B": "bernoulli(theta)"},
+            "next": {"N": "N - B", "T": "T + D"},
+            "until": "N == 0",
+        },
+    ),
+    "pole on a replayed path": (
+        0.5,
+        {"V": "normal(0, 1)"},
+        "exp(1/(A - theta)) > 2",
+        sum(pdf(0.5 + 1 / math.log(2) - k) - pdf(0.5 - k) for k in (0, 1)) / 2,
+        {**COUNTING, "start": {"A": "V"}, "steps": 1},
+    ),
+    "stock far from 0": (
+        1e8 + 1,
+        None,
+        "A - 1e8",
+        (3 - 1) * exp(-2),
+        {
+            "start": {"A": 1e8 + 3},
+            "draw": {"D": "exponential(rate=1)"},
+            "next": {"A": "1e8 + 3 if A - D < theta else A - D"},
+            "steps": 1,
+        },
+    ),
     "step against an input": (
         0.5,
         STRENGTH,
@@ -135,7 +199,7 @@ CASES = {
     ),
 }
 
-NOISY = ("cube times an input",)
+NOISY = ("cube times an input", "pole on a replayed path")
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -146,7 +210,9 @@ def test_auto_and_spa_answer_and_each_method_is_right_or_refuses(name):
     )
     for method in METHODS:
         try:
-            result = model.estimate(samples=400_000 if name in NOISY else 100_000, seed=5, method=method)
+            result = model.estimate(
+                samples=400_000 if name in NOISY else 100_000, seed=5, method=method
+            )
         except sg.NotApplicableError as error:
             assert method not in ("spa", "auto") and "failed" not in str(error), error
             continue

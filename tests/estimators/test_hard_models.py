@@ -350,6 +350,9 @@ def warnings_of(theta, inputs, output, method="auto", samples=20_000):
         (0.005, {"X": "gamma(theta, rate=1)"}, "X", "ipa", "underflows to 0"),
         (3.0, {"N": "poisson(3)"}, "min(N, theta)", "ipa", "kink"),
         (1.0, UNIT, "X < theta", "spa", "kink"),
+        (0.5, NORMAL, "theta*X + tanh(1e7*(X - theta))", "ipa", "nearly a step"),
+        (0.5, NORMAL, "theta*X + min(max(1e7*(X - theta), 0), 1)", "auto", "in the audit"),
+        (0.1, {"X": "beta(2, theta)"}, "X < 1", "score", "by rounding alone"),
         (0.5, NORMAL, "sin(X - theta)/(X - theta)", "ipa", "validity is undecided"),
     ],
 )
