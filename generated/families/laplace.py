@@ -666,11 +666,14 @@ class Moments(NamedTuple):
         return []
 
 
-def moments_of(terms: Array, size: int) -> Moments:
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
     nonzero = int(np.count_nonzero(terms[:ROW]))
@@ -686,7 +689,7 @@ def plain_sums(terms: Array) -> tuple[float, float, float]:
     return mean, float(np.add.reduce(powers)), float(fourths)
 
 
-def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
 
     The rows are too short for BLAS to share among threads, whose number would change the digits.
@@ -694,7 +697,8 @@ def sums_by_rows(terms: Array) -> tuple[float, float, float]:
     if terms.size % ROW:
         return plain_sums(terms)
     rows = terms.reshape(-1, ROW)
-    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
     mean = float(np.add.reduce(sums)) / terms.size
     powers -= (2 * mean) * sums
     squares = float(np.add.reduce(powers)) + terms.size * mean * mean

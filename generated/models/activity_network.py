@@ -135,17 +135,72 @@ def _kernel1(watch, theta, z):
     c7 = ~c6
     watch(0, c7)
     c9 = 1 / theta
-    c33 = np.abs(z)
-    c34 = c33 / 1099511627776
-    c38 = -z
-    c115 = _exponential1_quantile(np.float64(1 / 1125899906842624), np.float64(1))
-    c116 = _exponential1_pdf(c115, np.float64(1))
-    c117 = 2 * c116 - 2
-    c134 = _exponential1_quantile(np.float64(1 / 1125899906842624), theta)
-    c135 = _exponential1_pdf(c134, theta)
-    c136 = c135 - theta
-    c137 = 3 * c116 - 3
-    c143 = 2 - 2 * c116
+    c10 = _exponential1_quantile(np.float64(1 / 10), np.float64(1))
+    c11 = _exponential1_pdf(c10, np.float64(1))
+    c12 = np.abs(c11)
+    c13 = _exponential1_quantile(np.float64(1 / 2), np.float64(1))
+    c14 = _exponential1_pdf(c13, np.float64(1))
+    c15 = np.abs(c14)
+    c16 = _exponential1_quantile(np.float64(9 / 10), np.float64(1))
+    c17 = _exponential1_pdf(c16, np.float64(1))
+    c18 = np.abs(c17)
+    c19 = _exponential1_quantile(np.float64(1 / 1048576), np.float64(1))
+    c20 = _exponential1_pdf(c19, np.float64(1))
+    c21 = np.abs(c20)
+    c22 = np.maximum(c12, c15)
+    c23 = np.maximum(c22, c18)
+    c24 = np.maximum(c23, c21)
+    c25 = _exponential1_quantile(np.float64(1 / 1125899906842624), np.float64(1))
+    c26 = _exponential1_pdf(c25, np.float64(1))
+    c27 = np.abs(c26)
+    c28 = np.less(2 * c24, c27)
+    watch(1, c28)
+    c29 = np.maximum(c12, c15)
+    c30 = np.maximum(c29, c18)
+    c31 = np.abs(c20 - c26)
+    c32 = np.less(c30 / 10, c31)
+    watch(2, c32)
+    watch(3, c28)
+    watch(4, c32)
+    c33 = _exponential1_quantile(np.float64(1 / 10), theta)
+    c34 = _exponential1_pdf(c33, theta)
+    c35 = np.abs(c34)
+    c36 = _exponential1_quantile(np.float64(1 / 2), theta)
+    c37 = _exponential1_pdf(c36, theta)
+    c38 = np.abs(c37)
+    c39 = _exponential1_quantile(np.float64(9 / 10), theta)
+    c40 = _exponential1_pdf(c39, theta)
+    c41 = np.abs(c40)
+    c42 = _exponential1_quantile(np.float64(1 / 1048576), theta)
+    c43 = _exponential1_pdf(c42, theta)
+    c44 = np.abs(c43)
+    c45 = np.maximum(c35, c38)
+    c46 = np.maximum(c45, c41)
+    c47 = np.maximum(c46, c44)
+    c48 = _exponential1_quantile(np.float64(1 / 1125899906842624), theta)
+    c49 = _exponential1_pdf(c48, theta)
+    c50 = np.abs(c49)
+    c51 = np.less(2 * c47, c50)
+    watch(5, c51)
+    c52 = np.maximum(c35, c38)
+    c53 = np.maximum(c52, c41)
+    c54 = np.abs(c43 - c49)
+    c55 = np.less(c53 / 10, c54)
+    watch(6, c55)
+    watch(7, c28)
+    watch(8, c32)
+    watch(9, c28)
+    watch(10, c32)
+    watch(11, c28)
+    watch(12, c32)
+    c79 = np.abs(z)
+    c80 = c79 / 1099511627776
+    c84 = -z
+    c161 = 2 * c26 - 2
+    c176 = c49 - theta
+    c177 = 3 * c26 - 3
+    c183 = 2 - 2 * c26
+    c185 = -c26
 
     def sample(streams, size):
         t0 = streams.main.standard_exponential(size)
@@ -184,13 +239,13 @@ def _kernel1(watch, theta, z):
         t11 = t11 / 1099511627776
         t14 = np.abs(X4)
         t14 = np.minimum(
-            c34 + t12 / 1099511627776 + t13 / 4194304 + t11 + t14 / 1099511627776, t12 / 2
+            c80 + t12 / 1099511627776 + t13 / 274877906944 + t11 + t14 / 1099511627776, t12 / 2
         )
         t13 = -t14
         t12 = X1 + X4 + t6 + t13
-        t15 = c38 + t12
+        t15 = np.sign(c84 + t12)
         t16 = X1 + X4 + t6 + t14
-        t17 = c38 + t16
+        t17 = np.sign(c84 + t16)
         t17 = np.less(t15 * t17, 0)
         t8 = t7 & t17 & t8
         t12 = np.maximum(t12, X2 + X5 + t6 + t13)
@@ -219,13 +274,13 @@ def _kernel1(watch, theta, z):
         t15 = np.abs(X5)
         t15 = t15 / 1099511627776
         t12 = np.minimum(
-            c34 + t17 / 1099511627776 + t7 / 4194304 + t12 / 1099511627776 + t15, t17 / 2
+            c80 + t17 / 1099511627776 + t7 / 274877906944 + t12 / 1099511627776 + t15, t17 / 2
         )
         t7 = -t12
         t17 = X2 + X5 + t10 + t7
-        t18 = c38 + t17
+        t18 = np.sign(c84 + t17)
         t19 = X2 + X5 + t10 + t12
-        t20 = c38 + t19
+        t20 = np.sign(c84 + t19)
         t20 = np.less(t18 * t20, 0)
         t8 = t9 & t20 & t8
         t17 = np.maximum(X1 + X4 + t10 + t7, t17)
@@ -251,11 +306,11 @@ def _kernel1(watch, theta, z):
         t19 = np.minimum(1 / t16, t8 + t10 + t19)
         t8 = np.abs(X3)
         t8 = np.minimum(
-            c34 + t11 + t15 + t10 / 1099511627776 + t19 / 4194304 + t8 / 1099511627776, t10 / 2
+            c80 + t11 + t15 + t10 / 1099511627776 + t19 / 274877906944 + t8 / 1099511627776, t10 / 2
         )
         t19 = -t8
-        t10 = X1 + X3 + X5 + c38 + t13 + t19
-        t15 = X1 + X3 + X5 + c38 + t13 + t8
+        t10 = np.sign(X1 + X3 + X5 + c84 + t13 + t19)
+        t15 = np.sign(X1 + X3 + X5 + c84 + t13 + t8)
         t15 = np.less(t10 * t15, 0)
         t7 = t5 & t15 & t7
         t15 = np.maximum(X1 + X4 + t13 + t19, X2 + X5 + t13 + t19)
@@ -268,33 +323,31 @@ def _kernel1(watch, theta, z):
         t8 = 1.0 * t8
         t8 = np.where(t7, c9 * t16 * t6 * (t19 + t8), 0.0)
         t8 = t14 + t12 + t8
-        t12 = t3 * c117
+        t12 = t3 * c161
         t14 = t3 * (-1.0)
-        t19 = X5 + X6 + c115
+        t19 = X5 + X6 + c25
         t6 = np.maximum(t0, t19)
         t6 = np.maximum(t6, t2)
         t6 = np.less_equal(t6, z)
         t6 = 1.0 * t6
         t6 = t14 + t6
-        t6 = c116 * t6
-        t16 = np.maximum(X4 + X6 + c115, t1)
+        t16 = np.maximum(X4 + X6 + c25, t1)
         t19 = np.maximum(t16, X3 + t19)
         t19 = np.less_equal(t19, z)
         t19 = 1.0 * t19
         t19 = t14 + t19
-        t19 = c116 * t19
-        t12 = t12 + t6 + t19
-        t16 = t3 * c136
-        t7 = np.maximum(X1 + X4 + c134, X2 + X5 + c134)
-        t7 = np.maximum(t7, X1 + X3 + X5 + c134)
+        t12 = c26 * t6 + c26 * t19 + t12
+        t16 = t3 * c176
+        t7 = np.maximum(X1 + X4 + c48, X2 + X5 + c48)
+        t7 = np.maximum(t7, X1 + X3 + X5 + c48)
         t7 = np.less_equal(t7, z)
         t7 = 1.0 * t7
-        t13 = np.where(t3, c143, 0.0)
-        t6 = -t6
-        t19 = -t19
-        t16 = c135 * (t14 + t7) + t16 + t13 + t6 + t19
-        t7 = X1 + X6 + c115
-        t15 = np.maximum(t0, X2 + X6 + c115)
+        t13 = np.where(t3, c183, 0.0)
+        t6 = c185 * t6
+        t19 = c185 * t19
+        t16 = c49 * (t14 + t7) + t16 + t13 + t6 + t19
+        t7 = X1 + X6 + c25
+        t15 = np.maximum(t0, X2 + X6 + c25)
         t15 = np.maximum(t15, X3 + t7)
         t15 = np.less_equal(t15, z)
         t15 = 1.0 * t15
@@ -302,15 +355,15 @@ def _kernel1(watch, theta, z):
         t2 = np.maximum(t5, t2)
         t2 = np.less_equal(t2, z)
         t2 = 1.0 * t2
-        t2 = c116 * (t14 + t2)
-        t6 = c116 * (t14 + t15) + t6 + t19 + t2
-        t3 = t3 * c137
+        t2 = c26 * (t14 + t2)
+        t6 = c26 * (t14 + t15) + t6 + t19 + t2
+        t3 = t3 * c177
         t1 = np.maximum(t0, t1)
         t7 = np.maximum(t1, X5 + t7)
         t7 = np.less_equal(t7, z)
         t7 = 1.0 * t7
-        t3 = c116 * (t14 + t7) + t13 + t19 + t2 + t3
-        return [t4, t8, t12, c117, c136, c137, t16, t6, t3]
+        t3 = c26 * (t14 + t7) + t13 + t19 + t2 + t3
+        return [t4, t8, t12, c161, c176, c177, t16, t6, t3]
 
     return sample
 
@@ -404,11 +457,14 @@ class Moments(NamedTuple):
         return []
 
 
-def moments_of(terms: Array, size: int) -> Moments:
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
     nonzero = int(np.count_nonzero(terms[:ROW]))
@@ -424,7 +480,7 @@ def plain_sums(terms: Array) -> tuple[float, float, float]:
     return mean, float(np.add.reduce(powers)), float(fourths)
 
 
-def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
 
     The rows are too short for BLAS to share among threads, whose number would change the digits.
@@ -432,7 +488,8 @@ def sums_by_rows(terms: Array) -> tuple[float, float, float]:
     if terms.size % ROW:
         return plain_sums(terms)
     rows = terms.reshape(-1, ROW)
-    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
     mean = float(np.add.reduce(sums)) / terms.size
     powers -= (2 * mean) * sums
     squares = float(np.add.reduce(powers)) + terms.size * mean * mean
@@ -551,6 +608,7 @@ class Watch:
         self.checks, self.budget = checks, budget
         self.warnings: set[int] = set()
         self.steps = self.branch_steps = 0
+        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
@@ -561,13 +619,19 @@ class Watch:
 
 
 class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed."""
+    """`products` sums the products of deviations of each two columns, if they are needed.
+
+    `halves` has, in a steady state, how the second half of each chain differs from the first.
+    `terms` has the moments of single samples, where `moments` are those of their averages.
+    """
 
     moments: Sequence[Moments] = ()
     products: Array = None
     warnings: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
+    halves: Sequence[Moments] = ()
+    terms: Sequence[Moments] = ()
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -584,6 +648,18 @@ class Summary(NamedTuple):
             self.warnings | other.warnings,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
+            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+        )
+
+    def widened(self, errors: Sequence[float]) -> "Summary":
+        """With each column's standard error raised by an error that all its samples share."""
+        size = self.moments[0].size
+        added = np.square(errors) * (size * (size - 1))
+        pairs = zip(self.moments, added.tolist(), strict=True)
+        return self._replace(
+            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
+            products=None if self.products is None else self.products + np.diag(added),
         )
 
 
@@ -606,6 +682,7 @@ class Reading(NamedTuple):
     columns: Sequence[int]
     formula: Formula | None = None
     details: Any = None
+    advice: str = ""  # Follows a warning of heavy tails.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -621,12 +698,13 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
 
 
 @lru_cache(maxsize=64)
-def student_quantile(size: int, confidence: float) -> float:
-    return float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2))
+def student_quantile(freedom: float, confidence: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
 
 
-def with_interval(value: float, stderr: float, size: int, confidence: float) -> dict[str, Any]:
-    reach = student_quantile(size, confidence) * stderr
+def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
+    """The standard error is as well known as that of `size` normal samples."""
+    reach = student_quantile(size - 1, confidence) * stderr
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 
@@ -641,8 +719,11 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
     for index, control in enumerate(controls):
         if not np.ndim(control):
             continue
-        rest, recipe = control - np.add.reduce(control) / size, np.eye(len(controls))[index]
+        mean = np.add.reduce(control) / size
+        rest, recipe = control - mean, np.eye(len(controls))[index]
         whole = float(rest @ rest)
+        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+            continue
         for unit, made_of in basis:
             overlap = float(rest @ unit)
             rest, recipe = rest - overlap * unit, recipe - overlap * made_of
@@ -671,8 +752,6 @@ class Experiment:
     `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
     the covariances of the columns are kept too.
     """
-
-    independent = True  # Whether the moments are those of single samples.
 
     def __init__(
         self,
@@ -735,8 +814,10 @@ class Experiment:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
         size = min(job["chunk"], job["size"] - number * job["chunk"])
-        found = self.measure(sample, job, number, size)
-        return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        measure = self.measure_chains if "lengths" in job else self.measure
+        found = measure(sample, job, number, size)
+        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
@@ -751,8 +832,23 @@ class Experiment:
             total = total.merged(self.of_block(raw, job, part))
         return total
 
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        paths = sample.watched(job)
+        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
+
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
+
+    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
+        """All chains share the error of a window that holds no whole number of seasons."""
+        if not job.get("misfit"):
+            return total
+        pairs = zip(job["swings"], total.moments, strict=True)
+        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def normal_size(self, total: Summary) -> float:
+        """The number of normal samples whose standard error would be as well known."""
+        return total.moments[0].size
 
 
 def chunk_count(job: Job) -> int:
@@ -767,6 +863,9 @@ def unescaped(name: str) -> str:
 def static_layout(experiment: Experiment, job: Job) -> Job:
     """A static model's block is over so soon that seeding each one would show in its time."""
     return {"chunk": 4 * CHUNK}
+
+
+HALVES_LIMIT = 5  # Standard errors.
 
 
 class Simulation:
@@ -816,10 +915,14 @@ class Simulation:
         """As plain tuples, which any process can read."""
         with np.errstate(all="ignore"):
             found = [self.experiments[index].summary(job, number) for number in numbers]
-        return [([tuple(m) for m in summary.moments], *summary[1:]) for summary in found]
+        return [
+            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
+            for summary in found
+        ]
 
     def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        return total.merged(Summary([Moments(*m) for m in plain[0]], *plain[1:]))
+        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
+        return total.merged(Summary(*fields))
 
     def estimate(
         self, params: Mapping[str, float] | None, samples: int, seed: int
@@ -836,19 +939,25 @@ class Simulation:
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
         outputs: dict[str, Any] = {}
+        extras: dict[str, float] = {}
         warnings = list(self.cautions)
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
-            for reading in experiment.readings if total.moments else ():
-                value, stderr = estimate_of(reading, total, job["values"])
-                entry = with_interval(value, stderr, total.moments[0].size, confidence)
+            if not total.moments:
+                continue
+            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
+            if size != total.moments[0].size:
+                extras["degrees_of_freedom"] = size - 1
+            for reading in experiment.readings:
+                value, stderr = estimate_of(reading, widened, job["values"])
+                entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
                     output.setdefault("gradient", {})[reading.parameter] = entry
                 else:
                     output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, total, value)
+                warnings += doubts_about(reading, experiment, job, total, value)
         for output in outputs.values():
             found = output.get("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
@@ -858,35 +967,96 @@ class Simulation:
             "seed": jobs[0]["seed"],
             "warnings": list(dict.fromkeys(warnings)),
             "outputs": outputs,
+            **extras,
         }
 
 
+def window_doubts(job: Job, total: Summary) -> Iterator[str]:
+    yield from job["doubts"]
+    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
+    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
+        yield (
+            "the two halves of the steps that were averaged differ beyond noise, so the process "
+            "has not reached its long run, and the estimate is biased"
+        )
+
+
 def doubts_about(
-    reading: Reading, experiment: Experiment, total: Summary, value: float
+    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
 ) -> Iterator[str]:
     subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
     for column in reading.columns:
-        moments = total.moments[column]
+        moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
-        doubts = moments.doubts() if experiment.independent or moments.nonfinite else []
+        doubts = moments.doubts()
+        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
+            doubts = [f"{doubts[0]}. {reading.advice}"]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)
+    if "lengths" in job:
+        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
         yield f"{subject}: its formula is not finite at the estimated means"
 
 
 _readings1 = [
-    Reading("on_time", "", "", [0]),
-    Reading("on_time", "theta", "spa", [1]),
-    Reading("on_time", "z", "glr", [2]),
+    Reading("on_time", "", "", [0], None),
+    Reading("on_time", "theta", "spa", [1], None, {"validity": "checked"}),
+    Reading("on_time", "z", "glr", [2], None, {"validity": "checked"}),
 ]
 _checks1 = [
     ("invalid", "inputs.X6: exponential's rate = theta is outside its domain: it must be positive"),
+    ("biased", "at these parameter values r is infinite at the lower end of X1. Use spa, or auto"),
+    (
+        "warning",
+        (
+            "much of the weight d of glr lies at the lower end of X1, in draws too rare to occur. "
+            "Use spa"
+        ),
+    ),
+    ("biased", "at these parameter values r is infinite at the lower end of X2. Use spa, or auto"),
+    (
+        "warning",
+        (
+            "much of the weight d of glr lies at the lower end of X2, in draws too rare to occur. "
+            "Use spa"
+        ),
+    ),
+    ("biased", "at these parameter values r is infinite at the lower end of X6. Use spa, or auto"),
+    (
+        "warning",
+        (
+            "much of the weight d of glr lies at the lower end of X6, in draws too rare to occur. "
+            "Use spa"
+        ),
+    ),
+    ("biased", "at these parameter values r is infinite at the lower end of X4. Use spa, or auto"),
+    (
+        "warning",
+        (
+            "much of the weight d of glr lies at the lower end of X4, in draws too rare to occur. "
+            "Use spa"
+        ),
+    ),
+    ("biased", "at these parameter values r is infinite at the lower end of X5. Use spa, or auto"),
+    (
+        "warning",
+        (
+            "much of the weight d of glr lies at the lower end of X5, in draws too rare to occur. "
+            "Use spa"
+        ),
+    ),
+    ("biased", "at these parameter values r is infinite at the lower end of X3. Use spa, or auto"),
+    (
+        "warning",
+        (
+            "much of the weight d of glr lies at the lower end of X3, in draws too rare to occur. "
+            "Use spa"
+        ),
+    ),
 ]
 _experiment1 = Experiment(_kernel1, [0, 0, 6], _readings1, [], _checks1, static_layout, joint=False)
 _cautions = []
-_simulation = Simulation(
-    {"theta": 1.0, "z": 5.0}, {"theta": (0.0, np.inf)}, [_experiment1], _cautions
-)
+_simulation = Simulation({"theta": 1.0, "z": 5.0}, {}, [_experiment1], _cautions)

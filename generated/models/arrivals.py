@@ -47,7 +47,7 @@ def _kernel1(watch, theta):
     c1 = np.less(0, theta)
     c2 = ~c1
     watch(0, c2)
-    c6 = 1 / theta
+    c7 = 1 / theta
 
     def start(streams, size):
         return ([np.float64(0), np.float64(0), np.float64(0), np.float64(0)], [])
@@ -56,8 +56,10 @@ def _kernel1(watch, theta):
         t0 = streams.main.standard_exponential(size)
         A = t0 * theta
         t1 = T + A
+        t2 = np.not_equal(t1, t1)
+        watch(1, t2)
         t0 = t0 - 1
-        t0 = c6 * t0
+        t0 = c7 * t0
         t2 = t0 + weight_1
         t3 = control0_2 + t0 * step
         t0 = T * t0 + control1_3
@@ -161,11 +163,14 @@ class Moments(NamedTuple):
         return []
 
 
-def moments_of(terms: Array, size: int) -> Moments:
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
     nonzero = int(np.count_nonzero(terms[:ROW]))
@@ -181,7 +186,7 @@ def plain_sums(terms: Array) -> tuple[float, float, float]:
     return mean, float(np.add.reduce(powers)), float(fourths)
 
 
-def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
 
     The rows are too short for BLAS to share among threads, whose number would change the digits.
@@ -189,7 +194,8 @@ def sums_by_rows(terms: Array) -> tuple[float, float, float]:
     if terms.size % ROW:
         return plain_sums(terms)
     rows = terms.reshape(-1, ROW)
-    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
     mean = float(np.add.reduce(sums)) / terms.size
     powers -= (2 * mean) * sums
     squares = float(np.add.reduce(powers)) + terms.size * mean * mean
@@ -308,6 +314,7 @@ class Watch:
         self.checks, self.budget = checks, budget
         self.warnings: set[int] = set()
         self.steps = self.branch_steps = 0
+        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
@@ -318,13 +325,19 @@ class Watch:
 
 
 class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed."""
+    """`products` sums the products of deviations of each two columns, if they are needed.
+
+    `halves` has, in a steady state, how the second half of each chain differs from the first.
+    `terms` has the moments of single samples, where `moments` are those of their averages.
+    """
 
     moments: Sequence[Moments] = ()
     products: Array = None
     warnings: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
+    halves: Sequence[Moments] = ()
+    terms: Sequence[Moments] = ()
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -341,6 +354,18 @@ class Summary(NamedTuple):
             self.warnings | other.warnings,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
+            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+        )
+
+    def widened(self, errors: Sequence[float]) -> "Summary":
+        """With each column's standard error raised by an error that all its samples share."""
+        size = self.moments[0].size
+        added = np.square(errors) * (size * (size - 1))
+        pairs = zip(self.moments, added.tolist(), strict=True)
+        return self._replace(
+            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
+            products=None if self.products is None else self.products + np.diag(added),
         )
 
 
@@ -363,6 +388,7 @@ class Reading(NamedTuple):
     columns: Sequence[int]
     formula: Formula | None = None
     details: Any = None
+    advice: str = ""  # Follows a warning of heavy tails.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -378,12 +404,13 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
 
 
 @lru_cache(maxsize=64)
-def student_quantile(size: int, confidence: float) -> float:
-    return float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2))
+def student_quantile(freedom: float, confidence: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
 
 
-def with_interval(value: float, stderr: float, size: int, confidence: float) -> dict[str, Any]:
-    reach = student_quantile(size, confidence) * stderr
+def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
+    """The standard error is as well known as that of `size` normal samples."""
+    reach = student_quantile(size - 1, confidence) * stderr
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 
@@ -398,8 +425,11 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
     for index, control in enumerate(controls):
         if not np.ndim(control):
             continue
-        rest, recipe = control - np.add.reduce(control) / size, np.eye(len(controls))[index]
+        mean = np.add.reduce(control) / size
+        rest, recipe = control - mean, np.eye(len(controls))[index]
         whole = float(rest @ rest)
+        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+            continue
         for unit, made_of in basis:
             overlap = float(rest @ unit)
             rest, recipe = rest - overlap * unit, recipe - overlap * made_of
@@ -428,8 +458,6 @@ class Experiment:
     `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
     the covariances of the columns are kept too.
     """
-
-    independent = True  # Whether the moments are those of single samples.
 
     def __init__(
         self,
@@ -492,8 +520,10 @@ class Experiment:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
         size = min(job["chunk"], job["size"] - number * job["chunk"])
-        found = self.measure(sample, job, number, size)
-        return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        measure = self.measure_chains if "lengths" in job else self.measure
+        found = measure(sample, job, number, size)
+        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
@@ -508,23 +538,55 @@ class Experiment:
             total = total.merged(self.of_block(raw, job, part))
         return total
 
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        paths = sample.watched(job)
+        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
+
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
+
+    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
+        """All chains share the error of a window that holds no whole number of seasons."""
+        if not job.get("misfit"):
+            return total
+        pairs = zip(job["swings"], total.moments, strict=True)
+        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def normal_size(self, total: Summary) -> float:
+        """The number of normal samples whose standard error would be as well known."""
+        return total.moments[0].size
 
 
 def chunk_count(job: Job) -> int:
     return -(-job["size"] // job["chunk"])
 
 
+class Halves:
+    """Watches the paths of a job. `moments` are of the second half less the first.
+
+    A column is compared by its means, and a state by its last values.
+    """
+
+    def __init__(self, job: dict[str, Any], finish: Formula) -> None:
+        end, begin = job["lengths"]
+        self.marks, self.finish = (begin, (begin + end) // 2, end), finish
+        self.states = job["watched_states"]
+        self.seen: list[tuple[Array, Array]] = []
+        self.moments: Sequence[Moments] = ()
+
+    def see(self, step: float, carried: Sequence[Array], size: int) -> None:
+        if step in self.marks:
+            self.seen.append((self.finish(step, *carried), [carried[k] for k in self.states]))
+        if step == self.marks[-1]:
+            columns, states = zip(*self.seen, strict=True)
+            changes = [2 * (c - 2 * b + a) for a, b, c in zip(*columns, strict=True)]
+            changes += [np.subtract(c, b, dtype=float) for _, b, c in zip(*states, strict=True)]
+            self.moments = [moments_of(change, size) for change in changes]
+
+
 def unescaped(name: str) -> str:
     """`lambda_` and `lambda` are one parameter."""
     return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
-
-
-def stopping_layout(experiment: Experiment, job: Job) -> Job:
-    """A few paths go first, so that a process that never stops is found out quickly."""
-    experiment.bound(job)[0](Streams(job["seed"], PILOT_STREAM, 1), 64)
-    return {}
 
 
 class Paths(NamedTuple):
@@ -538,6 +600,8 @@ class Paths(NamedTuple):
     stops: bool = False
     branching: Any = None
     pairs: Any = None
+    halves: Any = None
+    replays: Any = None
 
     def __call__(self, streams: Streams, size: int) -> list[Array]:
         groups = [
@@ -551,6 +615,8 @@ class Paths(NamedTuple):
         while True:
             for group, *branch in branches:
                 groups[group].add(stepped, step, *branch)
+            if self.halves:
+                self.halves.see(step, carried, size)
             if step == self.steps or not owners.size:
                 break
             step, stepped = step + 1, owners
@@ -561,9 +627,9 @@ class Paths(NamedTuple):
         if self.stops and owners.size:
             raise BiasedMethodError(
                 f"{owners.size} of {size} paths have not stopped at the limit of {step:,.0f} "
-                "steps, "
-                "and an estimate without them would be biased. The process may be unstable or "
-                "never stop: check it, or raise the limit with --max-steps."
+                "steps, and an estimate without them would be biased. The process may be "
+                "unstable, or never stop or return to its start: check it, or raise the limit "
+                "with --max-steps."
             )
         columns = self.finish(*(final if self.stops else (step, *carried)))
         for group, (*_, targets) in zip(
@@ -572,23 +638,11 @@ class Paths(NamedTuple):
             sums = group.totals()
             for column, quantity in targets if sums is not None else ():
                 columns[column] = columns[column] + sums[quantity]
-        return columns
+        return self.replays.added(columns, streams, size) if self.replays else columns
 
-    def running_sums(self, streams: Streams, size: int, states: Sequence[int]) -> Iterator[Formula]:
-        """After each step, a function that gives the columns and the sums of `states` so far."""
-        carried, _ = self.start(streams, size)
-        sums = np.zeros((len(states), size))
-        step = np.float64(0)
-
-        def so_far() -> list[Array]:
-            return [*self.finish(step, *carried), *sums.copy()]
-
-        while step < self.steps:
-            step += 1
-            carried, _, _ = self.advance(streams, size, step, *carried)
-            for total, index in zip(sums, states, strict=True):
-                total += carried[index]
-            yield so_far
+    def watched(self, job: dict[str, Any]) -> "Paths":
+        """The same paths, with the halves of a steady state's window compared."""
+        return self._replace(halves=Halves(job, self.finish))
 
 
 def retired(
@@ -608,6 +662,15 @@ def retired(
         final[index][..., places] = value.take(leaving, axis=-1) if varies else value
         kept.append(value.take(staying, axis=-1) if varies else value)
     return owners[staying], kept[1:]
+
+
+def stopping_layout(experiment: Experiment, job: Job) -> Job:
+    """A few paths go first, so that a process that never stops is found out quickly."""
+    experiment.bound(job)[0](Streams(job["seed"], PILOT_STREAM, 1), 64)
+    return {}
+
+
+HALVES_LIMIT = 5  # Standard errors.
 
 
 class Simulation:
@@ -657,10 +720,14 @@ class Simulation:
         """As plain tuples, which any process can read."""
         with np.errstate(all="ignore"):
             found = [self.experiments[index].summary(job, number) for number in numbers]
-        return [([tuple(m) for m in summary.moments], *summary[1:]) for summary in found]
+        return [
+            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
+            for summary in found
+        ]
 
     def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        return total.merged(Summary([Moments(*m) for m in plain[0]], *plain[1:]))
+        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
+        return total.merged(Summary(*fields))
 
     def estimate(
         self, params: Mapping[str, float] | None, samples: int, seed: int
@@ -677,19 +744,25 @@ class Simulation:
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
         outputs: dict[str, Any] = {}
+        extras: dict[str, float] = {}
         warnings = list(self.cautions)
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
-            for reading in experiment.readings if total.moments else ():
-                value, stderr = estimate_of(reading, total, job["values"])
-                entry = with_interval(value, stderr, total.moments[0].size, confidence)
+            if not total.moments:
+                continue
+            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
+            if size != total.moments[0].size:
+                extras["degrees_of_freedom"] = size - 1
+            for reading in experiment.readings:
+                value, stderr = estimate_of(reading, widened, job["values"])
+                entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
                     output.setdefault("gradient", {})[reading.parameter] = entry
                 else:
                     output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, total, value)
+                warnings += doubts_about(reading, experiment, job, total, value)
         for output in outputs.values():
             found = output.get("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
@@ -699,32 +772,58 @@ class Simulation:
             "seed": jobs[0]["seed"],
             "warnings": list(dict.fromkeys(warnings)),
             "outputs": outputs,
+            **extras,
         }
 
 
+def window_doubts(job: Job, total: Summary) -> Iterator[str]:
+    yield from job["doubts"]
+    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
+    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
+        yield (
+            "the two halves of the steps that were averaged differ beyond noise, so the process "
+            "has not reached its long run, and the estimate is biased"
+        )
+
+
 def doubts_about(
-    reading: Reading, experiment: Experiment, total: Summary, value: float
+    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
 ) -> Iterator[str]:
     subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
     for column in reading.columns:
-        moments = total.moments[column]
+        moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
-        doubts = moments.doubts() if experiment.independent or moments.nonfinite else []
+        doubts = moments.doubts()
+        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
+            doubts = [f"{doubts[0]}. {reading.advice}"]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)
+    if "lengths" in job:
+        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
         yield f"{subject}: its formula is not finite at the estimated means"
 
 
-_readings1 = [Reading("count", "", "", [0]), Reading("count", "theta", "score", [1])]
+_readings1 = [
+    Reading("count", "", "", [0], None),
+    Reading("count", "theta", "score", [1], None, {"validity": "checked"}),
+]
 _checks1 = [
     (
         "invalid",
         (
             "process.draw.A: exponential_scale's scale = theta is outside its domain: it must be "
             "positive"
+        ),
+    ),
+    (
+        "invalid",
+        (
+            "process: a side of 5 < T + A is not a number in some samples, as after sqrt or log "
+            "of a negative value, 0/0 or an overflow. Test the domain first, as in X > 0 and "
+            "log(X) > 1"
         ),
     ),
 ]

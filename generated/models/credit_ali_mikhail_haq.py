@@ -202,6 +202,18 @@ def estimate(params=None, *, samples, seed):
 # Derived formulas. They check nothing: call the functions above.
 
 
+def _uniform1_logpdf(x, low, high):
+    return -np.log(high - low)
+
+
+def _uniform1_pdf(x, low, high):
+    return np.exp(_uniform1_logpdf(x, low, high))
+
+
+def _uniform1_quantile(u, low, high):
+    return low + u * (high - low)
+
+
 def _kernel1(watch, theta):
     c1 = np.less_equal(0, 1 - theta)
     c2 = np.less_equal(1 - theta, 1)
@@ -213,11 +225,28 @@ def _kernel1(watch, theta):
     c19 = np.equal(1 - theta, 1)
     c20 = c18 | c19
     watch(1, c20)
-    c22 = -theta
-    c23 = 1 - theta
-    c276 = 1 / theta
-    c279 = 1 / (theta - 1)
-    c298 = -1 / c23
+    c21 = _uniform1_quantile(np.float64(1 / 10), np.float64(0), np.float64(1))
+    c23 = _uniform1_pdf(c21, np.float64(0), np.float64(1))
+    c24 = c21 * c23 / (theta - 1)
+    c26 = _uniform1_quantile(np.float64(1 / 2), np.float64(0), np.float64(1))
+    c27 = _uniform1_pdf(c26, np.float64(0), np.float64(1))
+    c28 = c26 * c27 / (theta - 1)
+    c30 = _uniform1_quantile(np.float64(9 / 10), np.float64(0), np.float64(1))
+    c31 = _uniform1_pdf(c30, np.float64(0), np.float64(1))
+    c32 = c30 * c31 / (theta - 1)
+    c36 = _uniform1_quantile(np.float64(1 / 1125899906842624), np.float64(0), np.float64(1))
+    c37 = _uniform1_pdf(c36, np.float64(0), np.float64(1))
+    c38 = c36 * c37 / (theta - 1)
+    c43 = _uniform1_quantile(
+        np.float64(1125899906842623 / 1125899906842624), np.float64(0), np.float64(1)
+    )
+    c44 = _uniform1_pdf(c43, np.float64(0), np.float64(1))
+    c45 = c43 * c44 / (theta - 1)
+    c51 = -theta
+    c52 = 1 - theta
+    c584 = 1 / theta
+    c587 = 1 / (theta - 1)
+    c606 = -1 / c52
 
     def sample(streams, size):
         t0 = streams.main.standard_exponential(size)
@@ -244,282 +273,597 @@ def _kernel1(watch, theta):
         t0 = streams.main.random(size)
         V_U_10 = t0
         t0 = 1 / V_frailty
-        t1 = c23 / (c22 + np.exp(-t0 * np.log(V_U_3)))
-        t2 = -100 * np.log(t1) / 33
-        t3 = np.less(t2, 1)
-        t4 = t3 * (1 / 2)
-        t5 = c23 / (c22 + np.exp(-t0 * np.log(V_U_5)))
-        t6 = -100 * np.log(t5) / 47
-        t7 = np.less(t6, 1)
-        t8 = t7 * (1 / 5)
-        t9 = c23 / (c22 + np.exp(-t0 * np.log(V_U_9)))
-        t10 = -25 * np.log(t9) / 14
-        t11 = np.less(t10, 1)
-        t12 = t11 * (1 / 10)
-        t13 = c23 / (c22 + np.exp(-t0 * np.log(V_U_6)))
-        t14 = -50 * np.log(t13) / 47
-        t15 = np.less(t14, 1)
-        t16 = t15 * (2 / 5)
-        t17 = c23 / (c22 + np.exp(-t0 * np.log(V_U_8)))
-        t18 = -25 * np.log(t17) / 18
-        t19 = np.less(t18, 1)
-        t20 = t19 * (3 / 5)
-        t21 = c23 / (c22 + np.exp(-t0 * np.log(V_U_2)))
-        t22 = -20 * np.log(t21) / 17
-        t23 = np.less(t22, 1)
-        t24 = t23 * (3 / 10)
-        t25 = c23 / (c22 + np.exp(-t0 * np.log(V_U_1)))
-        t26 = -25 * np.log(t25) / 3
-        t27 = np.less(t26, 1)
-        t28 = t27 * (4 / 5)
-        t29 = c23 / (c22 + np.exp(-t0 * np.log(V_U_7)))
-        t30 = -4 * np.log(t29)
-        t31 = np.less(t30, 1)
-        t32 = t31 * (7 / 10)
-        t33 = c23 / (c22 + np.exp(-t0 * np.log(V_U_4)))
-        t34 = -100 * np.log(t33) / 61
-        t35 = np.less(t34, 1)
-        t36 = t35 * (9 / 10)
-        t37 = c23 / (c22 + np.exp(-t0 * np.log(V_U_10)))
-        t38 = -100 * np.log(t37) / 39
-        t39 = np.less(t38, 1)
-        t40 = t39 * (11 / 20)
-        t40 = np.minimum(t4 + t8 + t12 + t16 + t20 + t24 + t28 + t32 + t36 + t40, 303 / 200)
-        t36 = np.less(t30, t2)
-        t36 = 1.0 * t36
-        t32 = np.less(t38, t2)
-        t32 = 1.0 * t32
-        t28 = np.less(t6, t2)
-        t28 = 1.0 * t28
-        t24 = np.less(t34, t2)
-        t24 = 1.0 * t24
-        t20 = np.less(t14, t2)
-        t20 = 1.0 * t20
-        t16 = np.less(t10, t2)
-        t16 = 1.0 * t16
-        t12 = np.less(t18, t2)
-        t12 = 1.0 * t12
-        t8 = np.less_equal(t26, t2)
-        t8 = 1.0 * t8
-        t4 = np.less_equal(t22, t2)
-        t4 = 1.0 * t4
-        t4 = np.equal(t36 + t32 + t28 + t24 + t20 + t16 + t12 + t8 + t4 + 1, 5)
-        t3 = t4 & t3
-        t1 = np.where(t3, t1 ** (10 / 33) / 2, 0.0)
-        t3 = np.less(t30, t6)
-        t3 = 1.0 * t3
-        t4 = np.less(t38, t6)
-        t4 = 1.0 * t4
-        t8 = np.less(t14, t6)
-        t8 = 1.0 * t8
-        t12 = np.less(t10, t6)
-        t12 = 1.0 * t12
-        t16 = np.less(t18, t6)
-        t16 = 1.0 * t16
-        t20 = np.less_equal(t2, t6)
-        t20 = 1.0 * t20
-        t24 = np.less_equal(t34, t6)
-        t24 = 1.0 * t24
-        t28 = np.less_equal(t26, t6)
-        t28 = 1.0 * t28
-        t32 = np.less_equal(t22, t6)
-        t32 = 1.0 * t32
-        t32 = np.equal(t3 + t4 + t8 + t12 + t16 + t20 + t24 + t28 + t32 + 1, 5)
-        t7 = t32 & t7
-        t5 = np.where(t7, t5 ** (10 / 47) / 5, 0.0)
-        t7 = np.less(t38, t10)
-        t7 = 1.0 * t7
-        t32 = np.less_equal(t30, t10)
-        t32 = 1.0 * t32
-        t28 = np.less_equal(t2, t10)
-        t28 = 1.0 * t28
-        t24 = np.less_equal(t6, t10)
-        t24 = 1.0 * t24
-        t20 = np.less_equal(t34, t10)
-        t20 = 1.0 * t20
-        t16 = np.less_equal(t14, t10)
-        t16 = 1.0 * t16
-        t12 = np.less_equal(t26, t10)
-        t12 = 1.0 * t12
-        t8 = np.less_equal(t18, t10)
-        t8 = 1.0 * t8
-        t4 = np.less_equal(t22, t10)
-        t4 = 1.0 * t4
-        t4 = np.equal(t7 + t32 + t28 + t24 + t20 + t16 + t12 + t8 + t4 + 1, 5)
-        t11 = t4 & t11
-        t9 = np.where(t11, t9 ** (5 / 28) / 10, 0.0)
-        t11 = np.less(t30, t14)
-        t11 = 1.0 * t11
-        t4 = np.less(t38, t14)
-        t4 = 1.0 * t4
-        t8 = np.less(t10, t14)
-        t8 = 1.0 * t8
-        t12 = np.less(t18, t14)
-        t12 = 1.0 * t12
-        t16 = np.less_equal(t2, t14)
-        t16 = 1.0 * t16
-        t20 = np.less_equal(t6, t14)
-        t20 = 1.0 * t20
-        t24 = np.less_equal(t34, t14)
-        t24 = 1.0 * t24
-        t28 = np.less_equal(t26, t14)
-        t28 = 1.0 * t28
-        t32 = np.less_equal(t22, t14)
-        t32 = 1.0 * t32
-        t32 = np.equal(t11 + t4 + t8 + t12 + t16 + t20 + t24 + t28 + t32 + 1, 5)
-        t15 = t32 & t15
-        t13 = np.where(t15, 2 * t13 ** (5 / 47) / 5, 0.0)
-        t15 = np.less(t38, t18)
-        t15 = 1.0 * t15
-        t32 = np.less(t10, t18)
-        t32 = 1.0 * t32
-        t28 = np.less_equal(t30, t18)
-        t28 = 1.0 * t28
-        t24 = np.less_equal(t2, t18)
-        t24 = 1.0 * t24
-        t20 = np.less_equal(t6, t18)
-        t20 = 1.0 * t20
-        t16 = np.less_equal(t34, t18)
-        t16 = 1.0 * t16
-        t12 = np.less_equal(t14, t18)
-        t12 = 1.0 * t12
-        t8 = np.less_equal(t26, t18)
-        t8 = 1.0 * t8
-        t4 = np.less_equal(t22, t18)
-        t4 = 1.0 * t4
-        t4 = np.equal(t15 + t32 + t28 + t24 + t20 + t16 + t12 + t8 + t4 + 1, 5)
-        t19 = t4 & t19
-        t17 = np.where(t19, 3 * t17 ** (5 / 36) / 5, 0.0)
-        t19 = np.less(t30, t22)
-        t19 = 1.0 * t19
-        t4 = np.less(t2, t22)
-        t4 = 1.0 * t4
-        t8 = np.less(t38, t22)
-        t8 = 1.0 * t8
-        t12 = np.less(t6, t22)
-        t12 = 1.0 * t12
-        t16 = np.less(t34, t22)
-        t16 = 1.0 * t16
-        t20 = np.less(t14, t22)
-        t20 = 1.0 * t20
-        t24 = np.less(t10, t22)
-        t24 = 1.0 * t24
-        t28 = np.less(t18, t22)
-        t28 = 1.0 * t28
-        t32 = np.less_equal(t26, t22)
-        t32 = 1.0 * t32
-        t32 = np.equal(t19 + t4 + t8 + t12 + t16 + t20 + t24 + t28 + t32 + 1, 5)
-        t23 = t32 & t23
-        t21 = np.where(t23, 3 * t21 ** (2 / 17) / 10, 0.0)
-        t23 = np.less(t30, t26)
+        t1 = np.abs(V_frailty * c24 * np.expm1(t0 * np.log(c21)))
+        t2 = np.abs(V_frailty * c28 * np.expm1(t0 * np.log(c26)))
+        t3 = np.abs(V_frailty * c32 * np.expm1(t0 * np.log(c30)))
+        t4 = np.maximum(t1, t2)
+        t4 = np.maximum(t4, t3)
+        t5 = np.abs(V_frailty * c38 * np.expm1(t0 * np.log(c36)))
+        t5 = np.less(t4 / 1000, t5)
+        watch(2, t5)
+        t2 = np.maximum(t3, t2)
+        t1 = np.maximum(t2, t1)
+        t2 = np.abs(V_frailty * c45 * np.expm1(t0 * np.log(c43)))
+        t2 = np.less(t1 / 1000, t2)
+        watch(3, t2)
+        watch(4, t5)
+        watch(5, t2)
+        watch(6, t5)
+        watch(7, t2)
+        watch(8, t5)
+        watch(9, t2)
+        watch(10, t5)
+        watch(11, t2)
+        watch(12, t5)
+        watch(13, t2)
+        watch(14, t5)
+        watch(15, t2)
+        watch(16, t5)
+        watch(17, t2)
+        watch(18, t5)
+        watch(19, t2)
+        watch(20, t5)
+        watch(21, t2)
+        t2 = -t0 * np.log(V_U_3)
+        t5 = np.maximum(0, t2)
+        t5 = -t5
+        t5 = t5 + np.log(c52 / (c51 * np.exp(t5) + np.exp(t2 + t5)))
+        t1 = np.equal(t5, 0)
+        t1 = ~t1
+        t3 = np.abs(t5)
+        t3 = np.less(t3, np.inf)
+        t3 = t1 & t3
+        t3 = ~t3
+        t2 = c52 / (c51 + np.exp(t2))
+        t1 = np.log(np.positive(t2))
+        t4 = np.abs(t1)
+        t4 = np.less(t4, np.inf)
+        t4 = t3 & t4
+        t5 = np.where(t4, t1, t5)
+        t5 = -100 * t5 / 33
+        t1 = np.not_equal(t5, t5)
+        t4 = ~t1
+        t3 = np.less(t5, 1)
+        t6 = ~t3
+        t6 = t4 & t6
+        t4 = ~t6
+        t4 = t4 & t1
+        t7 = -t0 * np.log(V_U_5)
+        t8 = np.maximum(0, t7)
+        t8 = -t8
+        t8 = t8 + np.log(c52 / (c51 * np.exp(t8) + np.exp(t7 + t8)))
+        t9 = np.equal(t8, 0)
+        t9 = ~t9
+        t10 = np.abs(t8)
+        t10 = np.less(t10, np.inf)
+        t10 = t9 & t10
+        t10 = ~t10
+        t7 = c52 / (c51 + np.exp(t7))
+        t9 = np.log(np.positive(t7))
+        t11 = np.abs(t9)
+        t11 = np.less(t11, np.inf)
+        t11 = t10 & t11
+        t8 = np.where(t11, t9, t8)
+        t8 = -100 * t8 / 47
+        t9 = np.not_equal(t8, t8)
+        t11 = ~t9
+        t10 = np.less(t8, 1)
+        t12 = ~t10
+        t12 = t11 & t12
+        t11 = ~t12
+        t11 = t11 & t9
+        t13 = -t0 * np.log(V_U_9)
+        t14 = np.maximum(0, t13)
+        t14 = -t14
+        t14 = t14 + np.log(c52 / (c51 * np.exp(t14) + np.exp(t13 + t14)))
+        t15 = np.equal(t14, 0)
+        t15 = ~t15
+        t16 = np.abs(t14)
+        t16 = np.less(t16, np.inf)
+        t16 = t15 & t16
+        t16 = ~t16
+        t13 = c52 / (c51 + np.exp(t13))
+        t15 = np.log(np.positive(t13))
+        t17 = np.abs(t15)
+        t17 = np.less(t17, np.inf)
+        t17 = t16 & t17
+        t14 = np.where(t17, t15, t14)
+        t14 = -25 * t14 / 14
+        t15 = np.not_equal(t14, t14)
+        t17 = ~t15
+        t16 = np.less(t14, 1)
+        t18 = ~t16
+        t18 = t17 & t18
+        t17 = ~t18
+        t17 = t17 & t15
+        t19 = -t0 * np.log(V_U_6)
+        t20 = np.maximum(0, t19)
+        t20 = -t20
+        t20 = t20 + np.log(c52 / (c51 * np.exp(t20) + np.exp(t19 + t20)))
+        t21 = np.equal(t20, 0)
+        t21 = ~t21
+        t22 = np.abs(t20)
+        t22 = np.less(t22, np.inf)
+        t22 = t21 & t22
+        t22 = ~t22
+        t19 = c52 / (c51 + np.exp(t19))
+        t21 = np.log(np.positive(t19))
+        t23 = np.abs(t21)
+        t23 = np.less(t23, np.inf)
+        t23 = t22 & t23
+        t20 = np.where(t23, t21, t20)
+        t20 = -50 * t20 / 47
+        t21 = np.not_equal(t20, t20)
+        t23 = ~t21
+        t22 = np.less(t20, 1)
+        t24 = ~t22
+        t24 = t23 & t24
+        t23 = ~t24
+        t23 = t23 & t21
+        t25 = -t0 * np.log(V_U_8)
+        t26 = np.maximum(0, t25)
+        t26 = -t26
+        t26 = t26 + np.log(c52 / (c51 * np.exp(t26) + np.exp(t25 + t26)))
+        t27 = np.equal(t26, 0)
+        t27 = ~t27
+        t28 = np.abs(t26)
+        t28 = np.less(t28, np.inf)
+        t28 = t27 & t28
+        t28 = ~t28
+        t25 = c52 / (c51 + np.exp(t25))
+        t27 = np.log(np.positive(t25))
+        t29 = np.abs(t27)
+        t29 = np.less(t29, np.inf)
+        t29 = t28 & t29
+        t26 = np.where(t29, t27, t26)
+        t26 = -25 * t26 / 18
+        t27 = np.not_equal(t26, t26)
+        t29 = ~t27
+        t28 = np.less(t26, 1)
+        t30 = ~t28
+        t30 = t29 & t30
+        t29 = ~t30
+        t29 = t29 & t27
+        t31 = -t0 * np.log(V_U_2)
+        t32 = np.maximum(0, t31)
+        t32 = -t32
+        t32 = t32 + np.log(c52 / (c51 * np.exp(t32) + np.exp(t31 + t32)))
+        t33 = np.equal(t32, 0)
+        t33 = ~t33
+        t34 = np.abs(t32)
+        t34 = np.less(t34, np.inf)
+        t34 = t33 & t34
+        t34 = ~t34
+        t31 = c52 / (c51 + np.exp(t31))
+        t33 = np.log(np.positive(t31))
+        t35 = np.abs(t33)
+        t35 = np.less(t35, np.inf)
+        t35 = t34 & t35
+        t32 = np.where(t35, t33, t32)
+        t32 = -20 * t32 / 17
+        t33 = np.not_equal(t32, t32)
+        t35 = ~t33
+        t34 = np.less(t32, 1)
+        t36 = ~t34
+        t36 = t35 & t36
+        t35 = ~t36
+        t35 = t35 & t33
+        t37 = -t0 * np.log(V_U_1)
+        t38 = np.maximum(0, t37)
+        t38 = -t38
+        t38 = t38 + np.log(c52 / (c51 * np.exp(t38) + np.exp(t37 + t38)))
+        t39 = np.equal(t38, 0)
+        t39 = ~t39
+        t40 = np.abs(t38)
+        t40 = np.less(t40, np.inf)
+        t40 = t39 & t40
+        t40 = ~t40
+        t37 = c52 / (c51 + np.exp(t37))
+        t39 = np.log(np.positive(t37))
+        t41 = np.abs(t39)
+        t41 = np.less(t41, np.inf)
+        t41 = t40 & t41
+        t38 = np.where(t41, t39, t38)
+        t38 = -25 * t38 / 3
+        t39 = np.not_equal(t38, t38)
+        t41 = ~t39
+        t40 = np.less(t38, 1)
+        t42 = ~t40
+        t42 = t41 & t42
+        t41 = ~t42
+        t41 = t41 & t39
+        t43 = -t0 * np.log(V_U_7)
+        t44 = np.maximum(0, t43)
+        t44 = -t44
+        t44 = t44 + np.log(c52 / (c51 * np.exp(t44) + np.exp(t43 + t44)))
+        t45 = np.equal(t44, 0)
+        t45 = ~t45
+        t46 = np.abs(t44)
+        t46 = np.less(t46, np.inf)
+        t46 = t45 & t46
+        t46 = ~t46
+        t43 = c52 / (c51 + np.exp(t43))
+        t45 = np.log(np.positive(t43))
+        t47 = np.abs(t45)
+        t47 = np.less(t47, np.inf)
+        t47 = t46 & t47
+        t44 = np.where(t47, t45, t44)
+        t44 = -4 * t44
+        t45 = np.not_equal(t44, t44)
+        t47 = ~t45
+        t46 = np.less(t44, 1)
+        t48 = ~t46
+        t48 = t47 & t48
+        t47 = ~t48
+        t47 = t47 & t45
+        t49 = -t0 * np.log(V_U_4)
+        t50 = np.maximum(0, t49)
+        t50 = -t50
+        t50 = t50 + np.log(c52 / (c51 * np.exp(t50) + np.exp(t49 + t50)))
+        t51 = np.equal(t50, 0)
+        t51 = ~t51
+        t52 = np.abs(t50)
+        t52 = np.less(t52, np.inf)
+        t52 = t51 & t52
+        t52 = ~t52
+        t49 = c52 / (c51 + np.exp(t49))
+        t51 = np.log(np.positive(t49))
+        t53 = np.abs(t51)
+        t53 = np.less(t53, np.inf)
+        t53 = t52 & t53
+        t50 = np.where(t53, t51, t50)
+        t50 = -100 * t50 / 61
+        t51 = np.not_equal(t50, t50)
+        t53 = ~t51
+        t52 = np.less(t50, 1)
+        t54 = ~t52
+        t54 = t53 & t54
+        t53 = ~t54
+        t53 = t53 & t51
+        t55 = -t0 * np.log(V_U_10)
+        t56 = np.maximum(0, t55)
+        t56 = -t56
+        t56 = t56 + np.log(c52 / (c51 * np.exp(t56) + np.exp(t55 + t56)))
+        t57 = np.equal(t56, 0)
+        t57 = ~t57
+        t58 = np.abs(t56)
+        t58 = np.less(t58, np.inf)
+        t58 = t57 & t58
+        t58 = ~t58
+        t55 = c52 / (c51 + np.exp(t55))
+        t57 = np.log(np.positive(t55))
+        t59 = np.abs(t57)
+        t59 = np.less(t59, np.inf)
+        t59 = t58 & t59
+        t56 = np.where(t59, t57, t56)
+        t56 = -100 * t56 / 39
+        t57 = np.not_equal(t56, t56)
+        t59 = ~t57
+        t58 = np.less(t56, 1)
+        t60 = ~t58
+        t60 = t59 & t60
+        t59 = ~t60
+        t59 = t59 & t57
+        t59 = t4 | t11 | t17 | t23 | t29 | t35 | t41 | t47 | t53 | t59
+        watch(22, t59)
+        t59 = np.less(t44, t5)
+        t59 = 1.0 * t59
+        t53 = np.less(t56, t5)
+        t53 = 1.0 * t53
+        t47 = np.less(t8, t5)
+        t47 = 1.0 * t47
+        t41 = np.less(t50, t5)
+        t41 = 1.0 * t41
+        t35 = np.less(t20, t5)
+        t35 = 1.0 * t35
+        t29 = np.less(t14, t5)
+        t29 = 1.0 * t29
+        t23 = np.less(t26, t5)
         t23 = 1.0 * t23
-        t32 = np.less(t2, t26)
-        t32 = 1.0 * t32
-        t28 = np.less(t38, t26)
-        t28 = 1.0 * t28
-        t24 = np.less(t6, t26)
-        t24 = 1.0 * t24
-        t20 = np.less(t34, t26)
-        t20 = 1.0 * t20
-        t16 = np.less(t14, t26)
-        t16 = 1.0 * t16
-        t12 = np.less(t10, t26)
-        t12 = 1.0 * t12
-        t8 = np.less(t18, t26)
-        t8 = 1.0 * t8
-        t4 = np.less(t22, t26)
-        t4 = 1.0 * t4
-        t4 = np.equal(t23 + t32 + t28 + t24 + t20 + t16 + t12 + t8 + t4 + 1, 5)
-        t27 = t4 & t27
-        t25 = np.where(t27, 4 * t25 ** (5 / 6) / 5, 0.0)
-        t27 = np.less(t38, t30)
-        t27 = 1.0 * t27
-        t4 = np.less(t10, t30)
-        t4 = 1.0 * t4
-        t8 = np.less(t18, t30)
-        t8 = 1.0 * t8
-        t12 = np.less_equal(t2, t30)
-        t12 = 1.0 * t12
-        t16 = np.less_equal(t6, t30)
-        t16 = 1.0 * t16
-        t20 = np.less_equal(t34, t30)
-        t20 = 1.0 * t20
-        t24 = np.less_equal(t14, t30)
-        t24 = 1.0 * t24
-        t28 = np.less_equal(t26, t30)
-        t28 = 1.0 * t28
-        t32 = np.less_equal(t22, t30)
-        t32 = 1.0 * t32
-        t32 = np.equal(t27 + t4 + t8 + t12 + t16 + t20 + t24 + t28 + t32 + 1, 5)
-        t31 = t32 & t31
-        t29 = np.where(t31, 7 * t29 ** (2 / 5) / 10, 0.0)
-        t31 = np.less(t30, t34)
-        t31 = 1.0 * t31
-        t32 = np.less(t38, t34)
-        t32 = 1.0 * t32
-        t28 = np.less(t6, t34)
-        t28 = 1.0 * t28
-        t24 = np.less(t14, t34)
-        t24 = 1.0 * t24
-        t20 = np.less(t10, t34)
-        t20 = 1.0 * t20
-        t16 = np.less(t18, t34)
-        t16 = 1.0 * t16
-        t12 = np.less_equal(t2, t34)
-        t12 = 1.0 * t12
-        t8 = np.less_equal(t26, t34)
-        t8 = 1.0 * t8
-        t4 = np.less_equal(t22, t34)
-        t4 = 1.0 * t4
-        t4 = np.equal(t31 + t32 + t28 + t24 + t20 + t16 + t12 + t8 + t4 + 1, 5)
-        t35 = t4 & t35
-        t33 = np.where(t35, 9 * t33 ** (10 / 61) / 10, 0.0)
-        t30 = np.less_equal(t30, t38)
-        t30 = 1.0 * t30
-        t2 = np.less_equal(t2, t38)
-        t2 = 1.0 * t2
-        t6 = np.less_equal(t6, t38)
+        t17 = np.less_equal(t38, t5)
+        t17 = 1.0 * t17
+        t11 = np.less_equal(t32, t5)
+        t11 = 1.0 * t11
+        t11 = np.equal(t59 + t53 + t47 + t41 + t35 + t29 + t23 + t17 + t11 + 1, 5)
+        t17 = ~t11
+        t23 = t45 | t1 | t57 | t9 | t51 | t21 | t15 | t27 | t39 | t33
+        t29 = ~t23
+        t29 = t17 & t29
+        t6 = t29 | t6
+        t6 = ~t6
+        t23 = t6 & t23
+        t6 = np.less(t44, t8)
         t6 = 1.0 * t6
-        t34 = np.less_equal(t34, t38)
-        t34 = 1.0 * t34
-        t14 = np.less_equal(t14, t38)
-        t14 = 1.0 * t14
-        t26 = np.less_equal(t26, t38)
-        t26 = 1.0 * t26
-        t10 = np.less_equal(t10, t38)
-        t10 = 1.0 * t10
-        t18 = np.less_equal(t18, t38)
+        t29 = np.less(t56, t8)
+        t29 = 1.0 * t29
+        t17 = np.less(t20, t8)
+        t17 = 1.0 * t17
+        t35 = np.less(t14, t8)
+        t35 = 1.0 * t35
+        t41 = np.less(t26, t8)
+        t41 = 1.0 * t41
+        t47 = np.less_equal(t5, t8)
+        t47 = 1.0 * t47
+        t53 = np.less_equal(t50, t8)
+        t53 = 1.0 * t53
+        t59 = np.less_equal(t38, t8)
+        t59 = 1.0 * t59
+        t4 = np.less_equal(t32, t8)
+        t4 = 1.0 * t4
+        t4 = np.equal(t6 + t29 + t17 + t35 + t41 + t47 + t53 + t59 + t4 + 1, 5)
+        t59 = ~t4
+        t53 = t45 | t9 | t57 | t21 | t15 | t27 | t1 | t51 | t39 | t33
+        t47 = ~t53
+        t47 = t59 & t47
+        t12 = t47 | t12
+        t12 = ~t12
+        t53 = t12 & t53
+        t12 = np.less(t56, t14)
+        t12 = 1.0 * t12
+        t47 = np.less_equal(t44, t14)
+        t47 = 1.0 * t47
+        t59 = np.less_equal(t5, t14)
+        t59 = 1.0 * t59
+        t41 = np.less_equal(t8, t14)
+        t41 = 1.0 * t41
+        t35 = np.less_equal(t50, t14)
+        t35 = 1.0 * t35
+        t17 = np.less_equal(t20, t14)
+        t17 = 1.0 * t17
+        t29 = np.less_equal(t38, t14)
+        t29 = 1.0 * t29
+        t6 = np.less_equal(t26, t14)
+        t6 = 1.0 * t6
+        t61 = np.less_equal(t32, t14)
+        t61 = 1.0 * t61
+        t61 = np.equal(t12 + t47 + t59 + t41 + t35 + t17 + t29 + t6 + t61 + 1, 5)
+        t6 = ~t61
+        t29 = t57 | t15 | t45 | t1 | t9 | t51 | t21 | t39 | t27 | t33
+        t17 = ~t29
+        t17 = t6 & t17
+        t18 = t17 | t18
+        t18 = ~t18
+        t29 = t18 & t29
+        t18 = np.less(t44, t20)
         t18 = 1.0 * t18
-        t38 = np.less_equal(t22, t38)
+        t17 = np.less(t56, t20)
+        t17 = 1.0 * t17
+        t6 = np.less(t14, t20)
+        t6 = 1.0 * t6
+        t35 = np.less(t26, t20)
+        t35 = 1.0 * t35
+        t41 = np.less_equal(t5, t20)
+        t41 = 1.0 * t41
+        t59 = np.less_equal(t8, t20)
+        t59 = 1.0 * t59
+        t47 = np.less_equal(t50, t20)
+        t47 = 1.0 * t47
+        t12 = np.less_equal(t38, t20)
+        t12 = 1.0 * t12
+        t62 = np.less_equal(t32, t20)
+        t62 = 1.0 * t62
+        t62 = np.equal(t18 + t17 + t6 + t35 + t41 + t59 + t47 + t12 + t62 + 1, 5)
+        t12 = ~t62
+        t47 = t45 | t21 | t57 | t15 | t27 | t1 | t9 | t51 | t39 | t33
+        t59 = ~t47
+        t59 = t12 & t59
+        t24 = t59 | t24
+        t24 = ~t24
+        t47 = t24 & t47
+        t24 = np.less(t56, t26)
+        t24 = 1.0 * t24
+        t59 = np.less(t14, t26)
+        t59 = 1.0 * t59
+        t12 = np.less_equal(t44, t26)
+        t12 = 1.0 * t12
+        t41 = np.less_equal(t5, t26)
+        t41 = 1.0 * t41
+        t35 = np.less_equal(t8, t26)
+        t35 = 1.0 * t35
+        t6 = np.less_equal(t50, t26)
+        t6 = 1.0 * t6
+        t17 = np.less_equal(t20, t26)
+        t17 = 1.0 * t17
+        t18 = np.less_equal(t38, t26)
+        t18 = 1.0 * t18
+        t63 = np.less_equal(t32, t26)
+        t63 = 1.0 * t63
+        t63 = np.equal(t24 + t59 + t12 + t41 + t35 + t6 + t17 + t18 + t63 + 1, 5)
+        t18 = ~t63
+        t17 = t57 | t27 | t15 | t45 | t1 | t9 | t51 | t21 | t39 | t33
+        t6 = ~t17
+        t6 = t18 & t6
+        t30 = t6 | t30
+        t30 = ~t30
+        t17 = t30 & t17
+        t30 = np.less(t44, t32)
+        t30 = 1.0 * t30
+        t6 = np.less(t5, t32)
+        t6 = 1.0 * t6
+        t18 = np.less(t56, t32)
+        t18 = 1.0 * t18
+        t35 = np.less(t8, t32)
+        t35 = 1.0 * t35
+        t41 = np.less(t50, t32)
+        t41 = 1.0 * t41
+        t12 = np.less(t20, t32)
+        t12 = 1.0 * t12
+        t59 = np.less(t14, t32)
+        t59 = 1.0 * t59
+        t24 = np.less(t26, t32)
+        t24 = 1.0 * t24
+        t64 = np.less_equal(t38, t32)
+        t64 = 1.0 * t64
+        t64 = np.equal(t30 + t6 + t18 + t35 + t41 + t12 + t59 + t24 + t64 + 1, 5)
+        t24 = ~t64
+        t59 = t45 | t33 | t1 | t57 | t9 | t51 | t21 | t15 | t27 | t39
+        t12 = ~t59
+        t12 = t24 & t12
+        t36 = t12 | t36
+        t36 = ~t36
+        t59 = t36 & t59
+        t36 = np.less(t44, t38)
+        t36 = 1.0 * t36
+        t12 = np.less(t5, t38)
+        t12 = 1.0 * t12
+        t24 = np.less(t56, t38)
+        t24 = 1.0 * t24
+        t41 = np.less(t8, t38)
+        t41 = 1.0 * t41
+        t35 = np.less(t50, t38)
+        t35 = 1.0 * t35
+        t18 = np.less(t20, t38)
+        t18 = 1.0 * t18
+        t6 = np.less(t14, t38)
+        t6 = 1.0 * t6
+        t30 = np.less(t26, t38)
+        t30 = 1.0 * t30
+        t65 = np.less(t32, t38)
+        t65 = 1.0 * t65
+        t65 = np.equal(t36 + t12 + t24 + t41 + t35 + t18 + t6 + t30 + t65 + 1, 5)
+        t30 = ~t65
+        t6 = t45 | t39 | t1 | t57 | t9 | t51 | t21 | t15 | t27 | t33
+        t18 = ~t6
+        t18 = t30 & t18
+        t42 = t18 | t42
+        t42 = ~t42
+        t6 = t42 & t6
+        t42 = np.less(t56, t44)
+        t42 = 1.0 * t42
+        t18 = np.less(t14, t44)
+        t18 = 1.0 * t18
+        t30 = np.less(t26, t44)
+        t30 = 1.0 * t30
+        t35 = np.less_equal(t5, t44)
+        t35 = 1.0 * t35
+        t41 = np.less_equal(t8, t44)
+        t41 = 1.0 * t41
+        t24 = np.less_equal(t50, t44)
+        t24 = 1.0 * t24
+        t12 = np.less_equal(t20, t44)
+        t12 = 1.0 * t12
+        t36 = np.less_equal(t38, t44)
+        t36 = 1.0 * t36
+        t66 = np.less_equal(t32, t44)
+        t66 = 1.0 * t66
+        t66 = np.equal(t42 + t18 + t30 + t35 + t41 + t24 + t12 + t36 + t66 + 1, 5)
+        t36 = ~t66
+        t12 = t57 | t45 | t15 | t27 | t1 | t9 | t51 | t21 | t39 | t33
+        t24 = ~t12
+        t24 = t36 & t24
+        t48 = t24 | t48
+        t48 = ~t48
+        t12 = t48 & t12
+        t48 = np.less(t44, t50)
+        t48 = 1.0 * t48
+        t24 = np.less(t56, t50)
+        t24 = 1.0 * t24
+        t36 = np.less(t8, t50)
+        t36 = 1.0 * t36
+        t41 = np.less(t20, t50)
+        t41 = 1.0 * t41
+        t35 = np.less(t14, t50)
+        t35 = 1.0 * t35
+        t30 = np.less(t26, t50)
+        t30 = 1.0 * t30
+        t18 = np.less_equal(t5, t50)
+        t18 = 1.0 * t18
+        t42 = np.less_equal(t38, t50)
+        t42 = 1.0 * t42
+        t67 = np.less_equal(t32, t50)
+        t67 = 1.0 * t67
+        t67 = np.equal(t48 + t24 + t36 + t41 + t35 + t30 + t18 + t42 + t67 + 1, 5)
+        t42 = ~t67
+        t18 = t45 | t51 | t57 | t9 | t21 | t15 | t27 | t1 | t39 | t33
+        t30 = ~t18
+        t30 = t42 & t30
+        t54 = t30 | t54
+        t54 = ~t54
+        t18 = t54 & t18
+        t44 = np.less_equal(t44, t56)
+        t44 = 1.0 * t44
+        t5 = np.less_equal(t5, t56)
+        t5 = 1.0 * t5
+        t8 = np.less_equal(t8, t56)
+        t8 = 1.0 * t8
+        t50 = np.less_equal(t50, t56)
+        t50 = 1.0 * t50
+        t20 = np.less_equal(t20, t56)
+        t20 = 1.0 * t20
+        t38 = np.less_equal(t38, t56)
         t38 = 1.0 * t38
-        t38 = np.equal(t30 + t2 + t6 + t34 + t14 + t26 + t10 + t18 + t38 + 1, 5)
-        t39 = t38 & t39
-        t37 = np.where(t39, 11 * t37 ** (10 / 39) / 20, 0.0)
-        t37 = t1 + t5 + t9 + t13 + t17 + t21 + t25 + t29 + t33 + t37
-        t33 = V_U_1**t0
-        t29 = -V_frailty
-        t25 = V_U_10**t0
-        t33 = c276 * (V_frailty - 1) + c279 * (V_frailty * t33 + t33 + t29)
-        t21 = V_U_2**t0
-        t33 = c279 * (V_frailty * t25 + t29 + t25) + t33
-        t25 = V_U_3**t0
-        t33 = c279 * (V_frailty * t21 + t29 + t21) + t33
-        t21 = V_U_4**t0
-        t33 = c279 * (V_frailty * t25 + t29 + t25) + t33
-        t25 = V_U_5**t0
-        t33 = c279 * (V_frailty * t21 + t29 + t21) + t33
-        t21 = V_U_6**t0
-        t33 = c279 * (V_frailty * t25 + t29 + t25) + t33
-        t25 = V_U_7**t0
-        t33 = c279 * (V_frailty * t21 + t29 + t21) + t33
-        t21 = V_U_8**t0
-        t33 = c279 * (V_frailty * t25 + t29 + t25) + t33
+        t14 = np.less_equal(t14, t56)
+        t14 = 1.0 * t14
+        t26 = np.less_equal(t26, t56)
+        t26 = 1.0 * t26
+        t56 = np.less_equal(t32, t56)
+        t56 = 1.0 * t56
+        t56 = np.equal(t44 + t5 + t8 + t50 + t20 + t38 + t14 + t26 + t56 + 1, 5)
+        t26 = ~t56
+        t33 = t45 | t57 | t1 | t9 | t51 | t21 | t39 | t15 | t27 | t33
+        t27 = ~t33
+        t27 = t26 & t27
+        t60 = t27 | t60
+        t60 = ~t60
+        t33 = t60 & t33
+        t33 = t23 | t53 | t29 | t47 | t17 | t59 | t6 | t12 | t18 | t33
+        watch(23, t33)
+        t33 = t3 * (1 / 2)
+        t18 = t10 * (1 / 5)
+        t12 = t16 * (1 / 10)
+        t6 = t22 * (2 / 5)
+        t59 = t28 * (3 / 5)
+        t17 = t34 * (3 / 10)
+        t47 = t40 * (4 / 5)
+        t29 = t46 * (7 / 10)
+        t53 = t52 * (9 / 10)
+        t23 = t58 * (11 / 20)
+        t23 = np.minimum(t33 + t18 + t12 + t6 + t59 + t17 + t47 + t29 + t53 + t23, 303 / 200)
+        t3 = t11 & t3
+        t2 = np.where(t3, t2 ** (10 / 33) / 2, 0.0)
+        t10 = t4 & t10
+        t7 = np.where(t10, t7 ** (10 / 47) / 5, 0.0)
+        t16 = t61 & t16
+        t13 = np.where(t16, t13 ** (5 / 28) / 10, 0.0)
+        t22 = t62 & t22
+        t19 = np.where(t22, 2 * t19 ** (5 / 47) / 5, 0.0)
+        t28 = t63 & t28
+        t25 = np.where(t28, 3 * t25 ** (5 / 36) / 5, 0.0)
+        t34 = t64 & t34
+        t31 = np.where(t34, 3 * t31 ** (2 / 17) / 10, 0.0)
+        t40 = t65 & t40
+        t37 = np.where(t40, 4 * t37 ** (5 / 6) / 5, 0.0)
+        t46 = t66 & t46
+        t43 = np.where(t46, 7 * t43 ** (2 / 5) / 10, 0.0)
+        t52 = t67 & t52
+        t49 = np.where(t52, 9 * t49 ** (10 / 61) / 10, 0.0)
+        t58 = t56 & t58
+        t55 = np.where(t58, 11 * t55 ** (10 / 39) / 20, 0.0)
+        t55 = t2 + t7 + t13 + t19 + t25 + t31 + t37 + t43 + t49 + t55
+        t49 = V_U_1**t0
+        t43 = -V_frailty
+        t37 = V_U_10**t0
+        t49 = c584 * (V_frailty - 1) + c587 * (V_frailty * t49 + t49 + t43)
+        t31 = V_U_2**t0
+        t49 = c587 * (V_frailty * t37 + t43 + t37) + t49
+        t37 = V_U_3**t0
+        t49 = c587 * (V_frailty * t31 + t43 + t31) + t49
+        t31 = V_U_4**t0
+        t49 = c587 * (V_frailty * t37 + t43 + t37) + t49
+        t37 = V_U_5**t0
+        t49 = c587 * (V_frailty * t31 + t43 + t31) + t49
+        t31 = V_U_6**t0
+        t49 = c587 * (V_frailty * t37 + t43 + t37) + t49
+        t37 = V_U_7**t0
+        t49 = c587 * (V_frailty * t31 + t43 + t31) + t49
+        t31 = V_U_8**t0
+        t49 = c587 * (V_frailty * t37 + t43 + t37) + t49
         t0 = V_U_9**t0
-        t33 = c279 * (V_frailty * t21 + t29 + t21) + t33
-        t33 = c279 * (V_frailty * t0 + t29 + t0) + c298 + t33
-        t29 = t40 * t33
-        t0 = t37 * t33
-        return [t40, t37, t29, t33, t0, t33]
+        t49 = c587 * (V_frailty * t31 + t43 + t31) + t49
+        t49 = c587 * (V_frailty * t0 + t43 + t0) + c606 + t49
+        t43 = t23 * t49
+        t0 = t55 * t49
+        return [t23, t55, t43, t49, t0, t49]
 
     return sample
 
@@ -613,11 +957,14 @@ class Moments(NamedTuple):
         return []
 
 
-def moments_of(terms: Array, size: int) -> Moments:
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
     nonzero = int(np.count_nonzero(terms[:ROW]))
@@ -633,7 +980,7 @@ def plain_sums(terms: Array) -> tuple[float, float, float]:
     return mean, float(np.add.reduce(powers)), float(fourths)
 
 
-def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
 
     The rows are too short for BLAS to share among threads, whose number would change the digits.
@@ -641,7 +988,8 @@ def sums_by_rows(terms: Array) -> tuple[float, float, float]:
     if terms.size % ROW:
         return plain_sums(terms)
     rows = terms.reshape(-1, ROW)
-    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
     mean = float(np.add.reduce(sums)) / terms.size
     powers -= (2 * mean) * sums
     squares = float(np.add.reduce(powers)) + terms.size * mean * mean
@@ -760,6 +1108,7 @@ class Watch:
         self.checks, self.budget = checks, budget
         self.warnings: set[int] = set()
         self.steps = self.branch_steps = 0
+        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
@@ -770,13 +1119,19 @@ class Watch:
 
 
 class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed."""
+    """`products` sums the products of deviations of each two columns, if they are needed.
+
+    `halves` has, in a steady state, how the second half of each chain differs from the first.
+    `terms` has the moments of single samples, where `moments` are those of their averages.
+    """
 
     moments: Sequence[Moments] = ()
     products: Array = None
     warnings: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
+    halves: Sequence[Moments] = ()
+    terms: Sequence[Moments] = ()
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -793,6 +1148,18 @@ class Summary(NamedTuple):
             self.warnings | other.warnings,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
+            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+        )
+
+    def widened(self, errors: Sequence[float]) -> "Summary":
+        """With each column's standard error raised by an error that all its samples share."""
+        size = self.moments[0].size
+        added = np.square(errors) * (size * (size - 1))
+        pairs = zip(self.moments, added.tolist(), strict=True)
+        return self._replace(
+            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
+            products=None if self.products is None else self.products + np.diag(added),
         )
 
 
@@ -815,6 +1182,7 @@ class Reading(NamedTuple):
     columns: Sequence[int]
     formula: Formula | None = None
     details: Any = None
+    advice: str = ""  # Follows a warning of heavy tails.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -830,12 +1198,13 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
 
 
 @lru_cache(maxsize=64)
-def student_quantile(size: int, confidence: float) -> float:
-    return float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2))
+def student_quantile(freedom: float, confidence: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
 
 
-def with_interval(value: float, stderr: float, size: int, confidence: float) -> dict[str, Any]:
-    reach = student_quantile(size, confidence) * stderr
+def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
+    """The standard error is as well known as that of `size` normal samples."""
+    reach = student_quantile(size - 1, confidence) * stderr
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 
@@ -850,8 +1219,11 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
     for index, control in enumerate(controls):
         if not np.ndim(control):
             continue
-        rest, recipe = control - np.add.reduce(control) / size, np.eye(len(controls))[index]
+        mean = np.add.reduce(control) / size
+        rest, recipe = control - mean, np.eye(len(controls))[index]
         whole = float(rest @ rest)
+        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+            continue
         for unit, made_of in basis:
             overlap = float(rest @ unit)
             rest, recipe = rest - overlap * unit, recipe - overlap * made_of
@@ -880,8 +1252,6 @@ class Experiment:
     `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
     the covariances of the columns are kept too.
     """
-
-    independent = True  # Whether the moments are those of single samples.
 
     def __init__(
         self,
@@ -944,8 +1314,10 @@ class Experiment:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
         size = min(job["chunk"], job["size"] - number * job["chunk"])
-        found = self.measure(sample, job, number, size)
-        return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        measure = self.measure_chains if "lengths" in job else self.measure
+        found = measure(sample, job, number, size)
+        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
@@ -960,8 +1332,23 @@ class Experiment:
             total = total.merged(self.of_block(raw, job, part))
         return total
 
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        paths = sample.watched(job)
+        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
+
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
+
+    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
+        """All chains share the error of a window that holds no whole number of seasons."""
+        if not job.get("misfit"):
+            return total
+        pairs = zip(job["swings"], total.moments, strict=True)
+        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def normal_size(self, total: Summary) -> float:
+        """The number of normal samples whose standard error would be as well known."""
+        return total.moments[0].size
 
 
 def chunk_count(job: Job) -> int:
@@ -976,6 +1363,9 @@ def unescaped(name: str) -> str:
 def static_layout(experiment: Experiment, job: Job) -> Job:
     """A static model's block is over so soon that seeding each one would show in its time."""
     return {"chunk": 4 * CHUNK}
+
+
+HALVES_LIMIT = 5  # Standard errors.
 
 
 class Simulation:
@@ -1025,10 +1415,14 @@ class Simulation:
         """As plain tuples, which any process can read."""
         with np.errstate(all="ignore"):
             found = [self.experiments[index].summary(job, number) for number in numbers]
-        return [([tuple(m) for m in summary.moments], *summary[1:]) for summary in found]
+        return [
+            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
+            for summary in found
+        ]
 
     def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        return total.merged(Summary([Moments(*m) for m in plain[0]], *plain[1:]))
+        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
+        return total.merged(Summary(*fields))
 
     def estimate(
         self, params: Mapping[str, float] | None, samples: int, seed: int
@@ -1045,19 +1439,25 @@ class Simulation:
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
         outputs: dict[str, Any] = {}
+        extras: dict[str, float] = {}
         warnings = list(self.cautions)
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
-            for reading in experiment.readings if total.moments else ():
-                value, stderr = estimate_of(reading, total, job["values"])
-                entry = with_interval(value, stderr, total.moments[0].size, confidence)
+            if not total.moments:
+                continue
+            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
+            if size != total.moments[0].size:
+                extras["degrees_of_freedom"] = size - 1
+            for reading in experiment.readings:
+                value, stderr = estimate_of(reading, widened, job["values"])
+                entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
                     output.setdefault("gradient", {})[reading.parameter] = entry
                 else:
                     output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, total, value)
+                warnings += doubts_about(reading, experiment, job, total, value)
         for output in outputs.values():
             found = output.get("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
@@ -1067,30 +1467,45 @@ class Simulation:
             "seed": jobs[0]["seed"],
             "warnings": list(dict.fromkeys(warnings)),
             "outputs": outputs,
+            **extras,
         }
 
 
+def window_doubts(job: Job, total: Summary) -> Iterator[str]:
+    yield from job["doubts"]
+    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
+    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
+        yield (
+            "the two halves of the steps that were averaged differ beyond noise, so the process "
+            "has not reached its long run, and the estimate is biased"
+        )
+
+
 def doubts_about(
-    reading: Reading, experiment: Experiment, total: Summary, value: float
+    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
 ) -> Iterator[str]:
     subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
     for column in reading.columns:
-        moments = total.moments[column]
+        moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
-        doubts = moments.doubts() if experiment.independent or moments.nonfinite else []
+        doubts = moments.doubts()
+        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
+            doubts = [f"{doubts[0]}. {reading.advice}"]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)
+    if "lengths" in job:
+        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
         yield f"{subject}: its formula is not finite at the estimated means"
 
 
 _readings1 = [
-    Reading("tranche", "", "", [0]),
-    Reading("fifth", "", "", [1]),
-    Reading("tranche", "theta", "glr", [2]),
-    Reading("fifth", "theta", "glr", [3]),
+    Reading("tranche", "", "", [0], None),
+    Reading("fifth", "", "", [1], None),
+    Reading("tranche", "theta", "glr", [2], None, {"validity": "checked"}),
+    Reading("fifth", "theta", "glr", [3], None, {"validity": "checked"}),
 ]
 _checks1 = [
     (
@@ -1105,6 +1520,162 @@ _checks1 = [
         (
             "inputs.V: p = 1 - theta is on the boundary of its domain, where values that never "
             "occur gain probability and the score misses them. Use mvd"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_1. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_1. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_2. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_2. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_3. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_3. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_4. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_4. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_5. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_5. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_6. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_6. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_7. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_7. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_8. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_8. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_9. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_9. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_10. Use "
+            "spa, or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_10. Use "
+            "spa, or auto"
+        ),
+    ),
+    (
+        "invalid",
+        (
+            "outputs.tranche: a side of tau[3] < 1 or tau[5] < 1 or tau[9] < 1 or others is not a "
+            "number in some samples, as after sqrt or log of a negative value, 0/0 or an "
+            "overflow. Test the domain first, as in X > 0 and log(X) > 1"
+        ),
+    ),
+    (
+        "invalid",
+        (
+            "outputs.fifth: a side of tau[7] < tau[3] or tau[10] < tau[3] or tau[5] < tau[3] or "
+            "others is not a number in some samples, as after sqrt or log of a negative value, "
+            "0/0 or an overflow. Test the domain first, as in X > 0 and log(X) > 1"
         ),
     ),
 ]

@@ -326,11 +326,23 @@ def estimate(params=None, *, samples, seed):
 # Derived formulas. They check nothing: call the functions above.
 
 
-def _gamma1_support(shape, rate):
+def _uniform1_logpdf(x, low, high):
+    return -np.log(high - low)
+
+
+def _uniform1_pdf(x, low, high):
+    return np.exp(_uniform1_logpdf(x, low, high))
+
+
+def _uniform1_quantile(u, low, high):
+    return low + u * (high - low)
+
+
+def _gamma2_support(shape, rate):
     return (0, np.inf)
 
 
-def _gamma1_kernel(x, shape, rate):
+def _gamma2_kernel(x, shape, rate):
     """The log-density and its derivative in each parameter."""
     t0 = np.log(rate)
     t1 = np.log(x)
@@ -341,28 +353,28 @@ def _gamma1_kernel(x, shape, rate):
     )
 
 
-def _gamma1_anchors(shape, rate):
+def _gamma2_anchors(shape, rate):
     return [Anchor(0)]
 
 
-def _gamma1_cdf(x, shape, rate):
+def _gamma2_cdf(x, shape, rate):
     return special.gammainc(shape, rate * x)
 
 
-def _gamma1_quantile(u, shape, rate):
+def _gamma2_quantile(u, shape, rate):
     return special.gammaincinv(shape, u) / rate
 
 
-def _gamma1_score_shape(x, shape, rate):
+def _gamma2_score_shape(x, shape, rate):
     return np.log(rate * x) - special.digamma(shape)
 
 
-def _gamma1_flow_shape(x, shape, rate):
-    return _gamma1_engine.cdf_derivative(0, x, shape, rate)
+def _gamma2_flow_shape(x, shape, rate):
+    return _gamma2_engine.cdf_derivative(0, x, shape, rate)
 
 
-def _gamma1_pathwise_shape(x, shape, rate):
-    return _gamma1_tables(0, x, shape, rate)
+def _gamma2_pathwise_shape(x, shape, rate):
+    return _gamma2_tables(0, x, shape, rate)
 
 
 def _kernel1(watch, theta):
@@ -370,14 +382,46 @@ def _kernel1(watch, theta):
     c2 = ~c1
     watch(0, c2)
     c3 = 1 / theta
-    c15 = _gamma1_cdf(np.float64(1e-300), c3, np.float64(1))
-    c16 = np.less(1 / 1000000, c15)
-    watch(1, c16)
-    c21 = -c3
-    c302 = -1 / theta**2
-    c335 = 10 * c3
-    c341 = -10 / theta**2
-    c342 = 1 / theta**2
+    c15 = _uniform1_quantile(np.float64(1 / 10), np.float64(0), np.float64(1))
+    c16 = -np.log(c15)
+    c20 = _uniform1_pdf(c15, np.float64(0), np.float64(1))
+    c21 = c3 * c15 * c20
+    c23 = _uniform1_quantile(np.float64(1 / 2), np.float64(0), np.float64(1))
+    c24 = -np.log(c23)
+    c27 = _uniform1_pdf(c23, np.float64(0), np.float64(1))
+    c28 = c3 * c23 * c27
+    c30 = _uniform1_quantile(np.float64(9 / 10), np.float64(0), np.float64(1))
+    c31 = -np.log(c30)
+    c34 = _uniform1_pdf(c30, np.float64(0), np.float64(1))
+    c35 = c3 * c30 * c34
+    c39 = _uniform1_quantile(np.float64(1 / 1125899906842624), np.float64(0), np.float64(1))
+    c40 = -np.log(c39)
+    c43 = _uniform1_pdf(c39, np.float64(0), np.float64(1))
+    c44 = c3 * c39 * c43
+    c49 = _uniform1_quantile(
+        np.float64(1125899906842623 / 1125899906842624), np.float64(0), np.float64(1)
+    )
+    c50 = -np.log(c49)
+    c53 = _uniform1_pdf(c49, np.float64(0), np.float64(1))
+    c54 = c3 * c49 * c53
+    c59 = np.log(c15)
+    c61 = c15 * c20 / theta**2
+    c63 = np.log(c23)
+    c64 = c23 * c27 / theta**2
+    c66 = np.log(c30)
+    c67 = c30 * c34 / theta**2
+    c71 = np.log(c39)
+    c72 = c39 * c43 / theta**2
+    c77 = np.log(c49)
+    c78 = c49 * c53 / theta**2
+    c81 = _gamma2_cdf(np.float64(1e-300), c3, np.float64(1))
+    c82 = np.less(1 / 1000000, c81)
+    watch(21, c82)
+    c86 = -c3
+    c499 = -1 / theta**2
+    c532 = 10 * c3
+    c536 = -10 / theta**2
+    c537 = 1 / theta**2
 
     def sample(streams, size):
         t0 = streams.main.standard_gamma(c3, size)
@@ -403,334 +447,541 @@ def _kernel1(watch, theta):
         t0 = streams.main.random(size)
         V_U_10 = t0
         t0 = 1 / V_frailty
-        t1 = np.log(V_U_3)
-        t2 = -t0 * t1
-        t3 = t2 + 1
-        t4 = t3**c21
-        t5 = -100 * np.log(t4) / 33
-        t6 = np.less(t5, 1)
-        t7 = t6 * (1 / 2)
-        t8 = np.log(V_U_5)
-        t9 = -t0 * t8
-        t10 = t9 + 1
-        t11 = t10**c21
-        t12 = -100 * np.log(t11) / 47
-        t13 = np.less(t12, 1)
-        t14 = t13 * (1 / 5)
-        t15 = np.log(V_U_9)
-        t16 = -t0 * t15
-        t17 = t16 + 1
-        t18 = t17**c21
-        t19 = -25 * np.log(t18) / 14
-        t20 = np.less(t19, 1)
-        t21 = t20 * (1 / 10)
-        t22 = np.log(V_U_6)
-        t23 = -t0 * t22
-        t24 = t23 + 1
-        t25 = t24**c21
-        t26 = -50 * np.log(t25) / 47
-        t27 = np.less(t26, 1)
-        t28 = t27 * (2 / 5)
-        t29 = np.log(V_U_8)
+        t1 = c16 * t0 + 1
+        t2 = np.log(t1)
+        t3 = np.abs(c21 * t2 * (V_frailty + c16))
+        t4 = c24 * t0 + 1
+        t5 = np.log(t4)
+        t6 = np.abs(c28 * t5 * (V_frailty + c24))
+        t7 = c31 * t0 + 1
+        t8 = np.log(t7)
+        t9 = np.abs(c35 * t8 * (V_frailty + c31))
+        t10 = np.maximum(t3, t6)
+        t10 = np.maximum(t10, t9)
+        t11 = c40 * t0 + 1
+        t12 = np.log(t11)
+        t13 = np.abs(c44 * t12 * (V_frailty + c40))
+        t13 = np.less(t10 / 1000, t13)
+        watch(1, t13)
+        t6 = np.maximum(t9, t6)
+        t3 = np.maximum(t6, t3)
+        t6 = c50 * t0 + 1
+        t9 = np.log(t6)
+        t10 = np.abs(c54 * t9 * (V_frailty + c50))
+        t10 = np.less(t3 / 1000, t10)
+        watch(2, t10)
+        watch(3, t13)
+        watch(4, t10)
+        watch(5, t13)
+        watch(6, t10)
+        watch(7, t13)
+        watch(8, t10)
+        watch(9, t13)
+        watch(10, t10)
+        watch(11, t13)
+        watch(12, t10)
+        watch(13, t13)
+        watch(14, t10)
+        watch(15, t13)
+        watch(16, t10)
+        watch(17, t13)
+        watch(18, t10)
+        watch(19, t13)
+        watch(20, t10)
+        t10 = _gamma2_patched0_pathwise_shape(V_frailty, c3, np.float64(1))
+        t10 = zero_at_ends(t10, V_frailty, _gamma2_support(c3, np.float64(1)))
+        t13 = V_frailty**2
+        t2 = np.abs(c61 * t0 * (c59 * t10 + t1 * t2 * t13 * theta))
+        t5 = np.abs(c64 * t0 * (c63 * t10 + t4 * t5 * t13 * theta))
+        t8 = np.abs(c67 * t0 * (c66 * t10 + t7 * t8 * t13 * theta))
+        t7 = np.maximum(t2, t5)
+        t7 = np.maximum(t7, t8)
+        t12 = np.abs(c72 * t0 * (c71 * t10 + t11 * t12 * t13 * theta))
+        t12 = np.less(t7 / 1000, t12)
+        watch(1, t12)
+        t5 = np.maximum(t8, t5)
+        t2 = np.maximum(t5, t2)
+        t13 = np.abs(c78 * t0 * (c77 * t10 + t6 * t9 * t13 * theta))
+        t13 = np.less(t2 / 1000, t13)
+        watch(2, t13)
+        watch(3, t12)
+        watch(4, t13)
+        watch(5, t12)
+        watch(6, t13)
+        watch(7, t12)
+        watch(8, t13)
+        watch(9, t12)
+        watch(10, t13)
+        watch(11, t12)
+        watch(12, t13)
+        watch(13, t12)
+        watch(14, t13)
+        watch(15, t12)
+        watch(16, t13)
+        watch(17, t12)
+        watch(18, t13)
+        watch(19, t12)
+        watch(20, t13)
+        t13 = np.log(V_U_3)
+        t12 = -t0 * t13
+        t2 = t12 + 1
+        t9 = t2**c86
+        t6 = -100 * np.log(t9) / 33
+        t5 = np.not_equal(t6, t6)
+        t8 = ~t5
+        t7 = np.less(t6, 1)
+        t11 = ~t7
+        t11 = t8 & t11
+        t8 = ~t11
+        t8 = t8 & t5
+        t4 = np.log(V_U_5)
+        t1 = -t0 * t4
+        t3 = t1 + 1
+        t14 = t3**c86
+        t15 = -100 * np.log(t14) / 47
+        t16 = np.not_equal(t15, t15)
+        t17 = ~t16
+        t18 = np.less(t15, 1)
+        t19 = ~t18
+        t19 = t17 & t19
+        t17 = ~t19
+        t17 = t17 & t16
+        t20 = np.log(V_U_9)
+        t21 = -t0 * t20
+        t22 = t21 + 1
+        t23 = t22**c86
+        t24 = -25 * np.log(t23) / 14
+        t25 = np.not_equal(t24, t24)
+        t26 = ~t25
+        t27 = np.less(t24, 1)
+        t28 = ~t27
+        t28 = t26 & t28
+        t26 = ~t28
+        t26 = t26 & t25
+        t29 = np.log(V_U_6)
         t30 = -t0 * t29
         t31 = t30 + 1
-        t32 = t31**c21
-        t33 = -25 * np.log(t32) / 18
-        t34 = np.less(t33, 1)
-        t35 = t34 * (3 / 5)
-        t36 = np.log(V_U_2)
-        t37 = -t0 * t36
-        t38 = t37 + 1
-        t39 = t38**c21
-        t40 = -20 * np.log(t39) / 17
-        t41 = np.less(t40, 1)
-        t42 = t41 * (3 / 10)
-        t43 = np.log(V_U_1)
-        t44 = -t0 * t43
-        t45 = t44 + 1
-        t46 = t45**c21
-        t47 = -25 * np.log(t46) / 3
-        t48 = np.less(t47, 1)
-        t49 = t48 * (4 / 5)
-        t50 = np.log(V_U_7)
-        t51 = -t0 * t50
-        t52 = t51 + 1
-        t53 = t52**c21
-        t54 = -4 * np.log(t53)
-        t55 = np.less(t54, 1)
-        t56 = t55 * (7 / 10)
-        t57 = np.log(V_U_4)
-        t58 = -t0 * t57
-        t59 = t58 + 1
-        t60 = t59**c21
-        t61 = -100 * np.log(t60) / 61
-        t62 = np.less(t61, 1)
-        t63 = t62 * (9 / 10)
-        t64 = np.log(V_U_10)
-        t65 = -t0 * t64
-        t66 = t65 + 1
-        t67 = t66**c21
-        t68 = -100 * np.log(t67) / 39
-        t69 = np.less(t68, 1)
-        t70 = t69 * (11 / 20)
-        t70 = np.minimum(t7 + t14 + t21 + t28 + t35 + t42 + t49 + t56 + t63 + t70, 303 / 200)
-        t63 = np.less(t54, t5)
-        t63 = 1.0 * t63
-        t56 = np.less(t68, t5)
-        t56 = 1.0 * t56
-        t49 = np.less(t12, t5)
-        t49 = 1.0 * t49
-        t42 = np.less(t61, t5)
-        t42 = 1.0 * t42
-        t35 = np.less(t26, t5)
+        t32 = t31**c86
+        t33 = -50 * np.log(t32) / 47
+        t34 = np.not_equal(t33, t33)
+        t35 = ~t34
+        t36 = np.less(t33, 1)
+        t37 = ~t36
+        t37 = t35 & t37
+        t35 = ~t37
+        t35 = t35 & t34
+        t38 = np.log(V_U_8)
+        t39 = -t0 * t38
+        t40 = t39 + 1
+        t41 = t40**c86
+        t42 = -25 * np.log(t41) / 18
+        t43 = np.not_equal(t42, t42)
+        t44 = ~t43
+        t45 = np.less(t42, 1)
+        t46 = ~t45
+        t46 = t44 & t46
+        t44 = ~t46
+        t44 = t44 & t43
+        t47 = np.log(V_U_2)
+        t48 = -t0 * t47
+        t49 = t48 + 1
+        t50 = t49**c86
+        t51 = -20 * np.log(t50) / 17
+        t52 = np.not_equal(t51, t51)
+        t53 = ~t52
+        t54 = np.less(t51, 1)
+        t55 = ~t54
+        t55 = t53 & t55
+        t53 = ~t55
+        t53 = t53 & t52
+        t56 = np.log(V_U_1)
+        t57 = -t0 * t56
+        t58 = t57 + 1
+        t59 = t58**c86
+        t60 = -25 * np.log(t59) / 3
+        t61 = np.not_equal(t60, t60)
+        t62 = ~t61
+        t63 = np.less(t60, 1)
+        t64 = ~t63
+        t64 = t62 & t64
+        t62 = ~t64
+        t62 = t62 & t61
+        t65 = np.log(V_U_7)
+        t66 = -t0 * t65
+        t67 = t66 + 1
+        t68 = t67**c86
+        t69 = -4 * np.log(t68)
+        t70 = np.not_equal(t69, t69)
+        t71 = ~t70
+        t72 = np.less(t69, 1)
+        t73 = ~t72
+        t73 = t71 & t73
+        t71 = ~t73
+        t71 = t71 & t70
+        t74 = np.log(V_U_4)
+        t75 = -t0 * t74
+        t76 = t75 + 1
+        t77 = t76**c86
+        t78 = -100 * np.log(t77) / 61
+        t79 = np.not_equal(t78, t78)
+        t80 = ~t79
+        t81 = np.less(t78, 1)
+        t82 = ~t81
+        t82 = t80 & t82
+        t80 = ~t82
+        t80 = t80 & t79
+        t83 = np.log(V_U_10)
+        t84 = -t0 * t83
+        t85 = t84 + 1
+        t86 = t85**c86
+        t87 = -100 * np.log(t86) / 39
+        t88 = np.not_equal(t87, t87)
+        t89 = ~t88
+        t90 = np.less(t87, 1)
+        t91 = ~t90
+        t91 = t89 & t91
+        t89 = ~t91
+        t89 = t89 & t88
+        t89 = t8 | t17 | t26 | t35 | t44 | t53 | t62 | t71 | t80 | t89
+        watch(22, t89)
+        t89 = np.less(t69, t6)
+        t89 = 1.0 * t89
+        t80 = np.less(t87, t6)
+        t80 = 1.0 * t80
+        t71 = np.less(t15, t6)
+        t71 = 1.0 * t71
+        t62 = np.less(t78, t6)
+        t62 = 1.0 * t62
+        t53 = np.less(t33, t6)
+        t53 = 1.0 * t53
+        t44 = np.less(t24, t6)
+        t44 = 1.0 * t44
+        t35 = np.less(t42, t6)
         t35 = 1.0 * t35
-        t28 = np.less(t19, t5)
-        t28 = 1.0 * t28
-        t21 = np.less(t33, t5)
-        t21 = 1.0 * t21
-        t14 = np.less_equal(t47, t5)
-        t14 = 1.0 * t14
-        t7 = np.less_equal(t40, t5)
-        t7 = 1.0 * t7
-        t7 = np.equal(t63 + t56 + t49 + t42 + t35 + t28 + t21 + t14 + t7 + 1, 5)
-        t6 = t7 & t6
-        t4 = np.where(t6, t4 ** (10 / 33) / 2, 0.0)
-        t6 = np.less(t54, t12)
-        t6 = 1.0 * t6
-        t7 = np.less(t68, t12)
-        t7 = 1.0 * t7
-        t14 = np.less(t26, t12)
-        t14 = 1.0 * t14
-        t21 = np.less(t19, t12)
-        t21 = 1.0 * t21
-        t28 = np.less(t33, t12)
-        t28 = 1.0 * t28
-        t35 = np.less_equal(t5, t12)
-        t35 = 1.0 * t35
-        t42 = np.less_equal(t61, t12)
-        t42 = 1.0 * t42
-        t49 = np.less_equal(t47, t12)
-        t49 = 1.0 * t49
-        t56 = np.less_equal(t40, t12)
-        t56 = 1.0 * t56
-        t56 = np.equal(t6 + t7 + t14 + t21 + t28 + t35 + t42 + t49 + t56 + 1, 5)
-        t13 = t56 & t13
-        t11 = np.where(t13, t11 ** (10 / 47) / 5, 0.0)
-        t13 = np.less(t68, t19)
-        t13 = 1.0 * t13
-        t56 = np.less_equal(t54, t19)
-        t56 = 1.0 * t56
-        t49 = np.less_equal(t5, t19)
-        t49 = 1.0 * t49
-        t42 = np.less_equal(t12, t19)
-        t42 = 1.0 * t42
-        t35 = np.less_equal(t61, t19)
-        t35 = 1.0 * t35
-        t28 = np.less_equal(t26, t19)
-        t28 = 1.0 * t28
-        t21 = np.less_equal(t47, t19)
-        t21 = 1.0 * t21
-        t14 = np.less_equal(t33, t19)
-        t14 = 1.0 * t14
-        t7 = np.less_equal(t40, t19)
-        t7 = 1.0 * t7
-        t7 = np.equal(t13 + t56 + t49 + t42 + t35 + t28 + t21 + t14 + t7 + 1, 5)
-        t20 = t7 & t20
-        t18 = np.where(t20, t18 ** (5 / 28) / 10, 0.0)
-        t20 = np.less(t54, t26)
-        t20 = 1.0 * t20
-        t7 = np.less(t68, t26)
-        t7 = 1.0 * t7
-        t14 = np.less(t19, t26)
-        t14 = 1.0 * t14
-        t21 = np.less(t33, t26)
-        t21 = 1.0 * t21
-        t28 = np.less_equal(t5, t26)
-        t28 = 1.0 * t28
-        t35 = np.less_equal(t12, t26)
-        t35 = 1.0 * t35
-        t42 = np.less_equal(t61, t26)
-        t42 = 1.0 * t42
-        t49 = np.less_equal(t47, t26)
-        t49 = 1.0 * t49
-        t56 = np.less_equal(t40, t26)
-        t56 = 1.0 * t56
-        t56 = np.equal(t20 + t7 + t14 + t21 + t28 + t35 + t42 + t49 + t56 + 1, 5)
-        t27 = t56 & t27
-        t25 = np.where(t27, 2 * t25 ** (5 / 47) / 5, 0.0)
-        t27 = np.less(t68, t33)
-        t27 = 1.0 * t27
-        t56 = np.less(t19, t33)
-        t56 = 1.0 * t56
-        t49 = np.less_equal(t54, t33)
-        t49 = 1.0 * t49
-        t42 = np.less_equal(t5, t33)
-        t42 = 1.0 * t42
-        t35 = np.less_equal(t12, t33)
-        t35 = 1.0 * t35
-        t28 = np.less_equal(t61, t33)
-        t28 = 1.0 * t28
-        t21 = np.less_equal(t26, t33)
-        t21 = 1.0 * t21
-        t14 = np.less_equal(t47, t33)
-        t14 = 1.0 * t14
-        t7 = np.less_equal(t40, t33)
-        t7 = 1.0 * t7
-        t7 = np.equal(t27 + t56 + t49 + t42 + t35 + t28 + t21 + t14 + t7 + 1, 5)
-        t34 = t7 & t34
-        t32 = np.where(t34, 3 * t32 ** (5 / 36) / 5, 0.0)
-        t34 = np.less(t54, t40)
-        t34 = 1.0 * t34
-        t7 = np.less(t5, t40)
-        t7 = 1.0 * t7
-        t14 = np.less(t68, t40)
-        t14 = 1.0 * t14
-        t21 = np.less(t12, t40)
-        t21 = 1.0 * t21
-        t28 = np.less(t61, t40)
-        t28 = 1.0 * t28
-        t35 = np.less(t26, t40)
-        t35 = 1.0 * t35
-        t42 = np.less(t19, t40)
-        t42 = 1.0 * t42
-        t49 = np.less(t33, t40)
-        t49 = 1.0 * t49
-        t56 = np.less_equal(t47, t40)
-        t56 = 1.0 * t56
-        t56 = np.equal(t34 + t7 + t14 + t21 + t28 + t35 + t42 + t49 + t56 + 1, 5)
-        t41 = t56 & t41
-        t39 = np.where(t41, 3 * t39 ** (2 / 17) / 10, 0.0)
-        t41 = np.less(t54, t47)
-        t41 = 1.0 * t41
-        t56 = np.less(t5, t47)
-        t56 = 1.0 * t56
-        t49 = np.less(t68, t47)
-        t49 = 1.0 * t49
-        t42 = np.less(t12, t47)
-        t42 = 1.0 * t42
-        t35 = np.less(t61, t47)
-        t35 = 1.0 * t35
-        t28 = np.less(t26, t47)
-        t28 = 1.0 * t28
-        t21 = np.less(t19, t47)
-        t21 = 1.0 * t21
-        t14 = np.less(t33, t47)
-        t14 = 1.0 * t14
-        t7 = np.less(t40, t47)
-        t7 = 1.0 * t7
-        t7 = np.equal(t41 + t56 + t49 + t42 + t35 + t28 + t21 + t14 + t7 + 1, 5)
-        t48 = t7 & t48
-        t46 = np.where(t48, 4 * t46 ** (5 / 6) / 5, 0.0)
-        t48 = np.less(t68, t54)
-        t48 = 1.0 * t48
-        t7 = np.less(t19, t54)
-        t7 = 1.0 * t7
-        t14 = np.less(t33, t54)
-        t14 = 1.0 * t14
-        t21 = np.less_equal(t5, t54)
-        t21 = 1.0 * t21
-        t28 = np.less_equal(t12, t54)
-        t28 = 1.0 * t28
-        t35 = np.less_equal(t61, t54)
-        t35 = 1.0 * t35
-        t42 = np.less_equal(t26, t54)
-        t42 = 1.0 * t42
-        t49 = np.less_equal(t47, t54)
-        t49 = 1.0 * t49
-        t56 = np.less_equal(t40, t54)
-        t56 = 1.0 * t56
-        t56 = np.equal(t48 + t7 + t14 + t21 + t28 + t35 + t42 + t49 + t56 + 1, 5)
-        t55 = t56 & t55
-        t53 = np.where(t55, 7 * t53 ** (2 / 5) / 10, 0.0)
-        t55 = np.less(t54, t61)
-        t55 = 1.0 * t55
-        t56 = np.less(t68, t61)
-        t56 = 1.0 * t56
-        t49 = np.less(t12, t61)
-        t49 = 1.0 * t49
-        t42 = np.less(t26, t61)
-        t42 = 1.0 * t42
-        t35 = np.less(t19, t61)
-        t35 = 1.0 * t35
-        t28 = np.less(t33, t61)
-        t28 = 1.0 * t28
-        t21 = np.less_equal(t5, t61)
-        t21 = 1.0 * t21
-        t14 = np.less_equal(t47, t61)
-        t14 = 1.0 * t14
-        t7 = np.less_equal(t40, t61)
-        t7 = 1.0 * t7
-        t7 = np.equal(t55 + t56 + t49 + t42 + t35 + t28 + t21 + t14 + t7 + 1, 5)
-        t62 = t7 & t62
-        t60 = np.where(t62, 9 * t60 ** (10 / 61) / 10, 0.0)
-        t54 = np.less_equal(t54, t68)
-        t54 = 1.0 * t54
-        t5 = np.less_equal(t5, t68)
-        t5 = 1.0 * t5
-        t12 = np.less_equal(t12, t68)
-        t12 = 1.0 * t12
-        t61 = np.less_equal(t61, t68)
-        t61 = 1.0 * t61
-        t26 = np.less_equal(t26, t68)
+        t26 = np.less_equal(t60, t6)
         t26 = 1.0 * t26
-        t47 = np.less_equal(t47, t68)
-        t47 = 1.0 * t47
-        t19 = np.less_equal(t19, t68)
+        t17 = np.less_equal(t51, t6)
+        t17 = 1.0 * t17
+        t17 = np.equal(t89 + t80 + t71 + t62 + t53 + t44 + t35 + t26 + t17 + 1, 5)
+        t26 = ~t17
+        t35 = t70 | t5 | t88 | t16 | t79 | t34 | t25 | t43 | t61 | t52
+        t44 = ~t35
+        t44 = t26 & t44
+        t11 = t44 | t11
+        t11 = ~t11
+        t35 = t11 & t35
+        t11 = np.less(t69, t15)
+        t11 = 1.0 * t11
+        t44 = np.less(t87, t15)
+        t44 = 1.0 * t44
+        t26 = np.less(t33, t15)
+        t26 = 1.0 * t26
+        t53 = np.less(t24, t15)
+        t53 = 1.0 * t53
+        t62 = np.less(t42, t15)
+        t62 = 1.0 * t62
+        t71 = np.less_equal(t6, t15)
+        t71 = 1.0 * t71
+        t80 = np.less_equal(t78, t15)
+        t80 = 1.0 * t80
+        t89 = np.less_equal(t60, t15)
+        t89 = 1.0 * t89
+        t8 = np.less_equal(t51, t15)
+        t8 = 1.0 * t8
+        t8 = np.equal(t11 + t44 + t26 + t53 + t62 + t71 + t80 + t89 + t8 + 1, 5)
+        t89 = ~t8
+        t80 = t70 | t16 | t88 | t34 | t25 | t43 | t5 | t79 | t61 | t52
+        t71 = ~t80
+        t71 = t89 & t71
+        t19 = t71 | t19
+        t19 = ~t19
+        t80 = t19 & t80
+        t19 = np.less(t87, t24)
         t19 = 1.0 * t19
-        t33 = np.less_equal(t33, t68)
+        t71 = np.less_equal(t69, t24)
+        t71 = 1.0 * t71
+        t89 = np.less_equal(t6, t24)
+        t89 = 1.0 * t89
+        t62 = np.less_equal(t15, t24)
+        t62 = 1.0 * t62
+        t53 = np.less_equal(t78, t24)
+        t53 = 1.0 * t53
+        t26 = np.less_equal(t33, t24)
+        t26 = 1.0 * t26
+        t44 = np.less_equal(t60, t24)
+        t44 = 1.0 * t44
+        t11 = np.less_equal(t42, t24)
+        t11 = 1.0 * t11
+        t92 = np.less_equal(t51, t24)
+        t92 = 1.0 * t92
+        t92 = np.equal(t19 + t71 + t89 + t62 + t53 + t26 + t44 + t11 + t92 + 1, 5)
+        t11 = ~t92
+        t44 = t88 | t25 | t70 | t5 | t16 | t79 | t34 | t61 | t43 | t52
+        t26 = ~t44
+        t26 = t11 & t26
+        t28 = t26 | t28
+        t28 = ~t28
+        t44 = t28 & t44
+        t28 = np.less(t69, t33)
+        t28 = 1.0 * t28
+        t26 = np.less(t87, t33)
+        t26 = 1.0 * t26
+        t11 = np.less(t24, t33)
+        t11 = 1.0 * t11
+        t53 = np.less(t42, t33)
+        t53 = 1.0 * t53
+        t62 = np.less_equal(t6, t33)
+        t62 = 1.0 * t62
+        t89 = np.less_equal(t15, t33)
+        t89 = 1.0 * t89
+        t71 = np.less_equal(t78, t33)
+        t71 = 1.0 * t71
+        t19 = np.less_equal(t60, t33)
+        t19 = 1.0 * t19
+        t93 = np.less_equal(t51, t33)
+        t93 = 1.0 * t93
+        t93 = np.equal(t28 + t26 + t11 + t53 + t62 + t89 + t71 + t19 + t93 + 1, 5)
+        t19 = ~t93
+        t71 = t70 | t34 | t88 | t25 | t43 | t5 | t16 | t79 | t61 | t52
+        t89 = ~t71
+        t89 = t19 & t89
+        t37 = t89 | t37
+        t37 = ~t37
+        t71 = t37 & t71
+        t37 = np.less(t87, t42)
+        t37 = 1.0 * t37
+        t89 = np.less(t24, t42)
+        t89 = 1.0 * t89
+        t19 = np.less_equal(t69, t42)
+        t19 = 1.0 * t19
+        t62 = np.less_equal(t6, t42)
+        t62 = 1.0 * t62
+        t53 = np.less_equal(t15, t42)
+        t53 = 1.0 * t53
+        t11 = np.less_equal(t78, t42)
+        t11 = 1.0 * t11
+        t26 = np.less_equal(t33, t42)
+        t26 = 1.0 * t26
+        t28 = np.less_equal(t60, t42)
+        t28 = 1.0 * t28
+        t94 = np.less_equal(t51, t42)
+        t94 = 1.0 * t94
+        t94 = np.equal(t37 + t89 + t19 + t62 + t53 + t11 + t26 + t28 + t94 + 1, 5)
+        t28 = ~t94
+        t26 = t88 | t43 | t25 | t70 | t5 | t16 | t79 | t34 | t61 | t52
+        t11 = ~t26
+        t11 = t28 & t11
+        t46 = t11 | t46
+        t46 = ~t46
+        t26 = t46 & t26
+        t46 = np.less(t69, t51)
+        t46 = 1.0 * t46
+        t11 = np.less(t6, t51)
+        t11 = 1.0 * t11
+        t28 = np.less(t87, t51)
+        t28 = 1.0 * t28
+        t53 = np.less(t15, t51)
+        t53 = 1.0 * t53
+        t62 = np.less(t78, t51)
+        t62 = 1.0 * t62
+        t19 = np.less(t33, t51)
+        t19 = 1.0 * t19
+        t89 = np.less(t24, t51)
+        t89 = 1.0 * t89
+        t37 = np.less(t42, t51)
+        t37 = 1.0 * t37
+        t95 = np.less_equal(t60, t51)
+        t95 = 1.0 * t95
+        t95 = np.equal(t46 + t11 + t28 + t53 + t62 + t19 + t89 + t37 + t95 + 1, 5)
+        t37 = ~t95
+        t89 = t70 | t52 | t5 | t88 | t16 | t79 | t34 | t25 | t43 | t61
+        t19 = ~t89
+        t19 = t37 & t19
+        t55 = t19 | t55
+        t55 = ~t55
+        t89 = t55 & t89
+        t55 = np.less(t69, t60)
+        t55 = 1.0 * t55
+        t19 = np.less(t6, t60)
+        t19 = 1.0 * t19
+        t37 = np.less(t87, t60)
+        t37 = 1.0 * t37
+        t62 = np.less(t15, t60)
+        t62 = 1.0 * t62
+        t53 = np.less(t78, t60)
+        t53 = 1.0 * t53
+        t28 = np.less(t33, t60)
+        t28 = 1.0 * t28
+        t11 = np.less(t24, t60)
+        t11 = 1.0 * t11
+        t46 = np.less(t42, t60)
+        t46 = 1.0 * t46
+        t96 = np.less(t51, t60)
+        t96 = 1.0 * t96
+        t96 = np.equal(t55 + t19 + t37 + t62 + t53 + t28 + t11 + t46 + t96 + 1, 5)
+        t46 = ~t96
+        t11 = t70 | t61 | t5 | t88 | t16 | t79 | t34 | t25 | t43 | t52
+        t28 = ~t11
+        t28 = t46 & t28
+        t64 = t28 | t64
+        t64 = ~t64
+        t11 = t64 & t11
+        t64 = np.less(t87, t69)
+        t64 = 1.0 * t64
+        t28 = np.less(t24, t69)
+        t28 = 1.0 * t28
+        t46 = np.less(t42, t69)
+        t46 = 1.0 * t46
+        t53 = np.less_equal(t6, t69)
+        t53 = 1.0 * t53
+        t62 = np.less_equal(t15, t69)
+        t62 = 1.0 * t62
+        t37 = np.less_equal(t78, t69)
+        t37 = 1.0 * t37
+        t19 = np.less_equal(t33, t69)
+        t19 = 1.0 * t19
+        t55 = np.less_equal(t60, t69)
+        t55 = 1.0 * t55
+        t97 = np.less_equal(t51, t69)
+        t97 = 1.0 * t97
+        t97 = np.equal(t64 + t28 + t46 + t53 + t62 + t37 + t19 + t55 + t97 + 1, 5)
+        t55 = ~t97
+        t19 = t88 | t70 | t25 | t43 | t5 | t16 | t79 | t34 | t61 | t52
+        t37 = ~t19
+        t37 = t55 & t37
+        t73 = t37 | t73
+        t73 = ~t73
+        t19 = t73 & t19
+        t73 = np.less(t69, t78)
+        t73 = 1.0 * t73
+        t37 = np.less(t87, t78)
+        t37 = 1.0 * t37
+        t55 = np.less(t15, t78)
+        t55 = 1.0 * t55
+        t62 = np.less(t33, t78)
+        t62 = 1.0 * t62
+        t53 = np.less(t24, t78)
+        t53 = 1.0 * t53
+        t46 = np.less(t42, t78)
+        t46 = 1.0 * t46
+        t28 = np.less_equal(t6, t78)
+        t28 = 1.0 * t28
+        t64 = np.less_equal(t60, t78)
+        t64 = 1.0 * t64
+        t98 = np.less_equal(t51, t78)
+        t98 = 1.0 * t98
+        t98 = np.equal(t73 + t37 + t55 + t62 + t53 + t46 + t28 + t64 + t98 + 1, 5)
+        t64 = ~t98
+        t28 = t70 | t79 | t88 | t16 | t34 | t25 | t43 | t5 | t61 | t52
+        t46 = ~t28
+        t46 = t64 & t46
+        t82 = t46 | t82
+        t82 = ~t82
+        t28 = t82 & t28
+        t69 = np.less_equal(t69, t87)
+        t69 = 1.0 * t69
+        t6 = np.less_equal(t6, t87)
+        t6 = 1.0 * t6
+        t15 = np.less_equal(t15, t87)
+        t15 = 1.0 * t15
+        t78 = np.less_equal(t78, t87)
+        t78 = 1.0 * t78
+        t33 = np.less_equal(t33, t87)
         t33 = 1.0 * t33
-        t68 = np.less_equal(t40, t68)
-        t68 = 1.0 * t68
-        t68 = np.equal(t54 + t5 + t12 + t61 + t26 + t47 + t19 + t33 + t68 + 1, 5)
-        t69 = t68 & t69
-        t67 = np.where(t69, 11 * t67 ** (10 / 39) / 20, 0.0)
-        t67 = t4 + t11 + t18 + t25 + t32 + t39 + t46 + t53 + t60 + t67
-        t60 = _gamma1_weight_shape(V_frailty, c3, np.float64(1))
-        t45 = np.log(t45)
-        t43 = c3 * t43 * t45
-        t66 = np.log(t66)
-        t64 = c3 * t64 * t66
-        t38 = np.log(t38)
-        t36 = c3 * t36 * t38
+        t60 = np.less_equal(t60, t87)
+        t60 = 1.0 * t60
+        t24 = np.less_equal(t24, t87)
+        t24 = 1.0 * t24
+        t42 = np.less_equal(t42, t87)
+        t42 = 1.0 * t42
+        t87 = np.less_equal(t51, t87)
+        t87 = 1.0 * t87
+        t87 = np.equal(t69 + t6 + t15 + t78 + t33 + t60 + t24 + t42 + t87 + 1, 5)
+        t42 = ~t87
+        t52 = t70 | t88 | t5 | t16 | t79 | t34 | t61 | t25 | t43 | t52
+        t43 = ~t52
+        t43 = t42 & t43
+        t91 = t43 | t91
+        t91 = ~t91
+        t52 = t91 & t52
+        t52 = t35 | t80 | t44 | t71 | t26 | t89 | t11 | t19 | t28 | t52
+        watch(23, t52)
+        t52 = t7 * (1 / 2)
+        t28 = t18 * (1 / 5)
+        t19 = t27 * (1 / 10)
+        t11 = t36 * (2 / 5)
+        t89 = t45 * (3 / 5)
+        t26 = t54 * (3 / 10)
+        t71 = t63 * (4 / 5)
+        t44 = t72 * (7 / 10)
+        t80 = t81 * (9 / 10)
+        t35 = t90 * (11 / 20)
+        t35 = np.minimum(t52 + t28 + t19 + t11 + t89 + t26 + t71 + t44 + t80 + t35, 303 / 200)
+        t7 = t17 & t7
+        t9 = np.where(t7, t9 ** (10 / 33) / 2, 0.0)
+        t18 = t8 & t18
+        t14 = np.where(t18, t14 ** (10 / 47) / 5, 0.0)
+        t27 = t92 & t27
+        t23 = np.where(t27, t23 ** (5 / 28) / 10, 0.0)
+        t36 = t93 & t36
+        t32 = np.where(t36, 2 * t32 ** (5 / 47) / 5, 0.0)
+        t45 = t94 & t45
+        t41 = np.where(t45, 3 * t41 ** (5 / 36) / 5, 0.0)
+        t54 = t95 & t54
+        t50 = np.where(t54, 3 * t50 ** (2 / 17) / 10, 0.0)
+        t63 = t96 & t63
+        t59 = np.where(t63, 4 * t59 ** (5 / 6) / 5, 0.0)
+        t72 = t97 & t72
+        t68 = np.where(t72, 7 * t68 ** (2 / 5) / 10, 0.0)
+        t81 = t98 & t81
+        t77 = np.where(t81, 9 * t77 ** (10 / 61) / 10, 0.0)
+        t90 = t87 & t90
+        t86 = np.where(t90, 11 * t86 ** (10 / 39) / 20, 0.0)
+        t86 = t9 + t14 + t23 + t32 + t41 + t50 + t59 + t68 + t77 + t86
+        t77 = _gamma2_weight_shape(V_frailty, c3, np.float64(1))
+        t58 = np.log(t58)
+        t56 = c3 * t56 * t58
+        t85 = np.log(t85)
+        t83 = c3 * t83 * t85
+        t49 = np.log(t49)
+        t47 = c3 * t47 * t49
+        t2 = np.log(t2)
+        t13 = c3 * t13 * t2
+        t76 = np.log(t76)
+        t74 = c3 * t74 * t76
         t3 = np.log(t3)
-        t1 = c3 * t1 * t3
-        t59 = np.log(t59)
-        t57 = c3 * t57 * t59
-        t10 = np.log(t10)
-        t8 = c3 * t8 * t10
-        t24 = np.log(t24)
-        t22 = c3 * t22 * t24
-        t52 = np.log(t52)
-        t50 = c3 * t50 * t52
+        t4 = c3 * t4 * t3
         t31 = np.log(t31)
         t29 = c3 * t29 * t31
-        t17 = np.log(t17)
-        t15 = c3 * t15 * t17
-        t53 = V_frailty - 1
-        t45 = c21 * t45 * t53
-        t66 = c21 * t66 * t53
-        t38 = c21 * t38 * t53
-        t60 = c302 * t60 + t43 + t64 + t36 + t1 + t57 + t8 + t22 + t50 + t29 + t15 + t45 + t66
-        t3 = c21 * t3 * t53
-        t59 = c21 * t59 * t53
-        t10 = c21 * t10 * t53
-        t24 = c21 * t24 * t53
-        t52 = c21 * t52 * t53
-        t31 = c21 * t31 * t53
-        t53 = c21 * t17 * t53
-        t60 = c335 + t38 + t60 + t3 + t59 + t10 + t24 + t52 + t31 + t53
-        t17 = t70 * t60
-        t59 = t43 + t64 + t36 + t1 + t57 + t8 + t22 + t50 + t29 + t15 + t45 + t66 + t38 + t3 + t59
-        t3 = _gamma1_patched0_pathwise_shape(V_frailty, c3, np.float64(1))
-        t3 = zero_at_ends(t3, V_frailty, _gamma1_support(c3, np.float64(1)))
-        t59 = c341 * t0 * t3 + c342 * t44 * t3 + t10 + t24 + t52 + t31 + t53 + t59
-        t59 = c342 * t2 * t3 + c342 * t37 * t3 + c342 * t65 * t3 + t59
-        t59 = c342 * t9 * t3 + c342 * t23 * t3 + c342 * t58 * t3 + t59
-        t59 = c335 + c342 * t16 * t3 + c342 * t30 * t3 + c342 * t51 * t3 + t59
-        t51 = t70 * t59 - t17
-        t30 = t67 * t60
-        t3 = t67 * t59 - t30
-        return [t70, t67, t17, t60, t59, t51, t30, t60, t59, t3]
+        t67 = np.log(t67)
+        t65 = c3 * t65 * t67
+        t40 = np.log(t40)
+        t38 = c3 * t38 * t40
+        t22 = np.log(t22)
+        t20 = c3 * t20 * t22
+        t68 = V_frailty - 1
+        t58 = c86 * t58 * t68
+        t85 = c86 * t85 * t68
+        t49 = c86 * t49 * t68
+        t77 = c499 * t77 + t56 + t83 + t47 + t13 + t74 + t4 + t29 + t65 + t38 + t20 + t58 + t85
+        t2 = c86 * t2 * t68
+        t76 = c86 * t76 * t68
+        t3 = c86 * t3 * t68
+        t31 = c86 * t31 * t68
+        t67 = c86 * t67 * t68
+        t40 = c86 * t40 * t68
+        t68 = c86 * t22 * t68
+        t77 = c532 + t49 + t77 + t2 + t76 + t3 + t31 + t67 + t40 + t68
+        t22 = t35 * t77
+        t76 = t56 + t83 + t47 + t13 + t74 + t4 + t29 + t65 + t38 + t20 + t58 + t85 + t49 + t2 + t76
+        t76 = c536 * t0 * t10 + c537 * t10 * t57 + t3 + t31 + t67 + t40 + t68 + t76
+        t76 = c537 * t10 * t12 + c537 * t10 * t48 + c537 * t10 * t84 + t76
+        t76 = c537 * t10 * t1 + c537 * t10 * t30 + c537 * t10 * t75 + t76
+        t76 = c532 + c537 * t10 * t21 + c537 * t10 * t39 + c537 * t10 * t66 + t76
+        t66 = t35 * t76 - t22
+        t39 = t86 * t77
+        t21 = t86 * t76 - t39
+        return [t35, t86, t22, t77, t76, t66, t39, t77, t76, t21]
 
     return sample
 
@@ -770,6 +1021,21 @@ def flatten(x: Array, values: Values) -> tuple[tuple[int, ...], Array, list[Arra
     shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
     flat = [np.broadcast_to(v, shape).ravel() if np.ndim(v) else v for v in values]
     return shape, np.broadcast_to(np.asarray(x, dtype=float), shape).ravel(), flat
+
+
+def by_parameters(function: Formula, x: Array, values: Values) -> Array:
+    """Call `function(x, *floats)` once for each distinct set of parameter values."""
+    shape, x, values = flatten(x, values)
+    if are_scalars(values):
+        result = np.asarray(function(x, *map(float, values)))
+        return result.reshape(result.shape[:-1] + shape)
+    rows = np.column_stack(np.broadcast_arrays(*values))
+    distinct, group, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
+    order = np.argsort(group.ravel(), kind="stable")
+    members = np.split(order, np.cumsum(counts)[:-1])
+    parts = [function(x[m], *map(float, row)) for m, row in zip(members, distinct, strict=False)]
+    result = np.concatenate(parts, axis=-1)[..., np.argsort(order)] if parts else np.empty(0)
+    return result.reshape(result.shape[:-1] + shape)
 
 
 def repair(value: Array, wrong: Array, exact: Formula, x: Array, *values: Array) -> Array:
@@ -862,11 +1128,14 @@ class Moments(NamedTuple):
         return []
 
 
-def moments_of(terms: Array, size: int) -> Moments:
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
     nonzero = int(np.count_nonzero(terms[:ROW]))
@@ -882,7 +1151,7 @@ def plain_sums(terms: Array) -> tuple[float, float, float]:
     return mean, float(np.add.reduce(powers)), float(fourths)
 
 
-def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
 
     The rows are too short for BLAS to share among threads, whose number would change the digits.
@@ -890,7 +1159,8 @@ def sums_by_rows(terms: Array) -> tuple[float, float, float]:
     if terms.size % ROW:
         return plain_sums(terms)
     rows = terms.reshape(-1, ROW)
-    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
     mean = float(np.add.reduce(sums)) / terms.size
     powers -= (2 * mean) * sums
     squares = float(np.add.reduce(powers)) + terms.size * mean * mean
@@ -1009,6 +1279,7 @@ class Watch:
         self.checks, self.budget = checks, budget
         self.warnings: set[int] = set()
         self.steps = self.branch_steps = 0
+        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
@@ -1408,13 +1679,19 @@ class ScoreOfDraws:
 
 
 class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed."""
+    """`products` sums the products of deviations of each two columns, if they are needed.
+
+    `halves` has, in a steady state, how the second half of each chain differs from the first.
+    `terms` has the moments of single samples, where `moments` are those of their averages.
+    """
 
     moments: Sequence[Moments] = ()
     products: Array = None
     warnings: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
+    halves: Sequence[Moments] = ()
+    terms: Sequence[Moments] = ()
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -1431,6 +1708,18 @@ class Summary(NamedTuple):
             self.warnings | other.warnings,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
+            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+        )
+
+    def widened(self, errors: Sequence[float]) -> "Summary":
+        """With each column's standard error raised by an error that all its samples share."""
+        size = self.moments[0].size
+        added = np.square(errors) * (size * (size - 1))
+        pairs = zip(self.moments, added.tolist(), strict=True)
+        return self._replace(
+            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
+            products=None if self.products is None else self.products + np.diag(added),
         )
 
 
@@ -1453,6 +1742,7 @@ class Reading(NamedTuple):
     columns: Sequence[int]
     formula: Formula | None = None
     details: Any = None
+    advice: str = ""  # Follows a warning of heavy tails.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -1468,12 +1758,13 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
 
 
 @lru_cache(maxsize=64)
-def student_quantile(size: int, confidence: float) -> float:
-    return float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2))
+def student_quantile(freedom: float, confidence: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
 
 
-def with_interval(value: float, stderr: float, size: int, confidence: float) -> dict[str, Any]:
-    reach = student_quantile(size, confidence) * stderr
+def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
+    """The standard error is as well known as that of `size` normal samples."""
+    reach = student_quantile(size - 1, confidence) * stderr
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 
@@ -1488,8 +1779,11 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
     for index, control in enumerate(controls):
         if not np.ndim(control):
             continue
-        rest, recipe = control - np.add.reduce(control) / size, np.eye(len(controls))[index]
+        mean = np.add.reduce(control) / size
+        rest, recipe = control - mean, np.eye(len(controls))[index]
         whole = float(rest @ rest)
+        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+            continue
         for unit, made_of in basis:
             overlap = float(rest @ unit)
             rest, recipe = rest - overlap * unit, recipe - overlap * made_of
@@ -1518,8 +1812,6 @@ class Experiment:
     `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
     the covariances of the columns are kept too.
     """
-
-    independent = True  # Whether the moments are those of single samples.
 
     def __init__(
         self,
@@ -1582,8 +1874,10 @@ class Experiment:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
         size = min(job["chunk"], job["size"] - number * job["chunk"])
-        found = self.measure(sample, job, number, size)
-        return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        measure = self.measure_chains if "lengths" in job else self.measure
+        found = measure(sample, job, number, size)
+        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
@@ -1598,8 +1892,23 @@ class Experiment:
             total = total.merged(self.of_block(raw, job, part))
         return total
 
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        paths = sample.watched(job)
+        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
+
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
+
+    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
+        """All chains share the error of a window that holds no whole number of seasons."""
+        if not job.get("misfit"):
+            return total
+        pairs = zip(job["swings"], total.moments, strict=True)
+        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def normal_size(self, total: Summary) -> float:
+        """The number of normal samples whose standard error would be as well known."""
+        return total.moments[0].size
 
 
 def chunk_count(job: Job) -> int:
@@ -1728,8 +2037,13 @@ class TabulatedPathwise:
     def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
         """With `strict`, values too small to matter to an estimate keep their digits too."""
         direct = partial(self.density.pathwise, row)
-        if np.size(x) < TABLE_WORTHWHILE or not are_scalars(values):
+        if np.size(x) < TABLE_WORTHWHILE:
             return direct(x, *values)
+        if not are_scalars(values):
+            # Arguments that a count decides, as in a compound sum, take few values.
+            few = all(np.unique(np.ravel(value)[:256]).size <= 16 for value in values)
+            each = partial(self, row, strict=strict)
+            return by_parameters(each, x, values) if few else direct(x, *values)
         table = self.table(*map(float, values))
         value = table.evaluate(row + strict * len(table.coefficients) // 2, x)
         return repair(value, np.isnan(value), direct, x, *values)
@@ -1845,6 +2159,9 @@ class Patches:
             )
 
 
+HALVES_LIMIT = 5  # Standard errors.
+
+
 class Simulation:
     """`box` has the open ranges of the parameters for which the analysis holds."""
 
@@ -1892,10 +2209,14 @@ class Simulation:
         """As plain tuples, which any process can read."""
         with np.errstate(all="ignore"):
             found = [self.experiments[index].summary(job, number) for number in numbers]
-        return [([tuple(m) for m in summary.moments], *summary[1:]) for summary in found]
+        return [
+            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
+            for summary in found
+        ]
 
     def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        return total.merged(Summary([Moments(*m) for m in plain[0]], *plain[1:]))
+        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
+        return total.merged(Summary(*fields))
 
     def estimate(
         self, params: Mapping[str, float] | None, samples: int, seed: int
@@ -1912,19 +2233,25 @@ class Simulation:
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
         outputs: dict[str, Any] = {}
+        extras: dict[str, float] = {}
         warnings = list(self.cautions)
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
-            for reading in experiment.readings if total.moments else ():
-                value, stderr = estimate_of(reading, total, job["values"])
-                entry = with_interval(value, stderr, total.moments[0].size, confidence)
+            if not total.moments:
+                continue
+            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
+            if size != total.moments[0].size:
+                extras["degrees_of_freedom"] = size - 1
+            for reading in experiment.readings:
+                value, stderr = estimate_of(reading, widened, job["values"])
+                entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
                     output.setdefault("gradient", {})[reading.parameter] = entry
                 else:
                     output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, total, value)
+                warnings += doubts_about(reading, experiment, job, total, value)
         for output in outputs.values():
             found = output.get("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
@@ -1934,46 +2261,217 @@ class Simulation:
             "seed": jobs[0]["seed"],
             "warnings": list(dict.fromkeys(warnings)),
             "outputs": outputs,
+            **extras,
         }
 
 
+def window_doubts(job: Job, total: Summary) -> Iterator[str]:
+    yield from job["doubts"]
+    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
+    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
+        yield (
+            "the two halves of the steps that were averaged differ beyond noise, so the process "
+            "has not reached its long run, and the estimate is biased"
+        )
+
+
 def doubts_about(
-    reading: Reading, experiment: Experiment, total: Summary, value: float
+    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
 ) -> Iterator[str]:
     subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
     for column in reading.columns:
-        moments = total.moments[column]
+        moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
-        doubts = moments.doubts() if experiment.independent or moments.nonfinite else []
+        doubts = moments.doubts()
+        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
+            doubts = [f"{doubts[0]}. {reading.advice}"]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)
+    if "lengths" in job:
+        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
         yield f"{subject}: its formula is not finite at the estimated means"
 
 
-_gamma1_engine = Density(_gamma1_kernel, _gamma1_support, _gamma1_anchors, normalized=True)
-_gamma1_weight_shape = ScoreOfDraws(
-    _gamma1_score_shape, _gamma1_flow_shape, _gamma1_support, _gamma1_cdf, None
+_gamma2_engine = Density(_gamma2_kernel, _gamma2_support, _gamma2_anchors, normalized=True)
+_gamma2_weight_shape = ScoreOfDraws(
+    _gamma2_score_shape, _gamma2_flow_shape, _gamma2_support, _gamma2_cdf, None
 )
-_gamma1_tables = TabulatedPathwise(_gamma1_engine, _gamma1_quantile)
-_gamma1_patched0_pathwise_shape = Patches(
-    _gamma1_pathwise_shape, _gamma1_quantile, _gamma1_support, [0]
+_gamma2_tables = TabulatedPathwise(_gamma2_engine, _gamma2_quantile)
+_gamma2_patched0_pathwise_shape = Patches(
+    _gamma2_pathwise_shape, _gamma2_quantile, _gamma2_support, [0]
 )
 _readings1 = [
-    Reading("tranche", "", "", [0]),
-    Reading("fifth", "", "", [1]),
-    Reading("tranche", "theta", "glr", [2]),
-    Reading("fifth", "theta", "glr", [3]),
+    Reading("tranche", "", "", [0], None),
+    Reading("fifth", "", "", [1], None),
+    Reading("tranche", "theta", "glr", [2], None, {"validity": "checked"}),
+    Reading("fifth", "theta", "glr", [3], None, {"validity": "checked"}),
 ]
 _checks1 = [
     ("invalid", "inputs.V: gamma's shape = 1/theta is outside its domain: it must be positive"),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_1. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_1. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_2. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_2. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_3. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_3. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_4. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_4. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_5. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_5. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_6. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_6. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_7. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_7. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_8. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_8. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_9. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_9. Use spa, "
+            "or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the lower end of V_U_10. Use "
+            "spa, or auto"
+        ),
+    ),
+    (
+        "biased",
+        (
+            "at these parameter values probability flows through the upper end of V_U_10. Use "
+            "spa, or auto"
+        ),
+    ),
     (
         "warning",
         (
             "inputs.V: more than one draw in a million underflows to 0, so logarithms, powers and "
             "slopes of it are unreliable, and so may the estimate be"
+        ),
+    ),
+    (
+        "invalid",
+        (
+            "outputs.tranche: a side of tau[3] < 1 or tau[5] < 1 or tau[9] < 1 or others is not a "
+            "number in some samples, as after sqrt or log of a negative value, 0/0 or an "
+            "overflow. Test the domain first, as in X > 0 and log(X) > 1"
+        ),
+    ),
+    (
+        "invalid",
+        (
+            "outputs.fifth: a side of tau[7] < tau[3] or tau[10] < tau[3] or tau[5] < tau[3] or "
+            "others is not a number in some samples, as after sqrt or log of a negative value, "
+            "0/0 or an overflow. Test the domain first, as in X > 0 and log(X) > 1"
         ),
     ),
 ]

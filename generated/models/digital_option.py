@@ -76,39 +76,47 @@ def _normal1_pdf(x, mu, sigma):
 
 def _kernel1(watch, spot, sigma, strike):
     c2 = 1 / 20 - sigma**2 / 2
-    c6 = -strike
-    c7 = np.exp(-1 / 20)
-    c11 = -sigma
-    c12 = c7 * spot
-    c14 = -c7
-    c16 = (sigma**2 / 2 + np.log(strike / spot) - 1 / 20) / sigma
-    c17 = np.less(-np.inf, c16)
-    c18 = np.less(c16, np.inf)
-    c19 = c17 & c18
-    c21 = sigma**2 / 2 - 1 / 20
-    c25 = c7 / (sigma * spot)
-    c27 = c7 / sigma
-    c29 = -c7 / (sigma * spot)
+    c12 = -strike
+    c13 = np.exp(-1 / 20)
+    c17 = -sigma
+    c18 = c13 * spot
+    c20 = -c13
+    c22 = (sigma**2 / 2 + np.log(strike / spot) - 1 / 20) / sigma
+    c23 = np.less(-np.inf, c22)
+    c24 = np.less(c22, np.inf)
+    c25 = c23 & c24
+    c27 = sigma**2 / 2 - 1 / 20
+    c31 = c13 / (sigma * spot)
+    c33 = c13 / sigma
+    c35 = -c13 / (sigma * spot)
 
     def sample(streams, size):
         t0 = streams.main.standard_normal(size)
         Z = t0
         t0 = np.exp(Z * sigma + c2)
         t1 = t0 * spot
-        t2 = np.less(strike, t1)
-        t1 = np.where(t2, c7 * (c6 + t1), 0.0)
-        t3 = np.where(t2, c7, 0.0)
-        t4 = np.where(t2, c7 * t0, 0.0)
-        t0 = np.where(t2, c12 * t0 * (Z + c11), 0.0)
-        t2 = np.where(t2, c14, 0.0)
-        t5 = np.where(c19, c16, Z)
-        t6 = np.exp(c11 * t5 + c21)
-        t7 = np.exp(c2 + t5 * sigma)
-        t8 = _normal1_pdf(t5, np.float64(0), np.float64(1))
-        t9 = np.where(c19, c25 * t6 * t7 * t8, 0.0)
-        t5 = np.where(c19, c27 * t6 * t7 * t8 * (c11 + t5), 0.0)
-        t8 = np.where(c19, c29 * t6 * t8, 0.0)
-        return [t1, t3, t4, t0, t2, t9, t5, t8]
+        t2 = np.not_equal(t1, t1)
+        t3 = ~t2
+        t4 = np.less(strike, t1)
+        t5 = ~t4
+        t5 = t3 & t5
+        t5 = ~t5
+        t2 = t5 & t2
+        watch(0, t2)
+        watch(1, t2)
+        t1 = np.where(t4, c13 * (c12 + t1), 0.0)
+        t2 = np.where(t4, c13, 0.0)
+        t5 = np.where(t4, c13 * t0, 0.0)
+        t0 = np.where(t4, c18 * t0 * (Z + c17), 0.0)
+        t4 = np.where(t4, c20, 0.0)
+        t3 = np.where(c25, c22, Z)
+        t6 = np.exp(c17 * t3 + c27)
+        t7 = np.exp(c2 + t3 * sigma)
+        t8 = _normal1_pdf(t3, np.float64(0), np.float64(1))
+        t9 = np.where(c25, c31 * t6 * t7 * t8, 0.0)
+        t3 = np.where(c25, c33 * t6 * t7 * t8 * (c17 + t3), 0.0)
+        t8 = np.where(c25, c35 * t6 * t8, 0.0)
+        return [t1, t2, t5, t0, t4, t9, t3, t8]
 
     return sample
 
@@ -202,11 +210,14 @@ class Moments(NamedTuple):
         return []
 
 
-def moments_of(terms: Array, size: int) -> Moments:
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
     nonzero = int(np.count_nonzero(terms[:ROW]))
@@ -222,7 +233,7 @@ def plain_sums(terms: Array) -> tuple[float, float, float]:
     return mean, float(np.add.reduce(powers)), float(fourths)
 
 
-def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
 
     The rows are too short for BLAS to share among threads, whose number would change the digits.
@@ -230,7 +241,8 @@ def sums_by_rows(terms: Array) -> tuple[float, float, float]:
     if terms.size % ROW:
         return plain_sums(terms)
     rows = terms.reshape(-1, ROW)
-    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
     mean = float(np.add.reduce(sums)) / terms.size
     powers -= (2 * mean) * sums
     squares = float(np.add.reduce(powers)) + terms.size * mean * mean
@@ -349,6 +361,7 @@ class Watch:
         self.checks, self.budget = checks, budget
         self.warnings: set[int] = set()
         self.steps = self.branch_steps = 0
+        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
@@ -359,13 +372,19 @@ class Watch:
 
 
 class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed."""
+    """`products` sums the products of deviations of each two columns, if they are needed.
+
+    `halves` has, in a steady state, how the second half of each chain differs from the first.
+    `terms` has the moments of single samples, where `moments` are those of their averages.
+    """
 
     moments: Sequence[Moments] = ()
     products: Array = None
     warnings: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
+    halves: Sequence[Moments] = ()
+    terms: Sequence[Moments] = ()
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -382,6 +401,18 @@ class Summary(NamedTuple):
             self.warnings | other.warnings,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
+            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+        )
+
+    def widened(self, errors: Sequence[float]) -> "Summary":
+        """With each column's standard error raised by an error that all its samples share."""
+        size = self.moments[0].size
+        added = np.square(errors) * (size * (size - 1))
+        pairs = zip(self.moments, added.tolist(), strict=True)
+        return self._replace(
+            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
+            products=None if self.products is None else self.products + np.diag(added),
         )
 
 
@@ -404,6 +435,7 @@ class Reading(NamedTuple):
     columns: Sequence[int]
     formula: Formula | None = None
     details: Any = None
+    advice: str = ""  # Follows a warning of heavy tails.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -419,12 +451,13 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
 
 
 @lru_cache(maxsize=64)
-def student_quantile(size: int, confidence: float) -> float:
-    return float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2))
+def student_quantile(freedom: float, confidence: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
 
 
-def with_interval(value: float, stderr: float, size: int, confidence: float) -> dict[str, Any]:
-    reach = student_quantile(size, confidence) * stderr
+def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
+    """The standard error is as well known as that of `size` normal samples."""
+    reach = student_quantile(size - 1, confidence) * stderr
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 
@@ -439,8 +472,11 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
     for index, control in enumerate(controls):
         if not np.ndim(control):
             continue
-        rest, recipe = control - np.add.reduce(control) / size, np.eye(len(controls))[index]
+        mean = np.add.reduce(control) / size
+        rest, recipe = control - mean, np.eye(len(controls))[index]
         whole = float(rest @ rest)
+        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+            continue
         for unit, made_of in basis:
             overlap = float(rest @ unit)
             rest, recipe = rest - overlap * unit, recipe - overlap * made_of
@@ -469,8 +505,6 @@ class Experiment:
     `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
     the covariances of the columns are kept too.
     """
-
-    independent = True  # Whether the moments are those of single samples.
 
     def __init__(
         self,
@@ -533,8 +567,10 @@ class Experiment:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
         size = min(job["chunk"], job["size"] - number * job["chunk"])
-        found = self.measure(sample, job, number, size)
-        return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        measure = self.measure_chains if "lengths" in job else self.measure
+        found = measure(sample, job, number, size)
+        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
@@ -549,8 +585,23 @@ class Experiment:
             total = total.merged(self.of_block(raw, job, part))
         return total
 
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        paths = sample.watched(job)
+        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
+
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
+
+    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
+        """All chains share the error of a window that holds no whole number of seasons."""
+        if not job.get("misfit"):
+            return total
+        pairs = zip(job["swings"], total.moments, strict=True)
+        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def normal_size(self, total: Summary) -> float:
+        """The number of normal samples whose standard error would be as well known."""
+        return total.moments[0].size
 
 
 def chunk_count(job: Job) -> int:
@@ -565,6 +616,9 @@ def unescaped(name: str) -> str:
 def static_layout(experiment: Experiment, job: Job) -> Job:
     """A static model's block is over so soon that seeding each one would show in its time."""
     return {"chunk": 4 * CHUNK}
+
+
+HALVES_LIMIT = 5  # Standard errors.
 
 
 class Simulation:
@@ -614,10 +668,14 @@ class Simulation:
         """As plain tuples, which any process can read."""
         with np.errstate(all="ignore"):
             found = [self.experiments[index].summary(job, number) for number in numbers]
-        return [([tuple(m) for m in summary.moments], *summary[1:]) for summary in found]
+        return [
+            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
+            for summary in found
+        ]
 
     def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        return total.merged(Summary([Moments(*m) for m in plain[0]], *plain[1:]))
+        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
+        return total.merged(Summary(*fields))
 
     def estimate(
         self, params: Mapping[str, float] | None, samples: int, seed: int
@@ -634,19 +692,25 @@ class Simulation:
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
         outputs: dict[str, Any] = {}
+        extras: dict[str, float] = {}
         warnings = list(self.cautions)
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
-            for reading in experiment.readings if total.moments else ():
-                value, stderr = estimate_of(reading, total, job["values"])
-                entry = with_interval(value, stderr, total.moments[0].size, confidence)
+            if not total.moments:
+                continue
+            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
+            if size != total.moments[0].size:
+                extras["degrees_of_freedom"] = size - 1
+            for reading in experiment.readings:
+                value, stderr = estimate_of(reading, widened, job["values"])
+                entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
                     output.setdefault("gradient", {})[reading.parameter] = entry
                 else:
                     output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, total, value)
+                warnings += doubts_about(reading, experiment, job, total, value)
         for output in outputs.values():
             found = output.get("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
@@ -656,36 +720,68 @@ class Simulation:
             "seed": jobs[0]["seed"],
             "warnings": list(dict.fromkeys(warnings)),
             "outputs": outputs,
+            **extras,
         }
 
 
+def window_doubts(job: Job, total: Summary) -> Iterator[str]:
+    yield from job["doubts"]
+    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
+    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
+        yield (
+            "the two halves of the steps that were averaged differ beyond noise, so the process "
+            "has not reached its long run, and the estimate is biased"
+        )
+
+
 def doubts_about(
-    reading: Reading, experiment: Experiment, total: Summary, value: float
+    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
 ) -> Iterator[str]:
     subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
     for column in reading.columns:
-        moments = total.moments[column]
+        moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
-        doubts = moments.doubts() if experiment.independent or moments.nonfinite else []
+        doubts = moments.doubts()
+        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
+            doubts = [f"{doubts[0]}. {reading.advice}"]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)
+    if "lengths" in job:
+        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
         yield f"{subject}: its formula is not finite at the estimated means"
 
 
 _readings1 = [
-    Reading("call", "", "", [0]),
-    Reading("digital", "", "", [1]),
-    Reading("call", "spot", "ipa", [2]),
-    Reading("call", "sigma", "ipa", [3]),
-    Reading("call", "strike", "ipa", [4]),
-    Reading("digital", "spot", "spa", [5]),
-    Reading("digital", "sigma", "spa", [6]),
-    Reading("digital", "strike", "spa", [7]),
+    Reading("call", "", "", [0], None),
+    Reading("digital", "", "", [1], None),
+    Reading("call", "spot", "ipa", [2], None, {"validity": "proved"}),
+    Reading("call", "sigma", "ipa", [3], None, {"validity": "proved"}),
+    Reading("call", "strike", "ipa", [4], None, {"validity": "proved"}),
+    Reading("digital", "spot", "spa", [5], None, {"validity": "checked"}),
+    Reading("digital", "sigma", "spa", [6], None, {"validity": "checked"}),
+    Reading("digital", "strike", "spa", [7], None, {"validity": "checked"}),
 ]
-_checks1 = []
+_checks1 = [
+    (
+        "invalid",
+        (
+            "outputs.call: a side of strike < S is not a number in some samples, as after sqrt or "
+            "log of a negative value, 0/0 or an overflow. Test the domain first, as in X > 0 and "
+            "log(X) > 1"
+        ),
+    ),
+    (
+        "invalid",
+        (
+            "outputs.digital: a side of strike < S is not a number in some samples, as after sqrt "
+            "or log of a negative value, 0/0 or an overflow. Test the domain first, as in X > 0 "
+            "and log(X) > 1"
+        ),
+    ),
+]
 _experiment1 = Experiment(
     _kernel1, [0, 0, 0, 0, 0, 0, 0, 0], _readings1, [], _checks1, static_layout, joint=False
 )

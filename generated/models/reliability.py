@@ -63,10 +63,11 @@ def _kernel1(watch, theta):
     c3 = np.less(0, theta)
     c4 = ~c3
     watch(0, c4)
-    c17 = 1 / theta
-    c28 = _exponential_scale1_pdf(np.float64(1 / 2), theta)
-    c29 = 1 / c28
-    c46 = c17 * c28 / 2
+    c18 = np.abs(1 / theta)
+    c20 = 1 / theta
+    c31 = _exponential_scale1_pdf(np.float64(1 / 2), theta)
+    c32 = 1 / c31
+    c50 = c20 * c31 / 2
 
     def sample(streams, size):
         t0 = streams.main.standard_exponential(size)
@@ -88,21 +89,24 @@ def _kernel1(watch, theta):
         t4 = np.equal(t1, t3)
         t5 = np.equal(t2, t3)
         t6 = np.equal(T3, t2)
-        t7 = np.where(t6, T3 * c17, 0.0)
-        t7 = np.abs(t7)
-        t7 = np.less(t7 / 10000000000, t7)
-        t7 = t4 & t5 & t7
-        watch(1, t7)
-        t7 = np.less(1 / 2, t3)
-        t7 = 1.0 * t7
+        t7 = np.abs(T3)
+        t7 = np.where(t6, c18 * t7, 0.0)
+        t8 = np.where(t6, T3 * c20, 0.0)
+        t8 = np.abs(t8)
+        t8 = np.less(t7 / 10000000000, t8)
+        t8 = t4 & t5 & t8
+        watch(1, t8)
+        t8 = np.less(1 / 2, t3)
+        t8 = 1.0 * t8
         t2 = np.less(t2, t1)
         t2 = ~t2
         t0 = t6 * t0
         t0 = t2 * t0
         t2 = np.abs(T3 - 1 / 2)
-        t2 = np.minimum(c29, t2 + 1 / 2)
-        t2 = np.minimum(t2 / 4194304 + 1 / 1099511627776, 1 / 4)
-        t6 = np.less(-t2**2, 0)
+        t2 = np.minimum(c32, t2 + 1 / 2)
+        t2 = np.minimum(t2 / 274877906944 + 1 / 1099511627776, 1 / 4)
+        t6 = np.sign(t2)
+        t6 = np.less(-t6**2, 0)
         t5 = np.minimum(T1, 1 / 2 - t2)
         t5 = np.minimum(t5, T4)
         t5 = np.minimum(t5, T5)
@@ -115,8 +119,8 @@ def _kernel1(watch, theta):
         t2 = np.maximum(t1, t2)
         t2 = np.less(1 / 2, t2)
         t2 = 1.0 * t2
-        t2 = np.where(t6, c46 * (t5 + t2), 0.0)
-        return [t3, t7, t0, t2]
+        t2 = np.where(t6, c50 * (t5 + t2), 0.0)
+        return [t3, t8, t0, t2]
 
     return sample
 
@@ -210,11 +214,14 @@ class Moments(NamedTuple):
         return []
 
 
-def moments_of(terms: Array, size: int) -> Moments:
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
     nonzero = int(np.count_nonzero(terms[:ROW]))
@@ -230,7 +237,7 @@ def plain_sums(terms: Array) -> tuple[float, float, float]:
     return mean, float(np.add.reduce(powers)), float(fourths)
 
 
-def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
 
     The rows are too short for BLAS to share among threads, whose number would change the digits.
@@ -238,7 +245,8 @@ def sums_by_rows(terms: Array) -> tuple[float, float, float]:
     if terms.size % ROW:
         return plain_sums(terms)
     rows = terms.reshape(-1, ROW)
-    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
     mean = float(np.add.reduce(sums)) / terms.size
     powers -= (2 * mean) * sums
     squares = float(np.add.reduce(powers)) + terms.size * mean * mean
@@ -357,6 +365,7 @@ class Watch:
         self.checks, self.budget = checks, budget
         self.warnings: set[int] = set()
         self.steps = self.branch_steps = 0
+        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
@@ -367,13 +376,19 @@ class Watch:
 
 
 class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed."""
+    """`products` sums the products of deviations of each two columns, if they are needed.
+
+    `halves` has, in a steady state, how the second half of each chain differs from the first.
+    `terms` has the moments of single samples, where `moments` are those of their averages.
+    """
 
     moments: Sequence[Moments] = ()
     products: Array = None
     warnings: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
+    halves: Sequence[Moments] = ()
+    terms: Sequence[Moments] = ()
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -390,6 +405,18 @@ class Summary(NamedTuple):
             self.warnings | other.warnings,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
+            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+        )
+
+    def widened(self, errors: Sequence[float]) -> "Summary":
+        """With each column's standard error raised by an error that all its samples share."""
+        size = self.moments[0].size
+        added = np.square(errors) * (size * (size - 1))
+        pairs = zip(self.moments, added.tolist(), strict=True)
+        return self._replace(
+            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
+            products=None if self.products is None else self.products + np.diag(added),
         )
 
 
@@ -412,6 +439,7 @@ class Reading(NamedTuple):
     columns: Sequence[int]
     formula: Formula | None = None
     details: Any = None
+    advice: str = ""  # Follows a warning of heavy tails.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -427,12 +455,13 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
 
 
 @lru_cache(maxsize=64)
-def student_quantile(size: int, confidence: float) -> float:
-    return float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2))
+def student_quantile(freedom: float, confidence: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
 
 
-def with_interval(value: float, stderr: float, size: int, confidence: float) -> dict[str, Any]:
-    reach = student_quantile(size, confidence) * stderr
+def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
+    """The standard error is as well known as that of `size` normal samples."""
+    reach = student_quantile(size - 1, confidence) * stderr
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 
@@ -447,8 +476,11 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
     for index, control in enumerate(controls):
         if not np.ndim(control):
             continue
-        rest, recipe = control - np.add.reduce(control) / size, np.eye(len(controls))[index]
+        mean = np.add.reduce(control) / size
+        rest, recipe = control - mean, np.eye(len(controls))[index]
         whole = float(rest @ rest)
+        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+            continue
         for unit, made_of in basis:
             overlap = float(rest @ unit)
             rest, recipe = rest - overlap * unit, recipe - overlap * made_of
@@ -477,8 +509,6 @@ class Experiment:
     `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
     the covariances of the columns are kept too.
     """
-
-    independent = True  # Whether the moments are those of single samples.
 
     def __init__(
         self,
@@ -541,8 +571,10 @@ class Experiment:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
         size = min(job["chunk"], job["size"] - number * job["chunk"])
-        found = self.measure(sample, job, number, size)
-        return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        measure = self.measure_chains if "lengths" in job else self.measure
+        found = measure(sample, job, number, size)
+        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
@@ -557,8 +589,23 @@ class Experiment:
             total = total.merged(self.of_block(raw, job, part))
         return total
 
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        paths = sample.watched(job)
+        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
+
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
+
+    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
+        """All chains share the error of a window that holds no whole number of seasons."""
+        if not job.get("misfit"):
+            return total
+        pairs = zip(job["swings"], total.moments, strict=True)
+        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def normal_size(self, total: Summary) -> float:
+        """The number of normal samples whose standard error would be as well known."""
+        return total.moments[0].size
 
 
 def chunk_count(job: Job) -> int:
@@ -573,6 +620,9 @@ def unescaped(name: str) -> str:
 def static_layout(experiment: Experiment, job: Job) -> Job:
     """A static model's block is over so soon that seeding each one would show in its time."""
     return {"chunk": 4 * CHUNK}
+
+
+HALVES_LIMIT = 5  # Standard errors.
 
 
 class Simulation:
@@ -622,10 +672,14 @@ class Simulation:
         """As plain tuples, which any process can read."""
         with np.errstate(all="ignore"):
             found = [self.experiments[index].summary(job, number) for number in numbers]
-        return [([tuple(m) for m in summary.moments], *summary[1:]) for summary in found]
+        return [
+            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
+            for summary in found
+        ]
 
     def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        return total.merged(Summary([Moments(*m) for m in plain[0]], *plain[1:]))
+        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
+        return total.merged(Summary(*fields))
 
     def estimate(
         self, params: Mapping[str, float] | None, samples: int, seed: int
@@ -642,19 +696,25 @@ class Simulation:
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
         outputs: dict[str, Any] = {}
+        extras: dict[str, float] = {}
         warnings = list(self.cautions)
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
-            for reading in experiment.readings if total.moments else ():
-                value, stderr = estimate_of(reading, total, job["values"])
-                entry = with_interval(value, stderr, total.moments[0].size, confidence)
+            if not total.moments:
+                continue
+            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
+            if size != total.moments[0].size:
+                extras["degrees_of_freedom"] = size - 1
+            for reading in experiment.readings:
+                value, stderr = estimate_of(reading, widened, job["values"])
+                entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
                     output.setdefault("gradient", {})[reading.parameter] = entry
                 else:
                     output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, total, value)
+                warnings += doubts_about(reading, experiment, job, total, value)
         for output in outputs.values():
             found = output.get("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
@@ -664,30 +724,45 @@ class Simulation:
             "seed": jobs[0]["seed"],
             "warnings": list(dict.fromkeys(warnings)),
             "outputs": outputs,
+            **extras,
         }
 
 
+def window_doubts(job: Job, total: Summary) -> Iterator[str]:
+    yield from job["doubts"]
+    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
+    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
+        yield (
+            "the two halves of the steps that were averaged differ beyond noise, so the process "
+            "has not reached its long run, and the estimate is biased"
+        )
+
+
 def doubts_about(
-    reading: Reading, experiment: Experiment, total: Summary, value: float
+    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
 ) -> Iterator[str]:
     subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
     for column in reading.columns:
-        moments = total.moments[column]
+        moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
-        doubts = moments.doubts() if experiment.independent or moments.nonfinite else []
+        doubts = moments.doubts()
+        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
+            doubts = [f"{doubts[0]}. {reading.advice}"]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)
+    if "lengths" in job:
+        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
         yield f"{subject}: its formula is not finite at the estimated means"
 
 
 _readings1 = [
-    Reading("life", "", "", [0]),
-    Reading("survives", "", "", [1]),
-    Reading("life", "theta", "ipa", [2]),
-    Reading("survives", "theta", "spa", [3]),
+    Reading("life", "", "", [0], None),
+    Reading("survives", "", "", [1], None),
+    Reading("life", "theta", "ipa", [2], None, {"validity": "proved"}),
+    Reading("survives", "theta", "spa", [3], None, {"validity": "proved"}),
 ]
 _checks1 = [
     (

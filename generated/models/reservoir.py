@@ -7,31 +7,31 @@ Call `estimate`.
 The model
     theta: 1
     Y: exponential_scale(scale=theta)
-    next S = root(sqrt(s) + s - S - Y, s, 0, S + Y)  [starts at 1]
-    next total1 = total1 + (root(sqrt(s) + s - S - Y, s, 0, S + Y) if warm_up < step else 0)
-        [starts at 0]
-    next total2 = total2 + (sqrt(root(sqrt(s) + s - S - Y, s, 0, S + Y)) if warm_up < step
+    next S = root(sqrt(_s_) + _s_ - S - Y, _s_, 0, S + Y)  [starts at 1]
+    next total1 = total1 + (root(sqrt(_s_) + _s_ - S - Y, _s_, 0, S + Y) if warm_up < step
         else 0)  [starts at 0]
+    next total2 = total2 + (sqrt(root(sqrt(_s_) + _s_ - S - Y, _s_, 0, S + Y)) if warm_up <
+        step else 0)  [starts at 0]
     level = total1/(horizon - warm_up)
     outflow = total2/(horizon - warm_up)
 
 Gradient of level in theta
     ipa: applies; time average; established
     ipa term = dtotal1/(horizon - warm_up)  [at the final state, with the branches added]
-    ipa next dS = (dS + E_Y())/(1 + 1/(2*sqrt(root(sqrt(s) + s - S - Y, s, 0, S + Y))))
+    ipa next dS = (dS + E_Y())/(1 + 1/(2*sqrt(root(sqrt(_s_) + _s_ - S - Y, _s_, 0, S + Y))))
         [starts at 0]
-    ipa next dtotal1 = dtotal1 + ((dS + E_Y())/(1 + 1/(2*sqrt(root(sqrt(s) + s - S - Y, s, 0,
-        S + Y)))) if warm_up < step else 0)  [starts at 0]
+    ipa next dtotal1 = dtotal1 + ((dS + E_Y())/(1 + 1/(2*sqrt(root(sqrt(_s_) + _s_ - S - Y,
+        _s_, 0, S + Y)))) if warm_up < step else 0)  [starts at 0]
 
 Gradient of outflow in theta
     ipa: applies; time average; assumed; consistency of the time average is assumed, not
         established: the quantity averaged is not shown to be convex or concave in theta
     ipa term = dtotal2/(horizon - warm_up)  [at the final state, with the branches added]
-    ipa next dS = (dS + E_Y())/(1 + 1/(2*sqrt(root(sqrt(s) + s - S - Y, s, 0, S + Y))))
+    ipa next dS = (dS + E_Y())/(1 + 1/(2*sqrt(root(sqrt(_s_) + _s_ - S - Y, _s_, 0, S + Y))))
         [starts at 0]
-    ipa next dtotal2 = dtotal2 + ((dS + E_Y())/(2*(1 + 1/(2*sqrt(root(sqrt(s) + s - S - Y, s,
-        0, S + Y))))*sqrt(root(sqrt(s) + s - S - Y, s, 0, S + Y))) if warm_up < step else 0)
-        [starts at 0]
+    ipa next dtotal2 = dtotal2 + ((dS + E_Y())/(2*(1 + 1/(2*sqrt(root(sqrt(_s_) + _s_ - S - Y,
+        _s_, 0, S + Y))))*sqrt(root(sqrt(_s_) + _s_ - S - Y, _s_, 0, S + Y))) if warm_up <
+        step else 0)  [starts at 0]
 """
 
 import keyword
@@ -252,11 +252,14 @@ class Moments(NamedTuple):
         return []
 
 
-def moments_of(terms: Array, size: int) -> Moments:
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
     nonzero = int(np.count_nonzero(terms[:ROW]))
@@ -272,7 +275,7 @@ def plain_sums(terms: Array) -> tuple[float, float, float]:
     return mean, float(np.add.reduce(powers)), float(fourths)
 
 
-def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
 
     The rows are too short for BLAS to share among threads, whose number would change the digits.
@@ -280,7 +283,8 @@ def sums_by_rows(terms: Array) -> tuple[float, float, float]:
     if terms.size % ROW:
         return plain_sums(terms)
     rows = terms.reshape(-1, ROW)
-    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
     mean = float(np.add.reduce(sums)) / terms.size
     powers -= (2 * mean) * sums
     squares = float(np.add.reduce(powers)) + terms.size * mean * mean
@@ -399,6 +403,7 @@ class Watch:
         self.checks, self.budget = checks, budget
         self.warnings: set[int] = set()
         self.steps = self.branch_steps = 0
+        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
@@ -408,14 +413,73 @@ class Watch:
             self.warnings.add(index)
 
 
+SETTLING_CHAINS = 512
+CHAIN_GROUPS = 16
+RECORDED_STEPS = 32  # At a time, which keeps them in the cache.
+
+
+class ChainPilot:
+    """`sums` has a row for each column and each of the `states`, summed over the steps so far.
+
+    The chains begin at `carried` if that is given. `stopped` says whether any has met `until`.
+    """
+
+    def __init__(
+        self, paths: Any, streams: Streams, states: Sequence[int], carried: Array = None
+    ) -> None:
+        self.paths, self.streams, self.states = paths, streams, list(states)
+        self.carried = carried or paths.start(streams, SETTLING_CHAINS)[0]
+        self.step, self.stopped = 0, False
+        self.width = len(paths.finish(np.float64(0), *self.carried))
+        self.sums = np.zeros((self.width + len(states), SETTLING_CHAINS))
+        self.record = [np.zeros((len(self.sums), 1, CHAIN_GROUPS))]
+
+    def run_to(self, step: int) -> Array:
+        while self.step < step:
+            self.run_block(min(step - self.step, RECORDED_STEPS))
+        return self.sums
+
+    def run_block(self, count: int) -> None:
+        history = np.empty((len(self.carried), count, SETTLING_CHAINS))
+        for place in range(count):
+            self.step += 1
+            self.carried, stop, _ = self.paths.advance(
+                self.streams, SETTLING_CHAINS, np.float64(self.step), *self.carried
+            )
+            self.stopped = self.stopped or (self.paths.stops and bool(np.any(stop)))
+            for row, value in enumerate(self.carried):
+                history[row, place] = value
+        columns = self.paths.finish(np.float64(self.step), *history)
+        rows = [np.broadcast_to(column, history.shape[1:]) for column in columns]
+        rows += [history[index] for index in self.states]
+        share = np.full(SETTLING_CHAINS // CHAIN_GROUPS, CHAIN_GROUPS / SETTLING_CHAINS)
+        means = [np.vecdot(row.reshape(count, CHAIN_GROUPS, -1), share) for row in rows]
+        self.record.append(np.array(means))
+        # The columns are sums already.
+        totals = [row[-1] for row in rows[: self.width]]
+        pairs = zip(self.sums[self.width :], rows[self.width :], strict=True)
+        self.sums = np.array([*totals, *(before + row.sum(axis=0) for before, row in pairs)])
+
+    def curves(self) -> Array:
+        """By row, group of chains and step: the mean of a column's increment, or of a state."""
+        record = np.concatenate(self.record, axis=1).transpose(0, 2, 1)
+        return np.concatenate([np.diff(record[: self.width]), record[self.width :, :, 1:]])
+
+
 class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed."""
+    """`products` sums the products of deviations of each two columns, if they are needed.
+
+    `halves` has, in a steady state, how the second half of each chain differs from the first.
+    `terms` has the moments of single samples, where `moments` are those of their averages.
+    """
 
     moments: Sequence[Moments] = ()
     products: Array = None
     warnings: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
+    halves: Sequence[Moments] = ()
+    terms: Sequence[Moments] = ()
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -432,6 +496,18 @@ class Summary(NamedTuple):
             self.warnings | other.warnings,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
+            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+        )
+
+    def widened(self, errors: Sequence[float]) -> "Summary":
+        """With each column's standard error raised by an error that all its samples share."""
+        size = self.moments[0].size
+        added = np.square(errors) * (size * (size - 1))
+        pairs = zip(self.moments, added.tolist(), strict=True)
+        return self._replace(
+            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
+            products=None if self.products is None else self.products + np.diag(added),
         )
 
 
@@ -454,6 +530,7 @@ class Reading(NamedTuple):
     columns: Sequence[int]
     formula: Formula | None = None
     details: Any = None
+    advice: str = ""  # Follows a warning of heavy tails.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -469,12 +546,13 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
 
 
 @lru_cache(maxsize=64)
-def student_quantile(size: int, confidence: float) -> float:
-    return float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2))
+def student_quantile(freedom: float, confidence: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
 
 
-def with_interval(value: float, stderr: float, size: int, confidence: float) -> dict[str, Any]:
-    reach = student_quantile(size, confidence) * stderr
+def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
+    """The standard error is as well known as that of `size` normal samples."""
+    reach = student_quantile(size - 1, confidence) * stderr
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 
@@ -489,8 +567,11 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
     for index, control in enumerate(controls):
         if not np.ndim(control):
             continue
-        rest, recipe = control - np.add.reduce(control) / size, np.eye(len(controls))[index]
+        mean = np.add.reduce(control) / size
+        rest, recipe = control - mean, np.eye(len(controls))[index]
         whole = float(rest @ rest)
+        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+            continue
         for unit, made_of in basis:
             overlap = float(rest @ unit)
             rest, recipe = rest - overlap * unit, recipe - overlap * made_of
@@ -519,8 +600,6 @@ class Experiment:
     `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
     the covariances of the columns are kept too.
     """
-
-    independent = True  # Whether the moments are those of single samples.
 
     def __init__(
         self,
@@ -583,8 +662,10 @@ class Experiment:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
         size = min(job["chunk"], job["size"] - number * job["chunk"])
-        found = self.measure(sample, job, number, size)
-        return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        measure = self.measure_chains if "lengths" in job else self.measure
+        found = measure(sample, job, number, size)
+        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
@@ -599,67 +680,55 @@ class Experiment:
             total = total.merged(self.of_block(raw, job, part))
         return total
 
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        paths = sample.watched(job)
+        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
+
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
+
+    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
+        """All chains share the error of a window that holds no whole number of seasons."""
+        if not job.get("misfit"):
+            return total
+        pairs = zip(job["swings"], total.moments, strict=True)
+        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def normal_size(self, total: Summary) -> float:
+        """The number of normal samples whose standard error would be as well known."""
+        return total.moments[0].size
 
 
 def chunk_count(job: Job) -> int:
     return -(-job["size"] // job["chunk"])
 
 
+class Halves:
+    """Watches the paths of a job. `moments` are of the second half less the first.
+
+    A column is compared by its means, and a state by its last values.
+    """
+
+    def __init__(self, job: dict[str, Any], finish: Formula) -> None:
+        end, begin = job["lengths"]
+        self.marks, self.finish = (begin, (begin + end) // 2, end), finish
+        self.states = job["watched_states"]
+        self.seen: list[tuple[Array, Array]] = []
+        self.moments: Sequence[Moments] = ()
+
+    def see(self, step: float, carried: Sequence[Array], size: int) -> None:
+        if step in self.marks:
+            self.seen.append((self.finish(step, *carried), [carried[k] for k in self.states]))
+        if step == self.marks[-1]:
+            columns, states = zip(*self.seen, strict=True)
+            changes = [2 * (c - 2 * b + a) for a, b, c in zip(*columns, strict=True)]
+            changes += [np.subtract(c, b, dtype=float) for _, b, c in zip(*states, strict=True)]
+            self.moments = [moments_of(change, size) for change in changes]
+
+
 def unescaped(name: str) -> str:
     """`lambda_` and `lambda` are one parameter."""
     return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
-
-
-SETTLING_CHAINS = 512
-
-
-def warm_up_length(sums: Iterator[Formula], limit: float) -> int:
-    """Double the time until window means stop drifting, and their noise falls as they lengthen.
-
-    While windows are shorter than the process remembers, or if it wanders off, that noise grows.
-    """
-    seen: dict[int, Array] = {}
-    noise: Array = 0.0
-    settled: Array = False
-    for step, so_far in enumerate(sums, start=1):
-        odd_part = step // (step & -step)
-        if step < 8 or odd_part > 3:
-            continue
-        seen[step] = np.array(np.broadcast_arrays(*so_far(), np.zeros(SETTLING_CHAINS)))
-        if step < 32 or odd_part != 1:
-            continue
-        first, half, late, last = (seen[step * k // 4] for k in (1, 2, 3, 4))
-        if not np.all(np.isfinite(last)):
-            break
-        rounding = 1e-9 * np.abs(last).mean(axis=1) / step
-        drift = ((last - half) - 2 * (half - first)) / (step / 2)
-        level = (
-            np.abs(drift.mean(axis=1)) <= 4 * drift.std(axis=1) / SETTLING_CHAINS**0.5 + rounding
-        )
-        before, noise = noise, (((last - late) - (late - half)) / (step / 4)).std(axis=1)
-        settled = settled | (level & (noise <= 0.85 * before + rounding))
-        if step > 32 and np.all(settled):
-            return step
-    raise BiasedMethodError(
-        f"the process does not settle within {limit:,.0f} steps. It is unstable, like a queue with "
-        "load 1 or more, or forgets its start too slowly. Check it, or raise --max-steps."
-    )
-
-
-FEWEST_CHAINS = 64
-
-
-def chain_layout(states: Sequence[int], limit: float, experiment: Experiment, job: Job) -> Job:
-    """Independent chains are the batches. Each is warmed up, and then averaged."""
-    paths = experiment.bound(job | {"lengths": (limit, 0)})[0]
-    sums = paths.running_sums(Streams(job["seed"], PILOT_STREAM, 1), SETTLING_CHAINS, states)
-    warm_up = warm_up_length(sums, limit)
-    chains = max(job["samples"] // (4 * warm_up), FEWEST_CHAINS)
-    length = -(-job["samples"] // chains)
-    chunk = min(max(-(-chains // 8), 1024), 4096)
-    return {"size": chains, "chunk": chunk, "lengths": (warm_up + length, warm_up), "pilot": 64}
 
 
 class Paths(NamedTuple):
@@ -673,6 +742,8 @@ class Paths(NamedTuple):
     stops: bool = False
     branching: Any = None
     pairs: Any = None
+    halves: Any = None
+    replays: Any = None
 
     def __call__(self, streams: Streams, size: int) -> list[Array]:
         groups = [
@@ -686,6 +757,8 @@ class Paths(NamedTuple):
         while True:
             for group, *branch in branches:
                 groups[group].add(stepped, step, *branch)
+            if self.halves:
+                self.halves.see(step, carried, size)
             if step == self.steps or not owners.size:
                 break
             step, stepped = step + 1, owners
@@ -696,9 +769,9 @@ class Paths(NamedTuple):
         if self.stops and owners.size:
             raise BiasedMethodError(
                 f"{owners.size} of {size} paths have not stopped at the limit of {step:,.0f} "
-                "steps, "
-                "and an estimate without them would be biased. The process may be unstable or "
-                "never stop: check it, or raise the limit with --max-steps."
+                "steps, and an estimate without them would be biased. The process may be "
+                "unstable, or never stop or return to its start: check it, or raise the limit "
+                "with --max-steps."
             )
         columns = self.finish(*(final if self.stops else (step, *carried)))
         for group, (*_, targets) in zip(
@@ -707,23 +780,11 @@ class Paths(NamedTuple):
             sums = group.totals()
             for column, quantity in targets if sums is not None else ():
                 columns[column] = columns[column] + sums[quantity]
-        return columns
+        return self.replays.added(columns, streams, size) if self.replays else columns
 
-    def running_sums(self, streams: Streams, size: int, states: Sequence[int]) -> Iterator[Formula]:
-        """After each step, a function that gives the columns and the sums of `states` so far."""
-        carried, _ = self.start(streams, size)
-        sums = np.zeros((len(states), size))
-        step = np.float64(0)
-
-        def so_far() -> list[Array]:
-            return [*self.finish(step, *carried), *sums.copy()]
-
-        while step < self.steps:
-            step += 1
-            carried, _, _ = self.advance(streams, size, step, *carried)
-            for total, index in zip(sums, states, strict=True):
-                total += carried[index]
-            yield so_far
+    def watched(self, job: dict[str, Any]) -> "Paths":
+        """The same paths, with the halves of a steady state's window compared."""
+        return self._replace(halves=Halves(job, self.finish))
 
 
 def retired(
@@ -743,6 +804,250 @@ def retired(
         final[index][..., places] = value.take(leaving, axis=-1) if varies else value
         kept.append(value.take(staying, axis=-1) if varies else value)
     return owners[staying], kept[1:]
+
+
+CURVE_ROUNDING = 1e-9
+NOISE_RATIO = 16  # Of variances: four standard errors.
+# A lag this exact is taken at once. Rougher ones are for periods that no whole lag fits.
+CLOSE_FIT, ROUGHEST_FIT = 1e-5, 1e-2
+LONGEST_CALENDAR = 1 << 20
+
+
+class Season(NamedTuple):
+    """Averages over `period` steps vary with where they begin, by `misfit` of the curves' swing."""
+
+    period: int = 1
+    misfit: float = 0.0
+
+
+class Calendar(NamedTuple):
+    """What the terms in `step` do. They repeat after `onset` steps, unless they are `endless`."""
+
+    season: Season = Season()
+    onset: int = 0
+    endless: bool = False
+
+
+def signal_and_noise(curve: Array) -> tuple[Array, Array]:
+    """The centred mean, and rows whose mean square is what noise alone would give it."""
+    centred = curve - curve.mean(axis=1, keepdims=True)
+    signal = centred.mean(axis=0, keepdims=True)
+    return signal, (centred - signal) / max(len(curve) - 1, 1) ** 0.5
+
+
+def curve_varies(curve: Array, size: float) -> bool:
+    signal, noise = (np.mean(part**2) for part in signal_and_noise(curve))
+    return bool(signal > NOISE_RATIO * noise + (CURVE_ROUNDING * size) ** 2)
+
+
+def lagged_squares(rows: Array) -> Array:
+    """For each lag, the mean of (x[t + lag] - x[t])^2."""
+    length = rows.shape[1]
+    padded = 2 << (length - 1).bit_length()
+    power = np.mean(np.abs(np.fft.rfft(rows, padded)) ** 2, axis=0)
+    squares = np.mean(rows**2, axis=0)
+    ends = np.cumsum(squares)[::-1] + np.cumsum(squares[::-1])[::-1]
+    return np.maximum(ends - 2 * np.fft.irfft(power)[:length], 0) / np.arange(length, 0, -1)
+
+
+def window_variances(rows: Array) -> Array:
+    """For each length of window, the variance of its sum over the places where it may begin."""
+    sums = np.cumsum(rows, axis=1)
+    later, earlier = np.cumsum(sums[:, ::-1], axis=1), np.cumsum(sums, axis=1)
+    means = (later - earlier)[:, ::-1] / np.arange(rows.shape[1], 0, -1)
+    return lagged_squares(sums) - np.mean(means**2, axis=0)
+
+
+def lag_misfits(curve: Array, lags: Array) -> Array:
+    """Each lag's misfit beyond noise, or infinity if the curve does not repeat at it."""
+    parts = signal_and_noise(curve)
+    variance = np.mean(parts[0] ** 2)
+    signal, noise = (np.maximum(window_variances(part)[lags], 0) for part in parts)
+    misfits = np.sqrt(np.maximum(signal - NOISE_RATIO * noise, 0) / variance) / lags
+    # Any long window averages a curve out. Only at a period do all the multiples match too.
+    signal, noise = map(lagged_squares, parts)
+    excess = signal - 4 * noise
+    for index in np.flatnonzero(misfits <= ROUGHEST_FIT):
+        if excess[lags[index] :: lags[index]].mean() > variance / 2:
+            misfits[index] = np.inf
+    return misfits
+
+
+def season_at(curves: Sequence[Array], period: int) -> Season:
+    """Measured directly, since the transform's rounding would hide that a period is exact."""
+    misfit = 0.0
+    for curve in curves:
+        parts = signal_and_noise(curve)
+        sums = (np.cumsum(part, axis=1) for part in parts)
+        signal, noise = (np.var(s[:, period:] - s[:, :-period], axis=1).mean() for s in sums)
+        excess = max(signal - NOISE_RATIO * noise, 0) / np.mean(parts[0] ** 2)
+        misfit = max(misfit, float(np.sqrt(excess)) / period)
+    return Season(period, misfit if misfit > CURVE_ROUNDING else 0.0)
+
+
+def shortest_season(curves: Sequence[Array], lags: Array, *, rough: bool) -> Season | None:
+    """The first of the `lags` at which all the curves repeat, or if `rough`, nearly do."""
+    misfits = np.zeros(len(lags))
+    for curve in curves:
+        misfits = np.maximum(misfits, lag_misfits(curve, lags))
+    tolerance = np.clip(2 * misfits.min(), CLOSE_FIT, ROUGHEST_FIT) if rough else CLOSE_FIT
+    fitting = lags[misfits <= tolerance]
+    return season_at(curves, int(fitting[0])) if fitting.size else None
+
+
+def calendar_of(step_terms: Formula, values: Sequence[float], limit: float) -> Calendar:
+    """These terms have no noise and cost little, so they are followed far beyond any pilot."""
+    length = int(min(max(limit, 64), LONGEST_CALENDAR))
+    steps = np.concatenate([np.arange(1.0, length + 1), np.round(length * 1.1 ** np.arange(200))])
+    lags, late = np.arange(1, length // 8 + 1), slice(length // 2, length)
+    seasonal, onset, endless = [], 0, False
+    for term in step_terms(steps, *map(np.float64, values)):
+        term = np.nan_to_num(term + np.zeros(steps.size))
+        curve, swing = term[None, late], np.ptp(term[:length])
+        varies = curve_varies(curve, np.abs(term[:length]).mean())
+        season = shortest_season([curve], lags, rough=True) if varies else Season()
+        if season is None or season.period == 1:  # Then it has to die out.
+            endless |= not np.ptp(term[late.start :]) <= 1e-3 * swing
+        else:
+            seasonal.append(curve)
+        if season is not None and not season.misfit:
+            changes = np.abs(term[season.period : length] - term[: length - season.period])
+            onset = max(onset, int(np.flatnonzero(changes > 1e-6 * swing).max(initial=0)))
+    shared = shortest_season(seasonal, lags, rough=True)
+    return Calendar(shared or Season(), onset, endless or shared is None)
+
+
+class Settled(NamedTuple):
+    """For each row of the pilot, `sizes` has the mean size of a step's term, and `swings` its
+    standard deviation over the season.
+    """
+
+    warm_up: int
+    season: Season
+    sizes: Array
+    swings: Array
+
+
+def settle(pilot: ChainPilot, known: Season, least: int, limit: float) -> Settled | None:
+    """Run the pilot until its windows are level, in whole periods of whatever still varies.
+
+    The period is a multiple of the `known` one. It takes from `least` to `limit` steps.
+    """
+    season, tests = known, level_tests(pilot, known.period, limit)
+    while (excess := next(tests, None)) is not None:
+        curves = pilot.curves()
+        sizes = np.abs(curves).mean(axis=(1, 2))
+        late = curves[..., -max(pilot.step // 2, 4 * season.period) :]
+        varying = [c for c, size in zip(late, sizes, strict=True) if curve_varies(c, size)]
+        found = season_at(varying, season.period)
+        if found.misfit > max(2 * season.misfit, CLOSE_FIT) or (varying and season.period == 1):
+            # A rough fit is the last resort, since a longer record may show an exact one.
+            rough = pilot.step >= min(max(2048, 32 * known.period), limit / 4)
+            lags = np.arange(known.period, late.shape[-1] // 2 + 1, known.period)
+            better = shortest_season(varying, lags, rough=rough)
+            if better is None:
+                continue
+            found = better
+        # Noise may hide a misfit that the terms in step have shown.
+        found = found._replace(misfit=max(found.misfit, known.misfit))
+        swings = late.mean(axis=1).std(axis=1)
+        tolerance = CURVE_ROUNDING * sizes + 8 * found.misfit * swings
+        if found.period != season.period:
+            tests = level_tests(pilot, found.period, limit)
+        elif pilot.step >= least and np.all(excess <= tolerance):
+            return Settled(pilot.step, found, sizes, swings)
+        season = found
+    return None
+
+
+def level_tests(pilot: ChainPilot, period: int, limit: float) -> Iterator[Array]:
+    """Double the time. Window means should stop drifting, and their noise fall as they lengthen.
+
+    While windows are shorter than the process remembers, or if it wanders off, that noise grows.
+    Each doubling gives, by row, the least by which any so far has missed these two tests.
+    """
+    origin, quarter = pilot.step, period * -(-8 // period)
+    if origin + 8 * quarter > limit:
+        return
+    first, half = pilot.run_to(origin + quarter), pilot.run_to(origin + 2 * quarter)
+    noise: Array = None
+    excess: Array = np.inf
+    while origin + 4 * quarter <= limit:
+        late, last = pilot.run_to(origin + 3 * quarter), pilot.run_to(origin + 4 * quarter)
+        if not np.all(np.isfinite(last)):
+            return
+        drift = ((last - half) - 2 * (half - first)) / (2 * quarter)
+        tilt = np.abs(drift.mean(axis=1)) - 4 * drift.std(axis=1) / SETTLING_CHAINS**0.5
+        before, noise = noise, (((last - late) - (late - half)) / quarter).std(axis=1)
+        if before is not None:
+            excess = np.minimum(excess, np.maximum(tilt, noise - 0.85 * before))
+            yield excess
+        first, half, quarter = half, last, 2 * quarter
+
+
+FEWEST_CHAINS = 64
+SHORTEST_DATED_PILOT = 1024  # For a process that reads step, and so may show a season late.
+ENDLESS_TERM = (
+    "a term in step neither repeats nor dies out within {:,.0f} steps, so the steps that were "
+    "averaged may not be the long run"
+)
+
+
+def chain_layout(
+    states: Sequence[int],
+    limit: float,
+    experiment: Experiment,
+    job: Job,
+    step_terms: Formula | None = None,
+) -> Job:
+    """Independent chains are the batches. Each is warmed up, and then averaged over whole periods.
+
+    `step_terms` gives the parts of the process that depend on the step and not on chance.
+    """
+    calendar = calendar_of(step_terms, job["values"], limit) if step_terms else Calendar()
+    # At a window of 1, the columns are plain sums.
+    sample = experiment.bound(job | {"lengths": (1, 0)})[0]
+    streams = Streams(job["seed"], PILOT_STREAM, 1)
+    pilot = ChainPilot(getattr(sample, "paths", sample), streams, states)
+    pilot.run_to(calendar.onset)
+    least = int(min(SHORTEST_DATED_PILOT, limit / 4)) if step_terms else 0
+    settled = settle(pilot, calendar.season, least, limit)
+    if settled is None:
+        raise BiasedMethodError(unsettled_message(calendar, pilot.step, limit))
+    warm_up, (period, misfit), sizes, swings = settled
+    # Each half is whole periods too, and covers the short ones that are too faint to be seen.
+    unit = 2 * math.lcm(period, 12 if period <= 12 else 2)
+    length = unit * math.ceil(min(4 * warm_up, job["samples"] / FEWEST_CHAINS) / unit)
+    chains = max(math.ceil(job["samples"] / length), FEWEST_CHAINS)
+    return {
+        "size": chains,
+        "chunk": min(max(-(-chains // 8), 1024), 4096),
+        "pilot": 64,
+        "lengths": (warm_up + length, warm_up),
+        "misfit": misfit,
+        "swings": [float(swing) for swing, _ in experiment.by_column(swings)],
+        # Where the period is rough, a state does not come back to quite the same value.
+        "watched_states": [] if misfit else states,
+        "tolerances": (1e-7 * sizes + 8 * misfit * swings).tolist(),
+        "doubts": [ENDLESS_TERM.format(limit)] if calendar.endless else [],
+    }
+
+
+def unsettled_message(calendar: Calendar, steps: int, limit: float) -> str:
+    if steps == calendar.onset and calendar != Calendar():
+        return (
+            f"the terms in step take {calendar.onset:,} steps to become regular and then repeat "
+            f"every {calendar.season.period:,}, too long for a limit of {limit:,.0f} steps. "
+            "Raise --max-steps."
+        )
+    return (
+        f"the process does not settle within {limit:,.0f} steps. It is unstable, like a queue with "
+        "load 1 or more, or forgets its start or repeats too slowly. Check it, or raise "
+        "--max-steps."
+    )
+
+
+HALVES_LIMIT = 5  # Standard errors.
 
 
 class Simulation:
@@ -792,10 +1097,14 @@ class Simulation:
         """As plain tuples, which any process can read."""
         with np.errstate(all="ignore"):
             found = [self.experiments[index].summary(job, number) for number in numbers]
-        return [([tuple(m) for m in summary.moments], *summary[1:]) for summary in found]
+        return [
+            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
+            for summary in found
+        ]
 
     def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        return total.merged(Summary([Moments(*m) for m in plain[0]], *plain[1:]))
+        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
+        return total.merged(Summary(*fields))
 
     def estimate(
         self, params: Mapping[str, float] | None, samples: int, seed: int
@@ -812,19 +1121,25 @@ class Simulation:
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
         outputs: dict[str, Any] = {}
+        extras: dict[str, float] = {}
         warnings = list(self.cautions)
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
-            for reading in experiment.readings if total.moments else ():
-                value, stderr = estimate_of(reading, total, job["values"])
-                entry = with_interval(value, stderr, total.moments[0].size, confidence)
+            if not total.moments:
+                continue
+            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
+            if size != total.moments[0].size:
+                extras["degrees_of_freedom"] = size - 1
+            for reading in experiment.readings:
+                value, stderr = estimate_of(reading, widened, job["values"])
+                entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
                     output.setdefault("gradient", {})[reading.parameter] = entry
                 else:
                     output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, total, value)
+                warnings += doubts_about(reading, experiment, job, total, value)
         for output in outputs.values():
             found = output.get("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
@@ -834,41 +1149,68 @@ class Simulation:
             "seed": jobs[0]["seed"],
             "warnings": list(dict.fromkeys(warnings)),
             "outputs": outputs,
+            **extras,
         }
 
 
+def window_doubts(job: Job, total: Summary) -> Iterator[str]:
+    yield from job["doubts"]
+    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
+    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
+        yield (
+            "the two halves of the steps that were averaged differ beyond noise, so the process "
+            "has not reached its long run, and the estimate is biased"
+        )
+
+
 def doubts_about(
-    reading: Reading, experiment: Experiment, total: Summary, value: float
+    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
 ) -> Iterator[str]:
     subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
     for column in reading.columns:
-        moments = total.moments[column]
+        moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
-        doubts = moments.doubts() if experiment.independent or moments.nonfinite else []
+        doubts = moments.doubts()
+        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
+            doubts = [f"{doubts[0]}. {reading.advice}"]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)
+    if "lengths" in job:
+        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
         yield f"{subject}: its formula is not finite at the estimated means"
 
 
 _readings1 = [
-    Reading("level", "", "", [0]),
-    Reading("outflow", "", "", [1]),
+    Reading("level", "", "", [0], None),
+    Reading("outflow", "", "", [1], None),
     Reading(
         "level",
         "theta",
         "ipa",
         [2],
-        details={"steady_state": "time average", "consistency": "established"},
+        None,
+        {"validity": "checked", "steady_state": "time average", "consistency": "established"},
+        (
+            "The derivative of S may compound from step to step. Shorten the horizon, move the "
+            "parameter into a law and use score, or accept the bias of fd"
+        ),
     ),
     Reading(
         "outflow",
         "theta",
         "ipa",
         [3],
-        details={"steady_state": "time average", "consistency": "assumed"},
+        None,
+        {"validity": "undecided", "steady_state": "time average", "consistency": "assumed"},
+        (
+            "The slope of sqrt(root(sqrt(_s_) + _s_ - S - Y, _s_, 0, S + Y)) has no bound where "
+            "root(sqrt(_s_) + _s_ - S - Y, _s_, 0, S + Y) nears 0, and compounds from step to "
+            "step. Keep that off 0 with a max(..., floor), move the parameter into a law and use "
+            "score, or accept the bias of fd"
+        ),
     ),
 ]
 _checks1 = [

@@ -14,17 +14,9 @@ The model
     cost = waited/5 - offer
 
 Gradient of cost in theta
-    glr: applies
-    glr term = weight*(waited/5 - offer) - control1/5 - doffer  [at the final state, with the
-        branches added]
-    glr next doffer = 1  [starts at 0]
-    glr next weight = weight - (3*Q^3/8 - 2)/Q  [starts at 0]
-    glr next control1 = control1 - waited*(3*Q^3/8 - 2)/Q  [starts at 0]
-    glr step over: u_Q, where Q = 2*(-log(u_Q))^(1/3)
-    glr step g_1 = 2*(-log(u_Q))^(1/3) - theta
-    glr step J[1, u_Q] = 2*(-log(u_Q))^(1/3)/(3*u_Q*log(u_Q))
-    glr step r[u_Q] = 3*u_Q*(-log(u_Q))^(2/3)/2
-    glr step d = (3*log(u_Q) + 2)/(2*(-log(u_Q))^(1/3))
+    spa: applies
+    spa term = 0  [at the final state, with the branches added]
+    spa step branch 1: jump across Q = theta
 """
 
 import keyword
@@ -53,6 +45,15 @@ def estimate(params=None, *, samples, seed):
 # Derived formulas. They check nothing: call the functions above.
 
 
+def _weibull1_logpdf(x, shape, scale):
+    t0 = x / scale
+    return shape * np.log(t0) + np.log(shape) - t0**shape - np.log(x)
+
+
+def _weibull1_pdf(x, shape, scale):
+    return np.exp(_weibull1_logpdf(x, shape, scale))
+
+
 def _weibull1_cdf(x, shape, scale):
     return -np.expm1(-(x / scale) ** shape)
 
@@ -61,45 +62,69 @@ def _kernel1(watch, theta):
     c1 = _weibull1_cdf(np.float64(1e-300), np.float64(3), np.float64(2))
     c2 = np.less(1 / 1000000, c1)
     watch(0, c2)
+    c5 = np.equal(theta, 0)
+    watch(1, c5)
+    c8 = np.less(0, theta)
+    c9 = np.less(theta, np.inf)
+    c10 = c8 & c9
+    c18 = np.abs(theta)
+    c19 = c18 / 1099511627776
+    c24 = -theta
 
     def start(streams, size):
-        return (
-            [
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
-            ],
-            [],
-        )
+        return ([np.float64(0), np.float64(0)], [])
 
-    def advance(
-        streams, size, step, waited, offer, doffer_1, weight_2, control0_3, control1_4, control2_5
-    ):
+    def advance(streams, size, step, waited, offer):
         t0 = streams.main.standard_exponential(size)
         T = t0
         t0 = streams.main.standard_exponential(size)
         Q = 2 * t0 ** (1 / 3)
         t0 = waited + T
-        t1 = 1 / Q
-        t2 = 3 * Q**3 / 8 - 2
-        t2 = -t1 * t2
-        t1 = t2 + weight_2
-        t3 = control0_3 + t2 * step
-        t4 = waited * t2 + control1_4
-        t2 = offer * t2 + control2_5
-        t5 = np.less_equal(theta, Q)
-        return ([t0, Q, np.float64(1), t1, t3, t4, t2], t5, [])
+        t1 = np.less_equal(theta, Q)
+        t2 = np.where(c10, theta, Q)
+        t3 = _weibull1_pdf(t2, np.float64(3), np.float64(2))
+        t4 = np.abs(Q - t2)
+        t5 = np.abs(t2)
+        t6 = np.equal(t2, 0)
+        t6 = 1.0 * t6
+        t6 = np.minimum(1 / t3, t4 + t5 + t6)
+        t6 = np.minimum(c19 + t5 / 1099511627776 + t6 / 274877906944, t5 / 2)
+        t5 = t2 + t6
+        t6 = -t6
+        t6 = t2 + t6
+        t2 = np.sign(c24 + t6)
+        t4 = np.sign(c24 + t5)
+        t4 = np.less(t2 * t4, 0)
+        t4 = c8 & c9 & t4
+        t3 = np.where(t4, -t3, 0.0)
+        t6 = (0, t3, [t0, t5], [t0, t6])
+        return ([t0, Q], t1, [t6])
 
-    def finish(step, waited, offer, doffer_1, weight_2, control0_3, control1_4, control2_5):
+    def finish(step, waited, offer):
         t0 = waited / 5 - offer
-        t1 = t0 * weight_2 - control1_4 / 5 - doffer_1
-        return [t0, t1, weight_2, control0_3, control2_5]
+        return [t0, np.float64(0)]
 
-    return Paths(watch, start, advance, finish, 100000, True)
+    def proceed(streams, size, step, waited, offer):
+        t0 = streams.main.standard_exponential(size)
+        T = t0
+        t0 = streams.main.standard_exponential(size)
+        Q = 2 * t0 ** (1 / 3)
+        t0 = waited + T
+        return [t0, Q]
+
+    def quantities(step, waited, offer):
+        t0 = waited / 5 - offer
+        return [t0]
+
+    def stopped(step, waited, offer):
+        t0 = np.less_equal(theta, offer)
+        return t0
+
+    branching = Branching(
+        proceed, stopped, quantities, [1], [("theta bee326c5", False, [(1, 0)])], 0, 100000
+    )
+
+    return Paths(watch, start, advance, finish, 100000, True, branching, Pairs)
 
 
 # Numerical routines, the same in every module.
@@ -191,11 +216,14 @@ class Moments(NamedTuple):
         return []
 
 
-def moments_of(terms: Array, size: int) -> Moments:
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
     if np.ndim(terms) == 0:
         finite = bool(np.isfinite(terms))
         return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = sums_by_rows(terms) if size >= 16 * ROW else plain_sums(terms)
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
     nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
     # The count matters only when it is small.
     nonzero = int(np.count_nonzero(terms[:ROW]))
@@ -211,7 +239,7 @@ def plain_sums(terms: Array) -> tuple[float, float, float]:
     return mean, float(np.add.reduce(powers)), float(fourths)
 
 
-def sums_by_rows(terms: Array) -> tuple[float, float, float]:
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
 
     The rows are too short for BLAS to share among threads, whose number would change the digits.
@@ -219,7 +247,8 @@ def sums_by_rows(terms: Array) -> tuple[float, float, float]:
     if terms.size % ROW:
         return plain_sums(terms)
     rows = terms.reshape(-1, ROW)
-    sums, powers = np.vecdot(rows, ONES), np.vecdot(rows, rows)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
     mean = float(np.add.reduce(sums)) / terms.size
     powers -= (2 * mean) * sums
     squares = float(np.add.reduce(powers)) + terms.size * mean * mean
@@ -338,6 +367,7 @@ class Watch:
         self.checks, self.budget = checks, budget
         self.warnings: set[int] = set()
         self.steps = self.branch_steps = 0
+        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
@@ -347,14 +377,150 @@ class Watch:
             self.warnings.add(index)
 
 
+# Two paths this close are likely to stay so, and only some of them are followed further.
+CLOSE, SHARE_FOLLOWED = 1e-7, 1 / 8
+ROUNDING = 1e-15
+
+
+class Branching(NamedTuple):
+    """`targets` has, for each group of branches, its name, whether its paths must be equal to
+    count as merged, and the (column, quantity) pairs that it adds to.
+    """
+
+    proceed: Formula
+    stopped: Formula | None
+    quantities: Formula
+    compared: Sequence[int]  # Two paths have merged when these states agree.
+    targets: Sequence[tuple[str, bool, Sequence[tuple[int, int]]]]
+    sampled: int  # How many branches of each path to follow. 0 is all.
+    patience: float  # Pairs must end or merge within this many steps.
+
+
+class Pairs:
+    """The branches of one group. A batch of them is (owner, weight, step, state by side)."""
+
+    def __init__(
+        self, rules: Branching, steps: float, streams: Streams, watch: Watch, size: int, exact: bool
+    ) -> None:
+        self.rules, self.steps, self.streams, self.watch = rules, steps, streams, watch
+        self.size, self.exact, self.waiting = size, exact, 0
+        self.batches: list[tuple[Array, ...]] = []
+        self.sums: Array = None
+        self.mass: Array = np.zeros(size)
+        self.slots: list[list[Array]] = []
+
+    def add(self, owners: Array, step: float, weight: Array, *sides: Sequence[Array]) -> None:
+        weight = np.broadcast_to(weight, owners.shape)
+        live = np.flatnonzero(weight != 0)
+        state = np.empty((len(sides[0]), 2, live.size))
+        for side, values in enumerate(sides):
+            for row, value in enumerate(values):
+                state[row, side] = value[live] if np.ndim(value) else value
+        batch = (owners[live], weight[live], np.full(live.size, step), state)
+        if self.rules.sampled:
+            self.keep_some(*batch)
+            return
+        self.batches.append(batch)
+        self.waiting += live.size
+        if self.waiting >= CHUNK // 2:
+            self.flush()
+
+    def keep_some(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
+        """Each slot ends up with one of a path's branches, in proportion to their weights."""
+        if not self.slots:
+            shapes = (self.size, self.size, (len(state), 2, self.size))
+            self.slots = [[np.zeros(shape) for shape in shapes] for _ in range(self.rules.sampled)]
+        self.mass[owners] += np.abs(weight)
+        for slot in self.slots:
+            chance = self.streams.named("slots").random(owners.size)
+            taken = ~(chance * self.mass[owners] > np.abs(weight))
+            for kept, new in zip(slot, (np.sign(weight), step, state), strict=True):
+                kept[..., owners[taken]] = new[..., taken]
+
+    def totals(self) -> Array:
+        """For each quantity and path, the sum over its branches."""
+        owners = np.flatnonzero(self.mass != 0)
+        for sign, step, state in self.slots:
+            weight = sign * self.mass / len(self.slots)
+            self.follow(owners, weight[owners], step[owners], state[..., owners])
+        self.flush()
+        return self.sums
+
+    def flush(self) -> None:
+        if self.batches:
+            self.follow(*(np.concatenate(p, axis=-1) for p in zip(*self.batches, strict=True)))
+        self.batches, self.waiting = [], 0
+
+    def follow(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
+        rules, step, age = self.rules, np.stack([step, step]), 0
+        thinned = np.zeros(owners.size, dtype=bool)
+        while owners.size:
+            ended = step >= self.steps
+            if rules.stopped:
+                ended = rules.stopped(step, *state) & (step > 0)
+            # Two sides of a threshold start a hair apart, and may part at the next step.
+            gap = self.gaps(state) + ended.any(axis=0)
+            loose = bool(age) and not self.exact
+            done = ended.all(axis=0) | (gap <= ROUNDING * loose)
+            close = np.flatnonzero((gap <= CLOSE * loose) & ~done & ~thinned)
+            if close.size:
+                followed = self.streams.named("thinning").random(close.size) < SHARE_FOLLOWED
+                weight[close] *= followed / SHARE_FOLLOWED
+                thinned[close], done[close] = True, ~followed
+            if done.any():
+                self.settle(owners[done], weight[done], step[:, done], state[..., done])
+                kept = np.flatnonzero(~done)
+                parts = (owners, weight, step, state, ended, thinned)
+                owners, weight, step, state, ended, thinned = (p.take(kept, axis=-1) for p in parts)
+            age += 1
+            self.watch.branch_steps += owners.size
+            if owners.size and (
+                age > rules.patience or self.watch.branch_steps > self.watch.budget
+            ):
+                raise BiasedMethodError(
+                    f"perturbed paths neither end nor merge within {age - 1:,} steps. "
+                    "Use another method, or raise the step limit."
+                )
+            following = rules.proceed(self.streams, owners.size, step + 1, *state)
+            state, before = np.empty_like(state), state
+            for row, value in enumerate(following):
+                state[row] = np.where(ended, before[row], value) if rules.stopped else value
+            step = step + ~ended
+
+    def gaps(self, state: Array) -> Array:
+        """The largest relative difference between the two sides of each pair."""
+        largest = np.zeros(state.shape[-1])
+        for row in self.rules.compared:
+            plus, minus = state[row]
+            gap = np.where(plus == minus, 0.0, np.abs((plus - minus) / plus))
+            largest = np.maximum(largest, gap)
+        return largest
+
+    def settle(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
+        values = self.rules.quantities(step if self.rules.stopped else self.steps, *state)
+        if self.sums is None:
+            self.sums = np.zeros((len(values), self.size))
+        for total, value in zip(self.sums, values, strict=True):
+            if np.ndim(value):
+                jump = value[0] - value[1]
+                np.add.at(total, owners, weight * jump)
+                self.watch.jump_power += np.sum(np.abs(weight) * jump * jump)
+
+
 class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed."""
+    """`products` sums the products of deviations of each two columns, if they are needed.
+
+    `halves` has, in a steady state, how the second half of each chain differs from the first.
+    `terms` has the moments of single samples, where `moments` are those of their averages.
+    """
 
     moments: Sequence[Moments] = ()
     products: Array = None
     warnings: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
+    halves: Sequence[Moments] = ()
+    terms: Sequence[Moments] = ()
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -371,6 +537,18 @@ class Summary(NamedTuple):
             self.warnings | other.warnings,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
+            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+        )
+
+    def widened(self, errors: Sequence[float]) -> "Summary":
+        """With each column's standard error raised by an error that all its samples share."""
+        size = self.moments[0].size
+        added = np.square(errors) * (size * (size - 1))
+        pairs = zip(self.moments, added.tolist(), strict=True)
+        return self._replace(
+            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
+            products=None if self.products is None else self.products + np.diag(added),
         )
 
 
@@ -393,6 +571,7 @@ class Reading(NamedTuple):
     columns: Sequence[int]
     formula: Formula | None = None
     details: Any = None
+    advice: str = ""  # Follows a warning of heavy tails.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -408,12 +587,13 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
 
 
 @lru_cache(maxsize=64)
-def student_quantile(size: int, confidence: float) -> float:
-    return float(special.stdtrit(max(size - 1, 1), (1 + confidence) / 2))
+def student_quantile(freedom: float, confidence: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
 
 
-def with_interval(value: float, stderr: float, size: int, confidence: float) -> dict[str, Any]:
-    reach = student_quantile(size, confidence) * stderr
+def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
+    """The standard error is as well known as that of `size` normal samples."""
+    reach = student_quantile(size - 1, confidence) * stderr
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 
@@ -428,8 +608,11 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
     for index, control in enumerate(controls):
         if not np.ndim(control):
             continue
-        rest, recipe = control - np.add.reduce(control) / size, np.eye(len(controls))[index]
+        mean = np.add.reduce(control) / size
+        rest, recipe = control - mean, np.eye(len(controls))[index]
         whole = float(rest @ rest)
+        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+            continue
         for unit, made_of in basis:
             overlap = float(rest @ unit)
             rest, recipe = rest - overlap * unit, recipe - overlap * made_of
@@ -458,8 +641,6 @@ class Experiment:
     `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
     the covariances of the columns are kept too.
     """
-
-    independent = True  # Whether the moments are those of single samples.
 
     def __init__(
         self,
@@ -522,8 +703,10 @@ class Experiment:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
         size = min(job["chunk"], job["size"] - number * job["chunk"])
-        found = self.measure(sample, job, number, size)
-        return Summary(*found[:2], frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        measure = self.measure_chains if "lengths" in job else self.measure
+        found = measure(sample, job, number, size)
+        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
@@ -538,23 +721,55 @@ class Experiment:
             total = total.merged(self.of_block(raw, job, part))
         return total
 
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        paths = sample.watched(job)
+        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
+
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         return summary_of(self.columns(raw, job), size, self.joint)
+
+    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
+        """All chains share the error of a window that holds no whole number of seasons."""
+        if not job.get("misfit"):
+            return total
+        pairs = zip(job["swings"], total.moments, strict=True)
+        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def normal_size(self, total: Summary) -> float:
+        """The number of normal samples whose standard error would be as well known."""
+        return total.moments[0].size
 
 
 def chunk_count(job: Job) -> int:
     return -(-job["size"] // job["chunk"])
 
 
+class Halves:
+    """Watches the paths of a job. `moments` are of the second half less the first.
+
+    A column is compared by its means, and a state by its last values.
+    """
+
+    def __init__(self, job: dict[str, Any], finish: Formula) -> None:
+        end, begin = job["lengths"]
+        self.marks, self.finish = (begin, (begin + end) // 2, end), finish
+        self.states = job["watched_states"]
+        self.seen: list[tuple[Array, Array]] = []
+        self.moments: Sequence[Moments] = ()
+
+    def see(self, step: float, carried: Sequence[Array], size: int) -> None:
+        if step in self.marks:
+            self.seen.append((self.finish(step, *carried), [carried[k] for k in self.states]))
+        if step == self.marks[-1]:
+            columns, states = zip(*self.seen, strict=True)
+            changes = [2 * (c - 2 * b + a) for a, b, c in zip(*columns, strict=True)]
+            changes += [np.subtract(c, b, dtype=float) for _, b, c in zip(*states, strict=True)]
+            self.moments = [moments_of(change, size) for change in changes]
+
+
 def unescaped(name: str) -> str:
     """`lambda_` and `lambda` are one parameter."""
     return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
-
-
-def stopping_layout(experiment: Experiment, job: Job) -> Job:
-    """A few paths go first, so that a process that never stops is found out quickly."""
-    experiment.bound(job)[0](Streams(job["seed"], PILOT_STREAM, 1), 64)
-    return {}
 
 
 class Paths(NamedTuple):
@@ -568,6 +783,8 @@ class Paths(NamedTuple):
     stops: bool = False
     branching: Any = None
     pairs: Any = None
+    halves: Any = None
+    replays: Any = None
 
     def __call__(self, streams: Streams, size: int) -> list[Array]:
         groups = [
@@ -581,6 +798,8 @@ class Paths(NamedTuple):
         while True:
             for group, *branch in branches:
                 groups[group].add(stepped, step, *branch)
+            if self.halves:
+                self.halves.see(step, carried, size)
             if step == self.steps or not owners.size:
                 break
             step, stepped = step + 1, owners
@@ -591,9 +810,9 @@ class Paths(NamedTuple):
         if self.stops and owners.size:
             raise BiasedMethodError(
                 f"{owners.size} of {size} paths have not stopped at the limit of {step:,.0f} "
-                "steps, "
-                "and an estimate without them would be biased. The process may be unstable or "
-                "never stop: check it, or raise the limit with --max-steps."
+                "steps, and an estimate without them would be biased. The process may be "
+                "unstable, or never stop or return to its start: check it, or raise the limit "
+                "with --max-steps."
             )
         columns = self.finish(*(final if self.stops else (step, *carried)))
         for group, (*_, targets) in zip(
@@ -602,23 +821,11 @@ class Paths(NamedTuple):
             sums = group.totals()
             for column, quantity in targets if sums is not None else ():
                 columns[column] = columns[column] + sums[quantity]
-        return columns
+        return self.replays.added(columns, streams, size) if self.replays else columns
 
-    def running_sums(self, streams: Streams, size: int, states: Sequence[int]) -> Iterator[Formula]:
-        """After each step, a function that gives the columns and the sums of `states` so far."""
-        carried, _ = self.start(streams, size)
-        sums = np.zeros((len(states), size))
-        step = np.float64(0)
-
-        def so_far() -> list[Array]:
-            return [*self.finish(step, *carried), *sums.copy()]
-
-        while step < self.steps:
-            step += 1
-            carried, _, _ = self.advance(streams, size, step, *carried)
-            for total, index in zip(sums, states, strict=True):
-                total += carried[index]
-            yield so_far
+    def watched(self, job: dict[str, Any]) -> "Paths":
+        """The same paths, with the halves of a steady state's window compared."""
+        return self._replace(halves=Halves(job, self.finish))
 
 
 def retired(
@@ -638,6 +845,15 @@ def retired(
         final[index][..., places] = value.take(leaving, axis=-1) if varies else value
         kept.append(value.take(staying, axis=-1) if varies else value)
     return owners[staying], kept[1:]
+
+
+def stopping_layout(experiment: Experiment, job: Job) -> Job:
+    """A few paths go first, so that a process that never stops is found out quickly."""
+    experiment.bound(job)[0](Streams(job["seed"], PILOT_STREAM, 1), 64)
+    return {}
+
+
+HALVES_LIMIT = 5  # Standard errors.
 
 
 class Simulation:
@@ -687,10 +903,14 @@ class Simulation:
         """As plain tuples, which any process can read."""
         with np.errstate(all="ignore"):
             found = [self.experiments[index].summary(job, number) for number in numbers]
-        return [([tuple(m) for m in summary.moments], *summary[1:]) for summary in found]
+        return [
+            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
+            for summary in found
+        ]
 
     def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        return total.merged(Summary([Moments(*m) for m in plain[0]], *plain[1:]))
+        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
+        return total.merged(Summary(*fields))
 
     def estimate(
         self, params: Mapping[str, float] | None, samples: int, seed: int
@@ -707,19 +927,25 @@ class Simulation:
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
         outputs: dict[str, Any] = {}
+        extras: dict[str, float] = {}
         warnings = list(self.cautions)
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
-            for reading in experiment.readings if total.moments else ():
-                value, stderr = estimate_of(reading, total, job["values"])
-                entry = with_interval(value, stderr, total.moments[0].size, confidence)
+            if not total.moments:
+                continue
+            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
+            if size != total.moments[0].size:
+                extras["degrees_of_freedom"] = size - 1
+            for reading in experiment.readings:
+                value, stderr = estimate_of(reading, widened, job["values"])
+                entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
                     output.setdefault("gradient", {})[reading.parameter] = entry
                 else:
                     output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, total, value)
+                warnings += doubts_about(reading, experiment, job, total, value)
         for output in outputs.values():
             found = output.get("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
@@ -729,26 +955,44 @@ class Simulation:
             "seed": jobs[0]["seed"],
             "warnings": list(dict.fromkeys(warnings)),
             "outputs": outputs,
+            **extras,
         }
 
 
+def window_doubts(job: Job, total: Summary) -> Iterator[str]:
+    yield from job["doubts"]
+    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
+    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
+        yield (
+            "the two halves of the steps that were averaged differ beyond noise, so the process "
+            "has not reached its long run, and the estimate is biased"
+        )
+
+
 def doubts_about(
-    reading: Reading, experiment: Experiment, total: Summary, value: float
+    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
 ) -> Iterator[str]:
     subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
     for column in reading.columns:
-        moments = total.moments[column]
+        moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
-        doubts = moments.doubts() if experiment.independent or moments.nonfinite else []
+        doubts = moments.doubts()
+        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
+            doubts = [f"{doubts[0]}. {reading.advice}"]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
         yield from (f"{subject}: {doubt}" for doubt in doubts)
+    if "lengths" in job:
+        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
         yield f"{subject}: its formula is not finite at the estimated means"
 
 
-_readings1 = [Reading("cost", "", "", [0]), Reading("cost", "theta", "glr", [1])]
+_readings1 = [
+    Reading("cost", "", "", [0], None),
+    Reading("cost", "theta", "spa", [1], None, {"validity": "checked"}),
+]
 _checks1 = [
     (
         "warning",
@@ -757,7 +1001,14 @@ _checks1 = [
             "powers and slopes of it are unreliable, and so may the estimate be"
         ),
     ),
+    (
+        "warning",
+        (
+            "a threshold lies exactly at an end or a break of the density of Q, so the mean may "
+            "have a kink at this value of theta, with no single slope"
+        ),
+    ),
 ]
-_experiment1 = Experiment(_kernel1, [0, 3], _readings1, [], _checks1, stopping_layout, joint=False)
+_experiment1 = Experiment(_kernel1, [0, 0], _readings1, [], _checks1, stopping_layout, joint=False)
 _cautions = []
 _simulation = Simulation({"theta": 2.4}, {}, [_experiment1], _cautions)

@@ -193,7 +193,9 @@ def _joined(
     name: str, grid: Sequence[float], reports: Sequence[Mapping[str, Any]], confidence: float
 ) -> dict[str, Any]:
     # By Bonferroni's inequality, bands this wide hold at all the points at once.
-    reach = float(special.ndtri(1 - (1 - confidence) / (2 * len(grid))))
+    level = 1 - (1 - confidence) / (2 * len(grid))
+    freedom = reports[0].get("degrees_of_freedom")
+    reach = float(special.stdtrit(freedom, level) if freedom else special.ndtri(level))
     points, warnings = [], dict[str, list[tuple[float, str]]]()
     for value, report in zip(grid, reports, strict=False):
         for output in report["outputs"].values():

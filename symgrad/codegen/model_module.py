@@ -13,16 +13,16 @@ from symgrad.codegen.input_families import family_definitions
 from symgrad.codegen.kernels import KernelWriter, plain_names
 from symgrad.codegen.program import Binding, Definition, Function
 from symgrad.codegen.render import render_module
+from symgrad.codegen.run_layout import layout_of
 from symgrad.codegen.statements import Namer, Statements
 from symgrad.derive.family import derive_family
 from symgrad.distributions.declaration import Declaration
 from symgrad.estimators.entries import Entry
 from symgrad.estimators.records import Options
 from symgrad.estimators.tangent import slope_in
-from symgrad.formula.dag import symbols_of_all
 from symgrad.models.nodes import FamilyCall, PythonCall
 from symgrad.models.python_outputs import caller
-from symgrad.models.records import Model, mean
+from symgrad.models.records import STEP, Model, mean
 from symgrad.report.sheet import Section
 
 _ESTIMATE_DOC = (
@@ -149,69 +149,29 @@ class _Writer:
         yield Binding(f"_readings{number}", f"[{', '.join(readings)}]")
         yield Binding(f"_checks{number}", _literal(list(writer.messages)))
         fields = [f"_kernel{number}", _literal(fusion.controls), f"_readings{number}"]
-        fields += [_literal(fusion.fixed), f"_checks{number}", self.layout(fusion)]
+        layout, terms = layout_of(fusion, self.program.options)
+        if terms:
+            yield self.function(f"_step_terms{number}", [STEP, *self.model.parameters], terms)
+            layout += f", step_terms=_step_terms{number}"
+        layout = f"partial({layout})" if "," in layout else layout
+        fields += [_literal(fusion.fixed), f"_checks{number}", layout]
         joint = self.program.joint or any(r.formula != mean(0) for r in fusion.readouts)
         kind = "SobolExperiment" if self.program.options.sampler == "sobol" else "Experiment"
         kind = "NumbaExperiment" if fuse and not writer.obstacle else kind
         kind = "GridExperiment" if self.program.grid else kind
         yield Binding(f"_experiment{number}", f"{kind}({', '.join(fields)}, joint={joint})")
 
-    def layout(self, fusion: Fusion) -> str:
-        from symgrad.formula.dag import nodes
-        from symgrad.formula.switches import Comparison, Floor, Sign
-        from symgrad.models.records import STEP, WARM_UP
-
-        process, variables = fusion.process, fusion.model.variables
-        if self.program.options.sampler == "sobol":
-            formulas = [*fusion.kernel.columns, *(state.next for state in fusion.kernel.carried)]
-            formulas += [argument for variable in variables for argument in variable.args]
-            jumps = any(isinstance(node, Comparison | Floor | Sign) for node in nodes(formulas))
-            return "jump_layout" if jumps or not all(v.continuous for v in variables) else "None"
-        if process is None or (process.until is None and not process.steady):
-            return "None" if process else "static_layout"
-        if not (process.steady or process.cycle):
-            return "stopping_layout"
-        quantities = [q for r in fusion.readouts for q in fusion.model.outputs[r.output].quantities]
-        needed = process.needed_for(quantities)
-        memory = {state.symbol for state in needed} - symbols_of_all(quantities)
-        states = [index for index, symbol in enumerate(process.symbols) if symbol in memory]
-        if process.cycle:
-            return f"partial(cycle_layout, {states})"
-
-        # The largest parts that depend on the step and not on chance set the seasons.
-        known, terms, seen = [STEP, *self.model.parameters], [], set()
-        pending = [state.next for state in needed] + [a for d in process.draws for a in d.args]
-        while pending:
-            node = pending.pop()
-            symbols = symbols_of_all([node])
-            if node in seen or STEP not in symbols or symbols == {STEP, WARM_UP}:
-                continue
-            seen.add(node)
-            if (node.is_Add or node.is_Mul) and symbols != {STEP}:
-                alone = [arg for arg in node.args if symbols_of_all([arg]) == {STEP}]
-                pending += [node.func(*alone), *(arg for arg in node.args if arg not in alone)]
-            elif symbols <= set(known):
-                terms.append(node)
-            else:
-                pending += node.args
-        fields = f"chain_layout, {states}, {self.program.options.max_steps}"
-        if not terms:
-            return f"partial({fields})"
-        name, namer = f"_step_terms{len(self.families)}", Namer(plain_names(known), self.callee)
-        arguments, body = tuple(namer.names.values()), Statements(namer)
-        body.expect(terms)
-        body.emit(f"return [{', '.join(map(body.argument, terms))}]")
-        self.families.append(Function(name, arguments, tuple(body.lines())))
-        return f"partial({fields}, step_terms={name})"
-
     def formula(self, name: str, readout: Readout) -> Function:
         """The reading's value, and its slope in each mean."""
         means = [mean(k) for k in range(len(readout.columns))]
-        namer = Namer(plain_names([*self.model.parameters, *means]), self.callee)
-        arguments, body = tuple(namer.names.values()), Statements(namer)
         results = [readout.formula, *(slope_in(readout.formula, symbol) for symbol in means)]
+        return self.function(name, [*self.model.parameters, *means], results)
+
+    def function(self, name: str, symbols: list[sp.Symbol], results: list[sp.Expr]) -> Function:
+        namer = Namer(plain_names(symbols), self.callee)
+        arguments, body = tuple(namer.names.values()), Statements(namer)
         body.expect(results)
-        body.emit(f"return [{', '.join(map(body.argument, results))}]")
+        body.emit(f"return {body.listed(results)}")
         return Function(name, arguments, tuple(body.lines()))
 
 

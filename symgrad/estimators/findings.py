@@ -50,7 +50,7 @@ def jump_across(
     def apart(points: Points) -> bool:
         return _seen_apart(touched, sides, points, facts)
 
-    return _on_surface(g, differences, apart, facts)
+    return _on_surface(factors_of(g, facts), differences, apart, facts)
 
 
 def jump_at_wholes(node: Floor, exprs: Sequence[sp.Expr], facts: Facts) -> sp.Expr | None:
@@ -79,7 +79,8 @@ def motion_of(g: sp.Expr, tangent: Tangent, facts: Facts, *, lattice: bool) -> s
     def moves(points: Points) -> bool:
         return is_seen(tangent(g), facts, points)
 
-    return _on_surface(g, speeds, moves, facts)
+    moving = [factor for factor in factors_of(g, facts) if tangent(factor) != 0]
+    return _on_surface(moving, speeds, moves, facts)
 
 
 def is_proved_zero(expr: sp.Expr, facts: Facts) -> bool:
@@ -87,14 +88,14 @@ def is_proved_zero(expr: sp.Expr, facts: Facts) -> bool:
 
 
 def _on_surface(
-    g: sp.Expr,
+    factors: Sequence[sp.Expr],
     residuals: Callable[[Sheet], list[sp.Expr]],
     refutes: Callable[[Points], bool],
     facts: Facts,
 ) -> sp.Expr | None:
     """`refutes` is a quick look for the term, before any algebra."""
     guards = []
-    for factor in factors_of(g, facts):
+    for factor in factors:
         found = []
         for unknown in unknowns_of(factor, facts):
             for sheet in sheets_in(factor, unknown, facts) or ():

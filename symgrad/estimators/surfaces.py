@@ -13,6 +13,7 @@ from symgrad.formula.budget import attempt
 from symgrad.formula.dag import Substitution, nodes, outermost, substitute, symbols_in, written_size
 from symgrad.formula.isolate import all_solutions
 from symgrad.formula.masks import Masks, is_small
+from symgrad.formula.special import Phi
 from symgrad.formula.switches import Absolute, Switch
 from symgrad.models.draws import support
 from symgrad.models.nodes import Opaque
@@ -94,7 +95,7 @@ def poles_of(node: sp.Expr, facts: Facts) -> Iterator[sp.Expr]:
 
 def is_regular(node: sp.Expr, facts: Facts) -> bool:
     """Whether the node is shown to be finite and continuous wherever its arguments may lie."""
-    if not node.args or node.is_Add or node.is_Mul or isinstance(node, (*_ENTIRE, Switch)):
+    if not node.args or node.is_Add or node.is_Mul or isinstance(node, (*_ENTIRE, Phi, Switch)):
         return True
     if any(poles_of(node, facts)):
         return False
@@ -102,7 +103,7 @@ def is_regular(node: sp.Expr, facts: Facts) -> bool:
         return bool(node.exp.is_Integer) or facts.nonnegative(node.base)
     if isinstance(node, sp.log | sp.besselk):
         return facts.nonnegative(node.args[-1])
-    return node.func.__name__ in ("Phi", "tan", "gamma", "loggamma", "polygamma")
+    return isinstance(node, sp.tan | sp.gamma | sp.loggamma | sp.polygamma)
 
 
 @lru_cache(maxsize=4096)
@@ -140,10 +141,18 @@ def poles_in(g: sp.Expr, facts: Facts) -> list[sp.Expr]:
     return list(dict.fromkeys(pole for node in smooth for pole in poles_of(node, facts)))
 
 
+def _with_plain_logs(g: sp.Expr, facts: Facts) -> sp.Expr:
+    """log(b^p) as p*log(b), which may show a common factor."""
+    logs = outermost(g, lambda node: isinstance(node, sp.log | Switch))
+    powers = (node.args[0] for node in logs if isinstance(node, sp.log) and node.args[0].is_Pow)
+    plain = {sp.log(p): p.exp * sp.log(p.base) for p in powers if facts.sign(p.base) == 1}
+    return substitute(g, plain)
+
+
 def factors_of(g: sp.Expr, facts: Facts) -> list[sp.Expr]:
     """Formulas at whose zeros alone g can reach or change sign, its own jumps aside."""
     found: dict[sp.Expr, None] = {}
-    for factor in sp.Mul.make_args(_factorised(g)):
+    for factor in sp.Mul.make_args(_factorised(_with_plain_logs(g, facts))):
         while isinstance(factor, Absolute) or (factor.is_Pow and factor.exp.is_Number):
             factor = factor.args[0]
         if not facts.is_stepwise(factor) and not facts.sign(factor):

@@ -99,6 +99,6 @@ def test_a_trap_is_caught_when_every_jump_looks_harmless(name, monkeypatch):
 
 @pytest.mark.parametrize("name", [name for name in JUMPING if "at" not in TRAPS[name]["y"]])
 def test_the_audit_alone_catches_a_trap_when_no_threshold_is_found(name, monkeypatch):
-    """It looks at the values where the estimator is derived, so a run elsewhere needs the guards."""
+    """It looks where the estimator is derived, so a run at other values needs the guards."""
     monkeypatch.setattr(assembly, "find_thresholds", lambda *_: ())
     assert_caught(name)

@@ -114,8 +114,10 @@ def test_a_gradient_says_what_it_rests_on(inputs, output, method, validity):
         '[inputs]\nX = "normal(theta, 1)"\n[outputs]\ny = "sqrt(X) > 1"',
         '[inputs]\nX = "normal(theta, 1)"\n[outputs]\ny = "2 if log(X) > 0 or X > 5 else 1"',
         '[inputs]\nX = "normal(theta, 1)"\nY = "normal(asin(X) < 0, 1)"\n[outputs]\ny = "Y"',
-        '[process]\nstart = { A = "1" }\ndraw = { Z = "normal(theta, 1)" }\n'
-        'next = { A = "sqrt(A) + Z" }\nsteps = 3\n[outputs]\ny = "A > 1"',
+        (
+            '[process]\nstart = { A = "1" }\ndraw = { Z = "normal(theta, 1)" }\n'
+            'next = { A = "sqrt(A) + Z" }\nsteps = 3\n[outputs]\ny = "A > 1"'
+        ),
     ],
     ids=["output", "condition", "law", "state"],
 )
