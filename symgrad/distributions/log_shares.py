@@ -16,14 +16,15 @@ from symgrad.distributions.declaration import Declaration, X, read_declaration
 from symgrad.formula.calculus import is_closed, log_of
 from symgrad.formula.region import Region
 from symgrad.formula.special import Phi, Routine, betainc, gammainc, gammaincc, routine
-from symgrad.formula.switches import Equal, Less, Where, is_condition
+from symgrad.formula.switches import Less, Where, is_condition
 from symgrad.formula.tidy import tidy
 
 _SHARE = routine("share_of_sum", precise=lambda term, total: mp.exp(term - total))
 LOG_SUM = routine(
     "log_sum",
     precise=lambda a, b: mp.log(mp.exp(a) + mp.exp(b)),
-    partial=lambda node, k: (1 - Equal(node.args[k], -sp.oo)) * _SHARE(node.args[k], node),
+    # The condition hides the derivative of a term that is absent.
+    partial=lambda node, k: Less(0, _SHARE(node.args[k], node)) * _SHARE(node.args[k], node),
 )
 # Each as the integral of a kernel: the parameters, the support and the density.
 _GAMMA = "x^(a - 1)*exp(-x)/gamma(a)"

@@ -57,7 +57,7 @@ def mixed_pieces(weights: Sequence[sp.Expr], parts: Sequence[Pieces], shop: Work
     rest = shares[0][1]
     if len(shares) > 1:
         rest = _blend([(share / total, spread) for share, spread in shares], shop)
-    return Pieces(atoms, rest, tuple(logs)) if atoms else Pieces((), rest)
+    return Pieces(atoms, rest, tuple(logs), total) if atoms else Pieces((), rest)
 
 
 def _without_lattice(part: Pieces, shop: Workshop) -> Pieces:

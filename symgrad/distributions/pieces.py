@@ -53,10 +53,11 @@ class Pieces:
     atoms: Atoms = ()
     spread: Spread | None = None
     logs: tuple[sp.Expr, ...] = (sp.S.Zero,)
+    left: sp.Expr | None = None  # The weight, where a formula for it does not cancel.
 
     @property
     def weight(self) -> sp.Expr:
-        return 1 - sp.Add(*(mass for _, mass in self.atoms))
+        return 1 - sp.Add(*(mass for _, mass in self.atoms)) if self.left is None else self.left
 
 
 def point_pieces(place: sp.Expr) -> Pieces:

@@ -1,5 +1,7 @@
 """The law of a monotone function of a variate. An outermost min or max censors it."""
 
+from dataclasses import replace
+
 import numpy as np
 import sympy as sp
 
@@ -45,7 +47,7 @@ def transformed_pieces(pieces: Pieces, formula: sp.Expr, shop: Workshop) -> Piec
     if spread and censoring:
         return _censored(pieces, formula, censoring, shop)
     atoms = tuple((formula.xreplace({VARIATE: place}), mass) for place, mass in pieces.atoms)
-    return Pieces(atoms, spread and _monotone(spread, formula, shop), pieces.logs)
+    return replace(pieces, atoms=atoms, spread=spread and _monotone(spread, formula, shop))
 
 
 def _censored(pieces: Pieces, formula: sp.Expr, nodes: list[sp.Expr], shop: Workshop) -> Pieces:
@@ -61,11 +63,13 @@ def _censored(pieces: Pieces, formula: sp.Expr, nodes: list[sp.Expr], shop: Work
     rest = shop.truncated(Pieces((), pieces.spread), *kept).spread
     atoms = [(node.func(place, cut), mass) for place, mass in pieces.atoms]
     *logs, log_weight = pieces.logs
+    weight = pieces.weight
     if rest != pieces.spread:
         atoms.append((cut, pieces.weight * shop.probability(pieces.spread, *lost)))
         logs.append(log_weight + shop.log_probability(pieces.spread, *lost))
         log_weight += shop.log_probability(pieces.spread, *kept)
-    censored = Pieces(tuple(atoms), rest, (*logs, log_weight))
+        weight *= shop.probability(pieces.spread, *kept)
+    censored = Pieces(tuple(atoms), rest, (*logs, log_weight), weight)
     return transformed_pieces(censored, outer.xreplace({X: VARIATE}), shop)
 
 

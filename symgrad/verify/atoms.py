@@ -128,8 +128,10 @@ class AtomTrial(Trial):
         x, whole = self.x, self.whole
         levels, dense = np.array(whole.cdf, dtype=float), np.array(whole.density) > 0
         places, masses = self.at_atoms([mass for _, mass in whole.atoms])
-        yield relative("pmf", "", self.call("pmf", places), masses, 0.0)
-        yield relative("logpmf", "", self.call("logpmf", places), list(map(mp.log, masses)), 1.0)
+        if places.size:  # At some parameter values no atom has any mass.
+            yield relative("pmf", "", self.call("pmf", places), masses, 0.0)
+            logs = [mp.log(mass) for mass in masses]
+            yield relative("logpmf", "", self.call("logpmf", places), logs, 1.0)
         yield relative("pdf", "", self.call("pdf", x), whole.density, 0.0)
         if dense.any():
             logs = [mp.log(density) for density in compress(whole.density, dense)]

@@ -36,6 +36,7 @@ CLIPPED = "min(max(normal(t, 1), 0), 1)"
 TWICE = (
     "mixture([1/4, 3/4], [min(exponential(rate=t), 100), min(exponential(rate=t + 1/100), 100)])"
 )
+TWO_TAILS = "mixture([1/2, 1/2], [max(normal(t, 1), 0), max(normal(t, 2), 0)])"
 ATOMS = [
     (CENSORED, 8, 100, lambda t: mp.exp(-100 * t)),
     (CENSORED, 1e6, 100, lambda t: mp.exp(-100 * t)),
@@ -48,6 +49,7 @@ ATOMS = [
     ("max(weibull(t, 1), 1/10)", 400, 0.1, lambda t: -mp.expm1(-(mp.mpf(10) ** -t))),
     ("min(gamma(t, rate=1), 900)", 2.5, 900, lambda t: upper_gamma(t, 900)),
     ("min(gamma(5/2, rate=t), 10)", 90, 10, lambda t: upper_gamma(2.5, 10 * t)),
+    (f"truncated({RECTIFIED}, low=-1)", 50, 0, lambda t: mp.ncdf(-t)),
     (TWICE, 8, 100, lambda t: mp.exp(-100 * t) * (1 + 3 / mp.e) / 4),
     (f"truncated({CENSORED}, low=1)", 800, 100, lambda t: mp.exp(-99 * t)),
     ("binomial(20, t/(1 + t))/2", 1e-30, 10, lambda t: (t / (1 + t)) ** 20),
@@ -82,6 +84,7 @@ def test_a_jump_of_a_declared_cdf(cdf, t, mass):
         (CLIPPED, 45, 0.99, lambda t: mp.npdf(0.99 - t), 1),
         (CENSORED, 8, 99, lambda t: t * mp.exp(-99 * t), -99 / 8),
         (CENSORED, 1e-20, 50, lambda t: t * mp.exp(-50 * t), -5e21),
+        (TWO_TAILS, -100, 0.01, lambda t: (mp.npdf(0.01, t, 1) + mp.npdf(0.01, t, 2)) / 2, 1),
         ("max(exponential(rate=t), 100)", 8, 101, lambda t: t * mp.exp(-101 * t), -101 / 8),
     ],
 )
@@ -109,8 +112,10 @@ def test_parameters_broadcast_across_the_underflow():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("law", "t"), [(CENSORED, 1), (CENSORED, 8), (RECTIFIED, -50)])
+@pytest.mark.parametrize(
+    ("law", "t"), [(CENSORED, 1), (CENSORED, 8), (RECTIFIED, -50), ("min(uniform(0, 1), t)", 2)]
+)
 def test_verify_passes_them(law, t):
     checks = family(law).verify({"t": t}, samples=20_000).checks
     assert [check for check in checks if not check.passed] == []
-    assert {"logpmf", "score", "pathwise"} <= {check.name for check in checks}
+    assert {"logpdf", "pathwise"} <= {check.name for check in checks}
