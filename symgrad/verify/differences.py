@@ -106,8 +106,17 @@ class Differences:
             except BeyondReference:
                 return math.inf
             jump = max(jump, abs(other - base) if math.isfinite(other) else math.inf)
-        step = self.steps.get((output, index), _FIRST_STEP * (abs(self.point[index]) or 1.0))
-        return FEW * jump / (self.simulation.samples * step)
+        return FEW * jump / (self.simulation.samples * self.step(output, index))
+
+    def rounding(self, output: str, index: int) -> float:
+        """What floats may leave of a gradient of 0, at the scale of this output and parameter."""
+        mean = self.centre.means[output]
+        size = abs(mean.replicates.mean()) + mean.grain * self.simulation.samples
+        floor = _ROUNDING * size * _FIRST_STEP / self.step(output, index)
+        return floor if math.isfinite(floor) else 0.0
+
+    def step(self, output: str, index: int) -> float:
+        return self.steps.get((output, index), _FIRST_STEP * (abs(self.point[index]) or 1.0))
 
     def moved(self, output: str, index: int, shift: float) -> Run | None:
         """None if the output has no mean there."""

@@ -52,9 +52,17 @@ def _checks(study: Study, samples: int, seed: int) -> Iterator[Check]:
     for index, parameter in enumerate(study.values):
         for name, output in found.items():
             rows = {m: row for m, row in output["gradient"][parameter].items() if m != "fd"}
-            slope = None if obstacle else cache(partial(reference.slope, name, index))
-            hidden = None if obstacle else cache(partial(reference.hidden_slope, name, index))
-            yield from _of_methods(name, parameter, rows, slope, hidden)
+            slope = None if obstacle else _Slope(reference, name, index)
+            yield from _of_methods(name, parameter, rows, slope)
+
+
+class _Slope:
+    """What the reference says of one gradient. Each part is computed when first needed."""
+
+    def __init__(self, reference: Differences, output: str, index: int) -> None:
+        self.estimate = cache(partial(reference.slope, output, index))
+        self.hidden = cache(partial(reference.hidden_slope, output, index))
+        self.rounding = partial(reference.rounding, output, index)
 
 
 def _obstacle(reference: Differences, found: Mapping[str, Any], study: Study) -> Check | None:
@@ -89,17 +97,17 @@ def _has_means(reference: Differences) -> bool:
         return False
 
 
-def _against(
-    name: str, parameter: str, row: Row, other: Estimate, hidden_slope: Callable[[], float] | None
-) -> Check:
+def _against(name: str, parameter: str, row: Row, other: Estimate, slope: _Slope | None) -> Check:
     """Right estimates disagree if one of them hangs on events that its samples hardly met."""
-    joint = math.hypot(row["stderr"], other.stderr, 1e-7 * other.value)
+    joint = math.hypot(
+        row["stderr"], other.stderr, 1e-7 * other.value, slope.rounding() if slope else 0
+    )
     check = statistical(name, parameter, row["value"], other.value, joint)
     note = f"{row['value']:.6g} against {other.value:.6g}"
     if not check.passed and math.isfinite(row["value"]):
         excess = abs(row["value"] - other.value) - STANDARD_ERRORS * joint
         doubt = _few_samples(row) if row["stderr"] else ""
-        if not doubt and hidden_slope and excess <= hidden_slope():
+        if not doubt and slope and excess <= slope.hidden():
             doubt = "an event that few samples met may be the cause"
         if doubt:
             return undecided(name, parameter, f"{note}, but {doubt}. Raise --samples")
@@ -113,10 +121,10 @@ def _against_reference(
     parameter: str,
     row: Row,
     reference: Callable[[], Estimate],
-    hidden_slope: Callable[[], float] | None = None,
+    slope: _Slope | None = None,
 ) -> Check:
     try:
-        return _against(name, parameter, row, reference(), hidden_slope)
+        return _against(name, parameter, row, reference(), slope)
     except BeyondReference as obstacle:
         return undecided(name, parameter, f"the reference has no value: {obstacle}")
 
@@ -125,8 +133,7 @@ def _of_methods(
     output: str,
     parameter: str,
     rows: Mapping[str, Row],
-    slope: Callable[[], Estimate] | None,
-    hidden_slope: Callable[[], float] | None,
+    slope: _Slope | None,
 ) -> Iterator[Check]:
     valid = {method: row for method, row in rows.items() if row["applies"]}
     for method, row in rows.items():
@@ -139,13 +146,13 @@ def _of_methods(
             continue
         if slope:
             name = f"{label} against differences"
-            yield _against_reference(name, parameter, row, slope, hidden_slope)
+            yield _against_reference(name, parameter, row, slope.estimate, slope)
         # Differences of a jump are noisy, and another method is often the sharper test.
         others = [m for m, o in valid.items() if o["value"] != row["value"] and not o["warnings"]]
         if others and not _few_samples(row):
             best = min(others, key=lambda m: valid[m]["stderr"])
             other = Estimate(valid[best]["value"], valid[best]["stderr"])
-            yield _against(f"{label} against {best}", parameter, row, other, hidden_slope)
+            yield _against(f"{label} against {best}", parameter, row, other, slope)
 
 
 def _few_samples(row: Row) -> str:

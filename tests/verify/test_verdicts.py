@@ -100,6 +100,11 @@ def test_right_estimators_are_not_called_wrong(theta, law, output):
     assert any(check.name.endswith("against differences") for check in checks)
 
 
+def test_rounding_in_a_gradient_of_zero_is_no_disagreement():
+    model = sg.Model({"t": 0.9819}, {"X": "t - exponential(scale=0.7)"}, {"y": "X - t < t^2/2"})
+    assert model.verify(samples=5000).passed
+
+
 def test_python_functions_and_functions_of_means():
     outputs = {
         "f": lambda X, lambda_: np.sin(X).sum(axis=1) * lambda_,
