@@ -106,8 +106,9 @@ class Analysis:
     def required(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry:
         entry = self.entry(output, wrt, method, options)
         if isinstance(entry, Refusal):
+            verb = "could not be derived for" if entry.failed else "does not apply to"
             raise NotApplicableError(
-                f"{method} does not apply to {output} in {wrt}: {entry.reason}. "
+                f"{method} {verb} {output} in {wrt}: {entry.reason}. "
                 + self.advice(output, wrt, method, options)
             )
         return entry

@@ -119,3 +119,14 @@ def test_verify_passes_them(law, t):
     checks = family(law).verify({"t": t}, samples=20_000).checks
     assert [check for check in checks if not check.passed] == []
     assert {"logpdf", "pathwise"} <= {check.name for check in checks}
+
+
+def test_the_split_of_a_law_that_is_cut_at_exactly_zero():
+    law = "truncated(mixture([0.3, 0.7], [dirac(1), normal(0, 1)]), low=a)"
+    module = sg.Distribution("cut", {"a": "real"}, law=law).lambdify()
+    found = module.gradient(lambda x: x, {"a": 0.0}, method="mvd", samples=100_000, seed=1)["a"]
+
+    def mean(a):
+        return (0.3 + 0.7 * mp.npdf(a)) / (0.3 + 0.7 * mp.ncdf(-a))
+
+    assert_unbiased(found, precise_derivative(mean, 0))
