@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, TypeVar
 
 from symgrad.codegen.model_module import Program
@@ -15,6 +16,7 @@ from symgrad.run.study import Values
 
 T = TypeVar("T")
 _MOST_KEPT = 16
+_FIRST_LOOK = 1 << 17
 
 
 @dataclass
@@ -79,21 +81,34 @@ class Runner:
                 with own_errors():
                     return work(compiled, values)
             except SymgradError as error:
-                program = compiled.program
-                plain = replace(program, entries=())
-                if not _runs(plain, values, samples, seed):
-                    raise  # The model itself is at fault.
+                program, refusal = compiled.program, isinstance(error, NotApplicableError)
+                if refusal and not any(map(self._is_open, program.entries)):
+                    raise
+                culprits = _culprits(program, values, samples, seed)
+                if not culprits or (compiled.source.functions and not refusal):
+                    raise  # The model itself is at fault, or a user's function.
                 first = first or NotApplicableError(str(error))
             known = dict(refused)
-            for entry in filter(self._is_open, program.entries):
-                if not _runs(replace(program, outputs=(), entries=(entry,)), values, samples, seed):
-                    key = (entry.output, entry.wrt.name)
-                    refused[key] = refused.get(key, frozenset()) | {entry.method}
+            for entry in filter(self._is_open, culprits):
+                key = (entry.output, entry.wrt.name)
+                refused[key] = refused.get(key, frozenset()) | {entry.method}
             if refused == known:
                 raise first from None
 
     def _is_open(self, entry: Entry) -> bool:
         return method_named(self.request.methods.get(entry.wrt.name, self.request.method)) == "auto"
+
+
+def _culprits(program: Program, values: Values, samples: int, seed: int) -> list[Entry]:
+    """The entries that fail on their own, if the outputs alone do not. Most fail soon."""
+    long = isinstance(samples, Real) and samples > _FIRST_LOOK  # It may be what was at fault.
+    for size in (_FIRST_LOOK, samples) if long else (samples,):
+        if not _runs(replace(program, entries=()), values, size, seed):
+            break
+        alone = {entry: replace(program, outputs=(), entries=(entry,)) for entry in program.entries}
+        if found := [entry for entry in alone if not _runs(alone[entry], values, size, seed)]:
+            return found
+    return []
 
 
 def _runs(program: Program, values: Values, samples: int, seed: int) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import symgrad as sg
+from tests.support import assert_unbiased, precise_derivative
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -102,3 +102,9 @@ def test_the_audit_alone_catches_a_trap_when_no_threshold_is_found(name, monkeyp
     """It looks where the estimator is derived, so a run at other values needs the guards."""
     monkeypatch.setattr(assembly, "find_thresholds", lambda *_: ())
     assert_caught(name)
+
+
+def test_the_sabotage_does_bias_a_method_that_is_not_audited(monkeypatch):
+    monkeypatch.setattr(assembly, "find_thresholds", lambda *_: ())
+    result = run(fresh("cube_threshold"), "cube_threshold", "ipa", 1000)
+    assert not agrees(*pairs(result, "cube_threshold")[0])
