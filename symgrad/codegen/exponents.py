@@ -26,6 +26,8 @@ class WithoutOverflow:
         self.parts: dict[sp.Expr, Scaled] = {}
 
     def __call__(self, expr: sp.Expr) -> sp.Expr:
+        if self.done.get(expr) in self.final:
+            return self.done[expr]
         for node in nodes([expr], lambda node: node not in self.done):
             if node not in self.done:
                 self.done[node] = self.rewritten(node)

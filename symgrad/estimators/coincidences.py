@@ -60,7 +60,7 @@ def watch_end(
         f"a threshold lies exactly at an end or a break of the density of {variable.symbol}, so "
         f"the mean may have a kink at this value of {stage.wrt}, with no single slope"
     )
-    met = any_of(Equal(place, end) for end in ends)
+    met = any_of(Equal(place, end) for end in ends if end != place)  # Or they never part.
     facts.checks.append(Check(met * (1 - Equal(speed, 0)), message, "warning"))
 
 

@@ -7,6 +7,7 @@ import sympy as sp
 from symgrad.estimators.coincidences import may_meet, meets, watch_end
 from symgrad.estimators.crossings import Crossing, forgiving
 from symgrad.estimators.facts import CLOSEST, Facts, jumps
+from symgrad.estimators.findings import size_of
 from symgrad.estimators.pieces import WHOLE
 from symgrad.estimators.records import Branch, Stage, Threshold
 from symgrad.estimators.surfaces import is_regular, poles_in
@@ -33,6 +34,7 @@ from symgrad.models.records import descendants
 # The two sides of a threshold are taken this far from it, in probability. That is near enough to
 # change the output by under a millionth, and far enough that its square outlasts rounding.
 _ASIDE, _ROUNDING = sp.Rational(1, 2**22), sp.Rational(1, 2**40)
+_NOISE = sp.Rational(1, 2**48)
 _HAIR = sp.Rational(1, 2**38)  # Enough where every threshold nearby is crossed squarely.
 
 
@@ -123,8 +125,10 @@ class JumpTerms:
 
     def searched(self) -> Branch:
         unknown, level = bound_symbol("_x"), bound_symbol("_level")
+        g = forgiving(substitute(self.g, {self.symbol: unknown}))
         search = sign_change(
-            forgiving(substitute(self.g, {self.symbol: unknown})),
+            # Beside a multiple root the sign is rounding, which the output need not share.
+            Where(Less(Absolute(g), size_of(g) * _NOISE), 0, g),
             unknown,
             call(self.law, "quantile", level),
             level,

@@ -7,6 +7,7 @@ A condition is a number, 0 or 1: `and` is a product, and `not c` is `1 - c`.
 
 import operator
 from collections.abc import Callable
+from functools import lru_cache
 from typing import ClassVar
 
 import sympy as sp
@@ -167,6 +168,7 @@ class Minimum(Extremum):
     pick = min
 
 
+@lru_cache(maxsize=200_000)
 def is_condition(expr: sp.Expr) -> bool:
     """Whether the form of `expr` shows that it is always 0 or 1."""
     if isinstance(expr, Comparison) or expr in (0, 1):

@@ -57,7 +57,7 @@ def random_switch(
         down = luck < share
         taken = np.where(down, share, 1 - share)
         # A cell stays as it is once rounding is about to close it, or has eaten the function.
-        wide = (right[0] - left[0] > 2.0**-42 * np.abs(x)) & ((middle[1] != 0) | (depth < 8))
+        wide = (right[0] - left[0] > 2.0**-42 * np.abs(x)) & (middle[1] != 0)
         luck, chance = (luck - share * ~down) / taken, np.where(wide, chance * taken, chance)
         left = [np.where(wide & ~down, new, old) for new, old in zip(middle, left, strict=True)]
         right = [np.where(wide & down, new, old) for new, old in zip(middle, right, strict=True)]
@@ -94,8 +94,12 @@ def sign_interest(left: Sequence[Array], right: Sequence[Array]) -> Array:
 
 
 def random_sign_change(function: Formula, quantile: Formula, luck: Array) -> Sequence[Array]:
-    """`function` returns a value and a slope. A pole counts, and so does a multiple root."""
+    """`function` returns a value, which is 0 within its rounding, and a slope. A pole counts too."""
     shared = not any(map(np.ndim, function(quantile(np.float64(0.5)))))
     levels = knot_levels(SHARED_KNOTS if shared else KNOTS, LONGEST_ODDS)
     knots = np.nan_to_num(quantile(levels), nan=np.nan)
-    return random_switch(function, sign_interest, levels, knots, function(knots), luck, HALVINGS)
+    knots, value, slope = np.broadcast_arrays(knots, *function(knots))
+    if not value.all():  # A knot where rounding hides the sign gives way to the one before it.
+        rows = np.maximum.accumulate(np.arange(len(knots))[:, None] * (value != 0), axis=0)
+        knots, value, slope = (np.take_along_axis(a, rows, axis=0) for a in (knots, value, slope))
+    return random_switch(function, sign_interest, levels, knots, (value, slope), luck, HALVINGS)

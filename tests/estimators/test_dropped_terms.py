@@ -44,6 +44,12 @@ def decayed(theta, step):
 CASES = {
     "cube multiplied out": (0.5, NORMAL, "X^3 - 3*theta*X^2 + 3*theta^2*X > theta^3", -pdf(0.5)),
     "triple root with no formula": (0.5, NORMAL, "X - theta > sin(X - theta)", -pdf(0.5)),
+    "triple root that rounding blurs": (
+        0.5,
+        {"X": "theta - uniform(0, 2)"},
+        "tan(X) <= X",
+        -0.5,
+    ),
     "cube times an input": (0.5, PAIR, "Y*(X - theta)^3 > 0", pdf(0.5) * (1 - 2 * cdf(0.3))),
     "moving pole": (0.9, SHIFTED, "1/X > 2", pdf(0.9) - pdf(0.4)),
     "jump at a pole": (
