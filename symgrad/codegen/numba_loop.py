@@ -30,7 +30,7 @@ class _Scalars(ast.NodeTransformer):
         self.labels: list[str] = []
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        raise NotFusable("root")
+        raise NotFusable("a search for a root")
 
     def visit_Expr(self, node: ast.Expr) -> ast.AST:
         assert isinstance(node.value, ast.Call)  # Of `watch`.

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from symgrad.numerics.streams import Streams, Watch
 
 REPLAY_KNOTS, REPLAY_HALVINGS = 14, 20
 REPLAY_ODDS = 18.0  # Further out, a path that waits for a threshold may take very long.
+IDLE_SWITCH = 0.1  # The interest of a cell whose switches leave the output as it was.
 # A path is differentiated in the parameter, the draw, all later draws and all earlier ones.
 DIRECTIONS = np.eye(4)[:, :, None, None]
 
@@ -48,12 +50,12 @@ class Replay(NamedTuple):
         choice, options = self.chosen(noise, size, rng)
         quantile = self.quantile_of(noise, choice)
 
-        def look(x: Array) -> list[Array]:
-            return [self.signature(noise, choice, x)]
-
-        levels = knot_levels(REPLAY_KNOTS, REPLAY_ODDS)
+        look, levels = (
+            partial(self.signature, noise, choice),
+            knot_levels(REPLAY_KNOTS, REPLAY_ODDS),
+        )
         knots = np.array([quantile(level) for level in levels[:, 0]])
-        seen = [np.array([look(x)[0] for x in knots])]
+        seen = [np.array(part) for part in zip(*map(look, knots), strict=True)]
         low, high, odds = random_switch(
             look, signature_interest, levels, knots, seen, rng.random(size), REPLAY_HALVINGS
         )
@@ -125,13 +127,13 @@ class Replay(NamedTuple):
 
         return by_path
 
-    def signature(self, noise: Streams, choice: Choice, x: Array) -> Array:
-        """A number that changes when any switch along the path does."""
+    def signature(self, noise: Streams, choice: Choice, x: Array) -> tuple[Array, Array]:
+        """A number that changes when any switch along the path does, and the output."""
         total, places = np.ones(x.shape), itertools.count(1)
         for _, going, found in self.walk(noise, choice, x):
             for mark in found[1]:
                 total += np.where(going, mark * (2 + np.sin(next(places) ** 1.5)), 0.0)
-        return total
+        return total, found[0][0] + np.zeros(x.shape)
 
     def across(self, noise: Streams, choice: Choice, sides: Array) -> tuple[Array, Array]:
         """The rate of the first switch in which the two `sides` differ, and the output's jump."""
@@ -171,7 +173,7 @@ def unevenness(step: Array, draw: Array) -> Array:
 
 
 def signature_interest(left: Sequence[Array], right: Sequence[Array]) -> Array:
-    return 1.0 * (left[0] != right[0])
+    return (left[0] != right[0]) * np.where(left[1] != right[1], 1.0, IDLE_SWITCH)
 
 
 class Replays(NamedTuple):

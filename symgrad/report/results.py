@@ -48,10 +48,11 @@ def result_table(document: Document, confidence: float = 0.95) -> Table:
     ):
         return _comparison_table(document)
     rows: list[Sequence[str]] = [
-        [label(name, parameter), *_cells(entry), entry.get("method", "")]
+        [label(name, parameter), *_cells(entry), entry.get("method", ""), entry.get("validity", "")]
         for name, parameter, entry in entries(document["outputs"])
     ]
-    return ("Quantity", "Estimate", "Std. error", f"{100 * confidence:g}% interval", "Method"), rows
+    interval = f"{100 * confidence:g}% interval"
+    return ("Quantity", "Estimate", "Std. error", interval, "Method", "Validity"), rows
 
 
 def _comparison_table(document: Document) -> Table:

@@ -24,6 +24,7 @@ WIDE, NARROW, NARROWEST = 0.04, 0.01, 0.0025  # Steps, relative to the parameter
 _SUSPECT, _CERTAIN = 3.0, 5.0  # Standard errors.
 _LEAST_SHARE = 0.01  # A smaller disagreement is left alone.
 _MORE_SAMPLES = 16
+_MOST_WORK = 2e9  # Nanoseconds by the cost model. A dear estimator gets fewer samples.
 _FINEST = 1e-4  # Steps shrink by about this much at most, where the gradient bends across them.
 
 
@@ -70,11 +71,13 @@ def _differ(first: Trial, second: Trial, allowance: float) -> bool:
 def _confirmed(
     analysis: Analysis, entry: Entry, first: Trial, options: Options, scale: float = 1
 ) -> str:
+    more = int(np.clip(_MOST_WORK / first.work, 2, _MORE_SAMPLES))
+
     def difference(step: float) -> Trial:
-        return _differences(analysis, [entry], options, scale * step, _MORE_SAMPLES)[entry]
+        return _differences(analysis, [entry], options, scale * step, more)[entry]
 
     pilot, narrow = Pilot(analysis.model, [entry], options), difference(NARROW)
-    (own,) = pilot.run(_MORE_SAMPLES)
+    (own,) = pilot.run(more)
     # If only the longer run sees the few samples that carry the gradient, most runs miss them.
     own = first if own.shaky else own
     if narrow.shaky or (own.shaky and own.stderr):
@@ -91,7 +94,7 @@ def _confirmed(
     # The difference is the gradient's mean over the step, whose bend shows in two ways.
     wide = difference(WIDE)
     allowance += max(abs(wide.value - narrow.value) - 2 * narrow.stderr, 0)
-    ends = [pilot.run(_MORE_SAMPLES, {entry.wrt.name: value + k * step})[0] for k in (-1, 1)]
+    ends = [pilot.run(more, {entry.wrt.name: value + k * step})[0] for k in (-1, 1)]
     bend = abs(ends[0].value + ends[1].value - 2 * own.value)
     bend -= _SUSPECT * math.hypot(ends[0].stderr, ends[1].stderr, 2 * own.stderr)
     if bend > abs(own.value - narrow.value) / 4 and scale > _FINEST:
