@@ -1812,7 +1812,9 @@ class ContinuousParts:
 
     def smooth_flow(self, x: Array) -> Array:
         """The flow without its jumps."""
-        inner = np.where(np.isin(x, self.places), np.nextafter(x, np.inf), x)
+        inner: Array = np.where(np.isin(x, self.places), np.nextafter(x, np.inf), x)
+        # Quadrature cannot resolve a gap of a few subnormal floats.
+        inner = np.where(np.abs(inner) < 1e-290, np.sign(inner) * 1e-290, inner)
         inside = (inner > self.low) & (inner < self.high)
         value = np.zeros(np.shape(x))
         if inside.any():

@@ -189,8 +189,9 @@ class _Measured:
     def __init__(
         self, compiled: Compiled, values: Values, samples: int, seed: int, execution: Execution
     ) -> None:
-        jobs = compiled.simulation.prepare(values, samples, seed)
-        totals, _ = compiled.totals(jobs, execution)
+        with own_errors():
+            jobs = compiled.simulation.prepare(values, samples, seed)
+            totals, _ = compiled.totals(jobs, execution)
         self.total, self.report = totals[0], compiled.simulation.report(jobs, totals)
         self.size = self.total.moments[0].size
         self.readings = {

@@ -94,7 +94,7 @@ def sign_interest(left: Sequence[Array], right: Sequence[Array]) -> Array:
 
 
 def random_sign_change(function: Formula, quantile: Formula, luck: Array) -> Sequence[Array]:
-    """`function` returns a value, which is 0 within its rounding, and a slope. A pole counts too."""
+    """`function` returns a value, which is 0 within its rounding, and a slope. Poles count."""
     shared = not any(map(np.ndim, function(quantile(np.float64(0.5)))))
     levels = knot_levels(SHARED_KNOTS if shared else KNOTS, LONGEST_ODDS)
     knots = np.nan_to_num(quantile(levels), nan=np.nan)

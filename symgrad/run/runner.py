@@ -10,7 +10,7 @@ from symgrad.errors import NotApplicableError, SymgradError
 from symgrad.estimators.entries import Analysis, Entry
 from symgrad.models.records import Model
 from symgrad.run.auto import Refused
-from symgrad.run.compiled import Compiled, Execution, own_errors
+from symgrad.run.compiled import Compiled, Execution
 from symgrad.run.planning import Request, method_named, plan
 from symgrad.run.study import Values
 
@@ -78,8 +78,7 @@ class Runner:
         while True:
             compiled, values = self.covering(params, refused)
             try:
-                with own_errors():
-                    return work(compiled, values)
+                return work(compiled, values)
             except SymgradError as error:
                 program, refusal = compiled.program, isinstance(error, NotApplicableError)
                 if refusal and not any(map(self._is_open, program.entries)):
