@@ -10,6 +10,7 @@ GROUPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", GROUPS)
 def test_generated_is_up_to_date_and_needs_no_budget_to_run_out(folder, monkeypatch):
     interruptions = []

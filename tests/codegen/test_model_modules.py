@@ -87,6 +87,7 @@ def test_names_that_generated_code_uses_are_free_for_users(tmp_path, backend):
     assert subprocess.run(lint, capture_output=True, text=True).stdout == "All checks passed!\n"
 
 
+@pytest.mark.slow
 def test_the_checked_in_modules_are_up_to_date():
     """The credit models are written for GLR, since auto would spend its time deriving SPA."""
     specs, folder = sorted((EXAMPLES / "models").glob("*.toml")), ROOT / "generated" / "models"

@@ -30,6 +30,7 @@ def test_modules_of_unusual_families_pass_ruff_and_import_only_numpy_and_scipy(t
                 assert package in {*sys.stdlib_module_names, "numpy", "scipy"}
 
 
+@pytest.mark.slow
 def test_modules_are_the_same_under_any_hash_seed(tmp_path):
     specs = [str(EXAMPLES / "families" / name) for name in ("kumaraswamy.toml", "lomax.toml")]
     for seed in "12":

@@ -1,6 +1,7 @@
 """Small models on which a probe misses a term, against their exact answers."""
 
 import json
+import re
 import tomllib
 from functools import cache
 
@@ -11,10 +12,16 @@ from symgrad.estimators import assembly, findings, refutation, thresholds
 from tests.support import SPECS
 
 TRAPS = json.loads((SPECS / "traps" / "expected.json").read_text())
+# The tables of this one take half a minute to build.
+NAMES = [pytest.param(n, marks=pytest.mark.slow) if n == "bessel_density" else n for n in TRAPS]
 METHODS = ("ipa", "score", "mvd", "glr", "spa", "ipa+score", "ipa+mvd")
 LIMIT = 5
 # The references have eight digits, and stepping across a threshold costs about one part in 1e6.
 PRECISION = 1e-6
+
+
+def text_of(name):
+    return (SPECS / "traps" / f"{name}.toml").read_text()
 
 
 def fresh(name):
@@ -25,7 +32,7 @@ model = cache(fresh)
 
 
 def run(model, name, method, samples):
-    spec = tomllib.loads((SPECS / "traps" / f"{name}.toml").read_text())
+    spec = tomllib.loads(text_of(name))
     steady = spec.get("process", {}).get("steps") == "steady"
     estimator = model.estimator(method)
     return estimator.run(
@@ -42,7 +49,7 @@ def agrees(entry, truth):
     return abs(entry["value"] - truth) <= LIMIT * entry["stderr"] + PRECISION * abs(truth)
 
 
-@pytest.mark.parametrize("name", TRAPS)
+@pytest.mark.parametrize("name", NAMES)
 def test_auto_answers(name):
     result = run(model(name), name, "auto", 400_000)
     assert agrees(result["outputs"]["y"], TRAPS[name]["y"]["value"])
@@ -53,7 +60,7 @@ def test_auto_answers(name):
     assert not [warning for warning in result.warnings if "audit" in warning]
 
 
-@pytest.mark.parametrize("name", TRAPS)
+@pytest.mark.parametrize("name", NAMES)
 def test_each_method_is_right_or_refuses(name):
     answers = 0
     for method in METHODS:
@@ -68,11 +75,7 @@ def test_each_method_is_right_or_refuses(name):
 
 
 # Those whose gradient has a term for a jump.
-JUMPING = [
-    name
-    for name in TRAPS
-    if "> " in (text := (SPECS / "traps" / f"{name}.toml").read_text()) or "< " in text
-]
+JUMPING = [name for name in TRAPS if re.search(" [<>] ", text_of(name))]
 
 
 def assert_caught(name):
@@ -87,6 +90,7 @@ def assert_caught(name):
             assert any("audit" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", JUMPING)
 def test_a_trap_is_caught_when_every_jump_looks_harmless(name, monkeypatch):
     for module in (findings, refutation):
@@ -97,6 +101,7 @@ def test_a_trap_is_caught_when_every_jump_looks_harmless(name, monkeypatch):
     assert_caught(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in JUMPING if "at" not in TRAPS[name]["y"]])
 def test_the_audit_alone_catches_a_trap_when_no_threshold_is_found(name, monkeypatch):
     """It looks where the estimator is derived, so a run at other values needs the guards."""
