@@ -8,7 +8,7 @@ from functools import reduce
 import sympy as sp
 
 from symgrad.codegen.lowered import lowered
-from symgrad.formula.dag import nodes, symbols_in
+from symgrad.formula.dag import bound_by, nodes, symbols_in
 from symgrad.formula.special import Phi
 from symgrad.formula.switches import Absolute, Equal, Less, Maximum, Sign, Where, is_condition
 
@@ -28,16 +28,20 @@ class WithoutOverflow:
     def __call__(self, expr: sp.Expr) -> sp.Expr:
         if self.done.get(expr) in self.final:
             return self.done[expr]
-        for node in nodes([expr], lambda node: node not in self.done):
+        for node in nodes([expr], lambda node: node not in self.done and not bound_by(node)):
             if node not in self.done:
                 self.done[node] = self.rewritten(node)
         # What comes out is final, and so are its parts.
-        for node in nodes([self.done[expr]], lambda node: node not in self.final):
+        for node in nodes(
+            [self.done[expr]], lambda node: node not in self.final and not bound_by(node)
+        ):
             self.final.add(node)
             self.done.setdefault(node, node)
         return self.done[expr]
 
     def rewritten(self, node: sp.Expr) -> sp.Expr:
+        if bound_by(node):  # An equation is differentiated first, and then comes here by itself.
+            return node
         args = [self.done[arg] for arg in node.args]
         if isinstance(node, sp.log) and self.is_scaled(node.args[0]):
             return _or_as_written(self.logarithm(node.args[0]), sp.log(_unchanged(args[0])))
@@ -74,7 +78,7 @@ class WithoutOverflow:
             return sp.Add(*(m if e == top else m * _exp(e - top) for m, e in pairs)), top
         if node.is_Pow:
             return self.of_power(*node.args)
-        z = self.done[node.args[0]] if node.args else node
+        z = self.done[node.args[0]] if node.args and not bound_by(node) else node
         if isinstance(node, sp.cosh):
             return (1 + _exp(-2 * Absolute(z))) / 2, Absolute(z)
         if isinstance(node, sp.sinh):

@@ -86,6 +86,18 @@ CASES = {
     ),
     "domain tested first": (0.3, SHIFTED, "X > 0 and sqrt(X) > 1", pdf(0.7)),
     "log-sum-exp": (0.5, PAIR, "log(exp(4e3*(X + theta)) + exp(4e3*Y))/4e3", cdf(0.2 / 2**0.5)),
+    "ratio of exponentials in a search": (
+        0.5,
+        NORMAL,
+        "exp(X)/(exp(X) - 1) < -theta",
+        slope(lambda t: 0.5 - cdf(math.log(t / (1 + t))), 0.5),
+    ),
+    "sigmoid in an equation": (
+        0.5,
+        NORMAL,
+        "root(exp(s)/(1 + exp(s)) - Phi(X + theta), s, -800, 800) > 0",
+        pdf(0.5),
+    ),
     "steep cosh": (0.5, NORMAL, "log(cosh(4e3*(X + theta)))/4e3", 2 * cdf(0.5) - 1),
     "compound sum": (
         1.5,
