@@ -8,7 +8,7 @@ import sympy as sp
 
 from symgrad.estimators.facts import CLOSEST, Facts, smooth_symbols
 from symgrad.estimators.findings import is_proved_zero
-from symgrad.estimators.pieces import WHOLE, Piece, smooth_pieces
+from symgrad.estimators.pieces import WHOLE, Piece, smooth_pieces, unwound
 from symgrad.estimators.records import Lingering, Stage, Threshold, Unsolved
 from symgrad.estimators.refutation import is_seen, points_on
 from symgrad.estimators.surfaces import (
@@ -147,8 +147,11 @@ class Solver:
             elif not self.is_idle(piece.g):
                 piece = Piece(oriented(base_of(piece.g, self.facts))[0], piece.index)
                 slope = slope_in(piece.g, symbol)
-                roots, spread = self.roots(piece.g, variable, slope), self.spread(variable)
-                yield Crossing(piece, variable, roots, slope * spread)
+                spread = self.spread(variable)
+                parts = unwound(piece, symbol) if self.is_algebraic(piece.g, symbol) else None
+                for part in [piece] if parts is None else parts:
+                    own = slope_in(part.g, symbol)
+                    yield Crossing(part, variable, self.roots(part.g, variable, own), own * spread)
                 others = (*self.sheets(piece.g, slope, variable), *self.edges(piece.g, symbol))
                 for sheet in dict.fromkeys(others):
                     yield from self.solve(Piece(sheet, piece.index), flat)
@@ -222,14 +225,18 @@ class Solver:
             return sp.S.One
         return 1 - collapse(variable, self.facts)
 
+    def is_algebraic(self, g: sp.Expr, symbol: sp.Symbol) -> bool:
+        """Whether a formula for its zeros would give every place where it switches."""
+        # A negative base under an exponent that turns out whole has roots that algebra misses.
+        bases = (node.base for node in nodes([g]) if node.is_Pow and not node.exp.is_Number)
+        plain = all(self.facts.nonnegative(base) for base in bases if symbol in symbols_in(base))
+        poles = any(symbol in symbols_in(pole) for pole in poles_in(g, self.facts))
+        return plain and not poles and not hides_multiple_root(g)
+
     def roots(self, g: sp.Expr, variable: Variable, slope: sp.Expr) -> tuple[sp.Expr, ...] | None:
         symbol, facts = variable.symbol, self.facts
         parts = [node for node in nodes([g]) if symbol in symbols_in(node)]
-        # A negative base under an exponent that turns out whole has roots that algebra misses.
-        powers = [n for n in parts if n.is_Pow and not n.exp.is_Number]
-        plain = all(facts.nonnegative(n.base) for n in powers if symbol in symbols_in(n.base))
-        plain = plain and not any(symbol in symbols_in(pole) for pole in poles_in(g, facts))
-        found = roots_in(g, symbol) if plain and not hides_multiple_root(g) else None
+        found = roots_in(g, symbol) if self.is_algebraic(g, symbol) else None
         if found is not None:
             return tuple(found)
         if facts.sign(slope) and all(is_regular(node, facts) for node in parts):

@@ -154,14 +154,15 @@ class JumpTerms:
         rate: sp.Expr,
         text: str,
     ) -> Branch:
-        real *= self.active[self.crossing]
+        density = call(self.law, "pdf", place)
+        real *= self.active[self.crossing] * (1 - Equal(density, 0))  # Far out, a rate overflows.
         if self.index is not None:
             real *= Equal(Floor(above(self.index)), self.whole)
         # Where thresholds coincide, each sees the whole jump, so they share it.
         sharers = 1 + sp.Add(
             *(meets(other, self.later, above, below) * self.active[other] for other in self.rivals)
         )
-        weight = Where(real, call(self.law, "pdf", place) * rate / (self.chance * sharers), 0)
+        weight = Where(real, density * rate / (self.chance * sharers), 0)
         plus, minus = (self.results(side, place) for side in (above, below))
         return Branch(weight, plus, minus, text)
 

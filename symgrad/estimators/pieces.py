@@ -42,7 +42,7 @@ def smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
     # A root is continuous in all that its equation holds, and has no pieces of its own.
     node = next((n for n in outermost(piece.g, splits) if not isinstance(n, root)), None)
     if node is None:
-        yield from _unwound(piece, symbol)
+        yield piece
     elif isinstance(node, Floor):
         if piece.index is not None:
             raise Unsolved("it holds one floor too many")
@@ -52,17 +52,14 @@ def smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
             yield from smooth_pieces(Piece(substitute(piece.g, {node: value}), piece.index), symbol)
 
 
-def _unwound(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
-    """Turn a condition on a sine into conditions on its angle, one in each period."""
+def unwound(piece: Piece, symbol: sp.Symbol) -> list[Piece] | None:
+    """The zeros of a formula in one sine, as conditions on its angle: one in each period."""
     waves = [
         n for n in nodes([piece.g]) if isinstance(n, sp.sin | sp.cos) and symbol in symbols_in(n)
     ]
     heights = roots_in(piece.g, waves[0]) if len(waves) == 1 and piece.index is None else None
     if heights is None or any(symbol in symbols_in(height) for height in heights):
-        yield piece
-        return
+        return None
     angle = waves[0].args[0] - (sp.pi / 2 if isinstance(waves[0], sp.sin) else 0)
-    for height in heights:
-        for side in (1, -1):
-            turns = (angle + side * sp.acos(height)) / (2 * sp.pi)
-            yield from smooth_pieces(Piece(turns - WHOLE, turns + sp.S.Half), symbol)
+    turns = ((angle + side * sp.acos(h)) / (2 * sp.pi) for h in heights for side in (1, -1))
+    return [Piece(turn - WHOLE, turn + sp.S.Half) for turn in turns if not turn.has(sp.I)]

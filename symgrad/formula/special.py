@@ -37,6 +37,10 @@ class Special(sp.Function):
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return self.slope() if argindex == len(self.args) else NoClosedForm(self, argindex)
 
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        # SymPy asks for two bits to learn a sign, and a root search at two bits finds nonsense.
+        return super()._eval_evalf(max(prec, 64))
+
     def _eval_mpmath(self) -> tuple[Callable[..., Any], tuple[sp.Expr, ...]]:
         return type(self).precise, self.args
 

@@ -15,7 +15,7 @@ from symgrad.errors import SymgradError
 from symgrad.estimators.entries import Analysis, Entry
 from symgrad.estimators.records import Options
 from symgrad.formula.switches import Absolute, Less, Where
-from symgrad.models.records import Model, expectation_of
+from symgrad.models.records import expectation_of
 from symgrad.numerics.streams import Streams
 from symgrad.run.compiled import Execution, own_errors
 from symgrad.run.pilots import PILOT_SEED, Pilot, Trial, pilot_size
@@ -89,7 +89,7 @@ def _confirmed(
     noise = math.hypot(narrow.stderr, own.stderr * (4 if weighted else 1))
     if not _differ(own, narrow, _CERTAIN * noise):
         return ""
-    unseen = math.sqrt(_jump_power(pilot, entry, options) / (2 * step * narrow.paths))
+    unseen = math.sqrt(_jump_power(pilot, entry, options, more) / (2 * step * narrow.paths))
     allowance = _CERTAIN * max(noise, unseen) + _rounding(analysis, entry, options) / step
     # The difference is the gradient's mean over the step, whose bend shows in two ways.
     wide = difference(WIDE)
@@ -111,7 +111,7 @@ def _confirmed(
     )
 
 
-def _jump_power(pilot: Pilot, entry: Entry, options: Options) -> float:
+def _jump_power(pilot: Pilot, entry: Entry, options: Options, more: int) -> float:
     """The mean of |weight| * jump^2. Over twice the step, it is the variance of a difference."""
     model = pilot.model
     with own_errors(), np.errstate(all="ignore"):
@@ -120,26 +120,22 @@ def _jump_power(pilot: Pilot, entry: Entry, options: Options) -> float:
         sample, watch = experiment.bound(job)
         sample(Streams(PILOT_SEED), job["size"])
     power = watch.jump_power / job["size"]
-    for estimator in () if model.process else entry.estimators:
-        terms = (
-            Where(
-                Less(0, Absolute(b.weight)), Absolute(b.weight) * (b.plus[0] - b.minus[0]) ** 2, 0
-            )
-            for b in estimator.changes[0].branches
-        )
-        power += _mean(model, sp.Add(*terms), options)
-    return power
+    if model.process or not model.outputs[entry.output].plain:
+        return power
+    (estimator,) = entry.estimators
+    terms = (
+        Where(Less(0, Absolute(b.weight)), Absolute(b.weight) * (b.plus[0] - b.minus[0]) ** 2, 0)
+        for b in estimator.changes[0].branches
+    )
+    squared = replace(estimator, term=sp.Add(*terms), controls=(), trace=None)
+    (found,) = Pilot(model, [replace(entry, estimators=(squared,))], options).run(more)
+    return power + found.value
 
 
 def _rounding(analysis: Analysis, entry: Entry, options: Options) -> float:
     """That of the output, which a difference divides by its step."""
-    quantities = analysis.model.outputs[entry.output].quantities
-    return 1e-14 * _mean(analysis.model, Absolute(quantities[0]), options)
-
-
-def _mean(model: Model, expr: sp.Expr, options: Options) -> float:
-    compiled = Pilot(replace(model, outputs={"mean": expectation_of(expr)}), (), options).compiled
-    report = compiled.run(
-        None, pilot_size(model) * (1 if model.process else _MORE_SAMPLES), PILOT_SEED, Execution()
-    )
-    return report["outputs"]["mean"]["value"]
+    model = analysis.model
+    size = expectation_of(Absolute(model.outputs[entry.output].quantities[0]))
+    compiled = Pilot(replace(model, outputs={"size": size}), (), options).compiled
+    report = compiled.run(None, pilot_size(model), PILOT_SEED, Execution())
+    return 1e-14 * report["outputs"]["size"]["value"]

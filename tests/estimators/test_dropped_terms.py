@@ -71,6 +71,24 @@ CASES = {
         (2 * cdf(1) - 1) * pdf(0.5 / 2**0.5) / 2**0.5,
     ),
     "jump beside a steep slope": (0.5, NORMAL, "1e6*X + (X^2 > theta)", -pdf(0.5**0.5) / 0.5**0.5),
+    "wave that a count switches off": (
+        0.3,
+        {"B": "bernoulli(0.5)", "X": "uniform(0, 2*pi)", "Y": "uniform(0.2, 0.4)"},
+        "B*sin(X) + Y > theta",
+        -(5 + 2 * math.asin(0.1) / 0.2 / math.pi) / 2,
+    ),
+    "pole of a wave": (
+        0.5,
+        {"X": "uniform(1, 2)", "Y": "uniform(theta, theta + 2)"},
+        "X/(cos(Y) - 0.5) < 0",
+        0.5,
+    ),
+    "constant that is a special function": (
+        0.5,
+        SHIFTED,
+        "X < betaincinv(2, 1.7, 0.48 + 0.45*sin(X > 5))",
+        -pdf(stats.beta.ppf(0.48, 2, 1.7) - 0.5),
+    ),
     "a hundred roots": (0.3, NORMAL, "sin(40*X) + X/10 > theta", fast_wave(0.3)),
     "threshold at a break of the density": (
         1.5,
