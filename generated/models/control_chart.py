@@ -63,7 +63,7 @@ def _kernel1(watch, theta):
     c8 = np.abs(theta + 1)
     c41 = np.abs(theta)
     c42 = c41 / 1099511627776
-    c49 = -theta
+    c51 = -theta
 
     def start(streams, size):
         t0 = streams.main.standard_exponential(size)
@@ -122,10 +122,12 @@ def _kernel1(watch, theta):
         t0 = t5 + t4 + t1 + t8
         t8 = -t8
         t8 = t5 + t4 + t1 + t8
-        t1 = np.sign(c49 + t8)
-        t4 = np.sign(c49 + t0)
-        t4 = np.less(t1 * t4, 0)
-        t3 = t2 & t4 & t3
+        t1 = np.equal(t10, 0)
+        t1 = ~t1
+        t4 = np.sign(c51 + t8)
+        t5 = np.sign(c51 + t0)
+        t5 = np.less(t4 * t5, 0)
+        t3 = t1 & t2 & t5 & t3
         t10 = np.where(t3, -t10, 0.0)
         t8 = (0, t10, [t0, wait], [t8, wait])
         return ([t7, wait], t12, [t8])

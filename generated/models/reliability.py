@@ -66,8 +66,10 @@ def _kernel1(watch, theta):
     c18 = np.abs(1 / theta)
     c20 = 1 / theta
     c31 = _exponential_scale1_pdf(np.float64(1 / 2), theta)
-    c32 = 1 / c31
-    c50 = c20 * c31 / 2
+    c32 = np.equal(c31, 0)
+    c33 = ~c32
+    c34 = 1 / c31
+    c53 = c20 * c31 / 2
 
     def sample(streams, size):
         t0 = streams.main.standard_exponential(size)
@@ -103,10 +105,11 @@ def _kernel1(watch, theta):
         t0 = t6 * t0
         t0 = t2 * t0
         t2 = np.abs(T3 - 1 / 2)
-        t2 = np.minimum(c32, t2 + 1 / 2)
+        t2 = np.minimum(c34, t2 + 1 / 2)
         t2 = np.minimum(t2 / 274877906944 + 1 / 1099511627776, 1 / 4)
         t6 = np.sign(t2)
         t6 = np.less(-t6**2, 0)
+        t6 = c33 & t6
         t5 = np.minimum(T1, 1 / 2 - t2)
         t5 = np.minimum(t5, T4)
         t5 = np.minimum(t5, T5)
@@ -119,7 +122,7 @@ def _kernel1(watch, theta):
         t2 = np.maximum(t1, t2)
         t2 = np.less(1 / 2, t2)
         t2 = 1.0 * t2
-        t2 = np.where(t6, c50 * (t5 + t2), 0.0)
+        t2 = np.where(t6, c53 * (t5 + t2), 0.0)
         return [t3, t8, t0, t2]
 
     return sample

@@ -69,7 +69,7 @@ def _kernel1(watch, theta):
     c10 = c8 & c9
     c18 = np.abs(theta)
     c19 = c18 / 1099511627776
-    c24 = -theta
+    c26 = -theta
 
     def start(streams, size):
         return ([np.float64(0), np.float64(0)], [])
@@ -92,11 +92,13 @@ def _kernel1(watch, theta):
         t5 = t2 + t6
         t6 = -t6
         t6 = t2 + t6
-        t2 = np.sign(c24 + t6)
-        t4 = np.sign(c24 + t5)
-        t4 = np.less(t2 * t4, 0)
-        t4 = c8 & c9 & t4
-        t3 = np.where(t4, -t3, 0.0)
+        t2 = np.equal(t3, 0)
+        t2 = ~t2
+        t4 = np.sign(c26 + t6)
+        t7 = np.sign(c26 + t5)
+        t7 = np.less(t4 * t7, 0)
+        t7 = t2 & c8 & c9 & t7
+        t3 = np.where(t7, -t3, 0.0)
         t6 = (0, t3, [t0, t5], [t0, t6])
         return ([t0, Q], t1, [t6])
 
