@@ -10,7 +10,15 @@ import sympy as sp
 from symgrad.estimators.facts import ANY, SAME_SIDE_OF_ONE, SAME_SIGN, Facts, jumps
 from symgrad.estimators.tangent import slope_in
 from symgrad.formula.budget import attempt
-from symgrad.formula.dag import Substitution, nodes, outermost, substitute, symbols_in, written_size
+from symgrad.formula.dag import (
+    Substitution,
+    bound_by,
+    nodes,
+    outermost,
+    substitute,
+    symbols_in,
+    written_size,
+)
 from symgrad.formula.isolate import all_solutions
 from symgrad.formula.masks import Masks, is_small
 from symgrad.formula.special import Phi
@@ -136,8 +144,8 @@ def hides_multiple_root(g: sp.Expr) -> bool:
 
 
 def poles_in(g: sp.Expr, facts: Facts) -> list[sp.Expr]:
-    """Those outside its own comparisons and floors."""
-    smooth = nodes([g], lambda node: not jumps(node))
+    """Those outside its own comparisons, floors and equations."""
+    smooth = nodes([g], lambda node: not jumps(node) and not bound_by(node))
     return list(dict.fromkeys(pole for node in smooth for pole in poles_of(node, facts)))
 
 

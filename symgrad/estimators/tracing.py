@@ -14,7 +14,7 @@ from symgrad.estimators.ipa import followers
 from symgrad.estimators.records import Refused, Stage, Trace, TracedStage
 from symgrad.estimators.surfaces import poles_in
 from symgrad.estimators.tangent import Tangent
-from symgrad.formula.dag import Substitution, holds, nodes, symbols_of_all
+from symgrad.formula.dag import Substitution, bound_by, holds, nodes, symbols_of_all
 from symgrad.formula.switches import Absolute, Floor, Less, Where
 from symgrad.models.boundaries import uncollapsed
 from symgrad.models.draws import call
@@ -89,7 +89,8 @@ def _switches_in(exprs: Sequence[sp.Expr], facts: Facts) -> Iterator[sp.Expr]:
     two of its crossings, as in abs(X) < 0.001, where it leads the search to them."""
     for switch in filter(jumps, nodes(exprs)):
         g = _compared(switch)
-        kinks = (node for node in nodes([g]) if isinstance(node, Absolute))
+        parts = nodes([g], lambda node: not bound_by(node))  # An equation's unknown has no value.
+        kinks = (node for node in parts if isinstance(node, Absolute))
         for sign in (*poles_in(g, facts), *(kink.args[0] for kink in kinks)):
             yield from filter(jumps, [Less(0, sign)])
         yield switch

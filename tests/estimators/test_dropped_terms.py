@@ -188,6 +188,13 @@ CASES = {
         sum(pdf(0.5 + 1 / math.log(2) - k) - pdf(0.5 - k) for k in (0, 1)) / 2,
         {**COUNTING, "start": {"A": "V"}, "steps": 1},
     ),
+    "kinked equation on a replayed path": (
+        0.5,
+        {"V": "normal(0, 1)"},
+        "root(s + abs(s)/2 - A, s, -50, 50) > theta",
+        -0.75 * (pdf(0.75) + pdf(0.25)),
+        {**COUNTING, "start": {"A": "V"}, "steps": 1},
+    ),
     "stock far from 0": (
         1e8 + 1,
         None,
