@@ -65,7 +65,7 @@ class Quantity:
         facts = self.fresh_facts()
         try:
             found = self.applying(method, METHODS[method], stages, facts, options)
-        except Unsolved:
+        except (Unsolved, Lingering):
             facts = self.fresh_facts()
             found = self.applying(method, derive_spa_between_jumps, stages, facts, options)
             found = replace(found, trace=trace_of(self.expr, stages, wrt, facts))

@@ -65,12 +65,10 @@ class Solver:
         """By formulas for the roots if some input has them, since a search costs far more."""
         g, self.text = threshold.g, threshold.text
         piece = Piece(g - WHOLE, g + sp.S.Half) if threshold.kind == "lattice" else Piece(g)
-        for self.may_search in (False, True):
-            self.work = 0
+        for may_search in (False, True):
+            self.work, self.may_search = 0, may_search
             try:
                 return self.solve(piece, frozenset())
-            except Lingering:
-                raise
             except Unsolved:
                 continue
         raise Unsolved(f"{threshold.text} cannot be solved for any input")
@@ -95,8 +93,6 @@ class Solver:
                 continue
             try:
                 return list(self.solve_for(piece, variable, flat))
-            except Lingering:
-                raise
             except Unsolved:
                 continue
         raise Unsolved(self.text)

@@ -25,6 +25,7 @@ from symgrad.formula.switches import (
     Sign,
     Where,
     is_condition,
+    opposite_signs,
 )
 from symgrad.models.boundaries import uncollapsed
 from symgrad.models.draws import any_of, call, drawn, support, world
@@ -108,7 +109,7 @@ class JumpTerms:
         place = Where(inside, root, self.symbol)
         gap = self.gap(place, root)
         above, below = (self.at(place + k * gap) for k in (1, -1))
-        real = inside * Less(Sign(above(self.g)) * Sign(below(self.g)), 0)
+        real = inside * opposite_signs(above(self.g), below(self.g))
         self.accepted.append((root, real))
         ratio = self.speed / self.slope
         rate = substitute(ratio, {self.symbol: place})
@@ -141,7 +142,7 @@ class JumpTerms:
         # g need not be large beside a pole, as atan(1/X) shows, so the pole's own speed is taken.
         for pole in (p for p in poles_in(self.g, self.facts) if self.symbol in symbols_in(p)):
             own = above(self.tangent(pole) / slope_in(pole, self.symbol))
-            rate = Where(Less(Sign(above(pole)) * Sign(below(pole)), 0), own, rate)
+            rate = Where(opposite_signs(above(pole), below(pole)), own, rate)
         text = f"jump across a sign change in {self.symbol}, found by search"
         return self.stepped(place, above, below, real, rate * Item(search, 2), text)
 
@@ -187,7 +188,7 @@ class JumpTerms:
             return
         other = drawn(self.crossing.variable, purpose="guard")
         low, high = Minimum(self.symbol, other), Maximum(self.symbol, other)
-        changes = Less(Sign(self.g) * Sign(substitute(self.g, {self.symbol: other})), 0)
+        changes = opposite_signs(self.g, substitute(self.g, {self.symbol: other}))
         found = any_of(
             real * LessEqual(low, root) * LessEqual(root, high) for root, real in self.accepted
         )

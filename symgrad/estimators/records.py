@@ -20,7 +20,7 @@ class Unsolved(Refused):
     """No input of a stage can be set so as to reach a threshold."""
 
 
-class Lingering(Unsolved):
+class Lingering(Refused):
     """A step's draws do not always reach `g`, so an earlier step may have put the state on it."""
 
     def __init__(self, g: sp.Expr, text: str) -> None:

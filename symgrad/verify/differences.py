@@ -76,22 +76,22 @@ class Differences:
             raise BeyondReference("no step for differences fits the laws' domains and the output")
         may_grow = step == _FIRST_STEP * size
         while may_grow and trial.response < 1e-4 and 16 * step <= 2 * _FIRST_STEP:
-            longer = self.trial(output, index, 16 * step)
-            if longer is None or longer.too_long or not _agree(longer.estimate, trial.estimate):
+            longer = self.lengthened(trial, output, index, 16 * step)
+            if longer is None:
                 break
             trial, step = longer, 16 * step
         if may_grow and trial.is_noisy:
-            longer = self.trial(output, index, 4 * step)
-            sharper = longer and longer.estimate.stderr < trial.estimate.stderr
-            if (
-                longer
-                and sharper
-                and not longer.too_long
-                and _agree(longer.estimate, trial.estimate)
-            ):
+            longer = self.lengthened(trial, output, index, 4 * step)
+            if longer and longer.estimate.stderr < trial.estimate.stderr:
                 trial, step = longer, 4 * step
         self.steps[output, index] = step
         return trial.estimate
+
+    def lengthened(self, shorter: _Trial, output: str, index: int, step: float) -> _Trial | None:
+        """The trial at a longer step, if it is still near linear and agrees with the shorter."""
+        longer = self.trial(output, index, step)
+        fits = longer and not longer.too_long and _agree(longer.estimate, shorter.estimate)
+        return longer if fits else None
 
     def hidden_slope(self, output: str, index: int) -> float:
         """How much of a gradient may come from events that few samples met, or none."""
