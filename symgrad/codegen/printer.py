@@ -150,9 +150,7 @@ class Printer:
         if kind is sp.factorial:
             return f"special.gamma({self.code(args[0] + 1)})", ATOM
         if kind is sp.polygamma:
-            name, codes = (
-                ("special.digamma", codes[1:]) if args[0] == 0 else ("special.polygamma", codes)
-            )
+            name, codes = ("special.digamma", codes[1:]) if args[0] == 0 else ("polygamma", codes)
         elif isinstance(expr, Lowered):
             name = expr.target
         elif isinstance(expr, special.Routine):

@@ -26,6 +26,15 @@ def ndtri_of_tails(below: Array, above: Array) -> Array:
     return np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
 
 
+def polygamma(order: int, z: Array) -> Array:
+    """Reflected below 0, where SciPy's adds a term for each unit of z and so may never end."""
+    if not np.any(z < 0):
+        return special.polygamma(order, z)
+    fraction = np.where(z < 0, z - np.floor(z), z)
+    passed = special.polygamma(order, np.abs(1 - fraction)) - special.polygamma(order, 1 + abs(z))
+    return special.polygamma(order, fraction) - (-1) ** order * np.where(z < 0, passed, 0.0)
+
+
 def log_gamma_ratio(z: Array, shift: Array) -> Array:
     """loggamma(z + shift) - loggamma(z), accurate when z is large."""
 

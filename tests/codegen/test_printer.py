@@ -85,6 +85,16 @@ def test_rewrites_keep_digits_that_the_written_form_loses(text, x, reference):
         )
 
 
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_polygamma_below_zero_and_far_below(order):
+    near, far = [-7.3, -0.2, 0.4, 3.0], -(2.0**45) + 0.25
+    # Far out, trigamma is its reflection term alone.
+    truth = [mp.psi(order, z) for z in near] + [(mp.pi / mp.sinpi(0.25)) ** 2]
+    found = vectorized(sp.polygamma(order, X), [X], Region(()))(np.array([*near, far]))
+    count = 5 if order == 1 else 4
+    assert found[:count] == pytest.approx([float(value) for value in truth[:count]], rel=1e-11)
+
+
 def test_an_indicator_hides_an_undefined_factor():
     with np.errstate(all="ignore"):
         assert compiled("(0 < x < 2)*log(x)")(np.array([-1.0, 1.5])).tolist() == [0, np.log(1.5)]

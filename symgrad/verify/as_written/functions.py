@@ -12,6 +12,12 @@ Function = Callable[..., Number]
 _ONE, _HALF = np.float64(1), np.float64(0.5)
 
 
+def _trigamma(z: Number) -> Number:
+    """SciPy's takes time in proportion to a negative z."""
+    positive = special.polygamma(1, np.where(z < 0, 1 - z, z))
+    return np.where(z < 0, (np.pi / np.sin(np.pi * z)) ** 2 - positive, positive)
+
+
 def _on_floats(function: Function) -> Function:
     return lambda *args: function(*map(ar.plain, args))
 
@@ -69,7 +75,7 @@ _OTHERS: dict[str, Function] = {
     "ceil": np.ceil,
     "loggamma": special.gammaln,
     "digamma": special.digamma,
-    "trigamma": lambda z: special.polygamma(1, z),
+    "trigamma": _trigamma,
     "erf": special.erf,
     "erfinv": special.erfinv,
     "Phi_inv": special.ndtri,
