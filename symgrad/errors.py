@@ -46,5 +46,12 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {shortened(str(name))!r}.{hint}{listing}")
 
 
+def ambiguous_comma(left: str, right: str) -> str:
+    return (
+        f"{left},{right} may be one number or two. Write decimals with a point, as in "
+        f"{left}.{right}, or put a space after the comma"
+    )
+
+
 def shortened(text: str, width: int = 70) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."

@@ -9,7 +9,7 @@ from pathlib import Path
 import mpmath as mp
 from mpmath.calculus.quadrature import GaussLegendre
 
-CATALOG = Path(__file__).parent.parent / "symgrad" / "distributions" / "catalog"
+CATALOG = Path(__file__).parent.parent / "symgrad" / "families" / "catalog"
 NAMES = {**vars(mp), "Phi": mp.ncdf, "oo": mp.inf}
 
 

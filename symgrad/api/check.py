@@ -5,11 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from symgrad.claims.judge import judge_table
-from symgrad.claims.table import read_table
-from symgrad.claims.verdicts import Verdicts
+from symgrad.checking.claims.judge import judge_table
+from symgrad.checking.claims.table import read_table
+from symgrad.checking.claims.verdicts import Verdicts
 from symgrad.errors import InputError, located, shortened
-from symgrad.spec.files import read_toml
+from symgrad.files.toml_files import read_toml
 
 
 def check(table: str | PathLike[str] | Mapping[str, Any]) -> Verdicts:

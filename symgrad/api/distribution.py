@@ -10,21 +10,21 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import sympy as sp
 
-from symgrad.codegen.family_module import family_module, family_source
-from symgrad.codegen.output import write_modules
-from symgrad.derive.family import Derivation, Derivatives, derive_family
-from symgrad.derive.records import Refusal, Split
-from symgrad.distributions.declaration import Declaration, X, read_declaration
-from symgrad.distributions.family import Formula
-from symgrad.distributions.parameters import point_from
+from symgrad.checking.verify.checks import Verification
+from symgrad.checking.verify.family import SAMPLES, verify_family
+from symgrad.emit.family_module import family_module, family_source
+from symgrad.emit.output import write_modules
 from symgrad.errors import InputError, NotApplicableError, located, shortened, unknown
-from symgrad.formula.convert import own_symbols, to_sympy
-from symgrad.formula.names import name_of
+from symgrad.families.declare.declaration import Declaration, X, read_declaration
+from symgrad.families.declare.parameters import point_from
+from symgrad.families.derive.family import Derivation, Derivatives, derive_family
+from symgrad.families.derive.records import Refusal, Split
+from symgrad.families.family import Formula
 from symgrad.formula.switches import Equal
-from symgrad.numerics.gradient import unescaped
+from symgrad.formula.syntax.convert import own_symbols, to_sympy
+from symgrad.formula.syntax.names import name_of
 from symgrad.report.family_latex import aligned, family_latex
-from symgrad.verify.checks import Verification
-from symgrad.verify.family import SAMPLES, verify_family
+from symgrad.runtime.laws.gradient import unescaped
 
 T = TypeVar("T")
 Name: TypeAlias = "str | sp.Symbol"
@@ -113,7 +113,7 @@ class Distribution:
 
         Its free symbols are the parameters. Their domains are inferred, unless given.
         """
-        from symgrad.distributions.from_stats import from_stats  # sympy.stats is slow to import.
+        from symgrad.families.declare.from_stats import from_stats  # sympy.stats is slow to import.
 
         with located(f"random variable {shortened(str(variable))}"):
             distribution = cls._declared(from_stats(variable, name, parameters or {}))

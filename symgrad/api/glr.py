@@ -6,17 +6,17 @@ from typing import Any
 
 import sympy as sp
 
-from symgrad.derive.glr_weights import derive_weights, end_limits
-from symgrad.distributions.completion import SYMBOLIC_SECONDS
-from symgrad.distributions.parameters import Parameter, probe, read_parameters
 from symgrad.errors import InputError, located, unknown
-from symgrad.formula.budget import time_limit
-from symgrad.formula.build import Builder
-from symgrad.formula.convert import own_symbols, to_sympy
-from symgrad.formula.names import canonical_name, declared_name
-from symgrad.formula.region import Region
+from symgrad.families.complete.completion import SYMBOLIC_SECONDS
+from symgrad.families.declare.parameters import Parameter, probe, read_parameters
+from symgrad.families.derive.glr_weights import derive_weights, end_limits
+from symgrad.formula.algebra.budget import time_limit
+from symgrad.formula.evaluate.region import Region
 from symgrad.formula.switches import Absolute, Less
-from symgrad.formula.vocabulary import CONSTANTS
+from symgrad.formula.syntax.build import Builder
+from symgrad.formula.syntax.convert import own_symbols, to_sympy
+from symgrad.formula.syntax.names import canonical_name, declared_name
+from symgrad.formula.syntax.vocabulary import CONSTANTS
 
 
 @dataclass(frozen=True)

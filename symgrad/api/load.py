@@ -6,8 +6,8 @@ from typing import Any
 from symgrad.api.distribution import Distribution
 from symgrad.api.model import Model
 from symgrad.errors import located, unknown
+from symgrad.models.reading.spec import read_spec
 from symgrad.run.study import study_of
-from symgrad.spec.spec import read_spec
 
 
 def load(spec: str | Path, name: str | None = None) -> Any:

@@ -17,15 +17,15 @@ from symgrad.applications.optimize import run_optimization
 from symgrad.applications.quantile import Quantiles
 from symgrad.applications.reference import best_reference
 from symgrad.applications.sweep import read_grid, run_sweep
-from symgrad.codegen.output import write_modules
+from symgrad.checking.verify.checks import Verification
+from symgrad.checking.verify.model import VERIFY_SAMPLES, verify_model
+from symgrad.emit.output import write_modules
 from symgrad.errors import InputError
-from symgrad.formula.names import declared_name
-from symgrad.models.reading import with_settings
+from symgrad.formula.syntax.names import declared_name
+from symgrad.models.reading.tables import with_settings
 from symgrad.run.compiled import Execution, checked_execution
 from symgrad.run.planning import Names, request_for, selected, targets
 from symgrad.run.study import Study, checked_values
-from symgrad.verify.checks import Verification
-from symgrad.verify.model import VERIFY_SAMPLES, verify_model
 
 Table = Mapping[Any, Any] | None
 SAMPLES = 1_000_000

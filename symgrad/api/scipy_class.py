@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 from scipy import stats
 
-from symgrad.distributions.family import Family, Kind
 from symgrad.errors import NotApplicableError
-from symgrad.formula.names import python_name
+from symgrad.families.family import Family, Kind
+from symgrad.formula.syntax.names import python_name
 
 
 def scipy_class(family: Family, module: ModuleType) -> type:

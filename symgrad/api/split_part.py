@@ -7,11 +7,11 @@ from typing import Any
 import sympy as sp
 
 from symgrad.api.distribution import Distribution
-from symgrad.codegen.part_module import part_module
-from symgrad.derive.family import Derivation, derive_family
-from symgrad.derive.records import Part
-from symgrad.distributions.declaration import Declaration
+from symgrad.emit.part_module import part_module
 from symgrad.errors import InputError, NotApplicableError
+from symgrad.families.declare.declaration import Declaration
+from symgrad.families.derive.family import Derivation, derive_family
+from symgrad.families.derive.records import Part
 from symgrad.formula.special import Routine
 from symgrad.report.family_latex import aligned
 

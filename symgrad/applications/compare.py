@@ -7,11 +7,11 @@ from typing import Any
 
 import sympy as sp
 
-from symgrad.codegen.model_module import Program
-from symgrad.derive.records import Refusal
+from symgrad.emit.model_module import Program
 from symgrad.errors import NotApplicableError
-from symgrad.estimators.assembly import METHODS
-from symgrad.estimators.entries import Entry
+from symgrad.families.derive.records import Refusal
+from symgrad.models.entries import Entry
+from symgrad.models.methods.assembly import METHODS
 from symgrad.run.compiled import Compiled, Execution
 from symgrad.run.planning import Request, targets
 from symgrad.run.study import Study

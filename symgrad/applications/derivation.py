@@ -1,12 +1,12 @@
 """A model's estimators, to read or as a module."""
 
 from symgrad.applications.compare import entries_of
-from symgrad.codegen.model_module import model_source
+from symgrad.emit.model_module import model_source
 from symgrad.errors import InputError
-from symgrad.report.model_sheet import model_sheet
-from symgrad.report.sheet import Sheet
 from symgrad.run.planning import Request, plan, targets
 from symgrad.run.study import Study
+from symgrad.sheets.model_sheet import model_sheet
+from symgrad.sheets.sheet import Sheet
 
 
 def derivation_sheet(study: Study, request: Request) -> Sheet:

@@ -5,7 +5,7 @@ from typing import Any
 
 from symgrad.applications.reference import best_reference
 from symgrad.applications.reweighting import at_reference, tidied
-from symgrad.codegen.model_module import Program
+from symgrad.emit.model_module import Program
 from symgrad.errors import InputError, located
 from symgrad.run.compiled import Execution
 from symgrad.run.planning import Request, selected, targets

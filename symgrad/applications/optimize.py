@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from symgrad.applications.estimation import Estimation
-from symgrad.distributions.parameters import read_number
 from symgrad.errors import InputError, located
-from symgrad.models.reading import with_settings
-from symgrad.numerics.base import Array
-from symgrad.numerics.moments import whole_number
+from symgrad.families.declare.parameters import read_number
+from symgrad.models.reading.tables import with_settings
 from symgrad.run.compiled import Execution, own_errors
 from symgrad.run.planning import Request, selected, targets
 from symgrad.run.study import Study
+from symgrad.runtime.base import Array
+from symgrad.runtime.simulation.moments import whole_number
 
 SEARCH_STEPS, AVERAGED_STEPS = 60, 60
 FEWEST_SAMPLES = 10_000

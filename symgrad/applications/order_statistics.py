@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from symgrad.errors import NotApplicableError
-from symgrad.numerics.base import Array
+from symgrad.runtime.base import Array
 
 _ROOM = 1 << 19
 _SAFE_DEVIATIONS = 8

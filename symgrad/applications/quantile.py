@@ -14,18 +14,18 @@ import numpy as np
 import sympy as sp
 
 from symgrad.applications.order_statistics import Neighbourhood
-from symgrad.codegen.model_module import Program
+from symgrad.emit.model_module import Program
 from symgrad.errors import InputError, NotApplicableError
-from symgrad.estimators.entries import Analysis
 from symgrad.formula.switches import LessEqual, Maximum
+from symgrad.models.entries import Analysis
 from symgrad.models.records import expectation_of
-from symgrad.numerics.base import Array
-from symgrad.numerics.moments import chunk_sizes
-from symgrad.numerics.summary import with_interval
 from symgrad.run.compiled import Compiled, Execution, own_errors
 from symgrad.run.planning import Request, targets
 from symgrad.run.runner import Runner
 from symgrad.run.study import Study, Values
+from symgrad.runtime.base import Array
+from symgrad.runtime.simulation.moments import chunk_sizes
+from symgrad.runtime.simulation.summary import with_interval
 
 LEVEL = sp.Symbol("_threshold", real=True)
 _CDF, _EXCESS = "distribution", "excess"

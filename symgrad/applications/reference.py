@@ -14,13 +14,13 @@ import numpy as np
 from scipy import optimize
 
 from symgrad.applications.reweighting import reference_symbols, reweightable
-from symgrad.codegen.model_module import Program
+from symgrad.emit.model_module import Program
 from symgrad.errors import NotApplicableError, SymgradError
-from symgrad.estimators.entries import Analysis
-from symgrad.estimators.records import Options
-from symgrad.formula.dag import symbols_of_all
+from symgrad.formula.algebra.dag import symbols_of_all
 from symgrad.formula.switches import Equal
 from symgrad.models.draws import support
+from symgrad.models.entries import Analysis
+from symgrad.models.estimators import Options
 from symgrad.models.records import expectation_of
 from symgrad.models.reweighted import in_laws, is_exponential_family, reweighted, twin
 from symgrad.run.compiled import Compiled, Execution

@@ -7,10 +7,10 @@ from typing import Any
 import sympy as sp
 
 from symgrad.errors import InputError, NotApplicableError
-from symgrad.estimators.cycles import by_cycles
-from symgrad.estimators.entries import Analysis
-from symgrad.estimators.records import Refused
 from symgrad.formula.switches import Absolute
+from symgrad.models.entries import Analysis
+from symgrad.models.estimators import Refused
+from symgrad.models.methods.cycles import by_cycles
 from symgrad.models.records import Model, Output, mean
 from symgrad.models.reweighted import in_laws, reweighted
 from symgrad.run.planning import Request, method_named, targets

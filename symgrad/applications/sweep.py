@@ -12,18 +12,18 @@ import sympy as sp
 from scipy import special
 
 from symgrad.applications.estimation import Estimation, Reference
-from symgrad.codegen.model_module import Program
-from symgrad.distributions.parameters import read_number
+from symgrad.emit.model_module import Program
 from symgrad.errors import InputError, NotApplicableError, located
-from symgrad.formula.dag import nodes, symbols_in, symbols_of_all
-from symgrad.formula.names import canonical_name
+from symgrad.families.declare.parameters import read_number
+from symgrad.formula.algebra.dag import nodes, symbols_in, symbols_of_all
+from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.draws import drawn
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root, sign_change
-from symgrad.models.reading import with_settings
-from symgrad.numerics.moments import whole_number
+from symgrad.models.reading.tables import with_settings
 from symgrad.run.compiled import Compiled, Execution, own_errors
 from symgrad.run.planning import Request, selected
 from symgrad.run.study import Study
+from symgrad.runtime.simulation.moments import whole_number
 
 MOST_POINTS = 100_000
 _ROWS = 16

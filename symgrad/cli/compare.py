@@ -3,10 +3,10 @@
 from symgrad.applications.compare import compare_methods
 from symgrad.cli import running as run
 from symgrad.cli.options import AsJson, Report, Samples, Seed, Settings, check_report
-from symgrad.estimators.records import Options
+from symgrad.files.toml_files import write_atomically
+from symgrad.models.estimators import Options
 from symgrad.report.pages import compare_page
 from symgrad.run.planning import request_for
-from symgrad.spec.files import write_atomically
 
 
 def compare(

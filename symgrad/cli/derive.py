@@ -13,16 +13,16 @@ from symgrad.cli.options import (
 )
 from symgrad.cli.output import print_json
 from symgrad.cli.running import Outputs, Wrt
-from symgrad.derive.family import derive_family
-from symgrad.report.family_sheet import family_sheet
+from symgrad.families.derive.family import derive_family
+from symgrad.files.toml_files import write_atomically
+from symgrad.models.reading.spec import read_spec
 from symgrad.report.family_table import family_grids
 from symgrad.report.formats import format_sheets, render
 from symgrad.report.law_figures import input_galleries, law_gallery
 from symgrad.report.pages import Subject, derive_page
 from symgrad.run.planning import request_for
 from symgrad.run.study import study_of
-from symgrad.spec.files import write_atomically
-from symgrad.spec.spec import read_spec
+from symgrad.sheets.family_sheet import family_sheet
 
 
 def derive(

@@ -3,7 +3,7 @@
 from symgrad.applications.estimation import Estimation
 from symgrad.cli import running as run
 from symgrad.cli.options import AsJson, Samples, Seed, Settings
-from symgrad.estimators.records import Options
+from symgrad.models.estimators import Options
 from symgrad.run.planning import request_for
 
 

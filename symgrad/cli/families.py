@@ -2,8 +2,8 @@
 
 from symgrad.cli.options import AsJson
 from symgrad.cli.output import print_json, print_table
-from symgrad.distributions import catalog
-from symgrad.distributions.declaration import FORMS
+from symgrad.families import catalog
+from symgrad.families.declare.declaration import FORMS
 
 
 def families(as_json: AsJson = False) -> None:

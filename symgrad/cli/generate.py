@@ -11,14 +11,14 @@ from symgrad.applications.derivation import module_source
 from symgrad.cli import running as run
 from symgrad.cli.options import AsJson, Settings, SpecNames, assignments
 from symgrad.cli.output import print_json
-from symgrad.codegen.family_module import family_source
-from symgrad.codegen.output import difference, write_modules
-from symgrad.derive.family import derive_family
+from symgrad.emit.family_module import family_source
+from symgrad.emit.output import difference, write_modules
 from symgrad.errors import InputError
-from symgrad.estimators.records import Options
+from symgrad.families.derive.family import derive_family
+from symgrad.models.estimators import Options
+from symgrad.models.reading.spec import read_spec
 from symgrad.run.planning import Request, request_for
 from symgrad.run.study import study_of
-from symgrad.spec.spec import read_spec
 
 
 def generate(

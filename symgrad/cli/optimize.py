@@ -8,7 +8,7 @@ import typer
 from symgrad.applications.optimize import run_optimization
 from symgrad.cli import running as run
 from symgrad.cli.options import AsJson, Samples, Seed, Settings, assignments
-from symgrad.estimators.records import Options
+from symgrad.models.estimators import Options
 from symgrad.report.plots import plot_path, require_plotting
 from symgrad.run.planning import request_for
 

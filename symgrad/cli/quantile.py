@@ -7,7 +7,7 @@ import typer
 from symgrad.applications.quantile import Quantiles
 from symgrad.cli import running as run
 from symgrad.cli.options import AsJson, Samples, Seed, Settings
-from symgrad.estimators.records import Options
+from symgrad.models.estimators import Options
 from symgrad.run.planning import request_for
 
 

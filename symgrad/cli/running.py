@@ -15,10 +15,10 @@ from symgrad.applications.estimation import Reference
 from symgrad.cli.options import assignments
 from symgrad.cli.output import print_json, print_table
 from symgrad.errors import InputError
+from symgrad.models.reading.spec import read_spec
 from symgrad.report.results import remarks, result_table
 from symgrad.run.compiled import Execution, checked_execution
 from symgrad.run.study import Study, study_of
-from symgrad.spec.spec import read_spec
 
 INTERRUPTED = 130
 _TUNING = "Tuning"

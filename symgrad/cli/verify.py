@@ -9,6 +9,10 @@ from typing import Any
 import typer
 
 from symgrad.applications.derivation import derivation_sheet
+from symgrad.checking.verify.checks import Check, Verification
+from symgrad.checking.verify.failures import recording_failures
+from symgrad.checking.verify.family import SAMPLES, verify_family
+from symgrad.checking.verify.model import verify_model
 from symgrad.cli.options import (
     AsJson,
     Report,
@@ -20,23 +24,19 @@ from symgrad.cli.options import (
     check_report,
 )
 from symgrad.cli.output import print_json, print_table
-from symgrad.derive.family import derive_family
-from symgrad.distributions.declaration import Declaration
-from symgrad.distributions.parameters import point_from
 from symgrad.errors import NotApplicableError
+from symgrad.families.declare.declaration import Declaration
+from symgrad.families.declare.parameters import point_from
+from symgrad.families.derive.family import derive_family
+from symgrad.files.toml_files import write_atomically
+from symgrad.models.reading.spec import Spec, read_spec
 from symgrad.report.check_cells import HEADINGS, check_cells
-from symgrad.report.family_sheet import family_sheet
 from symgrad.report.law_figures import input_galleries, law_gallery
 from symgrad.report.pages import Subject, verify_page
-from symgrad.report.sheet import Sheet
 from symgrad.run.planning import Request
 from symgrad.run.study import study_of
-from symgrad.spec.files import write_atomically
-from symgrad.spec.spec import Spec, read_spec
-from symgrad.verify.checks import Check, Verification
-from symgrad.verify.failures import recording_failures
-from symgrad.verify.family import SAMPLES, verify_family
-from symgrad.verify.model import verify_model
+from symgrad.sheets.family_sheet import family_sheet
+from symgrad.sheets.sheet import Sheet
 
 
 def verify(

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import sympy as sp
 from scipy import special
 
-from symgrad.formula import mp_special
+from symgrad.formula.evaluate import mp_special
 
 
 class NoClosedForm(sp.Function):

@@ -168,12 +168,12 @@ class Minimum(Extremum):
     pick = min
 
 
-@lru_cache(maxsize=200_000)
 def opposite_signs(first: sp.Expr, second: sp.Expr) -> sp.Expr:
     """By signs, since the product of two small values may underflow."""
     return Less(Sign(first) * Sign(second), 0)
 
 
+@lru_cache(maxsize=200_000)
 def is_condition(expr: sp.Expr) -> bool:
     """Whether the form of `expr` shows that it is always 0 or 1."""
     if isinstance(expr, Comparison) or expr in (0, 1):

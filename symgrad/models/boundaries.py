@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from symgrad.codegen.input_families import family_function
-from symgrad.derive.family import derive_family
-from symgrad.distributions.declaration import Declaration
-from symgrad.formula.dag import holds, symbols_in
-from symgrad.formula.precise import evaluate
+from symgrad.families.declare.declaration import Declaration
+from symgrad.families.derive.family import derive_family
+from symgrad.families.lower.input_families import family_function
+from symgrad.formula.algebra.dag import holds, symbols_in
+from symgrad.formula.evaluate.precise import evaluate
 from symgrad.formula.switches import Equal, Switch, Where
 from symgrad.models.draws import domain
 from symgrad.models.nodes import Carried

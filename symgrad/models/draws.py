@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symgrad.derive.family import derive_family
-from symgrad.distributions.declaration import Declaration, X
-from symgrad.distributions.family import Draw, Kind, Noises
-from symgrad.formula.dag import Substitution
+from symgrad.families.declare.declaration import Declaration, X
+from symgrad.families.derive.family import derive_family
+from symgrad.families.family import Draw, Kind, Noises
+from symgrad.formula.algebra.dag import Substitution
 from symgrad.formula.special import Routine, routine
 from symgrad.formula.switches import Equal, Less, LessEqual, Maximum, Switch
 from symgrad.models.nodes import Carried, family_call, random

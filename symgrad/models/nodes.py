@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import sympy as sp
 
-from symgrad.distributions.declaration import Declaration
+from symgrad.families.declare.declaration import Declaration
 
 
 class Carried(sp.Symbol):

@@ -6,7 +6,7 @@ import numpy as np
 
 from symgrad.errors import InputError
 from symgrad.models.nodes import PythonCall, PythonFunction
-from symgrad.numerics.base import Array
+from symgrad.runtime.base import Array
 
 
 def slots(function: PythonFunction) -> list[tuple[str, int | None]]:

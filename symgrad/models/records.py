@@ -6,10 +6,10 @@ from typing import Literal
 
 import sympy as sp
 
-from symgrad.derive.family import Derivation, derive_family
-from symgrad.distributions.declaration import Declaration
-from symgrad.distributions.family import Family, Kind
-from symgrad.formula.dag import symbols_in, symbols_of_all
+from symgrad.families.declare.declaration import Declaration
+from symgrad.families.derive.family import Derivation, derive_family
+from symgrad.families.family import Family, Kind
+from symgrad.formula.algebra.dag import symbols_in, symbols_of_all
 
 STEP = sp.Symbol("step", integer=True, positive=True)
 # A steady state is run as chains of this many steps, of which the first are not averaged.

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symgrad.distributions.declaration import X
-from symgrad.formula.dag import Substitution, symbols_of_all
+from symgrad.families.declare.declaration import X
+from symgrad.formula.algebra.dag import Substitution, symbols_of_all
 from symgrad.formula.switches import Equal, Less, Maximum, Where
 from symgrad.models.draws import call, domain, on_boundary, support, within
 from symgrad.models.records import Check, Model, State, Variable

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symgrad.numerics.base import Array
 from symgrad.report.law_figures import Figure
+from symgrad.runtime.base import Array
 
 WIDTH, HEIGHT = 360, 220
 LEFT, RIGHT, TOP, BOTTOM = 54, 344, 8, 196

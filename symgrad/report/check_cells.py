@@ -1,6 +1,6 @@
 """A check of `verify` as a row of a table, in the terminal and on a page."""
 
-from symgrad.verify.checks import Check
+from symgrad.checking.verify.checks import Check
 
 HEADINGS = ("Check", "In", "Worst error", "Limit", "Verdict")
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from symgrad.distributions.family import Family, Kind
+from symgrad.families.family import Family, Kind
 from symgrad.formula.special import Routine
-from symgrad.formula.text import as_latex
+from symgrad.formula.syntax.text import as_latex
 
 
 def aligned(rows: Iterable[str]) -> str:

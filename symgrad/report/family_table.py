@@ -6,12 +6,12 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from symgrad.derive.family import Derivation, Derivatives
-from symgrad.derive.records import Part, Refusal
-from symgrad.distributions.family import Family, Formula, Kind, Route, merged_noises
+from symgrad.families.derive.family import Derivation, Derivatives
+from symgrad.families.derive.records import Part, Refusal
+from symgrad.families.family import Family, Formula, Kind, Route, merged_noises
 from symgrad.formula.special import Routine
-from symgrad.formula.text import as_text
-from symgrad.report.family_sheet import describe_noises
+from symgrad.formula.syntax.text import as_text
+from symgrad.sheets.family_sheet import describe_noises
 
 Cell: TypeAlias = str | sp.Expr
 

@@ -7,10 +7,10 @@ from functools import cache
 import jinja2
 from sympy import Expr, Symbol
 
-from symgrad.codegen.render import templates
-from symgrad.formula.names import canonical_name
-from symgrad.formula.text import as_latex, as_text
-from symgrad.report.sheet import Sheet
+from symgrad.formula.syntax.names import canonical_name
+from symgrad.formula.syntax.text import as_latex, as_text
+from symgrad.program.render import templates
+from symgrad.sheets.sheet import Sheet
 
 EXTENSIONS = {"text": "txt", "markdown": "md", "latex": "tex"}
 _LATEX_ESCAPES = {

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symgrad.codegen.family_module import family_module
-from symgrad.derive.family import Derivation
-from symgrad.derive.records import Refusal
-from symgrad.distributions.family import Kind
-from symgrad.distributions.parameters import describe_point
-from symgrad.formula.dag import symbols_in, symbols_of_all
-from symgrad.formula.precise import Point, evaluate
+from symgrad.emit.family_module import family_module
+from symgrad.families.declare.parameters import describe_point
+from symgrad.families.derive.family import Derivation
+from symgrad.families.derive.records import Refusal
+from symgrad.families.family import Kind
+from symgrad.formula.algebra.dag import symbols_in, symbols_of_all
+from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.models.records import Model
-from symgrad.numerics.base import Array
+from symgrad.runtime.base import Array
 
 MOST_INPUTS = 6
 _MOST_STEMS = 80

@@ -11,9 +11,9 @@ import sympy as sp
 from markupsafe import Markup, escape
 
 from symgrad.errors import InputError
-from symgrad.formula.names import canonical_name
-from symgrad.formula.parser import Node, parse_tree
-from symgrad.formula.text import as_text
+from symgrad.formula.syntax.names import canonical_name
+from symgrad.formula.syntax.parser import Node, parse_tree
+from symgrad.formula.syntax.text import as_text
 
 _ALPHABET = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _LETTERS = {canonical_name(letter): letter for letter in _ALPHABET} | {"oo": "∞"}

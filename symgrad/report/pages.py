@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from symgrad.claims.verdicts import Verdicts
+from symgrad.checking.claims.verdicts import Verdicts
+from symgrad.checking.verify.checks import Verification
 from symgrad.report import charts
 from symgrad.report.check_cells import HEADINGS, check_cells
 from symgrad.report.formats import render
 from symgrad.report.law_figures import Gallery
 from symgrad.report.mathml import as_mathml
 from symgrad.report.results import Document, remarks, result_table
-from symgrad.report.sheet import Sheet
 from symgrad.report.verdict_sheet import verdict_sheet
-from symgrad.verify.checks import Verification
+from symgrad.sheets.sheet import Sheet
 
 
 @dataclass(frozen=True)

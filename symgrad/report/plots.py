@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from symgrad.errors import InputError
+from symgrad.files.toml_files import write_atomically
 from symgrad.report.results import Document, entries, label
-from symgrad.spec.files import write_atomically
 
 _FORMATS = ("png", "svg", "pdf")
 

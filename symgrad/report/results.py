@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from symgrad.formula.text import as_latex
+from symgrad.formula.syntax.text import as_latex
 from symgrad.report.formats import escape_latex
 
 Document = Mapping[str, Any]

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from symgrad.claims.verdicts import Statement, Verdict, Verdicts
-from symgrad.report.sheet import Row, Section, Sheet
+from symgrad.checking.claims.verdicts import Statement, Verdict, Verdicts
+from symgrad.sheets.sheet import Row, Section, Sheet
 
 
 def verdict_sheet(verdicts: Verdicts) -> Sheet:

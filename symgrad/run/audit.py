@@ -12,13 +12,13 @@ import numpy as np
 import sympy as sp
 
 from symgrad.errors import SymgradError
-from symgrad.estimators.entries import Analysis, Entry
-from symgrad.estimators.records import Options
 from symgrad.formula.switches import Absolute, Less, Where
+from symgrad.models.entries import Analysis, Entry
+from symgrad.models.estimators import Options
 from symgrad.models.records import expectation_of
-from symgrad.numerics.streams import Streams
 from symgrad.run.compiled import Execution, own_errors
 from symgrad.run.pilots import PILOT_SEED, Pilot, Trial, pilot_size
+from symgrad.runtime.random.streams import Streams
 
 WIDE, NARROW, NARROWEST = 0.04, 0.01, 0.0025  # Steps, relative to the parameter.
 _SUSPECT, _CERTAIN = 3.0, 5.0  # Standard errors.

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from symgrad.derive.records import Refusal
 from symgrad.errors import InputError, NotApplicableError, SymgradError
-from symgrad.estimators.entries import UNBIASED, Analysis, Entry
-from symgrad.estimators.records import Options
+from symgrad.families.derive.records import Refusal
+from symgrad.models.entries import UNBIASED, Analysis, Entry
+from symgrad.models.estimators import Options
 from symgrad.run.audit import audit
 from symgrad.run.pilots import Pilot, Trial
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from symgrad.codegen.loading import load_module
-from symgrad.codegen.model_module import Program, model_source
+from symgrad.emit.model_module import Program, model_source
 from symgrad.errors import InputError, NotApplicableError, SymgradError
-from symgrad.numerics.experiment import Job, chunk_count
+from symgrad.program.loading import load_module
 from symgrad.run.workers import summaries_in_order
+from symgrad.runtime.simulation.experiment import Job, chunk_count
 
 
 @dataclass(frozen=True)

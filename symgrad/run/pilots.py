@@ -4,12 +4,12 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from symgrad.codegen.model_module import Program
-from symgrad.estimators.cost import cost
-from symgrad.estimators.entries import Entry
-from symgrad.estimators.records import Options
-from symgrad.formula.dag import symbols_of_all
+from symgrad.emit.model_module import Program
+from symgrad.formula.algebra.dag import symbols_of_all
+from symgrad.models.cost import cost
 from symgrad.models.draws import drawn
+from symgrad.models.entries import Entry
+from symgrad.models.estimators import Options
 from symgrad.models.records import HORIZON, WARM_UP, Model
 from symgrad.run.compiled import Compiled, Execution, own_errors
 

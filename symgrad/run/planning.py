@@ -7,15 +7,15 @@ from typing import Any
 
 import sympy as sp
 
-from symgrad.codegen.model_module import Program
+from symgrad.emit.model_module import Program
 from symgrad.errors import InputError, NotApplicableError, unknown
-from symgrad.estimators.assembly import METHODS
-from symgrad.estimators.entries import Analysis
-from symgrad.estimators.records import Options
-from symgrad.formula.names import canonical_name
+from symgrad.formula.syntax.names import canonical_name
+from symgrad.models.entries import Analysis
+from symgrad.models.estimators import Options
+from symgrad.models.methods.assembly import METHODS
 from symgrad.models.records import Model
-from symgrad.numerics.gradient import unescaped
 from symgrad.run.auto import Refused, choose
+from symgrad.runtime.laws.gradient import unescaped
 
 ALIASES = {"pathwise": "ipa", "weak": "mvd", "lr": "score", "hybrid": "ipa+score"}
 _COUNT = (lambda value: isinstance(value, int) and value >= 1, "a whole number of at least 1")

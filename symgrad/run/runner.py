@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, TypeVar
 
-from symgrad.codegen.model_module import Program
+from symgrad.emit.model_module import Program
 from symgrad.errors import NotApplicableError, SymgradError
-from symgrad.estimators.entries import Analysis, Entry
+from symgrad.models.entries import Analysis, Entry
 from symgrad.models.records import Model
 from symgrad.run.auto import Refused
 from symgrad.run.compiled import Compiled, Execution

@@ -6,14 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from symgrad.distributions.declaration import Declaration
-from symgrad.distributions.parameters import read_number
 from symgrad.errors import InputError, located, unknown
-from symgrad.estimators.entries import Analysis
-from symgrad.formula.names import canonical_name
-from symgrad.models.reading import read_model, with_settings
-from symgrad.numerics.gradient import unescaped
-from symgrad.spec.spec import Spec
+from symgrad.families.declare.declaration import Declaration
+from symgrad.families.declare.parameters import read_number
+from symgrad.formula.syntax.names import canonical_name
+from symgrad.models.entries import Analysis
+from symgrad.models.reading.spec import Spec
+from symgrad.models.reading.tables import read_model, with_settings
+from symgrad.runtime.laws.gradient import unescaped
 
 Values = Mapping[str, float]
 

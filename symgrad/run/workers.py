@@ -11,7 +11,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 from typing import TYPE_CHECKING, Any
 
 from symgrad.errors import InputError, NotApplicableError
-from symgrad.numerics.experiment import Job, chunk_count
+from symgrad.runtime.simulation.experiment import Job, chunk_count
 
 if TYPE_CHECKING:
     from symgrad.run.compiled import Compiled

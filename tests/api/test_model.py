@@ -147,7 +147,7 @@ def test_verify_passes_a_model(name):
 
 
 def test_verify_catches_an_estimator_that_is_off_by_a_twentieth(monkeypatch):
-    from symgrad.estimators import input_formulas
+    from symgrad.models.analysis import input_formulas
 
     right = input_formulas.pathwise
     monkeypatch.setattr(input_formulas, "pathwise", lambda *a, **k: right(*a, **k) * 21 / 20)

@@ -11,8 +11,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from tests.benchmarks.timing import print_row
-from tests.estimators.random_models import random_case
-from tests.estimators.random_verdicts import METHODS, VERDICTS, Trial, methods_for
+from tests.random_models.models import random_case
+from tests.random_models.verdicts import METHODS, VERDICTS, Trial, methods_for
 
 BIASES = (0.05, 0.2)
 

@@ -17,7 +17,7 @@ from sympy import stats
 from sympy.stats import crv_types, drv_types, frv_types
 
 import symgrad as sg
-from symgrad.formula.names import python_name
+from symgrad.formula.syntax.names import python_name
 
 LIMIT_SECONDS = 240
 FAMILIES = [n for m in (crv_types, drv_types, frv_types) for n in m.__all__ if n != "ContinuousRV"]

@@ -5,9 +5,9 @@ import pytest
 import sympy as sp
 
 from symgrad import InputError
-from symgrad.formula.build import parse
-from symgrad.formula.precise import evaluate
-from symgrad.formula.text import as_text
+from symgrad.formula.evaluate.precise import evaluate
+from symgrad.formula.syntax.build import parse
+from symgrad.formula.syntax.text import as_text
 
 NAMES = {s.name: s for s in sp.symbols("x y theta lambda gamma beta E I S N e", real=True)}
 

@@ -9,8 +9,8 @@ import pytest
 import sympy as sp
 
 from symgrad import InputError
-from symgrad.formula.build import parse
-from symgrad.formula.precise import evaluate
+from symgrad.formula.evaluate.precise import evaluate
+from symgrad.formula.syntax.build import parse
 
 NAMES = {s.name: s for s in sp.symbols("x theta lambda1", real=True)}
 IF, OR, AND, NOT, COMPARE, SUM, PRODUCT, SIGN, POWER, ATOM = range(10)

@@ -4,9 +4,9 @@ import pytest
 import sympy as sp
 
 from symgrad import InputError
-from symgrad.distributions.parameters import probe, read_parameters
-from symgrad.formula.budget import OutOfTime, attempt, budget, time_limit
-from symgrad.formula.limits import limit
+from symgrad.families.declare.parameters import probe, read_parameters
+from symgrad.formula.algebra.budget import OutOfTime, attempt, budget, time_limit
+from symgrad.formula.algebra.limits import limit
 
 
 def forever():

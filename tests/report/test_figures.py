@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from symgrad.derive.family import derive_family
-from symgrad.distributions import catalog
-from symgrad.distributions.declaration import read_declaration
+from symgrad.families import catalog
+from symgrad.families.declare.declaration import read_declaration
+from symgrad.families.derive.family import derive_family
+from symgrad.models.reading.spec import read_spec
 from symgrad.report import charts
 from symgrad.report.law_figures import input_galleries, law_gallery
 from symgrad.run.study import study_of
-from symgrad.spec.spec import read_spec
 from tests.support import model_path
 
 STEP = 1e-6

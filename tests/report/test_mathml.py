@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 import sympy as sp
 
-from symgrad.formula.build import parse
+from symgrad.formula.syntax.build import parse
 from symgrad.report.mathml import as_mathml
 
 NAMES = {s.name: s for s in sp.symbols("x theta rate u1", positive=True)}

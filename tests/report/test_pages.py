@@ -11,8 +11,8 @@ from urllib.parse import urlencode
 
 import pytest
 
+from symgrad.checking.verify.checks import Check, Verification
 from symgrad.cli import verify
-from symgrad.verify.checks import Check, Verification
 from tests.support import EXAMPLES, run, run_json, write
 
 MARKUP = "</title></style><script>document.title=1</script><img src=x> & {{ 7*7 }}"

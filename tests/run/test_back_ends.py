@@ -6,9 +6,9 @@ from scipy import stats
 from scipy.stats import qmc
 
 import symgrad as sg
-from symgrad.numerics import ziggurat
-from symgrad.numerics.fused import jitted
-from symgrad.numerics.sobol import scrambled_blocks, sobol_directions
+from symgrad.runtime.random import ziggurat
+from symgrad.runtime.simulation.fused import jitted
+from symgrad.runtime.simulation.sobol import scrambled_blocks, sobol_directions
 from tests.support import (
     EXAMPLES,
     Z_LIMIT,

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import symgrad as sg
-from symgrad.estimators import assembly
+from symgrad.models.methods import assembly
 from tests.support import (
     SPECS,
     Z_LIMIT,

@@ -1,0 +1,1 @@
+"""`verify` and `check`, and the references that they judge by."""

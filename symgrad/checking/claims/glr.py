@@ -1,0 +1,70 @@
+"""What GLR weights must equal: r = inverse(J) dg/dtheta and d = -div r, by differences of g."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import mpmath as mp
+import sympy as sp
+
+from symgrad.checking.claims.identities import Identity
+from symgrad.checking.claims.table import Claim
+from symgrad.checking.reference.arithmetic import Opaque, numerical, tiny
+from symgrad.checking.reference.landmarks import landmarks
+from symgrad.checking.reference.noise import shaken
+from symgrad.formula.algebra.calculus import derivative
+from symgrad.formula.evaluate.mp_special import Real
+from symgrad.formula.evaluate.precise import Point, evaluate
+
+
+def map_identities(claim: Claim, *, exact: bool) -> list[Identity]:
+    weights = (by_calculus if exact else _by_differences)(claim.g, claim.over, claim.wrt)
+    found = landmarks(*claim.formulas, *claim.g)
+    if claim.kind == "d":
+        return [Identity(claim.formulas[0], weights[-1], "weight d", found)]
+    rows = zip(claim.formulas, weights, claim.over, strict=False)
+    return [Identity(r, true, f"weight r for {u}", found) for r, true, u in rows]
+
+
+def by_calculus(g: Sequence[sp.Expr], over: Sequence[sp.Symbol], wrt: sp.Symbol) -> list[sp.Expr]:
+    """The components of r, then d."""
+    jacobian = sp.Matrix([[derivative(row, u) for u in over] for row in g])
+    speeds = sp.Matrix([derivative(row, wrt) for row in g])
+    r = list(jacobian.adjugate(method="berkowitz") * speeds / jacobian.det(method="berkowitz"))
+    return [*r, -sp.Add(*map(derivative, r, over))]
+
+
+@lru_cache(maxsize=64)
+def _by_differences(
+    g: tuple[sp.Expr, ...], over: tuple[sp.Symbol, ...], wrt: sp.Symbol
+) -> list[sp.Expr]:
+    symbols = list(sp.ordered(sp.Tuple(*g, *over, wrt).free_symbols))
+    # Terms that stand still would only cost digits.
+    moving = {s: [shaken(row.as_independent(s, as_Add=True)[1]) for row in g] for s in (*over, wrt)}
+
+    def beside(point: Point, symbol: sp.Symbol) -> tuple[Point, Point, Real]:
+        value = point[symbol]
+        step = tiny(1 / 4) * (min(value, 1 - value) if symbol in over else abs(value) or 1)
+        return {**point, symbol: value + step}, {**point, symbol: value - step}, 2 * step
+
+    def slopes(point: Point, symbol: sp.Symbol) -> list[Real]:
+        up, down, width = beside(point, symbol)
+        return [(evaluate(row, up) - evaluate(row, down)) / width for row in moving[symbol]]
+
+    def r(point: Point) -> Real:
+        columns = [slopes(point, u) for u in over]
+        if len(over) == 1:
+            return [slopes(point, wrt)[0] / columns[0][0]]
+        return mp.lu_solve(mp.matrix(columns).T, slopes(point, wrt))
+
+    @lru_cache(maxsize=1024)
+    def weights(digits: int, divergence: bool, *values: Real) -> Real:
+        point = dict(zip(symbols, values, strict=True))
+        with mp.workdps(3 * digits // 2):  # d is a difference of differences.
+            if not divergence:
+                return r(point)
+            pairs = enumerate(beside(point, u) for u in over)
+            return -mp.fsum((r(up)[k] - r(down)[k]) / width for k, (up, down, width) in pairs)
+
+    component = numerical(lambda k, *values: weights(mp.mp.dps, False, *values)[int(k)], Opaque)
+    d = numerical(lambda *values: weights(mp.mp.dps, True, *values), Opaque)
+    return [*(component(k, *symbols) for k in range(len(over))), d(*symbols)]

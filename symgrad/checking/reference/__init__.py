@@ -1,0 +1,1 @@
+"""Laws in mpmath, from their declarations."""

@@ -1,0 +1,124 @@
+"""Integrals and sums to about 24 digits, or 40 at a higher precision. NaN where they fail.
+
+No choice here depends on the last digits of the integrand, so a nudged parameter gets the same
+nodes, and the error of the rule cancels in a difference.
+"""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache
+from itertools import pairwise
+
+import mpmath as mp
+from mpmath.calculus.quadrature import GaussLegendre
+
+from symgrad.checking.reference.arithmetic import DIGITS, tiny
+from symgrad.checking.reference.axis import Axis, Function
+from symgrad.formula.evaluate.mp_special import Real
+
+_MAX_PANELS = 60
+_MAX_TERMS = 3000
+_FARTHEST = 700
+_DIFFERENCES = 24
+
+
+def _target() -> float:
+    """The coarser of two rules must reach this. The finer then has twice the digits."""
+    return 1e-13 if mp.mp.dps <= DIGITS else 1e-21
+
+
+@cache
+def _rule(degree: int, precision: int) -> list[tuple[Real, Real]]:
+    return GaussLegendre(mp.mp).calc_nodes(degree, precision)
+
+
+def _along(density: Function, axis: Axis, s: Real) -> Real:
+    x, speed = axis.place_and_speed(s)
+    return density(x) * speed
+
+
+def integral(density: Function, axis: Axis, first: Real, last: Real, beside: Real = 0) -> Real:
+    """Between two values of s, by adaptive Gauss-Legendre rules. It is to be added to `beside`."""
+    degree = 3 if mp.mp.dps <= DIGITS else 4
+    total, panels = mp.mpf(0), [(first, last)]
+    for _ in range(_MAX_PANELS):
+        a, b = panels.pop()
+        middle, half = (a + b) / 2, (b - a) / 2
+        coarse, fine = (
+            abs(half) * mp.fsum(w * _along(density, axis, middle + half * z) for z, w in rule)
+            for rule in (_rule(degree, mp.mp.prec), _rule(degree + 1, mp.mp.prec))
+        )
+        if not mp.isfinite(fine):
+            break
+        allowed = _target() * max(fine, _target() * (total + beside))
+        if abs(fine - coarse) <= allowed:
+            total += fine
+        else:  # The heavier half first, so that the lighter one may be negligible beside it.
+            halves = [(a, middle), (middle, b)]
+            rising = _along(density, axis, a) < _along(density, axis, b)
+            panels += halves if rising else halves[::-1]
+        if not panels:
+            return total
+    return mp.nan
+
+
+def tail_integral(density: Function, axis: Axis, start: Real, side: int) -> Real:
+    """From s to an end. What lies too near the end to resolve is taken to be a power law."""
+    end = axis.reach(tiny(0.45), _FARTHEST)[side > 0]
+    total, s, height = mp.mpf(0), start, _along(density, axis, start)
+    ahead = _along(density, axis, s + side * 1e-9)
+    step = min(1, 4e-9 / abs(mp.log(ahead / height) or 1e-9)) if height > 0 < ahead else 1
+    while side * (end - s) > 0 and mp.isfinite(total):
+        following = s + side * min(step, abs(end - s))
+        total += integral(density, axis, s, following, total)
+        s, step, height = following, 3 * step, _along(density, axis, following)
+        if height * step <= _target() ** 2.5 * total:
+            return total
+    heights = [height, *(_along(density, axis, s - side * back) for back in (1, 2))]
+    if not all(0 < value < mp.inf for value in heights):
+        return mp.nan
+    rate, earlier = (mp.log(b / a) for a, b in pairwise(heights))
+    rest = height / rate if rate > 0 else mp.nan
+    return total + rest if abs(earlier / rate - 1) * rest < 1e-22 * (total + rest) else mp.nan
+
+
+def series(term: Function, start: Real, end: Real, side: int, marks: Sequence[Real]) -> Real:
+    """The sum from `start` to `end`, which goes on while any of the `marks` ahead has mass."""
+    total, k = mp.mpf(0), start
+    for done in range(_MAX_TERMS):
+        if side * (end - k) < 0 or not mp.isfinite(total):
+            return total
+        total, k = total + term(k), k + side
+        if done % 8 == 7 and side * (end - k) > 8:
+            ahead = [k + side * j for j in range(8)] + [m for m in marks if side * (m - k) > 0]
+            if all(term(j) <= _target() ** 2.5 * total for j in ahead):
+                return total
+        if done >= 300 and done % 300 == 0 and mp.isinf(end):
+            rest = _smooth_tail(term, k, side, marks)
+            if mp.isfinite(rest):
+                return total + rest
+    return mp.nan
+
+
+def _smooth_tail(term: Function, start: Real, side: int, marks: Sequence[Real]) -> Real:
+    """Gregory's formula: the integral of a smooth, falling tail, corrected by its differences."""
+    row, corrections = [term(start + side * j) for j in range(_DIFFERENCES)], []
+    if any(term(mark) > row[0] for mark in marks if side * (mark - start) > 0):
+        return mp.nan
+    for weight in _gregory():
+        corrections.append(row[0] * weight.numerator / weight.denominator)
+        row = [b - a for a, b in pairwise(row)]
+    if not abs(corrections[-1]) < 1e-25 * corrections[0]:
+        return mp.nan
+    area = tail_integral(lambda t: term(start + side * (t - 1)), Axis(0, mp.inf), mp.mpf(0), 1)
+    return area + mp.fsum(corrections)
+
+
+@cache
+def _gregory() -> list[Fraction]:
+    """The coefficients of z/log(1 + z), after the first."""
+    weights = [Fraction(1)]
+    for n in range(1, _DIFFERENCES + 1):
+        terms = (weights[n - k] * Fraction((-1) ** k, k + 1) for k in range(1, n + 1))
+        weights.append(-sum(terms, Fraction(0)))
+    return weights[1:]

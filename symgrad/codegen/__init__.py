@@ -1,1 +1,0 @@
-"""Stable rewrites, lowering, the printer and template rendering."""

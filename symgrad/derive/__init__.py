@@ -1,1 +1,0 @@
-"""One file per method: formulas in, formulas out."""

@@ -1,1 +1,0 @@
-"""Declarations of families, and the completion of what they leave out."""

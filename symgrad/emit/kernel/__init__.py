@@ -1,0 +1,1 @@
+"""A model's estimators as the functions of one program."""

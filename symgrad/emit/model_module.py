@@ -1,0 +1,196 @@
+"""The module generated for a model."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+from symgrad.emit.kernel.experiments import Fusion, Readout
+from symgrad.emit.kernel.kernels import KernelWriter, plain_names
+from symgrad.emit.kernel.run_layout import layout_of
+from symgrad.emit.kernel.statements import Namer, Statements
+from symgrad.families.declare.declaration import Declaration
+from symgrad.families.derive.family import derive_family
+from symgrad.families.lower.family_formulas import FamilyFormulas
+from symgrad.families.lower.input_families import family_definitions
+from symgrad.models.analysis.tangent import slope_in
+from symgrad.models.entries import Entry
+from symgrad.models.estimators import Options
+from symgrad.models.nodes import FamilyCall, PythonCall
+from symgrad.models.python_outputs import caller
+from symgrad.models.records import STEP, Model, mean
+from symgrad.program.definitions import Binding, Definition, Function
+from symgrad.program.render import render_module
+from symgrad.sheets.sheet import Section
+
+_ESTIMATE_DOC = (
+    "Estimate the outputs and their gradients.",
+    "",
+    "`params` maps some of the parameters to other values.",
+    "For a steady state, `samples` counts the steps that are averaged.",
+    "The result has the form of `symgrad estimate --json`: read its warnings.",
+)
+
+
+@dataclass(frozen=True)
+class Program:
+    """The outputs to estimate, and the gradients with their methods."""
+
+    model: Model
+    outputs: tuple[str, ...]
+    entries: tuple[Entry, ...]
+    options: Options
+    cautions: tuple[str, ...] = ()
+    joint: bool = False  # Keep the covariances of all the estimates.
+    grid: bool = False  # One parameter is given as an array.
+
+    @property
+    def box(self) -> dict[str, tuple[float, float]]:
+        found: dict[str, tuple[float, float]] = {}
+        for estimator in (e for entry in self.entries for e in entry.estimators):
+            for symbol, (low, high, *_) in estimator.box.items():
+                known = found.get(symbol.name, (low, high))
+                found[symbol.name] = (max(low, known[0]), min(high, known[1]))
+        return {p.name: found[p.name] for p in self.model.parameters if p.name in found}
+
+
+@dataclass
+class Source:
+    """`functions` are the user's Python functions, which the text calls by these names."""
+
+    text: str
+    functions: dict[str, Any] = field(default_factory=dict)
+
+
+def model_source(
+    program: Program, label: str = "Python", sections: Sequence[Section] = ()
+) -> Source:
+    writer = _Writer(program)
+    private = list(writer.definitions())
+    line = "return _simulation.estimate(params, samples, seed)"
+    public = Function("estimate", ("params=None", "*", "samples", "seed"), (line,), _ESTIMATE_DOC)
+    text = render_module(
+        "model.py.j2",
+        [public],
+        [*writer.families, *private],
+        source=label,
+        name=program.model.name,
+        sections=sections,
+    )
+    return Source(text, writer.functions)
+
+
+class _Writer:
+    def __init__(self, program: Program) -> None:
+        self.program, self.model = program, program.model
+        self.prefixes: dict[Declaration, str] = {}
+        self.families: list[Definition] = []
+        self.functions: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self.called: set[type] = set()
+
+    def callee(self, node: sp.Expr) -> str:
+        if isinstance(node, PythonCall):
+            name = f"_python_{node.label.replace('[', '_').strip(']')}_{node.wrt}"
+            self.functions[name] = caller(type(node))
+            return name
+        assert isinstance(node, FamilyCall)
+        family = f"_{node.declaration.name}{len(self.prefixes) + 1}_"
+        prefix = self.prefixes.setdefault(node.declaration, family)
+        if type(node) not in self.called:
+            self.called.add(type(node))
+            self.families += family_definitions(node.declaration, node.function, prefix)
+        varying = [k for k, arg in enumerate(node.args[1:]) if not arg.is_number]
+        if not (_is_tabulated(node) and 1 <= len(varying) <= 2):
+            return prefix + node.function
+        name = f"{prefix}patched{''.join(map(str, varying))}_{node.function}"
+        parts = ", ".join(prefix + part for part in (node.function, "quantile", "support"))
+        self.families.append(Binding(name, f"Patches({parts}, {varying})"))
+        return name
+
+    def definitions(self) -> Iterator[Definition]:
+        program, names = self.program, []
+        forms = dict.fromkeys(entry.model for entry in program.entries) or {self.model: None}
+        for number, model in enumerate(forms, start=1):
+            entries = [entry for entry in program.entries if entry.model is model]
+            fusion = Fusion(model, program.outputs if number == 1 else (), entries, program.options)
+            names.append(f"_experiment{number}")
+            yield from self.experiment(str(number), fusion)
+        defaults = {symbol.name: value for symbol, value in self.model.parameters.items()}
+        cautions = [
+            *self.notes,
+            *program.cautions,
+            *(f"{e.subject}: {c}" for e in program.entries for c in e.cautions),
+        ]
+        yield Binding("_cautions", _literal(cautions))
+        fields = f"{_literal(defaults)}, {_literal(program.box)}, [{', '.join(names)}], _cautions"
+        yield Binding("_simulation", f"Simulation({fields})")
+
+    def experiment(self, number: str, fusion: Fusion) -> Iterator[Definition]:
+        writer, readings = KernelWriter(fusion.kernel, self.callee), []
+        fuse = self.program.options.backend == "numba"
+        yield from writer.functions(f"_kernel{number}", fuse=fuse)
+        if writer.obstacle:
+            self.notes.append(f"Numba cannot compile {writer.obstacle}, so NumPy was used")
+        for index, readout in enumerate(fusion.readouts, start=1):
+            entry = readout.entry
+            fields = [readout.output, *([entry.wrt.name, entry.method] if entry else ["", ""])]
+            codes = [*map(_literal, fields), _literal(readout.columns)]
+            formula = "None" if readout.formula == mean(0) else f"_formula{number}_{index}"
+            if formula != "None":
+                yield self.formula(formula, readout)
+            codes.append(formula)
+            if entry:
+                codes.append(_literal({"validity": entry.validity, **entry.details}))
+                codes += [_literal(e.advice) for e in entry.estimators if e.advice][:1]
+            readings.append(f"Reading({', '.join(codes)})")
+        yield Binding(f"_readings{number}", f"[{', '.join(readings)}]")
+        yield Binding(f"_checks{number}", _literal(list(writer.messages)))
+        fields = [f"_kernel{number}", _literal(fusion.controls), f"_readings{number}"]
+        layout, terms = layout_of(fusion, self.program.options)
+        if terms:
+            yield self.function(f"_step_terms{number}", [STEP, *self.model.parameters], terms)
+            layout += f", step_terms=_step_terms{number}"
+        layout = f"partial({layout})" if "," in layout else layout
+        fields += [_literal(fusion.fixed), f"_checks{number}", layout]
+        joint = self.program.joint or any(r.formula != mean(0) for r in fusion.readouts)
+        kind = "SobolExperiment" if self.program.options.sampler == "sobol" else "Experiment"
+        kind = "NumbaExperiment" if fuse and not writer.obstacle else kind
+        kind = "GridExperiment" if self.program.grid else kind
+        yield Binding(f"_experiment{number}", f"{kind}({', '.join(fields)}, joint={joint})")
+
+    def formula(self, name: str, readout: Readout) -> Function:
+        """The reading's value, and its slope in each mean."""
+        means = [mean(k) for k in range(len(readout.columns))]
+        results = [readout.formula, *(slope_in(readout.formula, symbol) for symbol in means)]
+        return self.function(name, [*self.model.parameters, *means], results)
+
+    def function(self, name: str, symbols: list[sp.Symbol], results: list[sp.Expr]) -> Function:
+        namer = Namer(plain_names(symbols), self.callee)
+        arguments, body = tuple(namer.names.values()), Statements(namer)
+        body.expect(results)
+        body.emit(f"return {body.listed(results)}")
+        return Function(name, arguments, tuple(body.lines()))
+
+
+def _is_tabulated(node: FamilyCall) -> bool:
+    derivation = derive_family(node.declaration)
+    kind, _, name = node.function.partition("_")
+    return kind == "pathwise" and FamilyFormulas(derivation.family).tabulates(
+        derivation.by_name[name]
+    )
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(_literal, value))
+        return f"({items})" if isinstance(value, tuple) and len(value) > 1 else f"[{items}]"
+    return (
+        json.dumps(value).replace("Infinity", "np.inf")
+        if isinstance(value, float)
+        else json.dumps(value)
+    )

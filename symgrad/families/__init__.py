@@ -1,0 +1,1 @@
+"""From the declaration of a distribution to all its formulas."""

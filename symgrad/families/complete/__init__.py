@@ -1,0 +1,1 @@
+"""Completing what a declaration leaves out."""

@@ -1,0 +1,1 @@
+"""One file for each derivative of a family: formulas in, formulas out."""

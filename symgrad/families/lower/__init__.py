@@ -1,0 +1,1 @@
+"""A family's formulas as functions of a program."""

@@ -1,0 +1,1 @@
+"""Values and bounds of formulas: in high precision, on probes and on intervals."""

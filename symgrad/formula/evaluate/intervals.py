@@ -1,0 +1,171 @@
+"""Interval arithmetic that knows which ends are reached, so that it can prove a strict sign."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import mpmath as mp
+import sympy as sp
+
+from symgrad.formula import special, switches
+from symgrad.formula.evaluate.precise import evaluate
+
+End = tuple[float, bool]  # A value, and whether it is reached.
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+    has_low: bool = True
+    has_high: bool = True
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        return (self.low, self.has_low), (self.high, self.has_high)
+
+    @property
+    def sign(self) -> int | None:
+        """1 or -1 if every value has that sign, strictly."""
+        if self.low > 0 or (self.low == 0 and not self.has_low):
+            return 1
+        return -1 if self.high < 0 or (self.high == 0 and not self.has_high) else None
+
+    def __neg__(self) -> "Interval":
+        return Interval(-self.high, -self.low, self.has_high, self.has_low)
+
+
+REALS = Interval(-math.inf, math.inf, False, False)
+POSITIVE = Interval(0.0, math.inf, False, False)
+
+
+def hull(ends: Iterable[End]) -> Interval:
+    listed = list(ends)
+    if any(math.isnan(value) for value, _ in listed):
+        return REALS
+    low, high = min(listed)[0], max(listed)[0]
+    reached = (math.isfinite(end) and (end, True) in listed for end in (low, high))
+    return Interval(low, high, *reached)
+
+
+def union(*parts: Interval) -> Interval:
+    return hull(end for part in parts for end in part.ends)
+
+
+def _sum(a: Interval, b: Interval) -> Interval:
+    return hull((x + y, p and q) for (x, p), (y, q) in zip(a.ends, b.ends, strict=True))
+
+
+def _product(a: Interval, b: Interval) -> Interval:
+    def times(first: End, second: End) -> End:
+        value = first[0] * second[0] if first[0] and second[0] else 0.0
+        return value, (first[1] and second[1]) or (0.0, True) in (first, second)
+
+    return hull(times(x, y) for x in a.ends for y in b.ends)
+
+
+def _maximum(a: Interval, b: Interval) -> Interval:
+    low = max(a.low, b.low)
+    has_low = all(part.has_low for part in (a, b) if part.low == low)
+    return union(a, b)._replace(low=low, has_low=has_low)
+
+
+def _absolute(a: Interval) -> Interval:
+    return a if a.low >= 0 else -a if a.high <= 0 else union(a, -a)._replace(low=0.0, has_low=True)
+
+
+def _monotone(function: Callable[[Any], Any], a: Interval, domain: Interval = REALS) -> Interval:
+    """Values outside the function's `domain` give NaN when sampled, and are reported there."""
+    held = (min(max(value, domain.low), domain.high) for value, _ in a.ends)
+    ends = [
+        (end, reached or end != value) for end, (value, reached) in zip(held, a.ends, strict=True)
+    ]
+    return hull((float(function(mp.mpf(value))), reached) for value, reached in ends)
+
+
+def _exp(a: Interval) -> Interval:
+    result = _monotone(
+        lambda z: mp.exp(z) if abs(z) < 700 else max(z, 0) * mp.inf if z > 0 else 0, a
+    )
+    return result._replace(has_low=result.has_low and result.low > 0)
+
+
+def _power(base: Interval, exponent: Interval) -> Interval:
+    n = exponent.low
+    if n != exponent.high:
+        if base.low < 0:
+            return REALS
+        result = _exp(_product(exponent, _monotone(mp.log, base, POSITIVE)))
+        return result if base.sign else union(result, Interval(0.0, 1.0))
+    if n < 0 and base.sign is None:
+        return POSITIVE if base.low >= 0 or n % 2 == 0 else REALS
+    if n % 2 == 1 and base.low < 0:
+        parts = [-_power(-base._replace(high=min(base.high, 0.0)), exponent)]
+        return union(*parts, *[_power(base._replace(low=0.0), exponent)] * (base.high > 0))
+    base = _absolute(base) if n % 2 == 0 else base
+    return _monotone(lambda z: z**n if z or n >= 0 else mp.inf, base, POSITIVE)
+
+
+def _wave(function: Callable[[Any], Any], a: Interval, peak: float) -> Interval:
+    if not (a.high - a.low < 2 * math.pi and abs(a.low) < 1e6):
+        return _BALANCED
+    first, last = ((end - peak) / math.pi for end in (a.low, a.high))
+    turns = range(math.ceil(first - 1e-9), math.floor(last + 1e-9) + 1)
+    # An end such as pi is rounded, so its value counts as reached, and a little more.
+    ends = [float(function(end)) + slack for end in (a.low, a.high) for slack in (-1e-9, 1e-9)]
+    return hull(
+        (min(max(value, -1.0), 1.0), True) for value in (*ends, *((-1.0) ** k for k in turns))
+    )
+
+
+def _of_formula(kind: type, domain: Interval = REALS) -> Callable[[Interval], Interval]:
+    z = sp.Symbol("z")
+    return lambda a: _monotone(lambda value: evaluate(kind(z), {z: value}), a, domain)
+
+
+_UNIT, _BALANCED = Interval(0.0, 1.0), Interval(-1.0, 1.0)
+_RULES: dict[Any, Callable[..., Interval]] = {
+    sp.Add: lambda *parts: reduce(_sum, parts),
+    sp.Mul: lambda *parts: reduce(_product, parts),
+    sp.Pow: _power,
+    sp.exp: _exp,
+    sp.log: lambda a: _monotone(mp.log, a, POSITIVE),
+    sp.cosh: lambda a: _of_formula(sp.cosh)(_absolute(a)),
+    sp.gamma: lambda a: POSITIVE if a.sign == 1 else REALS,
+    sp.beta: lambda a, b: POSITIVE if a.sign == b.sign == 1 else REALS,
+    sp.factorial: lambda a: POSITIVE if a.low > -1 else REALS,
+    special.Phi_inv: _of_formula(special.Phi_inv, _UNIT),
+    switches.Maximum: lambda *parts: reduce(_maximum, parts),
+    switches.Minimum: lambda *parts: -reduce(_maximum, [-part for part in parts]),
+    switches.Absolute: _absolute,
+    switches.Where: lambda _, a, b: union(a, b),
+    switches.Sign: lambda a: Interval(a.sign, a.sign) if a.sign else _BALANCED,
+    switches.Floor: lambda a: hull((float(mp.floor(value)), True) for value, _ in a.ends),
+    sp.sin: lambda a: _wave(mp.sin, a, math.pi / 2),
+    sp.cos: lambda a: _wave(mp.cos, a, 0.0),
+    **dict.fromkeys((special.gammainc, special.gammaincc, special.betainc), lambda *_: _UNIT),
+    **dict.fromkeys((switches.Less, switches.LessEqual, switches.Equal), lambda *_: _UNIT),
+    **{
+        kind: _of_formula(kind)
+        for kind in (sp.atan, sp.sinh, sp.tanh, sp.asinh, sp.erf, sp.erfc, special.Phi)
+    },
+    **{kind: _of_formula(kind, _BALANCED) for kind in (sp.asin, sp.acos, sp.atanh)},
+}
+
+
+class Ranges:
+    """Bounds on formulas, given the bounds of symbols and other nodes that have no rule."""
+
+    def __init__(self, of_leaf: Callable[[sp.Expr], Interval]) -> None:
+        self.of_leaf = of_leaf
+        self.known: dict[sp.Expr, Interval] = {}
+
+    def __call__(self, expr: sp.Expr) -> Interval:
+        if expr not in self.known:
+            if expr.is_Number or expr.is_NumberSymbol:
+                self.known[expr] = Interval(float(expr), float(expr))
+            elif expr.func in _RULES:
+                self.known[expr] = _RULES[expr.func](*map(self, expr.args))
+            else:
+                self.known[expr] = self.of_leaf(expr)
+        return self.known[expr]

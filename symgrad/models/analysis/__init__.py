@@ -1,0 +1,1 @@
+"""What can be proved about a model, and so which terms may be dropped."""

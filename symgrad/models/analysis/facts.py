@@ -1,0 +1,255 @@
+"""What can be proved about a model's formulas, and for which values of the parameters."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
+from functools import cached_property, partial
+
+import sympy as sp
+
+from symgrad.errors import shortened
+from symgrad.formula.algebra.dag import (
+    Substitution,
+    holds,
+    nodes,
+    symbols_in,
+    symbols_of_all,
+    written_size,
+)
+from symgrad.formula.evaluate.intervals import POSITIVE, REALS, Interval, Ranges, union
+from symgrad.formula.evaluate.region import Region
+from symgrad.formula.switches import Absolute, Extremum, Switch, Where
+from symgrad.formula.syntax.text import as_text
+from symgrad.models.analysis.probes import Probes
+from symgrad.models.boundaries import collapsing_gaps
+from symgrad.models.draws import support
+from symgrad.models.nodes import PythonCall, root
+from symgrad.models.records import STEP, Check, Model
+
+# Ever narrower ranges around each parameter's value. A derivative needs some room on both sides.
+ANY, SAME_SIGN, SAME_SIDE_OF_ONE, DOUBLED, NEARBY, CLOSEST = range(6)
+
+
+def _ladder(value: float) -> list[Interval]:
+    size = abs(value)
+    if not size:
+        return [REALS, *(Interval(-w, w, False, False) for w in (1e3, 1, 0.5, 0.1, 1e-9))]
+    low, high = (0.0, 1.0) if size < 1 else (1.0 if size > 1 else 0.0, math.inf)
+    factors = (math.inf, 2, 1.1, 1 + 1e-6)
+    near = [Interval(max(size / k, low), min(size * k, high), False, False) for k in factors]
+    return [REALS, *(step if value > 0 else -step for step in (POSITIVE, *near))]
+
+
+class Knowledge:
+    """What all the estimators of a model share."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.probes = model, Probes(model, model.parameters)
+        self.variables = {variable.symbol: variable for variable in model.variables}
+        self.states = {s.symbol: s for s in (model.process.states if model.process else ())}
+        self.ladders = {symbol: _ladder(value) for symbol, value in model.parameters.items()}
+        self._ranges: dict[int, Ranges] = {}
+
+    def ranges(self, level: int) -> Ranges:
+        if level not in self._ranges:
+            moving = [s for s in self.states.values() if s.symbol not in self.variables]
+            ranges = self._ranges_given(level, {})
+            bounds = {state.symbol: ranges(state.start) for state in moving}
+            while True:
+                ranges = self._ranges_given(level, bounds)
+                wider = {s.symbol: _widened(bounds[s.symbol], ranges(s.next)) for s in moving}
+                if wider == bounds:
+                    break
+                bounds = wider
+            self._ranges[level] = ranges
+        return self._ranges[level]
+
+    def _ranges_given(self, level: int, states: dict[sp.Symbol, Interval]) -> Ranges:
+        def of_leaf(leaf: sp.Expr) -> Interval:
+            if leaf in self.ladders:
+                return self.ladders[leaf][level]
+            if leaf in self.variables:
+                whole = union(*map(ranges, support(self.variables[leaf])))
+                variable = self.variables[leaf]
+                gaps = collapsing_gaps(variable)
+                spread = variable.continuous and all(ranges(gap).sign for gap in gaps)
+                return Interval(whole.low, whole.high, False, False) if spread else whole
+            if isinstance(leaf, root):
+                return union(*map(ranges, leaf.args[2:]))
+            return Interval(1.0, math.inf) if leaf == STEP else states.get(leaf, REALS)
+
+        ranges = Ranges(of_leaf)
+        return ranges
+
+    @cached_property
+    def continuous(self) -> frozenset[sp.Symbol]:
+        """The inputs and states that may vary smoothly from sample to sample."""
+        found = {symbol for symbol, variable in self.variables.items() if variable.continuous}
+        for _ in self.states:
+            found |= {
+                symbol
+                for symbol, state in self.states.items()
+                if found & (smooth_symbols(state.start) | smooth_symbols(state.next))
+            }
+        return frozenset(found)
+
+    def parameters_behind(self, expr: sp.Expr) -> set[sp.Symbol]:
+        """Those on which the range of `expr` may depend."""
+        reached, pending = set(), list(symbols_in(expr))
+        while pending:
+            symbol = pending.pop()
+            if symbol not in reached:
+                reached.add(symbol)
+                if symbol in self.variables:
+                    variable = self.variables[symbol]
+                    pending += symbols_of_all([*support(variable), *collapsing_gaps(variable)])
+                elif symbol in self.states:
+                    pending += symbols_of_all([self.states[symbol].start, self.states[symbol].next])
+        return reached & self.ladders.keys()
+
+    @cached_property
+    def abbreviate(self) -> Substitution:
+        """Writes definitions by their names."""
+        named = self.model.named.items()
+        return Substitution(
+            {v: sp.Symbol(k, real=True) for k, v in named if symbols_in(v) and v.args}
+        )
+
+    def describe(self, expr: sp.Expr) -> str:
+        short = self.abbreviate(expr)
+        if written_size(short) > 2000:
+            return f"a formula in {shortened(', '.join(sorted(map(str, symbols_in(expr)))))}"
+        return shortened(as_text(short), 100)
+
+
+def _widened(old: Interval, new: Interval) -> Interval:
+    """Ends that move go to 0, 1 or infinity, so that a recursion's range is found in few steps."""
+    both = union(old, new)
+    low = both.low if both.low == old.low else max(x for x in (0, -math.inf) if x <= both.low)
+    high = (
+        both.high if both.high == old.high else min(x for x in (0, 1, math.inf) if x >= both.high)
+    )
+    return Interval(
+        low, high, both.has_low and low == both.low, both.has_high and high == both.high
+    )
+
+
+def jumps(node: sp.Expr) -> bool:
+    return isinstance(node, Switch) and node.jumps
+
+
+def smooth_symbols(expr: sp.Expr) -> frozenset[sp.Symbol]:
+    """Those that occur outside comparisons and floors."""
+    return frozenset(n for n in nodes([expr], lambda node: not jumps(node)) if n.is_Symbol)
+
+
+class Facts:
+    """The findings of one derivation. Each proof narrows `box` to where it holds."""
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        self.knowledge, self.probes, self.describe = knowledge, knowledge.probes, knowledge.describe
+        self.levels = dict.fromkeys(knowledge.ladders, ANY)
+        self.cautions: list[str] = []
+        self.checks: list[Check] = []
+        self.steep: list[sp.Expr] = []  # Terms whose slope has no bound.
+        self.guarded = self.undecided = False  # Whether a finding rests on the run, or on nothing.
+        self._spread: dict[tuple[sp.Expr, frozenset[sp.Symbol]], bool] = {}
+
+    @property
+    def box(self) -> dict[sp.Symbol, Interval]:
+        return {p: self.knowledge.ladders[p][level] for p, level in self.levels.items() if level}
+
+    def absorb(self, other: "Facts") -> None:
+        self.levels = {p: max(level, other.levels[p]) for p, level in self.levels.items()}
+        self.cautions += other.cautions
+        self.checks += other.checks
+        self.steep += other.steep
+        self.guarded |= other.guarded
+        self.undecided |= other.undecided
+
+    def guard(self, condition: sp.Expr, message: str) -> None:
+        """Leave to the run what was not proved. It stops if the condition holds in any sample."""
+        if condition != 0:
+            self.guarded = True
+            self.checks.append(Check(condition, message, "biased"))
+
+    def doubt(self, reason: str) -> None:
+        self.undecided = True
+        self.cautions.append(f"validity is undecided: {reason}")
+
+    def confine(self, parameters: Iterable[sp.Symbol], level: int) -> None:
+        self.levels |= {p: max(self.levels[p], level) for p in parameters}
+
+    def proves(
+        self, expr: sp.Expr, claim: Callable[[Interval], object], up_to: int = CLOSEST
+    ) -> bool:
+        if not claim(self.knowledge.ranges(up_to)(expr)):
+            return False
+        level = next(k for k in range(up_to + 1) if claim(self.knowledge.ranges(k)(expr)))
+        self.confine(self.knowledge.parameters_behind(expr), level)
+        return True
+
+    def sign(self, expr: sp.Expr, up_to: int = CLOSEST) -> int | None:
+        """1 or -1 if `expr` always has that sign, strictly."""
+        sign = self.knowledge.ranges(up_to)(expr).sign
+        return sign if sign and self.proves(expr, lambda r: r.sign == sign, up_to) else None
+
+    def nonnegative(self, expr: sp.Expr) -> bool:
+        return self.proves(expr, lambda bounds: bounds.low >= 0)
+
+    def is_stepwise(self, expr: sp.Expr, fixed: Collection[sp.Symbol] = ()) -> bool:
+        """Whether it takes separate values only, given those `fixed`."""
+        return not (smooth_symbols(expr) & self.knowledge.continuous).difference(fixed)
+
+    def never_zero(self, expr: sp.Expr) -> bool:
+        """But for an event of probability 0."""
+        if expr.is_Mul:
+            return all(map(self.never_zero, expr.args))
+        return self.has_no_atoms(expr) or bool(self.sign(expr))
+
+    def has_no_atoms(self, expr: sp.Expr, fixed: Collection[sp.Symbol] = ()) -> bool:
+        """Whether no one value has positive probability, given the inputs that are `fixed`."""
+        key = (expr, symbols_in(expr).intersection(fixed))
+        if key not in self._spread:
+            self._spread[key] = self._is_spread(*key)
+        return self._spread[key]
+
+    def _is_spread(self, node: sp.Expr, fixed: frozenset[sp.Symbol]) -> bool:
+        variables = self.knowledge.variables
+        if node in variables:
+            variable = variables[node]
+            spread = variable.continuous and node not in fixed
+            return spread and all(map(self.never_zero, collapsing_gaps(variable)))
+        if isinstance(node, Extremum | Absolute | Where):
+            return all(self.has_no_atoms(a, fixed) for a in node.args[isinstance(node, Where) :])
+        if jumps(node) or isinstance(node, PythonCall):
+            return False
+        args = node.args[:1] if isinstance(node, root) else node.args
+        # Unless all are smooth, parts that share an input can cancel: X - max(X, Y), or B*X - X.
+        if not all(map(self._is_analytic, args)):
+            uses = Counter(symbol for arg in args for symbol in symbols_in(arg))
+            fixed |= {symbol for symbol, count in uses.items() if count > 1}
+        lead = next((arg for arg in args if self.has_no_atoms(arg, fixed)), None)
+        scales = (arg for arg in args if arg != lead and (node.is_Mul or node.is_Pow))
+        return lead is not None and all(map(self.never_zero, scales))
+
+    def _is_analytic(self, expr: sp.Expr) -> bool:
+        """In continuous inputs alone, or free of them."""
+        variables = self.knowledge.variables
+        smooth = {s for s in symbols_in(expr) if s in variables and variables[s].continuous}
+        plain = symbols_in(expr) <= smooth | self.levels.keys() and not holds(expr, Switch)
+        return plain or not smooth
+
+    @property
+    def region(self) -> Region:
+        """For tidying: it knows the signs that hold wherever the parameters keep theirs."""
+        return _Proved(partial(self.sign, up_to=SAME_SIGN))
+
+
+class _Proved(Region):
+    def __init__(self, prover: Callable[[sp.Expr], int | None]) -> None:
+        super().__init__(())
+        self.__dict__["prover"] = prover
+
+    def sign(self, expr: sp.Expr) -> int | None:
+        return self.__dict__["prover"](expr)

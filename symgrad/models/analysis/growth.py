@@ -1,0 +1,86 @@
+"""Prove from its form that a formula has finite moments of every order."""
+
+import math
+from collections.abc import Mapping
+from enum import IntEnum
+
+import sympy as sp
+
+from symgrad.formula.algebra.dag import nodes
+from symgrad.formula.special import Phi
+from symgrad.formula.switches import Comparison, Sign, Switch, Where
+from symgrad.models.analysis.facts import ANY, Knowledge
+from symgrad.models.draws import drawn
+from symgrad.models.nodes import Random
+from symgrad.models.records import State
+
+
+class Tail(IntEnum):
+    FIXED = 0
+    BOUNDED = 1
+    GAUSSIAN = 2  # Even its exponential has all moments.
+    LIGHT = 3  # It has all moments.
+    UNKNOWN = 4
+
+
+_BOUNDED = (Comparison, Sign, Phi, sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.erfc)
+_NOISES = {
+    **dict.fromkeys(("random", "beta"), Tail.BOUNDED),
+    "standard_normal": Tail.GAUSSIAN,
+    **dict.fromkeys(("standard_exponential", "standard_gamma", "poisson"), Tail.LIGHT),
+    **dict.fromkeys(("binomial", "negative_binomial", "geometric"), Tail.LIGHT),
+}
+
+
+class Tails:
+    """Inputs that are not `given` are drawn. Any other symbol is fixed."""
+
+    def __init__(self, knowledge: Knowledge, given: Mapping[sp.Symbol, Tail] | None = None) -> None:
+        self.knowledge, self.ranges = knowledge, knowledge.ranges(ANY)
+        self.known: dict[sp.Expr, Tail] = dict(given or {})
+
+    def __call__(self, expr: sp.Expr) -> Tail:
+        for node in nodes([expr], lambda node: node not in self.known):
+            if node not in self.known:
+                self.known[node] = self.of_node(node, [self.known[arg] for arg in node.args])
+        return self.known[expr]
+
+    def of_node(self, node: sp.Expr, parts: list[Tail]) -> Tail:
+        worst = max(parts, default=Tail.FIXED)
+        if node in self.knowledge.variables:
+            return self(drawn(self.knowledge.variables[node]))
+        if isinstance(node, Random):
+            return _NOISES.get(node.method, Tail.UNKNOWN) if worst == Tail.FIXED else Tail.UNKNOWN
+        if worst == Tail.FIXED or isinstance(node, _BOUNDED):
+            return min(worst, Tail.BOUNDED)
+        if isinstance(node, Where):
+            return max(Tail.BOUNDED, *parts[1:])
+        if node.is_Add or isinstance(node, Switch):
+            return worst
+        if node.is_Mul:
+            return max(worst, Tail.LIGHT) if sum(p > Tail.BOUNDED for p in parts) > 1 else worst
+        return self.of_function(node, parts, worst)
+
+    def of_function(self, node: sp.Expr, parts: list[Tail], worst: Tail) -> Tail:
+        whole, inner = self.ranges(node), node.args[0]
+        if math.isfinite(whole.high - whole.low):
+            return Tail.BOUNDED
+        if isinstance(node, sp.exp | sp.sinh | sp.cosh) and worst <= Tail.GAUSSIAN:
+            return Tail.BOUNDED if worst == Tail.BOUNDED else Tail.LIGHT
+        if node.is_Pow and parts[1] == Tail.FIXED and self.ranges(node.exp).low >= 0:
+            return worst if worst == Tail.BOUNDED else max(worst, Tail.LIGHT)
+        if isinstance(node, sp.log) and (isinstance(inner, Random) or self.ranges(inner).low > 0):
+            return max(worst, Tail.LIGHT)
+        return Tail.UNKNOWN
+
+
+def after_steps(knowledge: Knowledge, states: list[State]) -> Tails:
+    """The tails after any fixed number of steps."""
+    first = Tails(knowledge)
+    given = {state.symbol: first(state.start) for state in states}
+    while True:
+        tails = Tails(knowledge, given)
+        wider = {state.symbol: max(given[state.symbol], tails(state.next)) for state in states}
+        if wider == given:
+            return tails
+        given = wider

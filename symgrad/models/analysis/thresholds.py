@@ -1,0 +1,123 @@
+"""Find where formulas jump, kink or have a pole, from their form and before any sampling."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import sympy as sp
+
+from symgrad.formula.algebra.dag import nodes, symbols_in
+from symgrad.formula.switches import (
+    Absolute,
+    Comparison,
+    Equal,
+    Extremum,
+    Floor,
+    Less,
+    Sign,
+    is_condition,
+)
+from symgrad.models.analysis.facts import Facts, jumps
+from symgrad.models.analysis.findings import jump_across, jump_at_wholes
+from symgrad.models.analysis.surfaces import poles_of, roots_in
+from symgrad.models.draws import support
+from symgrad.models.estimators import Threshold
+from symgrad.models.nodes import is_bound, root
+
+
+def _outside_roots(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """Leaves out the parts of an equation that hold its unknown."""
+    found, inner = [], set[sp.Expr]()
+    for node in nodes(exprs):
+        if not isinstance(node, root) and (
+            (node.is_Symbol and is_bound(node)) or inner.intersection(node.args)
+        ):
+            inner.add(node)
+        else:
+            found.append(node)
+    return found
+
+
+def find_kinks(exprs: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
+    kinked = (node for node in _outside_roots(exprs) if isinstance(node, Extremum | Absolute))
+    return tuple(node for node in kinked if not is_condition(node))
+
+
+def oriented(g: sp.Expr) -> tuple[sp.Expr, int]:
+    """One of g and -g, the same for both, and which."""
+    return (-g, -1) if g.could_extract_minus_sign() else (g, 1)
+
+
+def find_thresholds(exprs: Sequence[sp.Expr], facts: Facts) -> tuple[Threshold, ...]:
+    """Those across which some of `exprs` are not proved to be continuous."""
+    groups: dict[sp.Expr, dict[sp.Expr, int]] = {}
+    found: list[Threshold] = []
+    # A pole that is only compared is one more place where that comparison switches.
+    exposed = set(nodes(exprs, lambda node: not isinstance(node, Comparison | Sign)))
+    for node in _outside_roots(exprs):
+        if isinstance(node, Floor):
+            guard = None if facts.is_stepwise(node.args[0]) else jump_at_wholes(node, exprs, facts)
+            found.append(Threshold(node.args[0], "lattice", facts.describe(node), guard=guard))
+        elif jumps(node):
+            g, side = oriented(node.boundaries()[0])
+            groups.setdefault(g, {})[node] = side
+        elif node in exposed:
+            found += _poles(node, exprs, facts)
+    for g, members in groups.items():
+        if facts.is_stepwise(g) or not facts.sign(g):
+            guard = None if facts.is_stepwise(g) else _jump(g, members, exprs, facts)
+            switches = tuple((n, _value_on(n, k), _value_on(n, -k)) for n, k in members.items())
+            text = facts.describe(switches[0][0])
+            found.append(Threshold(g, "jump", text, switches=switches, guard=guard))
+    return tuple(dict.fromkeys(threshold for threshold in found if threshold.guard != 0))
+
+
+def _value_on(node: sp.Expr, side: int) -> int:
+    if isinstance(node, Sign):
+        return side
+    return int(
+        side == 0 if isinstance(node, Equal) else side > 0 if isinstance(node, Less) else side >= 0
+    )
+
+
+def _jump(
+    g: sp.Expr, members: Mapping[sp.Expr, int], exprs: Sequence[sp.Expr], facts: Facts
+) -> sp.Expr | None:
+    places = (1, -1) if facts.has_no_atoms(g) else (1, -1, 0)
+    sides = [{n: sp.S(_value_on(n, way * side)) for n, way in members.items()} for side in places]
+    if all(side == sides[0] for side in sides):
+        return sp.S.Zero
+    return jump_across(g, sides, exprs, facts)
+
+
+def _poles(node: sp.Expr, exprs: Sequence[sp.Expr], facts: Facts) -> Iterator[Threshold]:
+    for g in poles_of(node, facts):
+        doubtful = _seems_regular(g, exprs, facts)
+        yield Threshold(oriented(g)[0], "pole", facts.describe(node), doubtful=doubtful)
+
+
+def _seems_regular(g: sp.Expr, exprs: Sequence[sp.Expr], facts: Facts) -> bool:
+    """Whether no probe leads to a zero of g beside which the formulas jump or grow."""
+    probes = facts.probes
+    for symbol in sorted(symbols_in(g) & facts.knowledge.continuous, key=str)[:4]:
+        roots = roots_in(g, symbol)
+        if roots is None:
+            continue
+        variable = facts.knowledge.variables.get(symbol)
+        low, high = map(probes.at, support(variable) if variable else (-sp.oo, sp.oo))
+        for place in map(probes.at, roots):
+            inside = (place > low) & (place < high)
+            beside = [
+                probes.evaluator({**probes.values, symbol: place + gap * (1 + np.abs(place))})
+                for gap in (1e-7, -1e-7, 1e-6)
+            ]
+            for expr in exprs:
+                first, *others = (at(expr) for at in beside)
+                with np.errstate(all="ignore"):
+                    if any(
+                        np.any(inside & ~(np.abs(v - first) < 1e-4 * (1 + np.abs(first))))
+                        for v in others
+                    ):
+                        return False
+        return True
+    signs = np.sign(probes.at(g))
+    return bool(np.all(signs > 0) or np.all(signs < 0))

@@ -1,0 +1,131 @@
+"""A derivative along paths is unbiased only if no jump moves under it, and it is integrable."""
+
+from collections.abc import Iterable
+from itertools import combinations
+
+import sympy as sp
+
+from symgrad.formula.algebra.dag import nodes, substitute, symbols_in
+from symgrad.formula.switches import Absolute, Equal, Floor, Less
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of
+from symgrad.models.analysis.growth import Tail, Tails, after_steps
+from symgrad.models.analysis.tangent import Tangent, slope_in
+from symgrad.models.draws import any_of
+from symgrad.models.estimators import Estimator, Refused, Stage, Threshold, Validity
+from symgrad.models.nodes import PythonCall, root
+from symgrad.models.records import Check
+
+
+def moving_thresholds(
+    stage: Stage, tangent: Tangent, facts: Facts, *, keep_all: bool = False
+) -> list[Threshold]:
+    """Those that are seen to move and to jump. Any other that is not proved harmless gets a guard,
+    or with `keep_all` is listed too."""
+    found = []
+    for threshold in stage.thresholds:
+        if facts.is_stepwise(threshold.g):
+            continue
+        motion = motion_of(threshold.g, tangent, facts, lattice=threshold.kind == "lattice")
+        guard = threshold.guard if motion is None else motion
+        if guard is None or (keep_all and guard != 0 and threshold.kind != "pole"):
+            found.append(threshold)
+        else:
+            message = (
+                f"at these parameter values the model jumps at {threshold.text}, which moves with "
+                f"{stage.wrt}. Use spa, or auto"
+            )
+            facts.guard(guard * threshold.when, message)
+    return found
+
+
+def refuse_moving(thresholds: Iterable[Threshold], stage: Stage, facts: Facts) -> None:
+    for threshold in thresholds:
+        if not threshold.doubtful:
+            what = "has a pole in" if threshold.kind == "pole" else "jumps at"
+            raise Refused(f"the model {what} {threshold.text}, which moves with {stage.wrt}")
+        facts.doubt(f"{threshold.text} may have a pole that moves with {stage.wrt}")
+
+
+def require_continuity(stage: Stage, tangent: Tangent, facts: Facts) -> None:
+    refuse_moving(moving_thresholds(stage, tangent, facts), stage, facts)
+    note_fine_points(stage, tangent, facts)
+
+
+def validity_of(estimator: Estimator, quantity: sp.Expr, facts: Facts) -> Validity:
+    """Proved, if no finding rests on the run, not even that the terms have a mean."""
+    if facts.undecided:
+        return "undecided"
+    process = facts.knowledge.model.process
+    if process is None:
+        tails = Tails(facts.knowledge)
+    elif process.until is None and not process.steady:
+        tails = after_steps(facts.knowledge, [*process.states, *estimator.carried])
+    else:
+        return "checked"
+    branches = [branch for change in estimator.changes for branch in change.branches]
+    terms = [quantity, estimator.term, *estimator.controls]
+    terms += [e for b in branches if process for e in (b.weight, *b.plus, *b.minus)]
+    light = all(tails(term) < Tail.UNKNOWN for term in terms)
+    return "proved" if light and not facts.guarded else "checked"
+
+
+def note_fine_points(stage: Stage, tangent: Tangent, facts: Facts) -> None:
+    """What only a run can tell, and what nothing can."""
+    _watch_ties(stage, tangent, facts)
+    note_python_functions(tangent.of_all(stage.tracked), facts)
+    for node in nodes(stage.tracked):
+        if isinstance(node, root) and tangent(node) != 0 and not _is_simple_root(node, facts):
+            facts.doubt(f"{facts.describe(node)} may have several zeros, and jump between them")
+
+
+def note_python_functions(slopes: Iterable[sp.Expr], facts: Facts) -> None:
+    if any(isinstance(node, PythonCall) and node.wrt is not None for node in nodes(slopes)):
+        facts.doubt("a Python function cannot be analysed, and the estimate is biased if it jumps")
+
+
+def _is_simple_root(node: root, facts: Facts) -> bool:
+    f, unknown = node.args[:2]
+    return bool(facts.sign(substitute(slope_in(f, unknown), {unknown: node})))
+
+
+def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
+    """No derivative exists if a moving threshold or kink is hit with positive probability."""
+    for threshold in stage.thresholds:
+        g, speed = threshold.g, tangent(threshold.g)
+        plain = threshold.kind != "pole" and threshold.guard is None and not threshold.relayed
+        if speed != 0 and plain and not facts.has_no_atoms(g):
+            _watch_crowding(threshold, speed, stage, facts)
+            hit = Equal(g, Floor(g) if threshold.kind == "lattice" else 0)
+            message = (
+                f"{threshold.text} is met exactly with positive probability, so the mean jumps at "
+                f"this value of {stage.wrt} and has no derivative. Move {stage.wrt} off the tie"
+            )
+            facts.checks.append(Check(hit * is_nonzero(speed) * threshold.when, message, "biased"))
+    for kink in stage.kinks:
+        sides = (kink.args[0], -kink.args[0]) if isinstance(kink, Absolute) else kink.args
+        if all(tangent(side) == 0 for side in sides):
+            continue
+        suspects = [side for side in sides if len(sides) <= 6 or not facts.has_no_atoms(side)]
+        for a, b in combinations(suspects, 2):
+            if tangent(a) != tangent(b) and not facts.has_no_atoms(a - b):
+                message = (
+                    f"{facts.describe(kink)} has ties with positive probability, so the mean has a "
+                    f"kink at this value of {stage.wrt}, and its slopes on the two sides differ"
+                )
+                tied = Equal(a, kink) * Equal(b, kink) * is_nonzero(tangent(a) - tangent(b))
+                facts.checks.append(Check(tied, message, "warning"))
+
+
+def _watch_crowding(threshold: Threshold, speed: sp.Expr, stage: Stage, facts: Facts) -> None:
+    """A state that only counts drive, such as A/2 + B, can have a density in the long run."""
+    process, g = facts.knowledge.model.process, threshold.g
+    if process and process.steady and facts.is_stepwise(g) and threshold.kind == "jump":
+        message = (
+            f"values crowd around {threshold.text}. If they fill an interval in the long run, "
+            f"the gradient in {stage.wrt} lacks the term for crossing it. Compare with fd"
+        )
+        states = sorted(symbols_in(g) & facts.knowledge.states.keys(), key=str)
+        fractional = any_of(1 - Equal(state, Floor(state)) for state in states)
+        near = Less(Absolute(g), size_of(g) / 10**3) * is_nonzero(speed) * fractional
+        facts.checks.append(Check(near * threshold.when, message, "warning"))

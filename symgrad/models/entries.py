@@ -1,0 +1,171 @@
+"""The gradient of one output in one parameter by one method, or why there is none."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import get_args
+
+import sympy as sp
+
+from symgrad.errors import InputError, NotApplicableError, SymgradError
+from symgrad.families.derive.records import Refusal
+from symgrad.formula.algebra.budget import OutOfTime, budget
+from symgrad.models.analysis.convexity import consistency_objection
+from symgrad.models.analysis.facts import Facts, Knowledge
+from symgrad.models.analysis.tails import require_integrable
+from symgrad.models.estimators import Estimator, Options, Refused, Validity
+from symgrad.models.methods.assembly import METHODS, Quantity
+from symgrad.models.methods.cycles import by_cycles
+from symgrad.models.methods.fd import carrying_parameters
+from symgrad.models.records import Model
+
+DERIVATION_SECONDS = 120
+UNBIASED = tuple(name for name in METHODS if name != "fd")
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """`model` is the form that is run: for a steady state it may be that of one cycle."""
+
+    output: str
+    wrt: sp.Symbol
+    method: str
+    model: Model
+    estimators: tuple[Estimator, ...]  # One for each of the output's quantities.
+    cautions: tuple[str, ...] = ()
+    details: Mapping[str, str] = field(default_factory=dict)
+    in_doubt: bool = False  # Beyond what its estimators say.
+
+    @property
+    def subject(self) -> str:
+        return f"{self.output}, gradient in {self.wrt}"
+
+    @property
+    def validity(self) -> Validity:
+        found = [estimator.validity for estimator in self.estimators]
+        return "undecided" if self.in_doubt else max(found, key=get_args(Validity).index)
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether nothing at all moves."""
+        branches = (b for e in self.estimators for change in e.changes for b in change.branches)
+        still = all(e.term == 0 and e.trace is None for e in self.estimators)
+        return still and all(branch.plus == branch.minus for branch in branches)
+
+    def doubted(self, caution: str) -> "Entry":
+        return replace(self, cautions=(*self.cautions, caution), in_doubt=True)
+
+    @property
+    def content(self) -> object:
+        """Equal for two methods that come to the same estimator."""
+        return [
+            (self.model, e.term, e.carried, e.trace, [c.branches for c in e.changes])
+            for e in self.estimators
+        ]
+
+
+class Analysis:
+    """Derives each entry once."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._knowledge: dict[Model, Knowledge] = {}
+        self._quantities: dict[tuple[Model, sp.Expr], Quantity] = {}
+        self._entries: dict[tuple[object, ...], Entry | Refusal] = {}
+
+    def knowledge(self, model: Model) -> Knowledge:
+        if model not in self._knowledge:
+            knowledge = Knowledge(model)
+            try:
+                knowledge.probes.values  # noqa: B018
+            except ValueError as error:
+                raise InputError(str(error)) from None
+            self._knowledge[model] = knowledge
+        return self._knowledge[model]
+
+    def entry(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry | Refusal:
+        key = (output, wrt, method, options.branches, options.step)
+        if key not in self._entries:
+            try:
+                with budget(DERIVATION_SECONDS):
+                    self._entries[key] = self._derive(output, wrt, method, options)
+            except Refused as refusal:
+                self._entries[key] = Refusal(str(refusal))
+            except (OutOfTime, RecursionError):
+                self._entries[key] = Refusal(
+                    "the model is too large or too deeply nested to derive it", failed=True
+                )
+            except SymgradError:
+                raise
+            except Exception as error:
+                self._entries[key] = Refusal(
+                    f"symgrad failed to derive it ({type(error).__name__}: {error})", failed=True
+                )
+        return self._entries[key]
+
+    def required(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry:
+        entry = self.entry(output, wrt, method, options)
+        if isinstance(entry, Refusal):
+            verb = "could not be derived for" if entry.failed else "does not apply to"
+            raise NotApplicableError(
+                f"{method} {verb} {output} in {wrt}: {entry.reason}. "
+                + self.advice(output, wrt, method, options)
+            )
+        return entry
+
+    def advice(self, output: str, wrt: sp.Symbol, failed: str, options: Options) -> str:
+        others = (self.entry(output, wrt, m, options) for m in UNBIASED if m != failed)
+        found = next((entry for entry in others if isinstance(entry, Entry)), None)
+        if found:
+            return f"Use {found.method}, or auto."
+        return "No unbiased method applies. fd gives a biased estimate."
+
+    def _derive(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry:
+        process = self.model.process
+        if method == "fd":
+            return self._on(self._carrying, output, wrt, method, options)
+        if process is None or not process.steady:
+            return self._on(self.model, output, wrt, method, options)
+        entry = self._on(self.model, output, wrt, method, options) if method != "score" else None
+        # Weights add up along a chain without bound, so they need its regenerations.
+        if entry is None or any(c.weight != 0 for e in entry.estimators for c in e.changes):
+            entry = self._on(self._cycles, output, wrt, method, options)
+            return replace(entry, details={"steady_state": "regenerative cycles"})
+        details = {"steady_state": "time average"}
+        if not any(estimator.carried for estimator in entry.estimators):
+            return replace(entry, details=details)
+        facts = Facts(self.knowledge(self.model))
+        objection = consistency_objection(self.model, output, wrt, facts)
+        details["consistency"] = "assumed" if objection else "established"
+        entry = replace(entry, details=details)
+        doubt = f"consistency of the time average is assumed, not established: {objection}"
+        return entry.doubted(doubt) if objection else entry
+
+    @cached_property
+    def _carrying(self) -> Model:
+        return carrying_parameters(self.model)
+
+    @cached_property
+    def _cycles(self) -> Model:
+        return by_cycles(self.model, self.knowledge(self.model))
+
+    def _on(
+        self, model: Model, output: str, wrt: sp.Symbol, method: str, options: Options
+    ) -> Entry:
+        estimators = []
+        for expr in model.outputs[output].quantities:
+            if (model, expr) not in self._quantities:
+                self._quantities[model, expr] = Quantity(self.knowledge(model), expr)
+            estimators.append(self._quantities[model, expr].estimator(wrt, method, options))
+        cautions = tuple(dict.fromkeys(c for estimator in estimators for c in estimator.cautions))
+        return Entry(output, wrt, method, model, tuple(estimators), cautions)
+
+    def doubts_about(self, output: str) -> Iterator[str]:
+        """Whether the output's own mean and variance exist."""
+        facts = Facts(self.knowledge(self.model))
+        for expr in () if self.model.process else self.model.outputs[output].quantities:
+            try:
+                require_integrable(expr, "it", self.model.inputs, facts)
+            except Refused as refusal:
+                yield f"{output}: its mean may not exist: {str(refusal).removeprefix('it ')}"
+        yield from (f"{output}: {caution}" for caution in facts.cautions)

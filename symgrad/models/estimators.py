@@ -1,0 +1,147 @@
+"""What a method is given, and what it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import sympy as sp
+
+from symgrad.formula.evaluate.intervals import Interval
+from symgrad.models.records import Check, State, Variable
+
+Validity = Literal["proved", "checked", "undecided"]  # From the best to the worst.
+
+
+class Refused(Exception):
+    """The method would be biased, or cannot be derived. The text names the term at fault."""
+
+
+class Unsolved(Refused):
+    """No input of a stage can be set so as to reach a threshold."""
+
+
+class Lingering(Refused):
+    """A step's draws do not always reach `g`, so an earlier step may have put the state on it."""
+
+    def __init__(self, g: sp.Expr, text: str) -> None:
+        super().__init__(f"{text} cannot be solved for any input")
+        self.g, self.text = g, text
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A formula jumps or has a pole where `g` is zero, or for a lattice where it is whole."""
+
+    g: sp.Expr
+    kind: Literal["jump", "lattice", "pole"]
+    text: str
+    when: sp.Expr = sp.S.One  # A condition on the step, outside which it has no effect.
+    doubtful: bool = False  # A pole that was neither found nor ruled out.
+    # The nodes that switch there, each with its values where g is positive and negative.
+    switches: tuple[tuple[sp.Expr, int, int], ...] = ()
+    # If no jump was seen there, and none ruled out: the condition that shows one in a run.
+    guard: sp.Expr | None = None
+    on_next_state: bool = False  # It switches in a later stage, on the state that this one leaves.
+    relayed: bool = False  # It stands for a threshold that later steps may leave untouched.
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Inputs drawn once, and what is computed from them: a static model, a start, or one step."""
+
+    variables: tuple[Variable, ...]
+    relevant: tuple[Variable, ...]  # Those that `tracked` depends on.
+    results: tuple[sp.Expr, ...]
+    tracked: tuple[sp.Expr, ...]  # The results whose derivatives are wanted.
+    following: Mapping[sp.Symbol, sp.Expr] | None = None  # In a step, each state's next value.
+    thresholds: tuple[Threshold, ...] = ()
+    earlier: frozenset[sp.Expr] = frozenset()  # Thresholds on the old state that are seen to.
+    kinks: tuple[sp.Expr, ...] = ()
+    wrt: sp.Symbol = sp.S.Zero
+    # The derivatives of the parameter and of the old state.
+    seeds: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Adds weight * (the output from `plus` - the output from `minus`), each a stage's results."""
+
+    weight: sp.Expr
+    plus: tuple[sp.Expr, ...]
+    minus: tuple[sp.Expr, ...]
+    text: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """How GLR holds `g` still: by pushing the inputs `over` at the speeds `-rho`."""
+
+    over: tuple[Variable, ...]
+    g: tuple[sp.Expr, ...]
+    jacobian: tuple[tuple[sp.Expr, ...], ...]
+    rho: tuple[sp.Expr, ...]
+    d: sp.Expr
+
+
+@dataclass(frozen=True)
+class Change:
+    """A stage's part of a derivative: tangent + output * weight + branches. `weight` has mean 0."""
+
+    tangents: tuple[sp.Expr, ...]
+    weight: sp.Expr = sp.S.Zero
+    branches: tuple[Branch, ...] = ()
+    inversion: Inversion | None = None
+
+
+@dataclass(frozen=True)
+class TracedStage:
+    """A stage with each of its switches in order: the `marks` are their values, and the `speeds`
+    the derivatives of what they compare. `tangents` are those of the `results`."""
+
+    variables: tuple[Variable, ...]
+    results: tuple[sp.Expr, ...]
+    tangents: tuple[sp.Expr, ...]
+    marks: tuple[sp.Expr, ...]
+    speeds: tuple[sp.Expr, ...]
+    stop: sp.Expr = sp.S.Zero
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A static model's one stage, or a process's start, step and output."""
+
+    stages: tuple[TracedStage, ...]
+    states: tuple[sp.Symbol, ...] = ()
+
+
+@dataclass(frozen=True)
+class Options:
+    branches: int | None = None  # Follow this many at random, and not all.
+    step: float = 0.01  # Of finite differences, relative to the parameter.
+    max_steps: int = 100_000
+    sampler: str = "random"
+    backend: str = "numpy"
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """The derivative of one quantity's mean in one parameter is the mean of `term`.
+
+    For a process, `term` is a formula in the final states and `carried` values, to which the run
+    adds the branches of the start and of each step. Any multiple of a control may be taken off.
+    """
+
+    method: str
+    term: sp.Expr
+    controls: tuple[sp.Expr, ...]
+    changes: tuple[Change, ...]  # Of the start and the step, or of a static model's variants.
+    carried: tuple[State, ...] = ()
+    checks: tuple[Check, ...] = ()
+    step_checks: tuple[Check, ...] = ()
+    cautions: tuple[str, ...] = ()
+    lingers: bool = False  # Two paths a hair apart may part at any later step.
+    trace: Trace | None = None  # If the run finds the jumps, by replaying whole paths.
+    validity: Validity = "checked"
+    advice: str = ""  # What to say if the run finds heavy tails.
+    # The parameter values for which the analysis holds.
+    box: Mapping[sp.Symbol, Interval] = field(default_factory=dict)

@@ -1,0 +1,303 @@
+"""Apply a method to a model: once to a static one, and to the start and the step of a process."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import sympy as sp
+
+from symgrad.formula.algebra.dag import Substitution, nodes, symbols_in, symbols_of_all
+from symgrad.formula.switches import Equal, Where
+from symgrad.models.analysis.facts import Facts, Knowledge, jumps
+from symgrad.models.analysis.tails import advice_on_tails
+from symgrad.models.analysis.tangent import Tangent, slope_in
+from symgrad.models.analysis.thresholds import find_kinks, find_thresholds
+from symgrad.models.analysis.validity import note_python_functions, validity_of
+from symgrad.models.estimators import (
+    Change,
+    Estimator,
+    Lingering,
+    Options,
+    Stage,
+    Threshold,
+    Unsolved,
+)
+from symgrad.models.methods.fd import derive_fd
+from symgrad.models.methods.glr import derive_glr
+from symgrad.models.methods.ipa import derive_ipa
+from symgrad.models.methods.mvd import derive_ipa_and_mvd, derive_mvd
+from symgrad.models.methods.score import derive_ipa_and_score, derive_score
+from symgrad.models.methods.spa.method import derive_spa, derive_spa_between_jumps
+from symgrad.models.methods.spa.tracing import trace_of
+from symgrad.models.nodes import Carried, Opaque
+from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Process, State, ancestors
+
+Method = Callable[[Stage, Facts, Options], list[Change]]
+METHODS: dict[str, Method] = {
+    "ipa": derive_ipa,
+    "score": derive_score,
+    "mvd": derive_mvd,
+    "glr": derive_glr,
+    "spa": derive_spa,
+    "ipa+score": derive_ipa_and_score,
+    "ipa+mvd": derive_ipa_and_mvd,
+    "fd": derive_fd,
+}
+WEIGHT = sp.Symbol("_weight", real=True)
+_MOST_CONTROLS, _MOST_LINGERING = 6, 4
+
+
+def slope_symbol(state: sp.Symbol) -> sp.Symbol:
+    return Carried(f"_d{state.name}", real=True)
+
+
+class Quantity:
+    """One formula whose mean is wanted, with the analysis that all methods share."""
+
+    def __init__(self, knowledge: Knowledge, expr: sp.Expr) -> None:
+        self.knowledge, self.model, self.expr = knowledge, knowledge.model, expr
+        self.facts = Facts(knowledge)
+
+    def estimator(self, wrt: sp.Symbol, method: str, options: Options) -> Estimator:
+        """Raises Refused if the method would be biased."""
+        analysed = self.stages if method != "fd" else self.bare_stages
+        stages = [replace(stage, wrt=wrt, seeds={wrt: sp.S.One}) for stage in analysed]
+        facts = self.fresh_facts()
+        try:
+            found = self.applying(method, METHODS[method], stages, facts, options)
+        except (Unsolved, Lingering):
+            facts = self.fresh_facts()
+            found = self.applying(method, derive_spa_between_jumps, stages, facts, options)
+            found = replace(found, trace=trace_of(self.expr, stages, wrt, facts))
+        return replace(
+            found,
+            cautions=tuple(dict.fromkeys(facts.cautions)),
+            validity=validity_of(found, self.expr, facts),
+            advice=advice_on_tails(found, facts),
+            box=facts.box,
+        )
+
+    def applying(
+        self, name: str, method: Method, stages: Sequence[Stage], facts: Facts, options: Options
+    ) -> Estimator:
+        if len(stages) == 1:
+            return self.for_static(stages[0], name, method, facts, options)
+        start, step = stages
+        while True:
+            try:
+                found = self.for_process(start, step, name, method, facts, options)
+                return replace(found, lingers=bool(step.earlier))
+            except Lingering as lingering:
+                if len(step.earlier) == _MOST_LINGERING:
+                    raise
+                relay = Threshold(lingering.g, "jump", lingering.text, relayed=True)
+                start, step = self.watching([relay], start, step)
+                step = replace(step, earlier=step.earlier | {lingering.g})
+
+    def for_static(
+        self, stage: Stage, name: str, method: Method, facts: Facts, options: Options
+    ) -> Estimator:
+        changes = method(stage, facts, options)
+        first, *others = terms = [self.term(change) for change in changes]
+        controls = [change.weight for change in changes] + [term - first for term in others]
+        controls += self.ratio_slope(stage.seeds, name)
+        return Estimator(
+            name,
+            terms[0],
+            tuple(dict.fromkeys(control for control in controls if control != 0)),
+            tuple(changes),
+            checks=_live(facts.checks),
+        )
+
+    def ratio_slope(self, seeds: Mapping[sp.Symbol, sp.Expr], method: str) -> list[sp.Expr]:
+        """With the draws held it has mean 0, and serves as the baseline of a reweighted score."""
+        laws = symbols_of_all(arg for variable in self.model.variables for arg in variable.args)
+        ratio = self.model.ratio
+        held = (
+            method == "ipa"
+            and not laws & seeds.keys()
+            and symbols_in(ratio) <= symbols_in(self.expr)
+        )
+        slope = Tangent((), seeds)(ratio) if held else sp.S.Zero
+        return [slope] * (slope != 0)
+
+    def fresh_facts(self) -> Facts:
+        facts = Facts(self.knowledge)
+        facts.absorb(self.facts)
+        return facts
+
+    def term(self, change: Change) -> sp.Expr:
+        terms = [change.tangents[0], self.expr * change.weight]
+        for branch in change.branches:
+            difference, weight = branch.plus[0] - branch.minus[0], branch.weight
+            if isinstance(weight, Where) and weight.args[2] == 0:
+                terms.append(Where(weight.args[0], weight.args[1] * difference, 0))
+            else:
+                terms.append(weight * difference)
+        return sp.Add(*terms)
+
+    @cached_property
+    def bare_stages(self) -> tuple[Stage, ...]:
+        inputs, process = self.model.inputs, self.model.process
+        if process is None:
+            return (Stage(inputs, ancestors(inputs, [self.expr]), (self.expr,), (self.expr,)),)
+        needed = process.needed_for([self.expr])
+        starts, updates = (tuple(s.start for s in needed), tuple(s.next for s in needed))
+        following = {state.symbol: state.next for state in process.states}
+        return (
+            Stage(
+                inputs, ancestors(inputs, starts), tuple(s.start for s in process.states), starts
+            ),
+            Stage(
+                process.draws,
+                ancestors(process.draws, updates),
+                tuple(following.values()),
+                updates,
+                following=following,
+            ),
+        )
+
+    @cached_property
+    def stages(self) -> tuple[Stage, ...]:
+        analysed = []
+        for stage in self.bare_stages:
+            watched = [*stage.tracked, *(arg for v in stage.relevant for arg in v.args)]
+            thresholds = find_thresholds(watched, self.facts)
+            analysed.append(replace(stage, thresholds=thresholds, kinks=find_kinks(watched)))
+        process = self.model.process
+        return self.pulled_back(process, *analysed) if process else tuple(analysed)
+
+    def pulled_back(self, process: Process, start: Stage, step: Stage) -> tuple[Stage, Stage]:
+        """Move each threshold on the state to the stage that produces that state."""
+        draws = {draw.symbol for draw in process.draws}
+        own = [t for t in step.thresholds if symbols_in(t.g) & draws]
+        later = [t for t in step.thresholds if t not in own]
+        last = sp.S.One if process.steps is None else Equal(STEP, process.steps)
+        final = [replace(t, when=last) for t in find_thresholds([self.expr], self.facts)]
+        final += find_thresholds([sp.S(process.until or 0)], self.facts)
+        after = Substitution(step.following or {})
+        kinks = (*step.kinks, *find_kinks([after(self.expr)]))
+        step = replace(step, thresholds=(*own, *_moved(final, after)), kinks=kinks)
+        return self.watching(later, start, step)
+
+    def watching(
+        self, thresholds: Sequence[Threshold], start: Stage, step: Stage
+    ) -> tuple[Stage, Stage]:
+        """The stages that also see to these thresholds on the state before a step."""
+        following = step.following or {}
+        first = Substitution({STEP: 1, **dict(zip(following, start.results, strict=True))})
+        second = Substitution({STEP: STEP + 1, **following})
+        return (
+            replace(start, thresholds=(*start.thresholds, *_moved(thresholds, first))),
+            replace(step, thresholds=(*step.thresholds, *_moved(thresholds, second))),
+        )
+
+    def for_process(
+        self, start: Stage, step: Stage, name: str, method: Method, whole: Facts, options: Options
+    ) -> Estimator:
+        process = self.model.process
+        assert process is not None
+        states, moving = process.needed_for([self.expr]), set[sp.Symbol]()
+        facts = self.fresh_facts()
+        begun = method(start, facts, options)[0]
+        while True:  # Until every state that moves is known to.
+            seeds = {**step.seeds, **{symbol: slope_symbol(symbol) for symbol in moving}}
+            step_facts = self.fresh_facts()
+            stepped = method(replace(step, seeds=seeds), step_facts, options)[0]
+            rows = list(zip(states, begun.tangents, stepped.tangents, strict=True))
+            found = {state.symbol for state, first, later in rows if first != 0 or later != 0}
+            if found <= moving:
+                break
+            moving |= found
+        carried = [State(slope_symbol(s.symbol), a, b) for s, a, b in rows if s.symbol in moving]
+        term, controls = Tangent((), seeds if name != "fd" else {})(self.expr), []
+        note_python_functions([term], facts)
+        if begun.weight != 0 or stepped.weight != 0:
+            carried.append(State(WEIGHT, begun.weight, WEIGHT + stepped.weight))
+            term, controls = term + self.expr * WEIGHT, [WEIGHT]
+        if stepped.weight != 0:
+            term -= self.baselines(states, stepped.weight, carried, controls)
+        controls += self.ratio_slope(seeds, name)
+        checks, step_checks = _live(facts.checks), _live(step_facts.checks)
+        whole.absorb(facts)
+        whole.absorb(step_facts)
+        return Estimator(
+            name,
+            term,
+            tuple(controls),
+            (begun, stepped),
+            tuple(carried),
+            checks,
+            step_checks,
+        )
+
+    def baselines(
+        self,
+        states: Sequence[State],
+        weight: sp.Expr,
+        carried: list[State],
+        controls: list[sp.Expr],
+    ) -> sp.Expr:
+        """A step's weight has mean 0 given the past, so times anything past it is a control.
+
+        Returns the part that makes the weights causal: costs before a step get none of its weight.
+        """
+        causal = []
+        for number, past in enumerate([STEP, *(state.symbol for state in states)]):
+            share = fixed_multiple(self.expr, past, self.model)
+            known = share is not None
+            if known or len(controls) < _MOST_CONTROLS:
+                symbol = sp.Symbol(f"_control{number}", real=True)
+                carried.append(State(symbol, sp.S.Zero, symbol + past * weight))
+                causal += [share * symbol] if known else []
+                controls += [symbol] * (not known)
+        return sp.Add(*causal)
+
+
+def fixed_multiple(quantity: sp.Expr, state: sp.Symbol, model: Model) -> sp.Expr | None:
+    """The quantity's share of a state that only adds up, if it takes a fixed multiple of it."""
+    process = model.process
+    assert process is not None
+    holding = (node for node in nodes([quantity]) if state in symbols_in(node))
+    if state not in _additive(process) or any(jumps(n) or isinstance(n, Opaque) for n in holding):
+        return None
+    share, fixed = slope_in(quantity, state), {*model.parameters, HORIZON, WARM_UP}
+    return (
+        share if symbols_in(share) <= fixed | ({STEP} if process.until is None else set()) else None
+    )
+
+
+def _additive(process: Process) -> frozenset[sp.Symbol]:
+    """The states that only add up: nothing else that happens depends on them."""
+    increments = {s.symbol: s.next - s.symbol for s in process.states}
+    return frozenset(
+        state.symbol
+        for state in process.states
+        if increments[state.symbol] != 0
+        if state.symbol
+        not in symbols_of_all(
+            [
+                increments[state.symbol],
+                *(other.next for other in process.states if other is not state),
+                *(arg for draw in process.draws for arg in draw.args),
+                sp.S(process.until or 0),
+            ]
+        )
+    )
+
+
+def _moved(thresholds: Sequence[Threshold], substitution: Substitution) -> list[Threshold]:
+    return [
+        replace(
+            t,
+            g=substitution(t.g),
+            guard=None if t.guard is None else substitution(t.guard),
+            switches=(),
+            on_next_state=True,
+        )
+        for t in thresholds
+    ]
+
+
+def _live(checks: Sequence[Check]) -> tuple[Check, ...]:
+    return tuple(dict.fromkeys(check for check in checks if check.condition != 0))

@@ -1,0 +1,208 @@
+"""The generalized likelihood ratio method: push some inputs so that the thresholds stand still.
+
+The push changes their law, which the weight d and the boundary terms make up for. Unbiased if the
+push is continuous and d is integrable. It works on the inputs' densities, so it needs no inverse
+CDF. Peng, Fu, Hu, L'Ecuyer and Tuffin, "Generalized Likelihood Ratio Method for Stochastic Models
+with Uniform Random Numbers As Inputs", 2020.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import sympy as sp
+
+from symgrad.errors import shortened
+from symgrad.families.derive.glr_weights import solve_linear
+from symgrad.formula.algebra.dag import Substitution, nodes, symbols_in, written_size
+from symgrad.formula.algebra.tidy import tidy
+from symgrad.formula.switches import is_nan
+from symgrad.models.analysis import input_formulas
+from symgrad.models.analysis.facts import Facts, jumps
+from symgrad.models.analysis.surfaces import singular_where
+from symgrad.models.analysis.tangent import Tangent
+from symgrad.models.analysis.undefined import is_plain
+from symgrad.models.analysis.validity import moving_thresholds, note_fine_points, require_continuity
+from symgrad.models.draws import any_of
+from symgrad.models.estimators import Change, Inversion, Options, Refused, Stage
+from symgrad.models.methods.glr_ends import boundary_terms
+from symgrad.models.methods.glr_maps import candidate_maps, independent
+from symgrad.models.methods.ipa import followers, require_regular
+from symgrad.models.methods.score import with_scores
+from symgrad.models.methods.spa.crossings import require_spread
+from symgrad.models.records import Variable, ancestors, descendants
+
+MOST_VARIANTS = 6
+MOST_TRIES = 10
+_LARGEST_ENTRY = 4000
+
+
+def derive_glr(stage: Stage, facts: Facts, _: Options) -> list[Change]:
+    """One change for each choice of inputs that is valid."""
+    # An input with no simple pathwise derivative is held, since d might have to differentiate it.
+    follow = followers(stage, input_formulas.has_simple_pathwise)
+    follow -= {variable.symbol for variable in stage.variables if variable.frailty}
+    base = Tangent(stage.variables, stage.seeds, follow)
+    # The guards of this first look are not wanted: the push changes what moves.
+    moving = [t for t in moving_thresholds(stage, base, Facts(facts.knowledge)) if not t.doubtful]
+    if not moving:
+        require_continuity(stage, base, facts)
+        require_regular(stage, base, facts)
+        return [with_scores(stage, base, facts)]
+    note_fine_points(stage, base, facts)
+    when = any_of(t.when for t in stage.thresholds if t in moving or t.guard is not None)
+    wanted, reasons = 1 if facts.knowledge.model.process else MOST_VARIANTS, list[str]()
+    found = _variants(stage, base, facts, when, wanted, reasons)
+    if not found:
+        raise Refused(reasons[0] if reasons else f"no input can hold {moving[0].text} still")
+    if len(found) < wanted and any(
+        v.symbol in followers(stage) for v, *_ in base.held(stage.relevant)
+    ):
+        # Where d allows it, letting the held inputs follow too often has far less variance.
+        loose = Tangent(stage.variables, stage.seeds, followers(stage))
+        found += [
+            pair for pair in _variants(stage, loose, facts, when, 1, []) if not pair[1].cautions
+        ]
+    for pair in found:
+        facts.absorb(pair[1])
+    return [pair[0] for pair in found]
+
+
+def _variants(
+    stage: Stage, base: Tangent, facts: Facts, when: sp.Expr, wanted: int, reasons: list[str]
+) -> list[tuple[Change, Facts]]:
+    """Those that raise no doubt, or else the first that is valid."""
+    found: dict[object, tuple[Change, Facts]] = {}
+    sound: list[tuple[Change, Facts]] = []
+    for g, over in _choices(stage, base, facts):
+        trial = Facts(facts.knowledge)
+        try:
+            inversion = _inversion(stage, base, trial, g, over)
+            pushes = frozenset(p for p in zip(over, inversion.rho, strict=True) if p[1] != 0)
+            if pushes and pushes not in found:
+                found[pushes] = (_change(stage, base, trial, inversion, when), trial)
+        except Refused as refusal:
+            reasons.append(
+                f"over {shortened(', '.join(str(v.symbol) for v in over), 40)}, {refusal}"
+            )
+        sound = [pair for pair in found.values() if not pair[1].cautions]
+        if len(sound) == wanted:
+            break
+    return sound or list(found.values())[:1]
+
+
+def _push(stage: Stage, base: Tangent, variable: Variable) -> Tangent:
+    return Tangent(stage.variables, {variable.symbol: sp.S.One}, base.follow)
+
+
+def _choices(
+    stage: Stage, base: Tangent, facts: Facts
+) -> Iterator[tuple[tuple[sp.Expr, ...], tuple[Variable, ...]]]:
+    """Square maps with an invertible Jacobian. The first inverts the earliest inputs."""
+    asked, at = facts.knowledge.model.glr, facts.probes.at
+    by_symbol = {variable.symbol: variable for variable in stage.variables}
+    named = [by_symbol[symbol] for symbol in asked.over if symbol in by_symbol]
+    for rows in (
+        [Substitution(stage.following or {}).of_all(asked.g)]
+        if asked.g
+        else candidate_maps(stage, facts)
+    ):
+        inputs = named or [
+            v for v in ancestors(stage.variables, rows) if v.continuous and not v.frailty
+        ]
+        slopes = [_push(stage, base, variable).of_all(rows) for variable in inputs]
+        values = np.array(
+            [[at(s) + np.zeros(facts.probes.size) for s in column] for column in slopes]
+        )
+        if not values.size:
+            continue
+        # The probe at which most entries are alive shows the rank.
+        columns = np.nan_to_num(values[..., np.argmax((np.abs(values) > 0).sum(axis=(0, 1)))])
+        count = len(inputs)
+        starts = [0] if named else [0, *range(count - 1, 0, -1)][:MOST_TRIES]
+        picks = (independent(columns, [*range(k, count), *range(k)]) for k in starts)
+        for chosen in dict.fromkeys(tuple(sorted(pick)) for pick in picks):
+            if not chosen and named:
+                raise Refused(f"the Jacobian of g in {', '.join(map(str, asked.over))} is singular")
+            simplest = sorted(
+                range(len(rows)), key=lambda k: len(symbols_in(rows[k]) & by_symbol.keys())
+            )
+            kept = sorted(independent(columns[list(chosen)].T, simplest))
+            if chosen:
+                yield tuple(rows[k] for k in kept), tuple(inputs[k] for k in chosen)
+
+
+def _inversion(
+    stage: Stage, base: Tangent, facts: Facts, g: Sequence[sp.Expr], over: Sequence[Variable]
+) -> Inversion:
+    def tidied(expr: sp.Expr) -> sp.Expr:
+        return tidy(expr, facts.region) if written_size(expr) < 300 else expr
+
+    pushes, speeds = [_push(stage, base, variable) for variable in over], base.of_all(g)
+    jacobian = tuple(tuple(push(row) for push in pushes) for row in g)
+    if (
+        len(g) != len(over)
+        or max(map(written_size, (*speeds, *sum(jacobian, ())))) > _LARGEST_ENTRY
+    ):
+        raise Refused("the Jacobian is singular, or too large to invert")
+    rho = tuple(map(tidied, solve_linear(jacobian, speeds)))
+    if any(node in (sp.zoo, sp.nan) for node in nodes(rho)):
+        raise Refused("the Jacobian is singular in some samples")
+    pushed = {variable.symbol for variable, speed in zip(over, rho, strict=True) if speed != 0}
+    moved = pushed.union(*(descendants(stage.variables, symbol) for symbol in pushed))
+    for node in nodes(rho):
+        if jumps(node) and symbols_in(node) & moved:
+            raise Refused(f"the Jacobian has a kink, so r jumps at {facts.describe(node)}")
+    terms = [
+        -tidied(push(speed) + speed * input_formulas.log_slope(variable))
+        for push, speed, variable in zip(pushes, rho, over, strict=True)
+        if speed != 0
+    ]
+    for node in nodes(rho):
+        pole = singular_where(node, facts)
+        if pole is not None and symbols_in(pole) and not facts.sign(pole):
+            raise Refused(
+                f"the Jacobian may be singular: r has a pole at the zeros of {facts.describe(pole)}"
+            )
+    for variable, speed in zip(over, rho, strict=True):
+        for node in nodes([speed * input_formulas.log_slope(variable)] if speed != 0 else []):
+            pole = singular_where(node, facts)
+            if pole is not None and variable.symbol in symbols_in(pole) and not facts.sign(pole):
+                facts.cautions.append(
+                    f"d may have a pole where {facts.describe(pole)} = 0, and a large variance"
+                )
+    return Inversion(tuple(over), tuple(g), jacobian, rho, sp.Add(*terms))
+
+
+def _change(
+    stage: Stage, base: Tangent, facts: Facts, inversion: Inversion, when: sp.Expr
+) -> Change:
+    def pushing(scale: sp.Expr) -> Tangent:
+        pairs = zip(inversion.over, inversion.rho, strict=True)
+        pushes = {variable.symbol: -scale * speed for variable, speed in pairs}
+        return Tangent(stage.variables, {**stage.seeds, **pushes}, base.follow)
+
+    tangent = pushing(sp.S.One)
+    for row in inversion.g:
+        _settle(row, tangent)
+    require_continuity(stage, tangent, facts)
+    require_regular(stage, tangent, facts)
+    for variable in inversion.over:
+        require_spread(variable, facts)
+    if not all(map(is_plain, inversion.over)):
+        facts.guard(
+            is_nan(inversion.d) * when, "the weight d reads 0/0 at these arguments. Use spa"
+        )
+    change = with_scores(stage, tangent if when == 1 else pushing(when), facts)
+    ends = list(boundary_terms(stage, facts, inversion, when))
+    weight = change.weight + when * inversion.d + sp.Add(*(branch.weight for branch in ends))
+    return Change(change.tangents, weight, (*change.branches, *ends), inversion)
+
+
+def _settle(g: sp.Expr, tangent: Tangent) -> None:
+    """Record that g stands still, and so do the parts that it is a fixed function of."""
+    while not g.is_Symbol:
+        tangent.known[g] = sp.S.Zero
+        live = [arg for arg in g.args if symbols_in(arg)]
+        if len(live) != 1 or not (g.is_Add or g.is_Mul or isinstance(g, sp.log | sp.exp)):
+            return
+        g = live[0]

@@ -1,0 +1,95 @@
+"""GLR's boundary terms: the probability that the push carries through the ends of each support."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from symgrad.formula.algebra.dag import Substitution
+from symgrad.formula.switches import Absolute, Less, Maximum, Where
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.growth import Tail, Tails
+from symgrad.models.analysis.tails import growth, require_integrable, sizes_towards, tail_probes
+from symgrad.models.draws import at_arguments, call, support, within, world
+from symgrad.models.estimators import Branch, Inversion, Refused, Stage
+from symgrad.models.methods.spa.crossings import FAR
+from symgrad.models.records import Check, Variable
+
+# A flux that falls as this power of the level, or faster, seems to be gone at the end.
+_VANISHING = -0.3
+_BESIDE = sp.Rational(1, 2**40)
+_SELDOM = sp.Rational(1, 2**20)  # A level that a run hardly reaches.
+_MOST_KEPT = 4  # Each term costs an evaluation of the model. With more pushes, guards stand in.
+
+
+def boundary_terms(
+    stage: Stage, facts: Facts, inversion: Inversion, when: sp.Expr
+) -> Iterator[Branch]:
+    pushed = {
+        v: speed for v, speed in zip(inversion.over, inversion.rho, strict=True) if speed != 0
+    }
+    require_integrable(inversion.d, "the weight d =", stage.relevant, facts)
+    for speed in pushed.values():
+        require_integrable(speed, "the weight r =", stage.relevant, facts)
+    for variable, speed in pushed.items():
+        flux = when * call(variable, "pdf", variable.symbol) * speed
+        for upper in (False, True):
+            if not _has_no_flux(variable, speed, upper, facts):
+                yield from _at_end(stage, facts, variable, flux, upper, len(pushed) <= _MOST_KEPT)
+        yield from _density_jumps(stage, variable, when * speed)
+
+
+def _has_no_flux(variable: Variable, speed: sp.Expr, upper: bool, facts: Facts) -> bool:
+    """Density times speed tends to 0 at an infinite end, if it is integrable."""
+    others = {
+        symbol: Tail.FIXED for symbol in facts.knowledge.variables if symbol != variable.symbol
+    }
+    infinite = support(variable)[upper].is_infinite
+    return bool(infinite) and Tails(facts.knowledge, others)(speed) < Tail.UNKNOWN
+
+
+def _at_end(
+    stage: Stage, facts: Facts, variable: Variable, flux: sp.Expr, upper: bool, keep: bool
+) -> Iterator[Branch]:
+    def moved(level: sp.Expr) -> Substitution:
+        place = call(variable, "quantile", 1 - level if upper else level)
+        return world(stage.variables, {variable.symbol: place})
+
+    end = f"the {'upper' if upper else 'lower'} end of {variable.symbol}"
+    power = growth(sizes_towards(flux, [variable], upper, tail_probes(facts)))
+    if power > 0.02:
+        raise Refused(f"r is infinite at an end of {variable.symbol}")
+    # Integration by parts is exact up to this level, and no draw falls beyond it.
+    last, seldom = moved(FAR)(flux), moved(_SELDOM)(flux)
+    usual = Maximum(*(Absolute(moved(sp.Rational(k, 10))(flux)) for k in (1, 5, 9)))
+    if not keep and power <= _VANISHING:
+        message = f"at these parameter values probability flows through {end}. Use spa, or auto"
+        facts.guard(Less(usual / 1000, Absolute(last)), message)
+        return
+    message = f"at these parameter values r is infinite at {end}. Use spa, or auto"
+    facts.guard(Less(2 * Maximum(usual, Absolute(seldom)), Absolute(last)), message)
+    # The flux's change beyond the draws of a run is the part of the mean of d that the run lacks.
+    message = f"much of the weight d of glr lies at {end}, in draws too rare to occur. Use spa"
+    facts.checks.append(Check(Less(usual / 10, Absolute(last - seldom)), message, "warning"))
+    weight, results = last * (1 if upper else -1), moved(FAR).of_all(stage.results)
+    yield Branch(weight, results, stage.results, f"boundary term at {end}")
+
+
+def _density_jumps(stage: Stage, variable: Variable, speed: sp.Expr) -> Iterator[Branch]:
+    low, high = support(variable)
+    for point in variable.family.shape.breaks:
+        place = at_arguments(variable, point)
+        gap = _BESIDE * (Absolute(place) + Absolute(variable.symbol - place))
+        inside = within(low, place, high)
+        left, right, there = (
+            world(
+                stage.variables, {variable.symbol: Where(inside, place + k * gap, variable.symbol)}
+            )
+            for k in (-1, 1, 0)
+        )
+        flux = call(variable, "pdf", variable.symbol) * speed
+        # The output is taken at the break itself, as in the score's term for it. If a threshold
+        # lies there too, they move together and the two terms cancel.
+        text = f"boundary term at a break in the density of {variable.symbol}"
+        yield Branch(
+            inside * (left(flux) - right(flux)), there.of_all(stage.results), stage.results, text
+        )

@@ -1,0 +1,1 @@
+"""Smoothed perturbation analysis."""

@@ -1,0 +1,252 @@
+"""Choose the input by which each piece of a threshold is crossed, and say how to find the place."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import sympy as sp
+
+from symgrad.formula.algebra.dag import holds, nodes, substitute, symbols_in, written_size
+from symgrad.formula.algebra.tidy import factored
+from symgrad.formula.switches import Equal, is_condition
+from symgrad.models.analysis.facts import CLOSEST, Facts, smooth_symbols
+from symgrad.models.analysis.findings import is_proved_zero
+from symgrad.models.analysis.refutation import is_seen, points_on
+from symgrad.models.analysis.surfaces import (
+    all_sheets,
+    base_of,
+    hides_multiple_root,
+    is_regular,
+    poles_in,
+    roots_in,
+)
+from symgrad.models.analysis.tangent import Tangent, slope_in
+from symgrad.models.analysis.thresholds import oriented
+from symgrad.models.boundaries import collapsing_gaps, uncollapsed
+from symgrad.models.draws import any_of, call
+from symgrad.models.estimators import Lingering, Stage, Threshold, Unsolved
+from symgrad.models.methods.spa.pieces import WHOLE, Piece, smooth_pieces, unwound
+from symgrad.models.nodes import bound_symbol, root, root_if_any
+from symgrad.models.records import Check, Variable, descendants
+
+FAR = sp.Rational(1, 2**50)  # A level that no draw comes nearer to an end than.
+_MOST_PIECES = 256
+_MOST_TRIES = 8
+_FEEBLE = 10
+_UNDEFINED = (type(sp.nan), type(sp.zoo))
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """`roots` are shown to hold every zero. If they are None, the run searches for sign changes."""
+
+    piece: Piece
+    variable: Variable
+    roots: tuple[sp.Expr, ...] | None = field(compare=False)
+    slope: sp.Expr = field(compare=False)
+
+
+def collapse(variable: Variable, facts: Facts) -> sp.Expr:
+    """The condition that it has no density to use."""
+    return any_of(Equal(gap, 0) for gap in collapsing_gaps(variable) if not facts.never_zero(gap))
+
+
+def require_spread(variable: Variable, facts: Facts) -> None:
+    message = f"{variable.place}: its law collapses to a point in some samples. Use score or mvd"
+    facts.checks.append(Check(collapse(variable, facts), message, "biased"))
+
+
+class Solver:
+    def __init__(self, stage: Stage, tangent: Tangent, facts: Facts) -> None:
+        self.stage, self.tangent, self.facts = stage, tangent, facts
+        self.work, self.text, self.may_search = 0, "", False
+
+    def crossings(self, threshold: Threshold) -> list[Crossing]:
+        """By formulas for the roots if some input has them, since a search costs far more."""
+        g, self.text = threshold.g, threshold.text
+        piece = Piece(g - WHOLE, g + sp.S.Half) if threshold.kind == "lattice" else Piece(g)
+        for may_search in (False, True):
+            self.work, self.may_search = 0, may_search
+            try:
+                return self.solve(piece, frozenset())
+            except Unsolved:
+                continue
+        raise Unsolved(f"{threshold.text} cannot be solved for any input")
+
+    def is_idle(self, g: sp.Expr) -> bool:
+        """Whether it is proved never to be met, or never to move."""
+        speeds = map(self.tangent, (g, *poles_in(g, self.facts)))
+        return bool(self.facts.sign(g)) or all(is_proved_zero(v, self.facts) for v in speeds)
+
+    def solve(self, piece: Piece, flat: frozenset[sp.Symbol]) -> list[Crossing]:
+        """Covers the part of the surface on which it does not depend on the inputs `flat`."""
+        g = piece.g
+        if self.facts.is_stepwise(g, flat) or self.is_idle(g):
+            return []
+        if self.stage.following is not None and piece.index is None:
+            if oriented(g)[0] in self.stage.earlier:
+                return []
+            if not symbols_in(g) & {variable.symbol for variable in self.stage.variables}:
+                raise Lingering(oriented(g)[0], self.text)
+        for variable in self.candidates(g, flat):
+            if piece.index is None and self.is_feeble(g, variable):
+                continue
+            try:
+                return list(self.solve_for(piece, variable, flat))
+            except Unsolved:
+                continue
+        raise Unsolved(self.text)
+
+    def candidates(self, g: sp.Expr, flat: frozenset[sp.Symbol]) -> list[Variable]:
+        free, variables = smooth_symbols(g) - flat, self.stage.variables
+        usable = [
+            variable
+            for variable in reversed(variables)
+            if variable.continuous and variable.symbol in free
+            if not descendants(variables, variable.symbol) & symbols_in(g)
+        ]
+        return sorted(usable[:_MOST_TRIES], key=lambda variable: self.rank(g, variable))
+
+    @np.errstate(all="ignore")
+    def is_feeble(self, g: sp.Expr, variable: Variable) -> bool:
+        """Whether it moves g so little that hardly any sample would have a root within reach."""
+        at, zeros = self.facts.probes.at, np.zeros(self.facts.probes.size)
+        density = at(call(uncollapsed(variable), "pdf", variable.symbol))
+        reach, heights = np.abs(at(slope_in(g, variable.symbol)) / density) + zeros, at(g) + zeros
+        reach = reach[reach > 0]
+        met = np.any(heights > 0) and np.any(heights < 0) and reach.size
+        return bool(met and _FEEBLE * np.max(reach) < np.nanquantile(np.abs(heights), 0.1))
+
+    def rank(self, g: sp.Expr, variable: Variable) -> tuple[object, ...]:
+        """Best is an input that always matters, moves g one way, and spreads it most."""
+        ranges, at = self.facts.knowledge.ranges(CLOSEST), self.facts.probes.at
+        slope = slope_in(g, variable.symbol)
+        size = np.abs(at(slope) + np.zeros(self.facts.probes.size))
+        spread = np.subtract(*np.quantile(at(variable.symbol), [0.75, 0.25]))
+        return (
+            not all(ranges(gap).sign for gap in collapsing_gaps(variable)) or variable.frailty,
+            bool(np.any(size == 0)),
+            ranges(slope).sign is None,
+            -float(np.median(np.nan_to_num(size)) * spread),
+        )
+
+    def solve_for(
+        self, whole: Piece, variable: Variable, flat: frozenset[sp.Symbol]
+    ) -> Iterator[Crossing]:
+        symbol = variable.symbol
+        for piece in smooth_pieces(whole, symbol):
+            self.work += 1
+            if self.work > _MOST_PIECES:
+                raise Unsolved(self.text)
+            if symbol not in symbols_in(piece.g):
+                yield from self.solve(piece, flat)
+            elif not self.is_idle(piece.g):
+                piece = Piece(oriented(base_of(piece.g, self.facts))[0], piece.index)
+                slope = slope_in(piece.g, symbol)
+                spread = self.spread(variable)
+                parts = unwound(piece, symbol) if self.is_algebraic(piece.g, symbol) else None
+                for part in [piece] if parts is None else parts:
+                    own = slope_in(part.g, symbol)
+                    yield Crossing(part, variable, self.roots(part.g, variable, own), own * spread)
+                others = (*self.sheets(piece.g, slope, variable), *self.edges(piece.g, symbol))
+                for sheet in dict.fromkeys(others):
+                    yield from self.solve(Piece(sheet, piece.index), flat)
+                if spread != 1 or not self.facts.never_zero(slope):
+                    yield from self.where_flat(piece, slope * spread, symbol, flat)
+
+    def sheets(self, g: sp.Expr, slope: sp.Expr, variable: Variable) -> Iterator[sp.Expr]:
+        """Formulas whose zeros hold the parts of the surface that run along the variable, as X = 0
+        does along Y in X*Y = 0 and in Y/X = 1."""
+        facts, symbol = self.facts, variable.symbol
+        yield from (pole for pole in poles_in(g, facts) if symbol not in symbols_in(pole))
+        if facts.is_stepwise(slope, [symbol]) or facts.sign(slope):
+            return
+        # On such a sheet both g and its slope vanish, at any value of the variable.
+        product = factored(slope, facts.region) if written_size(slope) < 200 else slope
+        for factor in sp.Mul.make_args(product):
+            if factor.is_Pow and factor.exp.is_negative:
+                continue
+            base = factor.base if factor.is_Pow and factor.exp.is_positive else factor
+            if facts.is_stepwise(base, [symbol]) or facts.sign(base):
+                continue
+            if symbol not in symbols_in(base):
+                yield from [base] if self.may_vanish(g, base) else []
+            elif not self.has_sign_at_zero(base, symbol):
+                typical = np.quantile(facts.probes.at(symbol), 0.6)
+                yield substitute(g, {symbol: sp.Rational(f"{typical:.9g}")})
+
+    def edges(self, g: sp.Expr, symbol: sp.Symbol) -> Iterator[sp.Expr]:
+        """Where g may end on 0 and never change sign, as X + sqrt(X) does."""
+        for node in nodes([g], lambda node: not is_condition(node)):
+            fractional = node.is_Pow and not node.exp.is_Integer and symbol in symbols_in(node.base)
+            if (
+                fractional
+                and not self.facts.nonnegative(node.base)
+                and self.may_vanish(g, node.base)
+            ):
+                yield node.base
+
+    def may_vanish(self, g: sp.Expr, on: sp.Expr) -> bool:
+        """Unless g is seen not to, on each sheet of `on`."""
+        sheets = all_sheets(on, self.facts)
+        return sheets is None or not all(
+            any(is_seen(g, self.facts, points) for points in points_on(sheet, self.facts))
+            for sheet in sheets
+        )
+
+    def has_sign_at_zero(self, expr: sp.Expr, symbol: sp.Symbol) -> bool:
+        regular = all(is_regular(n, self.facts) for n in nodes([expr]) if symbol in symbols_in(n))
+        there = substitute(expr, {symbol: 0})
+        return regular and not holds(there, *_UNDEFINED) and bool(self.facts.sign(there))
+
+    def where_flat(
+        self, piece: Piece, slope: sp.Expr, symbol: sp.Symbol, flat: frozenset[sp.Symbol]
+    ) -> list[Crossing]:
+        """What is left of the surface where a factor of its slope in `symbol` is 0."""
+        factors = (f for f in sp.Mul.make_args(slope) if not self.facts.never_zero(f))
+        bases = (f.base if f.is_Pow and f.exp.is_positive else f for f in factors)
+        zeros = ({1 - f: 1} if f.is_Add and is_condition(f) else {f: 0} for f in bases)
+        rests = [substitute(piece.g, zero) for zero in zeros]
+        if any(symbol in symbols_in(rest) or holds(rest, *_UNDEFINED) for rest in rests):
+            return self.solve(piece, flat | {symbol})
+        return [found for rest in rests for found in self.solve(Piece(rest, piece.index), flat)]
+
+    def spread(self, variable: Variable) -> sp.Expr:
+        """0 where its law is a point that only counts decide, so that g is flat in it there."""
+        if not all(map(self.facts.is_stepwise, variable.args)):
+            # As a point it follows the inputs in its law, through which only a replay can go.
+            if np.any(self.facts.probes.at(collapse(variable, self.facts))):
+                raise Unsolved(self.text)
+            require_spread(variable, self.facts)
+            return sp.S.One
+        return 1 - collapse(variable, self.facts)
+
+    def is_algebraic(self, g: sp.Expr, symbol: sp.Symbol) -> bool:
+        """Whether a formula for its zeros would give every place where it switches."""
+        # A negative base under an exponent that turns out whole has roots that algebra misses.
+        bases = (node.base for node in nodes([g]) if node.is_Pow and not node.exp.is_Number)
+        plain = all(self.facts.nonnegative(base) for base in bases if symbol in symbols_in(base))
+        poles = any(symbol in symbols_in(pole) for pole in poles_in(g, self.facts))
+        return plain and not poles and not hides_multiple_root(g)
+
+    def roots(self, g: sp.Expr, variable: Variable, slope: sp.Expr) -> tuple[sp.Expr, ...] | None:
+        symbol, facts = variable.symbol, self.facts
+        parts = [node for node in nodes([g]) if symbol in symbols_in(node)]
+        found = roots_in(g, symbol) if self.is_algebraic(g, symbol) else None
+        if found is not None:
+            return tuple(found)
+        if facts.sign(slope) and all(is_regular(node, facts) for node in parts):
+            unknown = bound_symbol("_x")
+            ends = (call(uncollapsed(variable), "quantile", level) for level in (FAR, 1 - FAR))
+            return (root_if_any(substitute(g, {symbol: unknown}), unknown, *ends),)
+        if not self.may_search:
+            raise Unsolved(self.text)
+        return None
+
+
+def forgiving(g: sp.Expr) -> sp.Expr:
+    """A search goes far out, where a `root` may leave its bracket. It is NaN there."""
+    for node in nodes([g]):
+        if type(node) is root:
+            return forgiving(substitute(g, {node: root_if_any(*node.args)}))
+    return g

@@ -1,0 +1,265 @@
+"""SPA's terms for one crossing: the two worlds beside each of its places, and their weight."""
+
+from collections.abc import Mapping, Sequence
+
+import sympy as sp
+
+from symgrad.formula.algebra.dag import Substitution, nodes, substitute, symbols_in
+from symgrad.formula.switches import (
+    Absolute,
+    Comparison,
+    Equal,
+    Floor,
+    Less,
+    LessEqual,
+    Maximum,
+    Minimum,
+    Sign,
+    Where,
+    is_condition,
+    opposite_signs,
+)
+from symgrad.models.analysis.facts import CLOSEST, Facts, jumps
+from symgrad.models.analysis.findings import size_of
+from symgrad.models.analysis.surfaces import is_regular, poles_in
+from symgrad.models.analysis.tangent import Tangent, slope_in
+from symgrad.models.boundaries import uncollapsed
+from symgrad.models.draws import any_of, call, drawn, support, world
+from symgrad.models.estimators import Branch, Stage, Threshold
+from symgrad.models.methods.spa.coincidences import may_meet, meets, watch_end
+from symgrad.models.methods.spa.crossings import Crossing, forgiving
+from symgrad.models.methods.spa.pieces import WHOLE
+from symgrad.models.nodes import Item, bound_symbol, random, sign_change
+from symgrad.models.records import descendants
+
+# The two sides of a threshold are taken this far from it, in probability. That is near enough to
+# change the output by under a millionth, and far enough that its square outlasts rounding.
+_ASIDE, _ROUNDING = sp.Rational(1, 2**22), sp.Rational(1, 2**40)
+_NOISE = sp.Rational(1, 2**48)
+_HAIR = sp.Rational(1, 2**38)  # Enough where every threshold nearby is crossed squarely.
+
+
+class JumpTerms:
+    """`active` has every crossing of the stage, with the condition on the step that it needs."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        tangent: Tangent,
+        facts: Facts,
+        crossing: Crossing,
+        active: Mapping[Crossing, sp.Expr],
+        number: int,
+    ) -> None:
+        self.stage, self.tangent, self.facts = stage, tangent, facts
+        self.crossing, self.active, self.number = crossing, active, number
+        self.law, self.symbol = uncollapsed(crossing.variable), crossing.variable.symbol
+        self.index = crossing.piece.index
+        self.whole, self.chance = (WHOLE, sp.S.One) if self.index is None else self.random_whole()
+        self.fixed = Substitution({WHOLE: self.whole})
+        g = crossing.piece.g
+        self.g, self.slope, self.speed = self.fixed.of_all([g, crossing.slope, tangent(g)])
+        self.steep = sp.Mul(*filter(is_condition, sp.Mul.make_args(self.slope)))
+        self.rivals = [c for c in active if c != crossing and may_meet(crossing, c.piece.g, facts)]
+        self.meeting = [t for t in stage.thresholds if may_meet(crossing, t.g, facts)]
+        self.later = descendants(stage.variables, self.symbol)
+        self.accepted: list[tuple[sp.Expr, sp.Expr]] = []  # Each root, and whether it is one.
+        self.in_place = True
+
+    def branches(self, sources: Sequence[Threshold]) -> list[Branch]:
+        # A later stage can tell the two sides apart only if their states differ.
+        self.in_place = not any(t.on_next_state for t in (*sources, *self.meeting))
+        if self.crossing.roots is None:
+            return [self.searched()]
+        lone = self.lone_threshold() if len({t.g for t in sources}) == 1 else None
+        roots, found = self.fixed.of_all(self.crossing.roots), []
+        low, high = support(self.crossing.variable)
+        for count, root in enumerate(roots):
+            inside = Less(low, root) * Less(root, high) * self.steep
+            # Two formulas may give one root, as both cube roots of 0 do.
+            inside *= 1 - any_of(Equal(root, earlier) for earlier in roots[:count])
+            found.append(self.switched(lone, root, inside) if lone else self.solved(root, inside))
+        self.guard_roots(sources[0].text)
+        return found
+
+    def lone_threshold(self) -> Threshold | None:
+        """The threshold, if it is monotone and nothing else can jump on it.
+
+        Its comparisons can then be set by hand, which is far cheaper than stepping across it.
+        """
+        crossing, meeting = self.crossing, self.meeting
+        lone = len(meeting) == 1 and meeting[0].g == crossing.piece.g and meeting[0].switches
+        single = not self.rivals and len(crossing.roots or ()) == 1
+        return meeting[0] if lone and single and self.facts.sign(crossing.slope) else None
+
+    def switched(self, threshold: Threshold, root: sp.Expr, inside: sp.Expr) -> Branch:
+        stage, place = self.stage, Where(inside, root, self.symbol)
+        on, off = (
+            world(stage.variables, {self.symbol: place, **{s[0]: s[k] for s in threshold.switches}})
+            for k in (1, 2)
+        )
+        rate = on(self.speed / (self.facts.sign(self.slope) * self.slope))
+        watch_end(self.crossing.variable, root, on(self.speed), stage, self.facts)
+        real = inside * on(self.is_zero())
+        self.accepted.append((root, real))
+        weight = Where(real, call(self.law, "pdf", place) * rate, 0)
+        return Branch(weight, on.of_all(stage.results), off.of_all(stage.results), self.text(root))
+
+    def solved(self, root: sp.Expr, inside: sp.Expr) -> Branch:
+        place = Where(inside, root, self.symbol)
+        gap = self.gap(place, root)
+        above, below = (self.at(place + k * gap) for k in (1, -1))
+        real = inside * opposite_signs(above(self.g), below(self.g))
+        self.accepted.append((root, real))
+        ratio = self.speed / self.slope
+        rate = substitute(ratio, {self.symbol: place})
+        if not self.facts.sign(self.slope):
+            rate = Where(self.is_multiple(place, above), above(ratio), rate)
+        speed = substitute(self.speed, {self.symbol: root}) * self.active[self.crossing]
+        watch_end(self.crossing.variable, root, speed, self.stage, self.facts)
+        return self.stepped(place, above, below, real, rate, self.text(root))
+
+    def is_multiple(self, place: sp.Expr, above: Substitution) -> sp.Expr:
+        """At a multiple root, such as that of X^3, the rate reads 0/0 but for rounding."""
+        there = Absolute(substitute(self.slope, {self.symbol: place}))
+        return LessEqual(there, Absolute(above(self.slope)) / 1000)
+
+    def searched(self) -> Branch:
+        unknown, level = bound_symbol("_x"), bound_symbol("_level")
+        g = forgiving(substitute(self.g, {self.symbol: unknown}))
+        search = sign_change(
+            # Beside a multiple root the sign is rounding, which the output need not share.
+            Where(Less(Absolute(g), size_of(g) * _NOISE), 0, g),
+            unknown,
+            call(self.law, "quantile", level),
+            level,
+            random(f"search{self.number + 1}", "random")(),
+        )
+        real = Less(0, Item(search, 2)) * self.steep
+        low, high = (Where(real, Item(search, k), self.symbol) for k in (0, 1))
+        place, above, below = (low + high) / 2, self.at(high), self.at(low)
+        rate = above(self.speed / self.slope)
+        # g need not be large beside a pole, as atan(1/X) shows, so the pole's own speed is taken.
+        for pole in (p for p in poles_in(self.g, self.facts) if self.symbol in symbols_in(p)):
+            own = above(self.tangent(pole) / slope_in(pole, self.symbol))
+            rate = Where(opposite_signs(above(pole), below(pole)), own, rate)
+        text = f"jump across a sign change in {self.symbol}, found by search"
+        return self.stepped(place, above, below, real, rate * Item(search, 2), text)
+
+    def stepped(
+        self,
+        place: sp.Expr,
+        above: Substitution,
+        below: Substitution,
+        real: sp.Expr,
+        rate: sp.Expr,
+        text: str,
+    ) -> Branch:
+        density = call(self.law, "pdf", place)
+        real *= self.active[self.crossing] * (1 - Equal(density, 0))  # Far out, a rate overflows.
+        if self.index is not None:
+            real *= Equal(Floor(above(self.index)), self.whole)
+        # Where thresholds coincide, each sees the whole jump, so they share it.
+        sharers = 1 + sp.Add(
+            *(meets(other, self.later, above, below) * self.active[other] for other in self.rivals)
+        )
+        weight = Where(real, density * rate / (self.chance * sharers), 0)
+        plus, minus = (self.results(side, place) for side in (above, below))
+        return Branch(weight, plus, minus, text)
+
+    def results(self, side: Substitution, place: sp.Expr) -> tuple[sp.Expr, ...]:
+        """Only what may jump is taken beside the place, so that a steep smooth part cancels."""
+        if not self.in_place:
+            return side.of_all(self.stage.results)
+        moved = self.later | {self.symbol}
+
+        def may_jump(node: sp.Expr) -> bool:
+            if not symbols_in(node) & moved:
+                return False
+            return jumps(node) or node in self.later or not is_regular(node, self.facts)
+
+        parts = nodes(self.stage.results, lambda node: not may_jump(node))
+        beside = {node: side(node) for node in parts if may_jump(node)}
+        return Substitution({**beside, self.symbol: place}).of_all(self.stage.results)
+
+    def guard_roots(self, text: str) -> None:
+        """Between two draws at which g differs in sign, one of the roots must lie."""
+        if self.index is not None or self.is_plain():
+            return
+        other = drawn(self.crossing.variable, purpose="guard")
+        low, high = Minimum(self.symbol, other), Maximum(self.symbol, other)
+        changes = opposite_signs(self.g, substitute(self.g, {self.symbol: other}))
+        found = any_of(
+            real * LessEqual(low, root) * LessEqual(root, high) for root, real in self.accepted
+        )
+        message = (
+            f"{text} switches where its formula has no root in {self.symbol} to working precision. "
+            "Use another method"
+        )
+        self.facts.guard(changes * (1 - found) * self.active[self.crossing], message)
+
+    def is_plain(self) -> bool:
+        """Whether g is built up from the input by steps that each have one exact inverse."""
+        if self.symbol not in symbols_in(self.slope):
+            return True
+        part = self.g
+        while part != self.symbol:
+            inner = [arg for arg in part.args if self.symbol in symbols_in(arg)]
+            if len(inner) != 1 or not (
+                part.is_Add or part.is_Mul or isinstance(part, sp.exp | sp.log)
+            ):
+                return False
+            part = inner[0]
+        return True
+
+    def is_zero(self) -> sp.Expr:
+        """Undoing a power or a bounded function can give a root that is none."""
+        if self.is_plain():
+            return sp.S.One
+        size = sp.Add(*map(Absolute, (*sp.Add.make_args(self.g), self.slope * self.symbol)))
+        return LessEqual(Absolute(self.g), size / 10**7)
+
+    def at(self, x: sp.Expr) -> Substitution:
+        return world(self.stage.variables, {self.symbol: x})
+
+    def text(self, root: sp.Expr) -> str:
+        return f"jump across {self.symbol} = {self.facts.describe(root)}"
+
+    def gap(self, place: sp.Expr, root: sp.Expr) -> sp.Expr:
+        """Wide enough that rounding cannot hide the crossing, and never out of the support."""
+        symbol, slope = self.symbol, substitute(self.slope, {self.symbol: place})
+        terms = sp.Add(
+            *(Absolute(t) for t in sp.Add.make_args(self.g) if symbol not in symbols_in(t))
+        )
+        blur = Where(Equal(slope, 0), 0, terms / Absolute(slope))
+        reach = Absolute(place) + Absolute(symbol - place) + Equal(place, 0)
+        square = self.is_plain() and all(self.is_monotone(t.g) for t in self.meeting)
+        aside = (_HAIR if square else _ASIDE) * Minimum(1 / call(self.law, "pdf", place), reach)
+        # It must not span another root, or another repeat.
+        for other in self.fixed.of_all(self.crossing.roots or ()):
+            apart = Absolute(other - root) / 4
+            aside = Where(Less(0, apart) * Less(apart, aside), apart, aside)
+        if self.index is not None:
+            repeats = substitute(slope_in(self.index, symbol), {symbol: place})
+            aside = Minimum(aside, 1 / (8 * Absolute(repeats))) if repeats != 0 else aside
+        gap = aside + _ROUNDING * (Absolute(place) + blur)
+        ends = (end for end in support(self.crossing.variable) if not end.is_infinite)
+        return Minimum(gap, *(Absolute(end - place) / 2 for end in ends))
+
+    def is_monotone(self, g: sp.Expr) -> bool:
+        """Strictly so between its kinks, so that it cannot merely touch 0."""
+        slope = slope_in(g, self.symbol)
+        outside = nodes([slope], lambda node: not isinstance(node, Comparison | Sign))
+        return self.symbol not in outside or bool(self.facts.knowledge.ranges(CLOSEST)(slope).sign)
+
+    def random_whole(self) -> tuple[sp.Expr, sp.Expr]:
+        """One of the repeats of a threshold, from a Cauchy law that covers them, and its chance."""
+        lower, centre, upper = (
+            substitute(self.index, {self.symbol: call(self.law, "quantile", sp.Rational(k, 10))})
+            for k in (1, 5, 9)
+        )
+        width = (1 + Absolute(upper - centre) + Absolute(centre - lower)) / 2
+        level = random(f"repeat{self.number + 1}", "random")()
+        whole = Floor(centre + width * sp.tan(sp.pi * (level - sp.S.Half)))
+        first, last = ((whole + k - centre) / width for k in (0, 1))
+        return whole, (sp.atan(last) - sp.atan(first)) / sp.pi

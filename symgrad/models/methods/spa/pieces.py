@@ -1,0 +1,65 @@
+"""Cut a threshold into pieces that are smooth in one input."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symgrad.formula.algebra.dag import nodes, outermost, substitute, symbols_in
+from symgrad.formula.switches import Absolute, Extremum, Floor, Sign, Switch, Where
+from symgrad.models.analysis.surfaces import roots_in
+from symgrad.models.estimators import Unsolved
+from symgrad.models.nodes import root
+
+WHOLE = sp.Symbol("_whole", real=True)  # Runs over the integers in a piece that repeats.
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The surface g = 0. If it repeats, WHOLE is floor(`index`) at the points that lie on it."""
+
+    g: sp.Expr
+    index: sp.Expr | None = None
+
+
+def alternatives(node: sp.Expr, symbols: frozenset[sp.Symbol]) -> tuple[sp.Expr, ...]:
+    """The smooth values that a switch takes, as far as `symbols` decide between them."""
+    if isinstance(node, Extremum):
+        others = [arg for arg in node.args if not symbols_in(arg) & symbols]
+        return (
+            *(a for a in node.args if a not in others),
+            *([node.func(*others)] if others else []),
+        )
+    if isinstance(node, Absolute | Where):
+        return node.args[1:] or (node.args[0], -node.args[0])
+    return (sp.S.One, sp.S.NegativeOne if isinstance(node, Sign) else sp.S.Zero)
+
+
+def smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
+    def splits(node: sp.Expr) -> bool:
+        return isinstance(node, Switch | root) and symbol in symbols_in(node)
+
+    # A root is continuous in all that its equation holds, and has no pieces of its own.
+    node = next((n for n in outermost(piece.g, splits) if not isinstance(n, root)), None)
+    if node is None:
+        yield piece
+    elif isinstance(node, Floor):
+        if piece.index is not None:
+            raise Unsolved("it holds one floor too many")
+        yield from smooth_pieces(Piece(substitute(piece.g, {node: WHOLE}), node.args[0]), symbol)
+    else:
+        for value in alternatives(node, frozenset([symbol])):
+            yield from smooth_pieces(Piece(substitute(piece.g, {node: value}), piece.index), symbol)
+
+
+def unwound(piece: Piece, symbol: sp.Symbol) -> list[Piece] | None:
+    """The zeros of a formula in one sine, as conditions on its angle: one in each period."""
+    waves = [
+        n for n in nodes([piece.g]) if isinstance(n, sp.sin | sp.cos) and symbol in symbols_in(n)
+    ]
+    heights = roots_in(piece.g, waves[0]) if len(waves) == 1 and piece.index is None else None
+    if heights is None or any(symbol in symbols_in(height) for height in heights):
+        return None
+    angle = waves[0].args[0] - (sp.pi / 2 if isinstance(waves[0], sp.sin) else 0)
+    turns = ((angle + side * sp.acos(h)) / (2 * sp.pi) for h in heights for side in (1, -1))
+    return [Piece(turn - WHOLE, turn + sp.S.Half) for turn in turns if not turn.has(sp.I)]

@@ -1,0 +1,153 @@
+"""Reduce any law to scalar inputs from plain families, and a formula in them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from symgrad.errors import InputError, shortened
+from symgrad.families.combine import laws
+from symgrad.families.combine.combinators import as_mixture, as_named
+from symgrad.families.combine.laws import VARIATE, Law, built_in_law
+from symgrad.families.derive.family import derive_family
+from symgrad.families.family import Kind
+from symgrad.formula.algebra.dag import substitute, symbols_in, symbols_of_all
+from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Where
+from symgrad.formula.syntax.text import as_text
+from symgrad.models.boundaries import keeps_density
+from symgrad.models.draws import any_of, at_arguments, domain, within
+from symgrad.models.records import Check, Variable
+
+MAX_NORMAL_SIZE = 30
+
+
+class Inputs:
+    """Collects the variables of one table. `fresh` returns a name that nothing else has."""
+
+    def __init__(self, fresh: Callable[[str], str], parameters: Mapping[sp.Symbol, float]) -> None:
+        self.fresh, self.parameters = fresh, parameters
+        self.variables: list[Variable] = []
+        self.generators: list[tuple[str, laws.Archimedean, sp.Expr]] = []  # To be checked.
+        self.pending: list[Check] = []
+        self.place = ""
+
+    def add(self, name: str, law: Law | list[Law], place: str) -> Any:
+        """The scalar or list that stands for the input."""
+        self.place = place
+        return self.reduce(name, law)
+
+    def reduce(self, name: str, law: Law | list[Law]) -> Any:
+        match law:
+            case list():
+                return self.several(name, law)
+            case laws.Transformed():
+                inner = self.reduce(self.fresh(f"{name}_base"), law.law)
+                return substitute(law.formula, {VARIATE: inner})
+            case laws.Mixture():
+                return self.mixture(name, law)
+            case laws.Archimedean():
+                return self.copula(name, law)
+            case laws.Dirichlet():
+                gammas = self.several(
+                    f"{name}_gamma", [built_in_law("gamma", a, 1) for a in law.alpha]
+                )
+                return [value / sp.Add(*gammas) for value in gammas]
+            case laws.MultivariateNormal():
+                return self.normal_vector(name, law)
+        named = as_named(law)
+        parts = as_mixture(named)
+        stand_in = Variable(VARIATE, named.declaration, named.args, self.place)
+        for condition in named.declaration.conditions:
+            self.require(at_arguments(stand_in, condition.holds), condition.complaint.rstrip("."))
+        return self.scalar(name, named) if parts is None else self.reduce(name, parts)
+
+    def several(self, name: str, parts: Sequence[Law]) -> list[sp.Expr]:
+        return [self.reduce(self.fresh(f"{name}_{k}"), law) for k, law in enumerate(parts, 1)]
+
+    def scalar(self, name: str, law: laws.Named) -> sp.Expr:
+        family = derive_family(law.declaration).family
+        facts = {"real": True}
+        if family.kind == Kind.DISCRETE:
+            facts = {"integer": True} | ({"positive": True} if family.shape.low.is_positive else {})
+        variable = Variable(sp.Symbol(name, **facts), law.declaration, law.args, self.place)
+        if family.kind == Kind.POINT:
+            return at_arguments(variable, family.quantile.expr)
+        for index, (low, arg, high) in enumerate(domain(variable)):
+            parameter = law.declaration.parameters[index]
+            # A probability of 0 is a law still, and so is a sum of no terms.
+            random = not symbols_of_all([low, arg, high]) <= self.parameters.keys()
+            closed = not parameter.count and (random or not variable.continuous)
+            valid = within(low, arg, high, closed=closed)
+            for upper, end in ((False, low), (True, high)):
+                reached = not (closed or parameter.count) and self.are_equal(arg, end)
+                if reached and keeps_density(law.declaration, index, upper):
+                    valid = any_of([valid, Equal(arg, end) * Less(low, high)])
+            self.require(
+                valid * (Equal(Floor(arg), arg) if parameter.count else 1),
+                f"{family.name}'s {parameter.name} = {shortened(as_text(arg))} is outside its "
+                f"domain: it must be {parameter.description}",
+            )
+        self.variables.append(replace(variable, checks=tuple(self.pending)))
+        self.pending = []
+        return variable.symbol
+
+    def are_equal(self, first: sp.Expr, second: sp.Expr) -> bool:
+        """At the declared values."""
+        held = symbols_in(first - second) & self.parameters.keys()
+        values = {symbol: sp.Rational(repr(float(self.parameters[symbol]))) for symbol in held}
+        return not second.is_infinite and substitute(first - second, values) == 0
+
+    def require(self, condition: sp.Expr, complaint: str) -> None:
+        if condition == 0:
+            raise InputError(f"{complaint}.")
+        if condition != 1:
+            self.pending.append(Check(1 - condition, f"{self.place}: {complaint}", "invalid"))
+
+    def mixture(self, name: str, law: laws.Mixture) -> sp.Expr:
+        """Component k is taken if its coin is the first to come up."""
+        balanced = Less(Absolute(sp.Add(*law.weights) - 1), sp.Rational(1, 10**9))
+        self.require(
+            balanced * sp.Mul(*(LessEqual(0, weight) for weight in law.weights)),
+            "the weights are negative or do not sum to 1. Divide each by their sum",
+        )
+        coins = []
+        for k, weight in enumerate(law.weights[:-1]):
+            left = sp.Add(*law.weights[k:])
+            chance = Where(Less(0, left), weight / left, 0) if left != 0 else left
+            coins.append(built_in_law("bernoulli", chance))
+        picks, values = self.several(f"{name}_pick", coins), self.several(name, law.laws)
+        result = values[-1]
+        for pick, value in reversed(list(zip(picks, values, strict=False))):
+            result = Where(Equal(pick, 1), value, result)
+        return result
+
+    def copula(self, name: str, law: laws.Archimedean) -> list[sp.Expr]:
+        """Marshall and Olkin, "Families of Multivariate Distributions", 1988."""
+        first = len(self.variables)
+        frailty = self.reduce(self.fresh(f"{name}_frailty"), law.frailty)
+        self.variables[first:] = [replace(v, frailty=True) for v in self.variables[first:]]
+        if not law.trusted:
+            self.generators.append((self.place, law, frailty))
+        uniforms = self.several(f"{name}_U", [built_in_law("uniform", 0, 1)] * law.size)
+        return [substitute(law.generator, {VARIATE: -sp.log(u) / frailty}) for u in uniforms]
+
+    def normal_vector(self, name: str, law: laws.MultivariateNormal) -> list[sp.Expr]:
+        """Each component given the earlier ones, so that every method applies to it."""
+        size = len(law.mean)
+        if size > MAX_NORMAL_SIZE:
+            raise InputError(f"a multivariate normal has at most {MAX_NORMAL_SIZE} components.")
+        means, cov, values = list(law.mean), [list(row) for row in law.cov], []
+        for k in range(size):
+            self.require(Less(0, cov[k][k]), "cov is not positive definite. Correct it")
+            part = built_in_law("normal", means[k], sp.sqrt(cov[k][k]))
+            values.append(self.scalar(self.fresh(f"{name}_{k + 1}"), part))
+            for i in range(k + 1, size):
+                slope = cov[i][k] / cov[k][k]
+                means[i] += slope * (values[k] - means[k])
+                cov[i] = [cov[i][j] - slope * cov[k][j] for j in range(size)]
+        return values
+
+    @property
+    def symbols(self) -> frozenset[sp.Symbol]:
+        return symbols_of_all(variable.symbol for variable in self.variables)

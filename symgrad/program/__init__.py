@@ -1,0 +1,1 @@
+"""The typed program, the passes over it, and printing it."""

@@ -1,0 +1,1 @@
+"""Identities that keep digits in floating point."""

@@ -1,0 +1,1 @@
+"""What a family's module does around its formulas."""

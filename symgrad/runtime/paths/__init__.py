@@ -1,0 +1,1 @@
+"""Paths of a process, their branches and replays, and steady states."""

@@ -1,0 +1,62 @@
+"""The random numbers of one chunk, and the record of what happened in it."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from symgrad.runtime.base import Array, BiasedMethodError
+from symgrad.runtime.random.bulk import BulkGenerator
+from symgrad.runtime.simulation.moments import bit_source, generator
+
+
+@cache
+def reuse_buffers() -> None:
+    """Free one large block, after which glibc keeps smaller ones to use again.
+
+    Otherwise it returns each chunk's arrays to the system, and page faults double the run time.
+    """
+    np.empty(30 << 20, dtype=np.uint8)
+
+
+class Streams:
+    """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
+
+    def __init__(self, seed: int, *key: int) -> None:
+        reuse_buffers()
+        self.seed, self.key = seed, key
+        self.main: Any = BulkGenerator(bit_source(seed, *key))
+        self.others: dict[str, np.random.Generator] = {}
+
+    def named(self, label: str) -> np.random.Generator:
+        if label not in self.others:
+            self.others[label] = generator(self.seed, *self.key, 0, *label.encode())
+        return self.others[label]
+
+    def child(self, label: str) -> "Streams":
+        return Streams(self.seed, *self.key, 1, *label.encode())
+
+
+class Watch:
+    """`checks` holds a message for each check, after its outcome: invalid, biased or warning."""
+
+    def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
+        self.checks, self.budget = checks, budget
+        self.warnings: set[int] = set()
+        self.steps = self.branch_steps = 0
+        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
+
+    def __call__(self, index: int, failed: Array) -> None:
+        if failed.any():
+            outcome, message = self.checks[index]
+            if outcome != "warning":
+                raise (BiasedMethodError if outcome == "biased" else ValueError)(f"{message}.")
+            self.warnings.add(index)
+
+
+def zero_at_ends(slope: Array, x: Array, ends: Sequence[Array]) -> Array:
+    """A draw that rounds onto a fixed end of its support stays there."""
+    if not np.isnan(np.sum(slope)):
+        return slope
+    return np.where(np.isnan(slope) & ((x == ends[0]) | (x == ends[1])), 0.0, slope)

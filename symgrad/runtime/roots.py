@@ -1,0 +1,82 @@
+"""Vectorized root finding over the whole range of floats."""
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from symgrad.runtime.base import Array, Formula, Values, flatten, pick
+
+LARGEST = 1e300
+
+
+def to_ordinal(x: Array) -> Array:
+    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
+    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
+    return np.where(np.asarray(x) < 0, -bits, bits)
+
+
+def from_ordinal(ordinal: Array) -> Array:
+    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
+
+
+def ordinal_midpoint(low: Array, high: Array) -> Array:
+    a, b = to_ordinal(low), to_ordinal(high)
+    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
+
+
+def solve_increasing(
+    function: Formula, target: Array, low: Array, high: Array, values: Values
+) -> Array:
+    """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
+    shape, target, (low, high, *values) = flatten(target, (low, high, *values))
+    low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
+    first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)
+
+    def excess(x: Array, index: Array) -> Array:
+        value = function(x, *pick(values, index)) - target[index]
+        # A formula overflows to NaN far out, where the nearer end tells the sign.
+        far_out = np.where(x > ordinal_midpoint(first[index], last[index]), 1.0, -1.0)
+        value = np.where(np.isnan(value), far_out * LARGEST, value)
+        value = np.where(x <= first[index], -LARGEST, np.where(x >= last[index], LARGEST, value))
+        return np.clip(value, -LARGEST, LARGEST)
+
+    index, left, right = np.arange(target.size), first, last
+    for _ in range(13):
+        middle = ordinal_midpoint(left, right)
+        reached = excess(middle, index) >= 0
+        left, right = np.where(reached, left, middle), np.where(reached, middle, right)
+    found = elementwise.find_root(
+        excess, (left, right), args=(index,), tolerances={"fatol": 0.0}, maxiter=120
+    )
+    # Rounding can move a root just past its bracket, whose nearer end is then the answer.
+    nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
+    root = np.where(np.isnan(found.x), nearer, found.x)
+    root = np.where(np.abs(root) < 1 / LARGEST, np.clip(0.0, low, high), root)
+    root = np.where(np.abs(root) > 0.99 * LARGEST, root * np.inf, root)
+    root = np.where(target == -np.inf, low, np.where(target == np.inf, high, root))
+    return np.where(np.isnan(target), np.nan, root).reshape(shape)
+
+
+def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
+    """The least integer in [low, high] at which the monotone test `holds(k)` is true."""
+    below, above = np.maximum(low, -LARGEST) - 1.0, np.minimum(high, LARGEST) + 0.0
+    for _ in range(130):
+        middle = np.floor(ordinal_midpoint(below + 0.5, above))
+        middle = np.clip(middle, below + 1, np.maximum(above - 1, below + 1))
+        undecided = (middle > below) & (middle < above)
+        if not np.any(undecided):
+            break
+        reached = holds(middle)
+        below = np.where(undecided & ~reached, middle, below)
+        above = np.where(undecided & reached, middle, above)
+    return np.where(above >= LARGEST, np.inf, above)
+
+
+def integer_quantile(cdf: Formula, sf: Formula, u: Array, ends: Values, values: Values) -> Array:
+    shape, u, (low, high, *values) = flatten(u, (*ends, *values))
+
+    def reached(k: Array) -> Array:
+        # The slack keeps quantile(cdf(k)) at k despite rounding.
+        lower = cdf(k, *values) >= u * (1 - 1e-14)
+        return np.where(u < 0.5, lower, sf(k, *values) <= (1 - u) * (1 + 1e-14) + 2e-16)
+
+    return first_integer_where(reached, low + 0 * u, high + np.zeros(u.shape)).reshape(shape)

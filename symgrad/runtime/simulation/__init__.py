@@ -1,0 +1,1 @@
+"""A model's run: its chunks, their moments and the report."""

@@ -1,0 +1,111 @@
+"""The Numba back end: one compiled loop draws each sample and computes all its columns."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from symgrad.runtime.base import Array, BiasedMethodError, Formula, Values
+from symgrad.runtime.paths.halves import halves_by_rerun
+from symgrad.runtime.random.streams import Streams, Watch
+from symgrad.runtime.random.ziggurat import (
+    next_bits,
+    next_random,
+    next_standard_exponential,
+    next_standard_normal,
+    whole_exponential,
+    whole_normal,
+)
+from symgrad.runtime.simulation.experiment import Experiment, Job
+from symgrad.runtime.simulation.moments import Moments
+from symgrad.runtime.simulation.summary import Summary
+
+
+@cache
+def numba_with_samplers() -> Any:
+    import numba.extending  # An extra.
+
+    for sampler in (next_bits, next_random, next_standard_exponential, next_standard_normal):
+        numba.extending.register_jitable(forceinline=True)(sampler)
+    for sampler in (whole_exponential, whole_normal):
+        numba.extending.register_jitable(sampler)
+    return numba
+
+
+@cache
+def jitted(function: Callable[..., Any], reorder_sums: bool = False) -> Any:
+    flags = {"reassoc", "nsz"} if reorder_sums else False
+    return numba_with_samplers().njit(nogil=True, error_model="numpy", fastmath=flags)(function)
+
+
+class Loop:
+    """Called like a kernel's sampler. `paths` is the process in NumPy, to find a warm-up."""
+
+    def __init__(
+        self,
+        watch: Watch,
+        loop: Formula,
+        width: int,
+        labels: Sequence[str],
+        constants: Values,
+        paths: Any = None,
+    ) -> None:
+        self.watch, self.loop, self.width = watch, loop, width
+        self.labels, self.constants = labels, constants
+        self.paths = paths
+
+    def __call__(self, streams: Streams, size: int) -> Array:
+        # Rows a power of 2 apart would compete for the same lines of the cache.
+        columns = np.empty((self.width, size + 40))
+        failed = np.zeros(len(self.watch.checks), dtype=bool)
+        generators = [streams.main, *map(streams.named, self.labels)]
+        state = tuple(streams.main.bit_generator.random_raw(4))
+        steps = jitted(self.loop)(size, columns, failed, state, *generators, *self.constants)
+        for index, flag in enumerate(failed):
+            self.watch(index, flag)
+        if steps < 0:
+            raise BiasedMethodError(
+                f"a path has not stopped at the limit of {-steps:,} steps. The process may be "
+                "unstable, or never stop or return to its start: check it, or raise the limit "
+                "with --max-steps."
+            )
+        self.watch.steps += steps
+        return [row[:size] for row in columns]
+
+
+def looped_subtraction(terms: Array, multiple: float, control: Array) -> None:
+    for i in range(terms.size):
+        terms[i] -= multiple * control[i]
+
+
+def looped_moments(terms: Array) -> tuple[float, float, float, int]:
+    total, nonzero, squares, fourths = 0.0, 0, 0.0, 0.0
+    for i in range(terms.size):
+        total += terms[i]
+        nonzero += terms[i] != 0
+    mean = total / terms.size
+    for i in range(terms.size):
+        square = (terms[i] - mean) * (terms[i] - mean)
+        squares += square
+        fourths += square * square
+    return mean, squares, fourths, nonzero
+
+
+class NumbaExperiment(Experiment):
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        halves = halves_by_rerun(self.bound, job, number, size)
+        return self.measure(sample, job, number, size)._replace(halves=halves)
+
+    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
+        if self.joint:
+            return super().of_block(raw, job, size)
+        moments = []
+        for index, (terms, controls) in enumerate(self.by_column(raw)):
+            for k, control in enumerate(controls):
+                if multiple := job["multiples"][index][k]:
+                    jitted(looped_subtraction)(terms, multiple, control)
+            mean, *sums = jitted(looped_moments, True)(terms)
+            nonfinite = 0 if np.isfinite(mean) else size - int(np.isfinite(terms).sum())
+            moments.append(Moments._make([size, mean, *sums, nonfinite]))
+        return Summary(moments)

@@ -1,0 +1,1 @@
+"""The numerical route: quadrature, inversion and tables."""

@@ -1,0 +1,1 @@
+"""Derivations as titled rows, for reports and for the docstrings of modules."""

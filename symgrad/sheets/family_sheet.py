@@ -1,0 +1,126 @@
+"""The rows that `derive` shows for a family."""
+
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from symgrad.families.derive.family import Derivation, Derivatives
+from symgrad.families.derive.records import Part, Refusal, Split
+from symgrad.families.family import Family, Formula, Kind, Noise, merged_noises
+from symgrad.formula.special import Routine
+from symgrad.formula.syntax.text import as_text
+from symgrad.sheets.sheet import Row, Section, Sheet
+
+_NOISES = {
+    "random": "uniform on (0, 1)",
+    "standard_normal": "standard normal",
+    "standard_exponential": "standard exponential",
+    "standard_gamma": "gamma({}, rate=1)",
+}
+
+
+def family_sheet(derivation: Derivation, *, brief: bool = False) -> Sheet:
+    """`brief` keeps to what a generated module holds."""
+    family = derivation.family
+    sections = [Section("The law", tuple(_law_rows(family)))]
+    for name, derivatives in derivation.by_name.items():
+        sections.append(Section(f"Derivatives in {name}", tuple(_rows(derivatives, brief))))
+    return Sheet(family.name, tuple(sections))
+
+
+def _row(key: tuple[str, ...], label: str, value: Formula | Refusal, note: str = "") -> Row:
+    if isinstance(value, Refusal):
+        return Row(key, label, note=value.reason, applies=False)
+    return Row(key, label, value.expr, value.route, "; ".join(filter(None, (value.note, note))))
+
+
+def _law_rows(family: Family) -> Iterator[Row]:
+    for parameter in family.declaration.parameters:
+        yield Row(("parameters", parameter.name), parameter.name, note=parameter.description)
+    discrete = family.kind == Kind.DISCRETE
+    yield Row(("support",), "support", note=_range(family.shape.low, family.shape.high, discrete))
+    for number, (place, mass) in enumerate(family.masses, start=1):
+        yield Row(("atoms", str(number)), f"mass at x = {as_text(place)}", mass)
+    density = "pmf" if discrete else "pdf"
+    formulas = (family.pdf, family.logpdf, family.cdf, family.sf, family.quantile)
+    for name, formula in zip(
+        (density, f"log{density}", "cdf", "sf", "quantile"), formulas, strict=True
+    ):
+        yield _row((name,), name, formula)
+    route = "numerical" if family.draw.expr.has(Routine) else "closed form"
+    note = describe_noises(family.draw.noises)
+    note += "; inverse is a table of the quantile function" * ("inverse(" in str(family.draw.expr))
+    yield Row(("sample",), "sample", family.draw.expr, route, note)
+
+
+def _range(low: sp.Expr, high: sp.Expr, discrete: bool) -> str:
+    if low == high:
+        return f"x = {as_text(low)}"
+    return f"{'integers' if discrete else 'x'} from {as_text(low)} to {as_text(high)}"
+
+
+def describe_noises(noises: Sequence[Noise]) -> str:
+    def law(noise: Noise) -> str:
+        return _NOISES.get(noise.method, noise.method + "({})").format(
+            ", ".join(map(as_text, noise.args))
+        )
+
+    return ", ".join(f"{noise.symbol} is {law(noise)}" for noise in noises)
+
+
+def _rows(derivatives: Derivatives, brief: bool) -> Iterator[Row]:
+    at = ("derivatives", derivatives.symbol.name)
+    yield _row((*at, "score"), "score", derivatives.score, derivatives.score_objection)
+    pathwise = derivatives.pathwise
+    if isinstance(pathwise, Refusal):
+        yield _row((*at, "pathwise"), "pathwise", pathwise)
+    else:
+        role = f"a {pathwise.role} parameter" if pathwise.role else ""
+        yield _row((*at, "pathwise"), "pathwise", pathwise.in_x, role)
+        if pathwise.in_u and not brief:
+            yield _row((*at, "pathwise_u"), "pathwise in u", pathwise.in_u)
+        if not brief:
+            note = f"where a draw x at {derivatives.start} goes"
+            yield _row((*at, "transport"), "transport", derivatives.transport, note)
+    discrete = derivatives.family.kind == Kind.DISCRETE
+    weak = derivatives.weak
+    if not brief:
+        yield from _split_rows(
+            (*at, "hahn_jordan"), "Hahn-Jordan", derivatives.hahn_jordan, discrete
+        )
+        if isinstance(weak, Split) and weak.is_hahn_jordan:
+            yield Row((*at, "weak"), "weak", note="the Hahn-Jordan split, coupled by inversion")
+            return
+    yield from _split_rows((*at, "weak"), "weak", weak, discrete)
+
+
+def _split_rows(
+    key: tuple[str, ...], label: str, split: Split | Refusal, discrete: bool
+) -> Iterator[Row]:
+    if isinstance(split, Refusal):
+        yield _row(key, label, split)
+        return
+    changes = ", ".join(map(as_text, split.sign_changes or ()))
+    yield _row(
+        (*key, "c"), f"{label} c", split.c, changes and f"the score changes sign at {changes}"
+    )
+    for side, part in (("plus", split.plus), ("minus", split.minus)):
+        if split.is_hahn_jordan:
+            yield Row((*key, side), f"{label} {side}", part.density, note=_describe(part, discrete))
+        else:
+            yield Row((*key, side), f"{label} {side}", part.draw.expr, note=_law_of(part, discrete))
+    noises = merged_noises([split.plus.draw, split.minus.draw])
+    if noises and not split.is_hahn_jordan:
+        yield Row((*key, "coupling"), f"{label} coupling", note=describe_noises(noises))
+
+
+def _describe(part: Part, discrete: bool) -> str:
+    spread = [f"{'pmf' if discrete else 'density'} for {_range(part.low, part.high, discrete)}"]
+    atoms = [f"an atom of mass {as_text(sp.S(a.mass))} at {as_text(a.place)}" for a in part.atoms]
+    return " and ".join([*spread * (part.density != 0), *atoms])
+
+
+def _law_of(part: Part, discrete: bool) -> str:
+    return "a draw with " + _describe(part, discrete).replace(
+        " for ", f" {as_text(part.density)} for ", 1
+    )

@@ -1,0 +1,222 @@
+"""The rows that `derive` shows for a model."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import sympy as sp
+
+from symgrad.families.declare.declaration import U, X
+from symgrad.families.derive.records import Refusal
+from symgrad.formula.algebra.dag import Substitution, holds, symbols_of_all, written_size
+from symgrad.formula.algebra.tidy import length, tidy
+from symgrad.formula.special import Routine, Special
+from symgrad.formula.switches import Where
+from symgrad.models.analysis.facts import Facts, Knowledge
+from symgrad.models.draws import at_arguments, support
+from symgrad.models.entries import Entry
+from symgrad.models.estimators import Change, Estimator, Inversion
+from symgrad.models.methods.spa.crossings import FAR
+from symgrad.models.nodes import FamilyCall
+from symgrad.models.records import Model, Variable, mean
+from symgrad.sheets.sheet import Row, Section, Sheet
+
+_LONGEST = 400
+_MOST_BRANCHES = 12
+Key = tuple[str, ...]
+Derived = Iterable[tuple[str, sp.Symbol, Iterable[tuple[str, Entry | Refusal]]]]
+
+
+def model_sheet(knowledge: Knowledge, derived: Derived) -> Sheet:
+    writer = _Rows(knowledge)
+    sections = [Section("The model", tuple(writer.declaration(knowledge.model)))]
+    for output, wrt, entries in derived:
+        rows = writer.methods(("outputs", output, "gradient", wrt.name), entries)
+        sections.append(Section(f"Gradient of {output} in {wrt}", tuple(rows)))
+    return Sheet(knowledge.model.name, tuple(sections))
+
+
+class _Rows:
+    def __init__(self, knowledge: Knowledge) -> None:
+        self.knowledge, self.region = knowledge, Facts(knowledge).region
+
+    def row(
+        self, key: Key, label: str, formula: sp.Expr, note: str = "", *, short: bool = True
+    ) -> Row:
+        formula = self.knowledge.abbreviate(formula) if short else formula
+        formula = _spelled_out(formula) if written_size(formula) < 10 * _LONGEST else formula
+        if written_size(formula) > _LONGEST:
+            return Row(key, label, note="too long to show: `symgrad generate` writes it out")
+        hidden = [symbol for symbol in symbols_of_all([formula]) if symbol.name[0] == "_"]
+        spelled = Substitution({s: sp.Symbol(s.name.strip("_"), **s.assumptions0) for s in hidden})
+        return Row(key, label, spelled(formula), note=note)
+
+    def declaration(self, model: Model) -> Iterator[Row]:
+        for symbol, value in model.parameters.items():
+            yield Row(("parameters", symbol.name), symbol.name, note=f"{value:g}")
+        for variable in model.variables:
+            pairs = zip(variable.family.symbols, variable.args, strict=True)
+            law = ", ".join(f"{name}={self.knowledge.describe(arg)}" for name, arg in pairs)
+            yield Row(
+                ("inputs", variable.symbol.name),
+                variable.symbol.name,
+                note=f"{variable.family.name}({law})",
+            )
+        for name, value in model.named.items():
+            if value.args and value.free_symbols:
+                yield self.row(
+                    ("define", name),
+                    name,
+                    value.func(*self.knowledge.abbreviate.of_all(value.args)),
+                    short=False,
+                )
+        for state in model.process.states if model.process else ():
+            if state.next != state.symbol:
+                note = f"starts at {self.knowledge.describe(state.start)}"
+                yield self.row(
+                    ("process", state.symbol.name), f"next {state.symbol}", state.next, note
+                )
+        if model.process and model.process.until is not None:
+            yield self.row(("until",), "until", model.process.until)
+        for name, output in model.outputs.items():
+            means = {
+                mean(k): sp.Function("expect")(self.knowledge.abbreviate(q))
+                for k, q in enumerate(output.quantities)
+            }
+            formula = output.quantities[0] if output.plain else Substitution(means)(output.formula)
+            yield self.row(("outputs", name), name, formula)
+
+    def methods(self, key: Key, entries: Iterable[tuple[str, Entry | Refusal]]) -> Iterator[Row]:
+        shown: list[Entry] = []
+        for method, entry in entries:
+            place = (*key, method)
+            if isinstance(entry, Refusal):
+                yield Row(place, method, note=entry.reason, applies=False)
+                continue
+            same = next((other for other in shown if other.content == entry.content), None)
+            notes = (
+                [f"the same as {same.method} here"]
+                if same
+                else [*entry.details.values(), *entry.cautions]
+            )
+            yield Row(place, method, note="; ".join(["applies"] * (method != "fd") + notes))
+            shown.append(entry)
+            for number, estimator in enumerate(
+                entry.estimators if not same and method != "fd" else (), 1
+            ):
+                part = [f"mean{number}"] * (len(entry.estimators) > 1)
+                yield from self.estimator(
+                    (*place, *part), " ".join([method, *part]), estimator, entry
+                )
+
+    def estimator(self, key: Key, label: str, estimator: Estimator, entry: Entry) -> Iterator[Row]:
+        if entry.model.process is None:
+            first, *others = estimator.changes
+            yield from self.static(key, label, first)
+            for number, change in enumerate(others, start=2):
+                yield from self.static(
+                    (*key, "choices", str(number)), f"{label} choice {number}", change
+                )
+            return
+        yield self.row(
+            (*key, "term"),
+            f"{label} term",
+            estimator.term,
+            "at the final state, with the branches added",
+        )
+        for state in estimator.carried:
+            name = state.symbol.name.strip("_")
+            if not name.startswith("control") or state.symbol in symbols_of_all([estimator.term]):
+                yield self.row(
+                    (*key, "carried", name),
+                    f"{label} next {name}",
+                    state.next,
+                    f"starts at {self.knowledge.describe(state.start)}",
+                )
+        for stage, change in zip(("start", "step"), estimator.changes, strict=True):
+            yield from self.parts(
+                (*key, stage) if stage == "start" else key, f"{label} {stage}", change
+            )
+
+    def static(self, key: Key, label: str, change: Change) -> Iterator[Row]:
+        if change.tangents[0] != 0 or (change.weight == 0 and not change.branches):
+            yield self.row(
+                (*key, "derivative"), f"{label} derivative", change.tangents[0], "along the path"
+            )
+        if change.weight != 0:
+            yield self.row(
+                (*key, "weight"),
+                f"{label} weight",
+                change.weight,
+                "multiplies the output less a baseline",
+            )
+        yield from self.parts(key, label, change)
+
+    def parts(self, key: Key, label: str, change: Change) -> Iterator[Row]:
+        if change.inversion:
+            yield from self.inversion(key, label, change.inversion)
+        for number, branch in enumerate(change.branches[:_MOST_BRANCHES], start=1):
+            place = (*key, "branches", str(number))
+            if holds(branch.weight, Where):
+                yield Row(place, f"{label} branch {number}", note=branch.text)
+            else:
+                yield self.row(
+                    place, f"{label} branch {number}", branch.weight, f"times the {branch.text}"
+                )
+        if len(change.branches) > _MOST_BRANCHES:
+            yield Row(
+                (*key, "branches"), f"{label} branches", note=f"{len(change.branches)} in all"
+            )
+
+    def inversion(self, key: Key, label: str, inversion: Inversion) -> Iterator[Row]:
+        """In the uniforms behind those inputs that have a simple quantile function."""
+        changes = [_in_uniform(variable) for variable in inversion.over]
+        to_uniforms = Substitution(
+            {v.symbol: x for v, (_, x) in zip(inversion.over, changes, strict=True)}
+        )
+        stretches = [x.diff(u) for u, x in changes]
+        names = [u.name for u, _ in changes]
+        spelled = [
+            name if x == u else f"{name}, where {variable.symbol} = {self.knowledge.describe(x)}"
+            for name, variable, (u, x) in zip(names, inversion.over, changes, strict=True)
+        ]
+        yield Row((*key, "over"), f"{label} over", note="; ".join(spelled))
+
+        def shown(place: Key, name: str, formula: sp.Expr) -> Row:
+            formula = tidy(formula, self.region) if written_size(formula) < _LONGEST else formula
+            return self.row((*key, *place), f"{label} {name}", formula, short=False)
+
+        for i, (g, row) in enumerate(zip(inversion.g, inversion.jacobian, strict=True), start=1):
+            yield shown(("g", str(i)), f"g_{i}", to_uniforms(g))
+            for name, entry, stretch in zip(names, row, stretches, strict=True):
+                if entry != 0:
+                    yield shown(
+                        ("J", str(i), name), f"J[{i}, {name}]", to_uniforms(entry) * stretch
+                    )
+        for name, speed, stretch in zip(names, inversion.rho, stretches, strict=True):
+            yield shown(("r", name), f"r[{name}]", to_uniforms(speed) / stretch)
+        yield shown(("d",), "d", to_uniforms(inversion.d))
+
+
+def _in_uniform(variable: Variable) -> tuple[sp.Symbol, sp.Expr]:
+    quantile, u = variable.family.quantile.expr, sp.Symbol(f"u_{variable.symbol}", positive=True)
+    forms: Sequence[sp.Expr] = [
+        at_arguments(variable, quantile, others={U: level}) for level in (u, 1 - u)
+    ]
+    if quantile.has(Routine) or quantile.atoms(Special) or forms[0] == u:
+        return variable.symbol, variable.symbol
+    return u, min(forms, key=length)
+
+
+def _spelled_out(formula: sp.Expr) -> sp.Expr:
+    """Write ends of supports and simple densities in place of the calls that compute them."""
+
+    def spelled(node: FamilyCall) -> sp.Expr:
+        variable = Variable(X, node.declaration, node.args[1:], "")
+        density = variable.family.pdf.expr
+        if node.function == "quantile" and node.args[0] in (FAR, 1 - FAR):
+            return support(variable)[node.args[0] != FAR]
+        if node.function == "pdf" and not density.has(Routine):
+            return at_arguments(variable, density, others={X: node.args[0]})
+        return node
+
+    found = formula.replace(lambda node: isinstance(node, FamilyCall), spelled)
+    return formula if found.has(sp.nan, sp.zoo, sp.oo, -sp.oo) else found

@@ -1,0 +1,23 @@
+"""The array samplers follow their laws, far into the tails."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from symgrad.runtime.random.bulk import BulkGenerator
+from tests.support import assert_follows
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "law"),
+    [
+        ("standard_normal", (), stats.norm),
+        *(("standard_gamma", (shape,), stats.gamma(shape)) for shape in (1.001, 2.5, 300.0)),
+        ("beta", (2.0, 3.0), stats.beta(2, 3)),
+    ],
+)
+def test_the_draws_follow_the_law(method, arguments, law):
+    draws = getattr(BulkGenerator(np.random.SFC64(0)), method)(*arguments, 1 << 23)
+    levels = [1e-5, 1e-4, 1e-3, 0.01, *np.linspace(0.05, 0.5, 10)]
+    assert_follows(draws, law.cdf, law.ppf(levels + [1 - level for level in levels]))
+    assert stats.kstest(draws[: 1 << 21], law.cdf).pvalue > 1e-5
