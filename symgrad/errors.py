@@ -25,6 +25,10 @@ class NotApplicableError(SymgradError):
     exit_status = 3
 
 
+class BeyondArraysError(NotApplicableError):
+    """The same, but for a reason that may go once the model's arrays are written out."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Prefix any input error raised inside with the file or key that caused it."""

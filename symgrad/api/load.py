@@ -10,14 +10,14 @@ from symgrad.models.reading.spec import read_spec
 from symgrad.run.study import study_of
 
 
-def load(spec: str | Path, name: str | None = None) -> Any:
+def load(spec: str | Path, name: str | None = None, *, data: Any = None) -> Any:
     """The file's model, or else its one distribution, or a dict of them if it has several.
 
-    With `name`, the distribution of that name.
+    With `name`, the distribution of that name. `data` stands in for the files of a model.
     """
     read = read_spec(spec)
     if read.model is not None and name is None:
-        return Model._of(study_of(read))
+        return Model._of(study_of(read, data=data))
     if name is not None and name not in read.distributions:
         with located(read.source):
             raise unknown("distribution", name, read.distributions)

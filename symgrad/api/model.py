@@ -22,7 +22,8 @@ from symgrad.checking.verify.model import VERIFY_SAMPLES, verify_model
 from symgrad.emit.output import write_modules
 from symgrad.errors import InputError
 from symgrad.formula.syntax.names import declared_name
-from symgrad.models.reading.tables import with_settings
+from symgrad.models.reading.data_table import with_data
+from symgrad.models.reading.declared_values import with_settings
 from symgrad.run.compiled import Execution, checked_execution
 from symgrad.run.planning import Names, request_for, selected, targets
 from symgrad.run.study import Study, checked_values
@@ -62,6 +63,7 @@ class Estimator:
 
 class Model:
     """The arguments are the tables of a spec file. `distributions` are families that laws may name.
+    `data` maps names to arrays or data frames, or is one frame, whose columns are then the names.
 
     An output may also be a vectorized function whose arguments are named after inputs, definitions
     or parameters, or a pair of that and its derivatives: `(f, {"X": df_dX})`.
@@ -77,6 +79,7 @@ class Model:
         outputs: Table = None,
         *,
         constants: Table = None,
+        data: Any = None,
         define: Table = None,
         process: Table = None,
         glr: Table = None,
@@ -106,7 +109,8 @@ class Model:
             "define": define,
         }
         tables |= {"process": process, "outputs": outputs, "glr": glr}
-        self._study = Study(name, {k: v for k, v in tables.items() if v is not None}, declared)
+        given = {key: table for key, table in tables.items() if table is not None}
+        self._study = Study(name, with_data(given, Path(), data), declared)
 
     @classmethod
     def _of(cls, study: Study) -> "Model":
@@ -114,12 +118,11 @@ class Model:
         model._study = study
         return model
 
-    def _at(self, params: Table) -> Study:
-        return (
-            self._study.with_tables(with_settings(self._study.tables, params))
-            if params
-            else self._study
-        )
+    def _at(self, params: Table, data: Any = None) -> Study:
+        if not params and data is None:
+            return self._study
+        tables = with_data(self._study.tables, Path(), data)
+        return self._study.with_tables(with_settings(tables, params or {}))
 
     @property
     def name(self) -> str:
@@ -134,7 +137,7 @@ class Model:
         return tuple(self._study.model.outputs)
 
     def __repr__(self) -> str:
-        return f"<Model {self.name}: {', '.join(self.outputs)} in {', '.join(self.parameters)}>"
+        return f"<Model {self.name}: {', '.join(self.outputs)} in {', '.join(map(str, self._study.model.parameters))}>"
 
     def estimator(
         self, method: str = "auto", *, reference: Reference = None, **choices: Any
@@ -153,6 +156,7 @@ class Model:
         samples: int = SAMPLES,
         seed: int = 0,
         method: str = "auto",
+        data: Any = None,
         reference: Reference = None,
         workers: int = 1,
         executor: Executor | None = None,
@@ -161,7 +165,7 @@ class Model:
     ) -> Result:
         """The outputs' means and their gradients. `params` may also set constants."""
         execution = checked_execution(workers, executor, confidence)
-        estimation = Estimation(self._at(params), request_for(method, **choices), reference)
+        estimation = Estimation(self._at(params, data), request_for(method, **choices), reference)
         return _result(estimation.run({}, samples, seed, execution))
 
     def compare(
@@ -242,8 +246,9 @@ class Model:
         """{"reference": the values of least variance, "convex": whether no other is a minimum}."""
         request = request_for("auto", output=output)
         names = None if over is None else selected("parameter", over, self.parameters)
+        analysis = (self._study.written_out or self._study).analysis
         return best_reference(
-            self._study.analysis, self._only_output(output), names, samples, seed, request.options
+            analysis, self._only_output(output), names, samples, seed, request.options
         )
 
     def optimize(

@@ -1,7 +1,7 @@
 """Every method side by side."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +13,10 @@ from symgrad.families.derive.records import Refusal
 from symgrad.models.entries import Entry
 from symgrad.models.methods.assembly import METHODS
 from symgrad.run.compiled import Compiled, Execution
-from symgrad.run.planning import Request, targets
+from symgrad.run.planning import Request, components_of, selected, targets
 from symgrad.run.study import Study
+
+Rows = dict[str, dict[str, Any]]  # By the name of the parameter or component.
 
 
 def compare_methods(
@@ -28,11 +30,18 @@ def compare_methods(
             None, samples, seed, quiet
         )
         pairs = [(output, wrt) for output in outputs for wrt in parameters]
+        wanted = set(selected("parameter", request.wrt, study.model.values))
         try:
             for number, (output, wrt) in enumerate(pairs):
-                rows = report["outputs"][output]["gradient"].setdefault(wrt.name, {})
+                gradient = report["outputs"][output]["gradient"]
                 for place, (method, entry) in enumerate(entries_of(study, output, wrt, request), 1):
-                    rows[method] = _row(study, entry, request, samples, seed, quiet)
+                    rows = _rows(study, wrt, entry, request, samples, seed, quiet)
+                    if study.is_small and study.written_out and not _applies(rows):
+                        rows = _written_out(
+                            study.written_out, output, rows, method, request, samples, seed, quiet
+                        )
+                    for name in filter(wanted.__contains__, rows):
+                        gradient.setdefault(name, {})[method] = rows[name]
                     if execution.progress:
                         execution.progress((number + place / len(METHODS)) / len(pairs))
         except KeyboardInterrupt:
@@ -57,31 +66,53 @@ def entries_of(
             yield method, entry
 
 
-def _row(
+def _applies(rows: Rows) -> bool:
+    return all(row["applies"] for row in rows.values())
+
+
+def _written_out(
+    study: Study, output: str, names: Iterable[str], method: str, request: Request, *run: Any
+) -> Rows:
+    rows: Rows = {}
+    for wrt in (symbol for symbol in study.model.parameters if symbol.name in names):
+        entry = study.analysis.entry(output, wrt, method, request.options)
+        rows |= _rows(study, wrt, entry, request, *run)
+    return rows
+
+
+def _rows(
     study: Study,
+    wrt: sp.Symbol,
     entry: Entry | Refusal,
     request: Request,
     samples: int,
     seed: int,
     execution: Execution,
-) -> dict[str, Any]:
+) -> Rows:
+    """One for each component. The seconds are those of the whole array."""
     if isinstance(entry, Refusal):
-        row = {"applies": False, "reason": entry.reason}
-        return row | {"failed": True} if entry.failed else row
+        row = {"applies": False, "reason": entry.reason} | (
+            {"failed": True} if entry.failed else {}
+        )
+        return dict.fromkeys(components_of(wrt), row)
     compiled = Compiled(Program(study.model, (), (entry,), request.options))
     began = time.perf_counter()
     try:
-        report = compiled.run(None, samples, seed, execution)
+        report, cautions = compiled.findings(None, samples, seed, execution)
     except NotApplicableError as error:
-        return {"applies": False, "reason": str(error).rstrip(".")}
-    seconds = time.perf_counter() - began
-    found = report["outputs"][entry.output]["gradient"][entry.wrt.name]
-    spread = found["stderr"] ** 2
-    return found | {
-        "applies": True,
-        "biased": entry.method == "fd",
-        "variance": spread * report["samples"],
-        "seconds": seconds,
-        "efficiency": 1 / (spread * seconds) if spread else float("inf"),
-        "warnings": [warning.removeprefix(entry.subject + ": ") for warning in report["warnings"]],
-    }
+        row = {"applies": False, "reason": str(error).rstrip(".")}
+        return dict.fromkeys(components_of(wrt), row)
+    seconds, rows = time.perf_counter() - began, {}
+    for name, found in report["outputs"][entry.output]["gradient"].items():
+        spread = found["stderr"] ** 2
+        own = [c for c in cautions if not c.components or name in c.components]
+        rows[name] = found | {
+            "applies": True,
+            "biased": entry.method == "fd",
+            "variance": spread * report["samples"],
+            "seconds": seconds,
+            "efficiency": 1 / (spread * seconds) if spread else float("inf"),
+            "warnings": [caution.text for caution in own],
+            "warning_kinds": [caution.kind for caution in own],
+        }
+    return rows

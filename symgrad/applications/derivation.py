@@ -19,11 +19,13 @@ def derivation_sheet(study: Study, request: Request) -> Sheet:
 
 
 def module_source(study: Study, request: Request, label: str) -> str:
+    if request.options.backend == "numba":
+        study = study.written_out or study
     with study.locating():
-        program = plan(study.analysis, request)
+        study, program = study.in_some_form(lambda form: (form, plan(form.analysis, request)))
         derived = [(entry.output, entry.wrt, [(entry.method, entry)]) for entry in program.entries]
         sheet = model_sheet(study.analysis.knowledge(study.model), derived)
-        source = model_source(program, label, sheet.sections)
+        source = model_source(program, label, sheet.sections, alone=True)
         if source.functions:
             raise InputError(
                 "an output is a Python function, which a module cannot hold. Write it as a formula."

@@ -26,16 +26,28 @@ class Estimation:
         reference: Reference = None,
         adapt: Callable[[Program], Program] | None = None,
     ) -> None:
-        self.study, analysis = study, study.analysis
+        if reference or request.options.backend == "numba":  # These take scalars.
+            study = study.written_out or study
+        self.study, self.request, self.adapt = study, request, adapt
+        self.runners: dict[Study, Runner] = {}
         with study.locating():
             self.reference = _resolved(study, request, reference)
+            self.study, self.runner = study.in_some_form(lambda form: (form, self.runner_for(form)))
+
+    def runner_for(self, study: Study) -> Runner:
+        if study not in self.runners:
+            analysis, request = study.analysis, self.request
             if self.reference:
                 analysis, request = at_reference(analysis, request, self.reference)
-            self.runner = Runner(analysis, request, adapt)
+            self.runners[study] = Runner(analysis, request, self.adapt)
+        return self.runners[study]
 
     def run(self, params: Values, samples: int, seed: int, execution: Execution) -> dict[str, Any]:
         with self.study.locating():
-            return self.finished(self.runner.run(params, samples, seed, execution))
+            report = self.study.in_some_form(
+                lambda form: self.runner_for(form).run(params, samples, seed, execution)
+            )
+        return self.finished(report)
 
     def finished(self, report: dict[str, Any]) -> dict[str, Any]:
         return tidied(report, report["samples"], self.reference) if self.reference else report

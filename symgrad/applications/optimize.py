@@ -15,7 +15,7 @@ import numpy as np
 from symgrad.applications.estimation import Estimation
 from symgrad.errors import InputError, located
 from symgrad.families.declare.parameters import read_number
-from symgrad.models.reading.tables import with_settings
+from symgrad.models.reading.declared_values import with_settings
 from symgrad.run.compiled import Execution, own_errors
 from symgrad.run.planning import Request, selected, targets
 from symgrad.run.study import Study

@@ -20,7 +20,7 @@ from symgrad.formula.switches import LessEqual, Maximum
 from symgrad.models.entries import Analysis
 from symgrad.models.records import expectation_of
 from symgrad.run.compiled import Compiled, Execution, own_errors
-from symgrad.run.planning import Request, targets
+from symgrad.run.planning import Request, selected
 from symgrad.run.runner import Runner
 from symgrad.run.study import Study, Values
 from symgrad.runtime.base import Array
@@ -50,7 +50,7 @@ class Quantiles:
             )
         self.quantity = model.outputs[key].quantities[0]
         self.model = replace(model, outputs={key: model.outputs[key]})
-        self.wrt = [symbol.name for symbol in targets(study.model, request)[1]]
+        self.wrt = selected("parameter", request.wrt, study.model.values)
         self.request = replace(
             request, options=replace(request.options, sampler="random", backend="numpy")
         )
@@ -68,7 +68,7 @@ class Quantiles:
             # Score and MVD cannot move a threshold, so the density is then left to auto.
             own = {LEVEL.name: "auto"} if self.request.method in ("score", "mvd") else {}
             request = replace(self.request, outputs=None, wrt=None, methods=own)
-            analysis = Analysis(model)
+            analysis = Analysis(model, conditions=False)
             self.runner = Runner(
                 analysis,
                 replace(request, wrt=[*self.wrt, LEVEL.name]),
@@ -195,14 +195,17 @@ class _Measured:
         self.total, self.report = totals[0], compiled.simulation.report(jobs, totals)
         self.size = self.total.moments[0].size
         self.readings = {
-            (r.output, r.parameter): r for r in compiled.simulation.experiments[0].readings
+            (r.output, r.component[0] if r.component else r.parameter): r
+            for r in compiled.simulation.experiments[0].readings
         }
 
     def mean(self, output: str, parameter: str = "") -> float:
         return self.total.moments[self.readings[output, parameter].columns[0]].mean
 
     def unit(self, output: str, parameter: str = "") -> Array:
-        return np.eye(len(self.total.moments))[self.readings[output, parameter].columns[0]]
+        return 1.0 * (
+            np.arange(len(self.total.moments)) == self.readings[output, parameter].columns[0]
+        )
 
     def stderr(self, influence: Array) -> float:
         variance = influence @ self.total.products @ influence / (self.size * (self.size - 1))

@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from symgrad.errors import InputError, NotApplicableError
+from symgrad.formula.arrays.shapes import shape_of
 from symgrad.formula.switches import Absolute
 from symgrad.models.entries import Analysis
 from symgrad.models.estimators import Refused
@@ -22,6 +23,10 @@ _SHARE = "_share"
 def reweightable(analysis: Analysis) -> Model:
     """A likelihood ratio degenerates along a chain, so a steady state is taken by its cycles."""
     model = analysis.model
+    if any(shape_of(symbol) for symbol in in_laws(model)):
+        raise NotApplicableError(
+            "reweighting takes an array of parameters only if it is small enough to be written out."
+        )
     try:
         steady = model.process is not None and model.process.steady
         return by_cycles(model, analysis.knowledge(model)) if steady else model
@@ -58,7 +63,7 @@ def at_reference(
         key: Output((size, size**2), mean(0) ** 2 / mean(1)) for key, size in sizes.items()
     }
     request = Request(method, outputs, [p.name for p in parameters], request.options, tuple(sizes))
-    return Analysis(replace(found.model, outputs=weighted, ratio=ratio)), request
+    return Analysis(replace(found.model, outputs=weighted, ratio=ratio), conditions=False), request
 
 
 def tidied(report: dict[str, Any], size: int, reference: Mapping[str, float]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from symgrad.formula.algebra.dag import nodes, symbols_in, symbols_of_all
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.draws import drawn
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root, sign_change
-from symgrad.models.reading.tables import with_settings
+from symgrad.models.reading.declared_values import with_settings
 from symgrad.run.compiled import Compiled, Execution, own_errors
 from symgrad.run.planning import Request, selected
 from symgrad.run.study import Study
@@ -154,6 +154,8 @@ def _reports(
 def _broadcasts(program: Program, name: str) -> bool:
     """Whether a column of values may stand for the parameter, with the draws and paths shared."""
     model, options = program.model, program.options
+    if model.has_arrays or model.data or any(e.model is not model for e in program.entries):
+        return False
     symbol, process = next(p for p in model.parameters if p.name == name), model.process
     estimators = [estimator for entry in program.entries for estimator in entry.estimators]
     if (

@@ -9,7 +9,7 @@ import typer
 from symgrad.api.check import check as check_table
 from symgrad.cli.options import AsJson, Format, Report, Style, check_report
 from symgrad.cli.output import print_json
-from symgrad.files.toml_files import write_atomically
+from symgrad.files.writing import write_atomically
 from symgrad.report.formats import format_sheets
 from symgrad.report.pages import check_page
 from symgrad.report.verdict_sheet import verdict_sheet

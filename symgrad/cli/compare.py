@@ -3,7 +3,7 @@
 from symgrad.applications.compare import compare_methods
 from symgrad.cli import running as run
 from symgrad.cli.options import AsJson, Report, Samples, Seed, Settings, check_report
-from symgrad.files.toml_files import write_atomically
+from symgrad.files.writing import write_atomically
 from symgrad.models.estimators import Options
 from symgrad.report.pages import compare_page
 from symgrad.run.planning import request_for

@@ -14,7 +14,7 @@ from symgrad.cli.options import (
 from symgrad.cli.output import print_json
 from symgrad.cli.running import Outputs, Wrt
 from symgrad.families.derive.family import derive_family
-from symgrad.files.toml_files import write_atomically
+from symgrad.files.writing import write_atomically
 from symgrad.models.reading.spec import read_spec
 from symgrad.report.family_table import family_grids
 from symgrad.report.formats import format_sheets, render

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from symgrad.errors import InputError
-from symgrad.files.toml_files import require_writable
+from symgrad.files.writing import require_writable
 
 
 class Style(StrEnum):

@@ -8,7 +8,7 @@ import typer
 from symgrad.applications.sweep import read_grid, run_sweep
 from symgrad.cli import running as run
 from symgrad.cli.options import AsJson, Samples, Seed, Settings, assignments
-from symgrad.files.toml_files import write_atomically
+from symgrad.files.writing import write_atomically
 from symgrad.models.estimators import Options
 from symgrad.report.plots import plot_sweep, require_plotting
 from symgrad.report.results import sweep_csv

@@ -28,7 +28,7 @@ from symgrad.errors import NotApplicableError
 from symgrad.families.declare.declaration import Declaration
 from symgrad.families.declare.parameters import point_from
 from symgrad.families.derive.family import derive_family
-from symgrad.files.toml_files import write_atomically
+from symgrad.files.writing import write_atomically
 from symgrad.models.reading.spec import Spec, read_spec
 from symgrad.report.check_cells import HEADINGS, check_cells
 from symgrad.report.law_figures import input_galleries, law_gallery

@@ -5,16 +5,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
-from symgrad.emit.kernel.experiments import Fusion, Readout
-from symgrad.emit.kernel.kernels import KernelWriter, plain_names
+from symgrad.emit.kernel.experiments import POSITION, Fusion, Readout
+from symgrad.emit.kernel.kernels import KernelWriter
+from symgrad.emit.kernel.lowering import Lowering
+from symgrad.emit.kernel.naming import data_symbols, namer_for
 from symgrad.emit.kernel.run_layout import layout_of
-from symgrad.emit.kernel.statements import Namer, Statements
 from symgrad.families.declare.declaration import Declaration
 from symgrad.families.derive.family import derive_family
 from symgrad.families.lower.family_formulas import FamilyFormulas
 from symgrad.families.lower.input_families import family_definitions
+from symgrad.formula.arrays.leaves import Data
+from symgrad.formula.arrays.shapes import described, shape_of
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.entries import Entry
 from symgrad.models.estimators import Options
@@ -22,10 +26,14 @@ from symgrad.models.nodes import FamilyCall, PythonCall
 from symgrad.models.python_outputs import caller
 from symgrad.models.records import STEP, Model, mean
 from symgrad.program.definitions import Binding, Definition, Function
+from symgrad.program.numpy_printer import NumpyPrinter
 from symgrad.program.render import render_module
+from symgrad.runtime.simulation.cautions import Caution
+from symgrad.runtime.simulation.moments import CHUNK
 from symgrad.sheets.sheet import Section
 
-_ESTIMATE_DOC = (
+_MOST_EMBEDDED = 2000  # Numbers in one array of data.
+_ESTIMATE_DOC: tuple[str, ...] = (
     "Estimate the outputs and their gradients.",
     "",
     "`params` maps some of the parameters to other values.",
@@ -42,9 +50,10 @@ class Program:
     outputs: tuple[str, ...]
     entries: tuple[Entry, ...]
     options: Options
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     joint: bool = False  # Keep the covariances of all the estimates.
     grid: bool = False  # One parameter is given as an array.
+    components: tuple[str, ...] | None = None  # Those wanted, if not all of some array.
 
     @property
     def box(self) -> dict[str, tuple[float, float]]:
@@ -65,12 +74,22 @@ class Source:
 
 
 def model_source(
-    program: Program, label: str = "Python", sections: Sequence[Section] = ()
+    program: Program,
+    label: str = "Python",
+    sections: Sequence[Section] = (),
+    *,
+    alone: bool = False,
 ) -> Source:
-    writer = _Writer(program)
+    """A module that stands `alone` holds its constants, and its data unless they are large."""
+    writer = _Writer(program, alone)
     private = list(writer.definitions())
-    line = "return _simulation.estimate(params, samples, seed)"
-    public = Function("estimate", ("params=None", "*", "samples", "seed"), (line,), _ESTIMATE_DOC)
+    arguments, given, doc = ["params=None", "*", "samples", "seed"], "", _ESTIMATE_DOC
+    if read := [node for node in program.model.data if node.replaceable]:
+        shapes = ", ".join(f"{node.label} {described(node.array_shape)}" for node in read)
+        arguments, given = [*arguments, "data=None"], ", data"
+        doc = (*doc, f"`data` maps these names to arrays or data frames of these shapes: {shapes}.")
+    line = f"return _simulation.estimate(params, samples, seed{given})"
+    public = Function("estimate", tuple(arguments), (line,), doc)
     text = render_module(
         "model.py.j2",
         [public],
@@ -83,12 +102,12 @@ def model_source(
 
 
 class _Writer:
-    def __init__(self, program: Program) -> None:
-        self.program, self.model = program, program.model
+    def __init__(self, program: Program, alone: bool) -> None:
+        self.program, self.model, self.alone = program, program.model, alone
         self.prefixes: dict[Declaration, str] = {}
         self.families: list[Definition] = []
         self.functions: dict[str, Any] = {}
-        self.notes: list[str] = []
+        self.notes: list[Caution] = []
         self.called: set[type] = set()
 
     def callee(self, node: sp.Expr) -> str:
@@ -103,7 +122,7 @@ class _Writer:
             self.called.add(type(node))
             self.families += family_definitions(node.declaration, node.function, prefix)
         varying = [k for k, arg in enumerate(node.args[1:]) if not arg.is_number]
-        if not (_is_tabulated(node) and 1 <= len(varying) <= 2):
+        if shape_of(node) or not (_is_tabulated(node) and 1 <= len(varying) <= 2):
             return prefix + node.function
         name = f"{prefix}patched{''.join(map(str, varying))}_{node.function}"
         parts = ", ".join(prefix + part for part in (node.function, "quantile", "support"))
@@ -112,28 +131,55 @@ class _Writer:
 
     def definitions(self) -> Iterator[Definition]:
         program, names = self.program, []
-        forms = dict.fromkeys(entry.model for entry in program.entries) or {self.model: None}
-        for number, model in enumerate(forms, start=1):
+        forms = {entry.model: list[str]() for entry in program.entries}
+        for output in program.outputs:  # Its value comes from the first form that has it.
+            form = next((form for form in forms if output in form.outputs), self.model)
+            forms.setdefault(form, []).append(output)
+        for number, (model, outputs) in enumerate(forms.items(), start=1):
             entries = [entry for entry in program.entries if entry.model is model]
-            fusion = Fusion(model, program.outputs if number == 1 else (), entries, program.options)
+            fusion = Fusion(model, outputs, entries, program.options)
             names.append(f"_experiment{number}")
             yield from self.experiment(str(number), fusion)
-        defaults = {symbol.name: value for symbol, value in self.model.parameters.items()}
+        defaults = {
+            p.name: np.asarray(value).tolist() for p, value in self.model.parameters.items()
+        }
         cautions = [
             *self.notes,
+            *self.model.cautions,
             *program.cautions,
-            *(f"{e.subject}: {c}" for e in program.entries for c in e.cautions),
+            *(
+                c._replace(output=e.output, parameter=e.wrt.name)
+                for e in program.entries
+                for c in e.cautions
+            ),
         ]
-        yield Binding("_cautions", _literal(cautions))
-        fields = f"{_literal(defaults)}, {_literal(program.box)}, [{', '.join(names)}], _cautions"
+        listed = (f"Caution({', '.join(map(_literal, filter(None, c)))})" for c in cautions)
+        yield Binding("_cautions", f"[{', '.join(listed)}]")
+        yield Binding("_defaults", _literal(defaults))
+        fields = f"_defaults, {_literal(program.box)}, [{', '.join(names)}], _cautions"
+        if program.components is not None:
+            fields += f", wanted={_literal(list(program.components))}"
+        if self.model.data:
+            yield Binding("_data", f"DataSlots([{', '.join(map(self.slot, self.model.data))}])")
+            fields += ", data=_data"
         yield Binding("_simulation", f"Simulation({fields})")
+
+    def slot(self, node: Data) -> str:
+        least, greatest = (int(np.sign(end)) for end in (node.values.min(), node.values.max()))
+        signs = (least, 1) if least >= 0 else (-1, greatest)
+        fields = (
+            f"{_literal(node.label)}, {node.array_shape}, {signs if node.replaceable else None}"
+        )
+        held = self.alone and (not node.replaceable or node.values.size <= _MOST_EMBEDDED)
+        return f"DataSlot({fields}{f', {_literal(node.values.tolist())}' if held else ''})"
 
     def experiment(self, number: str, fusion: Fusion) -> Iterator[Definition]:
         writer, readings = KernelWriter(fusion.kernel, self.callee), []
         fuse = self.program.options.backend == "numba"
         yield from writer.functions(f"_kernel{number}", fuse=fuse)
         if writer.obstacle:
-            self.notes.append(f"Numba cannot compile {writer.obstacle}, so NumPy was used")
+            text = f"Numba cannot compile {writer.obstacle}, so NumPy was used"
+            self.notes.append(Caution("note", text))
         for index, readout in enumerate(fusion.readouts, start=1):
             entry = readout.entry
             fields = [readout.output, *([entry.wrt.name, entry.method] if entry else ["", ""])]
@@ -151,12 +197,16 @@ class _Writer:
         fields = [f"_kernel{number}", _literal(fusion.controls), f"_readings{number}"]
         layout, terms = layout_of(fusion, self.program.options)
         if terms:
-            yield self.function(f"_step_terms{number}", [STEP, *self.model.parameters], terms)
+            yield self.function(f"_step_terms{number}", [STEP], [], terms)
             layout += f", step_terms=_step_terms{number}"
         layout = f"partial({layout})" if "," in layout else layout
         fields += [_literal(fusion.fixed), f"_checks{number}", layout]
         joint = self.program.joint or any(r.formula != mean(0) for r in fusion.readouts)
-        kind = "SobolExperiment" if self.program.options.sampler == "sobol" else "Experiment"
+        kind = "Experiment"
+        if any(fusion.shapes) or fusion.block < CHUNK:
+            kind = "ArrayExperiment"
+            fields += [f"shapes={fusion.shapes}", f"block={fusion.block}"]
+        kind = f"Sobol{kind}" if self.program.options.sampler == "sobol" else kind
         kind = "NumbaExperiment" if fuse and not writer.obstacle else kind
         kind = "GridExperiment" if self.program.grid else kind
         yield Binding(f"_experiment{number}", f"{kind}({', '.join(fields)}, joint={joint})")
@@ -165,14 +215,19 @@ class _Writer:
         """The reading's value, and its slope in each mean."""
         means = [mean(k) for k in range(len(readout.columns))]
         results = [readout.formula, *(slope_in(readout.formula, symbol) for symbol in means)]
-        return self.function(name, [*self.model.parameters, *means], results)
+        in_array = readout.entry is not None and shape_of(readout.entry.wrt)
+        return self.function(name, [], [*means, POSITION] if in_array else means, results)
 
-    def function(self, name: str, symbols: list[sp.Symbol], results: list[sp.Expr]) -> Function:
-        namer = Namer(plain_names(symbols), self.callee)
-        arguments, body = tuple(namer.names.values()), Statements(namer)
+    def function(
+        self, name: str, before: list[sp.Symbol], after: list[sp.Symbol], results: list[sp.Expr]
+    ) -> Function:
+        """It takes the parameters and the data between those arguments."""
+        data = data_symbols(self.model)
+        symbols = [*before, *self.model.parameters, *data.values(), *after]
+        body = Lowering(namer_for(symbols, {}, self.callee, data))
         body.expect(results)
-        body.emit(f"return {body.listed(results)}")
-        return Function(name, arguments, tuple(body.lines()))
+        routine = body.routine(name, symbols, body.listed(results))
+        return NumpyPrinter(routine, body.namer.names).function()
 
 
 def _is_tabulated(node: FamilyCall) -> bool:

@@ -168,6 +168,10 @@ class Minimum(Extremum):
     pick = min
 
 
+def jumps(node: sp.Expr) -> bool:
+    return isinstance(node, Switch) and node.jumps
+
+
 def opposite_signs(first: sp.Expr, second: sp.Expr) -> sp.Expr:
     """By signs, since the product of two small values may underflow."""
     return Less(Sign(first) * Sign(second), 0)

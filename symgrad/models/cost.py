@@ -1,10 +1,14 @@
 """The cost model: about how many nanoseconds a formula takes for each sample."""
 
+import math
 from collections.abc import Collection, Iterable
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import nodes
+from symgrad.formula.algebra.dag import nodes, symbols_in
+from symgrad.formula.arrays.linear import MatrixProduct, Taken
+from symgrad.formula.arrays.nonlinear import InOrder, Sorted
+from symgrad.formula.arrays.shapes import ArrayNode, has_arrays, width_of
 from symgrad.formula.special import Special
 from symgrad.formula.switches import Switch, Where
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root, sign_change
@@ -21,8 +25,16 @@ def cost(exprs: Iterable[sp.Expr], fixed: Collection[sp.Symbol]) -> float:
         operands = sum(arg in varying for arg in node.args)
         if operands or isinstance(node, Random) or (node.is_Symbol and node not in fixed):
             varying.add(node)
-            total += _of_node(node, operands)
+            total += _of_node(node, operands) * _components(node)
     return total
+
+
+def _components(node: sp.Expr) -> float:
+    if isinstance(node, MatrixProduct):
+        return width_of(node) * (1 + node.inner[0] / 16)
+    if isinstance(node, Taken) and not node.chosen:
+        return width_of(node)
+    return max(width_of(node), math.prod(node.inner) if isinstance(node, ArrayNode) else 1)
 
 
 def _of_node(node: sp.Expr, operands: int) -> float:
@@ -33,6 +45,11 @@ def _of_node(node: sp.Expr, operands: int) -> float:
             ("pathwise", "plus", "minus", "hahn")
         )
         return 3000 if one_by_one else _CALLS.get(node.function.partition("_")[0], 50)
+    if isinstance(node, ArrayNode):
+        return 15 if isinstance(node, Sorted | InOrder) else 1
+    if isinstance(node, root | sign_change) and has_arrays(node.args[:1]):
+        fixed = symbols_in(node.args[0]) - {node.args[1]}
+        return (16 if isinstance(node, root) else 100) * cost(node.args[:1], fixed) / width_of(node)
     if isinstance(node, sign_change):
         return 2000
     if isinstance(node, root | PythonCall):

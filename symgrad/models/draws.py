@@ -9,6 +9,10 @@ from symgrad.families.declare.declaration import Declaration, X
 from symgrad.families.derive.family import derive_family
 from symgrad.families.family import Draw, Kind, Noises
 from symgrad.formula.algebra.dag import Substitution
+from symgrad.formula.arrays.bounds import data_bounds
+from symgrad.formula.arrays.leaves import Data
+from symgrad.formula.arrays.nonlinear import anywhere
+from symgrad.formula.arrays.shapes import ArrayNode, can_broadcast, shape_of
 from symgrad.formula.special import Routine, routine
 from symgrad.formula.switches import Equal, Less, LessEqual, Maximum, Switch
 from symgrad.models.nodes import Carried, family_call, random
@@ -52,7 +56,7 @@ def noises(
         arguments = [at_arguments(variable, arg, args, found) for arg in noise.args]
         if noise.method in ("beta", "negative_binomial"):  # NumPy refuses their limits at 0.
             arguments = [Maximum(a, _TINY) if may_be_zero(a) else a for a in arguments]
-        found[noise.symbol] = random(label, noise.method, not purpose)(*arguments)
+        found[noise.symbol] = random(label, noise.method, not purpose, variable.shape)(*arguments)
     return found
 
 
@@ -87,7 +91,7 @@ def redrawn(variable: Variable, args: Arguments) -> sp.Expr:
 
 
 def by_inversion(variable: Variable, args: Arguments) -> sp.Expr:
-    level = random(f"U_{variable.symbol}_again", "random")()
+    level = random(f"U_{variable.symbol}_again", "random", False, variable.shape)()
     return family_call(variable.declaration, "quantile")(level, *args)
 
 
@@ -115,7 +119,10 @@ def domain(variable: Variable) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
 
 
 def any_of(conditions: Iterable[sp.Expr]) -> sp.Expr:
+    """Elementwise, where their shapes allow it."""
     possible = [condition for condition in conditions if condition != 0]
+    if not can_broadcast(map(shape_of, possible)):
+        possible = list(map(anywhere, possible))
     return sp.S.One if 1 in possible else Maximum(*possible) if possible else sp.S.Zero
 
 
@@ -136,6 +143,10 @@ def may_be_zero(expr: sp.Expr) -> bool:
         return not expr.is_positive and bool(expr.is_integer or isinstance(expr, Carried))
     if expr.is_Add:
         return all(map(may_be_zero, expr.args))
+    if isinstance(expr, Data):
+        return not data_bounds(expr).sign
+    if isinstance(expr, ArrayNode):
+        return not expr.args or any(map(may_be_zero, expr.args))
     if expr.is_Pow:
         return not expr.exp.is_negative and may_be_zero(expr.base)
     return any(map(may_be_zero, expr.args)) if expr.is_Mul else isinstance(expr, Switch)

@@ -1,23 +1,28 @@
 """The gradient of one output in one parameter by one method, or why there is none."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import get_args
 
 import sympy as sp
 
-from symgrad.errors import InputError, NotApplicableError, SymgradError
+from symgrad.errors import BeyondArraysError, InputError, NotApplicableError, SymgradError
 from symgrad.families.derive.records import Refusal
 from symgrad.formula.algebra.budget import OutOfTime, budget
+from symgrad.formula.arrays.shapes import NoRule, shape_of
 from symgrad.models.analysis.convexity import consistency_objection
 from symgrad.models.analysis.facts import Facts, Knowledge
 from symgrad.models.analysis.tails import require_integrable
-from symgrad.models.estimators import Estimator, Options, Refused, Validity
+from symgrad.models.directions import shifted
+from symgrad.models.estimators import BeyondArrays, Estimator, Options, Refused, Validity
 from symgrad.models.methods.assembly import METHODS, Quantity
 from symgrad.models.methods.cycles import by_cycles
 from symgrad.models.methods.fd import carrying_parameters
+from symgrad.models.methods.spa.survival import with_survival
 from symgrad.models.records import Model
+from symgrad.runtime.simulation.cautions import Caution
 
 DERIVATION_SECONDS = 120
 UNBIASED = tuple(name for name in METHODS if name != "fd")
@@ -25,20 +30,16 @@ UNBIASED = tuple(name for name in METHODS if name != "fd")
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """`model` is the form that is run: for a steady state it may be that of one cycle."""
+    """`model` is the form that is run: that of one cycle, say, or of paths that survive."""
 
     output: str
     wrt: sp.Symbol
     method: str
     model: Model
     estimators: tuple[Estimator, ...]  # One for each of the output's quantities.
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     details: Mapping[str, str] = field(default_factory=dict)
     in_doubt: bool = False  # Beyond what its estimators say.
-
-    @property
-    def subject(self) -> str:
-        return f"{self.output}, gradient in {self.wrt}"
 
     @property
     def validity(self) -> Validity:
@@ -52,7 +53,7 @@ class Entry:
         still = all(e.term == 0 and e.trace is None for e in self.estimators)
         return still and all(branch.plus == branch.minus for branch in branches)
 
-    def doubted(self, caution: str) -> "Entry":
+    def doubted(self, caution: Caution) -> "Entry":
         return replace(self, cautions=(*self.cautions, caution), in_doubt=True)
 
     @property
@@ -65,12 +66,15 @@ class Entry:
 
 
 class Analysis:
-    """Derives each entry once."""
+    """Derives each entry once. Unless it `conditions`, all outputs keep to the same paths."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, *, conditions: bool = True) -> None:
+        self.model, self.conditions = model, conditions
+        self._survivals: dict[str, Model | None] = {}
         self._knowledge: dict[Model, Knowledge] = {}
         self._quantities: dict[tuple[Model, sp.Expr], Quantity] = {}
+        self._shifted: dict[sp.Symbol, Analysis] = {}
+        self._forms: dict[tuple[sp.Symbol, ...], Model] = {}
         self._entries: dict[tuple[object, ...], Entry | Refusal] = {}
 
     def knowledge(self, model: Model) -> Knowledge:
@@ -83,23 +87,33 @@ class Analysis:
             self._knowledge[model] = knowledge
         return self._knowledge[model]
 
+    def along(self, parameter: sp.Symbol) -> "Analysis":
+        """That of the model with this array moved along one direction."""
+        if parameter not in self._shifted:
+            self._shifted[parameter] = Analysis(shifted(self.model, parameter))
+        return self._shifted[parameter]
+
     def entry(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry | Refusal:
         key = (output, wrt, method, options.branches, options.step)
         if key not in self._entries:
             try:
                 with budget(DERIVATION_SECONDS):
                     self._entries[key] = self._derive(output, wrt, method, options)
+            except BeyondArrays as refusal:
+                self._entries[key] = Refusal(str(refusal), "beyond arrays")
+            except NoRule as lack:
+                self._entries[key] = Refusal(f"it needs a derivative of {lack}", "beyond arrays")
             except Refused as refusal:
                 self._entries[key] = Refusal(str(refusal))
             except (OutOfTime, RecursionError):
                 self._entries[key] = Refusal(
-                    "the model is too large or too deeply nested to derive it", failed=True
+                    "the model is too large or too deeply nested to derive it", "failed"
                 )
             except SymgradError:
                 raise
             except Exception as error:
                 self._entries[key] = Refusal(
-                    f"symgrad failed to derive it ({type(error).__name__}: {error})", failed=True
+                    f"symgrad failed to derive it ({type(error).__name__}: {error})", "failed"
                 )
         return self._entries[key]
 
@@ -107,7 +121,7 @@ class Analysis:
         entry = self.entry(output, wrt, method, options)
         if isinstance(entry, Refusal):
             verb = "could not be derived for" if entry.failed else "does not apply to"
-            raise NotApplicableError(
+            raise (BeyondArraysError if entry.kind == "beyond arrays" else NotApplicableError)(
                 f"{method} {verb} {output} in {wrt}: {entry.reason}. "
                 + self.advice(output, wrt, method, options)
             )
@@ -123,9 +137,13 @@ class Analysis:
     def _derive(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry:
         process = self.model.process
         if method == "fd":
-            return self._on(self._carrying, output, wrt, method, options)
+            return self._on(self._carrying(wrt), output, wrt, method, options)
+        if method == "spa" and self.conditions and (entry := self._surviving(output, wrt, options)):
+            return entry
         if process is None or not process.steady:
             return self._on(self.model, output, wrt, method, options)
+        if shape_of(wrt):
+            raise BeyondArrays("a steady state takes an array of parameters only written out")
         entry = self._on(self.model, output, wrt, method, options) if method != "score" else None
         # Weights add up along a chain without bound, so they need its regenerations.
         if entry is None or any(c.weight != 0 for e in entry.estimators for c in e.changes):
@@ -139,11 +157,34 @@ class Analysis:
         details["consistency"] = "assumed" if objection else "established"
         entry = replace(entry, details=details)
         doubt = f"consistency of the time average is assumed, not established: {objection}"
-        return entry.doubted(doubt) if objection else entry
+        return entry.doubted(Caution("assumed", doubt)) if objection else entry
 
-    @cached_property
-    def _carrying(self) -> Model:
-        return carrying_parameters(self.model)
+    def _surviving(self, output: str, wrt: sp.Symbol, options: Options) -> Entry | None:
+        if output not in self._survivals:
+            facts = Facts(self.knowledge(self.model))
+            self._survivals[output] = form = with_survival(self.model, output, facts)
+            if form:
+                self._quantity(form, form.outputs[output].quantities[0]).facts.absorb(facts)
+        form = self._survivals[output]
+        with suppress(Refused):
+            entry = form and self._on(form, output, wrt, "spa", options)
+            if entry and entry.validity != "undecided":
+                return replace(entry, details={"conditioning": "one-step survival"})
+        return None
+
+    def _quantity(self, model: Model, expr: sp.Expr) -> Quantity:
+        if (model, expr) not in self._quantities:
+            self._quantities[model, expr] = Quantity(self.knowledge(model), expr)
+        return self._quantities[model, expr]
+
+    def _carrying(self, wrt: sp.Symbol) -> Model:
+        """The scalar parameters share one form. An array is too dear to carry unless it moves."""
+        carried = (
+            (wrt,) if shape_of(wrt) else tuple(p for p in self.model.parameters if not shape_of(p))
+        )
+        if carried not in self._forms:
+            self._forms[carried] = carrying_parameters(self.model, carried)
+        return self._forms[carried]
 
     @cached_property
     def _cycles(self) -> Model:
@@ -152,20 +193,18 @@ class Analysis:
     def _on(
         self, model: Model, output: str, wrt: sp.Symbol, method: str, options: Options
     ) -> Entry:
-        estimators = []
-        for expr in model.outputs[output].quantities:
-            if (model, expr) not in self._quantities:
-                self._quantities[model, expr] = Quantity(self.knowledge(model), expr)
-            estimators.append(self._quantities[model, expr].estimator(wrt, method, options))
+        quantities = (self._quantity(model, expr) for expr in model.outputs[output].quantities)
+        estimators = [quantity.estimator(wrt, method, options) for quantity in quantities]
         cautions = tuple(dict.fromkeys(c for estimator in estimators for c in estimator.cautions))
         return Entry(output, wrt, method, model, tuple(estimators), cautions)
 
-    def doubts_about(self, output: str) -> Iterator[str]:
+    def doubts_about(self, output: str) -> Iterator[Caution]:
         """Whether the output's own mean and variance exist."""
         facts = Facts(self.knowledge(self.model))
         for expr in () if self.model.process else self.model.outputs[output].quantities:
             try:
                 require_integrable(expr, "it", self.model.inputs, facts)
             except Refused as refusal:
-                yield f"{output}: its mean may not exist: {str(refusal).removeprefix('it ')}"
-        yield from (f"{output}: {caution}" for caution in facts.cautions)
+                text = f"its mean may not exist: {str(refusal).removeprefix('it ')}"
+                yield Caution("heavy tails", text, output)
+        yield from (caution._replace(output=output) for caution in facts.cautions)

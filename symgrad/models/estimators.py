@@ -6,14 +6,20 @@ from typing import Literal
 
 import sympy as sp
 
+from symgrad.formula.arrays.shapes import Shape
 from symgrad.formula.evaluate.intervals import Interval
 from symgrad.models.records import Check, State, Variable
+from symgrad.runtime.simulation.cautions import Caution
 
 Validity = Literal["proved", "checked", "undecided"]  # From the best to the worst.
 
 
 class Refused(Exception):
     """The method would be biased, or cannot be derived. The text names the term at fault."""
+
+
+class BeyondArrays(Refused):
+    """There is no rule for this in arrays, though there may be with them written out in scalars."""
 
 
 class Unsolved(Refused):
@@ -60,6 +66,7 @@ class Stage:
     wrt: sp.Symbol = sp.S.Zero
     # The derivatives of the parameter and of the old state.
     seeds: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    is_static: bool = False  # Whether its one result is the output itself.
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,7 @@ class Branch:
     plus: tuple[sp.Expr, ...]
     minus: tuple[sp.Expr, ...]
     text: str = field(default="", compare=False)
+    shape: Shape = ()  # If it stands for a branch in each component, whose terms are summed.
 
 
 @dataclass(frozen=True)
@@ -138,10 +146,12 @@ class Estimator:
     carried: tuple[State, ...] = ()
     checks: tuple[Check, ...] = ()
     step_checks: tuple[Check, ...] = ()
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     lingers: bool = False  # Two paths a hair apart may part at any later step.
     trace: Trace | None = None  # If the run finds the jumps, by replaying whole paths.
     validity: Validity = "checked"
+    # In reverse mode, the symbol for the parameter's speed. All of the above is linear in it.
+    direction: sp.Symbol | None = None
     advice: str = ""  # What to say if the run finds heavy tails.
     # The parameter values for which the analysis holds.
     box: Mapping[sp.Symbol, Interval] = field(default_factory=dict)

@@ -8,20 +8,12 @@ from typing import Any, ClassVar
 import sympy as sp
 
 from symgrad.families.declare.declaration import Declaration
+from symgrad.formula.arrays.shapes import Shape
+from symgrad.formula.opaque import Opaque
 
 
 class Carried(sp.Symbol):
     """A value that a process carries from step to step."""
-
-
-class Opaque(sp.Function):
-    """SymPy leaves it as it stands, even if its arguments are numbers."""
-
-    is_real = True
-    is_number = False
-
-    def _eval_evalf(self, prec: int) -> None:
-        return None
 
 
 class Random(Opaque):
@@ -37,8 +29,9 @@ class Random(Opaque):
 
 
 @cache
-def random(label: str, method: str, main: bool = False) -> type[Random]:
-    return type(label, (Random,), {"label": label, "method": method, "main": main})
+def random(label: str, method: str, main: bool = False, shape: Shape = ()) -> type[Random]:
+    fields = {"label": label, "method": method, "main": main}
+    return type(label, (Random,), fields | ({"array_shape": shape} if shape else {}))
 
 
 class FamilyCall(Opaque):

@@ -1,15 +1,20 @@
-"""A model, with vectors, combined laws and definitions all written out in scalars."""
+"""A model, with its combined laws and definitions reduced to plain inputs and formulas."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
 
 import sympy as sp
 
 from symgrad.families.declare.declaration import Declaration
 from symgrad.families.derive.family import Derivation, derive_family
 from symgrad.families.family import Family, Kind
-from symgrad.formula.algebra.dag import symbols_in, symbols_of_all
+from symgrad.formula.algebra.dag import Rewrite, nodes, symbols_in, symbols_of_all
+from symgrad.formula.arrays.leaves import Data
+from symgrad.formula.arrays.shapes import Shape, has_arrays, shape_of, width_of
+from symgrad.runtime.arrays.components import by_component
+from symgrad.runtime.simulation.cautions import Caution
 
 STEP = sp.Symbol("step", integer=True, positive=True)
 # A steady state is run as chains of this many steps, of which the first are not averaged.
@@ -27,7 +32,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Variable:
-    """A scalar input. GLR holds a `frailty` still, and takes its score."""
+    """A scalar input, or an array of independent ones. GLR holds a `frailty` still, and takes its score."""
 
     symbol: sp.Symbol
     declaration: Declaration
@@ -35,6 +40,10 @@ class Variable:
     place: str
     frailty: bool = False
     checks: tuple[Check, ...] = ()
+
+    @property
+    def shape(self) -> Shape:
+        return shape_of(self.symbol)
 
     @property
     def derivation(self) -> Derivation:
@@ -117,17 +126,48 @@ class GlrChoice:
 @dataclass(frozen=True, eq=False)
 class Model:
     name: str
-    parameters: Mapping[sp.Symbol, float]
+    parameters: Mapping[sp.Symbol, Any]  # Each a float, or a NumPy array.
     inputs: tuple[Variable, ...]
     outputs: Mapping[str, Output]
     process: Process | None = None
     glr: GlrChoice = GlrChoice()
-    named: Mapping[str, sp.Expr] = field(default_factory=dict)  # Every scalar that has a name.
+    named: Mapping[str, sp.Expr] = field(default_factory=dict)  # Every formula that has a name.
     ratio: sp.Expr = sp.S.One  # A likelihood ratio that weights the outputs. Its mean is 1.
+    data: tuple[Data, ...] = ()
+    cautions: tuple[Caution, ...] = ()  # On how it was read.
 
     @property
     def variables(self) -> tuple[Variable, ...]:
         return self.inputs + (self.process.draws if self.process else ())
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """Of the parameters, with each component of an array under its own name."""
+        return by_component({symbol.name: value for symbol, value in self.parameters.items()})
+
+    @cached_property
+    def formulas(self) -> list[sp.Expr]:
+        """All that a plain simulation computes."""
+        found = [e for variable in self.variables for e in (variable.symbol, *variable.args)]
+        found += [quantity for output in self.outputs.values() for quantity in output.quantities]
+        if self.process:
+            found += [e for s in self.process.states for e in (s.symbol, s.start, s.next)]
+            found.append(sp.S(self.process.until or 0))
+        return found
+
+    @cached_property
+    def has_arrays(self) -> bool:
+        return has_arrays([*self.parameters, *self.formulas])
+
+    @cached_property
+    def width(self) -> int:
+        """The most numbers in one array that varies by sample."""
+        return widest(self.formulas, {STEP, *self.parameters}) if self.has_arrays else 1
+
+
+def widest(exprs: Iterable[sp.Expr], fixed: Collection[sp.Symbol]) -> int:
+    arrays = (node for node in nodes(exprs) if shape_of(node))
+    return max((width_of(a) for a in arrays if not symbols_in(a).issubset(fixed)), default=1)
 
 
 def ancestors(variables: Iterable[Variable], exprs: Iterable[sp.Expr]) -> tuple[Variable, ...]:
@@ -146,3 +186,24 @@ def descendants(variables: Iterable[Variable], symbol: sp.Symbol) -> frozenset[s
         if reached & symbols_of_all(variable.args):
             reached.add(variable.symbol)
     return frozenset(reached - {symbol})
+
+
+def rewritten(model: Model, change: Rewrite) -> Model:
+    """With the change made in every law and formula, but not in the checks."""
+
+    def laws(variables: Iterable[Variable]) -> tuple[Variable, ...]:
+        return tuple(replace(v, args=tuple(map(change, v.args))) for v in variables)
+
+    process = model.process and replace(
+        model.process,
+        states=tuple(
+            State(s.symbol, change(s.start), change(s.next)) for s in model.process.states
+        ),
+        draws=laws(model.process.draws),
+        until=model.process.until and change(model.process.until),
+    )
+    outputs = {
+        name: Output(tuple(map(change, output.quantities)), change(output.formula))
+        for name, output in model.outputs.items()
+    }
+    return replace(model, inputs=laws(model.inputs), process=process, outputs=outputs)

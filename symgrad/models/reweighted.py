@@ -11,6 +11,8 @@ import sympy as sp
 
 from symgrad.families.declare.declaration import X
 from symgrad.formula.algebra.dag import Substitution, symbols_of_all
+from symgrad.formula.arrays.linear import total
+from symgrad.formula.arrays.nonlinear import anywhere
 from symgrad.formula.switches import Equal, Less, Maximum, Where
 from symgrad.models.draws import call, domain, on_boundary, support, within
 from symgrad.models.records import Check, Model, State, Variable
@@ -44,16 +46,17 @@ def reweighted(
     def log_ratio(variables: Sequence[Variable], role: str) -> sp.Expr:
         moved = [(v, replace(v, args=twins[role].of_all(v.args))) for v in variables]
         terms = (
-            call(v, "logpdf", v.symbol) - call(w, "logpdf", v.symbol) for v, w in moved if v != w
+            total(call(v, "logpdf", v.symbol) - call(w, "logpdf", v.symbol), v.shape)
+            for v, w in moved
+            if v != w
         )
         return sp.Add(*terms)
 
     def possible(variables: Sequence[Variable]) -> sp.Expr:
         """The families' own formulas do not look at the support."""
         moving = (v for v in variables if symbols_of_all(support(v)) & reference.keys())
-        return sp.Mul(
-            *(within(support(v)[0], v.symbol, support(v)[1], closed=True) for v in moving)
-        )
+        inside = (within(support(v)[0], v.symbol, support(v)[1], closed=True) for v in moving)
+        return sp.Mul(*(1 - anywhere(1 - condition) for condition in inside))
 
     def redirected(variables: Sequence[Variable]) -> tuple[Variable, ...]:
         return tuple(_drawn_at(variable, twins[roles[0]]) for variable in variables)

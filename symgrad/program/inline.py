@@ -7,8 +7,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 from symgrad import runtime
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ def names_in(code: str | ast.AST) -> frozenset[str]:
     return found
 
 
-def reachable(roots: Iterable[str], uses: Mapping[str, Iterable[str]]) -> set[str]:
+def reachable(roots: Iterable[T], uses: Mapping[T, Iterable[T]]) -> set[T]:
     found, pending = set(), list(roots)
     while pending:
         name = pending.pop()

@@ -32,6 +32,10 @@ def _runtime_namespace() -> dict[str, Any]:
     return {key: v for module in modules for key, v in vars(module).items() if key[0] != "_"}
 
 
+def runtime_function(name: str) -> Formula:
+    return _runtime_namespace()[name]
+
+
 def load_definitions(definitions: Sequence[Definition]) -> dict[str, Any]:
     """Define them against the installed runtime, which is quicker than inlining."""
     namespace = dict(_runtime_namespace())

@@ -1,6 +1,6 @@
 """The one printer from formulas to NumPy. It knows every node it prints, and refuses the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -49,6 +49,16 @@ class Printer:
     def code(self, expr: sp.Expr, within: int = SUM) -> str:
         text, binding = self._print(expr)
         return text if binding >= within else f"({text})"
+
+    def number(self, expr: sp.Expr) -> str:
+        """The same, with a whole number as a float."""
+        return repr(float(expr)) if expr.is_Integer and abs(expr) < 1e300 else self.code(expr)
+
+    def call(self, function: str, codes: Sequence[str]) -> str:
+        return f"{function}({', '.join(codes)})"
+
+    def where(self, test: str, then: str, otherwise: str) -> str:
+        return f"np.where({test}, {then}, {otherwise})"
 
     def test(self, condition: sp.Expr) -> str:
         """A condition as a boolean array."""
@@ -106,7 +116,7 @@ class Printer:
         guards = [f for f in factors if switches.is_condition(f)]
         if guards:  # A false condition hides a factor that is undefined there.
             rest = sp.Mul(*(f for f in factors if f not in guards))
-            return f"np.where({self.test(sp.Mul(*guards))}, {self._float(rest)}, 0.0)", ATOM
+            return self.where(self.test(sp.Mul(*guards)), self.number(rest), "0.0"), ATOM
         coefficient, rest = expr.as_coeff_Mul()
         factors = [f for f in rest.as_ordered_factors() if f != 1]
         size = abs(coefficient)
@@ -120,23 +130,21 @@ class Printer:
         return ("-" + text, SUM) if coefficient < 0 else (text, PRODUCT)
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> tuple[str, int]:
+        if base.is_number and exponent.is_number and base.is_negative and not exponent.is_integer:
+            return "np.nan", ATOM  # As for an array. Python's own power would be complex.
         if exponent == sp.S.Half:
-            return f"np.sqrt({self._float(base)})", ATOM
-        base_code = self._float(base) if base.is_Integer and base > 0 else self.code(base, ATOM)
+            return f"np.sqrt({self.number(base)})", ATOM
+        base_code = self.number(base) if base.is_Integer and base > 0 else self.code(base, ATOM)
         power = self.code(exponent, ATOM)
         simple = all(part.replace("_", "").isalnum() for part in (base_code, power))
         return (f"{base_code}**{power}" if simple else f"{base_code} ** {power}"), POWER
-
-    def _float(self, expr: sp.Expr) -> str:
-        return repr(float(expr)) if expr.is_Integer and abs(expr) < 1e300 else self.code(expr)
 
     def _function(self, expr: sp.Expr) -> tuple[str, int]:
         kind, args = expr.func, expr.args
         if isinstance(expr, switches.Comparison):
             return f"1.0 * ({self.test(expr)})", PRODUCT
         if kind is switches.Where:
-            branches = ", ".join(map(self._float, args[1:]))
-            return f"np.where({self.test(args[0])}, {branches})", ATOM
+            return self.where(self.test(args[0]), *map(self.number, args[1:])), ATOM
         codes = [self.code(arg) for arg in args]
         if isinstance(expr, switches.Extremum):
             name, text = f"np.{kind.__name__.lower()}", codes[0]
@@ -148,7 +156,7 @@ class Printer:
         if kind in _OF_RECIPROCAL:
             return f"{_OF_RECIPROCAL[kind]}({self.code(1 / args[0])})", ATOM
         if kind is sp.factorial:
-            return f"special.gamma({self.code(args[0] + 1)})", ATOM
+            return self.call("special.gamma", [self.code(args[0] + 1)]), ATOM
         if kind is sp.polygamma:
             name, codes = ("special.digamma", codes[1:]) if args[0] == 0 else ("polygamma", codes)
         elif isinstance(expr, Lowered):
@@ -159,7 +167,7 @@ class Printer:
             name = _CALLS[kind]
         else:
             raise NotImplementedError(f"the printer has no rule for {kind.__name__}")
-        return f"{name}({', '.join(codes)})", ATOM
+        return self.call(name, codes), ATOM
 
 
 _JOINS = {switches.Maximum: " | ", switches.Minimum: " & "}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from symgrad.errors import InputError
-from symgrad.files.toml_files import write_atomically
+from symgrad.files.writing import write_atomically
 from symgrad.report.results import Document, entries, label
 
 _FORMATS = ("png", "svg", "pdf")

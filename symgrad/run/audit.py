@@ -12,13 +12,17 @@ import numpy as np
 import sympy as sp
 
 from symgrad.errors import SymgradError
+from symgrad.formula.arrays.linear import total
+from symgrad.formula.arrays.shapes import shape_of
 from symgrad.formula.switches import Absolute, Less, Where
+from symgrad.models.directions import SHIFT, along_generic_direction
 from symgrad.models.entries import Analysis, Entry
 from symgrad.models.estimators import Options
 from symgrad.models.records import expectation_of
 from symgrad.run.compiled import Execution, own_errors
 from symgrad.run.pilots import PILOT_SEED, Pilot, Trial, pilot_size
 from symgrad.runtime.random.streams import Streams
+from symgrad.runtime.simulation.moments import chunk_sizes
 
 WIDE, NARROW, NARROWEST = 0.04, 0.01, 0.0025  # Steps, relative to the parameter.
 _SUSPECT, _CERTAIN = 3.0, 5.0  # Standard errors.
@@ -47,6 +51,16 @@ def _differences(
 ) -> dict[Entry, Trial]:
     """For those entries that have one."""
     options = replace(options, step=step, branches=None)
+    arrays = [entry for entry in entries if shape_of(entry.wrt)]
+    if arrays:  # Each is moved along one direction, in a model of its own.
+        found = _differences(
+            analysis, [e for e in entries if e not in arrays], options, step, multiple
+        )
+        for wrt in dict.fromkeys(entry.wrt for entry in arrays):
+            scalars = {replace(e, wrt=SHIFT): e for e in arrays if e.wrt == wrt}
+            trials = _differences(analysis.along(wrt), list(scalars), options, step, multiple)
+            found |= {scalars[entry]: trial for entry, trial in trials.items()}
+        return found
     derived = {entry: analysis.entry(entry.output, entry.wrt, "fd", options) for entry in entries}
     usable = {
         entry: fd for entry, fd in derived.items() if isinstance(fd, Entry) and not fd.is_zero
@@ -54,13 +68,13 @@ def _differences(
     if not usable:
         return {}
     try:
-        trials = Pilot(analysis.model, list(usable.values()), options).run(multiple)
+        listed = Pilot(analysis.model, list(usable.values()), options).run(multiple)
     except SymgradError:
         singly = (
             _differences(analysis, [e], options, step, multiple) for e in usable if len(usable) > 1
         )
         return {entry: trial for found in singly for entry, trial in found.items()}
-    return dict(zip(usable, trials, strict=True))
+    return dict(zip(usable, listed, strict=True))
 
 
 def _differ(first: Trial, second: Trial, allowance: float) -> bool:
@@ -82,8 +96,9 @@ def _confirmed(
     own = first if own.shaky else own
     if narrow.shaky or (own.shaky and own.stderr):
         return ""
-    value = analysis.model.parameters[entry.wrt]
-    step = scale * NARROW * (abs(value) or 1)
+    value, shape = analysis.model.parameters[entry.wrt], shape_of(entry.wrt)
+    step = scale * NARROW * (1 if shape else abs(value) or 1)
+    move = step * (pilot.direction(entry).reshape(shape) if shape else 1)
     # A weight sees rare events about 1/step times as often as a difference does.
     weighted = any(c.weight != 0 or c.branches for e in entry.estimators for c in e.changes)
     noise = math.hypot(narrow.stderr, own.stderr * (4 if weighted else 1))
@@ -94,7 +109,7 @@ def _confirmed(
     # The difference is the gradient's mean over the step, whose bend shows in two ways.
     wide = difference(WIDE)
     allowance += max(abs(wide.value - narrow.value) - 2 * narrow.stderr, 0)
-    ends = [pilot.run(more, {entry.wrt.name: value + k * step})[0] for k in (-1, 1)]
+    ends = [pilot.run(more, {entry.wrt.name: value + k * move})[0] for k in (-1, 1)]
     bend = abs(ends[0].value + ends[1].value - 2 * own.value)
     bend -= _SUSPECT * math.hypot(ends[0].stderr, ends[1].stderr, 2 * own.stderr)
     if bend > abs(own.value - narrow.value) / 4 and scale > _FINEST:
@@ -118,13 +133,24 @@ def _jump_power(pilot: Pilot, entry: Entry, options: Options, more: int) -> floa
         experiment = pilot.compiled.simulation.experiments[0]
         job = pilot.compiled.simulation.prepare(None, pilot_size(model), PILOT_SEED)[0]
         sample, watch = experiment.bound(job)
-        sample(Streams(PILOT_SEED), job["size"])
+        streams = Streams(PILOT_SEED)
+        for size in chunk_sizes(job["size"], experiment.block):
+            sample(streams, size)
     power = watch.jump_power / job["size"]
     if model.process or not model.outputs[entry.output].plain:
         return power
     (estimator,) = entry.estimators
+    if estimator.direction is not None:
+        estimator = along_generic_direction(estimator, entry.wrt)
+        model = replace(model, parameters={**model.parameters, SHIFT: 0.0})
+        entry = replace(entry, wrt=SHIFT, model=model)
     terms = (
-        Where(Less(0, Absolute(b.weight)), Absolute(b.weight) * (b.plus[0] - b.minus[0]) ** 2, 0)
+        total(
+            Where(
+                Less(0, Absolute(b.weight)), Absolute(b.weight) * (b.plus[0] - b.minus[0]) ** 2, 0
+            ),
+            b.shape,
+        )
         for b in estimator.changes[0].branches
     )
     squared = replace(estimator, term=sp.Add(*terms), controls=(), trace=None)

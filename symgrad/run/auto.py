@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from symgrad.errors import InputError, NotApplicableError, SymgradError
+from symgrad.errors import BeyondArraysError, InputError, NotApplicableError, SymgradError
 from symgrad.families.derive.records import Refusal
 from symgrad.models.entries import UNBIASED, Analysis, Entry
 from symgrad.models.estimators import Options
 from symgrad.run.audit import audit
 from symgrad.run.pilots import Pilot, Trial
+from symgrad.runtime.simulation.cautions import Caution
 
 Target = tuple[str, sp.Symbol]  # An output and a parameter.
 Refused = Mapping[tuple[str, str], frozenset[str]]  # Methods, by the names of output and parameter.
@@ -25,22 +26,30 @@ class _Contest:
     target: Target
     failed: list[Entry] = field(default_factory=list)
     disputed: dict[Entry, str] = field(default_factory=dict)
+    thorough: bool = True  # Whether every method is tried, even once one serves.
 
     def winner(self, entry: Entry) -> Entry:
         dropped = (f"the audit dropped {e.method}, which {why}" for e, why in self.disputed.items())
-        return replace(entry, cautions=(*entry.cautions, *dropped)) if self.disputed else entry
+        cautions = (*entry.cautions, *(Caution("audit", text) for text in dropped))
+        return replace(entry, cautions=cautions) if self.disputed else entry
 
     def last_resort(self) -> Entry:
         """A failed one may serve at other values, and its run says why it does not here."""
         for entry, why in self.disputed.items():
-            return entry.doubted(f"validity is undecided: in the audit {entry.method} {why}")
+            return entry.doubted(
+                Caution("undecided", f"validity is undecided: in the audit {entry.method} {why}")
+            )
         return self.failed[0]
 
 
 def choose(
     analysis: Analysis, wanted: Sequence[Target], options: Options, refused: Refused
 ) -> list[Entry]:
-    contests, chosen = [_Contest(target) for target in wanted], dict[Target, Entry]()
+    thorough = not analysis.model.has_arrays
+    contests, chosen = (
+        [_Contest(target, thorough=thorough) for target in wanted],
+        dict[Target, Entry](),
+    )
     for contest in contests:
         output, wrt = contest.target
         methods = (m for m in UNBIASED if m in refused.get((output, wrt.name), ()))
@@ -60,7 +69,9 @@ def choose(
                 chosen[contest.target] = contest.last_resort()
             elif ran:
                 best = min(ran.items(), key=lambda pair: _rank(*pair))
-                leaders[best[0]] = (contest, best[1])
+                if contest.thorough or not best[1].cautions:
+                    leaders[best[0]] = (contest, best[1])
+                contest.thorough = True
         disputes = audit(analysis, {entry: pair[1] for entry, pair in leaders.items()}, options)
         for entry, (contest, _) in leaders.items():
             if entry in disputes:
@@ -75,11 +86,13 @@ def _candidates(analysis: Analysis, contest: _Contest, options: Options) -> list
     found: list[Entry] = []
     reasons = {}
     for method in UNBIASED:
+        if found and not contest.thorough and not _may_beat(method, found):
+            continue
         if any(entry.method == "ipa" for entry in found) and method not in ("score", "mvd"):
             continue  # With no moving threshold and no discrete law, the others are IPA again.
         entry = analysis.entry(output, wrt, method, options)
         if isinstance(entry, Refusal):
-            reasons[method] = entry.reason
+            reasons[method] = entry
         elif any(entry.content == other.content for other in out):
             continue
         elif entry.is_zero and not entry.cautions:
@@ -91,11 +104,20 @@ def _candidates(analysis: Analysis, contest: _Contest, options: Options) -> list
                 found[found.index(same[0])] = entry
             found += [] if same else [entry]
     if not found and not out:
-        listed = "".join(f"\n  {method}: {reasons[method]}." for method in UNBIASED[:5])
-        raise NotApplicableError(
+        listed = "".join(f"\n  {method}: {reasons[method].reason}." for method in UNBIASED[:5])
+        beyond = any(refusal.kind == "beyond arrays" for refusal in reasons.values())
+        raise (BeyondArraysError if beyond else NotApplicableError)(
             f"no unbiased method applies to {output} in {wrt}.{listed}\nfd gives a biased estimate."
         )
     return found
+
+
+def _may_beat(method: str, found: Sequence[Entry]) -> bool:
+    """In a model with arrays a method is derived only if it may well do better than those found.
+
+    A derivative along the path is seldom beaten, and GLR's weights seldom beat SPA.
+    """
+    return not any(entry.method == "ipa" for entry in found)
 
 
 def _tried(
@@ -123,8 +145,8 @@ def _require_stable(analysis: Analysis, options: Options) -> None:
 
 def _rank(entry: Entry, trial: Trial) -> tuple[float, ...]:
     """Estimators that are not finite come last, and those that cannot be trusted just before."""
-    doubts = sum("assumed, not established" not in note for note in trial.warnings)
-    unseen = any("non-zero" in note for note in trial.warnings)
+    doubts = sum(caution.kind != "assumed" for caution in trial.cautions)
+    unseen = any(caution.kind == "few terms" for caution in trial.cautions)
     undecided = any(estimator.validity == "undecided" for estimator in entry.estimators)
-    score = trial.stderr**2 * trial.work * 10**doubts
+    score = trial.noise**2 * trial.work * 10**doubts
     return (undecided, unseen, score) if math.isfinite(score + trial.value) else (math.inf,)

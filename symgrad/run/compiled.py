@@ -12,8 +12,10 @@ import numpy as np
 
 from symgrad.emit.model_module import Program, model_source
 from symgrad.errors import InputError, NotApplicableError, SymgradError
+from symgrad.models.entries import Entry
 from symgrad.program.loading import load_module
 from symgrad.run.workers import summaries_in_order
+from symgrad.runtime.simulation.cautions import Caution
 from symgrad.runtime.simulation.experiment import Job, chunk_count
 
 
@@ -56,8 +58,20 @@ class Compiled:
         self.module = load_module(program.model.name, self.source.text)
         vars(self.module).update(self.source.functions)
         self.simulation = self.module._simulation
+        for index, node in enumerate(program.model.data):
+            slots = self.simulation.data.slots
+            slots[index] = slots[index]._replace(values=node.values)
         # The warnings of a user's own functions are left to reach them.
         self.may_warn = hasattr(self.module, "AccuracyWarning") and not self.source.functions
+
+    def experiment_of(self, entry: Entry) -> int:
+        """The number of the experiment that runs its form of the model."""
+        return list(dict.fromkeys(other.model for other in self.program.entries)).index(entry.model)
+
+    def readings_of(self, entry: Entry) -> list[Any]:
+        """One for each component."""
+        readings = self.simulation.experiments[self.experiment_of(entry)].readings
+        return [r for r in readings if (r.output, r.parameter) == (entry.output, entry.wrt.name)]
 
     def totals(self, jobs: list[Job], execution: Execution) -> tuple[list[Any], float]:
         """The merged summaries, and the share of the work that they cover."""
@@ -90,13 +104,19 @@ class Compiled:
     def run(
         self, params: Mapping[str, float] | None, samples: int, seed: int, execution: Execution
     ) -> dict[str, Any]:
+        return self.findings(params, samples, seed, execution)[0]
+
+    def findings(
+        self, params: Mapping[str, float] | None, samples: int, seed: int, execution: Execution
+    ) -> tuple[dict[str, Any], list[Caution]]:
+        """The report, and its warnings as records."""
         with own_errors(), self.inaccuracies() if self.may_warn else nullcontext(()) as found:
             jobs = self.simulation.prepare(params, samples, seed)
             totals, share = self.totals(jobs, execution)
-            report = self.simulation.report(jobs, totals, execution.confidence)
+            report, cautions = self.simulation.findings(jobs, totals, execution.confidence)
         report["warnings"] += found
         if share < 1:
             made = totals[0].moments[0].size * report["samples"] // jobs[0]["size"]
             report["warnings"].insert(0, f"interrupted after {made:,} of {samples:,} samples")
             report |= {"samples": made, "interrupted": True}
-        return report
+        return report, [*cautions, *(Caution("note", text) for text in found)]

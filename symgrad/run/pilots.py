@@ -1,22 +1,28 @@
 """The short runs on which `auto` chooses and audits. No estimate reuses their samples."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from symgrad.emit.model_module import Program
 from symgrad.formula.algebra.dag import symbols_of_all
+from symgrad.formula.arrays.shapes import shape_of
 from symgrad.models.cost import cost
 from symgrad.models.draws import drawn
 from symgrad.models.entries import Entry
 from symgrad.models.estimators import Options
 from symgrad.models.records import HORIZON, WARM_UP, Model
 from symgrad.run.compiled import Compiled, Execution, own_errors
+from symgrad.run.projections import Projections
+from symgrad.runtime.arrays.components import as_argument, component_names, generic_direction
+from symgrad.runtime.base import Array
+from symgrad.runtime.simulation.cautions import Caution
 
 # The choice is made once, when the estimator is derived, so its pilot has a seed of its own.
 PILOT_SEED = 2**127 + 1
 _PILOT_SAMPLES = {"static": 16_384, "paths": 4096, "steady": 200_000}
-_PILOT_STEPS = 2_000_000
+_PILOT_STEPS, _PILOT_NUMBERS = 2_000_000, 1 << 19
 _BRANCH_WORK = 4e8  # A method whose branches cost more than this in the pilot has lost.
 _OVERHEAD = 3.0  # Of a column's moments, or of a step's bookkeeping.
 _REPLAYS = 45
@@ -24,12 +30,17 @@ _REPLAYS = 45
 
 @dataclass(frozen=True)
 class Trial:
-    """A gradient as a pilot found it. It is `shaky` if its error bar cannot be trusted."""
+    """A gradient as a pilot found it. It is `shaky` if its error bar cannot be trusted.
+
+    For an array that is the slope along the generic direction, and `noise` is the norm of all the
+    components' standard errors.
+    """
 
     value: float
     stderr: float
+    noise: float
     shaky: bool
-    warnings: tuple[str, ...]
+    cautions: tuple[Caution, ...]
     work: float
     paths: int
     flagged: bool  # Whether some guard warned, so that the model itself is in doubt.
@@ -52,22 +63,31 @@ class Pilot:
         with own_errors(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", category=RuntimeWarning)  # The run itself warns.
             jobs = simulation.prepare(params, samples, seed, budget * len(entries))
+            directions = {e: self.direction(e) for e in entries if shape_of(e.wrt)}
+            projections = Projections(self.compiled, jobs, {e: [v] for e, v in directions.items()})
             totals, _ = self.compiled.totals(jobs, Execution())
-        report, trials = simulation.report(jobs, totals), []
-        forms = list(dict.fromkeys(entry.model for entry in entries))
+        (report, cautions), trials = simulation.findings(jobs, totals), []
         for entry in entries:
-            total, experiment = (
-                part[forms.index(entry.model)] for part in (totals, simulation.experiments)
-            )
-            found = report["outputs"][entry.output]["gradient"][entry.wrt.name]
-            key, paths = (entry.output, entry.wrt.name), total.moments[0].size
-            columns = next(r.columns for r in experiment.readings if (r.output, r.parameter) == key)
+            number, key = self.compiled.experiment_of(entry), (entry.output, entry.wrt.name)
+            total, gradient = totals[number], report["outputs"][entry.output]["gradient"]
+            errors = [
+                gradient[name]["stderr"]
+                for name in component_names(entry.wrt.name, shape_of(entry.wrt))
+            ]
+            if entry in directions:
+                ((value, stderr, shaky),) = projections.slopes(entry, totals)
+            else:
+                value, stderr = gradient[entry.wrt.name]["value"], errors[0]
+                columns = self.compiled.readings_of(entry)[0].columns
+                shaky = any(total.moments[column].doubts() for column in columns)
+            paths = total.moments[0].size
             trials.append(
                 Trial(
-                    found["value"],
-                    found["stderr"],
-                    any(total.moments[column].doubts() for column in columns),
-                    tuple(w for w in report["warnings"] if w.startswith(entry.subject + ":")),
+                    value,
+                    stderr,
+                    math.hypot(*errors),
+                    shaky,
+                    tuple(c for c in cautions if (c.output, c.parameter) == key),
                     _work(entry, paths, total.steps, total.branch_steps / len(entries)),
                     paths,
                     bool(total.warnings),
@@ -75,12 +95,20 @@ class Pilot:
             )
         return trials
 
+    def direction(self, entry: Entry) -> Array:
+        return generic_direction(
+            as_argument(self.model.parameters[entry.wrt]), shape_of(entry.wrt)
+        ).ravel()
+
 
 def pilot_size(model: Model) -> int:
     process = model.process
-    if process is None or process.steady:
-        return _PILOT_SAMPLES["steady" if process else "static"]
-    return max(min(_PILOT_SAMPLES["paths"], _PILOT_STEPS // int(process.steps or 1)), 64)
+    if process is None:
+        return max(min(_PILOT_SAMPLES["static"], _PILOT_NUMBERS // model.width), 64)
+    if process.steady:
+        return _PILOT_SAMPLES["steady"]
+    steps = _PILOT_STEPS // (4 * model.width) if model.has_arrays else _PILOT_STEPS
+    return max(min(_PILOT_SAMPLES["paths"], steps // int(process.steps or 1)), 64)
 
 
 def _work(entry: Entry, samples: int, steps: float, branch_steps: float) -> float:

@@ -9,12 +9,14 @@ import sympy as sp
 
 from symgrad.emit.model_module import Program
 from symgrad.errors import InputError, NotApplicableError, unknown
+from symgrad.formula.arrays.shapes import shape_of
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.entries import Analysis
 from symgrad.models.estimators import Options
 from symgrad.models.methods.assembly import METHODS
 from symgrad.models.records import Model
 from symgrad.run.auto import Refused, choose
+from symgrad.runtime.arrays.components import component_names
 from symgrad.runtime.laws.gradient import unescaped
 
 ALIASES = {"pathwise": "ipa", "weak": "mvd", "lr": "score", "hybrid": "ipa+score"}
@@ -75,9 +77,9 @@ def method_named(name: object) -> str:
 
 def selected(kind: str, asked: Names, known: Iterable[str]) -> list[str]:
     """In the order declared. A vector's name stands for all its components."""
-    known = list(known)
+    known = dict.fromkeys(known)
     if asked is None:
-        return known
+        return list(known)
     found = set()
     for item in [asked] if isinstance(asked, str) else asked:
         name = item if item in known else unescaped(canonical_name(str(item)))
@@ -96,13 +98,24 @@ def selected(kind: str, asked: Names, known: Iterable[str]) -> list[str]:
     return [name for name in known if name in found]
 
 
+def components_of(parameter: sp.Symbol) -> list[str]:
+    return component_names(parameter.name, shape_of(parameter))
+
+
+def wanted_components(model: Model, request: Request) -> tuple[str, ...] | None:
+    """None unless only a part of some array is asked for."""
+    names = selected("parameter", request.wrt, model.values)
+    whole = sum(len(components_of(p)) for p in targets(model, request)[1])
+    return None if len(names) == whole else tuple(names)
+
+
 def targets(model: Model, request: Request) -> tuple[list[str], list[sp.Symbol]]:
-    symbols = {symbol.name: symbol for symbol in model.parameters}
-    names = selected("parameter", request.wrt, symbols)
+    """An array is among the parameters if any of its components is asked for."""
+    names = set(selected("parameter", request.wrt, model.values))
     outputs = selected("output", request.outputs, model.outputs)
     if not outputs:
         raise InputError("no output is asked for. Name one, or leave the choice out.")
-    return outputs, [symbols[name] for name in names]
+    return outputs, [p for p in model.parameters if not names.isdisjoint(components_of(p))]
 
 
 def plan(analysis: Analysis, request: Request, refused: Refused | None = None) -> Program:
@@ -125,4 +138,7 @@ def plan(analysis: Analysis, request: Request, refused: Refused | None = None) -
     entries |= zip(open_, choose(analysis, open_, options, refused or {}), strict=True)
     cautions = tuple(doubt for output in outputs for doubt in analysis.doubts_about(output))
     listed = tuple(entries[key] for key in wanted)
-    return Program(model, (*outputs, *request.values_only), listed, options, cautions)
+    components = wanted_components(model, request)
+    return Program(
+        model, (*outputs, *request.values_only), listed, options, cautions, components=components
+    )

@@ -13,6 +13,7 @@ from symgrad.run.auto import Refused
 from symgrad.run.compiled import Compiled, Execution
 from symgrad.run.planning import Request, method_named, plan
 from symgrad.run.study import Values
+from symgrad.runtime.arrays.components import gathered
 
 T = TypeVar("T")
 _MOST_KEPT = 16
@@ -37,7 +38,7 @@ class Runner:
         adapt: Callable[[Program], Program] | None = None,
     ) -> None:
         self.model, self.request, self.adapt = analysis.model, request, adapt
-        self.defaults = {symbol.name: value for symbol, value in self.model.parameters.items()}
+        self.defaults = self.model.values
         self.derived = [_Derived(analysis)]
         self._compiled(self.derived[0], {})
 
@@ -56,7 +57,8 @@ class Runner:
             compiled = self._compiled(derived, refused)
             if not compiled.simulation.outside(values):
                 return compiled, values
-        derived = _Derived(Analysis(moved_to(self.model, values)))
+        conditions = self.derived[0].analysis.conditions
+        derived = _Derived(Analysis(moved_to(self.model, values), conditions=conditions))
         compiled = self._compiled(derived, refused)
         self.derived[1:] = [derived, *self.derived[1:_MOST_KEPT]]
         return compiled, values
@@ -119,6 +121,6 @@ def _runs(program: Program, values: Values, samples: int, seed: int) -> bool:
 
 
 def moved_to(model: Model, values: Values) -> Model:
-    return replace(
-        model, parameters={p: values.get(p.name, v) for p, v in model.parameters.items()}
-    )
+    values = {**model.values, **values}
+    moved = {p: gathered(p.name, like, values) for p, like in model.parameters.items()}
+    return replace(model, parameters=moved)

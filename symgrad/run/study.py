@@ -1,20 +1,27 @@
 """A model with what has been derived for it, and estimators that follow its parameters."""
 
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from symgrad.errors import InputError, located, unknown
+from symgrad.errors import BeyondArraysError, InputError, NotApplicableError, located, unknown
 from symgrad.families.declare.declaration import Declaration
 from symgrad.families.declare.parameters import read_number
+from symgrad.formula.syntax.arrays import Form
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.entries import Analysis
+from symgrad.models.reading.data_table import with_data
+from symgrad.models.reading.declared_values import with_settings
+from symgrad.models.reading.forms import SMALL, components_in, read_model
 from symgrad.models.reading.spec import Spec
-from symgrad.models.reading.tables import read_model, with_settings
+from symgrad.models.reading.tables import MAX_INPUTS
+from symgrad.run.compiled import own_errors
+from symgrad.runtime.arrays.components import whole_parameter
 from symgrad.runtime.laws.gradient import unescaped
 
+T = TypeVar("T")
 Values = Mapping[str, float]
 
 
@@ -27,16 +34,18 @@ class Study:
         tables: Mapping[str, Any],
         declared: Mapping[str, Declaration],
         source: str = "",
+        form: Form | None = None,
     ) -> None:
         self.name, self.tables, self.declared, self.source = name, tables, declared, source
+        self.form = form
         with self.locating():
-            self.model = read_model(name, tables, declared)
+            self.model = read_model(name, tables, declared, form)
 
     def locating(self) -> AbstractContextManager[None]:
         return located(self.source)
 
     def with_tables(self, tables: Mapping[str, Any]) -> "Study":
-        return Study(self.name, tables, self.declared, self.source)
+        return Study(self.name, tables, self.declared, self.source, self.form)
 
     @cached_property
     def analysis(self) -> Analysis:
@@ -44,27 +53,59 @@ class Study:
 
     @property
     def values(self) -> dict[str, float]:
-        return {symbol.name: value for symbol, value in self.model.parameters.items()}
+        return dict(self.model.values)
+
+    @cached_property
+    def written_out(self) -> "Study | None":
+        """The same with its arrays as scalars, if it has any and they are within the limits."""
+        inputs, parameters = components_in(self.model)
+        if self.form is None and self.model.has_arrays and max(inputs, parameters) <= MAX_INPUTS:
+            with suppress(InputError):
+                return Study(self.name, self.tables, self.declared, self.source, Form.SCALARS)
+        return None
+
+    @property
+    def is_small(self) -> bool:
+        return max(components_in(self.model)) <= SMALL
+
+    def in_some_form(self, work: Callable[["Study"], T]) -> T:
+        """If the work is refused, it is tried again on the arrays written out, where that may help.
+
+        That can always help a small model, since each component is then analysed apart.
+        """
+        try:
+            return work(self)
+        except NotApplicableError as error:
+            worthwhile = isinstance(error, BeyondArraysError) or self.is_small
+            if not (worthwhile and self.written_out):
+                raise
+        return work(self.written_out)
 
 
-def study_of(spec: Spec, settings: Mapping[str, Any] | None = None) -> Study:
+def study_of(spec: Spec, settings: Mapping[str, Any] | None = None, data: Any = None) -> Study:
     with located(spec.source):
         if spec.model is None:
             raise InputError(
                 "it declares no model. Add [parameters], [inputs] and [outputs]: see "
                 "docs/models.md."
             )
-        tables = with_settings(spec.model, settings or {})
+        tables = with_settings(
+            with_data(spec.model, Path(spec.source).parent, data), settings or {}
+        )
     return Study(Path(spec.label).stem, tables, spec.distributions, spec.source)
 
 
 def checked_values(params: Mapping[Any, Any] | None, known: Values) -> dict[str, float]:
-    found = {}
+    found: dict[str, float] = {}
     for key, value in (params or {}).items():
         name = key if key in known else unescaped(canonical_name(str(key)))
         if name not in known:
-            raise unknown("parameter", name, known)
-        if isinstance(value, float) and value - value == 0:
+            with own_errors():
+                whole = whole_parameter(name, value, known)
+            if not whole:
+                raise unknown("parameter", name, known)
+            found |= whole
+        elif isinstance(value, float) and value - value == 0:
             found[name] = value
         else:
             with located(name):

@@ -10,6 +10,7 @@ import numpy as np
 Array = Any  # An array, or a scalar that broadcasts.
 Values = Sequence[Array]  # Parameter values, in the order declared.
 Formula = Callable[..., Array]
+Size = int | tuple[int, ...]
 
 # Errors beyond this relative size are reported.
 TRUSTED_ERROR = 1e-7

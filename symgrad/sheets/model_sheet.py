@@ -1,16 +1,23 @@
 """The rows that `derive` shows for a model."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symgrad.families.declare.declaration import U, X
 from symgrad.families.derive.records import Refusal
 from symgrad.formula.algebra.dag import Substitution, holds, symbols_of_all, written_size
 from symgrad.formula.algebra.tidy import length, tidy
+from symgrad.formula.arrays.notation import with_indices
+from symgrad.formula.arrays.shapes import Shape, array_symbol, described, shape_of
 from symgrad.formula.special import Routine, Special
 from symgrad.formula.switches import Where
+from symgrad.models.adjoints import gradient_of
 from symgrad.models.analysis.facts import Facts, Knowledge
+from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.draws import at_arguments, support
 from symgrad.models.entries import Entry
 from symgrad.models.estimators import Change, Estimator, Inversion
@@ -46,19 +53,24 @@ class _Rows:
         if written_size(formula) > _LONGEST:
             return Row(key, label, note="too long to show: `symgrad generate` writes it out")
         hidden = [symbol for symbol in symbols_of_all([formula]) if symbol.name[0] == "_"]
-        spelled = Substitution({s: sp.Symbol(s.name.strip("_"), **s.assumptions0) for s in hidden})
-        return Row(key, label, spelled(formula), note=note)
+        spelled = Substitution(
+            {s: array_symbol(s.name.strip("_"), shape_of(s), **s.assumptions0) for s in hidden}
+        )
+        return Row(key, label, with_indices(spelled(formula)), note=note)
 
     def declaration(self, model: Model) -> Iterator[Row]:
         for symbol, value in model.parameters.items():
-            yield Row(("parameters", symbol.name), symbol.name, note=f"{value:g}")
+            yield Row(("parameters", symbol.name), symbol.name, note=_summary(value))
+        for node in model.data:
+            yield Row(("data", node.label), node.label, note=_summary(node.values))
         for variable in model.variables:
             pairs = zip(variable.family.symbols, variable.args, strict=True)
             law = ", ".join(f"{name}={self.knowledge.describe(arg)}" for name, arg in pairs)
             yield Row(
                 ("inputs", variable.symbol.name),
                 variable.symbol.name,
-                note=f"{variable.family.name}({law})",
+                note=f"{variable.family.name}({law})"
+                + (f", {_sized(variable.shape)}" if variable.shape else ""),
             )
         for name, value in model.named.items():
             if value.args and value.free_symbols:
@@ -95,7 +107,7 @@ class _Rows:
             notes = (
                 [f"the same as {same.method} here"]
                 if same
-                else [*entry.details.values(), *entry.cautions]
+                else [*entry.details.values(), *(caution.text for caution in entry.cautions)]
             )
             yield Row(place, method, note="; ".join(["applies"] * (method != "fd") + notes))
             shown.append(entry)
@@ -108,8 +120,16 @@ class _Rows:
                 )
 
     def estimator(self, key: Key, label: str, estimator: Estimator, entry: Entry) -> Iterator[Row]:
+        direction = estimator.direction
+        if direction is not None:
+            note = (
+                f"the speeds of {entry.wrt}. The gradient is their coefficients, found in reverse"
+            )
+            yield Row((*key, "direction"), f"{label} d{entry.wrt}", note=note)
         if entry.model.process is None:
             first, *others = estimator.changes
+            if direction is not None and not first.branches:
+                first = _by_component(first, direction, entry.model)
             yield from self.static(key, label, first)
             for number, change in enumerate(others, start=2):
                 yield from self.static(
@@ -172,7 +192,7 @@ class _Rows:
         to_uniforms = Substitution(
             {v.symbol: x for v, (_, x) in zip(inversion.over, changes, strict=True)}
         )
-        stretches = [x.diff(u) for u, x in changes]
+        stretches = [slope_in(x, u) for u, x in changes]
         names = [u.name for u, _ in changes]
         spelled = [
             name if x == u else f"{name}, where {variable.symbol} = {self.knowledge.describe(x)}"
@@ -196,8 +216,25 @@ class _Rows:
         yield shown(("d",), "d", to_uniforms(inversion.d))
 
 
+def _by_component(change: Change, direction: sp.Symbol, model: Model) -> Change:
+    parts = (gradient_of(e, direction, model.parameters) for e in (*change.tangents, change.weight))
+    *tangents, weight = parts
+    return replace(change, tangents=tuple(tangents), weight=weight)
+
+
+def _sized(shape: Shape) -> str:
+    return f"an array of the shape {described(shape)}"
+
+
+def _summary(value: Any) -> str:
+    if not np.ndim(value):
+        return f"{value:g}"
+    return f"{_sized(value.shape)}, from {value.min():g} to {value.max():g}"
+
+
 def _in_uniform(variable: Variable) -> tuple[sp.Symbol, sp.Expr]:
-    quantile, u = variable.family.quantile.expr, sp.Symbol(f"u_{variable.symbol}", positive=True)
+    quantile = variable.family.quantile.expr
+    u = array_symbol(f"u_{variable.symbol}", variable.shape, positive=True)
     forms: Sequence[sp.Expr] = [
         at_arguments(variable, quantile, others={U: level}) for level in (u, 1 - u)
     ]

@@ -20,7 +20,7 @@ from symgrad.checking.verify.checks import (
 )
 from symgrad.checking.verify.differences import Differences, Estimate
 from symgrad.checking.verify.failures import described, failure, recording_failures
-from symgrad.errors import BreakdownError, InputError, SymgradError
+from symgrad.errors import BreakdownError, InputError, SymgradError, shortened
 from symgrad.families.declare.parameters import describe_point
 from symgrad.run.compiled import Execution, own_errors
 from symgrad.run.planning import Request
@@ -40,7 +40,7 @@ def verify_model(study: Study, samples: int, seed: int) -> Verification:
     with recording_failures("the estimators", checks.append):
         for check in _checks(study, samples, seed):
             checks.append(check)
-    point = describe_point(study.model.parameters)
+    point = shortened(describe_point(study.values), 200)
     return Verification(study.name, tuple(replace(c, at=point) for c in checks), (point,))
 
 
@@ -162,6 +162,5 @@ def _of_methods(
 
 
 def _few_samples(row: Row) -> str:
-    return next(
-        (warning for warning in row.get("warnings", ()) if "cannot be trusted" in warning), ""
-    )
+    warnings = zip(row.get("warnings", ()), row.get("warning_kinds", ()), strict=True)
+    return next((text for text, kind in warnings if kind in ("few terms", "heavy tails")), "")

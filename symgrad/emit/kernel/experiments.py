@@ -1,31 +1,45 @@
 """Fuse the estimators that run on one form of a model into the columns of one kernel."""
 
+import math
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import sympy as sp
 
 from symgrad.emit.kernel.kernels import Group, Kernel
+from symgrad.emit.kernel.reverse import Sweep
 from symgrad.families.declare.declaration import X
 from symgrad.families.family import Route
 from symgrad.formula.algebra.dag import Substitution, holds, symbols_in, symbols_of_all
-from symgrad.formula.switches import Less
+from symgrad.formula.arrays.leaves import positions
+from symgrad.formula.arrays.shapes import Shape, array_symbol, shape_of, width_of
+from symgrad.formula.switches import Equal, Less, Where, as_condition, is_condition
+from symgrad.models.adjoints import gradient_of
 from symgrad.models.analysis.facts import ANY, Knowledge
 from symgrad.models.analysis.tangent import Tangent
-from symgrad.models.analysis.undefined import rounding_checks, undefined_checks
+from symgrad.models.analysis.undefined import index_checks, rounding_checks, undefined_checks
+from symgrad.models.directions import along_generic_direction
 from symgrad.models.draws import call, support
 from symgrad.models.entries import Entry
-from symgrad.models.estimators import Estimator, Options
+from symgrad.models.estimators import Branch, Estimator, Options
 from symgrad.models.methods.assembly import fixed_multiple
 from symgrad.models.nodes import Random
-from symgrad.models.records import Check, Model, Process, State, mean
+from symgrad.models.records import STEP, Check, Model, Process, State, mean, widest
 from symgrad.program.inline import reachable
+from symgrad.runtime.simulation.moments import CHUNK
+
+POSITION = sp.Symbol("_position", integer=True)
+_MOST_SWEPT_CONTROLS = 3
+_CACHED, _LARGEST_ARRAY = 1 << 16, 1 << 23  # Numbers.
+_FEWEST_IN_BLOCK, _TYPICAL_STEPS = 64, 256
 
 
 @dataclass(frozen=True)
 class Readout:
-    """`formula` is in `mean(k)`, the mean of the kth of the `columns`."""
+    """`formula` is in `mean(k)`, the mean of the kth of the `columns`, and for an array in the
+    `POSITION` of the component."""
 
     output: str
     entry: Entry | None
@@ -42,7 +56,10 @@ class Fusion:
         self.kernel.inverted = options.sampler == "sobol"
         self.kernel.merges = all(entry.method != "fd" for entry in entries)
         self.kernel.carried = list(self.process.states) if self.process else []
+        self.kernel.labels = {value: name for name, value in model.named.items()}
+        self.kernel.labels |= {s.next: f"next_{s.symbol}" for s in self.kernel.carried}
         self.controls: list[int] = []
+        self.shapes: list[Shape] = []
         self.fixed: list[int] = []
         self.columns: dict[object, int] = {}
         self.shared: dict[object, sp.Symbol] = {}
@@ -52,8 +69,26 @@ class Fusion:
         self.readouts += map(self.gradient, entries)
         self.kernel.checks += _underflow_checks(model)
         self.watch_comparisons(dict.fromkeys([*values, *(entry.output for entry in entries)]))
+        if self.kernel.sweep:
+            self.kernel.carried += self.kernel.sweep.keep()
         if self.process:
             self.kernel.compared = _compared(model, self.process, self.kernel.quantities)
+
+    @cached_property
+    def block(self) -> int:
+        """How many samples to take at a time, so that the arrays stay in the cache."""
+        kernel, process = self.kernel, self.process
+        if not self.model.has_arrays:
+            return CHUNK
+        formulas = [*kernel.columns, *(state.next for state in kernel.carried)]
+        width = max(self.model.width, widest(formulas, {STEP, *self.model.parameters}))
+        size = max(_CACHED // width, min(_FEWEST_IN_BLOCK, _LARGEST_ARRAY // width))
+        height = sum(map(math.prod, self.shapes))
+        if process and kernel.sweep:
+            steps = int(process.steps or _TYPICAL_STEPS)
+            height += steps * sum(map(width_of, kernel.sweep.symbols + kernel.sweep.kept))
+        size = min(size, (_LARGEST_ARRAY if process else 4 * _CACHED) // height or 1, CHUNK)
+        return 1 << max(size, 1).bit_length() - 1
 
     def watch_comparisons(self, outputs: Iterable[str]) -> None:
         model, process, kernel = self.model, self.process, self.kernel
@@ -63,7 +98,11 @@ class Fusion:
         def checks(formulas: Iterable[tuple[str, sp.Expr]]) -> list[Check]:
             listed, describe = list(formulas), knowledge.describe
             rounded = rounding_checks(listed, knowledge.ranges(ANY), describe)
-            return [*undefined_checks(model, listed, describe), *rounded]
+            return [
+                *index_checks(listed, describe),
+                *undefined_checks(model, listed, describe),
+                *rounded,
+            ]
 
         kernel.checks += checks((v.place, arg) for v in model.inputs for arg in v.args)
         if process is None:
@@ -76,8 +115,17 @@ class Fusion:
         kernel.step_checks += checks(("process", e) for e in (*(s.next for s in states), stop))
         kernel.final_checks += checks(ends)
 
-    def column(self, key: object, term: sp.Expr, controls: Sequence[sp.Expr] = ()) -> int:
+    def column(
+        self,
+        key: object,
+        name: str,
+        term: sp.Expr,
+        controls: Sequence[sp.Expr] = (),
+        shape: Shape = (),
+    ) -> int:
         if key not in self.columns:
+            self.kernel.labels.setdefault(term, name)
+            self.shapes.append(shape)
             self.columns[key] = len(self.controls)
             self.controls.append(len(controls))
             self.kernel.columns += [term, *controls]
@@ -86,7 +134,7 @@ class Fusion:
         return self.columns[key]
 
     def means(self, output: str) -> tuple[int, ...]:
-        return tuple(self.column(q, q) for q in self.model.outputs[output].quantities)
+        return tuple(self.column(q, output, q) for q in self.model.outputs[output].quantities)
 
     def gradient(self, entry: Entry) -> Readout:
         output = self.model.outputs[entry.output]
@@ -95,7 +143,9 @@ class Fusion:
         if output.plain:
             return Readout(entry.output, entry, slopes, mean(0))
         count = len(slopes)
-        seeds = {entry.wrt: sp.S.One, **{mean(k): mean(count + k) for k in range(count)}}
+        shape = shape_of(entry.wrt)
+        speed = Equal(positions(shape), POSITION) if shape else sp.S.One
+        seeds = {entry.wrt: speed, **{mean(k): mean(count + k) for k in range(count)}}
         formula = Tangent((), seeds)(output.formula)
         return Readout(entry.output, entry, self.means(entry.output) + slopes, formula)
 
@@ -103,12 +153,16 @@ class Fusion:
         key, kernel = (quantity, entry.wrt, entry.method), self.kernel
         if key in self.columns:
             return self.columns[key]
-        kernel.checks += estimator.checks
-        renamed, place = self.carry(estimator.carried), len(kernel.columns)
-        kernel.step_checks += [
-            replace(c, condition=renamed(c.condition)) for c in estimator.step_checks
-        ]
-        column = self.column(key, renamed(estimator.term), renamed.of_all(estimator.controls))
+        name, place = f"d_{entry.output}_d_{entry.wrt}", len(kernel.columns)
+        if estimator.direction is not None:
+            self.watch_forward(along_generic_direction(estimator, entry.wrt))
+            term, *controls = self.gradients(quantity, estimator)
+            column = self.column(key, name, term, controls, shape_of(entry.wrt))
+            self.fixed = [index for index in self.fixed if index != column or not self.process]
+            return column
+        renamed = self.carry(estimator.carried)
+        self.watch(estimator, renamed)
+        column = self.column(key, name, renamed(estimator.term), renamed.of_all(estimator.controls))
         if estimator.trace:
             kernel.replays.append((place, f"replay {entry.wrt}", estimator.trace))
             self.fixed = [index for index in self.fixed if index != column]
@@ -117,24 +171,67 @@ class Fusion:
                 tuple(replace(branch, weight=renamed(branch.weight)) for branch in change.branches)
                 for change in estimator.changes
             )
-            group = next(
-                (
-                    g
-                    for g in kernel.groups
-                    if (g.start, g.step, g.exact) == (start, step, estimator.lingers)
-                ),
-                None,
-            )
-            if group is None:
-                texts = "".join(branch.text for branch in (*start, *step))
-                group = Group(
-                    f"{entry.wrt} {zlib.crc32(texts.encode()):08x}", start, step, estimator.lingers
-                )
-                kernel.groups.append(group)
-            kernel.quantities += [quantity] * (quantity not in kernel.quantities)
-            group.targets.append((place, kernel.quantities.index(quantity)))
+            group = kernel.groups[self.group(entry.wrt.name, start, step, estimator.lingers)]
+            group.targets.append((place, self.quantity_number(quantity)))
             self.fixed = [index for index in self.fixed if index != column]
         return column
+
+    def watch(self, estimator: Estimator, renamed: Substitution) -> None:
+        self.kernel.checks += estimator.checks
+        self.kernel.step_checks += [
+            replace(c, condition=renamed(c.condition)) for c in estimator.step_checks
+        ]
+
+    def watch_forward(self, estimator: Estimator) -> None:
+        """Carries only the tangents that its checks read."""
+        uses = {state.symbol: symbols_in(state.next) for state in estimator.carried}
+        read = reachable(symbols_of_all(c.condition for c in estimator.step_checks), uses)
+        self.watch(estimator, self.carry([s for s in estimator.carried if s.symbol in read]))
+
+    def gradients(self, quantity: sp.Expr, estimator: Estimator) -> list[sp.Expr]:
+        """The term and the controls in reverse mode, but for what a sweep adds to them."""
+        kernel, direction, fixed = self.kernel, estimator.direction, self.model.parameters
+        if not self.process:
+            return [gradient_of(e, direction, fixed) for e in (estimator.term, *estimator.controls)]
+        kernel.sweep = kernel.sweep or Sweep(fixed)
+        jumps = [
+            [
+                (self.lone_branch(branch, in_step, estimator), self.quantity_number(quantity))
+                for branch in change.branches
+            ]
+            for in_step, change in enumerate(estimator.changes)
+        ]
+        place, controls = len(kernel.columns), estimator.controls[:_MOST_SWEPT_CONTROLS]
+        found = [kernel.sweep.add(estimator, estimator.term, place, jumps)]
+        for number, control in enumerate(controls, start=1):
+            found.append(kernel.sweep.add(estimator, control, place + number, ([], [])))
+        return found
+
+    def lone_branch(self, branch: Branch, in_step: int, estimator: Estimator) -> int:
+        """The number of its group. It is followed once, for all parameters that weigh it."""
+        linear = {estimator.direction, *(state.symbol for state in estimator.carried)}
+        followed = (replace(branch, weight=_may_be_nonzero(branch.weight, linear)),)
+        start, step = ((), followed) if in_step else (followed, ())
+        return self.group("", start, step, estimator.lingers)
+
+    def group(
+        self, name: str, start: tuple[Branch, ...], step: tuple[Branch, ...], exact: bool
+    ) -> int:
+        """`name` is that of the parameter, or empty for a sweep."""
+        groups, swept = self.kernel.groups, not name
+        for number, known in enumerate(groups):
+            if (known.start, known.step, known.exact) == (start, step, exact) and (
+                swept != bool(known.targets)
+            ):
+                return number
+        texts = "".join(branch.text for branch in (*start, *step))
+        groups.append(Group(f"{name} {zlib.crc32(texts.encode()):08x}", start, step, exact))
+        return len(groups) - 1
+
+    def quantity_number(self, quantity: sp.Expr) -> int:
+        if quantity not in self.kernel.quantities:
+            self.kernel.quantities.append(quantity)
+        return self.kernel.quantities.index(quantity)
 
     def carry(self, states: Sequence[State]) -> Substitution:
         """Two estimators share a carried value if its whole recursion is the same in both."""
@@ -144,12 +241,31 @@ class Fusion:
         for symbol, state in own.items():
             key = (symbol, frozenset(own[other] for other in reachable([symbol], uses)))
             if key not in self.shared:
-                self.shared[key] = sp.Symbol(f"{symbol}_{len(self.shared) + 1}", real=True)
+                self.shared[key] = array_symbol(
+                    f"{symbol}_{len(self.shared) + 1}", shape_of(symbol)
+                )
                 new.append(state)
             names[symbol] = self.shared[key]
         renamed = Substitution(names)
         self.kernel.carried += [State(*renamed.of_all([s.symbol, s.start, s.next])) for s in new]
         return renamed
+
+
+def _may_be_nonzero(weight: sp.Expr, linear: Collection[sp.Symbol]) -> sp.Expr:
+    """A condition that holds wherever the weight is not 0, whatever the `linear` symbols are."""
+    if (
+        isinstance(weight, Where)
+        and weight.args[2] == 0
+        and symbols_in(weight.args[0]).isdisjoint(linear)
+    ):
+        return as_condition(weight.args[0])
+    return sp.Mul(
+        *(
+            f
+            for f in sp.Mul.make_args(weight)
+            if is_condition(f) and symbols_in(f).isdisjoint(linear)
+        )
+    )
 
 
 def _compared(model: Model, process: Process, quantities: Sequence[sp.Expr]) -> list[int]:

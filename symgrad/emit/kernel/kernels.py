@@ -1,39 +1,35 @@
 """Write the kernel of a model: one function of the parameters, around those that sample."""
 
 import json
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
 
+from symgrad.emit.kernel.lowering import Lowering
+from symgrad.emit.kernel.naming import data_symbols, namer_for
 from symgrad.emit.kernel.noise_thresholds import in_noise
-from symgrad.emit.kernel.numba_loop import NotFusable, fused_loop
 from symgrad.emit.kernel.replays import replay_symbols, write_replay
-from symgrad.emit.kernel.statements import Namer, Statements
+from symgrad.emit.kernel.reverse import Sweep
 from symgrad.formula.algebra.dag import Substitution, nodes, symbols_of_all
+from symgrad.formula.arrays.shapes import shape_of
 from symgrad.models.draws import by_inversion, call, draw_of, drawn, noises
 from symgrad.models.estimators import Branch, Trace
 from symgrad.models.nodes import Random, random
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, State, Variable
-from symgrad.program.definitions import Function, local_names
-
-_RESERVED = (
-    "watch",
-    "streams",
-    "start",
-    "advance",
-    "finish",
-    "proceed",
-    "stopped",
-    "quantities",
-    "sample",
-)
+from symgrad.program.definitions import Function
+from symgrad.program.numba_printer import FusedLoop, NotFusable, Recursion, fused_loop
+from symgrad.program.numpy_printer import NumpyPrinter
+from symgrad.program.printer import Printer
+from symgrad.program.statements import Report, Results, Routine
 
 
 @dataclass(frozen=True)
 class Group:
-    """Branches that are followed together, and the (column, quantity) pairs that they add to."""
+    """Branches that are followed together, and the (column, quantity) pairs that they add to.
+
+    With no such pair it is one branch, whose jump a sweep takes.
+    """
 
     name: str
     start: tuple[Branch, ...]
@@ -60,27 +56,37 @@ class Kernel:
     max_steps: int = 0
     merges: bool = True
     inverted: bool = False
+    sweep: Sweep | None = None
+    labels: dict[sp.Expr, str] = field(default_factory=dict)  # Names for some of the formulas.
 
 
 class KernelWriter:
     def __init__(self, kernel: Kernel, callee: Callable[[sp.Expr], str]) -> None:
         self.kernel, self.model, self.process = kernel, kernel.model, kernel.model.process
         steady = self.process is not None and self.process.steady
-        self.parameters = [*self.model.parameters, *[HORIZON, WARM_UP] * steady]
+        data = data_symbols(self.model)
+        self.parameters = [*self.model.parameters, *data.values(), *[HORIZON, WARM_UP] * steady]
         symbols = [*self.parameters, *(v.symbol for v in self.model.variables)]
         symbols += [STEP, *(state.symbol for state in kernel.carried)] * bool(self.process)
         symbols += [s for *_, trace in kernel.replays for s in replay_symbols(trace)]
-        self.namer = Namer(plain_names(dict.fromkeys(symbols)), callee)
-        self.outer = Statements(self.namer, letter="c")
-        self.inner: list[str] = []
-        self.obstacle = self.steps = ""
+        symbols += kernel.sweep.symbols if kernel.sweep else []
+        self.namer = namer_for(symbols, kernel.labels, callee, data)
+        self.outer = Lowering(self.namer, letter="c")
+        self.obstacle, self.steps = "", sp.S.Zero
         self.state = [STEP, *(state.symbol for state in kernel.carried)]
-        self.bodies: dict[str, list[str]] = {}
+        self.routines: dict[str, Routine] = {}
         self.messages: dict[tuple[str, str], int] = {}
+
+    @property
+    def horizon(self) -> str:
+        return Printer(self.namer.names).code(self.steps)
+
+    def add(self, routine: Routine) -> None:
+        self.routines[routine.name] = routine
 
     def functions(self, name: str, *, fuse: bool) -> list[Function]:
         """With `fuse`, a loop for Numba too if it can compile this. If not, `obstacle` says why."""
-        result, loops = self.write_process() if self.process else self.write_static(), []
+        wiring, result = self.write_process() if self.process else ([], self.write_static())
         if self.kernel.replays:
             listed = ", ".join(
                 f"({column}, {json.dumps(label)}, {write_replay(self, trace, f'replay{k}')})"
@@ -92,23 +98,42 @@ class KernelWriter:
                 if self.process
                 else f"{replays}.after({result})"
             )
+        routines, loops = list(self.routines.values()), []
+        if fuse and (loop := self.loop(f"{name}_loop")):
+            fields = [loop.function.name, str(loop.width), json.dumps(loop.streams)]
+            fields.append(f"[{', '.join(loop.constants)}]")
+            if self.process and self.process.steady:  # NumPy's paths find the warm-up.
+                fields.append(result)
+            else:
+                routines = []
+            result, loops = f"Loop(watch, {', '.join(fields)})", [loop.function]
+        names = self.namer.names
+        lines = list(NumpyPrinter(self.outer.routine(name, (), ()), names).statements())
+        for routine in routines:
+            lines += ["", *NumpyPrinter(routine, names).definition()]
+        lines += ["", *wiring, f"return {result}"]
+        arguments = ("watch", *(names[symbol] for symbol in self.parameters))
+        return [Function(name, arguments, tuple(lines[not lines[0] :])), *loops]
+
+    def loop(self, name: str) -> FusedLoop | None:
+        kernel, routines, recursion = self.kernel, self.routines, None
+        if self.process:
+            stops = self.process.until is not None
+            recursion = Recursion(
+                routines["start"], routines["advance"], self.state, self.steps, stops
+            )
         try:
-            if fuse and self.kernel.replays:
-                raise NotFusable("the replay of paths")
-            if fuse and self.kernel.groups:
-                raise NotFusable("the branches of a process")
-            if fuse:
-                state = [self.namer.names[s] for s in self.state] if self.process else []
-                stops = bool(self.process and self.process.until is not None)
-                loop, fields = fused_loop(f"{name}_loop", self.bodies, state, self.steps, stops)
-                steady = self.process is not None and self.process.steady
-                self.inner = [*self.inner, "", f"paths = {result}"] if steady else []
-                result, loops = f"Loop(watch, {fields}{', paths' * steady})", [loop]
+            if kernel.replays or kernel.groups:
+                raise NotFusable(
+                    "the replay of paths" if kernel.replays else "the branches of a process"
+                )
+            if kernel.model.has_arrays:
+                raise NotFusable("arrays")
+            last = routines["finish" if self.process else "sample"]
+            return fused_loop(name, last, recursion, self.namer.names)
         except NotFusable as error:
             self.obstacle = str(error)
-        arguments = ("watch", *(self.namer.names[symbol] for symbol in self.parameters))
-        lines = [*self.outer.lines(), *self.inner, "", f"return {result}"]
-        return [Function(name, arguments, tuple(lines[not lines[0] :])), *loops]
+            return None
 
     def write_static(self) -> str:
         inputs, kernel = self.model.inputs, self.kernel
@@ -118,22 +143,18 @@ class KernelWriter:
         body = self.body([], inputs, kernel.checks, columns)
         # A column that is not finite is reported in any case, so no condition has to hide it.
         body.tame |= dict.fromkeys(columns, True)
-        self.close("sample", ["streams", "size"], body, body.listed(columns))
+        self.add(body.routine("sample", (), body.listed(columns), draws=True))
         return "sample"
 
-    def write_process(self) -> str:
-        kernel, process = self.kernel, self.process
+    def write_process(self) -> tuple[list[str], str]:
+        """The lines that join the routines, and the code of their `Paths`."""
+        kernel, process, state = self.kernel, self.process, self.state
         assert process is not None
-        state = self.state
         starts = [s.start for s in kernel.carried]
         branches = [(k, branch) for k, group in enumerate(kernel.groups) for branch in group.start]
         body = self.body([], self.model.inputs, kernel.checks, starts, branches)
-        self.close(
-            "start",
-            ["streams", "size"],
-            body,
-            f"{body.listed(starts)}, {_branches(body, branches)}",
-        )
+        results: Results = (body.listed(starts), _branches(body, branches))
+        self.add(body.routine("start", (), results, draws=True))
 
         updates = [s.next for s in kernel.carried]
         stop = sp.S(
@@ -142,25 +163,31 @@ class KernelWriter:
         branches = [(k, branch) for k, group in enumerate(kernel.groups) for branch in group.step]
         checks = [*kernel.step_checks, *process.checks]
         body = self.body(state, process.draws, checks, [*updates, stop], branches)
-        result = f"{body.listed(updates)}, {body.test(stop)}, {_branches(body, branches)}"
-        self.close("advance", ["streams", "size", *state], body, result)
+        results = (body.listed(updates), body.test(stop), _branches(body, branches))
+        self.add(body.routine("advance", state, results, draws=True))
 
         self.of_state("finish", state, kernel.columns, kernel.final_checks)
         stops = process.until is not None
-        self.steps = str(kernel.max_steps) if stops else self.outer.code(process.steps)
-        fields = f"watch, start, advance, finish, {self.steps}, {stops}"
-        return f"Paths({fields}{self.write_branching() if kernel.groups else ''})"
+        self.steps = sp.Integer(kernel.max_steps) if stops else process.steps
+        fields, wiring = ["watch, start, advance, finish", self.horizon, str(stops)], []
+        if kernel.groups:
+            wiring.append(f"branching = {self.write_branching()}")
+            fields += ["branching", "ArrayPairs" if self.model.has_arrays else "Pairs"]
+        if kernel.sweep:
+            wiring.append(f"sweep = {self.write_sweep(kernel.sweep)}")
+            fields.append("sweep=sweep")
+        return wiring, f"Paths({', '.join(fields)})"
 
     def write_branching(self) -> str:
         kernel, process = self.kernel, self.process
         assert process is not None
         state, updates = [STEP, *process.symbols], [state.next for state in process.states]
         body = self.body(state, process.draws, [], updates, coupled=True)
-        self.close("proceed", ["streams", "size", *state], body, body.listed(updates))
+        self.add(body.routine("proceed", state, body.listed(updates), draws=True))
         self.of_state("quantities", state, kernel.quantities)
         if process.until is not None:
             body = self.body(state, (), [], [process.until])
-            self.close("stopped", state, body, body.test(process.until))
+            self.add(body.routine("stopped", state, body.test(process.until)))
         patience = "np.inf" if process.until is None else str(kernel.max_steps)
         if process.steady and kernel.merges:
             patience = f"16 * {self.namer.names[WARM_UP]}"
@@ -169,8 +196,30 @@ class KernelWriter:
         )
         stopped = "None" if process.until is None else "stopped"
         fields = f"{list(kernel.compared)}, [{targets}], {kernel.sampled}, {patience}"
-        self.inner += ["", f"branching = Branching(proceed, {stopped}, quantities, {fields})"]
-        return ", branching, Pairs"
+        shapes = f", {list(map(shape_of, process.symbols))}" if self.model.has_arrays else ""
+        return f"Branching(proceed, {stopped}, quantities, {fields}{shapes})"
+
+    def write_sweep(self, sweep: Sweep) -> str:
+        self.of_state("last", self.state, sweep.last)
+        for name, stage in (("first", sweep.start), ("back", sweep.step)):
+            arguments = [STEP, *sweep.adjoints, *stage.jumps, *sweep.kept]
+            parts = [
+                x for step in stage.increments for x in (step.value, step.rows) if x is not None
+            ]
+            body = self.body(arguments, (), (), [*stage.adjoints, *parts])
+            increments: list[Results] = []
+            for gradient, value, index, chosen in stage.increments:
+                rows = () if index is None else (body.atom(index), list(chosen))
+                increments.append((gradient, body.atom(value), *rows))
+            self.add(body.routine(name, arguments, (body.listed(stage.adjoints), increments)))
+        shapes, first_kept = (
+            list(map(shape_of, sweep.adjoints)),
+            len(self.state) - 1 - len(sweep.kept),
+        )
+        jumps = [list(stage.jumps.values()) for stage in (sweep.start, sweep.step)]
+        return (
+            f"ReverseSweep(last, back, first, {first_kept}, {shapes}, {sweep.gradients}, {jumps})"
+        )
 
     def of_state(
         self,
@@ -180,7 +229,7 @@ class KernelWriter:
         checks: Sequence[Check] = (),
     ) -> None:
         body = self.body(state, (), checks, results)
-        self.close(name, state, body, body.listed(results))
+        self.add(body.routine(name, state, body.listed(results)))
 
     def body(
         self,
@@ -192,9 +241,9 @@ class KernelWriter:
         *,
         coupled: bool = False,
         override: Callable[[Variable, sp.Expr], sp.Expr] = lambda _, draw: draw,
-    ) -> Statements:
+    ) -> Lowering:
         """Draws every input, in order, so that the digits never depend on what is asked for."""
-        body = Statements(self.namer, [*state, *(v.symbol for v in variables)], self.outer)
+        body = Lowering(self.namer, [*state, *(v.symbol for v in variables)], self.outer)
         draws = {v: override(v, self.draw(v, body, coupled)) for v in variables}
         own_checks = [check for v in variables for check in v.checks if not coupled]
         wanted = [*results, *(e for _, b in branches for e in (b.weight, *b.plus, *b.minus))]
@@ -211,62 +260,27 @@ class KernelWriter:
         self.watch(body, checks)
         return body
 
-    def draw(self, variable: Variable, body: Statements, coupled: bool) -> sp.Expr:
+    def draw(self, variable: Variable, body: Lowering, coupled: bool) -> sp.Expr:
         found = noises(variable, draw_of(variable), variable.args).values()
         arguments = [arg for noise in found for arg in noise.args]
         # Both sides of a pair must share their noise, even where their laws differ.
         if coupled and any(map(body.is_varying, arguments)):
             return by_inversion(variable, variable.args)
         # Evenly spaced points need inversion, which is quickest from the family's table.
-        if self.kernel.inverted and arguments and not any(map(body.is_varying, variable.args)):
+        fixed = not variable.shape and not any(map(body.is_varying, variable.args))
+        if self.kernel.inverted and arguments and fixed:
             return call(variable, "inverse", random(f"U_{variable.symbol}", "random", True)())
         return drawn(variable)
 
-    def watch(self, body: Statements, checks: Iterable[Check]) -> None:
+    def watch(self, body: Lowering, checks: Iterable[Check]) -> None:
         for check in dict.fromkeys(checks):
             index = self.messages.setdefault((check.outcome, check.message), len(self.messages))
             owner = body if body.is_varying(check.condition) else self.outer
-            owner.emit(f"watch({index}, {owner.test(check.condition)})")
-
-    def close(
-        self, name: str, arguments: Sequence[sp.Symbol | str], body: Statements, result: str
-    ) -> None:
-        body.emit(
-            f"return {result}"
-            if result[0] != "[" or result.count("[") == 1
-            else f"return ({result})"
-        )
-        self.bodies[name] = body.lines()
-        names = ", ".join(self.namer.names.get(argument, argument) for argument in arguments)
-        self.inner += [
-            "",
-            f"def {name}({names}):",
-            *(("    " + line).rstrip() for line in self.bodies[name]),
-        ]
+            owner.statements.append(Report(index, owner.test(check.condition)))
 
 
-def plain_names(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
-    """Names that neither a temporary nor a kernel's own function has."""
-    names = local_names(symbols)
-    for symbol, name in names.items():
-        while (
-            name in _RESERVED
-            or re.fullmatch(
-                r"[cfst]\d+|t_\d+_|replay\d+_\w+|branching|paths|math|range|int|float|map|rng\d+_|new\d+_|(i|bits|stop|steps|failed|columns)_",
-                name,
-            )
-            or (name != names[symbol] and name in names.values())
-        ):
-            name += "v"
-        names[symbol] = name
-    return names
-
-
-def _branches(body: Statements, branches: Sequence[tuple[int, Branch]]) -> str:
-    names = []
-    for group, branch in branches:
-        sides = f"{body.listed(branch.plus)}, {body.listed(branch.minus)}"
-        names.append(
-            body.namer.names[body.assign(f"({group}, {body.argument(branch.weight)}, {sides})")]
-        )
-    return f"[{', '.join(names)}]"
+def _branches(body: Lowering, branches: Sequence[tuple[int, Branch]]) -> list[Results]:
+    return [
+        (group, body.atom(branch.weight), body.listed(branch.plus), body.listed(branch.minus))
+        for group, branch in branches
+    ]

@@ -37,7 +37,7 @@ def write_replay(writer: "KernelWriter", trace: Trace, name: str) -> str:
         varied = (variable for variable in stage.variables if variable.continuous)
         quantiles = ", ".join(writer.namer.callee(call(v, "quantile", v.symbol)) for v in varied)
         stages.append(f"ReplayStage({', '.join(functions)}, [{quantiles}])")
-    horizon = f", {writer.steps}, {writer.process.until is not None}" if writer.process else ""
+    horizon = f", {writer.horizon}, {writer.process.until is not None}" if writer.process else ""
     return f"Replay(watch, [{', '.join(stages)}]{horizon})"
 
 
@@ -62,6 +62,6 @@ def _write_stage(
     wanted = [e for part in (stage.results, stage.marks, [stage.stop], *laws, *more) for e in part]
     body = writer.body(arguments, stage.variables, [], wanted, coupled=True, override=unless_given)
     parts = [body.listed(stage.results), body.listed(stage.marks), body.test(stage.stop)]
-    parts += [f"[{', '.join(map(body.listed, laws))}]", *map(body.listed, more)]
-    writer.close(name, ["streams", "size", *arguments], body, ", ".join(parts))
+    parts += [list(map(body.listed, laws)), *map(body.listed, more)]
+    writer.add(body.routine(name, arguments, tuple(parts), draws=True))
     return name

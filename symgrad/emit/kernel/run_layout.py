@@ -6,9 +6,11 @@ import sympy as sp
 
 from symgrad.emit.kernel.experiments import Fusion
 from symgrad.formula.algebra.dag import nodes, symbols_in, symbols_of_all
-from symgrad.models.analysis.facts import jumps
+from symgrad.formula.arrays.shapes import shape_of
+from symgrad.formula.switches import jumps
 from symgrad.models.estimators import Options
 from symgrad.models.records import STEP, WARM_UP
+from symgrad.runtime.simulation.moments import CHUNK
 
 
 def layout_of(fusion: Fusion, options: Options) -> tuple[str, list[sp.Expr]]:
@@ -20,7 +22,7 @@ def layout_of(fusion: Fusion, options: Options) -> tuple[str, list[sp.Expr]]:
         counts = not all(variable.continuous for variable in model.variables)
         return "jump_layout" if counts or any(map(jumps, nodes(formulas))) else "None", []
     if process is None or (process.until is None and not process.steady):
-        return "None" if process else "static_layout", []
+        return "None" if process or fusion.block < CHUNK else "static_layout", []
     if not (process.steady or process.cycle):
         return "stopping_layout", []
     quantities = [q for r in fusion.readouts for q in model.outputs[r.output].quantities]
@@ -45,7 +47,7 @@ def _step_terms(formulas: Sequence[sp.Expr], known: set[sp.Symbol]) -> list[sp.E
         if (node.is_Add or node.is_Mul) and symbols != {STEP}:
             alone = [arg for arg in node.args if symbols_in(arg) == {STEP}]
             pending += [node.func(*alone), *(arg for arg in node.args if arg not in alone)]
-        elif symbols <= known:
+        elif symbols <= known and not shape_of(node):
             terms.append(node)
         else:
             pending += node.args

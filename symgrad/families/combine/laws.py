@@ -2,6 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,18 +83,21 @@ def read_law(
     text: object, names: Mapping[str, Any], declared: Mapping[str, Declaration]
 ) -> Law | list[Law]:
     """`names` are the scalars and vectors in scope. `declared` families hide built-in ones."""
-    law = _LawBuilder(names, declared).read(text) if isinstance(text, str) else None
-    if not all(isinstance(part, Law) for part in (law if isinstance(law, list) else [law])):
-        raise InputError(
-            f'expected a law such as "normal(mu=0, sigma=1)", not {shortened(repr(text))}.'
-        )
-    return law  # type: ignore[return-value]
+    return LawBuilder(names, declared).law(text)
 
 
-class _LawBuilder(VectorBuilder):
+class LawBuilder(VectorBuilder):
     def __init__(self, names: Mapping[str, Any], declared: Mapping[str, Declaration]) -> None:
         super().__init__(names)
         self.declared, self.plain = declared, VectorBuilder(names)
+
+    def law(self, text: object) -> Any:
+        law = self.read(text) if isinstance(text, str) else None
+        if not all(isinstance(part, Law) for part in (law if isinstance(law, list) else [law])):
+            raise InputError(
+                f'expected a law such as "normal(mu=0, sigma=1)", not {shortened(repr(text))}.'
+            )
+        return law
 
     def apply(self, function: Callable[..., sp.Expr], values: list[Any]) -> Any:
         laws = [value for value in values if isinstance(value, Law)]
@@ -116,7 +120,7 @@ class _LawBuilder(VectorBuilder):
                 return self.named(node)
         if name in _COMBINATORS:
             with located(name):
-                return _COMBINATORS[name](self, node)
+                return getattr(self, name)(node)
         if name in FUNCTIONS or name in self.names or name in ("sum", "prod", "mean", "rank"):
             return super().call(node)
         raise unknown("family", name, [*self.declared, *catalog.entries(), *_COMBINATORS])
@@ -124,7 +128,7 @@ class _LawBuilder(VectorBuilder):
     def named(self, node: Node) -> Any:
         declaration = self.declared.get(node.text) or _variant(node)
         names = [symbol.name for symbol in declaration.symbols]
-        given = _bind(node, names, optional=() if "size" in names else ("size",))
+        given = bound_arguments(node, names, optional=() if "size" in names else ("size",))
         size = given.pop("size") if "size" in given and "size" not in names else None
         args = [self.plain.build(given[name]) for name in names]
         return self.repeated(lambda *row: Named(declaration, row), args, size)
@@ -168,7 +172,7 @@ class _LawBuilder(VectorBuilder):
         return value
 
     def truncated(self, node: Node) -> Any:
-        given = _bind(node, ["law"], optional=("low", "high", "size"))
+        given = bound_arguments(node, ["law"], optional=("low", "high", "size"))
         ends = [self.plain.build(given[k]) if k in given else v for k, v in _OPEN_ENDS.items()]
         law = self.build(given["law"])
         return self.repeated(
@@ -176,51 +180,60 @@ class _LawBuilder(VectorBuilder):
         )
 
     def mixture(self, node: Node) -> Any:
-        given = _bind(node, ["weights", "laws"], optional=("size",))
+        given = bound_arguments(node, ["weights", "laws"], optional=("size",))
         weights, laws = self.vector(given["weights"]), self.build(given["laws"])
         if not isinstance(laws, list) or len(laws) != len(weights):
             raise InputError("expected as many laws as weights: mixture([w, 1 - w], [D1, D2]).")
+        return self.mixed(weights, laws, given.get("size"))
+
+    def mixed(self, weights: tuple[sp.Expr, ...], laws: list[Any], size: Node | None) -> Any:
         mixture = Mixture(weights, tuple(map(self.one_law, laws)))
-        return self.repeated(lambda: mixture, [], given.get("size"))
+        return self.repeated(lambda: mixture, [], size)
 
     def categorical(self, node: Node) -> Any:
-        given = _bind(node, ["p"], optional=("values", "size"))
+        given = bound_arguments(node, ["p"], optional=("values", "size"))
         weights = self.vector(given["p"])
         values = self.vector(given["values"]) if "values" in given else range(len(weights))
         if len(values) != len(weights):
             raise InputError("expected as many values as probabilities.")
-        mixture = Mixture(weights, tuple(built_in_law("dirac", value) for value in values))
-        return self.repeated(lambda: mixture, [], given.get("size"))
+        return self.mixed(weights, [built_in_law("dirac", v) for v in values], given.get("size"))
+
+    def copula(self, law: Archimedean) -> Law:
+        return law
 
     def clayton(self, node: Node) -> Law:
-        given = _bind(node, ["theta", "size"])
+        given = bound_arguments(node, ["theta", "size"])
         theta = self.scalar(given["theta"])
         frailty = built_in_law("gamma", 1 / theta, 1)
-        return Archimedean((1 + VARIATE) ** (-1 / theta), frailty, self.size(given["size"]), True)
+        generator = (1 + VARIATE) ** (-1 / theta)
+        return self.copula(Archimedean(generator, frailty, self.size(given["size"]), True))
 
     def ali_mikhail_haq(self, node: Node) -> Law:
-        given = _bind(node, ["theta", "size"])
+        given = bound_arguments(node, ["theta", "size"])
         theta = self.scalar(given["theta"])
         generator, frailty = (
             (1 - theta) / (sp.exp(VARIATE) - theta),
             built_in_law("geometric", 1 - theta),
         )
-        return Archimedean(generator, frailty, self.size(given["size"]), True)
+        return self.copula(Archimedean(generator, frailty, self.size(given["size"]), True))
 
     def archimedean(self, node: Node) -> Law:
-        given = _bind(node, ["generator", "variable", "frailty", "size"])
+        given = bound_arguments(node, ["generator", "variable", "frailty", "size"])
         if given["variable"].kind != "name":
             raise InputError("the second argument names the generator's variable, such as t.")
         names: Any = self.names  # Read on demand, so it is not copied.
-        inner = _LawBuilder(ChainMap({given["variable"].text: VARIATE}, names), self.declared)
+        inner = copy(self)
+        inner.plain = copy(self.plain)
+        inner.plain.names = ChainMap({given["variable"].text: VARIATE}, names)
         frailty = self.one_law(self.build(given["frailty"]))
-        return Archimedean(inner.scalar(given["generator"]), frailty, self.size(given["size"]))
+        generator = inner.scalar(given["generator"])
+        return self.copula(Archimedean(generator, frailty, self.size(given["size"])))
 
     def dirichlet(self, node: Node) -> Law:
-        return Dirichlet(self.vector(_bind(node, ["alpha"])["alpha"]))
+        return Dirichlet(self.vector(bound_arguments(node, ["alpha"])["alpha"]))
 
     def multivariate_normal(self, node: Node) -> Law:
-        given = _bind(node, ["mean", "cov"])
+        given = bound_arguments(node, ["mean", "cov"])
         mean, rows = self.vector(given["mean"]), self.plain.build(given["cov"])
         square = isinstance(rows, list) and all(
             isinstance(row, list) and len(row) == len(rows) == len(mean) for row in rows
@@ -233,16 +246,16 @@ class _LawBuilder(VectorBuilder):
 
 
 _OPEN_ENDS = {"low": -sp.oo, "high": sp.oo}
-_COMBINATORS: dict[str, Callable[[_LawBuilder, Node], Any]] = {
-    "truncated": _LawBuilder.truncated,
-    "mixture": _LawBuilder.mixture,
-    "categorical": _LawBuilder.categorical,
-    "clayton": _LawBuilder.clayton,
-    "ali_mikhail_haq": _LawBuilder.ali_mikhail_haq,
-    "archimedean": _LawBuilder.archimedean,
-    "dirichlet": _LawBuilder.dirichlet,
-    "multivariate_normal": _LawBuilder.multivariate_normal,
-}
+_COMBINATORS = (
+    "truncated",
+    "mixture",
+    "categorical",
+    "clayton",
+    "ali_mikhail_haq",
+    "archimedean",
+    "dirichlet",
+    "multivariate_normal",
+)
 
 
 def _variant(node: Node) -> Declaration:
@@ -255,7 +268,9 @@ def _variant(node: Node) -> Declaration:
     return catalog.built_in(by_scale if "scale" in node.labels else node.text)
 
 
-def _bind(node: Node, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Node]:
+def bound_arguments(
+    node: Node, required: Sequence[str], optional: Sequence[str] = ()
+) -> dict[str, Node]:
     names, given = [*required, *optional], {}
     positional = [name for name in names if name != "size" or name in required]
     for position, (label, child) in enumerate(zip(node.labels, node.children, strict=True)):

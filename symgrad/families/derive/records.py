@@ -1,6 +1,7 @@
 """What is derived for one parameter of a family."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import sympy as sp
 
@@ -13,7 +14,13 @@ class Refusal:
     """Why a method does not apply, and what to use instead."""
 
     reason: str
-    failed: bool = False  # The derivation broke down, so nothing is known about the method.
+    # If the derivation `failed`, nothing is known about the method. It is `beyond arrays` if it may
+    # apply once they are written out.
+    kind: Literal["inapplicable", "failed", "beyond arrays"] = "inapplicable"
+
+    @property
+    def failed(self) -> bool:
+        return self.kind == "failed"
 
     def error(self, subject: str) -> NotApplicableError:
         return NotApplicableError(f"{subject}: {self.reason}")

@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import sympy as sp
 
+Rewrite = Callable[[sp.Expr], sp.Expr]
+
 
 @lru_cache(maxsize=200_000)
 def symbols_in(expr: sp.Expr) -> frozenset[sp.Symbol]:

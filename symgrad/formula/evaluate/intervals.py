@@ -52,11 +52,11 @@ def union(*parts: Interval) -> Interval:
     return hull(end for part in parts for end in part.ends)
 
 
-def _sum(a: Interval, b: Interval) -> Interval:
+def sum_of(a: Interval, b: Interval) -> Interval:
     return hull((x + y, p and q) for (x, p), (y, q) in zip(a.ends, b.ends, strict=True))
 
 
-def _product(a: Interval, b: Interval) -> Interval:
+def product_of(a: Interval, b: Interval) -> Interval:
     def times(first: End, second: End) -> End:
         value = first[0] * second[0] if first[0] and second[0] else 0.0
         return value, (first[1] and second[1]) or (0.0, True) in (first, second)
@@ -95,7 +95,7 @@ def _power(base: Interval, exponent: Interval) -> Interval:
     if n != exponent.high:
         if base.low < 0:
             return REALS
-        result = _exp(_product(exponent, _monotone(mp.log, base, POSITIVE)))
+        result = _exp(product_of(exponent, _monotone(mp.log, base, POSITIVE)))
         return result if base.sign else union(result, Interval(0.0, 1.0))
     if n < 0 and base.sign is None:
         return POSITIVE if base.low >= 0 or n % 2 == 0 else REALS
@@ -125,8 +125,8 @@ def _of_formula(kind: type, domain: Interval = REALS) -> Callable[[Interval], In
 
 _UNIT, _BALANCED = Interval(0.0, 1.0), Interval(-1.0, 1.0)
 _RULES: dict[Any, Callable[..., Interval]] = {
-    sp.Add: lambda *parts: reduce(_sum, parts),
-    sp.Mul: lambda *parts: reduce(_product, parts),
+    sp.Add: lambda *parts: reduce(sum_of, parts),
+    sp.Mul: lambda *parts: reduce(product_of, parts),
     sp.Pow: _power,
     sp.exp: _exp,
     sp.log: lambda a: _monotone(mp.log, a, POSITIVE),

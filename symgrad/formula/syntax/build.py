@@ -59,7 +59,9 @@ class Builder:
         if node.kind == "list":
             return self.sequence(values)
         if node.kind == "index":
-            return _component(*values)
+            return self.indexed(node, *values)
+        if node.kind == "matmul":
+            return self.matrix_product(*values)
         return self.apply(lambda *scalars: _operate(node, scalars), values)
 
     def name(self, name: str) -> Any:
@@ -107,13 +109,15 @@ class Builder:
     def sequence(self, values: list[Any]) -> Any:
         raise InputError("a list [...] cannot stand here. Group terms with round brackets.")
 
+    def matrix_product(self, first: Any, second: Any) -> Any:
+        raise InputError("@ multiplies the arrays of a model. Write a product with '*'.")
 
-def _component(vector: Any, index: Any) -> Any:
-    if not isinstance(vector, list):
-        raise InputError("only a vector takes an index [...]. Group terms with round brackets.")
-    if not (isinstance(index, sp.Integer) and 1 <= index <= len(vector)):
-        raise InputError(f"an index must be a constant whole number from 1 to {len(vector)}.")
-    return vector[index - 1]
+    def indexed(self, node: Node, array: Any, index: Any) -> Any:
+        if not isinstance(array, list):
+            raise InputError("only a vector takes an index [...]. Group terms with round brackets.")
+        if not (isinstance(index, sp.Integer) and 1 <= index <= len(array)):
+            raise InputError(f"an index must be a whole number from 1 to {len(array)}.")
+        return array[index - 1]
 
 
 def _operate(node: Node, values: tuple[sp.Expr, ...]) -> sp.Expr:

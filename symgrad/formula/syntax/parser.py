@@ -16,7 +16,7 @@ _LEVELS = (
     ("and", ("and",)),
     ("compare", _COMPARISONS),
     ("sum", ("+", "-")),
-    ("product", ("*", "/")),
+    ("product", ("*", "/", "@")),
 )
 _COMPARE_LEVEL = 2
 _LEVEL_OF = {operator: level for level, (_, group) in enumerate(_LEVELS) for operator in group}
@@ -38,6 +38,12 @@ def parse_tree(text: str) -> Node:
     if parser.next.kind != "end":
         raise parser.unexpected("an operator or the end of the formula")
     return tree
+
+
+def _joined(level: int, operands: list[Node], operators: list[str]) -> Node:
+    return (
+        Node(_LEVELS[level][0], "", tuple(operands), tuple(operators)) if operators else operands[0]
+    )
 
 
 class _Parser:
@@ -86,11 +92,15 @@ class _Parser:
     def run(self, loosest: int) -> Node:
         left = self.operand()
         while (level := _LEVEL_OF.get(self.next.text, -1)) >= loosest:
-            operands, operators = [left], []
+            operands, operators = [left], list[str]()
             while _LEVEL_OF.get(self.next.text) == level:
-                operators.append(self.take().text)
-                operands.append(self.run(level + 1))
-            left = Node(_LEVELS[level][0], "", tuple(operands), tuple(operators))
+                operator, operand = self.take().text, self.run(level + 1)
+                if operator == "@":
+                    factors = (_joined(level, operands, operators), operand)
+                    operands, operators = [Node("matmul", children=factors)], []
+                else:
+                    operands, operators = [*operands, operand], [*operators, operator]
+            left = _joined(level, operands, operators)
         return left
 
     def operand(self) -> Node:
@@ -104,8 +114,11 @@ class _Parser:
             node = self.operand()
         else:
             node = self.atom()
-            while node.kind in ("name", "call", "index") and self.accept("["):
-                node = Node("index", children=(node, self.expression()))
+            while node.kind != "number" and self.accept("["):
+                index = self.expression()
+                if self.accept(","):
+                    node, index = Node("index", "row", (node, index)), self.expression()
+                node = Node("index", "", (node, index))
                 self.expect("]")
                 self.descend()
                 indexed += 1

@@ -6,6 +6,10 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
+from symgrad.formula.arrays.leaves import Data
+from symgrad.formula.arrays.linear import MatrixProduct, Stacked, Taken
+from symgrad.formula.arrays.notation import Over, Subscripted
+from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Comparison, Where
 
@@ -53,9 +57,30 @@ class _Text(StrPrinter):
             test, then, otherwise = map(self._print, args)
             test = test[1:-1] if isinstance(args[0], Comparison) else test
             return f"({then} if {test} else {otherwise})"
+        if isinstance(expr, Subscripted):
+            return f"{self._print(args[0])}[{self.stringify(args[1:], ', ')}]"
+        if isinstance(expr, Over):
+            return f"{args[0]}_{self.stringify(args[2:], '')}({self._print(args[1])})"
+        if isinstance(expr, Data):
+            return expr.label
+        if isinstance(expr, ArrayNode):
+            return self.of_array(expr)
         if name == "polygamma" and args[0] in (0, 1):
             name, args = ("digamma", "trigamma")[args[0]], args[1:]
         return f"{_NAMES.get(name, name)}({self.stringify(args, ', ')})"
+
+    def of_array(self, node: ArrayNode) -> str:
+        def grouped(part: sp.Expr) -> str:
+            return f"({self._print(part)})" if part.is_Add or part.is_Mul else self._print(part)
+
+        if isinstance(node, Taken):
+            return f"{grouped(node.args[1])}[{self._print(node.args[0])}]"
+        if isinstance(node, MatrixProduct):
+            return f"({' @ '.join(map(grouped, node.args))})"
+        operands = self.stringify(node.args, ", ") or str(node.array_shape[0])
+        if isinstance(node, Stacked):
+            return f"[{operands}]"
+        return f"{node.word}({operands}{'' if node.axis is None else f', axis={node.axis}'})"
 
 
 class _Latex(LatexPrinter):
@@ -86,6 +111,14 @@ class _Latex(LatexPrinter):
                 test = test.removeprefix(r"\mathbf{1}\left\{").removesuffix(r"\right\}")
             rows = rf"{args[1]} & {test} \\ {args[2]} & \text{{otherwise}}"
             return _raised(rf"\left(\begin{{cases}}{rows}\end{{cases}}\right)", exp)
+        if isinstance(expr, Subscripted):
+            return _raised(f"{{{args[0]}}}_{{{', '.join(args[1:])}}}", exp)
+        if isinstance(expr, Over):
+            head = _OPERATORS.get(str(expr.args[0]), r"\operatorname{logsumexp}")
+            return _raised(rf"{head}_{{{', '.join(args[2:])}}}\left({args[1]}\right)", exp)
+        if isinstance(expr, Data):
+            return _raised(self._print(sp.Symbol(expr.label)), exp)
+        name = expr.word if isinstance(expr, ArrayNode) else name
         if name in _BRACKETS:
             return _raised(_BRACKETS[name] % args[0], exp)
         if name in _SYMBOLS or isinstance(expr, Routine) or expr.func.__module__.startswith("symg"):
@@ -98,6 +131,7 @@ class _Latex(LatexPrinter):
 
 
 _BRACKETS = {"Absolute": r"\left|%s\right|", "Floor": r"\left\lfloor %s\right\rfloor"}
+_OPERATORS = {"sum": r"\sum", "prod": r"\prod", "max": r"\max", "min": r"\min"}
 _SYMBOLS = {
     "Phi": r"\Phi",
     "Phi_inv": r"\Phi^{-1}",

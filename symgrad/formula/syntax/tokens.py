@@ -13,7 +13,7 @@ _PLAIN_DIGITS = str.maketrans(_SUPERSCRIPTS, "0123456789")
 # One character for one, so that columns in messages stay right.
 _TYPOGRAPHY = str.maketrans("−–—‐‑×·⋅∙∗÷∕\u200b\u2060\ufeff\xad", "-----*****//    ") | {
     ord(plain) + 0xFEE0: ord(plain)
-    for plain in "0123456789+-*/^<>=(),.[]"  # Full-width forms.
+    for plain in "0123456789+-*/^<>=(),.[]@"  # Full-width forms.
 }
 _SPELLINGS = {"**": "^", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
 _TOKEN = re.compile(
@@ -21,7 +21,7 @@ _TOKEN = re.compile(
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<superscript>⁻?[{_SUPERSCRIPTS}]+)
     |(?P<name>∞|√|[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*)
-    |(?P<operator>\*\*|<=|>=|==|!=|[-+*/^<>=(),\[\]≤≥⩽⩾≠])""",
+    |(?P<operator>\*\*|<=|>=|==|!=|[-+*/^<>=(),@\[\]≤≥⩽⩾≠])""",
     re.VERBOSE,
 )
 

@@ -25,7 +25,7 @@ def _ranks(values: Sequence[sp.Expr]) -> list[sp.Expr]:
     ]
 
 
-_OF_VECTOR: dict[str, Callable[[Sequence[sp.Expr]], Any]] = {
+OF_VECTOR: dict[str, Callable[[Sequence[sp.Expr]], Any]] = {
     "sum": lambda values: sp.Add(*values),
     "prod": lambda values: sp.Mul(*values),
     "mean": lambda values: sp.Add(*values) / len(values),
@@ -59,10 +59,10 @@ class VectorBuilder(Builder):
         return [self.apply(function, row) for row in rows]
 
     def call(self, node: Node) -> Any:
-        if node.text not in _OF_VECTOR or (node.text in ("min", "max") and len(node.children) > 1):
+        if node.text not in OF_VECTOR or (node.text in ("min", "max") and len(node.children) > 1):
             return super().call(node)
         values = [self.build(child) for child in node.children]
         vector = values[0] if len(values) == 1 and not any(node.labels) else None
         if not isinstance(vector, list) or not all(isinstance(v, sp.Expr) for v in vector):
             raise InputError(f"{node.text} takes one vector, as in {node.text}([a, b]).")
-        return _OF_VECTOR[node.text](vector)
+        return OF_VECTOR[node.text](vector)

@@ -32,6 +32,8 @@ def _words() -> dict[str, Word]:
         # Code generation puts log1p and expm1 back, wherever the formula allows them.
         "log1p": Word(lambda z: sp.log(1 + z)),
         "expm1": Word(lambda z: sp.exp(z) - 1),
+        "sigmoid": Word(lambda z: 1 / (1 + sp.exp(-z))),
+        "softplus": Word(lambda z: sp.log(1 + sp.exp(z))),
         "abs": Word(switches.Absolute),
         "sign": Word(switches.Sign),
         "min": Word(switches.Minimum, None),

@@ -12,12 +12,13 @@ import sympy as sp
 from symgrad.families.declare.declaration import X
 from symgrad.families.derive.records import Pathwise
 from symgrad.formula.algebra.dag import substitute, symbols_in
+from symgrad.formula.opaque import Opaque
 from symgrad.formula.switches import Absolute, Maximum, Minimum, Switch, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.input_formulas import derivatives_of
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.draws import at_arguments
-from symgrad.models.nodes import Opaque, root
+from symgrad.models.nodes import root
 from symgrad.models.records import Model, Variable
 
 Shape = frozenset[int]  # Holds 1 if convex, and -1 if concave.

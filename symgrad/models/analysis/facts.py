@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from functools import cached_property, partial
 
+import numpy as np
 import sympy as sp
 
 from symgrad.errors import shortened
@@ -12,19 +13,42 @@ from symgrad.formula.algebra.dag import (
     Substitution,
     holds,
     nodes,
+    outermost,
     symbols_in,
     symbols_of_all,
     written_size,
 )
+from symgrad.formula.arrays.bounds import array_bounds
+from symgrad.formula.arrays.leaves import Data
+from symgrad.formula.arrays.linear import (
+    MatrixProduct,
+    Reshaped,
+    RunningTotal,
+    Stacked,
+    Taken,
+    Total,
+    Transposed,
+)
+from symgrad.formula.arrays.nonlinear import Extreme, LogSumExp, Product, RunningProduct, Sorted
+from symgrad.formula.arrays.shapes import (
+    ArrayNode,
+    Shape,
+    array_symbol,
+    is_elementwise_in,
+    shape_of,
+)
 from symgrad.formula.evaluate.intervals import POSITIVE, REALS, Interval, Ranges, union
 from symgrad.formula.evaluate.region import Region
-from symgrad.formula.switches import Absolute, Extremum, Switch, Where
+from symgrad.formula.switches import Absolute, Extremum, Switch, Where, jumps
 from symgrad.formula.syntax.text import as_text
 from symgrad.models.analysis.probes import Probes
+from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.boundaries import collapsing_gaps
 from symgrad.models.draws import support
 from symgrad.models.nodes import PythonCall, root
 from symgrad.models.records import STEP, Check, Model
+from symgrad.runtime.base import Array
+from symgrad.runtime.simulation.cautions import Caution
 
 # Ever narrower ranges around each parameter's value. A derivative needs some room on both sides.
 ANY, SAME_SIGN, SAME_SIDE_OF_ONE, DOUBLED, NEARBY, CLOSEST = range(6)
@@ -40,6 +64,11 @@ def _ladder(value: float) -> list[Interval]:
     return [REALS, *(step if value > 0 else -step for step in (POSITIVE, *near))]
 
 
+def _ladder_for_all(values: Array) -> list[Interval]:
+    least, most = _ladder(float(np.min(values))), _ladder(float(np.max(values)))
+    return [union(*rungs) for rungs in zip(least, most, strict=True)]
+
+
 class Knowledge:
     """What all the estimators of a model share."""
 
@@ -47,7 +76,9 @@ class Knowledge:
         self.model, self.probes = model, Probes(model, model.parameters)
         self.variables = {variable.symbol: variable for variable in model.variables}
         self.states = {s.symbol: s for s in (model.process.states if model.process else ())}
-        self.ladders = {symbol: _ladder(value) for symbol, value in model.parameters.items()}
+        self.ladders = {
+            symbol: _ladder_for_all(value) for symbol, value in model.parameters.items()
+        }
         self._ranges: dict[int, Ranges] = {}
 
     def ranges(self, level: int) -> Ranges:
@@ -74,6 +105,8 @@ class Knowledge:
                 gaps = collapsing_gaps(variable)
                 spread = variable.continuous and all(ranges(gap).sign for gap in gaps)
                 return Interval(whole.low, whole.high, False, False) if spread else whole
+            if isinstance(leaf, ArrayNode | Data):
+                return array_bounds(leaf, ranges)
             if isinstance(leaf, root):
                 return union(*map(ranges, leaf.args[2:]))
             return Interval(1.0, math.inf) if leaf == STEP else states.get(leaf, REALS)
@@ -112,7 +145,7 @@ class Knowledge:
         """Writes definitions by their names."""
         named = self.model.named.items()
         return Substitution(
-            {v: sp.Symbol(k, real=True) for k, v in named if symbols_in(v) and v.args}
+            {v: array_symbol(k, shape_of(v)) for k, v in named if symbols_in(v) and v.args}
         )
 
     def describe(self, expr: sp.Expr) -> str:
@@ -134,13 +167,13 @@ def _widened(old: Interval, new: Interval) -> Interval:
     )
 
 
-def jumps(node: sp.Expr) -> bool:
-    return isinstance(node, Switch) and node.jumps
-
-
 def smooth_symbols(expr: sp.Expr) -> frozenset[sp.Symbol]:
     """Those that occur outside comparisons and floors."""
     return frozenset(n for n in nodes([expr], lambda node: not jumps(node)) if n.is_Symbol)
+
+
+def _jumps_in(expr: sp.Expr, symbol: sp.Symbol) -> bool:
+    return any(symbol in symbols_in(node) for node in outermost(expr, jumps))
 
 
 class Facts:
@@ -149,7 +182,7 @@ class Facts:
     def __init__(self, knowledge: Knowledge) -> None:
         self.knowledge, self.probes, self.describe = knowledge, knowledge.probes, knowledge.describe
         self.levels = dict.fromkeys(knowledge.ladders, ANY)
-        self.cautions: list[str] = []
+        self.cautions: list[Caution] = []
         self.checks: list[Check] = []
         self.steep: list[sp.Expr] = []  # Terms whose slope has no bound.
         self.guarded = self.undecided = False  # Whether a finding rests on the run, or on nothing.
@@ -158,6 +191,10 @@ class Facts:
     @property
     def box(self) -> dict[sp.Symbol, Interval]:
         return {p: self.knowledge.ladders[p][level] for p, level in self.levels.items() if level}
+
+    def scratch(self) -> "Facts":
+        """For findings that are to be absorbed later, or dropped."""
+        return Facts(self.knowledge)
 
     def absorb(self, other: "Facts") -> None:
         self.levels = {p: max(level, other.levels[p]) for p, level in self.levels.items()}
@@ -175,7 +212,7 @@ class Facts:
 
     def doubt(self, reason: str) -> None:
         self.undecided = True
-        self.cautions.append(f"validity is undecided: {reason}")
+        self.cautions.append(Caution("undecided", f"validity is undecided: {reason}"))
 
     def confine(self, parameters: Iterable[sp.Symbol], level: int) -> None:
         self.levels |= {p: max(self.levels[p], level) for p in parameters}
@@ -224,6 +261,8 @@ class Facts:
             return all(self.has_no_atoms(a, fixed) for a in node.args[isinstance(node, Where) :])
         if jumps(node) or isinstance(node, PythonCall):
             return False
+        if isinstance(node, ArrayNode):
+            return self._is_array_spread(node, fixed)
         args = node.args[:1] if isinstance(node, root) else node.args
         # Unless all are smooth, parts that share an input can cancel: X - max(X, Y), or B*X - X.
         if not all(map(self._is_analytic, args)):
@@ -233,11 +272,60 @@ class Facts:
         scales = (arg for arg in args if arg != lead and (node.is_Mul or node.is_Pow))
         return lead is not None and all(map(self.never_zero, scales))
 
+    def has_no_atoms_anywhere(self, expr: sp.Expr, fixed: Collection[sp.Symbol]) -> bool:
+        """The same at every value of those `fixed`, and not only at almost every one.
+
+        A root may pin an input just where the rest has no effect, as X = 0 does in X*Y.
+        """
+        held = frozenset(fixed) & self.knowledge.continuous
+        if not symbols_in(expr) & held or not self.has_no_atoms(expr, fixed):
+            return self.has_no_atoms(expr, fixed)
+        if isinstance(expr, Extremum | Absolute | Where):
+            sides = expr.args[isinstance(expr, Where) :]
+            return all(self.has_no_atoms_anywhere(side, fixed) for side in sides)
+        if isinstance(expr, ArrayNode | root):
+            return False
+        for index, lead in enumerate(expr.args):
+            rest = expr.args[:index] + expr.args[index + 1 :]
+            pinned = [arg for arg in rest if symbols_in(arg) & held and not expr.is_Add]
+            harmless = not pinned or (expr.is_Mul and all(map(self.sign, pinned)))
+            if harmless and self.has_no_atoms_anywhere(lead, {*fixed, *symbols_of_all(rest)}):
+                return True
+        return False
+
+    def _is_array_spread(self, node: ArrayNode, fixed: frozenset[sp.Symbol]) -> bool:
+        if isinstance(node, Stacked):
+            return all(self.has_no_atoms(item, fixed) for item in node.args)
+        if isinstance(node, Taken | Reshaped | Transposed | Extreme | Sorted):
+            return self.has_no_atoms(node.args[-1], fixed)
+        joins = isinstance(node, Total | RunningTotal | Product | RunningProduct | LogSumExp)
+        if joins and self.has_independent_parts(node.args[0], node.inner, fixed):
+            return True
+        # Or it rises strictly as all components of one input do.
+        free = sorted(symbols_in(node) & self.knowledge.variables.keys(), key=str)
+        inputs = (symbol for symbol in free if self.has_no_atoms(symbol, fixed))
+        return (joins or isinstance(node, MatrixProduct)) and any(
+            self.sign(slope_in(node, symbol)) for symbol in inputs if not _jumps_in(node, symbol)
+        )
+
+    def has_independent_parts(
+        self, array: sp.Expr, shape: Shape, fixed: Collection[sp.Symbol] = ()
+    ) -> bool:
+        """Whether each component has a draw of its own that leaves it no atoms."""
+        held = symbols_in(array)
+        inputs = (s for s in sorted(held, key=str) if shape_of(s) == shape and s not in fixed)
+        return any(
+            is_elementwise_in(array, symbol) and self.has_no_atoms(array, held - {symbol})
+            for symbol in inputs
+        )
+
     def _is_analytic(self, expr: sp.Expr) -> bool:
         """In continuous inputs alone, or free of them."""
         variables = self.knowledge.variables
         smooth = {s for s in symbols_in(expr) if s in variables and variables[s].continuous}
-        plain = symbols_in(expr) <= smooth | self.levels.keys() and not holds(expr, Switch)
+        plain = symbols_in(expr) <= smooth | self.levels.keys() and not holds(
+            expr, Switch, ArrayNode
+        )
         return plain or not smooth
 
     @property

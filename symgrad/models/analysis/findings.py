@@ -4,15 +4,16 @@ Each function returns None if the term is there, and else the condition under wh
 That is 0 where algebra has proved the term to be zero.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 import sympy as sp
 
 from symgrad.formula.algebra.dag import Substitution, nodes
 from symgrad.formula.algebra.identities import is_zero
-from symgrad.formula.switches import Absolute, Floor, Less, LessEqual, Where
-from symgrad.models.analysis.facts import Facts, jumps
+from symgrad.formula.arrays.shapes import elementwise_parts, is_array_node, shape_of
+from symgrad.formula.switches import Absolute, Floor, Less, LessEqual, Where, jumps
+from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.refutation import (
     Points,
     blurred,
@@ -42,7 +43,7 @@ def jump_across(
     g: sp.Expr, sides: Sequence[Side], exprs: Sequence[sp.Expr], facts: Facts
 ) -> sp.Expr | None:
     """The difference in `exprs` between the `sides` of g = 0. In (S - K)*(S > K) there is none."""
-    touched = [expr for expr in exprs if set(nodes([expr])) & sides[0].keys()]
+    touched = _touched(exprs, sides[0].keys())
 
     def differences(sheet: Sheet) -> list[sp.Expr]:
         return _differences(touched, sides, {sheet.unknown: sheet.root})
@@ -56,10 +57,21 @@ def jump_across(
 def jump_at_wholes(node: Floor, exprs: Sequence[sp.Expr], facts: Facts) -> sp.Expr | None:
     """The same for a floor, which passes from its argument less 1 to its argument."""
     sides = [{node: node.args[0]}, {node: node.args[0] - 1}]
-    touched = [expr for expr in exprs if node in nodes([expr])]
+    touched = _touched(exprs, {node})
     if _seen_apart(touched, sides, scattered(facts), facts):
         return None
     return _everywhere(_differences(touched, sides, {}), facts)
+
+
+def _touched(exprs: Sequence[sp.Expr], switches: Collection[sp.Expr]) -> list[sp.Expr]:
+    """What has to be continuous. An array's components switch one at a time, so for those it is
+    each elementwise formula that holds them, before any node mixes its components."""
+    if not any(map(shape_of, switches)):
+        return [expr for expr in exprs if not set(nodes([expr])).isdisjoint(switches)]
+    parts = {
+        part: nodes([part], lambda n: not is_array_node(n)) for part in elementwise_parts(exprs)
+    }
+    return [part for part, held in parts.items() if not set(held).isdisjoint(switches)]
 
 
 def motion_of(g: sp.Expr, tangent: Tangent, facts: Facts, *, lattice: bool) -> sp.Expr | None:
@@ -149,6 +161,8 @@ def _holding_jumps(
             affected.add(node)
         elif jumps(node):
             held[node] = node
+    if any(map(shape_of, (*changes, *changes.values()))):
+        held |= {node: node for node in nodes(exprs) if is_array_node(node)}
     return Substitution({**held, **changes})
 
 

@@ -7,6 +7,15 @@ from enum import IntEnum
 import sympy as sp
 
 from symgrad.formula.algebra.dag import nodes
+from symgrad.formula.arrays.linear import MatrixProduct, RunningTotal, Stacked, Total
+from symgrad.formula.arrays.nonlinear import (
+    LogSumExp,
+    OtherFactors,
+    Product,
+    RunningProduct,
+    RunningProductSlope,
+)
+from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.special import Phi
 from symgrad.formula.switches import Comparison, Sign, Switch, Where
 from symgrad.models.analysis.facts import ANY, Knowledge
@@ -24,6 +33,7 @@ class Tail(IntEnum):
 
 
 _BOUNDED = (Comparison, Sign, Phi, sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.erfc)
+_PRODUCTS = (Product, OtherFactors, RunningProduct, RunningProductSlope)
 _NOISES = {
     **dict.fromkeys(("random", "beta"), Tail.BOUNDED),
     "standard_normal": Tail.GAUSSIAN,
@@ -55,9 +65,13 @@ class Tails:
             return min(worst, Tail.BOUNDED)
         if isinstance(node, Where):
             return max(Tail.BOUNDED, *parts[1:])
-        if node.is_Add or isinstance(node, Switch):
+        if node.is_Add or isinstance(node, Switch | Total | RunningTotal | LogSumExp):
             return worst
-        if node.is_Mul:
+        if isinstance(node, ArrayNode) and node.selects:
+            return worst if isinstance(node, Stacked) else max(Tail.BOUNDED, parts[-1])
+        if isinstance(node, _PRODUCTS):
+            return worst if worst == Tail.BOUNDED else max(worst, Tail.LIGHT)
+        if node.is_Mul or isinstance(node, MatrixProduct):
             return max(worst, Tail.LIGHT) if sum(p > Tail.BOUNDED for p in parts) > 1 else worst
         return self.of_function(node, parts, worst)
 

@@ -10,19 +10,23 @@ import sympy as sp
 
 from symgrad.families.lower.input_families import family_function
 from symgrad.formula.algebra.dag import Substitution
+from symgrad.formula.arrays.leaves import Data
+from symgrad.formula.arrays.shapes import ArrayNode, shape_of
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.switches import Where, is_condition
 from symgrad.models.draws import drawn
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root
 from symgrad.models.python_outputs import caller
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Model, Variable
-from symgrad.program.loading import vectorized
+from symgrad.program.loading import runtime_function, vectorized
+from symgrad.runtime.arrays.components import as_argument
 from symgrad.runtime.base import AccuracyWarning, Array
 from symgrad.runtime.bracketed import bracketed_root
 from symgrad.runtime.simulation.moments import generator
 
 PROBES = 256
 PROBED_STEPS = 4
+_WIDEST, _FEWEST_PROBES = 128, 16  # Wider arrays get fewer probes.
 _PROBE_STREAM = 9
 
 
@@ -53,6 +57,8 @@ class Evaluator:
             return generator(0, _PROBE_STREAM, *expr.name.encode()).normal(1, 1, self.size)
         if expr.is_Atom:
             return np.float64(expr if expr.is_extended_real else np.nan)
+        if isinstance(expr, Data):
+            return expr.values[..., None]
         if isinstance(expr, root):
             return self.root(*expr.args)
         args = [self.value(arg) for arg in expr.args]
@@ -73,7 +79,9 @@ class Evaluator:
         if isinstance(expr, Random):
             if expr.method == "binomial":
                 args[0] = np.asarray(args[0], dtype=np.int64)
-            return 1.0 * getattr(self.rng, expr.method)(*args, self.size)
+            return 1.0 * getattr(self.rng, expr.method)(*args, (*shape_of(expr), self.size))
+        if isinstance(expr, ArrayNode):
+            return runtime_function(expr.routine)(*args, *expr.literals())
         if isinstance(expr, FamilyCall):
             return family_function(expr.declaration, expr.function)(*args)
         if isinstance(expr, PythonCall):
@@ -91,9 +99,10 @@ class Probes:
     """For a process, each point has its states and draws at one of the first few steps."""
 
     def __init__(
-        self, model: Model, parameters: Mapping[sp.Symbol, float], size: int = PROBES
+        self, model: Model, parameters: Mapping[sp.Symbol, Array], size: int = PROBES
     ) -> None:
-        self.model, self.parameters, self.size = model, parameters, size
+        self.model, self.parameters = model, parameters
+        self.size = min(size, max(size * _WIDEST // model.width, _FEWEST_PROBES))
         self.rng = generator(0, _PROBE_STREAM)
 
     def evaluator(self, values: Mapping[sp.Expr, Array] | None = None) -> Evaluator:
@@ -105,13 +114,13 @@ class Probes:
 
     @cached_property
     def values(self) -> dict[sp.Expr, Array]:
-        values: dict[sp.Expr, Array] = {p: np.float64(v) for p, v in self.parameters.items()}
+        values: dict[sp.Expr, Array] = {p: as_argument(v) for p, v in self.parameters.items()}
         self.draw(self.model.inputs, values)
         process = self.model.process
         if process:
             values |= {HORIZON: np.float64(PROBED_STEPS), WARM_UP: np.float64(0)}
             start = self.evaluator(values)
-            values |= {s.symbol: start(s.start) + np.zeros(self.size) for s in process.states}
+            values |= {s.symbol: self.filled(start(s.start), s.symbol) for s in process.states}
             last = 1.0 + np.arange(self.size) % PROBED_STEPS
             stop = Substitution({s.symbol: s.next for s in process.states})(
                 sp.S(process.until or 0)
@@ -125,6 +134,19 @@ class Probes:
                     values[state.symbol] = np.where(step < last, old(state.next), old(state.symbol))
         return values
 
+    def filled(self, value: Array, symbol: sp.Symbol) -> Array:
+        return value + np.zeros((*shape_of(symbol), self.size))
+
+    def one_component(self, values: Array) -> Array:
+        """Of an array's values at the probes, another component at each."""
+        if np.ndim(values) < 2:
+            return values
+        rows = np.broadcast_to(values, (*values.shape[:-1], self.size)).reshape(-1, self.size)
+        return rows[self.positions(len(rows)), np.arange(self.size)]
+
+    def positions(self, width: int) -> Array:
+        return generator(0, _PROBE_STREAM, 1).integers(width, size=self.size)
+
     def draw(
         self, variables: tuple[Variable, ...], values: dict[sp.Expr, Array], *, checked: bool = True
     ) -> None:
@@ -133,5 +155,5 @@ class Probes:
             for check in variable.checks if checked else ():
                 if check.outcome == "invalid" and np.any(evaluate(check.condition)):
                     raise ValueError(f"{check.message}.")
-            value = evaluate(drawn(variable)) + np.zeros(self.size)
+            value = self.filled(evaluate(drawn(variable)), variable.symbol)
             values[variable.symbol] = evaluate.known[variable.symbol] = value

@@ -1,6 +1,7 @@
 """Look for a point at which a formula is not zero. Finding none proves nothing.
 
 Every kink and jump is replaced by an arbitrary smooth function, so that no rare branch is left out.
+So is every node that mixes components, and one component stands for each array.
 """
 
 import operator
@@ -11,6 +12,8 @@ import numpy as np
 import sympy as sp
 
 from symgrad.formula.algebra.dag import nodes
+from symgrad.formula.arrays.leaves import Data
+from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.switches import Absolute, Extremum, Switch, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.probes import Evaluator
@@ -24,6 +27,11 @@ _ENOUGH_POINTS = 3
 
 
 class Blurred(Evaluator):
+    def compute(self, expr: sp.Expr) -> Array:
+        if isinstance(expr, Data):
+            return np.resize(generator(2).permutation(expr.values.ravel()[:4096]), self.size)
+        return super().compute(expr)
+
     def call(self, expr: sp.Expr, args: list[Array]) -> Array:
         if isinstance(expr, Where):
             return args[0] * args[1] + (1 - args[0]) * args[2]
@@ -32,7 +40,7 @@ class Blurred(Evaluator):
             return sum(w * arg for w, arg in zip(weights, args, strict=True)) / sum(weights)
         if isinstance(expr, Absolute):
             return args[0] ** 2 / np.sqrt(0.7 + args[0] ** 2)
-        if isinstance(expr, Switch | FamilyCall | Random):
+        if isinstance(expr, Switch | FamilyCall | Random | ArrayNode):
             phase = sum(expr.func.__name__.encode())
             return 0.55 + 0.35 * np.sin(phase + sum((1.1 + k) * a for k, a in enumerate(args)))
         return super().call(expr, args)
@@ -43,10 +51,11 @@ def scattered(facts: Facts) -> dict[sp.Expr, Array]:
     probes, rng = facts.probes, generator(1)
     variables = facts.knowledge.variables
     values = {}
-    for symbol, value in probes.values.items():
+    for symbol, whole in probes.values.items():
+        value = probes.one_component(whole)
         shake = rng.uniform(0.1, 0.4, probes.size)
         if symbol in facts.knowledge.ladders:
-            values[symbol] = value * (1 - shake / 4) if value else shake / 4
+            values[symbol] = np.where(value != 0, value * (1 - shake / 4), shake / 4)
         elif symbol in variables and variables[symbol].continuous:
             values[symbol] = value
         else:

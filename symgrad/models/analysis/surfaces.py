@@ -19,16 +19,18 @@ from symgrad.formula.algebra.dag import (
 )
 from symgrad.formula.algebra.isolate import all_solutions
 from symgrad.formula.algebra.masks import Masks, is_small
+from symgrad.formula.arrays.shapes import ArrayNode
+from symgrad.formula.opaque import Opaque
 from symgrad.formula.special import Phi
-from symgrad.formula.switches import Absolute, Switch
-from symgrad.models.analysis.facts import ANY, SAME_SIDE_OF_ONE, SAME_SIGN, Facts, jumps
+from symgrad.formula.switches import Absolute, Switch, jumps
+from symgrad.models.analysis.facts import ANY, SAME_SIDE_OF_ONE, SAME_SIGN, Facts
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.draws import support
-from symgrad.models.nodes import Opaque
 
 _MOST_UNKNOWNS = 12
 _UNKNOWN = sp.Symbol("_unknown", real=True)
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.asinh, sp.erf, sp.erfc)
+_ALWAYS_REGULAR = (*_ENTIRE, Phi, Switch, ArrayNode)
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,16 @@ def _solved(equation: sp.Expr) -> list[sp.Expr] | None:
     return all_solutions(equation, _UNKNOWN, stable=True)
 
 
+def has_exact_inverse(g: sp.Expr, symbol: sp.Symbol) -> bool:
+    """Whether g is built up from the symbol by steps that each have one."""
+    while g != symbol:
+        inner = [arg for arg in g.args if symbol in symbols_in(arg)]
+        if len(inner) != 1 or not (g.is_Add or g.is_Mul or isinstance(g, sp.exp | sp.log)):
+            return False
+        g = inner[0]
+    return True
+
+
 def singular_where(node: sp.Expr, facts: Facts) -> sp.Expr | None:
     """The formula at whose zeros the node is infinite, or jumps."""
     if node.is_Pow:
@@ -103,7 +115,7 @@ def poles_of(node: sp.Expr, facts: Facts) -> Iterator[sp.Expr]:
 
 def is_regular(node: sp.Expr, facts: Facts) -> bool:
     """Whether the node is shown to be finite and continuous wherever its arguments may lie."""
-    if not node.args or node.is_Add or node.is_Mul or isinstance(node, (*_ENTIRE, Phi, Switch)):
+    if not node.args or node.is_Add or node.is_Mul or isinstance(node, _ALWAYS_REGULAR):
         return True
     if any(poles_of(node, facts)):
         return False

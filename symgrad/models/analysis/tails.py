@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from symgrad.formula.algebra.dag import symbols_in
+from symgrad.formula.arrays.shapes import width_of
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.growth import Tail, Tails
 from symgrad.models.analysis.probes import Probes
@@ -15,6 +16,8 @@ from symgrad.models.draws import call
 from symgrad.models.estimators import Estimator, Refused
 from symgrad.models.nodes import Carried
 from symgrad.models.records import Variable, ancestors, descendants
+from symgrad.runtime.base import Array
+from symgrad.runtime.simulation.cautions import Caution
 
 LEVELS = (1e-7, 1e-10, 1e-13)
 NOT_INTEGRABLE, INFINITE_VARIANCE = 0.98, 0.49
@@ -37,7 +40,7 @@ def sizes_towards(
         for variable in variables:
             if variable in group:
                 place = probes.evaluator(values)(call(uncollapsed(variable), "quantile", level))
-                values[variable.symbol] = place + np.zeros(probes.size)
+                values[variable.symbol] = _with_one_at(place, variable, probes)
             elif variable.symbol in later:
                 probes.draw((variable,), values, checked=False)
         size = np.abs(np.atleast_1d(probes.evaluator(values)(expr)))
@@ -45,6 +48,13 @@ def sizes_towards(
             float(np.mean(size[~np.isnan(size)])) if not np.all(np.isnan(size)) else math.nan
         )
     return sizes
+
+
+def _with_one_at(place: Array, variable: Variable, probes: Probes) -> Array:
+    """Of an array one component goes there, since all at once would be far rarer."""
+    usual, width = probes.values[variable.symbol], width_of(variable.symbol)
+    chosen = np.arange(width)[:, None] == probes.positions(width)
+    return np.where(chosen.reshape(usual.shape), place, usual)
 
 
 def growth(sizes: Sequence[float]) -> float:
@@ -85,10 +95,11 @@ def require_integrable(
     if power >= NOT_INTEGRABLE:
         raise Refused(f"{noun} {facts.describe(expr)} is not integrable at {place}")
     if power >= INFINITE_VARIANCE:
-        facts.cautions.append(
+        text = (
             f"{noun} grows so fast at {place} that its variance is infinite or nearly so, and the "
             "error bar cannot be trusted"
         )
+        facts.cautions.append(Caution("heavy tails", text))
 
 
 def advice_on_tails(estimator: Estimator, facts: Facts) -> str:

@@ -10,9 +10,19 @@ from symgrad.families.derive.family import Derivatives
 from symgrad.families.derive.records import Refusal
 from symgrad.formula.algebra.calculus import is_closed
 from symgrad.formula.algebra.dag import bound_by, substitute, symbols_in
-from symgrad.formula.switches import Absolute, Equal, Extremum, Less, Maximum, Sign, Switch, Where
+from symgrad.formula.arrays.shapes import ArrayNode
+from symgrad.formula.switches import (
+    Absolute,
+    Equal,
+    Extremum,
+    Less,
+    Maximum,
+    Sign,
+    Switch,
+    Where,
+    jumps,
+)
 from symgrad.models.analysis import input_formulas
-from symgrad.models.analysis.facts import jumps
 from symgrad.models.draws import may_be_zero
 from symgrad.models.estimators import Refused
 from symgrad.models.nodes import FamilyCall, PythonCall, family_call, python_call, root
@@ -95,6 +105,8 @@ class Tangent:
         speeds = self.of_all(node.args)
         if node.is_Add:
             return sp.Add(*speeds)
+        if isinstance(node, ArrayNode):
+            return node.tangent(speeds) if any(speed != 0 for speed in speeds) else ZERO
         if isinstance(node, Extremum):
             return _of_extremum(node, speeds)
         terms = []

@@ -6,6 +6,8 @@ import numpy as np
 import sympy as sp
 
 from symgrad.formula.algebra.dag import nodes, symbols_in
+from symgrad.formula.arrays.nonlinear import Extreme, Sorted
+from symgrad.formula.arrays.shapes import shape_of
 from symgrad.formula.switches import (
     Absolute,
     Comparison,
@@ -15,13 +17,16 @@ from symgrad.formula.switches import (
     Less,
     Sign,
     is_condition,
+    jumps,
 )
-from symgrad.models.analysis.facts import Facts, jumps
+from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.findings import jump_across, jump_at_wholes
 from symgrad.models.analysis.surfaces import poles_of, roots_in
 from symgrad.models.draws import support
 from symgrad.models.estimators import Threshold
 from symgrad.models.nodes import is_bound, root
+
+_KINKS = (Extremum, Absolute, Extreme, Sorted)
 
 
 def _outside_roots(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
@@ -38,7 +43,7 @@ def _outside_roots(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
 
 
 def find_kinks(exprs: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
-    kinked = (node for node in _outside_roots(exprs) if isinstance(node, Extremum | Absolute))
+    kinked = (node for node in _outside_roots(exprs) if isinstance(node, _KINKS))
     return tuple(node for node in kinked if not is_condition(node))
 
 
@@ -100,12 +105,15 @@ def _seems_regular(g: sp.Expr, exprs: Sequence[sp.Expr], facts: Facts) -> bool:
     probes = facts.probes
     for symbol in sorted(symbols_in(g) & facts.knowledge.continuous, key=str)[:4]:
         roots = roots_in(g, symbol)
-        if roots is None:
+        if roots is None or shape_of(symbol) != shape_of(g):
             continue
         variable = facts.knowledge.variables.get(symbol)
         low, high = map(probes.at, support(variable) if variable else (-sp.oo, sp.oo))
         for place in map(probes.at, roots):
             inside = (place > low) & (place < high)
+            if shape_of(g):  # A sum would take in the components that have no root.
+                place = np.where(inside, place, probes.values[symbol])
+                inside = np.any(inside.reshape(-1, inside.shape[-1]), axis=0)
             beside = [
                 probes.evaluator({**probes.values, symbol: place + gap * (1 + np.abs(place))})
                 for gap in (1e-7, -1e-7, 1e-6)

@@ -1,13 +1,26 @@
 """Comparisons that floating point decides, by a NaN or by rounding. A run looks for them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import sympy as sp
 
 from symgrad.formula.algebra.dag import nodes
+from symgrad.formula.arrays.leaves import Data
+from symgrad.formula.arrays.linear import MatrixProduct, Taken, Total
+from symgrad.formula.arrays.nonlinear import anywhere
+from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.evaluate.intervals import Ranges
-from symgrad.formula.switches import Comparison, Equal, Maximum, Switch, Where, is_condition, is_nan
-from symgrad.models.draws import any_of, draw_of
+from symgrad.formula.switches import (
+    Comparison,
+    Equal,
+    Floor,
+    Maximum,
+    Switch,
+    Where,
+    is_condition,
+    is_nan,
+)
+from symgrad.models.draws import any_of, draw_of, within
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Variable
 
 
@@ -32,8 +45,24 @@ def undefined_checks(
                 "in some samples, as after sqrt or log of a negative value, 0/0 or an overflow. "
                 "Test the domain first, as in X > 0 and log(X) > 1"
             )
-            checks.append(Check(_spoiled(expr, suspects), message, "invalid"))
+            faults = {node: any_of(map(is_nan, sides)) for node, sides in suspects.items()}
+            checks.append(Check(_spoiled(expr, faults), message, "invalid"))
     return checks
+
+
+def index_checks(
+    exprs: Iterable[tuple[str, sp.Expr]], describe: Callable[[sp.Expr], str]
+) -> Iterator[Check]:
+    for place, expr in dict.fromkeys(exprs):
+        for node in (node for node in nodes([expr]) if isinstance(node, Taken)):
+            index, count = node.args[0], node.inner[0]
+            valid = Equal(index, Floor(index)) * within(1, index, count, closed=True)
+            message = (
+                f"{place}: the index {describe(index)} is not a whole number from 1 to {count} in "
+                "some samples. Indices count from 1"
+            )
+            if valid != 1:
+                yield Check(_spoiled(expr, {node: anywhere(1 - valid)}), message, "invalid")
 
 
 def rounding_checks(
@@ -70,19 +99,23 @@ def _suspects(expr: sp.Expr, safe: set[sp.Expr]) -> dict[sp.Expr, list[sp.Expr]]
         doubtful = [arg for arg in node.args if arg not in tame]
         if isinstance(node, Comparison) and doubtful:
             found[node] = doubtful
-        plain = node.is_Add or node.is_Mul or isinstance(node, Switch)
+        plain = (
+            node.is_Add or node.is_Mul or isinstance(node, Switch | Data | Total | MatrixProduct)
+        )
         plain = plain or (node.is_Pow and node.exp.is_Integer and node.exp > 0)
         if node.is_number or isinstance(node, Comparison) or (plain and not doubtful):
             tame.add(node)
     return found
 
 
-def _spoiled(expr: sp.Expr, suspects: Mapping[sp.Expr, Sequence[sp.Expr]]) -> sp.Expr:
-    """The condition that the value of `expr` rests on such a comparison."""
+def _spoiled(expr: sp.Expr, faults: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+    """The condition that the value of `expr` rests on a node whose fault holds."""
     spoiled: dict[sp.Expr, sp.Expr] = {}
     for node in nodes([expr]):
         parts = [spoiled[arg] for arg in node.args]
-        condition = any_of([*parts, *map(is_nan, suspects.get(node, ()))])
+        if isinstance(node, ArrayNode):
+            parts = list(map(anywhere, parts))
+        condition = any_of([*parts, faults.get(node, sp.S.Zero)])
         if condition != 0 and isinstance(node, Where):
             test = node.args[0]
             condition = any_of([parts[0], test * parts[1], (1 - test) * parts[2]])

@@ -1,11 +1,14 @@
 """A derivative along paths is unbiased only if no jump moves under it, and it is integrable."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 import sympy as sp
 
 from symgrad.formula.algebra.dag import nodes, substitute, symbols_in
+from symgrad.formula.arrays.linear import RunningTotal, count_along, total, with_axis_kept
+from symgrad.formula.arrays.nonlinear import Extreme, InOrder, along
+from symgrad.formula.arrays.shapes import ArrayNode, shape_of
 from symgrad.formula.switches import Absolute, Equal, Floor, Less
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of
@@ -102,19 +105,38 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                 f"this value of {stage.wrt} and has no derivative. Move {stage.wrt} off the tie"
             )
             facts.checks.append(Check(hit * is_nonzero(speed) * threshold.when, message, "biased"))
-    for kink in stage.kinks:
-        sides = (kink.args[0], -kink.args[0]) if isinstance(kink, Absolute) else kink.args
-        if all(tangent(side) == 0 for side in sides):
-            continue
-        suspects = [side for side in sides if len(sides) <= 6 or not facts.has_no_atoms(side)]
-        for a, b in combinations(suspects, 2):
-            if tangent(a) != tangent(b) and not facts.has_no_atoms(a - b):
-                message = (
-                    f"{facts.describe(kink)} has ties with positive probability, so the mean has a "
-                    f"kink at this value of {stage.wrt}, and its slopes on the two sides differ"
-                )
-                tied = Equal(a, kink) * Equal(b, kink) * is_nonzero(tangent(a) - tangent(b))
-                facts.checks.append(Check(tied, message, "warning"))
+    for kink in (kink for kink in stage.kinks if any(tangent(arg) != 0 for arg in kink.args)):
+        ties = _ties_in_array if isinstance(kink, ArrayNode) else _ties_between_sides
+        for tied in ties(kink, tangent, facts):
+            message = (
+                f"{facts.describe(kink)} has ties with positive probability, so the mean has a "
+                f"kink at this value of {stage.wrt}, and its slopes on the two sides differ"
+            )
+            facts.checks.append(Check(tied, message, "warning"))
+
+
+def _ties_between_sides(kink: sp.Expr, tangent: Tangent, facts: Facts) -> Iterator[sp.Expr]:
+    sides = (kink.args[0], -kink.args[0]) if isinstance(kink, Absolute) else kink.args
+    suspects = [side for side in sides if len(sides) <= 6 or not facts.has_no_atoms(side)]
+    for a, b in combinations(suspects, 2):
+        if tangent(a) != tangent(b) and not facts.has_no_atoms(a - b):
+            yield Equal(a, kink) * Equal(b, kink) * is_nonzero(tangent(a) - tangent(b))
+
+
+def _ties_in_array(kink: sp.Expr, tangent: Tangent, facts: Facts) -> Iterator[sp.Expr]:
+    keys, shape, axis = kink.args[0], kink.inner, kink.axis
+    speeds = tangent(keys)
+    if not shape_of(speeds) or facts.has_independent_parts(keys, shape):
+        return
+    if isinstance(kink, Extreme):
+        leader, its_speed = (with_axis_kept(e, shape, axis) for e in (kink, tangent(kink)))
+        yield Equal(keys, leader) * is_nonzero(speeds - its_speed)
+        return
+    # Sorting downwards meets tied keys in the same order, and so pairs them with other ranks.
+    ranks, count = along(RunningTotal, shape, axis)(sp.S.One), count_along(shape, axis)
+    upwards, downwards = (along(InOrder, shape, axis)(side * keys, speeds) for side in (1, -1))
+    gap = total(ranks * upwards, shape) - total((count + 1 - ranks) * downwards, shape)
+    yield Less(count * total(Absolute(speeds), shape) / 10**10, Absolute(gap))
 
 
 def _watch_crowding(threshold: Threshold, speed: sp.Expr, stage: Stage, facts: Facts) -> None:

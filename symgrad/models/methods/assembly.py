@@ -7,8 +7,11 @@ from functools import cached_property
 import sympy as sp
 
 from symgrad.formula.algebra.dag import Substitution, nodes, symbols_in, symbols_of_all
-from symgrad.formula.switches import Equal, Where
-from symgrad.models.analysis.facts import Facts, Knowledge, jumps
+from symgrad.formula.arrays.linear import total
+from symgrad.formula.arrays.shapes import array_symbol, shape_of
+from symgrad.formula.opaque import Opaque
+from symgrad.formula.switches import Equal, Where, jumps
+from symgrad.models.analysis.facts import Facts, Knowledge
 from symgrad.models.analysis.tails import advice_on_tails
 from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.analysis.thresholds import find_kinks, find_thresholds
@@ -29,7 +32,7 @@ from symgrad.models.methods.mvd import derive_ipa_and_mvd, derive_mvd
 from symgrad.models.methods.score import derive_ipa_and_score, derive_score
 from symgrad.models.methods.spa.method import derive_spa, derive_spa_between_jumps
 from symgrad.models.methods.spa.tracing import trace_of
-from symgrad.models.nodes import Carried, Opaque
+from symgrad.models.nodes import Carried
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Process, State, ancestors
 
 Method = Callable[[Stage, Facts, Options], list[Change]]
@@ -48,7 +51,7 @@ _MOST_CONTROLS, _MOST_LINGERING = 6, 4
 
 
 def slope_symbol(state: sp.Symbol) -> sp.Symbol:
-    return Carried(f"_d{state.name}", real=True)
+    return array_symbol(f"_d{state.name}", shape_of(state), Carried)
 
 
 class Quantity:
@@ -61,7 +64,10 @@ class Quantity:
     def estimator(self, wrt: sp.Symbol, method: str, options: Options) -> Estimator:
         """Raises Refused if the method would be biased."""
         analysed = self.stages if method != "fd" else self.bare_stages
-        stages = [replace(stage, wrt=wrt, seeds={wrt: sp.S.One}) for stage in analysed]
+        reverse = shape_of(wrt) or (method != "fd" and self.sweeps_anyway)
+        direction = array_symbol(f"_d{wrt.name}", shape_of(wrt)) if reverse else None
+        seeds = {wrt: direction or sp.S.One}
+        stages = [replace(stage, wrt=wrt, seeds=seeds) for stage in analysed]
         facts = self.fresh_facts()
         try:
             found = self.applying(method, METHODS[method], stages, facts, options)
@@ -75,7 +81,14 @@ class Quantity:
             validity=validity_of(found, self.expr, facts),
             advice=advice_on_tails(found, facts),
             box=facts.box,
+            direction=direction,
         )
+
+    @property
+    def sweeps_anyway(self) -> bool:
+        """Then scalar parameters join the sweep, and share its branches."""
+        process = self.model.process
+        return bool(process and not process.steady and any(map(shape_of, self.model.parameters)))
 
     def applying(
         self, name: str, method: Method, stages: Sequence[Stage], facts: Facts, options: Options
@@ -122,7 +135,7 @@ class Quantity:
         return [slope] * (slope != 0)
 
     def fresh_facts(self) -> Facts:
-        facts = Facts(self.knowledge)
+        facts = self.facts.scratch()
         facts.absorb(self.facts)
         return facts
 
@@ -131,16 +144,18 @@ class Quantity:
         for branch in change.branches:
             difference, weight = branch.plus[0] - branch.minus[0], branch.weight
             if isinstance(weight, Where) and weight.args[2] == 0:
-                terms.append(Where(weight.args[0], weight.args[1] * difference, 0))
+                term = Where(weight.args[0], weight.args[1] * difference, 0)
             else:
-                terms.append(weight * difference)
+                term = weight * difference
+            terms.append(total(term, branch.shape))
         return sp.Add(*terms)
 
     @cached_property
     def bare_stages(self) -> tuple[Stage, ...]:
         inputs, process = self.model.inputs, self.model.process
         if process is None:
-            return (Stage(inputs, ancestors(inputs, [self.expr]), (self.expr,), (self.expr,)),)
+            results = (self.expr,)
+            return (Stage(inputs, ancestors(inputs, results), results, results, is_static=True),)
         needed = process.needed_for([self.expr])
         starts, updates = (tuple(s.start for s in needed), tuple(s.next for s in needed))
         following = {state.symbol: state.next for state in process.states}
@@ -243,7 +258,8 @@ class Quantity:
         Returns the part that makes the weights causal: costs before a step get none of its weight.
         """
         causal = []
-        for number, past in enumerate([STEP, *(state.symbol for state in states)]):
+        scalars = [state.symbol for state in states if not shape_of(state.symbol)]
+        for number, past in enumerate([STEP, *scalars]):
             share = fixed_multiple(self.expr, past, self.model)
             known = share is not None
             if known or len(controls) < _MOST_CONTROLS:

@@ -15,21 +15,24 @@ from symgrad.errors import shortened
 from symgrad.families.derive.glr_weights import solve_linear
 from symgrad.formula.algebra.dag import Substitution, nodes, symbols_in, written_size
 from symgrad.formula.algebra.tidy import tidy
-from symgrad.formula.switches import is_nan
+from symgrad.formula.arrays.linear import Linear, total
+from symgrad.formula.arrays.shapes import is_elementwise_in, shape_of
+from symgrad.formula.switches import is_nan, jumps
 from symgrad.models.analysis import input_formulas
-from symgrad.models.analysis.facts import Facts, jumps
+from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.surfaces import singular_where
 from symgrad.models.analysis.tangent import Tangent
 from symgrad.models.analysis.undefined import is_plain
 from symgrad.models.analysis.validity import moving_thresholds, note_fine_points, require_continuity
 from symgrad.models.draws import any_of
-from symgrad.models.estimators import Change, Inversion, Options, Refused, Stage
+from symgrad.models.estimators import BeyondArrays, Change, Inversion, Options, Refused, Stage
 from symgrad.models.methods.glr_ends import boundary_terms
 from symgrad.models.methods.glr_maps import candidate_maps, independent
 from symgrad.models.methods.ipa import followers, require_regular
 from symgrad.models.methods.score import with_scores
 from symgrad.models.methods.spa.crossings import require_spread
 from symgrad.models.records import Variable, ancestors, descendants
+from symgrad.runtime.simulation.cautions import Caution
 
 MOST_VARIANTS = 6
 MOST_TRIES = 10
@@ -43,7 +46,7 @@ def derive_glr(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     follow -= {variable.symbol for variable in stage.variables if variable.frailty}
     base = Tangent(stage.variables, stage.seeds, follow)
     # The guards of this first look are not wanted: the push changes what moves.
-    moving = [t for t in moving_thresholds(stage, base, Facts(facts.knowledge)) if not t.doubtful]
+    moving = [t for t in moving_thresholds(stage, base, facts.scratch()) if not t.doubtful]
     if not moving:
         require_continuity(stage, base, facts)
         require_regular(stage, base, facts)
@@ -74,7 +77,7 @@ def _variants(
     found: dict[object, tuple[Change, Facts]] = {}
     sound: list[tuple[Change, Facts]] = []
     for g, over in _choices(stage, base, facts):
-        trial = Facts(facts.knowledge)
+        trial = facts.scratch()
         try:
             inversion = _inversion(stage, base, trial, g, over)
             pushes = frozenset(p for p in zip(over, inversion.rho, strict=True) if p[1] != 0)
@@ -98,7 +101,7 @@ def _choices(
     stage: Stage, base: Tangent, facts: Facts
 ) -> Iterator[tuple[tuple[sp.Expr, ...], tuple[Variable, ...]]]:
     """Square maps with an invertible Jacobian. The first inverts the earliest inputs."""
-    asked, at = facts.knowledge.model.glr, facts.probes.at
+    asked, at, one = facts.knowledge.model.glr, facts.probes.at, facts.probes.one_component
     by_symbol = {variable.symbol: variable for variable in stage.variables}
     named = [by_symbol[symbol] for symbol in asked.over if symbol in by_symbol]
     for rows in (
@@ -109,9 +112,10 @@ def _choices(
         inputs = named or [
             v for v in ancestors(stage.variables, rows) if v.continuous and not v.frailty
         ]
+        inputs = _fitting(inputs, rows, stage)
         slopes = [_push(stage, base, variable).of_all(rows) for variable in inputs]
         values = np.array(
-            [[at(s) + np.zeros(facts.probes.size) for s in column] for column in slopes]
+            [[one(at(s)) + np.zeros(facts.probes.size) for s in column] for column in slopes]
         )
         if not values.size:
             continue
@@ -129,6 +133,23 @@ def _choices(
             kept = sorted(independent(columns[list(chosen)].T, simplest))
             if chosen:
                 yield tuple(rows[k] for k in kept), tuple(inputs[k] for k in chosen)
+
+
+def _fitting(inputs: Sequence[Variable], rows: Sequence[sp.Expr], stage: Stage) -> list[Variable]:
+    """An array of thresholds needs an input with a component for each. A scalar threshold can be
+    held by an array too, whose components are then all pushed alike."""
+    if not any(map(shape_of, rows)):
+        return sorted(inputs, key=lambda variable: bool(variable.shape))
+    fitting = [
+        variable
+        for variable in inputs
+        if not descendants(stage.variables, variable.symbol)
+        if all(shape_of(row) == variable.shape for row in rows)
+        if all(is_elementwise_in(row, variable.symbol) for row in rows)
+    ]
+    if not fitting:
+        raise BeyondArrays("no input has a component for each of the thresholds in an array")
+    return fitting
 
 
 def _inversion(
@@ -150,13 +171,15 @@ def _inversion(
     pushed = {variable.symbol for variable, speed in zip(over, rho, strict=True) if speed != 0}
     moved = pushed.union(*(descendants(stage.variables, symbol) for symbol in pushed))
     for node in nodes(rho):
-        if jumps(node) and symbols_in(node) & moved:
+        chooses = isinstance(node, Linear) and node.ordered and symbols_in(node.args[0]) & moved
+        if chooses or (jumps(node) and symbols_in(node) & moved):
             raise Refused(f"the Jacobian has a kink, so r jumps at {facts.describe(node)}")
-    terms = [
-        -tidied(push(speed) + speed * input_formulas.log_slope(variable))
-        for push, speed, variable in zip(pushes, rho, over, strict=True)
-        if speed != 0
-    ]
+    terms, shape = [], shape_of(g[0])
+    for push, speed, variable in zip(pushes, rho, over, strict=True):
+        if speed != 0:
+            log_slope = input_formulas.log_slope(variable)
+            log_slope = log_slope if shape else total(log_slope, variable.shape)
+            terms.append(-total(tidied(push(speed) + speed * log_slope), shape))
     for node in nodes(rho):
         pole = singular_where(node, facts)
         if pole is not None and symbols_in(pole) and not facts.sign(pole):
@@ -167,9 +190,8 @@ def _inversion(
         for node in nodes([speed * input_formulas.log_slope(variable)] if speed != 0 else []):
             pole = singular_where(node, facts)
             if pole is not None and variable.symbol in symbols_in(pole) and not facts.sign(pole):
-                facts.cautions.append(
-                    f"d may have a pole where {facts.describe(pole)} = 0, and a large variance"
-                )
+                text = f"d may have a pole where {facts.describe(pole)} = 0, and a large variance"
+                facts.cautions.append(Caution("large variance", text))
     return Inversion(tuple(over), tuple(g), jacobian, rho, sp.Add(*terms))
 
 
@@ -194,7 +216,8 @@ def _change(
         )
     change = with_scores(stage, tangent if when == 1 else pushing(when), facts)
     ends = list(boundary_terms(stage, facts, inversion, when))
-    weight = change.weight + when * inversion.d + sp.Add(*(branch.weight for branch in ends))
+    fluxes = (total(branch.weight, branch.shape) for branch in ends)
+    weight = change.weight + when * inversion.d + sp.Add(*fluxes)
     return Change(change.tangents, weight, (*change.branches, *ends), inversion)
 
 

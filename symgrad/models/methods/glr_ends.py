@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import sympy as sp
 
 from symgrad.formula.algebra.dag import Substitution
+from symgrad.formula.arrays.shapes import is_elementwise_in
 from symgrad.formula.switches import Absolute, Less, Maximum, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.growth import Tail, Tails
 from symgrad.models.analysis.tails import growth, require_integrable, sizes_towards, tail_probes
 from symgrad.models.draws import at_arguments, call, support, within, world
-from symgrad.models.estimators import Branch, Inversion, Refused, Stage
+from symgrad.models.estimators import BeyondArrays, Branch, Inversion, Refused, Stage
 from symgrad.models.methods.spa.crossings import FAR
+from symgrad.models.methods.swaps import swap_branches
 from symgrad.models.records import Check, Variable
 
 # A flux that falls as this power of the level, or faster, seems to be gone at the end.
@@ -32,6 +34,8 @@ def boundary_terms(
         require_integrable(speed, "the weight r =", stage.relevant, facts)
     for variable, speed in pushed.items():
         flux = when * call(variable, "pdf", variable.symbol) * speed
+        if variable.shape and variable.family.shape.breaks:
+            raise BeyondArrays(f"the density of the array {variable.symbol} has a break")
         for upper in (False, True):
             if not _has_no_flux(variable, speed, upper, facts):
                 yield from _at_end(stage, facts, variable, flux, upper, len(pushed) <= _MOST_KEPT)
@@ -54,6 +58,8 @@ def _at_end(
         place = call(variable, "quantile", 1 - level if upper else level)
         return world(stage.variables, {variable.symbol: place})
 
+    if variable.shape and not is_elementwise_in(flux, variable.symbol):
+        raise BeyondArrays(f"probability may flow through an end of the array {variable.symbol}")
     end = f"the {'upper' if upper else 'lower'} end of {variable.symbol}"
     power = growth(sizes_towards(flux, [variable], upper, tail_probes(facts)))
     if power > 0.02:
@@ -70,8 +76,8 @@ def _at_end(
     # The flux's change beyond the draws of a run is the part of the mean of d that the run lacks.
     message = f"much of the weight d of glr lies at {end}, in draws too rare to occur. Use spa"
     facts.checks.append(Check(Less(usual / 10, Absolute(last - seldom)), message, "warning"))
-    weight, results = last * (1 if upper else -1), moved(FAR).of_all(stage.results)
-    yield Branch(weight, results, stage.results, f"boundary term at {end}")
+    weight, sides = last * (1 if upper else -1), (moved(FAR)(variable.symbol), None)
+    yield from swap_branches(stage, variable.symbol, weight, sides, f"boundary term at {end}")
 
 
 def _density_jumps(stage: Stage, variable: Variable, speed: sp.Expr) -> Iterator[Branch]:

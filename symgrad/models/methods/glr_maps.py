@@ -7,8 +7,9 @@ import numpy as np
 import sympy as sp
 
 from symgrad.formula.algebra.dag import nodes, substitute, symbols_in, written_size
-from symgrad.formula.switches import Switch
-from symgrad.models.analysis.facts import Facts, jumps
+from symgrad.formula.arrays.shapes import is_array_node, shape_of
+from symgrad.formula.switches import Switch, jumps
+from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.thresholds import oriented
 from symgrad.models.estimators import Stage
 from symgrad.models.methods.spa.pieces import alternatives
@@ -30,7 +31,7 @@ def candidate_maps(stage: Stage, facts: Facts) -> Iterator[tuple[sp.Expr, ...]]:
 
 
 def _pieces(g: sp.Expr, symbols: frozenset[sp.Symbol]) -> Iterator[sp.Expr]:
-    smooth = reversed(nodes([g], lambda node: not jumps(node)))
+    smooth = reversed(nodes([g], lambda node: not jumps(node) and not is_array_node(node)))
     kinks = (
         n for n in smooth if isinstance(n, Switch) and not jumps(n) and symbols_in(n) & symbols
     )
@@ -47,7 +48,8 @@ def _rescaled(rows: Sequence[sp.Expr], facts: Facts) -> tuple[sp.Expr, ...]:
     rows = list(dict.fromkeys(oriented(g)[0] for g in rows))
     random = facts.knowledge.continuous
     for a, b in combinations(rows, 2):
-        if a in rows and b in rows and symbols_in(a) & random == symbols_in(b) & random:
+        alike = symbols_in(a) & random == symbols_in(b) & random and shape_of(a) == shape_of(b)
+        if a in rows and b in rows and alike:
             small = written_size(a) + written_size(b) < 400
             for width in map(sp.expand, (a - b, a + b)) if small else ():
                 if symbols_in(width) and not symbols_in(width) & random and facts.sign(width):

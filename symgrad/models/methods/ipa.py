@@ -5,6 +5,7 @@ continuous in the parameter with an integrable derivative.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,9 +15,9 @@ from symgrad.families.derive.family import Derivatives
 from symgrad.families.derive.records import Pathwise
 from symgrad.formula.algebra.dag import nodes, symbols_in
 from symgrad.formula.special import Phi
-from symgrad.formula.switches import Equal
+from symgrad.formula.switches import Equal, jumps
 from symgrad.models.analysis import input_formulas
-from symgrad.models.analysis.facts import CLOSEST, Facts, jumps
+from symgrad.models.analysis.facts import CLOSEST, Facts
 from symgrad.models.analysis.tails import require_integrable
 from symgrad.models.analysis.tangent import Tangent
 from symgrad.models.analysis.validity import require_continuity
@@ -27,6 +28,7 @@ from symgrad.models.nodes import PythonCall
 from symgrad.models.records import Variable
 from symgrad.runtime.base import Array, BiasedMethodError
 from symgrad.runtime.laws.payoffs import check_slope
+from symgrad.runtime.simulation.cautions import Caution
 
 # The ratio of a pathwise derivative's mean square to its squared mean size, beyond which a few
 # draws carry it all.
@@ -97,10 +99,11 @@ def _caution_if_step_like(stage: Stage, tangent: Tangent, facts: Facts) -> None:
         crossed = np.any(heights > 0) and np.any(heights < 0) and not facts.is_stepwise(z)
         if crossed and np.nanquantile(np.abs(heights), 0.1) > _STEP_LIKE:
             facts.undecided = True
-            facts.cautions.append(
+            text = (
                 f"{facts.describe(node)} is nearly a step, whose slope sits in draws that hardly "
                 "ever occur, so the error bar cannot be trusted. Write it as a comparison"
             )
+            facts.cautions.append(Caution("heavy tails", text))
 
 
 def _steep_terms(stage: Stage, tangent: Tangent, facts: Facts) -> list[sp.Expr]:
@@ -129,12 +132,13 @@ def _guard_collapse(variable: Variable, tangent: Tangent, facts: Facts) -> None:
 def _caution_if_spiked(variable: Variable, tangent: Tangent, facts: Facts) -> None:
     """Between far-apart modes, draws that never occur move fast enough to carry the gradient."""
     x, level = sp.symbols("_x _level")
-    first = {symbol: np.ravel(value)[0] for symbol, value in facts.probes.values.items()}
+    law = replace(variable, args=sp.symbols(f"_argument:{len(variable.args)}", real=True))
+    pairs = zip(law.args, uncollapsed(variable).args, strict=True)
+    first = {symbol: np.ravel(facts.probes.at(arg))[0] for symbol, arg in pairs}
     for derivatives, _ in tangent.moving_arguments(variable):
         if not isinstance(derivatives.pathwise, Pathwise) or derivatives.pathwise.role:
             continue
         at = facts.probes.evaluator({**first, level: np.linspace(0.002, 0.998, 250)})
-        law = uncollapsed(variable)
         knots = at(call(law, "quantile", level))
         edges = np.interp(np.linspace(0, knots.size - 1, 8 * knots.size), range(knots.size), knots)
         at = facts.probes.evaluator({**first, x: (edges[1:] + edges[:-1]) / 2})
@@ -143,11 +147,12 @@ def _caution_if_spiked(variable: Variable, tangent: Tangent, facts: Facts) -> No
         spread = np.nansum(mass * speed * speed) / np.nansum(mass * speed) ** 2
         if spread > _USELESS_SPREAD or np.any((mass == 0) & (np.diff(edges) > 0)):
             facts.undecided = True
-            facts.cautions.append(
+            text = (
                 f"{variable.place}: most of its pathwise derivative in {derivatives.symbol} "
                 "sits in draws that hardly ever occur, so the estimate and its error bar cannot "
                 "be trusted"
             )
+            facts.cautions.append(Caution("heavy tails", text))
 
 
 def _refuse_found_jump(node: PythonCall, tangent: Tangent, facts: Facts) -> None:

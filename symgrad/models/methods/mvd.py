@@ -21,6 +21,7 @@ from symgrad.models.draws import any_of, at_arguments, drawn, world
 from symgrad.models.estimators import Branch, Change, Options, Refused, Stage
 from symgrad.models.methods.ipa import along_paths, followers
 from symgrad.models.methods.score import guard_point_law, watch_limit
+from symgrad.models.methods.swaps import swap_branches
 from symgrad.models.nodes import family_call, random
 from symgrad.models.records import Check, Variable
 
@@ -71,18 +72,20 @@ def _with_swaps(stage: Stage, tangent: Tangent, facts: Facts, options: Options) 
         text = f"{variable.symbol} from the weak derivative in {name}"
         swaps.append(_Swap(variable, scaled(c, speed), (plus, minus), text))
     count = None if facts.knowledge.model.process else options.branches
+    arrays = [swap for swap in swaps if swap.variable.shape]
+    branches = [branch for swap in arrays for branch in _branches(stage, swap, count)]
+    swaps = [swap for swap in swaps if swap not in arrays]
     if count is None and len(swaps) * len(nodes(stage.results)) > MOST_NODES:
         count = 2
     if count is None or count >= len(swaps):
-        branches = [_branch(stage, swap) for swap in swaps]
+        branches += [branch for swap in swaps for branch in _branches(stage, swap)]
     else:
-        branches = [_random_branch(stage, swaps, number, count) for number in range(count)]
+        branches += [_random_branch(stage, swaps, number, count) for number in range(count)]
     return Change(tangent.of_all(stage.tracked), branches=tuple(branches))
 
 
-def _branch(stage: Stage, swap: _Swap) -> Branch:
-    plus, minus = (world(stage.variables, {swap.variable.symbol: side}) for side in swap.sides)
-    return Branch(swap.weight, plus.of_all(stage.results), minus.of_all(stage.results), swap.text)
+def _branches(stage: Stage, swap: _Swap, count: int | None = None) -> list[Branch]:
+    return swap_branches(stage, swap.variable.symbol, swap.weight, swap.sides, swap.text, count)
 
 
 def _random_branch(stage: Stage, swaps: Sequence[_Swap], number: int, count: int) -> Branch:

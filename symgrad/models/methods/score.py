@@ -9,14 +9,16 @@ import sympy as sp
 from symgrad.families.derive.family import Derivatives
 from symgrad.families.derive.records import Atom
 from symgrad.formula.algebra.dag import symbols_in
+from symgrad.formula.arrays.linear import total
 from symgrad.formula.switches import Absolute, Equal, Less, Where
 from symgrad.models.analysis import input_formulas
 from symgrad.models.analysis.facts import CLOSEST, Facts
 from symgrad.models.analysis.tangent import Tangent, scaled
 from symgrad.models.boundaries import collapsing_gaps
-from symgrad.models.draws import any_of, at_arguments, domain, on_boundary, support, within, world
-from symgrad.models.estimators import Branch, Change, Options, Refused, Stage
+from symgrad.models.draws import any_of, at_arguments, domain, on_boundary, support, within
+from symgrad.models.estimators import Change, Options, Refused, Stage
 from symgrad.models.methods.ipa import along_paths, followers
+from symgrad.models.methods.swaps import swap_branches
 from symgrad.models.records import Check, Variable
 
 _NUDGE = sp.Rational(1, 2**40)
@@ -35,13 +37,15 @@ def with_scores(stage: Stage, tangent: Tangent, facts: Facts) -> Change:
     """The tangent, and the change in the law of each input that it holds."""
     weights, branches = [], []
     for variable, derivatives, speed in tangent.held(stage.relevant):
-        weights.append(scaled(input_formulas.score(variable, derivatives), speed))
-        guard_point_law(variable, weights[-1], facts)
+        weight = scaled(input_formulas.score(variable, derivatives), speed)
+        weights.append(total(weight, variable.shape))
+        guard_point_law(variable, weight, facts)
         _watch_boundary(variable, derivatives, speed, facts)
         watch_limit(variable, tangent, facts)
         for atom in derivatives.atoms:
-            branches.append(_boundary_term(stage, variable, atom, speed, facts))
-            weights.append(branches[-1].weight)
+            weight, inside, text = _boundary_term(variable, atom, speed, facts)
+            branches += swap_branches(stage, variable.symbol, weight, (inside, None), text)
+            weights.append(total(weight, variable.shape))
     return Change(tangent.of_all(stage.tracked), sp.Add(*weights), tuple(branches))
 
 
@@ -81,8 +85,9 @@ def watch_limit(variable: Variable, tangent: Tangent, facts: Facts) -> None:
 
 
 def _boundary_term(
-    stage: Stage, variable: Variable, atom: Atom, speed: sp.Expr, facts: Facts
-) -> Branch:
+    variable: Variable, atom: Atom, speed: sp.Expr, facts: Facts
+) -> tuple[sp.Expr, sp.Expr, str]:
+    """Its weight, the input's value in it, and what to call it."""
     place, (low, high) = at_arguments(variable, atom.place), support(variable)
     subject = f"{variable.place}: its support moves at {facts.describe(place)}"
     if atom.mass is None:
@@ -93,6 +98,5 @@ def _boundary_term(
     # The output may jump at the end itself, so take it from just inside.
     gap = _NUDGE * (Absolute(place) + Absolute(variable.symbol - place))
     inside = place + gap * ((place == low) - (place == high))
-    moved = world(stage.variables, {variable.symbol: inside})
     text = f"boundary term at {variable.symbol} = {facts.describe(place)}"
-    return Branch(mass * speed, moved.of_all(stage.results), stage.results, text)
+    return mass * speed, inside, text

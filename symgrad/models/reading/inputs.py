@@ -1,4 +1,4 @@
-"""Reduce any law to scalar inputs from plain families, and a formula in them."""
+"""Reduce any law to inputs from plain families, and a formula in them."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -13,10 +13,15 @@ from symgrad.families.combine.laws import VARIATE, Law, built_in_law
 from symgrad.families.derive.family import derive_family
 from symgrad.families.family import Kind
 from symgrad.formula.algebra.dag import substitute, symbols_in, symbols_of_all
-from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Where
+from symgrad.formula.arrays.linear import matrix_product, total, transposed
+from symgrad.formula.arrays.nonlinear import Cholesky, Solved, along
+from symgrad.formula.arrays.shapes import Shape, array_symbol, has_arrays
+from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Where, is_nan
+from symgrad.formula.syntax.array_values import Whole, expr_of, shape_written, value_of
 from symgrad.formula.syntax.text import as_text
 from symgrad.models.boundaries import keeps_density
 from symgrad.models.draws import any_of, at_arguments, domain, within
+from symgrad.models.reading.array_laws import ArrayLaw, DirichletVector, NormalVector
 from symgrad.models.records import Check, Variable
 
 MAX_NORMAL_SIZE = 30
@@ -25,22 +30,36 @@ MAX_NORMAL_SIZE = 30
 class Inputs:
     """Collects the variables of one table. `fresh` returns a name that nothing else has."""
 
-    def __init__(self, fresh: Callable[[str], str], parameters: Mapping[sp.Symbol, float]) -> None:
+    def __init__(self, fresh: Callable[[str], str], parameters: Mapping[sp.Symbol, Any]) -> None:
         self.fresh, self.parameters = fresh, parameters
         self.variables: list[Variable] = []
         self.generators: list[tuple[str, laws.Archimedean, sp.Expr]] = []  # To be checked.
         self.pending: list[Check] = []
         self.place = ""
+        self.shape: Shape = ()  # Of the inputs that are being added.
+        self.widest_normal = 0
 
     def add(self, name: str, law: Law | list[Law], place: str) -> Any:
-        """The scalar or list that stands for the input."""
+        """The scalar, list or array that stands for the input."""
         self.place = place
         return self.reduce(name, law)
 
     def reduce(self, name: str, law: Law | list[Law]) -> Any:
         match law:
             case list():
-                return self.several(name, law)
+                parts = self.several(name, law)
+                whole = any(isinstance(part, Whole) for part in parts)
+                return value_of(expr_of(parts), shape_written(parts)) if whole else parts
+            case ArrayLaw(laws.Archimedean() as copula, shape):
+                return Whole(self.copula(name, copula, shape)[0], shape)
+            case ArrayLaw():
+                return Whole(self.in_shape(name, law.law, law.shape), law.shape)
+            case DirichletVector():
+                shape, gamma = (law.size,), built_in_law("gamma", law.alpha, 1)
+                gammas = self.in_shape(self.fresh(f"{name}_gamma"), gamma, shape)
+                return Whole(gammas / total(gammas, shape), shape)
+            case NormalVector():
+                return Whole(self.factored_normal(name, law), (law.size,))
             case laws.Transformed():
                 inner = self.reduce(self.fresh(f"{name}_base"), law.law)
                 return substitute(law.formula, {VARIATE: inner})
@@ -56,13 +75,20 @@ class Inputs:
             case laws.MultivariateNormal():
                 return self.normal_vector(name, law)
         named = as_named(law)
-        parts = as_mixture(named)
+        mixture = as_mixture(named)
         stand_in = Variable(VARIATE, named.declaration, named.args, self.place)
         for condition in named.declaration.conditions:
             self.require(at_arguments(stand_in, condition.holds), condition.complaint.rstrip("."))
-        return self.scalar(name, named) if parts is None else self.reduce(name, parts)
+        return self.scalar(name, named) if mixture is None else self.reduce(name, mixture)
 
-    def several(self, name: str, parts: Sequence[Law]) -> list[sp.Expr]:
+    def in_shape(self, name: str, law: Law, shape: Shape) -> sp.Expr:
+        self.shape = shape
+        try:
+            return self.reduce(name, law)
+        finally:
+            self.shape = ()
+
+    def several(self, name: str, parts: Sequence[Law]) -> list[Any]:
         return [self.reduce(self.fresh(f"{name}_{k}"), law) for k, law in enumerate(parts, 1)]
 
     def scalar(self, name: str, law: laws.Named) -> sp.Expr:
@@ -70,7 +96,12 @@ class Inputs:
         facts = {"real": True}
         if family.kind == Kind.DISCRETE:
             facts = {"integer": True} | ({"positive": True} if family.shape.low.is_positive else {})
-        variable = Variable(sp.Symbol(name, **facts), law.declaration, law.args, self.place)
+        variable = Variable(
+            array_symbol(name, self.shape, sp.Symbol, **facts),
+            law.declaration,
+            law.args,
+            self.place,
+        )
         if family.kind == Kind.POINT:
             return at_arguments(variable, family.quantile.expr)
         for index, (low, arg, high) in enumerate(domain(variable)):
@@ -93,7 +124,9 @@ class Inputs:
         return variable.symbol
 
     def are_equal(self, first: sp.Expr, second: sp.Expr) -> bool:
-        """At the declared values."""
+        """At the declared values. Of arrays, some components may be."""
+        if has_arrays([first, second]):
+            return not second.is_infinite
         held = symbols_in(first - second) & self.parameters.keys()
         values = {symbol: sp.Rational(repr(float(self.parameters[symbol]))) for symbol in held}
         return not second.is_infinite and substitute(first - second, values) == 0
@@ -122,21 +155,46 @@ class Inputs:
             result = Where(Equal(pick, 1), value, result)
         return result
 
-    def copula(self, name: str, law: laws.Archimedean) -> list[sp.Expr]:
+    def copula(self, name: str, law: laws.Archimedean, shape: Shape = ()) -> list[sp.Expr]:
         """Marshall and Olkin, "Families of Multivariate Distributions", 1988."""
         first = len(self.variables)
         frailty = self.reduce(self.fresh(f"{name}_frailty"), law.frailty)
         self.variables[first:] = [replace(v, frailty=True) for v in self.variables[first:]]
         if not law.trusted:
             self.generators.append((self.place, law, frailty))
-        uniforms = self.several(f"{name}_U", [built_in_law("uniform", 0, 1)] * law.size)
+        uniform = built_in_law("uniform", 0, 1)
+        if shape:
+            uniforms = [self.in_shape(self.fresh(f"{name}_U"), uniform, shape)]
+        else:
+            uniforms = self.several(f"{name}_U", [uniform] * law.size)
         return [substitute(law.generator, {VARIATE: -sp.log(u) / frailty}) for u in uniforms]
+
+    def factored_normal(self, name: str, law: NormalVector) -> sp.Expr:
+        """mean + L*E, with L Cholesky's factor, as a level that all components share and the rest.
+
+        The level is a scalar input that raises every component, and so crosses the thresholds of
+        a basket or a worst-of. With v = inverse(L)*1 it has the variance 1/|v|^2, and taking E's
+        part along v out of L*E leaves the rest independent of it.
+        """
+        vector, matrix = (law.size,), (law.size, law.size)
+        self.widest_normal = max(self.widest_normal, law.size)
+        factor, mirrored = along(Cholesky, matrix)(law.cov), transposed(law.cov, matrix)
+        lopsided = Less(Absolute(law.cov) / 10**9, Absolute(law.cov - mirrored))
+        self.require(1 - lopsided, "cov is not a symmetric matrix. Correct it")
+        self.require(1 - is_nan(factor), "cov is not positive definite. Correct it")
+        standard = built_in_law("normal", 0, 1)
+        noise = self.in_shape(self.fresh(f"{name}_noise"), standard, vector)
+        level = self.reduce(self.fresh(f"{name}_level"), standard)
+        v = along(Solved, vector)(factor, sp.S.One)
+        precision = total(v**2, vector)
+        rest = matrix_product(factor - v / precision, matrix, noise, vector)
+        return law.mean + rest + level / sp.sqrt(precision)
 
     def normal_vector(self, name: str, law: laws.MultivariateNormal) -> list[sp.Expr]:
         """Each component given the earlier ones, so that every method applies to it."""
         size = len(law.mean)
         if size > MAX_NORMAL_SIZE:
-            raise InputError(f"a multivariate normal has at most {MAX_NORMAL_SIZE} components.")
+            raise InputError(f"written out, it may have at most {MAX_NORMAL_SIZE} components.")
         means, cov, values = list(law.mean), [list(row) for row in law.cov], []
         for k in range(size):
             self.require(Less(0, cov[k][k]), "cov is not positive definite. Correct it")

@@ -9,7 +9,15 @@ import sympy as sp
 from symgrad.errors import InputError, located, unknown
 from symgrad.files.toml_files import known_keys, table
 from symgrad.formula.algebra.dag import Substitution, holds, outermost, symbols_in, symbols_of_all
+from symgrad.formula.arrays.shapes import array_symbol, described, shape_of
 from symgrad.formula.switches import Less, Where, as_condition
+from symgrad.formula.syntax.array_values import (
+    NeedsScalars,
+    Whole,
+    expr_of,
+    shape_written,
+    value_of,
+)
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.nodes import Carried, is_bound
 from symgrad.models.reading.inputs import Inputs
@@ -35,6 +43,7 @@ class ProcessReader:
                 )
             if "regenerates" in self.fields and not self.steady:
                 raise InputError('regenerates goes with steps = "steady". Remove it.')
+        scope.steady = self.steady
         self.starts: dict[sp.Symbol, sp.Expr] = {}
         self.totals: dict[sp.Expr, sp.Symbol] = {}
         scope.declare("step", "process", lambda _: STEP)
@@ -55,9 +64,10 @@ class ProcessReader:
                 return [
                     declared(self.scope.fresh(f"{label}_{k}"), v) for k, v in enumerate(value, 1)
                 ]
-            symbol = Carried(label, real=True)
-            self.starts[symbol] = Substitution(self.starts)(value)
-            return symbol
+            shape = shape_written(value)
+            symbol = array_symbol(label, shape, Carried)
+            self.starts[symbol] = Substitution(self.starts)(expr_of(value))
+            return value_of(symbol, shape)
 
         return declared(name, self.builder.read(formula))
 
@@ -79,9 +89,8 @@ class ProcessReader:
         if holds(term, total, average, expect):
             raise InputError("total, average and expect cannot stand inside a total or average.")
         if term not in self.totals:
-            self.totals[term] = sp.Symbol(
-                self.scope.fresh(f"total{len(self.totals) + 1}"), real=True
-            )
+            name = self.scope.fresh(f"total{len(self.totals) + 1}")
+            self.totals[term] = array_symbol(name, shape_of(term))
         if self.steady:
             return expect(self.totals[term] / (HORIZON - WARM_UP))
         return self.totals[term] / (STEP if isinstance(node, average) else 1)
@@ -120,6 +129,8 @@ class ProcessReader:
         states += [
             State(v.symbol, v.symbol, v.symbol) for v in inputs.variables if v.symbol in used
         ]
+        if self.steady and any(shape_of(state.symbol) for state in states):
+            raise NeedsScalars("process: a steady state's arrays are too large to be written out.")
         return Process(tuple(states), tuple(draws.variables), self.steps(), until, regenerates)
 
     def updates(self) -> dict[sp.Symbol, sp.Expr]:
@@ -129,12 +140,10 @@ class ProcessReader:
                 name = canonical_name(str(key))
                 if name not in self.names:
                     raise InputError(f"{unknown('state', name, self.names)} Give it a start.")
-                old, new = scalars("", self.scope[name]), scalars("", self.builder.read(formula))
-                if found.keys() & old.values():
+                updates = _paired(self.scope[name], self.builder.read(formula))
+                if found.keys() & updates:
                     raise InputError(f"'{name}' is given twice. Remove one.")
-                if old.keys() != new.keys():
-                    raise InputError("its length differs from that of its start. Make them equal.")
-                found |= {old[index]: new[index] for index in old}
+                found |= updates
         if not found:
             raise InputError('process.next: it is missing. Add it: next = { X = "X + A" }.')
         return {symbol: found.get(symbol, symbol) for symbol in self.starts}
@@ -144,7 +153,7 @@ class ProcessReader:
             return None
         with located(f"process.{key}"):
             value = self.builder.read(self.fields[key])
-            if isinstance(value, list) or not symbols_in(value):
+            if isinstance(value, list | Whole) or not symbols_in(value):
                 raise InputError('expected one condition on the state, such as "X > 5".')
             _refuse(value, draws.symbols, "is a draw. Keep it in a state, and test that")
             return as_condition(value)
@@ -160,6 +169,21 @@ class ProcessReader:
                     'For a random horizon, write until = "step >= N".'
                 )
         return steps
+
+
+def _paired(state: Any, value: Any) -> dict[sp.Symbol, sp.Expr]:
+    """Each symbol of a state, with its next value."""
+    if isinstance(state, Whole) and shape_written(value) == state.shape:
+        return {state.expr: expr_of(value)}
+    if not isinstance(state, Whole):
+        old, new = scalars("", state), scalars("", value)
+        if old.keys() == new.keys():
+            return {old[index]: new[index] for index in old}
+    shapes = [described(shape_written(x)) for x in (value, state)]
+    raise InputError(
+        f"its shape is {shapes[0]}, and that of its start {shapes[1]}. Make them equal, with a "
+        "start such as zeros(3)."
+    )
 
 
 def _refuse(formula: sp.Expr, forbidden: Collection[sp.Symbol], complaint: str) -> None:

@@ -7,11 +7,14 @@ import sympy as sp
 
 from symgrad.errors import InputError, located
 from symgrad.formula.algebra.dag import nodes, substitute, symbols_in
+from symgrad.formula.arrays.shapes import is_array_node, shape_of
+from symgrad.formula.opaque import Opaque
 from symgrad.formula.switches import Absolute, Switch
+from symgrad.formula.syntax.array_values import NeedsScalars, listed
+from symgrad.formula.syntax.arrays import ARRAY_FUNCTIONS, ArrayBuilder, ArrayUse, Form
 from symgrad.formula.syntax.names import declared_name, python_name
 from symgrad.formula.syntax.parser import Node
-from symgrad.formula.syntax.vectors import VectorBuilder
-from symgrad.models.nodes import Opaque, bound_symbol, root
+from symgrad.models.nodes import bound_symbol, root
 
 
 class total(Opaque):
@@ -30,11 +33,12 @@ _OF_OUTPUTS = {kind.__name__: kind for kind in (total, average, expect)}
 
 
 class Scope(Mapping[str, Any]):
-    def __init__(self) -> None:
+    def __init__(self, form: Form) -> None:
         self.readers: dict[str, tuple[str, Callable[[], Any]]] = {}
         self.found: dict[str, Any] = {}
         self.taken: set[str] = set()
         self.reading: list[str] = []
+        self.use, self.steady = ArrayUse(form), False
 
     def declare(self, key: object, table: str, reader: Callable[[str], Any]) -> str:
         with located(table):
@@ -73,16 +77,16 @@ class Scope(Mapping[str, Any]):
         return len(self.readers)
 
 
-class ModelBuilder(VectorBuilder):
+class ModelBuilder(ArrayBuilder):
     """`local` names hide those of the scope."""
 
-    other_functions = ("root", *_OF_OUTPUTS, "sum", "prod", "mean", "rank")
+    other_functions = ("root", *_OF_OUTPUTS, *ARRAY_FUNCTIONS)
 
     def __init__(
-        self, names: Mapping[str, Any], local: Mapping[str, Any] | None = None, output: bool = False
+        self, scope: Scope, local: Mapping[str, Any] | None = None, output: bool = False
     ) -> None:
-        super().__init__(names)
-        self.local, self.output = local or {}, output
+        super().__init__(scope, scope.use)
+        self.scope, self.local, self.output = scope, local or {}, output
 
     def name(self, name: str) -> Any:
         return self.local[name] if name in self.local else super().name(name)
@@ -106,7 +110,10 @@ class ModelBuilder(VectorBuilder):
             raise InputError(f"{node.text}(...) can stand under [outputs] only. Move it there.")
         if len(node.children) != 1 or any(node.labels):
             raise InputError(f"{node.text} takes one formula.")
-        return self.apply(_OF_OUTPUTS[node.text], [self.build(node.children[0])])
+        value = self.build(node.children[0])
+        # Each expectation is a quantity of its own, and so is each long-run average.
+        apart = node.text == "expect" or self.scope.steady
+        return self.apply(_OF_OUTPUTS[node.text], [listed(value) if apart else value])
 
     def root(self, node: Node) -> Any:
         if len(node.children) != 4 or any(node.labels) or node.children[1].kind != "name":
@@ -114,7 +121,7 @@ class ModelBuilder(VectorBuilder):
         formula, name, *ends = node.children
         depth = sum(isinstance(v, sp.Symbol) and v.name[0] == "_" for v in self.local.values())
         unknown = bound_symbol(name.text + "_" * depth)
-        inner = ModelBuilder(self.names, {**self.local, name.text: unknown})
+        inner = ModelBuilder(self.scope, {**self.local, name.text: unknown})
 
         def solved(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
             varying = [part for part in nodes([f]) if unknown in symbols_in(part)]
@@ -123,6 +130,8 @@ class ModelBuilder(VectorBuilder):
                     f"root's formula must depend on {name.text}, and without jumps. "
                     "Write kinks with min, max or abs."
                 )
+            if shape_of(f + low + high) and any(map(is_array_node, varying)):
+                raise NeedsScalars(f"an array of roots needs a formula elementwise in {name.text}.")
             return root(f, unknown, low, high)
 
         return self.apply(solved, [inner.build(formula), *map(self.build, ends)])
@@ -130,6 +139,7 @@ class ModelBuilder(VectorBuilder):
 
 def scalars(name: str, value: Any) -> dict[str, sp.Expr]:
     """A scalar under its name, or the components of a vector as name[1], name[2] and so on."""
+    value = listed(value)
     if not isinstance(value, list):
         return {name: value}
     parts = (scalars(f"{name}[{k}]", item) for k, item in enumerate(value, 1))

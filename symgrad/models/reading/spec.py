@@ -12,7 +12,7 @@ from symgrad.families.declare.declaration import Declaration, read_declaration
 from symgrad.files.toml_files import known_keys, read_toml, table
 
 FORMAT = 1
-MODEL_TABLES = ("parameters", "constants", "inputs", "define", "process", "outputs", "glr")
+MODEL_TABLES = ("parameters", "constants", "data", "inputs", "define", "process", "outputs", "glr")
 
 
 @dataclass(frozen=True)

@@ -5,67 +5,57 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symgrad.errors import InputError, located, unknown
-from symgrad.families.combine.laws import read_law
 from symgrad.families.declare.declaration import Declaration
 from symgrad.families.declare.parameters import read_number
 from symgrad.files.toml_files import known_keys, table
 from symgrad.formula.algebra.dag import Substitution, holds, outermost, symbols_in, symbols_of_all
+from symgrad.formula.arrays.leaves import data
+from symgrad.formula.arrays.shapes import array_symbol, has_arrays
 from symgrad.formula.switches import Switch
+from symgrad.formula.syntax.array_values import (
+    MAX_COMPONENTS,
+    NeedsScalars,
+    Whole,
+    as_objects,
+    checked_shape,
+    listed,
+)
+from symgrad.formula.syntax.arrays import Form
 from symgrad.formula.syntax.names import canonical_name, declared_name
 from symgrad.models.nodes import PythonFunction, python_call
+from symgrad.models.reading.array_laws import ArrayLawBuilder
+from symgrad.models.reading.declared_values import as_lists, named_table, plain_numbers
 from symgrad.models.reading.generators import check_generator
 from symgrad.models.reading.inputs import Inputs
 from symgrad.models.reading.process import ProcessReader
 from symgrad.models.reading.scope import ModelBuilder, Scope, average, expect, scalars, total
 from symgrad.models.records import GlrChoice, Model, Output, expectation_of, mean
+from symgrad.runtime.arrays.components import by_component, finite_array
 from symgrad.runtime.laws.gradient import unescaped
 
-_VALUE_TABLES = ("parameters", "constants")
-MAX_INPUTS = 2000
+MAX_INPUTS = 2000  # Scalars or whole arrays.
+MAX_PARAMETERS, MAX_RANDOM_COMPONENTS = 100_000, 1_000_000
+_LONGEST_WRITTEN_OUT = 50_000
 
 
-def read_model(name: str, tables: Mapping[str, Any], declared: Mapping[str, Declaration]) -> Model:
-    return _Reader(tables, declared).model(name)
-
-
-def with_settings(tables: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The tables with other values for some parameters or constants."""
-    changed = {**tables, **{key: dict(_table(tables, key)) for key in _VALUE_TABLES}}
-    places: dict[str, tuple[Any, Any]] = {}
-    for entries in (changed[key] for key in _VALUE_TABLES):
-        for key, value in entries.items():
-            places[canonical_name(str(key))] = (entries, key)
-            if isinstance(value, list):
-                entries[key] = list(value)
-                for k in range(len(value)):
-                    places.setdefault(f"{canonical_name(key)}_{k + 1}", (entries[key], k))
-    for key, value in settings.items():
-        name = unescaped(canonical_name(str(key)))
-        if name not in places:
-            raise unknown("parameter or constant", name, places)
-        container, index = places[name]
-        container[index] = value
-    return changed
-
-
-def _table(tables: Mapping[str, Any], key: str) -> Mapping[Any, Any]:
-    with located(key):
-        return table(tables.get(key, {}))
-
-
-class _Reader:
-    def __init__(self, tables: Mapping[str, Any], declared: Mapping[str, Declaration]) -> None:
-        self.tables, self.declared, self.scope = tables, declared, Scope()
-        self.parameters: dict[sp.Symbol, float] = {}
+class TableReader:
+    def __init__(
+        self, tables: Mapping[str, Any], declared: Mapping[str, Declaration], scope: Scope
+    ) -> None:
+        self.tables, self.declared, self.scope, self.use = tables, declared, scope, scope.use
+        self.parameters: dict[sp.Symbol, Any] = {}
         self.builder = ModelBuilder(self.scope)
         for name in self.declare("parameters", self.parameter):
             self.scope[name]
+        self.require_component_names()
         self.inputs = Inputs(self.scope.fresh, self.parameters)
         self.draws = Inputs(self.scope.fresh, self.parameters)
         self.declare("constants", self.constant)
+        self.declare("data", self.data)
         self.declare("inputs", partial(self.law, self.inputs, "inputs"))
         self.declare("define", lambda formula, _: self.builder.read(formula))
         self.process = None
@@ -74,29 +64,77 @@ class _Reader:
             self.process = ProcessReader(tables["process"], self.scope, self.builder, draw)
 
     def declare(self, key: str, reader: Callable[[Any, str], Any]) -> list[str]:
-        entries = _table(self.tables, key).items()
+        entries = named_table(self.tables, key).items()
         return [self.scope.declare(name, key, partial(reader, value)) for name, value in entries]
 
+    def lists(self, value: Any) -> Any:
+        """A declared value, which may be an array, as a number or as lists."""
+        limit = MAX_COMPONENTS if self.use.form is Form.WHOLE else _LONGEST_WRITTEN_OUT
+        if isinstance(value, np.ndarray) and value.size > limit:
+            raise InputError(f"it has {value.size:,} components, and the limit is {limit:,}.")
+        return as_lists(value)
+
     def parameter(self, value: Any, name: str) -> Any:
-        value = value.tolist() if hasattr(value, "tolist") else value
-        if isinstance(value, list | tuple):
+        array = plain_numbers(value) if self.use.form is Form.WHOLE else None
+        value = self.lists(value) if array is None else array
+        if isinstance(value, list) and self.use.form is Form.WHOLE:
+            array = np.vectorize(read_number, otypes=[float])(
+                as_objects(self.builder.sequence(value))
+            )
+        if array is not None:
+            symbol = array_symbol(name, checked_shape(array.shape))
+            self.parameters[symbol] = array
+            return Whole(symbol, array.shape)
+        if isinstance(value, list):
             names = (self.scope.fresh(f"{name}_{k + 1}") for k in range(len(value)))
             return self.builder.sequence(list(map(self.parameter, value, names)))
         symbol = sp.Symbol(name, real=True)
         self.parameters[symbol] = read_number(value)
         return symbol
 
+    def require_component_names(self) -> None:
+        count = sum(map(np.size, self.parameters.values()))
+        if count > MAX_PARAMETERS:
+            raise InputError(
+                f"parameters: they have {count:,} components, and the limit is {MAX_PARAMETERS:,}. "
+                "Move some to [constants]."
+            )
+        names = by_component({symbol.name: value for symbol, value in self.parameters.items()})
+        if len(names) < count:
+            raise NeedsScalars("parameters: one has the name of another's component. Rename it.")
+
     def constant(self, value: Any, name: str) -> Any:
-        found = self.builder.read(value)
-        if symbols_of_all(scalars(name, found).values()):
+        array = plain_numbers(value) if self.use.form is Form.WHOLE else None
+        if array is not None:
+            return self.known_array(name, array, replaceable=False)
+        found = self.builder.read(value if isinstance(value, str) else self.lists(value))
+        if symbols_of_all(_formulas(name, found).values()):
             raise InputError("a constant may name other constants only. Move it to [define].")
         return found
 
+    def data(self, value: Any, name: str) -> Any:
+        try:
+            array = finite_array(name, value)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        if not array.size or not array.ndim:
+            raise InputError(
+                "expected a vector or a matrix. A single number goes under [constants]."
+            )
+        return self.known_array(name, array, replaceable=True)
+
+    def known_array(self, name: str, array: Any, *, replaceable: bool) -> Whole:
+        self.use.data.append(data(name, array, replaceable=replaceable))
+        return Whole(self.use.data[-1], checked_shape(array.shape))
+
     def law(self, inputs: Inputs, key: str, text: Any, name: str) -> Any:
-        return inputs.add(name, read_law(text, self.scope, self.declared), f"{key}.{name}")
+        law = ArrayLawBuilder(self.builder, self.declared).law(text)
+        return inputs.add(name, law, f"{key}.{name}")
 
     def model(self, name: str) -> Model:
-        named = {k: v for key in list(self.scope) for k, v in scalars(key, self.scope[key]).items()}
+        named = {
+            k: v for key in list(self.scope) for k, v in _formulas(key, self.scope[key]).items()
+        }
         if not self.inputs.variables and not self.process:
             raise InputError('inputs: there is no random input. Add one: X = "normal(0, 1)".')
         if len(self.inputs.variables) + len(self.draws.variables) > MAX_INPUTS:
@@ -114,16 +152,20 @@ class _Reader:
             process = self.process.finish(self.inputs, self.draws, static, quantities)
         with located("glr"):
             glr = self.glr_choice()
-        model = Model(
-            name, self.parameters, tuple(self.inputs.variables), outputs, process, glr, named
-        )
+        inputs, known = tuple(self.inputs.variables), tuple(self.use.data)
+        model = Model(name, self.parameters, inputs, outputs, process, glr, named, data=known)
+        if model.width > MAX_RANDOM_COMPONENTS:
+            raise InputError(
+                f"a random array has {model.width:,} components, and the limit is "
+                f"{MAX_RANDOM_COMPONENTS:,}. Make it smaller."
+            )
         for place, law, frailty in self.inputs.generators + self.draws.generators:
             with located(place):
                 check_generator(model, law, frailty)
         return model
 
     def output_formulas(self) -> dict[str, sp.Expr]:
-        entries, found = _table(self.tables, "outputs"), dict[str, sp.Expr]()
+        entries, found = named_table(self.tables, "outputs"), dict[str, sp.Expr]()
         if not entries:
             raise InputError('outputs: there is none. Add one under [outputs]: y = "X^2".')
         earlier: dict[str, Any] = {}
@@ -152,6 +194,8 @@ class _Reader:
             partials = dict.fromkeys(values, partials)
         for key in table(partials).keys() - values.keys():
             raise unknown("argument", key, values)
+        values = {key: listed(value) for key, value in values.items()}
+        self.use.takes_apart = True
         widths = {k: len(v) if isinstance(v, list) else None for k, v in values.items()}
         args = [item for key, value in values.items() for item in scalars(key, value).values()]
         return python_call(name, PythonFunction(function, widths, dict(partials)))(*args)
@@ -165,7 +209,7 @@ class _Reader:
             raise InputError("name the function's arguments after the inputs: lambda X, Y: ....")
         for argument in arguments:
             if argument.kind == argument.VAR_KEYWORD:
-                yield from (canonical_name(key) for key in _table(self.tables, "inputs"))
+                yield from (canonical_name(key) for key in named_table(self.tables, "inputs"))
             elif canonical_name(unescaped(argument.name)) in self.scope:
                 yield argument.name
             elif argument.default is argument.empty:
@@ -191,16 +235,22 @@ class _Reader:
 
     def glr_choice(self) -> GlrChoice:
         fields = known_keys(self.tables.get("glr", {}), ("over", "g"))
-        listed = {}
+        given = {}
         for key, value in fields.items():
             with located(key):
-                listed[key] = tuple(scalars(key, self.builder.read(value)).values())
+                given[key] = tuple(scalars(key, self.builder.read(value)).values())
+            if has_arrays(given[key]):
+                raise NeedsScalars("it takes scalars, and these arrays are too large to write out.")
         variables = self.inputs.variables + self.draws.variables
         allowed = {variable.symbol for variable in variables if variable.continuous}
         over = []
-        for item in listed.get("over", ()):
+        for item in given.get("over", ()):
             inner = symbols_in(item) & allowed - {v.symbol for v in variables if v.frailty}
             if item not in allowed and len(inner) != 1:
                 raise InputError(f"over: {item} is not a continuous input. Name one that is.")
             over.append(item if item in allowed else next(iter(inner)))
-        return GlrChoice(tuple(dict.fromkeys(over)), listed.get("g", ()))
+        return GlrChoice(tuple(dict.fromkeys(over)), given.get("g", ()))
+
+
+def _formulas(name: str, value: Any) -> dict[str, sp.Expr]:
+    return {name: value.expr} if isinstance(value, Whole) else scalars(name, value)

@@ -15,6 +15,7 @@ from symgrad.program.lowered import lowered
 # SymPy's own exp would split up again what is joined here.
 _exp, _logaddexp = lowered("np.exp"), lowered("np.logaddexp")
 _expm1, _log_ndtr = lowered("np.expm1"), lowered("special.log_ndtr")
+_log1p = lowered("np.log1p")
 _unchanged = lowered("np.positive")  # Hides what it holds from these rules.
 Scaled = tuple[sp.Expr, sp.Expr]  # A mantissa and an exponent.
 
@@ -43,9 +44,13 @@ class WithoutOverflow:
         if bound_by(node):  # An equation is differentiated first, and then comes here by itself.
             return node
         args = [self.done[arg] for arg in node.args]
+        if isinstance(node, sp.log) and (z := _odds_in(args[0])) is not None:
+            return Maximum(z, 0) + _log1p(_exp(-Absolute(z)))
         if isinstance(node, sp.log) and self.is_scaled(node.args[0]):
             return _or_as_written(self.logarithm(node.args[0]), sp.log(_unchanged(args[0])))
         scaled = [factor for factor in node.args if node.is_Mul and self.is_scaled(factor)]
+        if (sigmoid := self.as_sigmoid(scaled)) is not None:
+            return sigmoid * sp.Mul(*(self.done[arg] for arg in node.args if arg not in scaled))
         if len(scaled) > 1 and any(f.is_Pow and f.exp.is_negative for f in scaled):
             mantissa, exponent = self.split(node)
             pairs = zip(node.args, args, strict=True)
@@ -53,6 +58,13 @@ class WithoutOverflow:
             return _or_as_written(mantissa * _exp(exponent), plain)
         same = all(new is old for new, old in zip(args, node.args, strict=True))
         return node if same else node.func(*args)
+
+    def as_sigmoid(self, factors: list[sp.Expr]) -> sp.Expr | None:
+        """exp(z)/(1 + exp(z)) as 1/(1 + exp(-z)), which is right even where it overflows."""
+        for top, bottom in (factors, factors[::-1]) if len(factors) == 2 else ():
+            if isinstance(top, sp.exp) and bottom == 1 / (1 + top):
+                return 1 / (1 + _exp(-self.done[top.args[0]]))
+        return None
 
     def is_scaled(self, node: sp.Expr) -> bool:
         return self.split(node)[1] != 0
@@ -102,6 +114,12 @@ class WithoutOverflow:
             return reduce(_logaddexp, (sp.log(m) + exponent for m, exponent in terms))
         mantissa, exponent = self.split(inner)
         return sp.log(mantissa) + exponent
+
+
+def _odds_in(node: sp.Expr) -> sp.Expr | None:
+    """The z of 1 + exp(z)."""
+    plain = node.is_Add and len(node.args) == 2 and node.args[0] == 1
+    return node.args[1].args[0] if plain and isinstance(node.args[1], sp.exp) else None
 
 
 def _or_as_written(scaled: sp.Expr, plain: sp.Expr) -> sp.Expr:

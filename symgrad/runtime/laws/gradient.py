@@ -77,7 +77,7 @@ class Gradient:
         spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
         for name, total in totals.items():
             unseen = spots and spots.doubts(self.names.index(name), method, samples)
-            for doubt in unseen or total.doubts():
+            for doubt in unseen or [caution.text for caution in total.doubts()]:
                 warnings.warn(f"gradient in {name}: {doubt}", stacklevel=4)
         return {
             name: {"value": total.mean, "stderr": total.stderr, "method": method}

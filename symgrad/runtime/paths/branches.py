@@ -26,16 +26,24 @@ class Branching(NamedTuple):
     targets: Sequence[tuple[str, bool, Sequence[tuple[int, int]]]]
     sampled: int  # How many branches of each path to follow. 0 is all.
     patience: float  # Pairs must end or merge within this many steps.
+    shapes: Sequence[tuple[int, ...]] = ()  # Of the states, if the model has arrays.
 
 
 class Pairs:
     """The branches of one group. A batch of them is (owner, weight, step, state by side)."""
 
     def __init__(
-        self, rules: Branching, steps: float, streams: Streams, watch: Watch, size: int, exact: bool
+        self,
+        rules: Branching,
+        steps: float,
+        streams: Streams,
+        watch: Watch,
+        size: int,
+        exact: bool,
+        targets: Sequence[tuple[int, int]],
     ) -> None:
         self.rules, self.steps, self.streams, self.watch = rules, steps, streams, watch
-        self.size, self.exact, self.waiting = size, exact, 0
+        self.size, self.exact, self.targets, self.waiting = size, exact, targets, 0
         self.batches: list[tuple[Array, ...]] = []
         self.sums: Array = None
         self.mass: Array = np.zeros(size)
@@ -44,11 +52,7 @@ class Pairs:
     def add(self, owners: Array, step: float, weight: Array, *sides: Sequence[Array]) -> None:
         weight = np.broadcast_to(weight, owners.shape)
         live = np.flatnonzero(weight != 0)
-        state = np.empty((len(sides[0]), 2, live.size))
-        for side, values in enumerate(sides):
-            for row, value in enumerate(values):
-                state[row, side] = value[live] if np.ndim(value) else value
-        batch = (owners[live], weight[live], np.full(live.size, step), state)
+        batch = (owners[live], weight[live], np.full(live.size, step), self.state_of(sides, live))
         if self.rules.sampled:
             self.keep_some(*batch)
             return
@@ -56,6 +60,13 @@ class Pairs:
         self.waiting += live.size
         if self.waiting >= CHUNK // 2:
             self.flush()
+
+    def state_of(self, sides: Sequence[Sequence[Array]], live: Array) -> Array:
+        state = np.empty((len(sides[0]), 2, live.size))
+        for side, values in enumerate(sides):
+            for row, value in enumerate(values):
+                state[row, side] = value[live] if np.ndim(value) else value
+        return state
 
     def keep_some(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
         """Each slot ends up with one of a path's branches, in proportion to their weights."""
@@ -104,11 +115,11 @@ class Pairs:
                 kept = np.flatnonzero(~done)
                 parts = (owners, weight, step, state, ended, thinned)
                 owners, weight, step, state, ended, thinned = (p.take(kept, axis=-1) for p in parts)
+            if not owners.size:
+                return
             age += 1
             self.watch.branch_steps += owners.size
-            if owners.size and (
-                age > rules.patience or self.watch.branch_steps > self.watch.budget
-            ):
+            if age > rules.patience or self.watch.branch_steps > self.watch.budget:
                 raise BiasedMethodError(
                     f"perturbed paths neither end nor merge within {age - 1:,} steps. "
                     "Use another method, or raise the step limit."
@@ -130,8 +141,9 @@ class Pairs:
 
     def settle(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
         values = self.rules.quantities(step if self.rules.stopped else self.steps, *state)
-        if self.sums is None:
-            self.sums = np.zeros((len(values), self.size))
+        if self.sums is None or self.sums.shape[1] < self.size:
+            known = np.zeros((len(values), 0)) if self.sums is None else self.sums
+            self.sums = np.pad(known, [(0, 0), (0, self.size - known.shape[1])])
         for total, value in zip(self.sums, values, strict=True):
             if np.ndim(value):
                 jump = value[0] - value[1]

@@ -23,16 +23,20 @@ class Paths(NamedTuple):
     pairs: Any = None
     halves: Any = None
     replays: Any = None
+    sweep: Any = None
 
     def __call__(self, streams: Streams, size: int) -> list[Array]:
         groups = [
-            self.pairs(self.branching, self.steps, streams.child(name), self.watch, size, exact)
-            for name, exact, _ in (self.branching.targets if self.branching else ())
+            self.pairs(self.branching, self.steps, streams.child(name), self.watch, size, *rest)
+            for name, *rest in (self.branching.targets if self.branching else ())
         ]
+        tape = self.sweep and self.sweep.tape(size)
         owners = stepped = np.arange(size)
         carried, branches = self.start(streams, size)
         final: list[Array] = [np.zeros(size) for _ in range(len(carried) + 1 if self.stops else 0)]
         step = np.float64(0)
+        if tape:
+            tape.record(step, owners, carried)
         while True:
             for group, *branch in branches:
                 groups[group].add(stepped, step, *branch)
@@ -43,6 +47,8 @@ class Paths(NamedTuple):
             step, stepped = step + 1, owners
             self.watch.steps += owners.size
             carried, stop, branches = self.advance(streams, owners.size, step, *carried)
+            if tape:
+                tape.record(step, owners, carried)
             if self.stops:
                 owners, carried = retired(stop, owners, [step, *carried], final)
         if self.stops and owners.size:
@@ -52,13 +58,14 @@ class Paths(NamedTuple):
                 "unstable, or never stop or return to its start: check it, or raise the limit "
                 "with --max-steps."
             )
-        columns = self.finish(*(final if self.stops else (step, *carried)))
-        for group, (*_, targets) in zip(
-            groups, self.branching.targets if groups else (), strict=True
-        ):
+        final = final if self.stops else [step, *carried]
+        columns = self.finish(*final)
+        for group in groups:
             sums = group.totals()
-            for column, quantity in targets if sums is not None else ():
+            for column, quantity in group.targets if sums is not None else ():
                 columns[column] = columns[column] + sums[quantity]
+        if tape:
+            tape.add_gradients(columns, final, groups)
         return self.replays.added(columns, streams, size) if self.replays else columns
 
     def watched(self, job: dict[str, Any]) -> "Paths":
@@ -77,8 +84,10 @@ def retired(
     staying, places = np.flatnonzero(~stop), owners[leaving]
     kept = []
     for index, value in enumerate(values):
-        if np.ndim(value) > final[index].ndim:  # It has a row for each point of a grid.
-            final[index] = np.repeat(final[index][None], len(value), axis=0)
+        if (
+            np.ndim(value) > 1 and value.shape[:-1] != final[index].shape[:-1]
+        ):  # An array or a grid.
+            final[index] = final[index] + np.zeros((*value.shape[:-1], 1))
         varies = np.shape(value)[-1:] == owners.shape
         final[index][..., places] = value.take(leaving, axis=-1) if varies else value
         kept.append(value.take(staying, axis=-1) if varies else value)

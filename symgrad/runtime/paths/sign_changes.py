@@ -103,3 +103,16 @@ def random_sign_change(function: Formula, quantile: Formula, luck: Array) -> Seq
         rows = np.maximum.accumulate(np.arange(len(knots))[:, None] * (value != 0), axis=0)
         knots, value, slope = (np.take_along_axis(a, rows, axis=0) for a in (knots, value, slope))
     return random_switch(function, sign_interest, levels, knots, (value, slope), luck, HALVINGS)
+
+
+def random_sign_change_in_arrays(
+    function: Formula, quantile: Formula, luck: Array
+) -> Sequence[Array]:
+    """For a function that holds arrays, and so takes one point for each sample at a time."""
+
+    def by_row(x: Array) -> Array:
+        rows = np.broadcast_to(x, (*np.shape(x)[:-1], luck.size)).reshape(-1, luck.size)
+        found = np.array([np.broadcast_arrays(*function(row), luck)[:2] for row in rows])
+        return found[0] if np.ndim(x) < 2 else found.swapaxes(0, 1)
+
+    return random_sign_change(by_row, quantile, luck)

@@ -3,17 +3,21 @@
 A candidate that is rejected is replaced by a draw from NumPy's own sampler, so the law is exact.
 """
 
+import math
+
 import numpy as np
 from scipy import special
 
-from symgrad.runtime.base import Array
+from symgrad.runtime.base import Array, Size
 from symgrad.runtime.random.layers import NORMAL_LAYERS, NORMAL_TAIL
 
 BULK_SIZE = 8192  # Fewer draws do not repay the calls.
 
 
 class BulkGenerator(np.random.Generator):
-    def standard_normal(self, size: int) -> Array:  # type: ignore[override]
+    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
+        if isinstance(size, tuple):
+            return self.standard_normal(math.prod(size)).reshape(size)
         if size < BULK_SIZE:
             return super().standard_normal(size)
         bits = self.bit_generator.random_raw(size).view(np.int64)
@@ -32,9 +36,9 @@ class BulkGenerator(np.random.Generator):
         x[doubtful] = y
         return x
 
-    def standard_gamma(self, shape: Array, size: int) -> Array:  # type: ignore[override]
+    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
         """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
-        if size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
+        if isinstance(size, tuple) or size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
             return super().standard_gamma(shape, size)
         centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
         root = z * (9 * centre) ** -0.5
@@ -54,8 +58,9 @@ class BulkGenerator(np.random.Generator):
         x[rejected] = super().standard_gamma(shape, rejected.size)
         return x
 
-    def beta(self, a: Array, b: Array, size: int) -> Array:  # type: ignore[override]
-        if size < BULK_SIZE or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
+    def beta(self, a: Array, b: Array, size: Size) -> Array:  # type: ignore[override]
+        plain = isinstance(size, tuple) or size < BULK_SIZE
+        if plain or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
             return super().beta(a, b, size)
         first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
         total += first

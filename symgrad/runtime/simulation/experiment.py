@@ -1,6 +1,6 @@
 """One kernel's run: its pilot, its chunks, and what is reported from them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,14 @@ class Experiment:
     the covariances of the columns are kept too.
     """
 
+    block = CHUNK  # Samples at a time.
+
     def __init__(
         self,
         kernel: Formula,
         controls: Sequence[int],
         readings: Sequence[Reading],
-        fixed: Sequence[int],
+        fixed: Collection[int],
         checks: Sequence[tuple[str, str]],
         layout: Formula | None = None,
         joint: bool = False,
@@ -38,16 +40,19 @@ class Experiment:
         self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
     ) -> Job:
         job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {
-            "size": samples,
-            "chunk": CHUNK,
-            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
-        }
+        job |= self.sizes(samples)
         if self.layout:
             job |= self.layout(self, job)
         if any(self.controls):
             job["multiples"] = self.multiples(job)
         return job
+
+    def sizes(self, samples: int) -> Job:
+        return {
+            "size": samples,
+            "chunk": CHUNK,
+            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
+        }
 
     def multiples(self, job: Job) -> Array:
         """From a pilot that is not reused, so that taking off the controls adds no bias."""
@@ -78,6 +83,10 @@ class Experiment:
             found.append(term)
         return found
 
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array]:
+        """The terms of each mean."""
+        return self.columns(raw, job)
+
     def summary(self, job: Job, number: int) -> Summary:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
@@ -92,7 +101,7 @@ class Experiment:
     ) -> Iterator[tuple[Array, int]]:
         """A chunk's columns, a cache's worth at a time, each with its size."""
         streams = Streams(job["seed"], MAIN_STREAM, number)
-        return ((sample(streams, part), part) for part in chunk_sizes(size))
+        return ((sample(streams, part), part) for part in chunk_sizes(size, self.block))
 
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
         total = Summary()

@@ -7,7 +7,7 @@ import numpy as np
 from symgrad.runtime.base import Array
 from symgrad.runtime.random.streams import Streams
 from symgrad.runtime.simulation.experiment import Experiment, Job
-from symgrad.runtime.simulation.moments import FEW_TERMS, MAIN_STREAM, PILOT_STREAM, Moments
+from symgrad.runtime.simulation.moments import MAIN_STREAM, PILOT_STREAM, Moments, row_moments
 from symgrad.runtime.simulation.summary import Summary, best_multiples
 
 
@@ -82,19 +82,3 @@ class GridExperiment(Experiment):
         ]
         products = None if total.products is None else total.products[..., index]
         return Summary(moments, products, total.warnings)
-
-
-def row_moments(terms: Array, height: int, size: int) -> tuple[Array, Array]:
-    """The fields of Moments after the first, by row, and the deviations from each row's mean."""
-    terms = np.broadcast_to(terms, (height, size))
-    fields = np.zeros((5, height))
-    fields[0] = np.add.reduce(terms, axis=1) / size
-    deviations = terms - fields[0, :, None]
-    powers = deviations * deviations
-    fields[1], fields[2] = np.vecdot(deviations, deviations), np.vecdot(powers, powers)
-    fields[3] = (terms[:, :256] != 0).sum(axis=1)
-    for row in np.flatnonzero(fields[3] < FEW_TERMS):  # The count matters only when it is small.
-        fields[3, row] = np.count_nonzero(terms[row] != 0)
-    if not np.all(np.isfinite(fields[0])):
-        fields[4] = size - np.isfinite(terms).sum(axis=1)
-    return fields, deviations

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symgrad.runtime.base import Array
+from symgrad.runtime.simulation.cautions import Caution
 
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
@@ -65,26 +66,19 @@ class Moments(NamedTuple):
     def stderr(self) -> float:
         return math.sqrt(self.variance / max(self.size, 1))
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Caution]:
         """Reasons not to trust the standard error."""
         if self.nonfinite:
-            return [f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"]
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
         if self.nonzero < min(FEW_TERMS, self.size):
-            return [
-                (
-                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
         # A variance that is only rounding does no harm, whichever samples carry it.
         if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            return [
-                (
-                    f"about {carriers:.0f} of {self.size} samples carry the variance, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
         return []
 
 
@@ -128,3 +122,19 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
         return plain_sums(terms)
     powers += ROW * mean * mean - squares / len(rows)
     return mean, squares, float(powers @ powers) + squares * squares / terms.size
+
+
+def row_moments(terms: Array, height: int, size: int) -> tuple[Array, Array]:
+    """The fields of Moments after the first, by row, and the deviations from each row's mean."""
+    terms = np.broadcast_to(terms, (height, size))
+    fields = np.zeros((5, height))
+    fields[0] = np.add.reduce(terms, axis=1) / size
+    deviations = terms - fields[0, :, None]
+    powers = deviations * deviations
+    fields[1], fields[2] = np.vecdot(deviations, deviations), np.vecdot(powers, powers)
+    fields[3] = np.count_nonzero(terms[:, : 4 * FEW_TERMS], axis=1)
+    sparse = fields[3] < FEW_TERMS  # The count matters only when it is small.
+    fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
+    if not np.all(np.isfinite(fields[0])):
+        fields[4] = size - np.isfinite(terms).sum(axis=1)
+    return fields, deviations

@@ -1,13 +1,22 @@
 """Estimate a model's outputs and gradients."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from symgrad.runtime.arrays.components import (
+    as_argument,
+    by_component,
+    component_names,
+    gathered,
+    whole_parameter,
+)
+from symgrad.runtime.base import Array
 from symgrad.runtime.laws.gradient import unescaped
+from symgrad.runtime.simulation.cautions import Caution
 from symgrad.runtime.simulation.experiment import Experiment, Job, chunk_count
 from symgrad.runtime.simulation.moments import FEW_TERMS, Moments, whole_number
 from symgrad.runtime.simulation.summary import Reading, Summary, estimate_of, with_interval
@@ -16,47 +25,78 @@ HALVES_LIMIT = 5  # Standard errors.
 
 
 class Simulation:
-    """`box` has the open ranges of the parameters for which the analysis holds."""
+    """`box` has the open ranges of the parameters for which the analysis holds.
+
+    `wanted` names the components of arrays to report, if not all. `data` has the model's arrays.
+    """
 
     def __init__(
         self,
-        defaults: Mapping[str, float],
+        parameters: Mapping[str, Any],
         box: Mapping[str, tuple[float, float]],
         experiments: Sequence[Experiment],
-        cautions: Sequence[str] = (),
+        cautions: Sequence[Caution] = (),
+        wanted: Collection[str] | None = None,
+        data: Any = None,
     ) -> None:
-        self.defaults, self.box = defaults, box
-        self.experiments, self.cautions = experiments, cautions
+        self.defaults, self.experiments = by_component(parameters), experiments
+        self.arrays = {name: np.array(value) for name, value in parameters.items()}
+        self.box = {
+            name: ends
+            for key, ends in box.items()
+            for name in component_names(key, self.arrays[key].shape)
+        }
+        self.cautions, self.data = cautions, data
+        self.wanted = set(self.defaults if wanted is None else wanted)
 
-    def values_of(self, params: Mapping[str, float] | None) -> dict[str, float]:
+    def values_of(self, params: Mapping[str, Any] | None) -> dict[str, float]:
         values = dict(self.defaults)
         for key, value in (params or {}).items():
             name = key if key in values else unescaped(key)
             if name not in values:
-                raise ValueError(f"unknown parameter {key!r}. Choose among {list(values)}.")
-            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                whole = whole_parameter(name, value, values)
+                if not whole:
+                    raise ValueError(
+                        f"unknown parameter {key!r}. Choose among {list(self.arrays)}."
+                    )
+                values |= whole
+            elif isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
                 raise ValueError(f"{name} must be one finite number, not {value!r}.")
-            values[name] = float(value)
+            else:
+                values[name] = float(value)
         return values
 
     def outside(self, values: Mapping[str, float]) -> list[str]:
         return [name for name, (low, high) in self.box.items() if not low < values[name] < high]
 
+    def arguments(self, values: Mapping[str, float], data: Any = None) -> list[Array]:
+        """The parameters and the data, as a kernel takes them."""
+        found = [
+            as_argument(gathered(name, like, values)) if like.ndim else values[name]
+            for name, like in self.arrays.items()
+        ]
+        return found + self.data.arguments(data) if self.data else found
+
     def prepare(
-        self, params: Mapping[str, float] | None, samples: int, seed: int, budget: float = np.inf
+        self,
+        params: Mapping[str, Any] | None,
+        samples: int,
+        seed: int,
+        budget: float = np.inf,
+        data: Any = None,
     ) -> list[Job]:
         samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
         values = self.values_of(params)
+        arguments = self.arguments(values, data)
         with np.errstate(all="ignore"):
             for name in self.outside(values):
                 # A value that no law allows is the better complaint.
-                self.experiments[0].prepare(list(values.values()), 2, seed)
+                self.experiments[0].prepare(arguments, 2, seed)
                 raise ValueError(
                     f"{name} = {values[name]:g} is outside {self.box[name]}, where this estimator "
                     f"is known to be valid. Generate it again with --set {name}={values[name]:g}."
                 )
-            listed = list(values.values())
-            return [e.prepare(listed, samples, seed, budget) for e in self.experiments]
+            return [e.prepare(arguments, samples, seed, budget) for e in self.experiments]
 
     def summaries(self, index: int, job: Job, numbers: Sequence[int]) -> list[tuple[Any, ...]]:
         """As plain tuples, which any process can read."""
@@ -72,9 +112,9 @@ class Simulation:
         return total.merged(Summary(*fields))
 
     def estimate(
-        self, params: Mapping[str, float] | None, samples: int, seed: int
+        self, params: Mapping[str, Any] | None, samples: int, seed: int, data: Any = None
     ) -> dict[str, Any]:
-        jobs, totals = self.prepare(params, samples, seed), []
+        jobs, totals = self.prepare(params, samples, seed, data=data), []
         with np.errstate(all="ignore"):
             for experiment, job in zip(self.experiments, jobs, strict=True):
                 totals.append(Summary())
@@ -85,37 +125,49 @@ class Simulation:
     def report(
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
+        return self.findings(jobs, totals, confidence)[0]
+
+    def findings(
+        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
+    ) -> tuple[dict[str, Any], list[Caution]]:
+        """The report, and its warnings as records."""
         outputs: dict[str, Any] = {}
         extras: dict[str, float] = {}
-        warnings = list(self.cautions)
+        cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
-            warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
+            for index in sorted(total.warnings):
+                cautions[experiment.checks[index]] = Caution("guard", experiment.checks[index][1])
             if not total.moments:
                 continue
             widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
             if size != total.moments[0].size:
                 extras["degrees_of_freedom"] = size - 1
             for reading in experiment.readings:
+                name = reading.component[0] if reading.component else reading.parameter
+                if name and name not in self.wanted:
+                    continue
                 value, stderr = estimate_of(reading, widened, job["values"])
                 entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
-                    output.setdefault("gradient", {})[reading.parameter] = entry
+                    output.setdefault("gradient", {})[name] = entry
                 else:
-                    output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, job, total, value)
+                    output |= entry
+                for doubt in doubts_about(reading, experiment, job, total, value):
+                    add_caution(cautions, doubt, reading)
         for output in outputs.values():
-            found = output.get("gradient", {})
+            found = output.pop("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
-        return {
+        report = {
             "format": 1,
             "samples": jobs[0]["samples"],
             "seed": jobs[0]["seed"],
-            "warnings": list(dict.fromkeys(warnings)),
+            "warnings": list(dict.fromkeys(caution.message for caution in cautions.values())),
             "outputs": outputs,
             **extras,
         }
+        return report, list(cautions.values())
 
 
 def window_doubts(job: Job, total: Summary) -> Iterator[str]:
@@ -130,19 +182,31 @@ def window_doubts(job: Job, total: Summary) -> Iterator[str]:
 
 def doubts_about(
     reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
-) -> Iterator[str]:
-    subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
+) -> Iterator[Caution]:
     for column in reading.columns:
         moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
         doubts = moments.doubts()
         if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
-            doubts = [f"{doubts[0]}. {reading.advice}"]
+            doubts = [doubts[0]._replace(text=f"{doubts[0].text}. {reading.advice}")]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
-            doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
-        yield from (f"{subject}: {doubt}" for doubt in doubts)
+            text = f"all {moments.size} samples are equal, so any rarer outcome has been missed"
+            doubts = [Caution("constant", text)]
+        yield from doubts
     if "lengths" in job:
-        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
+        yield from (Caution("unsettled", doubt) for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
-        yield f"{subject}: its formula is not finite at the estimated means"
+        yield Caution("not finite", "its formula is not finite at the estimated means")
+
+
+def add_caution(cautions: dict[object, Caution], doubt: Caution, reading: Reading) -> None:
+    """The components of an array share one warning of each kind."""
+    doubt = doubt._replace(output=reading.output, parameter=reading.parameter)
+    if not reading.component:
+        cautions[doubt] = doubt
+        return
+    key = (doubt.kind, reading.output, reading.parameter)
+    known = cautions.get(key, doubt)
+    if known.components[-1:] != reading.component[:1]:
+        cautions[key] = known._replace(components=(*known.components, reading.component[0]))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from symgrad.runtime.base import Array, Formula
+from symgrad.runtime.base import Array, Formula, Size
 from symgrad.runtime.random.streams import Streams
 from symgrad.runtime.simulation.experiment import Experiment, Job
 from symgrad.runtime.simulation.moments import (
@@ -98,23 +98,25 @@ class Inverted:
     def __init__(self, points: Array, rest: np.random.Generator) -> None:
         self.points, self.rest, self.used = points, rest, 0
 
-    def random(self, size: int) -> Array:
+    def random(self, size: Size) -> Array:
+        if isinstance(size, tuple):
+            return np.reshape([self.random(size[-1]) for _ in np.ndindex(size[:-1])], size)
         self.used += 1
         return (
             self.points[self.used - 1] if self.used <= len(self.points) else self.rest.random(size)
         )
 
-    def standard_normal(self, size: int) -> Array:
+    def standard_normal(self, size: Size) -> Array:
         levels = self.random(size)
         return special.ndtri(levels, out=levels)
 
-    def standard_exponential(self, size: int) -> Array:
+    def standard_exponential(self, size: Size) -> Array:
         return -np.log(self.random(size))
 
-    def standard_gamma(self, shape: Array, size: int) -> Array:
+    def standard_gamma(self, shape: Array, size: Size) -> Array:
         return np.where(shape > 0, special.gammaincinv(shape, self.random(size)), 0.0)
 
-    def beta(self, a: Array, b: Array, size: int) -> Array:
+    def beta(self, a: Array, b: Array, size: Size) -> Array:
         return special.betaincinv(a, b, self.random(size))
 
     def __getattr__(self, name: str) -> Any:
@@ -141,7 +143,8 @@ class SobolExperiment(Experiment):
             self.dimensions = min(max(streams.main.used, 1), SOBOL_DIMENSIONS)
         # The points are balanced only in powers of 2.
         power = min(max((samples // SCRAMBLINGS).bit_length() - 1, 0), LONGEST_SEQUENCE)
-        count, room = -(-samples >> power), min(CHUNK, 1 << (22 - self.dimensions.bit_length()))
+        count, room = -(-samples >> power), 1 << (22 - self.dimensions.bit_length())
+        room = min(room, CHUNK, 4 * self.block)
         return job | {
             "samples": count << power,
             "size": count,
@@ -152,11 +155,13 @@ class SobolExperiment(Experiment):
 
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
         streams, block = Streams(job["seed"], MAIN_STREAM, number), job["block"]
-        rest, sums = streams.main, np.zeros((len(self.controls), size))
-        terms = [Moments()] * len(self.controls)
+        rest, sums, terms = streams.main, np.zeros(0), list[Moments]()
         for points in scrambled_blocks(job["directions"], size, block, rest):
             streams.main = Inverted(points, rest)
-            for index, column in enumerate(self.columns(sample(streams, size * block), job)):
+            rows = self.rows(sample(streams, size * block), job, size * block)
+            if not terms:
+                sums, terms = np.zeros((len(rows), size)), [Moments()] * len(rows)
+            for index, column in enumerate(rows):
                 found, moments = sums_and_moments(column, size, block)
                 sums[index] += found
                 terms[index] = terms[index].merged(moments) if terms[index].size else moments
@@ -174,15 +179,16 @@ class SobolExperiment(Experiment):
             rare = (terms.fourths / terms.squares) ** 0.5 if terms.squares else 0.0
             # A model with no jumps of its own may still have one in a Python function or a law.
             if means.stderr * terms.size < rare * (8 if job.get("jumps") else 1e-6):
-                pilot = pilot or self.pilot_columns(job)
+                pilot = self.pilot_rows(job) if pilot is None else pilot
                 one_point = max(rare, np.ptp(pilot[index])) / terms.size
                 errors[index] = max(one_point**2 - means.stderr**2, 0) ** 0.5
-        return total.widened(errors.tolist()) if pilot else total
+        return total.widened(errors.tolist()) if pilot is not None else total
 
-    def pilot_columns(self, job: Job) -> Sequence[Array]:
+    def pilot_rows(self, job: Job) -> Sequence[Array]:
         with np.errstate(all="ignore"):
-            raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM, 4), job["pilot"])
-            return self.columns(raw, job)
+            size = min(job["pilot"], 4 * self.block)
+            raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM, 4), size)
+            return self.rows(raw, job, size)
 
     def normal_size(self, total: Summary) -> float:
         return 1 + max(FREEDOM_SHARE * (total.moments[0].size - 1), 1)

@@ -77,6 +77,7 @@ class Reading(NamedTuple):
     formula: Formula | None = None
     details: Any = None
     advice: str = ""  # Follows a warning of heavy tails.
+    component: tuple[str, int] | None = None  # Of an array: its name and position.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -85,7 +86,9 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
     if reading.formula is None:
         return moments[0].mean, moments[0].stderr
     with np.errstate(all="ignore"):
-        value, *slopes = reading.formula(*np.array([*values, *(m.mean for m in moments)]))
+        position = reading.component[1:] if reading.component else ()
+        arguments = (*values, *(m.mean for m in moments), *position)
+        value, *slopes = reading.formula(*map(np.float64, arguments))
     size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
     variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
     return float(value), float(np.sqrt(np.maximum(variance, 0)))

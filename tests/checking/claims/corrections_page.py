@@ -1,6 +1,6 @@
 """Remake the part of docs/corrections.md that `symgrad check` prints."""
 
-from symgrad.files.toml_files import write_atomically
+from symgrad.files.writing import write_atomically
 from tests.support import EXAMPLES, ROOT, run
 
 PAGE = ROOT / "docs" / "corrections.md"

@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import Substitution, outermost, substitute, symbols_in
+from symgrad.formula.algebra.dag import Rewrite, Substitution, outermost, substitute, symbols_in
+from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape_of
 from symgrad.formula.switches import (
     Absolute,
     Equal,
@@ -12,9 +13,10 @@ from symgrad.formula.switches import (
     Less,
     LessEqual,
     Sign,
+    jumps,
 )
-from symgrad.models.analysis.facts import Facts, jumps
-from symgrad.models.analysis.tangent import Tangent, slope_in
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.draws import any_of, at_arguments, support
 from symgrad.models.estimators import Stage, Threshold
 from symgrad.models.methods.spa.crossings import Crossing
@@ -26,19 +28,17 @@ def may_meet(crossing: Crossing, other: sp.Expr, facts: Facts) -> bool:
     symbol = crossing.variable.symbol
     both = ((other, crossing.piece.g), (crossing.piece.g, other))
     # An input that only one of them holds keeps them apart.
-    apart = any(facts.has_no_atoms(a, symbols_in(b) | {symbol}) for a, b in both)
+    apart = any(facts.has_no_atoms_anywhere(a, symbols_in(b) | {symbol}) for a, b in both)
     return symbol in symbols_in(other) and not apart
 
 
-def meets(
-    other: Crossing, later: Collection[sp.Symbol], above: Substitution, below: Substitution
-) -> sp.Expr:
+def meets(other: Crossing, later: Collection[sp.Symbol], above: Rewrite, below: Rewrite) -> sp.Expr:
     """Whether its surface too passes between the two worlds, and not by a jump inside it, or in
     one of the `later` inputs whose laws depend on the one that moves.
     """
     g, slope, index = other.piece.g, other.slope, other.piece.index
     steps = outermost(g, lambda node: jumps(node) or node in later)
-    marks = {node: sp.Symbol(f"_step{k}", real=True) for k, node in enumerate(steps)}
+    marks = {node: array_symbol(f"_step{k}", shape_of(node)) for k, node in enumerate(steps)}
     frozen = {mark: above(node) for node, mark in marks.items()}
     thaw = Substitution({**frozen, WHOLE: WHOLE if index is None else Floor(above(index))})
     marked, tilt = substitute(g, marks), substitute(slope, marks)
@@ -68,7 +68,7 @@ def watch_coincidences(
     crossing: Crossing,
     when: sp.Expr,
     others: Iterable[Threshold],
-    tangent: Tangent,
+    tangent: Rewrite,
     stage: Stage,
     facts: Facts,
 ) -> None:
@@ -78,7 +78,8 @@ def watch_coincidences(
         crossing.piece,
         support(crossing.variable),
     )
-    for other in (t for t in others if not t.relayed and may_meet(crossing, t.g, facts)):
+    alike = (t for t in others if not shape_of(symbol) or is_elementwise_in(t.g, symbol))
+    for other in (t for t in alike if not t.relayed and may_meet(crossing, t.g, facts)):
         own = tangent(other.g) * crossing.slope
         shared = tangent(piece.g) * slope_in(other.g, symbol)
         gap = other.g - Floor(other.g + sp.S.Half) if other.kind == "lattice" else other.g

@@ -6,9 +6,22 @@ from dataclasses import dataclass, field
 import numpy as np
 import sympy as sp
 
-from symgrad.formula.algebra.dag import holds, nodes, substitute, symbols_in, written_size
+from symgrad.formula.algebra.dag import (
+    holds,
+    nodes,
+    outermost,
+    substitute,
+    symbols_in,
+    written_size,
+)
 from symgrad.formula.algebra.tidy import factored
-from symgrad.formula.switches import Equal, is_condition
+from symgrad.formula.arrays.shapes import (
+    in_one_component,
+    is_array_node,
+    is_elementwise_in,
+    shape_of,
+)
+from symgrad.formula.switches import Equal, is_condition, jumps
 from symgrad.models.analysis.facts import CLOSEST, Facts, smooth_symbols
 from symgrad.models.analysis.findings import is_proved_zero
 from symgrad.models.analysis.refutation import is_seen, points_on
@@ -25,7 +38,7 @@ from symgrad.models.analysis.thresholds import oriented
 from symgrad.models.boundaries import collapsing_gaps, uncollapsed
 from symgrad.models.draws import any_of, call
 from symgrad.models.estimators import Lingering, Stage, Threshold, Unsolved
-from symgrad.models.methods.spa.pieces import WHOLE, Piece, smooth_pieces, unwound
+from symgrad.models.methods.spa.pieces import Piece, piece_of, smooth_pieces, unwound
 from symgrad.models.nodes import bound_symbol, root, root_if_any
 from symgrad.models.records import Check, Variable, descendants
 
@@ -38,12 +51,16 @@ _UNDEFINED = (type(sp.nan), type(sp.zoo))
 
 @dataclass(frozen=True)
 class Crossing:
-    """`roots` are shown to hold every zero. If they are None, the run searches for sign changes."""
+    """`roots` are shown to hold every zero. If they are None, the run searches for sign changes.
+
+    If it is `shared_by` some inputs, they cross it together: see `components.py`.
+    """
 
     piece: Piece
     variable: Variable
     roots: tuple[sp.Expr, ...] | None = field(compare=False)
     slope: sp.Expr = field(compare=False)
+    shared_by: tuple[Variable, ...] = ()
 
 
 def collapse(variable: Variable, facts: Facts) -> sp.Expr:
@@ -63,8 +80,7 @@ class Solver:
 
     def crossings(self, threshold: Threshold) -> list[Crossing]:
         """By formulas for the roots if some input has them, since a search costs far more."""
-        g, self.text = threshold.g, threshold.text
-        piece = Piece(g - WHOLE, g + sp.S.Half) if threshold.kind == "lattice" else Piece(g)
+        piece, self.text = piece_of(threshold), threshold.text
         for may_search in (False, True):
             self.work, self.may_search = 0, may_search
             try:
@@ -104,8 +120,18 @@ class Solver:
             for variable in reversed(variables)
             if variable.continuous and variable.symbol in free
             if not descendants(variables, variable.symbol) & symbols_in(g)
+            if self.fits(g, variable)
         ]
         return sorted(usable[:_MOST_TRIES], key=lambda variable: self.rank(g, variable))
+
+    def fits(self, g: sp.Expr, variable: Variable) -> bool:
+        """Whether g is, as far as this input goes, a scalar formula in each of its components."""
+        symbol = variable.symbol
+        if variable.shape or shape_of(g):
+            return is_elementwise_in(g, symbol)
+        inside = nodes(outermost(g, is_array_node))
+        holding = (node for node in inside if symbol in symbols_in(node))
+        return all(not jumps(node) and is_regular(node, self.facts) for node in holding)
 
     @np.errstate(all="ignore")
     def is_feeble(self, g: sp.Expr, variable: Variable) -> bool:
@@ -172,6 +198,8 @@ class Solver:
             if symbol not in symbols_in(base):
                 yield from [base] if self.may_vanish(g, base) else []
             elif not self.has_sign_at_zero(base, symbol):
+                if shape_of(symbol):  # No one value need lie in the support of every component.
+                    raise Unsolved(self.text)
                 typical = np.quantile(facts.probes.at(symbol), 0.6)
                 yield substitute(g, {symbol: sp.Rational(f"{typical:.9g}")})
 
@@ -206,7 +234,7 @@ class Solver:
         factors = (f for f in sp.Mul.make_args(slope) if not self.facts.never_zero(f))
         bases = (f.base if f.is_Pow and f.exp.is_positive else f for f in factors)
         zeros = ({1 - f: 1} if f.is_Add and is_condition(f) else {f: 0} for f in bases)
-        rests = [substitute(piece.g, zero) for zero in zeros]
+        rests = [in_one_component([piece.g], zero)(piece.g) for zero in zeros]
         if any(symbol in symbols_in(rest) or holds(rest, *_UNDEFINED) for rest in rests):
             return self.solve(piece, flat | {symbol})
         return [found for rest in rests for found in self.solve(Piece(rest, piece.index), flat)]

@@ -4,7 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import Substitution, nodes, substitute, symbols_in
+from symgrad.formula.algebra.dag import (
+    Rewrite,
+    Substitution,
+    nodes,
+    outermost,
+    substitute,
+    symbols_in,
+)
+from symgrad.formula.arrays.linear import total
+from symgrad.formula.arrays.shapes import shape_of
 from symgrad.formula.switches import (
     Absolute,
     Comparison,
@@ -17,16 +26,17 @@ from symgrad.formula.switches import (
     Sign,
     Where,
     is_condition,
+    jumps,
     opposite_signs,
 )
-from symgrad.models.analysis.facts import CLOSEST, Facts, jumps
+from symgrad.models.analysis.facts import CLOSEST, Facts
 from symgrad.models.analysis.findings import size_of
-from symgrad.models.analysis.surfaces import is_regular, poles_in
-from symgrad.models.analysis.tangent import Tangent, slope_in
+from symgrad.models.analysis.surfaces import has_exact_inverse, is_regular, poles_in
+from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.boundaries import uncollapsed
 from symgrad.models.draws import any_of, call, drawn, support, world
 from symgrad.models.estimators import Branch, Stage, Threshold
-from symgrad.models.methods.spa.coincidences import may_meet, meets, watch_end
+from symgrad.models.methods.spa.coincidences import may_meet, meets, watch_coincidences, watch_end
 from symgrad.models.methods.spa.crossings import Crossing, forgiving
 from symgrad.models.methods.spa.pieces import WHOLE
 from symgrad.models.nodes import Item, bound_symbol, random, sign_change
@@ -45,14 +55,14 @@ class JumpTerms:
     def __init__(
         self,
         stage: Stage,
-        tangent: Tangent,
+        tangent: Rewrite,
         facts: Facts,
         crossing: Crossing,
         active: Mapping[Crossing, sp.Expr],
-        number: int,
+        label: str,
     ) -> None:
         self.stage, self.tangent, self.facts = stage, tangent, facts
-        self.crossing, self.active, self.number = crossing, active, number
+        self.crossing, self.active, self.label = crossing, active, label
         self.law, self.symbol = uncollapsed(crossing.variable), crossing.variable.symbol
         self.index = crossing.piece.index
         self.whole, self.chance = (WHOLE, sp.S.One) if self.index is None else self.random_whole()
@@ -64,14 +74,24 @@ class JumpTerms:
         self.meeting = [t for t in stage.thresholds if may_meet(crossing, t.g, facts)]
         self.later = descendants(stage.variables, self.symbol)
         self.accepted: list[tuple[sp.Expr, sp.Expr]] = []  # Each root, and whether it is one.
-        self.in_place = True
+        self.in_place, self.may_switch, self.share = True, True, sp.S.One
+
+    def stepping_only(self, share: sp.Expr) -> None:
+        """For one component of an array, whose comparisons cannot be set by hand."""
+        self.in_place, self.may_switch, self.share = False, False, share
 
     def branches(self, sources: Sequence[Threshold]) -> list[Branch]:
+        if not all(threshold.relayed for threshold in sources):
+            own, when = {threshold.g for threshold in sources}, self.active[self.crossing]
+            others = [t for t in self.stage.thresholds if t.g not in own and t.kind != "pole"]
+            watch_coincidences(self.crossing, when, others, self.tangent, self.stage, self.facts)
         # A later stage can tell the two sides apart only if their states differ.
-        self.in_place = not any(t.on_next_state for t in (*sources, *self.meeting))
+        self.in_place &= not any(t.on_next_state for t in (*sources, *self.meeting))
         if self.crossing.roots is None:
             return [self.searched()]
-        lone = self.lone_threshold() if len({t.g for t in sources}) == 1 else None
+        lone = (
+            self.lone_threshold() if self.may_switch and len({t.g for t in sources}) == 1 else None
+        )
         roots, found = self.fixed.of_all(self.crossing.roots), []
         low, high = support(self.crossing.variable)
         for count, root in enumerate(roots):
@@ -119,7 +139,7 @@ class JumpTerms:
         watch_end(self.crossing.variable, root, speed, self.stage, self.facts)
         return self.stepped(place, above, below, real, rate, self.text(root))
 
-    def is_multiple(self, place: sp.Expr, above: Substitution) -> sp.Expr:
+    def is_multiple(self, place: sp.Expr, above: Rewrite) -> sp.Expr:
         """At a multiple root, such as that of X^3, the rate reads 0/0 but for rounding."""
         there = Absolute(substitute(self.slope, {self.symbol: place}))
         return LessEqual(there, Absolute(above(self.slope)) / 1000)
@@ -133,7 +153,7 @@ class JumpTerms:
             unknown,
             call(self.law, "quantile", level),
             level,
-            random(f"search{self.number + 1}", "random")(),
+            random(f"search{self.label}", "random")(),
         )
         real = Less(0, Item(search, 2)) * self.steep
         low, high = (Where(real, Item(search, k), self.symbol) for k in (0, 1))
@@ -149,8 +169,8 @@ class JumpTerms:
     def stepped(
         self,
         place: sp.Expr,
-        above: Substitution,
-        below: Substitution,
+        above: Rewrite,
+        below: Rewrite,
         real: sp.Expr,
         rate: sp.Expr,
         text: str,
@@ -160,17 +180,22 @@ class JumpTerms:
         if self.index is not None:
             real *= Equal(Floor(above(self.index)), self.whole)
         # Where thresholds coincide, each sees the whole jump, so they share it.
-        sharers = 1 + sp.Add(
-            *(meets(other, self.later, above, below) * self.active[other] for other in self.rivals)
-        )
-        weight = Where(real, density * rate / (self.chance * sharers), 0)
+        sharers = 1 + sp.Add(*(self.met(other, above, below) for other in self.rivals))
+        if any(self.symbol in symbols_in(node) for node in outermost(self.g, jumps)):
+            real *= meets(self.crossing, self.later, above, below)
+        weight = Where(real, density * rate * above(self.share) / (self.chance * sharers), 0)
         plus, minus = (self.results(side, place) for side in (above, below))
         return Branch(weight, plus, minus, text)
 
-    def results(self, side: Substitution, place: sp.Expr) -> tuple[sp.Expr, ...]:
+    def met(self, other: Crossing, above: Rewrite, below: Rewrite) -> sp.Expr:
+        """How many of the other's components pass between the two sides."""
+        meeting = meets(other, self.later, above, below) * self.active[other]
+        return meeting if shape_of(self.symbol) else total(meeting, shape_of(other.piece.g))
+
+    def results(self, side: Rewrite, place: sp.Expr) -> tuple[sp.Expr, ...]:
         """Only what may jump is taken beside the place, so that a steep smooth part cancels."""
         if not self.in_place:
-            return side.of_all(self.stage.results)
+            return tuple(map(side, self.stage.results))
         moved = self.later | {self.symbol}
 
         def may_jump(node: sp.Expr) -> bool:
@@ -199,18 +224,8 @@ class JumpTerms:
         self.facts.guard(changes * (1 - found) * self.active[self.crossing], message)
 
     def is_plain(self) -> bool:
-        """Whether g is built up from the input by steps that each have one exact inverse."""
-        if self.symbol not in symbols_in(self.slope):
-            return True
-        part = self.g
-        while part != self.symbol:
-            inner = [arg for arg in part.args if self.symbol in symbols_in(arg)]
-            if len(inner) != 1 or not (
-                part.is_Add or part.is_Mul or isinstance(part, sp.exp | sp.log)
-            ):
-                return False
-            part = inner[0]
-        return True
+        """Whether its formula for the root is exact, and never spurious."""
+        return self.symbol not in symbols_in(self.slope) or has_exact_inverse(self.g, self.symbol)
 
     def is_zero(self) -> sp.Expr:
         """Undoing a power or a bounded function can give a root that is none."""
@@ -219,7 +234,7 @@ class JumpTerms:
         size = sp.Add(*map(Absolute, (*sp.Add.make_args(self.g), self.slope * self.symbol)))
         return LessEqual(Absolute(self.g), size / 10**7)
 
-    def at(self, x: sp.Expr) -> Substitution:
+    def at(self, x: sp.Expr) -> Rewrite:
         return world(self.stage.variables, {self.symbol: x})
 
     def text(self, root: sp.Expr) -> str:
@@ -259,7 +274,7 @@ class JumpTerms:
             for k in (1, 5, 9)
         )
         width = (1 + Absolute(upper - centre) + Absolute(centre - lower)) / 2
-        level = random(f"repeat{self.number + 1}", "random")()
+        level = random(f"repeat{self.label}", "random")()
         whole = Floor(centre + width * sp.tan(sp.pi * (level - sp.S.Half)))
         first, last = ((whole + k - centre) / width for k in (0, 1))
         return whole, (sp.atan(last) - sp.atan(first)) / sp.pi

@@ -18,9 +18,10 @@ from symgrad.models.draws import any_of
 from symgrad.models.estimators import Change, Options, Stage, Threshold, Unsolved
 from symgrad.models.methods.ipa import followers, require_regular
 from symgrad.models.methods.score import with_scores
-from symgrad.models.methods.spa.coincidences import watch_coincidences
+from symgrad.models.methods.spa.components import ArrayTerms, shared_crossings
 from symgrad.models.methods.spa.crossings import Crossing, Solver
 from symgrad.models.methods.spa.jump_terms import JumpTerms
+from symgrad.models.records import widest
 
 MOST_NODES = 60_000
 
@@ -33,17 +34,26 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     solver = Solver(stage, tangent, facts)
     sources: dict[Crossing, list[Threshold]] = defaultdict(list)
     for threshold in moving:
-        for crossing in solver.crossings(threshold):
+        for crossing in _crossings(threshold, solver):
             sources[crossing].append(threshold)
     active = {crossing: any_of(t.when for t in found) for crossing, found in sources.items()}
     branches = list(change.branches)
-    for number, (crossing, found) in enumerate(sources.items()):
-        own = {threshold.g for threshold in found}
-        others = [t for t in stage.thresholds if t.g not in own and t.kind != "pole"]
-        if not all(threshold.relayed for threshold in found):
-            watch_coincidences(crossing, active[crossing], others, tangent, stage, facts)
-        branches += JumpTerms(stage, tangent, facts, crossing, active, number).branches(found)
+    for number, (crossing, found) in enumerate(sources.items(), start=1):
+        if crossing.shared_by or crossing.variable.shape:
+            branches += ArrayTerms(solver, crossing, active, found).branches()
+        else:
+            terms = JumpTerms(stage, tangent, facts, crossing, active, str(number))
+            branches += terms.branches(found)
     return [replace(change, branches=tuple(branches))]
+
+
+def _crossings(threshold: Threshold, solver: Solver) -> list[Crossing]:
+    try:
+        return solver.crossings(threshold)
+    except Unsolved:
+        if widest([threshold.g], solver.facts.knowledge.ladders) == 1:
+            raise
+    return list(shared_crossings(threshold, solver))
 
 
 def derive_spa_between_jumps(stage: Stage, facts: Facts, _: Options) -> list[Change]:

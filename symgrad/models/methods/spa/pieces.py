@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symgrad.formula.algebra.dag import nodes, outermost, substitute, symbols_in
+from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.switches import Absolute, Extremum, Floor, Sign, Switch, Where
 from symgrad.models.analysis.surfaces import roots_in
-from symgrad.models.estimators import Unsolved
+from symgrad.models.estimators import Threshold, Unsolved
 from symgrad.models.nodes import root
 
 WHOLE = sp.Symbol("_whole", real=True)  # Runs over the integers in a piece that repeats.
@@ -20,6 +21,11 @@ class Piece:
 
     g: sp.Expr
     index: sp.Expr | None = None
+
+
+def piece_of(threshold: Threshold) -> Piece:
+    g = threshold.g
+    return Piece(g - WHOLE, g + sp.S.Half) if threshold.kind == "lattice" else Piece(g)
 
 
 def alternatives(node: sp.Expr, symbols: frozenset[sp.Symbol]) -> tuple[sp.Expr, ...]:
@@ -37,10 +43,10 @@ def alternatives(node: sp.Expr, symbols: frozenset[sp.Symbol]) -> tuple[sp.Expr,
 
 def smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
     def splits(node: sp.Expr) -> bool:
-        return isinstance(node, Switch | root) and symbol in symbols_in(node)
+        return isinstance(node, Switch | root | ArrayNode) and symbol in symbols_in(node)
 
-    # A root is continuous in all that its equation holds, and has no pieces of its own.
-    node = next((n for n in outermost(piece.g, splits) if not isinstance(n, root)), None)
+    # A root is continuous in all that it holds, and so is an array node that the solver admits.
+    node = next((n for n in outermost(piece.g, splits) if isinstance(n, Switch)), None)
     if node is None:
         yield piece
     elif isinstance(node, Floor):

@@ -9,13 +9,13 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from symgrad.formula.algebra.dag import Substitution, bound_by, holds, nodes, symbols_of_all
-from symgrad.formula.switches import Absolute, Floor, Less, Where
-from symgrad.models.analysis.facts import Facts, jumps
+from symgrad.formula.switches import Absolute, Floor, Less, Where, jumps
+from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.surfaces import poles_in
 from symgrad.models.analysis.tangent import Tangent
 from symgrad.models.boundaries import uncollapsed
 from symgrad.models.draws import call
-from symgrad.models.estimators import Refused, Stage, Trace, TracedStage
+from symgrad.models.estimators import BeyondArrays, Refused, Stage, Trace, TracedStage
 from symgrad.models.methods.ipa import followers
 from symgrad.models.methods.spa.crossings import collapse
 from symgrad.models.nodes import Carried, PythonCall
@@ -36,6 +36,8 @@ def trace_of(quantity: sp.Expr, stages: Sequence[Stage], wrt: sp.Symbol, facts: 
     process = facts.knowledge.model.process
     if holds(quantity, PythonCall):
         raise Refused("a threshold can be solved for no input, and a Python function hides others")
+    if stages[0].seeds[wrt] != 1 or facts.knowledge.model.width > 1:
+        raise BeyondArrays("a threshold can be solved for no input, and arrays are not replayed")
     facts.guarded = True
     if process is None:
         return Trace((_traced(stages[0], wrt, (), facts),))

@@ -1,0 +1,56 @@
+"""An array parameter moved along one direction, which makes a scalar of its gradient."""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from symgrad.formula.algebra.dag import Substitution
+from symgrad.formula.arrays.shapes import ArrayNode, shape_of, sized
+from symgrad.models.estimators import Change, Estimator
+from symgrad.models.records import Check, Model, State, rewritten
+
+SHIFT = sp.Symbol("_shift", real=True)
+
+
+class GenericDirection(ArrayNode):
+    """Of a parameter. What is linear in the speeds, and is 0 along it, is almost surely 0."""
+
+    routine, word = "generic_direction", "direction"
+
+    def literals(self) -> tuple[object, ...]:
+        return (self.array_shape,)
+
+
+def _direction_of(parameter: sp.Symbol) -> sp.Expr:
+    if not shape_of(parameter):
+        return sp.S.One
+    return sized(GenericDirection, shape_of(parameter), inner=shape_of(parameter))(parameter)
+
+
+def along_generic_direction(estimator: Estimator, parameter: sp.Symbol) -> Estimator:
+    """The same estimator in forward mode, as its checks need it."""
+    put = Substitution({estimator.direction: _direction_of(parameter)})
+
+    def checks(listed: tuple[Check, ...]) -> tuple[Check, ...]:
+        return tuple(replace(check, condition=put(check.condition)) for check in listed)
+
+    def changed(change: Change) -> Change:
+        branches = tuple(replace(b, weight=put(b.weight)) for b in change.branches)
+        return Change(put.of_all(change.tangents), put(change.weight), branches)
+
+    return replace(
+        estimator,
+        term=put(estimator.term),
+        controls=put.of_all(estimator.controls),
+        changes=tuple(map(changed, estimator.changes)),
+        carried=tuple(State(s.symbol, put(s.start), put(s.next)) for s in estimator.carried),
+        checks=checks(estimator.checks),
+        step_checks=checks(estimator.step_checks),
+        direction=None,
+    )
+
+
+def shifted(model: Model, parameter: sp.Symbol) -> Model:
+    """With the parameter moved along that direction by a new one, `SHIFT`, which is 0."""
+    moved = Substitution({parameter: parameter + SHIFT * _direction_of(parameter)})
+    return replace(rewritten(model, moved), parameters={**model.parameters, SHIFT: 0.0})

@@ -1,0 +1,232 @@
+"""SPA's terms where a threshold or its input is an array.
+
+If each component of g has a component of one input to itself, all are crossed at once. Otherwise a
+sample takes one component of g and one of each input at random, which leaves a scalar problem.
+An input then takes the share (its slope)^2 / (the sum of all slopes^2) of the term, so that the
+shares sum to 1 wherever anything moves g.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import sympy as sp
+
+from symgrad.formula.algebra.dag import (
+    Rewrite,
+    Substitution,
+    nodes,
+    outermost,
+    substitute,
+    symbols_in,
+)
+from symgrad.formula.arrays.leaves import positions
+from symgrad.formula.arrays.linear import Taken, component, total
+from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape_of
+from symgrad.formula.switches import Equal, Where, jumps
+from symgrad.models.adjoints import gradient_of
+from symgrad.models.analysis.facts import smooth_symbols
+from symgrad.models.analysis.surfaces import factors_of, poles_in
+from symgrad.models.analysis.tangent import Tangent, slope_in
+from symgrad.models.draws import call
+from symgrad.models.estimators import BeyondArrays, Branch, Threshold, Unsolved
+from symgrad.models.methods.spa.coincidences import may_meet
+from symgrad.models.methods.spa.crossings import Crossing, Solver, collapse
+from symgrad.models.methods.spa.jump_terms import JumpTerms
+from symgrad.models.methods.spa.pieces import Piece, piece_of
+from symgrad.models.methods.swaps import NotSwappable, Swapped, chosen_positions
+from symgrad.models.records import Variable, descendants
+
+_COORDINATE = sp.Symbol("_coordinate", real=True)
+_POLE = "{} may have a pole among the components of an array"
+Active = Mapping[Crossing, sp.Expr]
+
+
+def shared_crossings(threshold: Threshold, solver: Solver) -> Iterator[Crossing]:
+    """For a threshold in arrays that the solver could not cover as a whole."""
+    facts, variables = solver.facts, solver.stage.variables
+    if poles_in(threshold.g, facts):
+        raise BeyondArrays(_POLE.format(threshold.text))
+    jumping = threshold.kind == "jump"
+    for g in factors_of(threshold.g, facts) if jumping else [threshold.g]:
+        part = replace(threshold, g=g)
+        with suppress(Unsolved):
+            yield from solver.crossings(part)
+            continue
+        free = smooth_symbols(g) & facts.knowledge.continuous
+        usable = [
+            variable
+            for variable in variables
+            if variable.symbol in free and collapse(variable, facts) == 0
+            if not descendants(variables, variable.symbol) & symbols_in(g)
+        ]
+        if not usable:
+            raise BeyondArrays(f"{threshold.text} cannot be solved for any input")
+        scalars = (variable for variable in usable if not variable.shape)
+        monotone = [v for v in scalars if facts.sign(slope_in(g, v.symbol))][:1]
+        if not monotone and len(usable) < len(free):
+            flat = sp.Mul(*(Equal(slope_in(g, v.symbol), 0) for v in usable))
+            facts.guard(
+                flat, f"in some samples no input moves {threshold.text}. Use another method"
+            )
+        inputs = tuple(monotone or usable)
+        yield Crossing(piece_of(part), inputs[0], None, sp.S.One, inputs)
+
+
+class ArrayTerms:
+    """`active` has every crossing of the stage, with the condition on the step that it needs."""
+
+    def __init__(
+        self, solver: Solver, crossing: Crossing, active: Active, sources: Sequence[Threshold]
+    ) -> None:
+        self.stage, self.tangent, self.facts = solver.stage, solver.tangent, solver.facts
+        self.solver, self.crossing, self.active, self.sources = solver, crossing, active, sources
+        self.shape, self.label = shape_of(crossing.piece.g), str(list(active).index(crossing) + 1)
+
+    def branches(self) -> list[Branch]:
+        if self.all_at_once():
+            terms = _SwappedTerms(
+                self.stage, self.tangent, self.facts, self.crossing, self.active, self.label
+            )
+            terms.stepping_only(sp.S.One)
+            with suppress(NotSwappable):
+                found = terms.branches(self.sources)
+                return [replace(branch, shape=self.shape) for branch in found]
+        if poles_in(self.crossing.piece.g, self.facts):
+            raise BeyondArrays(_POLE.format(self.sources[0].text))
+        found = []
+        for row, odds in chosen_positions(self.shape, f"g{self.label}"):
+            for variable, position, weight in self.lines(row):
+                found += self.along(row, variable, position, odds * weight)
+        return found
+
+    def all_at_once(self) -> bool:
+        crossing, symbol = self.crossing, self.crossing.variable.symbol
+        if crossing.shared_by or crossing.roots is None or not self.stage.is_static:
+            return False
+        others = [c.piece.g for c in self.active] + [t.g for t in self.stage.thresholds]
+        smooth = (g for g in others if not self.facts.is_stepwise(g))
+        return all(
+            is_elementwise_in(g, symbol) for g in smooth if may_meet(crossing, g, self.facts)
+        )
+
+    def lines(self, row: sp.Expr) -> Iterator[tuple[Variable, sp.Expr, sp.Expr]]:
+        """The inputs that cross this component of g, each at a position and with a weight."""
+        inputs = self.crossing.shared_by
+        if not inputs:
+            yield self.crossing.variable, row, sp.S.One
+            return
+        g = component(self.crossing.piece.g, self.shape, row)
+        powers = {variable: self.squared_slopes(g, variable) for variable in inputs}
+        whole = sp.Add(*(total(power, v.shape) for v, power in powers.items()))
+        for variable, power in powers.items():
+            only = _only_position(g, variable)
+            chosen = chosen_positions(variable.shape, f"{variable.symbol}{self.label}")
+            for position, odds in chosen if only is None else [(only, sp.S.One)]:
+                alone = len(inputs) == 1 and only is not None
+                share = 1 if alone else component(power, variable.shape, position) / whole
+                yield variable, position, odds * share
+
+    def squared_slopes(self, g: sp.Expr, variable: Variable) -> sp.Expr:
+        """In units of the input's spread."""
+        push = array_symbol("_push", variable.shape)
+        moved = Tangent((), {variable.symbol: push})(g)
+        slopes = gradient_of(moved, push, self.facts.knowledge.ladders)
+        lower, upper = (call(variable, "quantile", sp.Rational(k, 4)) for k in (1, 3))
+        return (slopes * (upper - lower)) ** 2
+
+    def along(
+        self, row: sp.Expr, variable: Variable, position: sp.Expr, weight: sp.Expr
+    ) -> list[Branch]:
+        """The terms of a stage in which that component of the input is a scalar of its own."""
+        stage, shape = self.stage, variable.shape
+        own = component(variable.symbol, shape, position)
+        line, leave = variable, Substitution({_COORDINATE: own})
+        enter: Rewrite = Substitution({})
+        if shape:
+            args = tuple(component(arg, shape, position) for arg in variable.args)
+            line = replace(variable, symbol=_COORDINATE, args=args)
+            enter = Swapped(stage.variables, variable.symbol, _COORDINATE, position)
+
+        def scalar(expr: sp.Expr) -> sp.Expr:
+            picked = component(expr, self.shape, row)
+            return enter(substitute(picked, {own: line.symbol}))
+
+        crossing = self.on_line(line, scalar)
+        if line.symbol not in symbols_in(crossing.piece.g):
+            return []
+        # The other components of g may be crossed at the same place.
+        rest = Where(Equal(positions(self.shape), row), 1, enter(self.crossing.piece.g))
+        siblings = [rest] if self.shape and self.crossing.shared_by else []
+        rivals = {_entered(c, enter): when for c, when in self.active.items() if c != self.crossing}
+        when = self.active[self.crossing]
+        if siblings:
+            sibling = _entered(self.crossing, enter)
+            rivals[replace(sibling, piece=replace(sibling.piece, g=rest))] = when
+        others = [t for t in stage.thresholds if t not in self.sources]
+        scalar_stage = replace(
+            stage,
+            variables=(line,) if shape else stage.variables,
+            results=tuple(map(enter, stage.results)),
+            thresholds=(
+                *(replace(t, g=enter(t.g)) for t in others),
+                *(replace(self.sources[0], g=g) for g in siblings),
+            ),
+        )
+        facts = self.facts.scratch()
+        g = self.crossing.piece.g
+        speeds = {enter(t.g): enter(self.tangent(t.g)) for t in others}
+        speeds |= {rest: enter(self.tangent(g)), crossing.piece.g: scalar(self.tangent(g))}
+        active, label = {crossing: when, **rivals}, f"{self.label}_{variable.symbol}"
+        terms = JumpTerms(scalar_stage, speeds.__getitem__, facts, crossing, active, label)
+        terms.stepping_only(enter(weight))
+        found = terms.branches(self.sources)
+        facts.checks = [replace(c, condition=leave(c.condition)) for c in facts.checks]
+        self.facts.absorb(facts)
+        text = f"jump of {self.sources[0].text}, across one component at a time"
+        return [
+            Branch(leave(b.weight), leave.of_all(b.plus), leave.of_all(b.minus), text)
+            for b in found
+        ]
+
+    def on_line(self, line: Variable, scalar: Rewrite) -> Crossing:
+        crossing, piece = self.crossing, self.crossing.piece
+        g = scalar(piece.g)
+        piece = Piece(g, None if piece.index is None else scalar(piece.index))
+        if not crossing.shared_by:
+            roots = None if crossing.roots is None else tuple(map(scalar, crossing.roots))
+            return Crossing(piece, line, roots, scalar(crossing.slope))
+        slope = slope_in(g, line.symbol)
+        broken = any(jumps(node) and line.symbol in symbols_in(node) for node in nodes([g]))
+        with suppress(Unsolved):
+            return Crossing(
+                piece, line, None if broken else self.solver.roots(g, line, slope), slope
+            )
+        return Crossing(piece, line, None, slope)
+
+
+class _SwappedTerms(JumpTerms):
+    """All components at once."""
+
+    def at(self, x: sp.Expr) -> Rewrite:
+        return Swapped(self.stage.variables, self.symbol, x)
+
+
+def _entered(crossing: Crossing, enter: Rewrite) -> Crossing:
+    g, index = crossing.piece.g, crossing.piece.index
+    piece = Piece(enter(g), None if index is None else enter(index))
+    return replace(crossing, piece=piece, slope=enter(crossing.slope))
+
+
+def _only_position(g: sp.Expr, variable: Variable) -> sp.Expr | None:
+    """That of the one component of the input that g holds, if it is one."""
+    symbol = variable.symbol
+    if not variable.shape:
+        return sp.S.One
+
+    def uses(node: sp.Expr) -> bool:
+        scalar = isinstance(node, Taken) and not shape_of(node)
+        return node == symbol or (scalar and node.args[1] == symbol)
+
+    first, *others = outermost(g, uses) or [symbol]
+    return None if others or first == symbol else first.args[0]

@@ -1,0 +1,133 @@
+"""The Numba back end: a kernel's routines as one loop over scalars."""
+
+from collections.abc import Iterator, MutableMapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symgrad.program import statements as st
+from symgrad.program.definitions import Function
+from symgrad.program.numpy_printer import NumpyPrinter
+
+_SCALAR_FORMS = {
+    "special.ndtr": "(0.5 * math.erfc(-({}) / math.sqrt(2)))",
+    "special.expit": "(1 / (1 + np.exp(-({}))))",
+    "special.erf": "math.erf({})",
+    "special.erfc": "math.erfc({})",
+    "special.gamma": "math.gamma({})",
+    "special.gammaln": "math.lgamma({})",
+    "np.float64": "float({})",
+}
+_INLINED_SAMPLERS = ("random", "standard_normal", "standard_exponential")
+Names = MutableMapping[sp.Symbol, str]
+
+
+class NotFusable(Exception):
+    """The text says which part Numba cannot compile."""
+
+
+@dataclass(frozen=True)
+class Recursion:
+    """`state` starts with the step. `steps` is the code of the horizon, or with `stops` a limit."""
+
+    start: st.Routine
+    advance: st.Routine
+    state: Sequence[sp.Symbol]
+    steps: sp.Expr
+    stops: bool
+
+
+@dataclass(frozen=True)
+class FusedLoop:
+    """The function takes a generator for each of the `streams`, and then the `constants`."""
+
+    function: Function
+    width: int
+    streams: list[str]
+    constants: list[str]
+
+
+class _ScalarPrinter(NumpyPrinter):
+    def __init__(self, routine: st.Routine, names: Names, streams: list[str]) -> None:
+        super().__init__(routine, names)
+        self.streams = streams
+
+    def report(self, check: int, failed: str) -> str:
+        return f"failed_[{check}] |= {failed}"
+
+    def assignment(self, statement: st.Assign) -> Iterator[str]:
+        target, operation = self.names[statement.target], statement.operation
+        arguments = getattr(operation, "arguments", ())
+        if statement.shape:
+            raise NotFusable("arrays")
+        if any(isinstance(argument, st.Routine) for argument in arguments):
+            raise NotFusable("a search for a root")
+        own = isinstance(operation, st.Draw) and not operation.stream
+        if own and (method := getattr(operation, "method", "")) in _INLINED_SAMPLERS:
+            yield f"{target}, bits_ = next_{method}(bits_)"
+        else:
+            yield f"{target} = {self.operation(operation)}"
+
+    def draw(self, draw: st.Draw, codes: list[str]) -> str:
+        if draw.stream and draw.stream not in self.streams:
+            self.streams.append(draw.stream)
+        number = self.streams.index(draw.stream) + 1 if draw.stream else 0
+        if draw.method == "binomial":
+            codes[0] = f"int({codes[0]})"
+        return f"rng{number}_.{draw.method}({', '.join(codes)})"
+
+    def where(self, test: str, then: str, otherwise: str) -> str:
+        return f"({then} if {test} else {otherwise})"
+
+    def call(self, function: str, codes: Sequence[str]) -> str:
+        if function in _SCALAR_FORMS:
+            return _SCALAR_FORMS[function].format(*codes)
+        if not function.startswith("np."):
+            raise NotFusable(function.lstrip("_"))
+        return super().call(function, codes)
+
+
+def fused_loop(name: str, last: st.Routine, recursion: Recursion | None, names: Names) -> FusedLoop:
+    """`last` gives the columns: of a sample, or of a path's final state."""
+    streams: list[str] = []
+    body = list(_path(recursion, names, streams)) if recursion else []
+    printer = _ScalarPrinter(last, names, streams)
+    columns: Any = last.results
+    body += printer.statements()
+    body += [f"columns_[{k}, i_] = {printer.argument(c)}" for k, c in enumerate(columns)]
+    read = [last, recursion.start, recursion.advance, recursion.steps] if recursion else [last]
+    constants = sorted({names[symbol] for symbol in st.names_read(read)})
+    generators = [f"rng{k}_" for k in range(len(streams) + 1)]
+    arguments = ("size", "columns_", "failed_", "bits_", *generators, *constants)
+    lines = ["steps_ = 0", "for i_ in range(size):", *_indented(body), "return steps_"]
+    return FusedLoop(Function(name, arguments, tuple(lines)), len(columns), streams, constants)
+
+
+def _path(recursion: Recursion, names: Names, streams: list[str]) -> Iterator[str]:
+    step, *state = (names[symbol] for symbol in recursion.state)
+    start, advance = (
+        _ScalarPrinter(routine, names, streams) for routine in (recursion.start, recursion.advance)
+    )
+    first: Any = recursion.start.results
+    later: Any = recursion.advance.results
+
+    def assigned(printer: _ScalarPrinter, values: Sequence[sp.Expr]) -> list[str]:
+        held = [f"new{k}_ = {printer.argument(value)}" for k, value in enumerate(values)]
+        return held + [f"{name} = new{k}_" for k, name in enumerate(state)]
+
+    steps = start.number(recursion.steps)
+    yield from (*start.statements(), *assigned(start, first[0]))
+    yield f"{step}, stop_ = 0.0, False"
+    yield f"while {step} < {steps} and not stop_:"
+    stop = f"stop_ = {advance.code(later[1])}"
+    yield from _indented(
+        [f"{step} += 1", *advance.statements(), stop, *assigned(advance, later[0])]
+    )
+    if recursion.stops:
+        yield from ("if not stop_:", f"    return -int({steps})")
+    yield f"steps_ += int({step})"
+
+
+def _indented(lines: Sequence[str]) -> list[str]:
+    return ["    " + line for line in lines]

@@ -1,0 +1,62 @@
+"""The slope of an output along a direction in an array of parameters, with its standard error.
+
+The errors of the components do not give it, since they come from the same samples.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symgrad.models.entries import Entry
+from symgrad.run.compiled import Compiled
+from symgrad.runtime.base import Array
+from symgrad.runtime.simulation.experiment import Job
+
+
+class Slope(NamedTuple):
+    value: float
+    stderr: float
+    shaky: bool
+
+
+class Projections:
+    """Adds rows for them to the `jobs`, which are then to be run."""
+
+    def __init__(
+        self, compiled: Compiled, jobs: Sequence[Job], directions: Mapping[Entry, Sequence[Array]]
+    ) -> None:
+        self.compiled, self.jobs, self.directions = compiled, jobs, directions
+        self.rows: dict[Entry, list[int]] = {entry: [] for entry in directions}
+        for entry in (entry for entry in directions if entry.model.outputs[entry.output].plain):
+            number = compiled.experiment_of(entry)
+            added = jobs[number].setdefault("projections", [])
+            rows = [reading.columns[0] for reading in compiled.readings_of(entry)]
+            for direction in directions[entry]:
+                self.rows[entry].append(compiled.simulation.experiments[number].height + len(added))
+                added.append((rows, direction))
+
+    def slopes(self, entry: Entry, totals: Sequence[Any]) -> Iterator[Slope]:
+        number = self.compiled.experiment_of(entry)
+        total = totals[number]
+        for row in self.rows[entry]:
+            moments = total.moments[row]
+            yield Slope(moments.mean, moments.stderr, bool(moments.doubts()))
+        for direction in () if self.rows[entry] else self.directions[entry]:
+            yield self.of_formula(entry, direction, total, self.jobs[number]["values"])
+
+    @np.errstate(all="ignore")
+    def of_formula(self, entry: Entry, direction: Array, total: Any, values: Any) -> Slope:
+        """By the delta method."""
+        value, influence = 0.0, np.zeros(len(total.moments))
+        for reading, weight in zip(self.compiled.readings_of(entry), direction, strict=True):
+            means = (total.moments[column].mean for column in reading.columns)
+            own, *slopes = reading.formula(
+                *map(np.float64, (*values, *means, reading.component[1]))
+            )
+            value += weight * own
+            np.add.at(influence, reading.columns, weight * np.array(slopes))
+        size = total.moments[0].size
+        variance = influence @ total.products @ influence / (size * (size - 1))
+        shaky = any(total.moments[row].doubts() for row in np.flatnonzero(influence))
+        return Slope(float(value), float(np.sqrt(max(variance, 0))), shaky)

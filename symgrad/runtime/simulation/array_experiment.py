@@ -1,0 +1,99 @@
+"""A run whose columns may be arrays. Each component has moments of its own."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from symgrad.runtime.arrays.components import component_names
+from symgrad.runtime.arrays.layout import Shape, spread_out
+from symgrad.runtime.base import Array, Formula
+from symgrad.runtime.random.streams import Streams
+from symgrad.runtime.simulation.experiment import Experiment, Job
+from symgrad.runtime.simulation.moments import PILOT_STREAM, Moments, chunk_sizes, row_moments
+from symgrad.runtime.simulation.sobol import SobolExperiment
+from symgrad.runtime.simulation.summary import Reading, Summary, best_multiples
+
+LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
+
+
+class ArrayExperiment(Experiment):
+    """`shapes` are those of the columns, and `block` samples go through the kernel at a time.
+
+    A job's `projections` add rows to the summary: each is some rows, with a weight for each.
+    """
+
+    def __init__(
+        self, *fields: Any, shapes: Sequence[Shape], block: int, joint: bool = False
+    ) -> None:
+        super().__init__(*fields, joint=joint)  # type: ignore[misc]
+        self.shapes, self.block = shapes, block
+        *self.firsts, self.height = np.cumsum([0, *map(math.prod, shapes)]).tolist()
+        self.readings = [part for reading in self.readings for part in self.by_row(reading)]
+        self.fixed = {row for column in self.fixed for row in self.rows_of(column)}
+
+    def rows_of(self, column: int) -> range:
+        return range(self.firsts[column], self.firsts[column] + math.prod(self.shapes[column]))
+
+    def by_row(self, reading: Reading) -> Iterator[Reading]:
+        shape = self.shapes[reading.columns[-1]]
+        for k, name in enumerate(component_names(reading.parameter, shape)):
+            rows = [self.firsts[c] + k * bool(self.shapes[c]) for c in reading.columns]
+            yield reading._replace(columns=rows, component=(name, k + 1) if shape else None)
+
+    def sizes(self, samples: int) -> Job:
+        sizes = super().sizes(samples)
+        room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)
+        chunk = min(sizes["chunk"], max(8 * self.block, 4096))
+        return sizes | {"chunk": chunk, "pilot": min(sizes["pilot"], room)}
+
+    def multiples(self, job: Job) -> Array:
+        sample, streams = self.bound(job)[0], Streams(job["seed"], PILOT_STREAM)
+        blocks = [
+            (list(self.by_column(sample(streams, part))), part)
+            for part in chunk_sizes(job["pilot"], self.block)
+        ]
+        found: list[Array] = []
+        for column, (count, shape) in enumerate(zip(self.controls, self.shapes, strict=True)):
+            parts = [
+                [as_rows(x, shape, part) for x in (raw[column][0], *raw[column][1])]
+                for raw, part in blocks
+                if count
+            ]
+            table = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
+            rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
+            found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
+        return found
+
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Array:
+        projections = job.get("projections", ())
+        table = np.empty((self.height + len(projections), size))
+        for column, first, shape in zip(
+            self.columns(raw, job), self.firsts, self.shapes, strict=True
+        ):
+            table[first : first + math.prod(shape)].reshape(*shape, size)[...] = column
+        for row, (rows, weights) in enumerate(projections, start=self.height):
+            table[row] = weights @ table[rows]
+        return table
+
+    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+        total, products = Moments(), 0.0
+        for raw, part in self.blocks(sample, job, number, size):
+            table = self.rows(raw, job, part)
+            fields, deviations = row_moments(table, len(table), part)
+            if self.joint:
+                shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
+                products = products + deviations @ deviations.T + shift[:, None] * shift
+            total = total.merged(Moments(part, *fields))
+        rows = np.transpose(total[1:]).tolist()
+        moments = [Moments(size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
+        return Summary(moments, products if self.joint else None)
+
+
+def as_rows(x: Array, shape: Shape, size: int) -> Array:
+    return np.broadcast_to(spread_out(x, shape), (*shape, size)).reshape(-1, size)
+
+
+class SobolArrayExperiment(SobolExperiment, ArrayExperiment):
+    """Both at once."""
