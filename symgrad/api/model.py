@@ -18,7 +18,7 @@ from symgrad.applications.quantile import Quantiles
 from symgrad.applications.reference import best_reference
 from symgrad.applications.sweep import read_grid, run_sweep
 from symgrad.checking.verify.checks import Verification
-from symgrad.checking.verify.model import VERIFY_SAMPLES, verify_model
+from symgrad.checking.verify.model import verify_model
 from symgrad.emit.output import write_modules
 from symgrad.errors import InputError
 from symgrad.formula.syntax.names import declared_name
@@ -137,7 +137,8 @@ class Model:
         return tuple(self._study.model.outputs)
 
     def __repr__(self) -> str:
-        return f"<Model {self.name}: {', '.join(self.outputs)} in {', '.join(map(str, self._study.model.parameters))}>"
+        parameters = ", ".join(map(str, self._study.model.parameters))
+        return f"<Model {self.name}: {', '.join(self.outputs)} in {parameters}>"
 
     def estimator(
         self, method: str = "auto", *, reference: Reference = None, **choices: Any
@@ -323,7 +324,7 @@ class Model:
         return path
 
     def verify(
-        self, params: Table = None, *, samples: int = VERIFY_SAMPLES, seed: int = 0
+        self, params: Table = None, *, samples: int | None = None, seed: int = 0
     ) -> Verification:
         """Check each estimator against differences of a plain simulation."""
         return verify_model(self._at(params), samples, seed)

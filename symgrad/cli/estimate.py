@@ -24,6 +24,7 @@ def estimate(
     branches: run.Branches = None,
     step: run.Step = Options.step,
     max_steps: run.MaxSteps = Options.max_steps,
+    csv: run.Csv = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate a model's outputs and their gradients."""
@@ -38,8 +39,10 @@ def estimate(
         max_steps=max_steps,
     )
     study = run.load_study(spec, settings)
+    run.check_csv(csv, study)
     with run.executing(workers, scheduler, confidence) as execution:
         document = Estimation(study, request, run.reference_from(reference)).run(
             {}, samples, seed, execution
         )
+    run.write_csv(csv, document, as_json)
     run.show(document, as_json, confidence)

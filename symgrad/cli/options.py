@@ -44,10 +44,11 @@ def _sample_count(text: str) -> int:
     return int(count)
 
 
-Samples = Annotated[
-    int,
-    typer.Option("--samples", "-n", parser=_sample_count, metavar="N", help="How many samples."),
-]
+_SAMPLES = typer.Option(
+    "--samples", "-n", parser=_sample_count, metavar="N", help="How many samples."
+)
+Samples = Annotated[int, _SAMPLES]
+OptionalSamples = Annotated[int | None, _SAMPLES]
 
 
 def check_report(path: Path | None) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -15,8 +16,10 @@ from symgrad.applications.estimation import Reference
 from symgrad.cli.options import assignments
 from symgrad.cli.output import print_json, print_table
 from symgrad.errors import InputError
+from symgrad.files.writing import require_writable, write_atomically
+from symgrad.models.reading.data_table import Loaded
 from symgrad.models.reading.spec import read_spec
-from symgrad.report.results import remarks, result_table
+from symgrad.report.results import remarks, result_csv, result_table, sweep_csv
 from symgrad.run.compiled import Execution, checked_execution
 from symgrad.run.study import Study, study_of
 
@@ -52,6 +55,7 @@ References = Annotated[
         ),
     ),
 ]
+Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")]
 Branches = Annotated[
     int | None,
     typer.Option(
@@ -74,6 +78,29 @@ Backend = Annotated[
 
 def load_study(spec: str, settings: list[str] | None) -> Study:
     return study_of(read_spec(spec), assignments(settings))
+
+
+def check_csv(path: Path | None, study: Study) -> None:
+    """Called before the work, so that none is wasted, and no file that the model reads is lost."""
+    if path is not None:
+        require_writable(path)
+        folder = Path(study.source).parent
+        read = [
+            folder / x.source.file
+            for x in study.tables.get("data", {}).values()
+            if isinstance(x, Loaded)
+        ]
+        if path.exists() and any(
+            other.exists() and path.samefile(other) for other in (Path(study.source), *read)
+        ):
+            raise InputError(f"--csv {path}: the model reads that file. Choose another name.")
+
+
+def write_csv(path: Path | None, document: Mapping[str, Any], as_json: bool) -> None:
+    if path is not None:
+        write_atomically(path, (sweep_csv if "points" in document else result_csv)(document))
+        if not as_json:
+            print(f"{path}: written")
 
 
 def reference_from(references: list[str] | None) -> Reference:

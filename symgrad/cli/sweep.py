@@ -8,10 +8,8 @@ import typer
 from symgrad.applications.sweep import read_grid, run_sweep
 from symgrad.cli import running as run
 from symgrad.cli.options import AsJson, Samples, Seed, Settings, assignments
-from symgrad.files.writing import write_atomically
 from symgrad.models.estimators import Options
 from symgrad.report.plots import plot_sweep, require_plotting
-from symgrad.report.results import sweep_csv
 from symgrad.run.planning import request_for
 
 
@@ -23,9 +21,7 @@ def sweep(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw a PNG, SVG or PDF.")
     ] = None,
-    csv: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")
-    ] = None,
+    csv: run.Csv = None,
     method: run.Method = "auto",
     output: run.Outputs = None,
     wrt: run.Wrt = None,
@@ -47,16 +43,16 @@ def sweep(
     )
     name, text = assignments([over], "--over").popitem()
     study, grid = run.load_study(spec, settings), read_grid(text)
+    run.check_csv(csv, study)
     if plot:
         require_plotting(plot)
     with run.executing(workers, scheduler, confidence) as execution:
         document = run_sweep(
             study, name, grid, request, run.reference_from(reference), samples, seed, execution
         )
-    if csv:
-        write_atomically(csv, sweep_csv(document))
+    run.write_csv(csv, document, as_json)
     if plot:
         plot_sweep(document, plot, confidence)
-    for path in filter(None, () if as_json else (csv, plot)):
-        print(f"{path}: written")
+    if plot and not as_json:
+        print(f"{plot}: written")
     run.show(document, as_json, confidence, table=not (csv or plot))

@@ -15,8 +15,8 @@ from symgrad.checking.verify.family import SAMPLES, verify_family
 from symgrad.checking.verify.model import verify_model
 from symgrad.cli.options import (
     AsJson,
+    OptionalSamples,
     Report,
-    Samples,
     Seed,
     Settings,
     SpecNames,
@@ -42,7 +42,7 @@ from symgrad.sheets.sheet import Sheet
 def verify(
     specs: SpecNames,
     settings: Settings = None,
-    samples: Samples = SAMPLES,
+    samples: OptionalSamples = None,
     seed: Seed = 0,
     report: Report = None,
     as_json: AsJson = False,
@@ -60,7 +60,7 @@ def verify(
             if not as_json:
                 _show(result)
     if report:
-        write_atomically(report, verify_page(subjects, samples, seed))
+        write_atomically(report, verify_page(subjects, samples or SAMPLES, seed))
     passed = all(check.passed for check in checks)
     if as_json:
         print_json({"passed": passed, **groups})
@@ -74,7 +74,7 @@ _Work = tuple[Verification, Callable[[], Subject]]  # The result, and how to dra
 @dataclass(frozen=True)
 class _Verifier:
     values: Mapping[str, Any]
-    samples: int
+    samples: int | None
     seed: int
     for_page: bool
 
@@ -105,7 +105,7 @@ class _Verifier:
         domain = derivation.family.shape.domain
         point = point_from(values, declaration.parameters, domain) if values else None
         points = [point] if point else None
-        result = verify_family(derivation, points, self.samples, self.seed, declaration)
+        result = verify_family(derivation, points, self.samples or SAMPLES, self.seed, declaration)
         return result, lambda: Subject(family_sheet(derivation), [law_gallery(derivation, point)])
 
     def model(self, spec: Spec) -> _Work:

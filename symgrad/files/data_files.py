@@ -162,8 +162,8 @@ def _numbers(table: list[list[str]], lines: list[int], names: list[str], delimit
             )
         if is_number(cell):
             raise InputError(
-                f"{place}: {cell} has another decimal mark than the {telling!r} of the cells before "
-                "it. Use one mark throughout, and nothing between thousands."
+                f"{place}: {cell} has another decimal mark than the {telling!r} of earlier cells. "
+                "Use one mark throughout, and nothing between thousands."
             )
         raise InputError(
             f"{place}: {shortened(cell, 30)!r} is not a finite number. Write one, with no unit or "

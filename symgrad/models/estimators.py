@@ -27,11 +27,14 @@ class Unsolved(Refused):
 
 
 class Lingering(Refused):
-    """A step's draws do not always reach `g`, so an earlier step may have put the state on it."""
+    """A step's draws do not always reach `g`, so an earlier step may have put the state on it.
 
-    def __init__(self, g: sp.Expr, text: str) -> None:
+    `when` is a condition on the state, which holds wherever the draws have no effect on g.
+    """
+
+    def __init__(self, g: sp.Expr, when: sp.Expr, text: str) -> None:
         super().__init__(f"{text} cannot be solved for any input")
-        self.g, self.text = g, text
+        self.g, self.when, self.text = g, when, text
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Threshold:
     g: sp.Expr
     kind: Literal["jump", "lattice", "pole"]
     text: str
-    when: sp.Expr = sp.S.One  # A condition on the step, outside which it has no effect.
+    when: sp.Expr = sp.S.One  # A condition, outside which it has no effect.
     doubtful: bool = False  # A pole that was neither found nor ruled out.
     # The nodes that switch there, each with its values where g is positive and negative.
     switches: tuple[tuple[sp.Expr, int, int], ...] = ()
@@ -61,7 +64,8 @@ class Stage:
     tracked: tuple[sp.Expr, ...]  # The results whose derivatives are wanted.
     following: Mapping[sp.Symbol, sp.Expr] | None = None  # In a step, each state's next value.
     thresholds: tuple[Threshold, ...] = ()
-    earlier: frozenset[sp.Expr] = frozenset()  # Thresholds on the old state that are seen to.
+    # Thresholds on the old state, each with its condition, whose terms the step before has taken.
+    earlier: frozenset[tuple[sp.Expr, sp.Expr]] = frozenset()
     kinks: tuple[sp.Expr, ...] = ()
     wrt: sp.Symbol = sp.S.Zero
     # The derivatives of the parameter and of the old state.

@@ -32,7 +32,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Variable:
-    """A scalar input, or an array of independent ones. GLR holds a `frailty` still, and takes its score."""
+    """An input, or an array of independent ones. GLR holds a `frailty`, and takes its score."""
 
     symbol: sp.Symbol
     declaration: Declaration

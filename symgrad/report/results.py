@@ -10,6 +10,7 @@ import sympy as sp
 
 from symgrad.formula.syntax.text import as_latex
 from symgrad.report.formats import escape_latex
+from symgrad.report.long_arrays import long_arrays, summarised
 
 Document = Mapping[str, Any]
 Table = tuple[Sequence[str], list[Sequence[str]]]
@@ -25,6 +26,9 @@ def rounded(value: float, stderr: float) -> str:
 
 
 def _cells(entry: Document) -> list[str]:
+    if "span" in entry:
+        least, most = (rounded(end, entry["stderr"]) for end in entry["span"])
+        return [f"{least} to {most}", f"up to {entry['stderr']:.2g}", ""]
     low, high = (rounded(end, entry["stderr"]) for end in entry["interval"])
     return [rounded(entry["value"], entry["stderr"]), f"{entry['stderr']:.2g}", f"{low} to {high}"]
 
@@ -43,6 +47,7 @@ def label(output: str, parameter: str) -> str:
 def result_table(document: Document, confidence: float = 0.95) -> Table:
     if "points" in document:
         return _sweep_table(document)
+    document = {**document, "outputs": summarised(document["outputs"])}
     if any(
         parameter and "value" not in entry for _, parameter, entry in entries(document["outputs"])
     ):
@@ -88,15 +93,15 @@ def _comparison_table(document: Document) -> Table:
 def _sweep_table(document: Document) -> Table:
     points, rows = document["points"], list[Sequence[str]]()
     for point in points:
-        cells = [
-            f"{rounded(e['value'], e['stderr'])} ± {e['stderr']:.2g}"
-            for *_, e in entries(point["outputs"])
-        ]
+        cells = [" ± ".join(_cells(e)[:2]) for *_, e in entries(summarised(point["outputs"]))]
         extra = (
             [f"{point['effective_sample_size']:.0f}"] if "effective_sample_size" in point else []
         )
         rows.append([f"{point['parameters'][document['over']]:.6g}", *cells, *extra])
-    headings = [document["over"], *(label(n, p) for n, p, _ in entries(points[0]["outputs"]))]
+    headings = [
+        document["over"],
+        *(label(n, p) for n, p, _ in entries(summarised(points[0]["outputs"]))),
+    ]
     return headings + ["Effective samples"] * ("reference" in document), rows
 
 
@@ -117,7 +122,16 @@ def remarks(document: Document) -> list[str]:
             f"Reweighted from {values}"
             + ("." if size is None else f"; effective sample size {size:,.0f}.")
         )
-    for name, parameter, entry in entries(document.get("outputs", {})):
+    outputs = document.get("outputs") or next(iter(document.get("points", ())), {}).get(
+        "outputs", {}
+    )
+    if any(long_arrays(output["gradient"]) for output in outputs.values()):
+        lines.append(
+            "An array is shown by its size and range. --json, or --csv, has each component."
+        )
+    for name, parameter, entry in entries(summarised(document.get("outputs", {}))):
+        if "conditioning" in entry:
+            lines.append(f"{label(name, parameter)}: by {entry['conditioning']}.")
         if "steady_state" in entry:
             consistency = f", consistency {entry['consistency']}" if "consistency" in entry else ""
             lines.append(f"{label(name, parameter)}: {entry['steady_state']}{consistency}.")
@@ -136,9 +150,10 @@ def result_text(document: Document) -> str:
 
 
 def result_latex(document: Document) -> str | None:
-    """For a notebook. A sweep or a comparison reads better as text."""
+    """For a notebook. A sweep, a comparison or a long gradient reads better as text."""
     found = list(entries(document.get("outputs", {})))
-    if not found or any("value" not in entry for *_, entry in found):
+    long = any(long_arrays(output["gradient"]) for output in document.get("outputs", {}).values())
+    if long or not found or any("value" not in entry for *_, entry in found):
         return None
     lines = []
     for name, parameter, entry in found:
@@ -156,6 +171,17 @@ def result_latex(document: Document) -> str | None:
     notes = [*remarks(document), *(f"warning: {warning}" for warning in document["warnings"])]
     lines += [rf"&\text{{{escape_latex(note)}}}" for note in notes]
     return "$$\\begin{aligned}" + r" \\ ".join(lines) + "\\end{aligned}$$"
+
+
+def result_csv(document: Document) -> str:
+    """A row for each output, and for each component of its gradient."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["output", "parameter", "value", "stderr", "low", "high", "method", "validity"])
+    for name, parameter, entry in entries(document["outputs"]):
+        figures = [entry["value"], entry["stderr"], *entry["interval"]]
+        writer.writerow([name, parameter, *figures, entry.get("method"), entry.get("validity")])
+    return text.getvalue()
 
 
 def sweep_csv(document: Document) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 import sympy as sp
 
@@ -86,7 +87,9 @@ def _candidates(analysis: Analysis, contest: _Contest, options: Options) -> list
     found: list[Entry] = []
     reasons = {}
     for method in UNBIASED:
-        if found and not contest.thorough and not _may_beat(method, found):
+        if not contest.thorough and any(entry.method == "ipa" for entry in found):
+            break  # A derivative along the path is seldom beaten.
+        if method == "glr" and _seems_hopeless(analysis, contest, options):
             continue
         if any(entry.method == "ipa" for entry in found) and method not in ("score", "mvd"):
             continue  # With no moving threshold and no discrete law, the others are IPA again.
@@ -112,12 +115,19 @@ def _candidates(analysis: Analysis, contest: _Contest, options: Options) -> list
     return found
 
 
-def _may_beat(method: str, found: Sequence[Entry]) -> bool:
-    """In a model with arrays a method is derived only if it may well do better than those found.
-
-    A derivative along the path is seldom beaten, and GLR's weights seldom beat SPA.
-    """
-    return not any(entry.method == "ipa" for entry in found)
+def _seems_hopeless(analysis: Analysis, contest: _Contest, options: Options) -> bool:
+    """GLR is the dearest to derive. In a process it is passed over if SPA applies, and GLR has
+    been refused for this output in the first parameter that needed either."""
+    output, wrt = contest.target
+    if analysis.model.process is None or contest.failed or contest.disputed:
+        return False
+    earlier = takewhile(lambda parameter: parameter != wrt, analysis.model.parameters)
+    needing = (p for p in earlier if isinstance(analysis.entry(output, p, "ipa", options), Refusal))
+    first = next(needing, None)
+    refused = first is not None and isinstance(
+        analysis.entry(output, first, "glr", options), Refusal
+    )
+    return refused and isinstance(analysis.entry(output, wrt, "spa", options), Entry)
 
 
 def _tried(

@@ -75,18 +75,18 @@ class Pilot:
                 for name in component_names(entry.wrt.name, shape_of(entry.wrt))
             ]
             if entry in directions:
-                ((value, stderr, shaky),) = projections.slopes(entry, totals)
+                ((value, stderr, doubts),) = projections.slopes(entry, totals)
             else:
                 value, stderr = gradient[entry.wrt.name]["value"], errors[0]
                 columns = self.compiled.readings_of(entry)[0].columns
-                shaky = any(total.moments[column].doubts() for column in columns)
+                doubts = [d for column in columns for d in total.moments[column].doubts()]
             paths = total.moments[0].size
             trials.append(
                 Trial(
                     value,
                     stderr,
                     math.hypot(*errors),
-                    shaky,
+                    bool(doubts),
                     tuple(c for c in cautions if (c.output, c.parameter) == key),
                     _work(entry, paths, total.steps, total.branch_steps / len(entries)),
                     paths,

@@ -11,13 +11,14 @@ import numpy as np
 from symgrad.models.entries import Entry
 from symgrad.run.compiled import Compiled
 from symgrad.runtime.base import Array
+from symgrad.runtime.simulation.cautions import Caution
 from symgrad.runtime.simulation.experiment import Job
 
 
 class Slope(NamedTuple):
     value: float
     stderr: float
-    shaky: bool
+    doubts: list[Caution]
 
 
 class Projections:
@@ -41,7 +42,7 @@ class Projections:
         total = totals[number]
         for row in self.rows[entry]:
             moments = total.moments[row]
-            yield Slope(moments.mean, moments.stderr, bool(moments.doubts()))
+            yield Slope(moments.mean, moments.stderr, moments.doubts())
         for direction in () if self.rows[entry] else self.directions[entry]:
             yield self.of_formula(entry, direction, total, self.jobs[number]["values"])
 
@@ -58,5 +59,5 @@ class Projections:
             np.add.at(influence, reading.columns, weight * np.array(slopes))
         size = total.moments[0].size
         variance = influence @ total.products @ influence / (size * (size - 1))
-        shaky = any(total.moments[row].doubts() for row in np.flatnonzero(influence))
-        return Slope(float(value), float(np.sqrt(max(variance, 0))), shaky)
+        doubts = [d for row in np.flatnonzero(influence) for d in total.moments[row].doubts()]
+        return Slope(float(value), float(np.sqrt(max(variance, 0))), doubts[:1])

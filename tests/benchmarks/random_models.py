@@ -27,12 +27,13 @@ def arguments():
     add("--all", dest="named", action="store_const", const=len(METHODS), help="every method")
     add("--method", action="append", choices=METHODS, help="this one, in place of the rotation")
     add("--limit", type=float, default=30, help="processor seconds for one method on one case")
+    add("--arrays", action="store_true", help="models with arrays and barriers")
     add("--spec", action="store_true", help="only print the specs")
     return parser.parse_args()
 
 
 def judge(options, seed):
-    began, case = time.process_time(), random_case(seed)
+    began, case = time.process_time(), random_case(seed, in_arrays=options.arrays)
     trial = Trial(case, seed)
     methods = ["auto", *options.method] if options.method else methods_for(seed, options.named)
     verdicts = {method: trial.verdict(method, options.limit) for method in methods}
@@ -74,7 +75,7 @@ def main():
     options = arguments()
     seeds = range(options.first, options.first + options.count)
     if options.spec:
-        print("\n\n".join(random_case(seed).spec() for seed in seeds))
+        print("\n\n".join(random_case(seed, in_arrays=options.arrays).spec() for seed in seeds))
         return
     began, outcomes = time.perf_counter(), []
     with ProcessPoolExecutor(options.workers) as pool:

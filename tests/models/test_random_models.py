@@ -5,9 +5,9 @@ import re
 
 import pytest
 from scipy import stats
-from tests.estimators import random_laws as laws
 
 from symgrad.formula.syntax.vocabulary import FUNCTIONS
+from tests.random_models import laws
 from tests.random_models.cases import Case, ProductCase
 from tests.random_models.formulas import compared, greatest, named, number, over, times
 from tests.random_models.laws import Draw

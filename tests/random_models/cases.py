@@ -22,7 +22,11 @@ class Case:
     declared: dict = field(default_factory=dict)
     unit: float = 1.0
     kind: str = ""
-    steps = 1
+    steps, wrt = 1, "theta"
+
+    @property
+    def run_at(self):
+        return self.parameters
 
     @property
     def dimensions(self):

@@ -3,30 +3,31 @@
 import random
 
 import numpy as np
-from tests.estimators import random_processes, random_static
 
+from tests.random_models import arrays, processes, static
 from tests.random_models.reference import points
 
 # Each kind's share of the seeds, in percent.
 KINDS = {
-    random_static.plain: 30,
-    random_static.combined_law: 11,
-    random_static.scaled: 12,
-    random_static.short_vector: 6,
-    random_static.long_product: 4,
-    random_static.rare_branch: 8,
-    random_static.far: 9,
-    random_processes.short_process: 7,
-    random_processes.stopped_process: 5,
-    random_processes.long_process: 4,
-    random_processes.decided_earlier: 4,
+    static.plain: 30,
+    static.combined_law: 11,
+    static.scaled: 12,
+    static.short_vector: 6,
+    static.long_product: 4,
+    static.rare_branch: 8,
+    static.far: 9,
+    processes.short_process: 7,
+    processes.stopped_process: 5,
+    processes.long_process: 4,
+    processes.decided_earlier: 4,
 }
+ARRAY_KINDS = {arrays.static_arrays: 60, arrays.process_with_arrays: 28, arrays.barrier: 12}
 FLAT_SHARE = 0.04  # Of the seeds, which may give a gradient of 0.
 
 
-def random_case(seed):
-    source = random.Random(seed)
-    (kind,) = source.choices(list(KINDS), list(KINDS.values()))
+def random_case(seed, *, in_arrays=False):
+    source, kinds = random.Random(seed), ARRAY_KINDS if in_arrays else KINDS
+    (kind,) = source.choices(list(kinds), list(kinds.values()))
     may_be_flat = source.random() < FLAT_SHARE
     while True:
         # Its last digit keeps theta off every constant.

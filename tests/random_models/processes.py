@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
-from tests.estimators import random_laws as laws
 
+from tests.random_models import laws
 from tests.random_models.cases import Case
 from tests.random_models.formulas import (
     Formulas,

@@ -2,8 +2,8 @@
 
 import numpy as np
 from scipy import special
-from tests.estimators import random_laws as laws
 
+from tests.random_models import laws
 from tests.random_models.cases import Case, ProductCase
 from tests.random_models.formulas import (
     Formulas,

@@ -69,8 +69,8 @@ class Trial:
         try:
             with processor_limit(seconds), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                estimator = self.model.estimator(method, wrt="theta")
-                result = estimator.run(self.case.parameters, samples=self.samples, seed=self.seed)
+                estimator = self.model.estimator(method, wrt=self.case.wrt)
+                result = estimator.run(self.case.run_at, samples=self.samples, seed=self.seed)
         except sg.NotApplicableError as error:
             return Verdict("refused", str(error))
         except TimedOut:
@@ -78,7 +78,7 @@ class Trial:
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
             return Verdict("crashed", f"{error!r} at {place.filename}:{place.lineno}")
-        return self.judged(result["outputs"]["y"]["gradient"]["theta"], result.warnings)
+        return self.judged(result["outputs"]["y"]["gradient"][self.case.wrt], result.warnings)
 
     def judged(self, entry, notes):
         reference = self.reference

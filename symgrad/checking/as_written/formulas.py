@@ -3,19 +3,19 @@
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
-from typing import Any
 
 import numpy as np
 
 from symgrad.checking.as_written import arithmetic as ar
+from symgrad.checking.as_written import arrays
 from symgrad.checking.as_written.arithmetic import Number
+from symgrad.checking.as_written.arrays import Value
 from symgrad.checking.as_written.functions import FUNCTIONS
 from symgrad.checking.as_written.obstacles import BeyondReference
 from symgrad.checking.as_written.search import zero_between
 from symgrad.checking.as_written.trees import tree_of
 from symgrad.formula.syntax.parser import Node
 
-Value = Any  # A number, or a list of values.
 _CONSTANTS = {"pi": np.pi, "oo": np.inf, "inf": np.inf}
 _COMPARISONS = {
     "<": operator.lt,
@@ -29,6 +29,8 @@ _COMPARISONS = {
 
 class Interpreter:
     """Subclasses add names through `name`, and calls through `call`."""
+
+    by_rows = False  # Whether a vector is paired with the rows of a matrix, and not its columns.
 
     def __init__(self, values: Mapping[str, Value]) -> None:
         self.values = dict(values)
@@ -47,8 +49,10 @@ class Interpreter:
         if node.kind == "list":
             return values
         if node.kind == "index":
-            return values[0][round(float(ar.plain(values[1]))) - 1]
-        return self.elementwise(partial(self.operate, node), values)
+            return arrays.indexed(*values)
+        if node.kind == "matmul":
+            return arrays.matrix_product(*values)
+        return self.broadcast(partial(self.operate, node), values)
 
     def name(self, name: str) -> Value:
         if name in self.values:
@@ -61,11 +65,15 @@ class Interpreter:
         if node.text == "root":
             return self.root(*node.children)
         values = [self.value(child) for child in node.children]
-        if node.text in _REDUCTIONS and len(values) == 1:
-            return _REDUCTIONS[node.text](values[0])
+        compares = node.text in ("min", "max") and node.labels[1:2] == ("",)
+        if node.text in arrays.ARRAY_FUNCTIONS and not compares:
+            return arrays.ARRAY_FUNCTIONS[node.text](*values)
         if node.text not in FUNCTIONS:
             raise BeyondReference(f"it does not know the function {node.text}")
-        return self.elementwise(FUNCTIONS[node.text], values)
+        return self.broadcast(FUNCTIONS[node.text], values)
+
+    def broadcast(self, function: Callable[..., Number], values: Sequence[Value]) -> Value:
+        return self.elementwise(function, values if self.by_rows else arrays.aligned(values))
 
     def elementwise(self, function: Callable[..., Number], values: Sequence[Value]) -> Value:
         length = next((len(value) for value in values if isinstance(value, list)), None)
@@ -130,7 +138,7 @@ class _Binding(Interpreter):
 
     def __init__(self, outer: Interpreter, name: str, value: Value) -> None:
         super().__init__({name: value})
-        self.outer = outer
+        self.outer, self.by_rows = outer, outer.by_rows
 
     def name(self, name: str) -> Value:
         return self.values[name] if name in self.values else self.outer.name(name)
@@ -152,19 +160,3 @@ def components(name: str, value: Value) -> dict[str, Number]:
 def _compared(sign: str, a: Number, b: Number) -> Number:
     a, b = ar.comparable(a, b)
     return ar.condition(np.where(np.isnan(a) | np.isnan(b), np.nan, _COMPARISONS[sign](a, b)))
-
-
-def _ranks(vector: list[Number]) -> list[Number]:
-    table = np.array(np.broadcast_arrays(*map(ar.plain, vector)))
-    ranks = 1.0 + np.argsort(np.argsort(table, axis=0, kind="stable"), axis=0)
-    return list(np.where(np.isnan(table).any(axis=0), np.nan, ranks))
-
-
-_REDUCTIONS: dict[str, Callable[[list[Number]], Value]] = {
-    "sum": lambda vector: reduce(ar.add, vector),
-    "prod": ar.product,
-    "mean": lambda vector: ar.product([reduce(ar.add, vector)], [np.float64(len(vector))]),
-    "min": partial(ar.extremum, greatest=False),
-    "max": partial(ar.extremum, greatest=True),
-    "rank": _ranks,
-}

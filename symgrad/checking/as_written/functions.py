@@ -97,6 +97,8 @@ FUNCTIONS: dict[str, Function] = {
     "ln": ar.log,
     "log1p": _log1p,
     "sqrt": lambda z: ar.power(z, _HALF),
+    "sigmoid": lambda z: ar.product([_ONE], [ar.add(_ONE, ar.exp(ar.negate(z)))]),
+    "softplus": _on_floats(lambda z: np.logaddexp(0, z)),
     "abs": ar.absolute,
     "sign": ar.sign,
     "min": lambda *args: ar.extremum(args, greatest=False),

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special
 
+from symgrad.checking.as_written import arrays
 from symgrad.checking.as_written.arithmetic import Number
 from symgrad.checking.as_written.laws import Law
 from symgrad.checking.as_written.noise import Levels
@@ -16,17 +17,9 @@ Vector = list[Number]
 
 def multivariate_normal(mean: Vector, cov: Sequence[Vector], levels: Levels) -> Vector:
     """mean + L z, where L is Cholesky's factor of cov."""
-    size, entries = len(mean), np.broadcast_arrays(*(entry for row in cov for entry in row))
-    matrices = np.stack(entries, axis=-1).reshape(*entries[0].shape, size, size)
-    try:
-        factor = np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        raise OutsideDomain("a covariance is not positive definite") from None
     normals = [special.ndtri(levels()) for _ in mean]
-    return [
-        centre + sum(factor[..., i, j] * normals[j] for j in range(i + 1))
-        for i, centre in enumerate(mean)
-    ]
+    deviations = arrays.matrix_product(arrays.cholesky(cov), normals)
+    return [centre + deviation for centre, deviation in zip(mean, deviations, strict=True)]
 
 
 def dirichlet(alpha: Vector, levels: Levels) -> Vector:

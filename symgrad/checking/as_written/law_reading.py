@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from symgrad.checking.as_written import arithmetic as ar
-from symgrad.checking.as_written import joint_laws
+from symgrad.checking.as_written import arrays, joint_laws
 from symgrad.checking.as_written.arithmetic import Number
 from symgrad.checking.as_written.declared import Tabulated, law_of_formulas
 from symgrad.checking.as_written.family_text import FamilyText, family_text
@@ -82,6 +82,7 @@ class _LawReader(Interpreter):
     def __init__(self, names: Interpreter, families: Families, levels: Levels | None) -> None:
         super().__init__({})
         self.names, self.families, self.levels = names, families, levels
+        self.by_rows = names.by_rows
 
     def name(self, name: str) -> Value:
         return self.names.name(name)
@@ -113,15 +114,19 @@ class _LawReader(Interpreter):
     def named(self, node: Node, family: FamilyText, make: Callable[..., Law]) -> Value:
         given = _bound(node, list(family.parameters))
         values = [self.numbers(given.pop(name)) for name in family.parameters]
-        laws = self.names.elementwise(partial(make, family), values)
+        laws = self.names.broadcast(partial(make, family), values)
         return self.repeated(laws, given.get("size"))
 
     def repeated(self, law: Value, size: Node | None) -> Value:
-        return law if size is None or isinstance(law, list) else [law] * round(self.numbers(size))
+        sizes = [] if size is None else arrays.flattened(self.numbers(size))
+        return arrays.filled([round(float(length)) for length in sizes], law)
 
     def combined(self, name: str, given: Mapping[str, Node]) -> Value:
         if name == "mixture":
-            return Mixture(self.numbers(given["weights"]), self.value(given["laws"]))
+            weights = self.numbers(given["weights"])
+            return self.names.broadcast(
+                lambda *laws: Mixture(weights, list(laws)), self.value(given["laws"])
+            )
         if name == "categorical":
             weights = self.numbers(given["p"])
             values = self.numbers(given.get("values") or tree_of(range(len(weights))))
@@ -129,7 +134,7 @@ class _LawReader(Interpreter):
         low = self.numbers(given["low"]) if "low" in given else np.float64(-np.inf)
         high = self.numbers(given["high"]) if "high" in given else np.float64(np.inf)
         values = [self.value(given["law"]), low, high]
-        return self.names.elementwise(lambda law, *ends: law.between(*ends), values)
+        return self.names.broadcast(lambda law, *ends: law.between(*ends), values)
 
     def joint(self, name: str, given: Mapping[str, Node]) -> Value:
         levels = self.levels

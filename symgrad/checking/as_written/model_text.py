@@ -9,6 +9,7 @@ import sympy as sp
 
 from symgrad.checking.as_written import arithmetic as ar
 from symgrad.checking.as_written.arithmetic import Number
+from symgrad.checking.as_written.arrays import as_lists
 from symgrad.checking.as_written.formulas import Interpreter, Value, components
 from symgrad.checking.as_written.law_reading import Families, draw, unescaped
 from symgrad.checking.as_written.noise import levels_for
@@ -19,8 +20,14 @@ from symgrad.formula.syntax.parser import Node
 
 
 class ModelText:
-    def __init__(self, tables: Mapping[str, Any], families: Families) -> None:
-        self.families = families
+    def __init__(
+        self, tables: Mapping[str, Any], families: Families, by_rows: bool = False
+    ) -> None:
+        self.families, self.by_rows = families, by_rows
+        tables_of_data = {
+            name: np.asarray(x, dtype=float) for name, x in _named(tables, "data").items()
+        }
+        self.data = {name: as_lists(array, array.ndim) for name, array in tables_of_data.items()}
         self.process = {str(k).strip().lower(): v for k, v in tables.get("process", {}).items()}
         self.steady = str(self.process.get("steps")).strip().lower() == "steady"
         self.parameters = {
@@ -74,6 +81,7 @@ class Scope(Interpreter):
         super().__init__(values)
         self.text, self.paths, self.seed, self.tally = text, paths, seed, tally
         self.calls: dict[int, Value] = {}
+        self.by_rows = text.by_rows
 
     def on(self, values: Mapping[str, Value], paths: Number) -> "Scope":
         return Scope(self.text, values, paths, self.seed, self.tally)
@@ -82,6 +90,8 @@ class Scope(Interpreter):
         text = self.text
         if name in self.values:
             return self.values[name]
+        if name in text.data:
+            return text.data[name]
         if name in text.laws:
             step = 0 if name in text.inputs else int(self.values["step"])
             levels = levels_for(self.paths, self.seed, name, step)
@@ -122,7 +132,7 @@ class Scope(Interpreter):
 
     def wanted(self, function: Callable[..., Any]) -> list[str]:
         text, keys = self.text, list[str]()
-        known = {*self.values, *text.laws, *text.formulas, *text.start}
+        known = {*self.values, *text.laws, *text.formulas, *text.start, *text.data}
         for argument in inspect.signature(function).parameters.values():
             if argument.kind == argument.VAR_KEYWORD:
                 keys += text.inputs

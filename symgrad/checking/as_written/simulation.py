@@ -13,7 +13,7 @@ from symgrad.checking.as_written.processes import STEP_LIMIT, Window, run_proces
 from symgrad.checking.as_written.tally import Tally
 
 BATCHES = 64
-_CHUNK = 1 << 15
+_CHUNK, _MOST_NUMBERS = 1 << 15, 1 << 23
 _SHORTEST_WINDOW = 256
 
 
@@ -34,10 +34,14 @@ def jackknife(replicates: Number) -> tuple[float, float]:
 
 
 class Simulation:
-    """In a steady state, `samples` counts the steps that are averaged."""
+    """In a steady state, `samples` counts the steps that are averaged.
 
-    def __init__(self, text: ModelText, samples: int, seed: int) -> None:
+    `width` is the size of the largest random array, by which fewer paths are taken at a time.
+    """
+
+    def __init__(self, text: ModelText, samples: int, seed: int, width: int = 1) -> None:
         self.text, self.samples, self.seed = text, samples, seed
+        self.chunk = max(min(_CHUNK, _MOST_NUMBERS // width), 1)
         self.longest = 0  # The most steps that a path of the first run took.
 
     def scope(self, point: Sequence[float], paths: Number, tally: Tally) -> Scope:
@@ -79,8 +83,8 @@ class Simulation:
         # At other parameter values the paths may never stop, which must not take long to see.
         limit = min(20 * self.longest + 100, STEP_LIMIT) if self.longest else STEP_LIMIT
         longest = 0
-        for first in range(0, size, _CHUNK):
-            scope = self.scope(point, np.arange(first, min(first + _CHUNK, size)), tally)
+        for first in range(0, size, self.chunk):
+            scope = self.scope(point, np.arange(first, min(first + self.chunk, size)), tally)
             if self.text.process:
                 scope = run_process(scope, self.window, limit)
                 longest = max(longest, int(scope.values["step"].max()))

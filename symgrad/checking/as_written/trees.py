@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symgrad.formula.syntax.names import canonical_name
@@ -26,7 +27,7 @@ def tree_of(formula: Any) -> Node:
         return _parsed(formula)
     if isinstance(formula, sp.Basic):
         return _of_sympy(formula)
-    formula = formula.tolist() if hasattr(formula, "tolist") else formula
+    formula = np.asarray(formula).tolist() if hasattr(formula, "__array__") else formula
     if isinstance(formula, Sequence):
         return Node("list", children=tuple(map(tree_of, formula)))
     return Node("number", repr(float(formula)))

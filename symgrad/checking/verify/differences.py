@@ -1,7 +1,7 @@
 """A model's gradients by differences of its means, with a step fitted to each output."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -43,17 +43,23 @@ class _Trial(NamedTuple):
 
 
 class Differences:
-    def __init__(self, simulation: Simulation) -> None:
-        self.simulation, self.point = simulation, simulation.text.point
+    """Each of the `directions` in the parameters counts as one more parameter, which is 0."""
+
+    def __init__(self, simulation: Simulation, directions: Sequence[Array] = ()) -> None:
+        self.simulation, self.directions = simulation, directions
+        self.declared = simulation.text.point
+        self.point = self.declared + [0.0] * len(directions)
         self.runs: dict[tuple[int, float], Run | None] = {}
         self.steps: dict[tuple[str, int], float] = {}  # Those chosen, by output and parameter.
 
     @cached_property
     def centre(self) -> Run:
         """Where a formula reads 0/0 at a parameter of 0, the run just beside it stands in."""
-        run = self.simulation.run(self.point)
-        if 0 in self.point and not all(np.isfinite(m.replicates).all() for m in run.means.values()):
-            return self.simulation.run([value or 1e-8 for value in self.point])
+        run = self.simulation.run(self.declared)
+        if 0 in self.declared and not all(
+            np.isfinite(m.replicates).all() for m in run.means.values()
+        ):
+            return self.simulation.run([value or 1e-8 for value in self.declared])
         return run
 
     def mean(self, output: str) -> Estimate:
@@ -102,7 +108,7 @@ class Differences:
                     return math.inf
                 continue
             try:
-                other = self.simulation.run(self.point, key).means[output].replicates.mean()
+                other = self.simulation.run(self.declared, key).means[output].replicates.mean()
             except BeyondReference:
                 return math.inf
             jump = max(jump, abs(other - base) if math.isfinite(other) else math.inf)
@@ -121,7 +127,9 @@ class Differences:
     def moved(self, output: str, index: int, shift: float) -> Run | None:
         """None if the output has no mean there."""
         if (index, shift) not in self.runs:
-            point = [value + shift * (k == index) for k, value in enumerate(self.point)]
+            count = len(self.declared)
+            way = np.arange(count) == index if index < count else self.directions[index - count]
+            point = (self.declared + shift * way).tolist()
             try:
                 self.runs[index, shift] = self.simulation.run(point)
             except BeyondReference:

@@ -7,7 +7,9 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-from symgrad.applications.compare import compare_methods
+import numpy as np
+
+from symgrad.applications.compare import Directions, compare_methods
 from symgrad.checking.as_written.model_text import ModelText
 from symgrad.checking.as_written.obstacles import BeyondReference
 from symgrad.checking.as_written.simulation import Simulation
@@ -22,18 +24,23 @@ from symgrad.checking.verify.differences import Differences, Estimate
 from symgrad.checking.verify.failures import described, failure, recording_failures
 from symgrad.errors import BreakdownError, InputError, SymgradError, shortened
 from symgrad.families.declare.parameters import describe_point
+from symgrad.models.reading.forms import BY_ROWS
 from symgrad.run.compiled import Execution, own_errors
-from symgrad.run.planning import Request
+from symgrad.run.planning import Request, components_of
 from symgrad.run.study import Study
 from symgrad.runtime.simulation.moments import whole_number
 
-VERIFY_SAMPLES = 200_000
+VERIFY_SAMPLES, _FEWEST_SAMPLES, _MOST_NUMBERS = 200_000, 4096, 4_000_000
+_MOST_COMPONENTS = 6  # A longer array is checked along some directions.
 Row = Mapping[str, Any]
 # Generated code complains of a model by naming a place in it, or a domain.
 _ABOUT_THE_MODEL = re.compile(r"^(inputs|process|define|outputs|root)\b|outside its domain")
 
 
-def verify_model(study: Study, samples: int, seed: int) -> Verification:
+def verify_model(study: Study, samples: int | None, seed: int) -> Verification:
+    """By default a model with long arrays gets fewer samples."""
+    if samples is None:
+        samples = min(VERIFY_SAMPLES, max(_MOST_NUMBERS // study.model.width, _FEWEST_SAMPLES))
     with study.locating(), own_errors():
         samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
     checks: list[Check] = []
@@ -45,21 +52,47 @@ def verify_model(study: Study, samples: int, seed: int) -> Verification:
 
 
 def _checks(study: Study, samples: int, seed: int) -> Iterator[Check]:
-    text = ModelText(study.tables, study.declared)
+    text = ModelText(study.tables, study.declared, BY_ROWS in study.model.cautions)
+    directions = _directions(study, seed)
+    places = {name: index for index, name in enumerate(study.values)}
+    ways = []
+    for wrt, named in directions.items():
+        own = [places.pop(name) for name in components_of(wrt)]
+        for label, direction in named.items():
+            places[label] = len(study.model.values) + len(ways)
+            ways.append(np.zeros(len(study.model.values)))
+            ways[-1][own] = direction
     samples *= 5 if text.steady else 1
-    reference = Differences(Simulation(text, samples, seed))
-    found = _estimates(study, samples, seed, reference)
+    reference = Differences(Simulation(text, samples, seed, study.model.width), ways)
+    found = _estimates(study, samples, seed, reference, directions)
     obstacle = _obstacle(reference, found, study)
     if obstacle:
         yield obstacle
     else:
         for name, output in found.items():
             yield _against_reference(f"{name}: mean", "", output, partial(reference.mean, name))
-    for index, parameter in enumerate(study.values):
+    for parameter, index in places.items():
         for name, output in found.items():
             rows = {m: row for m, row in output["gradient"][parameter].items() if m != "fd"}
             slope = None if obstacle else _Slope(reference, name, index)
             yield from _of_methods(name, parameter, rows, slope)
+
+
+def _directions(study: Study, seed: int) -> Directions:
+    """One in which all components rise, and two with random signs, which a misplaced one fails."""
+    found, rng = {}, np.random.default_rng(seed)
+    for wrt, value in study.model.parameters.items():
+        if np.size(value) > _MOST_COMPONENTS:
+            sizes = np.where(value == 0, np.abs(value).max() or 1, np.abs(value))
+            ways = [rng.uniform(0.5, 1, value.shape), *rng.choice([-1, 1], (2, *value.shape))]
+            symmetric = np.array_equal(value, value.T)
+            found[wrt] = {
+                f"{wrt} along direction {k}": (
+                    sizes * ((way + way.T) / 2 if symmetric else way)
+                ).ravel()
+                for k, way in enumerate(ways, start=1)
+            }
+    return found
 
 
 class _Slope:
@@ -76,15 +109,17 @@ def _obstacle(reference: Differences, found: Mapping[str, Any], study: Study) ->
         means = reference.centre.means
     except BeyondReference as obstacle:
         return undecided("the model as written", "", f"the reference cannot run it: {obstacle}")
-    if means.keys() != found.keys() or len(reference.point) != len(study.values):
+    if means.keys() != found.keys() or len(reference.declared) != len(study.values):
         return failure("the model as written", "", "it has other outputs or parameters")
     return None
 
 
-def _estimates(study: Study, samples: int, seed: int, reference: Differences) -> dict[str, Any]:
+def _estimates(
+    study: Study, samples: int, seed: int, reference: Differences, directions: Directions
+) -> dict[str, Any]:
     """A run reports any ValueError as bad input. It is so only if the model is at fault."""
     try:
-        return compare_methods(study, Request(), samples, seed, Execution())["outputs"]
+        return compare_methods(study, Request(), samples, seed, Execution(), directions)["outputs"]
     except InputError as error:
         cause: BaseException = error
         while isinstance(cause, SymgradError) and cause.__context__:

@@ -78,7 +78,7 @@ class Fusion:
     def block(self) -> int:
         """How many samples to take at a time, so that the arrays stay in the cache."""
         kernel, process = self.kernel, self.process
-        if not self.model.has_arrays:
+        if not (self.model.has_arrays or kernel.sweep):
             return CHUNK
         formulas = [*kernel.columns, *(state.next for state in kernel.carried)]
         width = max(self.model.width, widest(formulas, {STEP, *self.model.parameters}))

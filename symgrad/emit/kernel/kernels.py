@@ -172,7 +172,10 @@ class KernelWriter:
         fields, wiring = ["watch, start, advance, finish", self.horizon, str(stops)], []
         if kernel.groups:
             wiring.append(f"branching = {self.write_branching()}")
-            fields += ["branching", "ArrayPairs" if self.model.has_arrays else "Pairs"]
+            fields += [
+                "branching",
+                "ArrayPairs" if self.model.has_arrays or kernel.sweep else "Pairs",
+            ]
         if kernel.sweep:
             wiring.append(f"sweep = {self.write_sweep(kernel.sweep)}")
             fields.append("sweep=sweep")
@@ -196,7 +199,8 @@ class KernelWriter:
         )
         stopped = "None" if process.until is None else "stopped"
         fields = f"{list(kernel.compared)}, [{targets}], {kernel.sampled}, {patience}"
-        shapes = f", {list(map(shape_of, process.symbols))}" if self.model.has_arrays else ""
+        packs = self.model.has_arrays or kernel.sweep
+        shapes = f", {list(map(shape_of, process.symbols))}" if packs else ""
         return f"Branching(proceed, {stopped}, quantities, {fields}{shapes})"
 
     def write_sweep(self, sweep: Sweep) -> str:
@@ -207,6 +211,7 @@ class KernelWriter:
                 x for step in stage.increments for x in (step.value, step.rows) if x is not None
             ]
             body = self.body(arguments, (), (), [*stage.adjoints, *parts])
+            body.tame |= dict.fromkeys([*sweep.adjoints, *sweep.kept], False)
             increments: list[Results] = []
             for gradient, value, index, chosen in stage.increments:
                 rows = () if index is None else (body.atom(index), list(chosen))

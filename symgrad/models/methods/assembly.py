@@ -1,6 +1,7 @@
 """Apply a method to a model: once to a static one, and to the start and the step of a process."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,7 +17,9 @@ from symgrad.models.analysis.tails import advice_on_tails
 from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.analysis.thresholds import find_kinks, find_thresholds
 from symgrad.models.analysis.validity import note_python_functions, validity_of
+from symgrad.models.directions import along_generic_direction
 from symgrad.models.estimators import (
+    BeyondArrays,
     Change,
     Estimator,
     Lingering,
@@ -47,7 +50,7 @@ METHODS: dict[str, Method] = {
     "fd": derive_fd,
 }
 WEIGHT = sp.Symbol("_weight", real=True)
-_MOST_CONTROLS, _MOST_LINGERING = 6, 4
+_MOST_CONTROLS, _MOST_LINGERING, _MANY_PARAMETERS = 6, 6, 3
 
 
 def slope_symbol(state: sp.Symbol) -> sp.Symbol:
@@ -63,8 +66,26 @@ class Quantity:
 
     def estimator(self, wrt: sp.Symbol, method: str, options: Options) -> Estimator:
         """Raises Refused if the method would be biased."""
-        analysed = self.stages if method != "fd" else self.bare_stages
         reverse = shape_of(wrt) or (method != "fd" and self.sweeps_anyway)
+        if not reverse and self.would_share_branches(method, options):
+            with suppress(BeyondArrays):
+                return self.shared_if_branching(
+                    self.derived(wrt, method, options, reverse=True), wrt
+                )
+        return self.derived(wrt, method, options, reverse=bool(reverse))
+
+    def would_share_branches(self, method: str, options: Options) -> bool:
+        """In reverse mode a branch is followed once, and not again for each parameter."""
+        process, many = self.model.process, len(self.model.parameters) >= _MANY_PARAMETERS
+        ends = process is not None and not (process.steady or process.cycle)
+        return many and ends and method in ("spa", "mvd", "ipa+mvd") and options.branches is None
+
+    def shared_if_branching(self, estimator: Estimator, wrt: sp.Symbol) -> Estimator:
+        branches = any(change.branches for change in estimator.changes)
+        return estimator if branches else along_generic_direction(estimator, wrt)
+
+    def derived(self, wrt: sp.Symbol, method: str, options: Options, *, reverse: bool) -> Estimator:
+        analysed = self.stages if method != "fd" else self.bare_stages
         direction = array_symbol(f"_d{wrt.name}", shape_of(wrt)) if reverse else None
         seeds = {wrt: direction or sp.S.One}
         stages = [replace(stage, wrt=wrt, seeds=seeds) for stage in analysed]
@@ -103,9 +124,9 @@ class Quantity:
             except Lingering as lingering:
                 if len(step.earlier) == _MOST_LINGERING:
                     raise
-                relay = Threshold(lingering.g, "jump", lingering.text, relayed=True)
+                relay = Threshold(lingering.g, "jump", lingering.text, lingering.when, relayed=True)
                 start, step = self.watching([relay], start, step)
-                step = replace(step, earlier=step.earlier | {lingering.g})
+                step = replace(step, earlier=step.earlier | {(lingering.g, lingering.when)})
 
     def for_static(
         self, stage: Stage, name: str, method: Method, facts: Facts, options: Options
@@ -307,6 +328,7 @@ def _moved(thresholds: Sequence[Threshold], substitution: Substitution) -> list[
         replace(
             t,
             g=substitution(t.g),
+            when=substitution(t.when),
             guard=None if t.guard is None else substitution(t.guard),
             switches=(),
             on_next_state=True,

@@ -22,7 +22,7 @@ from symgrad.models.records import Model
 from symgrad.runtime.simulation.cautions import Caution
 
 FEW_INPUTS, FEW_PARAMETERS, SMALL = 12, 4, 32  # Components.
-_BY_ROWS = Caution(
+BY_ROWS = Caution(
     "note",
     "a vector is paired with the rows of a matrix, as in the first release, since the model uses "
     "nothing newer. NumPy pairs it with the columns, and so does any model that uses @, axis= or "
@@ -52,7 +52,7 @@ def read_model(
         failure = error
     if scope.use.mixes_ranks or isinstance(failure, NeedsScalars):
         with suppress(InputError):
-            cautions = (_BY_ROWS,) if scope.use.mixes_ranks else ()
+            cautions = (BY_ROWS,) if scope.use.mixes_ranks else ()
             return replace(read(Form.BY_ROWS), cautions=cautions)
     if isinstance(failure, NeedsScalars) or (not failure and _suits_scalars(model, reader)):
         with suppress(InputError):

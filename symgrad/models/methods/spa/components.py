@@ -74,7 +74,7 @@ def shared_crossings(threshold: Threshold, solver: Solver) -> Iterator[Crossing]
 
 
 class ArrayTerms:
-    """`active` has every crossing of the stage, with the condition on the step that it needs."""
+    """`active` has every crossing of the stage, with the condition that it needs."""
 
     def __init__(
         self, solver: Solver, crossing: Crossing, active: Active, sources: Sequence[Threshold]
@@ -158,8 +158,10 @@ class ArrayTerms:
         # The other components of g may be crossed at the same place.
         rest = Where(Equal(positions(self.shape), row), 1, enter(self.crossing.piece.g))
         siblings = [rest] if self.shape and self.crossing.shared_by else []
-        rivals = {_entered(c, enter): when for c, when in self.active.items() if c != self.crossing}
-        when = self.active[self.crossing]
+        rivals = {
+            _entered(c, enter): enter(w) for c, w in self.active.items() if c != self.crossing
+        }
+        when = enter(self.active[self.crossing])
         if siblings:
             sibling = _entered(self.crossing, enter)
             rivals[replace(sibling, piece=replace(sibling.piece, g=rest))] = when
@@ -169,7 +171,7 @@ class ArrayTerms:
             variables=(line,) if shape else stage.variables,
             results=tuple(map(enter, stage.results)),
             thresholds=(
-                *(replace(t, g=enter(t.g)) for t in others),
+                *(replace(t, g=enter(t.g), when=enter(t.when)) for t in others),
                 *(replace(self.sources[0], g=g) for g in siblings),
             ),
         )

@@ -77,6 +77,7 @@ class Solver:
     def __init__(self, stage: Stage, tangent: Tangent, facts: Facts) -> None:
         self.stage, self.tangent, self.facts = stage, tangent, facts
         self.work, self.text, self.may_search = 0, "", False
+        self.flat_when = sp.S.One  # What is known of the state, on the part that is being solved.
 
     def crossings(self, threshold: Threshold) -> list[Crossing]:
         """By formulas for the roots if some input has them, since a search costs far more."""
@@ -100,10 +101,10 @@ class Solver:
         if self.facts.is_stepwise(g, flat) or self.is_idle(g):
             return []
         if self.stage.following is not None and piece.index is None:
-            if oriented(g)[0] in self.stage.earlier:
+            if {(oriented(g)[0], when) for when in (1, self.flat_when)} & self.stage.earlier:
                 return []
             if not symbols_in(g) & {variable.symbol for variable in self.stage.variables}:
-                raise Lingering(oriented(g)[0], self.text)
+                raise Lingering(oriented(g)[0], self.flat_when, self.text)
         for variable in self.candidates(g, flat):
             if piece.index is None and self.is_feeble(g, variable):
                 continue
@@ -232,12 +233,21 @@ class Solver:
     ) -> list[Crossing]:
         """What is left of the surface where a factor of its slope in `symbol` is 0."""
         factors = (f for f in sp.Mul.make_args(slope) if not self.facts.never_zero(f))
-        bases = (f.base if f.is_Pow and f.exp.is_positive else f for f in factors)
+        bases = [f.base if f.is_Pow and f.exp.is_positive else f for f in factors]
         zeros = ({1 - f: 1} if f.is_Add and is_condition(f) else {f: 0} for f in bases)
         rests = [in_one_component([piece.g], zero)(piece.g) for zero in zeros]
         if any(symbol in symbols_in(rest) or holds(rest, *_UNDEFINED) for rest in rests):
             return self.solve(piece, flat | {symbol})
-        return [found for rest in rests for found in self.solve(Piece(rest, piece.index), flat)]
+        found, outer = [], self.flat_when
+        draws = {variable.symbol for variable in self.stage.variables}
+        try:
+            for base, rest in zip(bases, rests, strict=True):
+                of_state = outer == 1 and not (symbols_in(base) & draws or shape_of(base))
+                self.flat_when = Equal(base, 0) if of_state else outer
+                found += self.solve(Piece(rest, piece.index), flat)
+        finally:
+            self.flat_when = outer
+        return found
 
     def spread(self, variable: Variable) -> sp.Expr:
         """0 where its law is a point that only counts decide, so that g is flat in it there."""

@@ -50,7 +50,7 @@ _HAIR = sp.Rational(1, 2**38)  # Enough where every threshold nearby is crossed 
 
 
 class JumpTerms:
-    """`active` has every crossing of the stage, with the condition on the step that it needs."""
+    """`active` has every crossing of the stage, with the condition that it needs."""
 
     def __init__(
         self,
@@ -176,7 +176,8 @@ class JumpTerms:
         text: str,
     ) -> Branch:
         density = call(self.law, "pdf", place)
-        real *= self.active[self.crossing] * (1 - Equal(density, 0))  # Far out, a rate overflows.
+        real *= self.applies(self.crossing, above, below)
+        real *= 1 - Equal(density, 0)  # Far out, a rate overflows.
         if self.index is not None:
             real *= Equal(Floor(above(self.index)), self.whole)
         # Where thresholds coincide, each sees the whole jump, so they share it.
@@ -187,9 +188,12 @@ class JumpTerms:
         plus, minus = (self.results(side, place) for side in (above, below))
         return Branch(weight, plus, minus, text)
 
+    def applies(self, crossing: Crossing, above: Rewrite, below: Rewrite) -> sp.Expr:
+        return any_of(side(self.active[crossing]) for side in (above, below))
+
     def met(self, other: Crossing, above: Rewrite, below: Rewrite) -> sp.Expr:
         """How many of the other's components pass between the two sides."""
-        meeting = meets(other, self.later, above, below) * self.active[other]
+        meeting = meets(other, self.later, above, below) * self.applies(other, above, below)
         return meeting if shape_of(self.symbol) else total(meeting, shape_of(other.piece.g))
 
     def results(self, side: Rewrite, place: sp.Expr) -> tuple[sp.Expr, ...]:

@@ -30,7 +30,6 @@ from symgrad.formula.switches import (
     Maximum,
     Minimum,
     Switch,
-    is_condition,
     jumps,
 )
 from symgrad.models.analysis.facts import Facts
@@ -126,7 +125,9 @@ def _with_flags(process: Process, quantity: sp.Expr) -> Iterator[tuple[Process, 
         if shape_of(symbol) or symbol in symbols_of_all([*laws, *(s.next for s in others)]):
             continue
         for alive, dead in ((1, 0), (0, 1)):
-            if state.start == alive and substitute(state.next, {symbol: dead}) == dead:
+            if state.start == alive and set(
+                _outcomes(substitute(state.next, {symbol: dead})).values()
+            ) == {dead}:
                 survives = dead + (alive - dead) * substitute(state.next, {symbol: alive})
                 flagged = substitute(quantity, {symbol: dead + (alive - dead) * _WEIGHT})
                 yield process, flagged, State(_WEIGHT, sp.S.One, survives)
@@ -219,15 +220,20 @@ def _free_copy(symbol: sp.Symbol) -> sp.Symbol:
     return array_symbol(f"_free_{symbol.name}", shape_of(symbol), kind, **symbol.assumptions0)
 
 
+def _outcomes(expr: sp.Expr) -> dict[tuple[int, ...], sp.Expr]:
+    """Its value for each way that its comparisons can go, if there are at most two."""
+    tests = outermost(expr, jumps)
+    ways = product((0, 1), repeat=len(tests)) if len(tests) <= 2 else ()
+    return {way: substitute(expr, dict(zip(tests, way, strict=True))) for way in ways}
+
+
 def _barrier(survives: sp.Expr, process: Process, facts: Facts) -> Barrier | None:
     """If the condition is one or two comparisons, which one draw decides by a place for each."""
     tests = outermost(survives, jumps)
-    if not (is_condition(survives) and 1 <= len(tests) <= 2) or any(map(shape_of, tests)):
+    outcomes = _outcomes(survives)
+    if not tests or set(outcomes.values()) != {0, 1} or any(map(shape_of, tests)):
         return None
-    outcomes = [
-        dict(zip(tests, values, strict=True)) for values in product((0, 1), repeat=len(tests))
-    ]
-    living = [outcome for outcome in outcomes if substitute(survives, outcome) == 1]
+    living = [dict(zip(tests, way, strict=True)) for way in outcomes if outcomes[way] == 1]
     if len(living) != 1 or not all(isinstance(test, Less | LessEqual) for test in tests):
         return None
     for draw in filter(lambda draw: _can_be_conditioned(draw, process), reversed(process.draws)):
