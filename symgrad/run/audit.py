@@ -38,8 +38,9 @@ def audit(analysis: Analysis, trials: Mapping[Entry, Trial], options: Options) -
     for entry, difference in _differences(analysis, list(trials), options, WIDE).items():
         noise = math.hypot(trials[entry].stderr, difference.stderr)
         if _differ(trials[entry], difference, _SUSPECT * noise) and not difference.flagged:
+            first = replace(trials[entry], work=max(trials[entry].work, difference.work))
             try:
-                complaint = _confirmed(analysis, entry, trials[entry], options)
+                complaint = _confirmed(analysis, entry, first, options)
             except (SymgradError, KeyError):  # A step leaves the domain, so nothing can be told.
                 continue
             disputes |= {entry: complaint} if complaint else {}

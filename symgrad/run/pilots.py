@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from symgrad.emit.model_module import Program
 from symgrad.formula.algebra.dag import symbols_of_all
-from symgrad.formula.arrays.shapes import shape_of
+from symgrad.formula.arrays.shapes import shape_of, width_of
 from symgrad.models.cost import cost
 from symgrad.models.draws import drawn
 from symgrad.models.entries import Entry
@@ -128,7 +128,7 @@ def _work(entry: Entry, samples: int, steps: float, branch_steps: float) -> floa
     work += steps * (cost([*plain, *each], fixed) + _OVERHEAD) * (1 + replays)
     # Coupled paths draw by inversion wherever the noise itself depends on their state.
     searches = sum(
-        150 if draw.continuous else 3000
+        (150 if draw.continuous else 3000) * width_of(draw.symbol)
         for draw in model.process.draws
         if any(noise.args for noise in draw.family.draw.noises)
         and symbols_of_all(draw.args) - fixed

@@ -64,9 +64,13 @@ class Study:
                 return Study(self.name, self.tables, self.declared, self.source, Form.SCALARS)
         return None
 
-    @property
+    @cached_property
     def is_small(self) -> bool:
-        return max(components_in(self.model)) <= SMALL
+        """Whether it is, and is in the first release's language, which was always written out."""
+        if max(components_in(self.model)) <= SMALL:
+            with suppress(InputError):
+                return bool(read_model(self.name, self.tables, self.declared, Form.BY_ROWS))
+        return False
 
     def in_some_form(self, work: Callable[["Study"], T]) -> T:
         """If the work is refused, it is tried again on the arrays written out, where that may help.

@@ -23,6 +23,7 @@ from symgrad.models.boundaries import keeps_density
 from symgrad.models.draws import any_of, at_arguments, domain, within
 from symgrad.models.reading.array_laws import ArrayLaw, DirichletVector, NormalVector
 from symgrad.models.records import Check, Variable
+from symgrad.models.truncation import drawn_between, has_closed_inverse
 
 MAX_NORMAL_SIZE = 30
 
@@ -63,6 +64,10 @@ class Inputs:
             case laws.Transformed():
                 inner = self.reduce(self.fresh(f"{name}_base"), law.law)
                 return substitute(law.formula, {VARIATE: inner})
+            case laws.Truncated(laws.Named() as base) if self.shape and has_closed_inverse(
+                self.stand_in(base)
+            ):
+                return self.truncated(name, self.stand_in(base), law)
             case laws.Mixture():
                 return self.mixture(name, law)
             case laws.Archimedean():
@@ -76,10 +81,29 @@ class Inputs:
                 return self.normal_vector(name, law)
         named = as_named(law)
         mixture = as_mixture(named)
-        stand_in = Variable(VARIATE, named.declaration, named.args, self.place)
-        for condition in named.declaration.conditions:
-            self.require(at_arguments(stand_in, condition.holds), condition.complaint.rstrip("."))
+        self.require_conditions(self.stand_in(named))
         return self.scalar(name, named) if mixture is None else self.reduce(name, mixture)
+
+    def stand_in(self, law: laws.Named) -> Variable:
+        return Variable(VARIATE, law.declaration, law.args, self.place)
+
+    def require_conditions(self, variable: Variable) -> None:
+        for condition in variable.declaration.conditions:
+            self.require(at_arguments(variable, condition.holds), condition.complaint.rstrip("."))
+
+    def truncated(self, name: str, base: Variable, law: laws.Truncated) -> sp.Expr:
+        """By inversion, since the truncated family would need a table for each component."""
+        self.require_conditions(base)
+        self.require_domain(base)
+        low, high = (None if end.is_infinite else end for end in (law.low, law.high))
+        if low is None and high is None:
+            return self.scalar(name, laws.Named(base.declaration, base.args))
+        chance, value = drawn_between(base, low, high, VARIATE)
+        # Between two bounds it is a difference, which rounding eats.
+        least = sp.Rational(1, 10 ** (190 if None in (low, high) else 9))
+        self.require(Less(least, chance), "its bounds leave next to no probability. Widen them")
+        level = self.reduce(self.fresh(f"{name}_level"), built_in_law("uniform", 0, 1))
+        return substitute(value, {VARIATE: level})
 
     def in_shape(self, name: str, law: Law, shape: Shape) -> sp.Expr:
         self.shape = shape
@@ -104,24 +128,28 @@ class Inputs:
         )
         if family.kind == Kind.POINT:
             return at_arguments(variable, family.quantile.expr)
+        self.require_domain(variable)
+        self.variables.append(replace(variable, checks=tuple(self.pending)))
+        self.pending = []
+        return variable.symbol
+
+    def require_domain(self, variable: Variable) -> None:
+        family, declaration = variable.family, variable.declaration
         for index, (low, arg, high) in enumerate(domain(variable)):
-            parameter = law.declaration.parameters[index]
+            parameter = declaration.parameters[index]
             # A probability of 0 is a law still, and so is a sum of no terms.
             random = not symbols_of_all([low, arg, high]) <= self.parameters.keys()
             closed = not parameter.count and (random or not variable.continuous)
             valid = within(low, arg, high, closed=closed)
             for upper, end in ((False, low), (True, high)):
                 reached = not (closed or parameter.count) and self.are_equal(arg, end)
-                if reached and keeps_density(law.declaration, index, upper):
+                if reached and keeps_density(declaration, index, upper):
                     valid = any_of([valid, Equal(arg, end) * Less(low, high)])
             self.require(
                 valid * (Equal(Floor(arg), arg) if parameter.count else 1),
                 f"{family.name}'s {parameter.name} = {shortened(as_text(arg))} is outside its "
                 f"domain: it must be {parameter.description}",
             )
-        self.variables.append(replace(variable, checks=tuple(self.pending)))
-        self.pending = []
-        return variable.symbol
 
     def are_equal(self, first: sp.Expr, second: sp.Expr) -> bool:
         """At the declared values. Of arrays, some components may be."""

@@ -4,15 +4,16 @@ Both parts are sampled by inversion of one uniform, which couples them as closel
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
-from symgrad.runtime.base import Array, BiasedMethodError, Formula, by_parameters
+from symgrad.runtime.base import Array, BiasedMethodError, Formula
 from symgrad.runtime.roots import ordinal_midpoint
 from symgrad.runtime.tables.inversion import InverseTable
 from symgrad.runtime.tables.lattice import Lattice, Window
+from symgrad.runtime.tables.shelf import Shelf
 
 SCAN_LEVELS = np.union1d(special.expit(np.linspace(-27, 27, 109)), np.linspace(0, 1, 1025)[1:-1])
 
@@ -115,16 +116,16 @@ class HahnJordan:
     """`sign` is 1 for the positive part and -1 for the negative one."""
 
     def __init__(self, build: Callable[..., ContinuousParts | DiscreteParts]) -> None:
-        self.parts = lru_cache(maxsize=16)(build)
+        self.parts = Shelf(build)
 
     def constant(self, *values: Array) -> Array:
-        return by_parameters(lambda x, *v: x + self.parts(*v).c, 0.0, values)
+        return self.parts.read_all(lambda parts, x: x + parts.c, 0.0, values)
 
     def cdf(self, sign: int, x: Array, *values: Array) -> Array:
-        return by_parameters(lambda y, *v: self.parts(*v).cdf(sign, y), x, values)
+        return self.parts.read_all(lambda parts, y: parts.cdf(sign, y), x, values)
 
     def quantile(self, sign: int, u: Array, *values: Array) -> Array:
-        return by_parameters(lambda level, *v: self.parts(*v).quantile(sign, level), u, values)
+        return self.parts.read_all(lambda parts, level: parts.quantile(sign, level), u, values)
 
 
 def continuous_split(
@@ -144,4 +145,4 @@ def continuous_split(
 
 
 def discrete_split(lattice: Lattice, row: int) -> HahnJordan:
-    return HahnJordan(lambda *floats: DiscreteParts(lattice.window(*floats), row))
+    return HahnJordan(lambda *floats: DiscreteParts(lattice.windows.table(*floats), row))

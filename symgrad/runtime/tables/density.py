@@ -1,7 +1,7 @@
 """The numerical route for a continuous family: everything from its log-density and scores."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from symgrad.runtime.base import (
     warn_inaccurate,
 )
 from symgrad.runtime.tables.quadrature import Integrals, add_integrals, integrate_gaps, no_integrals
+from symgrad.runtime.tables.shelf import Shelf
 
 SWEEP_POINTS = 2048
 
@@ -54,7 +55,7 @@ class Density:
     ) -> None:
         self.kernel, self.support, self.anchors = kernel, support, anchors
         self.normalized = normalized
-        self.fixed_normalizer = lru_cache(maxsize=64)(self.find_normalizer)
+        self.normalizers = Shelf(self.find_normalizer)
 
     def cdf(self, x: Array, *values: Array) -> Array:
         return self.probability(0, x, values)
@@ -88,9 +89,8 @@ class Density:
 
     def normalizer(self, row: int, *values: Array) -> Array:
         """The log of the kernel's integral in row 0, and its derivatives in the next rows."""
-        if are_scalars(values):
-            return self.fixed_normalizer(*map(float, values))[row]
-        return self.find_normalizer(*values)[row]
+        known = self.normalizers.read(lambda rows, zeros: rows[row] + zeros, 0.0, values)
+        return self.find_normalizer(*values)[row] if known is None else known
 
     def find_normalizer(self, *values: Array) -> Array:
         shape, origin, flat = flatten(0.0, [np.asarray(value, dtype=float) for value in values])

@@ -4,12 +4,11 @@ The inverse is interpolated piece by piece until its error in probability is bel
 `INVERSE_TOLERANCE`. Unlike SciPy's NumericalInversePolynomial, this allows poles, gaps and atoms.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
-from symgrad.runtime.base import Array, Formula, Values, are_scalars, warn_inaccurate
+from symgrad.runtime.base import Array, Formula, Values, warn_inaccurate
 from symgrad.runtime.roots import LARGEST, from_ordinal, solve_increasing, to_ordinal
+from symgrad.runtime.tables.shelf import Shelf
 
 INVERSE_TOLERANCE = 1e-11
 INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
@@ -91,7 +90,7 @@ class Inversion:
 
     def __init__(self, log_odds: Formula, support: Formula) -> None:
         self.log_odds, self.support = log_odds, support
-        self.table = lru_cache(maxsize=16)(self.build_table)
+        self.tables = Shelf(self.build_table)
 
     def quantile(self, u: Array, *values: Array) -> Array:
         low, high = self.support(*values)
@@ -99,9 +98,8 @@ class Inversion:
 
     def draw(self, u: Array, *values: Array) -> Array:
         """The quantile function to the accuracy that sampling needs."""
-        if are_scalars(values):
-            return self.table(*map(float, values))(u)
-        return self.quantile(u, *values)
+        found = self.tables.read(InverseTable.__call__, u, values)
+        return self.quantile(u, *values) if found is None else found
 
     def build_table(self, *floats: float) -> InverseTable:
         values: Values = list(np.array(floats))

@@ -1,14 +1,15 @@
 """The numerical route for a family on the integers: sums over a window, integrals beyond it."""
 
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from symgrad.runtime.base import TRUSTED_ERROR, Array, Formula, by_parameters, warn_inaccurate
+from symgrad.runtime.base import TRUSTED_ERROR, Array, Formula, warn_inaccurate
 from symgrad.runtime.roots import first_integer_where
 from symgrad.runtime.tables.density import check_total_mass
 from symgrad.runtime.tables.inversion import InverseTable
 from symgrad.runtime.tables.quadrature import integrate_gaps
+from symgrad.runtime.tables.shelf import Shelf
 
 WINDOW_REACH = 1 << 16
 LOG_UNDERFLOW = -750.0
@@ -133,7 +134,7 @@ class Window:
 class Lattice:
     def __init__(self, kernel: Formula, support: Formula, normalized: bool) -> None:
         self.kernel, self.support, self.normalized = kernel, support, normalized
-        self.window = lru_cache(maxsize=32)(self.build_window)
+        self.windows = Shelf(self.build_window)
 
     def build_window(self, *floats: float) -> Window:
         values = list(np.array(floats))
@@ -141,20 +142,20 @@ class Lattice:
         return Window(lambda k: self.kernel(k, *values), low, high, self.normalized)
 
     def cdf(self, x: Array, *values: Array) -> Array:
-        return by_parameters(lambda k, *v: self.window(*v).tails(k)[0, 0], x, values)
+        return self.windows.read_all(lambda window, k: window.tails(k)[0, 0], x, values)
 
     def sf(self, x: Array, *values: Array) -> Array:
-        return by_parameters(lambda k, *v: self.window(*v).tails(k)[1, 0], x, values)
+        return self.windows.read_all(lambda window, k: window.tails(k)[1, 0], x, values)
 
     def cdf_derivative(self, row: int, x: Array, *values: Array) -> Array:
-        return by_parameters(lambda k, *v: self.window(*v).cdf_derivative(row, k), x, values)
+        return self.windows.read_all(lambda window, k: window.cdf_derivative(row, k), x, values)
 
     def quantile(self, u: Array, *values: Array) -> Array:
-        return by_parameters(lambda level, *v: self.window(*v).quantile(level), u, values)
+        return self.windows.read_all(lambda window, level: window.quantile(level), u, values)
 
     def draw(self, u: Array, *values: Array) -> Array:
         """The quantile function to the accuracy that sampling needs."""
-        return by_parameters(lambda level, *v: self.window(*v).draw(level), u, values)
+        return self.windows.read_all(lambda window, level: window.draw(level), u, values)
 
     def normalizer(self, row: int, *values: Array) -> Array:
-        return by_parameters(lambda x, *v: x + self.window(*v).normalizer[row], 0.0, values)
+        return self.windows.read_all(lambda window, x: x + window.normalizer[row], 0.0, values)

@@ -1,13 +1,13 @@
 """Piecewise polynomial tables of the pathwise derivative, for many draws at fixed parameters."""
 
-from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 from scipy import special
 
-from symgrad.runtime.base import Array, Formula, Values, are_scalars, by_parameters, repair
+from symgrad.runtime.base import Array, Formula, repair
 from symgrad.runtime.tables.density import Density
+from symgrad.runtime.tables.shelf import Shelf
 
 TABLE_CELLS = 32
 TABLE_TOLERANCE = 1e-11
@@ -116,42 +116,21 @@ class TabulatedPathwise:
 
     def __init__(self, density: Density, quantile: Formula) -> None:
         self.density, self.quantile = density, quantile
-        self.table = lru_cache(maxsize=16)(self.build_table)
-        self.tables = lru_cache(maxsize=4)(self.build_tables)
+        self.tables = Shelf(self.build_table)
 
     def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
         """With `strict`, values too small to matter to an estimate keep their digits too."""
+
+        def read(table: Table, points: Array) -> Array:
+            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
+
         direct = partial(self.density.pathwise, row)
-        if np.size(x) < TABLE_WORTHWHILE:
-            return direct(x, *values)
-        if np.ndim(x) > 1 and all(np.shape(value)[-1:] <= (1,) for value in values):
-            found = self.by_component(row, x, values, strict)
-            if found is not None:
-                return found
-        if not are_scalars(values):
-            # Arguments that a count decides, as in a compound sum, take few values.
-            few = all(np.unique(np.ravel(value)[:256]).size <= 16 for value in values)
-            each = partial(self, row, strict=strict)
-            return by_parameters(each, x, values) if few else direct(x, *values)
-        table = self.table(*map(float, values))
-        value = table.evaluate(row + strict * len(table.coefficients) // 2, x)
-        return repair(value, np.isnan(value), direct, x, *values)
-
-    def by_component(self, row: int, x: Array, values: Values, strict: bool) -> Array:
-        """For an array of inputs, each with parameters of its own that no sample changes."""
-        if are_scalars(values) or np.broadcast_shapes(x.shape, *map(np.shape, values)) != x.shape:
-            return None
-        columns = (np.broadcast_to(v, (*x.shape[:-1], 1)).ravel().tolist() for v in values)
-        tables = self.tables(tuple(zip(*columns, strict=True)))
-        rows = zip(tables, x.reshape(len(tables), -1), strict=True)
-        value = np.reshape(
-            [t.evaluate(row + strict * len(t.coefficients) // 2, r) for t, r in rows], x.shape
+        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
+        return (
+            direct(x, *values)
+            if value is None
+            else repair(value, np.isnan(value), direct, x, *values)
         )
-        return repair(value, np.isnan(value), partial(self.density.pathwise, row), x, *values)
-
-    def build_tables(self, components: Sequence[tuple[float, ...]]) -> list[Table]:
-        built = {floats: self.build_table(*floats) for floats in dict.fromkeys(components)}
-        return [built[floats] for floats in components]
 
     def build_table(self, *floats: float) -> Table:
         values = list(np.array(floats))

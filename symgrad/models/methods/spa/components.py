@@ -33,7 +33,7 @@ from symgrad.models.estimators import BeyondArrays, Branch, Threshold, Unsolved
 from symgrad.models.methods.spa.coincidences import may_meet
 from symgrad.models.methods.spa.crossings import Crossing, Solver, collapse
 from symgrad.models.methods.spa.jump_terms import JumpTerms
-from symgrad.models.methods.spa.pieces import Piece, piece_of
+from symgrad.models.methods.spa.pieces import WHOLE, Piece, piece_of
 from symgrad.models.methods.swaps import NotSwappable, Swapped, chosen_positions
 from symgrad.models.records import Variable, descendants
 
@@ -64,11 +64,6 @@ def shared_crossings(threshold: Threshold, solver: Solver) -> Iterator[Crossing]
             raise BeyondArrays(f"{threshold.text} cannot be solved for any input")
         scalars = (variable for variable in usable if not variable.shape)
         monotone = [v for v in scalars if facts.sign(slope_in(g, v.symbol))][:1]
-        if not monotone and len(usable) < len(free):
-            flat = sp.Mul(*(Equal(slope_in(g, v.symbol), 0) for v in usable))
-            facts.guard(
-                flat, f"in some samples no input moves {threshold.text}. Use another method"
-            )
         inputs = tuple(monotone or usable)
         yield Crossing(piece_of(part), inputs[0], None, sp.S.One, inputs)
 
@@ -119,6 +114,10 @@ class ArrayTerms:
         g = component(self.crossing.piece.g, self.shape, row)
         powers = {variable: self.squared_slopes(g, variable) for variable in inputs}
         whole = sp.Add(*(total(power, v.shape) for v, power in powers.items()))
+        others = smooth_symbols(g) & self.facts.knowledge.continuous - {v.symbol for v in inputs}
+        if others and not any(self.facts.sign(slope_in(g, v.symbol)) for v in inputs):
+            message = f"in some samples no input moves {self.sources[0].text}. Use another method"
+            self.facts.guard(Equal(whole, 0) * self.active[self.crossing], message)
         for variable, power in powers.items():
             only = _only_position(g, variable)
             chosen = chosen_positions(variable.shape, f"{variable.symbol}{self.label}")
@@ -156,8 +155,8 @@ class ArrayTerms:
         if line.symbol not in symbols_in(crossing.piece.g):
             return []
         # The other components of g may be crossed at the same place.
-        rest = Where(Equal(positions(self.shape), row), 1, enter(self.crossing.piece.g))
-        siblings = [rest] if self.shape and self.crossing.shared_by else []
+        rest = Where(Equal(positions(self.shape), row), sp.S.Half, enter(self.crossing.piece.g))
+        siblings = [substitute(rest, {WHOLE: 0})] if self.shape and self.crossing.shared_by else []
         rivals = {
             _entered(c, enter): enter(w) for c, w in self.active.items() if c != self.crossing
         }
@@ -178,7 +177,8 @@ class ArrayTerms:
         facts = self.facts.scratch()
         g = self.crossing.piece.g
         speeds = {enter(t.g): enter(self.tangent(t.g)) for t in others}
-        speeds |= {rest: enter(self.tangent(g)), crossing.piece.g: scalar(self.tangent(g))}
+        speeds |= dict.fromkeys(siblings, enter(self.tangent(g)))
+        speeds |= {crossing.piece.g: scalar(self.tangent(g))}
         active, label = {crossing: when, **rivals}, f"{self.label}_{variable.symbol}"
         terms = JumpTerms(scalar_stage, speeds.__getitem__, facts, crossing, active, label)
         terms.stepping_only(enter(weight))

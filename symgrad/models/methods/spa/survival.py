@@ -12,7 +12,6 @@ from itertools import product
 import sympy as sp
 
 from symgrad.families.combine.laws import built_in_law
-from symgrad.families.declare.declaration import U, X
 from symgrad.formula.algebra.dag import (
     Substitution,
     nodes,
@@ -22,14 +21,12 @@ from symgrad.formula.algebra.dag import (
     symbols_of_all,
 )
 from symgrad.formula.arrays.shapes import array_symbol, shape_of
-from symgrad.formula.special import Routine
 from symgrad.formula.switches import (
     Extremum,
     Less,
     LessEqual,
     Maximum,
     Minimum,
-    Switch,
     jumps,
 )
 from symgrad.models.analysis.facts import Facts
@@ -37,7 +34,6 @@ from symgrad.models.analysis.surfaces import has_exact_inverse, is_regular, root
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.analysis.thresholds import oriented
 from symgrad.models.boundaries import collapsing_gaps
-from symgrad.models.draws import at_arguments, support
 from symgrad.models.nodes import Carried
 from symgrad.models.records import (
     STEP,
@@ -49,10 +45,10 @@ from symgrad.models.records import (
     descendants,
     expectation_of,
 )
+from symgrad.models.truncation import drawn_between, has_closed_inverse
 
 _WEIGHT, _ENDED = (Carried(name, real=True) for name in ("_survival", "_ended"))
 _LEVEL = sp.Symbol("_level", real=True)
-_LEAST_CHANCE = sp.Rational(1, 10**200)  # Where none is left, a draw is still a number.
 
 
 @dataclass(frozen=True)
@@ -69,23 +65,7 @@ class Barrier:
 
     def between(self, low: sp.Expr | None, high: sp.Expr | None) -> tuple[sp.Expr, sp.Expr]:
         """The probability of that range, and a draw from it."""
-        family = self.draw.family
-
-        def tail(formula: sp.Expr, place: sp.Expr) -> sp.Expr:
-            first, last = support(self.draw)
-            return at_arguments(
-                self.draw, formula, others={X: Minimum(Maximum(place, first), last)}
-            )
-
-        if high is None:  # From the upper end, where a small chance keeps its digits.
-            chance = tail(family.sf.expr, low)
-            level = 1 - _LEVEL * Maximum(chance, _LEAST_CHANCE)
-        else:
-            below = 0 if low is None else tail(family.cdf.expr, low)
-            chance = tail(family.cdf.expr, high) - below
-            chance = chance if low is None else Maximum(chance, 0)
-            level = below + _LEVEL * Maximum(chance, _LEAST_CHANCE)
-        return chance, at_arguments(self.draw, family.quantile.expr, others={U: level})
+        return drawn_between(self.draw, low, high, _LEVEL)
 
     def given(self, expr: sp.Expr, value: sp.Expr, beyond: sp.Expr | None = None) -> sp.Expr:
         """With the draw at a `value` that survives, or that is past the place `beyond`."""
@@ -250,11 +230,8 @@ def _barrier(survives: sp.Expr, process: Process, facts: Facts) -> Barrier | Non
 
 
 def _can_be_conditioned(draw: Variable, process: Process) -> bool:
-    family = draw.family
-    formulas = (family.cdf.expr, family.sf.expr, family.quantile.expr) if draw.continuous else ()
-    closed = bool(formulas) and not any(formula.has(Routine, Switch) for formula in formulas)
     plain = not (draw.shape or collapsing_gaps(draw) or descendants(process.draws, draw.symbol))
-    return closed and plain
+    return plain and has_closed_inverse(draw)
 
 
 def _only_root(g: sp.Expr, draw: Variable, facts: Facts) -> tuple[sp.Expr, int] | None:
