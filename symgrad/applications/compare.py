@@ -87,7 +87,7 @@ class _Trial:
         """What a small model's arrays refuse is tried on them written out, as an estimate does."""
         rows = self.rows(study, wrt, entry)
         settled = all(row["applies"] or row.get("failed") for row in rows.values())
-        if settled or wrt in self.directions or not (study.is_small and study.written_out):
+        if settled or wrt in self.directions or not (study.was_written_out and study.written_out):
             return rows
         scalars = study.written_out
         for symbol in [symbol for symbol in scalars.model.parameters if symbol.name in rows]:

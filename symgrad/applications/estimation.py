@@ -45,7 +45,8 @@ class Estimation:
     def run(self, params: Values, samples: int, seed: int, execution: Execution) -> dict[str, Any]:
         with self.study.locating():
             report = self.study.in_some_form(
-                lambda form: self.runner_for(form).run(params, samples, seed, execution)
+                lambda form: self.runner_for(form).run(params, samples, seed, execution),
+                in_run=True,
             )
         return self.finished(report)
 

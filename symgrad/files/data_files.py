@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +102,12 @@ def _from_text(text: str, columns: Columns) -> Any:
     if any(_SUMMARY.fullmatch(cell) for cell in last):
         raise InputError(f"row {line} is a total or a mean, and not data. Remove it.")
     table = [[cells[k] if k < len(cells) else "" for k in places] for _, cells in body]
-    return _numbers(table, [line for line, _ in body], [header[k] for k in places], delimiter)
+    everywhere = (cell for _, cells in body for cell in cells)
+    marked = (cell for cell in chain(*table, everywhere) if "." in cell or "," in cell)
+    # Where a semicolon is between the cells, a point may well be between thousands.
+    doubtful = ",." if delimiter == ";" and len(header) > 1 else ","
+    lines, names = [line for line, _ in body], [header[k] for k in places]
+    return _numbers(table, lines, names, decimal_mark(marked), doubtful)
 
 
 def _rows(text: str, delimiter: str, most: int | None = None) -> list[Row]:
@@ -143,13 +148,14 @@ def _header_place(rows: Sequence[Row], columns: Columns) -> int:
     return numeric[0] - 1 if numeric else 0
 
 
-def _numbers(table: list[list[str]], lines: list[int], names: list[str], delimiter: str) -> Any:
+def _numbers(
+    table: list[list[str]], lines: list[int], names: list[str], telling: str | None, doubtful: str
+) -> Any:
+    """`telling` is the file's decimal mark. If that is unknown, the `doubtful` marks are refused."""
     cells = [cell for row in table for cell in row]
-    telling = decimal_mark(cell for cell in cells if "." in cell or "," in cell)
     values = [number_in(cell, telling or ".") for cell in cells]
     for index, (cell, value) in enumerate(zip(cells, values, strict=True)):
-        # With commas between the cells, a point is a decimal point.
-        unclear = not telling and ("," in cell or ("." in cell and delimiter == ";" and names[1:]))
+        unclear = not telling and any(mark in cell for mark in doubtful)
         if value is not None and not unclear:
             continue
         place = f"row {lines[index // len(names)]}, column {names[index % len(names)]}"

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from symgrad.families.declare.declaration import U, X
+from symgrad.formula.algebra.dag import substitute
 from symgrad.formula.special import Phi, Phi_inv, Routine, Special
 from symgrad.formula.switches import Maximum, Minimum, Switch
 from symgrad.models.draws import at_arguments, support
@@ -38,4 +39,6 @@ def drawn_between(
         chance = tail(family.cdf.expr, high) - below
         chance = chance if low is None else Maximum(chance, 0)
         level = below + level * Maximum(chance, _LEAST_CHANCE)
-    return chance, at_arguments(variable, family.quantile.expr, others={U: level})
+    value = at_arguments(variable, family.quantile.expr, others={U: level})
+    mirrored = {Phi_inv(level): -Phi_inv(1 - level)} if high is None else {}
+    return chance, substitute(value, mirrored)

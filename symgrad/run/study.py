@@ -65,22 +65,23 @@ class Study:
         return None
 
     @cached_property
-    def is_small(self) -> bool:
-        """Whether it is, and is in the first release's language, which was always written out."""
+    def was_written_out(self) -> bool:
+        """Whether it is small, and in the first release's language, which had only scalars."""
         if max(components_in(self.model)) <= SMALL:
             with suppress(InputError):
                 return bool(read_model(self.name, self.tables, self.declared, Form.BY_ROWS))
         return False
 
-    def in_some_form(self, work: Callable[["Study"], T]) -> T:
+    def in_some_form(self, work: Callable[["Study"], T], *, in_run: bool = False) -> T:
         """If the work is refused, it is tried again on the arrays written out, where that may help.
 
-        That can always help a small model, since each component is then analysed apart.
+        Each component is then analysed apart, so a guard that stopped a run may not be needed.
         """
         try:
             return work(self)
         except NotApplicableError as error:
-            worthwhile = isinstance(error, BeyondArraysError) or self.is_small
+            guarded = in_run and max(components_in(self.model)) <= SMALL
+            worthwhile = isinstance(error, BeyondArraysError) or guarded or self.was_written_out
             if not (worthwhile and self.written_out):
                 raise
         return work(self.written_out)

@@ -32,7 +32,7 @@ def _picked(x, index):
 ELEMENTWISE = {
     "tanh({})": np.tanh,
     "exp(tanh({}))": lambda x: np.exp(np.tanh(x)),
-    "({})^2/3": lambda x: x**2 / 3,
+    "(({})^2/3)": lambda x: x**2 / 3,
     "abs({} - 0.7)": lambda x: np.abs(x - 0.7),
     "max({}, 0.6)": lambda x: np.maximum(x, 0.6),
     "sqrt(max({}, 0) + 0.2)": lambda x: np.sqrt(np.maximum(x, 0) + 0.2),
@@ -42,10 +42,10 @@ ELEMENTWISE = {
     "floor({} + 0.31)": lambda x: np.floor(x + 0.31),
 }
 MIXING = {
-    "cumsum({})/3": lambda x: np.cumsum(x, axis=0) / 3,
+    "(cumsum({})/3)": lambda x: np.cumsum(x, axis=0) / 3,
     "cumprod(1 + tanh({})/3)": lambda x: np.cumprod(1 + np.tanh(x) / 3, axis=0),
     "sort({})": lambda x: np.sort(x, axis=0),
-    "3*softmax({})": lambda x: 3 * special.softmax(x, axis=0),
+    "(3*softmax({}))": lambda x: 3 * special.softmax(x, axis=0),
     "({0} - mean({0}))": lambda x: x - x.mean(axis=0),
 }
 REDUCTIONS = {

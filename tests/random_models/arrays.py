@@ -67,6 +67,7 @@ class ArrayCase(Case):
     steps: int = 1
     inputs: dict = None
     output: Formula = None
+    effort = 4  # In many dimensions, even points gain little.
 
     @property
     def dimensions(self):

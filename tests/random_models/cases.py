@@ -22,7 +22,7 @@ class Case:
     declared: dict = field(default_factory=dict)
     unit: float = 1.0
     kind: str = ""
-    steps, wrt = 1, "theta"
+    steps, wrt, effort = 1, "theta", 1
 
     @property
     def run_at(self):

@@ -30,7 +30,7 @@ class Reference(NamedTuple):
         return f"{self.value:.6g} ± {self.stderr:.2g} (bias within {self.bias:.2g})"
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=32)
 def points(dimensions, count, scrambling):
     """Uniforms by dimension, and their weights."""
     uniforms = stats.qmc.Sobol(dimensions, rng=scrambling).random(count).T.copy() + 2.0**-31
@@ -47,7 +47,7 @@ def differences(case, step, count, scramblings):
     width, means, magnitude = step * theta, np.empty((scramblings, 5)), 0.0
     for scrambling, k in np.ndindex(means.shape):
         if k == 0:  # Only the small sets are worth keeping.
-            make = points if count <= POINTS else points.__wrapped__
+            make = points if count <= 4 * POINTS else points.__wrapped__
             uniforms, density = make(case.dimensions, count, scrambling)
         outputs, weights = case.simulate(theta + (k - 2) * width, uniforms, density)
         terms = outputs * weights
@@ -76,12 +76,13 @@ def sharper(wide, narrow):
 def first_reference(case):
     if case.steps >= 60:
         return differences(case, 0.03, POINTS // 2, 8)
-    found = differences(case, 0.02, POINTS, 8)
+    count = POINTS * case.effort
+    found = differences(case, 0.02, count, 8)
     if found.bias > max(10 * found.stderr, 0.02 * abs(found.value)):
-        found = sharper(found, differences(case, 0.002, POINTS, 8))
+        found = sharper(found, differences(case, 0.002, count, 8))
     return found
 
 
 def refined_reference(case):
-    count = POINTS * (4 if case.steps < 60 else 1)
+    count = POINTS * max(4 if case.steps < 60 else 1, case.effort)
     return reduce(sharper, (differences(case, step, count, 16) for step in (0.02, 2e-3, 2e-5)))

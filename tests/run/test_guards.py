@@ -1,6 +1,5 @@
 """What a run watches for, what `auto` does about it, and what each gradient says it rests on."""
 
-import json
 from dataclasses import replace
 
 import pytest
@@ -8,13 +7,11 @@ from scipy import stats
 
 import symgrad as sg
 from symgrad.models.methods import assembly
+from tests.jobs import job_path
 from tests.support import (
-    SPECS,
-    Z_LIMIT,
     assert_unbiased,
     import_file,
     run,
-    run_json,
     slope_of,
     write,
 )
@@ -134,18 +131,8 @@ def test_a_state_that_fills_an_interval_by_counts_alone_is_warned_of():
     assert "crowd" in " ".join(model.estimate(samples=50_000, method="ipa").warnings)
 
 
-def test_both_outputs_of_heston_answer():
-    found = run_json(
-        "estimate", SPECS / "heston.toml", "-n", 20_000, "--wrt", "spot", "--wrt", "rho"
-    )
-    for output, truths in json.loads((SPECS / "heston.json").read_text()).items():
-        for name, entry in found["outputs"][output]["gradient"].items():
-            assert abs(entry["value"] - truths["gradient"][name]) < Z_LIMIT * entry["stderr"]
-        assert slope_of(found, output, "spot")["stderr"] < 0.03 * truths["gradient"]["spot"]
-
-
 def test_exploding_tangents_are_named_with_a_way_out():
-    model = sg.load(SPECS / "heston.toml")
+    model = sg.load(job_path("heston"))
     result = model.estimate({"xi": 1, "kappa": 0.5}, samples=20_000, output="call", wrt="xi")
     (warning,) = result.warnings
     assert "sqrt(max(v, 0))" in warning and "floor" in warning

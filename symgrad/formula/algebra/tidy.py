@@ -12,7 +12,9 @@ import sympy as sp
 
 from symgrad.formula.algebra.budget import attempt
 from symgrad.formula.algebra.calculus import denest, subexpressions
+from symgrad.formula.algebra.dag import Substitution, outermost, substitute
 from symgrad.formula.algebra.masks import Masks, is_small
+from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Where
@@ -23,13 +25,22 @@ NOWHERE = Region(())
 
 
 def tidy(expr: sp.Expr, region: Region = NOWHERE) -> sp.Expr:
-    return min(_forms(_prepared(expr, region), region), key=length)
+    return min(_all_forms(expr, region), key=length)
 
 
 def factored(expr: sp.Expr, region: Region) -> sp.Expr:
     """The tidiest form that is a product, where there is one: its logarithm is a sum."""
-    forms = _forms(_prepared(expr, region), region)
-    return min(forms, key=lambda form: (form.is_Add, length(form)))
+    return min(_all_forms(expr, region), key=lambda form: (form.is_Add, length(form)))
+
+
+def _all_forms(expr: sp.Expr, region: Region) -> list[sp.Expr]:
+    """The rules are for one component, so they never look inside what mixes an array's."""
+    mixing = outermost(expr, lambda node: isinstance(node, ArrayNode))
+    if not mixing:
+        return _forms(_prepared(expr, region), region)
+    hidden = {node: sp.Symbol(f"_array{k:03}", real=True) for k, node in enumerate(mixing)}
+    reveal = Substitution({symbol: node for node, symbol in hidden.items()})
+    return list(map(reveal, _all_forms(substitute(expr, hidden), region)))
 
 
 def _prepared(expr: sp.Expr, region: Region) -> sp.Expr:

@@ -29,6 +29,8 @@ def consistency_objection(model: Model, output: str, wrt: sp.Symbol, facts: Fact
     """The first condition that cannot be shown to hold, or nothing."""
     process = model.process
     assert process is not None
+    if model.width > 1:
+        return "convexity is not analysed in arrays"
     quantities = model.outputs[output].quantities
     states = process.needed_for(quantities)
     totals = [state for state in states if any(state.symbol in symbols_in(q) for q in quantities)]

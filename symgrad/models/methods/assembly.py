@@ -96,6 +96,8 @@ class Quantity:
             facts = self.fresh_facts()
             found = self.applying(method, derive_spa_between_jumps, stages, facts, options)
             found = replace(found, trace=trace_of(self.expr, stages, wrt, facts))
+        if any(map(shape_of, (found.term, *found.controls))):
+            raise TypeError("an estimator's term is an array")
         return replace(
             found,
             cautions=tuple(dict.fromkeys(facts.cautions)),

@@ -64,10 +64,9 @@ class Inputs:
             case laws.Transformed():
                 inner = self.reduce(self.fresh(f"{name}_base"), law.law)
                 return substitute(law.formula, {VARIATE: inner})
-            case laws.Truncated(laws.Named() as base) if self.shape and has_closed_inverse(
-                self.stand_in(base)
-            ):
-                return self.truncated(name, self.stand_in(base), law)
+            case laws.Truncated(laws.Named() as base) if self.shape:
+                if has_closed_inverse(self.stand_in(base)):
+                    return self.truncated(name, self.stand_in(base), law)
             case laws.Mixture():
                 return self.mixture(name, law)
             case laws.Archimedean():

@@ -1,0 +1,117 @@
+"""Models of full size: time to an answer, speed against reverse mode, and growth.
+
+taskset -c 0 python -m tests.benchmarks.jobs [answers] [peers] [growth] [credit]
+"""
+
+import json
+import resource
+import subprocess
+import sys
+import time
+from functools import partial
+
+import numpy as np
+
+import symgrad as sg
+from tests.benchmarks.timing import interleaved, print_row
+from tests.jobs import by_parameter, job_path, scaled_job
+from tests.support import expected, model_path
+
+SEED = 20_261_220
+# The output, and the samples of one timed run.
+RACES = {
+    "basket": ("call", 200_000),
+    "term_structure": ("asian", 100_000),
+    "logistic_regression": ("elbo", 40_000),
+    "gamma_rates": ("fit", 20_000),
+}
+
+
+def python(*arguments):
+    """What it prints, and its processor seconds."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, check=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return done.stdout, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def in_start_ups(*arguments):
+    output, seconds = python(*arguments)
+    start_ups = [python("-c", "import sympy, numpy, scipy.special")[1] for _ in range(3)]
+    return output, float(seconds / np.median(start_ups))
+
+
+def answers():
+    print_row("job", "methods", "start-ups", "components", "furthest", "noisiest", "warnings")
+    for name, truths in expected("jobs").items():
+        command = ["estimate", job_path(name), "-n", 100_000, "--seed", SEED, "--json"]
+        output, cost = in_start_ups("-m", "symgrad", *command)
+        result = json.loads(output)
+        found = result["outputs"]
+        groups = [g for o in truths for g in by_parameter(found[o], truths[o]).values()]
+        methods = {e["method"] for output in found.values() for e in output["gradient"].values()}
+        errors = np.abs(np.concatenate([z for z, _ in groups]))
+        figures = (errors.size, float(errors.max()), float(max(share for _, share in groups)))
+        print_row(name, ", ".join(sorted(methods)), cost, *figures, len(result["warnings"]))
+
+
+def peers():
+    """Microseconds for each sample. The peers are each taken at their best chunk size."""
+    from tests.benchmarks.job_peers import contenders
+
+    print_row("job", "symgrad", "value alone", "PyTorch", "JAX", "speed-up", "over the value")
+    for name, (output, samples) in RACES.items():
+        model = sg.load(job_path(name))
+        own = {
+            key: partial(model.estimator(output=output, wrt=wrt).run, samples=samples)
+            for key, wrt in (("symgrad", None), ("value", []))
+        }
+        others = contenders(name, samples, expected("jobs")[name][output]["gradient"])
+        seconds = interleaved(own | others, repeats=3, clock=time.process_time)
+        best = [
+            min((t for key, t in seconds.items() if key[0] == peer), default=np.nan)
+            for peer in ("torch", "jax")
+        ]
+        times = [1e6 * t / samples for t in (seconds["symgrad"], seconds["value"], *best)]
+        print_row(name, *times, float(np.nanmin(times[2:]) / times[0]), times[0] / times[1])
+
+
+def one_size(name, factor):
+    """In a process of its own, so that nothing is cached and the memory is its own."""
+    began = time.process_time()
+    model = scaled_job(name, int(factor))
+    estimator = model.estimator()
+    derived = time.process_time() - began
+    runs = {"whole": estimator, "value": model.estimator(wrt=[])}
+    calls = {key: partial(run.run, samples=20_000) for key, run in runs.items()}
+    seconds = interleaved(calls, repeats=2, clock=time.process_time)
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(json.dumps([derived, seconds["whole"], seconds["value"], megabytes]))
+
+
+def growth():
+    print_row(
+        "job", "derivation", "at 10 times", "run grows", "value alone grows", "MB at 10 times"
+    )
+    for name in ("basket", "tranche", "term_structure", "logistic_regression"):
+        small, large = (
+            json.loads(python("-m", __spec__.name, "one_size", name, factor)[0])
+            for factor in (1, 10)
+        )
+        print_row(name, small[0], large[0], large[1] / small[1], large[2] / small[2], large[3])
+
+
+def credit():
+    print_row("model", "start-ups to derive its estimator")
+    for name in ("credit_clayton", "credit_ali_mikhail_haq"):
+        script = f"import symgrad; symgrad.load({str(model_path(name))!r}).estimator()"
+        print_row(name, in_start_ups("-c", script)[1])
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (answers, peers, growth, credit)}
+    if sys.argv[1:2] == ["one_size"]:
+        one_size(*sys.argv[2:])
+    else:
+        for part in sys.argv[1:] or parts:
+            parts[part]()
