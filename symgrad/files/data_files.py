@@ -151,7 +151,7 @@ def _header_place(rows: Sequence[Row], columns: Columns) -> int:
 def _numbers(
     table: list[list[str]], lines: list[int], names: list[str], telling: str | None, doubtful: str
 ) -> Any:
-    """`telling` is the file's decimal mark. If that is unknown, the `doubtful` marks are refused."""
+    """`telling` is the file's decimal mark. If that is unknown, `doubtful` marks are refused."""
     cells = [cell for row in table for cell in row]
     values = [number_in(cell, telling or ".") for cell in cells]
     for index, (cell, value) in enumerate(zip(cells, values, strict=True)):

@@ -31,7 +31,21 @@ def gradient_terms(
 
 
 def gradient_of(expr: sp.Expr, speed: sp.Symbol, fixed: Collection[sp.Symbol]) -> sp.Expr:
-    return sp.Add(*gradient_terms([(expr, sp.S.One, ())], [speed], fixed).get(speed, ()))
+    return gathered_sum(gradient_terms([(expr, sp.S.One, ())], [speed], fixed).get(speed, ()))
+
+
+def gathered_sum(terms: Iterable[sp.Expr]) -> sp.Expr:
+    """With the factors that all terms share taken out, since they share a cotangent."""
+    total = sp.Add(*terms)
+    if not total.is_Add:
+        return total
+    factors = [sp.Mul.make_args(term) for term in total.args]
+    common = [f for f in factors[0] if not f.is_Number and all(f in own for own in factors)]
+    if not common:
+        return total
+    scale = abs(total.args[0].as_coeff_Mul()[0])  # SymPy would spread it over each inner sum.
+    rest = (sp.Mul(1 / scale, *(f for f in own if f not in common)) for own in factors)
+    return sp.Mul(scale, *common, sp.Add(*rest))
 
 
 class _Sweep:
@@ -64,7 +78,7 @@ class _Sweep:
     def run(self) -> dict[sp.Symbol, list[sp.Expr]]:
         for node in reversed(self.order):
             if node in self.terms and not node.is_Symbol:
-                for operand in self.passed_back(node, sp.Add(*self.terms[node])):
+                for operand in self.passed_back(node, gathered_sum(self.terms[node])):
                     self.add(*operand)
         return {symbol: self.terms[symbol] for symbol in self.linear if symbol in self.terms}
 

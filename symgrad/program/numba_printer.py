@@ -17,6 +17,8 @@ _SCALAR_FORMS = {
     "special.erfc": "math.erfc({})",
     "special.gamma": "math.gamma({})",
     "special.gammaln": "math.lgamma({})",
+    "softplus_from": "({0} if {1} == np.inf else np.log1p({1}))",
+    "share_of_odds": "(1.0 if {0} == np.inf else {0} / (1 + {0}))",
     "np.float64": "float({})",
 }
 _INLINED_SAMPLERS = ("random", "standard_normal", "standard_exponential")

@@ -9,7 +9,7 @@ import sympy as sp
 from symgrad.program import statements as st
 from symgrad.program.buffers import shared_names
 from symgrad.program.definitions import Function
-from symgrad.program.printer import ATOM, POWER, Printer
+from symgrad.program.printer import POWER, Printer
 
 _COMPARISONS = {"<": "less", "<=": "less_equal", "==": "equal", "!=": "not_equal"}
 
@@ -76,8 +76,8 @@ class NumpyPrinter(Printer):
                 joint = " & " if connective == "and" else " | "
                 return joint.join(map(self.code, tests)) or f"np.{connective == 'and'}_"
             case st.Mask(test, value):
-                factor = self.code(value, POWER if value.is_Number else ATOM)
-                return f"{self.names[test]} * {self.number(value) if value == 1 else factor}"
+                factor = self.number(value) if value.is_Integer else self.code(value, POWER)
+                return f"{self.names[test]} * {factor}"
             case st.Select(test, then, otherwise):
                 return self.where(self.names[test], self.number(then), self.number(otherwise))
             case st.Member(results, index):

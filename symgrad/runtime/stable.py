@@ -11,6 +11,17 @@ def log1mexp(z: Array) -> Array:
     return np.where(z > -0.7, np.log(-np.expm1(z)), np.log1p(-np.exp(z)))
 
 
+def softplus_from(z: Array, odds: Array) -> Array:
+    """log(1 + odds), where `odds` is exp(z) and may have overflowed."""
+    value = np.log1p(odds)
+    return value if np.max(value) < np.inf else np.where(odds == np.inf, z, value)
+
+
+def share_of_odds(odds: Array) -> Array:
+    value = odds / (1 + odds)
+    return value if np.max(value) <= 1 else np.where(odds == np.inf, 1.0, value)
+
+
 def log_abs_expm1(z: Array) -> Array:
     return np.maximum(z, 0) + log1mexp(-np.abs(z))
 

@@ -26,9 +26,19 @@ def test_auto_answers_and_another_method_is_right_or_refuses(seed):
         assert verdict.name in allowed, f"{method}: {verdict.detail}\n{trial.case.spec()}"
 
 
+@pytest.mark.parametrize("seed", range(100, 116))
+def test_the_same_with_arrays(seed):
+    trial = Trial(random_case(seed, in_arrays=True), seed)
+    for method in methods_for(seed):
+        verdict = trial.verdict(method)
+        allowed = ["answered"] if method == "auto" else ["answered", "refused", "warned"]
+        assert verdict.name in allowed, f"{method}: {verdict.detail}\n{trial.case.spec()}"
+
+
 def test_the_cases_draw_on_the_whole_language():
     cases = [random_case(seed) for seed in range(2000)]
-    text = "\n".join(case.spec() for case in cases)
+    in_arrays = [random_case(seed, in_arrays=True) for seed in range(40)]
+    text = "\n".join(case.spec() for case in cases + in_arrays)
     others = "root sum prod mean total average mixture truncated categorical".split()
     assert {*FUNCTIONS, *others} <= set(re.findall(r"(\w+)\(", text))
     assert {"and", "or", "not", "if", "step", "until"} <= set(re.findall(r"\w+", text))

@@ -25,6 +25,7 @@ REFERENCES = {
     "min": min,
     "max": max,
     "trigamma": lambda z: mp.psi(1, z),
+    "softplus": lambda z: mp.log(1 + mp.exp(z)),
     "Phi": mp.ncdf,
     "Phi_inv": lambda u: mp.sqrt(2) * mp.erfinv(2 * u - 1),
     "gammainc": regularized_gamma,

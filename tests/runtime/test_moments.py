@@ -20,4 +20,4 @@ def test_the_moments_keep_their_digits_beside_a_large_mean(size, shift):
 def test_a_few_outliers_are_seen_to_carry_the_variance():
     terms = np.random.default_rng(0).normal(3, 1, 1 << 15)
     terms[[5, 9000, 20_000]] = 1e4
-    assert "about 3 of" in moments_of(terms, terms.size).doubts()[0]
+    assert "about 3 of" in moments_of(terms, terms.size).doubts()[0].text

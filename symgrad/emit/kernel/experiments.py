@@ -1,20 +1,19 @@
 """Fuse the estimators that run on one form of a model into the columns of one kernel."""
 
-import math
 import zlib
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import sympy as sp
 
+from symgrad.emit.kernel.blocks import block_size
 from symgrad.emit.kernel.kernels import Group, Kernel
 from symgrad.emit.kernel.reverse import Sweep
 from symgrad.families.declare.declaration import X
 from symgrad.families.family import Route
 from symgrad.formula.algebra.dag import Substitution, holds, symbols_in, symbols_of_all
 from symgrad.formula.arrays.leaves import positions
-from symgrad.formula.arrays.shapes import Shape, array_symbol, shape_of, width_of
+from symgrad.formula.arrays.shapes import Shape, array_symbol, shape_of
 from symgrad.formula.switches import Equal, Less, Where, as_condition, is_condition
 from symgrad.models.adjoints import gradient_of
 from symgrad.models.analysis.facts import ANY, Knowledge
@@ -26,14 +25,11 @@ from symgrad.models.entries import Entry
 from symgrad.models.estimators import Branch, Estimator, Options
 from symgrad.models.methods.assembly import fixed_multiple
 from symgrad.models.nodes import Random
-from symgrad.models.records import STEP, Check, Model, Process, State, mean, widest
+from symgrad.models.records import STEP, Check, Model, Process, State, mean
 from symgrad.program.inline import reachable
-from symgrad.runtime.simulation.moments import CHUNK
 
 POSITION = sp.Symbol("_position", integer=True)
 _MOST_SWEPT_CONTROLS = 3
-_CACHED, _LARGEST_ARRAY = 1 << 16, 1 << 23  # Numbers.
-_FEWEST_IN_BLOCK, _TYPICAL_STEPS = 64, 256
 
 
 @dataclass(frozen=True)
@@ -74,21 +70,9 @@ class Fusion:
         if self.process:
             self.kernel.compared = _compared(model, self.process, self.kernel.quantities)
 
-    @cached_property
+    @property
     def block(self) -> int:
-        """How many samples to take at a time, so that the arrays stay in the cache."""
-        kernel, process = self.kernel, self.process
-        if not (self.model.has_arrays or kernel.sweep):
-            return CHUNK
-        formulas = [*kernel.columns, *(state.next for state in kernel.carried)]
-        width = max(self.model.width, widest(formulas, {STEP, *self.model.parameters}))
-        size = max(_CACHED // width, min(_FEWEST_IN_BLOCK, _LARGEST_ARRAY // width))
-        height = sum(map(math.prod, self.shapes))
-        if process and kernel.sweep:
-            steps = int(process.steps or _TYPICAL_STEPS)
-            height += steps * sum(map(width_of, kernel.sweep.symbols + kernel.sweep.kept))
-        size = min(size, (_LARGEST_ARRAY if process else 4 * _CACHED) // height or 1, CHUNK)
-        return 1 << max(size, 1).bit_length() - 1
+        return block_size(self.model, self.kernel.sweep)
 
     def watch_comparisons(self, outputs: Iterable[str]) -> None:
         model, process, kernel = self.model, self.process, self.kernel
@@ -193,7 +177,7 @@ class Fusion:
         kernel, direction, fixed = self.kernel, estimator.direction, self.model.parameters
         if not self.process:
             return [gradient_of(e, direction, fixed) for e in (estimator.term, *estimator.controls)]
-        kernel.sweep = kernel.sweep or Sweep(fixed)
+        kernel.sweep = kernel.sweep or Sweep({*fixed, STEP})
         jumps = [
             [
                 (self.lone_branch(branch, in_step, estimator), self.quantity_number(quantity))

@@ -198,12 +198,20 @@ class Lowering:
     def of_array(self, node: ArrayNode) -> sp.Expr:
         """A sum of products needs no array of the products."""
         inner = node.args[0] if isinstance(node, Total) and node.axis is None else sp.S.Zero
+        if inner.is_Add and self.uses[inner] < 2 and all(map(self.is_varying, inner.args)):
+            terms = [term for term in inner.args if _is_product(term)]
+            if terms:
+                rest = sp.Add(*(term for term in inner.args if term not in terms))
+                return self.form(sp.Add(*map(node.func, [*terms, rest])))
         if inner.is_Mul and self.uses[inner] < 2 and not any(map(is_condition, inner.args)):
             factors = self.operands.get(inner, inner.args)
             fixed = sp.Mul(*(factor for factor in factors if not self.is_varying(factor)))
             first = factors[0] if fixed in (1, inner) else fixed
             rest = [f for f in factors if f != first and (first != fixed or self.is_varying(f))]
-            return self.call(node, "sum_of_products", [first, sp.Mul(*rest)], node.inner)
+            others = sp.Mul(*rest)
+            if len(rest) > 1:
+                self.operands.setdefault(others, rest)
+            return self.call(node, "sum_of_products", [first, others], node.inner)
         return self.call(node, node.routine, node.args, *node.literals())
 
     def combined(self, node: sp.Expr) -> sp.Expr:
@@ -296,6 +304,10 @@ class Lowering:
         values = tuple(map(inner.value, results))
         name = self.namer.names[self.namer.temporary("f")]
         return inner.routine(name, [unknown], values if len(values) > 1 else values[0])
+
+
+def _is_product(term: sp.Expr) -> bool:
+    return term.is_Mul and sum(bool(shape_of(factor)) for factor in term.args) == 2
 
 
 def _stable(form: sp.Expr) -> sp.Expr:

@@ -13,10 +13,10 @@ import sympy as sp
 from symgrad.formula.algebra.dag import Substitution, holds, symbols_in
 from symgrad.formula.arrays.linear import Adjoint, Taken
 from symgrad.formula.arrays.shapes import Shape, array_symbol, shape_of
-from symgrad.models.adjoints import Seeded, gradient_terms
+from symgrad.models.adjoints import Seeded, gathered_sum, gradient_terms
 from symgrad.models.estimators import Estimator
 from symgrad.models.nodes import Carried, Random
-from symgrad.models.records import STEP, State
+from symgrad.models.records import State
 from symgrad.program.inline import reachable
 
 Jump = tuple[int, int]  # A group of branches, and a quantity.
@@ -81,15 +81,15 @@ class Sweep:
                 outputs.append((branch.weight, symbol, ()))
             stages.append(gradient_terms(outputs, linear, self.fixed))
         recursion = [
-            State(adjoint, *(sp.Add(*terms.get(symbol, ())) for terms in (final, stages[1])))
+            State(adjoint, *(gathered_sum(terms.get(symbol, ())) for terms in (final, stages[1])))
             for symbol, adjoint in own.items()
         ]
         renamed = self.share(recursion)
         for stage, terms in zip((self.start, self.step), stages, strict=True):
-            value = renamed(sp.Add(*terms.get(direction, ())))
+            value = renamed(gathered_sum(terms.get(direction, ())))
             stage.increments += _increments(len(self.gradients), value, shape_of(direction))
         self.gradients.append((column, shape_of(direction)))
-        return sp.Add(*final.get(direction, ()))
+        return gathered_sum(final.get(direction, ()))
 
     def share(self, recursion: Sequence[State]) -> Substitution:
         """Two columns share an adjoint if its whole recursion is the same in both."""
@@ -128,7 +128,7 @@ class Sweep:
             return backward.isdisjoint(symbols_in(node))
 
         def kept(node: sp.Expr) -> sp.Expr:
-            if symbols_in(node) <= self.fixed | {STEP} and not holds(node, Random):
+            if symbols_in(node) <= self.fixed and not holds(node, Random):
                 return node
             if node not in tape:
                 tape[node] = array_symbol(f"_kept{len(self.kept) + 1}", shape_of(node), Carried)

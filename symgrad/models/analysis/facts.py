@@ -52,6 +52,7 @@ from symgrad.runtime.simulation.cautions import Caution
 
 # Ever narrower ranges around each parameter's value. A derivative needs some room on both sides.
 ANY, SAME_SIGN, SAME_SIDE_OF_ONE, DOUBLED, NEARBY, CLOSEST = range(6)
+_STEPS = Interval(1.0, math.inf, has_high=False)
 
 
 def _ladder(value: float) -> list[Interval]:
@@ -109,7 +110,7 @@ class Knowledge:
                 return array_bounds(leaf, ranges)
             if isinstance(leaf, root):
                 return union(*map(ranges, leaf.args[2:]))
-            return Interval(1.0, math.inf) if leaf == STEP else states.get(leaf, REALS)
+            return _STEPS if leaf == STEP else states.get(leaf, REALS)
 
         ranges = Ranges(of_leaf)
         return ranges

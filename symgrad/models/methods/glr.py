@@ -53,10 +53,11 @@ def derive_glr(stage: Stage, facts: Facts, _: Options) -> list[Change]:
         return [with_scores(stage, base, facts)]
     note_fine_points(stage, base, facts)
     when = any_of(t.when for t in stage.thresholds if t in moving or t.guard is not None)
-    wanted, reasons = 1 if facts.knowledge.model.process else MOST_VARIANTS, list[str]()
+    wanted, reasons = 1 if facts.knowledge.model.process else MOST_VARIANTS, list[Refused]()
     found = _variants(stage, base, facts, when, wanted, reasons)
     if not found:
-        raise Refused(reasons[0] if reasons else f"no input can hold {moving[0].text} still")
+        beyond = [reason for reason in reasons if isinstance(reason, BeyondArrays)]
+        raise [*beyond, *reasons, Refused(f"no input can hold {moving[0].text} still")][0]
     if len(found) < wanted and any(
         v.symbol in followers(stage) for v, *_ in base.held(stage.relevant)
     ):
@@ -71,7 +72,7 @@ def derive_glr(stage: Stage, facts: Facts, _: Options) -> list[Change]:
 
 
 def _variants(
-    stage: Stage, base: Tangent, facts: Facts, when: sp.Expr, wanted: int, reasons: list[str]
+    stage: Stage, base: Tangent, facts: Facts, when: sp.Expr, wanted: int, reasons: list[Refused]
 ) -> list[tuple[Change, Facts]]:
     """Those that raise no doubt, or else the first that is valid."""
     found: dict[object, tuple[Change, Facts]] = {}
@@ -84,9 +85,9 @@ def _variants(
             if pushes and pushes not in found:
                 found[pushes] = (_change(stage, base, trial, inversion, when), trial)
         except Refused as refusal:
-            reasons.append(
-                f"over {shortened(', '.join(str(v.symbol) for v in over), 40)}, {refusal}"
-            )
+            inputs = shortened(", ".join(str(v.symbol) for v in over), 40)
+            kind = BeyondArrays if isinstance(refusal, BeyondArrays) else Refused
+            reasons.append(kind(f"over {inputs}, {refusal}"))
         sound = [pair for pair in found.values() if not pair[1].cautions]
         if len(sound) == wanted:
             break

@@ -15,7 +15,7 @@ from symgrad.program.lowered import lowered
 # SymPy's own exp would split up again what is joined here.
 _exp, _logaddexp = lowered("np.exp"), lowered("np.logaddexp")
 _expm1, _log_ndtr = lowered("np.expm1"), lowered("special.log_ndtr")
-_log1p = lowered("np.log1p")
+_softplus, _share = lowered("softplus_from"), lowered("share_of_odds")
 _unchanged = lowered("np.positive")  # Hides what it holds from these rules.
 Scaled = tuple[sp.Expr, sp.Expr]  # A mantissa and an exponent.
 
@@ -45,7 +45,7 @@ class WithoutOverflow:
             return node
         args = [self.done[arg] for arg in node.args]
         if isinstance(node, sp.log) and (z := _odds_in(args[0])) is not None:
-            return Maximum(z, 0) + _log1p(_exp(-Absolute(z)))
+            return _softplus(z, _exp(z))
         if isinstance(node, sp.log) and self.is_scaled(node.args[0]):
             return _or_as_written(self.logarithm(node.args[0]), sp.log(_unchanged(args[0])))
         scaled = [factor for factor in node.args if node.is_Mul and self.is_scaled(factor)]
@@ -60,10 +60,10 @@ class WithoutOverflow:
         return node if same else node.func(*args)
 
     def as_sigmoid(self, factors: list[sp.Expr]) -> sp.Expr | None:
-        """exp(z)/(1 + exp(z)) as 1/(1 + exp(-z)), which is right even where it overflows."""
+        """exp(z)/(1 + exp(z)), which shares its exponential with the log(1 + exp(z)) it is from."""
         for top, bottom in (factors, factors[::-1]) if len(factors) == 2 else ():
             if isinstance(top, sp.exp) and bottom == 1 / (1 + top):
-                return 1 / (1 + _exp(-self.done[top.args[0]]))
+                return _share(_exp(self.done[top.args[0]]))
         return None
 
     def is_scaled(self, node: sp.Expr) -> bool:

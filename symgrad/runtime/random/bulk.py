@@ -12,14 +12,29 @@ from symgrad.runtime.base import Array, Size
 from symgrad.runtime.random.layers import NORMAL_LAYERS, NORMAL_TAIL
 
 BULK_SIZE = 8192  # Fewer draws do not repay the calls.
+POOL_SIZE = 1 << 15
 
 
 class BulkGenerator(np.random.Generator):
+    pool = np.empty(0)
+
     def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
         if isinstance(size, tuple):
-            return self.standard_normal(math.prod(size)).reshape(size)
+            return self.from_pool(math.prod(size)).reshape(size)
         if size < BULK_SIZE:
             return super().standard_normal(size)
+        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
+
+    def from_pool(self, count: int) -> Array:
+        """The draws of several small blocks are made at once."""
+        if count > POOL_SIZE // 2:
+            return self.many_normals(count)
+        if self.pool.size < count:
+            self.pool = self.many_normals(POOL_SIZE // count * count)
+        draws, self.pool = self.pool[:count], self.pool[count:]
+        return draws
+
+    def many_normals(self, size: int) -> Array:
         bits = self.bit_generator.random_raw(size).view(np.int64)
         layer = bits & 255
         bits >>= 11

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from symgrad.runtime.simulation.sobol import SobolExperiment
 from symgrad.runtime.simulation.summary import Reading, Summary, best_multiples
 
 LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
+SMALLEST_TABLE = 1 << 15
 
 
 class ArrayExperiment(Experiment):
@@ -45,7 +47,7 @@ class ArrayExperiment(Experiment):
     def sizes(self, samples: int) -> Job:
         sizes = super().sizes(samples)
         room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)
-        chunk = min(sizes["chunk"], max(8 * self.block, 4096))
+        chunk = min(sizes["chunk"], max(4 * self.block, 8192))
         return sizes | {"chunk": chunk, "pilot": min(sizes["pilot"], room)}
 
     def multiples(self, job: Job) -> Array:
@@ -77,12 +79,20 @@ class ArrayExperiment(Experiment):
             table[row] = weights @ table[rows]
         return table
 
+    def tables(self, sample: Formula, job: Job, number: int, size: int) -> Iterator[Array]:
+        """A chunk's rows. Those of narrow blocks are joined, which spares calls."""
+        blocks = (self.rows(raw, job, part) for raw, part in self.blocks(sample, job, number, size))
+        count = max(SMALLEST_TABLE // (self.height * self.block), 1)
+        while batch := list(islice(blocks, count)):
+            yield np.concatenate(batch, axis=1) if len(batch) > 1 else batch[0]
+
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
         total, products = Moments(), 0.0
-        for raw, part in self.blocks(sample, job, number, size):
-            table = self.rows(raw, job, part)
-            fields, deviations = row_moments(table, len(table), part)
+        for table in self.tables(sample, job, number, size):
+            part = table.shape[1]
+            fields = row_moments(table)
             if self.joint:
+                deviations = table - fields[0, :, None]
                 shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
                 products = products + deviations @ deviations.T + shift[:, None] * shift
             total = total.merged(Moments(part, *fields))

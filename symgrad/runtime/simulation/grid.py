@@ -58,10 +58,10 @@ class GridExperiment(Experiment):
             sample, watch = self.bound(block)
             columns = self.columns(sample(Streams(job["seed"], MAIN_STREAM, number), size), block)
             warnings |= watch.warnings
-            found = [row_moments(column, block["height"], size) for column in columns]
-            fields.append([moments for moments, _ in found])
+            tables = [np.broadcast_to(column, (block["height"], size)) for column in columns]
+            fields.append(list(map(row_moments, tables)))
             if self.joint:
-                centred = np.array([deviations for _, deviations in found])
+                centred = np.array(tables) - np.array(fields[-1])[:, 0, :, None]
                 products.append(np.einsum("igk,jgk->ijg", centred, centred))
         moments = [Moments(size, *column) for column in np.concatenate(fields, axis=-1)]
         joined = np.concatenate(products, axis=-1) if products else None

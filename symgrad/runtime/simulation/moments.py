@@ -13,7 +13,7 @@ from symgrad.runtime.simulation.cautions import Caution
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
-ROW = 256
+ROW, SHORT_ROW = 256, 64
 ONES = np.ones(ROW)
 
 
@@ -124,17 +124,27 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     return mean, squares, float(powers @ powers) + squares * squares / terms.size
 
 
-def row_moments(terms: Array, height: int, size: int) -> tuple[Array, Array]:
-    """The fields of Moments after the first, by row, and the deviations from each row's mean."""
-    terms = np.broadcast_to(terms, (height, size))
-    fields = np.zeros((5, height))
-    fields[0] = np.add.reduce(terms, axis=1) / size
-    deviations = terms - fields[0, :, None]
-    powers = deviations * deviations
-    fields[1], fields[2] = np.vecdot(deviations, deviations), np.vecdot(powers, powers)
-    fields[3] = np.count_nonzero(terms[:, : 4 * FEW_TERMS], axis=1)
-    sparse = fields[3] < FEW_TERMS  # The count matters only when it is small.
-    fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
-    if not np.all(np.isfinite(fields[0])):
-        fields[4] = size - np.isfinite(terms).sum(axis=1)
-    return fields, deviations
+def row_moments(terms: Array) -> Array:
+    """The fields of Moments after the first, for each row of a table."""
+    size, fields = terms.shape[1], np.zeros((5, len(terms)))
+    exact = np.ones(len(terms), dtype=bool)
+    if size % (8 * SHORT_ROW) == 0:  # As in `sums_by_rows`.
+        pieces = terms.reshape(len(terms), 8, -1)
+        length, sums = size // 8, np.einsum("ijk->ij", pieces)
+        mean = np.add.reduce(sums, axis=1, keepdims=True) / size
+        powers = np.vecdot(pieces, pieces) - (2 * sums - length * mean) * mean
+        squares = np.add.reduce(powers, axis=1)
+        powers -= squares[:, None] / 8
+        fields[:3] = mean[:, 0], squares, np.vecdot(powers, powers) * (8 / 7) + squares**2 / size
+        exact = ~(squares > 1e-4 * size * fields[0] ** 2)
+    if exact.any():
+        fields[0, exact] = np.add.reduce(terms[exact], axis=1) / size
+        powers = np.square(terms[exact] - fields[0, exact, None])
+        fields[1:3, exact] = np.add.reduce(powers, axis=1), np.vecdot(powers, powers)
+        fields[4, exact] = size - np.count_nonzero(np.isfinite(terms[exact]), axis=1)
+    fields[3] = np.add.reduce(terms[:, :SHORT_ROW] != 0, axis=1)
+    sparse = fields[3] < SHORT_ROW / 8  # The count matters only when it is small.
+    if sparse.any():
+        fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
+    fields[3, ~sparse] *= size / min(size, SHORT_ROW)
+    return fields

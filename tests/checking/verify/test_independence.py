@@ -63,8 +63,8 @@ def reversed_weights(law):
 
 
 def reverse_weights_on_reading(monkeypatch):
-    right = laws._COMBINATORS["mixture"]
-    monkeypatch.setitem(laws._COMBINATORS, "mixture", lambda *a: reversed_weights(right(*a)))
+    right = laws.LawBuilder.mixture
+    monkeypatch.setattr(laws.LawBuilder, "mixture", lambda *a: reversed_weights(right(*a)))
 
 
 def reverse_weights_on_reducing(monkeypatch):
