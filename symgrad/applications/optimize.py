@@ -151,7 +151,8 @@ def run_optimization(
             raise InputError(f"choose the output to optimise with --output: {', '.join(outputs)}.")
     search = _Search(study, request, limits, -1 if maximize else 1, seed, execution)
     curvature = None
-    with contextlib.suppress(*[KeyboardInterrupt] * execution.interruptible):
+    endings = [KeyboardInterrupt] if execution.interruptible else []
+    with contextlib.suppress(*endings):
         search.approach(samples // (8 * SEARCH_STEPS))
         search.path.append(np.mean(search.path[-SEARCH_STEPS // 6 :], axis=0))
         found = search.curvature(search.path[-1], samples // (16 * len(limits)))

@@ -12,7 +12,7 @@ from symgrad.formula.switches import Absolute
 from symgrad.models.entries import Analysis
 from symgrad.models.estimators import Refused
 from symgrad.models.methods.cycles import by_cycles
-from symgrad.models.records import Model, Output, mean
+from symgrad.models.records import ModelDeclaration, Output, mean
 from symgrad.models.reweighted import in_laws, reweighted
 from symgrad.run.planning import Request, method_named, targets
 
@@ -20,7 +20,7 @@ COLLAPSED = 0.01  # The effective share of the samples below which a run warns.
 _SHARE = "_share"
 
 
-def reweightable(analysis: Analysis) -> Model:
+def reweightable(analysis: Analysis) -> ModelDeclaration:
     """A likelihood ratio degenerates along a chain, so a steady state is taken by its cycles."""
     model = analysis.model
     if any(shape_of(symbol) for symbol in in_laws(model)):
@@ -34,7 +34,7 @@ def reweightable(analysis: Analysis) -> Model:
         raise NotApplicableError(f"reweighting does not apply: {refusal}.") from None
 
 
-def reference_symbols(model: Model, names: Mapping[str, Any]) -> list[sp.Symbol]:
+def reference_symbols(model: ModelDeclaration, names: Mapping[str, Any]) -> list[sp.Symbol]:
     usable = {symbol.name: symbol for symbol in in_laws(model)}
     for name in names.keys() - usable.keys():
         raise InputError(

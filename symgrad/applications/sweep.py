@@ -213,7 +213,7 @@ def _joined(
         found[0][1]
         + (
             f" (at {name} = {found[0][0]:g}"
-            + f" and {len(found) - 1} more" * (len(found) > 1)
+            + (f" and {len(found) - 1} more" if len(found) > 1 else "")
             + ")"
         )
         * (len(found) < len(grid))

@@ -75,7 +75,8 @@ def generate(
             print(f"{path}: {state}")
         if check and stale:
             command = shlex.join(["symgrad", "generate", *specs, "-o", str(directory)])
-            command += ", with the same options" * bool(request != Request() or settings)
+            if request != Request() or settings:
+                command += ", with the same options"
             print("".join(stale.values()) + f"To bring them up to date, run: {command}")
     if check and stale:
         raise typer.Exit(1)

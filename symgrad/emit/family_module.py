@@ -65,7 +65,9 @@ def law_definitions(family: Family, prefix: str) -> Iterator[Definition]:
     for parameter in family.declaration.parameters:
         low, high = body.codes(parameter.low, parameter.high)
         fields = [json.dumps(parameter.name), low, high, json.dumps(parameter.description)]
-        bounds.append(f"Bound({', '.join(fields + ['integer=True'] * parameter.count)})")
+        if parameter.count:
+            fields.append("integer=True")
+        bounds.append(f"Bound({', '.join(fields)})")
     yield Function(prefix + "bounds", arguments, (*body.lines, f"return [{', '.join(bounds)}]"))
     discrete = family.kind == Kind.DISCRETE
     fields = [
@@ -74,7 +76,8 @@ def law_definitions(family: Family, prefix: str) -> Iterator[Definition]:
         prefix + "support",
         f"discrete={discrete}",
     ]
-    fields += ["has_atoms=True"] * (family.kind == Kind.MIXED)
+    if family.kind == Kind.MIXED:
+        fields.append("has_atoms=True")
     if family.declaration.conditions:
         body = Body(family.symbols, Region(()), prefix)
         tests = [
@@ -116,7 +119,9 @@ def _estimators(derivatives: Derivatives) -> str:
         json.dumps(found.reason) if isinstance(found, Refusal) else f"_{method}_{name}"
         for method, found in methods.items()
     ]
-    return f"Estimators({', '.join(fields + [f'_atoms_{name}'] * bool(derivatives.atoms))})"
+    if derivatives.atoms:
+        fields.append(f"_atoms_{name}")
+    return f"Estimators({', '.join(fields)})"
 
 
 def _public(derivation: Derivation) -> Iterator[Function]:
@@ -157,7 +162,8 @@ def _public(derivation: Derivation) -> Iterator[Function]:
     for name, derivatives in derivation.by_name.items():
         if isinstance(derivatives.score, Formula):
             doc = _doc(f"d log f / d {name} inside the support, and 0 outside", derivatives.score)
-            doc += ["", "Caution: " + derivatives.score_objection] * bool(derivatives.atoms)
+            if derivatives.atoms:
+                doc += ["", "Caution: " + derivatives.score_objection]
             yield derivative(f"score_{name}", derivatives.score, doc)
         if isinstance(derivatives.pathwise, Pathwise):
             doc = _doc(

@@ -24,7 +24,7 @@ from symgrad.models.entries import Entry
 from symgrad.models.estimators import Options
 from symgrad.models.nodes import FamilyCall, PythonCall
 from symgrad.models.python_outputs import caller
-from symgrad.models.records import STEP, Model, mean
+from symgrad.models.records import STEP, ModelDeclaration, mean
 from symgrad.program.definitions import Binding, Definition, Function
 from symgrad.program.numpy_printer import NumpyPrinter
 from symgrad.program.render import render_module
@@ -46,7 +46,7 @@ _ESTIMATE_DOC: tuple[str, ...] = (
 class Program:
     """The outputs to estimate, and the gradients with their methods."""
 
-    model: Model
+    model: ModelDeclaration
     outputs: tuple[str, ...]
     entries: tuple[Entry, ...]
     options: Options

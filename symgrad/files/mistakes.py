@@ -46,7 +46,7 @@ def advice(text: str, message: str) -> str:
     """What to do about the parser's `message`, and the line that it is about."""
     place, lines = re.search(r"line (\d+)", message), text.split("\n")
     line = lines[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-    bare = _STRING_OR_COMMENT.sub(lambda found: '""' * (found[0][0] != "#"), line[:2000])
+    bare = _STRING_OR_COMMENT.sub(lambda found: '""' if found[0][0] != "#" else "", line[:2000])
     fix = next((fix for pattern, fix in _FIXES if re.search(pattern, bare)), "Correct the line")
     if message.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
         fix = "It is given twice. Remove or rename one"

@@ -6,8 +6,8 @@ import sympy as sp
 
 from symgrad.formula.algebra.dag import Substitution
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of, sized
-from symgrad.models.estimators import Change, Estimator
-from symgrad.models.records import Check, Model, State, rewritten
+from symgrad.models.estimators import Change, GradientFormula
+from symgrad.models.records import Guard, ModelDeclaration, State, rewritten
 
 SHIFT = sp.Symbol("_shift", real=True)
 
@@ -27,11 +27,11 @@ def _direction_of(parameter: sp.Symbol) -> sp.Expr:
     return sized(GenericDirection, shape_of(parameter), inner=shape_of(parameter))(parameter)
 
 
-def along_generic_direction(estimator: Estimator, parameter: sp.Symbol) -> Estimator:
+def along_generic_direction(estimator: GradientFormula, parameter: sp.Symbol) -> GradientFormula:
     """The same estimator in forward mode, as its checks need it."""
     put = Substitution({estimator.direction: _direction_of(parameter)})
 
-    def checks(listed: tuple[Check, ...]) -> tuple[Check, ...]:
+    def checks(listed: tuple[Guard, ...]) -> tuple[Guard, ...]:
         return tuple(replace(check, condition=put(check.condition)) for check in listed)
 
     def changed(change: Change) -> Change:
@@ -50,7 +50,7 @@ def along_generic_direction(estimator: Estimator, parameter: sp.Symbol) -> Estim
     )
 
 
-def shifted(model: Model, parameter: sp.Symbol) -> Model:
+def shifted(model: ModelDeclaration, parameter: sp.Symbol) -> ModelDeclaration:
     """With the parameter moved along that direction by a new one, `SHIFT`, which is 0."""
     moved = Substitution({parameter: parameter + SHIFT * _direction_of(parameter)})
     return replace(rewritten(model, moved), parameters={**model.parameters, SHIFT: 0.0})

@@ -1,4 +1,4 @@
-"""A family's formulas at an input's arguments, and the worlds in which inputs take other values."""
+"""A family's formulas at an input's arguments, and the inputs under a perturbation."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
@@ -95,7 +95,7 @@ def by_inversion(variable: Variable, args: Arguments) -> sp.Expr:
     return family_call(variable.declaration, "quantile")(level, *args)
 
 
-def world(
+def perturbed(
     variables: Iterable[Variable],
     changes: Mapping[sp.Symbol, sp.Expr],
     override: Callable[[Variable, sp.Expr], sp.Expr] | None = None,
@@ -132,8 +132,9 @@ def on_boundary(low: sp.Expr, arg: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 def within(low: sp.Expr, value: sp.Expr, high: sp.Expr, *, closed: bool = False) -> sp.Expr:
     below = LessEqual if closed else Less
-    tests = [below(low, value)] * (low != -sp.oo) + [below(value, high)] * (high != sp.oo)
-    return sp.Mul(*tests)
+    above_low = below(low, value) if low != -sp.oo else 1
+    below_high = below(value, high) if high != sp.oo else 1
+    return sp.Mul(above_low, below_high)
 
 
 @lru_cache(maxsize=50_000)

@@ -16,12 +16,12 @@ from symgrad.models.analysis.convexity import consistency_objection
 from symgrad.models.analysis.facts import Facts, Knowledge
 from symgrad.models.analysis.tails import require_integrable
 from symgrad.models.directions import shifted
-from symgrad.models.estimators import BeyondArrays, Estimator, Options, Refused, Validity
+from symgrad.models.estimators import BeyondArrays, GradientFormula, Options, Refused, Validity
 from symgrad.models.methods.assembly import METHODS, Quantity
 from symgrad.models.methods.cycles import by_cycles
 from symgrad.models.methods.fd import carrying_parameters
 from symgrad.models.methods.spa.survival import with_survival
-from symgrad.models.records import Model
+from symgrad.models.records import ModelDeclaration
 from symgrad.runtime.simulation.cautions import Caution
 
 DERIVATION_SECONDS = 120
@@ -35,8 +35,8 @@ class Entry:
     output: str
     wrt: sp.Symbol
     method: str
-    model: Model
-    estimators: tuple[Estimator, ...]  # One for each of the output's quantities.
+    model: ModelDeclaration
+    estimators: tuple[GradientFormula, ...]  # One for each of the output's quantities.
     cautions: tuple[Caution, ...] = ()
     details: Mapping[str, str] = field(default_factory=dict)
     in_doubt: bool = False  # Beyond what its estimators say.
@@ -68,16 +68,16 @@ class Entry:
 class Analysis:
     """Derives each entry once. Unless it `conditions`, all outputs keep to the same paths."""
 
-    def __init__(self, model: Model, *, conditions: bool = True) -> None:
+    def __init__(self, model: ModelDeclaration, *, conditions: bool = True) -> None:
         self.model, self.conditions = model, conditions
-        self._survivals: dict[str, Model | None] = {}
-        self._knowledge: dict[Model, Knowledge] = {}
-        self._quantities: dict[tuple[Model, sp.Expr], Quantity] = {}
+        self._survivals: dict[str, ModelDeclaration | None] = {}
+        self._knowledge: dict[ModelDeclaration, Knowledge] = {}
+        self._quantities: dict[tuple[ModelDeclaration, sp.Expr], Quantity] = {}
         self._shifted: dict[sp.Symbol, Analysis] = {}
-        self._forms: dict[tuple[sp.Symbol, ...], Model] = {}
+        self._forms: dict[tuple[sp.Symbol, ...], ModelDeclaration] = {}
         self._entries: dict[tuple[object, ...], Entry | Refusal] = {}
 
-    def knowledge(self, model: Model) -> Knowledge:
+    def knowledge(self, model: ModelDeclaration) -> Knowledge:
         if model not in self._knowledge:
             knowledge = Knowledge(model)
             try:
@@ -172,12 +172,12 @@ class Analysis:
                 return replace(entry, details={"conditioning": "one-step survival"})
         return None
 
-    def _quantity(self, model: Model, expr: sp.Expr) -> Quantity:
+    def _quantity(self, model: ModelDeclaration, expr: sp.Expr) -> Quantity:
         if (model, expr) not in self._quantities:
             self._quantities[model, expr] = Quantity(self.knowledge(model), expr)
         return self._quantities[model, expr]
 
-    def _carrying(self, wrt: sp.Symbol) -> Model:
+    def _carrying(self, wrt: sp.Symbol) -> ModelDeclaration:
         """The scalar parameters share one form. An array is too dear to carry unless it moves."""
         carried = (
             (wrt,) if shape_of(wrt) else tuple(p for p in self.model.parameters if not shape_of(p))
@@ -187,11 +187,11 @@ class Analysis:
         return self._forms[carried]
 
     @cached_property
-    def _cycles(self) -> Model:
+    def _cycles(self) -> ModelDeclaration:
         return by_cycles(self.model, self.knowledge(self.model))
 
     def _on(
-        self, model: Model, output: str, wrt: sp.Symbol, method: str, options: Options
+        self, model: ModelDeclaration, output: str, wrt: sp.Symbol, method: str, options: Options
     ) -> Entry:
         quantities = (self._quantity(model, expr) for expr in model.outputs[output].quantities)
         estimators = [quantity.estimator(wrt, method, options) for quantity in quantities]

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symgrad.formula.arrays.shapes import Shape
 from symgrad.formula.evaluate.intervals import Interval
-from symgrad.models.records import Check, State, Variable
+from symgrad.models.records import Guard, State, Variable
 from symgrad.runtime.simulation.cautions import Caution
 
 Validity = Literal["proved", "checked", "undecided"]  # From the best to the worst.
@@ -26,7 +26,7 @@ class Unsolved(Refused):
     """No input of a stage can be set so as to reach a threshold."""
 
 
-class Lingering(Refused):
+class UnreachedThreshold(Refused):
     """A step's draws do not always reach `g`, so an earlier step may have put the state on it.
 
     `when` is a condition on the state, which holds wherever the draws have no effect on g.
@@ -85,7 +85,7 @@ class Branch:
 
 
 @dataclass(frozen=True)
-class Inversion:
+class GlrInversion:
     """How GLR holds `g` still: by pushing the inputs `over` at the speeds `-rho`."""
 
     over: tuple[Variable, ...]
@@ -102,7 +102,7 @@ class Change:
     tangents: tuple[sp.Expr, ...]
     weight: sp.Expr = sp.S.Zero
     branches: tuple[Branch, ...] = ()
-    inversion: Inversion | None = None
+    inversion: GlrInversion | None = None
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Estimator:
+class GradientFormula:
     """The derivative of one quantity's mean in one parameter is the mean of `term`.
 
     For a process, `term` is a formula in the final states and `carried` values, to which the run
@@ -148,10 +148,10 @@ class Estimator:
     controls: tuple[sp.Expr, ...]
     changes: tuple[Change, ...]  # Of the start and the step, or of a static model's variants.
     carried: tuple[State, ...] = ()
-    checks: tuple[Check, ...] = ()
-    step_checks: tuple[Check, ...] = ()
+    checks: tuple[Guard, ...] = ()
+    step_checks: tuple[Guard, ...] = ()
     cautions: tuple[Caution, ...] = ()
-    lingers: bool = False  # Two paths a hair apart may part at any later step.
+    may_part_later: bool = False  # Two paths a hair apart may part at any later step.
     trace: Trace | None = None  # If the run finds the jumps, by replaying whole paths.
     validity: Validity = "checked"
     # In reverse mode, the symbol for the parameter's speed. All of the above is linear in it.

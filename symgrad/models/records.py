@@ -22,7 +22,7 @@ HORIZON, WARM_UP = sp.symbols("_horizon _warm_up", integer=True)
 
 
 @dataclass(frozen=True)
-class Check:
+class Guard:
     """A run reports `message` if `condition` holds for any sample."""
 
     condition: sp.Expr
@@ -39,7 +39,7 @@ class Variable:
     args: tuple[sp.Expr, ...]
     place: str
     frailty: bool = False
-    checks: tuple[Check, ...] = ()
+    checks: tuple[Guard, ...] = ()
 
     @property
     def shape(self) -> Shape:
@@ -74,7 +74,7 @@ class Process:
     steps: sp.Expr | None = None
     until: sp.Expr | None = None
     regenerates: sp.Expr | None = None
-    checks: tuple[Check, ...] = ()  # Made at each step.
+    checks: tuple[Guard, ...] = ()  # Made at each step.
     cycle: bool = False  # A path is one regenerative cycle of a steady state.
 
     @property
@@ -124,7 +124,7 @@ class GlrChoice:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ModelDeclaration:
     name: str
     parameters: Mapping[sp.Symbol, Any]  # Each a float, or a NumPy array.
     inputs: tuple[Variable, ...]
@@ -188,7 +188,7 @@ def descendants(variables: Iterable[Variable], symbol: sp.Symbol) -> frozenset[s
     return frozenset(reached - {symbol})
 
 
-def rewritten(model: Model, change: Rewrite) -> Model:
+def rewritten(model: ModelDeclaration, change: Rewrite) -> ModelDeclaration:
     """With the change made in every law and formula, but not in the checks."""
 
     def laws(variables: Iterable[Variable]) -> tuple[Variable, ...]:

@@ -15,7 +15,7 @@ from symgrad.formula.arrays.linear import total
 from symgrad.formula.arrays.nonlinear import anywhere
 from symgrad.formula.switches import Equal, Less, Maximum, Where
 from symgrad.models.draws import call, domain, on_boundary, support, within
-from symgrad.models.records import Check, Model, State, Variable
+from symgrad.models.records import Guard, ModelDeclaration, State, Variable
 
 
 def twin(symbol: sp.Symbol, role: str) -> sp.Symbol:
@@ -23,7 +23,7 @@ def twin(symbol: sp.Symbol, role: str) -> sp.Symbol:
     return sp.Symbol(f"_{role}_{symbol.name}", real=True)
 
 
-def in_laws(model: Model) -> list[sp.Symbol]:
+def in_laws(model: ModelDeclaration) -> list[sp.Symbol]:
     found = symbols_of_all(arg for variable in model.variables for arg in variable.args)
     return [symbol for symbol in model.parameters if symbol in found]
 
@@ -33,12 +33,14 @@ class Reweighted:
     """`model` draws at the reference, and its outputs are still unweighted. `ratios` has, for each
     role, the likelihood ratio of the parameters to their twins in that role."""
 
-    model: Model
+    model: ModelDeclaration
     ratios: Mapping[str, sp.Expr]
 
 
 def reweighted(
-    model: Model, reference: Mapping[sp.Symbol, float], roles: Sequence[str] = ("reference",)
+    model: ModelDeclaration,
+    reference: Mapping[sp.Symbol, float],
+    roles: Sequence[str] = ("reference",),
 ) -> Reweighted:
     twins = {role: Substitution({p: twin(p, role) for p in reference}) for role in roles}
     parameters = {twin(p, role): value for role in roles for p, value in reference.items()}
@@ -102,7 +104,7 @@ def _drawn_at(variable: Variable, twins: Substitution) -> Variable:
     return replace(other, checks=(*checks, *_support_checks(variable, other)))
 
 
-def _support_checks(target: Variable, drawn: Variable) -> Iterator[Check]:
+def _support_checks(target: Variable, drawn: Variable) -> Iterator[Guard]:
     (low, high), (first, last) = support(target), support(drawn)
     wider = Maximum(Less(low, first), Less(last, high))
     for mine, theirs in zip(domain(target), domain(drawn), strict=True):
@@ -112,13 +114,13 @@ def _support_checks(target: Variable, drawn: Variable) -> Iterator[Check]:
                 f"{target.place}: its law is on the boundary of its domain, where no ratio has a "
                 "slope. Use mvd, without a reference"
             )
-            yield Check(on_boundary(*mine), message, "biased")
+            yield Guard(on_boundary(*mine), message, "biased")
     if wider != 0:
         message = (
             f"{target.place}: the supports differ, and the reference never draws some values that "
             "are possible here, so the estimate is biased. Choose a reference with a wider support"
         )
-        yield Check(wider, message, "warning")
+        yield Guard(wider, message, "warning")
 
 
 def is_exponential_family(variable: Variable, parameters: Collection[sp.Symbol]) -> bool:

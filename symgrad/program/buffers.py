@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import sympy as sp
 
-from symgrad.program.statements import Assign, Routine, names_read
+from symgrad.program.statements import Assign, Procedure, names_read
 
 
-def shared_names(routine: Routine, temporaries: Collection[sp.Symbol]) -> dict[sp.Symbol, str]:
+def shared_names(routine: Procedure, temporaries: Collection[sp.Symbol]) -> dict[sp.Symbol, str]:
     """Each takes the name that came free last. One that nothing reads is `_`."""
     reads = [set(names_read(part)) for part in (*routine.statements, routine.results)]
     last_read = {symbol: index for index, symbols in enumerate(reads) for symbol in symbols}

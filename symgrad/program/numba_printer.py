@@ -33,8 +33,8 @@ class NotFusable(Exception):
 class Recursion:
     """`state` starts with the step. `steps` is the code of the horizon, or with `stops` a limit."""
 
-    start: st.Routine
-    advance: st.Routine
+    start: st.Procedure
+    advance: st.Procedure
     state: Sequence[sp.Symbol]
     steps: sp.Expr
     stops: bool
@@ -51,7 +51,7 @@ class FusedLoop:
 
 
 class _ScalarPrinter(NumpyPrinter):
-    def __init__(self, routine: st.Routine, names: Names, streams: list[str]) -> None:
+    def __init__(self, routine: st.Procedure, names: Names, streams: list[str]) -> None:
         super().__init__(routine, names)
         self.streams = streams
 
@@ -63,15 +63,15 @@ class _ScalarPrinter(NumpyPrinter):
         arguments = getattr(operation, "arguments", ())
         if statement.shape:
             raise NotFusable("arrays")
-        if any(isinstance(argument, st.Routine) for argument in arguments):
+        if any(isinstance(argument, st.Procedure) for argument in arguments):
             raise NotFusable("a search for a root")
-        own = isinstance(operation, st.Draw) and not operation.stream
+        own = isinstance(operation, st.RandomCall) and not operation.stream
         if own and (method := getattr(operation, "method", "")) in _INLINED_SAMPLERS:
             yield f"{target}, bits_ = next_{method}(bits_)"
         else:
             yield f"{target} = {self.operation(operation)}"
 
-    def draw(self, draw: st.Draw, codes: list[str]) -> str:
+    def draw(self, draw: st.RandomCall, codes: list[str]) -> str:
         if draw.stream and draw.stream not in self.streams:
             self.streams.append(draw.stream)
         number = self.streams.index(draw.stream) + 1 if draw.stream else 0
@@ -90,7 +90,9 @@ class _ScalarPrinter(NumpyPrinter):
         return super().call(function, codes)
 
 
-def fused_loop(name: str, last: st.Routine, recursion: Recursion | None, names: Names) -> FusedLoop:
+def fused_loop(
+    name: str, last: st.Procedure, recursion: Recursion | None, names: Names
+) -> FusedLoop:
     """`last` gives the columns: of a sample, or of a path's final state."""
     streams: list[str] = []
     body = list(_path(recursion, names, streams)) if recursion else []

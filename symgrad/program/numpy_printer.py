@@ -17,7 +17,7 @@ _COMPARISONS = {"<": "less", "<=": "less_equal", "==": "equal", "!=": "not_equal
 class NumpyPrinter(Printer):
     """Prints one routine. A symbol that `names` lacks is a temporary."""
 
-    def __init__(self, routine: st.Routine, names: MutableMapping[sp.Symbol, str]) -> None:
+    def __init__(self, routine: st.Procedure, names: MutableMapping[sp.Symbol, str]) -> None:
         targets = (s.target for s in routine.statements if isinstance(s, st.Assign))
         temporaries = {target for target in targets if target not in names}
         self.routine, self.visible = routine, ChainMap(shared_names(routine, temporaries), names)
@@ -47,7 +47,7 @@ class NumpyPrinter(Printer):
 
     def assignment(self, statement: st.Assign) -> Iterator[str]:
         for argument in getattr(statement.operation, "arguments", ()):
-            if isinstance(argument, st.Routine):
+            if isinstance(argument, st.Procedure):
                 yield from (*NumpyPrinter(argument, self.visible).definition(), "")
         yield f"{self.names[statement.target]} = {self.operation(statement.operation)}"
 
@@ -57,9 +57,9 @@ class NumpyPrinter(Printer):
         items = ", ".join(map(self.results, results))
         return f"[{items}]" if isinstance(results, list) else f"({items})"
 
-    def argument(self, operand: sp.Expr | st.Routine) -> str:
+    def argument(self, operand: sp.Expr | st.Procedure) -> str:
         """A NumPy value even for a number, since Python's own raise where NumPy's overflow."""
-        if isinstance(operand, st.Routine):
+        if isinstance(operand, st.Procedure):
             return operand.name
         code = self.code(operand)
         return self.call("np.float64", [code]) if operand.is_Number else code
@@ -84,11 +84,11 @@ class NumpyPrinter(Printer):
                 return f"{self.names[results]}[{index}]"
             case st.Call(function, arguments, literals):
                 return self.call(function, [*map(self.argument, arguments), *map(repr, literals)])
-        assert isinstance(operation, st.Draw)
+        assert isinstance(operation, st.RandomCall)
         draw = self.draw(operation, [self.argument(operand) for operand in operation.arguments])
         return f"1.0 * {draw}" if operation.is_count else draw
 
-    def draw(self, draw: st.Draw, codes: list[str]) -> str:
+    def draw(self, draw: st.RandomCall, codes: list[str]) -> str:
         if draw.method == "binomial":
             codes[0] = f"np.asarray({codes[0]}, dtype=np.int64)"
         source = f"streams.named({json.dumps(draw.stream)})" if draw.stream else "streams.main"

@@ -49,7 +49,7 @@ class Select:
 
 
 @dataclass(frozen=True)
-class Draw:
+class RandomCall:
     """A `method` of NumPy's Generator. The `stream` of the model's own inputs has no name."""
 
     stream: str
@@ -67,7 +67,7 @@ class Call:
     """Of NumPy, the runtime or a family. The `literals` follow the arguments."""
 
     function: str
-    arguments: tuple["sp.Expr | Routine", ...]
+    arguments: tuple["sp.Expr | Procedure", ...]
     literals: tuple[object, ...] = ()
 
 
@@ -79,7 +79,7 @@ class Member:
     index: int
 
 
-Operation = Arithmetic | Compare | Connect | Mask | Select | Draw | Call | Member
+Operation = Arithmetic | Compare | Connect | Mask | Select | RandomCall | Call | Member
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ Results: TypeAlias = "sp.Expr | int | list[Results] | tuple[Results, ...]"
 
 
 @dataclass(frozen=True)
-class Routine:
+class Procedure:
     """Names that it does not assign belong to the routine around it."""
 
     name: str
@@ -121,7 +121,7 @@ def names_read(part: object) -> Iterator[sp.Symbol]:
             yield from names_read(item)
     elif isinstance(part, Assign):
         yield from names_read(part.operation)
-    elif isinstance(part, Routine):
+    elif isinstance(part, Procedure):
         own = {*part.arguments, *(s.target for s in part.statements if isinstance(s, Assign))}
         yield from (s for s in names_read((part.statements, part.results)) if s not in own)
     elif isinstance(part, Operation | Report):

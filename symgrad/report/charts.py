@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Stem(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Chart:
+class LineChart:
     """`areas` has the points of a polygon for each side: law, plus or minus."""
 
     columns: list[Tick]
@@ -56,7 +56,7 @@ class _Axis:
     start: float
     stop: float
 
-    def __call__(self, value: Array) -> Array:
+    def __call__(self, value: Array) -> Any:
         share = (np.clip(value, self.low, self.high) - self.low) / (self.high - self.low)
         return np.round(self.start + share * (self.stop - self.start), 1)
 
@@ -76,7 +76,7 @@ def _padded(low: float, high: float, share: float) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def chart_of(figure: Figure) -> Chart | None:
+def chart_of(figure: Figure) -> LineChart | None:
     if not len(figure.x) and not figure.masses:
         return None
     curve = np.clip(figure.y, -figure.ceiling, figure.ceiling)
@@ -99,7 +99,7 @@ def chart_of(figure: Figure) -> Chart | None:
         return "law" if not figure.signed else "plus" if height > 0 else "minus"
 
     parts = {side(sign): sign * np.maximum(sign * np.asarray(figure.y), 0) for sign in (-1, 1)}
-    return Chart(
+    return LineChart(
         across.ticks(1 if figure.lattice else 0),
         up.ticks(),
         up(0),

@@ -73,7 +73,7 @@ def _law_row(family: Family) -> tuple[Cell, ...]:
 def _support(low: sp.Expr, high: sp.Expr, kind: Kind) -> str:
     if low == high:
         return f"x = {as_text(low)}"
-    whole = "whole " * (kind == Kind.DISCRETE)
+    whole = "whole " if kind == Kind.DISCRETE else ""
     return f"{whole}x from {as_text(low)} to {as_text(high)}"
 
 

@@ -18,7 +18,7 @@ from symgrad.families.derive.records import Refusal
 from symgrad.families.family import Kind
 from symgrad.formula.algebra.dag import symbols_in, symbols_of_all
 from symgrad.formula.evaluate.precise import Point, evaluate
-from symgrad.models.records import Model
+from symgrad.models.records import ModelDeclaration
 from symgrad.runtime.base import Array
 
 MOST_INPUTS = 6
@@ -64,7 +64,7 @@ def law_gallery(
     return Gallery(f"{subject} at {describe_point(point)}" if point else subject, tuple(figures))
 
 
-def input_galleries(model: Model) -> Iterator[Gallery]:
+def input_galleries(model: ModelDeclaration) -> Iterator[Gallery]:
     """The first few distinct laws that depend on the parameters and on nothing random."""
     seen: set[object] = set()
     for variable in model.variables:
@@ -150,8 +150,9 @@ class _Plotter:
         bulk = np.abs(height(np.append(np.linspace(low, high, 60)[1:-1], quantiles[24:-24])))
         usual = bulk[np.isfinite(bulk)].max(initial=0)
         ceiling = 1.5 * usual if usual and np.any(np.abs(y) > 5 * usual) else np.inf
-        notes = ["Point masses are labelled, and have a scale of their own."] * bool(masses)
-        notes += ["The curve goes on beyond the frame."] * bool(np.any(np.abs(y) > ceiling))
+        notes = ["Point masses are labelled, and have a scale of their own."] if masses else []
+        if np.any(np.abs(y) > ceiling):
+            notes.append("The curve goes on beyond the frame.")
         known = ~np.isnan(y)
         return Figure(title, " ".join(notes), (low, high), x[known], y[known], masses, ceiling)
 

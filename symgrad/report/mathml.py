@@ -125,7 +125,7 @@ def _product(node: Node, script: bool) -> str:
         sides = (_set(s[0]) if len(s) == 1 else _factors(s, script) for s in (above, below))
         # Without this, a fraction inside a fraction shrinks until it cannot be read.
         body = _tag("mfrac", *(f'<mrow displaystyle="true">{side}</mrow>' for side in sides))
-    return _tag("mrow", "<mo>−</mo>" * negative, body)
+    return _tag("mrow", "<mo>−</mo>" if negative else "", body)
 
 
 def _factors(factors: list[Node], script: bool) -> str:

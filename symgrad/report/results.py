@@ -102,7 +102,7 @@ def _sweep_table(document: Document) -> Table:
         document["over"],
         *(label(n, p) for n, p, _ in entries(summarised(points[0]["outputs"]))),
     ]
-    return headings + ["Effective samples"] * ("reference" in document), rows
+    return headings + (["Effective samples"] if "reference" in document else []), rows
 
 
 def remarks(document: Document) -> list[str]:
@@ -122,9 +122,7 @@ def remarks(document: Document) -> list[str]:
             f"Reweighted from {values}"
             + ("." if size is None else f"; effective sample size {size:,.0f}.")
         )
-    outputs = document.get("outputs") or next(iter(document.get("points", ())), {}).get(
-        "outputs", {}
-    )
+    outputs = (document.get("points") or [document])[0].get("outputs", {})
     if any(long_arrays(output["gradient"]) for output in outputs.values()):
         lines.append(
             "An array is shown by its size and range. --json, or --csv, has each component."
@@ -188,7 +186,7 @@ def sweep_csv(document: Document) -> str:
     text = io.StringIO()
     writer, points = csv.writer(text, lineterminator="\n"), document["points"]
     names = [f"d_{n}_d_{p}" if p else n for n, p, _ in entries(points[0]["outputs"])]
-    extras = ["effective_sample_size"] * ("reference" in document)
+    extras = ["effective_sample_size"] if "reference" in document else []
     suffixes = ("", "_stderr", "_low", "_high")
     writer.writerow(
         [document["over"], *(name + suffix for name in names for suffix in suffixes), *extras]

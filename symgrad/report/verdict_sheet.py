@@ -26,7 +26,7 @@ def verdict_sheet(verdicts: Verdicts) -> Sheet:
         for name, group in counts.items()
         if group or name != "Malformed"
     )
-    summary = f"{len(claims)} claim{'s' * (len(claims) != 1)}: {tally}."
+    summary = f"{len(claims)} claim{'' if len(claims) == 1 else 's'}: {tally}."
     return Sheet(verdicts.title, tuple(sections), summary)
 
 

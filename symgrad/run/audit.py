@@ -20,7 +20,7 @@ from symgrad.models.entries import Analysis, Entry
 from symgrad.models.estimators import Options
 from symgrad.models.records import expectation_of
 from symgrad.run.compiled import Execution, own_errors
-from symgrad.run.pilots import PILOT_SEED, Pilot, Trial, pilot_size
+from symgrad.run.pilots import PILOT_SEED, Pilot, PilotSlope, pilot_size
 from symgrad.runtime.random.streams import Streams
 from symgrad.runtime.simulation.moments import chunk_sizes
 
@@ -32,7 +32,9 @@ _MOST_WORK = 2e9  # Nanoseconds by the cost model. A dear estimator gets fewer s
 _FINEST = 1e-4  # Steps shrink by about this much at most, where the gradient bends across them.
 
 
-def audit(analysis: Analysis, trials: Mapping[Entry, Trial], options: Options) -> dict[Entry, str]:
+def audit(
+    analysis: Analysis, trials: Mapping[Entry, PilotSlope], options: Options
+) -> dict[Entry, str]:
     """The entries that disagree, each with how."""
     disputes: dict[Entry, str] = {}
     for entry, difference in _differences(analysis, list(trials), options, WIDE).items():
@@ -49,7 +51,7 @@ def audit(analysis: Analysis, trials: Mapping[Entry, Trial], options: Options) -
 
 def _differences(
     analysis: Analysis, entries: Sequence[Entry], options: Options, step: float, multiple: int = 1
-) -> dict[Entry, Trial]:
+) -> dict[Entry, PilotSlope]:
     """For those entries that have one."""
     options = replace(options, step=step, branches=None)
     arrays = [entry for entry in entries if shape_of(entry.wrt)]
@@ -78,17 +80,17 @@ def _differences(
     return dict(zip(usable, listed, strict=True))
 
 
-def _differ(first: Trial, second: Trial, allowance: float) -> bool:
+def _differ(first: PilotSlope, second: PilotSlope, allowance: float) -> bool:
     least = _LEAST_SHARE * max(abs(first.value), abs(second.value))
     return abs(first.value - second.value) > allowance + least
 
 
 def _confirmed(
-    analysis: Analysis, entry: Entry, first: Trial, options: Options, scale: float = 1
+    analysis: Analysis, entry: Entry, first: PilotSlope, options: Options, scale: float = 1
 ) -> str:
     more = int(np.clip(_MOST_WORK / first.work, 2, _MORE_SAMPLES))
 
-    def difference(step: float) -> Trial:
+    def difference(step: float) -> PilotSlope:
         return _differences(analysis, [entry], options, scale * step, more)[entry]
 
     pilot, narrow = Pilot(analysis.model, [entry], options), difference(NARROW)

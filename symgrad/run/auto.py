@@ -13,7 +13,7 @@ from symgrad.families.derive.records import Refusal
 from symgrad.models.entries import UNBIASED, Analysis, Entry
 from symgrad.models.estimators import Options
 from symgrad.run.audit import audit
-from symgrad.run.pilots import Pilot, Trial
+from symgrad.run.pilots import Pilot, PilotSlope
 from symgrad.runtime.simulation.cautions import Caution
 
 Target = tuple[str, sp.Symbol]  # An output and a parameter.
@@ -56,7 +56,7 @@ def choose(
         methods = (m for m in UNBIASED if m in refused.get((output, wrt.name), ()))
         entries = (analysis.entry(output, wrt, method, options) for method in methods)
         contest.failed += [entry for entry in entries if isinstance(entry, Entry)]
-    trials: dict[Entry, Trial | None] = {}
+    trials: dict[Entry, PilotSlope | None] = {}
     while contests := [contest for contest in contests if contest.target not in chosen]:
         fields = [_candidates(analysis, contest, options) for contest in contests]
         untried = [entry for found in fields for entry in found if entry not in trials]
@@ -132,7 +132,7 @@ def _seems_hopeless(analysis: Analysis, contest: _Contest, options: Options) -> 
 
 def _tried(
     entries: Sequence[Entry], analysis: Analysis, options: Options
-) -> dict[Entry, Trial | None]:
+) -> dict[Entry, PilotSlope | None]:
     """None for an entry that its pilot refuses."""
     if not entries:
         return {}
@@ -153,7 +153,7 @@ def _require_stable(analysis: Analysis, options: Options) -> None:
             Pilot(analysis.model, (), options).run()
 
 
-def _rank(entry: Entry, trial: Trial) -> tuple[float, ...]:
+def _rank(entry: Entry, trial: PilotSlope) -> tuple[float, ...]:
     """Estimators that are not finite come last, and those that cannot be trusted just before."""
     doubts = sum(caution.kind != "assumed" for caution in trial.cautions)
     unseen = any(caution.kind == "few terms" for caution in trial.cautions)

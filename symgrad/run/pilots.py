@@ -12,7 +12,7 @@ from symgrad.models.cost import cost
 from symgrad.models.draws import drawn
 from symgrad.models.entries import Entry
 from symgrad.models.estimators import Options
-from symgrad.models.records import HORIZON, WARM_UP, Model
+from symgrad.models.records import HORIZON, WARM_UP, ModelDeclaration
 from symgrad.run.compiled import Compiled, Execution, own_errors
 from symgrad.run.projections import Projections
 from symgrad.runtime.arrays.components import as_argument, component_names, generic_direction
@@ -29,7 +29,7 @@ _REPLAYS = 45
 
 
 @dataclass(frozen=True)
-class Trial:
+class PilotSlope:
     """A gradient as a pilot found it. It is `shaky` if its error bar cannot be trusted.
 
     For an array that is the slope along the generic direction, and `noise` is the norm of all the
@@ -49,13 +49,13 @@ class Trial:
 class Pilot:
     """Some entries in one program. Running it raises what their guards do."""
 
-    def __init__(self, model: Model, entries: Sequence[Entry], options: Options) -> None:
+    def __init__(self, model: ModelDeclaration, entries: Sequence[Entry], options: Options) -> None:
         self.model, self.entries = model, entries
         plain = replace(options, sampler="random", backend="numpy")
         outputs = () if entries else tuple(model.outputs)
         self.compiled = Compiled(Program(model, outputs, tuple(entries), plain))
 
-    def run(self, multiple: int = 1, params: dict[str, float] | None = None) -> list[Trial]:
+    def run(self, multiple: int = 1, params: dict[str, float] | None = None) -> list[PilotSlope]:
         entries, simulation = self.entries, self.compiled.simulation
         limited = entries and self.model.process
         budget = multiple * _BRANCH_WORK / _work(entries[0], 0, 0, 1) if limited else 0
@@ -82,7 +82,7 @@ class Pilot:
                 doubts = [d for column in columns for d in total.moments[column].doubts()]
             paths = total.moments[0].size
             trials.append(
-                Trial(
+                PilotSlope(
                     value,
                     stderr,
                     math.hypot(*errors),
@@ -101,7 +101,7 @@ class Pilot:
         ).ravel()
 
 
-def pilot_size(model: Model) -> int:
+def pilot_size(model: ModelDeclaration) -> int:
     process = model.process
     if process is None:
         return max(min(_PILOT_SAMPLES["static"], _PILOT_NUMBERS // model.width), 64)

@@ -14,7 +14,7 @@ from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.entries import Analysis
 from symgrad.models.estimators import Options
 from symgrad.models.methods.assembly import METHODS
-from symgrad.models.records import Model
+from symgrad.models.records import ModelDeclaration
 from symgrad.run.auto import Refused, choose
 from symgrad.runtime.arrays.components import component_names
 from symgrad.runtime.laws.gradient import unescaped
@@ -102,14 +102,14 @@ def components_of(parameter: sp.Symbol) -> list[str]:
     return component_names(parameter.name, shape_of(parameter))
 
 
-def wanted_components(model: Model, request: Request) -> tuple[str, ...] | None:
+def wanted_components(model: ModelDeclaration, request: Request) -> tuple[str, ...] | None:
     """None unless only a part of some array is asked for."""
     names = selected("parameter", request.wrt, model.values)
     whole = sum(len(components_of(p)) for p in targets(model, request)[1])
     return None if len(names) == whole else tuple(names)
 
 
-def targets(model: Model, request: Request) -> tuple[list[str], list[sp.Symbol]]:
+def targets(model: ModelDeclaration, request: Request) -> tuple[list[str], list[sp.Symbol]]:
     """An array is among the parameters if any of its components is asked for."""
     names = set(selected("parameter", request.wrt, model.values))
     outputs = selected("output", request.outputs, model.outputs)

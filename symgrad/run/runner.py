@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from symgrad.emit.model_module import Program
 from symgrad.errors import NotApplicableError, SymgradError
 from symgrad.models.entries import Analysis, Entry
-from symgrad.models.records import Model
+from symgrad.models.records import ModelDeclaration
 from symgrad.run.auto import Refused
 from symgrad.run.compiled import Compiled, Execution
 from symgrad.run.planning import Request, method_named, plan
@@ -120,7 +120,7 @@ def _runs(program: Program, values: Values, samples: int, seed: int) -> bool:
     return True
 
 
-def moved_to(model: Model, values: Values) -> Model:
+def moved_to(model: ModelDeclaration, values: Values) -> ModelDeclaration:
     values = {**model.values, **values}
     moved = {p: gathered(p.name, like, values) for p, like in model.parameters.items()}
     return replace(model, parameters=moved)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-Array = Any  # An array, or a scalar that broadcasts.
+Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
 Values = Sequence[Array]  # Parameter values, in the order declared.
-Formula = Callable[..., Array]
+Formula = Callable[..., Any]  # Gives an array, or several.
 Size = int | tuple[int, ...]
 
 # Errors beyond this relative size are reported.

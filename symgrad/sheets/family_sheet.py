@@ -49,7 +49,8 @@ def _law_rows(family: Family) -> Iterator[Row]:
         yield _row((name,), name, formula)
     route = "numerical" if family.draw.expr.has(Routine) else "closed form"
     note = describe_noises(family.draw.noises)
-    note += "; inverse is a table of the quantile function" * ("inverse(" in str(family.draw.expr))
+    if "inverse(" in str(family.draw.expr):
+        note += "; inverse is a table of the quantile function"
     yield Row(("sample",), "sample", family.draw.expr, route, note)
 
 

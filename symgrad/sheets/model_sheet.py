@@ -20,10 +20,10 @@ from symgrad.models.analysis.facts import Facts, Knowledge
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.draws import at_arguments, support
 from symgrad.models.entries import Entry
-from symgrad.models.estimators import Change, Estimator, Inversion
+from symgrad.models.estimators import Change, GlrInversion, GradientFormula
 from symgrad.models.methods.spa.crossings import FAR
 from symgrad.models.nodes import FamilyCall
-from symgrad.models.records import Model, Variable, mean
+from symgrad.models.records import ModelDeclaration, Variable, mean
 from symgrad.sheets.sheet import Row, Section, Sheet
 
 _LONGEST = 400
@@ -58,7 +58,7 @@ class _Rows:
         )
         return Row(key, label, with_indices(spelled(formula)), note=note)
 
-    def declaration(self, model: Model) -> Iterator[Row]:
+    def declaration(self, model: ModelDeclaration) -> Iterator[Row]:
         for symbol, value in model.parameters.items():
             yield Row(("parameters", symbol.name), symbol.name, note=_summary(value))
         for node in model.data:
@@ -109,17 +109,21 @@ class _Rows:
                 if same
                 else [*entry.details.values(), *(caution.text for caution in entry.cautions)]
             )
-            yield Row(place, method, note="; ".join(["applies"] * (method != "fd") + notes))
+            yield Row(
+                place, method, note="; ".join(notes if method == "fd" else ["applies", *notes])
+            )
             shown.append(entry)
             for number, estimator in enumerate(
                 entry.estimators if not same and method != "fd" else (), 1
             ):
-                part = [f"mean{number}"] * (len(entry.estimators) > 1)
+                part = [f"mean{number}"] if len(entry.estimators) > 1 else []
                 yield from self.estimator(
                     (*place, *part), " ".join([method, *part]), estimator, entry
                 )
 
-    def estimator(self, key: Key, label: str, estimator: Estimator, entry: Entry) -> Iterator[Row]:
+    def estimator(
+        self, key: Key, label: str, estimator: GradientFormula, entry: Entry
+    ) -> Iterator[Row]:
         direction = estimator.direction
         if direction is not None:
             note = (
@@ -186,7 +190,7 @@ class _Rows:
                 (*key, "branches"), f"{label} branches", note=f"{len(change.branches)} in all"
             )
 
-    def inversion(self, key: Key, label: str, inversion: Inversion) -> Iterator[Row]:
+    def inversion(self, key: Key, label: str, inversion: GlrInversion) -> Iterator[Row]:
         """In the uniforms behind those inputs that have a simple quantile function."""
         changes = [_in_uniform(variable) for variable in inversion.over]
         to_uniforms = Substitution(
@@ -216,7 +220,7 @@ class _Rows:
         yield shown(("d",), "d", to_uniforms(inversion.d))
 
 
-def _by_component(change: Change, direction: sp.Symbol, model: Model) -> Change:
+def _by_component(change: Change, direction: sp.Symbol, model: ModelDeclaration) -> Change:
     parts = (gradient_of(e, direction, model.parameters) for e in (*change.tangents, change.weight))
     *tangents, weight = parts
     return replace(change, tangents=tuple(tangents), weight=weight)

@@ -27,7 +27,7 @@ class Row:
         if self.formula is None:
             return f"{self.label}: {'' if self.applies else 'does not apply: '}{self.note}"
         return f"{self.label} = {as_text(self.formula)}" + (
-            f"  [{self.remark}]" * bool(self.remark)
+            f"  [{self.remark}]" if self.remark else ""
         )
 
 

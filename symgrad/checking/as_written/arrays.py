@@ -72,7 +72,7 @@ def indexed(array: Value, index: Value) -> Value:
         return array[round(float(place)) - 1]
     if isinstance(array[0], list):
         return [indexed(column, index) for column in transpose(array)]
-    found = np.nan
+    found: Number = np.nan
     for number, item in enumerate(array, start=1):
         found = np.where(place == number, ar.plain(item), found)
     return found

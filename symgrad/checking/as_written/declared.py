@@ -10,7 +10,7 @@ from symgrad.checking.as_written import arithmetic as ar
 from symgrad.checking.as_written.arithmetic import Number
 from symgrad.checking.as_written.density_table import cumulated, entry_at, position_in, tabulate
 from symgrad.checking.as_written.family_text import FamilyText
-from symgrad.checking.as_written.laws import Law
+from symgrad.checking.as_written.laws import ReferenceLaw
 from symgrad.checking.as_written.obstacles import BeyondReference
 from symgrad.checking.as_written.search import first_where
 
@@ -19,7 +19,7 @@ _MOST_CELLS, _FEWEST_CELLS, _MOST_ENTRIES = 1 << 16, 256, 1 << 23
 _MASS_TOLERANCE = 1e-3
 
 
-def law_of_formulas(family: FamilyText, arguments: Arguments) -> Law:
+def law_of_formulas(family: FamilyText, arguments: Arguments) -> ReferenceLaw:
     """An argument of exactly 0 is moved a little if the formulas read 0/0 there."""
     try:
         return _checked_law(family, arguments)
@@ -29,8 +29,8 @@ def law_of_formulas(family: FamilyText, arguments: Arguments) -> Law:
     return _checked_law(family, {k: np.where(v == 0, 1e-8, v) for k, v in arguments.items()})
 
 
-def _checked_law(family: FamilyText, arguments: Arguments) -> Law:
-    law: Law
+def _checked_law(family: FamilyText, arguments: Arguments) -> ReferenceLaw:
+    law: ReferenceLaw
     if "quantile" in family.forms and "pmf" not in family.forms:
         law = _ByQuantile(family, arguments)
     elif "cdf" in family.forms and "pmf" not in family.forms:
@@ -42,7 +42,7 @@ def _checked_law(family: FamilyText, arguments: Arguments) -> Law:
     return law
 
 
-class _ByQuantile(Law):
+class _ByQuantile(ReferenceLaw):
     least_mass = 1e-9
 
     def __init__(self, family: FamilyText, arguments: Arguments) -> None:
@@ -52,7 +52,7 @@ class _ByQuantile(Law):
         return ar.plain(self.family.formula("quantile", below, self.arguments)) + 0 * below
 
 
-class _ByCdf(Law):
+class _ByCdf(ReferenceLaw):
     least_mass = 1e-9
 
     def __init__(self, family: FamilyText, arguments: Arguments) -> None:
@@ -69,7 +69,7 @@ class _ByCdf(Law):
         return first_where(lambda x: self.tails(x)[0] >= below, self.low, self.high)
 
 
-class Tabulated(Law):
+class Tabulated(ReferenceLaw):
     """A density or pmf between `low` and `high`, with a table for each set of arguments."""
 
     least_mass = 1e-6
@@ -99,7 +99,7 @@ class Tabulated(Law):
         position = np.maximum(np.ceil(position) - 1, 0) if self.discrete else position
         return entry_at(edges, row, position)
 
-    def between(self, low: Number, high: Number) -> Law:
+    def between(self, low: Number, high: Number) -> ReferenceLaw:
         ends = np.maximum(low, self.low), np.minimum(high, self.high)
         return Tabulated(self.family, self.arguments, *ends)
 

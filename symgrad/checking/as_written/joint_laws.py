@@ -7,7 +7,7 @@ from scipy import special
 
 from symgrad.checking.as_written import arrays
 from symgrad.checking.as_written.arithmetic import Number
-from symgrad.checking.as_written.laws import Law
+from symgrad.checking.as_written.laws import ReferenceLaw
 from symgrad.checking.as_written.noise import Levels
 from symgrad.checking.as_written.obstacles import OutsideDomain
 from symgrad.checking.as_written.scipy_laws import SCIPY_LAWS
@@ -55,7 +55,7 @@ def ali_mikhail_haq(theta: Number, size: int, levels: Levels) -> Vector:
 
 
 def archimedean(
-    generator: Callable[[Number], Number], frailty: Law, size: int, levels: Levels
+    generator: Callable[[Number], Number], frailty: ReferenceLaw, size: int, levels: Levels
 ) -> Vector:
     shared = frailty.draw(levels)
     return [generator(-np.log(levels()) / shared) for _ in range(size)]

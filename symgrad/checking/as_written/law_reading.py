@@ -13,7 +13,7 @@ from symgrad.checking.as_written.declared import Tabulated, law_of_formulas
 from symgrad.checking.as_written.family_text import FamilyText, family_text
 from symgrad.checking.as_written.formulas import Interpreter, Value
 from symgrad.checking.as_written.functions import FUNCTIONS
-from symgrad.checking.as_written.laws import Law, Mixture, Point, Transformed
+from symgrad.checking.as_written.laws import MixtureLaw, Point, ReferenceLaw, TransformedLaw
 from symgrad.checking.as_written.noise import Levels
 from symgrad.checking.as_written.scipy_laws import SCIPY_LAWS
 from symgrad.checking.as_written.trees import tree_of
@@ -36,10 +36,10 @@ _SIGNATURES = {
 
 def draw(law: object, names: Interpreter, families: Families, levels: Levels) -> Value:
     reader = _LawReader(names, families, levels)
-    return _each(lambda x: x.draw(levels) if isinstance(x, Law) else x, reader.read(law))
+    return _each(lambda x: x.draw(levels) if isinstance(x, ReferenceLaw) else x, reader.read(law))
 
 
-def law_of_family(family: FamilyText, *values: Number) -> Law:
+def law_of_family(family: FamilyText, *values: Number) -> ReferenceLaw:
     arguments = dict(zip(family.parameters, values, strict=True))
     family.check_domains(arguments)
     if "law" not in family.fields:
@@ -60,7 +60,7 @@ def _built_in(name: str) -> FamilyText:
     return FamilyText(Written(name, catalog.entries()[name], {}))
 
 
-def _built_in_law(family: FamilyText, *values: Number) -> Law:
+def _built_in_law(family: FamilyText, *values: Number) -> ReferenceLaw:
     if family.name not in SCIPY_LAWS:
         return law_of_family(family, *values)
     arguments = dict(zip(family.parameters, values, strict=True))
@@ -91,10 +91,10 @@ class _LawReader(Interpreter):
         return _each(ar.plain, self.names.value(node))
 
     def apply(self, function: Callable[..., Number], scalars: Sequence[Number]) -> Number:
-        law = next((value for value in scalars if isinstance(value, Law)), None)
+        law = next((value for value in scalars if isinstance(value, ReferenceLaw)), None)
         if law is None:
             return function(*scalars)
-        return Transformed(law, lambda x: function(*(x if v is law else v for v in scalars)))
+        return TransformedLaw(law, lambda x: function(*(x if v is law else v for v in scalars)))
 
     def call(self, node: Node) -> Value:
         name = node.text
@@ -103,7 +103,7 @@ class _LawReader(Interpreter):
         is_function = name in FUNCTIONS and len(node.children) == 1 and not any(node.labels)
         if name in catalog.entries() and not is_function:
             by_scale = "scale" in node.labels and f"{name}_scale" in catalog.entries()
-            return self.named(node, _built_in(name + "_scale" * by_scale), _built_in_law)
+            return self.named(node, _built_in(name + ("_scale" if by_scale else "")), _built_in_law)
         if name not in _SIGNATURES:
             return super().call(node)
         given = _bound(node, _SIGNATURES[name])
@@ -111,7 +111,7 @@ class _LawReader(Interpreter):
             return self.repeated(self.combined(name, given), given.get("size"))
         return self.joint(name, given)
 
-    def named(self, node: Node, family: FamilyText, make: Callable[..., Law]) -> Value:
+    def named(self, node: Node, family: FamilyText, make: Callable[..., ReferenceLaw]) -> Value:
         given = _bound(node, list(family.parameters))
         values = [self.numbers(given.pop(name)) for name in family.parameters]
         laws = self.names.broadcast(partial(make, family), values)
@@ -125,12 +125,12 @@ class _LawReader(Interpreter):
         if name == "mixture":
             weights = self.numbers(given["weights"])
             return self.names.broadcast(
-                lambda *laws: Mixture(weights, list(laws)), self.value(given["laws"])
+                lambda *laws: MixtureLaw(weights, list(laws)), self.value(given["laws"])
             )
         if name == "categorical":
             weights = self.numbers(given["p"])
             values = self.numbers(given.get("values") or tree_of(range(len(weights))))
-            return Mixture(weights, list(map(Point, values)))
+            return MixtureLaw(weights, list(map(Point, values)))
         low = self.numbers(given["low"]) if "low" in given else np.float64(-np.inf)
         high = self.numbers(given["high"]) if "high" in given else np.float64(np.inf)
         values = [self.value(given["law"]), low, high]

@@ -19,7 +19,7 @@ from symgrad.checking.as_written.search import first_where
 _FURTHEST_ODDS = 700.0
 
 
-class Law:
+class ReferenceLaw:
     """A subclass gives `tails` or `quantile`, and the other is found by bisection."""
 
     least_mass = 1e-290  # Below this, the differences of its tails have no digits.
@@ -45,11 +45,11 @@ class Law:
         u = levels()
         return self.quantile(u, 1 - u)
 
-    def between(self, low: Number, high: Number) -> "Law":
-        return Truncated(self, low, high)
+    def between(self, low: Number, high: Number) -> "ReferenceLaw":
+        return TruncatedLaw(self, low, high)
 
 
-class Point(Law):
+class Point(ReferenceLaw):
     def __init__(self, place: Number) -> None:
         self.place = place
 
@@ -60,10 +60,10 @@ class Point(Law):
         return self.place + 0 * below
 
 
-class Truncated(Law):
+class TruncatedLaw(ReferenceLaw):
     """Both bounds are included."""
 
-    def __init__(self, law: Law, low: Number, high: Number) -> None:
+    def __init__(self, law: ReferenceLaw, low: Number, high: Number) -> None:
         if np.any(low > high):
             raise OutsideDomain("the bounds of a truncation are in the wrong order")
         self.law, self.low, self.high = law, low, high
@@ -82,7 +82,7 @@ class Truncated(Law):
         x = self.law.quantile(self.start[0] + below * self.mass, self.stop[1] + above * self.mass)
         return np.clip(x, self.low, self.high)
 
-    def between(self, low: Number, high: Number) -> Law:
+    def between(self, low: Number, high: Number) -> ReferenceLaw:
         return self.law.between(np.maximum(low, self.low), np.minimum(high, self.high))
 
 
@@ -90,10 +90,10 @@ def _mass_between(left: tuple[Number, Number], right: tuple[Number, Number]) -> 
     return np.where(left[0] < 0.5, right[0] - left[0], left[1] - right[1])
 
 
-class Mixture(Law):
+class MixtureLaw(ReferenceLaw):
     """The weights are normalised, which gives a change in one of them alone its meaning."""
 
-    def __init__(self, weights: Sequence[Number], laws: Sequence[Law]) -> None:
+    def __init__(self, weights: Sequence[Number], laws: Sequence[ReferenceLaw]) -> None:
         if any(np.any(weight < -1e-12) for weight in weights):
             raise OutsideDomain("a weight of a mixture is negative")
         self.weights, self.laws = [weight / sum(weights) for weight in weights], laws
@@ -111,8 +111,8 @@ class Mixture(Law):
         return x
 
 
-class Transformed(Law):
-    def __init__(self, law: Law, function: Callable[[Number], Number]) -> None:
+class TransformedLaw(ReferenceLaw):
+    def __init__(self, law: ReferenceLaw, function: Callable[[Number], Number]) -> None:
         self.law, self.function, self.least_mass = law, function, law.least_mass
 
     def draw(self, levels: Levels) -> Number:

@@ -72,7 +72,7 @@ def _output(entry: Any) -> Node | Callable[..., Any]:
     return first if callable(first) and not isinstance(first, sp.Basic) else tree_of(entry)
 
 
-class Scope(Interpreter):
+class ModelInterpreter(Interpreter):
     """Finds each name when it is first needed. `calls` has the values of totals and means."""
 
     def __init__(
@@ -83,8 +83,8 @@ class Scope(Interpreter):
         self.calls: dict[int, Value] = {}
         self.by_rows = text.by_rows
 
-    def on(self, values: Mapping[str, Value], paths: Number) -> "Scope":
-        return Scope(self.text, values, paths, self.seed, self.tally)
+    def on(self, values: Mapping[str, Value], paths: Number) -> "ModelInterpreter":
+        return ModelInterpreter(self.text, values, paths, self.seed, self.tally)
 
     def name(self, name: str) -> Value:
         text = self.text

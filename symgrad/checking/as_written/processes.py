@@ -8,14 +8,14 @@ import numpy as np
 from symgrad.checking.as_written import arithmetic as ar
 from symgrad.checking.as_written.arithmetic import Number
 from symgrad.checking.as_written.formulas import Value, components, truth
-from symgrad.checking.as_written.model_text import Scope
+from symgrad.checking.as_written.model_text import ModelInterpreter
 from symgrad.checking.as_written.obstacles import BeyondReference, OutsideDomain
 
 STEP_LIMIT = 100_000
 _SETTLING_CHAINS = 512
 
 
-class Window(NamedTuple):
+class AveragedSteps(NamedTuple):
     """The steps of a steady state that are averaged: those after `start`, up to `stop`."""
 
     start: int
@@ -27,7 +27,9 @@ class Window(NamedTuple):
         return 2 * np.sin(np.pi * (step - self.start - 0.5) / length) ** 2 / length
 
 
-def run_process(start: Scope, window: Window | None, limit: int = STEP_LIMIT) -> Scope:
+def run_process(
+    start: ModelInterpreter, window: AveragedSteps | None, limit: int = STEP_LIMIT
+) -> ModelInterpreter:
     text, size, until = start.text, len(start.paths), start.text.until
     steps = limit if until else window.stop if window else round(start.read(text.process["steps"]))
     fixed = {name: start.name(name) for name in (*text.parameters, *text.constants)}
@@ -97,11 +99,11 @@ def _keeping(going: Number) -> Callable[[Number], Number]:
     return lambda x: np.broadcast_to(ar.plain(x), going.shape)[going]
 
 
-def settling_time(scope_on: Callable[[Number], Scope]) -> int:
+def settling_time(scope_on: Callable[[Number], ModelInterpreter]) -> int:
     """Double the time until a window's mean neither drifts from the last nor grows noisier."""
 
     def means(stop: int) -> Number:
-        end = run_process(scope_on(np.arange(_SETTLING_CHAINS)), Window(stop // 2, stop))
+        end = run_process(scope_on(np.arange(_SETTLING_CHAINS)), AveragedSteps(stop // 2, stop))
         return np.array(list(components("", list(end.calls.values())).values()))
 
     stop, earlier, noise, settled = 32, means(16), 0.0, False

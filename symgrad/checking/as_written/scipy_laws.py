@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from symgrad.checking.as_written.arithmetic import Number
-from symgrad.checking.as_written.laws import Law
+from symgrad.checking.as_written.laws import ReferenceLaw
 from symgrad.checking.as_written.obstacles import BeyondReference, OutsideDomain
 
 _LONGEST_TABLE = 100_000
 
 
-class ScipyLaw(Law):
+class ScipyLaw(ReferenceLaw):
     """loc + scale*Z, where Z has the law of that name in scipy.stats."""
 
     def __init__(self, name: str, *shapes: Number, loc: Number = 0.0, scale: Number = 1.0) -> None:
@@ -21,9 +21,11 @@ class ScipyLaw(Law):
         self.standard: Any = getattr(stats, name)
         self.discrete = isinstance(self.standard, stats.rv_discrete)
         self.shapes, self.loc, self.scale = shapes, loc, scale
-        self.in_far_tails: Callable[[], Law] | None = None  # The same law, computed in logarithms.
+        self.in_far_tails: Callable[[], ReferenceLaw] | None = (
+            None  # The same law, computed in logarithms.
+        )
 
-    def between(self, low: Number, high: Number) -> Law:
+    def between(self, low: Number, high: Number) -> ReferenceLaw:
         try:
             return super().between(low, high)
         except BeyondReference as obstacle:

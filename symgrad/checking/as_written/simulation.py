@@ -8,8 +8,13 @@ import numpy as np
 
 from symgrad.checking.as_written.arithmetic import Number
 from symgrad.checking.as_written.formulas import Value, components
-from symgrad.checking.as_written.model_text import ModelText, Scope
-from symgrad.checking.as_written.processes import STEP_LIMIT, Window, run_process, settling_time
+from symgrad.checking.as_written.model_text import ModelInterpreter, ModelText
+from symgrad.checking.as_written.processes import (
+    STEP_LIMIT,
+    AveragedSteps,
+    run_process,
+    settling_time,
+)
 from symgrad.checking.as_written.tally import Tally
 
 BATCHES = 64
@@ -33,7 +38,7 @@ def jackknife(replicates: Number) -> tuple[float, float]:
     return float(replicates.mean()), float(size * (replicates / size).std() * np.sqrt(BATCHES - 1))
 
 
-class Simulation:
+class ReferenceSimulation:
     """In a steady state, `samples` counts the steps that are averaged.
 
     `width` is the size of the largest random array, by which fewer paths are taken at a time.
@@ -44,16 +49,16 @@ class Simulation:
         self.chunk = max(min(_CHUNK, _MOST_NUMBERS // width), 1)
         self.longest = 0  # The most steps that a path of the first run took.
 
-    def scope(self, point: Sequence[float], paths: Number, tally: Tally) -> Scope:
-        return Scope(self.text, self.text.parameters_at(point), paths, self.seed, tally)
+    def scope(self, point: Sequence[float], paths: Number, tally: Tally) -> ModelInterpreter:
+        return ModelInterpreter(self.text, self.text.parameters_at(point), paths, self.seed, tally)
 
     @cached_property
-    def window(self) -> Window | None:
+    def window(self) -> AveragedSteps | None:
         if not self.text.steady:
             return None
         time = settling_time(lambda paths: self.scope(self.text.point, paths, Tally()))
         # Twice as long, since nearby parameters may settle more slowly.
-        return Window(2 * time, 2 * time + max(2 * time, _SHORTEST_WINDOW))
+        return AveragedSteps(2 * time, 2 * time + max(2 * time, _SHORTEST_WINDOW))
 
     @np.errstate(all="ignore")
     def run(self, point: Sequence[float], flipped: int = 0) -> Run:
@@ -79,7 +84,7 @@ class Simulation:
         }
         return Run(self.outputs(end, means), tally)
 
-    def chunks(self, point: Sequence[float], size: int, tally: Tally) -> Iterator[Scope]:
+    def chunks(self, point: Sequence[float], size: int, tally: Tally) -> Iterator[ModelInterpreter]:
         # At other parameter values the paths may never stop, which must not take long to see.
         limit = min(20 * self.longest + 100, STEP_LIMIT) if self.longest else STEP_LIMIT
         longest = 0
@@ -91,7 +96,7 @@ class Simulation:
             yield scope
         self.longest = self.longest or longest
 
-    def quantities(self, end: Scope) -> Iterator[tuple[str, Number]]:
+    def quantities(self, end: ModelInterpreter) -> Iterator[tuple[str, Number]]:
         """All that is averaged over the paths: what `expect` holds, and the plain outputs.
 
         A mean is a column, whereas samples lie in a row. That tells the two kinds of output apart.
@@ -106,7 +111,7 @@ class Simulation:
                     end.tally.add(key, values)
                     yield key, values
 
-    def outputs(self, end: Scope, means: dict[str, Mean]) -> dict[str, Mean]:
+    def outputs(self, end: ModelInterpreter, means: dict[str, Mean]) -> dict[str, Mean]:
         """`means` has the quantities. Those under `expect` go through the outputs' formulas."""
         if not self.text.means:
             return means

@@ -13,7 +13,7 @@ from symgrad.checking.claims.trial import holds, region_of
 from symgrad.checking.reference.arithmetic import Numerical
 from symgrad.checking.reference.laws import measure_of
 from symgrad.checking.reference.measure import Measure, support_of, unguarded
-from symgrad.families.combine.laws import VARIATE, Law, Named, Transformed, Truncated
+from symgrad.families.combine.laws import VARIATE, LawExpression, Named, Transformed, Truncated
 from symgrad.families.complete.completion import complete
 from symgrad.families.declare.declaration import Declaration, U, X
 from symgrad.families.derive.family import Derivatives, derive_family
@@ -95,7 +95,7 @@ def _by_definition(claim: Claim, region: Region) -> Iterator[sp.Expr | None]:
         yield from (derivative(quantile, claim.wrt) for quantile in _quantiles(claim.law, claim))
 
 
-def _quantiles(law: Law, claim: Claim) -> list[sp.Expr]:
+def _quantiles(law: LawExpression, claim: Claim) -> list[sp.Expr]:
     """Candidates: a transform may rise or fall."""
     if isinstance(law, Named):
         values = dict(zip(law.declaration.symbols, law.args, strict=True))

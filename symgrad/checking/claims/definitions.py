@@ -51,7 +51,7 @@ def _score(claim: Claim, region: Region) -> str:
     score = tidy(derivative(log_of(kernel, region), claim.wrt), region)
     if not is_closed(score) or kernel.has(Numerical) or (kernel != weight and moving_jumps(claim)):
         return ""
-    return as_text(score) + " less its mean" * (kernel != weight)
+    return as_text(score) + (" less its mean" if kernel != weight else "")
 
 
 def moving_jumps(claim: Claim) -> str:

@@ -112,7 +112,7 @@ def _with_factor(claim: Claim, factor: sp.Expr, region: Region) -> Slip:
     reversal = ""
     if factor.could_extract_minus_sign() and region.sign(factor) != 1:
         (reversal, claim), factor = next(_signs(claim)), -factor
-    missing = f"a factor {as_text(factor)} is missing" + " from c" * bool(claim.parts)
+    missing = f"a factor {as_text(factor)} is missing" + (" from c" if claim.parts else "")
     return Slip(", and ".join(filter(None, (reversal, missing))), _scaled(claim, factor))
 
 

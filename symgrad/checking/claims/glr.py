@@ -1,14 +1,14 @@
 """What GLR weights must equal: r = inverse(J) dg/dtheta and d = -div r, by differences of g."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 
 import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.claims.identities import Identity
 from symgrad.checking.claims.table import Claim
-from symgrad.checking.reference.arithmetic import Opaque, numerical, tiny
+from symgrad.checking.reference.arithmetic import MpmathNode, central_difference, numerical, tiny
 from symgrad.checking.reference.landmarks import landmarks
 from symgrad.checking.reference.noise import shaken
 from symgrad.formula.algebra.calculus import derivative
@@ -41,19 +41,18 @@ def _by_differences(
     # Terms that stand still would only cost digits.
     moving = {s: [shaken(row.as_independent(s, as_Add=True)[1]) for row in g] for s in (*over, wrt)}
 
-    def beside(point: Point, symbol: sp.Symbol) -> tuple[Point, Point, Real]:
+    def slope(function: Callable[[Point], Real], point: Point, symbol: sp.Symbol) -> Real:
         value = point[symbol]
         step = tiny(1 / 4) * (min(value, 1 - value) if symbol in over else abs(value) or 1)
-        return {**point, symbol: value + step}, {**point, symbol: value - step}, 2 * step
+        return central_difference(lambda moved: function({**point, symbol: moved}), value, step)
 
     def slopes(point: Point, symbol: sp.Symbol) -> list[Real]:
-        up, down, width = beside(point, symbol)
-        return [(evaluate(row, up) - evaluate(row, down)) / width for row in moving[symbol]]
+        return [slope(partial(evaluate, row), point, symbol) for row in moving[symbol]]
 
     def r(point: Point) -> Real:
         columns = [slopes(point, u) for u in over]
         if len(over) == 1:
-            return [slopes(point, wrt)[0] / columns[0][0]]
+            return mp.matrix([slopes(point, wrt)[0] / columns[0][0]])
         return mp.lu_solve(mp.matrix(columns).T, slopes(point, wrt))
 
     @lru_cache(maxsize=1024)
@@ -62,9 +61,8 @@ def _by_differences(
         with mp.workdps(3 * digits // 2):  # d is a difference of differences.
             if not divergence:
                 return r(point)
-            pairs = enumerate(beside(point, u) for u in over)
-            return -mp.fsum((r(up)[k] - r(down)[k]) / width for k, (up, down, width) in pairs)
+            return -mp.fsum(slope(r, point, u)[k] for k, u in enumerate(over))
 
-    component = numerical(lambda k, *values: weights(mp.mp.dps, False, *values)[int(k)], Opaque)
-    d = numerical(lambda *values: weights(mp.mp.dps, True, *values), Opaque)
+    component = numerical(lambda k, *values: weights(mp.mp.dps, False, *values)[int(k)], MpmathNode)
+    d = numerical(lambda *values: weights(mp.mp.dps, True, *values), MpmathNode)
     return [*(component(k, *symbols) for k in range(len(over))), d(*symbols)]

@@ -10,7 +10,7 @@ from symgrad.checking.claims.correction import SECONDS, corrected
 from symgrad.checking.claims.definitions import in_words, moving_jumps
 from symgrad.checking.claims.diagnosis import is_partly_right, slips
 from symgrad.checking.claims.proof import prove
-from symgrad.checking.claims.table import Claim, Entry, Table
+from symgrad.checking.claims.table import Claim, ClaimEntry, ClaimTable
 from symgrad.checking.claims.trial import Failure, identities_of, points_of, region_of, try_claim
 from symgrad.checking.claims.triples import Described, right_triple
 from symgrad.checking.claims.verdicts import Counterexample, Statement, Verdict, Verdicts
@@ -29,13 +29,13 @@ from symgrad.formula.syntax.text import as_text
 TRIAL_SECONDS = 60
 
 
-def judge_table(table: Table) -> Verdicts:
+def judge_table(table: ClaimTable) -> Verdicts:
     return Verdicts(table.title, tuple(map(judge, table.entries)))
 
 
-def judge(entry: Entry, *, explain: bool = True) -> Verdict:
+def judge(entry: ClaimEntry, *, explain: bool = True) -> Verdict:
     """Without `explain`, a wrong claim gets its counterexample and nothing more."""
-    blank = Verdict(entry.label, "undecided", notes=(entry.note,) * bool(entry.note))
+    blank = Verdict(entry.label, "undecided", notes=(entry.note,) if entry.note else ())
     claim = entry.claim
     if claim is None:
         return replace(blank, error=entry.error)
@@ -64,7 +64,8 @@ def judge(entry: Entry, *, explain: bool = True) -> Verdict:
     evidence = (
         f"agreed numerically to {-math.log10(TOLERANCE):.0f} digits at {outcome.agreed} points"
     )
-    evidence += f" ({outcome.unresolved} more could not be compared)" * bool(outcome.unresolved)
+    if outcome.unresolved:
+        evidence += f" ({outcome.unresolved} more could not be compared)"
     return replace(
         blank,
         verdict="correct",
@@ -89,7 +90,7 @@ def _about(claim: Claim) -> str:
     if claim.law is None:
         inputs = ", ".join(map(str, claim.over))
         return f"g = [{', '.join(map(as_text, claim.g))}] over {inputs}, in {claim.wrt}"
-    return law_text(claim.law) + f", in {claim.wrt}" * (claim.kind != "quantile")
+    return law_text(claim.law) + (f", in {claim.wrt}" if claim.kind != "quantile" else "")
 
 
 def _statement(claim: Claim | Described) -> Statement:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symgrad.checking.claims.table import Claim
 from symgrad.checking.reference.laws import families_in, law_text, with_families
-from symgrad.families.combine.laws import VARIATE, Law, Named, Transformed
+from symgrad.families.combine.laws import VARIATE, LawExpression, Named, Transformed
 from symgrad.families.declare.declaration import U, X
 from symgrad.families.declare.parameters import Parameter
 
@@ -24,16 +24,21 @@ def other_readings(claim: Claim) -> Iterator[Reading]:
         yield "right with 1 - u for u: it inverts the survival function, not the CDF", mirrored
     if claim.kind != "quantile":
         held = sp.Tuple(*claim.g, *claim.formulas).free_symbols
-        held |= {s for f in families_in(claim.law or Law()) for a in f.args for s in a.free_symbols}
+        held |= {
+            s
+            for f in families_in(claim.law or LawExpression())
+            for a in f.args
+            for s in a.free_symbols
+        }
         for other in (p.symbol for p in claim.symbols if not p.count):
             if other in held - {claim.wrt, *claim.over} and any(f != 0 for f in claim.formulas):
                 yield f"right for the derivative in {other}", replace(claim, wrt=other)
 
 
-def _of_parameters(claim: Claim, laws: Sequence[Law]) -> Iterator[Reading]:
+def _of_parameters(claim: Claim, laws: Sequence[LawExpression]) -> Iterator[Reading]:
     """One reading for all families that share the parameter's name, or for one family, or part."""
     families = list(dict.fromkeys(family for law in laws for family in families_in(law)))
-    changes: dict[str, dict[Named, Law]] = {}
+    changes: dict[str, dict[Named, LawExpression]] = {}
     for family in families:
         for meaning, law in _rereadings(family):
             changes.setdefault(meaning, {})[family] = law
@@ -54,7 +59,7 @@ def _of_parameters(claim: Claim, laws: Sequence[Law]) -> Iterator[Reading]:
                     yield f"{text}: {law_text(example)}", reread
 
 
-def _rereadings(family: Named) -> Iterator[tuple[str, Law]]:
+def _rereadings(family: Named) -> Iterator[tuple[str, LawExpression]]:
     for index, parameter in enumerate(family.declaration.parameters):
         for meaning, value in _meanings(parameter, family.args[index], family):
             args = (*family.args[:index], value, *family.args[index + 1 :])

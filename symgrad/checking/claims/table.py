@@ -10,7 +10,7 @@ import sympy as sp
 
 from symgrad.checking.reference.laws import Alias, families_in, with_families
 from symgrad.errors import InputError, located, shortened, unknown
-from symgrad.families.combine.laws import JointLaw, Law, Named, read_law
+from symgrad.families.combine.laws import JointLaw, LawExpression, Named, read_law
 from symgrad.families.complete.completion import complete
 from symgrad.families.declare.declaration import Declaration, U, X
 from symgrad.families.declare.parameters import Parameter, read_parameters, symbols_of
@@ -42,14 +42,14 @@ class Claim:
     symbols: tuple[Parameter, ...]
     formulas: tuple[sp.Expr, ...]
     wrt: sp.Symbol | None = None
-    law: Law | None = None
-    parts: tuple[Law, ...] = ()  # Plus and minus.
+    law: LawExpression | None = None
+    parts: tuple[LawExpression, ...] = ()  # Plus and minus.
     g: tuple[sp.Expr, ...] = ()
     over: tuple[sp.Symbol, ...] = ()
 
 
 @dataclass(frozen=True)
-class Entry:
+class ClaimEntry:
     label: str
     claim: Claim | None
     error: str = ""
@@ -57,12 +57,12 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Table:
+class ClaimTable:
     title: str
-    entries: tuple[Entry, ...]
+    entries: tuple[ClaimEntry, ...]
 
 
-def read_table(contents: object, default_title: str) -> Table:
+def read_table(contents: object, default_title: str) -> ClaimTable:
     if not any(key.startswith("claim") for key in _by_lowercase(contents)):
         raise InputError("it holds no claims. Add [symbols] and at least one [[claims]] table.")
     document = known_keys(contents, ("format", "title", "symbols", "distributions", "claims"))
@@ -78,7 +78,7 @@ def read_table(contents: object, default_title: str) -> Table:
     for error in reader.broken.values():
         if not any(error in entry.error for entry in entries):
             raise InputError(error)
-    return Table(_one_line(document.get("title", "")) or default_title, entries)
+    return ClaimTable(_one_line(document.get("title", "")) or default_title, entries)
 
 
 def _by_lowercase(contents: object) -> dict[str, Any]:
@@ -98,7 +98,7 @@ class _Reader:
         self.law_names = {name: s for name, s in self.names.items() if name not in ("x", "u")}
         self.declared: dict[str, Declaration] = {}
         self.broken: dict[str, str] = {}  # A faulty family spoils only the claims that name it.
-        self.meanings: dict[Declaration, Law] = {}
+        self.meanings: dict[Declaration, LawExpression] = {}
         earlier: dict[object, object] = {}
         with located("distributions"):
             named = table(distributions)
@@ -118,14 +118,14 @@ class _Reader:
             except InputError as error:
                 self.broken[name] = str(error)
 
-    def entry(self, number: int, contents: Any) -> Entry:
+    def entry(self, number: int, contents: Any) -> ClaimEntry:
         words = _by_lowercase(contents)
         label = _one_line(words.get("label", "")) or f"claim {number}"
         note = _one_line(words.get("note", ""))
         try:
-            return Entry(label, self.claim(known_keys(contents, _KEYS)), note=note)
+            return ClaimEntry(label, self.claim(known_keys(contents, _KEYS)), note=note)
         except InputError as error:
-            return Entry(label, None, str(error), note)
+            return ClaimEntry(label, None, str(error), note)
 
     def claim(self, fields: Mapping[str, Any]) -> Claim:
         kinds = [kind for kind in _KINDS if kind in fields]
@@ -135,7 +135,7 @@ class _Reader:
             raise InputError(f"it states {' and '.join(kinds)}. Give each a claim of its own.")
         kind = kinds[0]
         needed = ["g", "over"] if kind in MAP_KINDS else ["distribution"]
-        for key in needed + ["wrt"] * (kind != "quantile"):
+        for key in needed + (["wrt"] if kind != "quantile" else []):
             if key not in fields:
                 raise InputError(f"'{key}' is missing, and {kind} needs it. Add it.")
         for key in ("distribution", "g", "over"):
@@ -148,7 +148,7 @@ class _Reader:
             law = self.law(fields["distribution"])
         wrt = self.symbol("wrt", fields["wrt"], self.law_names) if "wrt" in fields else None
         symbols = tuple(p for p in self.symbols if p.name in self.law_names)
-        sides: dict[str, Law] = {}
+        sides: dict[str, LawExpression] = {}
         with located(kind):
             if kind == "weak":
                 triple = known_keys(fields[kind], ("c", "plus", "minus"))
@@ -198,14 +198,14 @@ class _Reader:
                 raise InputError(f"'{symbol}' is a count and has no derivative. Name another.")
             return symbol
 
-    def law(self, text: object, names: Mapping[str, sp.Symbol] | None = None) -> Law:
+    def law(self, text: object, names: Mapping[str, sp.Symbol] | None = None) -> LawExpression:
         for name in re.findall(r"(\w+)\s*\(", canonical_name(str(text))):
             if name in self.broken:
                 raise InputError(self.broken[name])
         law = read_law(text, self.law_names if names is None else names, self.declared)
         if isinstance(law, list | JointLaw):
             raise InputError("a claim is about the law of one scalar. Name one component's law.")
-        aliases: dict[Named, Law] = {
+        aliases: dict[Named, LawExpression] = {
             family: Alias(family.declaration, family.args, self.meanings[family.declaration])
             for family in families_in(law)
             if family.declaration in self.meanings

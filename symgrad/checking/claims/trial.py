@@ -13,7 +13,13 @@ from symgrad.checking.claims.identities import Identity, law_identities
 from symgrad.checking.claims.points import beside_kinks, branch_of, distinct, needed, spanning
 from symgrad.checking.claims.sites import sites
 from symgrad.checking.claims.table import Claim
-from symgrad.checking.reference.arithmetic import DIGITS, Numerical, Opaque, Unsettled, difference
+from symgrad.checking.reference.arithmetic import (
+    DIGITS,
+    MpmathNode,
+    Numerical,
+    Unsettled,
+    difference,
+)
 from symgrad.checking.reference.comparison import Finding, Values, compare
 from symgrad.checking.reference.inverses import with_sure_inverses
 from symgrad.checking.reference.landmarks import Landmarks, landmarks, solved
@@ -96,7 +102,7 @@ def points_of(
     """Special functions and quadrature grow slow far out, so they are spared the last decades."""
     sides = sp.Tuple(*(s for i in identities if not i.anchor for s in (i.claimed, i.true)))
     nodes = sp.Tuple(sides, *claim.formulas, *claim.g).atoms(Special, sp.besseli, sp.besselk)
-    slow = any(not isinstance(node, Opaque) for node in nodes)
+    slow = any(not isinstance(node, MpmathNode) for node in nodes)
     decades = 2 if any(isinstance(node, Numerical) for node in nodes) else 3 if slow else most
     parameters, keep = parameters_of(claim, identities), domain_of(claim)
     points = spanning(parameters, keep, min(decades, most))

@@ -12,7 +12,7 @@ from symgrad.checking.claims.trial import holds, points_of, try_claim
 from symgrad.checking.reference.arithmetic import difference
 from symgrad.checking.reference.laws import measure_of
 from symgrad.checking.reference.measure import ZERO, Measure
-from symgrad.families.combine.laws import VARIATE, Law, Transformed, built_in_law
+from symgrad.families.combine.laws import VARIATE, LawExpression, Transformed, built_in_law
 from symgrad.families.declare.declaration import X
 from symgrad.families.derive.records import Part, Split
 from symgrad.families.family import Draw
@@ -22,7 +22,7 @@ from symgrad.formula.special import Routine
 from symgrad.formula.switches import Less, LessEqual, Where
 from symgrad.formula.syntax.text import as_text
 
-_NOISE_LAWS: dict[str, Callable[..., Law]] = {
+_NOISE_LAWS: dict[str, Callable[..., LawExpression]] = {
     "random": lambda: built_in_law("uniform", 0, 1),
     "standard_normal": lambda: built_in_law("normal", 0, 1),
     "poisson": lambda rate: built_in_law("poisson", rate),
@@ -64,7 +64,7 @@ def right_triple(claim: Claim, region: Region) -> Claim | Described | None:
     return Described(c, *(_described(part, values, law) for part in parts))
 
 
-def _as_law(part: Part, values: Values, claim: Claim, region: Region) -> Law | None:
+def _as_law(part: Part, values: Values, claim: Claim, region: Region) -> LawExpression | None:
     """A law that the claim already names if one fits, and else the transform of one noise."""
     assert claim.law is not None
     cdf = _as_measure(part, values, measure_of(claim.law, claim.symbols)).cdf
@@ -74,7 +74,7 @@ def _as_law(part: Part, values: Values, claim: Claim, region: Region) -> Law | N
     return law_of_draw(part.draw, values)
 
 
-def law_of_draw(draw: Draw, values: Values) -> Law | None:
+def law_of_draw(draw: Draw, values: Values) -> LawExpression | None:
     noises = [noise for noise in draw.noises if draw.expr.has(noise.symbol)]
     if draw.expr.has(Routine):
         return None
@@ -82,7 +82,7 @@ def law_of_draw(draw: Draw, values: Values) -> Law | None:
         return built_in_law("dirac", draw.expr.xreplace(values))
     first, *others = (noise.symbol for noise in noises)
     args = [[arg.xreplace(values) for arg in noise.args] for noise in noises]
-    law: Law
+    law: LawExpression
     if {noise.method for noise in noises} <= {"standard_exponential", "standard_gamma"}:
         # They may enter by their sum alone.
         law = built_in_law("gamma", sp.Add(*(shape[0] if shape else 1 for shape in args)), 1)
@@ -116,4 +116,4 @@ def _described(part: Part, values: Values, law: Measure) -> str:
     name = "density" if law.spreads else "pmf"
     spread = f"{name} {text(part.density)} from {text(part.low)} to {text(part.high)}"
     atoms = [f"an atom of mass {text(atom.mass)} at {text(atom.place)}" for atom in part.atoms]
-    return " and ".join([spread] * (part.density != 0) + atoms)
+    return " and ".join(([spread] if part.density != 0 else []) + atoms)

@@ -22,7 +22,7 @@ class Unsettled(Exception):
     """No reference can be had, so the claim is undecided. The message says why."""
 
 
-class Opaque(Special):
+class MpmathNode(Special):
     """A node that mpmath evaluates and SymPy leaves alone."""
 
     is_number = False
@@ -33,13 +33,13 @@ class Opaque(Special):
         return None
 
 
-class Numerical(Opaque):
+class Numerical(MpmathNode):
     """A quadrature, a sum or a root. It is costly, and no proof can see into it."""
 
     rounds = True
 
 
-def numerical(function: Callable[..., Real], base: type[Opaque] = Numerical) -> Any:
+def numerical(function: Callable[..., Real], base: type[MpmathNode] = Numerical) -> Any:
     return type(f"numerical{next(_SERIALS)}", (base,), {"precise": staticmethod(function)})
 
 
@@ -57,7 +57,7 @@ class Whichever(Where):
     """Two formulas for one value. The condition picks the one that loses fewer digits."""
 
 
-class Nudged(Opaque):
+class Nudged(MpmathNode):
     @staticmethod
     def precise(value: Real, side: Real) -> Real:
         return value + side * tiny(1 / 3) * (abs(value) or 1)
@@ -69,7 +69,12 @@ def difference(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     return (expr.xreplace({symbol: up}) - expr.xreplace({symbol: down})) / (up - down)
 
 
-class Snapped(Opaque):
+def central_difference(function: Callable[[Real], Real], x: Real, step: Real) -> Real:
+    """The same for a function. Its values may be matrices."""
+    return (function(x + step) - function(x - step)) / (2 * step)
+
+
+class Snapped(MpmathNode):
     """Its argument, or the integer that only rounding keeps it from."""
 
     @classmethod
@@ -82,7 +87,7 @@ class Snapped(Opaque):
         return whole if abs(value - whole) <= tiny(0.6) * (1 + abs(whole)) else value
 
 
-class Gap(Opaque):
+class Gap(MpmathNode):
     """`a - b`, or 0 if only rounding keeps them apart."""
 
     @classmethod

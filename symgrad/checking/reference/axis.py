@@ -9,9 +9,7 @@ import mpmath as mp
 from scipy.optimize import brentq
 
 from symgrad.checking.reference.arithmetic import tiny
-from symgrad.formula.evaluate.mp_special import Real
-
-Function = Callable[[Real], Real]
+from symgrad.formula.evaluate.mp_special import Function, Real
 
 _STEPS = (0.7, 1.9, 3.6, 6.1, 9.7, 15, 24, 40, 70, 130, 230)
 # How far below its peak the log-density is at the marks: from the bulk to a tail of about 1e-70.

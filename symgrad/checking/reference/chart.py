@@ -9,11 +9,11 @@ import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.reference.arithmetic import DIGITS
-from symgrad.checking.reference.axis import Axis, Function, all_rounded, marks
+from symgrad.checking.reference.axis import Axis, all_rounded, marks
 from symgrad.checking.reference.landmarks import crossings, landmarks
-from symgrad.checking.reference.quadrature import integral, series, tail_integral
+from symgrad.checking.reference.quadrature import points_between, series, total_mass
 from symgrad.families.declare.declaration import X
-from symgrad.formula.evaluate.mp_special import Real
+from symgrad.formula.evaluate.mp_special import Function, Real
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.switches import is_condition
 
@@ -122,12 +122,7 @@ class Profile:
         return [self._mass(*cell) for cell in self._cells]
 
     def _mass(self, axis: Axis, a: Real, b: Real) -> Real:
-        if a == b:
-            return mp.mpf(0)
-        if a == axis.low or b == axis.high:
-            inner, side = (b, -1) if a == axis.low else (a, 1)
-            return tail_integral(self.kernel, axis, axis.coordinate(inner), side)
-        return integral(self.kernel, axis, axis.coordinate(a), axis.coordinate(b))
+        return total_mass(points_between(self.kernel, axis, a, b))
 
     @cached_property
     def total(self) -> Real:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import mpmath as mp
 import sympy as sp
 
-from symgrad.checking.reference.arithmetic import DIGITS, Numerical, Opaque, close
+from symgrad.checking.reference.arithmetic import DIGITS, MpmathNode, Numerical, close
 from symgrad.checking.reference.noise import shaken
 from symgrad.formula import special
 from symgrad.formula.evaluate.mp_special import Real
@@ -99,5 +99,5 @@ def _is_undefined(expr: sp.Expr, point: Point) -> bool:
     rough, fine = values(expr.base if expr.is_Pow else args[-1])
     if expr.is_Pow or expr.func is sp.log:
         return close(rough, fine, 1e-8) and fine <= 0
-    low, high = _DOMAINS.get(expr.func, getattr(expr, "domain", Opaque.domain))
+    low, high = _DOMAINS.get(expr.func, getattr(expr, "domain", MpmathNode.domain))
     return close(rough, fine, 1e-8) and not low - 1e-12 <= fine <= high + 1e-12

@@ -4,62 +4,37 @@ It uses the parser and the evaluator of formulas, and nothing that derives or ge
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property
 from itertools import accumulate, pairwise
-from typing import NamedTuple
 
 import mpmath as mp
 import sympy as sp
 
+from symgrad.checking.reference.arithmetic import Unsettled, central_difference
+from symgrad.checking.reference.axis import Axis, root_between, roots
+from symgrad.checking.reference.quadrature import WeightedPoint, points_between, series, total_mass
 from symgrad.families.declare.declaration import Declaration, U, X
-from symgrad.formula.evaluate.mp_special import Real
+from symgrad.formula.evaluate.mp_special import Function, Real
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.switches import Switch
 
 DIGITS = 110
-_REACH = 4.75  # Nodes come within 1e-79 of an end.
-_DIRECT_TERMS = 600
-
-
-class Node(NamedTuple):
-    x: Real
-    probability: Real
-    density: Real
-
-
-@lru_cache(maxsize=16)
-def _double_exponential(level: int) -> list[tuple[Real, Real]]:
-    """Nodes and weights on (0, oo)."""
-    steps = [mp.mpf(k) / level for k in range(-int(_REACH * level), int(_REACH * level) + 1)]
-    gaps = [mp.exp(mp.pi * mp.sinh(t)) for t in steps]
-    return [(gap, gap * mp.pi * mp.cosh(t) / level) for gap, t in zip(gaps, steps, strict=True)]
-
-
-@lru_cache(maxsize=16)
-def _tanh_sinh(level: int) -> list[tuple[Real, Real]]:
-    return [(g / (1 + g), w / (1 + g) ** 2) for g, w in _double_exponential(level)]
-
-
-def rule(low: Real, high: Real, level: int, scale: Real = 1) -> list[tuple[Real, Real]]:
-    if mp.isfinite(low) and mp.isfinite(high):
-        width = high - low
-        return [(low + width * t, width * w) for t, w in _tanh_sinh(level)]
-    origin, side = (low, 1) if mp.isfinite(low) else (high, -1)
-    return [
-        (origin + side * scale * gap, scale * weight) for gap, weight in _double_exponential(level)
-    ]
+_MOST_BREAKS = 200
+_LONGEST_ODDS = 170
 
 
 def _finite(value: Real) -> Real:
     return value if mp.isfinite(value) else mp.mpf(0)
 
 
-class Reference:
-    """The law at one point, cut at the sorted `marks` into cells: the last follows the last mark.
+def _settled(points: list[WeightedPoint]) -> list[WeightedPoint]:
+    if not mp.isfinite(total_mass(points)):
+        raise Unsettled("the reference's quadrature does not converge")
+    return points
 
-    `levels` remembers how fine each rule had to be, so that laws at nearby points use the same
-    nodes and their differences are smooth.
-    """
+
+class Reference:
+    """The law at one point, cut at the sorted `marks` into cells, one more than the marks."""
 
     variable = X
 
@@ -69,20 +44,20 @@ class Reference:
         ends: Sequence[sp.Expr],
         point: Point,
         marks: Sequence[Real],
-        levels: dict[object, int],
     ) -> None:
-        self.declaration, self.point, self.marks, self.levels = declaration, point, marks, levels
+        self.declaration, self.point, self.marks = declaration, point, marks
         self.low, self.high = (evaluate(end, point) for end in ends)
         forms = declaration.forms
         self.form = next(f for f in ("pmf", "pdf", "logpdf", "cdf", "quantile") if f in forms)
         self.formula = forms[self.form]
+        self.raw_cell = cache(lambda index: _settled(self.points_in(index)))
 
     def value(self, x: Real) -> Real:
         return evaluate(self.formula, {**self.point, self.variable: x})
 
     def slope(self, x: Real, low: Real, high: Real) -> Real:
         step = min(x - low, high - x, 1 + abs(x), *(abs(x - b) or 1 for b in self.breaks)) / 10**14
-        return (self.value(x + step) - self.value(x - step)) / (2 * step)
+        return central_difference(self.value, x, step)
 
     def kernel(self, x: Real) -> Real:
         if self.form == "cdf":
@@ -96,76 +71,59 @@ class Reference:
         x = place + side * mp.mpf(10) ** -60
         return self.density(x) if self.low < x < self.high else mp.mpf(0)
 
-    def scan(self) -> list[Real]:
-        cuts = [self.low, *self.marks, self.high]
-        return [x for a, b in pairwise(cuts) for x, _ in sorted(rule(a, b, 3))]
+    def fences(self) -> list[Real]:
+        """The ends and the marks, as values of the formula's own variable."""
+        return [self.low, *self.marks, self.high]
 
     @cached_property
     def breaks(self) -> list[Real]:
         """Where the formula changes branch, found by a scan for sign changes."""
         switches = [s for s in sp.ordered(self.formula.atoms(Switch)) if s.has(self.variable)]
+        fences = self.fences()
         found: list[Real] = []
         for boundary in {b for switch in switches for b in switch.boundaries()}:
 
             def height(x: Real, boundary: sp.Expr = boundary) -> Real:
                 return evaluate(boundary, {**self.point, self.variable: x})
 
-            for (a, left), (b, right) in pairwise((x, height(x)) for x in self.scan()):
-                if left * right < 0 or right == 0 != left:
-                    found.append(bisect(height, a, b))
+            found += [fence for fence in fences[1:-1] if height(fence) == 0]
+            found += [root for a, b in pairwise(fences) for root in roots(height, Axis(a, b))]
         found.sort()
-        return [b for a, b in pairwise([-mp.inf, *found[:200]]) if b - a > 1e-70]
+        return [b for a, b in pairwise([-mp.inf, *found[:_MOST_BREAKS]]) if b - a > 1e-70]
 
     def edges(self) -> list[Real]:
         """The finite ends and the breaks, as values of x."""
         inner = self.breaks if self.variable == X else map(self.value, self.breaks)
         return [place for place in (self.low, *inner, self.high) if mp.isfinite(place)]
 
-    def nodes_between(self, cell: int, low: Real, high: Real) -> list[Node]:
-        cuts = [low, *(b for b in self.breaks if low < b < high), high]
-        scale = (self.marks[-1] - self.marks[0]) / 8 or 1
-        nodes: list[Node] = []
-        for piece, (a, b) in enumerate(pairwise(cuts)):
-            level = self.levels.get((cell, piece), 8)
-            while True:
-                found = [self.node(x, weight) for x, weight in rule(a, b, level, scale)]
-                masses = [node.probability for node in found]
-                total, coarse = mp.fsum(masses), 2 * mp.fsum(masses[::2])
-                if (
-                    (cell, piece) in self.levels
-                    or level >= 128
-                    or abs(total - coarse) <= 1e-9 * total
-                ):
-                    break
-                level *= 2
-            self.levels[cell, piece] = level
-            nodes += found
-        return nodes
+    def points_in(self, index: int) -> list[WeightedPoint]:
+        return self.integrated(self.kernel, index)
 
-    def node(self, x: Real, weight: Real) -> Node:
-        density = self.kernel(x)
-        return Node(x, weight * density, density)
-
-    @cached_property
-    def raw_cells(self) -> list[list[Node]]:
-        cuts = pairwise([self.low, *self.marks, self.high])
-        return [self.nodes_between(cell, a, b) for cell, (a, b) in enumerate(cuts)]
+    def integrated(self, density: Function, index: int) -> list[WeightedPoint]:
+        fences = self.fences()
+        low, high = fences[index : index + 2]
+        return [
+            point
+            for a, b in pairwise([fences[0], *self.breaks, fences[-1]])
+            if max(a, low) < min(b, high)
+            for point in points_between(density, Axis(a, b), max(a, low), min(b, high))
+        ]
 
     @cached_property
     def total(self) -> Real:
         if not self.declaration.normalize:
             return mp.mpf(1)
-        return mp.fsum(node.probability for cell in self.raw_cells for node in cell)
+        return mp.fsum(total_mass(self.raw_cell(k)) for k in range(len(self.marks) + 1))
 
-    def cell(self, index: int) -> list[Node]:
+    def cell(self, index: int) -> list[WeightedPoint]:
         total = self.total
-        return [Node(x, p / total, f / total) for x, p, f in self.raw_cells[index]]
+        return [WeightedPoint(x, p / total, f / total) for x, p, f in self.raw_cell(index)]
 
     @cached_property
     def masses(self) -> list[Real]:
         if self.form == "cdf":
             return [b - a for a, b in pairwise([0, *map(self.value, self.marks), 1])]
-        return [mp.fsum(node.probability for node in cell) / self.total for cell in self.raw_cells]
+        return [total_mass(self.raw_cell(k)) / self.total for k in range(len(self.marks) + 1)]
 
     @cached_property
     def cdf(self) -> list[Real]:
@@ -181,7 +139,7 @@ class Reference:
         outer = self.masses[0] * payoff(self.marks[0]) + self.masses[-1] * payoff(
             self.marks[-1] + 1
         )
-        return outer + mp.fsum(node.probability * payoff(node.x) for node in inner)
+        return outer + mp.fsum(node.mass * payoff(node.x) for node in inner)
 
 
 class QuantileReference(Reference):
@@ -189,14 +147,18 @@ class QuantileReference(Reference):
 
     variable = U
 
-    def scan(self) -> list[Real]:
-        return [u for u, _ in rule(mp.mpf(0), mp.mpf(1), 16)]
+    def fences(self) -> list[Real]:
+        return [mp.mpf(0), *self.mark_levels.values(), mp.mpf(1)]
 
     def level(self, x: Real) -> Real:
-        def at_odds(odds: Real) -> Real:
-            return self.value(1 / (1 + mp.exp(-odds))) - x
+        def excess(u: Real) -> Real:
+            return self.value(u) - x
 
-        return 1 / (1 + mp.exp(-bisect(at_odds, mp.mpf(-170), mp.mpf(170))))
+        levels = Axis(mp.mpf(0), mp.mpf(1))
+        ends = [levels.place(odds) for odds in (-_LONGEST_ODDS, _LONGEST_ODDS)]
+        if not excess(ends[0]) * excess(ends[1]) < 0:
+            return min(ends, key=lambda u: abs(excess(u)))
+        return root_between(excess, levels, -_LONGEST_ODDS, _LONGEST_ODDS)
 
     @cached_property
     def mark_levels(self) -> dict[Real, Real]:
@@ -210,59 +172,30 @@ class QuantileReference(Reference):
     def kernel(self, x: Real) -> Real:
         return 1 / self.slope(self.mark_levels.get(x) or self.level(x), 0, 1)
 
-    def node(self, x: Real, weight: Real) -> Node:
-        return Node(self.value(x), weight, 1 / (self.slope(x, 0, 1) or mp.nan))
-
     @cached_property
     def masses(self) -> list[Real]:
         return [b - a for a, b in pairwise([0, *self.mark_levels.values(), 1])]
 
-    @cached_property
-    def raw_cells(self) -> list[list[Node]]:
-        cuts = enumerate(pairwise(self.mark_levels.values()), start=1)
-        return [[], *(self.nodes_between(cell, a, b) for cell, (a, b) in cuts), []]
+    def points_in(self, index: int) -> list[WeightedPoint]:
+        return [
+            WeightedPoint(self.value(u), mass, 1 / (self.slope(u, 0, 1) or mp.nan))
+            for u, mass, _ in self.integrated(lambda _: 1, index)
+        ]
 
 
 class DiscreteReference(Reference):
-    @cached_property
-    def raw_cells(self) -> list[list[Node]]:
-        inner = [range(int(a) + 1, int(b) + 1) for a, b in pairwise(self.marks)]
-        return [
-            self.tail(self.marks[0], -1),
-            *([self.node(mp.mpf(k), 1) for k in cell] for cell in inner),
-            self.tail(self.marks[-1] + 1, 1),
-        ]
-
-    def tail(self, k: Real, side: int) -> list[Node]:
-        """Terms until they are negligible. A heavy tail goes on as an integral."""
-        nodes: list[Node] = []
-        total = mp.mpf(0)
-        for _ in range(_DIRECT_TERMS):
-            if not self.low <= k <= self.high:
-                return nodes
-            nodes.append(self.node(k, 1))
-            total, k = total + nodes[-1].probability, k + side
-            if len(nodes) > 30 and all(node.probability <= 1e-40 * total for node in nodes[-5:]):
-                return nodes
-        low, high = sorted([k - side / 2, (self.high if side > 0 else self.low) + side / 2])
-        nodes += [self.node(x, weight) for x, weight in rule(low, high, 16, _DIRECT_TERMS)]
-        return [*nodes, self.node(k, mp.mpf(1) / 24), self.node(k - side, mp.mpf(-1) / 24)]
+    def points_in(self, index: int) -> list[WeightedPoint]:
+        """A tail is summed into one point."""
+        if 0 < index < len(self.marks):
+            first, last = map(int, self.marks[index - 1 : index + 1])
+            terms = ((k, self.kernel(k)) for k in map(mp.mpf, range(first + 1, last + 1)))
+            return [WeightedPoint(k, term, term) for k, term in terms]
+        side = 1 if index else -1
+        start, end = (self.marks[-1] + 1, self.high) if index else (self.marks[0], self.low)
+        return [WeightedPoint(start, series(cache(self.kernel), start, end, side, ()), mp.nan)]
 
 
 def reference_type(declaration: Declaration) -> type[Reference]:
     if declaration.discrete:
         return DiscreteReference
     return QuantileReference if declaration.forms.keys() == {"quantile"} else Reference
-
-
-def bisect(function: Callable[[Real], Real], low: Real, high: Real) -> Real:
-    """A sign change, by halving and then by the Anderson-Bjorck method."""
-    rising = function(low) < 0
-    for _ in range(24):
-        middle = (low + high) / 2
-        low, high = (middle, high) if (function(middle) < 0) == rising else (low, middle)
-    if function(low) * function(high) >= 0:
-        return min(low, high, key=lambda x: abs(function(x)))
-    return mp.findroot(
-        lambda x: function(x), (low, high), solver="anderson", tol=1e-90, verify=False
-    )

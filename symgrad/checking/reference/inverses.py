@@ -6,29 +6,23 @@ import mpmath as mp
 import scipy.special
 import sympy as sp
 
-from symgrad.checking.reference.arithmetic import Opaque
-from symgrad.checking.reference.axis import Axis, Function, root_between
+from symgrad.checking.reference.arithmetic import MpmathNode
+from symgrad.checking.reference.axis import Axis, root_between
 from symgrad.formula import special
 from symgrad.formula.evaluate import mp_special
-from symgrad.formula.evaluate.mp_special import Real
+from symgrad.formula.evaluate.mp_special import Function, Real
 
 _WIDTHS = (1e-7, 1e-2, 3, 30, 1e3, 1e5, 1e7)
 
 
-def _search(
-    cdf: Function, sf: Function, density: Function, level: Real, axis: Axis, guess: float
-) -> Real:
+def _is_ordinary(level: Real) -> bool:
+    """Here Newton's method keeps enough digits, and is quicker. It gives NaN if it fails."""
+    return bool(1e-100 < level < 1 - 1e-6)
+
+
+def _search(cdf: Function, sf: Function, level: Real, axis: Axis, guess: float) -> Real:
     if not 0 < level < 1:
         return {0: axis.low, 1: axis.high}.get(level, mp.nan)
-    x = mp.mpf(guess)
-    for _ in range(8 if axis.low < x < axis.high else 0):  # Newton, while its steps are small.
-        step = (cdf(x) - level if level < 0.5 else 1 - level - sf(x)) / density(x)
-        share = abs(step) / min(x - axis.low, axis.high - x)
-        if not share < 1e-3:
-            break
-        x -= step
-        if share < mp.sqrt(mp.eps):
-            return x
 
     def excess(x: Real) -> Real:
         return mp.log(cdf(x) / level) if level < 0.5 else mp.log((1 - level) / sf(x))
@@ -45,38 +39,37 @@ def _search(
     return mp.nan
 
 
-class _GammaQuantile(Opaque):
+class _GammaQuantile(MpmathNode):
     rounds, domain = True, (0, 1)
 
     @staticmethod
     def precise(shape: Real, level: Real) -> Real:
+        if _is_ordinary(level) and (x := mp_special.gamma_quantile(shape, level)) > 0:
+            return x
         guess = scipy.special.gammainccinv(float(shape), float(1 - level))
         if level < 0.5:
             guess = scipy.special.gammaincinv(float(shape), float(level))
         cdf, sf = (partial(f, shape) for f in (mp_special.gamma_cdf, mp_special.gamma_sf))
 
-        def density(x: Real) -> Real:
-            return x ** (shape - 1) * mp.exp(-x) * mp.rgamma(shape)
-
-        return _search(cdf, sf, density, level, Axis(mp.mpf(0), mp.inf), guess)
+        return _search(cdf, sf, level, Axis(mp.mpf(0), mp.inf), guess)
 
 
-class _BetaQuantile(Opaque):
+class _BetaQuantile(MpmathNode):
     rounds, domain = True, (0, 1)
 
     @staticmethod
     def precise(a: Real, b: Real, level: Real) -> Real:
+        if _is_ordinary(level) and 0 < (x := mp_special.beta_quantile(a, b, level)) < 1:
+            return x
+
         def sf(x: Real) -> Real:
             return 1 - cdf(x) if x < 1e-3 * a / (a + b) else mp_special.beta_cdf(b, a, 1 - x)
-
-        def density(x: Real) -> Real:
-            return x ** (a - 1) * (1 - x) ** (b - 1) / mp.beta(a, b)
 
         cdf = partial(mp_special.beta_cdf, a, b)
         guess = scipy.special.betainccinv(float(a), float(b), float(1 - level))
         if level < 0.5:
             guess = scipy.special.betaincinv(float(a), float(b), float(level))
-        return _search(cdf, sf, density, level, Axis(mp.mpf(0), mp.mpf(1)), guess)
+        return _search(cdf, sf, level, Axis(mp.mpf(0), mp.mpf(1)), guess)
 
 
 def with_sure_inverses(expr: sp.Expr) -> sp.Expr:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import mpmath as mp
 import sympy as sp
 
-from symgrad.checking.reference.arithmetic import Opaque
+from symgrad.checking.reference.arithmetic import MpmathNode
 from symgrad.checking.reference.axis import Axis, roots
 from symgrad.formula.algebra.calculus import subexpressions
 from symgrad.formula.algebra.isolate import all_solutions
@@ -48,7 +48,7 @@ def landmarks(*formulas: sp.Expr) -> Landmarks:
 
 @lru_cache(maxsize=4096)
 def solved(formula: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr] | None:
-    hidden = any(node.has(symbol) for node in formula.atoms(Opaque))
+    hidden = any(node.has(symbol) for node in formula.atoms(MpmathNode))
     return None if hidden else all_solutions(formula, symbol)
 
 

@@ -10,7 +10,14 @@ from symgrad.checking.reference.declared import declared_measure
 from symgrad.checking.reference.measure import Measure, at_most, less, restricted, weighted
 from symgrad.checking.reference.transform import transformed
 from symgrad.families import catalog
-from symgrad.families.combine.laws import VARIATE, Law, Mixture, Named, Transformed, Truncated
+from symgrad.families.combine.laws import (
+    VARIATE,
+    LawExpression,
+    Mixture,
+    Named,
+    Transformed,
+    Truncated,
+)
 from symgrad.families.declare.declaration import X
 from symgrad.families.declare.parameters import Parameter
 from symgrad.formula.switches import Equal, Floor
@@ -21,11 +28,11 @@ from symgrad.formula.syntax.text import as_text
 class Alias(Named):
     """A family declared by a `law`. It is judged by that law, not by what was derived from it."""
 
-    meaning: Law
+    meaning: LawExpression
 
 
 @lru_cache(maxsize=512)
-def measure_of(law: Law, symbols: tuple[Parameter, ...]) -> Measure:
+def measure_of(law: LawExpression, symbols: tuple[Parameter, ...]) -> Measure:
     if isinstance(law, Named):
         values = dict(zip(law.declaration.symbols, law.args, strict=True))
         if isinstance(law, Alias):
@@ -59,11 +66,12 @@ def _in_domains(law: Named) -> sp.Expr:
         bounded = low.is_finite and high.is_finite and low.is_number and high.is_number
         before = at_most if bounded and value.is_number else less
         conditions += [before(low, value), before(value, high)]
-        conditions += [Equal(value, Floor(value))] * parameter.count
+        if parameter.count:
+            conditions.append(Equal(value, Floor(value)))
     return sp.Mul(*conditions)
 
 
-def families_in(law: Law) -> list[Named]:
+def families_in(law: LawExpression) -> list[Named]:
     if isinstance(law, Named):
         return [law]
     if isinstance(law, Mixture):
@@ -71,7 +79,7 @@ def families_in(law: Law) -> list[Named]:
     return families_in(law.law) if isinstance(law, Transformed | Truncated) else []
 
 
-def with_families(law: Law, changed: dict[Named, Law]) -> Law:
+def with_families(law: LawExpression, changed: dict[Named, LawExpression]) -> LawExpression:
     if isinstance(law, Named):
         return changed.get(law, law)
     if isinstance(law, Mixture):
@@ -81,7 +89,7 @@ def with_families(law: Law, changed: dict[Named, Law]) -> Law:
     return law
 
 
-def law_text(law: Law) -> str:
+def law_text(law: LawExpression) -> str:
     """As a table would write it."""
     if isinstance(law, Named):
         name = law.declaration.name

@@ -7,7 +7,7 @@ from functools import lru_cache
 import mpmath as mp
 import sympy as sp
 
-from symgrad.checking.reference.arithmetic import Opaque, Whichever, close
+from symgrad.checking.reference.arithmetic import MpmathNode, Whichever, close
 from symgrad.formula import special
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.switches import Comparison, Floor, Sign, Switch, Where, is_condition
@@ -21,7 +21,7 @@ def _noise(inputs: Sequence[Real]) -> Real:
     return 1 + int.from_bytes(hashlib.blake2b(digits.encode(), digest_size=6).digest()) / 2**48
 
 
-class _Noisy(Opaque):
+class _Noisy(MpmathNode):
     """The value of a function, then its arguments."""
 
     @staticmethod
@@ -29,7 +29,7 @@ class _Noisy(Opaque):
         return value + value * mp.eps * _ULPS * _noise(inputs)
 
 
-class _NoisySum(Opaque):
+class _NoisySum(MpmathNode):
     """Noisy only if a term is lost, so that sums of integers stay whole."""
 
     @staticmethod
@@ -39,7 +39,7 @@ class _NoisySum(Opaque):
         return mp.fsum(terms) + (max(sizes) * mp.eps * _ULPS * _noise(terms) if lost else 0)
 
 
-class _NeverZero(Opaque):
+class _NeverZero(MpmathNode):
     """For a positive function. Where it underflows, nothing is known but that it is very small."""
 
     @staticmethod
@@ -47,11 +47,11 @@ class _NeverZero(Opaque):
         return value or mp.exp(-1e13 * _noise(inputs))
 
 
-class _OverGamma(Opaque):
+class _OverGamma(MpmathNode):
     precise = staticmethod(mp.rgamma)
 
 
-class _Clear(Opaque):
+class _Clear(MpmathNode):
     """Takes a distance from a jump, with noise and without. NaN if rounding decides the side."""
 
     @staticmethod
@@ -59,13 +59,13 @@ class _Clear(Opaque):
         return 1 if noisy == plain or close(noisy, plain, 1e-3) else mp.nan
 
 
-class _OffWhole(Opaque):
+class _OffWhole(MpmathNode):
     @staticmethod
     def precise(value: Real) -> Real:
         return value - mp.nint(value) if mp.isfinite(value) else 0
 
 
-class _Provided(Opaque):
+class _Provided(MpmathNode):
     """Its first argument, or NaN if another is."""
 
     @staticmethod

@@ -4,17 +4,18 @@ No choice here depends on the last digits of the integrand, so a nudged paramete
 nodes, and the error of the rule cancels in a difference.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import mpmath as mp
 from mpmath.calculus.quadrature import GaussLegendre
 
 from symgrad.checking.reference.arithmetic import DIGITS, tiny
-from symgrad.checking.reference.axis import Axis, Function
-from symgrad.formula.evaluate.mp_special import Real
+from symgrad.checking.reference.axis import Axis
+from symgrad.formula.evaluate.mp_special import Function, Real
 
 _MAX_PANELS = 60
 _MAX_TERMS = 3000
@@ -32,54 +33,94 @@ def _rule(degree: int, precision: int) -> list[tuple[Real, Real]]:
     return GaussLegendre(mp.mp).calc_nodes(degree, precision)
 
 
-def _along(density: Function, axis: Axis, s: Real) -> Real:
+class WeightedPoint(NamedTuple):
+    """A node of a rule, and its share of the integral."""
+
+    x: Real
+    mass: Real
+    density: Real
+
+
+_FAILED = [WeightedPoint(mp.nan, mp.nan, mp.nan)]
+
+
+def total_mass(points: Iterable[WeightedPoint]) -> Real:
+    return mp.fsum(point.mass for point in points)
+
+
+def points_between(density: Function, axis: Axis, a: Real, b: Real) -> list[WeightedPoint]:
+    """A rule for the stretch of x from a to b. Either may be an end of the axis."""
+    if a == b:
+        return []
+    if a == axis.low and b == axis.high:
+        return [*_tail(density, axis, mp.mpf(0), -1), *_tail(density, axis, mp.mpf(0), 1)]
+    if a == axis.low or b == axis.high:
+        inner, side = (b, -1) if a == axis.low else (a, 1)
+        return _tail(density, axis, axis.coordinate(inner), side)
+    return _panels(density, axis, axis.coordinate(a), axis.coordinate(b))
+
+
+def _weighted(density: Function, axis: Axis, s: Real, weight: Real = 1) -> WeightedPoint:
     x, speed = axis.place_and_speed(s)
-    return density(x) * speed
+    height = density(x)
+    return WeightedPoint(x, height * speed * weight, height)
 
 
-def integral(density: Function, axis: Axis, first: Real, last: Real, beside: Real = 0) -> Real:
+def _along(density: Function, axis: Axis, s: Real) -> Real:
+    return _weighted(density, axis, s).mass
+
+
+def _panels(
+    density: Function, axis: Axis, first: Real, last: Real, beside: Real = 0
+) -> list[WeightedPoint]:
     """Between two values of s, by adaptive Gauss-Legendre rules. It is to be added to `beside`."""
     degree = 3 if mp.mp.dps <= DIGITS else 4
     total, panels = mp.mpf(0), [(first, last)]
+    accepted: list[WeightedPoint] = []
     for _ in range(_MAX_PANELS):
         a, b = panels.pop()
         middle, half = (a + b) / 2, (b - a) / 2
         coarse, fine = (
-            abs(half) * mp.fsum(w * _along(density, axis, middle + half * z) for z, w in rule)
+            [_weighted(density, axis, middle + half * z, abs(half) * w) for z, w in rule]
             for rule in (_rule(degree, mp.mp.prec), _rule(degree + 1, mp.mp.prec))
         )
-        if not mp.isfinite(fine):
+        mass = total_mass(fine)
+        if not mp.isfinite(mass):
             break
-        allowed = _target() * max(fine, _target() * (total + beside))
-        if abs(fine - coarse) <= allowed:
-            total += fine
+        if abs(mass - total_mass(coarse)) <= _target() * max(mass, _target() * (total + beside)):
+            total += mass
+            accepted += fine
         else:  # The heavier half first, so that the lighter one may be negligible beside it.
             halves = [(a, middle), (middle, b)]
             rising = _along(density, axis, a) < _along(density, axis, b)
             panels += halves if rising else halves[::-1]
         if not panels:
-            return total
-    return mp.nan
+            return accepted
+    return _FAILED
 
 
-def tail_integral(density: Function, axis: Axis, start: Real, side: int) -> Real:
+def _tail(density: Function, axis: Axis, start: Real, side: int) -> list[WeightedPoint]:
     """From s to an end. What lies too near the end to resolve is taken to be a power law."""
     end = axis.reach(tiny(0.45), _FARTHEST)[side > 0]
     total, s, height = mp.mpf(0), start, _along(density, axis, start)
     ahead = _along(density, axis, s + side * 1e-9)
     step = min(1, 4e-9 / abs(mp.log(ahead / height) or 1e-9)) if height > 0 < ahead else 1
+    points: list[WeightedPoint] = []
     while side * (end - s) > 0 and mp.isfinite(total):
         following = s + side * min(step, abs(end - s))
-        total += integral(density, axis, s, following, total)
+        found = _panels(density, axis, s, following, total)
+        points, total = points + found, total + total_mass(found)
         s, step, height = following, 3 * step, _along(density, axis, following)
         if height * step <= _target() ** 2.5 * total:
-            return total
+            return points
     heights = [height, *(_along(density, axis, s - side * back) for back in (1, 2))]
     if not all(0 < value < mp.inf for value in heights):
-        return mp.nan
+        return _FAILED
     rate, earlier = (mp.log(b / a) for a, b in pairwise(heights))
     rest = height / rate if rate > 0 else mp.nan
-    return total + rest if abs(earlier / rate - 1) * rest < 1e-22 * (total + rest) else mp.nan
+    if not abs(earlier / rate - 1) * rest < 1e-22 * (total + rest):
+        return _FAILED
+    return [*points, _weighted(density, axis, s, 1 / rate)]
 
 
 def series(term: Function, start: Real, end: Real, side: int, marks: Sequence[Real]) -> Real:
@@ -110,8 +151,8 @@ def _smooth_tail(term: Function, start: Real, side: int, marks: Sequence[Real]) 
         row = [b - a for a, b in pairwise(row)]
     if not abs(corrections[-1]) < 1e-25 * corrections[0]:
         return mp.nan
-    area = tail_integral(lambda t: term(start + side * (t - 1)), Axis(0, mp.inf), mp.mpf(0), 1)
-    return area + mp.fsum(corrections)
+    beyond = _tail(lambda t: term(start + side * (t - 1)), Axis(0, mp.inf), mp.mpf(0), 1)
+    return total_mass(beyond) + mp.fsum(corrections)
 
 
 @cache

@@ -93,7 +93,8 @@ def _turning_points(formula: sp.Expr) -> list[sp.Expr]:
     powers = [node for node in subexpressions(formula) if node.is_Pow and node.has(X)]
     zeros = [node.base for node in powers if node.exp.is_Integer]
     zeros = [z for z in zeros if z.is_polynomial(X)] + list(landmarks(formula).kinks)
-    zeros += [derivative(formula, X)] * bool(formula.is_polynomial(X))
+    if formula.is_polynomial(X):
+        zeros.append(derivative(formula, X))
     return list(dict.fromkeys(place for zero in zeros for place in solved(zero, X) or ()))
 
 

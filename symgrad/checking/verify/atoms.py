@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from operator import attrgetter
-from typing import Any
 
 import mpmath as mp
 import numpy as np
@@ -11,7 +10,7 @@ import sympy as sp
 
 from symgrad.checking.reference.declared_law import DIGITS, reference_type
 from symgrad.checking.verify.checks import Check, relative
-from symgrad.checking.verify.trial import STEP, Trial
+from symgrad.checking.verify.trial import Trial
 from symgrad.families.combine.log_shares import log_shares
 from symgrad.families.declare.declaration import X
 from symgrad.families.derive.records import Pathwise, Refusal
@@ -58,7 +57,7 @@ class _Whole:
             ends = (shape.low, shape.high)
             low, high = (evaluate(end, point) for end in ends)
             inner = [x for x in marks if low < x < high]
-            self.rest = reference_type(declaration)(declaration, ends, point, inner, trial.levels)
+            self.rest = reference_type(declaration)(declaration, ends, point, inner)
             known = dict(zip(inner, zip(self.rest.cdf, self.rest.sf, strict=True), strict=True))
             tails = [known.get(x, (1, 0) if x >= high else (0, 1)) for x in marks]
             densities = [self.rest.density(x) if x in known else 0 for x in marks]
@@ -71,7 +70,7 @@ class _Whole:
 
     def expectation(self, payoff: Callable[[Real], Real]) -> Real:
         cells = map(self.rest.cell, range(len(self.rest.marks) + 1)) if self.rest else ()
-        rest = mp.fsum(node.probability * payoff(node.x) for cell in cells for node in cell)
+        rest = mp.fsum(node.mass * payoff(node.x) for cell in cells for node in cell)
         return self.weight * rest + mp.fsum(mass * payoff(place) for place, mass in self.atoms)
 
 
@@ -92,17 +91,9 @@ class AtomTrial(Trial):
         self.whole = self.reference_at(self.point)
         yield from self.guarded("the law", "", self.law_checks())
         for name, derivatives in self.derivation.by_name.items():
-            value = self.point[derivatives.symbol]
-            self.step = STEP * (abs(value) or 1)
-            moved = [{**self.point, derivatives.symbol: value + s * self.step} for s in (-1, 1)]
-            self.neighbours = [self.reference_at(point) for point in moved]  # type: ignore[misc]
+            self.vary(derivatives.symbol)
             yield from self.guarded("derivatives", name, self.derivative_checks(name))
             yield from self.guarded("estimators", name, self.estimators(name, derivatives))
-
-    def precise_change(self, quantity: Callable[[Any], Any]) -> Array:
-        """Like `change`, but left in mpmath, where nothing underflows."""
-        values: list[Array] = [np.array(quantity(law), dtype=object) for law in self.neighbours]
-        return (values[1] - values[0]) / (2 * self.step)
 
     def precise_flow(self) -> Array:
         rise, fall = (self.precise_change(attrgetter(tail)) for tail in ("cdf", "sf"))

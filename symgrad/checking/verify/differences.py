@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symgrad.checking.as_written.obstacles import BeyondReference
-from symgrad.checking.as_written.simulation import Run, Simulation, jackknife
+from symgrad.checking.as_written.simulation import ReferenceSimulation, Run, jackknife
 from symgrad.checking.as_written.tally import FEW
 from symgrad.checking.verify.checks import STANDARD_ERRORS
 from symgrad.runtime.base import Array
@@ -45,7 +45,7 @@ class _Trial(NamedTuple):
 class Differences:
     """Each of the `directions` in the parameters counts as one more parameter, which is 0."""
 
-    def __init__(self, simulation: Simulation, directions: Sequence[Array] = ()) -> None:
+    def __init__(self, simulation: ReferenceSimulation, directions: Sequence[Array] = ()) -> None:
         self.simulation, self.directions = simulation, directions
         self.declared = simulation.text.point
         self.point = self.declared + [0.0] * len(directions)

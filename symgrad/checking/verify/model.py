@@ -12,7 +12,7 @@ import numpy as np
 from symgrad.applications.compare import Directions, compare_methods
 from symgrad.checking.as_written.model_text import ModelText
 from symgrad.checking.as_written.obstacles import BeyondReference
-from symgrad.checking.as_written.simulation import Simulation
+from symgrad.checking.as_written.simulation import ReferenceSimulation
 from symgrad.checking.verify.checks import (
     STANDARD_ERRORS,
     Check,
@@ -55,7 +55,7 @@ def _checks(study: Study, samples: int, seed: int) -> Iterator[Check]:
     text = ModelText(study.tables, study.declared, BY_ROWS in study.model.cautions)
     directions = _directions(study, seed)
     places = {name: index for index, name in enumerate(study.values)}
-    ways = []
+    ways: list[np.ndarray] = []
     for wrt, named in directions.items():
         own = [places.pop(name) for name in components_of(wrt)]
         for label, direction in named.items():
@@ -63,7 +63,7 @@ def _checks(study: Study, samples: int, seed: int) -> Iterator[Check]:
             ways.append(np.zeros(len(study.model.values)))
             ways[-1][own] = direction
     samples *= 5 if text.steady else 1
-    reference = Differences(Simulation(text, samples, seed, study.model.width), ways)
+    reference = Differences(ReferenceSimulation(text, samples, seed, study.model.width), ways)
     found = _estimates(study, samples, seed, reference, directions)
     obstacle = _obstacle(reference, found, study)
     if obstacle:

@@ -1,13 +1,16 @@
 """The checks of one family at one parameter point."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import mpmath as mp
 import numpy as np
+import sympy as sp
 
 from symgrad.checking.as_written.tally import FEW
+from symgrad.checking.reference.arithmetic import Unsettled, central_difference
 from symgrad.checking.reference.declared_law import Reference, reference_type
 from symgrad.checking.verify.checks import Check, relative, statistical, undecided
 from symgrad.checking.verify.failures import described, failure
@@ -24,7 +27,7 @@ from symgrad.runtime.base import Array
 from symgrad.runtime.simulation.moments import generator
 
 _LEVELS = np.array([1e-6, 2e-3, 0.04, 0.23, 0.47, 0.71, 0.93, 0.997, 1 - 1e-6])
-STEP = mp.mpf(2) ** -70
+_STEP = mp.mpf(2) ** -70
 
 
 def keywords_of(point: Point) -> dict[str, float]:
@@ -41,7 +44,6 @@ class Trial:
         self.keywords = keywords_of(point)
         self.values = [np.float64(value) for value in self.keywords.values()]
         self.discrete = self.family.kind == Kind.DISCRETE
-        self.levels: dict[object, int] = {}
 
     def call(self, name: str, *arguments: Any) -> Array:
         return getattr(self.module, name)(*arguments, **self.keywords)
@@ -52,7 +54,7 @@ class Trial:
     def reference_at(self, point: Point) -> Reference:
         declaration, ends = self.family.declaration, (self.family.shape.low, self.family.shape.high)
         marks = [mp.mpf(float(x)) for x in self.x]
-        return reference_type(declaration)(declaration, ends, point, marks, self.levels)
+        return reference_type(declaration)(declaration, ends, point, marks)
 
     def choose_marks(self) -> Array:
         """Where to compare. The module only suggests places: nothing rests on their levels."""
@@ -70,10 +72,7 @@ class Trial:
         self.law = self.reference_at(self.point)
         yield from self.guarded("the law", "", self.law_checks())
         for name, derivatives in self.derivation.by_name.items():
-            value = self.point[derivatives.symbol]
-            self.step = STEP * (abs(value) or 1)
-            moved = [{**self.point, derivatives.symbol: value + s * self.step} for s in (-1, 1)]
-            self.neighbours = [self.reference_at(point) for point in moved]
+            self.vary(derivatives.symbol)
             for group in (self.score, self.pathwise, self.splits, self.estimators):
                 yield from self.guarded(group.__name__, name, group(name, derivatives))
 
@@ -81,6 +80,8 @@ class Trial:
     def guarded(name: str, parameter: str, checks: Iterator[Check]) -> Iterator[Check]:
         try:
             yield from checks
+        except Unsettled as reason:
+            yield undecided(name, parameter, str(reason))
         except Exception as error:
             if type(error).__name__ == "BiasedMethodError":
                 yield Check(name, parameter, None, note=str(error))
@@ -96,10 +97,21 @@ class Trial:
         """The natural size of x, likewise."""
         return min(float(np.ptp(self.x)) or 1.0, 1.0)
 
+    def vary(self, symbol: sp.Symbol) -> None:
+        """Make it the current parameter."""
+        self.varied = self.point[symbol]
+        self.moved = cache(lambda value: self.reference_at({**self.point, symbol: value}))
+
+    def precise_change(self, quantity: Callable[[Any], Any]) -> Array:
+        """The derivative of a quantity of the reference in the current parameter, in mpmath."""
+
+        def at(value: Real) -> Array:
+            return np.array(quantity(self.moved(value)), dtype=object)
+
+        return central_difference(at, self.varied, _STEP * (abs(self.varied) or 1))
+
     def change(self, quantity: Callable[[Any], Any]) -> Array:
-        """The derivative of a quantity of the reference in the current parameter."""
-        before, after = (np.array(quantity(law), dtype=object) for law in self.neighbours)
-        return np.array((after - before) / (2 * self.step), dtype=float)
+        return np.array(self.precise_change(quantity), dtype=float)
 
     def flow(self) -> Array:
         lower = np.array(self.law.cdf, dtype=float) < 0.5
@@ -265,5 +277,5 @@ class Trial:
             slope = mp.diff(
                 lambda v, s=symbol: evaluate(place, {**self.point, s: v}), self.point[symbol]
             )
-            x = self.call("quantile", 0.5)
-            yield relative("pathwise", name, self.call(f"pathwise_{name}", x), slope)
+            found = self.call(f"pathwise_{name}", self.call("quantile", 0.5))
+            yield relative("pathwise", name, found, slope)

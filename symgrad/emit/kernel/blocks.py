@@ -5,7 +5,7 @@ import numpy as np
 from symgrad.emit.kernel.reverse import Sweep
 from symgrad.formula.arrays.shapes import width_of
 from symgrad.models.analysis.input_formulas import derivatives_of, has_simple_pathwise
-from symgrad.models.records import Model, Variable
+from symgrad.models.records import ModelDeclaration, Variable
 from symgrad.runtime.simulation.moments import CHUNK
 
 CACHED, LARGEST_ARRAY = 1 << 15, 1 << 23  # Numbers.
@@ -13,7 +13,7 @@ _FEWEST, _FEWEST_FOR_TABLES = 64, 2048
 _TYPICAL_STEPS = 256
 
 
-def block_size(model: Model, sweep: Sweep | None) -> int:
+def block_size(model: ModelDeclaration, sweep: Sweep | None) -> int:
     """It sets the digits, so what is asked for counts only where a tape would be too long."""
     fewest = _FEWEST_FOR_TABLES if any(map(_reads_tables, model.variables)) else _FEWEST
     size = max(CACHED // model.width, min(fewest, LARGEST_ARRAY // model.width))

@@ -22,10 +22,10 @@ from symgrad.models.analysis.undefined import index_checks, rounding_checks, und
 from symgrad.models.directions import along_generic_direction
 from symgrad.models.draws import call, support
 from symgrad.models.entries import Entry
-from symgrad.models.estimators import Branch, Estimator, Options
+from symgrad.models.estimators import Branch, GradientFormula, Options
 from symgrad.models.methods.assembly import fixed_multiple
 from symgrad.models.nodes import Random
-from symgrad.models.records import STEP, Check, Model, Process, State, mean
+from symgrad.models.records import STEP, Guard, ModelDeclaration, Process, State, mean
 from symgrad.program.inline import reachable
 
 POSITION = sp.Symbol("_position", integer=True)
@@ -45,7 +45,11 @@ class Readout:
 
 class Fusion:
     def __init__(
-        self, model: Model, values: Sequence[str], entries: Sequence[Entry], options: Options
+        self,
+        model: ModelDeclaration,
+        values: Sequence[str],
+        entries: Sequence[Entry],
+        options: Options,
     ) -> None:
         self.model, self.process = model, model.process
         self.kernel = Kernel(model, sampled=options.branches or 0, max_steps=options.max_steps)
@@ -79,7 +83,7 @@ class Fusion:
         ends = [(f"outputs.{name}", q) for name in outputs for q in model.outputs[name].quantities]
         knowledge = Knowledge(model)
 
-        def checks(formulas: Iterable[tuple[str, sp.Expr]]) -> list[Check]:
+        def checks(formulas: Iterable[tuple[str, sp.Expr]]) -> list[Guard]:
             listed, describe = list(formulas), knowledge.describe
             rounded = rounding_checks(listed, knowledge.ranges(ANY), describe)
             return [
@@ -133,7 +137,7 @@ class Fusion:
         formula = Tangent((), seeds)(output.formula)
         return Readout(entry.output, entry, self.means(entry.output) + slopes, formula)
 
-    def slope(self, entry: Entry, quantity: sp.Expr, estimator: Estimator) -> int:
+    def slope(self, entry: Entry, quantity: sp.Expr, estimator: GradientFormula) -> int:
         key, kernel = (quantity, entry.wrt, entry.method), self.kernel
         if key in self.columns:
             return self.columns[key]
@@ -155,24 +159,24 @@ class Fusion:
                 tuple(replace(branch, weight=renamed(branch.weight)) for branch in change.branches)
                 for change in estimator.changes
             )
-            group = kernel.groups[self.group(entry.wrt.name, start, step, estimator.lingers)]
+            group = kernel.groups[self.group(entry.wrt.name, start, step, estimator.may_part_later)]
             group.targets.append((place, self.quantity_number(quantity)))
             self.fixed = [index for index in self.fixed if index != column]
         return column
 
-    def watch(self, estimator: Estimator, renamed: Substitution) -> None:
+    def watch(self, estimator: GradientFormula, renamed: Substitution) -> None:
         self.kernel.checks += estimator.checks
         self.kernel.step_checks += [
             replace(c, condition=renamed(c.condition)) for c in estimator.step_checks
         ]
 
-    def watch_forward(self, estimator: Estimator) -> None:
+    def watch_forward(self, estimator: GradientFormula) -> None:
         """Carries only the tangents that its checks read."""
         uses = {state.symbol: symbols_in(state.next) for state in estimator.carried}
         read = reachable(symbols_of_all(c.condition for c in estimator.step_checks), uses)
         self.watch(estimator, self.carry([s for s in estimator.carried if s.symbol in read]))
 
-    def gradients(self, quantity: sp.Expr, estimator: Estimator) -> list[sp.Expr]:
+    def gradients(self, quantity: sp.Expr, estimator: GradientFormula) -> list[sp.Expr]:
         """The term and the controls in reverse mode, but for what a sweep adds to them."""
         kernel, direction, fixed = self.kernel, estimator.direction, self.model.parameters
         if not self.process:
@@ -191,12 +195,12 @@ class Fusion:
             found.append(kernel.sweep.add(estimator, control, place + number, ([], [])))
         return found
 
-    def lone_branch(self, branch: Branch, in_step: int, estimator: Estimator) -> int:
+    def lone_branch(self, branch: Branch, in_step: int, estimator: GradientFormula) -> int:
         """The number of its group. It is followed once, for all parameters that weigh it."""
         linear = {estimator.direction, *(state.symbol for state in estimator.carried)}
         followed = (replace(branch, weight=_may_be_nonzero(branch.weight, linear)),)
         start, step = ((), followed) if in_step else (followed, ())
-        return self.group("", start, step, estimator.lingers)
+        return self.group("", start, step, estimator.may_part_later)
 
     def group(
         self, name: str, start: tuple[Branch, ...], step: tuple[Branch, ...], exact: bool
@@ -252,7 +256,9 @@ def _may_be_nonzero(weight: sp.Expr, linear: Collection[sp.Symbol]) -> sp.Expr:
     )
 
 
-def _compared(model: Model, process: Process, quantities: Sequence[sp.Expr]) -> list[int]:
+def _compared(
+    model: ModelDeclaration, process: Process, quantities: Sequence[sp.Expr]
+) -> list[int]:
     """A state that only adds up need not agree, if each quantity takes a fixed multiple of it."""
     needed = {state.symbol for state in process.needed_for(quantities)}
     return [
@@ -262,7 +268,7 @@ def _compared(model: Model, process: Process, quantities: Sequence[sp.Expr]) -> 
     ]
 
 
-def _underflow_checks(model: Model) -> list[Check]:
+def _underflow_checks(model: ModelDeclaration) -> list[Guard]:
     checks = []
     for variable in model.variables:
         family = variable.family
@@ -277,5 +283,5 @@ def _underflow_checks(model: Model) -> list[Check]:
                 f"{variable.place}: more than one draw in a million underflows to 0, so "
                 "logarithms, powers and slopes of it are unreliable, and so may the estimate be"
             )
-            checks.append(Check(Less(sp.Rational(1, 10**6), share), message, "warning"))
+            checks.append(Guard(Less(sp.Rational(1, 10**6), share), message, "warning"))
     return checks

@@ -16,12 +16,12 @@ from symgrad.formula.arrays.shapes import shape_of
 from symgrad.models.draws import by_inversion, call, draw_of, drawn, noises
 from symgrad.models.estimators import Branch, Trace
 from symgrad.models.nodes import Random, random
-from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, State, Variable
+from symgrad.models.records import HORIZON, STEP, WARM_UP, Guard, ModelDeclaration, State, Variable
 from symgrad.program.definitions import Function
 from symgrad.program.numba_printer import FusedLoop, NotFusable, Recursion, fused_loop
 from symgrad.program.numpy_printer import NumpyPrinter
 from symgrad.program.printer import Printer
-from symgrad.program.statements import Report, Results, Routine
+from symgrad.program.statements import Procedure, Report, Results
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class Group:
 class Kernel:
     """What a kernel computes. `carried` has the process's own states first."""
 
-    model: Model
+    model: ModelDeclaration
     columns: list[sp.Expr] = field(default_factory=list)
-    checks: list[Check] = field(default_factory=list)
-    step_checks: list[Check] = field(default_factory=list)
-    final_checks: list[Check] = field(default_factory=list)
+    checks: list[Guard] = field(default_factory=list)
+    step_checks: list[Guard] = field(default_factory=list)
+    final_checks: list[Guard] = field(default_factory=list)
     carried: list[State] = field(default_factory=list)
     groups: list[Group] = field(default_factory=list)
     replays: list[tuple[int, str, Trace]] = field(default_factory=list)  # Column, name and trace.
@@ -65,23 +65,26 @@ class KernelWriter:
         self.kernel, self.model, self.process = kernel, kernel.model, kernel.model.process
         steady = self.process is not None and self.process.steady
         data = data_symbols(self.model)
-        self.parameters = [*self.model.parameters, *data.values(), *[HORIZON, WARM_UP] * steady]
+        self.parameters = [*self.model.parameters, *data.values()]
+        if steady:
+            self.parameters += [HORIZON, WARM_UP]
         symbols = [*self.parameters, *(v.symbol for v in self.model.variables)]
-        symbols += [STEP, *(state.symbol for state in kernel.carried)] * bool(self.process)
+        if self.process:
+            symbols += [STEP, *(state.symbol for state in kernel.carried)]
         symbols += [s for *_, trace in kernel.replays for s in replay_symbols(trace)]
         symbols += kernel.sweep.symbols if kernel.sweep else []
         self.namer = namer_for(symbols, kernel.labels, callee, data)
         self.outer = Lowering(self.namer, letter="c")
         self.obstacle, self.steps = "", sp.S.Zero
         self.state = [STEP, *(state.symbol for state in kernel.carried)]
-        self.routines: dict[str, Routine] = {}
+        self.routines: dict[str, Procedure] = {}
         self.messages: dict[tuple[str, str], int] = {}
 
     @property
     def horizon(self) -> str:
         return Printer(self.namer.names).code(self.steps)
 
-    def add(self, routine: Routine) -> None:
+    def add(self, routine: Procedure) -> None:
         self.routines[routine.name] = routine
 
     def functions(self, name: str, *, fuse: bool) -> list[Function]:
@@ -231,7 +234,7 @@ class KernelWriter:
         name: str,
         state: Sequence[sp.Symbol],
         results: Sequence[sp.Expr],
-        checks: Sequence[Check] = (),
+        checks: Sequence[Guard] = (),
     ) -> None:
         body = self.body(state, (), checks, results)
         self.add(body.routine(name, state, body.listed(results)))
@@ -240,7 +243,7 @@ class KernelWriter:
         self,
         state: Sequence[sp.Symbol],
         variables: Sequence[Variable],
-        checks: Sequence[Check],
+        checks: Sequence[Guard],
         results: Sequence[sp.Expr],
         branches: Sequence[tuple[int, Branch]] = (),
         *,
@@ -277,7 +280,7 @@ class KernelWriter:
             return call(variable, "inverse", random(f"U_{variable.symbol}", "random", True)())
         return drawn(variable)
 
-    def watch(self, body: Lowering, checks: Iterable[Check]) -> None:
+    def watch(self, body: Lowering, checks: Iterable[Guard]) -> None:
         for check in dict.fromkeys(checks):
             index = self.messages.setdefault((check.outcome, check.message), len(self.messages))
             owner = body if body.is_varying(check.condition) else self.outer

@@ -82,8 +82,8 @@ class Lowering:
 
     def routine(
         self, name: str, arguments: Iterable[sp.Symbol], results: st.Results, *, draws: bool = False
-    ) -> st.Routine:
-        return st.Routine(name, tuple(arguments), tuple(self.statements), results, draws)
+    ) -> st.Procedure:
+        return st.Procedure(name, tuple(arguments), tuple(self.statements), results, draws)
 
     def expect(self, exprs: Sequence[sp.Expr]) -> None:
         """Announce everything that will be asked for, so that shared parts are known."""
@@ -179,7 +179,7 @@ class Lowering:
             return self.assign(st.Member(self.atom(node.args[0]), int(node.args[1])))
         if isinstance(node, Random):
             stream, arguments = "" if node.main else node.label, tuple(map(self.atom, node.args))
-            return self.assign(st.Draw(stream, node.method, arguments, shape_of(node)), node)
+            return self.assign(st.RandomCall(stream, node.method, arguments, shape_of(node)), node)
         if isinstance(node, FamilyCall | PythonCall):
             return self.called(node)
         if isinstance(node, ArrayNode):
@@ -297,7 +297,7 @@ class Lowering:
         search = "random_sign_change_in_arrays" if has_arrays([g]) else "random_sign_change"
         return self.assign(st.Call(search, arguments))
 
-    def local_routine(self, unknown: sp.Symbol, results: tuple[sp.Expr, ...]) -> st.Routine:
+    def local_routine(self, unknown: sp.Symbol, results: tuple[sp.Expr, ...]) -> st.Procedure:
         self.namer.names.setdefault(unknown, f"{unknown.name.strip('_')}_{self.namer.count}_s")
         inner = Lowering(self.namer, [unknown], self, "s")
         inner.expect(results)

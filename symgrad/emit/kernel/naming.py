@@ -7,7 +7,7 @@ import sympy as sp
 
 from symgrad.emit.kernel.lowering import Namer
 from symgrad.formula.arrays.shapes import array_symbol
-from symgrad.models.records import Model
+from symgrad.models.records import ModelDeclaration
 from symgrad.program.definitions import local_names
 
 # Temporaries, a kernel's own functions and arguments, and what a loop for Numba holds.
@@ -18,7 +18,7 @@ _TAKEN = re.compile(
 )
 
 
-def data_symbols(model: Model) -> dict[sp.Expr, sp.Symbol]:
+def data_symbols(model: ModelDeclaration) -> dict[sp.Expr, sp.Symbol]:
     return {node: array_symbol(node.label, node.array_shape) for node in model.data}
 
 

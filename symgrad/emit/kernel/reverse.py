@@ -14,7 +14,7 @@ from symgrad.formula.algebra.dag import Substitution, holds, symbols_in
 from symgrad.formula.arrays.linear import Adjoint, Taken
 from symgrad.formula.arrays.shapes import Shape, array_symbol, shape_of
 from symgrad.models.adjoints import Seeded, gathered_sum, gradient_terms
-from symgrad.models.estimators import Estimator
+from symgrad.models.estimators import GradientFormula
 from symgrad.models.nodes import Carried, Random
 from symgrad.models.records import State
 from symgrad.program.inline import reachable
@@ -57,7 +57,11 @@ class Sweep:
         return [*self.adjoints, *self.start.jumps, *self.step.jumps]
 
     def add(
-        self, estimator: Estimator, term: sp.Expr, column: int, jumps: Sequence[Sequence[Jump]]
+        self,
+        estimator: GradientFormula,
+        term: sp.Expr,
+        column: int,
+        jumps: Sequence[Sequence[Jump]],
     ) -> sp.Expr:
         """Sweep for one column, whose `jumps` are those of the start's and the step's branches.
 

@@ -13,7 +13,7 @@ from symgrad.families.complete.oracle import quietly
 from symgrad.families.declare.declaration import Declaration, U
 from symgrad.families.lower.engines import Lender, compiled
 from symgrad.formula.algebra.calculus import derivative
-from symgrad.formula.evaluate.mp_special import Real
+from symgrad.formula.evaluate.mp_special import Real, by_newton
 from symgrad.formula.evaluate.precise import evaluate
 from symgrad.formula.special import routine
 from symgrad.runtime.laws.implicit import ImplicitCdf
@@ -73,12 +73,10 @@ def borrowed_level(declaration: Declaration) -> Callable[[sp.Expr], sp.Expr]:
             return float(search.cdf(*map(np.float64, floats)))
 
     def polished(x: Real, *values: Real) -> Real:
-        point = dict(
-            zip(arguments, (mp.mpf(start(*map(float, (x, *values)))), *values), strict=True)
-        )
-        for _ in range(5):
-            point[U] -= (evaluate(quantile, point) - x) / evaluate(slope, point)
-        return point[U]
+        def at(formula: sp.Expr) -> Callable[[Real], Real]:
+            return lambda u: evaluate(formula, dict(zip(arguments, (u, *values), strict=True)))
+
+        return by_newton(at(quantile), at(slope), x, start(*map(float, (x, *values))))
 
     def partial(node: sp.Expr, index: int) -> sp.Expr:
         rise = -derivative(quantile, symbols[index - 1]) if index else sp.S.One

@@ -8,7 +8,7 @@ import sympy as sp
 from symgrad.errors import InputError
 from symgrad.families.combine.laws import (
     VARIATE,
-    Law,
+    LawExpression,
     Mixture,
     Named,
     Transformed,
@@ -17,7 +17,7 @@ from symgrad.families.combine.laws import (
     read_law,
 )
 from symgrad.families.combine.mixtures import check_weights, mixed_pieces
-from symgrad.families.combine.pieces import Pieces, Workshop
+from symgrad.families.combine.pieces import LawContext, Pieces
 from symgrad.families.combine.transforms import transformed_pieces
 from symgrad.families.complete.completion import SYMBOLIC_SECONDS, complete
 from symgrad.families.declare.declaration import Declaration
@@ -38,27 +38,27 @@ def declare_law(
 
 
 @lru_cache(maxsize=256)
-def declare(name: str, parameters: tuple[Parameter, ...], law: Law) -> Declaration:
+def declare(name: str, parameters: tuple[Parameter, ...], law: LawExpression) -> Declaration:
     """`law` has formulas in the `parameters` for its arguments."""
-    shop = Workshop(name, parameters)
+    context = LawContext(name, parameters)
     with time_limit(SYMBOLIC_SECONDS, "combining the laws"):
-        return shop.declared(_pieces(law, shop))
+        return context.declared(_pieces(law, context))
 
 
-def _pieces(law: Law, shop: Workshop) -> Pieces:
+def _pieces(law: LawExpression, context: LawContext) -> Pieces:
     match law:
         case Named():
-            return shop.named(law.declaration, law.args)
+            return context.named(law.declaration, law.args)
         case Truncated():
-            return shop.truncated(_pieces(law.law, shop), law.low, law.high)
+            return context.truncated(_pieces(law.law, context), law.low, law.high)
         case Mixture():
-            return mixed_pieces(law.weights, [_pieces(part, shop) for part in law.laws], shop)
+            return mixed_pieces(law.weights, [_pieces(part, context) for part in law.laws], context)
         case Transformed():
-            return transformed_pieces(_pieces(law.law, shop), law.formula, shop)
+            return transformed_pieces(_pieces(law.law, context), law.formula, context)
     raise InputError("a distribution is the law of one scalar. Give this one as a model's input.")
 
 
-def as_named(law: Law) -> Named:
+def as_named(law: LawExpression) -> Named:
     """One family, with arguments, that has this law. It may have atoms: see `as_mixture`."""
     if isinstance(law, Named):
         return law
@@ -70,21 +70,23 @@ def as_named(law: Law) -> Named:
     return Named(declaration, tuple(lifted.args))
 
 
-def as_mixture(law: Named) -> Law | None:
+def as_mixture(law: Named) -> LawExpression | None:
     """For a family with atoms, the same law as a mixture of point masses and the rest."""
     family = complete(law.declaration)
     if family.kind != Kind.MIXED:
         return None
     values = dict(zip(law.declaration.symbols, law.args, strict=True))
     weights = [mass.xreplace(values) for _, mass in family.masses]
-    laws: list[Law] = [built_in_law("dirac", place.xreplace(values)) for place, _ in family.masses]
+    laws: list[LawExpression] = [
+        built_in_law("dirac", place.xreplace(values)) for place, _ in family.masses
+    ]
     if family.spread:
         weights.append(1 - sp.Add(*weights))
         laws.append(Named(family.spread.declaration, law.args))
     return Mixture(tuple(weights), tuple(laws))
 
 
-def _name_of(law: Law) -> str:
+def _name_of(law: LawExpression) -> str:
     if isinstance(law, Truncated | Transformed):
         return f"{type(law).__name__.lower()}_{_name_of(law.law)}"
     return law.declaration.name if isinstance(law, Named) else "mixture"
@@ -108,7 +110,7 @@ class _Lifted:
         self.args.append(arg)
         return symbol
 
-    def law(self, law: Law) -> Law:
+    def law(self, law: LawExpression) -> LawExpression:
         match law:
             case Named():
                 return self.named(law)
@@ -134,7 +136,7 @@ class _Lifted:
 
     def truncated(self, law: Truncated) -> Truncated:
         inner = self.law(law.law)
-        spread = _pieces(inner, Workshop("inner", tuple(self.parameters))).spread
+        spread = _pieces(inner, LawContext("inner", tuple(self.parameters))).spread
         discrete = spread is not None and spread.discrete
         facts = {"integer": True} if discrete else {"real": True}
         low, high = law.low, law.high

@@ -21,36 +21,36 @@ MAX_SIZE = 500
 VARIATE = sp.Symbol("_variate", real=True)
 
 
-class Law:
+class LawExpression:
     """A law of one scalar, unless it says otherwise. A vector of independent ones is a list."""
 
 
 @dataclass(frozen=True)
-class Named(Law):
+class Named(LawExpression):
     declaration: Declaration
     args: tuple[sp.Expr, ...]
 
 
 @dataclass(frozen=True)
-class Transformed(Law):
-    law: Law
+class Transformed(LawExpression):
+    law: LawExpression
     formula: sp.Expr
 
 
 @dataclass(frozen=True)
-class Truncated(Law):
-    law: Law
+class Truncated(LawExpression):
+    law: LawExpression
     low: sp.Expr
     high: sp.Expr
 
 
 @dataclass(frozen=True)
-class Mixture(Law):
+class Mixture(LawExpression):
     weights: tuple[sp.Expr, ...]
-    laws: tuple[Law, ...]
+    laws: tuple[LawExpression, ...]
 
 
-class JointLaw(Law):
+class JointLaw(LawExpression):
     """A law of a vector whose components depend on each other."""
 
 
@@ -59,7 +59,7 @@ class Archimedean(JointLaw):
     """`generator` is the Laplace transform of the `frailty` law. `trusted` ones need no check."""
 
     generator: sp.Expr
-    frailty: Law
+    frailty: LawExpression
     size: int
     trusted: bool = False
 
@@ -81,7 +81,7 @@ def built_in_law(name: str, *args: Any) -> Named:
 
 def read_law(
     text: object, names: Mapping[str, Any], declared: Mapping[str, Declaration]
-) -> Law | list[Law]:
+) -> LawExpression | list[LawExpression]:
     """`names` are the scalars and vectors in scope. `declared` families hide built-in ones."""
     return LawBuilder(names, declared).law(text)
 
@@ -93,14 +93,16 @@ class LawBuilder(VectorBuilder):
 
     def law(self, text: object) -> Any:
         law = self.read(text) if isinstance(text, str) else None
-        if not all(isinstance(part, Law) for part in (law if isinstance(law, list) else [law])):
+        if not all(
+            isinstance(part, LawExpression) for part in (law if isinstance(law, list) else [law])
+        ):
             raise InputError(
                 f'expected a law such as "normal(mu=0, sigma=1)", not {shortened(repr(text))}.'
             )
         return law
 
     def apply(self, function: Callable[..., sp.Expr], values: list[Any]) -> Any:
-        laws = [value for value in values if isinstance(value, Law)]
+        laws = [value for value in values if isinstance(value, LawExpression)]
         if not laws or any(isinstance(value, list) for value in values):
             return super().apply(function, values)
         if len(laws) > 1 or isinstance(laws[0], JointLaw):
@@ -109,7 +111,7 @@ class LawBuilder(VectorBuilder):
                 "and combine them under [define]."
             )
         inner = laws[0] if isinstance(laws[0], Transformed) else Transformed(laws[0], VARIATE)
-        scalars = [inner.formula if isinstance(value, Law) else value for value in values]
+        scalars = [inner.formula if isinstance(value, LawExpression) else value for value in values]
         return Transformed(inner.law, super().apply(function, scalars))
 
     def call(self, node: Node) -> Any:
@@ -133,7 +135,9 @@ class LawBuilder(VectorBuilder):
         args = [self.plain.build(given[name]) for name in names]
         return self.repeated(lambda *row: Named(declaration, row), args, size)
 
-    def repeated(self, make: Callable[..., Law], args: list[Any], size: Node | None) -> Any:
+    def repeated(
+        self, make: Callable[..., LawExpression], args: list[Any], size: Node | None
+    ) -> Any:
         """One law, or a list if `size` is given or an argument is a vector."""
         lengths = {len(arg) for arg in args if isinstance(arg, list)}
         lengths |= {self.size(size)} if size else set()
@@ -166,8 +170,8 @@ class LawBuilder(VectorBuilder):
             raise InputError("expected a vector such as [a, b].")
         return tuple(value)
 
-    def one_law(self, value: Any) -> Law:
-        if not isinstance(value, Law) or isinstance(value, JointLaw):
+    def one_law(self, value: Any) -> LawExpression:
+        if not isinstance(value, LawExpression) or isinstance(value, JointLaw):
             raise InputError("expected the law of one scalar, such as normal(0, 1).")
         return value
 
@@ -198,17 +202,17 @@ class LawBuilder(VectorBuilder):
             raise InputError("expected as many values as probabilities.")
         return self.mixed(weights, [built_in_law("dirac", v) for v in values], given.get("size"))
 
-    def copula(self, law: Archimedean) -> Law:
+    def copula(self, law: Archimedean) -> LawExpression:
         return law
 
-    def clayton(self, node: Node) -> Law:
+    def clayton(self, node: Node) -> LawExpression:
         given = bound_arguments(node, ["theta", "size"])
         theta = self.scalar(given["theta"])
         frailty = built_in_law("gamma", 1 / theta, 1)
         generator = (1 + VARIATE) ** (-1 / theta)
         return self.copula(Archimedean(generator, frailty, self.size(given["size"]), True))
 
-    def ali_mikhail_haq(self, node: Node) -> Law:
+    def ali_mikhail_haq(self, node: Node) -> LawExpression:
         given = bound_arguments(node, ["theta", "size"])
         theta = self.scalar(given["theta"])
         generator, frailty = (
@@ -217,7 +221,7 @@ class LawBuilder(VectorBuilder):
         )
         return self.copula(Archimedean(generator, frailty, self.size(given["size"]), True))
 
-    def archimedean(self, node: Node) -> Law:
+    def archimedean(self, node: Node) -> LawExpression:
         given = bound_arguments(node, ["generator", "variable", "frailty", "size"])
         if given["variable"].kind != "name":
             raise InputError("the second argument names the generator's variable, such as t.")
@@ -229,10 +233,10 @@ class LawBuilder(VectorBuilder):
         generator = inner.scalar(given["generator"])
         return self.copula(Archimedean(generator, frailty, self.size(given["size"])))
 
-    def dirichlet(self, node: Node) -> Law:
+    def dirichlet(self, node: Node) -> LawExpression:
         return Dirichlet(self.vector(bound_arguments(node, ["alpha"])["alpha"]))
 
-    def multivariate_normal(self, node: Node) -> Law:
+    def multivariate_normal(self, node: Node) -> LawExpression:
         given = bound_arguments(node, ["mean", "cov"])
         mean, rows = self.vector(given["mean"]), self.plain.build(given["cov"])
         square = isinstance(rows, list) and all(

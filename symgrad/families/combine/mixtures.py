@@ -9,9 +9,9 @@ import sympy as sp
 from symgrad.errors import InputError
 from symgrad.families.combine.log_shares import log_sum
 from symgrad.families.combine.pieces import (
+    LawContext,
     Pieces,
     Spread,
-    Workshop,
     as_atoms,
     greatest,
     held_within,
@@ -33,21 +33,25 @@ def check_weights(weights: Sequence[sp.Expr]) -> None:
         )
 
 
-def mixed_pieces(weights: Sequence[sp.Expr], parts: Sequence[Pieces], shop: Workshop) -> Pieces:
+def mixed_pieces(
+    weights: Sequence[sp.Expr], parts: Sequence[Pieces], context: LawContext
+) -> Pieces:
     check_weights(weights)
     for weight in weights:
-        shop.require(sp.S.Zero, weight, f"the weight {as_text(weight)} is negative", strict=False)
+        context.require(
+            sp.S.Zero, weight, f"the weight {as_text(weight)} is negative", strict=False
+        )
     weighted = [(w, part) for w, part in zip(weights, parts, strict=True) if w != 0]
     spreads = [part.spread for _, part in weighted if part.spread]
     on_integers = all(spread.discrete for spread in spreads) and all(
         place.is_integer for _, part in weighted for place, _ in part.atoms
     )
     if not on_integers:
-        weighted = [(w, _without_lattice(part, shop)) for w, part in weighted]
+        weighted = [(w, _without_lattice(part, context)) for w, part in weighted]
     atoms = tuple((place, w * mass) for w, part in weighted for place, mass in part.atoms)
     shares = [(w * part.weight, part.spread) for w, part in weighted if part.spread]
-    logs = [shop.log(w) + log for w, part in weighted for log in part.logs[:-1]]
-    logs.append(log_sum([shop.log(w) + part.logs[-1] for w, part in weighted if part.spread]))
+    logs = [context.log(w) + log for w, part in weighted for log in part.logs[:-1]]
+    logs.append(log_sum([context.log(w) + part.logs[-1] for w, part in weighted if part.spread]))
     if not shares:
         return Pieces(atoms, None, tuple(logs))
     if on_integers:
@@ -56,12 +60,12 @@ def mixed_pieces(weights: Sequence[sp.Expr], parts: Sequence[Pieces], shop: Work
     total = sp.Add(*(share for share, _ in shares)) if atoms else sp.S.One
     rest = shares[0][1]
     if len(shares) > 1:
-        rest = _blend([(share / total, spread) for share, spread in shares], shop)
+        rest = _blend([(share / total, spread) for share, spread in shares], context)
     return Pieces(atoms, rest, tuple(logs), total) if atoms else Pieces((), rest)
 
 
-def _without_lattice(part: Pieces, shop: Workshop) -> Pieces:
-    listed = as_atoms(part, shop)
+def _without_lattice(part: Pieces, context: LawContext) -> Pieces:
+    listed = as_atoms(part, context)
     if listed is None:
         raise InputError(
             "a family cannot mix a law on many integers with one that has other values. "
@@ -70,7 +74,7 @@ def _without_lattice(part: Pieces, shop: Workshop) -> Pieces:
     return listed
 
 
-def _blend(shares: Sequence[tuple[sp.Expr, Spread]], shop: Workshop) -> Spread:
+def _blend(shares: Sequence[tuple[sp.Expr, Spread]], context: LawContext) -> Spread:
     weights, spreads = zip(*shares, strict=True)
     low, high = least(*(s.low for s in spreads)), greatest(*(s.high for s in spreads))
 
@@ -89,14 +93,14 @@ def _blend(shares: Sequence[tuple[sp.Expr, Spread]], shop: Workshop) -> Spread:
 
     draw = None
     if all(spread.draw for spread in spreads):
-        selector = shop.noises(f"W{len(shop.noises)}", "random")
+        selector = context.noises(f"W{len(context.noises)}", "random")
         draws = [spread.draw for spread in spreads]
         expr = select(selector.expr, list(accumulate(weights))[:-1], [d.expr for d in draws])
         draw = Draw(expr, merged_noises([selector, *draws]))
     return Spread(
         low,
         high,
-        summed([shop.normalized_density(spread) for spread in spreads], 0, 0),
+        summed([context.normalized_density(spread) for spread in spreads], 0, 0),
         spreads[0].discrete,
         cdf=summed([spread.cdf for spread in spreads], 0, 1),
         sf=summed([spread.sf for spread in spreads], 1, 0),

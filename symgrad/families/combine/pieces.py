@@ -65,7 +65,7 @@ def point_pieces(place: sp.Expr) -> Pieces:
     return Pieces(((place, sp.S.One),), None, (sp.S.Zero, -sp.oo))
 
 
-class Workshop:
+class LawContext:
     """What the parts of one law share: its parameters, their conditions and the noises' names."""
 
     def __init__(self, name: str, parameters: tuple[Parameter, ...]) -> None:
@@ -330,18 +330,18 @@ def held_within(expr: sp.Expr, spread: Spread, below: sp.Expr, above: sp.Expr) -
     return expr if spread.low.is_infinite else Where(Less(X, spread.low), below, expr)
 
 
-def as_atoms(pieces: Pieces, workshop: Workshop) -> Pieces | None:
+def as_atoms(pieces: Pieces, context: LawContext) -> Pieces | None:
     """A discrete law with a few values, as those values and their probabilities."""
     spread = pieces.spread
     if spread is None or not spread.discrete:
         return pieces
     if not ((spread.high - spread.low).is_Integer and spread.high - spread.low < MAX_ATOMS):
         return None
-    pmf = workshop.normalized_density(spread)
+    pmf = context.normalized_density(spread)
     places = [spread.low + k for k in range(spread.high - spread.low + 1)]
     masses = [pmf.xreplace({X: place}) for place in places]
     atoms = [(place, pieces.weight * mass) for place, mass in zip(places, masses, strict=True)]
-    logs = [pieces.logs[-1] + workshop.log(mass) for mass in masses]
+    logs = [pieces.logs[-1] + context.log(mass) for mass in masses]
     return Pieces((*pieces.atoms, *atoms), None, (*pieces.logs[:-1], *logs, -sp.oo))
 
 

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symgrad.errors import InputError
 from symgrad.families.combine.laws import VARIATE
-from symgrad.families.combine.pieces import Pieces, Spread, Workshop, as_atoms, point_pieces
+from symgrad.families.combine.pieces import LawContext, Pieces, Spread, as_atoms, point_pieces
 from symgrad.families.complete.landmarks import span
 from symgrad.families.complete.oracle import floats, grid, quietly
 from symgrad.families.declare.declaration import U, X
@@ -26,19 +26,19 @@ from symgrad.formula.syntax.text import as_text
 _IN_A_MODEL = "Draw the inner law as a model's input, and put the formula under [define]."
 
 
-def transformed_pieces(pieces: Pieces, formula: sp.Expr, shop: Workshop) -> Pieces:
+def transformed_pieces(pieces: Pieces, formula: sp.Expr, context: LawContext) -> Pieces:
     if formula == VARIATE:
         return pieces
     if not formula.has(VARIATE):
         return point_pieces(formula)
     spread = pieces.spread
-    shop.written.append(formula)
+    context.written.append(formula)
     if spread and spread.discrete:
         slope, shift = derivative(formula, VARIATE), formula.xreplace({VARIATE: sp.S.Zero})
         if slope in (1, -1) and shift.is_integer and formula.is_polynomial(VARIATE):
             back, rising = (X - shift) / slope, Less(0, slope)
-            return Pieces((), _image(spread, formula, back, rising, shop.domain))
-        listed = as_atoms(pieces, shop)
+            return Pieces((), _image(spread, formula, back, rising, context.domain))
+        listed = as_atoms(pieces, context)
         if listed is None:
             raise InputError(
                 f"a family on many integers may only be reflected or shifted by one. {_IN_A_MODEL}"
@@ -46,43 +46,45 @@ def transformed_pieces(pieces: Pieces, formula: sp.Expr, shop: Workshop) -> Piec
         pieces, spread = listed, None
     censoring = [node for node in formula.atoms(Extremum) if node.has(VARIATE)]
     if spread and censoring:
-        return _censored(pieces, formula, censoring, shop)
+        return _censored(pieces, formula, censoring, context)
     atoms = tuple((formula.xreplace({VARIATE: place}), mass) for place, mass in pieces.atoms)
-    return replace(pieces, atoms=atoms, spread=spread and _monotone(spread, formula, shop))
+    return replace(pieces, atoms=atoms, spread=spread and _monotone(spread, formula, context))
 
 
-def _censored(pieces: Pieces, formula: sp.Expr, nodes: list[sp.Expr], shop: Workshop) -> Pieces:
+def _censored(
+    pieces: Pieces, formula: sp.Expr, nodes: list[sp.Expr], context: LawContext
+) -> Pieces:
     node = min(nodes, key=lambda candidate: len(candidate.atoms(Extremum)))
     inner = [arg for arg in node.args if arg.has(VARIATE)]
     outer = formula.xreplace({node: X})
     if len(inner) > 1 or outer.has(VARIATE):
         raise InputError(f"min and max may only hold the law once. {_IN_A_MODEL}")
     cut = node.func(*(arg for arg in node.args if arg != inner[0]))
-    pieces = transformed_pieces(pieces, inner[0], shop)
+    pieces = transformed_pieces(pieces, inner[0], context)
     assert pieces.spread is not None
     kept, lost = ((cut, sp.oo), (-sp.oo, cut))[:: 1 if isinstance(node, Maximum) else -1]
-    rest = shop.truncated(Pieces((), pieces.spread), *kept).spread
+    rest = context.truncated(Pieces((), pieces.spread), *kept).spread
     atoms = [(node.func(place, cut), mass) for place, mass in pieces.atoms]
     *logs, log_weight = pieces.logs
     weight = pieces.weight
     if rest != pieces.spread:
-        atoms.append((cut, pieces.weight * shop.probability(pieces.spread, *lost)))
-        logs.append(log_weight + shop.log_probability(pieces.spread, *lost))
-        log_weight += shop.log_probability(pieces.spread, *kept)
-        weight *= shop.probability(pieces.spread, *kept)
+        atoms.append((cut, pieces.weight * context.probability(pieces.spread, *lost)))
+        logs.append(log_weight + context.log_probability(pieces.spread, *lost))
+        log_weight += context.log_probability(pieces.spread, *kept)
+        weight *= context.probability(pieces.spread, *kept)
     censored = Pieces(tuple(atoms), rest, (*logs, log_weight), weight)
-    return transformed_pieces(censored, outer.xreplace({X: VARIATE}), shop)
+    return transformed_pieces(censored, outer.xreplace({X: VARIATE}), context)
 
 
-def _monotone(spread: Spread, formula: sp.Expr, shop: Workshop) -> Spread:
+def _monotone(spread: Spread, formula: sp.Expr, context: LawContext) -> Spread:
     slope = derivative(formula, VARIATE)
     factor, rest = sp.factor_terms(slope).as_independent(VARIATE, as_Add=False)
     if not (factor.is_positive or factor.is_negative):
         complaint = f"{as_text(factor)} is 0, which leaves a point mass. Use it as a model's input"
-        shop.insist(1 - Equal(factor, 0), complaint)
-    domain = shop.domain
+        context.insist(1 - Equal(factor, 0), complaint)
+    domain = context.domain
     region = span(spread.low, spread.high, domain, symbol=VARIATE)
-    _check_monotone(formula, spread, shop)
+    _check_monotone(formula, spread, context)
     sign = region.sign(rest)
     if not sign:
         raise InputError(f"cannot tell where the transform rises and where it falls. {_IN_A_MODEL}")
@@ -95,9 +97,9 @@ def _monotone(spread: Spread, formula: sp.Expr, shop: Workshop) -> Spread:
     return _image(spread, formula, back, rising, domain)
 
 
-def _check_monotone(formula: sp.Expr, spread: Spread, shop: Workshop) -> None:
-    function = compiled(formula, (VARIATE, *(p.symbol for p in shop.parameters)), Region(()))
-    for point in shop.domain.points:
+def _check_monotone(formula: sp.Expr, spread: Spread, context: LawContext) -> None:
+    function = compiled(formula, (VARIATE, *(p.symbol for p in context.parameters)), Region(()))
+    for point in context.domain.points:
         x = grid(*(float(evaluate(end, point)) for end in (spread.low, spread.high)))
         with quietly():
             y = function(x, *floats(point))

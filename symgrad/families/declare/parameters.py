@@ -46,7 +46,7 @@ class Parameter:
     @property
     def description(self) -> str:
         if self.count:
-            return "a whole number" + ", 0 or more" * (self.low == -1)
+            return "a whole number" + (", 0 or more" if self.low == -1 else "")
         if self.high == sp.oo:
             named = {-sp.oo: "a real number", sp.S.Zero: "positive"}
             return named.get(self.low, f"above {as_text(self.low)}")

@@ -101,7 +101,7 @@ def borrowed_definitions(formulas: Sequence[sp.Expr], prefix: str) -> list[Defin
         assert family.oracle is not None
         definitions += engine_definitions(family.oracle.shape, own)
         for k in range(len(family.shape.differentiable) + 1):
-            name = f"{prefix}log_mass_{tag}" + f"_{k}" * bool(k)
+            name = f"{prefix}log_mass_{tag}" + (f"_{k}" if k else "")
             definitions.append(Binding(name, f"partial({own}engine.normalizer, {k})"))
     return definitions
 
@@ -170,9 +170,8 @@ def _anchors(shape: Shape, prefix: str) -> list[Function]:
     ends = [v for end in (shape.low, shape.high) for _, v in cases(end) if not v.is_infinite]
     exact = list(dict.fromkeys([*ends, *shape.breaks]))
     around_zero = not (shape.low.is_nonnegative or shape.high.is_nonpositive)
-    plain = [
-        p for p in dict.fromkeys([*shape.centres, *[sp.S.Zero] * around_zero]) if p not in exact
-    ]
+    centres = [*shape.centres, sp.S.Zero] if around_zero else shape.centres
+    plain = [place for place in dict.fromkeys(centres) if place not in exact]
     body = Body(shape.declaration.symbols, shape.domain, prefix)
     arguments = tuple(body.names.values())
     kernels, anchors = [], []

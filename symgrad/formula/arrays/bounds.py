@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from symgrad.formula.arrays.leaves import Data, Identity, Positions
+from symgrad.formula.arrays.leaves import Data, IdentityMatrix, Positions
 from symgrad.formula.arrays.linear import (
     MatrixProduct,
     RunningTotal,
@@ -42,8 +42,12 @@ def array_bounds(node: sp.Expr, ranges: Ranges) -> Interval:
     if isinstance(node, Data):
         return data_bounds(node)
     assert isinstance(node, ArrayNode)
-    if isinstance(node, Identity | Positions):
-        return _UNIT if isinstance(node, Identity) else Interval(1.0, math.prod(node.array_shape))
+    if isinstance(node, IdentityMatrix | Positions):
+        return (
+            _UNIT
+            if isinstance(node, IdentityMatrix)
+            else Interval(1.0, math.prod(node.array_shape))
+        )
     if isinstance(node, Stacked):
         return union(*map(ranges, node.args))
     last, count = ranges(node.args[-1]), float(count_along(node.inner, node.axis))

@@ -24,7 +24,7 @@ def data(label: str, values: Any, *, replaceable: bool = False) -> sp.Expr:
     return type(f"data_{label}", (Data,), {**fields, "replaceable": replaceable})()
 
 
-class Identity(ArrayNode):
+class IdentityMatrix(ArrayNode):
     routine, word = "identity_matrix", "eye"
 
     def literals(self) -> tuple[object, ...]:
@@ -41,7 +41,7 @@ class Positions(ArrayNode):
 
 
 def identity(size: int) -> sp.Expr:
-    return sized(Identity, (size, size))()
+    return sized(IdentityMatrix, (size, size))()
 
 
 def positions(shape: Shape) -> sp.Expr:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symgrad.formula.arrays.leaves import Data, Identity
+from symgrad.formula.arrays.leaves import Data, IdentityMatrix
 from symgrad.formula.arrays.linear import MatrixProduct, Reshaped, Taken, Total, Transposed
 from symgrad.formula.arrays.nonlinear import Extreme, LogSumExp, Product
 from symgrad.formula.arrays.shapes import ArrayNode, has_arrays, shape_of
@@ -41,7 +41,7 @@ def _at(expr: sp.Expr, indices: Indices, used: int) -> sp.Expr:
     if not isinstance(expr, ArrayNode | Data | sp.Symbol):
         args = [_at(arg, own, used) for arg in expr.args]
         return expr if tuple(args) == expr.args else expr.func(*args)
-    if isinstance(expr, Identity):
+    if isinstance(expr, IdentityMatrix):
         return Equal(*own)
     if isinstance(expr, Transposed):
         return _at(expr.args[0], own[::-1], used)

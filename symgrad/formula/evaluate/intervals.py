@@ -101,7 +101,9 @@ def _power(base: Interval, exponent: Interval) -> Interval:
         return POSITIVE if base.low >= 0 or n % 2 == 0 else REALS
     if n % 2 == 1 and base.low < 0:
         parts = [-_power(-base._replace(high=min(base.high, 0.0)), exponent)]
-        return union(*parts, *[_power(base._replace(low=0.0), exponent)] * (base.high > 0))
+        if base.high > 0:
+            parts.append(_power(base._replace(low=0.0), exponent))
+        return union(*parts)
     base = _absolute(base) if n % 2 == 0 else base
     return _monotone(lambda z: z**n if z or n >= 0 else mp.inf, base, POSITIVE)
 

@@ -7,6 +7,7 @@ import mpmath as mp
 from scipy import special
 
 Real = Any  # mpmath has no type hints.
+Function = Callable[[Real], Real]
 
 # mpmath builds exp(exp(1e20)) digit by digit. Beyond this size an argument counts as infinite.
 HUGE = 1e15
@@ -46,17 +47,19 @@ def beta_cdf(a: Real, b: Real, z: Real) -> Real:
     return mp.betainc(a, b, 0, z, regularized=True)
 
 
-def _polish(cdf: Callable[[Real], Real], pdf: Callable[[Real], Real], u: Real, z: float) -> Real:
-    """Newton's method from SciPy's double-precision inverse."""
-    root = mp.mpf(float(z))
-    if u in (0, 1):
-        return root
+def by_newton(function: Function, slope: Function, target: Real, start: float) -> Real:
+    """Where `function` reaches `target`, from a `start` that is good to double precision."""
+    root = mp.mpf(float(start))
     for _ in range(12):
-        step = (cdf(root) - u) / pdf(root)
+        step = (function(root) - target) / slope(root)
         root -= step
         if abs(step) <= mp.sqrt(mp.eps) * abs(root) / 1e3:
             return root
     return mp.nan
+
+
+def _polish(cdf: Function, pdf: Function, u: Real, start: float) -> Real:
+    return mp.mpf(float(start)) if u in (0, 1) else by_newton(cdf, pdf, u, start)
 
 
 def normal_quantile(u: Real) -> Real:

@@ -92,8 +92,9 @@ class Builder:
         make, arity = FUNCTIONS[name]
         count = len(node.children)
         if any(node.labels) or (count != arity if arity else count < 2):
+            wanted = "1 argument" if arity == 1 else f"{arity or 'two or more'} arguments"
             raise InputError(
-                f"{name} takes {arity or 'two or more'} argument{'s' * (arity != 1)}, without "
+                f"{name} takes {wanted}, without "
                 f"keywords, and was given {count}. Decimals take a point, not a comma."
             )
 

@@ -19,13 +19,15 @@ from symgrad.models.analysis.input_formulas import derivatives_of
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.draws import at_arguments
 from symgrad.models.nodes import root
-from symgrad.models.records import Model, Variable
+from symgrad.models.records import ModelDeclaration, Variable
 
 Shape = frozenset[int]  # Holds 1 if convex, and -1 if concave.
 AFFINE, NEITHER = frozenset({1, -1}), frozenset[int]()
 
 
-def consistency_objection(model: Model, output: str, wrt: sp.Symbol, facts: Facts) -> str:
+def consistency_objection(
+    model: ModelDeclaration, output: str, wrt: sp.Symbol, facts: Facts
+) -> str:
     """The first condition that cannot be shown to hold, or nothing."""
     process = model.process
     assert process is not None
@@ -62,7 +64,12 @@ class _Shapes:
     """Curvature in the parameter along a path, given that the old states have that of `sense`."""
 
     def __init__(
-        self, model: Model, wrt: sp.Symbol, states: Collection[sp.Symbol], sense: int, facts: Facts
+        self,
+        model: ModelDeclaration,
+        wrt: sp.Symbol,
+        states: Collection[sp.Symbol],
+        sense: int,
+        facts: Facts,
     ) -> None:
         self.variables = {variable.symbol: variable for variable in model.variables}
         self.facts, self.moving = facts, {wrt}

@@ -46,7 +46,7 @@ from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.boundaries import collapsing_gaps
 from symgrad.models.draws import support
 from symgrad.models.nodes import PythonCall, root
-from symgrad.models.records import STEP, Check, Model
+from symgrad.models.records import STEP, Guard, ModelDeclaration
 from symgrad.runtime.base import Array
 from symgrad.runtime.simulation.cautions import Caution
 
@@ -73,7 +73,7 @@ def _ladder_for_all(values: Array) -> list[Interval]:
 class Knowledge:
     """What all the estimators of a model share."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ModelDeclaration) -> None:
         self.model, self.probes = model, Probes(model, model.parameters)
         self.variables = {variable.symbol: variable for variable in model.variables}
         self.states = {s.symbol: s for s in (model.process.states if model.process else ())}
@@ -184,7 +184,7 @@ class Facts:
         self.knowledge, self.probes, self.describe = knowledge, knowledge.probes, knowledge.describe
         self.levels = dict.fromkeys(knowledge.ladders, ANY)
         self.cautions: list[Caution] = []
-        self.checks: list[Check] = []
+        self.checks: list[Guard] = []
         self.steep: list[sp.Expr] = []  # Terms whose slope has no bound.
         self.guarded = self.undecided = False  # Whether a finding rests on the run, or on nothing.
         self._spread: dict[tuple[sp.Expr, frozenset[sp.Symbol]], bool] = {}
@@ -209,7 +209,7 @@ class Facts:
         """Leave to the run what was not proved. It stops if the condition holds in any sample."""
         if condition != 0:
             self.guarded = True
-            self.checks.append(Check(condition, message, "biased"))
+            self.checks.append(Guard(condition, message, "biased"))
 
     def doubt(self, reason: str) -> None:
         self.undecided = True

@@ -25,7 +25,7 @@ from symgrad.models.analysis.refutation import (
     scattered,
 )
 from symgrad.models.analysis.surfaces import (
-    Sheet,
+    SurfaceSheet,
     all_sheets,
     factors_of,
     poles_in,
@@ -45,7 +45,7 @@ def jump_across(
     """The difference in `exprs` between the `sides` of g = 0. In (S - K)*(S > K) there is none."""
     touched = _touched(exprs, sides[0].keys())
 
-    def differences(sheet: Sheet) -> list[sp.Expr]:
+    def differences(sheet: SurfaceSheet) -> list[sp.Expr]:
         return _differences(touched, sides, {sheet.unknown: sheet.root})
 
     def apart(points: Points) -> bool:
@@ -84,7 +84,7 @@ def motion_of(g: sp.Expr, tangent: Tangent, facts: Facts, *, lattice: bool) -> s
     if lattice:
         return None
 
-    def speeds(sheet: Sheet) -> list[sp.Expr]:
+    def speeds(sheet: SurfaceSheet) -> list[sp.Expr]:
         speed = tangent(sheet.unknown - sheet.root)
         return [_holding_jumps([speed], (), {sheet.unknown: sheet.root})(speed)]
 
@@ -101,7 +101,7 @@ def is_proved_zero(expr: sp.Expr, facts: Facts) -> bool:
 
 def _on_surface(
     factors: Sequence[sp.Expr],
-    residuals: Callable[[Sheet], list[sp.Expr]],
+    residuals: Callable[[SurfaceSheet], list[sp.Expr]],
     refutes: Callable[[Points], bool],
     facts: Facts,
 ) -> sp.Expr | None:
@@ -128,7 +128,9 @@ def _on_surface(
     return any_of(guards)
 
 
-def _all(residuals: Callable[[Sheet], list[sp.Expr]], sheets: Iterable[Sheet]) -> Iterable[sp.Expr]:
+def _all(
+    residuals: Callable[[SurfaceSheet], list[sp.Expr]], sheets: Iterable[SurfaceSheet]
+) -> Iterable[sp.Expr]:
     return (residual for sheet in sheets for residual in residuals(sheet))
 
 
@@ -183,7 +185,7 @@ def _seen_apart(
         )
 
 
-def _lies_on(sheet: Sheet, facts: Facts) -> sp.Expr:
+def _lies_on(sheet: SurfaceSheet, facts: Facts) -> sp.Expr:
     """Whether the root is no spurious one, and a value that the unknown can take."""
     there = Substitution({sheet.unknown: sheet.root})
     size = there(size_of(sheet.factor)) + Absolute(sheet.factor)

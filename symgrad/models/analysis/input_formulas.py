@@ -72,7 +72,7 @@ def _at_draw(variable: Variable, derivatives: Derivatives, expr: sp.Expr) -> sp.
 
 
 def pathwise(variable: Variable, derivatives: Derivatives, *, in_noise: bool) -> sp.Expr:
-    """`in_noise` is quicker, but cannot be differentiated or moved to another world."""
+    """`in_noise` is quicker, but cannot be differentiated or moved to a perturbed path."""
     if not has_simple_pathwise(derivatives):
         return call(uncollapsed(variable), f"pathwise_{derivatives.symbol}", variable.symbol)
     assert isinstance(derivatives.pathwise, Pathwise)

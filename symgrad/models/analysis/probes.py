@@ -17,7 +17,7 @@ from symgrad.formula.switches import Where, is_condition
 from symgrad.models.draws import drawn
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root
 from symgrad.models.python_outputs import caller
-from symgrad.models.records import HORIZON, STEP, WARM_UP, Model, Variable
+from symgrad.models.records import HORIZON, STEP, WARM_UP, ModelDeclaration, Variable
 from symgrad.program.loading import runtime_function, vectorized
 from symgrad.runtime.arrays.components import as_argument
 from symgrad.runtime.base import AccuracyWarning, Array
@@ -99,7 +99,7 @@ class Probes:
     """For a process, each point has its states and draws at one of the first few steps."""
 
     def __init__(
-        self, model: Model, parameters: Mapping[sp.Symbol, Array], size: int = PROBES
+        self, model: ModelDeclaration, parameters: Mapping[sp.Symbol, Array], size: int = PROBES
     ) -> None:
         self.model, self.parameters = model, parameters
         self.size = min(size, max(size * _WIDEST // model.width, _FEWEST_PROBES))

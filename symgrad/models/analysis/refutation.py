@@ -17,7 +17,7 @@ from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.switches import Absolute, Extremum, Switch, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.probes import Evaluator
-from symgrad.models.analysis.surfaces import Sheet
+from symgrad.models.analysis.surfaces import SurfaceSheet
 from symgrad.models.nodes import FamilyCall, Random
 from symgrad.runtime.base import Array
 from symgrad.runtime.simulation.moments import generator
@@ -100,7 +100,7 @@ def magnitude(expr: sp.Expr, at: Evaluator) -> Array:
     return sizes[expr]
 
 
-def points_on(sheet: Sheet, facts: Facts) -> Iterator[Points]:
+def points_on(sheet: SurfaceSheet, facts: Facts) -> Iterator[Points]:
     """The probes moved onto the sheet, if enough of them reach it."""
     values = scattered(facts)
     there = blurred(facts, {**values, sheet.unknown: blurred(facts, values)(sheet.root)})

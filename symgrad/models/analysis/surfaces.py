@@ -34,7 +34,7 @@ _ALWAYS_REGULAR = (*_ENTIRE, Phi, Switch, ArrayNode)
 
 
 @dataclass(frozen=True)
-class Sheet:
+class SurfaceSheet:
     """Where `unknown` equals `root`. That is a zero of `factor`, unless the root is spurious."""
 
     factor: sp.Expr
@@ -190,15 +190,15 @@ def unknowns_of(g: sp.Expr, facts: Facts) -> list[sp.Expr]:
     ]
 
 
-def sheets_in(g: sp.Expr, unknown: sp.Expr, facts: Facts) -> list[Sheet] | None:
+def sheets_in(g: sp.Expr, unknown: sp.Expr, facts: Facts) -> list[SurfaceSheet] | None:
     """Less those that lie outside the support of the unknown."""
     roots = roots_in(g, unknown)
     if roots is None:
         return None
-    return [Sheet(g, unknown, root) for root in roots if not _outside(unknown, root, facts)]
+    return [SurfaceSheet(g, unknown, root) for root in roots if not _outside(unknown, root, facts)]
 
 
-def all_sheets(g: sp.Expr, facts: Facts) -> list[Sheet] | None:
+def all_sheets(g: sp.Expr, facts: Facts) -> list[SurfaceSheet] | None:
     """Sheets that are shown to cover the surface, or None."""
     for level in (ANY, SAME_SIGN):
         for unknown in unknowns_of(g, facts):
@@ -219,5 +219,5 @@ def _outside(unknown: sp.Expr, value: sp.Expr, facts: Facts) -> bool:
     if unknown not in facts.knowledge.variables:
         return False
     low, high = support(facts.knowledge.variables[unknown])
-    gaps = [low - value] * (low != -sp.oo) + [value - high] * (high != sp.oo)
+    gaps = [side * (value - end) for side, end in ((-1, low), (1, high)) if end != side * sp.oo]
     return any(facts.proves(gap, lambda r: r.sign == 1, SAME_SIDE_OF_ONE) for gap in gaps)

@@ -13,7 +13,7 @@ from symgrad.models.analysis.growth import Tail, Tails
 from symgrad.models.analysis.probes import Probes
 from symgrad.models.boundaries import uncollapsed
 from symgrad.models.draws import call
-from symgrad.models.estimators import Estimator, Refused
+from symgrad.models.estimators import GradientFormula, Refused
 from symgrad.models.nodes import Carried
 from symgrad.models.records import Variable, ancestors, descendants
 from symgrad.runtime.base import Array
@@ -79,7 +79,10 @@ def _worst_growth(
 
 
 def _corners(variables: Sequence[Variable]) -> Iterator[tuple[Sequence[Variable], bool]]:
-    for group in [[variable] for variable in variables] + [variables] * (1 < len(variables) <= 3):
+    groups: list[Sequence[Variable]] = [[variable] for variable in variables]
+    if 1 < len(variables) <= 3:
+        groups.append(variables)
+    for group in groups:
         yield from ((group, False), (group, True))
 
 
@@ -102,7 +105,7 @@ def require_integrable(
         facts.cautions.append(Caution("heavy tails", text))
 
 
-def advice_on_tails(estimator: Estimator, facts: Facts) -> str:
+def advice_on_tails(estimator: GradientFormula, facts: Facts) -> str:
     """The term that makes a pathwise derivative explode, and a way round it."""
     compounds = [
         state.symbol.name.removeprefix("_d")

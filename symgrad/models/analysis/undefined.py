@@ -21,12 +21,14 @@ from symgrad.formula.switches import (
     is_nan,
 )
 from symgrad.models.draws import any_of, draw_of, within
-from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Variable
+from symgrad.models.records import HORIZON, STEP, WARM_UP, Guard, ModelDeclaration, Variable
 
 
 def undefined_checks(
-    model: Model, exprs: Iterable[tuple[str, sp.Expr]], describe: Callable[[sp.Expr], str]
-) -> list[Check]:
+    model: ModelDeclaration,
+    exprs: Iterable[tuple[str, sp.Expr]],
+    describe: Callable[[sp.Expr], str],
+) -> list[Guard]:
     """A check for each formula, given after its place, that may compare a NaN."""
     safe = {
         STEP,
@@ -40,19 +42,21 @@ def undefined_checks(
         suspects = _suspects(expr, safe)
         if suspects:
             listed = " or ".join(map(describe, list(dict.fromkeys(suspects))[:3]))
+            if len(suspects) > 3:
+                listed += " or others"
             message = (
-                f"{place}: a side of {listed}{' or others' * (len(suspects) > 3)} is not a number "
+                f"{place}: a side of {listed} is not a number "
                 "in some samples, as after sqrt or log of a negative value, 0/0 or an overflow. "
                 "Test the domain first, as in X > 0 and log(X) > 1"
             )
             faults = {node: any_of(map(is_nan, sides)) for node, sides in suspects.items()}
-            checks.append(Check(_spoiled(expr, faults), message, "invalid"))
+            checks.append(Guard(_spoiled(expr, faults), message, "invalid"))
     return checks
 
 
 def index_checks(
     exprs: Iterable[tuple[str, sp.Expr]], describe: Callable[[sp.Expr], str]
-) -> Iterator[Check]:
+) -> Iterator[Guard]:
     for place, expr in dict.fromkeys(exprs):
         for node in (node for node in nodes([expr]) if isinstance(node, Taken)):
             index, count = node.args[0], node.inner[0]
@@ -62,12 +66,12 @@ def index_checks(
                 "some samples. Indices count from 1"
             )
             if valid != 1:
-                yield Check(_spoiled(expr, {node: anywhere(1 - valid)}), message, "invalid")
+                yield Guard(_spoiled(expr, {node: anywhere(1 - valid)}), message, "invalid")
 
 
 def rounding_checks(
     exprs: Iterable[tuple[str, sp.Expr]], ranges: Ranges, describe: Callable[[sp.Expr], str]
-) -> Iterator[Check]:
+) -> Iterator[Guard]:
     """The sides of Phi(X) < 1 never meet, and yet they do in floating point."""
     for place, expr in exprs:
         for node in (node for node in nodes([expr]) if isinstance(node, Comparison)):
@@ -77,7 +81,7 @@ def rounding_checks(
                     f"{place}: the sides of {describe(node)} are equal by rounding alone in some "
                     "samples, which may bias the estimates. Compare them on another scale"
                 )
-                yield Check(Equal(*node.args), message, "warning")
+                yield Guard(Equal(*node.args), message, "warning")
 
 
 def is_plain(variable: Variable) -> bool:

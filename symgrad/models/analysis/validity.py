@@ -15,9 +15,9 @@ from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of
 from symgrad.models.analysis.growth import Tail, Tails, after_steps
 from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.draws import any_of
-from symgrad.models.estimators import Estimator, Refused, Stage, Threshold, Validity
+from symgrad.models.estimators import GradientFormula, Refused, Stage, Threshold, Validity
 from symgrad.models.nodes import PythonCall, root
-from symgrad.models.records import Check
+from symgrad.models.records import Guard
 
 
 def moving_thresholds(
@@ -55,7 +55,7 @@ def require_continuity(stage: Stage, tangent: Tangent, facts: Facts) -> None:
     note_fine_points(stage, tangent, facts)
 
 
-def validity_of(estimator: Estimator, quantity: sp.Expr, facts: Facts) -> Validity:
+def validity_of(estimator: GradientFormula, quantity: sp.Expr, facts: Facts) -> Validity:
     """Proved, if no finding rests on the run, not even that the terms have a mean."""
     if facts.undecided:
         return "undecided"
@@ -104,7 +104,7 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                 f"{threshold.text} is met exactly with positive probability, so the mean jumps at "
                 f"this value of {stage.wrt} and has no derivative. Move {stage.wrt} off the tie"
             )
-            facts.checks.append(Check(hit * is_nonzero(speed) * threshold.when, message, "biased"))
+            facts.checks.append(Guard(hit * is_nonzero(speed) * threshold.when, message, "biased"))
     for kink in (kink for kink in stage.kinks if any(tangent(arg) != 0 for arg in kink.args)):
         ties = _ties_in_array if isinstance(kink, ArrayNode) else _ties_between_sides
         for tied in ties(kink, tangent, facts):
@@ -112,7 +112,7 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                 f"{facts.describe(kink)} has ties with positive probability, so the mean has a "
                 f"kink at this value of {stage.wrt}, and its slopes on the two sides differ"
             )
-            facts.checks.append(Check(tied, message, "warning"))
+            facts.checks.append(Guard(tied, message, "warning"))
 
 
 def _ties_between_sides(kink: sp.Expr, tangent: Tangent, facts: Facts) -> Iterator[sp.Expr]:
@@ -150,4 +150,4 @@ def _watch_crowding(threshold: Threshold, speed: sp.Expr, stage: Stage, facts: F
         states = sorted(symbols_in(g) & facts.knowledge.states.keys(), key=str)
         fractional = any_of(1 - Equal(state, Floor(state)) for state in states)
         near = Less(Absolute(g), size_of(g) / 10**3) * is_nonzero(speed) * fractional
-        facts.checks.append(Check(near * threshold.when, message, "warning"))
+        facts.checks.append(Guard(near * threshold.when, message, "warning"))

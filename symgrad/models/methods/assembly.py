@@ -21,11 +21,11 @@ from symgrad.models.directions import along_generic_direction
 from symgrad.models.estimators import (
     BeyondArrays,
     Change,
-    Estimator,
-    Lingering,
+    GradientFormula,
     Options,
     Stage,
     Threshold,
+    UnreachedThreshold,
     Unsolved,
 )
 from symgrad.models.methods.fd import derive_fd
@@ -36,7 +36,16 @@ from symgrad.models.methods.score import derive_ipa_and_score, derive_score
 from symgrad.models.methods.spa.method import derive_spa, derive_spa_between_jumps
 from symgrad.models.methods.spa.tracing import trace_of
 from symgrad.models.nodes import Carried
-from symgrad.models.records import HORIZON, STEP, WARM_UP, Check, Model, Process, State, ancestors
+from symgrad.models.records import (
+    HORIZON,
+    STEP,
+    WARM_UP,
+    Guard,
+    ModelDeclaration,
+    Process,
+    State,
+    ancestors,
+)
 
 Method = Callable[[Stage, Facts, Options], list[Change]]
 METHODS: dict[str, Method] = {
@@ -50,7 +59,7 @@ METHODS: dict[str, Method] = {
     "fd": derive_fd,
 }
 WEIGHT = sp.Symbol("_weight", real=True)
-_MOST_CONTROLS, _MOST_LINGERING, _MANY_PARAMETERS = 6, 6, 3
+_MOST_CONTROLS, _MOST_EARLIER_THRESHOLDS, _MANY_PARAMETERS = 6, 6, 3
 
 
 def slope_symbol(state: sp.Symbol) -> sp.Symbol:
@@ -64,7 +73,7 @@ class Quantity:
         self.knowledge, self.model, self.expr = knowledge, knowledge.model, expr
         self.facts = Facts(knowledge)
 
-    def estimator(self, wrt: sp.Symbol, method: str, options: Options) -> Estimator:
+    def estimator(self, wrt: sp.Symbol, method: str, options: Options) -> GradientFormula:
         """Raises Refused if the method would be biased."""
         reverse = shape_of(wrt) or (method != "fd" and self.sweeps_anyway)
         if not reverse and self.would_share_branches(method, options):
@@ -80,11 +89,13 @@ class Quantity:
         ends = process is not None and not (process.steady or process.cycle)
         return many and ends and method in ("spa", "mvd", "ipa+mvd") and options.branches is None
 
-    def shared_if_branching(self, estimator: Estimator, wrt: sp.Symbol) -> Estimator:
+    def shared_if_branching(self, estimator: GradientFormula, wrt: sp.Symbol) -> GradientFormula:
         branches = any(change.branches for change in estimator.changes)
         return estimator if branches else along_generic_direction(estimator, wrt)
 
-    def derived(self, wrt: sp.Symbol, method: str, options: Options, *, reverse: bool) -> Estimator:
+    def derived(
+        self, wrt: sp.Symbol, method: str, options: Options, *, reverse: bool
+    ) -> GradientFormula:
         analysed = self.stages if method != "fd" else self.bare_stages
         direction = array_symbol(f"_d{wrt.name}", shape_of(wrt)) if reverse else None
         seeds = {wrt: direction or sp.S.One}
@@ -92,7 +103,7 @@ class Quantity:
         facts = self.fresh_facts()
         try:
             found = self.applying(method, METHODS[method], stages, facts, options)
-        except (Unsolved, Lingering):
+        except (Unsolved, UnreachedThreshold):
             facts = self.fresh_facts()
             found = self.applying(method, derive_spa_between_jumps, stages, facts, options)
             found = replace(found, trace=trace_of(self.expr, stages, wrt, facts))
@@ -115,29 +126,29 @@ class Quantity:
 
     def applying(
         self, name: str, method: Method, stages: Sequence[Stage], facts: Facts, options: Options
-    ) -> Estimator:
+    ) -> GradientFormula:
         if len(stages) == 1:
             return self.for_static(stages[0], name, method, facts, options)
         start, step = stages
         while True:
             try:
                 found = self.for_process(start, step, name, method, facts, options)
-                return replace(found, lingers=bool(step.earlier))
-            except Lingering as lingering:
-                if len(step.earlier) == _MOST_LINGERING:
+                return replace(found, may_part_later=bool(step.earlier))
+            except UnreachedThreshold as unreached:
+                if len(step.earlier) == _MOST_EARLIER_THRESHOLDS:
                     raise
-                relay = Threshold(lingering.g, "jump", lingering.text, lingering.when, relayed=True)
+                relay = Threshold(unreached.g, "jump", unreached.text, unreached.when, relayed=True)
                 start, step = self.watching([relay], start, step)
-                step = replace(step, earlier=step.earlier | {(lingering.g, lingering.when)})
+                step = replace(step, earlier=step.earlier | {(unreached.g, unreached.when)})
 
     def for_static(
         self, stage: Stage, name: str, method: Method, facts: Facts, options: Options
-    ) -> Estimator:
+    ) -> GradientFormula:
         changes = method(stage, facts, options)
         first, *others = terms = [self.term(change) for change in changes]
         controls = [change.weight for change in changes] + [term - first for term in others]
         controls += self.ratio_slope(stage.seeds, name)
-        return Estimator(
+        return GradientFormula(
             name,
             terms[0],
             tuple(dict.fromkeys(control for control in controls if control != 0)),
@@ -155,7 +166,7 @@ class Quantity:
             and symbols_in(ratio) <= symbols_in(self.expr)
         )
         slope = Tangent((), seeds)(ratio) if held else sp.S.Zero
-        return [slope] * (slope != 0)
+        return [slope] if slope != 0 else []
 
     def fresh_facts(self) -> Facts:
         facts = self.facts.scratch()
@@ -232,7 +243,7 @@ class Quantity:
 
     def for_process(
         self, start: Stage, step: Stage, name: str, method: Method, whole: Facts, options: Options
-    ) -> Estimator:
+    ) -> GradientFormula:
         process = self.model.process
         assert process is not None
         states, moving = process.needed_for([self.expr]), set[sp.Symbol]()
@@ -259,7 +270,7 @@ class Quantity:
         checks, step_checks = _live(facts.checks), _live(step_facts.checks)
         whole.absorb(facts)
         whole.absorb(step_facts)
-        return Estimator(
+        return GradientFormula(
             name,
             term,
             tuple(controls),
@@ -289,11 +300,12 @@ class Quantity:
                 symbol = sp.Symbol(f"_control{number}", real=True)
                 carried.append(State(symbol, sp.S.Zero, symbol + past * weight))
                 causal += [share * symbol] if known else []
-                controls += [symbol] * (not known)
+                if not known:
+                    controls.append(symbol)
         return sp.Add(*causal)
 
 
-def fixed_multiple(quantity: sp.Expr, state: sp.Symbol, model: Model) -> sp.Expr | None:
+def fixed_multiple(quantity: sp.Expr, state: sp.Symbol, model: ModelDeclaration) -> sp.Expr | None:
     """The quantity's share of a state that only adds up, if it takes a fixed multiple of it."""
     process = model.process
     assert process is not None
@@ -339,5 +351,5 @@ def _moved(thresholds: Sequence[Threshold], substitution: Substitution) -> list[
     ]
 
 
-def _live(checks: Sequence[Check]) -> tuple[Check, ...]:
+def _live(checks: Sequence[Guard]) -> tuple[Guard, ...]:
     return tuple(dict.fromkeys(check for check in checks if check.condition != 0))

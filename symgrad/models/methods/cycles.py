@@ -12,8 +12,8 @@ from symgrad.models.records import (
     HORIZON,
     STEP,
     WARM_UP,
-    Check,
-    Model,
+    Guard,
+    ModelDeclaration,
     Output,
     Process,
     State,
@@ -23,7 +23,7 @@ from symgrad.models.records import (
 _HINT = 'Add regenerates = "condition" to [process], true when the state is back at its start'
 
 
-def by_cycles(model: Model, knowledge: Knowledge) -> Model:
+def by_cycles(model: ModelDeclaration, knowledge: Knowledge) -> ModelDeclaration:
     process = model.process
     assert process is not None
     counted = Substitution({Less(WARM_UP, STEP): sp.S.One})
@@ -60,7 +60,7 @@ def by_cycles(model: Model, knowledge: Knowledge) -> Model:
         tuple(State(state.symbol, origin[state.symbol], state.next) for state in states),
         process.draws,
         until=until,
-        checks=(Check(after(until) * (1 - back), message, "biased"),),
+        checks=(Guard(after(until) * (1 - back), message, "biased"),),
         cycle=True,
     )
     outputs = {name: _as_ratio(output) for name, output in model.outputs.items()}

@@ -11,7 +11,7 @@ from symgrad.formula.switches import Absolute, Equal, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.estimators import Change, Options, Stage
 from symgrad.models.methods.swaps import swap_branches
-from symgrad.models.records import Model, State
+from symgrad.models.records import ModelDeclaration, State
 from symgrad.runtime.simulation.cautions import Caution
 
 
@@ -29,7 +29,7 @@ def derive_fd(stage: Stage, facts: Facts, options: Options) -> list[Change]:
     return [Change(still, branches=tuple(branches))]
 
 
-def carrying_parameters(model: Model, carried: Iterable[sp.Symbol]) -> Model:
+def carrying_parameters(model: ModelDeclaration, carried: Iterable[sp.Symbol]) -> ModelDeclaration:
     """The same process with these parameters in its state, so that branches can differ in them."""
     process = model.process
     if process is None:

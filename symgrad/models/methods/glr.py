@@ -1,5 +1,9 @@
 """The generalized likelihood ratio method: push some inputs so that the thresholds stand still.
 
+    rho = J^-1 dg/dtheta, where J is the Jacobian of g in the pushed inputs x
+    d = dlog f/dtheta - div(f * rho)/f
+    term = dh/dtheta - rho . dh/dx + h * d + the flux through the ends of the support
+
 The push changes their law, which the weight d and the boundary terms make up for. Unbiased if the
 push is continuous and d is integrable. It works on the inputs' densities, so it needs no inverse
 CDF. Peng, Fu, Hu, L'Ecuyer and Tuffin, "Generalized Likelihood Ratio Method for Stochastic Models
@@ -25,7 +29,7 @@ from symgrad.models.analysis.tangent import Tangent
 from symgrad.models.analysis.undefined import is_plain
 from symgrad.models.analysis.validity import moving_thresholds, note_fine_points, require_continuity
 from symgrad.models.draws import any_of
-from symgrad.models.estimators import BeyondArrays, Change, Inversion, Options, Refused, Stage
+from symgrad.models.estimators import BeyondArrays, Change, GlrInversion, Options, Refused, Stage
 from symgrad.models.methods.glr_ends import boundary_terms
 from symgrad.models.methods.glr_maps import candidate_maps, independent
 from symgrad.models.methods.ipa import followers, require_regular
@@ -155,7 +159,7 @@ def _fitting(inputs: Sequence[Variable], rows: Sequence[sp.Expr], stage: Stage) 
 
 def _inversion(
     stage: Stage, base: Tangent, facts: Facts, g: Sequence[sp.Expr], over: Sequence[Variable]
-) -> Inversion:
+) -> GlrInversion:
     def tidied(expr: sp.Expr) -> sp.Expr:
         return tidy(expr, facts.region) if written_size(expr) < 300 else expr
 
@@ -193,11 +197,11 @@ def _inversion(
             if pole is not None and variable.symbol in symbols_in(pole) and not facts.sign(pole):
                 text = f"d may have a pole where {facts.describe(pole)} = 0, and a large variance"
                 facts.cautions.append(Caution("large variance", text))
-    return Inversion(tuple(over), tuple(g), jacobian, rho, sp.Add(*terms))
+    return GlrInversion(tuple(over), tuple(g), jacobian, rho, sp.Add(*terms))
 
 
 def _change(
-    stage: Stage, base: Tangent, facts: Facts, inversion: Inversion, when: sp.Expr
+    stage: Stage, base: Tangent, facts: Facts, inversion: GlrInversion, when: sp.Expr
 ) -> Change:
     def pushing(scale: sp.Expr) -> Tangent:
         pairs = zip(inversion.over, inversion.rho, strict=True)

@@ -10,11 +10,11 @@ from symgrad.formula.switches import Absolute, Less, Maximum, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.growth import Tail, Tails
 from symgrad.models.analysis.tails import growth, require_integrable, sizes_towards, tail_probes
-from symgrad.models.draws import at_arguments, call, support, within, world
-from symgrad.models.estimators import BeyondArrays, Branch, Inversion, Refused, Stage
+from symgrad.models.draws import at_arguments, call, perturbed, support, within
+from symgrad.models.estimators import BeyondArrays, Branch, GlrInversion, Refused, Stage
 from symgrad.models.methods.spa.crossings import FAR
 from symgrad.models.methods.swaps import swap_branches
-from symgrad.models.records import Check, Variable
+from symgrad.models.records import Guard, Variable
 
 # A flux that falls as this power of the level, or faster, seems to be gone at the end.
 _VANISHING = -0.3
@@ -24,7 +24,7 @@ _MOST_KEPT = 4  # Each term costs an evaluation of the model. With more pushes, 
 
 
 def boundary_terms(
-    stage: Stage, facts: Facts, inversion: Inversion, when: sp.Expr
+    stage: Stage, facts: Facts, inversion: GlrInversion, when: sp.Expr
 ) -> Iterator[Branch]:
     pushed = {
         v: speed for v, speed in zip(inversion.over, inversion.rho, strict=True) if speed != 0
@@ -56,7 +56,7 @@ def _at_end(
 ) -> Iterator[Branch]:
     def moved(level: sp.Expr) -> Substitution:
         place = call(variable, "quantile", 1 - level if upper else level)
-        return world(stage.variables, {variable.symbol: place})
+        return perturbed(stage.variables, {variable.symbol: place})
 
     if variable.shape and not is_elementwise_in(flux, variable.symbol):
         raise BeyondArrays(f"probability may flow through an end of the array {variable.symbol}")
@@ -75,7 +75,7 @@ def _at_end(
     facts.guard(Less(2 * Maximum(usual, Absolute(seldom)), Absolute(last)), message)
     # The flux's change beyond the draws of a run is the part of the mean of d that the run lacks.
     message = f"much of the weight d of glr lies at {end}, in draws too rare to occur. Use spa"
-    facts.checks.append(Check(Less(usual / 10, Absolute(last - seldom)), message, "warning"))
+    facts.checks.append(Guard(Less(usual / 10, Absolute(last - seldom)), message, "warning"))
     weight, sides = last * (1 if upper else -1), (moved(FAR)(variable.symbol), None)
     yield from swap_branches(stage, variable.symbol, weight, sides, f"boundary term at {end}")
 
@@ -87,7 +87,7 @@ def _density_jumps(stage: Stage, variable: Variable, speed: sp.Expr) -> Iterator
         gap = _BESIDE * (Absolute(place) + Absolute(variable.symbol - place))
         inside = within(low, place, high)
         left, right, there = (
-            world(
+            perturbed(
                 stage.variables, {variable.symbol: Where(inside, place + k * gap, variable.symbol)}
             )
             for k in (-1, 1, 0)

@@ -26,7 +26,7 @@ def candidate_maps(stage: Stage, facts: Facts) -> Iterator[tuple[sp.Expr, ...]]:
     cut = [list(islice(_pieces(g, own), _MOST_PIECES + 1)) for g in whole]
     pieces = [g for part in cut for g in part if not facts.is_stepwise(g)]
     few = all(len(part) <= _MOST_PIECES for part in cut)
-    maps = (_rescaled(rows, facts) for rows in [pieces] * few + [whole])
+    maps = (_rescaled(rows, facts) for rows in ([pieces, whole] if few else [whole]))
     yield from dict.fromkeys(maps)
 
 

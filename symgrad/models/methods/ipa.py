@@ -1,5 +1,7 @@
 """Infinitesimal perturbation analysis: differentiate along the path.
 
+    term = dh/dtheta + sum over the inputs of dh/dx * dx/dtheta
+
 Unbiased if every input that the parameter affects has a pathwise derivative, and the output is
 continuous in the parameter with an integrable derivative.
 """

@@ -1,6 +1,8 @@
 """Measure-valued differentiation: by the product rule, swap one input at a time for each side of
 its weak derivative, with all else shared.
 
+    term = dh/dtheta + sum over the inputs of c * (h at x+ - h at x-)
+
 Unbiased unless the parameter itself moves a jump of the output.
 """
 
@@ -17,13 +19,13 @@ from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.tangent import Tangent, scaled
 from symgrad.models.analysis.undefined import is_plain
 from symgrad.models.boundaries import uncollapsed
-from symgrad.models.draws import any_of, at_arguments, drawn, world
+from symgrad.models.draws import any_of, at_arguments, drawn, perturbed
 from symgrad.models.estimators import Branch, Change, Options, Refused, Stage
 from symgrad.models.methods.ipa import along_paths, followers
 from symgrad.models.methods.score import guard_point_law, watch_limit
 from symgrad.models.methods.swaps import swap_branches
 from symgrad.models.nodes import family_call, random
-from symgrad.models.records import Check, Variable
+from symgrad.models.records import Guard, Variable
 
 # Beyond this many nodes in all the branches, a few are followed at random.
 MOST_NODES = 20_000
@@ -67,7 +69,7 @@ def _with_swaps(stage: Stage, tangent: Tangent, facts: Facts, options: Options) 
         plus, minus = (drawn(law, part.draw, name) for part in (split.plus, split.minus))
         message = f"{variable.place}: its weak derivative in {name} is undefined at these arguments"
         undefined = any_of(map(is_nan, (plus, minus))) * (1 - Equal(scaled(c, speed), 0))
-        facts.checks += [] if is_plain(variable) else [Check(undefined, message, "biased")]
+        facts.checks += [] if is_plain(variable) else [Guard(undefined, message, "biased")]
         guard_point_law(variable, scaled(c, speed), facts)
         text = f"{variable.symbol} from the weak derivative in {name}"
         swaps.append(_Swap(variable, scaled(c, speed), (plus, minus), text))
@@ -98,7 +100,7 @@ def _random_branch(stage: Stage, swaps: Sequence[_Swap], number: int, count: int
                     value = Where(Equal(pick, index), swap.sides[side], value)
             return value
 
-        return world(stage.variables, {}, swapped).of_all(stage.results)
+        return perturbed(stage.variables, {}, swapped).of_all(stage.results)
 
     weight = sp.Add(*(Equal(pick, index) * swap.weight for index, swap in enumerate(swaps)))
     text = f"one of {len(swaps)} weak derivatives, at random"

@@ -1,5 +1,7 @@
 """The score function method: hold the inputs, and weight the output by the change in their law.
 
+    term = dh/dtheta + (h - baseline) * sum over the inputs of dlog f(x)/dtheta
+
 Unbiased, with a boundary term wherever the support or a jump of a density moves, unless the
 parameter itself moves a jump of the output.
 """
@@ -19,7 +21,7 @@ from symgrad.models.draws import any_of, at_arguments, domain, on_boundary, supp
 from symgrad.models.estimators import Change, Options, Refused, Stage
 from symgrad.models.methods.ipa import along_paths, followers
 from symgrad.models.methods.swaps import swap_branches
-from symgrad.models.records import Check, Variable
+from symgrad.models.records import Guard, Variable
 
 _NUDGE = sp.Rational(1, 2**40)
 
@@ -60,7 +62,7 @@ def _watch_boundary(
         "domain, where values that never occur gain probability and the score misses them. Use mvd"
     )
     facts.checks.append(
-        Check(on_boundary(low, arg, high) * (1 - Equal(speed, 0)), message, "biased")
+        Guard(on_boundary(low, arg, high) * (1 - Equal(speed, 0)), message, "biased")
     )
 
 
@@ -68,7 +70,7 @@ def guard_point_law(variable: Variable, weight: sp.Expr, facts: Facts) -> None:
     """A law that has collapsed to a point has no score or split in an argument that moves it."""
     collapsed = any_of(Equal(gap, 0) for gap in collapsing_gaps(variable))
     message = f"{variable.place}: its law is a moving point in some samples. Use ipa or spa"
-    facts.checks.append(Check(collapsed * (1 - Less(Absolute(weight), sp.oo)), message, "biased"))
+    facts.checks.append(Guard(collapsed * (1 - Less(Absolute(weight), sp.oo)), message, "biased"))
 
 
 def watch_limit(variable: Variable, tangent: Tangent, facts: Facts) -> None:
@@ -81,7 +83,7 @@ def watch_limit(variable: Variable, tangent: Tangent, facts: Facts) -> None:
         for end in (end for end in (low, high) if not end.is_infinite):
             moves = any_of(1 - Equal(tangent(side), 0) for side in (arg, end))
             if moves != 0 and not facts.knowledge.ranges(CLOSEST)(arg - end).sign:
-                facts.checks.append(Check(Equal(arg, end) * moves, message, "biased"))
+                facts.checks.append(Guard(Equal(arg, end) * moves, message, "biased"))
 
 
 def _boundary_term(
@@ -94,7 +96,7 @@ def _boundary_term(
         raise Refused(f"{subject}, where the density has no known limit")
     mass = Where(within(low, place, high, closed=True), at_arguments(variable, atom.mass), 0)
     message = f"{subject}, where the density is infinite. Use ipa or spa"
-    facts.checks.append(Check(1 - Less(Absolute(mass), sp.oo), message, "biased"))
+    facts.checks.append(Guard(1 - Less(Absolute(mass), sp.oo), message, "biased"))
     # The output may jump at the end itself, so take it from just inside.
     gap = _NUDGE * (Absolute(place) + Absolute(variable.symbol - place))
     inside = place + gap * ((place == low) - (place == high))

@@ -28,7 +28,7 @@ from symgrad.formula.arrays.shapes import (
     shape_of,
 )
 from symgrad.formula.switches import Equal, Floor, Maximum, Minimum, Where
-from symgrad.models.draws import world
+from symgrad.models.draws import perturbed
 from symgrad.models.estimators import Branch, Stage
 from symgrad.models.nodes import random
 from symgrad.models.records import Variable
@@ -57,7 +57,7 @@ class Swapped:
         self.shape, self.position = shape_of(symbol), position
         self.marker = array_symbol("_swapped", self.shape)
         # The inputs whose laws depend on it are written out, so that the change reaches them too.
-        self.exposed = world(variables, {symbol: self.marker})
+        self.exposed = perturbed(variables, {symbol: self.marker})
         self.restored = Substitution({self.marker: symbol})
         if position is not None:
             value = Where(Equal(positions(self.shape), position), value, symbol)
@@ -130,7 +130,7 @@ def swap_branches(
             if side is None:
                 return stage.results
             if not shape:
-                return world(variables, {symbol: side}).of_all(stage.results)
+                return perturbed(variables, {symbol: side}).of_all(stage.results)
             value = side if position is None else component(side, shape, position)
             return Swapped(variables, symbol, value, position).of_all(stage.results)
 

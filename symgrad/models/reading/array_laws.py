@@ -10,8 +10,8 @@ from symgrad.errors import InputError
 from symgrad.families.combine.laws import (
     Archimedean,
     JointLaw,
-    Law,
     LawBuilder,
+    LawExpression,
     Mixture,
     bound_arguments,
 )
@@ -33,10 +33,10 @@ MAX_NORMAL_VECTOR = 2000
 
 
 @dataclass(frozen=True)
-class ArrayLaw(Law):
+class ArrayLaw(LawExpression):
     """Independent components, whose arguments are arrays. Or a copula, of that shape."""
 
-    law: Law
+    law: LawExpression
     shape: Shape
 
 
@@ -97,7 +97,9 @@ class ArrayLawBuilder(LawBuilder):
         parts = [value.law if isinstance(value, ArrayLaw) else expr_of(value) for value in values]
         return parts, self.plain.joint_shape(values)
 
-    def repeated(self, make: Callable[..., Law], args: list[Any], size: Node | None) -> Any:
+    def repeated(
+        self, make: Callable[..., LawExpression], args: list[Any], size: Node | None
+    ) -> Any:
         sizes = lengths_of(self.plain.build(size), "size") if size else ()
         whole = any(isinstance(arg, Whole | ArrayLaw) for arg in args)
         if not (whole or (sizes and self.form is Form.WHOLE)):
@@ -137,16 +139,16 @@ class ArrayLawBuilder(LawBuilder):
             lambda *parts: Mixture(weights, tuple(map(self.one_law, parts))), laws, size
         )
 
-    def copula(self, law: Archimedean) -> Law:
+    def copula(self, law: Archimedean) -> LawExpression:
         return ArrayLaw(replace(law, size=1), (law.size,)) if self.form is Form.WHOLE else law
 
-    def dirichlet(self, node: Node) -> Law:
+    def dirichlet(self, node: Node) -> LawExpression:
         alpha = self.plain.build(bound_arguments(node, ["alpha"])["alpha"])
         if isinstance(alpha, Whole) and len(alpha.shape) == 1:
             return DirichletVector(alpha.expr, alpha.shape[0])
         return super().dirichlet(node)
 
-    def multivariate_normal(self, node: Node) -> Law:
+    def multivariate_normal(self, node: Node) -> LawExpression:
         given = bound_arguments(node, ["mean", "cov"])
         mean, cov = (self.plain.build(given[key]) for key in ("mean", "cov"))
         size = square_size(cov, "cov")
@@ -164,4 +166,6 @@ class ArrayLawBuilder(LawBuilder):
 
 
 def _holds_law(value: Any) -> bool:
-    return any(map(_holds_law, value)) if isinstance(value, list) else isinstance(value, Law)
+    return (
+        any(map(_holds_law, value)) if isinstance(value, list) else isinstance(value, LawExpression)
+    )

@@ -15,7 +15,7 @@ from symgrad.models.reading.declared_values import named_table
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class DataSource:
     """Where an entry's numbers are in a table. With `single` they are a vector."""
 
     file: str
@@ -27,7 +27,7 @@ class Source:
 class Loaded:
     """It keeps its source, so that a data frame can later stand in for the file."""
 
-    source: Source
+    source: DataSource
     values: Any
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
@@ -52,21 +52,21 @@ def with_data(tables: Mapping[str, Any], folder: Path, given: Any = None) -> dic
     return {**tables, "data": {name: _read(name, entry, folder) for name, entry in entries.items()}}
 
 
-def _source(entry: Mapping[str, Any]) -> Source:
+def _source(entry: Mapping[str, Any]) -> DataSource:
     fields = known_keys(entry, ("file", "column", "columns"))
     if not isinstance(fields.get("file"), str) or {"column", "columns"} <= fields.keys():
         raise InputError('expected { file = "a.csv", column = "y" }, or columns = ["a", "b"].')
     chosen = fields.get("column", fields.get("columns"))
     if chosen is None:
-        return Source(fields["file"], Columns(), False)
+        return DataSource(fields["file"], Columns(), False)
     if "columns" in fields and isinstance(chosen, str) and chosen.count(":") == 1:
-        return Source(
+        return DataSource(
             fields["file"], Columns(tuple(map(str.strip, chosen.split(":"))), True), False
         )
     names = chosen if isinstance(chosen, list | tuple) and "columns" in fields else [chosen]
     if not names or not all(isinstance(name, str | int) for name in names):
         raise InputError('expected column = "y", or columns = ["a", "b"] or "first:last".')
-    return Source(fields["file"], Columns(tuple(map(str, names))), "column" in fields)
+    return DataSource(fields["file"], Columns(tuple(map(str, names))), "column" in fields)
 
 
 def _read(name: str, entry: Any, folder: Path) -> Any:
@@ -89,7 +89,9 @@ def _from_frame(name: str, entry: Any, frame: Any) -> Any:
     """The columns that the entry takes from its file, or else the one of its own name."""
     with located(f"data.{name}"):
         source = _source(entry) if isinstance(entry, Mapping) else getattr(entry, "source", None)
-        source = source if isinstance(source, Source) else Source("", Columns((name,)), True)
+        source = (
+            source if isinstance(source, DataSource) else DataSource("", Columns((name,)), True)
+        )
         labels = list(frame.columns)
         places = source.columns.places_in(list(map(str, labels)))
     values = np.column_stack([np.asarray(frame[labels[place]]) for place in places])

@@ -18,7 +18,7 @@ from symgrad.formula.syntax.array_values import NeedsScalars
 from symgrad.formula.syntax.arrays import Form
 from symgrad.models.reading.scope import Scope
 from symgrad.models.reading.tables import TableReader
-from symgrad.models.records import Model
+from symgrad.models.records import ModelDeclaration
 from symgrad.runtime.simulation.cautions import Caution
 
 FEW_INPUTS, FEW_PARAMETERS, SMALL = 12, 4, 32  # Components.
@@ -35,10 +35,10 @@ def read_model(
     tables: Mapping[str, Any],
     declared: Mapping[str, Declaration],
     form: Form | None = None,
-) -> Model:
+) -> ModelDeclaration:
     """Without a `form`, in the one that suits it."""
 
-    def read(form: Form) -> Model:
+    def read(form: Form) -> ModelDeclaration:
         return TableReader(tables, declared, Scope(form)).model(name)
 
     if form is not None:
@@ -62,13 +62,13 @@ def read_model(
     return model
 
 
-def components_in(model: Model) -> tuple[int, int]:
+def components_in(model: ModelDeclaration) -> tuple[int, int]:
     """How many its arrays of inputs have, and its arrays of parameters."""
     inputs = sum(width_of(variable.symbol) for variable in model.variables if variable.shape)
     return inputs, sum(width_of(symbol) for symbol in model.parameters if shape_of(symbol))
 
 
-def _suits_scalars(model: Model, reader: TableReader) -> bool:
+def _suits_scalars(model: ModelDeclaration, reader: TableReader) -> bool:
     if not (model.has_arrays or model.data) or any(node.replaceable for node in model.data):
         return False
     inputs, parameters = components_in(model)

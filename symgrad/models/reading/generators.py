@@ -8,14 +8,14 @@ from symgrad.families.combine.laws import VARIATE, Archimedean
 from symgrad.formula.algebra.dag import substitute
 from symgrad.models.analysis.probes import Probes
 from symgrad.models.draws import call
-from symgrad.models.records import Model, ancestors
+from symgrad.models.records import ModelDeclaration, ancestors
 
 _ARGUMENTS = (0.1, 0.5, 2.0, 10.0)
 _LEVELS = 1 << 14
 _DRAWS = 200_000
 
 
-def check_generator(model: Model, law: Archimedean, frailty: sp.Expr) -> None:
+def check_generator(model: ModelDeclaration, law: Archimedean, frailty: sp.Expr) -> None:
     """Compare at the declared parameters, and beside them, since the gradient looks there too."""
     for factor in (1.0, 0.98):
         probes = Probes(model, {p: v * factor for p, v in model.parameters.items()}, _DRAWS)

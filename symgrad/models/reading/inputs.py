@@ -9,7 +9,7 @@ import sympy as sp
 from symgrad.errors import InputError, shortened
 from symgrad.families.combine import laws
 from symgrad.families.combine.combinators import as_mixture, as_named
-from symgrad.families.combine.laws import VARIATE, Law, built_in_law
+from symgrad.families.combine.laws import VARIATE, LawExpression, built_in_law
 from symgrad.families.derive.family import derive_family
 from symgrad.families.family import Kind
 from symgrad.formula.algebra.dag import substitute, symbols_in, symbols_of_all
@@ -22,7 +22,7 @@ from symgrad.formula.syntax.text import as_text
 from symgrad.models.boundaries import keeps_density
 from symgrad.models.draws import any_of, at_arguments, domain, within
 from symgrad.models.reading.array_laws import ArrayLaw, DirichletVector, NormalVector
-from symgrad.models.records import Check, Variable
+from symgrad.models.records import Guard, Variable
 from symgrad.models.truncation import drawn_between, has_closed_inverse
 
 MAX_NORMAL_SIZE = 30
@@ -35,17 +35,17 @@ class Inputs:
         self.fresh, self.parameters = fresh, parameters
         self.variables: list[Variable] = []
         self.generators: list[tuple[str, laws.Archimedean, sp.Expr]] = []  # To be checked.
-        self.pending: list[Check] = []
+        self.pending: list[Guard] = []
         self.place = ""
         self.shape: Shape = ()  # Of the inputs that are being added.
         self.widest_normal = 0
 
-    def add(self, name: str, law: Law | list[Law], place: str) -> Any:
+    def add(self, name: str, law: LawExpression | list[LawExpression], place: str) -> Any:
         """The scalar, list or array that stands for the input."""
         self.place = place
         return self.reduce(name, law)
 
-    def reduce(self, name: str, law: Law | list[Law]) -> Any:
+    def reduce(self, name: str, law: LawExpression | list[LawExpression]) -> Any:
         match law:
             case list():
                 parts = self.several(name, law)
@@ -104,14 +104,14 @@ class Inputs:
         level = self.reduce(self.fresh(f"{name}_level"), built_in_law("uniform", 0, 1))
         return substitute(value, {VARIATE: level})
 
-    def in_shape(self, name: str, law: Law, shape: Shape) -> sp.Expr:
+    def in_shape(self, name: str, law: LawExpression, shape: Shape) -> sp.Expr:
         self.shape = shape
         try:
             return self.reduce(name, law)
         finally:
             self.shape = ()
 
-    def several(self, name: str, parts: Sequence[Law]) -> list[Any]:
+    def several(self, name: str, parts: Sequence[LawExpression]) -> list[Any]:
         return [self.reduce(self.fresh(f"{name}_{k}"), law) for k, law in enumerate(parts, 1)]
 
     def scalar(self, name: str, law: laws.Named) -> sp.Expr:
@@ -162,7 +162,7 @@ class Inputs:
         if condition == 0:
             raise InputError(f"{complaint}.")
         if condition != 1:
-            self.pending.append(Check(1 - condition, f"{self.place}: {complaint}", "invalid"))
+            self.pending.append(Guard(1 - condition, f"{self.place}: {complaint}", "invalid"))
 
     def mixture(self, name: str, law: laws.Mixture) -> sp.Expr:
         """Component k is taken if its coin is the first to come up."""

@@ -33,7 +33,7 @@ from symgrad.models.reading.generators import check_generator
 from symgrad.models.reading.inputs import Inputs
 from symgrad.models.reading.process import ProcessReader
 from symgrad.models.reading.scope import ModelBuilder, Scope, average, expect, scalars, total
-from symgrad.models.records import GlrChoice, Model, Output, expectation_of, mean
+from symgrad.models.records import GlrChoice, ModelDeclaration, Output, expectation_of, mean
 from symgrad.runtime.arrays.components import by_component, finite_array
 from symgrad.runtime.laws.gradient import unescaped
 
@@ -131,7 +131,7 @@ class TableReader:
         law = ArrayLawBuilder(self.builder, self.declared).law(text)
         return inputs.add(name, law, f"{key}.{name}")
 
-    def model(self, name: str) -> Model:
+    def model(self, name: str) -> ModelDeclaration:
         named = {
             k: v for key in list(self.scope) for k, v in _formulas(key, self.scope[key]).items()
         }
@@ -153,7 +153,9 @@ class TableReader:
         with located("glr"):
             glr = self.glr_choice()
         inputs, known = tuple(self.inputs.variables), tuple(self.use.data)
-        model = Model(name, self.parameters, inputs, outputs, process, glr, named, data=known)
+        model = ModelDeclaration(
+            name, self.parameters, inputs, outputs, process, glr, named, data=known
+        )
         if model.width > MAX_RANDOM_COMPONENTS:
             raise InputError(
                 f"a random array has {model.width:,} components, and the limit is "

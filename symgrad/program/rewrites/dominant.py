@@ -92,7 +92,8 @@ def scale_exponentials(product: sp.Expr, rewrite: Rewrite, positive: Test) -> sp
         )
         exponent += z
         rest.append(coefficient)
-        growing += [z] * (z != 0)
+        if z != 0:
+            growing.append(z)
     if not sums or len(sums) + len(growing) < 2:
         return None
     scaled = [rewrite(factor) for factor in rest]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def transposed(x: Array, shape: Shape) -> Array:
     return spread_out(x, shape).swapaxes(0, 1)
 
 
-def stacked(*items_and_shape: Array) -> Array:
+def stacked(*items_and_shape: Any) -> Array:
     *items, shape = items_and_shape
     return np.stack(np.broadcast_arrays(*(spread_out(item, shape) for item in items)))
 

@@ -3,6 +3,8 @@
 The gradient of E[h(X)] is minus the integral of dF/dtheta against h. That shows where it sits.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, Values
@@ -15,7 +17,9 @@ RARE_DRAWS = 10
 class BlindSpots:
     """`pilot` is a sample of the law at `values`, and `tails` has its cdf and sf."""
 
-    def __init__(self, law: Law, tails: Values, values: Values, h: Formula, pilot: Array) -> None:
+    def __init__(
+        self, law: Law, tails: Sequence[Formula], values: Values, h: Formula, pilot: Array
+    ) -> None:
         self.law, self.tails, self.values = law, tails, values
         x = np.sort(pilot[np.isfinite(pilot)])
         x = x if x.size > 1 else np.zeros(2)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +101,8 @@ class Replay(NamedTuple):
         draws = len(self.stages[1].quantiles) if self.steps else 0
         nowhere, steps = Choice(np.full(size, -1), np.full(size, -1)), self.steps
         if draws and self.stops:
-            steps = sum(on for k, on, _ in self.walk(noise, nowhere, np.zeros(size)) if k > 0)
+            walked = self.walk(noise, nowhere, np.zeros(size))
+            steps = reduce(np.add, (on for step, on, _ in walked if step > 0), 0)
         early = rng.random(size) < (0.5 if inputs and draws else bool(inputs))
         step = np.where(early, 0, 1 + np.floor(steps * rng.random(size)))
         draw = np.floor(np.where(early, inputs, draws) * rng.random(size))

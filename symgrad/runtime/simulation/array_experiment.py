@@ -63,7 +63,7 @@ class ArrayExperiment(Experiment):
                 for raw, part in blocks
                 if count
             ]
-            table = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
+            table: Array = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
             rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
             found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
         return found

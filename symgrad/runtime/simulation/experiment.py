@@ -67,7 +67,7 @@ class Experiment:
             watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
         ), watch
 
-    def by_column(self, raw: Sequence[Array]) -> Iterator[tuple[Array, Sequence[Array]]]:
+    def by_column(self, raw: Sequence[Array] | Array) -> Iterator[tuple[Array, Any]]:
         place = 0
         for count in self.controls:
             yield raw[place], raw[place + 1 : place + 1 + count]
@@ -83,7 +83,7 @@ class Experiment:
             found.append(term)
         return found
 
-    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array]:
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array] | Array:
         """The terms of each mean."""
         return self.columns(raw, job)
 
@@ -98,7 +98,7 @@ class Experiment:
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
-    ) -> Iterator[tuple[Array, int]]:
+    ) -> Iterator[tuple[Sequence[Array], int]]:
         """A chunk's columns, a cache's worth at a time, each with its size."""
         streams = Streams(job["seed"], MAIN_STREAM, number)
         return ((sample(streams, part), part) for part in chunk_sizes(size, self.block))

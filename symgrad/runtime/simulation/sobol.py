@@ -184,7 +184,7 @@ class SobolExperiment(Experiment):
                 errors[index] = max(one_point**2 - means.stderr**2, 0) ** 0.5
         return total.widened(errors.tolist()) if pilot is not None else total
 
-    def pilot_rows(self, job: Job) -> Sequence[Array]:
+    def pilot_rows(self, job: Job) -> Sequence[Array] | Array:
         with np.errstate(all="ignore"):
             size = min(job["pilot"], 4 * self.block)
             raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM, 4), size)

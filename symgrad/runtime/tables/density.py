@@ -34,7 +34,7 @@ class Anchor(NamedTuple):
     speeds: Sequence[Array] = ()
 
 
-class Sweep(NamedTuple):
+class TailIntegrals(NamedTuple):
     """Results at each point. The derivatives have a row for each parameter."""
 
     log_cdf: Array
@@ -105,7 +105,7 @@ class Density:
             blocks.append(rows)
         return np.concatenate(blocks, axis=1).reshape(-1, *shape)
 
-    def sweep(self, x: Array, values: Values) -> Sweep:
+    def sweep(self, x: Array, values: Values) -> TailIntegrals:
         """Integrate from both ends up to each x. Points that share parameters share the work."""
         shape, x, values = flatten(x, [np.asarray(value, dtype=float) for value in values])
         shared = are_scalars(values)
@@ -118,9 +118,9 @@ class Density:
             points = x[None, block] if shared else x[block, None]
             blocks.append(self.sweep_rows(points, pick(values, block)))
         fields = (np.concatenate(field, axis=-1)[..., back] for field in zip(*blocks, strict=True))
-        return Sweep(*(field.reshape(field.shape[:-1] + shape) for field in fields))
+        return TailIntegrals(*(field.reshape(field.shape[:-1] + shape) for field in fields))
 
-    def sweep_rows(self, points: Array, values: Values) -> Sweep:
+    def sweep_rows(self, points: Array, values: Values) -> TailIntegrals:
         """`points` has a sorted row for each set of parameter values."""
         columns = pick(values, np.s_[:, None])
         low, high = self.support(*columns)
@@ -168,7 +168,7 @@ class Density:
             np.exp(np.where(from_below, *(doubt - size))),
         )
         missing = np.where(np.isnan(points), np.nan, 0.0)
-        return Sweep(*((f + missing).reshape(*f.shape[:-2], points.size) for f in fields))
+        return TailIntegrals(*((f + missing).reshape(*f.shape[:-2], points.size) for f in fields))
 
     def cells(self, left: Array, right: Array, values: Values) -> Integrals:
         """The mass of each interval (left, right], and its derivative in each parameter."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from symgrad.runtime.base import Array, Formula, Values, warn_inaccurate
 from symgrad.runtime.roots import LARGEST, from_ordinal, solve_increasing, to_ordinal
+from symgrad.runtime.tables.polynomials import interpolating, on_pieces
 from symgrad.runtime.tables.shelf import Shelf
 
 INVERSE_TOLERANCE = 1e-11
@@ -26,15 +27,15 @@ class InverseTable:
             if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
                 tolerance *= 10
             levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
-            accepted.append(np.vstack([left, levels[:-1], coefficients])[:, good])
+            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
             left, right = split_evenly(left[~good], right[~good])
         if tolerance > 1e-8:
             warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
         pieces = np.hstack(accepted)
         pieces = pieces[:, np.argsort(pieces[0])]
-        self.levels, self.coefficients = pieces[1:6], pieces[6:]
+        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
         self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
-        self.ends = np.append(np.maximum.accumulate(self.levels[0, 1:]), np.inf)
+        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
         self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
 
     def __call__(self, u: Array) -> Array:
@@ -42,29 +43,22 @@ class InverseTable:
         piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
         further = np.flatnonzero(flat >= self.ends[piece])
         piece[further] = np.searchsorted(self.ends, flat[further], "right")
-        x = self.coefficients[5][piece]
-        for k in range(4, -1, -1):
-            x *= flat - self.levels[k][piece]
-            x += self.coefficients[k][piece]
+        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
         return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
 
 
 def fit_inverse(
     cumulative: Formula, left: Array, right: Array, tolerance: float
 ) -> tuple[Array, Array, Array]:
-    """Newton's form of x as a polynomial in the level, and which pieces are good enough."""
+    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
     x = left + (right - left) * INVERSE_NODES[:, None]
     x[-1] = right
     levels = cumulative(x)
     # A formula that overflows does so far out, where no mass is left to gain or lose.
     levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
-    coefficients = x.copy()
-    for k in range(1, 6):
-        coefficients[k:] = np.diff(coefficients[k - 1 :], axis=0) / (levels[k:] - levels[:-k])
+    coefficients = interpolating(levels, x)
     tests = (levels[1:] + levels[:-1]) / 2
-    guess = coefficients[5]
-    for k in range(4, -1, -1):
-        guess = guess * (tests - levels[k]) + coefficients[k]
+    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
     mass = levels[-1] - levels[0]
     resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
     point = (right - left <= 16 * resolution) | ~(mass > tolerance)
@@ -73,7 +67,7 @@ def fit_inverse(
         error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
         good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
     coefficients[:, point] = 0.0
-    coefficients[0, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
+    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
     return levels, coefficients, good | point
 
 

@@ -9,17 +9,18 @@ import warnings
 from collections.abc import Sequence
 from functools import lru_cache, reduce
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, are_scalars, repair
-from symgrad.runtime.tables.tabulation import TABLE_NODES, Coordinate
+from symgrad.runtime.tables.polynomials import TABLE_NODES, TO_POWERS, on_pieces
+from symgrad.runtime.tables.tabulation import Coordinate
 
 PATCH_POINTS = 4096  # Beyond this many in a call, a table of its own pays.
 PATCH_PIECES = 96
 PATCH_TOLERANCE = 1e-7
 CELLS_PER_OCTAVE = 3
-TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))
 DEGREES = np.arange(5, -1, -1)
 
 
@@ -56,11 +57,7 @@ class Patch:
         position = position * (1 / self.step) + (1 - self.start / self.step)
         index = position.astype(np.intp)
         position -= index
-        value, *others = rows.take(index, axis=1, mode="clip")
-        for coefficient in others:
-            value *= position
-            value += coefficient
-        return value * stretch
+        return on_pieces(rows, index, position) * stretch
 
 
 class Patches:
@@ -75,7 +72,8 @@ class Patches:
     def __call__(self, x: Array, *values: Array) -> Array:
         if not 0 < np.ndim(x) <= 2 or x.size > PATCH_POINTS or not are_scalars(values):
             return self.exact(x, *values)
-        cell, place = list(values), []
+        cell: list[Any] = list(values)
+        place = []
         for index in self.varying:
             whole, part = divmod(CELLS_PER_OCTAVE * math.log2(abs(values[index]) or 1), 1)
             cell[index] = np.sign(values[index]) * 2 ** (whole / CELLS_PER_OCTAVE)

@@ -7,13 +7,13 @@ from scipy import special
 
 from symgrad.runtime.base import Array, Formula, repair
 from symgrad.runtime.tables.density import Density
+from symgrad.runtime.tables.polynomials import TABLE_NODES, TO_POWERS, on_pieces
 from symgrad.runtime.tables.shelf import Shelf
 
 TABLE_CELLS = 32
 TABLE_TOLERANCE = 1e-11
 TABLE_TAIL = 1e-9
 TABLE_WORTHWHILE = 1024  # Points in one call.
-TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
 TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
 
 
@@ -81,7 +81,7 @@ class Table:
         local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
         x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
         value = self.exact(x) / self.coordinate.forward(x)[1]
-        coefficients = np.linalg.inv(np.vander(TABLE_NODES)) @ value[:, :6]
+        coefficients = TO_POWERS @ value[:, :6]
         error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
         size = np.abs(value).max(axis=1)
         typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
@@ -103,10 +103,7 @@ class Table:
         position += self.offsets.take(index, mode="clip", out=scratch)
         np.copyto(index, position, casting="unsafe")
         position -= index
-        value = self.coefficients[row, 0].take(index, mode="clip")
-        for coefficient in self.coefficients[row, 1:]:
-            value *= position
-            value += coefficient.take(index, mode="clip", out=scratch)
+        value = on_pieces(self.coefficients[row], index, position)
         value *= stretch
         return value
 

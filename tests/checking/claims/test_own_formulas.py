@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 from symgrad.checking.claims.judge import judge
-from symgrad.checking.claims.table import Claim, Entry
+from symgrad.checking.claims.table import Claim, ClaimEntry
 from symgrad.checking.claims.triples import law_of_draw
 from symgrad.families import catalog
 from symgrad.families.combine.laws import Named
@@ -69,5 +69,5 @@ def test_rewritten_formulas_are_correct_and_mutated_ones_wrong(name):
         parameter = claim.symbols[-1].symbol
         for changes, wanted in ((REWRITINGS, "correct"), (MUTATIONS, "wrong")):
             formula = source.choice(changes)(claim.formulas[0], parameter)
-            verdict = judge(Entry(name, replace(claim, formulas=(formula,))), explain=False)
+            verdict = judge(ClaimEntry(name, replace(claim, formulas=(formula,))), explain=False)
             assert verdict.verdict == wanted, verdict

@@ -17,7 +17,7 @@ from symgrad.checking.as_written.family_text import family_text
 from symgrad.checking.as_written.formulas import Interpreter
 from symgrad.checking.as_written.model_text import ModelText
 from symgrad.checking.as_written.scipy_laws import SCIPY_LAWS
-from symgrad.checking.as_written.simulation import Simulation
+from symgrad.checking.as_written.simulation import ReferenceSimulation
 from symgrad.checking.verify.differences import Differences
 from symgrad.families import catalog
 from symgrad.formula.evaluate.precise import evaluate
@@ -164,7 +164,7 @@ def test_means_and_gradients(t, tables, output, mean, slope):
     tables = {"parameters": {"t": t}, key: tables, "outputs": {"y": output}}
     samples = 4096 if "bell" in str(tables) else 40_000
     text = ModelText(tables, read_distributions(DECLARED))
-    reference = Differences(Simulation(text, samples, 0))
+    reference = Differences(ReferenceSimulation(text, samples, 0))
     for found, exact in ((reference.mean("y"), mean), (reference.slope("y", 0), slope)):
         assert abs(found.value - exact) <= Z_LIMIT * found.stderr
         assert found.stderr < 0.25 * abs(exact)

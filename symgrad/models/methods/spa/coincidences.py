@@ -21,7 +21,7 @@ from symgrad.models.draws import any_of, at_arguments, support
 from symgrad.models.estimators import Stage, Threshold
 from symgrad.models.methods.spa.crossings import Crossing
 from symgrad.models.methods.spa.pieces import WHOLE
-from symgrad.models.records import Check, Variable
+from symgrad.models.records import Guard, Variable
 
 
 def may_meet(crossing: Crossing, other: sp.Expr, facts: Facts) -> bool:
@@ -33,7 +33,7 @@ def may_meet(crossing: Crossing, other: sp.Expr, facts: Facts) -> bool:
 
 
 def meets(other: Crossing, later: Collection[sp.Symbol], above: Rewrite, below: Rewrite) -> sp.Expr:
-    """Whether its surface too passes between the two worlds, and not by a jump inside it, or in
+    """Whether its surface too passes between the two paths, and not by a jump inside it, or in
     one of the `later` inputs whose laws depend on the one that moves.
     """
     g, slope, index = other.piece.g, other.slope, other.piece.index
@@ -61,7 +61,7 @@ def watch_end(
         f"the mean may have a kink at this value of {stage.wrt}, with no single slope"
     )
     met = any_of(Equal(place, end) for end in ends if end != place)  # Or they never part.
-    facts.checks.append(Check(met * (1 - Equal(speed, 0)), message, "warning"))
+    facts.checks.append(Guard(met * (1 - Equal(speed, 0)), message, "warning"))
 
 
 def watch_coincidences(
@@ -98,5 +98,5 @@ def watch_coincidences(
             if not facts.has_no_atoms(substitute(other.g, {symbol: place})):
                 at = substitute(met, {symbol: place, WHOLE: Floor(piece.index or 0)})
                 facts.checks.append(
-                    Check(Less(low, place) * Less(place, high) * at, message, "biased")
+                    Guard(Less(low, place) * Less(place, high) * at, message, "biased")
                 )

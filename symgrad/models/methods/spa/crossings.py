@@ -37,10 +37,10 @@ from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.analysis.thresholds import oriented
 from symgrad.models.boundaries import collapsing_gaps, uncollapsed
 from symgrad.models.draws import any_of, call
-from symgrad.models.estimators import Lingering, Stage, Threshold, Unsolved
+from symgrad.models.estimators import Stage, Threshold, UnreachedThreshold, Unsolved
 from symgrad.models.methods.spa.pieces import Piece, piece_of, smooth_pieces, unwound
 from symgrad.models.nodes import bound_symbol, root, root_if_any
-from symgrad.models.records import Check, Variable, descendants
+from symgrad.models.records import Guard, Variable, descendants
 
 FAR = sp.Rational(1, 2**50)  # A level that no draw comes nearer to an end than.
 _MOST_PIECES = 256
@@ -70,7 +70,7 @@ def collapse(variable: Variable, facts: Facts) -> sp.Expr:
 
 def require_spread(variable: Variable, facts: Facts) -> None:
     message = f"{variable.place}: its law collapses to a point in some samples. Use score or mvd"
-    facts.checks.append(Check(collapse(variable, facts), message, "biased"))
+    facts.checks.append(Guard(collapse(variable, facts), message, "biased"))
 
 
 class Solver:
@@ -104,7 +104,7 @@ class Solver:
             if {(oriented(g)[0], when) for when in (1, self.flat_when)} & self.stage.earlier:
                 return []
             if not symbols_in(g) & {variable.symbol for variable in self.stage.variables}:
-                raise Lingering(oriented(g)[0], self.flat_when, self.text)
+                raise UnreachedThreshold(oriented(g)[0], self.flat_when, self.text)
         for variable in self.candidates(g, flat):
             if piece.index is None and self.is_feeble(g, variable):
                 continue

@@ -1,4 +1,4 @@
-"""SPA's terms for one crossing: the two worlds beside each of its places, and their weight."""
+"""SPA's terms for one crossing: the paths on both sides of each of its places, and their weight."""
 
 from collections.abc import Mapping, Sequence
 
@@ -34,7 +34,7 @@ from symgrad.models.analysis.findings import size_of
 from symgrad.models.analysis.surfaces import has_exact_inverse, is_regular, poles_in
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.boundaries import uncollapsed
-from symgrad.models.draws import any_of, call, drawn, support, world
+from symgrad.models.draws import any_of, call, drawn, perturbed, support
 from symgrad.models.estimators import Branch, Stage, Threshold
 from symgrad.models.methods.spa.coincidences import may_meet, meets, watch_coincidences, watch_end
 from symgrad.models.methods.spa.crossings import Crossing, forgiving
@@ -115,7 +115,9 @@ class JumpTerms:
     def switched(self, threshold: Threshold, root: sp.Expr, inside: sp.Expr) -> Branch:
         stage, place = self.stage, Where(inside, root, self.symbol)
         on, off = (
-            world(stage.variables, {self.symbol: place, **{s[0]: s[k] for s in threshold.switches}})
+            perturbed(
+                stage.variables, {self.symbol: place, **{s[0]: s[k] for s in threshold.switches}}
+            )
             for k in (1, 2)
         )
         rate = on(self.speed / (self.facts.sign(self.slope) * self.slope))
@@ -239,7 +241,7 @@ class JumpTerms:
         return LessEqual(Absolute(self.g), size / 10**7)
 
     def at(self, x: sp.Expr) -> Rewrite:
-        return world(self.stage.variables, {self.symbol: x})
+        return perturbed(self.stage.variables, {self.symbol: x})
 
     def text(self, root: sp.Expr) -> str:
         return f"jump across {self.symbol} = {self.facts.describe(root)}"

@@ -37,7 +37,7 @@ from symgrad.models.boundaries import collapsing_gaps
 from symgrad.models.nodes import Carried
 from symgrad.models.records import (
     STEP,
-    Model,
+    ModelDeclaration,
     Process,
     State,
     Variable,
@@ -77,7 +77,7 @@ class Barrier:
         return substitute(expr, {**known, self.draw.symbol: value})
 
 
-def with_survival(model: Model, output: str, facts: Facts) -> Model | None:
+def with_survival(model: ModelDeclaration, output: str, facts: Facts) -> ModelDeclaration | None:
     """A form of the model with that one output and the same mean, if it has such a barrier."""
     process = model.process
     if process is None or process.steady or process.cycle or not model.outputs[output].plain:
@@ -167,8 +167,10 @@ def _flagged(
 def _stopped(process: Process, quantity: sp.Expr, facts: Facts) -> tuple[Process, sp.Expr] | None:
     """For `until = "barrier or step >= N"`. Each step adds what the paths that stop in it give."""
     until = process.until
+    if not isinstance(until, Maximum):
+        return None
     caps = [a for a in until.args if isinstance(a, LessEqual) and a.args[1] == STEP]
-    if not isinstance(until, Maximum) or len(caps) != 1 or not caps[0].args[0].is_Integer:
+    if len(caps) != 1 or not caps[0].args[0].is_Integer:
         return None
     after = Substitution({state.symbol: state.next for state in process.states})
     barrier = _barrier(1 - after(Maximum(*(a for a in until.args if a != caps[0]))), process, facts)

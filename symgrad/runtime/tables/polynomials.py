@@ -1,0 +1,30 @@
+"""Piecewise polynomials of degree 5, which every table is made of."""
+
+import numpy as np
+
+from symgrad.runtime.base import Array
+
+TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
+TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
+
+
+def interpolating(nodes: Array, values: Array) -> Array:
+    """For pieces with nodes of their own: the powers of the distance from the first node."""
+    nodes, powers = nodes - nodes[0], values.copy()
+    for k in range(
+        1, len(nodes)
+    ):  # Newton's divided differences, and then his form multiplied out.
+        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
+    for k in range(len(nodes) - 2, 0, -1):
+        powers[k:-1] -= nodes[k] * powers[k + 1 :]
+    return powers[::-1]
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
