@@ -10,6 +10,7 @@ from itertools import accumulate, pairwise
 import mpmath as mp
 import sympy as sp
 
+from symgrad.checking.reference import arithmetic
 from symgrad.checking.reference.arithmetic import Unsettled, central_difference
 from symgrad.checking.reference.axis import Axis, root_between, roots
 from symgrad.checking.reference.quadrature import WeightedPoint, points_between, series, total_mass
@@ -79,7 +80,8 @@ class Reference:
     def breaks(self) -> list[Real]:
         """Where the formula changes branch, found by a scan for sign changes."""
         switches = [s for s in sp.ordered(self.formula.atoms(Switch)) if s.has(self.variable)]
-        fences = self.fences()
+        *inner, last = self.fences()
+        fences = [*inner[::3], last]
         found: list[Real] = []
         for boundary in {b for switch in switches for b in switch.boundaries()}:
 
@@ -102,12 +104,15 @@ class Reference:
     def integrated(self, density: Function, index: int) -> list[WeightedPoint]:
         fences = self.fences()
         low, high = fences[index : index + 2]
-        return [
-            point
-            for a, b in pairwise([fences[0], *self.breaks, fences[-1]])
-            if max(a, low) < min(b, high)
-            for point in points_between(density, Axis(a, b), max(a, low), min(b, high))
-        ]
+        # The formula may need all the digits. The rule does not, and is far cheaper without.
+        precise = mp.workdps(DIGITS)(density)
+        with mp.workdps(arithmetic.DIGITS):
+            return [
+                point
+                for a, b in pairwise([fences[0], *self.breaks, fences[-1]])
+                if max(a, low) < min(b, high)
+                for point in points_between(precise, Axis(a, b), max(a, low), min(b, high))
+            ]
 
     @cached_property
     def total(self) -> Real:

@@ -101,8 +101,9 @@ class Replay(NamedTuple):
         draws = len(self.stages[1].quantiles) if self.steps else 0
         nowhere, steps = Choice(np.full(size, -1), np.full(size, -1)), self.steps
         if draws and self.stops:
-            walked = self.walk(noise, nowhere, np.zeros(size))
-            steps = reduce(np.add, (on for step, on, _ in walked if step > 0), 0)
+            steps = np.zeros(size, dtype=int)
+            for step, on, _ in self.walk(noise, nowhere, np.zeros(size)):
+                steps += on * (step > 0)
         early = rng.random(size) < (0.5 if inputs and draws else bool(inputs))
         step = np.where(early, 0, 1 + np.floor(steps * rng.random(size)))
         draw = np.floor(np.where(early, inputs, draws) * rng.random(size))
