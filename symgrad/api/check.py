@@ -5,8 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from symgrad.checking.claims.judge import judge_table
-from symgrad.checking.claims.table import read_table
 from symgrad.checking.claims.verdicts import Verdicts
 from symgrad.errors import InputError, located, shortened
 from symgrad.files.toml_files import read_toml
@@ -18,6 +16,10 @@ def check(table: str | PathLike[str] | Mapping[str, Any]) -> Verdicts:
     A fault in the table as a whole raises `InputError`. One in a claim makes that claim undecided,
     with its `error` set.
     """
+    # The references are slow to import, and most programs never need them.
+    from symgrad.checking.claims.judge import judge_table
+    from symgrad.checking.claims.table import read_table
+
     if isinstance(table, Mapping):
         return judge_table(read_table(table, "Claims"))
     if not isinstance(table, str | PathLike):

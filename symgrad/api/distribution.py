@@ -10,8 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import sympy as sp
 
-from symgrad.checking.verify.checks import Verification
-from symgrad.checking.verify.family import SAMPLES, verify_family
+from symgrad.checking.verify.checks import FAMILY_SAMPLES, Verification
 from symgrad.emit.family_module import family_module, family_source
 from symgrad.emit.output import write_modules
 from symgrad.errors import InputError, NotApplicableError, located, shortened, unknown
@@ -227,11 +226,17 @@ class Distribution:
         return path
 
     def verify(
-        self, at: Mapping[Name, float] | None = None, *, samples: int = SAMPLES, seed: int = 0
+        self,
+        at: Mapping[Name, float] | None = None,
+        *,
+        samples: int = FAMILY_SAMPLES,
+        seed: int = 0,
     ) -> Verification:
         """Check every formula and estimator against mpmath, at typical parameters or `at` these."""
         shape = self._derivation.family.shape
         points = [point_from(at, self._declaration.parameters, shape.domain)] if at else None
+        from symgrad.checking.verify.family import verify_family  # It is slow to import.
+
         return verify_family(self._derivation, points, samples, seed, self._declaration)
 
     def _in(self, parameter: Name) -> Derivatives:

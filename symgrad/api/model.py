@@ -18,7 +18,6 @@ from symgrad.applications.quantile import Quantiles
 from symgrad.applications.reference import best_reference
 from symgrad.applications.sweep import read_grid, run_sweep
 from symgrad.checking.verify.checks import Verification
-from symgrad.checking.verify.model import verify_model
 from symgrad.emit.output import write_modules
 from symgrad.errors import InputError
 from symgrad.formula.syntax.names import declared_name
@@ -327,4 +326,6 @@ class Model:
         self, params: Table = None, *, samples: int | None = None, seed: int = 0
     ) -> Verification:
         """Check each estimator against differences of a plain simulation."""
+        from symgrad.checking.verify.model import verify_model  # It is slow to import.
+
         return verify_model(self._at(params), samples, seed)

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from symgrad.applications.reweighting import reference_symbols, reweightable
 from symgrad.emit.model_module import Program
@@ -95,7 +95,7 @@ def best_reference(
             "fatol": 1e-5,
             "xatol": np.inf,
         }
-        best = optimize.minimize(objective, best, method="Nelder-Mead", options=settings).x
+        best = scipy.optimize.minimize(objective, best, method="Nelder-Mead", options=settings).x
     convex = all(is_exponential_family(variable, symbols) for variable in model.variables)
     return {
         "reference": {p.name: float(v) for p, v in zip(symbols, best, strict=True)},

@@ -9,9 +9,9 @@ from typing import Any
 import typer
 
 from symgrad.applications.derivation import derivation_sheet
-from symgrad.checking.verify.checks import Check, Verification
+from symgrad.checking.verify.checks import FAMILY_SAMPLES, Check, Verification
 from symgrad.checking.verify.failures import recording_failures
-from symgrad.checking.verify.family import SAMPLES, verify_family
+from symgrad.checking.verify.family import verify_family
 from symgrad.checking.verify.model import verify_model
 from symgrad.cli.options import (
     AsJson,
@@ -60,7 +60,7 @@ def verify(
             if not as_json:
                 _show(result)
     if report:
-        write_atomically(report, verify_page(subjects, samples or SAMPLES, seed))
+        write_atomically(report, verify_page(subjects, samples or FAMILY_SAMPLES, seed))
     passed = all(check.passed for check in checks)
     if as_json:
         print_json({"passed": passed, **groups})
@@ -105,7 +105,9 @@ class _Verifier:
         domain = derivation.family.shape.domain
         point = point_from(values, declaration.parameters, domain) if values else None
         points = [point] if point else None
-        result = verify_family(derivation, points, self.samples or SAMPLES, self.seed, declaration)
+        result = verify_family(
+            derivation, points, self.samples or FAMILY_SAMPLES, self.seed, declaration
+        )
         return result, lambda: Subject(family_sheet(derivation), [law_gallery(derivation, point)])
 
     def model(self, spec: Spec) -> _Work:

@@ -55,12 +55,16 @@ class _Sweep:
     def __init__(
         self, outputs: list[Seeded], linear: frozenset[sp.Symbol], fixed: frozenset[sp.Symbol]
     ) -> None:
-        self.linear, self.fixed = linear, fixed
+        # A parameter that is tested may leave a formula undefined, as in `sqrt(a) if a > 0 else 0`.
+        tests = (n for n in nodes(e for *exprs, _ in outputs for e in exprs) if _is_test(n, fixed))
+        self.linear, self.fixed = linear, fixed.difference(*map(symbols_in, tests))
         self.order = nodes((expr for expr, *_ in outputs), self.is_linear)
         self.terms: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
         guarded = (node.args[2] for node in self.order if self.hides_slope(node))
         factors = (f for product in guarded for f in sp.Mul.make_args(product))
-        self.may_be_infinite = not all(self.is_linear(f) or _is_finite(f, fixed) for f in factors)
+        self.may_be_infinite = not all(
+            self.is_linear(f) or _is_finite(f, self.fixed) for f in factors
+        )
         for output in outputs:
             self.add(*output)
 
@@ -109,6 +113,10 @@ class _Sweep:
         if self.may_be_infinite:
             needs += [1 - Equal(slope, 0) for slope in slopes if may_be_zero(slope)]
         return Where(sp.Mul(*needs), cotangent * sp.Mul(*slopes), 0)
+
+
+def _is_test(node: sp.Expr, fixed: frozenset[sp.Symbol]) -> bool:
+    return isinstance(node, Comparison) and symbols_in(node) <= fixed and not holds(node, Random)
 
 
 @lru_cache(maxsize=50_000)

@@ -11,7 +11,7 @@ import sympy as sp
 from symgrad.errors import BeyondArraysError, InputError, NotApplicableError, SymgradError
 from symgrad.families.derive.records import Refusal
 from symgrad.formula.algebra.budget import OutOfTime, budget
-from symgrad.formula.arrays.shapes import NoRule, shape_of
+from symgrad.formula.arrays.shapes import NoRule, shape_of, width_of
 from symgrad.models.analysis.convexity import consistency_objection
 from symgrad.models.analysis.facts import Facts, Knowledge
 from symgrad.models.analysis.tails import require_integrable
@@ -197,6 +197,12 @@ class Analysis:
         estimators = [quantity.estimator(wrt, method, options) for quantity in quantities]
         cautions = tuple(dict.fromkeys(c for estimator in estimators for c in estimator.cautions))
         return Entry(output, wrt, method, model, tuple(estimators), cautions)
+
+    def compares_pairs(self, output: str) -> bool:
+        """Whether an array of thresholds has more components than any input, as ranks do."""
+        quantities = (self._quantity(self.model, e) for e in self.model.outputs[output].quantities)
+        widths = (width_of(t.g) for q in quantities for stage in q.stages for t in stage.thresholds)
+        return max(widths, default=1) > max(width_of(v.symbol) for v in self.model.variables)
 
     def doubts_about(self, output: str) -> Iterator[Caution]:
         """Whether the output's own mean and variance exist."""

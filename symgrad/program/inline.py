@@ -3,9 +3,9 @@
 import ast
 import pkgutil
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TypeVar
 
@@ -16,9 +16,18 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class _Piece:
+    """A definition. Iterating gives the names that it reads, which are found only if asked for."""
+
     names: frozenset[str]
     source: str
-    uses: frozenset[str]
+    tree: ast.stmt
+
+    @cached_property
+    def uses(self) -> frozenset[str]:
+        return names_in(self.tree)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.uses)
 
 
 @dataclass(frozen=True)
@@ -81,7 +90,7 @@ def _library() -> tuple[list[_Piece], dict[str, tuple[str, str]]]:
                 imports.update({alias.name: (str(node.module), alias.name) for alias in node.names})
             elif not isinstance(node, ast.Expr):
                 source = "\n".join(lines[previous_end : node.end_lineno]).strip("\n")
-                pieces.append(_Piece(_defined(node), source, names_in(node)))
+                pieces.append(_Piece(_defined(node), source, node))
             previous_end = node.end_lineno or 0
 
     for module in runtime_modules():
@@ -102,7 +111,7 @@ def runtime_names() -> list[str]:
 
 def runtime_for(used: Iterable[str]) -> Runtime:
     pieces, imports = _library()
-    needed = reachable(used, {name: piece.uses for piece in pieces for name in piece.names})
+    needed = reachable(used, {name: piece for piece in pieces for name in piece.names})
     source = ""
     previous_is_block = False
     for piece in (piece for piece in pieces if piece.names & needed):

@@ -93,6 +93,9 @@ def _candidates(analysis: Analysis, contest: _Contest, options: Options) -> list
             continue
         if any(entry.method == "ipa" for entry in found) and method not in ("score", "mvd"):
             continue  # With no moving threshold and no discrete law, the others are IPA again.
+        served = not contest.thorough and any(entry.method == "glr" for entry in found)
+        if method == "spa" and served and analysis.compares_pairs(output):
+            continue  # SPA would search for one of very many thresholds in each sample.
         entry = analysis.entry(output, wrt, method, options)
         if isinstance(entry, Refusal):
             reasons[method] = entry

@@ -1,7 +1,6 @@
 """Vectorized root finding over the whole range of floats."""
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from symgrad.runtime.base import Array, Formula, Values, flatten, pick
 
@@ -27,6 +26,8 @@ def solve_increasing(
     function: Formula, target: Array, low: Array, high: Array, values: Values
 ) -> Array:
     """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
+    from scipy.optimize import elementwise  # It is slow to import, and seldom needed.
+
     shape, target, (low, high, *values) = flatten(target, (low, high, *values))
     low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
     first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import mpmath as mp
-from scipy.optimize import brentq
+import scipy
 
 from symgrad.checking.reference.arithmetic import tiny
 from symgrad.formula.evaluate.mp_special import Function, Real
@@ -91,7 +91,8 @@ def root_between(
         size = min(max(float(abs(value)), 1e-300), 1e300)
         return 0.0 if mp.isnan(value) else math.asinh(size) * float(mp.sign(value))
 
-    rough = mp.mpf(brentq(squeezed, a, b, xtol=1e-15, maxiter=40 if coarse else 200, disp=False))
+    steps = 40 if coarse else 200
+    rough = mp.mpf(scipy.optimize.brentq(squeezed, a, b, xtol=1e-15, maxiter=steps, disp=False))
     if coarse:
         return axis.place(rough)
     old, new = rough + 1e-13 * (1 + abs(rough)), rough

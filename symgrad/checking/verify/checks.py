@@ -9,6 +9,7 @@ import numpy as np
 
 RELATIVE_TOLERANCE = 1e-8
 # A correct estimator exceeds this once in two million checks.
+FAMILY_SAMPLES = 200_000
 STANDARD_ERRORS = 5.0
 
 

@@ -7,9 +7,9 @@ import mpmath as mp
 
 from symgrad.checking.reference.declared_law import DIGITS
 from symgrad.checking.verify.atoms import AtomTrial
-from symgrad.checking.verify.checks import Check, Verification, worst_of
+from symgrad.checking.verify.checks import FAMILY_SAMPLES, Check, Verification, worst_of
 from symgrad.checking.verify.failures import recording_failures
-from symgrad.checking.verify.trial import Trial, keywords_of
+from symgrad.checking.verify.trial import Trial
 from symgrad.checking.verify.written_family import written_checks
 from symgrad.errors import InputError
 from symgrad.families.complete.oracle import quietly
@@ -21,16 +21,13 @@ from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.run.compiled import own_errors
 from symgrad.runtime.simulation.moments import whole_number
 
-__all__ = ["POINTS", "SAMPLES", "keywords_of", "verify_family"]
-
-SAMPLES = 200_000
 POINTS = 3
 
 
 def verify_family(
     derivation: Derivation,
     points: Sequence[Point] | None = None,
-    samples: int = SAMPLES,
+    samples: int = FAMILY_SAMPLES,
     seed: int = 0,
     declaration: Declaration | None = None,
 ) -> Verification:

@@ -28,6 +28,7 @@ from symgrad.formula.syntax.parser import Node
 from symgrad.formula.syntax.vectors import OF_VECTOR, VectorBuilder
 
 _FILLED = {"zeros": sp.S.Zero, "ones": sp.S.One}
+_FEW_RANKED = 5  # Written out, each pair of them is a threshold.
 ARRAY_FUNCTIONS = (*WITH_AXIS, *WITHOUT_AXIS, *_FILLED, "eye")
 
 
@@ -112,7 +113,7 @@ class ArrayBuilder(VectorBuilder):
             axis = ", and maybe axis=0 or axis=1" if name in WITH_AXIS else ""
             noun = "one vector" if name in OF_VECTOR else "one array"
             raise InputError(f"{name} takes {noun}, as in {name}([a, b]){axis}.")
-        self.use.takes_apart |= name == "rank"
+        self.use.takes_apart |= name == "rank" and np.prod(shape_written(values[0])) <= _FEW_RANKED
         if name in WITHOUT_AXIS:
             return self.made(WITHOUT_AXIS[name](values[0]), values[0])
         axis_number = _axis(values[1], shape_written(values[0])) if values[1:] else None

@@ -61,7 +61,8 @@ def derive_glr(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     found = _variants(stage, base, facts, when, wanted, reasons)
     if not found:
         beyond = [reason for reason in reasons if isinstance(reason, BeyondArrays)]
-        raise [*beyond, *reasons, Refused(f"no input can hold {moving[0].text} still")][0]
+        kind = BeyondArrays if any(shape_of(threshold.g) for threshold in moving) else Refused
+        raise [*beyond, *reasons, kind(f"no input can hold {moving[0].text} still")][0]
     if len(found) < wanted and any(
         v.symbol in followers(stage) for v, *_ in base.held(stage.relevant)
     ):
@@ -145,16 +146,13 @@ def _fitting(inputs: Sequence[Variable], rows: Sequence[sp.Expr], stage: Stage) 
     held by an array too, whose components are then all pushed alike."""
     if not any(map(shape_of, rows)):
         return sorted(inputs, key=lambda variable: bool(variable.shape))
-    fitting = [
+    return [
         variable
         for variable in inputs
         if not descendants(stage.variables, variable.symbol)
         if all(shape_of(row) == variable.shape for row in rows)
         if all(is_elementwise_in(row, variable.symbol) for row in rows)
     ]
-    if not fitting:
-        raise BeyondArrays("no input has a component for each of the thresholds in an array")
-    return fitting
 
 
 def _inversion(

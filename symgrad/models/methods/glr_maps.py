@@ -1,13 +1,15 @@
 """The maps g that GLR may hold still, and the inputs that it may invert them over."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import combinations, islice
+from operator import ne
 
 import numpy as np
 import sympy as sp
 
 from symgrad.formula.algebra.dag import nodes, substitute, symbols_in, written_size
-from symgrad.formula.arrays.shapes import is_array_node, shape_of
+from symgrad.formula.arrays.shapes import is_array_node, is_elementwise_in, shape_of
 from symgrad.formula.switches import Switch, jumps
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.thresholds import oriented
@@ -19,7 +21,10 @@ _MOST_PIECES = 16
 
 
 def candidate_maps(stage: Stage, facts: Facts) -> Iterator[tuple[sp.Expr, ...]]:
-    """First with kinked thresholds cut into their smooth pieces, and then with each whole."""
+    """First with kinked thresholds cut into their smooth pieces, and then with each whole.
+
+    Last comes a quantity through which they all depend on an array, as ranks do on what is ranked.
+    """
     seen = [t for t in stage.thresholds if not t.doubtful and t.guard is None]
     whole = [t.g for t in seen if not facts.is_stepwise(t.g)]
     own = frozenset(variable.symbol for variable in stage.variables if variable.continuous)
@@ -28,6 +33,16 @@ def candidate_maps(stage: Stage, facts: Facts) -> Iterator[tuple[sp.Expr, ...]]:
     few = all(len(part) <= _MOST_PIECES for part in cut)
     maps = (_rescaled(rows, facts) for rows in ([pieces, whole] if few else [whole]))
     yield from dict.fromkeys(maps)
+    for symbol in (v.symbol for v in stage.variables if v.continuous and v.shape):
+        yield from ((part,) for part in islice(_common_parts(whole, symbol), 1))
+
+
+def _common_parts(rows: Sequence[sp.Expr], array: sp.Symbol) -> Iterator[sp.Expr]:
+    """Elementwise formulas in it, outside which the rows do not hold it, the largest first."""
+    alike = (n for n in reversed(nodes(rows)) if n.args and shape_of(n) == shape_of(array))
+    for part in (n for n in alike if array in symbols_in(n) and is_elementwise_in(n, array)):
+        if array not in nodes(rows, partial(ne, part)):
+            yield part
 
 
 def _pieces(g: sp.Expr, symbols: frozenset[sp.Symbol]) -> Iterator[sp.Expr]:

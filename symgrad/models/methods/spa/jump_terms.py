@@ -75,10 +75,12 @@ class JumpTerms:
         self.later = descendants(stage.variables, self.symbol)
         self.accepted: list[tuple[sp.Expr, sp.Expr]] = []  # Each root, and whether it is one.
         self.in_place, self.may_switch, self.share = True, True, sp.S.One
+        self.may_have_poles = True
 
     def stepping_only(self, share: sp.Expr) -> None:
         """For one component of an array, whose comparisons cannot be set by hand."""
         self.in_place, self.may_switch, self.share = False, False, share
+        self.may_have_poles = False  # The array was shown to have none.
 
     def branches(self, sources: Sequence[Threshold]) -> list[Branch]:
         if not all(threshold.relayed for threshold in sources):
@@ -162,7 +164,8 @@ class JumpTerms:
         place, above, below = (low + high) / 2, self.at(high), self.at(low)
         rate = above(self.speed / self.slope)
         # g need not be large beside a pole, as atan(1/X) shows, so the pole's own speed is taken.
-        for pole in (p for p in poles_in(self.g, self.facts) if self.symbol in symbols_in(p)):
+        poles = poles_in(self.g, self.facts) if self.may_have_poles else ()
+        for pole in (p for p in poles if self.symbol in symbols_in(p)):
             own = above(self.tangent(pole) / slope_in(pole, self.symbol))
             rate = Where(opposite_signs(above(pole), below(pole)), own, rate)
         text = f"jump across a sign change in {self.symbol}, found by search"
