@@ -15,7 +15,7 @@ from symgrad.errors import InputError, shortened, unknown
 from symgrad.files.cells import cleaned, decimal_mark, is_number, number_in
 from symgrad.files.text import decoded, read_bytes
 
-MAX_DATA_BYTES = 200_000_000
+MAX_DATA_BYTES, MAX_CELLS = 100_000_000, 5_000_000
 _DELIMITERS = ";\t,|"
 _LINES_ABOVE_HEADER = 100
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average)\s*:?", re.IGNORECASE)
@@ -61,6 +61,9 @@ def read_columns(path: Path, columns: Columns) -> Any:
         return _from_npy(content, columns)
     if content.startswith(b"\x80") or path.suffix.lower() in (".pkl", ".pickle"):
         raise InputError("it is a pickle, which can run code when loaded. Save it as CSV or .npy.")
+    between = max(content.count(mark.encode()) for mark in _DELIMITERS)
+    if between + max(content.count(b"\n"), content.count(b"\r")) > MAX_CELLS:
+        raise InputError(f"it is over the limit of {MAX_CELLS:,} cells of text. Save it as .npy.")
     return _from_text(decoded(content, legacy=True), columns)
 
 
@@ -84,6 +87,8 @@ def _from_npy(content: bytes, columns: Columns) -> Any:
 def _from_text(text: str, columns: Columns) -> Any:
     delimiter = max(_DELIMITERS, key=lambda d: _fit(_rows(text, d, _LINES_ABOVE_HEADER), columns))
     rows = _rows(text, delimiter)
+    if not rows:
+        raise InputError("it is empty. Put a header in it, and the numbers below.")
     start = _header_place(rows, columns)
     if start < 0:
         header = [str(k + 1) for k in range(max((len(cells) for _, cells in rows), default=0))]

@@ -106,3 +106,14 @@ def test_a_data_frame_stands_in_for_the_file(tmp_path):
         {"t": 1}, {"X": "normal(t, 1)"}, {"y": "X*(x1 @ x2)"}, data=frame[["x1", "x2"]]
     )
     assert slope(named) == pytest.approx(-2.99625)
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [("", "it is empty"), ("x1\n" + "1\n" * 5_000_000, "5,000,000 cells")],
+    ids=["empty", "too long"],
+)
+def test_a_file_of_no_use(tmp_path, content, complaint):
+    (tmp_path / "a.csv").write_text(content)
+    with pytest.raises(sg.InputError, match=complaint):
+        sg.load(spec_with(tmp_path, '{ file = "a.csv", column = "x1" }'))

@@ -233,3 +233,23 @@ def test_one_step_survival(way, dead):
     assert found["conditioning"] == "one-step survival"
     assert_unbiased(found, phi(b) * first + second, tight=False)
     assert found["stderr"] < 0.004
+
+
+@pytest.mark.parametrize("method", ["glr", "spa"])
+def test_ranks_of_a_whole_array(method):
+    """Each of six exponential clocks rings first with a chance in proportion to its rate."""
+    rates = np.linspace(0.5, 2, 6)
+    define, outputs = {"T": "E/r"}, {"y": "sum(r0*(rank(T) == 1))"}
+    inputs = {"E": "exponential(rate=1, size=6)"}
+    model = sg.Model({"r": rates}, inputs, outputs, constants={"r0": rates}, define=define)
+    truth = (rates - rates @ rates / rates.sum()) / rates.sum()
+    assert_agrees(model.estimate(samples=400_000, method=method), truth, "r")
+
+
+def test_long_stopped_paths_in_reverse_mode():
+    process = {"start": {"S": "0", "K": "1"}, "draw": {"U": "uniform(0, 1)"}, "until": "K < 0.0005"}
+    process["next"] = {"S": "S + sum(mu^2)*U", "K": "U"}
+    estimator = sg.Model({"mu": SHORT}, {}, {"y": "S"}, process=process).estimator(method="ipa")
+    result = estimator.run(samples=4000)
+    values, errors = gradient_of(result)
+    assert np.all(np.abs(values - 2000 * SHORT) < Z_LIMIT * errors)

@@ -65,3 +65,12 @@ def test_a_method_that_arrays_lack_is_found_with_them_written_out():
     model = sg.Model({"t": 0.0}, inputs, {"y": "sum(Z) > 0"})
     found = model.estimate(samples=200_000, method="score")["outputs"]["y"]["gradient"]["t"]
     assert_unbiased(found, (2 * np.pi * 6) ** -0.5)
+
+
+def test_the_inputs_in_all_and_a_whole_path_have_limits():
+    inputs = dict.fromkeys("XY", "normal(t, 1, size=900000)")
+    with pytest.raises(sg.InputError, match="in all 1,800,000 components"):
+        sg.Model({"t": 1.0}, inputs, {"y": "sum(X*Y)"})
+    process = {"start": {"S": "zeros(1000)"}, "draw": {"X": "normal(t, 1)"}, "steps": 10**6}
+    with pytest.raises(sg.InputError, match=r"process.steps: .* limit is 50,000,000"):
+        sg.Model({"t": 1.0}, {}, {"y": "sum(S)"}, process=process | {"next": {"S": "S + X"}})

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import symgrad as sg
 from tests.support import Z_LIMIT, precise_derivative, slope_of
@@ -239,6 +239,18 @@ CASES = {
             "next": {"A": "A + Z"},
             "steps": 4,
         },
+    ),
+    "two thresholds that share a factor": (
+        0.4,
+        {**SHIFTED, "Y": "normal(0.3, 1)", "Z": "normal(1, 1)"},
+        "(X*Y > 0)*(X*Z > 0)",
+        pdf(0.4) * (cdf(0.3) * cdf(1) - cdf(-0.3) * cdf(-1)),
+    ),
+    "a cube against a special function of a constant": (
+        0.5,
+        SHIFTED,
+        "X^3 > gammaincinv(1.7, 0.93 if X > 0 else 0.03)",
+        pdf(special.gammaincinv(1.7, 0.93) ** (1 / 3) - 0.5),
     ),
 }
 

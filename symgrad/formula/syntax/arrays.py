@@ -1,5 +1,6 @@
 """Formulas over arrays, which broadcast as in NumPy."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
@@ -113,7 +114,8 @@ class ArrayBuilder(VectorBuilder):
             axis = ", and maybe axis=0 or axis=1" if name in WITH_AXIS else ""
             noun = "one vector" if name in OF_VECTOR else "one array"
             raise InputError(f"{name} takes {noun}, as in {name}([a, b]){axis}.")
-        self.use.takes_apart |= name == "rank" and np.prod(shape_written(values[0])) <= _FEW_RANKED
+        if name == "rank":
+            self.use.takes_apart |= math.prod(shape_written(values[0])) <= _FEW_RANKED
         if name in WITHOUT_AXIS:
             return self.made(WITHOUT_AXIS[name](values[0]), values[0])
         axis_number = _axis(values[1], shape_written(values[0])) if values[1:] else None

@@ -31,6 +31,7 @@ from symgrad.models.reading.array_laws import ArrayLawBuilder
 from symgrad.models.reading.declared_values import as_lists, named_table, plain_numbers
 from symgrad.models.reading.generators import check_generator
 from symgrad.models.reading.inputs import Inputs
+from symgrad.models.reading.limits import check_size
 from symgrad.models.reading.process import ProcessReader
 from symgrad.models.reading.scope import ModelBuilder, Scope, average, expect, scalars, total
 from symgrad.models.records import GlrChoice, ModelDeclaration, Output, expectation_of, mean
@@ -38,7 +39,7 @@ from symgrad.runtime.arrays.components import by_component, finite_array
 from symgrad.runtime.laws.gradient import unescaped
 
 MAX_INPUTS = 2000  # Scalars or whole arrays.
-MAX_PARAMETERS, MAX_RANDOM_COMPONENTS = 100_000, 1_000_000
+MAX_PARAMETERS = 100_000  # Components.
 _LONGEST_WRITTEN_OUT = 50_000
 
 
@@ -156,11 +157,7 @@ class TableReader:
         model = ModelDeclaration(
             name, self.parameters, inputs, outputs, process, glr, named, data=known
         )
-        if model.width > MAX_RANDOM_COMPONENTS:
-            raise InputError(
-                f"a random array has {model.width:,} components, and the limit is "
-                f"{MAX_RANDOM_COMPONENTS:,}. Make it smaller."
-            )
+        check_size(model)
         for place, law, frailty in self.inputs.generators + self.draws.generators:
             with located(place):
                 check_generator(model, law, frailty)

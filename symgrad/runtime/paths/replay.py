@@ -99,11 +99,12 @@ class Replay(NamedTuple):
         """An input, or as often a draw of a step that the path reaches, and 1 over its chance."""
         inputs = len(self.stages[0].quantiles)
         draws = len(self.stages[1].quantiles) if self.steps else 0
-        nowhere, steps = Choice(np.full(size, -1), np.full(size, -1)), self.steps
+        nowhere = Choice(np.full(size, -1), np.full(size, -1))
+        steps: Array = self.steps
         if draws and self.stops:
             steps = np.zeros(size, dtype=int)
-            for step, on, _ in self.walk(noise, nowhere, np.zeros(size)):
-                steps += on * (step > 0)
+            for number, on, _ in self.walk(noise, nowhere, np.zeros(size)):
+                steps += on * (number > 0)
         early = rng.random(size) < (0.5 if inputs and draws else bool(inputs))
         step = np.where(early, 0, 1 + np.floor(steps * rng.random(size)))
         draw = np.floor(np.where(early, inputs, draws) * rng.random(size))

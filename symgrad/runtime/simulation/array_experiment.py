@@ -54,7 +54,7 @@ class ArrayExperiment(Experiment):
         sample, streams = self.bound(job)[0], Streams(job["seed"], PILOT_STREAM)
         blocks = [
             (list(self.by_column(sample(streams, part))), part)
-            for part in chunk_sizes(job["pilot"], self.block)
+            for part in chunk_sizes(job["pilot"], job["block"])
         ]
         found: list[Array] = []
         for column, (count, shape) in enumerate(zip(self.controls, self.shapes, strict=True)):
@@ -82,7 +82,7 @@ class ArrayExperiment(Experiment):
     def tables(self, sample: Formula, job: Job, number: int, size: int) -> Iterator[Array]:
         """A chunk's rows. Those of narrow blocks are joined, which spares calls."""
         blocks = (self.rows(raw, job, part) for raw, part in self.blocks(sample, job, number, size))
-        count = max(SMALLEST_TABLE // (self.height * self.block), 1)
+        count = max(SMALLEST_TABLE // (self.height * job["block"]), 1)
         while batch := list(islice(blocks, count)):
             yield np.concatenate(batch, axis=1) if len(batch) > 1 else batch[0]
 

@@ -13,6 +13,7 @@ from symgrad.runtime.simulation.experiment import Experiment, Job
 from symgrad.runtime.simulation.moments import CHUNK, PILOT_STREAM
 
 FEWEST_CHAINS = 64
+TAPED_STEPS = 512  # A block is sized for paths up to about this long.
 SHORTEST_DATED_PILOT = 1024  # For a process that reads step, and so may show a season late.
 ENDLESS_TERM = (
     "a term in step neither repeats nor dies out within {:,.0f} steps, so the steps that were "
@@ -27,8 +28,11 @@ def static_layout(experiment: Experiment, job: Job) -> Job:
 
 def stopping_layout(experiment: Experiment, job: Job) -> Job:
     """A few paths go first, so that a process that never stops is found out quickly."""
-    experiment.bound(job)[0](Streams(job["seed"], PILOT_STREAM, 1), 64)
-    return {}
+    paths, watch = experiment.bound(job)
+    paths(Streams(job["seed"], PILOT_STREAM, 1), 64)
+    # Reverse mode keeps every step of a block, so long paths go fewer at a time.
+    halvings = int(watch.steps // (64 * TAPED_STEPS)).bit_length()
+    return {"block": max(job["block"] >> halvings, 1)} if getattr(paths, "sweep", None) else {}
 
 
 def cycle_layout(states: Sequence[int], experiment: Experiment, job: Job) -> Job:
