@@ -66,6 +66,10 @@ class sign_change(Opaque):
     binds = (1, 3)
 
 
+class sign_change_or_plateau(sign_change):
+    """The same, where 0 is a sign of its own."""
+
+
 class Item(Opaque):
     """`Item(search, k)`: a point below the change, one above it, and 1 over the chance of them."""
 

@@ -43,7 +43,9 @@ class Request:
     methods: Mapping[str, str] = field(default_factory=dict)  # For parameters that take another.
 
 
-def request_for(method: str, *, output: Names = None, wrt: Names = None, **tuning: Any) -> Request:
+def request_for(
+    method: str, /, *, output: Names = None, wrt: Names = None, **tuning: Any
+) -> Request:
     for key in tuning.keys() - _TUNING.keys():
         raise unknown("argument", key, ["output", "wrt", *_TUNING])
     tuning = {

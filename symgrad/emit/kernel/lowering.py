@@ -26,6 +26,7 @@ from symgrad.models.nodes import (
     root,
     root_if_any,
     sign_change,
+    sign_change_or_plateau,
 )
 from symgrad.program import statements as st
 from symgrad.program.rewrites.exponents import WithoutOverflow
@@ -295,7 +296,8 @@ class Lowering:
         function = self.local_routine(unknown, (g, slope_in(g, unknown)))
         arguments = (function, self.local_routine(level, (knot,)), self.atom(luck))
         search = "random_sign_change_in_arrays" if has_arrays([g]) else "random_sign_change"
-        return self.assign(st.Call(search, arguments))
+        plateaus = (True,) if isinstance(node, sign_change_or_plateau) else ()
+        return self.assign(st.Call(search, arguments, plateaus))
 
     def local_routine(self, unknown: sp.Symbol, results: tuple[sp.Expr, ...]) -> st.Procedure:
         self.namer.names.setdefault(unknown, f"{unknown.name.strip('_')}_{self.namer.count}_s")

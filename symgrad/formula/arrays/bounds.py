@@ -13,7 +13,13 @@ from symgrad.formula.arrays.linear import (
     Total,
     count_along,
 )
-from symgrad.formula.arrays.nonlinear import LogSumExp, OtherFactors, Product, RunningProduct
+from symgrad.formula.arrays.nonlinear import (
+    LogSumExp,
+    OtherFactors,
+    OtherTerms,
+    Product,
+    RunningProduct,
+)
 from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.evaluate.intervals import (
     POSITIVE,
@@ -58,6 +64,8 @@ def array_bounds(node: sp.Expr, ranges: Ranges) -> Interval:
         return product_of(Interval(node.inner[0], node.inner[0]), terms)
     if isinstance(node, Total | RunningTotal):
         return product_of(Interval(count if isinstance(node, Total) else 1.0, count), last)
+    if isinstance(node, OtherTerms):
+        return product_of(Interval(count - 1, count - 1), last)
     if isinstance(node, LogSumExp):
         return sum_of(last, Interval(0.0, math.log(count) + 1e-9))
     if isinstance(node, Product | RunningProduct | OtherFactors) and last.low >= 0:

@@ -39,6 +39,12 @@ class OtherFactors(ArrayNode):
     routine = word = "other_factors"
 
 
+class OtherTerms(Linear):
+    """For each component, the sum of the others. It subtracts none: one may dwarf the rest."""
+
+    routine = adjoint_routine = word = "other_terms"
+
+
 class RunningProduct(ArrayNode):
     routine, word = "cumulative_product", "cumprod"
 

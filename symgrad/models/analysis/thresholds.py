@@ -7,7 +7,7 @@ import sympy as sp
 
 from symgrad.formula.algebra.dag import nodes, symbols_in
 from symgrad.formula.arrays.nonlinear import Extreme, Sorted
-from symgrad.formula.arrays.shapes import shape_of
+from symgrad.formula.arrays.shapes import is_array_node, shape_of
 from symgrad.formula.switches import (
     Absolute,
     Comparison,
@@ -16,6 +16,7 @@ from symgrad.formula.switches import (
     Floor,
     Less,
     Sign,
+    Switch,
     is_condition,
     jumps,
 )
@@ -27,6 +28,7 @@ from symgrad.models.estimators import Threshold
 from symgrad.models.nodes import is_bound, root
 
 _KINKS = (Extremum, Absolute, Extreme, Sorted)
+SLACK = sp.Rational(1, 2**42)  # Two sides that are this close on a plateau count as equal.
 
 
 def _outside_roots(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
@@ -45,6 +47,17 @@ def _outside_roots(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
 def find_kinks(exprs: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
     kinked = (node for node in _outside_roots(exprs) if isinstance(node, _KINKS))
     return tuple(node for node in kinked if not is_condition(node))
+
+
+def mixes_pieces(g: sp.Expr) -> bool:
+    """Whether it has both array nodes and kinks or jumps, so that it is not cut into pieces."""
+    parts = nodes([g], lambda node: not jumps(node))
+    return any(map(is_array_node, parts)) and any(isinstance(n, (Switch, *_KINKS)) for n in parts)
+
+
+def may_have_plateau(g: sp.Expr, facts: Facts) -> bool:
+    """Whether g may stay at 0 on one side of its surface, as sum(max(X, 0)) does."""
+    return mixes_pieces(g) and not (facts.is_stepwise(g) or facts.never_zero(g))
 
 
 def oriented(g: sp.Expr) -> tuple[sp.Expr, int]:

@@ -9,11 +9,12 @@ from symgrad.formula.algebra.dag import nodes, substitute, symbols_in
 from symgrad.formula.arrays.linear import RunningTotal, count_along, total, with_axis_kept
 from symgrad.formula.arrays.nonlinear import Extreme, InOrder, along
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
-from symgrad.formula.switches import Absolute, Equal, Floor, Less
+from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of
 from symgrad.models.analysis.growth import Tail, Tails, after_steps
 from symgrad.models.analysis.tangent import Tangent, slope_in
+from symgrad.models.analysis.thresholds import SLACK, may_have_plateau
 from symgrad.models.draws import any_of
 from symgrad.models.estimators import GradientFormula, Refused, Stage, Threshold, Validity
 from symgrad.models.nodes import PythonCall, root
@@ -100,6 +101,9 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
         if speed != 0 and plain and not facts.has_no_atoms(g):
             _watch_crowding(threshold, speed, stage, facts)
             hit = Equal(g, Floor(g) if threshold.kind == "lattice" else 0)
+            if threshold.kind == "jump" and may_have_plateau(g, facts):
+                size = sp.Add(*map(Absolute, sp.Add.make_args(g)))
+                hit = LessEqual(Absolute(g), 2 * SLACK * size)
             message = (
                 f"{threshold.text} is met exactly with positive probability, so the mean jumps at "
                 f"this value of {stage.wrt} and has no derivative. Move {stage.wrt} off the tie"

@@ -1,6 +1,6 @@
 """Change one component of an array at a time.
 
-Under a sum, the result of a change in component i is the total, less its own term, plus the new
+Under a sum, the result of a change in component i is the sum of the other terms, plus the new
 one. So all the changes together cost about one more evaluation, and products and extremes have
 like rules. Where some other node is in the way, a sample changes one component, taken at random.
 """
@@ -17,6 +17,7 @@ from symgrad.formula.arrays.nonlinear import (
     Extreme,
     OtherExtreme,
     OtherFactors,
+    OtherTerms,
     Product,
     along,
 )
@@ -92,7 +93,7 @@ class Swapped:
     def reduced(self, node: ArrayNode) -> sp.Expr:
         old, new = self.restored(node.args[0]), self.own(self.rewritten(node.args[0]))
         if isinstance(node, Total):
-            return self.restored(node) - self.own(old) + new
+            return self.own(along(OtherTerms, self.shape)(old)) + new
         if isinstance(node, Product):
             return self.own(along(OtherFactors, self.shape)(old)) * new
         others = self.own(along(OtherExtreme, self.shape, upper=node.upper)(old))

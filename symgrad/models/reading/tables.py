@@ -28,10 +28,12 @@ from symgrad.formula.syntax.arrays import Form
 from symgrad.formula.syntax.names import canonical_name, declared_name
 from symgrad.models.nodes import PythonFunction, python_call
 from symgrad.models.reading.array_laws import ArrayLawBuilder
+from symgrad.models.reading.decimals import with_exact_decimals
 from symgrad.models.reading.declared_values import as_lists, named_table, plain_numbers
 from symgrad.models.reading.generators import check_generator
 from symgrad.models.reading.inputs import Inputs
 from symgrad.models.reading.limits import check_size
+from symgrad.models.reading.plateaus import with_slack_on_plateaus
 from symgrad.models.reading.process import ProcessReader
 from symgrad.models.reading.scope import ModelBuilder, Scope, average, expect, scalars, total
 from symgrad.models.records import GlrChoice, ModelDeclaration, Output, expectation_of, mean
@@ -161,7 +163,7 @@ class TableReader:
         for place, law, frailty in self.inputs.generators + self.draws.generators:
             with located(place):
                 check_generator(model, law, frailty)
-        return model
+        return with_slack_on_plateaus(with_exact_decimals(model))
 
     def output_formulas(self) -> dict[str, sp.Expr]:
         entries, found = named_table(self.tables, "outputs"), dict[str, sp.Expr]()

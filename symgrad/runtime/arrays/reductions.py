@@ -67,6 +67,10 @@ def cumulative_product(x: Array, shape: Shape, axis: int | None) -> Array:
     return axis_back(scanned(np.multiply, axis_first(x, shape, axis)), shape, axis)
 
 
+def other_terms(x: Array, shape: Shape, axis: int | None) -> Array:
+    return axis_back(of_the_others(np.add, axis_first(x, shape, axis), 0.0), shape, axis)
+
+
 def other_factors(x: Array, shape: Shape, axis: int | None) -> Array:
     return axis_back(of_the_others(np.multiply, axis_first(x, shape, axis), 1.0), shape, axis)
 

@@ -93,11 +93,29 @@ def sign_interest(left: Sequence[Array], right: Sequence[Array]) -> Array:
     return np.where(changes, 1.0, SUSPECT * (dips | leaps | edge))
 
 
-def random_sign_change(function: Formula, quantile: Formula, luck: Array) -> Sequence[Array]:
-    """`function` returns a value, which is 0 within its rounding, and a slope. Poles count."""
+def plateau_interest(left: Sequence[Array], right: Sequence[Array]) -> Array:
+    """From signs plus 2, values and slopes."""
+    return np.where(np.abs(left[0] - right[0]) > 0, 1.0, sign_interest(left[1:], right[1:]))
+
+
+def random_sign_change(
+    function: Formula, quantile: Formula, luck: Array, plateaus: bool = False
+) -> Sequence[Array]:
+    """`function` returns a value and a slope. Poles count as changes.
+
+    With `plateaus`, 0 is a sign of its own. Without, it stands for a sign that rounding hides.
+    """
+
+    def with_sign(x: Array) -> Sequence[Array]:
+        value, slope = function(x)
+        return np.sign(value) + 2, value, slope
+
     shared = not any(map(np.ndim, function(quantile(np.float64(0.5)))))
     levels = knot_levels(SHARED_KNOTS if shared else KNOTS, LONGEST_ODDS)
     knots = np.nan_to_num(quantile(levels), nan=np.nan)
+    if plateaus:
+        seen = with_sign(knots)
+        return random_switch(with_sign, plateau_interest, levels, knots, seen, luck, HALVINGS)
     knots, value, slope = np.broadcast_arrays(knots, *function(knots))
     if not value.all():  # A knot where rounding hides the sign gives way to the one before it.
         rows = np.maximum.accumulate(np.arange(len(knots))[:, None] * (value != 0), axis=0)
@@ -106,7 +124,7 @@ def random_sign_change(function: Formula, quantile: Formula, luck: Array) -> Seq
 
 
 def random_sign_change_in_arrays(
-    function: Formula, quantile: Formula, luck: Array
+    function: Formula, quantile: Formula, luck: Array, plateaus: bool = False
 ) -> Sequence[Array]:
     """For a function that holds arrays, and so takes one point for each sample at a time."""
 
@@ -115,4 +133,4 @@ def random_sign_change_in_arrays(
         found = np.array([np.broadcast_arrays(*function(row), luck)[:2] for row in rows])
         return found[0] if np.ndim(x) < 2 else found.swapaxes(0, 1)
 
-    return random_sign_change(by_row, quantile, luck)
+    return random_sign_change(by_row, quantile, luck, plateaus)

@@ -39,14 +39,17 @@ def meets(other: Crossing, later: Collection[sp.Symbol], above: Rewrite, below: 
     g, slope, index = other.piece.g, other.slope, other.piece.index
     steps = outermost(g, lambda node: jumps(node) or node in later)
     marks = {node: array_symbol(f"_step{k}", shape_of(node)) for k, node in enumerate(steps)}
-    frozen = {mark: above(node) for node, mark in marks.items()}
-    thaw = Substitution({**frozen, WHOLE: WHOLE if index is None else Floor(above(index))})
     marked, tilt = substitute(g, marks), substitute(slope, marks)
 
-    def signs(expr: sp.Expr) -> sp.Expr:
-        return Sign(thaw(above(expr))) * Sign(thaw(below(expr)))
+    def signs(expr: sp.Expr, held: Rewrite = above) -> list[sp.Expr]:
+        """On both sides, with the steps as they are on one."""
+        frozen = {mark: held(node) for node, mark in marks.items()}
+        thaw = Substitution({**frozen, WHOLE: WHOLE if index is None else Floor(above(index))})
+        return [Sign(thaw(side(expr))) for side in (above, below)]
 
-    return Less(signs(marked), 0) * Less(0, signs(tilt))
+    if other.plateau:  # A step may be what makes it flat, so it is held in both ways.
+        return any_of(1 - Equal(*signs(marked, held)) for held in (above, below))
+    return Less(sp.Mul(*signs(marked)), 0) * Less(0, sp.Mul(*signs(tilt)))
 
 
 def watch_end(

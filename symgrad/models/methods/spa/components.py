@@ -25,7 +25,7 @@ from symgrad.formula.arrays.linear import Taken, component, total
 from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape_of
 from symgrad.formula.switches import Equal, Where, jumps
 from symgrad.models.adjoints import gradient_of
-from symgrad.models.analysis.facts import smooth_symbols
+from symgrad.models.analysis.facts import Facts, smooth_symbols
 from symgrad.models.analysis.surfaces import factors_of, poles_in
 from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.draws import call
@@ -38,34 +38,48 @@ from symgrad.models.methods.swaps import NotSwappable, Swapped, chosen_positions
 from symgrad.models.records import Variable, descendants
 
 _COORDINATE = sp.Symbol("_coordinate", real=True)
-_POLE = "{} may have a pole among the components of an array"
 Active = Mapping[Crossing, sp.Expr]
 
 
 def shared_crossings(threshold: Threshold, solver: Solver) -> Iterator[Crossing]:
     """For a threshold in arrays that the solver could not cover as a whole."""
-    facts, variables = solver.facts, solver.stage.variables
-    if poles_in(threshold.g, facts):
-        raise BeyondArrays(_POLE.format(threshold.text))
+    _refuse_poles(threshold.g, threshold.text, solver.facts)
     jumping = threshold.kind == "jump"
-    for g in factors_of(threshold.g, facts) if jumping else [threshold.g]:
+    for g in factors_of(threshold.g, solver.facts) if jumping else [threshold.g]:
         part = replace(threshold, g=g)
-        with suppress(Unsolved):
+        try:
             yield from solver.crossings(part)
-            continue
-        free = smooth_symbols(g) & facts.knowledge.continuous
-        usable = [
-            variable
-            for variable in variables
-            if variable.symbol in free and collapse(variable, facts) == 0
-            if not descendants(variables, variable.symbol) & symbols_in(g)
-        ]
-        if not usable:
-            raise BeyondArrays(f"{threshold.text} cannot be solved for any input")
-        scalars = (variable for variable in usable if not variable.shape)
-        monotone = [v for v in scalars if facts.sign(slope_in(g, v.symbol))][:1]
-        inputs = tuple(monotone or usable)
-        yield Crossing(piece_of(part), inputs[0], None, sp.S.One, inputs)
+        except Unsolved:
+            yield _shared_crossing(part, solver)
+
+
+def plateau_crossing(threshold: Threshold, solver: Solver) -> Crossing:
+    _refuse_poles(threshold.g, threshold.text, solver.facts)
+    if threshold.kind == "lattice":
+        raise BeyondArrays(f"the argument of {threshold.text} may stay at a whole number")
+    return replace(_shared_crossing(threshold, solver), plateau=True)
+
+
+def _shared_crossing(threshold: Threshold, solver: Solver) -> Crossing:
+    g, facts, variables = threshold.g, solver.facts, solver.stage.variables
+    free = smooth_symbols(g) & facts.knowledge.continuous
+    usable = [
+        variable
+        for variable in variables
+        if variable.symbol in free and collapse(variable, facts) == 0
+        if not descendants(variables, variable.symbol) & symbols_in(g)
+    ]
+    if not usable:
+        raise BeyondArrays(f"{threshold.text} cannot be solved for any input")
+    scalars = (variable for variable in usable if not variable.shape)
+    monotone = [v for v in scalars if facts.sign(slope_in(g, v.symbol))][:1]
+    inputs = tuple(monotone or usable)
+    return Crossing(piece_of(threshold), inputs[0], None, sp.S.One, inputs)
+
+
+def _refuse_poles(g: sp.Expr, text: str, facts: Facts) -> None:
+    if poles_in(g, facts):
+        raise BeyondArrays(f"{text} may have a pole among the components of an array")
 
 
 class ArrayTerms:
@@ -87,8 +101,7 @@ class ArrayTerms:
             with suppress(NotSwappable):
                 found = terms.branches(self.sources)
                 return [replace(branch, shape=self.shape) for branch in found]
-        if poles_in(self.crossing.piece.g, self.facts):
-            raise BeyondArrays(_POLE.format(self.sources[0].text))
+        _refuse_poles(self.crossing.piece.g, self.sources[0].text, self.facts)
         found = []
         for row, odds in chosen_positions(self.shape, f"g{self.label}"):
             for variable, position, weight in self.lines(row):
@@ -199,6 +212,8 @@ class ArrayTerms:
             roots = None if crossing.roots is None else tuple(map(scalar, crossing.roots))
             return Crossing(piece, line, roots, scalar(crossing.slope))
         slope = slope_in(g, line.symbol)
+        if crossing.plateau:
+            return Crossing(piece, line, None, slope, plateau=True)
         broken = any(jumps(node) and line.symbol in symbols_in(node) for node in nodes([g]))
         with suppress(Unsolved):
             return Crossing(

@@ -53,7 +53,8 @@ _UNDEFINED = (type(sp.nan), type(sp.zoo))
 class Crossing:
     """`roots` are shown to hold every zero. If they are None, the run searches for sign changes.
 
-    If it is `shared_by` some inputs, they cross it together: see `components.py`.
+    If it is `shared_by` some inputs, they cross it together: see `components.py`. With a
+    `plateau`, g may stay at 0, or all but 0, on one side of the surface.
     """
 
     piece: Piece
@@ -61,6 +62,7 @@ class Crossing:
     roots: tuple[sp.Expr, ...] | None = field(compare=False)
     slope: sp.Expr = field(compare=False)
     shared_by: tuple[Variable, ...] = ()
+    plateau: bool = False
 
 
 def collapse(variable: Variable, facts: Facts) -> sp.Expr:

@@ -39,7 +39,7 @@ from symgrad.models.estimators import Branch, Stage, Threshold
 from symgrad.models.methods.spa.coincidences import may_meet, meets, watch_coincidences, watch_end
 from symgrad.models.methods.spa.crossings import Crossing, forgiving
 from symgrad.models.methods.spa.pieces import WHOLE
-from symgrad.models.nodes import Item, bound_symbol, random, sign_change
+from symgrad.models.nodes import Item, bound_symbol, random, sign_change, sign_change_or_plateau
 from symgrad.models.records import descendants
 
 # The two sides of a threshold are taken this far from it, in probability. That is near enough to
@@ -69,7 +69,8 @@ class JumpTerms:
         self.fixed = Substitution({WHOLE: self.whole})
         g = crossing.piece.g
         self.g, self.slope, self.speed = self.fixed.of_all([g, crossing.slope, tangent(g)])
-        self.steep = sp.Mul(*filter(is_condition, sp.Mul.make_args(self.slope)))
+        needs = filter(is_condition, sp.Mul.make_args(self.slope))
+        self.steep = sp.Mul(*(need for need in needs if self.symbol not in symbols_in(need)))
         self.rivals = [c for c in active if c != crossing and may_meet(crossing, c.piece.g, facts)]
         self.meeting = [t for t in stage.thresholds if may_meet(crossing, t.g, facts)]
         self.later = descendants(stage.variables, self.symbol)
@@ -151,9 +152,10 @@ class JumpTerms:
     def searched(self) -> Branch:
         unknown, level = bound_symbol("_x"), bound_symbol("_level")
         g = forgiving(substitute(self.g, {self.symbol: unknown}))
-        search = sign_change(
-            # Beside a multiple root the sign is rounding, which the output need not share.
-            Where(Less(Absolute(g), size_of(g) * _NOISE), 0, g),
+        # Beside a multiple root the sign is rounding, which the output need not share.
+        clear = Where(Less(Absolute(g), size_of(g) * _NOISE), 0, g)
+        search = (sign_change_or_plateau if self.crossing.plateau else sign_change)(
+            g if self.crossing.plateau else clear,
             unknown,
             call(self.law, "quantile", level),
             level,
@@ -162,7 +164,7 @@ class JumpTerms:
         real = Less(0, Item(search, 2)) * self.steep
         low, high = (Where(real, Item(search, k), self.symbol) for k in (0, 1))
         place, above, below = (low + high) / 2, self.at(high), self.at(low)
-        rate = above(self.speed / self.slope)
+        rate = self.on_slope(self.speed / self.slope, above, below)
         # g need not be large beside a pole, as atan(1/X) shows, so the pole's own speed is taken.
         poles = poles_in(self.g, self.facts) if self.may_have_poles else ()
         for pole in (p for p in poles if self.symbol in symbols_in(p)):
@@ -170,6 +172,13 @@ class JumpTerms:
             rate = Where(opposite_signs(above(pole), below(pole)), own, rate)
         text = f"jump across a sign change in {self.symbol}, found by search"
         return self.stepped(place, above, below, real, rate * Item(search, 2), text)
+
+    def on_slope(self, expr: sp.Expr, above: Rewrite, below: Rewrite) -> sp.Expr:
+        """Its value beside the surface. The side of a plateau tells nothing of how that moves."""
+        if not self.crossing.plateau:
+            return above(expr)
+        steeper = Less(Absolute(below(self.slope)), Absolute(above(self.slope)))
+        return Where(steeper, above(expr), below(expr))
 
     def stepped(
         self,
@@ -189,7 +198,8 @@ class JumpTerms:
         sharers = 1 + sp.Add(*(self.met(other, above, below) for other in self.rivals))
         if any(self.symbol in symbols_in(node) for node in outermost(self.g, jumps)):
             real *= meets(self.crossing, self.later, above, below)
-        weight = Where(real, density * rate * above(self.share) / (self.chance * sharers), 0)
+        share = self.on_slope(self.share, above, below)
+        weight = Where(real, density * rate * share / (self.chance * sharers), 0)
         plus, minus = (self.results(side, place) for side in (above, below))
         return Branch(weight, plus, minus, text)
 

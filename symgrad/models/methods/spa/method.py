@@ -13,12 +13,13 @@ from dataclasses import replace
 from symgrad.formula.algebra.dag import nodes
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.tangent import Tangent
+from symgrad.models.analysis.thresholds import may_have_plateau
 from symgrad.models.analysis.validity import moving_thresholds, note_fine_points, refuse_moving
 from symgrad.models.draws import any_of
 from symgrad.models.estimators import Change, Options, Stage, Threshold, Unsolved
 from symgrad.models.methods.ipa import followers, require_regular
 from symgrad.models.methods.score import with_scores
-from symgrad.models.methods.spa.components import ArrayTerms, shared_crossings
+from symgrad.models.methods.spa.components import ArrayTerms, plateau_crossing, shared_crossings
 from symgrad.models.methods.spa.crossings import Crossing, Solver
 from symgrad.models.methods.spa.jump_terms import JumpTerms
 from symgrad.models.records import widest
@@ -48,6 +49,8 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
 
 
 def _crossings(threshold: Threshold, solver: Solver) -> list[Crossing]:
+    if may_have_plateau(threshold.g, solver.facts):
+        return [plateau_crossing(threshold, solver)]
     try:
         return solver.crossings(threshold)
     except Unsolved:

@@ -130,7 +130,8 @@ def _from_extreme(
     holds_alive = (test.args[1] == symbol) == isinstance(state.next, Minimum)
     flagged = substitute(quantity, {test: _WEIGHT if holds_alive else 1 - _WEIGHT})
     changing = {STEP, *process.symbols} - {symbol}
-    if symbol not in symbols_of_all([flagged, latest]) and not symbols_in(test) & changing:
+    (barrier,) = (side for side in test.args if side != symbol)
+    if symbol not in symbols_of_all([flagged, latest, barrier]) and not symbols_in(test) & changing:
         start, later = (substitute(test, {symbol: value}) for value in (state.start, latest))
         start, later = (start, later) if holds_alive else (1 - start, 1 - later)
         yield process, flagged, State(_WEIGHT, start, later)

@@ -1,0 +1,124 @@
+"""Comparisons whose sides are equal with positive probability: on plateaus, and among counts."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import symgrad as sg
+from tests.support import Z_LIMIT, assert_unbiased
+
+phi, Phi = stats.norm.pdf, stats.norm.cdf
+MU, V, K = np.linspace(-0.5, 0.5, 8), np.linspace(1, 3, 8), np.linspace(1.2, 2.2, 8)
+GRID = np.linspace(-9, 9, 2001)
+
+
+def chances_to_be_greatest(mu):
+    below = Phi(GRID[:, None] - mu)
+    return np.trapezoid(phi(GRID[:, None] - mu) / below * below.prod(axis=1)[:, None], GRID, axis=0)
+
+
+def any_exceeds(mu):
+    return 1 - Phi(K - mu).prod()
+
+
+PLATEAUS = {
+    "sum(v*(X >= max(X)))": lambda mu: V @ chances_to_be_greatest(mu),
+    "sum(v*(X == max(X)))": lambda mu: V @ chances_to_be_greatest(mu),
+    "X[8] - max(X) >= 0": lambda mu: chances_to_be_greatest(mu)[7],
+    "sum(max(X - k, 0)) > 0": any_exceeds,
+    "sign(sum(max(X - k, 0)^2))": any_exceeds,
+    "sum((X > k)*(X - k)) > 0": any_exceeds,
+    "sum((-X < -k)*(k - X)) < 0": any_exceeds,
+    "sum(min(X, k)) < sum(X)": any_exceeds,
+    "sum(max(X, k)) <= sum(k)": lambda mu: 1 - any_exceeds(mu),
+    "min(sum(X), 2) >= 2": lambda mu: Phi((mu.sum() - 2) / np.sqrt(8)),
+}
+
+
+@pytest.mark.parametrize("output", PLATEAUS)
+def test_a_jump_at_the_edge_of_a_plateau(output):
+    inputs, define = {"Z": "normal(0, 1, size=8)"}, {"X": "mu + Z"}
+    model = sg.Model({"mu": MU}, inputs, {"y": output}, constants={"v": V, "k": K}, define=define)
+    result, mean = model.estimate(samples=150_000, method="spa"), PLATEAUS[output]
+    found = result["outputs"]["y"]
+    truth = np.array([(mean(MU + step) - mean(MU - step)) / 2e-5 for step in 1e-5 * np.eye(8)])
+    values, errors = np.transpose([(e["value"], e["stderr"]) for e in found["gradient"].values()])
+    assert_unbiased(found, mean(MU))
+    assert np.all(np.abs(values - truth) <= Z_LIMIT * errors + 1e-6)
+    assert abs(values @ truth / (truth @ truth) - 1) < 0.035
+    assert not result.warnings
+
+
+def test_a_plateau_that_a_parameter_moves_off_has_no_derivative():
+    inputs, outputs = {"Z": "normal(0, 1, size=16)"}, {"y": "min(sum(Z), cap) >= level"}
+    model = sg.Model({"cap": 2.0, "level": 2.0}, inputs, outputs)
+    with pytest.raises(sg.NotApplicableError, match="no derivative"):
+        model.estimate(samples=5000, method="spa", wrt="level")
+
+
+def test_a_component_of_a_product_equals_its_maximum():
+    weights = np.round(np.random.default_rng(0).normal(size=(5, 40)), 2)
+    outputs = {"y": "s*(" + " + ".join(f"(L[{k}] == max(L))" for k in range(1, 6)) + ")"}
+    inputs = {"Z": "normal(0, 1, size=40)"}
+    model = sg.Model({"s": 1}, inputs, outputs, constants={"W": weights}, define={"L": "W @ Z"})
+    assert model.estimate(samples=20_000)["outputs"]["y"]["value"] == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "output", ["mean(B) >= 0.2", "sum(0.1*B) > 0.5", "mean(B) - level >= 0", "floor(5*mean(B)) > 0"]
+)
+def test_a_share_of_counts_meets_its_threshold(output):
+    model = sg.Model({"p": [0.2] * 30, "level": 0.2}, {"B": "bernoulli(p)"}, {"y": output})
+    found = model.estimate(samples=100_000, method="mvd", wrt="p")["outputs"]["y"]
+    assert_unbiased(found, stats.binom.sf(5, 30, 0.2))
+    assert_unbiased(found["gradient"]["p_1"], stats.binom.pmf(5, 29, 0.2))
+
+
+@pytest.mark.parametrize("copies", [1, 4], ids=["written out", "whole"])
+def test_decimal_weights_are_exact(copies):
+    tenths = np.tile([1, 2, 3, 7], copies)
+    inputs = {"B": f"bernoulli(p, size={tenths.size})"}
+    outputs = {"y": "sum(w*B) == 0.3"}
+    model = sg.Model({"p": 0.2}, inputs, outputs, constants={"w": (tenths / 10).tolist()})
+    draws = np.array(list(product((0, 1), repeat=tenths.size)))
+    counts = draws[draws @ tenths == 3].sum(axis=1)
+    chances = 0.2**counts * 0.8 ** (tenths.size - counts)
+    found = model.estimate(samples=400_000, method="mvd")["outputs"]["y"]
+    assert_unbiased(found, chances.sum())
+    assert_unbiased(found["gradient"]["p"], chances @ (counts / 0.2 - (tenths.size - counts) / 0.8))
+
+
+def test_a_state_that_moves_in_tenths():
+    process = {"start": {"S": 0}, "draw": {"B": "bernoulli(p)"}, "next": {"S": "S + 0.1*B"}}
+    model = sg.Model({"p": 0.5}, {}, {"y": "S <= 0.3"}, process=process | {"steps": 6})
+    found = model.estimate(samples=200_000)["outputs"]["y"]
+    assert_unbiased(found, stats.binom.cdf(3, 6, 0.5))
+    assert_unbiased(found["gradient"]["p"], -6 * stats.binom.pmf(3, 5, 0.5))
+
+
+def test_a_swapped_term_that_dwarfs_the_rest():
+    model = sg.Model({"p": 0.02}, {"B": "bernoulli(p, size=20)"}, {"y": "log(sum(exp(50*B)))"})
+    counts = np.arange(21)
+    heights = np.log(counts * np.exp(50.0) + 20 - counts)
+    truth = 20 * stats.binom.pmf(counts[:-1], 19, 0.02) @ np.diff(heights)
+    found = model.estimate(samples=50_000, method="mvd")["outputs"]["y"]["gradient"]["p"]
+    assert_unbiased(found, truth)
+
+
+def test_a_running_minimum_on_both_sides_is_no_barrier():
+    process = {"start": {"S": "0", "L": "0"}, "draw": {"Z": "normal(0, 1)"}, "steps": 1}
+    process["next"] = {"S": "S + Z", "L": "min(L, S + Z)"}
+    model = sg.Model({"b": -0.5}, {}, {"y": "L > 2*L - b"}, process=process)
+    found = model.estimate(samples=20_000, method="spa")["outputs"]["y"]["gradient"]["b"]
+    assert found["value"] == pytest.approx(phi(0.5), abs=Z_LIMIT * found["stderr"] + 1e-6)
+
+
+def test_a_weight_of_zero_in_a_threshold():
+    weights = np.array([0.0, *[0.5] * 15])
+    model = sg.Model({"w": weights}, {"Z": "normal(0, 1, size=16)"}, {"y": "sum(w*Z) > 1"})
+    found = model.estimate(samples=200_000, method="spa")["outputs"]["y"]["gradient"]
+    spread = np.linalg.norm(weights)
+    assert abs(found["w_1"]["value"]) < Z_LIMIT * found["w_1"]["stderr"]
+    assert_unbiased(found["w_2"], phi(1 / spread) * 0.5 / spread**3, tight=False)
