@@ -39,6 +39,7 @@ ELEMENTWISE = {
     "sigmoid({})": special.expit,
     "softplus({})": lambda x: np.logaddexp(0, x),
     "sin({})": np.sin,
+    "({0}*({0} > 0.8037))": lambda x: x * (x > 0.8037),
     "floor({} + 0.31)": lambda x: np.floor(x + 0.31),
 }
 MIXING = {
@@ -47,6 +48,7 @@ MIXING = {
     "sort({})": lambda x: np.sort(x, axis=0),
     "(3*softmax({}))": lambda x: 3 * special.softmax(x, axis=0),
     "({0} - mean({0}))": lambda x: x - x.mean(axis=0),
+    "({0} >= max({0}))": lambda x: 1.0 * (x >= x.max(axis=0)),
 }
 REDUCTIONS = {
     "sum({})/3": lambda x: x.sum(axis=0) / 3,
@@ -54,6 +56,7 @@ REDUCTIONS = {
     "max({})": lambda x: x.max(axis=0),
     "min({})": lambda x: x.min(axis=0),
     "prod(1 + tanh({})/4)": lambda x: np.prod(1 + np.tanh(x) / 4, axis=0),
+    "(sum(max({} - 1.4037, 0)) > 0)": lambda x: 1.0 * (x > 1.4037).any(axis=0),
     "logsumexp({})": lambda x: special.logsumexp(x, axis=0),
 }
 JOINING = {
