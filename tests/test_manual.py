@@ -8,7 +8,17 @@ import pytest
 
 from tests.support import ROOT, run
 
-PAGES = ["tutorial", "specs", "models", "applications", "python", "modules", "reports", "speed"]
+PAGES = [
+    "tutorial",
+    "specs",
+    "models",
+    "arrays",
+    "applications",
+    "python",
+    "modules",
+    "reports",
+    "speed",
+]
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -89,10 +89,7 @@ def test_names_that_generated_code_uses_are_free_for_users(tmp_path, backend):
 
 @pytest.mark.slow
 def test_the_checked_in_modules_are_up_to_date():
-    """The credit models are written for GLR, since auto would spend its time deriving SPA."""
     specs, folder = sorted((EXAMPLES / "models").glob("*.toml")), ROOT / "generated" / "models"
     assert [spec.stem for spec in specs] == sorted(path.stem for path in folder.glob("*.py"))
-    for method in ("auto", "glr"):
-        group = [spec for spec in specs if spec.stem.startswith("credit") == (method == "glr")]
-        result = run("generate", *group, "-o", folder, "--method", method, "--check")
-        assert result.exit_code == 0, f"With --method {method}: {result.output[-6000:]}"
+    result = run("generate", *specs, "-o", folder, "--check")
+    assert result.exit_code == 0, result.output[-6000:]

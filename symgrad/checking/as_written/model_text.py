@@ -11,7 +11,7 @@ from symgrad.checking.as_written import arithmetic as ar
 from symgrad.checking.as_written.arithmetic import Number
 from symgrad.checking.as_written.arrays import as_lists
 from symgrad.checking.as_written.formulas import Interpreter, Value, components
-from symgrad.checking.as_written.law_reading import Families, draw, unescaped
+from symgrad.checking.as_written.laws.law_reading import Families, draw, unescaped
 from symgrad.checking.as_written.noise import levels_for
 from symgrad.checking.as_written.tally import Tally
 from symgrad.checking.as_written.trees import calls_in, tree_of

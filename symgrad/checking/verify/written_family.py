@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from symgrad.checking.as_written import arithmetic as ar
-from symgrad.checking.as_written.family_text import FamilyText, family_text
-from symgrad.checking.as_written.law_reading import law_of_family
+from symgrad.checking.as_written.laws.family_text import FamilyText, family_text
+from symgrad.checking.as_written.laws.law_reading import law_of_family
 from symgrad.checking.as_written.noise import levels_for
 from symgrad.checking.as_written.obstacles import BeyondReference
 from symgrad.checking.verify.checks import Check, statistical, undecided

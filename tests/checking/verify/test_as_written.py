@@ -12,11 +12,11 @@ from scipy import stats
 
 from symgrad.checking import as_written
 from symgrad.checking.as_written.arithmetic import plain
-from symgrad.checking.as_written.declared import law_of_formulas
-from symgrad.checking.as_written.family_text import family_text
 from symgrad.checking.as_written.formulas import Interpreter
+from symgrad.checking.as_written.laws.declared import law_of_formulas
+from symgrad.checking.as_written.laws.family_text import family_text
+from symgrad.checking.as_written.laws.scipy_laws import SCIPY_LAWS
 from symgrad.checking.as_written.model_text import ModelText
-from symgrad.checking.as_written.scipy_laws import SCIPY_LAWS
 from symgrad.checking.as_written.simulation import ReferenceSimulation
 from symgrad.checking.verify.differences import Differences
 from symgrad.families import catalog

@@ -9,13 +9,13 @@ import numpy as np
 from symgrad.checking.as_written import arithmetic as ar
 from symgrad.checking.as_written import arrays, joint_laws
 from symgrad.checking.as_written.arithmetic import Number
-from symgrad.checking.as_written.declared import Tabulated, law_of_formulas
-from symgrad.checking.as_written.family_text import FamilyText, family_text
 from symgrad.checking.as_written.formulas import Interpreter, Value
 from symgrad.checking.as_written.functions import FUNCTIONS
-from symgrad.checking.as_written.laws import MixtureLaw, Point, ReferenceLaw, TransformedLaw
+from symgrad.checking.as_written.laws.declared import Tabulated, law_of_formulas
+from symgrad.checking.as_written.laws.family_text import FamilyText, family_text
+from symgrad.checking.as_written.laws.kinds import MixtureLaw, Point, ReferenceLaw, TransformedLaw
+from symgrad.checking.as_written.laws.scipy_laws import SCIPY_LAWS
 from symgrad.checking.as_written.noise import Levels
-from symgrad.checking.as_written.scipy_laws import SCIPY_LAWS
 from symgrad.checking.as_written.trees import tree_of
 from symgrad.families import catalog
 from symgrad.families.declare.declaration import Declaration, Written

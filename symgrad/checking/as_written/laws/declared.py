@@ -8,9 +8,14 @@ import numpy as np
 
 from symgrad.checking.as_written import arithmetic as ar
 from symgrad.checking.as_written.arithmetic import Number
-from symgrad.checking.as_written.density_table import cumulated, entry_at, position_in, tabulate
-from symgrad.checking.as_written.family_text import FamilyText
-from symgrad.checking.as_written.laws import ReferenceLaw
+from symgrad.checking.as_written.laws.density_table import (
+    cumulated,
+    entry_at,
+    position_in,
+    tabulate,
+)
+from symgrad.checking.as_written.laws.family_text import FamilyText
+from symgrad.checking.as_written.laws.kinds import ReferenceLaw
 from symgrad.checking.as_written.obstacles import BeyondReference
 from symgrad.checking.as_written.search import first_where
 

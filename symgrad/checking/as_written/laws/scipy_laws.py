@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from symgrad.checking.as_written.arithmetic import Number
-from symgrad.checking.as_written.laws import ReferenceLaw
+from symgrad.checking.as_written.laws.kinds import ReferenceLaw
 from symgrad.checking.as_written.obstacles import BeyondReference, OutsideDomain
 
 _LONGEST_TABLE = 100_000

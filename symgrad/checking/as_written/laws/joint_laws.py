@@ -7,10 +7,10 @@ from scipy import special
 
 from symgrad.checking.as_written import arrays
 from symgrad.checking.as_written.arithmetic import Number
-from symgrad.checking.as_written.laws import ReferenceLaw
+from symgrad.checking.as_written.laws.kinds import ReferenceLaw
+from symgrad.checking.as_written.laws.scipy_laws import SCIPY_LAWS
 from symgrad.checking.as_written.noise import Levels
 from symgrad.checking.as_written.obstacles import OutsideDomain
-from symgrad.checking.as_written.scipy_laws import SCIPY_LAWS
 
 Vector = list[Number]
 

@@ -1,0 +1,1 @@
+"""Laws as they were written, with their own samplers."""
