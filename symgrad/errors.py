@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+_RAISED_BY = "Raised by the function given as outputs."
+
 
 class SymgradError(ValueError):
     """Base class of symgrad's errors."""
@@ -35,7 +37,24 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{place}: {error}" if place else str(error)) from None
+        raise type(error)(f"{place}: {error}" if place else str(error)) from error.__cause__
+
+
+@contextmanager
+def calling_output(name: str) -> Iterator[None]:
+    """Marks what a user's Python function raises. A ValueError becomes an input error's cause."""
+    try:
+        yield
+    except ValueError as error:
+        kind = type(error).__name__
+        raise InputError(f"outputs.{name}: the function raised {kind}: {error}") from error
+    except Exception as error:
+        error.add_note(f"{_RAISED_BY}{name}.")
+        raise
+
+
+def is_from_output(error: BaseException) -> bool:
+    return any(note.startswith(_RAISED_BY) for note in getattr(error, "__notes__", ()))
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

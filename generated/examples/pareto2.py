@@ -39,10 +39,11 @@ Derivatives in lambda
 import keyword
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from functools import cache, cached_property, lru_cache, partial
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -257,23 +258,15 @@ def _weak_lambda(rng, size, alpha, lambda_):
 
 # Numerical routines, the same in every module.
 
-Array = Any  # An array, or a scalar that broadcasts.
+Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
 Values = Sequence[Array]  # Parameter values, in the order declared.
-Formula = Callable[..., Array]
+Formula = Callable[..., Any]  # Gives an array, or several.
 # Errors beyond this relative size are reported.
 TRUSTED_ERROR = 1e-7
 
 
-class AccuracyWarning(RuntimeWarning):
-    """A value could not be computed to the usual accuracy."""
-
-
 class BiasedMethodError(ValueError):
     """The method asked for does not exist or would be biased."""
-
-
-def warn_inaccurate(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 def are_scalars(values: Values) -> bool:
@@ -316,6 +309,70 @@ def repair(value: Array, wrong: Array, exact: Formula, x: Array, *values: Array)
     index = np.flatnonzero(np.broadcast_to(wrong, shape))
     mended[index] = exact(x[index], *pick(flat, index))
     return mended.reshape(shape)
+
+
+LARGEST = 1e300
+
+
+def to_ordinal(x: Array) -> Array:
+    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
+    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
+    return np.where(np.asarray(x) < 0, -bits, bits)
+
+
+def from_ordinal(ordinal: Array) -> Array:
+    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
+
+
+def ordinal_midpoint(low: Array, high: Array) -> Array:
+    a, b = to_ordinal(low), to_ordinal(high)
+    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
+
+
+def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
+    """The least integer in [low, high] at which the monotone test `holds(k)` is true."""
+    below, above = np.maximum(low, -LARGEST) - 1.0, np.minimum(high, LARGEST) + 0.0
+    for _ in range(130):
+        middle = np.floor(ordinal_midpoint(below + 0.5, above))
+        middle = np.clip(middle, below + 1, np.maximum(above - 1, below + 1))
+        undecided = (middle > below) & (middle < above)
+        if not np.any(undecided):
+            break
+        reached = holds(middle)
+        below = np.where(undecided & ~reached, middle, below)
+        above = np.where(undecided & reached, middle, above)
+    return np.where(above >= LARGEST, np.inf, above)
+
+
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class AccuracyWarning(RuntimeWarning):
+    """A value could not be computed to the usual accuracy."""
+
+
+class Collecting:
+    """Inside it, warnings go into the list that it gives."""
+
+    def __enter__(self) -> list[str]:
+        found: list[str] = []
+        self.token = COLLECTED.set(found)
+        return found
+
+    def __exit__(self, *error: object) -> None:
+        COLLECTED.reset(self.token)
+
+
+def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
+    found = COLLECTED.get()
+    if found is None:
+        warnings.warn(message, category, stacklevel=depth + 1)
+    elif message not in found:
+        found.append(message)
+
+
+def warn_inaccurate(message: str) -> None:
+    warn(message, AccuracyWarning, 3)
 
 
 ROUNDING_PROBES = 32
@@ -550,7 +607,9 @@ RARE_DRAWS = 10
 class BlindSpots:
     """`pilot` is a sample of the law at `values`, and `tails` has its cdf and sf."""
 
-    def __init__(self, law: Law, tails: Values, values: Values, h: Formula, pilot: Array) -> None:
+    def __init__(
+        self, law: Law, tails: Sequence[Formula], values: Values, h: Formula, pilot: Array
+    ) -> None:
         self.law, self.tails, self.values = law, tails, values
         x = np.sort(pilot[np.isfinite(pilot)])
         x = x if x.size > 1 else np.zeros(2)
@@ -631,43 +690,73 @@ def collapsed_draws(law: Law, values: Values, pilot: Array) -> list[str]:
     return doubts
 
 
-LARGEST = 1e300
+class ScoreOfDraws:
+    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
+
+    `tails` has the distribution function for the lower end and the survival function for the
+    upper, or None for an end that needs no care.
+    """
+
+    def __init__(
+        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
+    ) -> None:
+        self.score, self.flow, self.support, self.tails = score, flow, support, tails
+
+    def __call__(self, x: Array, *values: Array) -> Array:
+        score = self.score(x, *values)
+        for side, tail in enumerate(self.tails):
+            if tail:
+                edge = self.edge(side, *values)
+                within = x >= edge if side else x <= edge
+                score = repair(score, within, partial(self.mean, side, tail), x, *values)
+        return score
+
+    def edge(self, side: int, *values: Array) -> Array:
+        end = self.support(*values)[side]
+        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
+
+    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
+        edge = np.atleast_1d(self.edge(side, *values))
+        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
 
 
-def to_ordinal(x: Array) -> Array:
-    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
-    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
-    return np.where(np.asarray(x) < 0, -bits, bits)
+CautionKind = Literal[
+    "biased",
+    "undecided",  # The method was neither shown to be valid nor refused.
+    "assumed",  # A time average is taken to be consistent.
+    "audit",
+    "guard",
+    "not finite",
+    "few terms",  # Hardly any sample is non-zero.
+    "heavy tails",
+    "large variance",
+    "constant",
+    "unsettled",
+    "note",
+]
 
 
-def from_ordinal(ordinal: Array) -> Array:
-    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
+class Caution(NamedTuple):
+    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
 
+    kind: CautionKind
+    text: str
+    output: str = ""
+    parameter: str = ""
+    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
 
-def ordinal_midpoint(low: Array, high: Array) -> Array:
-    a, b = to_ordinal(low), to_ordinal(high)
-    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
-
-
-def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
-    """The least integer in [low, high] at which the monotone test `holds(k)` is true."""
-    below, above = np.maximum(low, -LARGEST) - 1.0, np.minimum(high, LARGEST) + 0.0
-    for _ in range(130):
-        middle = np.floor(ordinal_midpoint(below + 0.5, above))
-        middle = np.clip(middle, below + 1, np.maximum(above - 1, below + 1))
-        undecided = (middle > below) & (middle < above)
-        if not np.any(undecided):
-            break
-        reached = holds(middle)
-        below = np.where(undecided & ~reached, middle, below)
-        above = np.where(undecided & reached, middle, above)
-    return np.where(above >= LARGEST, np.inf, above)
+    @property
+    def message(self) -> str:
+        first, *others = self.components or [self.parameter]
+        more = f" and {len(others)} more components" if others else ""
+        subject = self.output + (f", gradient in {first}{more}" if first else "")
+        return f"{subject}: {self.text}" if subject else self.text
 
 
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
-ROW = 256
+ROW, SHORT_ROW = 256, 64
 ONES = np.ones(ROW)
 
 
@@ -720,26 +809,19 @@ class Moments(NamedTuple):
     def stderr(self) -> float:
         return math.sqrt(self.variance / max(self.size, 1))
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Caution]:
         """Reasons not to trust the standard error."""
         if self.nonfinite:
-            return [f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"]
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
         if self.nonzero < min(FEW_TERMS, self.size):
-            return [
-                (
-                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
         # A variance that is only rounding does no harm, whichever samples carry it.
         if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            return [
-                (
-                    f"about {carriers:.0f} of {self.size} samples carry the variance, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
         return []
 
 
@@ -783,6 +865,296 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
         return plain_sums(terms)
     powers += ROW * mean * mean - squares / len(rows)
     return mean, squares, float(powers @ powers) + squares * squares / terms.size
+
+
+METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}
+PILOT_DRAWS = 4096
+
+
+class Estimators(NamedTuple):
+    """For one parameter: each method's formula, or the reason why there is none."""
+
+    ipa: Formula | str
+    score: Formula | str
+    mvd: Formula | str
+    atoms: Formula | None = None  # The places and masses that the score leaves out.
+
+
+class Gradient:
+    def __init__(
+        self,
+        law: Law,
+        names: Sequence[str],
+        sample: Formula,
+        rules: Mapping[str, Estimators],
+        tails: Sequence[Formula],
+    ) -> None:
+        self.tails = tails
+        self.law, self.names, self.sample, self.rules = law, names, sample, rules
+
+    @np.errstate(all="ignore")
+    def __call__(
+        self,
+        h: Formula,
+        params: Mapping[str, float],
+        method: str,
+        samples: int,
+        seed: int,
+        dh: Formula | None,
+        wrt: str | Sequence[str] | None,
+    ) -> dict[str, dict[str, Any]]:
+        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
+        if method not in METHOD_NAMES:
+            raise ValueError(f"unknown method {method!r}. Choose ipa, score or mvd.")
+        method, values = METHOD_NAMES[method], self.values_of(params)
+        wanted = self.rules if wrt is None else [wrt] if isinstance(wrt, str) else wrt
+        names = (unescaped(name, self.names) for name in wanted)
+        formulas = {name: self.formula(name, method, values) for name in names}
+
+        pilot = self.sample(generator(seed, PILOT_STREAM), PILOT_DRAWS, *values)
+        weight = self.weight(method, h, dh, pilot)
+        totals = dict.fromkeys(formulas, Moments())
+        for number, size in enumerate(chunk_sizes(samples)):
+            rng = generator(seed, MAIN_STREAM, number)
+            terms = self.terms(method, list(formulas.values()), weight, rng, size, values)
+            for name, term in zip(formulas, terms, strict=True):
+                totals[name] = totals[name].merged(moments_of(term, size))
+        for doubt in collapsed_draws(self.law, values, pilot):
+            warn(f"{self.law.name}: {doubt}", depth=4)
+        spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
+        for name, total in totals.items():
+            unseen = spots and spots.doubts(self.names.index(name), method, samples)
+            for doubt in unseen or [caution.text for caution in total.doubts()]:
+                warn(f"gradient in {name}: {doubt}", depth=4)
+        return {
+            name: {"value": total.mean, "stderr": total.stderr, "method": method}
+            for name, total in totals.items()
+        }
+
+    def values_of(self, params: Mapping[str, float]) -> Values:
+        given = {unescaped(name, self.names): value for name, value in params.items()}
+        if given.keys() != set(self.names) or any(map(np.ndim, given.values())):
+            raise ValueError(
+                f"{self.law.name}: params must give one number for each of {list(self.names)}, "
+                f"not {dict(params)}."
+            )
+        values = [np.asarray(given[name], dtype=float)[()] for name in self.names]
+        return self.law.checked(self.off_the_boundary(values) if self.law.discrete else values)
+
+    def off_the_boundary(self, values: Values) -> Values:
+        """A discrete law may have a limit at an end of a domain, as a Poisson rate has at 0."""
+
+        def inward(step: float) -> list[Array]:
+            rows = zip(self.names, values, self.law.bounds(*values), strict=True)
+            return [
+                v + step * max(abs(v), 1) * (1.0 * (v == b.low) - (v == b.high)) * (n in self.rules)
+                if np.isfinite(v)
+                else v
+                for n, v, b in rows
+            ]
+
+        near = inward(1e-13)
+        if near == values:
+            return values
+        draws = [self.sample(generator(0), 64, *self.law.checked(v)) for v in (near, inward(1e-10))]
+        return near if np.array_equal(*draws) else values
+
+    def formula(self, name: str, method: str, values: Values) -> Formula:
+        if name not in self.rules:
+            raise ValueError(f"no gradient in {name!r}. Choose among {list(self.rules)}.")
+        rule = self.rules[name]
+        formula = getattr(rule, method)
+        low, high = self.law.support(*values)
+        for place, mass in rule.atoms(*values) if method == "score" and rule.atoms else ():
+            if low <= place <= high and np.isfinite(place) and mass != 0:
+                formula = (
+                    f"the support or a jump of the density moves with it at x = {place:g}, "
+                    "which the plain score estimator misses. Use ipa or mvd."
+                )
+        if isinstance(formula, str):
+            raise BiasedMethodError(f"{self.law.name}: no {method} estimator in {name}: {formula}")
+        return formula
+
+    def weight(self, method: str, h: Formula, dh: Formula | None, pilot: Array) -> Formula:
+        """The function of a draw that the method multiplies or subtracts."""
+        if method == "ipa":
+            if dh is None:
+                raise ValueError("ipa needs dh, the derivative of h. Give it, or use score or mvd.")
+            check_slope(h, dh, pilot)
+            return lambda x: payoff_at(dh, x)
+        # The pilot is not reused, so subtracting its mean leaves the score estimator unbiased.
+        baseline = np.nan_to_num(payoff_at(h, pilot).mean(), posinf=0, neginf=0)
+        return lambda x: payoff_at(h, x) - baseline if method == "score" else payoff_at(h, x)
+
+    def terms(
+        self,
+        method: str,
+        formulas: Sequence[Formula],
+        weight: Formula,
+        rng: np.random.Generator,
+        size: int,
+        values: Values,
+    ) -> Iterator[Array]:
+        if method == "mvd":
+            for formula in formulas:
+                c, plus, minus = formula(rng, size, *values)
+                yield c * (weight(plus) - weight(minus))
+            return
+        x = self.sample(rng, size, *values)
+        factor = weight(x)
+        for formula in formulas:
+            term = formula(x, *values)
+            if method == "ipa" and np.isnan(np.sum(term)):  # A draw rounded onto an end.
+                term = self.law.inside(formula, x, values)
+            yield factor * term
+
+
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name
+
+
+def interpolating(nodes: Array, values: Array) -> Array:
+    """For pieces with nodes of their own: the powers of the distance from the first node."""
+    nodes, powers = nodes - nodes[0], values.copy()
+    for k in range(
+        1, len(nodes)
+    ):  # Newton's divided differences, and then his form multiplied out.
+        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
+    for k in range(len(nodes) - 2, 0, -1):
+        powers[k:-1] -= nodes[k] * powers[k + 1 :]
+    return powers[::-1]
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
+
+
+FEW_SETS = 16
+
+
+class Shelf:
+    """Keeps the latest tables, and enough of them for the widest call so far."""
+
+    def __init__(self, build: Formula) -> None:
+        self.build, self.room = build, FEW_SETS
+        self.built = lru_cache(self.room)(self.with_doubts)
+
+    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
+        with Collecting() as doubts:
+            return self.build(*floats), doubts
+
+    def table(self, *floats: float) -> Any:
+        """It warns at each use, since whoever built it may not have been listening."""
+        table, doubts = self.built(*floats)
+        for doubt in doubts:
+            warn_inaccurate(doubt)
+        return table
+
+    def make_room(self, count: int) -> None:
+        if count > self.room:
+            self.room = 2 * count
+            self.built = lru_cache(self.room)(self.with_doubts)
+
+    def read(self, use: Formula, x: Array, values: Values) -> Array:
+        """`use(table, x)` for each set of values. None if they differ in too many samples."""
+        if are_scalars(values):
+            return use(self.table(*map(float, values)), x)
+        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
+        if len(shape) > 1 and all(np.shape(value)[-1:] <= (1,) for value in values):
+            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
+            sets = list(zip(*columns, strict=True))
+            self.make_room(len(set(sets)))
+            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
+            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
+        # Arguments that a count decides, as in a compound sum, take few values.
+        seen = [np.ravel(value)[: 16 * self.room] for value in values]
+        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
+            return self.by_set(use, x, values)
+        return None
+
+    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
+        """The same where there is no other way, however many the sets."""
+        found = None if are_scalars(values) else self.read(use, x, values)
+        return self.by_set(use, x, values) if found is None else found
+
+    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
+        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
+
+
+INVERSE_TOLERANCE = 1e-11
+INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
+GUIDE_SIZE = 1 << 14
+
+
+class InverseTable:
+    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
+
+    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
+        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
+        left, right = knots[:-1], knots[1:]
+        accepted, tolerance = [], INVERSE_TOLERANCE
+        while left.size:
+            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
+                tolerance *= 10
+            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
+            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
+            left, right = split_evenly(left[~good], right[~good])
+        if tolerance > 1e-8:
+            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
+        pieces = np.hstack(accepted)
+        pieces = pieces[:, np.argsort(pieces[0])]
+        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
+        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
+        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
+        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
+
+    def __call__(self, u: Array) -> Array:
+        flat = np.ravel(u)
+        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
+        further = np.flatnonzero(flat >= self.ends[piece])
+        piece[further] = np.searchsorted(self.ends, flat[further], "right")
+        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
+        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
+
+
+def fit_inverse(
+    cumulative: Formula, left: Array, right: Array, tolerance: float
+) -> tuple[Array, Array, Array]:
+    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
+    x = left + (right - left) * INVERSE_NODES[:, None]
+    x[-1] = right
+    levels = cumulative(x)
+    # A formula that overflows does so far out, where no mass is left to gain or lose.
+    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
+    coefficients = interpolating(levels, x)
+    tests = (levels[1:] + levels[:-1]) / 2
+    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
+    mass = levels[-1] - levels[0]
+    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
+    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
+    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
+    if good.any():
+        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
+        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
+    coefficients[:, point] = 0.0
+    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
+    return levels, coefficients, good | point
+
+
+def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
+    """Quarter each interval in the order of floats: by exponent first, then by value."""
+    a, b = to_ordinal(left), to_ordinal(right)
+    quarter = (b >> 2) - (a >> 2)
+    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
+    return cuts[:-1].ravel(), cuts[1:].ravel()
 
 
 NEAREST, FARTHEST = 1e-300, 1e300
@@ -923,257 +1295,6 @@ def check_total_mass(mass: Array) -> None:
             f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
             "these parameter values are outside the range where the declaration can be evaluated"
         )
-
-
-class ScoreOfDraws:
-    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
-
-    `tails` has the distribution function for the lower end and the survival function for the
-    upper, or None for an end that needs no care.
-    """
-
-    def __init__(
-        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
-    ) -> None:
-        self.score, self.flow, self.support, self.tails = score, flow, support, tails
-
-    def __call__(self, x: Array, *values: Array) -> Array:
-        score = self.score(x, *values)
-        for side, tail in enumerate(self.tails):
-            if tail:
-                edge = self.edge(side, *values)
-                within = x >= edge if side else x <= edge
-                score = repair(score, within, partial(self.mean, side, tail), x, *values)
-        return score
-
-    def edge(self, side: int, *values: Array) -> Array:
-        end = self.support(*values)[side]
-        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
-
-    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
-        edge = np.atleast_1d(self.edge(side, *values))
-        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
-
-
-METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}
-PILOT_DRAWS = 4096
-
-
-class Estimators(NamedTuple):
-    """For one parameter: each method's formula, or the reason why there is none."""
-
-    ipa: Formula | str
-    score: Formula | str
-    mvd: Formula | str
-    atoms: Formula | None = None  # The places and masses that the score leaves out.
-
-
-class Gradient:
-    def __init__(
-        self,
-        law: Law,
-        names: Sequence[str],
-        sample: Formula,
-        rules: Mapping[str, Estimators],
-        tails: Sequence[Formula],
-    ) -> None:
-        self.tails = tails
-        self.law, self.names, self.sample, self.rules = law, names, sample, rules
-
-    @np.errstate(all="ignore")
-    def __call__(
-        self,
-        h: Formula,
-        params: Mapping[str, float],
-        method: str,
-        samples: int,
-        seed: int,
-        dh: Formula | None,
-        wrt: str | Sequence[str] | None,
-    ) -> dict[str, dict[str, Any]]:
-        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
-        if method not in METHOD_NAMES:
-            raise ValueError(f"unknown method {method!r}. Choose ipa, score or mvd.")
-        method, values = METHOD_NAMES[method], self.values_of(params)
-        wanted = self.rules if wrt is None else [wrt] if isinstance(wrt, str) else wrt
-        formulas = {name: self.formula(name, method, values) for name in map(unescaped, wanted)}
-
-        pilot = self.sample(generator(seed, PILOT_STREAM), PILOT_DRAWS, *values)
-        weight = self.weight(method, h, dh, pilot)
-        totals = dict.fromkeys(formulas, Moments())
-        for number, size in enumerate(chunk_sizes(samples)):
-            rng = generator(seed, MAIN_STREAM, number)
-            terms = self.terms(method, list(formulas.values()), weight, rng, size, values)
-            for name, term in zip(formulas, terms, strict=True):
-                totals[name] = totals[name].merged(moments_of(term, size))
-        for doubt in collapsed_draws(self.law, values, pilot):
-            warnings.warn(f"{self.law.name}: {doubt}", stacklevel=4)
-        spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
-        for name, total in totals.items():
-            unseen = spots and spots.doubts(self.names.index(name), method, samples)
-            for doubt in unseen or total.doubts():
-                warnings.warn(f"gradient in {name}: {doubt}", stacklevel=4)
-        return {
-            name: {"value": total.mean, "stderr": total.stderr, "method": method}
-            for name, total in totals.items()
-        }
-
-    def values_of(self, params: Mapping[str, float]) -> Values:
-        given = {unescaped(name): value for name, value in params.items()}
-        if given.keys() != set(self.names) or any(map(np.ndim, given.values())):
-            raise ValueError(
-                f"{self.law.name}: params must give one number for each of {list(self.names)}, "
-                f"not {dict(params)}."
-            )
-        values = [np.asarray(given[name], dtype=float)[()] for name in self.names]
-        return self.law.checked(self.off_the_boundary(values) if self.law.discrete else values)
-
-    def off_the_boundary(self, values: Values) -> Values:
-        """A discrete law may have a limit at an end of a domain, as a Poisson rate has at 0."""
-
-        def inward(step: float) -> list[Array]:
-            rows = zip(self.names, values, self.law.bounds(*values), strict=True)
-            return [
-                v + step * max(abs(v), 1) * (1.0 * (v == b.low) - (v == b.high)) * (n in self.rules)
-                if np.isfinite(v)
-                else v
-                for n, v, b in rows
-            ]
-
-        near = inward(1e-13)
-        if near == values:
-            return values
-        draws = [self.sample(generator(0), 64, *self.law.checked(v)) for v in (near, inward(1e-10))]
-        return near if np.array_equal(*draws) else values
-
-    def formula(self, name: str, method: str, values: Values) -> Formula:
-        if name not in self.rules:
-            raise ValueError(f"no gradient in {name!r}. Choose among {list(self.rules)}.")
-        rule = self.rules[name]
-        formula = getattr(rule, method)
-        low, high = self.law.support(*values)
-        for place, mass in rule.atoms(*values) if method == "score" and rule.atoms else ():
-            if low <= place <= high and np.isfinite(place) and mass != 0:
-                formula = (
-                    f"the support or a jump of the density moves with it at x = {place:g}, "
-                    "which the plain score estimator misses. Use ipa or mvd."
-                )
-        if isinstance(formula, str):
-            raise BiasedMethodError(f"{self.law.name}: no {method} estimator in {name}: {formula}")
-        return formula
-
-    def weight(self, method: str, h: Formula, dh: Formula | None, pilot: Array) -> Formula:
-        """The function of a draw that the method multiplies or subtracts."""
-        if method == "ipa":
-            if dh is None:
-                raise ValueError("ipa needs dh, the derivative of h. Give it, or use score or mvd.")
-            check_slope(h, dh, pilot)
-            return lambda x: payoff_at(dh, x)
-        # The pilot is not reused, so subtracting its mean leaves the score estimator unbiased.
-        baseline = np.nan_to_num(payoff_at(h, pilot).mean(), posinf=0, neginf=0)
-        return lambda x: payoff_at(h, x) - baseline if method == "score" else payoff_at(h, x)
-
-    def terms(
-        self,
-        method: str,
-        formulas: Sequence[Formula],
-        weight: Formula,
-        rng: np.random.Generator,
-        size: int,
-        values: Values,
-    ) -> Iterator[Array]:
-        if method == "mvd":
-            for formula in formulas:
-                c, plus, minus = formula(rng, size, *values)
-                yield c * (weight(plus) - weight(minus))
-            return
-        x = self.sample(rng, size, *values)
-        factor = weight(x)
-        for formula in formulas:
-            term = formula(x, *values)
-            if method == "ipa" and np.isnan(np.sum(term)):  # A draw rounded onto an end.
-                term = self.law.inside(formula, x, values)
-            yield factor * term
-
-
-def unescaped(name: str) -> str:
-    """`lambda_` and `lambda` are one parameter."""
-    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
-
-
-INVERSE_TOLERANCE = 1e-11
-INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
-GUIDE_SIZE = 1 << 14
-
-
-class InverseTable:
-    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
-
-    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
-        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
-        left, right = knots[:-1], knots[1:]
-        accepted, tolerance = [], INVERSE_TOLERANCE
-        while left.size:
-            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
-                tolerance *= 10
-            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
-            accepted.append(np.vstack([left, levels[:-1], coefficients])[:, good])
-            left, right = split_evenly(left[~good], right[~good])
-        if tolerance > 1e-8:
-            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
-        pieces = np.hstack(accepted)
-        pieces = pieces[:, np.argsort(pieces[0])]
-        self.levels, self.coefficients = pieces[1:6], pieces[6:]
-        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
-        self.ends = np.append(np.maximum.accumulate(self.levels[0, 1:]), np.inf)
-        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
-
-    def __call__(self, u: Array) -> Array:
-        flat = np.ravel(u)
-        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
-        further = np.flatnonzero(flat >= self.ends[piece])
-        piece[further] = np.searchsorted(self.ends, flat[further], "right")
-        x = self.coefficients[5][piece]
-        for k in range(4, -1, -1):
-            x *= flat - self.levels[k][piece]
-            x += self.coefficients[k][piece]
-        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
-
-
-def fit_inverse(
-    cumulative: Formula, left: Array, right: Array, tolerance: float
-) -> tuple[Array, Array, Array]:
-    """Newton's form of x as a polynomial in the level, and which pieces are good enough."""
-    x = left + (right - left) * INVERSE_NODES[:, None]
-    x[-1] = right
-    levels = cumulative(x)
-    # A formula that overflows does so far out, where no mass is left to gain or lose.
-    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
-    coefficients = x.copy()
-    for k in range(1, 6):
-        coefficients[k:] = np.diff(coefficients[k - 1 :], axis=0) / (levels[k:] - levels[:-k])
-    tests = (levels[1:] + levels[:-1]) / 2
-    guess = coefficients[5]
-    for k in range(4, -1, -1):
-        guess = guess * (tests - levels[k]) + coefficients[k]
-    mass = levels[-1] - levels[0]
-    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
-    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
-    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
-    if good.any():
-        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
-        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
-    coefficients[:, point] = 0.0
-    coefficients[0, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
-    return levels, coefficients, good | point
-
-
-def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
-    """Quarter each interval in the order of floats: by exponent first, then by value."""
-    a, b = to_ordinal(left), to_ordinal(right)
-    quarter = (b >> 2) - (a >> 2)
-    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
-    return cuts[:-1].ravel(), cuts[1:].ravel()
 
 
 WINDOW_REACH = 1 << 16
@@ -1397,16 +1518,16 @@ class HahnJordan:
     """`sign` is 1 for the positive part and -1 for the negative one."""
 
     def __init__(self, build: Callable[..., ContinuousParts | DiscreteParts]) -> None:
-        self.parts = lru_cache(maxsize=16)(build)
+        self.parts = Shelf(build)
 
     def constant(self, *values: Array) -> Array:
-        return by_parameters(lambda x, *v: x + self.parts(*v).c, 0.0, values)
+        return self.parts.read_all(lambda parts, x: x + parts.c, 0.0, values)
 
     def cdf(self, sign: int, x: Array, *values: Array) -> Array:
-        return by_parameters(lambda y, *v: self.parts(*v).cdf(sign, y), x, values)
+        return self.parts.read_all(lambda parts, y: parts.cdf(sign, y), x, values)
 
     def quantile(self, sign: int, u: Array, *values: Array) -> Array:
-        return by_parameters(lambda level, *v: self.parts(*v).quantile(sign, level), u, values)
+        return self.parts.read_all(lambda parts, level: parts.quantile(sign, level), u, values)
 
 
 def continuous_split(

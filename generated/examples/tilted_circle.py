@@ -50,14 +50,14 @@ Derivatives in skew
 import keyword
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from functools import cache, cached_property, lru_cache, partial
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.optimize import elementwise
 
 __all__ = [
     "cdf",
@@ -338,23 +338,15 @@ def _weak_skew(rng, size, kappa, skew):
 
 # Numerical routines, the same in every module.
 
-Array = Any  # An array, or a scalar that broadcasts.
+Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
 Values = Sequence[Array]  # Parameter values, in the order declared.
-Formula = Callable[..., Array]
+Formula = Callable[..., Any]  # Gives an array, or several.
 # Errors beyond this relative size are reported.
 TRUSTED_ERROR = 1e-7
 
 
-class AccuracyWarning(RuntimeWarning):
-    """A value could not be computed to the usual accuracy."""
-
-
 class BiasedMethodError(ValueError):
     """The method asked for does not exist or would be biased."""
-
-
-def warn_inaccurate(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 def are_scalars(values: Values) -> bool:
@@ -397,6 +389,105 @@ def repair(value: Array, wrong: Array, exact: Formula, x: Array, *values: Array)
     index = np.flatnonzero(np.broadcast_to(wrong, shape))
     mended[index] = exact(x[index], *pick(flat, index))
     return mended.reshape(shape)
+
+
+LARGEST = 1e300
+
+
+def to_ordinal(x: Array) -> Array:
+    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
+    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
+    return np.where(np.asarray(x) < 0, -bits, bits)
+
+
+def from_ordinal(ordinal: Array) -> Array:
+    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
+
+
+def ordinal_midpoint(low: Array, high: Array) -> Array:
+    a, b = to_ordinal(low), to_ordinal(high)
+    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
+
+
+def solve_increasing(
+    function: Formula, target: Array, low: Array, high: Array, values: Values
+) -> Array:
+    """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
+    from scipy.optimize import elementwise  # It is slow to import, and seldom needed.
+
+    shape, target, (low, high, *values) = flatten(target, (low, high, *values))
+    low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
+    first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)
+
+    def excess(x: Array, index: Array) -> Array:
+        value = function(x, *pick(values, index)) - target[index]
+        # A formula overflows to NaN far out, where the nearer end tells the sign.
+        far_out = np.where(x > ordinal_midpoint(first[index], last[index]), 1.0, -1.0)
+        value = np.where(np.isnan(value), far_out * LARGEST, value)
+        value = np.where(x <= first[index], -LARGEST, np.where(x >= last[index], LARGEST, value))
+        return np.clip(value, -LARGEST, LARGEST)
+
+    index, left, right = np.arange(target.size), first, last
+    for _ in range(13):
+        middle = ordinal_midpoint(left, right)
+        reached = excess(middle, index) >= 0
+        left, right = np.where(reached, left, middle), np.where(reached, middle, right)
+    found = elementwise.find_root(
+        excess, (left, right), args=(index,), tolerances={"fatol": 0.0}, maxiter=120
+    )
+    # Rounding can move a root just past its bracket, whose nearer end is then the answer.
+    nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
+    root = np.where(np.isnan(found.x), nearer, found.x)
+    root = np.where(np.abs(root) < 1 / LARGEST, np.clip(0.0, low, high), root)
+    root = np.where(np.abs(root) > 0.99 * LARGEST, root * np.inf, root)
+    root = np.where(target == -np.inf, low, np.where(target == np.inf, high, root))
+    return np.where(np.isnan(target), np.nan, root).reshape(shape)
+
+
+def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
+    """The least integer in [low, high] at which the monotone test `holds(k)` is true."""
+    below, above = np.maximum(low, -LARGEST) - 1.0, np.minimum(high, LARGEST) + 0.0
+    for _ in range(130):
+        middle = np.floor(ordinal_midpoint(below + 0.5, above))
+        middle = np.clip(middle, below + 1, np.maximum(above - 1, below + 1))
+        undecided = (middle > below) & (middle < above)
+        if not np.any(undecided):
+            break
+        reached = holds(middle)
+        below = np.where(undecided & ~reached, middle, below)
+        above = np.where(undecided & reached, middle, above)
+    return np.where(above >= LARGEST, np.inf, above)
+
+
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class AccuracyWarning(RuntimeWarning):
+    """A value could not be computed to the usual accuracy."""
+
+
+class Collecting:
+    """Inside it, warnings go into the list that it gives."""
+
+    def __enter__(self) -> list[str]:
+        found: list[str] = []
+        self.token = COLLECTED.set(found)
+        return found
+
+    def __exit__(self, *error: object) -> None:
+        COLLECTED.reset(self.token)
+
+
+def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
+    found = COLLECTED.get()
+    if found is None:
+        warnings.warn(message, category, stacklevel=depth + 1)
+    elif message not in found:
+        found.append(message)
+
+
+def warn_inaccurate(message: str) -> None:
+    warn(message, AccuracyWarning, 3)
 
 
 ROUNDING_PROBES = 32
@@ -631,7 +722,9 @@ RARE_DRAWS = 10
 class BlindSpots:
     """`pilot` is a sample of the law at `values`, and `tails` has its cdf and sf."""
 
-    def __init__(self, law: Law, tails: Values, values: Values, h: Formula, pilot: Array) -> None:
+    def __init__(
+        self, law: Law, tails: Sequence[Formula], values: Values, h: Formula, pilot: Array
+    ) -> None:
         self.law, self.tails, self.values = law, tails, values
         x = np.sort(pilot[np.isfinite(pilot)])
         x = x if x.size > 1 else np.zeros(2)
@@ -712,76 +805,73 @@ def collapsed_draws(law: Law, values: Values, pilot: Array) -> list[str]:
     return doubts
 
 
-LARGEST = 1e300
+class ScoreOfDraws:
+    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
+
+    `tails` has the distribution function for the lower end and the survival function for the
+    upper, or None for an end that needs no care.
+    """
+
+    def __init__(
+        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
+    ) -> None:
+        self.score, self.flow, self.support, self.tails = score, flow, support, tails
+
+    def __call__(self, x: Array, *values: Array) -> Array:
+        score = self.score(x, *values)
+        for side, tail in enumerate(self.tails):
+            if tail:
+                edge = self.edge(side, *values)
+                within = x >= edge if side else x <= edge
+                score = repair(score, within, partial(self.mean, side, tail), x, *values)
+        return score
+
+    def edge(self, side: int, *values: Array) -> Array:
+        end = self.support(*values)[side]
+        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
+
+    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
+        edge = np.atleast_1d(self.edge(side, *values))
+        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
 
 
-def to_ordinal(x: Array) -> Array:
-    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
-    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
-    return np.where(np.asarray(x) < 0, -bits, bits)
+CautionKind = Literal[
+    "biased",
+    "undecided",  # The method was neither shown to be valid nor refused.
+    "assumed",  # A time average is taken to be consistent.
+    "audit",
+    "guard",
+    "not finite",
+    "few terms",  # Hardly any sample is non-zero.
+    "heavy tails",
+    "large variance",
+    "constant",
+    "unsettled",
+    "note",
+]
 
 
-def from_ordinal(ordinal: Array) -> Array:
-    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
+class Caution(NamedTuple):
+    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
 
+    kind: CautionKind
+    text: str
+    output: str = ""
+    parameter: str = ""
+    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
 
-def ordinal_midpoint(low: Array, high: Array) -> Array:
-    a, b = to_ordinal(low), to_ordinal(high)
-    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
-
-
-def solve_increasing(
-    function: Formula, target: Array, low: Array, high: Array, values: Values
-) -> Array:
-    """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
-    shape, target, (low, high, *values) = flatten(target, (low, high, *values))
-    low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
-    first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)
-
-    def excess(x: Array, index: Array) -> Array:
-        value = function(x, *pick(values, index)) - target[index]
-        # A formula overflows to NaN far out, where the nearer end tells the sign.
-        far_out = np.where(x > ordinal_midpoint(first[index], last[index]), 1.0, -1.0)
-        value = np.where(np.isnan(value), far_out * LARGEST, value)
-        value = np.where(x <= first[index], -LARGEST, np.where(x >= last[index], LARGEST, value))
-        return np.clip(value, -LARGEST, LARGEST)
-
-    index, left, right = np.arange(target.size), first, last
-    for _ in range(13):
-        middle = ordinal_midpoint(left, right)
-        reached = excess(middle, index) >= 0
-        left, right = np.where(reached, left, middle), np.where(reached, middle, right)
-    found = elementwise.find_root(
-        excess, (left, right), args=(index,), tolerances={"fatol": 0.0}, maxiter=120
-    )
-    # Rounding can move a root just past its bracket, whose nearer end is then the answer.
-    nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
-    root = np.where(np.isnan(found.x), nearer, found.x)
-    root = np.where(np.abs(root) < 1 / LARGEST, np.clip(0.0, low, high), root)
-    root = np.where(np.abs(root) > 0.99 * LARGEST, root * np.inf, root)
-    root = np.where(target == -np.inf, low, np.where(target == np.inf, high, root))
-    return np.where(np.isnan(target), np.nan, root).reshape(shape)
-
-
-def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
-    """The least integer in [low, high] at which the monotone test `holds(k)` is true."""
-    below, above = np.maximum(low, -LARGEST) - 1.0, np.minimum(high, LARGEST) + 0.0
-    for _ in range(130):
-        middle = np.floor(ordinal_midpoint(below + 0.5, above))
-        middle = np.clip(middle, below + 1, np.maximum(above - 1, below + 1))
-        undecided = (middle > below) & (middle < above)
-        if not np.any(undecided):
-            break
-        reached = holds(middle)
-        below = np.where(undecided & ~reached, middle, below)
-        above = np.where(undecided & reached, middle, above)
-    return np.where(above >= LARGEST, np.inf, above)
+    @property
+    def message(self) -> str:
+        first, *others = self.components or [self.parameter]
+        more = f" and {len(others)} more components" if others else ""
+        subject = self.output + (f", gradient in {first}{more}" if first else "")
+        return f"{subject}: {self.text}" if subject else self.text
 
 
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
-ROW = 256
+ROW, SHORT_ROW = 256, 64
 ONES = np.ones(ROW)
 
 
@@ -834,26 +924,19 @@ class Moments(NamedTuple):
     def stderr(self) -> float:
         return math.sqrt(self.variance / max(self.size, 1))
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Caution]:
         """Reasons not to trust the standard error."""
         if self.nonfinite:
-            return [f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"]
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
         if self.nonzero < min(FEW_TERMS, self.size):
-            return [
-                (
-                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
         # A variance that is only rounding does no harm, whichever samples carry it.
         if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            return [
-                (
-                    f"about {carriers:.0f} of {self.size} samples carry the variance, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
         return []
 
 
@@ -897,6 +980,328 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
         return plain_sums(terms)
     powers += ROW * mean * mean - squares / len(rows)
     return mean, squares, float(powers @ powers) + squares * squares / terms.size
+
+
+METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}
+PILOT_DRAWS = 4096
+
+
+class Estimators(NamedTuple):
+    """For one parameter: each method's formula, or the reason why there is none."""
+
+    ipa: Formula | str
+    score: Formula | str
+    mvd: Formula | str
+    atoms: Formula | None = None  # The places and masses that the score leaves out.
+
+
+class Gradient:
+    def __init__(
+        self,
+        law: Law,
+        names: Sequence[str],
+        sample: Formula,
+        rules: Mapping[str, Estimators],
+        tails: Sequence[Formula],
+    ) -> None:
+        self.tails = tails
+        self.law, self.names, self.sample, self.rules = law, names, sample, rules
+
+    @np.errstate(all="ignore")
+    def __call__(
+        self,
+        h: Formula,
+        params: Mapping[str, float],
+        method: str,
+        samples: int,
+        seed: int,
+        dh: Formula | None,
+        wrt: str | Sequence[str] | None,
+    ) -> dict[str, dict[str, Any]]:
+        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
+        if method not in METHOD_NAMES:
+            raise ValueError(f"unknown method {method!r}. Choose ipa, score or mvd.")
+        method, values = METHOD_NAMES[method], self.values_of(params)
+        wanted = self.rules if wrt is None else [wrt] if isinstance(wrt, str) else wrt
+        names = (unescaped(name, self.names) for name in wanted)
+        formulas = {name: self.formula(name, method, values) for name in names}
+
+        pilot = self.sample(generator(seed, PILOT_STREAM), PILOT_DRAWS, *values)
+        weight = self.weight(method, h, dh, pilot)
+        totals = dict.fromkeys(formulas, Moments())
+        for number, size in enumerate(chunk_sizes(samples)):
+            rng = generator(seed, MAIN_STREAM, number)
+            terms = self.terms(method, list(formulas.values()), weight, rng, size, values)
+            for name, term in zip(formulas, terms, strict=True):
+                totals[name] = totals[name].merged(moments_of(term, size))
+        for doubt in collapsed_draws(self.law, values, pilot):
+            warn(f"{self.law.name}: {doubt}", depth=4)
+        spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
+        for name, total in totals.items():
+            unseen = spots and spots.doubts(self.names.index(name), method, samples)
+            for doubt in unseen or [caution.text for caution in total.doubts()]:
+                warn(f"gradient in {name}: {doubt}", depth=4)
+        return {
+            name: {"value": total.mean, "stderr": total.stderr, "method": method}
+            for name, total in totals.items()
+        }
+
+    def values_of(self, params: Mapping[str, float]) -> Values:
+        given = {unescaped(name, self.names): value for name, value in params.items()}
+        if given.keys() != set(self.names) or any(map(np.ndim, given.values())):
+            raise ValueError(
+                f"{self.law.name}: params must give one number for each of {list(self.names)}, "
+                f"not {dict(params)}."
+            )
+        values = [np.asarray(given[name], dtype=float)[()] for name in self.names]
+        return self.law.checked(self.off_the_boundary(values) if self.law.discrete else values)
+
+    def off_the_boundary(self, values: Values) -> Values:
+        """A discrete law may have a limit at an end of a domain, as a Poisson rate has at 0."""
+
+        def inward(step: float) -> list[Array]:
+            rows = zip(self.names, values, self.law.bounds(*values), strict=True)
+            return [
+                v + step * max(abs(v), 1) * (1.0 * (v == b.low) - (v == b.high)) * (n in self.rules)
+                if np.isfinite(v)
+                else v
+                for n, v, b in rows
+            ]
+
+        near = inward(1e-13)
+        if near == values:
+            return values
+        draws = [self.sample(generator(0), 64, *self.law.checked(v)) for v in (near, inward(1e-10))]
+        return near if np.array_equal(*draws) else values
+
+    def formula(self, name: str, method: str, values: Values) -> Formula:
+        if name not in self.rules:
+            raise ValueError(f"no gradient in {name!r}. Choose among {list(self.rules)}.")
+        rule = self.rules[name]
+        formula = getattr(rule, method)
+        low, high = self.law.support(*values)
+        for place, mass in rule.atoms(*values) if method == "score" and rule.atoms else ():
+            if low <= place <= high and np.isfinite(place) and mass != 0:
+                formula = (
+                    f"the support or a jump of the density moves with it at x = {place:g}, "
+                    "which the plain score estimator misses. Use ipa or mvd."
+                )
+        if isinstance(formula, str):
+            raise BiasedMethodError(f"{self.law.name}: no {method} estimator in {name}: {formula}")
+        return formula
+
+    def weight(self, method: str, h: Formula, dh: Formula | None, pilot: Array) -> Formula:
+        """The function of a draw that the method multiplies or subtracts."""
+        if method == "ipa":
+            if dh is None:
+                raise ValueError("ipa needs dh, the derivative of h. Give it, or use score or mvd.")
+            check_slope(h, dh, pilot)
+            return lambda x: payoff_at(dh, x)
+        # The pilot is not reused, so subtracting its mean leaves the score estimator unbiased.
+        baseline = np.nan_to_num(payoff_at(h, pilot).mean(), posinf=0, neginf=0)
+        return lambda x: payoff_at(h, x) - baseline if method == "score" else payoff_at(h, x)
+
+    def terms(
+        self,
+        method: str,
+        formulas: Sequence[Formula],
+        weight: Formula,
+        rng: np.random.Generator,
+        size: int,
+        values: Values,
+    ) -> Iterator[Array]:
+        if method == "mvd":
+            for formula in formulas:
+                c, plus, minus = formula(rng, size, *values)
+                yield c * (weight(plus) - weight(minus))
+            return
+        x = self.sample(rng, size, *values)
+        factor = weight(x)
+        for formula in formulas:
+            term = formula(x, *values)
+            if method == "ipa" and np.isnan(np.sum(term)):  # A draw rounded onto an end.
+                term = self.law.inside(formula, x, values)
+            yield factor * term
+
+
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name
+
+
+TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
+TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
+
+
+def interpolating(nodes: Array, values: Array) -> Array:
+    """For pieces with nodes of their own: the powers of the distance from the first node."""
+    nodes, powers = nodes - nodes[0], values.copy()
+    for k in range(
+        1, len(nodes)
+    ):  # Newton's divided differences, and then his form multiplied out.
+        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
+    for k in range(len(nodes) - 2, 0, -1):
+        powers[k:-1] -= nodes[k] * powers[k + 1 :]
+    return powers[::-1]
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
+
+
+FEW_SETS = 16
+
+
+class Shelf:
+    """Keeps the latest tables, and enough of them for the widest call so far."""
+
+    def __init__(self, build: Formula) -> None:
+        self.build, self.room = build, FEW_SETS
+        self.built = lru_cache(self.room)(self.with_doubts)
+
+    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
+        with Collecting() as doubts:
+            return self.build(*floats), doubts
+
+    def table(self, *floats: float) -> Any:
+        """It warns at each use, since whoever built it may not have been listening."""
+        table, doubts = self.built(*floats)
+        for doubt in doubts:
+            warn_inaccurate(doubt)
+        return table
+
+    def make_room(self, count: int) -> None:
+        if count > self.room:
+            self.room = 2 * count
+            self.built = lru_cache(self.room)(self.with_doubts)
+
+    def read(self, use: Formula, x: Array, values: Values) -> Array:
+        """`use(table, x)` for each set of values. None if they differ in too many samples."""
+        if are_scalars(values):
+            return use(self.table(*map(float, values)), x)
+        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
+        if len(shape) > 1 and all(np.shape(value)[-1:] <= (1,) for value in values):
+            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
+            sets = list(zip(*columns, strict=True))
+            self.make_room(len(set(sets)))
+            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
+            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
+        # Arguments that a count decides, as in a compound sum, take few values.
+        seen = [np.ravel(value)[: 16 * self.room] for value in values]
+        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
+            return self.by_set(use, x, values)
+        return None
+
+    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
+        """The same where there is no other way, however many the sets."""
+        found = None if are_scalars(values) else self.read(use, x, values)
+        return self.by_set(use, x, values) if found is None else found
+
+    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
+        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
+
+
+INVERSE_TOLERANCE = 1e-11
+INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
+GUIDE_SIZE = 1 << 14
+
+
+class InverseTable:
+    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
+
+    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
+        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
+        left, right = knots[:-1], knots[1:]
+        accepted, tolerance = [], INVERSE_TOLERANCE
+        while left.size:
+            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
+                tolerance *= 10
+            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
+            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
+            left, right = split_evenly(left[~good], right[~good])
+        if tolerance > 1e-8:
+            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
+        pieces = np.hstack(accepted)
+        pieces = pieces[:, np.argsort(pieces[0])]
+        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
+        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
+        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
+        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
+
+    def __call__(self, u: Array) -> Array:
+        flat = np.ravel(u)
+        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
+        further = np.flatnonzero(flat >= self.ends[piece])
+        piece[further] = np.searchsorted(self.ends, flat[further], "right")
+        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
+        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
+
+
+def fit_inverse(
+    cumulative: Formula, left: Array, right: Array, tolerance: float
+) -> tuple[Array, Array, Array]:
+    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
+    x = left + (right - left) * INVERSE_NODES[:, None]
+    x[-1] = right
+    levels = cumulative(x)
+    # A formula that overflows does so far out, where no mass is left to gain or lose.
+    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
+    coefficients = interpolating(levels, x)
+    tests = (levels[1:] + levels[:-1]) / 2
+    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
+    mass = levels[-1] - levels[0]
+    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
+    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
+    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
+    if good.any():
+        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
+        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
+    coefficients[:, point] = 0.0
+    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
+    return levels, coefficients, good | point
+
+
+def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
+    """Quarter each interval in the order of floats: by exponent first, then by value."""
+    a, b = to_ordinal(left), to_ordinal(right)
+    quarter = (b >> 2) - (a >> 2)
+    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
+    return cuts[:-1].ravel(), cuts[1:].ravel()
+
+
+class Inversion:
+    """The quantile function and a sampler, from the distribution and survival functions."""
+
+    def __init__(self, log_odds: Formula, support: Formula) -> None:
+        self.log_odds, self.support = log_odds, support
+        self.tables = Shelf(self.build_table)
+
+    def quantile(self, u: Array, *values: Array) -> Array:
+        low, high = self.support(*values)
+        return solve_increasing(self.log_odds, np.log(u) - np.log1p(-u), low, high, values)
+
+    def draw(self, u: Array, *values: Array) -> Array:
+        """The quantile function to the accuracy that sampling needs."""
+        found = self.tables.read(InverseTable.__call__, u, values)
+        return self.quantile(u, *values) if found is None else found
+
+    def build_table(self, *floats: float) -> InverseTable:
+        values: Values = list(np.array(floats))
+        low, high = self.support(*values)
+
+        def cumulative(x: Array) -> Array:
+            level = 1 / (1 + np.exp(-self.log_odds(x, *values)))
+            return np.where(x <= low, 0.0, np.where(x >= high, 1.0, level))
+
+        sizes = np.array([1e-30, 1e-8, 1e-2, 1, 1e2, 1e8, 1e30, np.inf])
+        return InverseTable(cumulative, np.clip([*-sizes, 0, *sizes], low, high))
 
 
 NEAREST, FARTHEST = 1e-300, 1e300
@@ -1045,7 +1450,7 @@ class Anchor(NamedTuple):
     speeds: Sequence[Array] = ()
 
 
-class Sweep(NamedTuple):
+class TailIntegrals(NamedTuple):
     """Results at each point. The derivatives have a row for each parameter."""
 
     log_cdf: Array
@@ -1066,7 +1471,7 @@ class Density:
     ) -> None:
         self.kernel, self.support, self.anchors = kernel, support, anchors
         self.normalized = normalized
-        self.fixed_normalizer = lru_cache(maxsize=64)(self.find_normalizer)
+        self.normalizers = Shelf(self.find_normalizer)
 
     def cdf(self, x: Array, *values: Array) -> Array:
         return self.probability(0, x, values)
@@ -1100,9 +1505,8 @@ class Density:
 
     def normalizer(self, row: int, *values: Array) -> Array:
         """The log of the kernel's integral in row 0, and its derivatives in the next rows."""
-        if are_scalars(values):
-            return self.fixed_normalizer(*map(float, values))[row]
-        return self.find_normalizer(*values)[row]
+        known = self.normalizers.read(lambda rows, zeros: rows[row] + zeros, 0.0, values)
+        return self.find_normalizer(*values)[row] if known is None else known
 
     def find_normalizer(self, *values: Array) -> Array:
         shape, origin, flat = flatten(0.0, [np.asarray(value, dtype=float) for value in values])
@@ -1117,7 +1521,7 @@ class Density:
             blocks.append(rows)
         return np.concatenate(blocks, axis=1).reshape(-1, *shape)
 
-    def sweep(self, x: Array, values: Values) -> Sweep:
+    def sweep(self, x: Array, values: Values) -> TailIntegrals:
         """Integrate from both ends up to each x. Points that share parameters share the work."""
         shape, x, values = flatten(x, [np.asarray(value, dtype=float) for value in values])
         shared = are_scalars(values)
@@ -1130,9 +1534,9 @@ class Density:
             points = x[None, block] if shared else x[block, None]
             blocks.append(self.sweep_rows(points, pick(values, block)))
         fields = (np.concatenate(field, axis=-1)[..., back] for field in zip(*blocks, strict=True))
-        return Sweep(*(field.reshape(field.shape[:-1] + shape) for field in fields))
+        return TailIntegrals(*(field.reshape(field.shape[:-1] + shape) for field in fields))
 
-    def sweep_rows(self, points: Array, values: Values) -> Sweep:
+    def sweep_rows(self, points: Array, values: Values) -> TailIntegrals:
         """`points` has a sorted row for each set of parameter values."""
         columns = pick(values, np.s_[:, None])
         low, high = self.support(*columns)
@@ -1180,7 +1584,7 @@ class Density:
             np.exp(np.where(from_below, *(doubt - size))),
         )
         missing = np.where(np.isnan(points), np.nan, 0.0)
-        return Sweep(*((f + missing).reshape(*f.shape[:-2], points.size) for f in fields))
+        return TailIntegrals(*((f + missing).reshape(*f.shape[:-2], points.size) for f in fields))
 
     def cells(self, left: Array, right: Array, values: Values) -> Integrals:
         """The mass of each interval (left, right], and its derivative in each parameter."""
@@ -1249,286 +1653,6 @@ def check_total_mass(mass: Array) -> None:
             f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
             "these parameter values are outside the range where the declaration can be evaluated"
         )
-
-
-class ScoreOfDraws:
-    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
-
-    `tails` has the distribution function for the lower end and the survival function for the
-    upper, or None for an end that needs no care.
-    """
-
-    def __init__(
-        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
-    ) -> None:
-        self.score, self.flow, self.support, self.tails = score, flow, support, tails
-
-    def __call__(self, x: Array, *values: Array) -> Array:
-        score = self.score(x, *values)
-        for side, tail in enumerate(self.tails):
-            if tail:
-                edge = self.edge(side, *values)
-                within = x >= edge if side else x <= edge
-                score = repair(score, within, partial(self.mean, side, tail), x, *values)
-        return score
-
-    def edge(self, side: int, *values: Array) -> Array:
-        end = self.support(*values)[side]
-        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
-
-    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
-        edge = np.atleast_1d(self.edge(side, *values))
-        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
-
-
-METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}
-PILOT_DRAWS = 4096
-
-
-class Estimators(NamedTuple):
-    """For one parameter: each method's formula, or the reason why there is none."""
-
-    ipa: Formula | str
-    score: Formula | str
-    mvd: Formula | str
-    atoms: Formula | None = None  # The places and masses that the score leaves out.
-
-
-class Gradient:
-    def __init__(
-        self,
-        law: Law,
-        names: Sequence[str],
-        sample: Formula,
-        rules: Mapping[str, Estimators],
-        tails: Sequence[Formula],
-    ) -> None:
-        self.tails = tails
-        self.law, self.names, self.sample, self.rules = law, names, sample, rules
-
-    @np.errstate(all="ignore")
-    def __call__(
-        self,
-        h: Formula,
-        params: Mapping[str, float],
-        method: str,
-        samples: int,
-        seed: int,
-        dh: Formula | None,
-        wrt: str | Sequence[str] | None,
-    ) -> dict[str, dict[str, Any]]:
-        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
-        if method not in METHOD_NAMES:
-            raise ValueError(f"unknown method {method!r}. Choose ipa, score or mvd.")
-        method, values = METHOD_NAMES[method], self.values_of(params)
-        wanted = self.rules if wrt is None else [wrt] if isinstance(wrt, str) else wrt
-        formulas = {name: self.formula(name, method, values) for name in map(unescaped, wanted)}
-
-        pilot = self.sample(generator(seed, PILOT_STREAM), PILOT_DRAWS, *values)
-        weight = self.weight(method, h, dh, pilot)
-        totals = dict.fromkeys(formulas, Moments())
-        for number, size in enumerate(chunk_sizes(samples)):
-            rng = generator(seed, MAIN_STREAM, number)
-            terms = self.terms(method, list(formulas.values()), weight, rng, size, values)
-            for name, term in zip(formulas, terms, strict=True):
-                totals[name] = totals[name].merged(moments_of(term, size))
-        for doubt in collapsed_draws(self.law, values, pilot):
-            warnings.warn(f"{self.law.name}: {doubt}", stacklevel=4)
-        spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
-        for name, total in totals.items():
-            unseen = spots and spots.doubts(self.names.index(name), method, samples)
-            for doubt in unseen or total.doubts():
-                warnings.warn(f"gradient in {name}: {doubt}", stacklevel=4)
-        return {
-            name: {"value": total.mean, "stderr": total.stderr, "method": method}
-            for name, total in totals.items()
-        }
-
-    def values_of(self, params: Mapping[str, float]) -> Values:
-        given = {unescaped(name): value for name, value in params.items()}
-        if given.keys() != set(self.names) or any(map(np.ndim, given.values())):
-            raise ValueError(
-                f"{self.law.name}: params must give one number for each of {list(self.names)}, "
-                f"not {dict(params)}."
-            )
-        values = [np.asarray(given[name], dtype=float)[()] for name in self.names]
-        return self.law.checked(self.off_the_boundary(values) if self.law.discrete else values)
-
-    def off_the_boundary(self, values: Values) -> Values:
-        """A discrete law may have a limit at an end of a domain, as a Poisson rate has at 0."""
-
-        def inward(step: float) -> list[Array]:
-            rows = zip(self.names, values, self.law.bounds(*values), strict=True)
-            return [
-                v + step * max(abs(v), 1) * (1.0 * (v == b.low) - (v == b.high)) * (n in self.rules)
-                if np.isfinite(v)
-                else v
-                for n, v, b in rows
-            ]
-
-        near = inward(1e-13)
-        if near == values:
-            return values
-        draws = [self.sample(generator(0), 64, *self.law.checked(v)) for v in (near, inward(1e-10))]
-        return near if np.array_equal(*draws) else values
-
-    def formula(self, name: str, method: str, values: Values) -> Formula:
-        if name not in self.rules:
-            raise ValueError(f"no gradient in {name!r}. Choose among {list(self.rules)}.")
-        rule = self.rules[name]
-        formula = getattr(rule, method)
-        low, high = self.law.support(*values)
-        for place, mass in rule.atoms(*values) if method == "score" and rule.atoms else ():
-            if low <= place <= high and np.isfinite(place) and mass != 0:
-                formula = (
-                    f"the support or a jump of the density moves with it at x = {place:g}, "
-                    "which the plain score estimator misses. Use ipa or mvd."
-                )
-        if isinstance(formula, str):
-            raise BiasedMethodError(f"{self.law.name}: no {method} estimator in {name}: {formula}")
-        return formula
-
-    def weight(self, method: str, h: Formula, dh: Formula | None, pilot: Array) -> Formula:
-        """The function of a draw that the method multiplies or subtracts."""
-        if method == "ipa":
-            if dh is None:
-                raise ValueError("ipa needs dh, the derivative of h. Give it, or use score or mvd.")
-            check_slope(h, dh, pilot)
-            return lambda x: payoff_at(dh, x)
-        # The pilot is not reused, so subtracting its mean leaves the score estimator unbiased.
-        baseline = np.nan_to_num(payoff_at(h, pilot).mean(), posinf=0, neginf=0)
-        return lambda x: payoff_at(h, x) - baseline if method == "score" else payoff_at(h, x)
-
-    def terms(
-        self,
-        method: str,
-        formulas: Sequence[Formula],
-        weight: Formula,
-        rng: np.random.Generator,
-        size: int,
-        values: Values,
-    ) -> Iterator[Array]:
-        if method == "mvd":
-            for formula in formulas:
-                c, plus, minus = formula(rng, size, *values)
-                yield c * (weight(plus) - weight(minus))
-            return
-        x = self.sample(rng, size, *values)
-        factor = weight(x)
-        for formula in formulas:
-            term = formula(x, *values)
-            if method == "ipa" and np.isnan(np.sum(term)):  # A draw rounded onto an end.
-                term = self.law.inside(formula, x, values)
-            yield factor * term
-
-
-def unescaped(name: str) -> str:
-    """`lambda_` and `lambda` are one parameter."""
-    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
-
-
-INVERSE_TOLERANCE = 1e-11
-INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
-GUIDE_SIZE = 1 << 14
-
-
-class InverseTable:
-    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
-
-    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
-        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
-        left, right = knots[:-1], knots[1:]
-        accepted, tolerance = [], INVERSE_TOLERANCE
-        while left.size:
-            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
-                tolerance *= 10
-            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
-            accepted.append(np.vstack([left, levels[:-1], coefficients])[:, good])
-            left, right = split_evenly(left[~good], right[~good])
-        if tolerance > 1e-8:
-            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
-        pieces = np.hstack(accepted)
-        pieces = pieces[:, np.argsort(pieces[0])]
-        self.levels, self.coefficients = pieces[1:6], pieces[6:]
-        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
-        self.ends = np.append(np.maximum.accumulate(self.levels[0, 1:]), np.inf)
-        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
-
-    def __call__(self, u: Array) -> Array:
-        flat = np.ravel(u)
-        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
-        further = np.flatnonzero(flat >= self.ends[piece])
-        piece[further] = np.searchsorted(self.ends, flat[further], "right")
-        x = self.coefficients[5][piece]
-        for k in range(4, -1, -1):
-            x *= flat - self.levels[k][piece]
-            x += self.coefficients[k][piece]
-        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
-
-
-def fit_inverse(
-    cumulative: Formula, left: Array, right: Array, tolerance: float
-) -> tuple[Array, Array, Array]:
-    """Newton's form of x as a polynomial in the level, and which pieces are good enough."""
-    x = left + (right - left) * INVERSE_NODES[:, None]
-    x[-1] = right
-    levels = cumulative(x)
-    # A formula that overflows does so far out, where no mass is left to gain or lose.
-    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
-    coefficients = x.copy()
-    for k in range(1, 6):
-        coefficients[k:] = np.diff(coefficients[k - 1 :], axis=0) / (levels[k:] - levels[:-k])
-    tests = (levels[1:] + levels[:-1]) / 2
-    guess = coefficients[5]
-    for k in range(4, -1, -1):
-        guess = guess * (tests - levels[k]) + coefficients[k]
-    mass = levels[-1] - levels[0]
-    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
-    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
-    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
-    if good.any():
-        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
-        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
-    coefficients[:, point] = 0.0
-    coefficients[0, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
-    return levels, coefficients, good | point
-
-
-def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
-    """Quarter each interval in the order of floats: by exponent first, then by value."""
-    a, b = to_ordinal(left), to_ordinal(right)
-    quarter = (b >> 2) - (a >> 2)
-    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
-    return cuts[:-1].ravel(), cuts[1:].ravel()
-
-
-class Inversion:
-    """The quantile function and a sampler, from the distribution and survival functions."""
-
-    def __init__(self, log_odds: Formula, support: Formula) -> None:
-        self.log_odds, self.support = log_odds, support
-        self.table = lru_cache(maxsize=16)(self.build_table)
-
-    def quantile(self, u: Array, *values: Array) -> Array:
-        low, high = self.support(*values)
-        return solve_increasing(self.log_odds, np.log(u) - np.log1p(-u), low, high, values)
-
-    def draw(self, u: Array, *values: Array) -> Array:
-        """The quantile function to the accuracy that sampling needs."""
-        if are_scalars(values):
-            return self.table(*map(float, values))(u)
-        return self.quantile(u, *values)
-
-    def build_table(self, *floats: float) -> InverseTable:
-        values: Values = list(np.array(floats))
-        low, high = self.support(*values)
-
-        def cumulative(x: Array) -> Array:
-            level = 1 / (1 + np.exp(-self.log_odds(x, *values)))
-            return np.where(x <= low, 0.0, np.where(x >= high, 1.0, level))
-
-        sizes = np.array([1e-30, 1e-8, 1e-2, 1, 1e2, 1e8, 1e30, np.inf])
-        return InverseTable(cumulative, np.clip([*-sizes, 0, *sizes], low, high))
 
 
 WINDOW_REACH = 1 << 16
@@ -1651,141 +1775,6 @@ class Window:
         return partial(self.quantile, table=self.tail_table(lambda k: self.tails(k)[0, 0]))
 
 
-TABLE_CELLS = 32
-TABLE_TOLERANCE = 1e-11
-TABLE_TAIL = 1e-9
-TABLE_WORTHWHILE = 1024  # Points in one call.
-TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
-TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
-
-
-class Coordinate:
-    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
-
-    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
-        self.low, self.high, self.centre, self.width = low, high, centre, width
-        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
-
-    def forward(self, x: Array) -> tuple[Array, Array]:
-        """The coordinate t of x, and dx/dt up to a constant factor."""
-        above = x - self.low if self.low else x
-        if all(self.bounded):
-            below = self.high - x
-            return np.log(above / below), above * below
-        if any(self.bounded):
-            gap = above if self.bounded[0] else self.high - x
-            return np.log(gap), gap
-        z = (x - self.centre) / self.width
-        return np.arcsinh(z), np.sqrt(1 + z * z)
-
-    def backward(self, t: Array) -> Array:
-        if all(self.bounded):
-            return self.low + (self.high - self.low) * special.expit(t)
-        if any(self.bounded):
-            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
-        return self.centre + self.width * np.sinh(t)
-
-
-class Table:
-    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
-
-    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
-        self.exact, self.coordinate = exact, coordinate
-        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
-        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
-        counts = np.full(TABLE_CELLS, 2)
-        fitted: list[Array] = [None] * TABLE_CELLS
-        previous = np.full(TABLE_CELLS, np.inf)
-        pending = np.arange(TABLE_CELLS)
-        while pending.size:
-            coefficients, excess = self.fit(pending, counts[pending])
-            firsts = np.cumsum(counts[pending]) - counts[pending]
-            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
-                fitted[cell] = part
-            worst = np.maximum.reduceat(excess, firsts)
-            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
-            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
-            again = (worst > 1) & improving & (counts[pending] < 256)
-            previous[pending] = worst
-            pending = pending[again]
-            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
-            counts[pending] *= growth
-        # One empty piece at each end catches everything out of range.
-        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
-        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
-        self.counts = np.array([1, *counts, 1], dtype=float)
-        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
-
-    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
-        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
-        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
-        widths = np.repeat(1 / counts, counts)
-        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
-        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
-        value = self.exact(x) / self.coordinate.forward(x)[1]
-        coefficients = np.linalg.inv(np.vander(TABLE_NODES)) @ value[:, :6]
-        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
-        size = np.abs(value).max(axis=1)
-        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
-        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
-        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
-        # Further rows leave out the pieces that are accurate only beside the typical size.
-        close = error <= 30 * TABLE_TOLERANCE * size
-        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
-        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
-
-    def evaluate(self, row: int, x: Array) -> Array:
-        position, stretch = self.coordinate.forward(x)
-        position *= 1 / self.step
-        position += 1 - self.start / self.step
-        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
-        index = position.astype(np.intp)
-        scratch = self.counts.take(index, mode="clip")
-        position *= scratch
-        position += self.offsets.take(index, mode="clip", out=scratch)
-        np.copyto(index, position, casting="unsafe")
-        position -= index
-        value = self.coefficients[row, 0].take(index, mode="clip")
-        for coefficient in self.coefficients[row, 1:]:
-            value *= position
-            value += coefficient.take(index, mode="clip", out=scratch)
-        value *= stretch
-        return value
-
-
-class TabulatedPathwise:
-    """Reads a table where it has one, and integrates directly elsewhere."""
-
-    def __init__(self, density: Density, quantile: Formula) -> None:
-        self.density, self.quantile = density, quantile
-        self.table = lru_cache(maxsize=16)(self.build_table)
-
-    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
-        """With `strict`, values too small to matter to an estimate keep their digits too."""
-        direct = partial(self.density.pathwise, row)
-        if np.size(x) < TABLE_WORTHWHILE:
-            return direct(x, *values)
-        if not are_scalars(values):
-            # Arguments that a count decides, as in a compound sum, take few values.
-            few = all(np.unique(np.ravel(value)[:256]).size <= 16 for value in values)
-            each = partial(self, row, strict=strict)
-            return by_parameters(each, x, values) if few else direct(x, *values)
-        table = self.table(*map(float, values))
-        value = table.evaluate(row + strict * len(table.coefficients) // 2, x)
-        return repair(value, np.isnan(value), direct, x, *values)
-
-    def build_table(self, *floats: float) -> Table:
-        values = list(np.array(floats))
-        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
-        first, lower, median, upper, last = self.quantile(levels, *values)
-        low, high = self.density.support(*values)
-        # Closer to an end than this, x itself has too few digits.
-        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
-        ends = np.clip([first, last], low + margins[0], high - margins[1])
-        coordinate = Coordinate(low, high, median, upper - lower)
-        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
-
-
 SCAN_LEVELS = np.union1d(special.expit(np.linspace(-27, 27, 109)), np.linspace(0, 1, 1025)[1:-1])
 
 
@@ -1887,16 +1876,16 @@ class HahnJordan:
     """`sign` is 1 for the positive part and -1 for the negative one."""
 
     def __init__(self, build: Callable[..., ContinuousParts | DiscreteParts]) -> None:
-        self.parts = lru_cache(maxsize=16)(build)
+        self.parts = Shelf(build)
 
     def constant(self, *values: Array) -> Array:
-        return by_parameters(lambda x, *v: x + self.parts(*v).c, 0.0, values)
+        return self.parts.read_all(lambda parts, x: x + parts.c, 0.0, values)
 
     def cdf(self, sign: int, x: Array, *values: Array) -> Array:
-        return by_parameters(lambda y, *v: self.parts(*v).cdf(sign, y), x, values)
+        return self.parts.read_all(lambda parts, y: parts.cdf(sign, y), x, values)
 
     def quantile(self, sign: int, u: Array, *values: Array) -> Array:
-        return by_parameters(lambda level, *v: self.parts(*v).quantile(sign, level), u, values)
+        return self.parts.read_all(lambda parts, level: parts.quantile(sign, level), u, values)
 
 
 def continuous_split(
@@ -1913,6 +1902,137 @@ def continuous_split(
         )
 
     return HahnJordan(build)
+
+
+TABLE_CELLS = 32
+TABLE_TOLERANCE = 1e-11
+TABLE_TAIL = 1e-9
+TABLE_WORTHWHILE = 1024  # Points in one call.
+TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
+
+
+class Coordinate:
+    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
+
+    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
+        self.low, self.high, self.centre, self.width = low, high, centre, width
+        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
+
+    def forward(self, x: Array) -> tuple[Array, Array]:
+        """The coordinate t of x, and dx/dt up to a constant factor."""
+        above = x - self.low if self.low else x
+        if all(self.bounded):
+            below = self.high - x
+            return np.log(above / below), above * below
+        if any(self.bounded):
+            gap = above if self.bounded[0] else self.high - x
+            return np.log(gap), gap
+        z = (x - self.centre) / self.width
+        return np.arcsinh(z), np.sqrt(1 + z * z)
+
+    def backward(self, t: Array) -> Array:
+        if all(self.bounded):
+            return self.low + (self.high - self.low) * special.expit(t)
+        if any(self.bounded):
+            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
+        return self.centre + self.width * np.sinh(t)
+
+
+class Table:
+    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
+
+    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
+        self.exact, self.coordinate = exact, coordinate
+        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
+        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
+        counts = np.full(TABLE_CELLS, 2)
+        fitted: list[Array] = [None] * TABLE_CELLS
+        previous = np.full(TABLE_CELLS, np.inf)
+        pending = np.arange(TABLE_CELLS)
+        while pending.size:
+            coefficients, excess = self.fit(pending, counts[pending])
+            firsts = np.cumsum(counts[pending]) - counts[pending]
+            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
+                fitted[cell] = part
+            worst = np.maximum.reduceat(excess, firsts)
+            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
+            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
+            again = (worst > 1) & improving & (counts[pending] < 256)
+            previous[pending] = worst
+            pending = pending[again]
+            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
+            counts[pending] *= growth
+        # One empty piece at each end catches everything out of range.
+        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
+        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
+        self.counts = np.array([1, *counts, 1], dtype=float)
+        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
+
+    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
+        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
+        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
+        widths = np.repeat(1 / counts, counts)
+        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
+        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
+        value = self.exact(x) / self.coordinate.forward(x)[1]
+        coefficients = TO_POWERS @ value[:, :6]
+        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
+        size = np.abs(value).max(axis=1)
+        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
+        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
+        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
+        # Further rows leave out the pieces that are accurate only beside the typical size.
+        close = error <= 30 * TABLE_TOLERANCE * size
+        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
+        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
+
+    def evaluate(self, row: int, x: Array) -> Array:
+        position, stretch = self.coordinate.forward(x)
+        position *= 1 / self.step
+        position += 1 - self.start / self.step
+        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
+        index = position.astype(np.intp)
+        scratch = self.counts.take(index, mode="clip")
+        position *= scratch
+        position += self.offsets.take(index, mode="clip", out=scratch)
+        np.copyto(index, position, casting="unsafe")
+        position -= index
+        value = on_pieces(self.coefficients[row], index, position)
+        value *= stretch
+        return value
+
+
+class TabulatedPathwise:
+    """Reads a table where it has one, and integrates directly elsewhere."""
+
+    def __init__(self, density: Density, quantile: Formula) -> None:
+        self.density, self.quantile = density, quantile
+        self.tables = Shelf(self.build_table)
+
+    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
+        """With `strict`, values too small to matter to an estimate keep their digits too."""
+
+        def read(table: Table, points: Array) -> Array:
+            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
+
+        direct = partial(self.density.pathwise, row)
+        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
+        return (
+            direct(x, *values)
+            if value is None
+            else repair(value, np.isnan(value), direct, x, *values)
+        )
+
+    def build_table(self, *floats: float) -> Table:
+        values = list(np.array(floats))
+        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
+        first, lower, median, upper, last = self.quantile(levels, *values)
+        low, high = self.density.support(*values)
+        # Closer to an end than this, x itself has too few digits.
+        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
+        ends = np.clip([first, last], low + margins[0], high - margins[1])
+        coordinate = Coordinate(low, high, median, upper - lower)
+        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
 
 
 _law = Law("tilted_circle", _bounds, _support, discrete=False)

@@ -41,9 +41,10 @@ Derivatives in high
 import keyword
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -243,21 +244,13 @@ def _weak_high(rng, size, low, high):
 
 # Numerical routines, the same in every module.
 
-Array = Any  # An array, or a scalar that broadcasts.
+Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
 Values = Sequence[Array]  # Parameter values, in the order declared.
-Formula = Callable[..., Array]
-
-
-class AccuracyWarning(RuntimeWarning):
-    """A value could not be computed to the usual accuracy."""
+Formula = Callable[..., Any]  # Gives an array, or several.
 
 
 class BiasedMethodError(ValueError):
     """The method asked for does not exist or would be biased."""
-
-
-def warn_inaccurate(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 def pick(values: Values, index: Array) -> list[Array]:
@@ -285,6 +278,25 @@ def repair(value: Array, wrong: Array, exact: Formula, x: Array, *values: Array)
 
 def filled(size: Array, value: Array) -> Array:
     return np.zeros(size) + value
+
+
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class AccuracyWarning(RuntimeWarning):
+    """A value could not be computed to the usual accuracy."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
+    found = COLLECTED.get()
+    if found is None:
+        warnings.warn(message, category, stacklevel=depth + 1)
+    elif message not in found:
+        found.append(message)
+
+
+def warn_inaccurate(message: str) -> None:
+    warn(message, AccuracyWarning, 3)
 
 
 ROUNDING_PROBES = 32
@@ -519,7 +531,9 @@ RARE_DRAWS = 10
 class BlindSpots:
     """`pilot` is a sample of the law at `values`, and `tails` has its cdf and sf."""
 
-    def __init__(self, law: Law, tails: Values, values: Values, h: Formula, pilot: Array) -> None:
+    def __init__(
+        self, law: Law, tails: Sequence[Formula], values: Values, h: Formula, pilot: Array
+    ) -> None:
         self.law, self.tails, self.values = law, tails, values
         x = np.sort(pilot[np.isfinite(pilot)])
         x = x if x.size > 1 else np.zeros(2)
@@ -600,10 +614,43 @@ def collapsed_draws(law: Law, values: Values, pilot: Array) -> list[str]:
     return doubts
 
 
+CautionKind = Literal[
+    "biased",
+    "undecided",  # The method was neither shown to be valid nor refused.
+    "assumed",  # A time average is taken to be consistent.
+    "audit",
+    "guard",
+    "not finite",
+    "few terms",  # Hardly any sample is non-zero.
+    "heavy tails",
+    "large variance",
+    "constant",
+    "unsettled",
+    "note",
+]
+
+
+class Caution(NamedTuple):
+    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
+
+    kind: CautionKind
+    text: str
+    output: str = ""
+    parameter: str = ""
+    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
+
+    @property
+    def message(self) -> str:
+        first, *others = self.components or [self.parameter]
+        more = f" and {len(others)} more components" if others else ""
+        subject = self.output + (f", gradient in {first}{more}" if first else "")
+        return f"{subject}: {self.text}" if subject else self.text
+
+
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
-ROW = 256
+ROW, SHORT_ROW = 256, 64
 ONES = np.ones(ROW)
 
 
@@ -656,26 +703,19 @@ class Moments(NamedTuple):
     def stderr(self) -> float:
         return math.sqrt(self.variance / max(self.size, 1))
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Caution]:
         """Reasons not to trust the standard error."""
         if self.nonfinite:
-            return [f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"]
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
         if self.nonzero < min(FEW_TERMS, self.size):
-            return [
-                (
-                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
         # A variance that is only rounding does no harm, whichever samples carry it.
         if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            return [
-                (
-                    f"about {carriers:.0f} of {self.size} samples carry the variance, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
         return []
 
 
@@ -762,7 +802,8 @@ class Gradient:
             raise ValueError(f"unknown method {method!r}. Choose ipa, score or mvd.")
         method, values = METHOD_NAMES[method], self.values_of(params)
         wanted = self.rules if wrt is None else [wrt] if isinstance(wrt, str) else wrt
-        formulas = {name: self.formula(name, method, values) for name in map(unescaped, wanted)}
+        names = (unescaped(name, self.names) for name in wanted)
+        formulas = {name: self.formula(name, method, values) for name in names}
 
         pilot = self.sample(generator(seed, PILOT_STREAM), PILOT_DRAWS, *values)
         weight = self.weight(method, h, dh, pilot)
@@ -773,19 +814,19 @@ class Gradient:
             for name, term in zip(formulas, terms, strict=True):
                 totals[name] = totals[name].merged(moments_of(term, size))
         for doubt in collapsed_draws(self.law, values, pilot):
-            warnings.warn(f"{self.law.name}: {doubt}", stacklevel=4)
+            warn(f"{self.law.name}: {doubt}", depth=4)
         spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
         for name, total in totals.items():
             unseen = spots and spots.doubts(self.names.index(name), method, samples)
-            for doubt in unseen or total.doubts():
-                warnings.warn(f"gradient in {name}: {doubt}", stacklevel=4)
+            for doubt in unseen or [caution.text for caution in total.doubts()]:
+                warn(f"gradient in {name}: {doubt}", depth=4)
         return {
             name: {"value": total.mean, "stderr": total.stderr, "method": method}
             for name, total in totals.items()
         }
 
     def values_of(self, params: Mapping[str, float]) -> Values:
-        given = {unescaped(name): value for name, value in params.items()}
+        given = {unescaped(name, self.names): value for name, value in params.items()}
         if given.keys() != set(self.names) or any(map(np.ndim, given.values())):
             raise ValueError(
                 f"{self.law.name}: params must give one number for each of {list(self.names)}, "
@@ -862,9 +903,10 @@ class Gradient:
             yield factor * term
 
 
-def unescaped(name: str) -> str:
-    """`lambda_` and `lambda` are one parameter."""
-    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name
 
 
 _law = Law("log_uniform", _bounds, _support, discrete=False)

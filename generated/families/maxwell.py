@@ -28,14 +28,14 @@ Derivatives in scale
 import keyword
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from functools import lru_cache
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.optimize import elementwise
 
 __all__ = [
     "cdf",
@@ -198,21 +198,13 @@ def _weak_scale(rng, size, scale):
 
 # Numerical routines, the same in every module.
 
-Array = Any  # An array, or a scalar that broadcasts.
+Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
 Values = Sequence[Array]  # Parameter values, in the order declared.
-Formula = Callable[..., Array]
-
-
-class AccuracyWarning(RuntimeWarning):
-    """A value could not be computed to the usual accuracy."""
+Formula = Callable[..., Any]  # Gives an array, or several.
 
 
 class BiasedMethodError(ValueError):
     """The method asked for does not exist or would be biased."""
-
-
-def warn_inaccurate(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 def are_scalars(values: Values) -> bool:
@@ -231,6 +223,21 @@ def flatten(x: Array, values: Values) -> tuple[tuple[int, ...], Array, list[Arra
     return shape, np.broadcast_to(np.asarray(x, dtype=float), shape).ravel(), flat
 
 
+def by_parameters(function: Formula, x: Array, values: Values) -> Array:
+    """Call `function(x, *floats)` once for each distinct set of parameter values."""
+    shape, x, values = flatten(x, values)
+    if are_scalars(values):
+        result = np.asarray(function(x, *map(float, values)))
+        return result.reshape(result.shape[:-1] + shape)
+    rows = np.column_stack(np.broadcast_arrays(*values))
+    distinct, group, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
+    order = np.argsort(group.ravel(), kind="stable")
+    members = np.split(order, np.cumsum(counts)[:-1])
+    parts = [function(x[m], *map(float, row)) for m, row in zip(members, distinct, strict=False)]
+    result = np.concatenate(parts, axis=-1)[..., np.argsort(order)] if parts else np.empty(0)
+    return result.reshape(result.shape[:-1] + shape)
+
+
 def repair(value: Array, wrong: Array, exact: Formula, x: Array, *values: Array) -> Array:
     """Replace the entries of `value` marked `wrong` by `exact(x, *values)`."""
     if not np.any(wrong):
@@ -240,6 +247,90 @@ def repair(value: Array, wrong: Array, exact: Formula, x: Array, *values: Array)
     index = np.flatnonzero(np.broadcast_to(wrong, shape))
     mended[index] = exact(x[index], *pick(flat, index))
     return mended.reshape(shape)
+
+
+LARGEST = 1e300
+
+
+def to_ordinal(x: Array) -> Array:
+    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
+    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
+    return np.where(np.asarray(x) < 0, -bits, bits)
+
+
+def from_ordinal(ordinal: Array) -> Array:
+    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
+
+
+def ordinal_midpoint(low: Array, high: Array) -> Array:
+    a, b = to_ordinal(low), to_ordinal(high)
+    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
+
+
+def solve_increasing(
+    function: Formula, target: Array, low: Array, high: Array, values: Values
+) -> Array:
+    """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
+    from scipy.optimize import elementwise  # It is slow to import, and seldom needed.
+
+    shape, target, (low, high, *values) = flatten(target, (low, high, *values))
+    low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
+    first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)
+
+    def excess(x: Array, index: Array) -> Array:
+        value = function(x, *pick(values, index)) - target[index]
+        # A formula overflows to NaN far out, where the nearer end tells the sign.
+        far_out = np.where(x > ordinal_midpoint(first[index], last[index]), 1.0, -1.0)
+        value = np.where(np.isnan(value), far_out * LARGEST, value)
+        value = np.where(x <= first[index], -LARGEST, np.where(x >= last[index], LARGEST, value))
+        return np.clip(value, -LARGEST, LARGEST)
+
+    index, left, right = np.arange(target.size), first, last
+    for _ in range(13):
+        middle = ordinal_midpoint(left, right)
+        reached = excess(middle, index) >= 0
+        left, right = np.where(reached, left, middle), np.where(reached, middle, right)
+    found = elementwise.find_root(
+        excess, (left, right), args=(index,), tolerances={"fatol": 0.0}, maxiter=120
+    )
+    # Rounding can move a root just past its bracket, whose nearer end is then the answer.
+    nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
+    root = np.where(np.isnan(found.x), nearer, found.x)
+    root = np.where(np.abs(root) < 1 / LARGEST, np.clip(0.0, low, high), root)
+    root = np.where(np.abs(root) > 0.99 * LARGEST, root * np.inf, root)
+    root = np.where(target == -np.inf, low, np.where(target == np.inf, high, root))
+    return np.where(np.isnan(target), np.nan, root).reshape(shape)
+
+
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class AccuracyWarning(RuntimeWarning):
+    """A value could not be computed to the usual accuracy."""
+
+
+class Collecting:
+    """Inside it, warnings go into the list that it gives."""
+
+    def __enter__(self) -> list[str]:
+        found: list[str] = []
+        self.token = COLLECTED.set(found)
+        return found
+
+    def __exit__(self, *error: object) -> None:
+        COLLECTED.reset(self.token)
+
+
+def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
+    found = COLLECTED.get()
+    if found is None:
+        warnings.warn(message, category, stacklevel=depth + 1)
+    elif message not in found:
+        found.append(message)
+
+
+def warn_inaccurate(message: str) -> None:
+    warn(message, AccuracyWarning, 3)
 
 
 ROUNDING_PROBES = 32
@@ -474,7 +565,9 @@ RARE_DRAWS = 10
 class BlindSpots:
     """`pilot` is a sample of the law at `values`, and `tails` has its cdf and sf."""
 
-    def __init__(self, law: Law, tails: Values, values: Values, h: Formula, pilot: Array) -> None:
+    def __init__(
+        self, law: Law, tails: Sequence[Formula], values: Values, h: Formula, pilot: Array
+    ) -> None:
         self.law, self.tails, self.values = law, tails, values
         x = np.sort(pilot[np.isfinite(pilot)])
         x = x if x.size > 1 else np.zeros(2)
@@ -555,61 +648,43 @@ def collapsed_draws(law: Law, values: Values, pilot: Array) -> list[str]:
     return doubts
 
 
-LARGEST = 1e300
+CautionKind = Literal[
+    "biased",
+    "undecided",  # The method was neither shown to be valid nor refused.
+    "assumed",  # A time average is taken to be consistent.
+    "audit",
+    "guard",
+    "not finite",
+    "few terms",  # Hardly any sample is non-zero.
+    "heavy tails",
+    "large variance",
+    "constant",
+    "unsettled",
+    "note",
+]
 
 
-def to_ordinal(x: Array) -> Array:
-    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
-    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
-    return np.where(np.asarray(x) < 0, -bits, bits)
+class Caution(NamedTuple):
+    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
 
+    kind: CautionKind
+    text: str
+    output: str = ""
+    parameter: str = ""
+    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
 
-def from_ordinal(ordinal: Array) -> Array:
-    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
-
-
-def ordinal_midpoint(low: Array, high: Array) -> Array:
-    a, b = to_ordinal(low), to_ordinal(high)
-    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
-
-
-def solve_increasing(
-    function: Formula, target: Array, low: Array, high: Array, values: Values
-) -> Array:
-    """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
-    shape, target, (low, high, *values) = flatten(target, (low, high, *values))
-    low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
-    first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)
-
-    def excess(x: Array, index: Array) -> Array:
-        value = function(x, *pick(values, index)) - target[index]
-        # A formula overflows to NaN far out, where the nearer end tells the sign.
-        far_out = np.where(x > ordinal_midpoint(first[index], last[index]), 1.0, -1.0)
-        value = np.where(np.isnan(value), far_out * LARGEST, value)
-        value = np.where(x <= first[index], -LARGEST, np.where(x >= last[index], LARGEST, value))
-        return np.clip(value, -LARGEST, LARGEST)
-
-    index, left, right = np.arange(target.size), first, last
-    for _ in range(13):
-        middle = ordinal_midpoint(left, right)
-        reached = excess(middle, index) >= 0
-        left, right = np.where(reached, left, middle), np.where(reached, middle, right)
-    found = elementwise.find_root(
-        excess, (left, right), args=(index,), tolerances={"fatol": 0.0}, maxiter=120
-    )
-    # Rounding can move a root just past its bracket, whose nearer end is then the answer.
-    nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
-    root = np.where(np.isnan(found.x), nearer, found.x)
-    root = np.where(np.abs(root) < 1 / LARGEST, np.clip(0.0, low, high), root)
-    root = np.where(np.abs(root) > 0.99 * LARGEST, root * np.inf, root)
-    root = np.where(target == -np.inf, low, np.where(target == np.inf, high, root))
-    return np.where(np.isnan(target), np.nan, root).reshape(shape)
+    @property
+    def message(self) -> str:
+        first, *others = self.components or [self.parameter]
+        more = f" and {len(others)} more components" if others else ""
+        subject = self.output + (f", gradient in {first}{more}" if first else "")
+        return f"{subject}: {self.text}" if subject else self.text
 
 
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
-ROW = 256
+ROW, SHORT_ROW = 256, 64
 ONES = np.ones(ROW)
 
 
@@ -662,26 +737,19 @@ class Moments(NamedTuple):
     def stderr(self) -> float:
         return math.sqrt(self.variance / max(self.size, 1))
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Caution]:
         """Reasons not to trust the standard error."""
         if self.nonfinite:
-            return [f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"]
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
         if self.nonzero < min(FEW_TERMS, self.size):
-            return [
-                (
-                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
         # A variance that is only rounding does no harm, whichever samples carry it.
         if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            return [
-                (
-                    f"about {carriers:.0f} of {self.size} samples carry the variance, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
         return []
 
 
@@ -768,7 +836,8 @@ class Gradient:
             raise ValueError(f"unknown method {method!r}. Choose ipa, score or mvd.")
         method, values = METHOD_NAMES[method], self.values_of(params)
         wanted = self.rules if wrt is None else [wrt] if isinstance(wrt, str) else wrt
-        formulas = {name: self.formula(name, method, values) for name in map(unescaped, wanted)}
+        names = (unescaped(name, self.names) for name in wanted)
+        formulas = {name: self.formula(name, method, values) for name in names}
 
         pilot = self.sample(generator(seed, PILOT_STREAM), PILOT_DRAWS, *values)
         weight = self.weight(method, h, dh, pilot)
@@ -779,19 +848,19 @@ class Gradient:
             for name, term in zip(formulas, terms, strict=True):
                 totals[name] = totals[name].merged(moments_of(term, size))
         for doubt in collapsed_draws(self.law, values, pilot):
-            warnings.warn(f"{self.law.name}: {doubt}", stacklevel=4)
+            warn(f"{self.law.name}: {doubt}", depth=4)
         spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
         for name, total in totals.items():
             unseen = spots and spots.doubts(self.names.index(name), method, samples)
-            for doubt in unseen or total.doubts():
-                warnings.warn(f"gradient in {name}: {doubt}", stacklevel=4)
+            for doubt in unseen or [caution.text for caution in total.doubts()]:
+                warn(f"gradient in {name}: {doubt}", depth=4)
         return {
             name: {"value": total.mean, "stderr": total.stderr, "method": method}
             for name, total in totals.items()
         }
 
     def values_of(self, params: Mapping[str, float]) -> Values:
-        given = {unescaped(name): value for name, value in params.items()}
+        given = {unescaped(name, self.names): value for name, value in params.items()}
         if given.keys() != set(self.names) or any(map(np.ndim, given.values())):
             raise ValueError(
                 f"{self.law.name}: params must give one number for each of {list(self.names)}, "
@@ -868,9 +937,84 @@ class Gradient:
             yield factor * term
 
 
-def unescaped(name: str) -> str:
-    """`lambda_` and `lambda` are one parameter."""
-    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name
+
+
+def interpolating(nodes: Array, values: Array) -> Array:
+    """For pieces with nodes of their own: the powers of the distance from the first node."""
+    nodes, powers = nodes - nodes[0], values.copy()
+    for k in range(
+        1, len(nodes)
+    ):  # Newton's divided differences, and then his form multiplied out.
+        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
+    for k in range(len(nodes) - 2, 0, -1):
+        powers[k:-1] -= nodes[k] * powers[k + 1 :]
+    return powers[::-1]
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
+
+
+FEW_SETS = 16
+
+
+class Shelf:
+    """Keeps the latest tables, and enough of them for the widest call so far."""
+
+    def __init__(self, build: Formula) -> None:
+        self.build, self.room = build, FEW_SETS
+        self.built = lru_cache(self.room)(self.with_doubts)
+
+    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
+        with Collecting() as doubts:
+            return self.build(*floats), doubts
+
+    def table(self, *floats: float) -> Any:
+        """It warns at each use, since whoever built it may not have been listening."""
+        table, doubts = self.built(*floats)
+        for doubt in doubts:
+            warn_inaccurate(doubt)
+        return table
+
+    def make_room(self, count: int) -> None:
+        if count > self.room:
+            self.room = 2 * count
+            self.built = lru_cache(self.room)(self.with_doubts)
+
+    def read(self, use: Formula, x: Array, values: Values) -> Array:
+        """`use(table, x)` for each set of values. None if they differ in too many samples."""
+        if are_scalars(values):
+            return use(self.table(*map(float, values)), x)
+        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
+        if len(shape) > 1 and all(np.shape(value)[-1:] <= (1,) for value in values):
+            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
+            sets = list(zip(*columns, strict=True))
+            self.make_room(len(set(sets)))
+            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
+            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
+        # Arguments that a count decides, as in a compound sum, take few values.
+        seen = [np.ravel(value)[: 16 * self.room] for value in values]
+        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
+            return self.by_set(use, x, values)
+        return None
+
+    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
+        """The same where there is no other way, however many the sets."""
+        found = None if are_scalars(values) else self.read(use, x, values)
+        return self.by_set(use, x, values) if found is None else found
+
+    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
+        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
 
 
 INVERSE_TOLERANCE = 1e-11
@@ -889,15 +1033,15 @@ class InverseTable:
             if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
                 tolerance *= 10
             levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
-            accepted.append(np.vstack([left, levels[:-1], coefficients])[:, good])
+            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
             left, right = split_evenly(left[~good], right[~good])
         if tolerance > 1e-8:
             warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
         pieces = np.hstack(accepted)
         pieces = pieces[:, np.argsort(pieces[0])]
-        self.levels, self.coefficients = pieces[1:6], pieces[6:]
+        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
         self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
-        self.ends = np.append(np.maximum.accumulate(self.levels[0, 1:]), np.inf)
+        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
         self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
 
     def __call__(self, u: Array) -> Array:
@@ -905,29 +1049,22 @@ class InverseTable:
         piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
         further = np.flatnonzero(flat >= self.ends[piece])
         piece[further] = np.searchsorted(self.ends, flat[further], "right")
-        x = self.coefficients[5][piece]
-        for k in range(4, -1, -1):
-            x *= flat - self.levels[k][piece]
-            x += self.coefficients[k][piece]
+        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
         return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
 
 
 def fit_inverse(
     cumulative: Formula, left: Array, right: Array, tolerance: float
 ) -> tuple[Array, Array, Array]:
-    """Newton's form of x as a polynomial in the level, and which pieces are good enough."""
+    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
     x = left + (right - left) * INVERSE_NODES[:, None]
     x[-1] = right
     levels = cumulative(x)
     # A formula that overflows does so far out, where no mass is left to gain or lose.
     levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
-    coefficients = x.copy()
-    for k in range(1, 6):
-        coefficients[k:] = np.diff(coefficients[k - 1 :], axis=0) / (levels[k:] - levels[:-k])
+    coefficients = interpolating(levels, x)
     tests = (levels[1:] + levels[:-1]) / 2
-    guess = coefficients[5]
-    for k in range(4, -1, -1):
-        guess = guess * (tests - levels[k]) + coefficients[k]
+    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
     mass = levels[-1] - levels[0]
     resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
     point = (right - left <= 16 * resolution) | ~(mass > tolerance)
@@ -936,7 +1073,7 @@ def fit_inverse(
         error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
         good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
     coefficients[:, point] = 0.0
-    coefficients[0, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
+    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
     return levels, coefficients, good | point
 
 
@@ -953,7 +1090,7 @@ class Inversion:
 
     def __init__(self, log_odds: Formula, support: Formula) -> None:
         self.log_odds, self.support = log_odds, support
-        self.table = lru_cache(maxsize=16)(self.build_table)
+        self.tables = Shelf(self.build_table)
 
     def quantile(self, u: Array, *values: Array) -> Array:
         low, high = self.support(*values)
@@ -961,9 +1098,8 @@ class Inversion:
 
     def draw(self, u: Array, *values: Array) -> Array:
         """The quantile function to the accuracy that sampling needs."""
-        if are_scalars(values):
-            return self.table(*map(float, values))(u)
-        return self.quantile(u, *values)
+        found = self.tables.read(InverseTable.__call__, u, values)
+        return self.quantile(u, *values) if found is None else found
 
     def build_table(self, *floats: float) -> InverseTable:
         values: Values = list(np.array(floats))

@@ -8,8 +8,10 @@ from typing import Any
 from symgrad.checking.claims.verdicts import Verdicts
 from symgrad.errors import InputError, located, shortened
 from symgrad.files.toml_files import read_toml
+from symgrad.formula.algebra.exclusive import exclusive
 
 
+@exclusive()
 def check(table: str | PathLike[str] | Mapping[str, Any]) -> Verdicts:
     """Judge a table file, or a mapping with the same keys whose formulas may be SymPy expressions.
 

@@ -10,15 +10,17 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import sympy as sp
 
+from symgrad.api.snapshot import snapshot
 from symgrad.checking.verify.checks import FAMILY_SAMPLES, Verification
 from symgrad.emit.family_module import family_module, family_source
-from symgrad.emit.output import write_modules
+from symgrad.emit.output import module_path, write_modules
 from symgrad.errors import InputError, NotApplicableError, located, shortened, unknown
 from symgrad.families.declare.declaration import Declaration, X, read_declaration
 from symgrad.families.declare.parameters import point_from
 from symgrad.families.derive.family import Derivation, Derivatives, derive_family
 from symgrad.families.derive.records import Refusal, Split
 from symgrad.families.family import Formula
+from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.formula.switches import Equal
 from symgrad.formula.syntax.convert import own_symbols, to_sympy
 from symgrad.formula.syntax.names import name_of
@@ -59,6 +61,7 @@ class Distribution:
 
     _declaration: Declaration
 
+    @exclusive()
     def __init__(
         self,
         name: str,
@@ -82,7 +85,7 @@ class Distribution:
             "law": law,
         }
         with located(f"distribution {name!r}"):
-            given = {key: value for key, value in fields.items() if value is not None}
+            given = {key: snapshot(value) for key, value in fields.items() if value is not None}
             if not isinstance(using, Sequence) or not all(
                 isinstance(d, Distribution) for d in using
             ):
@@ -102,6 +105,7 @@ class Distribution:
         return distribution
 
     @classmethod
+    @exclusive()
     def from_sympy(
         cls,
         variable: sp.Expr,
@@ -115,7 +119,7 @@ class Distribution:
         from symgrad.families.declare.from_stats import from_stats  # sympy.stats is slow to import.
 
         with located(f"random variable {shortened(str(variable))}"):
-            distribution = cls._declared(from_stats(variable, name, parameters or {}))
+            distribution = cls._declared(from_stats(variable, name, snapshot(parameters or {})))
         held = (symbol for symbol in variable.atoms(sp.Symbol) if symbol.name != "x")
         distribution._symbols = own_symbols(*sp.ordered(held))
         return distribution
@@ -124,9 +128,13 @@ class Distribution:
     def _derivation(self) -> Derivation:
         return derive_family(self._declaration)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_derivation"}
+
     def __repr__(self) -> str:
         return f"<Distribution {self.name}({', '.join(self.parameters)})>"
 
+    @exclusive()
     def _repr_latex_(self) -> str:
         return family_latex(self._derivation.family)
 
@@ -135,57 +143,69 @@ class Distribution:
         return self._declaration.name
 
     @property
+    @exclusive()
     def parameters(self) -> dict[str, sp.Symbol]:
         """The symbol of each parameter, by name."""
         return {symbol.name: self._public(symbol) for symbol in self._declaration.symbols}
 
     @property
+    @exclusive()
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         shape = self._derivation.family.shape
         return self._public(shape.low), self._public(shape.high)
 
     @property
+    @exclusive()
     def pdf(self) -> sp.Expr:
         """The density inside the support, or the pmf of a discrete family."""
         return self._public(self._derivation.family.pdf.expr)
 
     @property
+    @exclusive()
     def pmf(self) -> sp.Expr:
         """The pmf of a discrete family, or the mass of the atom at x."""
         masses = self._derivation.family.masses
         return self._public(sp.Add(*(m * Equal(X, p) for p, m in masses))) if masses else self.pdf
 
     @property
+    @exclusive()
     def atoms(self) -> dict[sp.Expr, sp.Expr]:
         """The probability at each place that has some of its own, off a lattice of integers."""
         return {self._public(p): self._public(m) for p, m in self._derivation.family.masses}
 
     @property
+    @exclusive()
     def logpdf(self) -> sp.Expr:
         return self._public(self._derivation.family.logpdf.expr)
 
     @property
+    @exclusive()
     def cdf(self) -> sp.Expr:
         return self._public(self._derivation.family.cdf.expr)
 
     @property
+    @exclusive()
     def sf(self) -> sp.Expr:
         return self._public(self._derivation.family.sf.expr)
 
     @property
+    @exclusive()
     def quantile(self) -> sp.Expr:
         return self._public(self._derivation.family.quantile.expr)
 
     @property
+    @exclusive()
     def routes(self) -> dict[str, str]:
         """How each function was obtained: declared, closed form or numerical."""
         family, names = self._derivation.family, ("pdf", "logpdf", "cdf", "sf", "quantile")
         return {name: str(getattr(family, name).route) for name in names}
 
+    @exclusive()
     def score(self, parameter: Name) -> sp.Expr:
         """d log f / d parameter, inside the support."""
         return self._public(self._applied(self._in(parameter).score, "score").expr)
 
+    @exclusive()
     def pathwise(self, parameter: Name, *, of: str = "x") -> sp.Expr:
         """dX / d parameter, as a function of the draw x or, with `of="u"`, of its level."""
         pathwise = self._applied(self._in(parameter).pathwise, "pathwise derivative")
@@ -196,6 +216,7 @@ class Distribution:
         in_x = self._public(pathwise.in_x.expr)
         return in_x if of == "x" else in_x.xreplace({self._public(sp.Symbol("x")): self.quantile})
 
+    @exclusive()
     def transport(self, parameter: Name) -> sp.Expr:
         """Where a draw x goes as the parameter moves from `<parameter>0` to its value."""
         formula: Formula = self._applied(self._in(parameter).transport, "transport map")
@@ -209,22 +230,26 @@ class Distribution:
         """The split that is cheapest to simulate."""
         return self._split(parameter, "weak")
 
+    @exclusive()
     def lambdify(self) -> ModuleType:
         """The generated module, in memory."""
         return family_module(self._derivation)
 
+    @exclusive()
     def to_scipy(self) -> type:
         """The class that `scipy.stats.make_distribution` makes of the generated functions."""
         from symgrad.api.scipy_class import scipy_class  # scipy.stats is slow to import.
 
         return scipy_class(self._derivation.family, self.lambdify())
 
+    @exclusive()
     def generate(self, directory: str | Path) -> Path:
         """Write the standalone module `<directory>/<name>.py`, and return its path."""
-        path = Path(directory) / f"{self.name}.py"
+        path = module_path(directory, self.name)
         write_modules({path: family_source(self._derivation, "Python")})
         return path
 
+    @exclusive()
     def verify(
         self,
         at: Mapping[Name, float] | None = None,
@@ -240,7 +265,7 @@ class Distribution:
         return verify_family(self._derivation, points, samples, seed, self._declaration)
 
     def _in(self, parameter: Name) -> Derivatives:
-        name = unescaped(name_of(parameter))
+        name = unescaped(name_of(parameter), self.parameters)
         if name in self._derivation.by_name:
             return self._derivation.by_name[name]
         if name in self.parameters:
@@ -252,14 +277,15 @@ class Distribution:
             raise derived.error(f"{self.name} has no {what}")
         return derived
 
+    @exclusive()
     def _split(self, parameter: Name, kind: str) -> WeakDerivative:
         from symgrad.api.split_part import SplitPart  # It is a Distribution too.
 
         derivatives = self._in(parameter)
         split: Split = self._applied(getattr(derivatives, kind), "weak derivative")
-        name = f"{kind}_{derivatives.symbol}"
+        name = derivatives.symbol.name
         plus, minus = (
-            SplitPart(self, name, side, getattr(split, side)) for side in ("plus", "minus")
+            SplitPart(self, name, kind, side, getattr(split, side)) for side in ("plus", "minus")
         )
         return WeakDerivative(self._public(split.c.expr), plus, minus)
 
@@ -272,7 +298,8 @@ class Distribution:
 
         @np.errstate(all="ignore")
         def compute(*arguments: Any) -> Any:
-            function = getattr(family_module(derivation, complete=True), "_" + name)
+            with exclusive():
+                function = getattr(family_module(derivation, complete=True), "_" + name)
             return function(*(np.asarray(argument, dtype=float) for argument in arguments))
 
         known = _IMPLEMENTED.setdefault(self._declaration, {})

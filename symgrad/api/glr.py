@@ -11,6 +11,7 @@ from symgrad.families.complete.completion import SYMBOLIC_SECONDS
 from symgrad.families.declare.parameters import Parameter, probe, read_parameters
 from symgrad.families.derive.glr_weights import derive_weights, end_limits
 from symgrad.formula.algebra.budget import time_limit
+from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.switches import Absolute, Less
 from symgrad.formula.syntax.build import Builder
@@ -40,6 +41,7 @@ class _OpenBuilder(Builder):
         return super().name(name)
 
 
+@exclusive()
 def glr_weights(
     g: Any, over: Any, wrt: str | sp.Symbol, *, domains: Mapping[Any, Any] | None = None
 ) -> GlrWeights:

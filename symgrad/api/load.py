@@ -6,10 +6,12 @@ from typing import Any
 from symgrad.api.distribution import Distribution
 from symgrad.api.model import Model
 from symgrad.errors import located, unknown
+from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.models.reading.spec import read_spec
 from symgrad.run.study import study_of
 
 
+@exclusive()
 def load(spec: str | Path, name: str | None = None, *, data: Any = None) -> Any:
     """The file's model, or else its one distribution, or a dict of them if it has several.
 

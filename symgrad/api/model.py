@@ -1,15 +1,14 @@
 """`Model`: random inputs and outputs, and the gradients of the outputs' means."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from symgrad.api.distribution import Distribution
-from symgrad.api.result import EstimateWarning, Result
+from symgrad.api.estimator import SAMPLES, Estimator, Objective, Table
+from symgrad.api.result import Result, announced
+from symgrad.api.snapshot import snapshot
 from symgrad.applications.compare import compare_methods
 from symgrad.applications.derivation import derivation_sheet, module_source
 from symgrad.applications.estimation import SEARCH_SAMPLES, Estimation, Reference
@@ -18,46 +17,15 @@ from symgrad.applications.quantile import Quantiles
 from symgrad.applications.reference import best_reference
 from symgrad.applications.sweep import read_grid, run_sweep
 from symgrad.checking.verify.checks import Verification
-from symgrad.emit.output import write_modules
+from symgrad.emit.output import module_path, write_modules
 from symgrad.errors import InputError
+from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.formula.syntax.names import declared_name
 from symgrad.models.reading.data_table import with_data
 from symgrad.models.reading.declared_values import with_settings
 from symgrad.run.compiled import Execution, checked_execution
 from symgrad.run.planning import Names, request_for, selected, targets
 from symgrad.run.study import Study, checked_values
-
-Table = Mapping[Any, Any] | None
-SAMPLES = 1_000_000
-
-
-def _result(document: dict[str, Any]) -> Result:
-    for message in document["warnings"]:
-        warnings.warn(message, EstimateWarning, stacklevel=3)
-    return Result(document)
-
-
-class Estimator:
-    """Derived once, by `Model.estimator`, to be run many times."""
-
-    def __init__(self, estimation: Estimation) -> None:
-        self._estimation, self._values = estimation, estimation.study.values
-
-    def run(
-        self,
-        params: Table = None,
-        *,
-        samples: int = SAMPLES,
-        seed: int = 0,
-        workers: int = 1,
-        executor: Executor | None = None,
-        confidence: float = 0.95,
-    ) -> Result:
-        """At values for which its validity has not been shown, it is derived again first."""
-        execution = checked_execution(workers, executor, confidence)
-        return _result(
-            self._estimation.run(checked_values(params, self._values), samples, seed, execution)
-        )
 
 
 class Model:
@@ -109,13 +77,16 @@ class Model:
         }
         tables |= {"process": process, "outputs": outputs, "glr": glr}
         given = {key: table for key, table in tables.items() if table is not None}
-        self._study = Study(name, with_data(given, Path(), data), declared)
+        self._study = Study(name, with_data(snapshot(given), Path(), snapshot(data)), declared)
 
     @classmethod
     def _of(cls, study: Study) -> "Model":
         model = cls.__new__(cls)
         model._study = study
         return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_quantiles"}
 
     def _at(self, params: Table, data: Any = None) -> Study:
         if not params and data is None:
@@ -139,6 +110,7 @@ class Model:
         parameters = ", ".join(map(str, self._study.model.parameters))
         return f"<Model {self.name}: {', '.join(self.outputs)} in {parameters}>"
 
+    @exclusive()
     def estimator(
         self, method: str = "auto", *, reference: Reference = None, **choices: Any
     ) -> Estimator:
@@ -165,9 +137,12 @@ class Model:
     ) -> Result:
         """The outputs' means and their gradients. `params` may also set constants."""
         execution = checked_execution(workers, executor, confidence)
-        estimation = Estimation(self._at(params, data), request_for(method, **choices), reference)
-        return _result(estimation.run({}, samples, seed, execution))
+        with exclusive():
+            study = self._at(params, data)
+            estimation = Estimation(study, request_for(method, **choices), reference)
+        return announced(estimation.run({}, samples, seed, execution))
 
+    @exclusive()
     def compare(
         self, params: Table = None, *, samples: int = 200_000, seed: int = 0, **choices: Any
     ) -> Result:
@@ -195,13 +170,13 @@ class Model:
         """The quantile of a named quantity or a formula, with `cvar` the mean above it too."""
         request, known = request_for(method, **choices), vars(self).setdefault("_quantiles", {})
         key = (of, repr(level), cvar, repr(request))  # `auto` chooses at the level.
-        if key not in known:
-            known[key] = Quantiles(self._study, of, request, cvar=cvar)
-        values, execution = (
-            checked_values(params, self.parameters),
-            checked_execution(workers, None, confidence),
-        )
-        return _result(known[key].run(level, values, samples, seed, execution))
+        execution = checked_execution(workers, None, confidence)
+        with exclusive():
+            if key not in known:
+                known[key] = Quantiles(self._study, of, request, cvar=cvar)
+            values = checked_values(params, self.parameters)
+            report = known[key].run(level, values, samples, seed, execution)
+        return announced(report)
 
     def sweep(
         self,
@@ -218,23 +193,16 @@ class Model:
         **choices: Any,
     ) -> Result:
         """Outputs and gradients at each value of one parameter, from the same samples."""
-        request, execution = (
-            request_for(method, **choices),
-            checked_execution(workers, executor, confidence),
-        )
-        return _result(
-            run_sweep(
-                self._study,
-                str(over),
-                read_grid(grid),
-                request,
-                reference,
-                samples,
-                seed,
-                execution,
+        request = request_for(method, **choices)
+        execution = checked_execution(workers, executor, confidence)
+        with exclusive():
+            values = read_grid(grid)
+            report = run_sweep(
+                self._study, str(over), values, request, reference, samples, seed, execution
             )
-        )
+        return announced(report)
 
+    @exclusive()
     def best_reference(
         self,
         output: str | None = None,
@@ -265,13 +233,13 @@ class Model:
         **choices: Any,
     ) -> Result:
         """Minimise an output's mean over the parameters in `bounds`, such as {"theta": (1, 30)}."""
-        request, execution = (
-            request_for(method, output=output, **choices),
-            checked_execution(workers, None, confidence),
-        )
-        return _result(
-            run_optimization(self._study, request, bounds or {}, maximize, samples, seed, execution)
-        )
+        request = request_for(method, output=output, **choices)
+        execution = checked_execution(workers, None, confidence)
+        with exclusive():
+            report = run_optimization(
+                self._study, request, bounds or {}, maximize, samples, seed, execution
+            )
+        return announced(report)
 
     def objective(
         self,
@@ -293,17 +261,7 @@ class Model:
             found for item in asked for found in selected("parameter", [item], self.parameters)
         ]
         estimator = self.estimator(method, output=name, wrt=names, **choices)
-
-        def value_and_gradient(x: Any) -> tuple[float, Any]:
-            point = np.ravel(x).astype(float).tolist()
-            if len(point) != len(names):
-                raise InputError(f"expected {len(names)} values, for {', '.join(names)}.")
-            found = estimator.run(dict(zip(names, point, strict=True)), samples=samples, seed=seed)[
-                "outputs"
-            ][name]
-            return found["value"], np.array([found["gradient"][key]["value"] for key in names])
-
-        return value_and_gradient
+        return Objective(estimator, name, names, samples, seed)
 
     def _only_output(self, output: str | None) -> str:
         found = targets(self._study.model, request_for("auto", output=output))[0]
@@ -311,17 +269,20 @@ class Model:
             raise InputError(f"choose one output: {', '.join(found)}.")
         return found[0]
 
+    @exclusive()
     def derive(self, **choices: Any) -> dict[str, Any]:
         """Each estimator's formulas as text, as in `symgrad derive --json`."""
         return derivation_sheet(self._study, request_for("auto", **choices)).to_dict()
 
+    @exclusive()
     def generate(self, directory: str | Path, method: str = "auto", **choices: Any) -> Path:
         """Write the standalone module, and return its path."""
-        path = Path(directory) / f"{self.name}.py"
+        path = module_path(directory, self.name)
         label = Path(self._study.source).name or "Python"
         write_modules({path: module_source(self._study, request_for(method, **choices), label)})
         return path
 
+    @exclusive()
     def verify(
         self, params: Table = None, *, samples: int | None = None, seed: int = 0
     ) -> Verification:

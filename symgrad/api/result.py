@@ -1,6 +1,7 @@
 """`Result`: what a model's run found."""
 
 import copy
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -38,3 +39,10 @@ class Result(Mapping[str, Any]):
 
     def _repr_latex_(self) -> str | None:
         return result_latex(self._document)
+
+
+def announced(document: Mapping[str, Any]) -> Result:
+    """Its warnings are also issued, at the line that called the public method."""
+    for message in document["warnings"]:
+        warnings.warn(message, EstimateWarning, stacklevel=3)
+    return Result(document)

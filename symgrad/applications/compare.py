@@ -10,6 +10,7 @@ import sympy as sp
 from symgrad.emit.model_module import Program
 from symgrad.errors import NotApplicableError
 from symgrad.families.derive.records import Refusal
+from symgrad.formula.algebra.exclusive import letting_others_in
 from symgrad.models.entries import Entry
 from symgrad.models.methods.assembly import METHODS
 from symgrad.run.compiled import Compiled, Execution, own_errors
@@ -128,7 +129,7 @@ class _Trial:
         if not named:
             report, cautions = compiled.findings(None, self.samples, self.seed, self.execution)
             return report["outputs"][entry.output]["gradient"], cautions, report["samples"]
-        with own_errors():
+        with own_errors(), letting_others_in():
             jobs = compiled.simulation.prepare(None, self.samples, self.seed)
             projections = Projections(compiled, jobs, {entry: list(named.values())})
             totals, _ = compiled.totals(jobs, self.execution)

@@ -7,6 +7,7 @@ from symgrad.applications.reference import best_reference
 from symgrad.applications.reweighting import at_reference, tidied
 from symgrad.emit.model_module import Program
 from symgrad.errors import InputError, located
+from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.run.compiled import Execution
 from symgrad.run.planning import Request, selected, targets
 from symgrad.run.runner import Runner
@@ -36,10 +37,11 @@ class Estimation:
 
     def runner_for(self, study: Study) -> Runner:
         if study not in self.runners:
-            analysis, request = study.analysis, self.request
-            if self.reference:
-                analysis, request = at_reference(analysis, request, self.reference)
-            self.runners[study] = Runner(analysis, request, self.adapt)
+            with exclusive():
+                analysis, request = study.analysis, self.request
+                if self.reference:
+                    analysis, request = at_reference(analysis, request, self.reference)
+                self.runners[study] = Runner(analysis, request, self.adapt)
         return self.runners[study]
 
     def run(self, params: Values, samples: int, seed: int, execution: Execution) -> dict[str, Any]:

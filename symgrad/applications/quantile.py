@@ -16,6 +16,7 @@ import sympy as sp
 from symgrad.applications.order_statistics import Neighbourhood
 from symgrad.emit.model_module import Program
 from symgrad.errors import InputError, NotApplicableError
+from symgrad.formula.algebra.exclusive import letting_others_in
 from symgrad.formula.switches import LessEqual, Maximum
 from symgrad.models.entries import Analysis
 from symgrad.models.records import expectation_of
@@ -24,6 +25,7 @@ from symgrad.run.planning import Request, selected
 from symgrad.run.runner import Runner
 from symgrad.run.study import Study, Values
 from symgrad.runtime.base import Array
+from symgrad.runtime.doubts import Collecting
 from symgrad.runtime.simulation.moments import chunk_sizes
 from symgrad.runtime.simulation.summary import with_interval
 
@@ -97,7 +99,8 @@ class Quantiles:
             own_errors(),
             np.errstate(all="ignore"),
         ):
-            near = Neighbourhood(self.chunks(params, samples, seed), level)
+            with letting_others_in(), Collecting():  # The run at the quantile warns of the same.
+                near = Neighbourhood(self.chunks(params, samples, seed), level)
             place, sides = near.just_above(), (near.just_above(-3), near.just_above(3))
             whole = replace(execution, interruptible=False)
             centre = self.measured(params, place, samples, seed, whole)
@@ -189,7 +192,7 @@ class _Measured:
     def __init__(
         self, compiled: Compiled, values: Values, samples: int, seed: int, execution: Execution
     ) -> None:
-        with own_errors():
+        with own_errors(), letting_others_in():
             jobs = compiled.simulation.prepare(values, samples, seed)
             totals, _ = compiled.totals(jobs, execution)
         self.total, self.report = totals[0], compiled.simulation.report(jobs, totals)

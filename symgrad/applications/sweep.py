@@ -16,6 +16,7 @@ from symgrad.emit.model_module import Program
 from symgrad.errors import InputError, NotApplicableError, located
 from symgrad.families.declare.parameters import read_number
 from symgrad.formula.algebra.dag import nodes, symbols_in, symbols_of_all
+from symgrad.formula.algebra.exclusive import letting_others_in
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.draws import drawn
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root, sign_change
@@ -23,6 +24,7 @@ from symgrad.models.reading.declared_values import with_settings
 from symgrad.run.compiled import Compiled, Execution, own_errors
 from symgrad.run.planning import Request, selected
 from symgrad.run.study import Study
+from symgrad.runtime.doubts import Collecting
 from symgrad.runtime.simulation.moments import whole_number
 
 MOST_POINTS = 100_000
@@ -131,8 +133,9 @@ def _reports(
         rows = len(values) if estimation.reference else min(_ROWS, len(values))
         grid = list({**defaults, name: np.array(values)}.values())
         # If some point is refused, each is run apart, and `auto` can give that one another method.
-        with suppress(NotApplicableError), own_errors(), np.errstate(all="ignore"):
-            job = experiment.prepare_grid(grid, samples, seed, rows)
+        with suppress(NotApplicableError), own_errors(), letting_others_in():
+            with np.errstate(all="ignore"), Collecting():
+                job = experiment.prepare_grid(grid, samples, seed, rows)
             found = compiled.totals([job], execution)
     if found is None:
         single = replace(execution, progress=None, interruptible=False)

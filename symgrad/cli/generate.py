@@ -12,7 +12,7 @@ from symgrad.cli import running as run
 from symgrad.cli.options import AsJson, Settings, SpecNames, assignments
 from symgrad.cli.output import print_json
 from symgrad.emit.family_module import family_source
-from symgrad.emit.output import difference, write_modules
+from symgrad.emit.output import difference, module_path, write_modules
 from symgrad.errors import InputError
 from symgrad.families.derive.family import derive_family
 from symgrad.models.estimators import Options
@@ -45,7 +45,7 @@ def generate(
     modules: dict[Path, str] = {}
 
     def add(name: str, source: str) -> None:
-        if modules.setdefault(directory / f"{name}.py", source) != source:
+        if modules.setdefault(module_path(directory, name), source) != source:
             raise InputError(f"two different modules would be called {name}.py. Rename one.")
 
     for spec in map(read_spec, specs):
@@ -54,7 +54,9 @@ def generate(
                 add(name, family_source(derive_family(declaration), spec.label))
         if spec.model is not None or settings:
             study = study_of(spec, assignments(settings))
-            add(study.name, module_source(study, request, spec.label))
+            source = module_source(study, request, spec.label)
+            with study.locating():
+                add(study.name, source)
     stale = {path: diff for path, source in modules.items() if (diff := difference(path, source))}
     if not check:
         write_modules(modules)

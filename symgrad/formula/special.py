@@ -6,10 +6,12 @@
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+import mpmath
 import sympy as sp
 from scipy import special
 
 from symgrad.formula.evaluate import mp_special
+from symgrad.formula.precision import mp
 
 
 class NoClosedForm(sp.Function):
@@ -42,7 +44,12 @@ class Special(sp.Function):
         return super()._eval_evalf(max(prec, 64))
 
     def _eval_mpmath(self) -> tuple[Callable[..., Any], tuple[sp.Expr, ...]]:
-        return type(self).precise, self.args
+        def at_sympys_precision(*args: Any) -> Any:
+            with mp.workprec(mpmath.mp.prec):
+                value = type(self).precise(*map(mp.convert, args))
+            return mpmath.mp.convert(value)
+
+        return at_sympys_precision, self.args
 
 
 def normal_density(z: sp.Expr) -> sp.Expr:

@@ -1,6 +1,5 @@
 """A law with an argument on the boundary of its domain: a law still, or collapsed to a point."""
 
-import warnings
 from dataclasses import replace
 from functools import lru_cache
 
@@ -16,6 +15,7 @@ from symgrad.formula.switches import Equal, Switch, Where
 from symgrad.models.draws import domain
 from symgrad.models.nodes import Carried
 from symgrad.models.records import Variable
+from symgrad.runtime.doubts import Collecting
 
 _LEVELS = np.array([0.1, 0.5, 0.9])
 
@@ -27,8 +27,7 @@ def keeps_density(declaration: Declaration, index: int, upper: bool) -> bool:
     point = dict(derive_family(declaration).family.shape.domain.points[0])
     point[parameter.symbol] = evaluate(parameter.high if upper else parameter.low, point)
     values = [np.float64(point[symbol]) for symbol in declaration.symbols]
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"), Collecting():
         try:
             x = family_function(declaration, "quantile")(_LEVELS, *values)
             density = family_function(declaration, "pdf")(x, *values)

@@ -8,7 +8,13 @@ from typing import get_args
 
 import sympy as sp
 
-from symgrad.errors import BeyondArraysError, InputError, NotApplicableError, SymgradError
+from symgrad.errors import (
+    BeyondArraysError,
+    InputError,
+    NotApplicableError,
+    SymgradError,
+    is_from_output,
+)
 from symgrad.families.derive.records import Refusal
 from symgrad.formula.algebra.budget import OutOfTime, budget
 from symgrad.formula.arrays.shapes import NoRule, shape_of, width_of
@@ -83,7 +89,7 @@ class Analysis:
             try:
                 knowledge.probes.values  # noqa: B018
             except ValueError as error:
-                raise InputError(str(error)) from None
+                raise InputError(str(error)) from error.__cause__
             self._knowledge[model] = knowledge
         return self._knowledge[model]
 
@@ -109,9 +115,9 @@ class Analysis:
                 self._entries[key] = Refusal(
                     "the model is too large or too deeply nested to derive it", "failed"
                 )
-            except SymgradError:
-                raise
             except Exception as error:
+                if isinstance(error, SymgradError) or is_from_output(error):
+                    raise
                 self._entries[key] = Refusal(
                     f"symgrad failed to derive it ({type(error).__name__}: {error})", "failed"
                 )

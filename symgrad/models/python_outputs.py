@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symgrad.errors import InputError
+from symgrad.errors import InputError, calling_output
 from symgrad.models.nodes import PythonCall, PythonFunction
 from symgrad.runtime.base import Array
 
@@ -33,7 +33,9 @@ def caller(kind: type[PythonCall]) -> Callable[..., Array]:
         for key, width in function.widths.items():
             keywords[key] = flat[0] if width is None else np.stack(flat[:width], axis=-1)
             flat = flat[width or 1 :]
-        value = np.asarray((function.partials[name] if name else function.call)(**keywords), float)
+        with calling_output(kind.label):
+            given = function.partials[name] if name else function.call
+            value = np.asarray(given(**keywords), float)
         expected = (size,) if index is None else (size, function.widths[name] or 0)
         # One number is a constant slope, but from the function it is a sum over the samples.
         if value.shape != expected and (value.shape or not name):

@@ -15,6 +15,7 @@ from symgrad.program.definitions import Body, Definition, Function
 from symgrad.program.inline import runtime_modules
 from symgrad.program.render import source_of
 from symgrad.runtime.base import Formula
+from symgrad.runtime.doubts import COLLECTED
 
 
 def load_module(name: str, source: str) -> ModuleType:
@@ -23,6 +24,7 @@ def load_module(name: str, source: str) -> ModuleType:
     # Lets tracebacks and `inspect` show the source.
     linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
     exec(compile(source, filename, "exec"), module.__dict__)
+    vars(module)["COLLECTED"] = COLLECTED  # One for all, so that symgrad hears every module.
     return module
 
 

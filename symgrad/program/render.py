@@ -1,5 +1,6 @@
 """Lay programs out as modules, through the templates."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from functools import cache
@@ -34,9 +35,11 @@ def _code(line: str, indent: int = 0) -> str:
 
 
 def _prose(line: str, indent: int = 0) -> str:
-    """Text for a docstring, which nothing in it can end."""
+    """Text for a docstring or a comment, which nothing in it can end."""
     safe = "".join(c if c.isprintable() and c.isascii() else "?" for c in line)
     safe = safe.replace("\\", "/").replace('"', "'")
+    # In a file's first comment, "coding=" or "coding:" would declare its encoding.
+    safe = re.sub("coding(?=[:=])", "coding ", safe)
     lead = " " * (indent + len(safe) - len(safe.lstrip()))
     more = lead + ("    " if safe.startswith(" ") else "")
     return textwrap.fill(

@@ -3,7 +3,6 @@
 The numbers come from the generated module, so the plots show what the estimators use.
 """
 
-import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,6 +19,7 @@ from symgrad.formula.algebra.dag import symbols_in, symbols_of_all
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.models.records import ModelDeclaration
 from symgrad.runtime.base import Array
+from symgrad.runtime.doubts import Collecting
 
 MOST_INPUTS = 6
 _MOST_STEMS = 80
@@ -82,13 +82,12 @@ def input_galleries(model: ModelDeclaration) -> Iterator[Gallery]:
 
 def _attempt(title: str, draw: Callable[..., Figure], *arguments: str) -> Figure:
     """A plot that fails or warns says so in its place, and leaves the command's result alone."""
-    with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
-        warnings.simplefilter("always")
+    with Collecting() as caught, np.errstate(all="ignore"):
         try:
             figure = draw(title, *arguments)
         except (ValueError, ArithmeticError) as error:
             return Figure(title, f"Not plotted: {error}")
-    cautions = dict.fromkeys(f"Warning: {warning.message}" for warning in caught)
+    cautions = [f"Warning: {message}" for message in caught]
     return replace(figure, note=" ".join([figure.note, *cautions]).strip())
 
 

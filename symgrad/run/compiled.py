@@ -1,17 +1,15 @@
 """A program, loaded in memory and ready to run."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-
 from symgrad.emit.model_module import Program, model_source
 from symgrad.errors import InputError, NotApplicableError, SymgradError
+from symgrad.formula.algebra.exclusive import exclusive, letting_others_in
 from symgrad.models.entries import Entry
 from symgrad.program.loading import load_module
 from symgrad.run.workers import summaries_in_order
@@ -53,6 +51,7 @@ def own_errors() -> Iterator[None]:
 
 
 class Compiled:
+    @exclusive()
     def __init__(self, program: Program) -> None:
         self.program, self.source = program, model_source(program)
         self.module = load_module(program.model.name, self.source.text)
@@ -61,8 +60,6 @@ class Compiled:
         for index, node in enumerate(program.model.data):
             slots = self.simulation.data.slots
             slots[index] = slots[index]._replace(values=node.values)
-        # The warnings of a user's own functions are left to reach them.
-        self.may_warn = hasattr(self.module, "AccuracyWarning") and not self.source.functions
 
     def experiment_of(self, entry: Entry) -> int:
         """The number of the experiment that runs its form of the model."""
@@ -78,8 +75,7 @@ class Compiled:
         totals = [self.module.Summary() for _ in jobs]
         done, whole = 0, sum(map(chunk_count, jobs))
         if whole == 1 and execution.executor is None:  # As optimisers call it, many times over.
-            with np.errstate(all="ignore"):
-                return [self.simulation.experiments[0].summary(jobs[0], 0)], 1.0
+            return [self.simulation.summary(0, jobs[0], 0)], 1.0
         try:
             for index, plain in summaries_in_order(
                 self, jobs, execution.workers, execution.executor
@@ -92,15 +88,6 @@ class Compiled:
                 raise
         return totals, done / whole
 
-    @contextmanager
-    def inaccuracies(self) -> Iterator[list[str]]:
-        """Collects what the families' numerical routines warn of, to travel with the result."""
-        found: list[str] = []
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", self.module.AccuracyWarning)
-            yield found
-        found += list(dict.fromkeys(str(warning.message) for warning in caught))[:3]
-
     def run(
         self, params: Mapping[str, float] | None, samples: int, seed: int, execution: Execution
     ) -> dict[str, Any]:
@@ -110,13 +97,12 @@ class Compiled:
         self, params: Mapping[str, float] | None, samples: int, seed: int, execution: Execution
     ) -> tuple[dict[str, Any], list[Caution]]:
         """The report, and its warnings as records."""
-        with own_errors(), self.inaccuracies() if self.may_warn else nullcontext(()) as found:
+        with own_errors(), letting_others_in():
             jobs = self.simulation.prepare(params, samples, seed)
             totals, share = self.totals(jobs, execution)
             report, cautions = self.simulation.findings(jobs, totals, execution.confidence)
-        report["warnings"] += found
         if share < 1:
             made = totals[0].moments[0].size * report["samples"] // jobs[0]["size"]
             report["warnings"].insert(0, f"interrupted after {made:,} of {samples:,} samples")
             report |= {"samples": made, "interrupted": True}
-        return report, [*cautions, *(Caution("note", text) for text in found)]
+        return report, cautions

@@ -1,7 +1,6 @@
 """The short runs on which `auto` chooses and audits. No estimate reuses their samples."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -60,8 +59,7 @@ class Pilot:
         limited = entries and self.model.process
         budget = multiple * _BRANCH_WORK / _work(entries[0], 0, 0, 1) if limited else 0
         samples, seed = multiple * pilot_size(self.model), PILOT_SEED + multiple - 1
-        with own_errors(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", category=RuntimeWarning)  # The run itself warns.
+        with own_errors():
             jobs = simulation.prepare(params, samples, seed, budget * len(entries))
             directions = {e: self.direction(e) for e in entries if shape_of(e.wrt)}
             projections = Projections(self.compiled, jobs, {e: [v] for e, v in directions.items()})

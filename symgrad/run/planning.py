@@ -84,7 +84,7 @@ def selected(kind: str, asked: Names, known: Iterable[str]) -> list[str]:
         return list(known)
     found = set()
     for item in [asked] if isinstance(asked, str) else asked:
-        name = item if item in known else unescaped(canonical_name(str(item)))
+        name = item if item in known else unescaped(canonical_name(str(item)), known)
         parts = (
             [name]
             if name in known

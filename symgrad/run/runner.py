@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from symgrad.emit.model_module import Program
 from symgrad.errors import NotApplicableError, SymgradError
+from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.models.entries import Analysis, Entry
 from symgrad.models.records import ModelDeclaration
 from symgrad.run.auto import Refused
@@ -45,22 +46,24 @@ class Runner:
     def _compiled(self, derived: _Derived, refused: Refused) -> Compiled:
         key: frozenset[object] = frozenset(refused.items())
         if key not in derived.programs:
-            program = plan(derived.analysis, self.request, refused)
-            derived.programs[key] = Compiled(self.adapt(program) if self.adapt else program)
+            with exclusive():
+                program = plan(derived.analysis, self.request, refused)
+                derived.programs[key] = Compiled(self.adapt(program) if self.adapt else program)
         return derived.programs[key]
 
     def covering(
         self, params: Values, refused: Refused | None = None
     ) -> tuple[Compiled, dict[str, float]]:
         values, refused = {**self.defaults, **params}, refused or {}
-        for derived in self.derived:
+        for derived in tuple(self.derived):  # Another thread may add to it.
             compiled = self._compiled(derived, refused)
             if not compiled.simulation.outside(values):
                 return compiled, values
         conditions = self.derived[0].analysis.conditions
-        derived = _Derived(Analysis(moved_to(self.model, values), conditions=conditions))
-        compiled = self._compiled(derived, refused)
-        self.derived[1:] = [derived, *self.derived[1:_MOST_KEPT]]
+        with exclusive():
+            derived = _Derived(Analysis(moved_to(self.model, values), conditions=conditions))
+            compiled = self._compiled(derived, refused)
+            self.derived[1:] = [derived, *self.derived[1:_MOST_KEPT]]
         return compiled, values
 
     def run(self, params: Values, samples: int, seed: int, execution: Execution) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A model with what has been derived for it, and estimators that follow its parameters."""
 
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property
@@ -9,9 +10,12 @@ from typing import Any, TypeVar
 from symgrad.errors import BeyondArraysError, InputError, NotApplicableError, located, unknown
 from symgrad.families.declare.declaration import Declaration
 from symgrad.families.declare.parameters import read_number
+from symgrad.formula.algebra.dag import holds
+from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.formula.syntax.arrays import Form
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.entries import Analysis
+from symgrad.models.nodes import PythonCall
 from symgrad.models.reading.data_table import with_data
 from symgrad.models.reading.declared_values import with_settings
 from symgrad.models.reading.forms import SMALL, components_in, read_model
@@ -28,6 +32,7 @@ Values = Mapping[str, float]
 class Study:
     """`source` names it in messages."""
 
+    @exclusive()
     def __init__(
         self,
         name: str,
@@ -40,6 +45,10 @@ class Study:
         self.form = form
         with self.locating():
             self.model = read_model(name, tables, declared, form)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What was derived is made of classes that exist only in this process."""
+        return Study, (self.name, self.tables, self.declared, self.source, self.form)
 
     def locating(self) -> AbstractContextManager[None]:
         return located(self.source)
@@ -54,6 +63,11 @@ class Study:
     @property
     def values(self) -> dict[str, float]:
         return dict(self.model.values)
+
+    @property
+    def has_functions(self) -> bool:
+        quantities = (q for output in self.model.outputs.values() for q in output.quantities)
+        return any(holds(quantity, PythonCall) for quantity in quantities)
 
     @cached_property
     def written_out(self) -> "Study | None":
@@ -80,10 +94,11 @@ class Study:
         try:
             return work(self)
         except NotApplicableError as error:
-            guarded = in_run and max(components_in(self.model)) <= SMALL
-            worthwhile = isinstance(error, BeyondArraysError) or guarded or self.was_written_out
-            if not (worthwhile and self.written_out):
-                raise
+            with exclusive():
+                guarded = in_run and max(components_in(self.model)) <= SMALL
+                worthwhile = isinstance(error, BeyondArraysError) or guarded or self.was_written_out
+                if not (worthwhile and self.written_out):
+                    raise
         return work(self.written_out)
 
 
@@ -103,16 +118,16 @@ def study_of(spec: Spec, settings: Mapping[str, Any] | None = None, data: Any = 
 def checked_values(params: Mapping[Any, Any] | None, known: Values) -> dict[str, float]:
     found: dict[str, float] = {}
     for key, value in (params or {}).items():
-        name = key if key in known else unescaped(canonical_name(str(key)))
+        name = key if key in known else unescaped(canonical_name(str(key)), known)
         if name not in known:
             with own_errors():
                 whole = whole_parameter(name, value, known)
             if not whole:
                 raise unknown("parameter", name, known)
             found |= whole
-        elif isinstance(value, float) and value - value == 0:
-            found[name] = value
+        elif (isinstance(value, float) or type(value) is int) and abs(value) <= sys.float_info.max:
+            found[name] = float(value)
         else:
-            with located(name):
+            with exclusive(), located(name):
                 found[name] = read_number(value)
     return found

@@ -1,6 +1,5 @@
 """Types, errors and array helpers that the other routines share."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
@@ -16,16 +15,8 @@ Size = int | tuple[int, ...]
 TRUSTED_ERROR = 1e-7
 
 
-class AccuracyWarning(RuntimeWarning):
-    """A value could not be computed to the usual accuracy."""
-
-
 class BiasedMethodError(ValueError):
     """The method asked for does not exist or would be biased."""
-
-
-def warn_inaccurate(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 def are_scalars(values: Values) -> bool:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from symgrad.runtime.base import Array, Formula, Values, flatten, pick, warn_inaccurate
+from symgrad.runtime.base import Array, Formula, Values, flatten, pick
+from symgrad.runtime.doubts import warn_inaccurate
 
 ROUNDING_PROBES = 32
 ROUNDING_LIMIT = 1e-6

@@ -15,6 +15,7 @@ from symgrad.checking.as_written.laws.law_reading import Families, draw, unescap
 from symgrad.checking.as_written.noise import levels_for
 from symgrad.checking.as_written.tally import Tally
 from symgrad.checking.as_written.trees import calls_in, tree_of
+from symgrad.errors import calling_output
 from symgrad.formula.syntax.names import canonical_name, name_of
 from symgrad.formula.syntax.parser import Node
 
@@ -127,17 +128,19 @@ class ModelInterpreter(Interpreter):
         if isinstance(output, Node):
             return self.value(output)
         self.tally.may_jump = True
-        keywords = {key: self.array(canonical_name(unescaped(key))) for key in self.wanted(output)}
-        return np.asarray(output(**keywords), dtype=float)
+        keywords = {key: self.array(name) for key, name in self.wanted(output).items()}
+        with calling_output(name):
+            return np.asarray(output(**keywords), dtype=float)
 
-    def wanted(self, function: Callable[..., Any]) -> list[str]:
-        text, keys = self.text, list[str]()
+    def wanted(self, function: Callable[..., Any]) -> dict[str, str]:
+        """The name that each of its keywords stands for."""
+        text, keys = self.text, dict[str, str]()
         known = {*self.values, *text.laws, *text.formulas, *text.start, *text.data}
         for argument in inspect.signature(function).parameters.values():
             if argument.kind == argument.VAR_KEYWORD:
-                keys += text.inputs
-            elif canonical_name(unescaped(argument.name)) in known:
-                keys.append(argument.name)
+                keys |= {name: canonical_name(name) for name in text.inputs}
+            elif (name := unescaped(canonical_name(argument.name), known)) in known:
+                keys[argument.name] = name
         return keys
 
     def array(self, name: str) -> Number:

@@ -1,6 +1,5 @@
 """What is right, in words, where no formula for it was found."""
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.claims.correction import SECONDS, inside, weight_of
@@ -15,6 +14,7 @@ from symgrad.formula.algebra.tidy import tidy
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.precision import mp
 from symgrad.formula.syntax.text import as_text
 
 _DEFINITIONS = {

@@ -6,7 +6,6 @@ from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.claims.correction import inside
@@ -25,6 +24,7 @@ from symgrad.formula.algebra.tidy import length, tidy
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import evaluate
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.precision import mp
 from symgrad.formula.syntax.text import as_text
 
 MAX_TERMS = 16

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.claims.identities import Identity
@@ -14,6 +13,7 @@ from symgrad.checking.reference.noise import shaken
 from symgrad.formula.algebra.calculus import derivative
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 
 
 def map_identities(claim: Claim, *, exact: bool) -> list[Identity]:
@@ -63,6 +63,6 @@ def _by_differences(
                 return r(point)
             return -mp.fsum(slope(r, point, u)[k] for k, u in enumerate(over))
 
-    component = numerical(lambda k, *values: weights(mp.mp.dps, False, *values)[int(k)], MpmathNode)
-    d = numerical(lambda *values: weights(mp.mp.dps, True, *values), MpmathNode)
+    component = numerical(lambda k, *values: weights(mp.dps, False, *values)[int(k)], MpmathNode)
+    d = numerical(lambda *values: weights(mp.dps, True, *values), MpmathNode)
     return [*(component(k, *symbols) for k in range(len(over))), d(*symbols)]

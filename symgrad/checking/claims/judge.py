@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-import mpmath as mp
-
 from symgrad.checking.claims.correction import SECONDS, corrected
 from symgrad.checking.claims.definitions import in_words, moving_jumps
 from symgrad.checking.claims.diagnosis import is_partly_right, slips
@@ -24,6 +22,7 @@ from symgrad.formula.algebra.tidy import length, tidy
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.precision import mp
 from symgrad.formula.syntax.text import as_text
 
 TRIAL_SECONDS = 60

@@ -4,7 +4,6 @@ import random
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.reference.arithmetic import DIGITS
@@ -13,6 +12,7 @@ from symgrad.checking.reference.landmarks import Landmarks, around, crossings
 from symgrad.families.declare.parameters import Parameter
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 
 _JOINT = 6
 _MAX_COUNT = 400

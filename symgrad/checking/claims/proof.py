@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import pairwise
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.claims.glr import map_identities
@@ -24,6 +23,7 @@ from symgrad.formula.algebra.budget import attempt
 from symgrad.formula.algebra.calculus import derivative, is_closed, reduce_gammas
 from symgrad.formula.algebra.masks import Masks, is_small
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Phi, gammainc, gammaincc
 from symgrad.formula.switches import Absolute, Comparison, Extremum, Maximum, Sign, Where
 

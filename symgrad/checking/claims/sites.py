@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import mpmath as mp
-
 from symgrad.checking.claims.identities import FRACTION, Identity
 from symgrad.checking.reference.axis import Axis, all_rounded
 from symgrad.checking.reference.chart import Chart
@@ -11,6 +9,7 @@ from symgrad.checking.reference.landmarks import around, crossings
 from symgrad.families.declare.declaration import X
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 
 # A CDF within 1e-120 of 1 must still differ from it.
 _SCAN_DIGITS = 130

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.claims.glr import map_identities
@@ -31,6 +30,7 @@ from symgrad.families.declare.parameters import Parameter
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Special
 from symgrad.formula.switches import Absolute, Less
 from symgrad.formula.syntax.text import as_text

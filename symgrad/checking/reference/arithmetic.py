@@ -6,10 +6,10 @@ from functools import lru_cache
 from itertools import count
 from typing import Any, ClassVar
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.formula.evaluate.mp_special import Real
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Special
 from symgrad.formula.switches import Where
 
@@ -50,7 +50,7 @@ def _fraction_of(digits: int, share: float) -> Real:
 
 def tiny(share: float) -> Real:
     """A number with this share of the working digits as leading zeros."""
-    return _fraction_of(mp.mp.dps, share)
+    return _fraction_of(mp.dps, share)
 
 
 class Whichever(Where):

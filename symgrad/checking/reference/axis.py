@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-import mpmath as mp
 import scipy
 
 from symgrad.checking.reference.arithmetic import tiny
 from symgrad.formula.evaluate.mp_special import Function, Real
+from symgrad.formula.precision import mp
 
 _STEPS = (0.7, 1.9, 3.6, 6.1, 9.7, 15, 24, 40, 70, 130, 230)
 # How far below its peak the log-density is at the marks: from the bulk to a tail of about 1e-70.

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from itertools import pairwise
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.reference.arithmetic import DIGITS
@@ -15,6 +14,7 @@ from symgrad.checking.reference.quadrature import points_between, series, total_
 from symgrad.families.declare.declaration import X
 from symgrad.formula.evaluate.mp_special import Function, Real
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 from symgrad.formula.switches import is_condition
 
 _MAX_INTEGER = 1e12
@@ -36,7 +36,7 @@ class Chart:
         return tuple(sp.ordered(held))
 
     def at(self, point: Point) -> "Profile":
-        return _profile(self._unmapped, tuple(point[s] for s in self.symbols), mp.mp.prec)
+        return _profile(self._unmapped, tuple(point[s] for s in self.symbols), mp.prec)
 
     @cached_property
     def _unmapped(self) -> "Chart":
@@ -91,7 +91,7 @@ class Profile:
         """From the bulk to both tails. Nudged parameters share them, so differences are smooth."""
         floats = tuple(mp.mpf(float(value)) for value in self.values)
         with mp.workdps(DIGITS):
-            return _profile(self.chart, floats, mp.mp.prec)._own_marks
+            return _profile(self.chart, floats, mp.prec)._own_marks
 
     @cached_property
     def _own_marks(self) -> list[Real]:

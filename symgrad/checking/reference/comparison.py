@@ -9,7 +9,6 @@ from enum import Enum
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.reference.arithmetic import DIGITS, MpmathNode, Numerical, close
@@ -17,6 +16,7 @@ from symgrad.checking.reference.noise import shaken
 from symgrad.formula import special
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 from symgrad.formula.switches import Where
 
 _MORE_DIGITS = (150, 400)

@@ -7,7 +7,6 @@ which is faster and allows proofs, only once it has matched that quadrature.
 from dataclasses import replace
 from functools import lru_cache
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.claims.points import spanning
@@ -23,6 +22,7 @@ from symgrad.families.family import Family, Kind
 from symgrad.formula.algebra.calculus import derivative
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import LessEqual
 

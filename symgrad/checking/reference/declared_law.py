@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from itertools import accumulate, pairwise
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.reference import arithmetic
@@ -17,6 +16,7 @@ from symgrad.checking.reference.quadrature import WeightedPoint, points_between,
 from symgrad.families.declare.declaration import Declaration, U, X
 from symgrad.formula.evaluate.mp_special import Function, Real
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 from symgrad.formula.switches import Switch
 
 DIGITS = 110

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import mpmath as mp
 import scipy.special
 import sympy as sp
 
@@ -11,6 +10,7 @@ from symgrad.checking.reference.axis import Axis, root_between
 from symgrad.formula import special
 from symgrad.formula.evaluate import mp_special
 from symgrad.formula.evaluate.mp_special import Function, Real
+from symgrad.formula.precision import mp
 
 _WIDTHS = (1e-7, 1e-2, 3, 30, 1e3, 1e5, 1e7)
 

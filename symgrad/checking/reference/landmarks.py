@@ -5,7 +5,6 @@ from functools import lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.reference.arithmetic import MpmathNode
@@ -14,6 +13,7 @@ from symgrad.formula.algebra.calculus import subexpressions
 from symgrad.formula.algebra.isolate import all_solutions
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Special
 from symgrad.formula.switches import Absolute, Equal, Extremum, Floor, Switch
 

@@ -4,12 +4,12 @@ import hashlib
 from collections.abc import Sequence
 from functools import lru_cache
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.reference.arithmetic import MpmathNode, Whichever, close
 from symgrad.formula import special
 from symgrad.formula.evaluate.mp_special import Real
+from symgrad.formula.precision import mp
 from symgrad.formula.switches import Comparison, Floor, Sign, Switch, Where, is_condition
 
 _ULPS = 10**8  # The size of the noise.
@@ -17,7 +17,7 @@ _ULPS = 10**8  # The size of the noise.
 
 def _noise(inputs: Sequence[Real]) -> Real:
     """From 1 to 2. It is fixed by the inputs, so that unequal ones cannot give equal results."""
-    digits = repr([mp.mp.prec, *(mp.mpf(value)._mpf_ for value in inputs)])
+    digits = repr([mp.prec, *(mp.mpf(value)._mpf_ for value in inputs)])
     return 1 + int.from_bytes(hashlib.blake2b(digits.encode(), digest_size=6).digest()) / 2**48
 
 

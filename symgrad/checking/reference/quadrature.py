@@ -10,12 +10,12 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
-import mpmath as mp
 from mpmath.calculus.quadrature import GaussLegendre
 
 from symgrad.checking.reference.arithmetic import DIGITS, tiny
 from symgrad.checking.reference.axis import Axis
 from symgrad.formula.evaluate.mp_special import Function, Real
+from symgrad.formula.precision import mp
 
 _MAX_PANELS = 60
 _MAX_TERMS = 3000
@@ -25,12 +25,12 @@ _DIFFERENCES = 24
 
 def _target() -> float:
     """The coarser of two rules must reach this. The finer then has twice the digits."""
-    return 1e-13 if mp.mp.dps <= DIGITS else 1e-21
+    return 1e-13 if mp.dps <= DIGITS else 1e-21
 
 
 @cache
 def _rule(degree: int, precision: int) -> list[tuple[Real, Real]]:
-    return GaussLegendre(mp.mp).calc_nodes(degree, precision)
+    return GaussLegendre(mp).calc_nodes(degree, precision)
 
 
 class WeightedPoint(NamedTuple):
@@ -74,7 +74,7 @@ def _panels(
     density: Function, axis: Axis, first: Real, last: Real, beside: Real = 0
 ) -> list[WeightedPoint]:
     """Between two values of s, by adaptive Gauss-Legendre rules. It is to be added to `beside`."""
-    degree = 3 if mp.mp.dps <= DIGITS else 4
+    degree = 3 if mp.dps <= DIGITS else 4
     total, panels = mp.mpf(0), [(first, last)]
     accepted: list[WeightedPoint] = []
     for _ in range(_MAX_PANELS):
@@ -82,7 +82,7 @@ def _panels(
         middle, half = (a + b) / 2, (b - a) / 2
         coarse, fine = (
             [_weighted(density, axis, middle + half * z, abs(half) * w) for z, w in rule]
-            for rule in (_rule(degree, mp.mp.prec), _rule(degree + 1, mp.mp.prec))
+            for rule in (_rule(degree, mp.prec), _rule(degree + 1, mp.prec))
         )
         mass = total_mass(fine)
         if not mp.isfinite(mass):

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.checking.claims.points import needed, spanning
@@ -34,6 +33,7 @@ from symgrad.formula.algebra.limits import limit
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.precision import mp
 from symgrad.formula.switches import Absolute, Floor, Less, Where
 from symgrad.formula.syntax.text import as_text
 
@@ -206,4 +206,4 @@ class _Stretch:
                     return root_between(excess, axis, a, b)
             return mp.nan
 
-        return numerical(lambda *args: search(mp.mp.prec, *args))(X, *symbols)
+        return numerical(lambda *args: search(mp.prec, *args))(X, *symbols)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from operator import attrgetter
 
-import mpmath as mp
 import numpy as np
 import sympy as sp
 
@@ -17,6 +16,7 @@ from symgrad.families.derive.records import Pathwise, Refusal
 from symgrad.families.family import Family
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Routine
 from symgrad.runtime.base import Array
 from symgrad.runtime.simulation.moments import generator

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from symgrad.checking.verify.checks import Check
-from symgrad.errors import BreakdownError, SymgradError, shortened
+from symgrad.errors import BreakdownError, SymgradError, is_from_output, shortened
 
 
 def failure(name: str, parameter: str, reason: str) -> Check:
@@ -23,6 +23,7 @@ def recording_failures(name: str, record: Callable[[Check], object]) -> Iterator
     try:
         yield
     except Exception as error:
-        if isinstance(error, SymgradError) and not isinstance(error, BreakdownError):
+        refusal = isinstance(error, SymgradError) and not isinstance(error, BreakdownError)
+        if refusal or is_from_output(error):
             raise
         record(failure(name, "", described(error)))

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import mpmath as mp
-
 from symgrad.checking.reference.declared_law import DIGITS
 from symgrad.checking.verify.atoms import AtomTrial
 from symgrad.checking.verify.checks import FAMILY_SAMPLES, Check, Verification, worst_of
@@ -18,6 +16,7 @@ from symgrad.families.declare.parameters import describe_point
 from symgrad.families.derive.family import Derivation, derive_family
 from symgrad.families.family import Kind
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 from symgrad.run.compiled import own_errors
 from symgrad.runtime.simulation.moments import whole_number
 

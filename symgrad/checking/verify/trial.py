@@ -5,7 +5,6 @@ from functools import cache
 from itertools import pairwise
 from typing import Any
 
-import mpmath as mp
 import numpy as np
 import sympy as sp
 
@@ -21,6 +20,7 @@ from symgrad.families.derive.records import Pathwise, Refusal, Split
 from symgrad.families.family import Formula, Kind
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Routine
 from symgrad.formula.syntax.names import python_name
 from symgrad.runtime.base import Array

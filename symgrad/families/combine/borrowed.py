@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Callable
 from functools import cache, lru_cache
 
-import mpmath as mp
 import numpy as np
 import sympy as sp
 
@@ -15,6 +14,7 @@ from symgrad.families.lower.engines import Lender, compiled
 from symgrad.formula.algebra.calculus import derivative
 from symgrad.formula.evaluate.mp_special import Real, by_newton
 from symgrad.formula.evaluate.precise import evaluate
+from symgrad.formula.precision import mp
 from symgrad.formula.special import routine
 from symgrad.runtime.laws.implicit import ImplicitCdf
 

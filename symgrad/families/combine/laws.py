@@ -282,7 +282,7 @@ def bound_arguments(
             raise InputError(
                 f"an argument is extra or follows a keyword. It takes {', '.join(names)}."
             )
-        name = unescaped(label) or positional[position]
+        name = unescaped(label, names) or positional[position]
         if name not in names:
             raise unknown("argument", name, names)
         if name in given:

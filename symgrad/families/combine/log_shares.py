@@ -7,7 +7,6 @@ own. Only a family's module needs them, so their costly parts wait until it asks
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, reduce
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.families.combine.borrowed import borrowed_log_mass
@@ -16,6 +15,7 @@ from symgrad.families.declare.declaration import Declaration, X, read_declaratio
 from symgrad.formula.algebra.calculus import is_closed, log_of
 from symgrad.formula.algebra.tidy import tidy
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Phi, Routine, betainc, gammainc, gammaincc, routine
 from symgrad.formula.switches import Less, Where, is_condition
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.families.complete.antiderivative import integrate, terms_of
@@ -14,6 +13,7 @@ from symgrad.families.family import Draw, Noises, Shape, merged_noises
 from symgrad.formula.algebra.limits import branch_at
 from symgrad.formula.algebra.tidy import tidy
 from symgrad.formula.evaluate.region import DIGITS, Region
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Special
 from symgrad.formula.switches import Less, Sign, Switch, Where
 

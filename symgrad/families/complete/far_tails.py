@@ -5,7 +5,6 @@ A law cut off far in a tail is a ratio of two differences, and each may underflo
 
 from collections.abc import Iterator
 
-import mpmath as mp
 import numpy as np
 
 from symgrad.families.complete.kernels import Recognized
@@ -14,6 +13,7 @@ from symgrad.families.declare.declaration import U, X
 from symgrad.families.lower.engines import compiled
 from symgrad.formula.algebra.calculus import log_of
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 
 _LEVELS = np.array([0.2, 0.7])
 

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-import mpmath as mp
 import numpy as np
 import sympy as sp
 
@@ -30,6 +29,7 @@ from symgrad.formula.algebra.limits import limit
 from symgrad.formula.algebra.masks import Masks, is_small
 from symgrad.formula.algebra.tidy import length, tidy
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.precision import mp
 from symgrad.formula.switches import Switch
 
 _Y = sp.Symbol("_y", real=True)

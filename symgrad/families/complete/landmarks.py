@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.errors import InputError
@@ -13,6 +12,7 @@ from symgrad.formula.algebra.identities import is_zero
 from symgrad.formula.algebra.isolate import all_solutions
 from symgrad.formula.algebra.tidy import tidy
 from symgrad.formula.evaluate.region import DIGITS, Region, between
+from symgrad.formula.precision import mp
 from symgrad.formula.switches import Less, Switch, Where
 from symgrad.formula.syntax.text import as_text
 

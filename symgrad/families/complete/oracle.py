@@ -1,12 +1,10 @@
 """The numerical route, run during derivation so that closed forms can be checked against it."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property
 from typing import Any
 
-import mpmath as mp
 import numpy as np
 import sympy as sp
 
@@ -15,7 +13,9 @@ from symgrad.families.family import Shape
 from symgrad.families.lower.engines import compiled, load_engine
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.evaluate.region import DIGITS
+from symgrad.formula.precision import mp
 from symgrad.runtime.base import Array
+from symgrad.runtime.doubts import Collecting
 
 CHECKED_POINTS = 3
 TOLERANCE = 1e-6
@@ -26,7 +26,7 @@ _SIZES = np.concatenate(
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+    with np.errstate(all="ignore"), Collecting():
         yield
 
 

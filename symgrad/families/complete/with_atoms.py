@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.errors import InputError
@@ -15,6 +14,7 @@ from symgrad.formula.algebra.calculus import derivative, log_of
 from symgrad.formula.algebra.limits import limit
 from symgrad.formula.algebra.tidy import tidy
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Routine, routine
 from symgrad.formula.switches import Less, LessEqual, Maximum, Minimum, Switch, Where
 from symgrad.formula.syntax.text import as_text

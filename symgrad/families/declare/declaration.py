@@ -1,8 +1,9 @@
 """A distribution as the user declared it, parsed and nothing more."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, SupportsIndex
 
 import sympy as sp
 
@@ -14,6 +15,7 @@ from symgrad.families.declare.parameters import (
     symbols_of,
 )
 from symgrad.files.toml_files import known_keys
+from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.formula.syntax.build import parse
 from symgrad.formula.syntax.names import declared_name
 
@@ -57,6 +59,11 @@ class Declaration:
     # Of the atoms' masses and what they leave: see log_shares.py.
     log_shares: tuple[sp.Expr, ...] = field(default=(), compare=False, repr=False)
     written: Written | None = field(default=None, compare=False, repr=False)
+    # Reads it anew, for pickle: a law's formulas hold classes that exist only in this process.
+    reread: Callable[[], "Declaration"] | None = field(default=None, compare=False, repr=False)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        return (self.reread, ()) if self.reread else super().__reduce_ex__(protocol)
 
     @property
     def forms(self) -> dict[str, sp.Expr]:
@@ -71,13 +78,19 @@ class Declaration:
         return "pmf" in self.forms
 
 
+@exclusive()
 def read_declaration(
     name: object, entries: Mapping[str, object], declared: Mapping[str, Declaration] | None = None
 ) -> Declaration:
     """A `law` may name the families in `declared`, as well as the built-in ones."""
     fields = known_keys(entries, ("parameters", "support", "normalize", "law", *FORMS))
-    declaration = _parsed(name, fields, declared or {})
-    return replace(declaration, written=Written(declaration.name, fields, dict(declared or {})))
+    families = dict(declared or {})
+    declaration = _parsed(name, fields, families)
+    return replace(
+        declaration,
+        written=Written(declaration.name, fields, families),
+        reread=partial(read_declaration, declaration.name, fields, families),
+    )
 
 
 def _parsed(

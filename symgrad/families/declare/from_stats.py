@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -20,6 +21,7 @@ from symgrad.families.declare.declaration import Declaration, X
 from symgrad.families.declare.inferred_domains import infer_parameters
 from symgrad.families.declare.parameters import Parameter, symbols_of
 from symgrad.formula.algebra.budget import attempt, time_limit
+from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.formula.algebra.isolate import all_solutions
 from symgrad.formula.syntax.build import parse
 from symgrad.formula.syntax.names import canonical_name, declared_name
@@ -27,6 +29,7 @@ from symgrad.formula.syntax.names import canonical_name, declared_name
 _SPACES = (SingleContinuousPSpace, SingleDiscretePSpace, SingleFinitePSpace)
 
 
+@exclusive()
 def from_stats(variable: object, name: object, domains: Mapping[Any, Any]) -> Declaration:
     """`variable` is a random variable, or a monotone formula in one."""
     found = list(dict.fromkeys(random_symbols(variable))) if isinstance(variable, sp.Basic) else []
@@ -40,11 +43,11 @@ def from_stats(variable: object, name: object, domains: Mapping[Any, Any]) -> De
     with time_limit(SYMBOLIC_SECONDS, "reading the random variable"):
         parameters = infer_parameters(law, formula.free_symbols - {VARIATE}, domains)
     declaration = _declared(declared_name(name or found[0].name), parameters, law)
-    if formula == VARIATE:
-        return declaration
-    names = {**symbols_of(parameters), VARIATE.name: VARIATE}
-    moved = Transformed(Named(declaration, declaration.symbols), parse(formula, names))
-    return declare(declaration.name, parameters, moved)
+    if formula != VARIATE:
+        names = {**symbols_of(parameters), VARIATE.name: VARIATE}
+        moved = Transformed(Named(declaration, declaration.symbols), parse(formula, names))
+        declaration = declare(declaration.name, parameters, moved)
+    return replace(declaration, reread=partial(from_stats, variable, name, domains))
 
 
 def _declared(name: str, parameters: tuple[Parameter, ...], law: Any) -> Declaration:

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.errors import InputError, located, shortened, unknown
 from symgrad.files.toml_files import table
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.evaluate.region import DIGITS, Region, between
+from symgrad.formula.precision import mp
 from symgrad.formula.syntax.build import parse
 from symgrad.formula.syntax.names import declared_name, name_of, python_name
 from symgrad.formula.syntax.text import as_text
@@ -146,7 +146,7 @@ def point_from(values: Mapping[Any, Any], parameters: Sequence[Parameter], domai
     symbols = symbols_of(parameters)
     point = dict(domain.points[0])
     for key, value in values.items():
-        name = unescaped(name_of(key))
+        name = unescaped(name_of(key), symbols)
         if name not in symbols:
             raise unknown("parameter", name, symbols)
         with located(name):

@@ -7,7 +7,6 @@ passes another. What probes show in one regime says nothing about the next.
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.families.declare.parameters import Parameter
@@ -15,6 +14,7 @@ from symgrad.formula.algebra.calculus import subexpressions
 from symgrad.formula.algebra.isolate import all_solutions
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.evaluate.region import DIGITS, Region
+from symgrad.formula.precision import mp
 from symgrad.formula.switches import Floor, Switch
 
 MAX_REGIMES = 16

@@ -1,6 +1,5 @@
 """Refuse declarations that are not distributions, naming a point that shows it."""
 
-import mpmath as mp
 import numpy as np
 import sympy as sp
 
@@ -12,6 +11,7 @@ from symgrad.families.family import Shape
 from symgrad.families.lower.engines import compiled
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.evaluate.region import DIGITS, Region
+from symgrad.formula.precision import mp
 from symgrad.formula.syntax.text import as_text
 
 MASS_TOLERANCE = 1e-8

@@ -7,7 +7,6 @@ Uniform Random Numbers As Inputs", 2020, equations (3) and (4).
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import mpmath as mp
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
@@ -18,6 +17,7 @@ from symgrad.formula.algebra.masks import Masks
 from symgrad.formula.algebra.tidy import length, tidy
 from symgrad.formula.evaluate.precise import evaluate
 from symgrad.formula.evaluate.region import DIGITS, Region
+from symgrad.formula.precision import mp
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-import mpmath as mp
 import numpy as np
 import sympy as sp
 
@@ -14,6 +13,7 @@ from symgrad.formula.algebra.calculus import subexpressions
 from symgrad.formula.algebra.isolate import all_solutions
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Absolute, Switch
 from symgrad.program.definitions import Body, Function

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.formula.algebra.budget import attempt
@@ -11,6 +10,7 @@ from symgrad.formula.algebra.tidy import tidy
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate, has_rule
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.precision import mp
 from symgrad.formula.switches import Comparison, Extremum, Less, Sign, Switch, Where
 from symgrad.formula.syntax.convert import from_sympy
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import Any, NamedTuple
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.formula import special, switches
 from symgrad.formula.evaluate.precise import evaluate
+from symgrad.formula.precision import mp
 
 End = tuple[float, bool]  # A value, and whether it is reached.
 

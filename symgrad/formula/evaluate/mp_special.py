@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-import mpmath as mp
 from scipy import special
+
+from symgrad.formula.precision import mp
 
 Real = Any  # mpmath has no type hints.
 Function = Callable[[Real], Real]

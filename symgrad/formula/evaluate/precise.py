@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
-import mpmath as mp
 import sympy as sp
+from mpmath import libmp
 
 from symgrad.formula import switches
 from symgrad.formula.evaluate import mp_special
 from symgrad.formula.evaluate.mp_special import HUGE, Real
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Routine, Special
 
 Point = Mapping[sp.Symbol, Real]
@@ -103,7 +104,7 @@ def _constant(expr: sp.Expr) -> Evaluator:
     if not expr.is_extended_real:
         return lambda *_: mp.nan
     at_precision = lru_cache(maxsize=4)(lambda bits: mp.mpf(expr._to_mpmath(bits, False)))
-    return lambda *_: at_precision(mp.mp.prec)
+    return lambda *_: at_precision(mp.prec)
 
 
 def _product(parts: list[Evaluator], conditions: list[bool]) -> Evaluator:
@@ -123,7 +124,7 @@ def _product(parts: list[Evaluator], conditions: list[bool]) -> Evaluator:
 
 def _apply(rule: Callable[..., Real] | None, args: list[Real]) -> Real:
     raw = tuple(getattr(arg, "_mpf_", None) or mp.mpf(arg)._mpf_ for arg in args)
-    return mp.nan if rule is None or mp.libmp.fnan in raw else _applied(rule, raw, mp.mp.prec)
+    return mp.nan if rule is None or libmp.fnan in raw else _applied(rule, raw, mp.prec)
 
 
 @lru_cache(maxsize=100_000)
@@ -131,6 +132,6 @@ def _applied(rule: Callable[..., Real], raw: tuple[Any, ...], _precision: int) -
     """Formulas of one family share most of their parts, and are tried at the same points."""
     try:
         value = rule(*map(mp.make_mpf, raw))
-    except (ArithmeticError, ValueError, TypeError, mp.libmp.NoConvergence):
+    except (ArithmeticError, ValueError, TypeError, libmp.NoConvergence):
         return mp.nan
     return mp.nan if isinstance(value, mp.mpc) else mp.mpf(value)

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.precision import mp
 
 DIGITS = 60
 _AGREEMENT = 1e-25

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-import mpmath as mp
 import sympy as sp
 
 from symgrad.errors import InputError, shortened
 from symgrad.formula.evaluate.precise import evaluate
+from symgrad.formula.precision import mp
 
 MAX_DIGITS = 1000
 MAX_EXPONENT = 1000

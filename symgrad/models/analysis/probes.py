@@ -1,6 +1,5 @@
 """Evaluate a model's formulas at a fixed set of typical points, to inform the analysis."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property, reduce
 from typing import Any
@@ -20,8 +19,9 @@ from symgrad.models.python_outputs import caller
 from symgrad.models.records import HORIZON, STEP, WARM_UP, ModelDeclaration, Variable
 from symgrad.program.loading import runtime_function, vectorized
 from symgrad.runtime.arrays.components import as_argument
-from symgrad.runtime.base import AccuracyWarning, Array
+from symgrad.runtime.base import Array
 from symgrad.runtime.bracketed import bracketed_root
+from symgrad.runtime.doubts import Collecting
 from symgrad.runtime.simulation.moments import generator
 
 PROBES = 256
@@ -43,8 +43,7 @@ class Evaluator:
         self.given, self.known, self.size, self.rng = values, dict(values), size, rng
 
     def __call__(self, expr: sp.Expr) -> Array:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # Probes need few digits.
+        with np.errstate(all="ignore"), Collecting():  # Probes need few digits.
             return self.value(expr)
 
     def value(self, expr: sp.Expr) -> Array:

@@ -60,7 +60,7 @@ def with_settings(tables: Mapping[str, Any], settings: Mapping[str, Any]) -> dic
     }
     copied = set()
     for key, value in settings.items():
-        name = whole = unescaped(canonical_name(str(key)))
+        name = whole = unescaped(canonical_name(str(key)), places)
         indices: list[int] = []
         while whole not in places and (ending := _COMPONENT.search(whole)):
             whole, indices = whole[: ending.start()], [int(ending[1]) - 1, *indices]

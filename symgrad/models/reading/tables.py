@@ -186,9 +186,7 @@ class TableReader:
         return found
 
     def python_output(self, name: str, function: Callable[..., Any], partials: Any) -> sp.Expr:
-        values = {
-            key: self.scope[canonical_name(unescaped(key))] for key in self.keywords(function)
-        }
+        values = {key: self.scope[self.meant_by(key)] for key in self.keywords(function)}
         if callable(partials):
             if len(values) != 1:
                 raise InputError("give its derivatives by name: (f, {'X': df_dX, 'Y': df_dY}).")
@@ -201,6 +199,9 @@ class TableReader:
         args = [item for key, value in values.items() for item in scalars(key, value).values()]
         return python_call(name, PythonFunction(function, widths, dict(partials)))(*args)
 
+    def meant_by(self, keyword: str) -> str:
+        return unescaped(canonical_name(keyword), self.scope)
+
     def keywords(self, function: Callable[..., Any]) -> Iterable[str]:
         try:
             arguments = list(inspect.signature(function).parameters.values())
@@ -211,7 +212,7 @@ class TableReader:
         for argument in arguments:
             if argument.kind == argument.VAR_KEYWORD:
                 yield from (canonical_name(key) for key in named_table(self.tables, "inputs"))
-            elif canonical_name(unescaped(argument.name)) in self.scope:
+            elif self.meant_by(argument.name) in self.scope:
                 yield argument.name
             elif argument.default is argument.empty:
                 raise unknown("argument", argument.name, self.scope)

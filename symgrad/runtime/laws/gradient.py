@@ -1,13 +1,13 @@
 """Estimate the gradient of E[h(X)] for one family, in chunks."""
 
 import keyword
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from symgrad.runtime.base import Array, BiasedMethodError, Formula, Values
+from symgrad.runtime.doubts import warn
 from symgrad.runtime.laws.blind_spots import BlindSpots, collapsed_draws
 from symgrad.runtime.laws.law import Law
 from symgrad.runtime.laws.payoffs import check_slope, payoff_at
@@ -62,7 +62,8 @@ class Gradient:
             raise ValueError(f"unknown method {method!r}. Choose ipa, score or mvd.")
         method, values = METHOD_NAMES[method], self.values_of(params)
         wanted = self.rules if wrt is None else [wrt] if isinstance(wrt, str) else wrt
-        formulas = {name: self.formula(name, method, values) for name in map(unescaped, wanted)}
+        names = (unescaped(name, self.names) for name in wanted)
+        formulas = {name: self.formula(name, method, values) for name in names}
 
         pilot = self.sample(generator(seed, PILOT_STREAM), PILOT_DRAWS, *values)
         weight = self.weight(method, h, dh, pilot)
@@ -73,19 +74,19 @@ class Gradient:
             for name, term in zip(formulas, terms, strict=True):
                 totals[name] = totals[name].merged(moments_of(term, size))
         for doubt in collapsed_draws(self.law, values, pilot):
-            warnings.warn(f"{self.law.name}: {doubt}", stacklevel=4)
+            warn(f"{self.law.name}: {doubt}", depth=4)
         spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
         for name, total in totals.items():
             unseen = spots and spots.doubts(self.names.index(name), method, samples)
             for doubt in unseen or [caution.text for caution in total.doubts()]:
-                warnings.warn(f"gradient in {name}: {doubt}", stacklevel=4)
+                warn(f"gradient in {name}: {doubt}", depth=4)
         return {
             name: {"value": total.mean, "stderr": total.stderr, "method": method}
             for name, total in totals.items()
         }
 
     def values_of(self, params: Mapping[str, float]) -> Values:
-        given = {unescaped(name): value for name, value in params.items()}
+        given = {unescaped(name, self.names): value for name, value in params.items()}
         if given.keys() != set(self.names) or any(map(np.ndim, given.values())):
             raise ValueError(
                 f"{self.law.name}: params must give one number for each of {list(self.names)}, "
@@ -162,6 +163,7 @@ class Gradient:
             yield factor * term
 
 
-def unescaped(name: str) -> str:
-    """`lambda_` and `lambda` are one parameter."""
-    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symgrad.runtime.base import Array, Formula, Values, repair, warn_inaccurate
+from symgrad.runtime.base import Array, Formula, Values, repair
+from symgrad.runtime.doubts import warn_inaccurate
 from symgrad.runtime.rounding import check_rounding
 
 

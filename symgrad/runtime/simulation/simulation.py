@@ -15,6 +15,7 @@ from symgrad.runtime.arrays.components import (
     whole_parameter,
 )
 from symgrad.runtime.base import Array
+from symgrad.runtime.doubts import Collecting
 from symgrad.runtime.laws.gradient import unescaped
 from symgrad.runtime.simulation.cautions import Caution
 from symgrad.runtime.simulation.experiment import Experiment, Job, chunk_count
@@ -52,7 +53,7 @@ class Simulation:
     def values_of(self, params: Mapping[str, Any] | None) -> dict[str, float]:
         values = dict(self.defaults)
         for key, value in (params or {}).items():
-            name = key if key in values else unescaped(key)
+            name = key if key in values else unescaped(key, self.arrays)
             if name not in values:
                 whole = whole_parameter(name, value, values)
                 if not whole:
@@ -88,7 +89,7 @@ class Simulation:
         samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
         values = self.values_of(params)
         arguments = self.arguments(values, data)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), Collecting():  # Pilots warn of nothing that the run won't.
             for name in self.outside(values):
                 # A value that no law allows is the better complaint.
                 self.experiments[0].prepare(arguments, 2, seed)
@@ -98,10 +99,14 @@ class Simulation:
                 )
             return [e.prepare(arguments, samples, seed, budget) for e in self.experiments]
 
+    def summary(self, index: int, job: Job, number: int) -> Summary:
+        with np.errstate(all="ignore"), Collecting() as doubts:
+            found = self.experiments[index].summary(job, number)
+        return found._replace(inaccuracies=frozenset(doubts)) if doubts else found
+
     def summaries(self, index: int, job: Job, numbers: Sequence[int]) -> list[tuple[Any, ...]]:
         """As plain tuples, which any process can read."""
-        with np.errstate(all="ignore"):
-            found = [self.experiments[index].summary(job, number) for number in numbers]
+        found = [self.summary(index, job, number) for number in numbers]
         return [
             tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
             for summary in found
@@ -116,10 +121,10 @@ class Simulation:
     ) -> dict[str, Any]:
         jobs, totals = self.prepare(params, samples, seed, data=data), []
         with np.errstate(all="ignore"):
-            for experiment, job in zip(self.experiments, jobs, strict=True):
+            for index, job in enumerate(jobs):
                 totals.append(Summary())
                 for number in range(chunk_count(job)):
-                    totals[-1] = totals[-1].merged(experiment.summary(job, number))
+                    totals[-1] = totals[-1].merged(self.summary(index, job, number))
         return self.report(jobs, totals)
 
     def report(
@@ -137,6 +142,8 @@ class Simulation:
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             for index in sorted(total.warnings):
                 cautions[experiment.checks[index]] = Caution("guard", experiment.checks[index][1])
+            for text in sorted(total.inaccuracies)[:3]:
+                cautions[text] = Caution("note", text)
             if not total.moments:
                 continue
             widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)

@@ -26,6 +26,7 @@ class Summary(NamedTuple):
     branch_steps: int = 0
     halves: Sequence[Moments] = ()
     terms: Sequence[Moments] = ()
+    inaccuracies: frozenset[str] = frozenset()  # What the families' routines warned of.
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -44,6 +45,7 @@ class Summary(NamedTuple):
             self.branch_steps + other.branch_steps,
             [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
             [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+            self.inaccuracies | other.inaccuracies,
         )
 
     def widened(self, errors: Sequence[float]) -> "Summary":

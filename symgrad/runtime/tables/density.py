@@ -6,16 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symgrad.runtime.base import (
-    TRUSTED_ERROR,
-    Array,
-    Formula,
-    Values,
-    are_scalars,
-    flatten,
-    pick,
-    warn_inaccurate,
-)
+from symgrad.runtime.base import TRUSTED_ERROR, Array, Formula, Values, are_scalars, flatten, pick
+from symgrad.runtime.doubts import warn_inaccurate
 from symgrad.runtime.tables.quadrature import Integrals, add_integrals, integrate_gaps, no_integrals
 from symgrad.runtime.tables.shelf import Shelf
 

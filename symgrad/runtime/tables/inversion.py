@@ -6,7 +6,8 @@ The inverse is interpolated piece by piece until its error in probability is bel
 
 import numpy as np
 
-from symgrad.runtime.base import Array, Formula, Values, warn_inaccurate
+from symgrad.runtime.base import Array, Formula, Values
+from symgrad.runtime.doubts import warn_inaccurate
 from symgrad.runtime.roots import LARGEST, from_ordinal, solve_increasing, to_ordinal
 from symgrad.runtime.tables.polynomials import interpolating, on_pieces
 from symgrad.runtime.tables.shelf import Shelf

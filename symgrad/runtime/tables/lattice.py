@@ -4,7 +4,8 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from symgrad.runtime.base import TRUSTED_ERROR, Array, Formula, warn_inaccurate
+from symgrad.runtime.base import TRUSTED_ERROR, Array, Formula
+from symgrad.runtime.doubts import warn_inaccurate
 from symgrad.runtime.roots import first_integer_where
 from symgrad.runtime.tables.density import check_total_mass
 from symgrad.runtime.tables.inversion import InverseTable

@@ -5,7 +5,6 @@ of values, interpolated in the parameters too. Cells are fixed, so no result dep
 """
 
 import math
-import warnings
 from collections.abc import Sequence
 from functools import lru_cache, reduce
 from itertools import product
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, are_scalars, repair
+from symgrad.runtime.doubts import Collecting
 from symgrad.runtime.tables.polynomials import TABLE_NODES, TO_POWERS, on_pieces
 from symgrad.runtime.tables.tabulation import Coordinate
 
@@ -101,8 +101,7 @@ class Patches:
         )
         if not low < first < last < high:
             return None
-        with warnings.catch_warnings():  # A cell may reach beyond the family's domain.
-            warnings.simplefilter("ignore")
+        with Collecting():  # A cell may reach beyond the family's domain.
             return Patch(
                 self.exact,
                 at,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, Values, are_scalars, by_parameters
+from symgrad.runtime.doubts import Collecting, warn_inaccurate
 
 FEW_SETS = 16
 
@@ -15,12 +16,23 @@ class Shelf:
 
     def __init__(self, build: Formula) -> None:
         self.build, self.room = build, FEW_SETS
-        self.table: Any = lru_cache(self.room)(build)
+        self.built = lru_cache(self.room)(self.with_doubts)
+
+    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
+        with Collecting() as doubts:
+            return self.build(*floats), doubts
+
+    def table(self, *floats: float) -> Any:
+        """It warns at each use, since whoever built it may not have been listening."""
+        table, doubts = self.built(*floats)
+        for doubt in doubts:
+            warn_inaccurate(doubt)
+        return table
 
     def make_room(self, count: int) -> None:
         if count > self.room:
             self.room = 2 * count
-            self.table = lru_cache(self.room)(self.build)
+            self.built = lru_cache(self.room)(self.with_doubts)
 
     def read(self, use: Formula, x: Array, values: Values) -> Array:
         """`use(table, x)` for each set of values. None if they differ in too many samples."""

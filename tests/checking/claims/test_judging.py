@@ -1,6 +1,5 @@
 """Claims that are hard to judge: transforms, atoms, kinks, tails and rounding."""
 
-import mpmath as mp
 import pytest
 import sympy as sp
 
@@ -9,6 +8,7 @@ from symgrad.checking.reference.arithmetic import DIGITS, difference
 from symgrad.checking.reference.chart import Chart
 from symgrad.checking.reference.comparison import Finding, compare
 from symgrad.families.declare.declaration import X
+from symgrad.formula.precision import mp
 from symgrad.formula.special import Phi
 from symgrad.formula.switches import Floor, Less
 from tests.checking.claims.support import claim, entry_of, verdict_on

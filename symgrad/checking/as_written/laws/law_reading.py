@@ -1,16 +1,17 @@
 """Draw from a law as it is written: `mu - weibull(2, s)`, `truncated(D, low=0)` and so on."""
 
 import keyword
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import cache, partial
 
 import numpy as np
 
 from symgrad.checking.as_written import arithmetic as ar
-from symgrad.checking.as_written import arrays, joint_laws
+from symgrad.checking.as_written import arrays
 from symgrad.checking.as_written.arithmetic import Number
 from symgrad.checking.as_written.formulas import Interpreter, Value
 from symgrad.checking.as_written.functions import FUNCTIONS
+from symgrad.checking.as_written.laws import joint_laws
 from symgrad.checking.as_written.laws.declared import Tabulated, law_of_formulas
 from symgrad.checking.as_written.laws.family_text import FamilyText, family_text
 from symgrad.checking.as_written.laws.kinds import MixtureLaw, Point, ReferenceLaw, TransformedLaw
@@ -47,8 +48,11 @@ def law_of_family(family: FamilyText, *values: Number) -> ReferenceLaw:
     return _LawReader(Interpreter(arguments), family.families, None).read(family.fields["law"])
 
 
-def unescaped(name: str) -> str:
-    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+_ESCAPED_KEYWORDS = {f"{word}_" for word in keyword.kwlist}
+
+
+def unescaped(name: str, known: Container[str]) -> str:
+    return name[:-1] if name not in known and name in _ESCAPED_KEYWORDS else name
 
 
 def _each(function: Callable[[Number], Number], value: Value) -> Value:
@@ -73,7 +77,7 @@ def _built_in_law(family: FamilyText, *values: Number) -> ReferenceLaw:
 
 def _bound(node: Node, names: Sequence[str]) -> dict[str, Node]:
     pairs = enumerate(zip(node.labels, node.children, strict=True))
-    return {unescaped(label) or names[place]: child for place, (label, child) in pairs}
+    return {unescaped(label, names) or names[place]: child for place, (label, child) in pairs}
 
 
 class _LawReader(Interpreter):
