@@ -2,6 +2,8 @@
 
 import importlib.util
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import mpmath as mp
@@ -32,6 +34,13 @@ def run_json(*arguments, status=0):
     result = run(*arguments, "--json")
     assert result.exit_code == status, result.output
     return json.loads(result.stdout)
+
+
+def run_python(script, timeout=600):
+    """In a process of its own, whose state no other test has touched."""
+    command = [sys.executable, "-c", script]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=timeout, cwd=ROOT)
+    assert ended.returncode == 0, ended.stderr
 
 
 def write(folder, text, name="spec.toml"):

@@ -6,7 +6,6 @@ from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
-import scipy
 from scipy import stats
 
 from symgrad.errors import NotApplicableError
@@ -17,8 +16,6 @@ from symgrad.formula.syntax.names import python_name
 def scipy_class(family: Family, module: ModuleType) -> type:
     if family.kind not in (Kind.CONTINUOUS, Kind.DISCRETE):
         raise NotApplicableError(f"{family.name}: SciPy has no laws with atoms. Use lambdify().")
-    if np.lib.NumpyVersion(scipy.__version__) < "1.16.0":
-        raise NotApplicableError("to_scipy needs SciPy 1.16 or later. Upgrade SciPy.")
     names = [python_name(symbol.name) for symbol in family.symbols]
     # SciPy's domains are constant. The module checks the rest, and says what is wrong.
     domains = {
@@ -84,7 +81,10 @@ def _on_integers(
     end: Callable[..., Any],
     sample: Callable[..., Any],
 ) -> Any:
-    """`make_distribution` takes a discrete law only in SciPy's older form."""
+    """`make_distribution` takes a discrete law only in SciPy's older form.
+
+    All but `_shape_info` are its documented hooks for subclasses. That one bounds SciPy's version.
+    """
     shapes = [
         SimpleNamespace(name=n, endpoints=e, inclusive=(False, False)) for n, e in domains.items()
     ]

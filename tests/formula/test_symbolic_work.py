@@ -1,3 +1,5 @@
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -7,6 +9,7 @@ from symgrad import InputError
 from symgrad.families.declare.parameters import probe, read_parameters
 from symgrad.formula.algebra.budget import OutOfTime, attempt, budget, time_limit
 from symgrad.formula.algebra.limits import limit
+from tests.support import run_python
 
 
 def forever():
@@ -26,6 +29,49 @@ def test_a_budget_stops_endless_work_in_any_thread():
 def test_an_outer_budget_passes_through_an_inner_attempt():
     with pytest.raises(OutOfTime), budget(0.1):
         attempt(forever, 1000)
+
+
+_NESTED_EXPIRIES = """
+import sympy as sp
+from symgrad.formula.algebra.budget import attempt
+from symgrad.formula.algebra.tidy import tidy
+
+x = sp.Symbol("x", positive=True)
+
+def work():
+    while True:
+        tidy((x**2 - 1) / (x + 1) + sp.exp(x))
+
+assert all(attempt(work, 0.01) is None for _ in range({rounds}))
+"""
+
+
+@pytest.mark.parametrize("rounds", [300, pytest.param(5000, marks=pytest.mark.slow)])
+def test_budgets_that_expire_around_others_never_hang(rounds):
+    run_python(_NESTED_EXPIRIES.format(rounds=rounds))
+
+
+@pytest.mark.parametrize("clock", ["the thread's", "the process's"])
+def test_a_busy_thread_uses_up_no_budget(clock, monkeypatch):
+    if clock == "the process's":  # All that macOS and Windows give.
+        monkeypatch.delattr(time, "pthread_getcpuclockid", raising=False)
+    finished = threading.Event()
+
+    def spin():
+        while not finished.is_set():
+            sum(range(1000))
+
+    def idle():
+        for _ in range(100):
+            time.sleep(0.005)
+        return "done"
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(spin)
+        try:
+            assert attempt(idle, 0.1) == "done"
+        finally:
+            finished.set()
 
 
 def test_work_with_no_fallback_ends_in_a_message():

@@ -86,6 +86,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_digits(cluster):
     assert found == run_json(*arguments)
 
 
+def test_a_cluster_hands_back_the_warnings(cluster):
+    estimator = sg.Model({"t": 0.001}, {"X": "gamma(t, rate=1)"}, {"y": "X"}).estimator("ipa")
+    found = estimator.run(samples=100_000, executor=cluster[0].get_executor(pure=False))
+    assert any("accura" in warning for warning in found.warnings)
+    assert found == estimator.run(samples=100_000)
+
+
 def test_a_bad_scheduler_address_is_an_input_error():
     result = run("estimate", RELIABILITY, "--scheduler", "nonsense://127.0.0.1")
     assert result.exit_code == 2 and "--scheduler" in result.stderr
