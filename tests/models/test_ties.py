@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import symgrad as sg
-from tests.support import Z_LIMIT, assert_unbiased
+from tests.support import Z_LIMIT, assert_unbiased, slope_of
 
 phi, Phi = stats.norm.pdf, stats.norm.cdf
 MU, V, K = np.linspace(-0.5, 0.5, 8), np.linspace(1, 3, 8), np.linspace(1.2, 2.2, 8)
@@ -49,6 +49,19 @@ def test_a_jump_at_the_edge_of_a_plateau(output):
     assert np.all(np.abs(values - truth) <= Z_LIMIT * errors + 1e-6)
     assert abs(values @ truth / (truth @ truth) - 1) < 0.035
     assert not result.warnings
+
+
+def test_a_floor_of_a_plateau_is_followed_unless_that_lies_at_a_whole_number():
+    def model(output):
+        inputs = {"Z": "normal(0, 1, size=40)"}
+        return sg.Model({"theta": 0.3}, inputs, {"y": output}, define={"M": "max(Z) + theta"})
+
+    # The mean of floor(max(M - 2, 0) + 0.5) sums P(M > 2.5), P(M > 3.5) and so on.
+    steps = np.arange(2.5, 10) - 0.3
+    found = model("floor(max(M - 2, 0) + 0.5)").estimate(samples=60_000, method="spa")
+    assert_unbiased(slope_of(found), np.sum(40 * Phi(steps) ** 39 * phi(steps)))
+    with pytest.raises(sg.NotApplicableError, match="stays at a whole number"):
+        model("ceil(sum(max(Z + theta - 2, 0)))").estimate(samples=1000, method="spa")
 
 
 def test_a_plateau_that_a_parameter_moves_off_has_no_derivative():

@@ -107,7 +107,11 @@ def points_on(sheet: SurfaceSheet, facts: Facts) -> Iterator[Points]:
     real = np.abs(there(sheet.factor)) <= 1e-9 * (magnitude(sheet.factor, there) + 1e-3)
     kept = np.flatnonzero(np.broadcast_to(real, facts.probes.size))
     if kept.size >= _ENOUGH_POINTS:
-        yield {k: v[np.resize(kept, v.size)] if np.ndim(v) else v for k, v in there.given.items()}
+        points = {
+            k: v[np.resize(kept, v.size)] if np.ndim(v) else v for k, v in there.given.items()
+        }
+        # A root of the factor's rounding error would look like a jump.
+        yield points | dict.fromkeys((sheet.factor, -sheet.factor), np.zeros(facts.probes.size))
 
 
 def looks_zero(expr: sp.Expr, facts: Facts, values: Points | None = None) -> bool | None:

@@ -36,13 +36,14 @@ def value_of(formula, **values):
 
 def test_it_imports_nothing_that_builds_prints_or_samples():
     allowed = {
+        "symgrad.errors",
         "symgrad.formula.syntax.parser",
         "symgrad.formula.syntax.names",
         "symgrad.formula.syntax.convert",  # A family from sympy.stats has no text.
         "symgrad.families",  # The catalog's text.
         "symgrad.families.declare.declaration",
     }
-    for path in Path(as_written.__file__).parent.glob("*.py"):
+    for path in Path(as_written.__file__).parent.rglob("*.py"):
         imports = [
             n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)
         ]

@@ -23,11 +23,12 @@ from symgrad.formula.algebra.dag import (
 from symgrad.formula.arrays.leaves import positions
 from symgrad.formula.arrays.linear import Taken, component, total
 from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape_of
-from symgrad.formula.switches import Equal, Where, jumps
+from symgrad.formula.switches import Absolute, Equal, Floor, LessEqual, Where, jumps
 from symgrad.models.adjoints import gradient_of
 from symgrad.models.analysis.facts import Facts, smooth_symbols
 from symgrad.models.analysis.surfaces import factors_of, poles_in
 from symgrad.models.analysis.tangent import Tangent, slope_in
+from symgrad.models.analysis.thresholds import SLACK
 from symgrad.models.draws import call
 from symgrad.models.estimators import BeyondArrays, Branch, Threshold, Unsolved
 from symgrad.models.methods.spa.coincidences import may_meet
@@ -35,7 +36,7 @@ from symgrad.models.methods.spa.crossings import Crossing, Solver, collapse
 from symgrad.models.methods.spa.jump_terms import JumpTerms
 from symgrad.models.methods.spa.pieces import WHOLE, Piece, piece_of
 from symgrad.models.methods.swaps import NotSwappable, Swapped, chosen_positions
-from symgrad.models.records import Variable, descendants
+from symgrad.models.records import Guard, Variable, descendants
 
 _COORDINATE = sp.Symbol("_coordinate", real=True)
 Active = Mapping[Crossing, sp.Expr]
@@ -55,9 +56,19 @@ def shared_crossings(threshold: Threshold, solver: Solver) -> Iterator[Crossing]
 
 def plateau_crossing(threshold: Threshold, solver: Solver) -> Crossing:
     _refuse_poles(threshold.g, threshold.text, solver.facts)
-    if threshold.kind == "lattice":
-        raise BeyondArrays(f"the argument of {threshold.text} may stay at a whole number")
     return replace(_shared_crossing(threshold, solver), plateau=True)
+
+
+def plateau_guard(threshold: Threshold) -> Guard:
+    """The search for a floor's crossings would miss the edge of a plateau at a whole number."""
+    g = threshold.g
+    size = sp.Add(*map(Absolute, sp.Add.make_args(g)))
+    at_whole = LessEqual(Absolute(g - Floor(g + sp.S.Half)), 2 * SLACK * size)
+    message = (
+        f"the argument of {threshold.text} stays at a whole number with positive probability, "
+        "which spa does not follow in arrays. Write that step as a comparison, such as x > 0"
+    )
+    return Guard(at_whole * threshold.when, message, "biased")
 
 
 def _shared_crossing(threshold: Threshold, solver: Solver) -> Crossing:

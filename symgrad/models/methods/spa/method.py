@@ -19,7 +19,12 @@ from symgrad.models.draws import any_of
 from symgrad.models.estimators import Change, Options, Stage, Threshold, Unsolved
 from symgrad.models.methods.ipa import followers, require_regular
 from symgrad.models.methods.score import with_scores
-from symgrad.models.methods.spa.components import ArrayTerms, plateau_crossing, shared_crossings
+from symgrad.models.methods.spa.components import (
+    ArrayTerms,
+    plateau_crossing,
+    plateau_guard,
+    shared_crossings,
+)
 from symgrad.models.methods.spa.crossings import Crossing, Solver
 from symgrad.models.methods.spa.jump_terms import JumpTerms
 from symgrad.models.records import widest
@@ -50,7 +55,10 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
 
 def _crossings(threshold: Threshold, solver: Solver) -> list[Crossing]:
     if may_have_plateau(threshold.g, solver.facts):
-        return [plateau_crossing(threshold, solver)]
+        if threshold.kind != "lattice":
+            return [plateau_crossing(threshold, solver)]
+        solver.facts.checks.append(plateau_guard(threshold))
+        solver.facts.guarded = True
     try:
         return solver.crossings(threshold)
     except Unsolved:
