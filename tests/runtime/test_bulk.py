@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from symgrad.runtime.random import layers
 from symgrad.runtime.random.bulk import BulkGenerator
 from tests.support import assert_follows
 
@@ -21,3 +22,10 @@ def test_the_draws_follow_the_law(method, arguments, law):
     levels = [1e-5, 1e-4, 1e-3, 0.01, *np.linspace(0.05, 0.5, 10)]
     assert_follows(draws, law.cdf, law.ppf(levels + [1 - level for level in levels]))
     assert stats.kstest(draws[: 1 << 21], law.cdf).pvalue > 1e-5
+
+
+@pytest.mark.parametrize("name", ["NORMAL_LAYERS", "FINE_NORMAL_LAYERS", "EXPONENTIAL_LAYERS"])
+def test_the_top_layer_has_the_area_of_the_others(name):
+    edges, heights = getattr(layers, name)
+    areas = edges[1:-1] * np.diff(heights[1:])
+    assert areas[-1] == pytest.approx(areas[0], rel=1e-8)

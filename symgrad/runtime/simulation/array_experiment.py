@@ -18,6 +18,7 @@ from symgrad.runtime.simulation.summary import Reading, Summary, best_multiples
 
 LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
 SMALLEST_TABLE = 1 << 15
+SMALLEST_BUFFER, NUMPYS_BUFFER = 256, 8192
 
 
 class ArrayExperiment(Experiment):
@@ -47,7 +48,7 @@ class ArrayExperiment(Experiment):
     def sizes(self, samples: int) -> Job:
         sizes = super().sizes(samples)
         room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)
-        chunk = min(sizes["chunk"], max(4 * self.block, 8192))
+        chunk = min(sizes["chunk"], max(32 * self.block, 8192))
         return sizes | {"chunk": chunk, "pilot": min(sizes["pilot"], room)}
 
     def multiples(self, job: Job) -> Array:
@@ -85,6 +86,12 @@ class ArrayExperiment(Experiment):
         count = max(SMALLEST_TABLE // (self.height * job["block"]), 1)
         while batch := list(islice(blocks, count)):
             yield np.concatenate(batch, axis=1) if len(batch) > 1 else batch[0]
+
+    def summary(self, job: Job, number: int) -> Summary:
+        with np.errstate():  # It puts the size back.
+            # NumPy copies what it broadcasts along rows that are shorter than its buffer.
+            np.setbufsize(min(max(self.block, SMALLEST_BUFFER), NUMPYS_BUFFER))
+            return super().summary(job, number)
 
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
         total, products = Moments(), 0.0
