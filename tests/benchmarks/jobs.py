@@ -67,7 +67,7 @@ def peers():
             for key, wrt in (("symgrad", None), ("value", []))
         }
         others = contenders(name, samples, expected("jobs")[name][output]["gradient"])
-        seconds = interleaved(own | others, repeats=3, clock=time.process_time)
+        seconds = interleaved(own | others, repeats=5, clock=time.process_time)
         best = [
             min((t for key, t in seconds.items() if key[0] == peer), default=np.nan)
             for peer in ("torch", "jax")

@@ -62,7 +62,8 @@ class Tape:
             for increment in increments:
                 add_increment(totals, some, *increment)
         for (column, _), total in zip(rules.gradients, totals, strict=True):
-            total += columns[column]
+            if np.ndim(columns[column]) or columns[column]:
+                total += columns[column]
             columns[column] = total
 
 
