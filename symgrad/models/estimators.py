@@ -52,6 +52,7 @@ class Threshold:
     guard: sp.Expr | None = None
     on_next_state: bool = False  # It switches in a later stage, on the state that this one leaves.
     relayed: bool = False  # It stands for a threshold that later steps may leave untouched.
+    has_slack: bool = False  # Its switches allow for rounding.
 
 
 @dataclass(frozen=True)

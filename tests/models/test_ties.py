@@ -135,3 +135,114 @@ def test_a_weight_of_zero_in_a_threshold():
     spread = np.linalg.norm(weights)
     assert abs(found["w_1"]["value"]) < Z_LIMIT * found["w_1"]["stderr"]
     assert_unbiased(found["w_2"], phi(1 / spread) * 0.5 / spread**3, tight=False)
+
+
+UNIT, SCALED = "exponential(rate=1)", "exponential(scale=theta)"
+COINS, COUNTS = "bernoulli(theta, size=24)", np.arange(25)
+
+
+def of_counts(chances):
+    return lambda p: stats.binom.pmf(COUNTS, 24, p) @ chances
+
+
+def beyond_tenths(p):
+    tenths = np.arange(11)[:, None] + [0, 2]
+    return stats.binom.pmf(np.arange(11), 10, p) @ past_three_tenths(tenths).mean(axis=1)
+
+
+def past_three_tenths(tenths):
+    return np.where(tenths > 3, 1, Phi((tenths - 3) / 10))
+
+
+# The output, with its inputs, theta and its mean as a function of theta.
+EXACT_TIES = {
+    "max(A + X, D) - (A + X) > 0": (
+        {"A": UNIT, "X": UNIT, "D": SCALED},
+        1,
+        lambda m: (m / (1 + m)) ** 2,
+    ),
+    "min(D, theta)/D >= 1": ({"D": UNIT}, 1.3, lambda q: 1 - np.exp(-q)),
+    "log(min(D, theta)/D) < 0": ({"D": UNIT}, 1.3, lambda q: np.exp(-q)),
+    "max(1 - min(D, theta)/D, 0) > 0": ({"D": UNIT}, 1.3, lambda q: np.exp(-q)),
+    "floor(min(D, theta)/D)": ({"D": UNIT}, 1.3, lambda q: 1 - np.exp(-q)),
+    "sign(min(D, theta)/D - 1)": ({"D": UNIT}, 1.3, lambda q: -np.exp(-q)),
+    "theta*sum(X/max(X) >= 1)": ({"X": "lognormal(0, 1, size=24)"}, 1, lambda s: s),
+    "D + max(1.3 - D, 0) > 1.3": ({"D": "normal(theta, 1)"}, 0.1, lambda m: Phi(m - 1.3)),
+    "max(L - 0.03, 0) - max(L - 0.07, 0) >= 0.04": (
+        {"L": SCALED},
+        0.1,
+        lambda m: np.exp(-0.07 / m),
+    ),
+    "sum((1 - B)*X) >= sum(X)": (
+        {"B": COINS, "X": "exponential(rate=1, size=24)"},
+        0.05,
+        of_counts(COUNTS == 0),
+    ),
+    "prod(1 - 0.1*B) < 0.81": ({"B": COINS}, 0.1, of_counts(COUNTS > 2)),
+    "sum(B/24) >= 0.25": ({"B": COINS}, 0.15, of_counts(COUNTS >= 6)),
+    "sum(B*w) >= 0.25": ({"B": COINS}, 0.15, of_counts(COUNTS >= 6)),
+    "sum(0.1*B) + max(Z, 0) > 0.3": (
+        {"B": COINS, "Z": "normal(0, 1)"},
+        0.1,
+        of_counts(past_three_tenths(COUNTS)),
+    ),
+    "0.1*K + 0.2*J + max(Z, 0) > 0.3": (
+        {"K": "binomial(10, theta)", "J": "bernoulli(0.5)", "Z": "normal(0, 1)"},
+        0.3,
+        beyond_tenths,
+    ),
+}
+
+
+@pytest.mark.parametrize("output", EXACT_TIES)
+def test_rounding_decides_no_tie(output):
+    inputs, theta, mean = EXACT_TIES[output]
+    model = sg.Model({"theta": theta}, inputs, {"y": output}, constants={"w": np.full(24, 1 / 24)})
+    slope = (mean(theta + 1e-6) - mean(theta - 1e-6)) / 2e-6
+    for method in ("auto", "score", "mvd", "spa"):
+        try:
+            found = model.estimate(samples=200_000, method=method)
+        except sg.NotApplicableError:
+            assert method != "auto"
+            continue
+        assert_unbiased(found["outputs"]["y"], mean(theta))
+        assert_unbiased(slope_of(found), slope, tight=method == "auto")
+
+
+def test_a_wait_of_zero_in_a_queue_written_by_its_clock():
+    def model(following):
+        process = {"start": dict.fromkeys(following, 0), "next": following, "steps": 6}
+        process["draw"] = {"X": UNIT, "S": SCALED}
+        return sg.Model({"theta": 0.8}, {}, {"y": "total(W > 0)"}, process=process)
+
+    def waits(theta, gaps, services):
+        work, count = 0, 0
+        for gap, service in zip(gaps, services, strict=True):
+            count += work > gap
+            work = np.maximum(work - gap, 0) + theta * service
+        return count.mean()
+
+    noise = np.random.default_rng(0).exponential(size=(2, 6, 1_000_000))
+    clock = {"A": "A + X", "D": "max(A + X, D) + S", "W": "max(A + X, D) - (A + X)"}
+    found = model(clock).estimate(samples=200_000)
+    assert found["outputs"]["y"]["value"] == pytest.approx(waits(0.8, *noise), rel=0.01)
+    truth = (waits(0.82, *noise) - waits(0.78, *noise)) / 0.04
+    assert slope_of(found)["value"] == pytest.approx(truth, rel=0.03) and not found.warnings
+
+
+def test_capped_steps_that_add_up_to_the_threshold():
+    process = {"start": {"C": 0}, "draw": {"Z": "normal(theta, 0.2)"}, "steps": 3}
+    process["next"] = {"C": "C + min(max(Z, 0), 0.1)"}
+    outputs = {"y": "C >= 0.3", "never": "C > 0.3"}
+    model = sg.Model({"theta": 0.05}, {}, outputs, process=process)
+    found = model.estimate(samples=400_000)
+    assert found["outputs"]["never"]["value"] == slope_of(found, "never")["value"] == 0
+    assert_unbiased(slope_of(found), 3 * Phi(-0.25) ** 2 * phi(0.25) / 0.2)
+    assert model.verify().passed
+
+
+def test_a_parameter_on_a_tie_that_rounding_hides_has_no_derivative():
+    inputs, outputs = {"B": "bernoulli(0.5, size=3)"}, {"y": "sum(share*B) > level"}
+    model = sg.Model({"share": 0.1, "level": 0.3}, inputs, outputs)
+    with pytest.raises(sg.NotApplicableError, match="no derivative"):
+        model.estimate(samples=1000, wrt="level")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 Number = Any
+_TIE = 1e-13
 _LOG_2 = np.log(2.0)
 _LOG_SAFE = 200.0  # Three such factors still fit in a float.
 _EXPONENT_OF_ZERO = -1e300
@@ -148,6 +149,13 @@ def comparable(a: Number, b: Number) -> tuple[Number, Number]:
     if not is_wide(a, b):
         return bare(a), bare(b)
     return sign(add(a, negate(b))), np.float64(0)
+
+
+def tied(a: Number, b: Number) -> Number:
+    """a, or b where only rounding parts them. Not if values crowd there, as finer ones would."""
+    with np.errstate(all="ignore"):
+        gap = np.abs(a - b) / np.abs(b)
+    return a if np.any((gap > _TIE) & (gap < 64 * _TIE)) else np.where(gap <= _TIE, b, a)
 
 
 def extremum(numbers: Sequence[Number], greatest: bool) -> Number:

@@ -159,4 +159,5 @@ def components(name: str, value: Value) -> dict[str, Number]:
 
 def _compared(sign: str, a: Number, b: Number) -> Number:
     a, b = ar.comparable(a, b)
+    a = ar.tied(a, b)
     return ar.condition(np.where(np.isnan(a) | np.isnan(b), np.nan, _COMPARISONS[sign](a, b)))

@@ -71,8 +71,8 @@ _INVERSES: dict[str, Function] = {
     "csch": lambda z: np.arcsinh(1 / z),
 }
 _OTHERS: dict[str, Function] = {
-    "floor": np.floor,
-    "ceil": np.ceil,
+    "floor": lambda x: np.floor(ar.tied(x, np.round(x))),
+    "ceil": lambda x: np.ceil(ar.tied(x, np.round(x))),
     "loggamma": special.gammaln,
     "digamma": special.digamma,
     "trigamma": _trigamma,

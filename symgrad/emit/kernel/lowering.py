@@ -15,6 +15,7 @@ from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.linear import Total
 from symgrad.formula.arrays.shapes import ArrayNode, has_arrays, shape_of, width_of
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.slack import PLAIN, spelled_out
 from symgrad.formula.switches import Comparison, Extremum, Maximum, Switch, Where, is_condition
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.nodes import (
@@ -168,6 +169,8 @@ class Lowering:
     def lowered(self, node: sp.Expr) -> sp.Expr:
         if is_condition(node):
             return self.assign(st.Mask(self.test(node), sp.S.One), node)
+        if node.func in PLAIN:
+            return self.form(spelled_out(node, self.is_varying))
         if node.is_Add or node.is_Mul:
             return self.combined(node)
         if isinstance(node, Where):
@@ -266,6 +269,8 @@ class Lowering:
         return self.tests[condition]
 
     def decided(self, condition: sp.Expr) -> st.Operation:
+        if condition.func in PLAIN and is_condition(condition):
+            return self.decided(spelled_out(condition, self.is_varying))
         if condition.is_Number:
             return st.Connect("and" if condition else "or", ())
         if isinstance(condition, Comparison):

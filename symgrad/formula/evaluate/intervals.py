@@ -10,6 +10,7 @@ import sympy as sp
 from symgrad.formula import special, switches
 from symgrad.formula.evaluate.precise import evaluate
 from symgrad.formula.precision import mp
+from symgrad.formula.slack import PLAIN
 
 End = tuple[float, bool]  # A value, and whether it is reached.
 
@@ -153,6 +154,7 @@ _RULES: dict[Any, Callable[..., Interval]] = {
     },
     **{kind: _of_formula(kind, _BALANCED) for kind in (sp.asin, sp.acos, sp.atanh)},
 }
+_RULES |= {slack: _RULES[plain] for slack, plain in PLAIN.items()}
 
 
 class Ranges:

@@ -10,6 +10,7 @@ from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.linear import MatrixProduct, Stacked, Taken
 from symgrad.formula.arrays.notation import Over, Subscripted
 from symgrad.formula.arrays.shapes import ArrayNode
+from symgrad.formula.slack import PLAIN
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Comparison, Where
 
@@ -50,7 +51,7 @@ class _Text(StrPrinter):
         return "exp(1)"
 
     def _print_Function(self, expr: sp.Expr) -> str:
-        name, args = expr.func.__name__, expr.args
+        name, args = PLAIN.get(expr.func, expr.func).__name__, expr.args
         if isinstance(expr, Comparison):
             return f"({self._print(args[0])} {expr.sign} {self._print(args[1])})"
         if isinstance(expr, Where):
@@ -101,7 +102,10 @@ class _Latex(LatexPrinter):
         return _raised(rf"{name}\left({z}\right)", exp)
 
     def _print_Function(self, expr: sp.Expr, exp: str | None = None) -> str:
-        name, args = expr.func.__name__, [self._print(arg) for arg in expr.args]
+        name, args = (
+            PLAIN.get(expr.func, expr.func).__name__,
+            [self._print(arg) for arg in expr.args],
+        )
         if isinstance(expr, Comparison):
             sign = {"<": "<", "<=": r"\le", "==": "="}[expr.sign]
             return _raised(rf"\mathbf{{1}}\left\{{{args[0]} {sign} {args[1]}\right\}}", exp)

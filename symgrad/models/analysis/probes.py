@@ -12,6 +12,7 @@ from symgrad.formula.algebra.dag import Substitution
 from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.slack import PLAIN, spelled_out
 from symgrad.formula.switches import Where, is_condition
 from symgrad.models.draws import drawn
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root
@@ -60,6 +61,8 @@ class Evaluator:
             return expr.values[..., None]
         if isinstance(expr, root):
             return self.root(*expr.args)
+        if expr.func in PLAIN:
+            return self.with_slack(expr)
         args = [self.value(arg) for arg in expr.args]
         if expr.is_Add:
             return sum(args)
@@ -71,6 +74,9 @@ class Evaluator:
         if expr.is_Pow:
             return np.power(*args)
         return self.call(expr, args)
+
+    def with_slack(self, expr: sp.Expr) -> Array:
+        return self.value(spelled_out(expr, lambda part: not part.is_number))
 
     def call(self, expr: sp.Expr, args: list[Array]) -> Array:
         if isinstance(expr, Where):

@@ -14,6 +14,7 @@ import sympy as sp
 from symgrad.formula.algebra.dag import nodes
 from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.shapes import ArrayNode
+from symgrad.formula.slack import PLAIN
 from symgrad.formula.switches import Absolute, Extremum, Switch, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.probes import Evaluator
@@ -31,6 +32,9 @@ class Blurred(Evaluator):
         if isinstance(expr, Data):
             return np.resize(generator(2).permutation(expr.values.ravel()[:4096]), self.size)
         return super().compute(expr)
+
+    def with_slack(self, expr: sp.Expr) -> Array:
+        return self.value(PLAIN[expr.func](*expr.args))
 
     def call(self, expr: sp.Expr, args: list[Array]) -> Array:
         if isinstance(expr, Where):

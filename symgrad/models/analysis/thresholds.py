@@ -8,6 +8,7 @@ import sympy as sp
 from symgrad.formula.algebra.dag import nodes, symbols_in
 from symgrad.formula.arrays.nonlinear import Extreme, Sorted
 from symgrad.formula.arrays.shapes import is_array_node, shape_of
+from symgrad.formula.slack import PLAIN
 from symgrad.formula.switches import (
     Absolute,
     Comparison,
@@ -74,7 +75,8 @@ def find_thresholds(exprs: Sequence[sp.Expr], facts: Facts) -> tuple[Threshold, 
     for node in _outside_roots(exprs):
         if isinstance(node, Floor):
             guard = None if facts.is_stepwise(node.args[0]) else jump_at_wholes(node, exprs, facts)
-            found.append(Threshold(node.args[0], "lattice", facts.describe(node), guard=guard))
+            text, slack = facts.describe(node), node.func in PLAIN
+            found.append(Threshold(node.args[0], "lattice", text, guard=guard, has_slack=slack))
         elif jumps(node):
             g, side = oriented(node.boundaries()[0])
             groups.setdefault(g, {})[node] = side
@@ -84,8 +86,10 @@ def find_thresholds(exprs: Sequence[sp.Expr], facts: Facts) -> tuple[Threshold, 
         if facts.is_stepwise(g) or not facts.sign(g):
             guard = None if facts.is_stepwise(g) else _jump(g, members, exprs, facts)
             switches = tuple((n, _value_on(n, k), _value_on(n, -k)) for n, k in members.items())
-            text = facts.describe(switches[0][0])
-            found.append(Threshold(g, "jump", text, switches=switches, guard=guard))
+            text, slack = facts.describe(switches[0][0]), any(n.func in PLAIN for n in members)
+            found.append(
+                Threshold(g, "jump", text, switches=switches, guard=guard, has_slack=slack)
+            )
     return tuple(dict.fromkeys(threshold for threshold in found if threshold.guard != 0))
 
 

@@ -9,6 +9,7 @@ from symgrad.formula.algebra.dag import nodes, substitute, symbols_in
 from symgrad.formula.arrays.linear import RunningTotal, count_along, total, with_axis_kept
 from symgrad.formula.arrays.nonlinear import Extreme, InOrder, along
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
+from symgrad.formula.slack import SlackEqual, SlackFloor
 from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of
@@ -100,7 +101,8 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
         plain = threshold.kind != "pole" and threshold.guard is None and not threshold.relayed
         if speed != 0 and plain and not facts.has_no_atoms(g):
             _watch_crowding(threshold, speed, stage, facts)
-            hit = Equal(g, Floor(g) if threshold.kind == "lattice" else 0)
+            equal, floor = (SlackEqual, SlackFloor) if threshold.has_slack else (Equal, Floor)
+            hit = equal(g, floor(g) if threshold.kind == "lattice" else 0)
             if threshold.kind == "jump" and may_have_plateau(g, facts):
                 size = sp.Add(*map(Absolute, sp.Add.make_args(g)))
                 hit = LessEqual(Absolute(g), 2 * SLACK * size)

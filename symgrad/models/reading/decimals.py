@@ -24,14 +24,14 @@ _MOST_VALUES = 10_000
 
 
 def with_exact_decimals(model: ModelDeclaration) -> ModelDeclaration:
-    lattice = _Lattice(model)
+    lattice = Lattice(model)
     tests = [node for node in nodes(model.formulas) if jumps(node)]
     if all(lattice.exact(test) == test for test in tests):
         return model
     return rewritten(model, lattice.exact)
 
 
-class _Lattice:
+class Lattice:
     def __init__(self, model: ModelDeclaration) -> None:
         self.parameters = model.parameters
         self.states = model.process.states if model.process else ()

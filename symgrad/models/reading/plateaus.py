@@ -4,42 +4,29 @@ In `X[2] == max(X)` they are equal whenever the second component is the greatest
 the two sides by different routes, which may differ in the last digit.
 """
 
-from functools import cache
-
 import sympy as sp
 
 from symgrad.formula.algebra.dag import symbols_in, symbols_of_all
 from symgrad.formula.arrays.nonlinear import Extreme, Sorted
 from symgrad.formula.switches import Absolute, Equal, Less, LessEqual, Sign
-from symgrad.models.analysis.facts import Facts, Knowledge
+from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.thresholds import SLACK, find_kinks, may_have_plateau, mixes_pieces
-from symgrad.models.records import ModelDeclaration, rewritten
 
 
-def with_slack_on_plateaus(model: ModelDeclaration) -> ModelDeclaration:
-    if not model.has_arrays:
-        return model
-    facts = Facts(Knowledge(model))
-
-    @cache
-    def loosened(node: sp.Expr) -> sp.Expr:
-        args = tuple(map(loosened, node.args))
-        node = node if args == node.args else node.func(*args)
-        if not isinstance(node, Less | LessEqual | Equal | Sign):
-            return node
-        left, right = (*node.args, sp.S.Zero)[:2]
-        slack = _slack(right - left, facts)
-        if slack == 0:
-            return node
-        below, not_above = Less(left + slack, right), LessEqual(left, right + slack)
-        if isinstance(node, Sign):
-            return 1 - not_above - below
-        return {Less: below, LessEqual: not_above}.get(
-            node.func, not_above * LessEqual(right, left + slack)
-        )
-
-    same = all(loosened(formula) == formula for formula in model.formulas)
-    return model if same else rewritten(model, loosened)
+def with_slack_on_plateau(node: sp.Expr, facts: Facts) -> sp.Expr:
+    """The slack is part of the threshold, since SPA searches arrays by the threshold's sign."""
+    if not isinstance(node, Less | LessEqual | Equal | Sign):
+        return node
+    left, right = (*node.args, sp.S.Zero)[:2]
+    slack = _slack(right - left, facts)
+    if slack == 0:
+        return node
+    below, not_above = Less(left + slack, right), LessEqual(left, right + slack)
+    if isinstance(node, Sign):
+        return 1 - not_above - below
+    return {Less: below, LessEqual: not_above}.get(
+        node.func, not_above * LessEqual(right, left + slack)
+    )
 
 
 def _slack(g: sp.Expr, facts: Facts) -> sp.Expr:

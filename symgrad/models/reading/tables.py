@@ -28,14 +28,13 @@ from symgrad.formula.syntax.arrays import Form
 from symgrad.formula.syntax.names import canonical_name, declared_name
 from symgrad.models.nodes import PythonFunction, python_call
 from symgrad.models.reading.array_laws import ArrayLawBuilder
-from symgrad.models.reading.decimals import with_exact_decimals
 from symgrad.models.reading.declared_values import as_lists, named_table, plain_numbers
 from symgrad.models.reading.generators import check_generator
 from symgrad.models.reading.inputs import Inputs
 from symgrad.models.reading.limits import check_size
-from symgrad.models.reading.plateaus import with_slack_on_plateaus
 from symgrad.models.reading.process import ProcessReader
 from symgrad.models.reading.scope import ModelBuilder, Scope, average, expect, scalars, total
+from symgrad.models.reading.ties import with_sound_ties
 from symgrad.models.records import GlrChoice, ModelDeclaration, Output, expectation_of, mean
 from symgrad.runtime.arrays.components import by_component, finite_array
 from symgrad.runtime.laws.gradient import unescaped
@@ -163,7 +162,7 @@ class TableReader:
         for place, law, frailty in self.inputs.generators + self.draws.generators:
             with located(place):
                 check_generator(model, law, frailty)
-        return with_slack_on_plateaus(with_exact_decimals(model))
+        return with_sound_ties(model)
 
     def output_formulas(self) -> dict[str, sp.Expr]:
         entries, found = named_table(self.tables, "outputs"), dict[str, sp.Expr]()

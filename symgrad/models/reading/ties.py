@@ -1,0 +1,115 @@
+"""Keep rounding from deciding a comparison whose sides are equal with positive probability."""
+
+from functools import cache, partial
+from typing import Any
+
+import sympy as sp
+
+from symgrad.formula.algebra.dag import Rewrite, Substitution, nodes
+from symgrad.formula.arrays.leaves import Data
+from symgrad.formula.arrays.shapes import ArrayNode
+from symgrad.formula.slack import WITH_SLACK, SlackLess, keeps_zero
+from symgrad.formula.switches import (
+    Absolute,
+    Extremum,
+    Floor,
+    Maximum,
+    Minimum,
+    Sign,
+    Where,
+    jumps,
+)
+from symgrad.models.analysis.facts import Facts, Knowledge
+from symgrad.models.reading.decimals import Lattice, with_exact_decimals
+from symgrad.models.reading.plateaus import with_slack_on_plateau
+from symgrad.models.records import ModelDeclaration, rewritten
+
+_MIRRORED = {Maximum: Minimum, Minimum: Maximum}
+
+
+def with_sound_ties(model: ModelDeclaration) -> ModelDeclaration:
+    if not any(map(jumps, nodes(model.formulas))):
+        return model
+    # A map for GLR is recognised in the formulas as it was written.
+    model = model if model.glr.g else _changed(model, _cancelled)
+    model = with_exact_decimals(model)
+    if model.has_arrays:
+        model = _changed(model, partial(with_slack_on_plateau, facts=Facts(Knowledge(model))))
+    return _changed(model, _Ties(model).marked)
+
+
+def _changed(model: ModelDeclaration, rule: Rewrite) -> ModelDeclaration:
+    """With the rule applied to each node, from the inside."""
+
+    @cache
+    def visit(node: sp.Expr) -> sp.Expr:
+        args = tuple(map(visit, node.args))
+        return rule(node if args == node.args else node.func(*args))
+
+    same = all(visit(formula) == formula for formula in model.formulas)
+    return model if same else rewritten(model, visit)
+
+
+def _cancelled(node: sp.Expr) -> sp.Expr:
+    """max(A + X, D) - A - X as max(0, D - A - X), whose 0 is exact, and stays so in a state."""
+    for term in node.args if node.is_Add else ():
+        factor, kink = term.as_coeff_Mul()
+        if isinstance(kink, Absolute):
+            kink = Maximum(kink.args[0], -kink.args[0])
+        if not isinstance(kink, Extremum | Where):
+            continue
+        condition, rest = kink.args[: isinstance(kink, Where)], node - term
+        sides = [factor * side for side in kink.args[len(condition) :]]
+        for side in sides:
+            moving = side.as_coeff_Add()[1]
+            inexact = side.is_Add or rest.is_Add
+            if inexact and set(sp.Add.make_args(-moving)) <= set(sp.Add.make_args(rest)):
+                kind: Any = kink.func if factor > 0 else _MIRRORED.get(kink.func, kink.func)
+                return _cancelled(kind(*condition, *(s - moving for s in sides)) + rest + moving)
+    return node
+
+
+class _Ties:
+    def __init__(self, model: ModelDeclaration) -> None:
+        self.facts, self.lattice = Facts(Knowledge(model)), Lattice(model)
+        states = model.process.states if model.process else ()
+        self.one_step_back = Substitution({state.symbol: state.next for state in states})
+        self.rounded: set[sp.Symbol] = set()
+        while True:
+            self.is_exact = cache(self.find_exact)
+            found = {s.symbol for s in states if not all(map(self.is_exact, (s.start, s.next)))}
+            if found <= self.rounded:
+                break
+            self.rounded |= found
+
+    def find_exact(self, node: sp.Expr) -> bool:
+        """Whether it is computed with no rounding: copied, or a count of halves or quarters."""
+        if self.lattice.denominator(node).bit_count() == 1 or isinstance(node, Data):
+            return True
+        if node.is_Atom:
+            return node not in self.rounded
+        copies = isinstance(node, Extremum | Absolute | Where) or node.as_coeff_Mul()[0] == -1
+        if isinstance(node, ArrayNode):
+            copies = node.selects
+        elif node.is_Mul:
+            copies = copies and len(node.args) == 2
+        return copies and all(map(self.is_exact, node.args))
+
+    def marked(self, node: sp.Expr) -> sp.Expr:
+        if not (node.func in WITH_SLACK or isinstance(node, Sign)) or not self.may_tie(node):
+            return node
+        if isinstance(node, Sign):
+            return SlackLess(0, node.args[0]) - SlackLess(node.args[0], 0)
+        return WITH_SLACK[node.func](*node.args)
+
+    def may_tie(self, node: sp.Expr) -> bool:
+        if all(map(self.is_exact, node.args)):
+            return False
+        if isinstance(node, Floor):
+            return self.may_have_atoms(node.args[0])
+        g = node.boundaries()[0]
+        sums = (part for part in nodes([g], keeps_zero) if part.is_Add or isinstance(part, sp.log))
+        return any(not self.is_exact(part) and self.may_have_atoms(part) for part in sums)
+
+    def may_have_atoms(self, g: sp.Expr) -> bool:
+        return not (self.facts.has_no_atoms(g) or self.facts.has_no_atoms(self.one_step_back(g)))
