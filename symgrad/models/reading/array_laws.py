@@ -1,5 +1,7 @@
 """Laws whose arguments or draws are whole arrays."""
 
+from symgrad.formula.algebra.dag import holds
+from symgrad.formula.arrays.shapes import ArrayNode
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -128,7 +130,8 @@ class ArrayLawBuilder(LawBuilder):
     def vector(self, node: Node) -> tuple[sp.Expr, ...]:
         value = self.plain.build(node)
         if isinstance(value, Whole) and len(value.shape) == 1:
-            self.plain.use.takes_apart = True
+            # Written out, each of softmax's k components would hold all k, and so would its slope.
+            self.plain.use.takes_apart |= not holds(value.expr, ArrayNode)
             return tuple(listed(value))
         return super().vector(node)
 
