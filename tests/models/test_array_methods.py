@@ -253,3 +253,32 @@ def test_long_stopped_paths_in_reverse_mode():
     result = estimator.run(samples=4000)
     values, errors = gradient_of(result)
     assert np.all(np.abs(values - 2000 * SHORT) < Z_LIMIT * errors)
+
+
+@pytest.mark.parametrize(
+    ("alive", "start", "following"),
+    [("L > b", "min(x)", "min(L, min(N))"), ("min(L) > b", "x", "min(L, N)")],
+    ids=["of the worst", "of each"],
+)
+def test_a_barrier_on_a_running_minimum_of_many_assets(alive, start, following):
+    """The assets are independent, so the chance to survive is a product."""
+    spots, cells = np.linspace(2.5, 3.5, 36), np.arange(0.005, 12, 0.01)
+
+    def survival(heights):
+        moves = stats.norm.pdf(cells[:, None] - cells) * 0.01
+        return np.prod(
+            stats.norm.pdf(heights[:, None] - cells) * 0.01 @ moves @ stats.norm.cdf(cells)
+        )
+
+    process = {"start": {"S": "x", "L": start}, "draw": {"Z": "normal(0, 1, size=36)"}, "steps": 3}
+    process["next"] = {"S": "N", "L": following}
+    parameters = {"x": spots, "b": -1.0}
+    model = sg.Model(parameters, {}, {"y": alive}, define={"N": "S + Z"}, process=process)
+    found = model.estimate(samples=150_000)["outputs"]["y"]
+    slope = (survival(spots + 1 - 1e-5) - survival(spots + 1 + 1e-5)) / 2e-5
+    assert_unbiased(found, survival(spots + 1))
+    assert_unbiased(found["gradient"]["b"], slope)
+    lowest = spots + 1 + 1e-5 * np.eye(36)[0]
+    assert_unbiased(
+        found["gradient"]["x_1"], (survival(lowest) - survival(spots + 1)) / 1e-5, tight=False
+    )

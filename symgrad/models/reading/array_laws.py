@@ -1,7 +1,5 @@
 """Laws whose arguments or draws are whole arrays."""
 
-from symgrad.formula.algebra.dag import holds
-from symgrad.formula.arrays.shapes import ArrayNode
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,7 +16,8 @@ from symgrad.families.combine.laws import (
     bound_arguments,
 )
 from symgrad.families.declare.declaration import Declaration
-from symgrad.formula.arrays.shapes import Shape, described
+from symgrad.formula.algebra.dag import holds
+from symgrad.formula.arrays.shapes import ArrayNode, Shape, described
 from symgrad.formula.syntax.array_functions import square_size
 from symgrad.formula.syntax.array_values import (
     NeedsScalars,

@@ -141,7 +141,10 @@ class ArrayTerms:
         others = smooth_symbols(g) & self.facts.knowledge.continuous - {v.symbol for v in inputs}
         if others and not any(self.facts.sign(slope_in(g, v.symbol)) for v in inputs):
             message = f"in some samples no input moves {self.sources[0].text}. Use another method"
-            self.facts.guard(Equal(whole, 0) * self.active[self.crossing], message)
+            # Where nothing moves it, g is on a plateau, which holds no part of the surface.
+            rest = (total(self.slopes(g, s) ** 2, shape_of(s)) for s in sorted(others, key=str))
+            stuck = Equal(whole, 0) * (1 - Equal(sp.Add(*rest), 0))
+            self.facts.guard(stuck * self.active[self.crossing], message)
         for variable, power in powers.items():
             only = _only_position(g, variable)
             chosen = chosen_positions(variable.shape, f"{variable.symbol}{self.label}")
@@ -150,13 +153,14 @@ class ArrayTerms:
                 share = 1 if alone else component(power, variable.shape, position) / whole
                 yield variable, position, odds * share
 
+    def slopes(self, g: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+        push = array_symbol("_push", shape_of(symbol))
+        return gradient_of(Tangent((), {symbol: push})(g), push, self.facts.knowledge.ladders)
+
     def squared_slopes(self, g: sp.Expr, variable: Variable) -> sp.Expr:
         """In units of the input's spread."""
-        push = array_symbol("_push", variable.shape)
-        moved = Tangent((), {variable.symbol: push})(g)
-        slopes = gradient_of(moved, push, self.facts.knowledge.ladders)
         lower, upper = (call(variable, "quantile", sp.Rational(k, 4)) for k in (1, 3))
-        return (slopes * (upper - lower)) ** 2
+        return (self.slopes(g, variable.symbol) * (upper - lower)) ** 2
 
     def along(
         self, row: sp.Expr, variable: Variable, position: sp.Expr, weight: sp.Expr

@@ -10,10 +10,12 @@ It need not be monotone. A moving pole of the output itself is refused.
 from collections import defaultdict
 from dataclasses import replace
 
-from symgrad.formula.algebra.dag import nodes
+import sympy as sp
+
+from symgrad.formula.algebra.dag import nodes, symbols_in
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.tangent import Tangent
-from symgrad.models.analysis.thresholds import may_have_plateau
+from symgrad.models.analysis.thresholds import may_have_plateau, mixes_pieces
 from symgrad.models.analysis.validity import moving_thresholds, note_fine_points, refuse_moving
 from symgrad.models.draws import any_of
 from symgrad.models.estimators import Change, Options, Stage, Threshold, Unsolved
@@ -27,6 +29,7 @@ from symgrad.models.methods.spa.components import (
 )
 from symgrad.models.methods.spa.crossings import Crossing, Solver
 from symgrad.models.methods.spa.jump_terms import JumpTerms
+from symgrad.models.methods.spa.pieces import past_and_present
 from symgrad.models.records import widest
 
 MOST_NODES = 60_000
@@ -40,7 +43,8 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     solver = Solver(stage, tangent, facts)
     sources: dict[Crossing, list[Threshold]] = defaultdict(list)
     for threshold in moving:
-        for crossing in _crossings(threshold, solver):
+        parts = (replace(threshold, g=g) for g in _parts(threshold, solver))
+        for crossing in dict.fromkeys(c for part in parts for c in _crossings(part, solver)):
             sources[crossing].append(threshold)
     active = {crossing: any_of(t.when for t in found) for crossing, found in sources.items()}
     branches = list(change.branches)
@@ -53,8 +57,17 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     return [replace(change, branches=tuple(branches))]
 
 
+def _parts(threshold: Threshold, solver: Solver) -> list[sp.Expr]:
+    """The solver cuts scalars into pieces itself, and would take a step's arrays in one."""
+    stage, g = solver.stage, threshold.g
+    if stage.following is None or threshold.kind != "jump" or not mixes_pieces(g):
+        return [g]
+    return list(past_and_present(g, frozenset(variable.symbol for variable in stage.variables)))
+
+
 def _crossings(threshold: Threshold, solver: Solver) -> list[Crossing]:
-    if may_have_plateau(threshold.g, solver.facts):
+    drawn = symbols_in(threshold.g) & {variable.symbol for variable in solver.stage.variables}
+    if drawn and may_have_plateau(threshold.g, solver.facts):
         if threshold.kind != "lattice":
             return [plateau_crossing(threshold, solver)]
         solver.facts.checks.append(plateau_guard(threshold))

@@ -6,8 +6,18 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symgrad.formula.algebra.dag import nodes, outermost, substitute, symbols_in
-from symgrad.formula.arrays.shapes import ArrayNode
-from symgrad.formula.switches import Absolute, Extremum, Floor, Sign, Switch, Where
+from symgrad.formula.arrays.nonlinear import Extreme
+from symgrad.formula.arrays.shapes import ArrayNode, shape_of
+from symgrad.formula.switches import (
+    Absolute,
+    Extremum,
+    Floor,
+    Maximum,
+    Minimum,
+    Sign,
+    Switch,
+    Where,
+)
 from symgrad.models.analysis.surfaces import roots_in
 from symgrad.models.estimators import Threshold, Unsolved
 from symgrad.models.nodes import root
@@ -56,6 +66,30 @@ def smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
     else:
         for value in alternatives(node, frozenset([symbol])):
             yield from smooth_pieces(Piece(substitute(piece.g, {node: value}), piece.index), symbol)
+
+
+def past_and_present(g: sp.Expr, draws: frozenset[sp.Symbol]) -> Iterator[sp.Expr]:
+    """g for each side of a switch such as min(L, min(S)), where one side holds no draw.
+
+    An earlier step has to cross that one.
+    """
+    for node in outermost(g, lambda part: isinstance(part, Switch | root | ArrayNode)):
+        switch = _extreme_of_extremes(node)
+        if isinstance(switch, Extremum | Where) and not shape_of(switch):
+            sides = alternatives(switch, draws)
+            past = [side for side in sides if symbols_in(side) and not symbols_in(side) & draws]
+            if past and symbols_in(switch) & draws:
+                for side in sides:
+                    yield from past_and_present(substitute(g, {node: side}), draws)
+                return
+    yield g
+
+
+def _extreme_of_extremes(node: sp.Expr) -> sp.Expr:
+    """The least component of min(L, S) is the lesser of their least components."""
+    if isinstance(node, Extreme) and isinstance(node.args[0], Maximum if node.upper else Minimum):
+        return node.args[0].func(*map(node.func, node.args[0].args))
+    return node
 
 
 def unwound(piece: Piece, symbol: sp.Symbol) -> list[Piece] | None:
