@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import holds, nodes, symbols_in
+from symgrad.formula.algebra.dag import holds, nodes, substitute, symbols_in
 from symgrad.formula.arrays.linear import summed_to
 from symgrad.formula.arrays.shapes import ArrayNode, NoRule, Shape, shape_of
 from symgrad.formula.special import Phi
@@ -89,7 +89,9 @@ class _Sweep:
     def passed_back(self, node: sp.Expr, cotangent: sp.Expr) -> Iterator[Seeded]:
         shape = shape_of(node)
         places = [index for index, arg in enumerate(node.args) if self.is_linear(arg)]
-        if node.is_Add:
+        if speed := self.lone_speed(node):
+            yield speed, self.times(cotangent, [substitute(node, {speed: 1})]), shape
+        elif node.is_Add:
             yield from ((arg, cotangent, shape) for arg in node.args)
         elif self.hides_slope(node):
             yield node.args[2], cotangent, shape
@@ -104,6 +106,17 @@ class _Sweep:
             yield node.args[places[0]], self.times(cotangent, factors), shape
         else:
             raise NoRule(f"the transpose of {node.func.__name__}")
+
+    def lone_speed(self, node: sp.Expr) -> sp.Symbol | None:
+        """The one scalar that moves it, if that goes through a matrix, as a correlation does.
+
+        Taken forward, the matrix's slope is found once. Backward, each sample would have its own.
+        """
+        speed, *others = self.linear & symbols_in(node)
+        if others or shape_of(speed) or len(shape_of(node)) == 2:
+            return None
+        inner = nodes([node], self.is_linear)
+        return speed if any(len(shape_of(n)) == 2 and self.is_linear(n) for n in inner) else None
 
     def times(self, cotangent: sp.Expr, factors: list[sp.Expr]) -> sp.Expr:
         needs = [factor for factor in factors if is_condition(factor)]

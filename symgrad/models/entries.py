@@ -17,6 +17,7 @@ from symgrad.errors import (
 )
 from symgrad.families.derive.records import Refusal
 from symgrad.formula.algebra.budget import OutOfTime, budget
+from symgrad.formula.algebra.dag import nodes, symbols_of_all
 from symgrad.formula.arrays.shapes import NoRule, shape_of, width_of
 from symgrad.models.analysis.convexity import consistency_objection
 from symgrad.models.analysis.facts import Facts, Knowledge
@@ -184,10 +185,12 @@ class Analysis:
         return self._quantities[model, expr]
 
     def _carrying(self, wrt: sp.Symbol) -> ModelDeclaration:
-        """The scalar parameters share one form. An array is too dear to carry unless it moves."""
-        carried = (
-            (wrt,) if shape_of(wrt) else tuple(p for p in self.model.parameters if not shape_of(p))
-        )
+        """The scalar parameters share one form. An array is too dear to carry unless it moves,
+        and so is a scalar that would give each path a matrix of its own."""
+        matrices = (node for node in nodes(self.model.formulas) if len(shape_of(node)) == 2)
+        dear = symbols_of_all(matrices)
+        cheap = tuple(p for p in self.model.parameters if not (shape_of(p) or p in dear))
+        carried = cheap if wrt in cheap else (wrt,)
         if carried not in self._forms:
             self._forms[carried] = carrying_parameters(self.model, carried)
         return self._forms[carried]

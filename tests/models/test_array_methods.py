@@ -282,3 +282,12 @@ def test_a_barrier_on_a_running_minimum_of_many_assets(alive, start, following):
     assert_unbiased(
         found["gradient"]["x_1"], (survival(lowest) - survival(spots + 1)) / 1e-5, tight=False
     )
+
+
+@pytest.mark.parametrize("method", ["ipa", "fd"])
+def test_a_correlation_among_the_draws_of_a_process(method):
+    process = {"start": {"S": "mu"}, "next": {"S": "S + Z"}, "steps": 3}
+    process["draw"] = {"Z": "multivariate_normal(zeros(14), rho + (1 - rho)*eye(14))"}
+    model = sg.Model({"mu": np.full(14, 0.5), "rho": 0.4}, {}, {"y": "mean(S)^2"}, process=process)
+    found = model.estimate(samples=40_000, method=method, wrt=["rho"] if method == "fd" else None)
+    assert_unbiased(found["outputs"]["y"]["gradient"]["rho"], 3 * 13 / 14)

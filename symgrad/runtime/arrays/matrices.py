@@ -24,12 +24,21 @@ def symmetric_part(matrices: Array) -> Array:
     return (matrices + matrices.mT) / 2
 
 
+def without_repeats(matrices: Array) -> tuple[Array, Array]:
+    """The first of each run of equal matrices, and which each sample has. In a central difference
+    there are only two."""
+    changes = np.any(matrices[..., 1:] != matrices[..., :-1], axis=(0, 1))
+    firsts = np.concatenate([[True], changes])[: matrices.shape[-1]]
+    return matrices[..., firsts], np.cumsum(firsts) - 1
+
+
 def cholesky_factor(matrix: Array, shape: Shape) -> Array:
-    matrices = symmetric_part(by_sample(matrix, shape))
+    distinct, places = without_repeats(spread_out(matrix, shape))
     try:
-        return np.moveaxis(np.linalg.cholesky(matrices), 0, -1)
+        factors = np.linalg.cholesky(symmetric_part(by_sample(distinct, shape)))
     except np.linalg.LinAlgError:
-        return np.full((*shape, len(matrices)), np.nan)
+        return np.full((*shape, places.size), np.nan)
+    return np.moveaxis(factors, 0, -1).take(places, axis=-1)
 
 
 def lower_half(matrices: Array) -> Array:
@@ -57,7 +66,10 @@ def solved(matrix: Array, vector: Array, shape: Shape) -> Array:
     matrix, vector = spread_out(matrix, shape * 2), spread_out(vector, shape)
     if matrix.shape[-1] == 1:
         return np.linalg.solve(matrix[..., 0], vector)
-    return np.linalg.solve(by_sample(matrix, shape * 2), vector.T[..., None])[..., 0].T
+    places: Array = slice(None)
+    if vector.shape[-1] == 1:
+        matrix, places = without_repeats(matrix)
+    return np.linalg.solve(by_sample(matrix, shape * 2), vector.T[..., None])[places, :, 0].T
 
 
 def solved_transposed(matrix: Array, vector: Array, shape: Shape) -> Array:
