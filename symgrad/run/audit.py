@@ -28,7 +28,7 @@ WIDE, NARROW, NARROWEST = 0.04, 0.01, 0.0025  # Steps, relative to the parameter
 _SUSPECT, _CERTAIN = 3.0, 5.0  # Standard errors.
 _LEAST_SHARE = 0.01  # A smaller disagreement is left alone.
 _MORE_SAMPLES = 16
-_MOST_WORK = 2e9  # Nanoseconds by the cost model. A dear estimator gets fewer samples.
+_FIRST_WORK, _MOST_WORK = 2e7, 2e9  # Nanoseconds by the cost model. A dear estimator gets fewer samples.
 _FINEST = 1e-4  # Steps shrink by about this much at most, where the gradient bends across them.
 
 
@@ -37,10 +37,13 @@ def audit(
 ) -> dict[Entry, str]:
     """The entries that disagree, each with how."""
     disputes: dict[Entry, str] = {}
-    for entry, difference in _differences(analysis, list(trials), options, WIDE).items():
+    # Differences are noisy, and a cheap model can afford more of them in the time of compiling.
+    work = sum(trial.work for trial in trials.values())
+    more = int(np.clip(_FIRST_WORK / max(work, 1), 1, _MORE_SAMPLES // 2))
+    for entry, difference in _differences(analysis, list(trials), options, WIDE, more).items():
         noise = math.hypot(trials[entry].stderr, difference.stderr)
         if _differ(trials[entry], difference, _SUSPECT * noise) and not difference.flagged:
-            first = replace(trials[entry], work=max(trials[entry].work, difference.work))
+            first = replace(trials[entry], work=max(trials[entry].work, difference.work / more))
             try:
                 complaint = _confirmed(analysis, entry, first, options)
             except (SymgradError, KeyError):  # A step leaves the domain, so nothing can be told.

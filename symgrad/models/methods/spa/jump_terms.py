@@ -45,6 +45,7 @@ from symgrad.models.records import descendants
 # The two sides of a threshold are taken this far from it, in probability. That is near enough to
 # change the output by under a millionth, and far enough that its square outlasts rounding.
 _ASIDE, _ROUNDING = sp.Rational(1, 2**22), sp.Rational(1, 2**40)
+_PAST_SLACK = sp.Rational(1, 2**17)  # Its square outlasts a comparison's slack too.
 _NOISE = sp.Rational(1, 2**48)
 _HAIR = sp.Rational(1, 2**38)  # Enough where every threshold nearby is crossed squarely.
 
@@ -268,7 +269,8 @@ class JumpTerms:
         blur = Where(Equal(slope, 0), 0, terms / Absolute(slope))
         reach = Absolute(place) + Absolute(symbol - place) + Equal(place, 0)
         square = self.is_plain() and all(self.is_monotone(t.g) for t in self.meeting)
-        aside = (_HAIR if square else _ASIDE) * Minimum(1 / call(self.law, "pdf", place), reach)
+        wide = _PAST_SLACK if any(t.has_slack for t in self.meeting) else _ASIDE
+        aside = (_HAIR if square else wide) * Minimum(1 / call(self.law, "pdf", place), reach)
         # It must not span another root, or another repeat.
         for other in self.fixed.of_all(self.crossing.roots or ()):
             apart = Absolute(other - root) / 4
