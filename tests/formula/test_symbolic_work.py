@@ -40,7 +40,9 @@ x = sp.Symbol("x", positive=True)
 
 def work():
     while True:
-        tidy((x**2 - 1) / (x + 1) + sp.exp(x))
+        tidy((x**2 - 1) / (x + 1))
+        for _ in range(100):  # tidy remembers its own attempts.
+            attempt(int)
 
 assert all(attempt(work, 0.01) is None for _ in range({rounds}))
 """
