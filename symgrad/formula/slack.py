@@ -5,9 +5,13 @@ those ties: 0.1 + 0.2 exceeds 0.3, and D*(1/D) may fall short of 1.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import sympy as sp
 
+from symgrad.formula.algebra.dag import nodes
+from symgrad.formula.arrays.linear import MatrixProduct, RunningTotal, Taken, Total
+from symgrad.formula.arrays.nonlinear import Extreme, OtherExtreme, OtherTerms, along
 from symgrad.formula.switches import (
     Absolute,
     Equal,
@@ -15,11 +19,14 @@ from symgrad.formula.switches import (
     Floor,
     Less,
     LessEqual,
+    Maximum,
     Minimum,
     Where,
+    jumps,
 )
 
 ROUNDING = sp.Rational(1, 2**43)  # Of the size of the terms. It covers a sum of thousands.
+_CHOOSING = Extreme | OtherExtreme | Taken
 _LARGEST = sp.Integer(10) ** 300  # An infinite term must not make the slack undefined.
 
 
@@ -50,11 +57,10 @@ def spelled_out(node: sp.Expr, varies: Callable[[sp.Expr], bool]) -> sp.Expr:
     left, right = node.args
     if set(sp.Add.make_args(left)) & set(sp.Add.make_args(right)) - {0}:
         left, right = sp.S.Zero, right - left
-    terms = [term for side in (left, right) for term in sp.Add.make_args(side) if term != 0]
-    # At a tie, any one of several terms is no larger than the others together.
-    spared = [term for term in terms if varies(term) and _size(term) == Absolute(term)]
-    sizes = [_size(term) for term in terms if term not in spared[:1]]
-    slack = _slack(sp.Add(*sizes) if len(terms) > 1 else _size_inside(sp.Add(*terms)))
+    terms = [term for side in (left, right) for term in _terms(side)]
+    # At a tie, any one term is no larger than the others together.
+    spared = [term for term in terms if varies(term) and not _hides_cancelling(term)]
+    slack = _slack(sp.Add(*(_size(term) for term in terms if term not in spared[:1])))
 
     def exceeds(first: sp.Expr, second: sp.Expr, kind: type, margin: sp.Expr) -> sp.Expr:
         return kind(second + margin, first) if varies(first) else kind(second, first - margin)
@@ -65,30 +71,63 @@ def spelled_out(node: sp.Expr, varies: Callable[[sp.Expr], bool]) -> sp.Expr:
     return at_most * exceeds(left, right, LessEqual, -slack) if isinstance(node, Equal) else at_most
 
 
+def may_cancel(node: sp.Expr) -> bool:
+    """Whether it can come out as a rounding error where it should be 0."""
+    if isinstance(node, sp.log):  # log(1 + x) keeps the digits of a small x.
+        return not node.args[0].is_Add
+    sums = node.is_Add or isinstance(node, Total | RunningTotal | OtherTerms | MatrixProduct)
+    return sums and not is_whole(node)
+
+
 def keeps_zero(node: sp.Expr) -> bool:
     """Whether a part that should be 0 may decide its sign, as C - 0.3 does in max(C - 0.3, 0)."""
-    return bool(node.is_Mul or isinstance(node, Extremum | Absolute | Where))
+    if node.is_Pow:
+        return bool(node.exp.is_Number and node.exp >= 1)
+    return bool(node.is_Mul) or isinstance(node, Extremum | Absolute | Where | _CHOOSING)
+
+
+@lru_cache(maxsize=50_000)
+def is_whole(node: sp.Expr) -> bool:
+    """By its form. Sums and products of whole numbers are exact."""
+    if node.is_Add or node.is_Mul or isinstance(node, Total | RunningTotal | OtherTerms):
+        return all(map(is_whole, node.args))
+    return jumps(node) or bool(node.is_Atom and node.is_integer)
+
+
+def _terms(side: sp.Expr) -> tuple[sp.Expr, ...]:
+    return (side,) if is_whole(side) else sp.Add.make_args(side)
 
 
 def _slack(size: sp.Expr) -> sp.Expr:
     return ROUNDING * Minimum(size, _LARGEST)
 
 
-def _size_inside(node: sp.Expr) -> sp.Expr:
-    """That of what may cancel in a lone term."""
-    if isinstance(node, sp.log):
-        return sp.S.One
-    if isinstance(node, Where):
-        return Where(node.args[0], *map(_size_inside, node.args[1:]))
-    if node.is_Mul or isinstance(node, Absolute):
-        return sp.Mul(*map(_size_inside, node.args))
-    if isinstance(node, Extremum):  # Only the side that it takes.
-        return sp.Add(*(Equal(side, node) * _size_inside(side) for side in node.args))
-    return _size(node)
+def _hides_cancelling(node: sp.Expr) -> bool:
+    return any(map(may_cancel, nodes([node], keeps_zero)))
 
 
+@lru_cache(maxsize=50_000)
 def _size(node: sp.Expr) -> sp.Expr:
-    """That of what may cancel in it."""
-    if node.is_Add or (node.is_Mul and any(arg.is_Add for arg in node.args)):
-        return node.func(*map(_size, node.args))
-    return Absolute(node)
+    """That of what may cancel in it, which its rounding error is in proportion to."""
+    if not _hides_cancelling(node):
+        return Absolute(node)
+    if isinstance(node, sp.log):
+        return 1 + Absolute(node)
+    if node.is_Mul:
+        return sp.Add(
+            *(
+                _size(factor) * Absolute(sp.Mul(*(f for f in node.args if f != factor)))
+                for factor in filter(_hides_cancelling, node.args)
+            )
+        )
+    if node.is_Pow:
+        return _size(node.base) * Absolute(node.base) ** (node.exp - 1)
+    if isinstance(node, Extremum):  # Only the side that it takes.
+        return Maximum(*(Equal(side, node) * _size(side) for side in node.args))
+    if isinstance(node, Extreme):
+        return node.tangent((_size(node.args[0]),))
+    if isinstance(node, OtherExtreme):
+        return along(OtherExtreme, node.inner, upper=True)(_size(node.args[0]))
+    if isinstance(node, Where | Taken):
+        return node.func(node.args[0], *map(_size, node.args[1:]))
+    return node.func(*map(_size, node.args))

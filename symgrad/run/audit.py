@@ -28,7 +28,10 @@ WIDE, NARROW, NARROWEST = 0.04, 0.01, 0.0025  # Steps, relative to the parameter
 _SUSPECT, _CERTAIN = 3.0, 5.0  # Standard errors.
 _LEAST_SHARE = 0.01  # A smaller disagreement is left alone.
 _MORE_SAMPLES = 16
-_FIRST_WORK, _MOST_WORK = 2e7, 2e9  # Nanoseconds by the cost model. A dear estimator gets fewer samples.
+_FIRST_WORK, _MOST_WORK = (
+    2e7,
+    2e9,
+)  # Nanoseconds by the cost model. A dear estimator gets fewer samples.
 _FINEST = 1e-4  # Steps shrink by about this much at most, where the gradient bends across them.
 
 

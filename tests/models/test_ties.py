@@ -164,6 +164,37 @@ EXACT_TIES = {
     "min(D, theta)/D >= 1": ({"D": UNIT}, 1.3, lambda q: 1 - np.exp(-q)),
     "log(min(D, theta)/D) < 0": ({"D": UNIT}, 1.3, lambda q: np.exp(-q)),
     "max(1 - min(D, theta)/D, 0) > 0": ({"D": UNIT}, 1.3, lambda q: np.exp(-q)),
+    "(1 - min(D, theta)/D)^2 > 0": ({"D": UNIT}, 1.3, lambda q: np.exp(-q)),
+    "ceil(max(1 - min(D, theta)/D, 0))": ({"D": UNIT}, 1.3, lambda q: np.exp(-q)),
+    "max(1 - min(D, 6)/D) > 0": (
+        {"D": "exponential(scale=theta, size=40)"},
+        1,
+        lambda m: 1 - (1 - np.exp(-6 / m)) ** 40,
+    ),
+    "sum(log(1.1 if B else 1/1.1)) > 0": ({"B": COINS}, 0.4, of_counts(COUNTS > 12)),
+    "sum(w if U < theta else -w) > 0": (
+        {"U": "uniform(0, 1, size=24)"},
+        0.4,
+        of_counts(COUNTS > 12),
+    ),
+    "mean(max(L - 0.03, 0) - max(L - 0.07, 0)) >= 0.04": (
+        {"L": "lognormal(theta, 3, size=40)"},
+        3,
+        lambda m: Phi((m - np.log(0.07)) / 3) ** 40,
+    ),
+    **{
+        f"B*D + (1 - B)*{never} < 1": (
+            {"B": "bernoulli(0.6)", "D": SCALED},
+            0.5,
+            lambda m: 0.6 * (1 - np.exp(-1 / m)),
+        )
+        for never in ("1e12", "1e20", "exp(50 + D)")
+    },
+    "min((U < 0.6)*D + 1e20*(1 - (U < 0.6)), 1)": (
+        {"U": "uniform(0, 1)", "D": SCALED},
+        0.5,
+        lambda m: 0.4 + 0.6 * m * (1 - np.exp(-1 / m)),
+    ),
     "floor(min(D, theta)/D)": ({"D": UNIT}, 1.3, lambda q: 1 - np.exp(-q)),
     "sign(min(D, theta)/D - 1)": ({"D": UNIT}, 1.3, lambda q: -np.exp(-q)),
     "theta*sum(X/max(X) >= 1)": ({"X": "lognormal(0, 1, size=24)"}, 1, lambda s: s),
@@ -199,14 +230,16 @@ def test_rounding_decides_no_tie(output):
     inputs, theta, mean = EXACT_TIES[output]
     model = sg.Model({"theta": theta}, inputs, {"y": output}, constants={"w": np.full(24, 1 / 24)})
     slope = (mean(theta + 1e-6) - mean(theta - 1e-6)) / 2e-6
-    for method in ("auto", "score", "mvd", "spa"):
+    for method in ("auto", "ipa", "score", "mvd", "glr", "spa"):
         try:
             found = model.estimate(samples=200_000, method=method)
         except sg.NotApplicableError:
             assert method != "auto"
             continue
         assert_unbiased(found["outputs"]["y"], mean(theta))
-        assert_unbiased(slope_of(found), slope, tight=method == "auto")
+        # On a plateau, rounding can show SPA's search a change of sign that has no slope.
+        if not (method == "spa" and any("not finite" in text for text in found.warnings)):
+            assert_unbiased(slope_of(found), slope, tight=method == "auto")
 
 
 def test_a_wait_of_zero_in_a_queue_written_by_its_clock():

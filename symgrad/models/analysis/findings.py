@@ -12,6 +12,7 @@ import sympy as sp
 from symgrad.formula.algebra.dag import Substitution, nodes
 from symgrad.formula.algebra.identities import is_zero
 from symgrad.formula.arrays.shapes import elementwise_parts, is_array_node, shape_of
+from symgrad.formula.slack import is_whole
 from symgrad.formula.switches import Absolute, Floor, Less, LessEqual, Where, jumps
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.refutation import (
@@ -92,7 +93,8 @@ def motion_of(g: sp.Expr, tangent: Tangent, facts: Facts, *, lattice: bool) -> s
         return is_seen(tangent(g), facts, points)
 
     moving = [factor for factor in factors_of(g, facts) if tangent(factor) != 0]
-    return _on_surface(moving, speeds, moves, facts)
+    # A speed too small to see is harmless only in an unknown that spreads, as a count does not.
+    return _on_surface(moving, speeds, moves, facts, needs_spread=True)
 
 
 def is_proved_zero(expr: sp.Expr, facts: Facts) -> bool:
@@ -104,6 +106,8 @@ def _on_surface(
     residuals: Callable[[SurfaceSheet], list[sp.Expr]],
     refutes: Callable[[Points], bool],
     facts: Facts,
+    *,
+    needs_spread: bool = False,
 ) -> sp.Expr | None:
     """`refutes` is a quick look for the term, before any algebra."""
     guards = []
@@ -118,6 +122,8 @@ def _on_surface(
         covering = all_sheets(factor, facts)
         if covering is not None and all(map(is_zero, _all(residuals, covering))):
             continue
+        if needs_spread and all(facts.is_stepwise(sheet.unknown) for sheet, _ in found):
+            return None
         looks = [looks_zero(r, facts, points) for sheet, points in found for r in residuals(sheet)]
         if False in looks or True not in looks:
             return None
@@ -200,7 +206,7 @@ def size_of(expr: sp.Expr) -> sp.Expr:
     for node in nodes([expr], lambda node: node.is_Add or node.is_Mul or isinstance(node, Where)):
         if isinstance(node, Where):
             sizes[node] = Where(node.args[0], *(sizes[arg] for arg in node.args[1:]))
-        elif node.is_Add or node.is_Mul:
+        elif (node.is_Add and not is_whole(node)) or node.is_Mul:
             sizes[node] = node.func(*(sizes[arg] for arg in node.args))
         else:
             sizes[node] = Absolute(node) + int(isinstance(node, sp.log))

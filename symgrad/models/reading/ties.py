@@ -8,9 +8,10 @@ import sympy as sp
 from symgrad.formula.algebra.dag import Rewrite, Substitution, nodes
 from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.shapes import ArrayNode
-from symgrad.formula.slack import WITH_SLACK, SlackLess, keeps_zero
+from symgrad.formula.slack import WITH_SLACK, SlackLess, is_whole, keeps_zero, may_cancel
 from symgrad.formula.switches import (
     Absolute,
+    Equal,
     Extremum,
     Floor,
     Maximum,
@@ -24,14 +25,16 @@ from symgrad.models.reading.decimals import Lattice, with_exact_decimals
 from symgrad.models.reading.plateaus import with_slack_on_plateau
 from symgrad.models.records import ModelDeclaration, rewritten
 
+_LARGE = 2**20
 _MIRRORED = {Maximum: Minimum, Minimum: Maximum}
 
 
 def with_sound_ties(model: ModelDeclaration) -> ModelDeclaration:
+    as_written = bool(model.glr.g)  # A map for GLR is recognised in the formulas by its form.
+    model = model if as_written else _changed(model, _switched_off)
     if not any(map(jumps, nodes(model.formulas))):
         return model
-    # A map for GLR is recognised in the formulas as it was written.
-    model = model if model.glr.g else _changed(model, _cancelled)
+    model = model if as_written else _changed(model, _cancelled)
     model = with_exact_decimals(model)
     if model.has_arrays:
         model = _changed(model, partial(with_slack_on_plateau, facts=Facts(Knowledge(model))))
@@ -48,6 +51,16 @@ def _changed(model: ModelDeclaration, rule: Rewrite) -> ModelDeclaration:
 
     same = all(visit(formula) == formula for formula in model.formulas)
     return model if same else rewritten(model, visit)
+
+
+def _switched_off(node: sp.Expr) -> sp.Expr:
+    """SymPy spreads X + 1e20*(1 - B) into three terms, in whose sum X would be lost."""
+    large = node.args[0] if node.is_Add and node.args[0].is_Number else sp.S.Zero
+    if not (large.is_finite and abs(large) >= _LARGE):
+        return node
+    terms = [t for t in node.args[1:] if is_whole(t / large)]
+    count, rest = 1 + sp.Add(*(t / large for t in terms)), node - large - sp.Add(*terms)
+    return rest + Where(Equal(count, 0), 0, large * count) if terms and rest != 0 else node
 
 
 def _cancelled(node: sp.Expr) -> sp.Expr:
@@ -108,7 +121,7 @@ class _Ties:
         if isinstance(node, Floor):
             return self.may_have_atoms(node.args[0])
         g = node.boundaries()[0]
-        sums = (part for part in nodes([g], keeps_zero) if part.is_Add or isinstance(part, sp.log))
+        sums = filter(may_cancel, nodes([g], keeps_zero))
         return any(not self.is_exact(part) and self.may_have_atoms(part) for part in sums)
 
     def may_have_atoms(self, g: sp.Expr) -> bool:
