@@ -10,6 +10,7 @@ import mpmath
 import sympy as sp
 from scipy import special
 
+from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.formula.evaluate import mp_special
 from symgrad.formula.precision import mp
 
@@ -45,7 +46,8 @@ class Special(sp.Function):
 
     def _eval_mpmath(self) -> tuple[Callable[..., Any], tuple[sp.Expr, ...]]:
         def at_sympys_precision(*args: Any) -> Any:
-            with mp.workprec(mpmath.mp.prec):
+            bits = mpmath.mp.prec
+            with exclusive(), mp.workprec(bits):
                 value = type(self).precise(*map(mp.convert, args))
             return mpmath.mp.convert(value)
 
