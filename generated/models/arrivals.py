@@ -19,10 +19,11 @@ Gradient of count in theta
 
 import keyword
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from functools import cache, lru_cache
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -55,39 +56,150 @@ def _kernel1(watch, theta):
     def advance(streams, size, step, T, weight_1, control0_2, control1_3):
         t0 = streams.main.standard_exponential(size)
         A = t0 * theta
-        t1 = T + A
-        t2 = np.not_equal(t1, t1)
-        watch(1, t2)
+        next_T = T + A
+        t1 = np.not_equal(next_T, next_T)
+        watch(1, t1)
         t0 = t0 - 1
         t0 = c7 * t0
-        t2 = t0 + weight_1
-        t3 = control0_2 + t0 * step
+        t1 = t0 + weight_1
+        t2 = control0_2 + t0 * step
         t0 = T * t0 + control1_3
-        t4 = np.less(5, t1)
-        return ([t1, t2, t3, t0], t4, [])
+        t3 = np.less(5, next_T)
+        return ([next_T, t1, t2, t0], t3, [])
 
     def finish(step, T, weight_1, control0_2, control1_3):
-        t0 = step - 1
-        t1 = t0 * weight_1
-        return [t0, t1, weight_1, control0_2, control1_3]
+        count = step - 1
+        d_count_d_theta = count * weight_1
+        return [count, d_count_d_theta, weight_1, control0_2, control1_3]
 
     return Paths(watch, start, advance, finish, 100000, True)
 
 
 # Numerical routines, the same in every module.
 
-Array = Any  # An array, or a scalar that broadcasts.
-Formula = Callable[..., Array]
+Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
+Formula = Callable[..., Any]  # Gives an array, or several.
+Size = int | tuple[int, ...]
 
 
 class BiasedMethodError(ValueError):
     """The method asked for does not exist or would be biased."""
 
 
+def component_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    """mu_1, mu_2 and so on, or L_1_1, L_1_2 row after row. A scalar keeps its name."""
+    return [name + "".join(f"_{k + 1}" for k in index) for index in np.ndindex(shape)]
+
+
+def by_component(parameters: Mapping[str, Any]) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for name, value in parameters.items():
+        names = component_names(name, np.shape(value))
+        found.update(zip(names, np.ravel(value).tolist(), strict=True))
+    return found
+
+
+def gathered(name: str, like: Array, values: Mapping[str, float]) -> Array:
+    """One parameter, from the values of its components."""
+    if not np.ndim(like):
+        return values[name]
+    return np.reshape(
+        [values[key] for key in component_names(name, np.shape(like))], np.shape(like)
+    )
+
+
+def as_argument(value: Array) -> Array:
+    """An array gains the axis of the samples."""
+    return np.asarray(value, dtype=float)[..., None] if np.ndim(value) else np.float64(value)
+
+
+def finite_array(name: str, value: Any) -> Array:
+    """From lists, an array or a data frame."""
+    try:
+        if np.ma.is_masked(value):
+            value = np.ma.filled(value.astype(float), np.nan)
+        kind = np.asarray(value).dtype.kind
+        array = np.array(value, dtype=float) if kind in "biufO" else None
+    except (TypeError, ValueError):
+        array = None
+    if array is None:
+        raise ValueError(f"{name} must hold numbers only, in rows of one length.")
+    for index in np.argwhere(~np.isfinite(array))[:1]:
+        place = ", ".join(str(k + 1) for k in index)
+        raise ValueError(f"{name}[{place}] is missing or not finite. Give it a value, or drop it.")
+    return array
+
+
+def whole_parameter(name: str, value: Any, known: Collection[str]) -> dict[str, float]:
+    """The components of an array that is given at once, if `known` has such a parameter."""
+    shape: list[int] = []
+    for depth in (1, 2):
+        if name + "_1" * depth in known:
+            for axis in range(depth):
+                before, after = name + "_1" * axis, "_1" * (depth - axis - 1)
+                counts = range(1, len(known) + 1)
+                shape.append(next(k for k in counts if f"{before}_{k + 1}{after}" not in known))
+            break
+    if not shape:
+        return {}
+    array = finite_array(name, value)
+    if array.shape != tuple(shape):
+        raise ValueError(f"{name} has the shape {tuple(shape)}, and was given {array.shape}.")
+    return by_component({name: array})
+
+
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class Collecting:
+    """Inside it, warnings go into the list that it gives."""
+
+    def __enter__(self) -> list[str]:
+        found: list[str] = []
+        self.token = COLLECTED.set(found)
+        return found
+
+    def __exit__(self, *error: object) -> None:
+        COLLECTED.reset(self.token)
+
+
+CautionKind = Literal[
+    "biased",
+    "undecided",  # The method was neither shown to be valid nor refused.
+    "assumed",  # A time average is taken to be consistent.
+    "audit",
+    "guard",
+    "not finite",
+    "few terms",  # Hardly any sample is non-zero.
+    "heavy tails",
+    "large variance",
+    "constant",
+    "unsettled",
+    "note",
+]
+
+
+class Caution(NamedTuple):
+    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
+
+    kind: CautionKind
+    text: str
+    output: str = ""
+    parameter: str = ""
+    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
+
+    @property
+    def message(self) -> str:
+        first, *others = self.components or [self.parameter]
+        more = f" and {len(others)} more components" if others else ""
+        subject = self.output + (f", gradient in {first}{more}" if first else "")
+        return f"{subject}: {self.text}" if subject else self.text
+
+
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
-ROW = 256
+ROW, SHORT_ROW = 256, 64
 ONES = np.ones(ROW)
 
 
@@ -140,26 +252,19 @@ class Moments(NamedTuple):
     def stderr(self) -> float:
         return math.sqrt(self.variance / max(self.size, 1))
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Caution]:
         """Reasons not to trust the standard error."""
         if self.nonfinite:
-            return [f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"]
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
         if self.nonzero < min(FEW_TERMS, self.size):
-            return [
-                (
-                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
         # A variance that is only rounding does no harm, whichever samples carry it.
         if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            return [
-                (
-                    f"about {carriers:.0f} of {self.size} samples carry the variance, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
         return []
 
 
@@ -205,53 +310,82 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     return mean, squares, float(powers @ powers) + squares * squares / terms.size
 
 
-# Where the tail begins, if 256 layers of equal area are to cover the density.
-NORMAL_TAIL, EXPONENTIAL_TAIL = 3.6541528853610088, 7.69711747013104972
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name
+
+
+FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
 
 
 def layers(
-    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
+    density: Callable[[float], float],
+    inverse: Callable[[float], float],
+    tail: float,
+    beyond: float,
+    count: int = 256,
 ) -> Array:
     """The right edge of each layer from the bottom up, and the density there."""
     area = tail * density(tail) + beyond
     edges = [area / density(tail), tail]
-    while len(edges) < 256:
+    while len(edges) < count:
         edges.append(inverse(density(edges[-1]) + area / edges[-1]))
     return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
 
 
-NORMAL_LAYERS = layers(
-    lambda x: math.exp(-x * x / 2),
-    lambda y: math.sqrt(-2 * math.log(y)),
-    NORMAL_TAIL,
-    math.sqrt(math.pi / 2) * math.erfc(NORMAL_TAIL / math.sqrt(2)),
-)
+def normal_layers(tail: float, count: int) -> Array:
+    beyond = math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
+    return layers(
+        lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), tail, beyond, count
+    )
+
+
+# In whole arrays a doubtful draw costs far more than a sure one, and finer layers leave fewer.
+FINE_NORMAL_LAYERS = normal_layers(FINE_NORMAL_TAIL, FINE_LAYER_COUNT)
 BULK_SIZE = 8192  # Fewer draws do not repay the calls.
+POOL_SIZE = 1 << 15
 
 
 class BulkGenerator(np.random.Generator):
-    def standard_normal(self, size: int) -> Array:  # type: ignore[override]
+    pool = np.empty(0)
+
+    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
+        if isinstance(size, tuple):
+            return self.from_pool(math.prod(size)).reshape(size)
         if size < BULK_SIZE:
             return super().standard_normal(size)
+        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
+
+    def from_pool(self, count: int) -> Array:
+        """The draws of several small blocks are made at once."""
+        if count > POOL_SIZE // 2:
+            return self.many_normals(count)
+        if self.pool.size < count:
+            self.pool = self.many_normals(POOL_SIZE // count * count)
+        draws, self.pool = self.pool[:count], self.pool[count:]
+        return draws
+
+    def many_normals(self, size: int) -> Array:
         bits = self.bit_generator.random_raw(size).view(np.int64)
-        layer = bits & 255
+        layer = bits & (FINE_LAYER_COUNT - 1)
         bits >>= 11
-        x = (NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="clip")
+        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
         x *= bits
-        inner = NORMAL_LAYERS[0, 1:].take(layer, mode="clip")
+        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
         doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
         layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
-        low, high = NORMAL_LAYERS[1, layer], NORMAL_LAYERS[1, layer + 1]
+        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
         rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
         y[rejected] = super().standard_normal(np.count_nonzero(rejected))
         tail = layer == 0
-        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-NORMAL_TAIL)), y[tail])
+        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
         x[doubtful] = y
         return x
 
-    def standard_gamma(self, shape: Array, size: int) -> Array:  # type: ignore[override]
+    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
         """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
-        if size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
+        if isinstance(size, tuple) or size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
             return super().standard_gamma(shape, size)
         centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
         root = z * (9 * centre) ** -0.5
@@ -271,8 +405,9 @@ class BulkGenerator(np.random.Generator):
         x[rejected] = super().standard_gamma(shape, rejected.size)
         return x
 
-    def beta(self, a: Array, b: Array, size: int) -> Array:  # type: ignore[override]
-        if size < BULK_SIZE or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
+    def beta(self, a: Array, b: Array, size: Size) -> Array:  # type: ignore[override]
+        plain = isinstance(size, tuple) or size < BULK_SIZE
+        if plain or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
             return super().beta(a, b, size)
         first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
         total += first
@@ -324,6 +459,113 @@ class Watch:
             self.warnings.add(index)
 
 
+class Halves:
+    """Watches the paths of a job. `moments` are of the second half less the first.
+
+    A column is compared by its means, and a state by its last values.
+    """
+
+    def __init__(self, job: dict[str, Any], finish: Formula) -> None:
+        end, begin = job["lengths"]
+        self.marks, self.finish = (begin, (begin + end) // 2, end), finish
+        self.states = job["watched_states"]
+        self.seen: list[tuple[Array, Array]] = []
+        self.moments: Sequence[Moments] = ()
+
+    def see(self, step: float, carried: Sequence[Array], size: int) -> None:
+        if step in self.marks:
+            self.seen.append((self.finish(step, *carried), [carried[k] for k in self.states]))
+        if step == self.marks[-1]:
+            columns, states = zip(*self.seen, strict=True)
+            changes = [2 * (c - 2 * b + a) for a, b, c in zip(*columns, strict=True)]
+            changes += [np.subtract(c, b, dtype=float) for _, b, c in zip(*states, strict=True)]
+            self.moments = [moments_of(change, size) for change in changes]
+
+
+class Paths(NamedTuple):
+    """Without `stops` every path takes `steps` steps. With it, none may take more."""
+
+    watch: Watch
+    start: Formula
+    advance: Formula
+    finish: Formula
+    steps: float
+    stops: bool = False
+    branching: Any = None
+    pairs: Any = None
+    halves: Any = None
+    replays: Any = None
+    sweep: Any = None
+
+    def __call__(self, streams: Streams, size: int) -> list[Array]:
+        groups = [
+            self.pairs(self.branching, self.steps, streams.child(name), self.watch, size, *rest)
+            for name, *rest in (self.branching.targets if self.branching else ())
+        ]
+        tape = self.sweep and self.sweep.tape(size)
+        owners = stepped = np.arange(size)
+        carried, branches = self.start(streams, size)
+        final: list[Array] = [np.zeros(size) for _ in range(len(carried) + 1 if self.stops else 0)]
+        step = np.float64(0)
+        if tape:
+            tape.record(step, owners, carried)
+        while True:
+            for group, *branch in branches:
+                groups[group].add(stepped, step, *branch)
+            if self.halves:
+                self.halves.see(step, carried, size)
+            if step == self.steps or not owners.size:
+                break
+            step, stepped = step + 1, owners
+            self.watch.steps += owners.size
+            carried, stop, branches = self.advance(streams, owners.size, step, *carried)
+            if tape:
+                tape.record(step, owners, carried)
+            if self.stops:
+                owners, carried = retired(stop, owners, [step, *carried], final)
+        if self.stops and owners.size:
+            raise BiasedMethodError(
+                f"{owners.size} of {size} paths have not stopped at the limit of {step:,.0f} "
+                "steps, and an estimate without them would be biased. The process may be "
+                "unstable, or never stop or return to its start: check it, or raise the limit "
+                "with --max-steps."
+            )
+        final = final if self.stops else [step, *carried]
+        columns = self.finish(*final)
+        for group in groups:
+            sums = group.totals()
+            for column, quantity in group.targets if sums is not None else ():
+                columns[column] = columns[column] + sums[quantity]
+        if tape:
+            tape.add_gradients(columns, final, groups)
+        return self.replays.added(columns, streams, size) if self.replays else columns
+
+    def watched(self, job: dict[str, Any]) -> "Paths":
+        """The same paths, with the halves of a steady state's window compared."""
+        return self._replace(halves=Halves(job, self.finish))
+
+
+def retired(
+    stop: Array, owners: Array, values: Sequence[Array], final: Array
+) -> tuple[Array, list[Array]]:
+    """Store the paths that stop, and return the others without the first of the `values`."""
+    stop = np.broadcast_to(stop, owners.shape)
+    leaving = np.flatnonzero(stop)
+    if not leaving.size:
+        return owners, list(values[1:])
+    staying, places = np.flatnonzero(~stop), owners[leaving]
+    kept = []
+    for index, value in enumerate(values):
+        if (
+            np.ndim(value) > 1 and value.shape[:-1] != final[index].shape[:-1]
+        ):  # An array or a grid.
+            final[index] = final[index] + np.zeros((*value.shape[:-1], 1))
+        varies = np.shape(value)[-1:] == owners.shape
+        final[index][..., places] = value.take(leaving, axis=-1) if varies else value
+        kept.append(value.take(staying, axis=-1) if varies else value)
+    return owners[staying], kept[1:]
+
+
 class Summary(NamedTuple):
     """`products` sums the products of deviations of each two columns, if they are needed.
 
@@ -338,6 +580,7 @@ class Summary(NamedTuple):
     branch_steps: int = 0
     halves: Sequence[Moments] = ()
     terms: Sequence[Moments] = ()
+    inaccuracies: frozenset[str] = frozenset()  # What the families' routines warned of.
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -356,6 +599,7 @@ class Summary(NamedTuple):
             self.branch_steps + other.branch_steps,
             [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
             [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+            self.inaccuracies | other.inaccuracies,
         )
 
     def widened(self, errors: Sequence[float]) -> "Summary":
@@ -389,6 +633,7 @@ class Reading(NamedTuple):
     formula: Formula | None = None
     details: Any = None
     advice: str = ""  # Follows a warning of heavy tails.
+    component: tuple[str, int] | None = None  # Of an array: its name and position.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -397,7 +642,9 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
     if reading.formula is None:
         return moments[0].mean, moments[0].stderr
     with np.errstate(all="ignore"):
-        value, *slopes = reading.formula(*np.array([*values, *(m.mean for m in moments)]))
+        position = reading.component[1:] if reading.component else ()
+        arguments = (*values, *(m.mean for m in moments), *position)
+        value, *slopes = reading.formula(*map(np.float64, arguments))
     size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
     variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
     return float(value), float(np.sqrt(np.maximum(variance, 0)))
@@ -459,12 +706,14 @@ class Experiment:
     the covariances of the columns are kept too.
     """
 
+    block = CHUNK  # Samples at a time.
+
     def __init__(
         self,
         kernel: Formula,
         controls: Sequence[int],
         readings: Sequence[Reading],
-        fixed: Sequence[int],
+        fixed: Collection[int],
         checks: Sequence[tuple[str, str]],
         layout: Formula | None = None,
         joint: bool = False,
@@ -476,16 +725,19 @@ class Experiment:
         self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
     ) -> Job:
         job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {
-            "size": samples,
-            "chunk": CHUNK,
-            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
-        }
+        job |= {"block": self.block, **self.sizes(samples)}
         if self.layout:
             job |= self.layout(self, job)
         if any(self.controls):
             job["multiples"] = self.multiples(job)
         return job
+
+    def sizes(self, samples: int) -> Job:
+        return {
+            "size": samples,
+            "chunk": CHUNK,
+            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
+        }
 
     def multiples(self, job: Job) -> Array:
         """From a pilot that is not reused, so that taking off the controls adds no bias."""
@@ -500,7 +752,7 @@ class Experiment:
             watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
         ), watch
 
-    def by_column(self, raw: Sequence[Array]) -> Iterator[tuple[Array, Sequence[Array]]]:
+    def by_column(self, raw: Sequence[Array] | Array) -> Iterator[tuple[Array, Any]]:
         place = 0
         for count in self.controls:
             yield raw[place], raw[place + 1 : place + 1 + count]
@@ -516,6 +768,10 @@ class Experiment:
             found.append(term)
         return found
 
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array] | Array:
+        """The terms of each mean."""
+        return self.columns(raw, job)
+
     def summary(self, job: Job, number: int) -> Summary:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
@@ -527,10 +783,10 @@ class Experiment:
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
-    ) -> Iterator[tuple[Array, int]]:
+    ) -> Iterator[tuple[Sequence[Array], int]]:
         """A chunk's columns, a cache's worth at a time, each with its size."""
         streams = Streams(job["seed"], MAIN_STREAM, number)
-        return ((sample(streams, part), part) for part in chunk_sizes(size))
+        return ((sample(streams, part), part) for part in chunk_sizes(size, job["block"]))
 
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
         total = Summary()
@@ -561,165 +817,103 @@ def chunk_count(job: Job) -> int:
     return -(-job["size"] // job["chunk"])
 
 
-class Halves:
-    """Watches the paths of a job. `moments` are of the second half less the first.
-
-    A column is compared by its means, and a state by its last values.
-    """
-
-    def __init__(self, job: dict[str, Any], finish: Formula) -> None:
-        end, begin = job["lengths"]
-        self.marks, self.finish = (begin, (begin + end) // 2, end), finish
-        self.states = job["watched_states"]
-        self.seen: list[tuple[Array, Array]] = []
-        self.moments: Sequence[Moments] = ()
-
-    def see(self, step: float, carried: Sequence[Array], size: int) -> None:
-        if step in self.marks:
-            self.seen.append((self.finish(step, *carried), [carried[k] for k in self.states]))
-        if step == self.marks[-1]:
-            columns, states = zip(*self.seen, strict=True)
-            changes = [2 * (c - 2 * b + a) for a, b, c in zip(*columns, strict=True)]
-            changes += [np.subtract(c, b, dtype=float) for _, b, c in zip(*states, strict=True)]
-            self.moments = [moments_of(change, size) for change in changes]
-
-
-def unescaped(name: str) -> str:
-    """`lambda_` and `lambda` are one parameter."""
-    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
-
-
-class Paths(NamedTuple):
-    """Without `stops` every path takes `steps` steps. With it, none may take more."""
-
-    watch: Watch
-    start: Formula
-    advance: Formula
-    finish: Formula
-    steps: float
-    stops: bool = False
-    branching: Any = None
-    pairs: Any = None
-    halves: Any = None
-    replays: Any = None
-
-    def __call__(self, streams: Streams, size: int) -> list[Array]:
-        groups = [
-            self.pairs(self.branching, self.steps, streams.child(name), self.watch, size, exact)
-            for name, exact, _ in (self.branching.targets if self.branching else ())
-        ]
-        owners = stepped = np.arange(size)
-        carried, branches = self.start(streams, size)
-        final: list[Array] = [np.zeros(size) for _ in range(len(carried) + 1 if self.stops else 0)]
-        step = np.float64(0)
-        while True:
-            for group, *branch in branches:
-                groups[group].add(stepped, step, *branch)
-            if self.halves:
-                self.halves.see(step, carried, size)
-            if step == self.steps or not owners.size:
-                break
-            step, stepped = step + 1, owners
-            self.watch.steps += owners.size
-            carried, stop, branches = self.advance(streams, owners.size, step, *carried)
-            if self.stops:
-                owners, carried = retired(stop, owners, [step, *carried], final)
-        if self.stops and owners.size:
-            raise BiasedMethodError(
-                f"{owners.size} of {size} paths have not stopped at the limit of {step:,.0f} "
-                "steps, and an estimate without them would be biased. The process may be "
-                "unstable, or never stop or return to its start: check it, or raise the limit "
-                "with --max-steps."
-            )
-        columns = self.finish(*(final if self.stops else (step, *carried)))
-        for group, (*_, targets) in zip(
-            groups, self.branching.targets if groups else (), strict=True
-        ):
-            sums = group.totals()
-            for column, quantity in targets if sums is not None else ():
-                columns[column] = columns[column] + sums[quantity]
-        return self.replays.added(columns, streams, size) if self.replays else columns
-
-    def watched(self, job: dict[str, Any]) -> "Paths":
-        """The same paths, with the halves of a steady state's window compared."""
-        return self._replace(halves=Halves(job, self.finish))
-
-
-def retired(
-    stop: Array, owners: Array, values: Sequence[Array], final: Array
-) -> tuple[Array, list[Array]]:
-    """Store the paths that stop, and return the others without the first of the `values`."""
-    stop = np.broadcast_to(stop, owners.shape)
-    leaving = np.flatnonzero(stop)
-    if not leaving.size:
-        return owners, list(values[1:])
-    staying, places = np.flatnonzero(~stop), owners[leaving]
-    kept = []
-    for index, value in enumerate(values):
-        if np.ndim(value) > final[index].ndim:  # It has a row for each point of a grid.
-            final[index] = np.repeat(final[index][None], len(value), axis=0)
-        varies = np.shape(value)[-1:] == owners.shape
-        final[index][..., places] = value.take(leaving, axis=-1) if varies else value
-        kept.append(value.take(staying, axis=-1) if varies else value)
-    return owners[staying], kept[1:]
+TAPED_STEPS = 512  # A block is sized for paths up to about this long.
 
 
 def stopping_layout(experiment: Experiment, job: Job) -> Job:
     """A few paths go first, so that a process that never stops is found out quickly."""
-    experiment.bound(job)[0](Streams(job["seed"], PILOT_STREAM, 1), 64)
-    return {}
+    paths, watch = experiment.bound(job)
+    paths(Streams(job["seed"], PILOT_STREAM, 1), 64)
+    # Reverse mode keeps every step of a block, so long paths go fewer at a time.
+    halvings = int(watch.steps // (64 * TAPED_STEPS)).bit_length()
+    return {"block": max(job["block"] >> halvings, 1)} if getattr(paths, "sweep", None) else {}
 
 
 HALVES_LIMIT = 5  # Standard errors.
 
 
 class Simulation:
-    """`box` has the open ranges of the parameters for which the analysis holds."""
+    """`box` has the open ranges of the parameters for which the analysis holds.
+
+    `wanted` names the components of arrays to report, if not all. `data` has the model's arrays.
+    """
 
     def __init__(
         self,
-        defaults: Mapping[str, float],
+        parameters: Mapping[str, Any],
         box: Mapping[str, tuple[float, float]],
         experiments: Sequence[Experiment],
-        cautions: Sequence[str] = (),
+        cautions: Sequence[Caution] = (),
+        wanted: Collection[str] | None = None,
+        data: Any = None,
     ) -> None:
-        self.defaults, self.box = defaults, box
-        self.experiments, self.cautions = experiments, cautions
+        self.defaults, self.experiments = by_component(parameters), experiments
+        self.arrays = {name: np.array(value) for name, value in parameters.items()}
+        self.box = {
+            name: ends
+            for key, ends in box.items()
+            for name in component_names(key, self.arrays[key].shape)
+        }
+        self.cautions, self.data = cautions, data
+        self.wanted = set(self.defaults if wanted is None else wanted)
 
-    def values_of(self, params: Mapping[str, float] | None) -> dict[str, float]:
+    def values_of(self, params: Mapping[str, Any] | None) -> dict[str, float]:
         values = dict(self.defaults)
         for key, value in (params or {}).items():
-            name = key if key in values else unescaped(key)
+            name = key if key in values else unescaped(key, self.arrays)
             if name not in values:
-                raise ValueError(f"unknown parameter {key!r}. Choose among {list(values)}.")
-            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                whole = whole_parameter(name, value, values)
+                if not whole:
+                    raise ValueError(
+                        f"unknown parameter {key!r}. Choose among {list(self.arrays)}."
+                    )
+                values |= whole
+            elif isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
                 raise ValueError(f"{name} must be one finite number, not {value!r}.")
-            values[name] = float(value)
+            else:
+                values[name] = float(value)
         return values
 
     def outside(self, values: Mapping[str, float]) -> list[str]:
         return [name for name, (low, high) in self.box.items() if not low < values[name] < high]
 
+    def arguments(self, values: Mapping[str, float], data: Any = None) -> list[Array]:
+        """The parameters and the data, as a kernel takes them."""
+        found = [
+            as_argument(gathered(name, like, values)) if like.ndim else values[name]
+            for name, like in self.arrays.items()
+        ]
+        return found + self.data.arguments(data) if self.data else found
+
     def prepare(
-        self, params: Mapping[str, float] | None, samples: int, seed: int, budget: float = np.inf
+        self,
+        params: Mapping[str, Any] | None,
+        samples: int,
+        seed: int,
+        budget: float = np.inf,
+        data: Any = None,
     ) -> list[Job]:
         samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
         values = self.values_of(params)
-        with np.errstate(all="ignore"):
+        arguments = self.arguments(values, data)
+        with np.errstate(all="ignore"), Collecting():  # Pilots warn of nothing that the run won't.
             for name in self.outside(values):
                 # A value that no law allows is the better complaint.
-                self.experiments[0].prepare(list(values.values()), 2, seed)
+                self.experiments[0].prepare(arguments, 2, seed)
                 raise ValueError(
                     f"{name} = {values[name]:g} is outside {self.box[name]}, where this estimator "
                     f"is known to be valid. Generate it again with --set {name}={values[name]:g}."
                 )
-            listed = list(values.values())
-            return [e.prepare(listed, samples, seed, budget) for e in self.experiments]
+            return [e.prepare(arguments, samples, seed, budget) for e in self.experiments]
+
+    def summary(self, index: int, job: Job, number: int) -> Summary:
+        with np.errstate(all="ignore"), Collecting() as doubts:
+            found = self.experiments[index].summary(job, number)
+        return found._replace(inaccuracies=frozenset(doubts)) if doubts else found
 
     def summaries(self, index: int, job: Job, numbers: Sequence[int]) -> list[tuple[Any, ...]]:
         """As plain tuples, which any process can read."""
-        with np.errstate(all="ignore"):
-            found = [self.experiments[index].summary(job, number) for number in numbers]
+        found = [self.summary(index, job, number) for number in numbers]
         return [
             tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
             for summary in found
@@ -730,50 +924,64 @@ class Simulation:
         return total.merged(Summary(*fields))
 
     def estimate(
-        self, params: Mapping[str, float] | None, samples: int, seed: int
+        self, params: Mapping[str, Any] | None, samples: int, seed: int, data: Any = None
     ) -> dict[str, Any]:
-        jobs, totals = self.prepare(params, samples, seed), []
+        jobs, totals = self.prepare(params, samples, seed, data=data), []
         with np.errstate(all="ignore"):
-            for experiment, job in zip(self.experiments, jobs, strict=True):
+            for index, job in enumerate(jobs):
                 totals.append(Summary())
                 for number in range(chunk_count(job)):
-                    totals[-1] = totals[-1].merged(experiment.summary(job, number))
+                    totals[-1] = totals[-1].merged(self.summary(index, job, number))
         return self.report(jobs, totals)
 
     def report(
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
+        return self.findings(jobs, totals, confidence)[0]
+
+    def findings(
+        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
+    ) -> tuple[dict[str, Any], list[Caution]]:
+        """The report, and its warnings as records."""
         outputs: dict[str, Any] = {}
         extras: dict[str, float] = {}
-        warnings = list(self.cautions)
+        cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
-            warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
+            for index in sorted(total.warnings):
+                cautions[experiment.checks[index]] = Caution("guard", experiment.checks[index][1])
+            for text in sorted(total.inaccuracies)[:3]:
+                cautions[text] = Caution("note", text)
             if not total.moments:
                 continue
             widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
             if size != total.moments[0].size:
                 extras["degrees_of_freedom"] = size - 1
             for reading in experiment.readings:
+                name = reading.component[0] if reading.component else reading.parameter
+                if name and name not in self.wanted:
+                    continue
                 value, stderr = estimate_of(reading, widened, job["values"])
                 entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
-                    output.setdefault("gradient", {})[reading.parameter] = entry
+                    output.setdefault("gradient", {})[name] = entry
                 else:
-                    output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, job, total, value)
+                    output |= entry
+                for doubt in doubts_about(reading, experiment, job, total, value):
+                    add_caution(cautions, doubt, reading)
         for output in outputs.values():
-            found = output.get("gradient", {})
+            found = output.pop("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
-        return {
+        report = {
             "format": 1,
             "samples": jobs[0]["samples"],
             "seed": jobs[0]["seed"],
-            "warnings": list(dict.fromkeys(warnings)),
+            "warnings": list(dict.fromkeys(caution.message for caution in cautions.values())),
             "outputs": outputs,
             **extras,
         }
+        return report, list(cautions.values())
 
 
 def window_doubts(job: Job, total: Summary) -> Iterator[str]:
@@ -788,22 +996,34 @@ def window_doubts(job: Job, total: Summary) -> Iterator[str]:
 
 def doubts_about(
     reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
-) -> Iterator[str]:
-    subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
+) -> Iterator[Caution]:
     for column in reading.columns:
         moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
         doubts = moments.doubts()
         if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
-            doubts = [f"{doubts[0]}. {reading.advice}"]
+            doubts = [doubts[0]._replace(text=f"{doubts[0].text}. {reading.advice}")]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
-            doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
-        yield from (f"{subject}: {doubt}" for doubt in doubts)
+            text = f"all {moments.size} samples are equal, so any rarer outcome has been missed"
+            doubts = [Caution("constant", text)]
+        yield from doubts
     if "lengths" in job:
-        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
+        yield from (Caution("unsettled", doubt) for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
-        yield f"{subject}: its formula is not finite at the estimated means"
+        yield Caution("not finite", "its formula is not finite at the estimated means")
+
+
+def add_caution(cautions: dict[object, Caution], doubt: Caution, reading: Reading) -> None:
+    """The components of an array share one warning of each kind."""
+    doubt = doubt._replace(output=reading.output, parameter=reading.parameter)
+    if not reading.component:
+        cautions[doubt] = doubt
+        return
+    key = (doubt.kind, reading.output, reading.parameter)
+    known = cautions.get(key, doubt)
+    if known.components[-1:] != reading.component[:1]:
+        cautions[key] = known._replace(components=(*known.components, reading.component[0]))
 
 
 _readings1 = [
@@ -829,4 +1049,5 @@ _checks1 = [
 ]
 _experiment1 = Experiment(_kernel1, [0, 3], _readings1, [], _checks1, stopping_layout, joint=False)
 _cautions = []
-_simulation = Simulation({"theta": 0.8}, {}, [_experiment1], _cautions)
+_defaults = {"theta": 0.8}
+_simulation = Simulation(_defaults, {}, [_experiment1], _cautions)

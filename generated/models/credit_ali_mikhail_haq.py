@@ -6,182 +6,47 @@ Call `estimate`.
 
 The model
     theta: 0.5
+    hazard: an array of the shape (10), from 0.12 to 0.94
+    loss: an array of the shape (10), from 0.1 to 0.9
     V_frailty: geometric(p=1 - theta)
-    V_U_1: uniform(low=0, high=1)
-    V_U_2: uniform(low=0, high=1)
-    V_U_3: uniform(low=0, high=1)
-    V_U_4: uniform(low=0, high=1)
-    V_U_5: uniform(low=0, high=1)
-    V_U_6: uniform(low=0, high=1)
-    V_U_7: uniform(low=0, high=1)
-    V_U_8: uniform(low=0, high=1)
-    V_U_9: uniform(low=0, high=1)
-    V_U_10: uniform(low=0, high=1)
-    V[1] = (1 - theta)/(exp(-log(V_U_1)/V_frailty) - theta)
-    V[2] = (1 - theta)/(exp(-log(V_U_2)/V_frailty) - theta)
-    V[3] = (1 - theta)/(exp(-log(V_U_3)/V_frailty) - theta)
-    V[4] = (1 - theta)/(exp(-log(V_U_4)/V_frailty) - theta)
-    V[5] = (1 - theta)/(exp(-log(V_U_5)/V_frailty) - theta)
-    V[6] = (1 - theta)/(exp(-log(V_U_6)/V_frailty) - theta)
-    V[7] = (1 - theta)/(exp(-log(V_U_7)/V_frailty) - theta)
-    V[8] = (1 - theta)/(exp(-log(V_U_8)/V_frailty) - theta)
-    V[9] = (1 - theta)/(exp(-log(V_U_9)/V_frailty) - theta)
-    V[10] = (1 - theta)/(exp(-log(V_U_10)/V_frailty) - theta)
-    tau[1] = -25*log(V[1])/3
-    tau[2] = -20*log(V[2])/17
-    tau[3] = -100*log(V[3])/33
-    tau[4] = -100*log(V[4])/61
-    tau[5] = -100*log(V[5])/47
-    tau[6] = -50*log(V[6])/47
-    tau[7] = -4*log(V[7])
-    tau[8] = -25*log(V[8])/18
-    tau[9] = -25*log(V[9])/14
-    tau[10] = -100*log(V[10])/39
-    tranche = min(11*(tau[10] < 1)/20 + 4*(tau[1] < 1)/5 + 3*(tau[2] < 1)/10 + (tau[3] < 1)/2
-        + 9*(tau[4] < 1)/10 + (tau[5] < 1)/5 + 2*(tau[6] < 1)/5 + 7*(tau[7] < 1)/10 +
-        3*(tau[8] < 1)/5 + (tau[9] < 1)/10, 303/200)
-    fifth = 11*V[10]^(10/39)*((tau[1] <= tau[10]) + (tau[2] <= tau[10]) + (tau[3] <= tau[10])
-        + (tau[4] <= tau[10]) + (tau[5] <= tau[10]) + (tau[6] <= tau[10]) + (tau[7] <=
-        tau[10]) + (tau[8] <= tau[10]) + (tau[9] <= tau[10]) + 1 == 5)*(tau[10] < 1)/20 +
-        4*V[1]^(5/6)*((tau[10] < tau[1]) + (tau[2] < tau[1]) + (tau[3] < tau[1]) + (tau[4] <
-        tau[1]) + (tau[5] < tau[1]) + (tau[6] < tau[1]) + (tau[7] < tau[1]) + (tau[8] <
-        tau[1]) + (tau[9] < tau[1]) + 1 == 5)*(tau[1] < 1)/5 + 3*V[2]^(2/17)*((tau[10] <
-        tau[2]) + (tau[3] < tau[2]) + (tau[4] < tau[2]) + (tau[5] < tau[2]) + (tau[6] <
-        tau[2]) + (tau[7] < tau[2]) + (tau[8] < tau[2]) + (tau[9] < tau[2]) + (tau[1] <=
-        tau[2]) + 1 == 5)*(tau[2] < 1)/10 + V[3]^(10/33)*((tau[10] < tau[3]) + (tau[4] <
-        tau[3]) + (tau[5] < tau[3]) + (tau[6] < tau[3]) + (tau[7] < tau[3]) + (tau[8] <
-        tau[3]) + (tau[9] < tau[3]) + (tau[1] <= tau[3]) + (tau[2] <= tau[3]) + 1 ==
-        5)*(tau[3] < 1)/2 + 9*V[4]^(10/61)*((tau[10] < tau[4]) + (tau[5] < tau[4]) + (tau[6] <
-        tau[4]) + (tau[7] < tau[4]) + (tau[8] < tau[4]) + (tau[9] < tau[4]) + (tau[1] <=
-        tau[4]) + (tau[2] <= tau[4]) + (tau[3] <= tau[4]) + 1 == 5)*(tau[4] < 1)/10 +
-        V[5]^(10/47)*((tau[10] < tau[5]) + (tau[6] < tau[5]) + (tau[7] < tau[5]) + (tau[8] <
-        tau[5]) + (tau[9] < tau[5]) + (tau[1] <= tau[5]) + (tau[2] <= tau[5]) + (tau[3] <=
-        tau[5]) + (tau[4] <= tau[5]) + 1 == 5)*(tau[5] < 1)/5 + 2*V[6]^(5/47)*((tau[10] <
-        tau[6]) + (tau[7] < tau[6]) + (tau[8] < tau[6]) + (tau[9] < tau[6]) + (tau[1] <=
-        tau[6]) + (tau[2] <= tau[6]) + (tau[3] <= tau[6]) + (tau[4] <= tau[6]) + (tau[5] <=
-        tau[6]) + 1 == 5)*(tau[6] < 1)/5 + 7*V[7]^(2/5)*((tau[10] < tau[7]) + (tau[8] <
-        tau[7]) + (tau[9] < tau[7]) + (tau[1] <= tau[7]) + (tau[2] <= tau[7]) + (tau[3] <=
-        tau[7]) + (tau[4] <= tau[7]) + (tau[5] <= tau[7]) + (tau[6] <= tau[7]) + 1 ==
-        5)*(tau[7] < 1)/10 + 3*V[8]^(5/36)*((tau[10] < tau[8]) + (tau[9] < tau[8]) + (tau[1]
-        <= tau[8]) + (tau[2] <= tau[8]) + (tau[3] <= tau[8]) + (tau[4] <= tau[8]) + (tau[5] <=
-        tau[8]) + (tau[6] <= tau[8]) + (tau[7] <= tau[8]) + 1 == 5)*(tau[8] < 1)/5 +
-        V[9]^(5/28)*((tau[10] < tau[9]) + (tau[1] <= tau[9]) + (tau[2] <= tau[9]) + (tau[3] <=
-        tau[9]) + (tau[4] <= tau[9]) + (tau[5] <= tau[9]) + (tau[6] <= tau[9]) + (tau[7] <=
-        tau[9]) + (tau[8] <= tau[9]) + 1 == 5)*(tau[9] < 1)/10
+    V_U: uniform(low=0, high=1), an array of the shape (10)
+    V = (1 - theta)/(exp(-log(V_U[i])/V_frailty) - theta)
+    tau = -log(V[i])/hazard[i]
+    tranche = min(sum_i(loss[i]*(tau[i] < 1)), 3*sum_i(loss[i])/10)
+    fifth = sum_i(loss[i]*exp(log(V[i])/(10*hazard[i]))*(sum_j((positions(10)[j] <
+        positions(10)[i])*(tau[j] == tau[i]) + (tau[j] < tau[i])) + 1 == 5)*(tau[i] < 1))
 
 Gradient of tranche in theta
-    glr: applies
-    glr weight = (V_U_1^(1/V_frailty)*V_frailty + V_U_1^(1/V_frailty) - V_frailty)/(theta - 1)
-        + (V_U_10^(1/V_frailty)*V_frailty + V_U_10^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_2^(1/V_frailty)*V_frailty + V_U_2^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_3^(1/V_frailty)*V_frailty + V_U_3^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_4^(1/V_frailty)*V_frailty + V_U_4^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_5^(1/V_frailty)*V_frailty + V_U_5^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_6^(1/V_frailty)*V_frailty + V_U_6^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_7^(1/V_frailty)*V_frailty + V_U_7^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_8^(1/V_frailty)*V_frailty + V_U_8^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_9^(1/V_frailty)*V_frailty + V_U_9^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_frailty - 1)/theta - 1/(1 - theta)  [multiplies the output less a baseline]
-    glr over: V_U_1; V_U_2; V_U_3; V_U_4; V_U_5; V_U_6; V_U_7; V_U_8; V_U_9; V_U_10
-    glr g_1 = 100*log((1 - theta)/(V_U_3^(-1/V_frailty) - theta))/33 + 1
-    glr J[1, V_U_3] = -100/(33*V_U_3*V_frailty*(V_U_3^(1/V_frailty)*theta - 1))
-    glr g_2 = 100*log((1 - theta)/(V_U_5^(-1/V_frailty) - theta))/47 + 1
-    glr J[2, V_U_5] = -100/(47*V_U_5*V_frailty*(V_U_5^(1/V_frailty)*theta - 1))
-    glr g_3 = 25*log((1 - theta)/(V_U_9^(-1/V_frailty) - theta))/14 + 1
-    glr J[3, V_U_9] = -25/(14*V_U_9*V_frailty*(V_U_9^(1/V_frailty)*theta - 1))
-    glr g_4 = 50*log((1 - theta)/(V_U_6^(-1/V_frailty) - theta))/47 + 1
-    glr J[4, V_U_6] = -50/(47*V_U_6*V_frailty*(V_U_6^(1/V_frailty)*theta - 1))
-    glr g_5 = 25*log((1 - theta)/(V_U_8^(-1/V_frailty) - theta))/18 + 1
-    glr J[5, V_U_8] = -25/(18*V_U_8*V_frailty*(V_U_8^(1/V_frailty)*theta - 1))
-    glr g_6 = 20*log((1 - theta)/(V_U_2^(-1/V_frailty) - theta))/17 + 1
-    glr J[6, V_U_2] = -20/(17*V_U_2*V_frailty*(V_U_2^(1/V_frailty)*theta - 1))
-    glr g_7 = 25*log((1 - theta)/(V_U_1^(-1/V_frailty) - theta))/3 + 1
-    glr J[7, V_U_1] = -25/(3*V_U_1*V_frailty*(V_U_1^(1/V_frailty)*theta - 1))
-    glr g_8 = 4*log((1 - theta)/(V_U_7^(-1/V_frailty) - theta)) + 1
-    glr J[8, V_U_7] = -4/(V_U_7*V_frailty*(V_U_7^(1/V_frailty)*theta - 1))
-    glr g_9 = 100*log((1 - theta)/(V_U_4^(-1/V_frailty) - theta))/61 + 1
-    glr J[9, V_U_4] = -100/(61*V_U_4*V_frailty*(V_U_4^(1/V_frailty)*theta - 1))
-    glr g_10 = 100*log((1 - theta)/(V_U_10^(-1/V_frailty) - theta))/39 + 1
-    glr J[10, V_U_10] = -100/(39*V_U_10*V_frailty*(V_U_10^(1/V_frailty)*theta - 1))
-    glr r[V_U_1] = V_U_1*V_frailty*(1 - V_U_1^(1/V_frailty))/(theta - 1)
-    glr r[V_U_2] = V_U_2*V_frailty*(1 - V_U_2^(1/V_frailty))/(theta - 1)
-    glr r[V_U_3] = V_U_3*V_frailty*(1 - V_U_3^(1/V_frailty))/(theta - 1)
-    glr r[V_U_4] = V_U_4*V_frailty*(1 - V_U_4^(1/V_frailty))/(theta - 1)
-    glr r[V_U_5] = V_U_5*V_frailty*(1 - V_U_5^(1/V_frailty))/(theta - 1)
-    glr r[V_U_6] = V_U_6*V_frailty*(1 - V_U_6^(1/V_frailty))/(theta - 1)
-    glr r[V_U_7] = V_U_7*V_frailty*(1 - V_U_7^(1/V_frailty))/(theta - 1)
-    glr r[V_U_8] = V_U_8*V_frailty*(1 - V_U_8^(1/V_frailty))/(theta - 1)
-    glr r[V_U_9] = V_U_9*V_frailty*(1 - V_U_9^(1/V_frailty))/(theta - 1)
-    glr r[V_U_10] = V_U_10*V_frailty*(1 - V_U_10^(1/V_frailty))/(theta - 1)
-    glr d = (V_U_1^(1/V_frailty)*V_frailty + V_U_1^(1/V_frailty) +
-        V_U_10^(1/V_frailty)*V_frailty + V_U_10^(1/V_frailty) + V_U_2^(1/V_frailty)*V_frailty
-        + V_U_2^(1/V_frailty) + V_U_3^(1/V_frailty)*V_frailty + V_U_3^(1/V_frailty) +
-        V_U_4^(1/V_frailty)*V_frailty + V_U_4^(1/V_frailty) + V_U_5^(1/V_frailty)*V_frailty +
-        V_U_5^(1/V_frailty) + V_U_6^(1/V_frailty)*V_frailty + V_U_6^(1/V_frailty) +
-        V_U_7^(1/V_frailty)*V_frailty + V_U_7^(1/V_frailty) + V_U_8^(1/V_frailty)*V_frailty +
-        V_U_8^(1/V_frailty) + V_U_9^(1/V_frailty)*V_frailty + V_U_9^(1/V_frailty) -
-        10*V_frailty)/(theta - 1)
+    spa: applies
+    spa weight = (V_frailty - 1)/theta - 1/(1 - theta)  [multiplies the output less a
+        baseline]
+    spa branch 1: jump across V_U = exp(-V_frailty*log(theta + (1 - theta)*exp(hazard)))
 
 Gradient of fifth in theta
     glr: applies
-    glr weight = (V_U_1^(1/V_frailty)*V_frailty + V_U_1^(1/V_frailty) - V_frailty)/(theta - 1)
-        + (V_U_10^(1/V_frailty)*V_frailty + V_U_10^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_2^(1/V_frailty)*V_frailty + V_U_2^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_3^(1/V_frailty)*V_frailty + V_U_3^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_4^(1/V_frailty)*V_frailty + V_U_4^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_5^(1/V_frailty)*V_frailty + V_U_5^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_6^(1/V_frailty)*V_frailty + V_U_6^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_7^(1/V_frailty)*V_frailty + V_U_7^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_8^(1/V_frailty)*V_frailty + V_U_8^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_U_9^(1/V_frailty)*V_frailty + V_U_9^(1/V_frailty) - V_frailty)/(theta - 1) +
-        (V_frailty - 1)/theta - 1/(1 - theta)  [multiplies the output less a baseline]
-    glr over: V_U_1; V_U_2; V_U_3; V_U_4; V_U_5; V_U_6; V_U_7; V_U_8; V_U_9; V_U_10
-    glr g_1 = 100*log((1 - theta)/(V_U_3^(-1/V_frailty) - theta))/33 + 1
-    glr J[1, V_U_3] = -100/(33*V_U_3*V_frailty*(V_U_3^(1/V_frailty)*theta - 1))
-    glr g_2 = 100*log((1 - theta)/(V_U_5^(-1/V_frailty) - theta))/47 + 1
-    glr J[2, V_U_5] = -100/(47*V_U_5*V_frailty*(V_U_5^(1/V_frailty)*theta - 1))
-    glr g_3 = 25*log((1 - theta)/(V_U_9^(-1/V_frailty) - theta))/14 + 1
-    glr J[3, V_U_9] = -25/(14*V_U_9*V_frailty*(V_U_9^(1/V_frailty)*theta - 1))
-    glr g_4 = 50*log((1 - theta)/(V_U_6^(-1/V_frailty) - theta))/47 + 1
-    glr J[4, V_U_6] = -50/(47*V_U_6*V_frailty*(V_U_6^(1/V_frailty)*theta - 1))
-    glr g_5 = 25*log((1 - theta)/(V_U_8^(-1/V_frailty) - theta))/18 + 1
-    glr J[5, V_U_8] = -25/(18*V_U_8*V_frailty*(V_U_8^(1/V_frailty)*theta - 1))
-    glr g_6 = 20*log((1 - theta)/(V_U_2^(-1/V_frailty) - theta))/17 + 1
-    glr J[6, V_U_2] = -20/(17*V_U_2*V_frailty*(V_U_2^(1/V_frailty)*theta - 1))
-    glr g_7 = 25*log((1 - theta)/(V_U_1^(-1/V_frailty) - theta))/3 + 1
-    glr J[7, V_U_1] = -25/(3*V_U_1*V_frailty*(V_U_1^(1/V_frailty)*theta - 1))
-    glr g_8 = 4*log((1 - theta)/(V_U_7^(-1/V_frailty) - theta)) + 1
-    glr J[8, V_U_7] = -4/(V_U_7*V_frailty*(V_U_7^(1/V_frailty)*theta - 1))
-    glr g_9 = 100*log((1 - theta)/(V_U_4^(-1/V_frailty) - theta))/61 + 1
-    glr J[9, V_U_4] = -100/(61*V_U_4*V_frailty*(V_U_4^(1/V_frailty)*theta - 1))
-    glr g_10 = 100*log((1 - theta)/(V_U_10^(-1/V_frailty) - theta))/39 + 1
-    glr J[10, V_U_10] = -100/(39*V_U_10*V_frailty*(V_U_10^(1/V_frailty)*theta - 1))
-    glr r[V_U_1] = V_U_1*V_frailty*(1 - V_U_1^(1/V_frailty))/(theta - 1)
-    glr r[V_U_2] = V_U_2*V_frailty*(1 - V_U_2^(1/V_frailty))/(theta - 1)
-    glr r[V_U_3] = V_U_3*V_frailty*(1 - V_U_3^(1/V_frailty))/(theta - 1)
-    glr r[V_U_4] = V_U_4*V_frailty*(1 - V_U_4^(1/V_frailty))/(theta - 1)
-    glr r[V_U_5] = V_U_5*V_frailty*(1 - V_U_5^(1/V_frailty))/(theta - 1)
-    glr r[V_U_6] = V_U_6*V_frailty*(1 - V_U_6^(1/V_frailty))/(theta - 1)
-    glr r[V_U_7] = V_U_7*V_frailty*(1 - V_U_7^(1/V_frailty))/(theta - 1)
-    glr r[V_U_8] = V_U_8*V_frailty*(1 - V_U_8^(1/V_frailty))/(theta - 1)
-    glr r[V_U_9] = V_U_9*V_frailty*(1 - V_U_9^(1/V_frailty))/(theta - 1)
-    glr r[V_U_10] = V_U_10*V_frailty*(1 - V_U_10^(1/V_frailty))/(theta - 1)
-    glr d = (V_U_1^(1/V_frailty)*V_frailty + V_U_1^(1/V_frailty) +
-        V_U_10^(1/V_frailty)*V_frailty + V_U_10^(1/V_frailty) + V_U_2^(1/V_frailty)*V_frailty
-        + V_U_2^(1/V_frailty) + V_U_3^(1/V_frailty)*V_frailty + V_U_3^(1/V_frailty) +
-        V_U_4^(1/V_frailty)*V_frailty + V_U_4^(1/V_frailty) + V_U_5^(1/V_frailty)*V_frailty +
-        V_U_5^(1/V_frailty) + V_U_6^(1/V_frailty)*V_frailty + V_U_6^(1/V_frailty) +
-        V_U_7^(1/V_frailty)*V_frailty + V_U_7^(1/V_frailty) + V_U_8^(1/V_frailty)*V_frailty +
-        V_U_8^(1/V_frailty) + V_U_9^(1/V_frailty)*V_frailty + V_U_9^(1/V_frailty) -
+    glr weight = (sum_i(V_frailty*V_U[i]^(1/V_frailty) + V_U[i]^(1/V_frailty)) -
+        10*V_frailty)/(theta - 1) + (V_frailty - 1)/theta - 1/(1 - theta)  [multiplies the
+        output less a baseline]
+    glr over: V_U
+    glr g_1 = log((1 - theta)/(V_U[i]^(-1/V_frailty) - theta))
+    glr J[1, V_U] = -1/(V_frailty*(theta*V_U[i]^(1/V_frailty) - 1)*V_U[i])
+    glr r[V_U] = V_frailty*(1 - V_U[i]^(1/V_frailty))*V_U[i]/(theta - 1)
+    glr d = (sum_i(V_frailty*V_U[i]^(1/V_frailty) + V_U[i]^(1/V_frailty)) -
         10*V_frailty)/(theta - 1)
+    glr branch 1 = 0  [times the boundary term at the lower end of V_U, in one component at a
+        time]
+    glr branch 2 = 0  [times the boundary term at the upper end of V_U, in one component at a
+        time]
 """
 
 import keyword
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from functools import cache, lru_cache
+from itertools import islice
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -214,674 +79,690 @@ def _uniform1_quantile(u, low, high):
     return low + u * (high - low)
 
 
-def _kernel1(watch, theta):
+def _kernel1(watch, theta, hazard, loss):
     c1 = np.less_equal(0, 1 - theta)
     c2 = np.less_equal(1 - theta, 1)
     c3 = c1 & c2
     c4 = ~c3
     watch(0, c4)
     c6 = -1 / np.log(theta)
-    c18 = np.equal(1 - theta, 0)
-    c19 = np.equal(1 - theta, 1)
-    c20 = c18 | c19
-    watch(1, c20)
-    c21 = _uniform1_quantile(np.float64(1 / 10), np.float64(0), np.float64(1))
-    c23 = _uniform1_pdf(c21, np.float64(0), np.float64(1))
-    c24 = c21 * c23 / (theta - 1)
-    c26 = _uniform1_quantile(np.float64(1 / 2), np.float64(0), np.float64(1))
-    c27 = _uniform1_pdf(c26, np.float64(0), np.float64(1))
-    c28 = c26 * c27 / (theta - 1)
-    c30 = _uniform1_quantile(np.float64(9 / 10), np.float64(0), np.float64(1))
-    c31 = _uniform1_pdf(c30, np.float64(0), np.float64(1))
-    c32 = c30 * c31 / (theta - 1)
-    c36 = _uniform1_quantile(np.float64(1 / 1125899906842624), np.float64(0), np.float64(1))
-    c37 = _uniform1_pdf(c36, np.float64(0), np.float64(1))
-    c38 = c36 * c37 / (theta - 1)
-    c43 = _uniform1_quantile(
+    c9 = np.equal(1 - theta, 0)
+    c10 = np.equal(1 - theta, 1)
+    c11 = c9 | c10
+    watch(1, c11)
+    c12 = -theta
+    c14 = 1 - theta
+    c15 = np.log(c14 * np.exp(hazard) + theta)
+    c32 = 1 - theta
+    c33 = 1 / c32
+    c34 = c33 / hazard
+    c59 = 1 / hazard
+    c171 = np.abs(theta)
+    c172 = c171 + 1
+    c176 = np.abs(1 / c32)
+    c177 = np.abs(c59)
+    c178 = c176 / 10000000000
+    c179 = c177 * c178
+    c196 = _uniform1_quantile(np.float64(1 / 10), np.float64(0), np.float64(1))
+    c197 = _uniform1_pdf(c196, np.float64(0), np.float64(1))
+    c198 = c196 * c197 / (theta - 1)
+    c200 = _uniform1_quantile(np.float64(1 / 2), np.float64(0), np.float64(1))
+    c201 = _uniform1_pdf(c200, np.float64(0), np.float64(1))
+    c202 = c200 * c201 / (theta - 1)
+    c204 = _uniform1_quantile(np.float64(9 / 10), np.float64(0), np.float64(1))
+    c205 = _uniform1_pdf(c204, np.float64(0), np.float64(1))
+    c206 = c204 * c205 / (theta - 1)
+    c208 = _uniform1_quantile(np.float64(1 / 1048576), np.float64(0), np.float64(1))
+    c210 = _uniform1_pdf(c208, np.float64(0), np.float64(1))
+    c211 = c208 * c210 / (theta - 1)
+    c216 = _uniform1_quantile(np.float64(1 / 1125899906842624), np.float64(0), np.float64(1))
+    c218 = _uniform1_pdf(c216, np.float64(0), np.float64(1))
+    c219 = c216 * c218 / (theta - 1)
+    c225 = -c208 * c210 / (theta - 1)
+    c228 = _uniform1_quantile(np.float64(1048575 / 1048576), np.float64(0), np.float64(1))
+    c230 = _uniform1_pdf(c228, np.float64(0), np.float64(1))
+    c231 = c228 * c230 / (theta - 1)
+    c236 = _uniform1_quantile(
         np.float64(1125899906842623 / 1125899906842624), np.float64(0), np.float64(1)
     )
-    c44 = _uniform1_pdf(c43, np.float64(0), np.float64(1))
-    c45 = c43 * c44 / (theta - 1)
-    c51 = -theta
-    c52 = 1 - theta
-    c584 = 1 / theta
-    c587 = 1 / (theta - 1)
-    c606 = -1 / c52
+    c238 = _uniform1_pdf(c236, np.float64(0), np.float64(1))
+    c239 = c236 * c238 / (theta - 1)
+    c245 = -c228 * c230 / (theta - 1)
+    c258 = positions((10,))
+    c259 = reshaped(c258, (10,), (10, 1))
+    c260 = np.less(c258, c259)
+    c272 = ~c260
+    c273 = np.not_equal(c258, c258)
+    c274 = np.not_equal(c259, c259)
+    c275 = c273 | c274
+    c276 = ~c275
+    c277 = c272 & c276
+    c302 = sum_along(loss, (10,), None)
+    c303 = 3 * c302 / 10
+    c308 = 1 / theta
+    c310 = -1 / c32
+    c315 = 1 / c32
+    c331 = 1 / (theta - 1)
+    c332 = -10 * c216 * c218 * c331
+    c333 = 10 * c236 * c238 * c331
+    c365 = -c59
+    c380 = c59 / 10
 
     def sample(streams, size):
         t0 = streams.main.standard_exponential(size)
         t0 = np.floor(c6 * t0)
         V_frailty = t0 + 1
-        t0 = streams.main.random(size)
-        V_U_1 = t0
-        t0 = streams.main.random(size)
-        V_U_2 = t0
-        t0 = streams.main.random(size)
-        V_U_3 = t0
-        t0 = streams.main.random(size)
-        V_U_4 = t0
-        t0 = streams.main.random(size)
-        V_U_5 = t0
-        t0 = streams.main.random(size)
-        V_U_6 = t0
-        t0 = streams.main.random(size)
-        V_U_7 = t0
-        t0 = streams.main.random(size)
-        V_U_8 = t0
-        t0 = streams.main.random(size)
-        V_U_9 = t0
-        t0 = streams.main.random(size)
-        V_U_10 = t0
+        t0 = streams.main.random((10, size))
+        V_U = t0
         t0 = 1 / V_frailty
-        t1 = np.abs(V_frailty * c24 * np.expm1(t0 * np.log(c21)))
-        t2 = np.abs(V_frailty * c28 * np.expm1(t0 * np.log(c26)))
-        t3 = np.abs(V_frailty * c32 * np.expm1(t0 * np.log(c30)))
-        t4 = np.maximum(t1, t2)
-        t4 = np.maximum(t4, t3)
-        t5 = np.abs(V_frailty * c38 * np.expm1(t0 * np.log(c36)))
-        t5 = np.less(t4 / 1000, t5)
-        watch(2, t5)
-        t2 = np.maximum(t3, t2)
-        t1 = np.maximum(t2, t1)
-        t2 = np.abs(V_frailty * c45 * np.expm1(t0 * np.log(c43)))
-        t2 = np.less(t1 / 1000, t2)
-        watch(3, t2)
-        watch(4, t5)
-        watch(5, t2)
-        watch(6, t5)
-        watch(7, t2)
-        watch(8, t5)
-        watch(9, t2)
-        watch(10, t5)
-        watch(11, t2)
-        watch(12, t5)
-        watch(13, t2)
-        watch(14, t5)
-        watch(15, t2)
-        watch(16, t5)
-        watch(17, t2)
-        watch(18, t5)
-        watch(19, t2)
-        watch(20, t5)
-        watch(21, t2)
-        t2 = -t0 * np.log(V_U_3)
-        t5 = np.maximum(0, t2)
-        t5 = -t5
-        t5 = t5 + np.log(c52 / (c51 * np.exp(t5) + np.exp(t2 + t5)))
-        t1 = np.equal(t5, 0)
-        t1 = ~t1
-        t3 = np.abs(t5)
-        t3 = np.less(t3, np.inf)
-        t3 = t1 & t3
+        t1 = V_frailty * c15
+        t2 = -t1
+        t3 = np.equal(t2, 0)
         t3 = ~t3
-        t2 = c52 / (c51 + np.exp(t2))
-        t1 = np.log(np.positive(t2))
-        t4 = np.abs(t1)
-        t4 = np.less(t4, np.inf)
-        t4 = t3 & t4
-        t5 = np.where(t4, t1, t5)
-        t5 = -100 * t5 / 33
-        t1 = np.not_equal(t5, t5)
-        t4 = ~t1
-        t3 = np.less(t5, 1)
-        t6 = ~t3
-        t6 = t4 & t6
-        t4 = ~t6
-        t4 = t4 & t1
-        t7 = -t0 * np.log(V_U_5)
-        t8 = np.maximum(0, t7)
-        t8 = -t8
-        t8 = t8 + np.log(c52 / (c51 * np.exp(t8) + np.exp(t7 + t8)))
-        t9 = np.equal(t8, 0)
-        t9 = ~t9
-        t10 = np.abs(t8)
+        t1 = np.abs(t1)
+        t1 = np.less(t1, np.inf)
+        t1 = t3 & t1
+        t1 = ~t1
+        t3 = np.exp(t2)
+        t4 = np.log(np.positive(t3))
+        t5 = np.abs(t4)
+        t5 = np.less(t5, np.inf)
+        t5 = t1 & t5
+        t5 = np.where(t5, t4, t2)
+        t4 = -t0
+        t4 = c12 + np.exp(t5 * t4)
+        t4 = np.equal(c34 * t4 * (c32 / t4**2 - 1 / t4), 0)
+        t4 = ~t4
+        t5 = np.equal(t3, 0)
+        t2 = np.equal(t3, 1)
+        t2 = t5 | t2
+        t2 = t4 & t2
+        watch(2, t2)
+        t2 = np.less(0, t3)
+        t4 = np.less(t3, 1)
+        t5 = t2 & t4
+        t5 = np.where(t5, t3, V_U)
+        t1 = _uniform1_pdf(t5, np.float64(0), np.float64(1))
+        t6 = -t5
+        t7 = np.abs(t6 + V_U)
+        t8 = np.abs(t5)
+        t9 = np.equal(t5, 0)
+        t9 = t9 * 1.0
+        t9 = np.minimum(1 / t1, t7 + t8 + t9)
+        t7 = np.log(t5)
+        t7 = t0 * t7
+        t10 = -t7
+        t11 = np.maximum(np.float64(0), t10)
+        t11 = -t11
+        t12 = np.exp(t10 + t11)
+        t13 = 1 / t5
+        t12 = c59 * t0 * t12 * t13 / (c12 * np.exp(t11) + t12)
+        t11 = np.equal(t12, 0)
+        t11 = ~t11
+        t14 = np.abs(t12)
+        t14 = np.less(t14, np.inf)
+        t14 = t11 & t14
+        t14 = ~t14
+        t10 = np.exp(t10)
+        t11 = c12 + t10
+        t15 = 1 / t11
+        t10 = c59 * t0 * t13 * np.positive(t10) * np.positive(t15)
+        t13 = np.abs(t10)
+        t13 = np.less(t13, np.inf)
+        t13 = t14 & t13
+        t13 = np.where(t13, t10, t12)
+        t10 = np.equal(t13, 0)
+        t13 = np.abs(t13)
+        t13 = np.where(t10, 0.0, 1 / t13)
+        t6 = np.abs(t6 + 1)
+        t13 = np.minimum(t8 / 1099511627776 + t9 / 4194304 + t13 / 1099511627776, t8 / 2)
+        t13 = np.minimum(t13, t6 / 2)
+        t6 = -t0
+        t6 = t6 * np.log(t5 - t13)
+        t9 = np.maximum(np.float64(0), t6)
+        t9 = -t9
+        t9 = t9 + np.log(c32 / (c12 * np.exp(t9) + np.exp(t6 + t9)))
+        t8 = np.equal(t9, 0)
+        t8 = ~t8
+        t10 = np.abs(t9)
         t10 = np.less(t10, np.inf)
-        t10 = t9 & t10
+        t10 = t8 & t10
         t10 = ~t10
-        t7 = c52 / (c51 + np.exp(t7))
-        t9 = np.log(np.positive(t7))
-        t11 = np.abs(t9)
-        t11 = np.less(t11, np.inf)
-        t11 = t10 & t11
-        t8 = np.where(t11, t9, t8)
-        t8 = -100 * t8 / 47
-        t9 = np.not_equal(t8, t8)
-        t11 = ~t9
-        t10 = np.less(t8, 1)
-        t12 = ~t10
-        t12 = t11 & t12
-        t11 = ~t12
-        t11 = t11 & t9
-        t13 = -t0 * np.log(V_U_9)
-        t14 = np.maximum(0, t13)
-        t14 = -t14
-        t14 = t14 + np.log(c52 / (c51 * np.exp(t14) + np.exp(t13 + t14)))
-        t15 = np.equal(t14, 0)
-        t15 = ~t15
-        t16 = np.abs(t14)
-        t16 = np.less(t16, np.inf)
-        t16 = t15 & t16
-        t16 = ~t16
-        t13 = c52 / (c51 + np.exp(t13))
-        t15 = np.log(np.positive(t13))
-        t17 = np.abs(t15)
-        t17 = np.less(t17, np.inf)
-        t17 = t16 & t17
-        t14 = np.where(t17, t15, t14)
-        t14 = -25 * t14 / 14
-        t15 = np.not_equal(t14, t14)
-        t17 = ~t15
-        t16 = np.less(t14, 1)
-        t18 = ~t16
-        t18 = t17 & t18
-        t17 = ~t18
-        t17 = t17 & t15
-        t19 = -t0 * np.log(V_U_6)
-        t20 = np.maximum(0, t19)
-        t20 = -t20
-        t20 = t20 + np.log(c52 / (c51 * np.exp(t20) + np.exp(t19 + t20)))
-        t21 = np.equal(t20, 0)
-        t21 = ~t21
-        t22 = np.abs(t20)
-        t22 = np.less(t22, np.inf)
-        t22 = t21 & t22
-        t22 = ~t22
-        t19 = c52 / (c51 + np.exp(t19))
-        t21 = np.log(np.positive(t19))
-        t23 = np.abs(t21)
-        t23 = np.less(t23, np.inf)
-        t23 = t22 & t23
-        t20 = np.where(t23, t21, t20)
-        t20 = -50 * t20 / 47
-        t21 = np.not_equal(t20, t20)
-        t23 = ~t21
-        t22 = np.less(t20, 1)
-        t24 = ~t22
-        t24 = t23 & t24
-        t23 = ~t24
-        t23 = t23 & t21
-        t25 = -t0 * np.log(V_U_8)
-        t26 = np.maximum(0, t25)
-        t26 = -t26
-        t26 = t26 + np.log(c52 / (c51 * np.exp(t26) + np.exp(t25 + t26)))
-        t27 = np.equal(t26, 0)
-        t27 = ~t27
-        t28 = np.abs(t26)
-        t28 = np.less(t28, np.inf)
-        t28 = t27 & t28
-        t28 = ~t28
-        t25 = c52 / (c51 + np.exp(t25))
-        t27 = np.log(np.positive(t25))
-        t29 = np.abs(t27)
-        t29 = np.less(t29, np.inf)
-        t29 = t28 & t29
-        t26 = np.where(t29, t27, t26)
-        t26 = -25 * t26 / 18
-        t27 = np.not_equal(t26, t26)
-        t29 = ~t27
-        t28 = np.less(t26, 1)
-        t30 = ~t28
-        t30 = t29 & t30
-        t29 = ~t30
-        t29 = t29 & t27
-        t31 = -t0 * np.log(V_U_2)
-        t32 = np.maximum(0, t31)
-        t32 = -t32
-        t32 = t32 + np.log(c52 / (c51 * np.exp(t32) + np.exp(t31 + t32)))
-        t33 = np.equal(t32, 0)
-        t33 = ~t33
-        t34 = np.abs(t32)
-        t34 = np.less(t34, np.inf)
-        t34 = t33 & t34
-        t34 = ~t34
-        t31 = c52 / (c51 + np.exp(t31))
-        t33 = np.log(np.positive(t31))
-        t35 = np.abs(t33)
-        t35 = np.less(t35, np.inf)
-        t35 = t34 & t35
-        t32 = np.where(t35, t33, t32)
-        t32 = -20 * t32 / 17
-        t33 = np.not_equal(t32, t32)
-        t35 = ~t33
-        t34 = np.less(t32, 1)
-        t36 = ~t34
-        t36 = t35 & t36
-        t35 = ~t36
-        t35 = t35 & t33
-        t37 = -t0 * np.log(V_U_1)
-        t38 = np.maximum(0, t37)
-        t38 = -t38
-        t38 = t38 + np.log(c52 / (c51 * np.exp(t38) + np.exp(t37 + t38)))
-        t39 = np.equal(t38, 0)
-        t39 = ~t39
-        t40 = np.abs(t38)
-        t40 = np.less(t40, np.inf)
-        t40 = t39 & t40
-        t40 = ~t40
-        t37 = c52 / (c51 + np.exp(t37))
-        t39 = np.log(np.positive(t37))
-        t41 = np.abs(t39)
-        t41 = np.less(t41, np.inf)
-        t41 = t40 & t41
-        t38 = np.where(t41, t39, t38)
-        t38 = -25 * t38 / 3
-        t39 = np.not_equal(t38, t38)
-        t41 = ~t39
-        t40 = np.less(t38, 1)
-        t42 = ~t40
-        t42 = t41 & t42
-        t41 = ~t42
-        t41 = t41 & t39
-        t43 = -t0 * np.log(V_U_7)
-        t44 = np.maximum(0, t43)
-        t44 = -t44
-        t44 = t44 + np.log(c52 / (c51 * np.exp(t44) + np.exp(t43 + t44)))
-        t45 = np.equal(t44, 0)
-        t45 = ~t45
-        t46 = np.abs(t44)
-        t46 = np.less(t46, np.inf)
-        t46 = t45 & t46
-        t46 = ~t46
-        t43 = c52 / (c51 + np.exp(t43))
-        t45 = np.log(np.positive(t43))
-        t47 = np.abs(t45)
-        t47 = np.less(t47, np.inf)
-        t47 = t46 & t47
-        t44 = np.where(t47, t45, t44)
-        t44 = -4 * t44
-        t45 = np.not_equal(t44, t44)
-        t47 = ~t45
-        t46 = np.less(t44, 1)
-        t48 = ~t46
-        t48 = t47 & t48
-        t47 = ~t48
-        t47 = t47 & t45
-        t49 = -t0 * np.log(V_U_4)
-        t50 = np.maximum(0, t49)
-        t50 = -t50
-        t50 = t50 + np.log(c52 / (c51 * np.exp(t50) + np.exp(t49 + t50)))
-        t51 = np.equal(t50, 0)
-        t51 = ~t51
-        t52 = np.abs(t50)
-        t52 = np.less(t52, np.inf)
-        t52 = t51 & t52
-        t52 = ~t52
-        t49 = c52 / (c51 + np.exp(t49))
-        t51 = np.log(np.positive(t49))
-        t53 = np.abs(t51)
-        t53 = np.less(t53, np.inf)
-        t53 = t52 & t53
-        t50 = np.where(t53, t51, t50)
-        t50 = -100 * t50 / 61
-        t51 = np.not_equal(t50, t50)
-        t53 = ~t51
-        t52 = np.less(t50, 1)
-        t54 = ~t52
-        t54 = t53 & t54
-        t53 = ~t54
-        t53 = t53 & t51
-        t55 = -t0 * np.log(V_U_10)
-        t56 = np.maximum(0, t55)
-        t56 = -t56
-        t56 = t56 + np.log(c52 / (c51 * np.exp(t56) + np.exp(t55 + t56)))
-        t57 = np.equal(t56, 0)
-        t57 = ~t57
-        t58 = np.abs(t56)
-        t58 = np.less(t58, np.inf)
-        t58 = t57 & t58
-        t58 = ~t58
-        t55 = c52 / (c51 + np.exp(t55))
-        t57 = np.log(np.positive(t55))
-        t59 = np.abs(t57)
-        t59 = np.less(t59, np.inf)
-        t59 = t58 & t59
-        t56 = np.where(t59, t57, t56)
-        t56 = -100 * t56 / 39
-        t57 = np.not_equal(t56, t56)
-        t59 = ~t57
-        t58 = np.less(t56, 1)
-        t60 = ~t58
-        t60 = t59 & t60
-        t59 = ~t60
-        t59 = t59 & t57
-        t59 = t4 | t11 | t17 | t23 | t29 | t35 | t41 | t47 | t53 | t59
-        watch(22, t59)
-        t59 = np.less(t44, t5)
-        t59 = 1.0 * t59
-        t53 = np.less(t56, t5)
-        t53 = 1.0 * t53
-        t47 = np.less(t8, t5)
-        t47 = 1.0 * t47
-        t41 = np.less(t50, t5)
-        t41 = 1.0 * t41
-        t35 = np.less(t20, t5)
-        t35 = 1.0 * t35
-        t29 = np.less(t14, t5)
-        t29 = 1.0 * t29
-        t23 = np.less(t26, t5)
-        t23 = 1.0 * t23
-        t17 = np.less_equal(t38, t5)
-        t17 = 1.0 * t17
-        t11 = np.less_equal(t32, t5)
-        t11 = 1.0 * t11
-        t11 = np.equal(t59 + t53 + t47 + t41 + t35 + t29 + t23 + t17 + t11 + 1, 5)
-        t17 = ~t11
-        t23 = t45 | t1 | t57 | t9 | t51 | t21 | t15 | t27 | t39 | t33
-        t29 = ~t23
-        t29 = t17 & t29
-        t6 = t29 | t6
-        t6 = ~t6
-        t23 = t6 & t23
-        t6 = np.less(t44, t8)
-        t6 = 1.0 * t6
-        t29 = np.less(t56, t8)
-        t29 = 1.0 * t29
-        t17 = np.less(t20, t8)
-        t17 = 1.0 * t17
-        t35 = np.less(t14, t8)
-        t35 = 1.0 * t35
-        t41 = np.less(t26, t8)
-        t41 = 1.0 * t41
-        t47 = np.less_equal(t5, t8)
-        t47 = 1.0 * t47
-        t53 = np.less_equal(t50, t8)
-        t53 = 1.0 * t53
-        t59 = np.less_equal(t38, t8)
-        t59 = 1.0 * t59
-        t4 = np.less_equal(t32, t8)
-        t4 = 1.0 * t4
-        t4 = np.equal(t6 + t29 + t17 + t35 + t41 + t47 + t53 + t59 + t4 + 1, 5)
-        t59 = ~t4
-        t53 = t45 | t9 | t57 | t21 | t15 | t27 | t1 | t51 | t39 | t33
-        t47 = ~t53
-        t47 = t59 & t47
-        t12 = t47 | t12
+        t6 = np.log(np.positive(c32 / (c12 + np.exp(t6))))
+        t8 = np.abs(t6)
+        t8 = np.less(t8, np.inf)
+        t8 = t10 & t8
+        t8 = np.where(t8, t6, t9)
+        t8 = c59 * t8
+        t6 = np.sign(t8 + 1)
+        t9 = -t0
+        t9 = t9 * np.log(t5 + t13)
+        t13 = np.maximum(np.float64(0), t9)
+        t13 = -t13
+        t13 = t13 + np.log(c32 / (c12 * np.exp(t13) + np.exp(t9 + t13)))
+        t10 = np.equal(t13, 0)
+        t10 = ~t10
+        t12 = np.abs(t13)
+        t12 = np.less(t12, np.inf)
+        t12 = t10 & t12
         t12 = ~t12
-        t53 = t12 & t53
-        t12 = np.less(t56, t14)
-        t12 = 1.0 * t12
-        t47 = np.less_equal(t44, t14)
-        t47 = 1.0 * t47
-        t59 = np.less_equal(t5, t14)
-        t59 = 1.0 * t59
-        t41 = np.less_equal(t8, t14)
-        t41 = 1.0 * t41
-        t35 = np.less_equal(t50, t14)
-        t35 = 1.0 * t35
-        t17 = np.less_equal(t20, t14)
-        t17 = 1.0 * t17
-        t29 = np.less_equal(t38, t14)
-        t29 = 1.0 * t29
-        t6 = np.less_equal(t26, t14)
-        t6 = 1.0 * t6
-        t61 = np.less_equal(t32, t14)
-        t61 = 1.0 * t61
-        t61 = np.equal(t12 + t47 + t59 + t41 + t35 + t17 + t29 + t6 + t61 + 1, 5)
-        t6 = ~t61
-        t29 = t57 | t15 | t45 | t1 | t9 | t51 | t21 | t39 | t27 | t33
-        t17 = ~t29
-        t17 = t6 & t17
-        t18 = t17 | t18
+        t9 = np.log(np.positive(c32 / (c12 + np.exp(t9))))
+        t10 = np.abs(t9)
+        t10 = np.less(t10, np.inf)
+        t10 = t12 & t10
+        t10 = np.where(t10, t9, t13)
+        t10 = c59 * t10
+        t9 = np.sign(t10 + 1)
+        t9 = np.less(t6 * t9, 0)
+        t6 = streams.named("U_V_U_guard").random((10, size))
+        t13 = np.minimum(V_U, t6)
+        t13 = np.less_equal(t13, t3)
+        t12 = np.maximum(V_U, t6)
+        t12 = np.less_equal(t3, t12)
+        t12 = t2 & t9 & t4 & t13 & t12
+        t12 = ~t12
+        t13 = -t0
+        t13 = t13 * np.log(V_U)
+        t3 = np.maximum(np.float64(0), t13)
+        t14 = -t3
+        t16 = t14 + np.log(c32 / (c12 * np.exp(t14) + np.exp(t13 + t14)))
+        t17 = np.equal(t16, 0)
+        t17 = ~t17
+        t18 = np.abs(t16)
+        t18 = np.less(t18, np.inf)
+        t18 = t17 & t18
         t18 = ~t18
-        t29 = t18 & t29
-        t18 = np.less(t44, t20)
-        t18 = 1.0 * t18
-        t17 = np.less(t56, t20)
-        t17 = 1.0 * t17
-        t6 = np.less(t14, t20)
-        t6 = 1.0 * t6
-        t35 = np.less(t26, t20)
-        t35 = 1.0 * t35
-        t41 = np.less_equal(t5, t20)
-        t41 = 1.0 * t41
-        t59 = np.less_equal(t8, t20)
-        t59 = 1.0 * t59
-        t47 = np.less_equal(t50, t20)
-        t47 = 1.0 * t47
-        t12 = np.less_equal(t38, t20)
-        t12 = 1.0 * t12
-        t62 = np.less_equal(t32, t20)
-        t62 = 1.0 * t62
-        t62 = np.equal(t18 + t17 + t6 + t35 + t41 + t59 + t47 + t12 + t62 + 1, 5)
-        t12 = ~t62
-        t47 = t45 | t21 | t57 | t15 | t27 | t1 | t9 | t51 | t39 | t33
-        t59 = ~t47
-        t59 = t12 & t59
-        t24 = t59 | t24
+        t17 = np.exp(t13)
+        t19 = c12 + t17
+        t20 = 1 / t19
+        t21 = np.log(np.positive(c32 * t20))
+        t22 = np.abs(t21)
+        t23 = np.less(t22, np.inf)
+        t23 = t18 & t23
+        t21 = np.where(t23, t21, t16)
+        t21 = c59 * t21
+        t16 = np.sign(t21 + 1)
+        t18 = -t0
+        t18 = t18 * np.log(t6)
+        t6 = np.maximum(np.float64(0), t18)
+        t6 = -t6
+        t6 = t6 + np.log(c32 / (c12 * np.exp(t6) + np.exp(t18 + t6)))
+        t24 = np.equal(t6, 0)
         t24 = ~t24
-        t47 = t24 & t47
-        t24 = np.less(t56, t26)
-        t24 = 1.0 * t24
-        t59 = np.less(t14, t26)
-        t59 = 1.0 * t59
-        t12 = np.less_equal(t44, t26)
-        t12 = 1.0 * t12
-        t41 = np.less_equal(t5, t26)
-        t41 = 1.0 * t41
-        t35 = np.less_equal(t8, t26)
-        t35 = 1.0 * t35
-        t6 = np.less_equal(t50, t26)
-        t6 = 1.0 * t6
-        t17 = np.less_equal(t20, t26)
-        t17 = 1.0 * t17
-        t18 = np.less_equal(t38, t26)
-        t18 = 1.0 * t18
-        t63 = np.less_equal(t32, t26)
-        t63 = 1.0 * t63
-        t63 = np.equal(t24 + t59 + t12 + t41 + t35 + t6 + t17 + t18 + t63 + 1, 5)
-        t18 = ~t63
-        t17 = t57 | t27 | t15 | t45 | t1 | t9 | t51 | t21 | t39 | t33
-        t6 = ~t17
-        t6 = t18 & t6
-        t30 = t6 | t30
-        t30 = ~t30
-        t17 = t30 & t17
-        t30 = np.less(t44, t32)
-        t30 = 1.0 * t30
-        t6 = np.less(t5, t32)
-        t6 = 1.0 * t6
-        t18 = np.less(t56, t32)
-        t18 = 1.0 * t18
-        t35 = np.less(t8, t32)
-        t35 = 1.0 * t35
-        t41 = np.less(t50, t32)
-        t41 = 1.0 * t41
-        t12 = np.less(t20, t32)
-        t12 = 1.0 * t12
-        t59 = np.less(t14, t32)
-        t59 = 1.0 * t59
-        t24 = np.less(t26, t32)
-        t24 = 1.0 * t24
-        t64 = np.less_equal(t38, t32)
-        t64 = 1.0 * t64
-        t64 = np.equal(t30 + t6 + t18 + t35 + t41 + t12 + t59 + t24 + t64 + 1, 5)
-        t24 = ~t64
-        t59 = t45 | t33 | t1 | t57 | t9 | t51 | t21 | t15 | t27 | t39
-        t12 = ~t59
-        t12 = t24 & t12
-        t36 = t12 | t36
-        t36 = ~t36
-        t59 = t36 & t59
-        t36 = np.less(t44, t38)
-        t36 = 1.0 * t36
-        t12 = np.less(t5, t38)
-        t12 = 1.0 * t12
-        t24 = np.less(t56, t38)
-        t24 = 1.0 * t24
-        t41 = np.less(t8, t38)
-        t41 = 1.0 * t41
-        t35 = np.less(t50, t38)
-        t35 = 1.0 * t35
-        t18 = np.less(t20, t38)
-        t18 = 1.0 * t18
-        t6 = np.less(t14, t38)
-        t6 = 1.0 * t6
-        t30 = np.less(t26, t38)
-        t30 = 1.0 * t30
-        t65 = np.less(t32, t38)
-        t65 = 1.0 * t65
-        t65 = np.equal(t36 + t12 + t24 + t41 + t35 + t18 + t6 + t30 + t65 + 1, 5)
-        t30 = ~t65
-        t6 = t45 | t39 | t1 | t57 | t9 | t51 | t21 | t15 | t27 | t33
-        t18 = ~t6
-        t18 = t30 & t18
-        t42 = t18 | t42
-        t42 = ~t42
-        t6 = t42 & t6
-        t42 = np.less(t56, t44)
-        t42 = 1.0 * t42
-        t18 = np.less(t14, t44)
-        t18 = 1.0 * t18
-        t30 = np.less(t26, t44)
-        t30 = 1.0 * t30
-        t35 = np.less_equal(t5, t44)
-        t35 = 1.0 * t35
-        t41 = np.less_equal(t8, t44)
-        t41 = 1.0 * t41
-        t24 = np.less_equal(t50, t44)
-        t24 = 1.0 * t24
-        t12 = np.less_equal(t20, t44)
-        t12 = 1.0 * t12
-        t36 = np.less_equal(t38, t44)
-        t36 = 1.0 * t36
-        t66 = np.less_equal(t32, t44)
-        t66 = 1.0 * t66
-        t66 = np.equal(t42 + t18 + t30 + t35 + t41 + t24 + t12 + t36 + t66 + 1, 5)
-        t36 = ~t66
-        t12 = t57 | t45 | t15 | t27 | t1 | t9 | t51 | t21 | t39 | t33
-        t24 = ~t12
-        t24 = t36 & t24
-        t48 = t24 | t48
-        t48 = ~t48
-        t12 = t48 & t12
-        t48 = np.less(t44, t50)
-        t48 = 1.0 * t48
-        t24 = np.less(t56, t50)
-        t24 = 1.0 * t24
-        t36 = np.less(t8, t50)
-        t36 = 1.0 * t36
-        t41 = np.less(t20, t50)
-        t41 = 1.0 * t41
-        t35 = np.less(t14, t50)
-        t35 = 1.0 * t35
-        t30 = np.less(t26, t50)
-        t30 = 1.0 * t30
-        t18 = np.less_equal(t5, t50)
-        t18 = 1.0 * t18
-        t42 = np.less_equal(t38, t50)
-        t42 = 1.0 * t42
-        t67 = np.less_equal(t32, t50)
-        t67 = 1.0 * t67
-        t67 = np.equal(t48 + t24 + t36 + t41 + t35 + t30 + t18 + t42 + t67 + 1, 5)
-        t42 = ~t67
-        t18 = t45 | t51 | t57 | t9 | t21 | t15 | t27 | t1 | t39 | t33
-        t30 = ~t18
-        t30 = t42 & t30
-        t54 = t30 | t54
-        t54 = ~t54
-        t18 = t54 & t18
-        t44 = np.less_equal(t44, t56)
-        t44 = 1.0 * t44
-        t5 = np.less_equal(t5, t56)
-        t5 = 1.0 * t5
-        t8 = np.less_equal(t8, t56)
-        t8 = 1.0 * t8
-        t50 = np.less_equal(t50, t56)
-        t50 = 1.0 * t50
-        t20 = np.less_equal(t20, t56)
-        t20 = 1.0 * t20
-        t38 = np.less_equal(t38, t56)
-        t38 = 1.0 * t38
-        t14 = np.less_equal(t14, t56)
-        t14 = 1.0 * t14
-        t26 = np.less_equal(t26, t56)
-        t26 = 1.0 * t26
-        t56 = np.less_equal(t32, t56)
-        t56 = 1.0 * t56
-        t56 = np.equal(t44 + t5 + t8 + t50 + t20 + t38 + t14 + t26 + t56 + 1, 5)
-        t26 = ~t56
-        t33 = t45 | t57 | t1 | t9 | t51 | t21 | t39 | t15 | t27 | t33
-        t27 = ~t33
-        t27 = t26 & t27
-        t60 = t27 | t60
-        t60 = ~t60
-        t33 = t60 & t33
-        t33 = t23 | t53 | t29 | t47 | t17 | t59 | t6 | t12 | t18 | t33
-        watch(23, t33)
-        t33 = t3 * (1 / 2)
-        t18 = t10 * (1 / 5)
-        t12 = t16 * (1 / 10)
-        t6 = t22 * (2 / 5)
-        t59 = t28 * (3 / 5)
-        t17 = t34 * (3 / 10)
-        t47 = t40 * (4 / 5)
-        t29 = t46 * (7 / 10)
-        t53 = t52 * (9 / 10)
-        t23 = t58 * (11 / 20)
-        t23 = np.minimum(t33 + t18 + t12 + t6 + t59 + t17 + t47 + t29 + t53 + t23, 303 / 200)
-        t3 = t11 & t3
-        t2 = np.where(t3, t2 ** (10 / 33) / 2, 0.0)
-        t10 = t4 & t10
-        t7 = np.where(t10, t7 ** (10 / 47) / 5, 0.0)
-        t16 = t61 & t16
-        t13 = np.where(t16, t13 ** (5 / 28) / 10, 0.0)
-        t22 = t62 & t22
-        t19 = np.where(t22, 2 * t19 ** (5 / 47) / 5, 0.0)
-        t28 = t63 & t28
-        t25 = np.where(t28, 3 * t25 ** (5 / 36) / 5, 0.0)
-        t34 = t64 & t34
-        t31 = np.where(t34, 3 * t31 ** (2 / 17) / 10, 0.0)
-        t40 = t65 & t40
-        t37 = np.where(t40, 4 * t37 ** (5 / 6) / 5, 0.0)
-        t46 = t66 & t46
-        t43 = np.where(t46, 7 * t43 ** (2 / 5) / 10, 0.0)
-        t52 = t67 & t52
-        t49 = np.where(t52, 9 * t49 ** (10 / 61) / 10, 0.0)
-        t58 = t56 & t58
-        t55 = np.where(t58, 11 * t55 ** (10 / 39) / 20, 0.0)
-        t55 = t2 + t7 + t13 + t19 + t25 + t31 + t37 + t43 + t49 + t55
-        t49 = V_U_1**t0
-        t43 = -V_frailty
-        t37 = V_U_10**t0
-        t49 = c584 * (V_frailty - 1) + c587 * (V_frailty * t49 + t49 + t43)
-        t31 = V_U_2**t0
-        t49 = c587 * (V_frailty * t37 + t43 + t37) + t49
-        t37 = V_U_3**t0
-        t49 = c587 * (V_frailty * t31 + t43 + t31) + t49
-        t31 = V_U_4**t0
-        t49 = c587 * (V_frailty * t37 + t43 + t37) + t49
-        t37 = V_U_5**t0
-        t49 = c587 * (V_frailty * t31 + t43 + t31) + t49
-        t31 = V_U_6**t0
-        t49 = c587 * (V_frailty * t37 + t43 + t37) + t49
-        t37 = V_U_7**t0
-        t49 = c587 * (V_frailty * t31 + t43 + t31) + t49
-        t31 = V_U_8**t0
-        t49 = c587 * (V_frailty * t37 + t43 + t37) + t49
-        t0 = V_U_9**t0
-        t49 = c587 * (V_frailty * t31 + t43 + t31) + t49
-        t49 = c587 * (V_frailty * t0 + t43 + t0) + c606 + t49
-        t43 = t23 * t49
-        t0 = t55 * t49
-        return [t23, t55, t43, t49, t0, t49]
+        t25 = np.abs(t6)
+        t25 = np.less(t25, np.inf)
+        t25 = t24 & t25
+        t25 = ~t25
+        t18 = np.log(np.positive(c32 / (c12 + np.exp(t18))))
+        t24 = np.abs(t18)
+        t24 = np.less(t24, np.inf)
+        t24 = t25 & t24
+        t24 = np.where(t24, t18, t6)
+        t24 = np.sign(c59 * t24 + 1)
+        t24 = np.less(t16 * t24, 0)
+        t24 = t12 & t24
+        watch(3, t24)
+        t24 = 1 / t19**2
+        t12 = c32 * t24 - t20
+        t12 = c34 * t19 * t12
+        t19 = -t12
+        t19 = reshaped(t19, (10,), (10, 1))
+        t16 = np.abs(t19)
+        t24 = np.abs(t24)
+        t20 = np.abs(t20)
+        t17 = np.abs(t17)
+        t19 = np.abs(t12 + t19)
+        t19 = np.less(c179 * (c171 + t17) * (c172 * t24 + t20) + t16 / 10000000000, t19)
+        t14 = np.abs(np.log(c32 / (c12 * np.exp(t14) + np.exp(t13 + t14))))
+        t3 = np.equal(t13, t3)
+        t13 = np.abs(np.log(V_U))
+        t13 = t13 + 1
+        t13 = np.where(t3, t0 * t13, 0.0)
+        t13 = np.maximum(np.float64(0), t13)
+        t13 = np.where(t23, t22 + 1, t14 + t13 + 1)
+        t13 = np.minimum(c177 * t13, np.float64(1e+300))
+        tau = -t21
+        t14 = reshaped(tau, (10,), (10, 1))
+        t23 = np.less_equal(-t13 / 8796093022208, t21 + t14)
+        t22 = np.less_equal(t21 + t14, t13 / 8796093022208)
+        t22 = t23 & t22
+        t22 = t19 & t22
+        watch(4, t22)
+        t22 = np.abs(V_frailty * c198 * np.expm1(t0 * np.log(c196)))
+        t19 = np.abs(V_frailty * c202 * np.expm1(t0 * np.log(c200)))
+        t23 = np.abs(V_frailty * c206 * np.expm1(t0 * np.log(c204)))
+        t3 = -np.expm1(t0 * np.log(c208))
+        t17 = np.abs(V_frailty * c211 * t3)
+        t20 = np.maximum(t22, t19)
+        t20 = np.maximum(t20, t23)
+        t20 = np.maximum(t20, t17)
+        t17 = -np.expm1(t0 * np.log(c216))
+        t24 = V_frailty * c219 * t17
+        t16 = np.abs(t24)
+        t16 = np.less(2 * t20, t16)
+        watch(5, t16)
+        t16 = np.maximum(t22, t19)
+        t16 = np.maximum(t16, t23)
+        t24 = np.abs(V_frailty * c225 * t3 + t24)
+        t24 = np.less(t16 / 10, t24)
+        watch(6, t24)
+        t24 = -np.expm1(t0 * np.log(c228))
+        t16 = np.abs(V_frailty * c231 * t24)
+        t3 = np.maximum(t23, t19)
+        t3 = np.maximum(t3, t22)
+        t3 = np.maximum(t3, t16)
+        t16 = -np.expm1(t0 * np.log(c236))
+        t20 = V_frailty * c239 * t16
+        t12 = np.abs(t20)
+        t12 = np.less(2 * t3, t12)
+        watch(7, t12)
+        t23 = np.maximum(t23, t19)
+        t23 = np.maximum(t23, t22)
+        t20 = np.abs(V_frailty * c245 * t24 + t20)
+        t20 = np.less(t23 / 10, t20)
+        watch(8, t20)
+        t20 = np.not_equal(tau, tau)
+        t23 = ~t20
+        t24 = np.less(tau, 1)
+        t22 = ~t24
+        t22 = t23 & t22
+        t23 = ~t22
+        t23 = t23 & t20
+        t23 = t23 * 1.0
+        t23 = extreme_along(t23, (10,), None, True)
+        t23 = np.less(0, t23)
+        watch(9, t23)
+        t23 = np.less_equal(tau - t13 / 8796093022208, t14)
+        t19 = np.less_equal(t14 - t13 / 8796093022208, tau)
+        t19 = t23 & t19
+        t23 = c260 & t19
+        t23 = t23 * 1.0
+        t13 = np.less(t13 / 8796093022208 + tau, t14)
+        t13 = t13 * 1.0
+        t13 = t23 + t13
+        t13 = sum_along(t13, (10, 10), 1)
+        t13 = np.equal(t13 + 1, 5)
+        t23 = ~t13
+        t14 = np.not_equal(t14, t14)
+        t12 = t20 | t14
+        t12 = ~t12
+        t19 = ~t19
+        t19 = t12 & t19
+        t19 = c277 | t19
+        t19 = ~t19
+        t12 = c273 | c274 | t20 | t14
+        t12 = t19 & t12
+        t12 = t12 | t20 | t14
+        t12 = t12 * 1.0
+        t12 = extreme_along(t12, (10, 10), None, True)
+        t12 = np.less(0, t12)
+        t14 = ~t12
+        t14 = t23 & t14
+        t14 = t14 | t22
+        t14 = ~t14
+        t12 = t12 | t20
+        t12 = t14 & t12
+        t12 = t12 * 1.0
+        t12 = extreme_along(t12, (10,), None, True)
+        t12 = np.less(0, t12)
+        watch(10, t12)
+        t12 = t24 * loss
+        t14 = sum_along(t12, (10,), None)
+        tranche = np.minimum(t14, c303)
+        t13 = t13 & t24
+        t13 = np.where(t13, loss * np.exp(t21 / 10), 0.0)
+        fifth = sum_along(t13, (10,), None)
+        t13 = c308 * (V_frailty - 1)
+        t13 = c310 + t13
+        t21 = np.equal(t1, 0)
+        t21 = ~t21
+        t21 = t21 & t2 & t9 & t4
+        t9 = V_frailty * c315
+        t8 = np.less(-t8, 1)
+        t8 = t8 * loss
+        t12 = other_terms(t12, (10,), None)
+        t8 = np.minimum(t8 + t12, c303)
+        t10 = np.less(-t10, 1)
+        t10 = t10 * loss
+        t10 = np.minimum(t12 + t10, c303)
+        t9 = t11**2 * t9 * (c32 / t11**2 - t15)
+        t9 = np.where(t21, t5 * t1 * t9 * (t10 - t8) * np.exp(t7), 0.0)
+        t9 = sum_along(t9, (10,), None)
+        d_tranche_d_theta = tranche * t13 + t9
+        t9 = V_U**t0
+        t9 = V_frailty * t9 + t9
+        t9 = sum_along(t9, (10,), None)
+        t9 = V_frailty * c332 * t17 + c331 * (t9 - 10 * V_frailty) + t13
+        t9 = V_frailty * c333 * t16 + t9
+        t10 = -fifth
+        t8 = streams.named("position_V_U").random(size)
+        t8 = np.floor(10 * t8)
+        t8 = np.equal(c258, t8 + 1)
+        t21 = np.where(t8, c216, V_U)
+        t7 = -t0
+        t7 = t7 * np.log(t21)
+        t1 = np.maximum(np.float64(0), t7)
+        t5 = -t1
+        t15 = t5 + np.log(c32 / (c12 * np.exp(t5) + np.exp(t7 + t5)))
+        t11 = np.equal(t15, 0)
+        t11 = ~t11
+        t12 = np.abs(t15)
+        t12 = np.less(t12, np.inf)
+        t12 = t11 & t12
+        t12 = ~t12
+        t11 = np.log(np.positive(c32 / (c12 + np.exp(t7))))
+        t4 = np.abs(t11)
+        t2 = np.less(t4, np.inf)
+        t2 = t12 & t2
+        t5 = np.abs(np.log(c32 / (c12 * np.exp(t5) + np.exp(t7 + t5))))
+        t1 = np.equal(t7, t1)
+        t21 = np.abs(np.log(t21))
+        t21 = t21 + 1
+        t21 = np.where(t1, t0 * t21, 0.0)
+        t21 = np.maximum(np.float64(0), t21)
+        t21 = np.where(t2, t4 + 1, t5 + t21 + 1)
+        t21 = np.minimum(c177 * t21, np.float64(1e+300))
+        t2 = np.where(t2, t11, t15)
+        t11 = c365 * t2
+        t15 = reshaped(t11, (10,), (10, 1))
+        t5 = np.less_equal(t11 - t21 / 8796093022208, t15)
+        t4 = np.less_equal(t15 - t21 / 8796093022208, t11)
+        t4 = t5 & t4
+        t4 = c260 & t4
+        t4 = t4 * 1.0
+        t15 = np.less(t21 / 8796093022208 + t11, t15)
+        t15 = t15 * 1.0
+        t15 = t4 + t15
+        t15 = sum_along(t15, (10, 10), 1)
+        t15 = np.equal(t15 + 1, 5)
+        t11 = np.less(t11, 1)
+        t11 = t15 & t11
+        t11 = np.where(t11, loss * np.exp(c380 * t2), 0.0)
+        t11 = sum_along(t11, (10,), None)
+        t8 = np.where(t8, c236, V_U)
+        t2 = -t0
+        t2 = t2 * np.log(t8)
+        t15 = np.maximum(np.float64(0), t2)
+        t4 = -t15
+        t21 = t4 + np.log(c32 / (c12 * np.exp(t4) + np.exp(t2 + t4)))
+        t5 = np.equal(t21, 0)
+        t5 = ~t5
+        t1 = np.abs(t21)
+        t1 = np.less(t1, np.inf)
+        t1 = t5 & t1
+        t1 = ~t1
+        t5 = np.log(np.positive(c32 / (c12 + np.exp(t2))))
+        t7 = np.abs(t5)
+        t12 = np.less(t7, np.inf)
+        t12 = t1 & t12
+        t4 = np.abs(np.log(c32 / (c12 * np.exp(t4) + np.exp(t2 + t4))))
+        t15 = np.equal(t2, t15)
+        t8 = np.abs(np.log(t8))
+        t8 = t8 + 1
+        t8 = np.where(t15, t0 * t8, 0.0)
+        t8 = np.maximum(np.float64(0), t8)
+        t8 = np.where(t12, t7 + 1, t4 + t8 + 1)
+        t8 = np.minimum(c177 * t8, np.float64(1e+300))
+        t12 = np.where(t12, t5, t21)
+        t5 = c365 * t12
+        t21 = reshaped(t5, (10,), (10, 1))
+        t4 = np.less_equal(t5 - t8 / 8796093022208, t21)
+        t7 = np.less_equal(t21 - t8 / 8796093022208, t5)
+        t7 = t4 & t7
+        t7 = c260 & t7
+        t7 = t7 * 1.0
+        t21 = np.less(t8 / 8796093022208 + t5, t21)
+        t21 = t21 * 1.0
+        t21 = t7 + t21
+        t21 = sum_along(t21, (10, 10), 1)
+        t21 = np.equal(t21 + 1, 5)
+        t5 = np.less(t5, 1)
+        t5 = t21 & t5
+        t5 = np.where(t5, loss * np.exp(c380 * t12), 0.0)
+        t5 = sum_along(t5, (10,), None)
+        t11 = V_frailty * c332 * t17 * (t10 + t11) + fifth * t9
+        d_fifth_d_theta = V_frailty * c333 * t16 * (t10 + t5) + t11
+        return [tranche, fifth, d_tranche_d_theta, t13, d_fifth_d_theta, t9]
 
     return sample
 
 
 # Numerical routines, the same in every module.
 
-Array = Any  # An array, or a scalar that broadcasts.
-Formula = Callable[..., Array]
+Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
+Formula = Callable[..., Any]  # Gives an array, or several.
+Size = int | tuple[int, ...]
 
 
 class BiasedMethodError(ValueError):
     """The method asked for does not exist or would be biased."""
 
 
+def component_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    """mu_1, mu_2 and so on, or L_1_1, L_1_2 row after row. A scalar keeps its name."""
+    return [name + "".join(f"_{k + 1}" for k in index) for index in np.ndindex(shape)]
+
+
+def by_component(parameters: Mapping[str, Any]) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for name, value in parameters.items():
+        names = component_names(name, np.shape(value))
+        found.update(zip(names, np.ravel(value).tolist(), strict=True))
+    return found
+
+
+def gathered(name: str, like: Array, values: Mapping[str, float]) -> Array:
+    """One parameter, from the values of its components."""
+    if not np.ndim(like):
+        return values[name]
+    return np.reshape(
+        [values[key] for key in component_names(name, np.shape(like))], np.shape(like)
+    )
+
+
+def as_argument(value: Array) -> Array:
+    """An array gains the axis of the samples."""
+    return np.asarray(value, dtype=float)[..., None] if np.ndim(value) else np.float64(value)
+
+
+def finite_array(name: str, value: Any) -> Array:
+    """From lists, an array or a data frame."""
+    try:
+        if np.ma.is_masked(value):
+            value = np.ma.filled(value.astype(float), np.nan)
+        kind = np.asarray(value).dtype.kind
+        array = np.array(value, dtype=float) if kind in "biufO" else None
+    except (TypeError, ValueError):
+        array = None
+    if array is None:
+        raise ValueError(f"{name} must hold numbers only, in rows of one length.")
+    for index in np.argwhere(~np.isfinite(array))[:1]:
+        place = ", ".join(str(k + 1) for k in index)
+        raise ValueError(f"{name}[{place}] is missing or not finite. Give it a value, or drop it.")
+    return array
+
+
+def whole_parameter(name: str, value: Any, known: Collection[str]) -> dict[str, float]:
+    """The components of an array that is given at once, if `known` has such a parameter."""
+    shape: list[int] = []
+    for depth in (1, 2):
+        if name + "_1" * depth in known:
+            for axis in range(depth):
+                before, after = name + "_1" * axis, "_1" * (depth - axis - 1)
+                counts = range(1, len(known) + 1)
+                shape.append(next(k for k in counts if f"{before}_{k + 1}{after}" not in known))
+            break
+    if not shape:
+        return {}
+    array = finite_array(name, value)
+    if array.shape != tuple(shape):
+        raise ValueError(f"{name} has the shape {tuple(shape)}, and was given {array.shape}.")
+    return by_component({name: array})
+
+
+class DataSlot(NamedTuple):
+    """`values` is None if the module does not hold them. `signs` is None for a constant, and else
+    has the least and the greatest sign that the analysis allowed for."""
+
+    name: str
+    shape: tuple[int, ...]
+    signs: tuple[int, int] | None
+    values: Array = None
+
+    def argument(self, given: Mapping[str, Any]) -> Array:
+        if self.name not in given:
+            if self.values is None:
+                raise ValueError(
+                    f"the module holds no {self.name}. Pass data={{{self.name!r}: ...}}."
+                )
+            return as_argument(self.values)
+        array = finite_array(self.name, given[self.name])
+        if array.shape != self.shape:
+            raise ValueError(
+                f"{self.name} had the shape {self.shape} when this estimator was derived, and was "
+                f"given {array.shape}. Generate it again from the new data."
+            )
+        least, greatest = self.signs or (-1, 1)
+        if int(array.min() > 0) - int(array.min() < 0) < least or (
+            int(array.max() > 0) - int(array.max() < 0) > greatest
+        ):
+            raise ValueError(
+                f"{self.name} has values of a sign that it lacked when this estimator was derived, "
+                "so it is not known to be valid. Generate it again from the new data."
+            )
+        return as_argument(array)
+
+
+class DataSlots(NamedTuple):
+    slots: list[DataSlot]
+
+    def arguments(self, given: Mapping[str, Any] | None) -> list[Array]:
+        given = {} if given is None else dict(given.items())
+        names = [slot.name for slot in self.slots if slot.signs]
+        for name in given.keys() - names:
+            raise ValueError(f"unknown data {name!r}. Choose among {names}.")
+        return [slot.argument(given) for slot in self.slots]
+
+
+Shape = tuple[int, ...]
+
+
+def spread_out(x: Array, shape: Shape) -> Array:
+    """With every axis of the shape, and that of the samples."""
+    x = np.asarray(x)
+    if x.ndim and x.shape[:-1] == shape:
+        return x
+    return np.broadcast_to(x, (*shape, x.shape[-1] if x.ndim else 1))
+
+
+def settled(x: Array) -> Array:
+    """A scalar that does not vary is a plain number."""
+    return x[0] if x.shape == (1,) else x
+
+
+def axis_first(x: Array, shape: Shape, axis: int | None) -> Array:
+    x = spread_out(x, shape)
+    return x.reshape(-1, x.shape[-1]) if axis is None else x.swapaxes(0, axis)
+
+
+def axis_back(x: Array, shape: Shape, axis: int | None) -> Array:
+    return x.reshape(*shape, -1) if axis is None else x.swapaxes(0, axis)
+
+
+def reshaped(x: Array, shape: Shape, new: Shape) -> Array:
+    return spread_out(x, shape).reshape(*new, -1)
+
+
+def positions(shape: Shape) -> Array:
+    return np.arange(1.0, math.prod(shape) + 1).reshape(*shape, 1)
+
+
+LONG_ROW = 64  # From this length on, a loop over rows is quicker than NumPy's scan down columns.
+
+
+def sum_along(x: Array, shape: Shape, axis: int | None) -> Array:
+    return settled(np.add.reduce(axis_first(x, shape, axis)))
+
+
+def scanned(operation: np.ufunc, x: Array) -> Array:
+    if x[0].size < LONG_ROW:
+        return operation.accumulate(x)
+    found = np.empty(x.shape)
+    found[0] = x[0]
+    for row in range(1, len(x)):
+        operation(found[row - 1], x[row], out=found[row])
+    return found
+
+
+def scanned_before(operation: np.ufunc, x: Array, neutral: float) -> Array:
+    return scanned(operation, np.concatenate([np.full_like(x[:1], neutral), x[:-1]]))
+
+
+def of_the_others(operation: np.ufunc, x: Array, neutral: float) -> Array:
+    after = scanned_before(operation, x[::-1], neutral)[::-1]
+    return operation(scanned_before(operation, x, neutral), after)
+
+
+def other_terms(x: Array, shape: Shape, axis: int | None) -> Array:
+    return axis_back(of_the_others(np.add, axis_first(x, shape, axis), 0.0), shape, axis)
+
+
+def extreme_along(x: Array, shape: Shape, axis: int | None, upper: bool) -> Array:
+    return settled((np.maximum if upper else np.minimum).reduce(axis_first(x, shape, axis)))
+
+
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class Collecting:
+    """Inside it, warnings go into the list that it gives."""
+
+    def __enter__(self) -> list[str]:
+        found: list[str] = []
+        self.token = COLLECTED.set(found)
+        return found
+
+    def __exit__(self, *error: object) -> None:
+        COLLECTED.reset(self.token)
+
+
+CautionKind = Literal[
+    "biased",
+    "undecided",  # The method was neither shown to be valid nor refused.
+    "assumed",  # A time average is taken to be consistent.
+    "audit",
+    "guard",
+    "not finite",
+    "few terms",  # Hardly any sample is non-zero.
+    "heavy tails",
+    "large variance",
+    "constant",
+    "unsettled",
+    "note",
+]
+
+
+class Caution(NamedTuple):
+    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
+
+    kind: CautionKind
+    text: str
+    output: str = ""
+    parameter: str = ""
+    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
+
+    @property
+    def message(self) -> str:
+        first, *others = self.components or [self.parameter]
+        more = f" and {len(others)} more components" if others else ""
+        subject = self.output + (f", gradient in {first}{more}" if first else "")
+        return f"{subject}: {self.text}" if subject else self.text
+
+
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
-ROW = 256
+ROW, SHORT_ROW = 256, 64
 ONES = np.ones(ROW)
 
 
@@ -934,26 +815,19 @@ class Moments(NamedTuple):
     def stderr(self) -> float:
         return math.sqrt(self.variance / max(self.size, 1))
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Caution]:
         """Reasons not to trust the standard error."""
         if self.nonfinite:
-            return [f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"]
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
         if self.nonzero < min(FEW_TERMS, self.size):
-            return [
-                (
-                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
         # A variance that is only rounding does no harm, whichever samples carry it.
         if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            return [
-                (
-                    f"about {carriers:.0f} of {self.size} samples carry the variance, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
         return []
 
 
@@ -999,53 +873,108 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     return mean, squares, float(powers @ powers) + squares * squares / terms.size
 
 
-# Where the tail begins, if 256 layers of equal area are to cover the density.
-NORMAL_TAIL, EXPONENTIAL_TAIL = 3.6541528853610088, 7.69711747013104972
+def row_moments(terms: Array) -> Array:
+    """The fields of Moments after the first, for each row of a table."""
+    size, fields = terms.shape[1], np.zeros((5, len(terms)))
+    exact = np.ones(len(terms), dtype=bool)
+    if size % (8 * SHORT_ROW) == 0:  # As in `sums_by_rows`.
+        pieces = terms.reshape(len(terms), 8, -1)
+        length, sums = size // 8, np.einsum("ijk->ij", pieces)
+        mean = np.add.reduce(sums, axis=1, keepdims=True) / size
+        powers = np.vecdot(pieces, pieces) - (2 * sums - length * mean) * mean
+        squares = np.add.reduce(powers, axis=1)
+        powers -= squares[:, None] / 8
+        fields[:3] = mean[:, 0], squares, np.vecdot(powers, powers) * (8 / 7) + squares**2 / size
+        exact = ~(squares > 1e-4 * size * fields[0] ** 2)
+    if exact.any():
+        fields[0, exact] = np.add.reduce(terms[exact], axis=1) / size
+        powers = np.square(terms[exact] - fields[0, exact, None])
+        fields[1:3, exact] = np.add.reduce(powers, axis=1), np.vecdot(powers, powers)
+        fields[4, exact] = size - np.count_nonzero(np.isfinite(terms[exact]), axis=1)
+    fields[3] = np.add.reduce(terms[:, :SHORT_ROW] != 0, axis=1)
+    sparse = fields[3] < SHORT_ROW / 8  # The count matters only when it is small.
+    if sparse.any():
+        fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
+    fields[3, ~sparse] *= size / min(size, SHORT_ROW)
+    return fields
+
+
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name
+
+
+FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
 
 
 def layers(
-    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
+    density: Callable[[float], float],
+    inverse: Callable[[float], float],
+    tail: float,
+    beyond: float,
+    count: int = 256,
 ) -> Array:
     """The right edge of each layer from the bottom up, and the density there."""
     area = tail * density(tail) + beyond
     edges = [area / density(tail), tail]
-    while len(edges) < 256:
+    while len(edges) < count:
         edges.append(inverse(density(edges[-1]) + area / edges[-1]))
     return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
 
 
-NORMAL_LAYERS = layers(
-    lambda x: math.exp(-x * x / 2),
-    lambda y: math.sqrt(-2 * math.log(y)),
-    NORMAL_TAIL,
-    math.sqrt(math.pi / 2) * math.erfc(NORMAL_TAIL / math.sqrt(2)),
-)
+def normal_layers(tail: float, count: int) -> Array:
+    beyond = math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
+    return layers(
+        lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), tail, beyond, count
+    )
+
+
+# In whole arrays a doubtful draw costs far more than a sure one, and finer layers leave fewer.
+FINE_NORMAL_LAYERS = normal_layers(FINE_NORMAL_TAIL, FINE_LAYER_COUNT)
 BULK_SIZE = 8192  # Fewer draws do not repay the calls.
+POOL_SIZE = 1 << 15
 
 
 class BulkGenerator(np.random.Generator):
-    def standard_normal(self, size: int) -> Array:  # type: ignore[override]
+    pool = np.empty(0)
+
+    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
+        if isinstance(size, tuple):
+            return self.from_pool(math.prod(size)).reshape(size)
         if size < BULK_SIZE:
             return super().standard_normal(size)
+        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
+
+    def from_pool(self, count: int) -> Array:
+        """The draws of several small blocks are made at once."""
+        if count > POOL_SIZE // 2:
+            return self.many_normals(count)
+        if self.pool.size < count:
+            self.pool = self.many_normals(POOL_SIZE // count * count)
+        draws, self.pool = self.pool[:count], self.pool[count:]
+        return draws
+
+    def many_normals(self, size: int) -> Array:
         bits = self.bit_generator.random_raw(size).view(np.int64)
-        layer = bits & 255
+        layer = bits & (FINE_LAYER_COUNT - 1)
         bits >>= 11
-        x = (NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="clip")
+        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
         x *= bits
-        inner = NORMAL_LAYERS[0, 1:].take(layer, mode="clip")
+        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
         doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
         layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
-        low, high = NORMAL_LAYERS[1, layer], NORMAL_LAYERS[1, layer + 1]
+        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
         rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
         y[rejected] = super().standard_normal(np.count_nonzero(rejected))
         tail = layer == 0
-        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-NORMAL_TAIL)), y[tail])
+        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
         x[doubtful] = y
         return x
 
-    def standard_gamma(self, shape: Array, size: int) -> Array:  # type: ignore[override]
+    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
         """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
-        if size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
+        if isinstance(size, tuple) or size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
             return super().standard_gamma(shape, size)
         centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
         root = z * (9 * centre) ** -0.5
@@ -1065,8 +994,9 @@ class BulkGenerator(np.random.Generator):
         x[rejected] = super().standard_gamma(shape, rejected.size)
         return x
 
-    def beta(self, a: Array, b: Array, size: int) -> Array:  # type: ignore[override]
-        if size < BULK_SIZE or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
+    def beta(self, a: Array, b: Array, size: Size) -> Array:  # type: ignore[override]
+        plain = isinstance(size, tuple) or size < BULK_SIZE
+        if plain or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
             return super().beta(a, b, size)
         first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
         total += first
@@ -1132,6 +1062,7 @@ class Summary(NamedTuple):
     branch_steps: int = 0
     halves: Sequence[Moments] = ()
     terms: Sequence[Moments] = ()
+    inaccuracies: frozenset[str] = frozenset()  # What the families' routines warned of.
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -1150,6 +1081,7 @@ class Summary(NamedTuple):
             self.branch_steps + other.branch_steps,
             [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
             [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+            self.inaccuracies | other.inaccuracies,
         )
 
     def widened(self, errors: Sequence[float]) -> "Summary":
@@ -1183,6 +1115,7 @@ class Reading(NamedTuple):
     formula: Formula | None = None
     details: Any = None
     advice: str = ""  # Follows a warning of heavy tails.
+    component: tuple[str, int] | None = None  # Of an array: its name and position.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -1191,7 +1124,9 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
     if reading.formula is None:
         return moments[0].mean, moments[0].stderr
     with np.errstate(all="ignore"):
-        value, *slopes = reading.formula(*np.array([*values, *(m.mean for m in moments)]))
+        position = reading.component[1:] if reading.component else ()
+        arguments = (*values, *(m.mean for m in moments), *position)
+        value, *slopes = reading.formula(*map(np.float64, arguments))
     size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
     variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
     return float(value), float(np.sqrt(np.maximum(variance, 0)))
@@ -1253,12 +1188,14 @@ class Experiment:
     the covariances of the columns are kept too.
     """
 
+    block = CHUNK  # Samples at a time.
+
     def __init__(
         self,
         kernel: Formula,
         controls: Sequence[int],
         readings: Sequence[Reading],
-        fixed: Sequence[int],
+        fixed: Collection[int],
         checks: Sequence[tuple[str, str]],
         layout: Formula | None = None,
         joint: bool = False,
@@ -1270,16 +1207,19 @@ class Experiment:
         self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
     ) -> Job:
         job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {
-            "size": samples,
-            "chunk": CHUNK,
-            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
-        }
+        job |= {"block": self.block, **self.sizes(samples)}
         if self.layout:
             job |= self.layout(self, job)
         if any(self.controls):
             job["multiples"] = self.multiples(job)
         return job
+
+    def sizes(self, samples: int) -> Job:
+        return {
+            "size": samples,
+            "chunk": CHUNK,
+            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
+        }
 
     def multiples(self, job: Job) -> Array:
         """From a pilot that is not reused, so that taking off the controls adds no bias."""
@@ -1294,7 +1234,7 @@ class Experiment:
             watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
         ), watch
 
-    def by_column(self, raw: Sequence[Array]) -> Iterator[tuple[Array, Sequence[Array]]]:
+    def by_column(self, raw: Sequence[Array] | Array) -> Iterator[tuple[Array, Any]]:
         place = 0
         for count in self.controls:
             yield raw[place], raw[place + 1 : place + 1 + count]
@@ -1310,6 +1250,10 @@ class Experiment:
             found.append(term)
         return found
 
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array] | Array:
+        """The terms of each mean."""
+        return self.columns(raw, job)
+
     def summary(self, job: Job, number: int) -> Summary:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
@@ -1321,10 +1265,10 @@ class Experiment:
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
-    ) -> Iterator[tuple[Array, int]]:
+    ) -> Iterator[tuple[Sequence[Array], int]]:
         """A chunk's columns, a cache's worth at a time, each with its size."""
         streams = Streams(job["seed"], MAIN_STREAM, number)
-        return ((sample(streams, part), part) for part in chunk_sizes(size))
+        return ((sample(streams, part), part) for part in chunk_sizes(size, job["block"]))
 
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
         total = Summary()
@@ -1355,66 +1299,187 @@ def chunk_count(job: Job) -> int:
     return -(-job["size"] // job["chunk"])
 
 
-def unescaped(name: str) -> str:
-    """`lambda_` and `lambda` are one parameter."""
-    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
+SMALLEST_TABLE = 1 << 15
+SMALLEST_BUFFER, NUMPYS_BUFFER = 256, 8192
 
 
-def static_layout(experiment: Experiment, job: Job) -> Job:
-    """A static model's block is over so soon that seeding each one would show in its time."""
-    return {"chunk": 4 * CHUNK}
+class ArrayExperiment(Experiment):
+    """`shapes` are those of the columns, and `block` samples go through the kernel at a time.
+
+    A job's `projections` add rows to the summary: each is some rows, with a weight for each.
+    """
+
+    def __init__(
+        self, *fields: Any, shapes: Sequence[Shape], block: int, joint: bool = False
+    ) -> None:
+        super().__init__(*fields, joint=joint)  # type: ignore[misc]
+        self.shapes, self.block = shapes, block
+        *self.firsts, self.height = np.cumsum([0, *map(math.prod, shapes)]).tolist()
+        self.readings = [part for reading in self.readings for part in self.by_row(reading)]
+        self.fixed = {row for column in self.fixed for row in self.rows_of(column)}
+
+    def rows_of(self, column: int) -> range:
+        return range(self.firsts[column], self.firsts[column] + math.prod(self.shapes[column]))
+
+    def by_row(self, reading: Reading) -> Iterator[Reading]:
+        shape = self.shapes[reading.columns[-1]]
+        for k, name in enumerate(component_names(reading.parameter, shape)):
+            rows = [self.firsts[c] + k * bool(self.shapes[c]) for c in reading.columns]
+            yield reading._replace(columns=rows, component=(name, k + 1) if shape else None)
+
+    def sizes(self, samples: int) -> Job:
+        sizes = super().sizes(samples)
+        room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)
+        chunk = min(sizes["chunk"], max(32 * self.block, 8192))
+        return sizes | {"chunk": chunk, "pilot": min(sizes["pilot"], room)}
+
+    def multiples(self, job: Job) -> Array:
+        sample, streams = self.bound(job)[0], Streams(job["seed"], PILOT_STREAM)
+        blocks = [
+            (list(self.by_column(sample(streams, part))), part)
+            for part in chunk_sizes(job["pilot"], job["block"])
+        ]
+        found: list[Array] = []
+        for column, (count, shape) in enumerate(zip(self.controls, self.shapes, strict=True)):
+            parts = [
+                [as_rows(x, shape, part) for x in (raw[column][0], *raw[column][1])]
+                for raw, part in blocks
+                if count
+            ]
+            table: Array = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
+            rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
+            found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
+        return found
+
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Array:
+        projections = job.get("projections", ())
+        table = np.empty((self.height + len(projections), size))
+        for column, first, shape in zip(
+            self.columns(raw, job), self.firsts, self.shapes, strict=True
+        ):
+            table[first : first + math.prod(shape)].reshape(*shape, size)[...] = column
+        for row, (rows, weights) in enumerate(projections, start=self.height):
+            table[row] = weights @ table[rows]
+        return table
+
+    def tables(self, sample: Formula, job: Job, number: int, size: int) -> Iterator[Array]:
+        """A chunk's rows. Those of narrow blocks are joined, which spares calls."""
+        blocks = (self.rows(raw, job, part) for raw, part in self.blocks(sample, job, number, size))
+        count = max(SMALLEST_TABLE // (self.height * job["block"]), 1)
+        while batch := list(islice(blocks, count)):
+            yield np.concatenate(batch, axis=1) if len(batch) > 1 else batch[0]
+
+    def summary(self, job: Job, number: int) -> Summary:
+        with np.errstate():  # It puts the size back.
+            # NumPy copies what it broadcasts along rows that are shorter than its buffer.
+            np.setbufsize(min(max(self.block, SMALLEST_BUFFER), NUMPYS_BUFFER))
+            return super().summary(job, number)
+
+    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+        total, products = Moments(), 0.0
+        for table in self.tables(sample, job, number, size):
+            part = table.shape[1]
+            fields = row_moments(table)
+            if self.joint:
+                deviations = table - fields[0, :, None]
+                shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
+                products = products + deviations @ deviations.T + shift[:, None] * shift
+            total = total.merged(Moments(part, *fields))
+        rows = np.transpose(total[1:]).tolist()
+        moments = [Moments(size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
+        return Summary(moments, products if self.joint else None)
+
+
+def as_rows(x: Array, shape: Shape, size: int) -> Array:
+    return np.broadcast_to(spread_out(x, shape), (*shape, size)).reshape(-1, size)
 
 
 HALVES_LIMIT = 5  # Standard errors.
 
 
 class Simulation:
-    """`box` has the open ranges of the parameters for which the analysis holds."""
+    """`box` has the open ranges of the parameters for which the analysis holds.
+
+    `wanted` names the components of arrays to report, if not all. `data` has the model's arrays.
+    """
 
     def __init__(
         self,
-        defaults: Mapping[str, float],
+        parameters: Mapping[str, Any],
         box: Mapping[str, tuple[float, float]],
         experiments: Sequence[Experiment],
-        cautions: Sequence[str] = (),
+        cautions: Sequence[Caution] = (),
+        wanted: Collection[str] | None = None,
+        data: Any = None,
     ) -> None:
-        self.defaults, self.box = defaults, box
-        self.experiments, self.cautions = experiments, cautions
+        self.defaults, self.experiments = by_component(parameters), experiments
+        self.arrays = {name: np.array(value) for name, value in parameters.items()}
+        self.box = {
+            name: ends
+            for key, ends in box.items()
+            for name in component_names(key, self.arrays[key].shape)
+        }
+        self.cautions, self.data = cautions, data
+        self.wanted = set(self.defaults if wanted is None else wanted)
 
-    def values_of(self, params: Mapping[str, float] | None) -> dict[str, float]:
+    def values_of(self, params: Mapping[str, Any] | None) -> dict[str, float]:
         values = dict(self.defaults)
         for key, value in (params or {}).items():
-            name = key if key in values else unescaped(key)
+            name = key if key in values else unescaped(key, self.arrays)
             if name not in values:
-                raise ValueError(f"unknown parameter {key!r}. Choose among {list(values)}.")
-            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                whole = whole_parameter(name, value, values)
+                if not whole:
+                    raise ValueError(
+                        f"unknown parameter {key!r}. Choose among {list(self.arrays)}."
+                    )
+                values |= whole
+            elif isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
                 raise ValueError(f"{name} must be one finite number, not {value!r}.")
-            values[name] = float(value)
+            else:
+                values[name] = float(value)
         return values
 
     def outside(self, values: Mapping[str, float]) -> list[str]:
         return [name for name, (low, high) in self.box.items() if not low < values[name] < high]
 
+    def arguments(self, values: Mapping[str, float], data: Any = None) -> list[Array]:
+        """The parameters and the data, as a kernel takes them."""
+        found = [
+            as_argument(gathered(name, like, values)) if like.ndim else values[name]
+            for name, like in self.arrays.items()
+        ]
+        return found + self.data.arguments(data) if self.data else found
+
     def prepare(
-        self, params: Mapping[str, float] | None, samples: int, seed: int, budget: float = np.inf
+        self,
+        params: Mapping[str, Any] | None,
+        samples: int,
+        seed: int,
+        budget: float = np.inf,
+        data: Any = None,
     ) -> list[Job]:
         samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
         values = self.values_of(params)
-        with np.errstate(all="ignore"):
+        arguments = self.arguments(values, data)
+        with np.errstate(all="ignore"), Collecting():  # Pilots warn of nothing that the run won't.
             for name in self.outside(values):
                 # A value that no law allows is the better complaint.
-                self.experiments[0].prepare(list(values.values()), 2, seed)
+                self.experiments[0].prepare(arguments, 2, seed)
                 raise ValueError(
                     f"{name} = {values[name]:g} is outside {self.box[name]}, where this estimator "
                     f"is known to be valid. Generate it again with --set {name}={values[name]:g}."
                 )
-            listed = list(values.values())
-            return [e.prepare(listed, samples, seed, budget) for e in self.experiments]
+            return [e.prepare(arguments, samples, seed, budget) for e in self.experiments]
+
+    def summary(self, index: int, job: Job, number: int) -> Summary:
+        with np.errstate(all="ignore"), Collecting() as doubts:
+            found = self.experiments[index].summary(job, number)
+        return found._replace(inaccuracies=frozenset(doubts)) if doubts else found
 
     def summaries(self, index: int, job: Job, numbers: Sequence[int]) -> list[tuple[Any, ...]]:
         """As plain tuples, which any process can read."""
-        with np.errstate(all="ignore"):
-            found = [self.experiments[index].summary(job, number) for number in numbers]
+        found = [self.summary(index, job, number) for number in numbers]
         return [
             tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
             for summary in found
@@ -1425,50 +1490,64 @@ class Simulation:
         return total.merged(Summary(*fields))
 
     def estimate(
-        self, params: Mapping[str, float] | None, samples: int, seed: int
+        self, params: Mapping[str, Any] | None, samples: int, seed: int, data: Any = None
     ) -> dict[str, Any]:
-        jobs, totals = self.prepare(params, samples, seed), []
+        jobs, totals = self.prepare(params, samples, seed, data=data), []
         with np.errstate(all="ignore"):
-            for experiment, job in zip(self.experiments, jobs, strict=True):
+            for index, job in enumerate(jobs):
                 totals.append(Summary())
                 for number in range(chunk_count(job)):
-                    totals[-1] = totals[-1].merged(experiment.summary(job, number))
+                    totals[-1] = totals[-1].merged(self.summary(index, job, number))
         return self.report(jobs, totals)
 
     def report(
         self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
     ) -> dict[str, Any]:
+        return self.findings(jobs, totals, confidence)[0]
+
+    def findings(
+        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
+    ) -> tuple[dict[str, Any], list[Caution]]:
+        """The report, and its warnings as records."""
         outputs: dict[str, Any] = {}
         extras: dict[str, float] = {}
-        warnings = list(self.cautions)
+        cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
-            warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
+            for index in sorted(total.warnings):
+                cautions[experiment.checks[index]] = Caution("guard", experiment.checks[index][1])
+            for text in sorted(total.inaccuracies)[:3]:
+                cautions[text] = Caution("note", text)
             if not total.moments:
                 continue
             widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
             if size != total.moments[0].size:
                 extras["degrees_of_freedom"] = size - 1
             for reading in experiment.readings:
+                name = reading.component[0] if reading.component else reading.parameter
+                if name and name not in self.wanted:
+                    continue
                 value, stderr = estimate_of(reading, widened, job["values"])
                 entry = with_interval(value, stderr, size, confidence)
                 output = outputs.setdefault(reading.output, {})
                 if reading.parameter:
                     entry |= {"method": reading.method, **(reading.details or {})}
-                    output.setdefault("gradient", {})[reading.parameter] = entry
+                    output.setdefault("gradient", {})[name] = entry
                 else:
-                    output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, job, total, value)
+                    output |= entry
+                for doubt in doubts_about(reading, experiment, job, total, value):
+                    add_caution(cautions, doubt, reading)
         for output in outputs.values():
-            found = output.get("gradient", {})
+            found = output.pop("gradient", {})
             output["gradient"] = {name: found[name] for name in self.defaults if name in found}
-        return {
+        report = {
             "format": 1,
             "samples": jobs[0]["samples"],
             "seed": jobs[0]["seed"],
-            "warnings": list(dict.fromkeys(warnings)),
+            "warnings": list(dict.fromkeys(caution.message for caution in cautions.values())),
             "outputs": outputs,
             **extras,
         }
+        return report, list(cautions.values())
 
 
 def window_doubts(job: Job, total: Summary) -> Iterator[str]:
@@ -1483,28 +1562,40 @@ def window_doubts(job: Job, total: Summary) -> Iterator[str]:
 
 def doubts_about(
     reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
-) -> Iterator[str]:
-    subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
+) -> Iterator[Caution]:
     for column in reading.columns:
         moments = (total.terms or total.moments)[column]
         if column in experiment.fixed and not moments.nonfinite:
             continue
         doubts = moments.doubts()
         if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
-            doubts = [f"{doubts[0]}. {reading.advice}"]
+            doubts = [doubts[0]._replace(text=f"{doubts[0].text}. {reading.advice}")]
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
-            doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
-        yield from (f"{subject}: {doubt}" for doubt in doubts)
+            text = f"all {moments.size} samples are equal, so any rarer outcome has been missed"
+            doubts = [Caution("constant", text)]
+        yield from doubts
     if "lengths" in job:
-        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
+        yield from (Caution("unsettled", doubt) for doubt in window_doubts(job, total))
     if reading.formula and not np.isfinite(value):
-        yield f"{subject}: its formula is not finite at the estimated means"
+        yield Caution("not finite", "its formula is not finite at the estimated means")
+
+
+def add_caution(cautions: dict[object, Caution], doubt: Caution, reading: Reading) -> None:
+    """The components of an array share one warning of each kind."""
+    doubt = doubt._replace(output=reading.output, parameter=reading.parameter)
+    if not reading.component:
+        cautions[doubt] = doubt
+        return
+    key = (doubt.kind, reading.output, reading.parameter)
+    known = cautions.get(key, doubt)
+    if known.components[-1:] != reading.component[:1]:
+        cautions[key] = known._replace(components=(*known.components, reading.component[0]))
 
 
 _readings1 = [
     Reading("tranche", "", "", [0], None),
     Reading("fifth", "", "", [1], None),
-    Reading("tranche", "theta", "glr", [2], None, {"validity": "checked"}),
+    Reading("tranche", "theta", "spa", [2], None, {"validity": "checked"}),
     Reading("fifth", "theta", "glr", [3], None, {"validity": "checked"}),
 ]
 _checks1 = [
@@ -1523,164 +1614,79 @@ _checks1 = [
         ),
     ),
     (
-        "biased",
+        "warning",
         (
-            "at these parameter values probability flows through the lower end of V_U_1. Use spa, "
-            "or auto"
+            "a threshold lies exactly at an end or a break of the density of V_U, so the mean may "
+            "have a kink at this value of theta, with no single slope"
         ),
     ),
     (
         "biased",
         (
-            "at these parameter values probability flows through the upper end of V_U_1. Use spa, "
-            "or auto"
+            "tau < 1 switches where its formula has no root in V_U to working precision. Use "
+            "another method"
         ),
     ),
     (
         "biased",
         (
-            "at these parameter values probability flows through the lower end of V_U_2. Use spa, "
-            "or auto"
+            "tau == reshape(tau) is met exactly with positive probability, so the mean jumps at "
+            "this value of theta and has no derivative. Move theta off the tie"
         ),
     ),
+    ("biased", "at these parameter values r is infinite at the lower end of V_U. Use spa, or auto"),
     (
-        "biased",
+        "warning",
         (
-            "at these parameter values probability flows through the upper end of V_U_2. Use spa, "
-            "or auto"
+            "much of the weight d of glr lies at the lower end of V_U, in draws too rare to "
+            "occur. Use spa"
         ),
     ),
+    ("biased", "at these parameter values r is infinite at the upper end of V_U. Use spa, or auto"),
     (
-        "biased",
+        "warning",
         (
-            "at these parameter values probability flows through the lower end of V_U_3. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_3. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_4. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_4. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_5. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_5. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_6. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_6. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_7. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_7. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_8. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_8. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_9. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_9. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_10. Use "
-            "spa, or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_10. Use "
-            "spa, or auto"
+            "much of the weight d of glr lies at the upper end of V_U, in draws too rare to "
+            "occur. Use spa"
         ),
     ),
     (
         "invalid",
         (
-            "outputs.tranche: a side of tau[3] < 1 or tau[5] < 1 or tau[9] < 1 or others is not a "
-            "number in some samples, as after sqrt or log of a negative value, 0/0 or an "
-            "overflow. Test the domain first, as in X > 0 and log(X) > 1"
+            "outputs.tranche: a side of tau < 1 is not a number in some samples, as after sqrt or "
+            "log of a negative value, 0/0 or an overflow. Test the domain first, as in X > 0 and "
+            "log(X) > 1"
         ),
     ),
     (
         "invalid",
         (
-            "outputs.fifth: a side of tau[7] < tau[3] or tau[10] < tau[3] or tau[5] < tau[3] or "
-            "others is not a number in some samples, as after sqrt or log of a negative value, "
-            "0/0 or an overflow. Test the domain first, as in X > 0 and log(X) > 1"
+            "outputs.fifth: a side of positions(10) < reshape(positions(10)) or tau == "
+            "reshape(tau) or tau < reshape(tau) or others is not a number in some samples, as "
+            "after sqrt or log of a negative value, 0/0 or an overflow. Test the domain first, as "
+            "in X > 0 and log(X) > 1"
         ),
     ),
 ]
-_experiment1 = Experiment(
-    _kernel1, [0, 0, 1, 1], _readings1, [], _checks1, static_layout, joint=False
+_experiment1 = ArrayExperiment(
+    _kernel1,
+    [0, 0, 1, 1],
+    _readings1,
+    [],
+    _checks1,
+    None,
+    shapes=[(), (), (), ()],
+    block=512,
+    joint=False,
 )
 _cautions = []
-_simulation = Simulation({"theta": 0.5}, {"theta": (0.0, 1.0)}, [_experiment1], _cautions)
+_defaults = {"theta": 0.5}
+_data = DataSlots(
+    [
+        DataSlot(
+            "hazard", (10,), None, [0.12, 0.85, 0.33, 0.61, 0.47, 0.94, 0.25, 0.72, 0.56, 0.39]
+        ),
+        DataSlot("loss", (10,), None, [0.8, 0.3, 0.5, 0.9, 0.2, 0.4, 0.7, 0.6, 0.1, 0.55]),
+    ],
+)
+_simulation = Simulation(_defaults, {"theta": (0.0, 1.0)}, [_experiment1], _cautions, data=_data)

@@ -6,306 +6,95 @@ Call `estimate`.
 
 The model
     theta: 0.5
+    hazard: an array of the shape (10), from 0.12 to 0.94
+    loss: an array of the shape (10), from 0.1 to 0.9
     V_frailty: gamma(shape=1/theta, rate=1)
-    V_U_1: uniform(low=0, high=1)
-    V_U_2: uniform(low=0, high=1)
-    V_U_3: uniform(low=0, high=1)
-    V_U_4: uniform(low=0, high=1)
-    V_U_5: uniform(low=0, high=1)
-    V_U_6: uniform(low=0, high=1)
-    V_U_7: uniform(low=0, high=1)
-    V_U_8: uniform(low=0, high=1)
-    V_U_9: uniform(low=0, high=1)
-    V_U_10: uniform(low=0, high=1)
-    V[1] = (1 - log(V_U_1)/V_frailty)^(-1/theta)
-    V[2] = (1 - log(V_U_2)/V_frailty)^(-1/theta)
-    V[3] = (1 - log(V_U_3)/V_frailty)^(-1/theta)
-    V[4] = (1 - log(V_U_4)/V_frailty)^(-1/theta)
-    V[5] = (1 - log(V_U_5)/V_frailty)^(-1/theta)
-    V[6] = (1 - log(V_U_6)/V_frailty)^(-1/theta)
-    V[7] = (1 - log(V_U_7)/V_frailty)^(-1/theta)
-    V[8] = (1 - log(V_U_8)/V_frailty)^(-1/theta)
-    V[9] = (1 - log(V_U_9)/V_frailty)^(-1/theta)
-    V[10] = (1 - log(V_U_10)/V_frailty)^(-1/theta)
-    tau[1] = -25*log(V[1])/3
-    tau[2] = -20*log(V[2])/17
-    tau[3] = -100*log(V[3])/33
-    tau[4] = -100*log(V[4])/61
-    tau[5] = -100*log(V[5])/47
-    tau[6] = -50*log(V[6])/47
-    tau[7] = -4*log(V[7])
-    tau[8] = -25*log(V[8])/18
-    tau[9] = -25*log(V[9])/14
-    tau[10] = -100*log(V[10])/39
-    tranche = min(11*(tau[10] < 1)/20 + 4*(tau[1] < 1)/5 + 3*(tau[2] < 1)/10 + (tau[3] < 1)/2
-        + 9*(tau[4] < 1)/10 + (tau[5] < 1)/5 + 2*(tau[6] < 1)/5 + 7*(tau[7] < 1)/10 +
-        3*(tau[8] < 1)/5 + (tau[9] < 1)/10, 303/200)
-    fifth = 11*V[10]^(10/39)*((tau[1] <= tau[10]) + (tau[2] <= tau[10]) + (tau[3] <= tau[10])
-        + (tau[4] <= tau[10]) + (tau[5] <= tau[10]) + (tau[6] <= tau[10]) + (tau[7] <=
-        tau[10]) + (tau[8] <= tau[10]) + (tau[9] <= tau[10]) + 1 == 5)*(tau[10] < 1)/20 +
-        4*V[1]^(5/6)*((tau[10] < tau[1]) + (tau[2] < tau[1]) + (tau[3] < tau[1]) + (tau[4] <
-        tau[1]) + (tau[5] < tau[1]) + (tau[6] < tau[1]) + (tau[7] < tau[1]) + (tau[8] <
-        tau[1]) + (tau[9] < tau[1]) + 1 == 5)*(tau[1] < 1)/5 + 3*V[2]^(2/17)*((tau[10] <
-        tau[2]) + (tau[3] < tau[2]) + (tau[4] < tau[2]) + (tau[5] < tau[2]) + (tau[6] <
-        tau[2]) + (tau[7] < tau[2]) + (tau[8] < tau[2]) + (tau[9] < tau[2]) + (tau[1] <=
-        tau[2]) + 1 == 5)*(tau[2] < 1)/10 + V[3]^(10/33)*((tau[10] < tau[3]) + (tau[4] <
-        tau[3]) + (tau[5] < tau[3]) + (tau[6] < tau[3]) + (tau[7] < tau[3]) + (tau[8] <
-        tau[3]) + (tau[9] < tau[3]) + (tau[1] <= tau[3]) + (tau[2] <= tau[3]) + 1 ==
-        5)*(tau[3] < 1)/2 + 9*V[4]^(10/61)*((tau[10] < tau[4]) + (tau[5] < tau[4]) + (tau[6] <
-        tau[4]) + (tau[7] < tau[4]) + (tau[8] < tau[4]) + (tau[9] < tau[4]) + (tau[1] <=
-        tau[4]) + (tau[2] <= tau[4]) + (tau[3] <= tau[4]) + 1 == 5)*(tau[4] < 1)/10 +
-        V[5]^(10/47)*((tau[10] < tau[5]) + (tau[6] < tau[5]) + (tau[7] < tau[5]) + (tau[8] <
-        tau[5]) + (tau[9] < tau[5]) + (tau[1] <= tau[5]) + (tau[2] <= tau[5]) + (tau[3] <=
-        tau[5]) + (tau[4] <= tau[5]) + 1 == 5)*(tau[5] < 1)/5 + 2*V[6]^(5/47)*((tau[10] <
-        tau[6]) + (tau[7] < tau[6]) + (tau[8] < tau[6]) + (tau[9] < tau[6]) + (tau[1] <=
-        tau[6]) + (tau[2] <= tau[6]) + (tau[3] <= tau[6]) + (tau[4] <= tau[6]) + (tau[5] <=
-        tau[6]) + 1 == 5)*(tau[6] < 1)/5 + 7*V[7]^(2/5)*((tau[10] < tau[7]) + (tau[8] <
-        tau[7]) + (tau[9] < tau[7]) + (tau[1] <= tau[7]) + (tau[2] <= tau[7]) + (tau[3] <=
-        tau[7]) + (tau[4] <= tau[7]) + (tau[5] <= tau[7]) + (tau[6] <= tau[7]) + 1 ==
-        5)*(tau[7] < 1)/10 + 3*V[8]^(5/36)*((tau[10] < tau[8]) + (tau[9] < tau[8]) + (tau[1]
-        <= tau[8]) + (tau[2] <= tau[8]) + (tau[3] <= tau[8]) + (tau[4] <= tau[8]) + (tau[5] <=
-        tau[8]) + (tau[6] <= tau[8]) + (tau[7] <= tau[8]) + 1 == 5)*(tau[8] < 1)/5 +
-        V[9]^(5/28)*((tau[10] < tau[9]) + (tau[1] <= tau[9]) + (tau[2] <= tau[9]) + (tau[3] <=
-        tau[9]) + (tau[4] <= tau[9]) + (tau[5] <= tau[9]) + (tau[6] <= tau[9]) + (tau[7] <=
-        tau[9]) + (tau[8] <= tau[9]) + 1 == 5)*(tau[9] < 1)/10
+    V_U: uniform(low=0, high=1), an array of the shape (10)
+    V = (1 - log(V_U[i])/V_frailty)^(-1/theta)
+    tau = -log(V[i])/hazard[i]
+    tranche = min(sum_i(loss[i]*(tau[i] < 1)), 3*sum_i(loss[i])/10)
+    fifth = sum_i(loss[i]*exp(log(V[i])/(10*hazard[i]))*(sum_j((positions(10)[j] <
+        positions(10)[i])*(tau[j] == tau[i]) + (tau[j] < tau[i])) + 1 == 5)*(tau[i] < 1))
 
 Gradient of tranche in theta
-    glr: applies
-    glr weight = log(V_U_1)*log(1 - log(V_U_1)/V_frailty)/theta + log(V_U_10)*log(1 -
-        log(V_U_10)/V_frailty)/theta + log(V_U_2)*log(1 - log(V_U_2)/V_frailty)/theta +
-        log(V_U_3)*log(1 - log(V_U_3)/V_frailty)/theta + log(V_U_4)*log(1 -
-        log(V_U_4)/V_frailty)/theta + log(V_U_5)*log(1 - log(V_U_5)/V_frailty)/theta +
-        log(V_U_6)*log(1 - log(V_U_6)/V_frailty)/theta + log(V_U_7)*log(1 -
-        log(V_U_7)/V_frailty)/theta + log(V_U_8)*log(1 - log(V_U_8)/V_frailty)/theta +
-        log(V_U_9)*log(1 - log(V_U_9)/V_frailty)/theta + 10/theta - (V_frailty - 1)*log(1 -
-        log(V_U_1)/V_frailty)/theta - (V_frailty - 1)*log(1 - log(V_U_10)/V_frailty)/theta -
-        (V_frailty - 1)*log(1 - log(V_U_2)/V_frailty)/theta - (V_frailty - 1)*log(1 -
-        log(V_U_3)/V_frailty)/theta - (V_frailty - 1)*log(1 - log(V_U_4)/V_frailty)/theta -
-        (V_frailty - 1)*log(1 - log(V_U_5)/V_frailty)/theta - (V_frailty - 1)*log(1 -
-        log(V_U_6)/V_frailty)/theta - (V_frailty - 1)*log(1 - log(V_U_7)/V_frailty)/theta -
-        (V_frailty - 1)*log(1 - log(V_U_8)/V_frailty)/theta - (V_frailty - 1)*log(1 -
-        log(V_U_9)/V_frailty)/theta - gamma_weight_shape(V_frailty, 1/theta, 1)/theta^2
-        [multiplies the output less a baseline]
-    glr over: V_U_1; V_U_2; V_U_3; V_U_4; V_U_5; V_U_6; V_U_7; V_U_8; V_U_9; V_U_10
-    glr g_1 = 1 - 100*log(1 - log(V_U_3)/V_frailty)/(33*theta)
-    glr J[1, V_U_3] = 100/(33*V_U_3*theta*(V_frailty - log(V_U_3)))
-    glr g_2 = 1 - 100*log(1 - log(V_U_5)/V_frailty)/(47*theta)
-    glr J[2, V_U_5] = 100/(47*V_U_5*theta*(V_frailty - log(V_U_5)))
-    glr g_3 = 1 - 25*log(1 - log(V_U_9)/V_frailty)/(14*theta)
-    glr J[3, V_U_9] = 25/(14*V_U_9*theta*(V_frailty - log(V_U_9)))
-    glr g_4 = 1 - 50*log(1 - log(V_U_6)/V_frailty)/(47*theta)
-    glr J[4, V_U_6] = 50/(47*V_U_6*theta*(V_frailty - log(V_U_6)))
-    glr g_5 = 1 - 25*log(1 - log(V_U_8)/V_frailty)/(18*theta)
-    glr J[5, V_U_8] = 25/(18*V_U_8*theta*(V_frailty - log(V_U_8)))
-    glr g_6 = 1 - 20*log(1 - log(V_U_2)/V_frailty)/(17*theta)
-    glr J[6, V_U_2] = 20/(17*V_U_2*theta*(V_frailty - log(V_U_2)))
-    glr g_7 = 1 - 25*log(1 - log(V_U_1)/V_frailty)/(3*theta)
-    glr J[7, V_U_1] = 25/(3*V_U_1*theta*(V_frailty - log(V_U_1)))
-    glr g_8 = 1 - 4*log(1 - log(V_U_7)/V_frailty)/theta
-    glr J[8, V_U_7] = 4/(V_U_7*theta*(V_frailty - log(V_U_7)))
-    glr g_9 = 1 - 100*log(1 - log(V_U_4)/V_frailty)/(61*theta)
-    glr J[9, V_U_4] = 100/(61*V_U_4*theta*(V_frailty - log(V_U_4)))
-    glr g_10 = 1 - 100*log(1 - log(V_U_10)/V_frailty)/(39*theta)
-    glr J[10, V_U_10] = 100/(39*V_U_10*theta*(V_frailty - log(V_U_10)))
-    glr r[V_U_1] = V_U_1*(V_frailty - log(V_U_1))*log(1 - log(V_U_1)/V_frailty)/theta
-    glr r[V_U_2] = V_U_2*(V_frailty - log(V_U_2))*log(1 - log(V_U_2)/V_frailty)/theta
-    glr r[V_U_3] = V_U_3*(V_frailty - log(V_U_3))*log(1 - log(V_U_3)/V_frailty)/theta
-    glr r[V_U_4] = V_U_4*(V_frailty - log(V_U_4))*log(1 - log(V_U_4)/V_frailty)/theta
-    glr r[V_U_5] = V_U_5*(V_frailty - log(V_U_5))*log(1 - log(V_U_5)/V_frailty)/theta
-    glr r[V_U_6] = V_U_6*(V_frailty - log(V_U_6))*log(1 - log(V_U_6)/V_frailty)/theta
-    glr r[V_U_7] = V_U_7*(V_frailty - log(V_U_7))*log(1 - log(V_U_7)/V_frailty)/theta
-    glr r[V_U_8] = V_U_8*(V_frailty - log(V_U_8))*log(1 - log(V_U_8)/V_frailty)/theta
-    glr r[V_U_9] = V_U_9*(V_frailty - log(V_U_9))*log(1 - log(V_U_9)/V_frailty)/theta
-    glr r[V_U_10] = V_U_10*(V_frailty - log(V_U_10))*log(1 - log(V_U_10)/V_frailty)/theta
-    glr d = (log(V_U_1)*log(1 - log(V_U_1)/V_frailty) + log(V_U_10)*log(1 -
-        log(V_U_10)/V_frailty) + log(V_U_2)*log(1 - log(V_U_2)/V_frailty) + log(V_U_3)*log(1 -
-        log(V_U_3)/V_frailty) + log(V_U_4)*log(1 - log(V_U_4)/V_frailty) + log(V_U_5)*log(1 -
-        log(V_U_5)/V_frailty) + log(V_U_6)*log(1 - log(V_U_6)/V_frailty) + log(V_U_7)*log(1 -
-        log(V_U_7)/V_frailty) + log(V_U_8)*log(1 - log(V_U_8)/V_frailty) + log(V_U_9)*log(1 -
-        log(V_U_9)/V_frailty) + 10 - (V_frailty - 1)*log(1 - log(V_U_1)/V_frailty) -
-        (V_frailty - 1)*log(1 - log(V_U_10)/V_frailty) - (V_frailty - 1)*log(1 -
-        log(V_U_2)/V_frailty) - (V_frailty - 1)*log(1 - log(V_U_3)/V_frailty) - (V_frailty -
-        1)*log(1 - log(V_U_4)/V_frailty) - (V_frailty - 1)*log(1 - log(V_U_5)/V_frailty) -
-        (V_frailty - 1)*log(1 - log(V_U_6)/V_frailty) - (V_frailty - 1)*log(1 -
-        log(V_U_7)/V_frailty) - (V_frailty - 1)*log(1 - log(V_U_8)/V_frailty) - (V_frailty -
-        1)*log(1 - log(V_U_9)/V_frailty))/theta
-    glr choice 2 weight: too long to show: `symgrad generate` writes it out
-    glr choice 2 over: V_U_1; V_U_2; V_U_3; V_U_4; V_U_5; V_U_6; V_U_7; V_U_8; V_U_9; V_U_10
-    glr choice 2 g_1 = 1 - 100*log(1 - log(V_U_3)/V_frailty)/(33*theta)
-    glr choice 2 J[1, V_U_3] = 100/(33*V_U_3*theta*(V_frailty - log(V_U_3)))
-    glr choice 2 g_2 = 1 - 100*log(1 - log(V_U_5)/V_frailty)/(47*theta)
-    glr choice 2 J[2, V_U_5] = 100/(47*V_U_5*theta*(V_frailty - log(V_U_5)))
-    glr choice 2 g_3 = 1 - 25*log(1 - log(V_U_9)/V_frailty)/(14*theta)
-    glr choice 2 J[3, V_U_9] = 25/(14*V_U_9*theta*(V_frailty - log(V_U_9)))
-    glr choice 2 g_4 = 1 - 50*log(1 - log(V_U_6)/V_frailty)/(47*theta)
-    glr choice 2 J[4, V_U_6] = 50/(47*V_U_6*theta*(V_frailty - log(V_U_6)))
-    glr choice 2 g_5 = 1 - 25*log(1 - log(V_U_8)/V_frailty)/(18*theta)
-    glr choice 2 J[5, V_U_8] = 25/(18*V_U_8*theta*(V_frailty - log(V_U_8)))
-    glr choice 2 g_6 = 1 - 20*log(1 - log(V_U_2)/V_frailty)/(17*theta)
-    glr choice 2 J[6, V_U_2] = 20/(17*V_U_2*theta*(V_frailty - log(V_U_2)))
-    glr choice 2 g_7 = 1 - 25*log(1 - log(V_U_1)/V_frailty)/(3*theta)
-    glr choice 2 J[7, V_U_1] = 25/(3*V_U_1*theta*(V_frailty - log(V_U_1)))
-    glr choice 2 g_8 = 1 - 4*log(1 - log(V_U_7)/V_frailty)/theta
-    glr choice 2 J[8, V_U_7] = 4/(V_U_7*theta*(V_frailty - log(V_U_7)))
-    glr choice 2 g_9 = 1 - 100*log(1 - log(V_U_4)/V_frailty)/(61*theta)
-    glr choice 2 J[9, V_U_4] = 100/(61*V_U_4*theta*(V_frailty - log(V_U_4)))
-    glr choice 2 g_10 = 1 - 100*log(1 - log(V_U_10)/V_frailty)/(39*theta)
-    glr choice 2 J[10, V_U_10] = 100/(39*V_U_10*theta*(V_frailty - log(V_U_10)))
-    glr choice 2 r[V_U_1] = V_U_1*(V_frailty^2*theta*(1 - log(V_U_1)/V_frailty)*log(1 -
-        log(V_U_1)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_1))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_2] = V_U_2*(V_frailty^2*theta*(1 - log(V_U_2)/V_frailty)*log(1 -
-        log(V_U_2)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_2))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_3] = V_U_3*(V_frailty^2*theta*(1 - log(V_U_3)/V_frailty)*log(1 -
-        log(V_U_3)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_3))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_4] = V_U_4*(V_frailty^2*theta*(1 - log(V_U_4)/V_frailty)*log(1 -
-        log(V_U_4)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_4))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_5] = V_U_5*(V_frailty^2*theta*(1 - log(V_U_5)/V_frailty)*log(1 -
-        log(V_U_5)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_5))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_6] = V_U_6*(V_frailty^2*theta*(1 - log(V_U_6)/V_frailty)*log(1 -
-        log(V_U_6)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_6))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_7] = V_U_7*(V_frailty^2*theta*(1 - log(V_U_7)/V_frailty)*log(1 -
-        log(V_U_7)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_7))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_8] = V_U_8*(V_frailty^2*theta*(1 - log(V_U_8)/V_frailty)*log(1 -
-        log(V_U_8)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_8))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_9] = V_U_9*(V_frailty^2*theta*(1 - log(V_U_9)/V_frailty)*log(1 -
-        log(V_U_9)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_9))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_10] = V_U_10*(V_frailty^2*theta*(1 - log(V_U_10)/V_frailty)*log(1 -
-        log(V_U_10)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_10))/(V_frailty*theta^2)
-    glr choice 2 d: too long to show: `symgrad generate` writes it out
+    spa: applies
+    spa branch 1: jump across V_U = exp(-V_frailty*(exp(theta*hazard) - 1))
 
 Gradient of fifth in theta
     glr: applies
-    glr weight = log(V_U_1)*log(1 - log(V_U_1)/V_frailty)/theta + log(V_U_10)*log(1 -
-        log(V_U_10)/V_frailty)/theta + log(V_U_2)*log(1 - log(V_U_2)/V_frailty)/theta +
-        log(V_U_3)*log(1 - log(V_U_3)/V_frailty)/theta + log(V_U_4)*log(1 -
-        log(V_U_4)/V_frailty)/theta + log(V_U_5)*log(1 - log(V_U_5)/V_frailty)/theta +
-        log(V_U_6)*log(1 - log(V_U_6)/V_frailty)/theta + log(V_U_7)*log(1 -
-        log(V_U_7)/V_frailty)/theta + log(V_U_8)*log(1 - log(V_U_8)/V_frailty)/theta +
-        log(V_U_9)*log(1 - log(V_U_9)/V_frailty)/theta + 10/theta - (V_frailty - 1)*log(1 -
-        log(V_U_1)/V_frailty)/theta - (V_frailty - 1)*log(1 - log(V_U_10)/V_frailty)/theta -
-        (V_frailty - 1)*log(1 - log(V_U_2)/V_frailty)/theta - (V_frailty - 1)*log(1 -
-        log(V_U_3)/V_frailty)/theta - (V_frailty - 1)*log(1 - log(V_U_4)/V_frailty)/theta -
-        (V_frailty - 1)*log(1 - log(V_U_5)/V_frailty)/theta - (V_frailty - 1)*log(1 -
-        log(V_U_6)/V_frailty)/theta - (V_frailty - 1)*log(1 - log(V_U_7)/V_frailty)/theta -
-        (V_frailty - 1)*log(1 - log(V_U_8)/V_frailty)/theta - (V_frailty - 1)*log(1 -
-        log(V_U_9)/V_frailty)/theta - gamma_weight_shape(V_frailty, 1/theta, 1)/theta^2
-        [multiplies the output less a baseline]
-    glr over: V_U_1; V_U_2; V_U_3; V_U_4; V_U_5; V_U_6; V_U_7; V_U_8; V_U_9; V_U_10
-    glr g_1 = 1 - 100*log(1 - log(V_U_3)/V_frailty)/(33*theta)
-    glr J[1, V_U_3] = 100/(33*V_U_3*theta*(V_frailty - log(V_U_3)))
-    glr g_2 = 1 - 100*log(1 - log(V_U_5)/V_frailty)/(47*theta)
-    glr J[2, V_U_5] = 100/(47*V_U_5*theta*(V_frailty - log(V_U_5)))
-    glr g_3 = 1 - 25*log(1 - log(V_U_9)/V_frailty)/(14*theta)
-    glr J[3, V_U_9] = 25/(14*V_U_9*theta*(V_frailty - log(V_U_9)))
-    glr g_4 = 1 - 50*log(1 - log(V_U_6)/V_frailty)/(47*theta)
-    glr J[4, V_U_6] = 50/(47*V_U_6*theta*(V_frailty - log(V_U_6)))
-    glr g_5 = 1 - 25*log(1 - log(V_U_8)/V_frailty)/(18*theta)
-    glr J[5, V_U_8] = 25/(18*V_U_8*theta*(V_frailty - log(V_U_8)))
-    glr g_6 = 1 - 20*log(1 - log(V_U_2)/V_frailty)/(17*theta)
-    glr J[6, V_U_2] = 20/(17*V_U_2*theta*(V_frailty - log(V_U_2)))
-    glr g_7 = 1 - 25*log(1 - log(V_U_1)/V_frailty)/(3*theta)
-    glr J[7, V_U_1] = 25/(3*V_U_1*theta*(V_frailty - log(V_U_1)))
-    glr g_8 = 1 - 4*log(1 - log(V_U_7)/V_frailty)/theta
-    glr J[8, V_U_7] = 4/(V_U_7*theta*(V_frailty - log(V_U_7)))
-    glr g_9 = 1 - 100*log(1 - log(V_U_4)/V_frailty)/(61*theta)
-    glr J[9, V_U_4] = 100/(61*V_U_4*theta*(V_frailty - log(V_U_4)))
-    glr g_10 = 1 - 100*log(1 - log(V_U_10)/V_frailty)/(39*theta)
-    glr J[10, V_U_10] = 100/(39*V_U_10*theta*(V_frailty - log(V_U_10)))
-    glr r[V_U_1] = V_U_1*(V_frailty - log(V_U_1))*log(1 - log(V_U_1)/V_frailty)/theta
-    glr r[V_U_2] = V_U_2*(V_frailty - log(V_U_2))*log(1 - log(V_U_2)/V_frailty)/theta
-    glr r[V_U_3] = V_U_3*(V_frailty - log(V_U_3))*log(1 - log(V_U_3)/V_frailty)/theta
-    glr r[V_U_4] = V_U_4*(V_frailty - log(V_U_4))*log(1 - log(V_U_4)/V_frailty)/theta
-    glr r[V_U_5] = V_U_5*(V_frailty - log(V_U_5))*log(1 - log(V_U_5)/V_frailty)/theta
-    glr r[V_U_6] = V_U_6*(V_frailty - log(V_U_6))*log(1 - log(V_U_6)/V_frailty)/theta
-    glr r[V_U_7] = V_U_7*(V_frailty - log(V_U_7))*log(1 - log(V_U_7)/V_frailty)/theta
-    glr r[V_U_8] = V_U_8*(V_frailty - log(V_U_8))*log(1 - log(V_U_8)/V_frailty)/theta
-    glr r[V_U_9] = V_U_9*(V_frailty - log(V_U_9))*log(1 - log(V_U_9)/V_frailty)/theta
-    glr r[V_U_10] = V_U_10*(V_frailty - log(V_U_10))*log(1 - log(V_U_10)/V_frailty)/theta
-    glr d = (log(V_U_1)*log(1 - log(V_U_1)/V_frailty) + log(V_U_10)*log(1 -
-        log(V_U_10)/V_frailty) + log(V_U_2)*log(1 - log(V_U_2)/V_frailty) + log(V_U_3)*log(1 -
-        log(V_U_3)/V_frailty) + log(V_U_4)*log(1 - log(V_U_4)/V_frailty) + log(V_U_5)*log(1 -
-        log(V_U_5)/V_frailty) + log(V_U_6)*log(1 - log(V_U_6)/V_frailty) + log(V_U_7)*log(1 -
-        log(V_U_7)/V_frailty) + log(V_U_8)*log(1 - log(V_U_8)/V_frailty) + log(V_U_9)*log(1 -
-        log(V_U_9)/V_frailty) + 10 - (V_frailty - 1)*log(1 - log(V_U_1)/V_frailty) -
-        (V_frailty - 1)*log(1 - log(V_U_10)/V_frailty) - (V_frailty - 1)*log(1 -
-        log(V_U_2)/V_frailty) - (V_frailty - 1)*log(1 - log(V_U_3)/V_frailty) - (V_frailty -
-        1)*log(1 - log(V_U_4)/V_frailty) - (V_frailty - 1)*log(1 - log(V_U_5)/V_frailty) -
-        (V_frailty - 1)*log(1 - log(V_U_6)/V_frailty) - (V_frailty - 1)*log(1 -
-        log(V_U_7)/V_frailty) - (V_frailty - 1)*log(1 - log(V_U_8)/V_frailty) - (V_frailty -
-        1)*log(1 - log(V_U_9)/V_frailty))/theta
-    glr choice 2 weight: too long to show: `symgrad generate` writes it out
-    glr choice 2 over: V_U_1; V_U_2; V_U_3; V_U_4; V_U_5; V_U_6; V_U_7; V_U_8; V_U_9; V_U_10
-    glr choice 2 g_1 = 1 - 100*log(1 - log(V_U_3)/V_frailty)/(33*theta)
-    glr choice 2 J[1, V_U_3] = 100/(33*V_U_3*theta*(V_frailty - log(V_U_3)))
-    glr choice 2 g_2 = 1 - 100*log(1 - log(V_U_5)/V_frailty)/(47*theta)
-    glr choice 2 J[2, V_U_5] = 100/(47*V_U_5*theta*(V_frailty - log(V_U_5)))
-    glr choice 2 g_3 = 1 - 25*log(1 - log(V_U_9)/V_frailty)/(14*theta)
-    glr choice 2 J[3, V_U_9] = 25/(14*V_U_9*theta*(V_frailty - log(V_U_9)))
-    glr choice 2 g_4 = 1 - 50*log(1 - log(V_U_6)/V_frailty)/(47*theta)
-    glr choice 2 J[4, V_U_6] = 50/(47*V_U_6*theta*(V_frailty - log(V_U_6)))
-    glr choice 2 g_5 = 1 - 25*log(1 - log(V_U_8)/V_frailty)/(18*theta)
-    glr choice 2 J[5, V_U_8] = 25/(18*V_U_8*theta*(V_frailty - log(V_U_8)))
-    glr choice 2 g_6 = 1 - 20*log(1 - log(V_U_2)/V_frailty)/(17*theta)
-    glr choice 2 J[6, V_U_2] = 20/(17*V_U_2*theta*(V_frailty - log(V_U_2)))
-    glr choice 2 g_7 = 1 - 25*log(1 - log(V_U_1)/V_frailty)/(3*theta)
-    glr choice 2 J[7, V_U_1] = 25/(3*V_U_1*theta*(V_frailty - log(V_U_1)))
-    glr choice 2 g_8 = 1 - 4*log(1 - log(V_U_7)/V_frailty)/theta
-    glr choice 2 J[8, V_U_7] = 4/(V_U_7*theta*(V_frailty - log(V_U_7)))
-    glr choice 2 g_9 = 1 - 100*log(1 - log(V_U_4)/V_frailty)/(61*theta)
-    glr choice 2 J[9, V_U_4] = 100/(61*V_U_4*theta*(V_frailty - log(V_U_4)))
-    glr choice 2 g_10 = 1 - 100*log(1 - log(V_U_10)/V_frailty)/(39*theta)
-    glr choice 2 J[10, V_U_10] = 100/(39*V_U_10*theta*(V_frailty - log(V_U_10)))
-    glr choice 2 r[V_U_1] = V_U_1*(V_frailty^2*theta*(1 - log(V_U_1)/V_frailty)*log(1 -
-        log(V_U_1)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_1))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_2] = V_U_2*(V_frailty^2*theta*(1 - log(V_U_2)/V_frailty)*log(1 -
-        log(V_U_2)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_2))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_3] = V_U_3*(V_frailty^2*theta*(1 - log(V_U_3)/V_frailty)*log(1 -
-        log(V_U_3)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_3))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_4] = V_U_4*(V_frailty^2*theta*(1 - log(V_U_4)/V_frailty)*log(1 -
-        log(V_U_4)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_4))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_5] = V_U_5*(V_frailty^2*theta*(1 - log(V_U_5)/V_frailty)*log(1 -
-        log(V_U_5)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_5))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_6] = V_U_6*(V_frailty^2*theta*(1 - log(V_U_6)/V_frailty)*log(1 -
-        log(V_U_6)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_6))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_7] = V_U_7*(V_frailty^2*theta*(1 - log(V_U_7)/V_frailty)*log(1 -
-        log(V_U_7)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_7))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_8] = V_U_8*(V_frailty^2*theta*(1 - log(V_U_8)/V_frailty)*log(1 -
-        log(V_U_8)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_8))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_9] = V_U_9*(V_frailty^2*theta*(1 - log(V_U_9)/V_frailty)*log(1 -
-        log(V_U_9)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_9))/(V_frailty*theta^2)
-    glr choice 2 r[V_U_10] = V_U_10*(V_frailty^2*theta*(1 - log(V_U_10)/V_frailty)*log(1 -
-        log(V_U_10)/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
-        1)*log(V_U_10))/(V_frailty*theta^2)
-    glr choice 2 d: too long to show: `symgrad generate` writes it out
+    glr weight = 10*(V_frailty - log(uniform_quantile(1125899906842623/1125899906842624, 0,
+        1)))*uniform_pdf(uniform_quantile(1125899906842623/1125899906842624, 0, 1), 0,
+        1)*uniform_quantile(1125899906842623/1125899906842624, 0, 1)*log(1 -
+        log(uniform_quantile(1125899906842623/1125899906842624, 0, 1))/V_frailty)/theta +
+        10/theta - sum_i((V_frailty - 1)*log(1 - log(V_U[i])/V_frailty)/theta - log(1 -
+        log(V_U[i])/V_frailty)*log(V_U[i])/theta) - 10*(V_frailty -
+        log(uniform_quantile(1/1125899906842624, 0,
+        1)))*uniform_pdf(uniform_quantile(1/1125899906842624, 0, 1), 0,
+        1)*uniform_quantile(1/1125899906842624, 0, 1)*log(1 -
+        log(uniform_quantile(1/1125899906842624, 0, 1))/V_frailty)/theta -
+        gamma_weight_shape(V_frailty, 1/theta, 1)/theta^2  [multiplies the output less a
+        baseline]
+    glr over: V_U
+    glr g_1 = -log(1 - log(V_U[i])/V_frailty)/theta
+    glr J[1, V_U] = 1/(theta*(V_frailty - log(V_U[i]))*V_U[i])
+    glr r[V_U] = (V_frailty - log(V_U[i]))*V_U[i]*log(1 - log(V_U[i])/V_frailty)/theta
+    glr d = 10/theta - sum_i((V_frailty - 1)*log(1 - log(V_U[i])/V_frailty)/theta - log(1 -
+        log(V_U[i])/V_frailty)*log(V_U[i])/theta)
+    glr branch 1 = -10*(V_frailty - log(uniform_quantile(1/1125899906842624, 0,
+        1)))*uniform_pdf(uniform_quantile(1/1125899906842624, 0, 1), 0,
+        1)*uniform_quantile(1/1125899906842624, 0, 1)*log(1 -
+        log(uniform_quantile(1/1125899906842624, 0, 1))/V_frailty)/theta  [times the boundary
+        term at the lower end of V_U, in one component at a time]
+    glr branch 2 = 0  [times the boundary term at the upper end of V_U, in one component at a
+        time]
+    glr choice 2 weight = 10*(V_frailty*(1 -
+        log(uniform_quantile(1125899906842623/1125899906842624, 0,
+        1))/V_frailty)*uniform_quantile(1125899906842623/1125899906842624, 0, 1)*log(1 -
+        log(uniform_quantile(1125899906842623/1125899906842624, 0, 1))/V_frailty)/theta +
+        gamma_pathwise_shape(V_frailty, 1/theta,
+        1)*uniform_quantile(1125899906842623/1125899906842624, 0,
+        1)*log(uniform_quantile(1125899906842623/1125899906842624, 0, 1))/(V_frailty*theta^2))
+        *uniform_pdf(uniform_quantile(1125899906842623/1125899906842624, 0, 1), 0, 1) -
+        10*(V_frailty*(1 - log(uniform_quantile(1/1125899906842624, 0,
+        1))/V_frailty)*uniform_quantile(1/1125899906842624, 0, 1)*log(1 -
+        log(uniform_quantile(1/1125899906842624, 0, 1))/V_frailty)/theta +
+        gamma_pathwise_shape(V_frailty, 1/theta, 1)*uniform_quantile(1/1125899906842624, 0,
+        1)*log(uniform_quantile(1/1125899906842624, 0,
+        1))/(V_frailty*theta^2))*uniform_pdf(uniform_quantile(1/1125899906842624, 0, 1), 0, 1)
+        - (sum_i(V_frailty*(1 - log(V_U[i])/V_frailty)*log(1 - log(V_U[i])/V_frailty) +
+        gamma_pathwise_shape(V_frailty, 1/theta, 1)*log(V_U[i])/(V_frailty*theta) - log(1 -
+        log(V_U[i])/V_frailty)) + 10*gamma_pathwise_shape(V_frailty, 1/theta,
+        1)/(V_frailty*theta) - 10)/theta  [multiplies the output less a baseline]
+    glr choice 2 over: V_U
+    glr choice 2 g_1 = -log(1 - log(V_U[i])/V_frailty)/theta
+    glr choice 2 J[1, V_U] = 1/(theta*(V_frailty - log(V_U[i]))*V_U[i])
+    glr choice 2 r[V_U] = (V_frailty*(1 - log(V_U[i])/V_frailty)*log(1 -
+        log(V_U[i])/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
+        1)*log(V_U[i])/(V_frailty*theta))*V_U[i]/theta
+    glr choice 2 d = -(sum_i(V_frailty*(1 - log(V_U[i])/V_frailty)*log(1 -
+        log(V_U[i])/V_frailty) + gamma_pathwise_shape(V_frailty, 1/theta,
+        1)*log(V_U[i])/(V_frailty*theta) - log(1 - log(V_U[i])/V_frailty)) +
+        10*gamma_pathwise_shape(V_frailty, 1/theta, 1)/(V_frailty*theta) - 10)/theta
+    glr choice 2 branch 1 = -10*(V_frailty*(1 - log(uniform_quantile(1/1125899906842624, 0,
+        1))/V_frailty)*uniform_quantile(1/1125899906842624, 0, 1)*log(1 -
+        log(uniform_quantile(1/1125899906842624, 0, 1))/V_frailty)/theta +
+        gamma_pathwise_shape(V_frailty, 1/theta, 1)*uniform_quantile(1/1125899906842624, 0,
+        1)*log(uniform_quantile(1/1125899906842624, 0,
+        1))/(V_frailty*theta^2))*uniform_pdf(uniform_quantile(1/1125899906842624, 0, 1), 0, 1)
+        [times the boundary term at the lower end of V_U, in one component at a time]
+    glr choice 2 branch 2 = 0  [times the boundary term at the upper end of V_U, in one
+        component at a time]
 """
 
 import keyword
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from functools import cache, lru_cache, partial, reduce
-from itertools import product
+from itertools import islice, product
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -377,634 +166,399 @@ def _gamma2_pathwise_shape(x, shape, rate):
     return _gamma2_tables(0, x, shape, rate)
 
 
-def _kernel1(watch, theta):
+def _kernel1(watch, theta, hazard, loss):
     c1 = np.less(0, 1 / theta)
     c2 = ~c1
     watch(0, c2)
     c3 = 1 / theta
-    c15 = _uniform1_quantile(np.float64(1 / 10), np.float64(0), np.float64(1))
-    c16 = -np.log(c15)
-    c20 = _uniform1_pdf(c15, np.float64(0), np.float64(1))
-    c21 = c3 * c15 * c20
-    c23 = _uniform1_quantile(np.float64(1 / 2), np.float64(0), np.float64(1))
-    c24 = -np.log(c23)
-    c27 = _uniform1_pdf(c23, np.float64(0), np.float64(1))
-    c28 = c3 * c23 * c27
-    c30 = _uniform1_quantile(np.float64(9 / 10), np.float64(0), np.float64(1))
-    c31 = -np.log(c30)
-    c34 = _uniform1_pdf(c30, np.float64(0), np.float64(1))
-    c35 = c3 * c30 * c34
-    c39 = _uniform1_quantile(np.float64(1 / 1125899906842624), np.float64(0), np.float64(1))
-    c40 = -np.log(c39)
-    c43 = _uniform1_pdf(c39, np.float64(0), np.float64(1))
-    c44 = c3 * c39 * c43
-    c49 = _uniform1_quantile(
+    c6 = -np.expm1(theta * hazard)
+    c23 = -c3 - 1
+    c25 = c3 / hazard
+    c34 = -c3
+    c36 = 1 / hazard
+    c62 = 1 / theta**2
+    c63 = c36 * c62
+    c69 = np.abs(1 / theta**2)
+    c70 = np.abs(c36)
+    c71 = c69 / 10000000000
+    c72 = c70 * c71
+    c83 = _uniform1_quantile(np.float64(1 / 10), np.float64(0), np.float64(1))
+    c84 = -np.log(c83)
+    c87 = _uniform1_pdf(c83, np.float64(0), np.float64(1))
+    c88 = c3 * c83 * c87
+    c90 = _uniform1_quantile(np.float64(1 / 2), np.float64(0), np.float64(1))
+    c91 = -np.log(c90)
+    c94 = _uniform1_pdf(c90, np.float64(0), np.float64(1))
+    c95 = c3 * c90 * c94
+    c97 = _uniform1_quantile(np.float64(9 / 10), np.float64(0), np.float64(1))
+    c98 = -np.log(c97)
+    c101 = _uniform1_pdf(c97, np.float64(0), np.float64(1))
+    c102 = c3 * c97 * c101
+    c104 = _uniform1_quantile(np.float64(1 / 1048576), np.float64(0), np.float64(1))
+    c105 = -np.log(c104)
+    c109 = _uniform1_pdf(c104, np.float64(0), np.float64(1))
+    c110 = c3 * c104 * c109
+    c115 = _uniform1_quantile(np.float64(1 / 1125899906842624), np.float64(0), np.float64(1))
+    c116 = -np.log(c115)
+    c120 = _uniform1_pdf(c115, np.float64(0), np.float64(1))
+    c121 = c3 * c115 * c120
+    c127 = -c3 * c104 * c109
+    c130 = _uniform1_quantile(np.float64(1048575 / 1048576), np.float64(0), np.float64(1))
+    c131 = -np.log(c130)
+    c135 = _uniform1_pdf(c130, np.float64(0), np.float64(1))
+    c136 = c3 * c130 * c135
+    c141 = _uniform1_quantile(
         np.float64(1125899906842623 / 1125899906842624), np.float64(0), np.float64(1)
     )
-    c50 = -np.log(c49)
-    c53 = _uniform1_pdf(c49, np.float64(0), np.float64(1))
-    c54 = c3 * c49 * c53
-    c59 = np.log(c15)
-    c61 = c15 * c20 / theta**2
-    c63 = np.log(c23)
-    c64 = c23 * c27 / theta**2
-    c66 = np.log(c30)
-    c67 = c30 * c34 / theta**2
-    c71 = np.log(c39)
-    c72 = c39 * c43 / theta**2
-    c77 = np.log(c49)
-    c78 = c49 * c53 / theta**2
-    c81 = _gamma2_cdf(np.float64(1e-300), c3, np.float64(1))
-    c82 = np.less(1 / 1000000, c81)
-    watch(21, c82)
-    c86 = -c3
-    c499 = -1 / theta**2
-    c532 = 10 * c3
-    c536 = -10 / theta**2
-    c537 = 1 / theta**2
+    c142 = -np.log(c141)
+    c146 = _uniform1_pdf(c141, np.float64(0), np.float64(1))
+    c147 = c3 * c141 * c146
+    c153 = -c3 * c130 * c135
+    c156 = c3 * c83
+    c158 = _gamma2_support(c3, np.float64(1))
+    c160 = c83 * np.log(c83) / theta**2
+    c162 = c3 * c90
+    c163 = c90 * np.log(c90) / theta**2
+    c165 = c3 * c97
+    c166 = c97 * np.log(c97) / theta**2
+    c168 = c3 * c104
+    c169 = c104 * np.log(c104) / theta**2
+    c176 = c3 * c115
+    c177 = c115 * np.log(c115) / theta**2
+    c186 = c3 * c130
+    c187 = c130 * np.log(c130) / theta**2
+    c194 = c3 * c141
+    c195 = c141 * np.log(c141) / theta**2
+    c204 = _gamma2_cdf(np.float64(1e-300), c3, np.float64(1))
+    c205 = np.less(1 / 1000000, c204)
+    watch(7, c205)
+    c216 = positions((10,))
+    c217 = reshaped(c216, (10,), (10, 1))
+    c218 = np.less(c216, c217)
+    c230 = ~c218
+    c231 = np.not_equal(c216, c216)
+    c232 = np.not_equal(c217, c217)
+    c233 = c231 | c232
+    c234 = ~c233
+    c235 = c230 & c234
+    c260 = sum_along(loss, (10,), None)
+    c261 = 3 * c260 / 10
+    c269 = c3 + 1
+    c279 = 1 / theta**2
+    c280 = 1 / theta**3
+    c289 = -c279
+    c290 = -10 * c3 * c115 * c120
+    c291 = 10 * c3 * c141 * c146
+    c292 = 10 * c3
+    c303 = -c36
+    c318 = c36 / 10
+    c352 = -10 * c3 * c141 * c146
+    c354 = 10 * c3 * c115 * c120
 
     def sample(streams, size):
         t0 = streams.main.standard_gamma(c3, size)
         V_frailty = t0
-        t0 = streams.main.random(size)
-        V_U_1 = t0
-        t0 = streams.main.random(size)
-        V_U_2 = t0
-        t0 = streams.main.random(size)
-        V_U_3 = t0
-        t0 = streams.main.random(size)
-        V_U_4 = t0
-        t0 = streams.main.random(size)
-        V_U_5 = t0
-        t0 = streams.main.random(size)
-        V_U_6 = t0
-        t0 = streams.main.random(size)
-        V_U_7 = t0
-        t0 = streams.main.random(size)
-        V_U_8 = t0
-        t0 = streams.main.random(size)
-        V_U_9 = t0
-        t0 = streams.main.random(size)
-        V_U_10 = t0
-        t0 = 1 / V_frailty
-        t1 = c16 * t0 + 1
-        t2 = np.log(t1)
-        t3 = np.abs(c21 * t2 * (V_frailty + c16))
-        t4 = c24 * t0 + 1
-        t5 = np.log(t4)
-        t6 = np.abs(c28 * t5 * (V_frailty + c24))
-        t7 = c31 * t0 + 1
-        t8 = np.log(t7)
-        t9 = np.abs(c35 * t8 * (V_frailty + c31))
-        t10 = np.maximum(t3, t6)
-        t10 = np.maximum(t10, t9)
-        t11 = c40 * t0 + 1
-        t12 = np.log(t11)
-        t13 = np.abs(c44 * t12 * (V_frailty + c40))
-        t13 = np.less(t10 / 1000, t13)
-        watch(1, t13)
-        t6 = np.maximum(t9, t6)
-        t3 = np.maximum(t6, t3)
-        t6 = c50 * t0 + 1
-        t9 = np.log(t6)
-        t10 = np.abs(c54 * t9 * (V_frailty + c50))
-        t10 = np.less(t3 / 1000, t10)
-        watch(2, t10)
-        watch(3, t13)
-        watch(4, t10)
-        watch(5, t13)
-        watch(6, t10)
-        watch(7, t13)
-        watch(8, t10)
-        watch(9, t13)
-        watch(10, t10)
-        watch(11, t13)
-        watch(12, t10)
-        watch(13, t13)
-        watch(14, t10)
-        watch(15, t13)
-        watch(16, t10)
-        watch(17, t13)
-        watch(18, t10)
-        watch(19, t13)
-        watch(20, t10)
-        t10 = _gamma2_patched0_pathwise_shape(V_frailty, c3, np.float64(1))
-        t10 = zero_at_ends(t10, V_frailty, _gamma2_support(c3, np.float64(1)))
-        t13 = V_frailty**2
-        t2 = np.abs(c61 * t0 * (c59 * t10 + t1 * t2 * t13 * theta))
-        t5 = np.abs(c64 * t0 * (c63 * t10 + t4 * t5 * t13 * theta))
-        t8 = np.abs(c67 * t0 * (c66 * t10 + t7 * t8 * t13 * theta))
-        t7 = np.maximum(t2, t5)
-        t7 = np.maximum(t7, t8)
-        t12 = np.abs(c72 * t0 * (c71 * t10 + t11 * t12 * t13 * theta))
-        t12 = np.less(t7 / 1000, t12)
-        watch(1, t12)
-        t5 = np.maximum(t8, t5)
-        t2 = np.maximum(t5, t2)
-        t13 = np.abs(c78 * t0 * (c77 * t10 + t6 * t9 * t13 * theta))
-        t13 = np.less(t2 / 1000, t13)
-        watch(2, t13)
-        watch(3, t12)
-        watch(4, t13)
-        watch(5, t12)
-        watch(6, t13)
-        watch(7, t12)
-        watch(8, t13)
-        watch(9, t12)
-        watch(10, t13)
-        watch(11, t12)
-        watch(12, t13)
-        watch(13, t12)
-        watch(14, t13)
-        watch(15, t12)
-        watch(16, t13)
-        watch(17, t12)
-        watch(18, t13)
-        watch(19, t12)
-        watch(20, t13)
-        t13 = np.log(V_U_3)
-        t12 = -t0 * t13
-        t2 = t12 + 1
-        t9 = t2**c86
-        t6 = -100 * np.log(t9) / 33
-        t5 = np.not_equal(t6, t6)
-        t8 = ~t5
-        t7 = np.less(t6, 1)
-        t11 = ~t7
-        t11 = t8 & t11
-        t8 = ~t11
-        t8 = t8 & t5
-        t4 = np.log(V_U_5)
-        t1 = -t0 * t4
-        t3 = t1 + 1
-        t14 = t3**c86
-        t15 = -100 * np.log(t14) / 47
-        t16 = np.not_equal(t15, t15)
-        t17 = ~t16
-        t18 = np.less(t15, 1)
-        t19 = ~t18
-        t19 = t17 & t19
-        t17 = ~t19
-        t17 = t17 & t16
-        t20 = np.log(V_U_9)
-        t21 = -t0 * t20
-        t22 = t21 + 1
-        t23 = t22**c86
-        t24 = -25 * np.log(t23) / 14
-        t25 = np.not_equal(t24, t24)
-        t26 = ~t25
-        t27 = np.less(t24, 1)
-        t28 = ~t27
-        t28 = t26 & t28
-        t26 = ~t28
-        t26 = t26 & t25
-        t29 = np.log(V_U_6)
-        t30 = -t0 * t29
-        t31 = t30 + 1
-        t32 = t31**c86
-        t33 = -50 * np.log(t32) / 47
-        t34 = np.not_equal(t33, t33)
-        t35 = ~t34
-        t36 = np.less(t33, 1)
-        t37 = ~t36
-        t37 = t35 & t37
-        t35 = ~t37
-        t35 = t35 & t34
-        t38 = np.log(V_U_8)
-        t39 = -t0 * t38
-        t40 = t39 + 1
-        t41 = t40**c86
-        t42 = -25 * np.log(t41) / 18
-        t43 = np.not_equal(t42, t42)
-        t44 = ~t43
-        t45 = np.less(t42, 1)
-        t46 = ~t45
-        t46 = t44 & t46
-        t44 = ~t46
-        t44 = t44 & t43
-        t47 = np.log(V_U_2)
-        t48 = -t0 * t47
-        t49 = t48 + 1
-        t50 = t49**c86
-        t51 = -20 * np.log(t50) / 17
-        t52 = np.not_equal(t51, t51)
-        t53 = ~t52
-        t54 = np.less(t51, 1)
-        t55 = ~t54
-        t55 = t53 & t55
-        t53 = ~t55
-        t53 = t53 & t52
-        t56 = np.log(V_U_1)
-        t57 = -t0 * t56
-        t58 = t57 + 1
-        t59 = t58**c86
-        t60 = -25 * np.log(t59) / 3
-        t61 = np.not_equal(t60, t60)
-        t62 = ~t61
-        t63 = np.less(t60, 1)
-        t64 = ~t63
-        t64 = t62 & t64
-        t62 = ~t64
-        t62 = t62 & t61
-        t65 = np.log(V_U_7)
-        t66 = -t0 * t65
-        t67 = t66 + 1
-        t68 = t67**c86
-        t69 = -4 * np.log(t68)
-        t70 = np.not_equal(t69, t69)
-        t71 = ~t70
-        t72 = np.less(t69, 1)
-        t73 = ~t72
-        t73 = t71 & t73
-        t71 = ~t73
-        t71 = t71 & t70
-        t74 = np.log(V_U_4)
-        t75 = -t0 * t74
-        t76 = t75 + 1
-        t77 = t76**c86
-        t78 = -100 * np.log(t77) / 61
-        t79 = np.not_equal(t78, t78)
-        t80 = ~t79
-        t81 = np.less(t78, 1)
-        t82 = ~t81
-        t82 = t80 & t82
-        t80 = ~t82
-        t80 = t80 & t79
-        t83 = np.log(V_U_10)
-        t84 = -t0 * t83
-        t85 = t84 + 1
-        t86 = t85**c86
-        t87 = -100 * np.log(t86) / 39
-        t88 = np.not_equal(t87, t87)
-        t89 = ~t88
-        t90 = np.less(t87, 1)
-        t91 = ~t90
-        t91 = t89 & t91
-        t89 = ~t91
-        t89 = t89 & t88
-        t89 = t8 | t17 | t26 | t35 | t44 | t53 | t62 | t71 | t80 | t89
-        watch(22, t89)
-        t89 = np.less(t69, t6)
-        t89 = 1.0 * t89
-        t80 = np.less(t87, t6)
-        t80 = 1.0 * t80
-        t71 = np.less(t15, t6)
-        t71 = 1.0 * t71
-        t62 = np.less(t78, t6)
-        t62 = 1.0 * t62
-        t53 = np.less(t33, t6)
-        t53 = 1.0 * t53
-        t44 = np.less(t24, t6)
-        t44 = 1.0 * t44
-        t35 = np.less(t42, t6)
-        t35 = 1.0 * t35
-        t26 = np.less_equal(t60, t6)
-        t26 = 1.0 * t26
-        t17 = np.less_equal(t51, t6)
-        t17 = 1.0 * t17
-        t17 = np.equal(t89 + t80 + t71 + t62 + t53 + t44 + t35 + t26 + t17 + 1, 5)
-        t26 = ~t17
-        t35 = t70 | t5 | t88 | t16 | t79 | t34 | t25 | t43 | t61 | t52
-        t44 = ~t35
-        t44 = t26 & t44
-        t11 = t44 | t11
-        t11 = ~t11
-        t35 = t11 & t35
-        t11 = np.less(t69, t15)
-        t11 = 1.0 * t11
-        t44 = np.less(t87, t15)
-        t44 = 1.0 * t44
-        t26 = np.less(t33, t15)
-        t26 = 1.0 * t26
-        t53 = np.less(t24, t15)
-        t53 = 1.0 * t53
-        t62 = np.less(t42, t15)
-        t62 = 1.0 * t62
-        t71 = np.less_equal(t6, t15)
-        t71 = 1.0 * t71
-        t80 = np.less_equal(t78, t15)
-        t80 = 1.0 * t80
-        t89 = np.less_equal(t60, t15)
-        t89 = 1.0 * t89
-        t8 = np.less_equal(t51, t15)
-        t8 = 1.0 * t8
-        t8 = np.equal(t11 + t44 + t26 + t53 + t62 + t71 + t80 + t89 + t8 + 1, 5)
-        t89 = ~t8
-        t80 = t70 | t16 | t88 | t34 | t25 | t43 | t5 | t79 | t61 | t52
-        t71 = ~t80
-        t71 = t89 & t71
-        t19 = t71 | t19
-        t19 = ~t19
-        t80 = t19 & t80
-        t19 = np.less(t87, t24)
-        t19 = 1.0 * t19
-        t71 = np.less_equal(t69, t24)
-        t71 = 1.0 * t71
-        t89 = np.less_equal(t6, t24)
-        t89 = 1.0 * t89
-        t62 = np.less_equal(t15, t24)
-        t62 = 1.0 * t62
-        t53 = np.less_equal(t78, t24)
-        t53 = 1.0 * t53
-        t26 = np.less_equal(t33, t24)
-        t26 = 1.0 * t26
-        t44 = np.less_equal(t60, t24)
-        t44 = 1.0 * t44
-        t11 = np.less_equal(t42, t24)
-        t11 = 1.0 * t11
-        t92 = np.less_equal(t51, t24)
-        t92 = 1.0 * t92
-        t92 = np.equal(t19 + t71 + t89 + t62 + t53 + t26 + t44 + t11 + t92 + 1, 5)
-        t11 = ~t92
-        t44 = t88 | t25 | t70 | t5 | t16 | t79 | t34 | t61 | t43 | t52
-        t26 = ~t44
-        t26 = t11 & t26
-        t28 = t26 | t28
+        t0 = streams.main.random((10, size))
+        V_U = t0
+        t0 = np.exp(V_frailty * c6)
+        t1 = np.less(0, t0)
+        t2 = 1 / V_frailty
+        t3 = np.less(t0, 1)
+        t4 = t1 & t3
+        t4 = np.where(t4, t0, V_U)
+        t5 = _uniform1_pdf(t4, np.float64(0), np.float64(1))
+        t6 = -t4
+        t7 = np.abs(t6 + V_U)
+        t8 = np.abs(t4)
+        t9 = np.equal(t4, 0)
+        t9 = t9 * 1.0
+        t9 = np.minimum(1 / t5, t7 + t8 + t9)
+        t7 = np.log(t4)
+        t10 = -t2
+        t10 = t7 * t10 + 1
+        t11 = np.power(t10, c23)
+        t12 = c25 * t2 * t10**c3 * t11 / t4
+        t13 = np.equal(t12, 0)
+        t12 = np.abs(t12)
+        t12 = np.where(t13, 0.0, 1 / t12)
+        t6 = np.abs(t6 + 1)
+        t12 = np.minimum(t8 / 1099511627776 + t9 / 4194304 + t12 / 1099511627776, t8 / 2)
+        t12 = np.minimum(t12, t6 / 2)
+        t6 = -t2
+        t6 = c34 * np.log1p(t6 * np.log(t4 - t12))
+        t6 = c36 * t6
+        t9 = np.sign(t6 + 1)
+        t8 = -t2
+        t8 = c34 * np.log1p(t8 * np.log(t4 + t12))
+        t8 = c36 * t8
+        t12 = np.sign(t8 + 1)
+        t12 = np.less(t9 * t12, 0)
+        t9 = streams.named("U_V_U_guard").random((10, size))
+        t13 = np.minimum(V_U, t9)
+        t13 = np.less_equal(t13, t0)
+        t14 = np.maximum(V_U, t9)
+        t14 = np.less_equal(t0, t14)
+        t14 = t1 & t12 & t3 & t13 & t14
+        t14 = ~t14
+        t13 = np.log(V_U)
+        t0 = -t2
+        t0 = t13 * t0 + 1
+        t15 = c34 * np.log(np.abs(t0))
+        t16 = c36 * t15
+        t17 = np.sign(t16 + 1)
+        t18 = -t2
+        t18 = np.sign(c34 * c36 * np.log1p(t18 * np.log(t9)) + 1)
+        t18 = np.less(t17 * t18, 0)
+        t18 = t14 & t18
+        watch(1, t18)
+        t18 = np.log(t0)
+        t14 = c63 * t18
+        t17 = -t14
+        t17 = reshaped(t17, (10,), (10, 1))
+        t9 = np.abs(t17)
+        t19 = np.abs(t18)
+        t17 = np.abs(t14 + t17)
+        t17 = np.less(c72 * (t19 + 1) + t9 / 10000000000, t17)
+        t15 = np.abs(t15)
+        t15 = np.minimum(c70 * (t15 + 1), np.float64(1e+300))
+        tau = -t16
+        t19 = reshaped(tau, (10,), (10, 1))
+        t9 = np.less_equal(-t15 / 8796093022208, t16 + t19)
+        t14 = np.less_equal(t16 + t19, t15 / 8796093022208)
+        t14 = t9 & t14
+        t14 = t17 & t14
+        watch(2, t14)
+        t14 = c84 * t2 + 1
+        t17 = np.log(t14)
+        t9 = np.abs(c88 * t17 * (V_frailty + c84))
+        t20 = c91 * t2 + 1
+        t21 = np.log(t20)
+        t22 = np.abs(c95 * t21 * (V_frailty + c91))
+        t23 = c98 * t2 + 1
+        t24 = np.log(t23)
+        t25 = np.abs(c102 * t24 * (V_frailty + c98))
+        t26 = V_frailty + c105
+        t27 = c105 * t2 + 1
+        t28 = np.log(t27)
+        t29 = np.abs(c110 * t26 * t28)
+        t30 = np.maximum(t9, t22)
+        t30 = np.maximum(t30, t25)
+        t30 = np.maximum(t30, t29)
+        t29 = V_frailty + c116
+        t31 = c116 * t2 + 1
+        t32 = np.log(t31)
+        t33 = c121 * t29 * t32
+        t34 = np.abs(t33)
+        t34 = np.less(2 * t30, t34)
+        watch(3, t34)
+        t34 = np.maximum(t9, t22)
+        t34 = np.maximum(t34, t25)
+        t33 = np.abs(c127 * t26 * t28 + t33)
+        t33 = np.less(t34 / 10, t33)
+        watch(4, t33)
+        t33 = V_frailty + c131
+        t34 = c131 * t2 + 1
+        t26 = np.log(t34)
+        t30 = np.abs(c136 * t33 * t26)
+        t35 = np.maximum(t25, t22)
+        t35 = np.maximum(t35, t9)
+        t35 = np.maximum(t35, t30)
+        t30 = V_frailty + c142
+        t36 = c142 * t2 + 1
+        t37 = np.log(t36)
+        t38 = c147 * t30 * t37
+        t39 = np.abs(t38)
+        t39 = np.less(2 * t35, t39)
+        watch(5, t39)
+        t25 = np.maximum(t25, t22)
+        t25 = np.maximum(t25, t9)
+        t38 = np.abs(c153 * t33 * t26 + t38)
+        t38 = np.less(t25 / 10, t38)
+        watch(6, t38)
+        t38 = _gamma2_patched0_pathwise_shape(V_frailty, c3, np.float64(1))
+        t38 = zero_at_ends(t38, V_frailty, c158)
+        t17 = np.abs(c87 * (V_frailty * c156 * t14 * t17 + c160 * t2 * t38))
+        t21 = np.abs(c94 * (V_frailty * c162 * t20 * t21 + c163 * t2 * t38))
+        t24 = np.abs(c101 * (V_frailty * c165 * t23 * t24 + c166 * t2 * t38))
+        t28 = V_frailty * c168 * t27 * t28 + c169 * t2 * t38
+        t28 = c109 * t28
+        t27 = np.abs(t28)
+        t23 = np.maximum(t17, t21)
+        t23 = np.maximum(t23, t24)
+        t23 = np.maximum(t23, t27)
+        t31 = V_frailty * c176 * t31 * t32 + c177 * t2 * t38
+        t31 = c120 * t31
+        t27 = np.abs(t31)
+        t27 = np.less(2 * t23, t27)
+        watch(3, t27)
+        t27 = np.maximum(t17, t21)
+        t27 = np.maximum(t27, t24)
+        t28 = np.abs(t31 - t28)
+        t28 = np.less(t27 / 10, t28)
+        watch(4, t28)
+        t26 = V_frailty * c186 * t34 * t26 + c187 * t2 * t38
+        t26 = c135 * t26
+        t34 = np.abs(t26)
+        t28 = np.maximum(t24, t21)
+        t28 = np.maximum(t28, t17)
+        t28 = np.maximum(t28, t34)
+        t36 = V_frailty * c194 * t36 * t37 + c195 * t2 * t38
+        t36 = c146 * t36
+        t34 = np.abs(t36)
+        t34 = np.less(2 * t28, t34)
+        watch(5, t34)
+        t24 = np.maximum(t24, t21)
+        t24 = np.maximum(t24, t17)
+        t26 = np.abs(t36 - t26)
+        t26 = np.less(t24 / 10, t26)
+        watch(6, t26)
+        t26 = np.not_equal(tau, tau)
+        t24 = ~t26
+        t17 = np.less(tau, 1)
+        t21 = ~t17
+        t21 = t24 & t21
+        t24 = ~t21
+        t24 = t24 & t26
+        t24 = t24 * 1.0
+        t24 = extreme_along(t24, (10,), None, True)
+        t24 = np.less(0, t24)
+        watch(8, t24)
+        t24 = np.less_equal(tau - t15 / 8796093022208, t19)
+        t34 = np.less_equal(t19 - t15 / 8796093022208, tau)
+        t34 = t24 & t34
+        t24 = c218 & t34
+        t24 = t24 * 1.0
+        t15 = np.less(t15 / 8796093022208 + tau, t19)
+        t15 = t15 * 1.0
+        t15 = t24 + t15
+        t15 = sum_along(t15, (10, 10), 1)
+        t15 = np.equal(t15 + 1, 5)
+        t24 = ~t15
+        t19 = np.not_equal(t19, t19)
+        t28 = t26 | t19
         t28 = ~t28
-        t44 = t28 & t44
-        t28 = np.less(t69, t33)
-        t28 = 1.0 * t28
-        t26 = np.less(t87, t33)
-        t26 = 1.0 * t26
-        t11 = np.less(t24, t33)
-        t11 = 1.0 * t11
-        t53 = np.less(t42, t33)
-        t53 = 1.0 * t53
-        t62 = np.less_equal(t6, t33)
-        t62 = 1.0 * t62
-        t89 = np.less_equal(t15, t33)
-        t89 = 1.0 * t89
-        t71 = np.less_equal(t78, t33)
-        t71 = 1.0 * t71
-        t19 = np.less_equal(t60, t33)
-        t19 = 1.0 * t19
-        t93 = np.less_equal(t51, t33)
-        t93 = 1.0 * t93
-        t93 = np.equal(t28 + t26 + t11 + t53 + t62 + t89 + t71 + t19 + t93 + 1, 5)
-        t19 = ~t93
-        t71 = t70 | t34 | t88 | t25 | t43 | t5 | t16 | t79 | t61 | t52
-        t89 = ~t71
-        t89 = t19 & t89
-        t37 = t89 | t37
-        t37 = ~t37
-        t71 = t37 & t71
-        t37 = np.less(t87, t42)
-        t37 = 1.0 * t37
-        t89 = np.less(t24, t42)
-        t89 = 1.0 * t89
-        t19 = np.less_equal(t69, t42)
-        t19 = 1.0 * t19
-        t62 = np.less_equal(t6, t42)
-        t62 = 1.0 * t62
-        t53 = np.less_equal(t15, t42)
-        t53 = 1.0 * t53
-        t11 = np.less_equal(t78, t42)
-        t11 = 1.0 * t11
-        t26 = np.less_equal(t33, t42)
-        t26 = 1.0 * t26
-        t28 = np.less_equal(t60, t42)
-        t28 = 1.0 * t28
-        t94 = np.less_equal(t51, t42)
-        t94 = 1.0 * t94
-        t94 = np.equal(t37 + t89 + t19 + t62 + t53 + t11 + t26 + t28 + t94 + 1, 5)
-        t28 = ~t94
-        t26 = t88 | t43 | t25 | t70 | t5 | t16 | t79 | t34 | t61 | t52
-        t11 = ~t26
-        t11 = t28 & t11
-        t46 = t11 | t46
-        t46 = ~t46
-        t26 = t46 & t26
-        t46 = np.less(t69, t51)
-        t46 = 1.0 * t46
-        t11 = np.less(t6, t51)
-        t11 = 1.0 * t11
-        t28 = np.less(t87, t51)
-        t28 = 1.0 * t28
-        t53 = np.less(t15, t51)
-        t53 = 1.0 * t53
-        t62 = np.less(t78, t51)
-        t62 = 1.0 * t62
-        t19 = np.less(t33, t51)
-        t19 = 1.0 * t19
-        t89 = np.less(t24, t51)
-        t89 = 1.0 * t89
-        t37 = np.less(t42, t51)
-        t37 = 1.0 * t37
-        t95 = np.less_equal(t60, t51)
-        t95 = 1.0 * t95
-        t95 = np.equal(t46 + t11 + t28 + t53 + t62 + t19 + t89 + t37 + t95 + 1, 5)
-        t37 = ~t95
-        t89 = t70 | t52 | t5 | t88 | t16 | t79 | t34 | t25 | t43 | t61
-        t19 = ~t89
-        t19 = t37 & t19
-        t55 = t19 | t55
-        t55 = ~t55
-        t89 = t55 & t89
-        t55 = np.less(t69, t60)
-        t55 = 1.0 * t55
-        t19 = np.less(t6, t60)
-        t19 = 1.0 * t19
-        t37 = np.less(t87, t60)
-        t37 = 1.0 * t37
-        t62 = np.less(t15, t60)
-        t62 = 1.0 * t62
-        t53 = np.less(t78, t60)
-        t53 = 1.0 * t53
-        t28 = np.less(t33, t60)
-        t28 = 1.0 * t28
-        t11 = np.less(t24, t60)
-        t11 = 1.0 * t11
-        t46 = np.less(t42, t60)
-        t46 = 1.0 * t46
-        t96 = np.less(t51, t60)
-        t96 = 1.0 * t96
-        t96 = np.equal(t55 + t19 + t37 + t62 + t53 + t28 + t11 + t46 + t96 + 1, 5)
-        t46 = ~t96
-        t11 = t70 | t61 | t5 | t88 | t16 | t79 | t34 | t25 | t43 | t52
-        t28 = ~t11
-        t28 = t46 & t28
-        t64 = t28 | t64
-        t64 = ~t64
-        t11 = t64 & t11
-        t64 = np.less(t87, t69)
-        t64 = 1.0 * t64
-        t28 = np.less(t24, t69)
-        t28 = 1.0 * t28
-        t46 = np.less(t42, t69)
-        t46 = 1.0 * t46
-        t53 = np.less_equal(t6, t69)
-        t53 = 1.0 * t53
-        t62 = np.less_equal(t15, t69)
-        t62 = 1.0 * t62
-        t37 = np.less_equal(t78, t69)
-        t37 = 1.0 * t37
-        t19 = np.less_equal(t33, t69)
-        t19 = 1.0 * t19
-        t55 = np.less_equal(t60, t69)
-        t55 = 1.0 * t55
-        t97 = np.less_equal(t51, t69)
-        t97 = 1.0 * t97
-        t97 = np.equal(t64 + t28 + t46 + t53 + t62 + t37 + t19 + t55 + t97 + 1, 5)
-        t55 = ~t97
-        t19 = t88 | t70 | t25 | t43 | t5 | t16 | t79 | t34 | t61 | t52
-        t37 = ~t19
-        t37 = t55 & t37
-        t73 = t37 | t73
-        t73 = ~t73
-        t19 = t73 & t19
-        t73 = np.less(t69, t78)
-        t73 = 1.0 * t73
-        t37 = np.less(t87, t78)
-        t37 = 1.0 * t37
-        t55 = np.less(t15, t78)
-        t55 = 1.0 * t55
-        t62 = np.less(t33, t78)
-        t62 = 1.0 * t62
-        t53 = np.less(t24, t78)
-        t53 = 1.0 * t53
-        t46 = np.less(t42, t78)
-        t46 = 1.0 * t46
-        t28 = np.less_equal(t6, t78)
-        t28 = 1.0 * t28
-        t64 = np.less_equal(t60, t78)
-        t64 = 1.0 * t64
-        t98 = np.less_equal(t51, t78)
-        t98 = 1.0 * t98
-        t98 = np.equal(t73 + t37 + t55 + t62 + t53 + t46 + t28 + t64 + t98 + 1, 5)
-        t64 = ~t98
-        t28 = t70 | t79 | t88 | t16 | t34 | t25 | t43 | t5 | t61 | t52
-        t46 = ~t28
-        t46 = t64 & t46
-        t82 = t46 | t82
-        t82 = ~t82
-        t28 = t82 & t28
-        t69 = np.less_equal(t69, t87)
-        t69 = 1.0 * t69
-        t6 = np.less_equal(t6, t87)
-        t6 = 1.0 * t6
-        t15 = np.less_equal(t15, t87)
-        t15 = 1.0 * t15
-        t78 = np.less_equal(t78, t87)
-        t78 = 1.0 * t78
-        t33 = np.less_equal(t33, t87)
-        t33 = 1.0 * t33
-        t60 = np.less_equal(t60, t87)
-        t60 = 1.0 * t60
-        t24 = np.less_equal(t24, t87)
-        t24 = 1.0 * t24
-        t42 = np.less_equal(t42, t87)
-        t42 = 1.0 * t42
-        t87 = np.less_equal(t51, t87)
-        t87 = 1.0 * t87
-        t87 = np.equal(t69 + t6 + t15 + t78 + t33 + t60 + t24 + t42 + t87 + 1, 5)
-        t42 = ~t87
-        t52 = t70 | t88 | t5 | t16 | t79 | t34 | t61 | t25 | t43 | t52
-        t43 = ~t52
-        t43 = t42 & t43
-        t91 = t43 | t91
-        t91 = ~t91
-        t52 = t91 & t52
-        t52 = t35 | t80 | t44 | t71 | t26 | t89 | t11 | t19 | t28 | t52
-        watch(23, t52)
-        t52 = t7 * (1 / 2)
-        t28 = t18 * (1 / 5)
-        t19 = t27 * (1 / 10)
-        t11 = t36 * (2 / 5)
-        t89 = t45 * (3 / 5)
-        t26 = t54 * (3 / 10)
-        t71 = t63 * (4 / 5)
-        t44 = t72 * (7 / 10)
-        t80 = t81 * (9 / 10)
-        t35 = t90 * (11 / 20)
-        t35 = np.minimum(t52 + t28 + t19 + t11 + t89 + t26 + t71 + t44 + t80 + t35, 303 / 200)
-        t7 = t17 & t7
-        t9 = np.where(t7, t9 ** (10 / 33) / 2, 0.0)
-        t18 = t8 & t18
-        t14 = np.where(t18, t14 ** (10 / 47) / 5, 0.0)
-        t27 = t92 & t27
-        t23 = np.where(t27, t23 ** (5 / 28) / 10, 0.0)
-        t36 = t93 & t36
-        t32 = np.where(t36, 2 * t32 ** (5 / 47) / 5, 0.0)
-        t45 = t94 & t45
-        t41 = np.where(t45, 3 * t41 ** (5 / 36) / 5, 0.0)
-        t54 = t95 & t54
-        t50 = np.where(t54, 3 * t50 ** (2 / 17) / 10, 0.0)
-        t63 = t96 & t63
-        t59 = np.where(t63, 4 * t59 ** (5 / 6) / 5, 0.0)
-        t72 = t97 & t72
-        t68 = np.where(t72, 7 * t68 ** (2 / 5) / 10, 0.0)
-        t81 = t98 & t81
-        t77 = np.where(t81, 9 * t77 ** (10 / 61) / 10, 0.0)
-        t90 = t87 & t90
-        t86 = np.where(t90, 11 * t86 ** (10 / 39) / 20, 0.0)
-        t86 = t9 + t14 + t23 + t32 + t41 + t50 + t59 + t68 + t77 + t86
-        t77 = _gamma2_weight_shape(V_frailty, c3, np.float64(1))
-        t58 = np.log(t58)
-        t56 = c3 * t56 * t58
-        t85 = np.log(t85)
-        t83 = c3 * t83 * t85
-        t49 = np.log(t49)
-        t47 = c3 * t47 * t49
-        t2 = np.log(t2)
-        t13 = c3 * t13 * t2
-        t76 = np.log(t76)
-        t74 = c3 * t74 * t76
-        t3 = np.log(t3)
-        t4 = c3 * t4 * t3
-        t31 = np.log(t31)
-        t29 = c3 * t29 * t31
-        t67 = np.log(t67)
-        t65 = c3 * t65 * t67
-        t40 = np.log(t40)
-        t38 = c3 * t38 * t40
-        t22 = np.log(t22)
-        t20 = c3 * t20 * t22
-        t68 = V_frailty - 1
-        t58 = c86 * t58 * t68
-        t85 = c86 * t85 * t68
-        t49 = c86 * t49 * t68
-        t77 = c499 * t77 + t56 + t83 + t47 + t13 + t74 + t4 + t29 + t65 + t38 + t20 + t58 + t85
-        t2 = c86 * t2 * t68
-        t76 = c86 * t76 * t68
-        t3 = c86 * t3 * t68
-        t31 = c86 * t31 * t68
-        t67 = c86 * t67 * t68
-        t40 = c86 * t40 * t68
-        t68 = c86 * t22 * t68
-        t77 = c532 + t49 + t77 + t2 + t76 + t3 + t31 + t67 + t40 + t68
-        t22 = t35 * t77
-        t76 = t56 + t83 + t47 + t13 + t74 + t4 + t29 + t65 + t38 + t20 + t58 + t85 + t49 + t2 + t76
-        t76 = c536 * t0 * t10 + c537 * t10 * t57 + t3 + t31 + t67 + t40 + t68 + t76
-        t76 = c537 * t10 * t12 + c537 * t10 * t48 + c537 * t10 * t84 + t76
-        t76 = c537 * t10 * t1 + c537 * t10 * t30 + c537 * t10 * t75 + t76
-        t76 = c532 + c537 * t10 * t21 + c537 * t10 * t39 + c537 * t10 * t66 + t76
-        t66 = t35 * t76 - t22
-        t39 = t86 * t77
-        t21 = t86 * t76 - t39
-        return [t35, t86, t22, t77, t76, t66, t39, t77, t76, t21]
+        t34 = ~t34
+        t34 = t28 & t34
+        t34 = c235 | t34
+        t34 = ~t34
+        t28 = c231 | c232 | t26 | t19
+        t28 = t34 & t28
+        t28 = t28 | t26 | t19
+        t28 = t28 * 1.0
+        t28 = extreme_along(t28, (10, 10), None, True)
+        t28 = np.less(0, t28)
+        t19 = ~t28
+        t19 = t24 & t19
+        t19 = t19 | t21
+        t19 = ~t19
+        t28 = t28 | t26
+        t28 = t19 & t28
+        t28 = t28 * 1.0
+        t28 = extreme_along(t28, (10,), None, True)
+        t28 = np.less(0, t28)
+        watch(9, t28)
+        t28 = t17 * loss
+        t19 = sum_along(t28, (10,), None)
+        tranche = np.minimum(t19, c261)
+        t15 = t15 & t17
+        t15 = np.where(t15, loss * np.exp(t16 / 10), 0.0)
+        fifth = sum_along(t15, (10,), None)
+        t15 = np.equal(t5, 0)
+        t15 = ~t15
+        t15 = t15 & t1 & t12 & t3
+        t12 = np.power(t10, c269)
+        t3 = V_frailty * theta
+        t6 = np.less(-t6, 1)
+        t6 = t6 * loss
+        t28 = other_terms(t28, (10,), None)
+        t6 = np.minimum(t6 + t28, c261)
+        t8 = np.less(-t8, 1)
+        t8 = t8 * loss
+        t8 = np.minimum(t28 + t8, c261)
+        t28 = c280 * t38 / V_frailty**2
+        t8 = t12 * t3 * (t8 - t6)
+        t8 = np.where(t15, t4 * t5 * t8 * (c279 * t10**c34 * np.log(t10) + t7 * t11 * t28), 0.0)
+        d_tranche_d_theta = sum_along(t8, (10,), None)
+        t8 = sum_of_products(t18, t13, (10,))
+        t28 = sum_along(t18, (10,), None)
+        t28 = c3 * t28 * (V_frailty - 1) + c34 * t8
+        t8 = _gamma2_weight_shape(V_frailty, c3, np.float64(1))
+        t8 = c289 * t8 + c290 * t29 * t32 + c291 * t30 * t37 + c292 - t28
+        t28 = -fifth
+        t15 = streams.named("position_V_U").random(size)
+        t15 = np.floor(10 * t15)
+        t15 = np.equal(c216, t15 + 1)
+        t11 = np.where(t15, c115, V_U)
+        t10 = -t2
+        t10 = c34 * np.log1p(t10 * np.log(t11))
+        t11 = np.abs(t10)
+        t11 = np.minimum(c70 * (t11 + 1), np.float64(1e+300))
+        t7 = c303 * t10
+        t5 = reshaped(t7, (10,), (10, 1))
+        t4 = np.less_equal(t7 - t11 / 8796093022208, t5)
+        t6 = np.less_equal(t5 - t11 / 8796093022208, t7)
+        t6 = t4 & t6
+        t6 = c218 & t6
+        t6 = t6 * 1.0
+        t5 = np.less(t11 / 8796093022208 + t7, t5)
+        t5 = t5 * 1.0
+        t5 = t6 + t5
+        t5 = sum_along(t5, (10, 10), 1)
+        t5 = np.equal(t5 + 1, 5)
+        t7 = np.less(t7, 1)
+        t7 = t5 & t7
+        t7 = np.where(t7, loss * np.exp(c318 * t10), 0.0)
+        t7 = sum_along(t7, (10,), None)
+        t7 = t28 + t7
+        t15 = np.where(t15, c141, V_U)
+        t10 = -t2
+        t10 = c34 * np.log1p(t10 * np.log(t15))
+        t15 = np.abs(t10)
+        t15 = np.minimum(c70 * (t15 + 1), np.float64(1e+300))
+        t5 = c303 * t10
+        t6 = reshaped(t5, (10,), (10, 1))
+        t11 = np.less_equal(t5 - t15 / 8796093022208, t6)
+        t4 = np.less_equal(t6 - t15 / 8796093022208, t5)
+        t4 = t11 & t4
+        t4 = c218 & t4
+        t4 = t4 * 1.0
+        t6 = np.less(t15 / 8796093022208 + t5, t6)
+        t6 = t6 * 1.0
+        t6 = t4 + t6
+        t6 = sum_along(t6, (10, 10), 1)
+        t6 = np.equal(t6 + 1, 5)
+        t5 = np.less(t5, 1)
+        t5 = t6 & t5
+        t5 = np.where(t5, loss * np.exp(c318 * t10), 0.0)
+        t5 = sum_along(t5, (10,), None)
+        t5 = t28 + t5
+        d_fifth_d_theta = c290 * t29 * t32 * t7 + c291 * t30 * t37 * t5 + fifth * t8
+        t0 = sum_of_products(t0, t18, (10,))
+        t10 = c3 * t2 * t38
+        t10 = t13 * t10 - t18
+        t10 = sum_along(t10, (10,), None)
+        t31 = -10 * t31
+        t36 = 10 * t36
+        t10 = c34 * (V_frailty * t0 + c292 * t2 * t38 + t10 - 10) + t31 + t36
+        t36 = fifth * t10 + t8 * t28 + t7 * t31 + t5 * t36
+        t36 = c352 * t30 * t37 * t5 + c354 * t29 * t32 * t7 + t36
+        return [tranche, fifth, d_tranche_d_theta, d_fifth_d_theta, t8, t10, t36]
 
     return sample
 
 
 # Numerical routines, the same in every module.
 
-Array = Any  # An array, or a scalar that broadcasts.
+Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
 Values = Sequence[Array]  # Parameter values, in the order declared.
-Formula = Callable[..., Array]
+Formula = Callable[..., Any]  # Gives an array, or several.
+Size = int | tuple[int, ...]
 # Errors beyond this relative size are reported.
 TRUSTED_ERROR = 1e-7
 
 
-class AccuracyWarning(RuntimeWarning):
-    """A value could not be computed to the usual accuracy."""
-
-
 class BiasedMethodError(ValueError):
     """The method asked for does not exist or would be biased."""
-
-
-def warn_inaccurate(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 def are_scalars(values: Values) -> bool:
@@ -1049,10 +603,284 @@ def repair(value: Array, wrong: Array, exact: Formula, x: Array, *values: Array)
     return mended.reshape(shape)
 
 
+def component_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    """mu_1, mu_2 and so on, or L_1_1, L_1_2 row after row. A scalar keeps its name."""
+    return [name + "".join(f"_{k + 1}" for k in index) for index in np.ndindex(shape)]
+
+
+def by_component(parameters: Mapping[str, Any]) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for name, value in parameters.items():
+        names = component_names(name, np.shape(value))
+        found.update(zip(names, np.ravel(value).tolist(), strict=True))
+    return found
+
+
+def gathered(name: str, like: Array, values: Mapping[str, float]) -> Array:
+    """One parameter, from the values of its components."""
+    if not np.ndim(like):
+        return values[name]
+    return np.reshape(
+        [values[key] for key in component_names(name, np.shape(like))], np.shape(like)
+    )
+
+
+def as_argument(value: Array) -> Array:
+    """An array gains the axis of the samples."""
+    return np.asarray(value, dtype=float)[..., None] if np.ndim(value) else np.float64(value)
+
+
+def finite_array(name: str, value: Any) -> Array:
+    """From lists, an array or a data frame."""
+    try:
+        if np.ma.is_masked(value):
+            value = np.ma.filled(value.astype(float), np.nan)
+        kind = np.asarray(value).dtype.kind
+        array = np.array(value, dtype=float) if kind in "biufO" else None
+    except (TypeError, ValueError):
+        array = None
+    if array is None:
+        raise ValueError(f"{name} must hold numbers only, in rows of one length.")
+    for index in np.argwhere(~np.isfinite(array))[:1]:
+        place = ", ".join(str(k + 1) for k in index)
+        raise ValueError(f"{name}[{place}] is missing or not finite. Give it a value, or drop it.")
+    return array
+
+
+def whole_parameter(name: str, value: Any, known: Collection[str]) -> dict[str, float]:
+    """The components of an array that is given at once, if `known` has such a parameter."""
+    shape: list[int] = []
+    for depth in (1, 2):
+        if name + "_1" * depth in known:
+            for axis in range(depth):
+                before, after = name + "_1" * axis, "_1" * (depth - axis - 1)
+                counts = range(1, len(known) + 1)
+                shape.append(next(k for k in counts if f"{before}_{k + 1}{after}" not in known))
+            break
+    if not shape:
+        return {}
+    array = finite_array(name, value)
+    if array.shape != tuple(shape):
+        raise ValueError(f"{name} has the shape {tuple(shape)}, and was given {array.shape}.")
+    return by_component({name: array})
+
+
+class DataSlot(NamedTuple):
+    """`values` is None if the module does not hold them. `signs` is None for a constant, and else
+    has the least and the greatest sign that the analysis allowed for."""
+
+    name: str
+    shape: tuple[int, ...]
+    signs: tuple[int, int] | None
+    values: Array = None
+
+    def argument(self, given: Mapping[str, Any]) -> Array:
+        if self.name not in given:
+            if self.values is None:
+                raise ValueError(
+                    f"the module holds no {self.name}. Pass data={{{self.name!r}: ...}}."
+                )
+            return as_argument(self.values)
+        array = finite_array(self.name, given[self.name])
+        if array.shape != self.shape:
+            raise ValueError(
+                f"{self.name} had the shape {self.shape} when this estimator was derived, and was "
+                f"given {array.shape}. Generate it again from the new data."
+            )
+        least, greatest = self.signs or (-1, 1)
+        if int(array.min() > 0) - int(array.min() < 0) < least or (
+            int(array.max() > 0) - int(array.max() < 0) > greatest
+        ):
+            raise ValueError(
+                f"{self.name} has values of a sign that it lacked when this estimator was derived, "
+                "so it is not known to be valid. Generate it again from the new data."
+            )
+        return as_argument(array)
+
+
+class DataSlots(NamedTuple):
+    slots: list[DataSlot]
+
+    def arguments(self, given: Mapping[str, Any] | None) -> list[Array]:
+        given = {} if given is None else dict(given.items())
+        names = [slot.name for slot in self.slots if slot.signs]
+        for name in given.keys() - names:
+            raise ValueError(f"unknown data {name!r}. Choose among {names}.")
+        return [slot.argument(given) for slot in self.slots]
+
+
+Shape = tuple[int, ...]
+
+
+def spread_out(x: Array, shape: Shape) -> Array:
+    """With every axis of the shape, and that of the samples."""
+    x = np.asarray(x)
+    if x.ndim and x.shape[:-1] == shape:
+        return x
+    return np.broadcast_to(x, (*shape, x.shape[-1] if x.ndim else 1))
+
+
+def settled(x: Array) -> Array:
+    """A scalar that does not vary is a plain number."""
+    return x[0] if x.shape == (1,) else x
+
+
+def axis_first(x: Array, shape: Shape, axis: int | None) -> Array:
+    x = spread_out(x, shape)
+    return x.reshape(-1, x.shape[-1]) if axis is None else x.swapaxes(0, axis)
+
+
+def axis_back(x: Array, shape: Shape, axis: int | None) -> Array:
+    return x.reshape(*shape, -1) if axis is None else x.swapaxes(0, axis)
+
+
+def reshaped(x: Array, shape: Shape, new: Shape) -> Array:
+    return spread_out(x, shape).reshape(*new, -1)
+
+
+def positions(shape: Shape) -> Array:
+    return np.arange(1.0, math.prod(shape) + 1).reshape(*shape, 1)
+
+
+LONG_ROW = 64  # From this length on, a loop over rows is quicker than NumPy's scan down columns.
+
+
+def sum_along(x: Array, shape: Shape, axis: int | None) -> Array:
+    return settled(np.add.reduce(axis_first(x, shape, axis)))
+
+
+def sum_of_products(x: Array, y: Array, shape: Shape) -> Array:
+    x, y = axis_first(x, shape, None), axis_first(y, shape, None)
+    if x.shape != y.shape:
+        return x[:, 0] @ y if x.shape[1] == 1 else y[:, 0] @ x
+    return settled(np.einsum("ij,ij->j", x, y))
+
+
+def scanned(operation: np.ufunc, x: Array) -> Array:
+    if x[0].size < LONG_ROW:
+        return operation.accumulate(x)
+    found = np.empty(x.shape)
+    found[0] = x[0]
+    for row in range(1, len(x)):
+        operation(found[row - 1], x[row], out=found[row])
+    return found
+
+
+def scanned_before(operation: np.ufunc, x: Array, neutral: float) -> Array:
+    return scanned(operation, np.concatenate([np.full_like(x[:1], neutral), x[:-1]]))
+
+
+def of_the_others(operation: np.ufunc, x: Array, neutral: float) -> Array:
+    after = scanned_before(operation, x[::-1], neutral)[::-1]
+    return operation(scanned_before(operation, x, neutral), after)
+
+
+def other_terms(x: Array, shape: Shape, axis: int | None) -> Array:
+    return axis_back(of_the_others(np.add, axis_first(x, shape, axis), 0.0), shape, axis)
+
+
+def extreme_along(x: Array, shape: Shape, axis: int | None, upper: bool) -> Array:
+    return settled((np.maximum if upper else np.minimum).reduce(axis_first(x, shape, axis)))
+
+
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class AccuracyWarning(RuntimeWarning):
+    """A value could not be computed to the usual accuracy."""
+
+
+class Collecting:
+    """Inside it, warnings go into the list that it gives."""
+
+    def __enter__(self) -> list[str]:
+        found: list[str] = []
+        self.token = COLLECTED.set(found)
+        return found
+
+    def __exit__(self, *error: object) -> None:
+        COLLECTED.reset(self.token)
+
+
+def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
+    found = COLLECTED.get()
+    if found is None:
+        warnings.warn(message, category, stacklevel=depth + 1)
+    elif message not in found:
+        found.append(message)
+
+
+def warn_inaccurate(message: str) -> None:
+    warn(message, AccuracyWarning, 3)
+
+
+class ScoreOfDraws:
+    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
+
+    `tails` has the distribution function for the lower end and the survival function for the
+    upper, or None for an end that needs no care.
+    """
+
+    def __init__(
+        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
+    ) -> None:
+        self.score, self.flow, self.support, self.tails = score, flow, support, tails
+
+    def __call__(self, x: Array, *values: Array) -> Array:
+        score = self.score(x, *values)
+        for side, tail in enumerate(self.tails):
+            if tail:
+                edge = self.edge(side, *values)
+                within = x >= edge if side else x <= edge
+                score = repair(score, within, partial(self.mean, side, tail), x, *values)
+        return score
+
+    def edge(self, side: int, *values: Array) -> Array:
+        end = self.support(*values)[side]
+        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
+
+    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
+        edge = np.atleast_1d(self.edge(side, *values))
+        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
+
+
+CautionKind = Literal[
+    "biased",
+    "undecided",  # The method was neither shown to be valid nor refused.
+    "assumed",  # A time average is taken to be consistent.
+    "audit",
+    "guard",
+    "not finite",
+    "few terms",  # Hardly any sample is non-zero.
+    "heavy tails",
+    "large variance",
+    "constant",
+    "unsettled",
+    "note",
+]
+
+
+class Caution(NamedTuple):
+    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
+
+    kind: CautionKind
+    text: str
+    output: str = ""
+    parameter: str = ""
+    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
+
+    @property
+    def message(self) -> str:
+        first, *others = self.components or [self.parameter]
+        more = f" and {len(others)} more components" if others else ""
+        subject = self.output + (f", gradient in {first}{more}" if first else "")
+        return f"{subject}: {self.text}" if subject else self.text
+
+
 CHUNK = 1 << 15
 MAIN_STREAM, PILOT_STREAM = 0, 1
 FEW_TERMS = 30
-ROW = 256
+ROW, SHORT_ROW = 256, 64
 ONES = np.ones(ROW)
 
 
@@ -1105,26 +933,19 @@ class Moments(NamedTuple):
     def stderr(self) -> float:
         return math.sqrt(self.variance / max(self.size, 1))
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Caution]:
         """Reasons not to trust the standard error."""
         if self.nonfinite:
-            return [f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"]
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
         if self.nonzero < min(FEW_TERMS, self.size):
-            return [
-                (
-                    f"{self.nonzero or 'none'} of {self.size} terms are non-zero, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
         carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
         # A variance that is only rounding does no harm, whichever samples carry it.
         if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            return [
-                (
-                    f"about {carriers:.0f} of {self.size} samples carry the variance, "
-                    "so the error bar cannot be trusted"
-                )
-            ]
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
         return []
 
 
@@ -1170,130 +991,102 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     return mean, squares, float(powers @ powers) + squares * squares / terms.size
 
 
-# Where the tail begins, if 256 layers of equal area are to cover the density.
-NORMAL_TAIL, EXPONENTIAL_TAIL = 3.6541528853610088, 7.69711747013104972
+def row_moments(terms: Array) -> Array:
+    """The fields of Moments after the first, for each row of a table."""
+    size, fields = terms.shape[1], np.zeros((5, len(terms)))
+    exact = np.ones(len(terms), dtype=bool)
+    if size % (8 * SHORT_ROW) == 0:  # As in `sums_by_rows`.
+        pieces = terms.reshape(len(terms), 8, -1)
+        length, sums = size // 8, np.einsum("ijk->ij", pieces)
+        mean = np.add.reduce(sums, axis=1, keepdims=True) / size
+        powers = np.vecdot(pieces, pieces) - (2 * sums - length * mean) * mean
+        squares = np.add.reduce(powers, axis=1)
+        powers -= squares[:, None] / 8
+        fields[:3] = mean[:, 0], squares, np.vecdot(powers, powers) * (8 / 7) + squares**2 / size
+        exact = ~(squares > 1e-4 * size * fields[0] ** 2)
+    if exact.any():
+        fields[0, exact] = np.add.reduce(terms[exact], axis=1) / size
+        powers = np.square(terms[exact] - fields[0, exact, None])
+        fields[1:3, exact] = np.add.reduce(powers, axis=1), np.vecdot(powers, powers)
+        fields[4, exact] = size - np.count_nonzero(np.isfinite(terms[exact]), axis=1)
+    fields[3] = np.add.reduce(terms[:, :SHORT_ROW] != 0, axis=1)
+    sparse = fields[3] < SHORT_ROW / 8  # The count matters only when it is small.
+    if sparse.any():
+        fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
+    fields[3, ~sparse] *= size / min(size, SHORT_ROW)
+    return fields
 
 
-def layers(
-    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
-) -> Array:
-    """The right edge of each layer from the bottom up, and the density there."""
-    area = tail * density(tail) + beyond
-    edges = [area / density(tail), tail]
-    while len(edges) < 256:
-        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
-    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name
 
 
-NORMAL_LAYERS = layers(
-    lambda x: math.exp(-x * x / 2),
-    lambda y: math.sqrt(-2 * math.log(y)),
-    NORMAL_TAIL,
-    math.sqrt(math.pi / 2) * math.erfc(NORMAL_TAIL / math.sqrt(2)),
-)
-BULK_SIZE = 8192  # Fewer draws do not repay the calls.
+TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
+TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
 
 
-class BulkGenerator(np.random.Generator):
-    def standard_normal(self, size: int) -> Array:  # type: ignore[override]
-        if size < BULK_SIZE:
-            return super().standard_normal(size)
-        bits = self.bit_generator.random_raw(size).view(np.int64)
-        layer = bits & 255
-        bits >>= 11
-        x = (NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="clip")
-        x *= bits
-        inner = NORMAL_LAYERS[0, 1:].take(layer, mode="clip")
-        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
-        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
-        low, high = NORMAL_LAYERS[1, layer], NORMAL_LAYERS[1, layer + 1]
-        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
-        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
-        tail = layer == 0
-        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-NORMAL_TAIL)), y[tail])
-        x[doubtful] = y
-        return x
-
-    def standard_gamma(self, shape: Array, size: int) -> Array:  # type: ignore[override]
-        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
-        if size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
-            return super().standard_gamma(shape, size)
-        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
-        root = z * (9 * centre) ** -0.5
-        root += 1
-        x = root * root
-        x *= root
-        z *= z
-        np.multiply(z, z, out=root)
-        root *= 0.0331
-        root += level
-        doubtful = np.flatnonzero(root >= 1)
-        cube = x[doubtful]
-        with np.errstate(all="ignore"):
-            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
-            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
-        x *= centre
-        x[rejected] = super().standard_gamma(shape, rejected.size)
-        return x
-
-    def beta(self, a: Array, b: Array, size: int) -> Array:  # type: ignore[override]
-        if size < BULK_SIZE or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
-            return super().beta(a, b, size)
-        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
-        total += first
-        first /= total
-        return first
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
 
 
-@cache
-def reuse_buffers() -> None:
-    """Free one large block, after which glibc keeps smaller ones to use again.
-
-    Otherwise it returns each chunk's arrays to the system, and page faults double the run time.
-    """
-    np.empty(30 << 20, dtype=np.uint8)
+FEW_SETS = 16
 
 
-class Streams:
-    """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
+class Shelf:
+    """Keeps the latest tables, and enough of them for the widest call so far."""
 
-    def __init__(self, seed: int, *key: int) -> None:
-        reuse_buffers()
-        self.seed, self.key = seed, key
-        self.main: Any = BulkGenerator(bit_source(seed, *key))
-        self.others: dict[str, np.random.Generator] = {}
+    def __init__(self, build: Formula) -> None:
+        self.build, self.room = build, FEW_SETS
+        self.built = lru_cache(self.room)(self.with_doubts)
 
-    def named(self, label: str) -> np.random.Generator:
-        if label not in self.others:
-            self.others[label] = generator(self.seed, *self.key, 0, *label.encode())
-        return self.others[label]
+    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
+        with Collecting() as doubts:
+            return self.build(*floats), doubts
 
-    def child(self, label: str) -> "Streams":
-        return Streams(self.seed, *self.key, 1, *label.encode())
+    def table(self, *floats: float) -> Any:
+        """It warns at each use, since whoever built it may not have been listening."""
+        table, doubts = self.built(*floats)
+        for doubt in doubts:
+            warn_inaccurate(doubt)
+        return table
 
+    def make_room(self, count: int) -> None:
+        if count > self.room:
+            self.room = 2 * count
+            self.built = lru_cache(self.room)(self.with_doubts)
 
-class Watch:
-    """`checks` holds a message for each check, after its outcome: invalid, biased or warning."""
+    def read(self, use: Formula, x: Array, values: Values) -> Array:
+        """`use(table, x)` for each set of values. None if they differ in too many samples."""
+        if are_scalars(values):
+            return use(self.table(*map(float, values)), x)
+        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
+        if len(shape) > 1 and all(np.shape(value)[-1:] <= (1,) for value in values):
+            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
+            sets = list(zip(*columns, strict=True))
+            self.make_room(len(set(sets)))
+            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
+            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
+        # Arguments that a count decides, as in a compound sum, take few values.
+        seen = [np.ravel(value)[: 16 * self.room] for value in values]
+        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
+            return self.by_set(use, x, values)
+        return None
 
-    def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
-        self.checks, self.budget = checks, budget
-        self.warnings: set[int] = set()
-        self.steps = self.branch_steps = 0
-        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
+    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
+        """The same where there is no other way, however many the sets."""
+        found = None if are_scalars(values) else self.read(use, x, values)
+        return self.by_set(use, x, values) if found is None else found
 
-    def __call__(self, index: int, failed: Array) -> None:
-        if failed.any():
-            outcome, message = self.checks[index]
-            if outcome != "warning":
-                raise (BiasedMethodError if outcome == "biased" else ValueError)(f"{message}.")
-            self.warnings.add(index)
-
-
-def zero_at_ends(slope: Array, x: Array, ends: Sequence[Array]) -> Array:
-    """A draw that rounds onto a fixed end of its support stays there."""
-    if not np.isnan(np.sum(slope)):
-        return slope
-    return np.where(np.isnan(slope) & ((x == ends[0]) | (x == ends[1])), 0.0, slope)
+    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
+        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
 
 
 NEAREST, FARTHEST = 1e-300, 1e300
@@ -1442,7 +1235,7 @@ class Anchor(NamedTuple):
     speeds: Sequence[Array] = ()
 
 
-class Sweep(NamedTuple):
+class TailIntegrals(NamedTuple):
     """Results at each point. The derivatives have a row for each parameter."""
 
     log_cdf: Array
@@ -1463,7 +1256,7 @@ class Density:
     ) -> None:
         self.kernel, self.support, self.anchors = kernel, support, anchors
         self.normalized = normalized
-        self.fixed_normalizer = lru_cache(maxsize=64)(self.find_normalizer)
+        self.normalizers = Shelf(self.find_normalizer)
 
     def cdf(self, x: Array, *values: Array) -> Array:
         return self.probability(0, x, values)
@@ -1497,9 +1290,8 @@ class Density:
 
     def normalizer(self, row: int, *values: Array) -> Array:
         """The log of the kernel's integral in row 0, and its derivatives in the next rows."""
-        if are_scalars(values):
-            return self.fixed_normalizer(*map(float, values))[row]
-        return self.find_normalizer(*values)[row]
+        known = self.normalizers.read(lambda rows, zeros: rows[row] + zeros, 0.0, values)
+        return self.find_normalizer(*values)[row] if known is None else known
 
     def find_normalizer(self, *values: Array) -> Array:
         shape, origin, flat = flatten(0.0, [np.asarray(value, dtype=float) for value in values])
@@ -1514,7 +1306,7 @@ class Density:
             blocks.append(rows)
         return np.concatenate(blocks, axis=1).reshape(-1, *shape)
 
-    def sweep(self, x: Array, values: Values) -> Sweep:
+    def sweep(self, x: Array, values: Values) -> TailIntegrals:
         """Integrate from both ends up to each x. Points that share parameters share the work."""
         shape, x, values = flatten(x, [np.asarray(value, dtype=float) for value in values])
         shared = are_scalars(values)
@@ -1527,9 +1319,9 @@ class Density:
             points = x[None, block] if shared else x[block, None]
             blocks.append(self.sweep_rows(points, pick(values, block)))
         fields = (np.concatenate(field, axis=-1)[..., back] for field in zip(*blocks, strict=True))
-        return Sweep(*(field.reshape(field.shape[:-1] + shape) for field in fields))
+        return TailIntegrals(*(field.reshape(field.shape[:-1] + shape) for field in fields))
 
-    def sweep_rows(self, points: Array, values: Values) -> Sweep:
+    def sweep_rows(self, points: Array, values: Values) -> TailIntegrals:
         """`points` has a sorted row for each set of parameter values."""
         columns = pick(values, np.s_[:, None])
         low, high = self.support(*columns)
@@ -1577,7 +1369,7 @@ class Density:
             np.exp(np.where(from_below, *(doubt - size))),
         )
         missing = np.where(np.isnan(points), np.nan, 0.0)
-        return Sweep(*((f + missing).reshape(*f.shape[:-2], points.size) for f in fields))
+        return TailIntegrals(*((f + missing).reshape(*f.shape[:-2], points.size) for f in fields))
 
     def cells(self, left: Array, right: Array, values: Values) -> Integrals:
         """The mass of each interval (left, right], and its derivative in each parameter."""
@@ -1648,34 +1440,154 @@ def check_total_mass(mass: Array) -> None:
         )
 
 
-class ScoreOfDraws:
-    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
+FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
 
-    `tails` has the distribution function for the lower end and the survival function for the
-    upper, or None for an end that needs no care.
+
+def layers(
+    density: Callable[[float], float],
+    inverse: Callable[[float], float],
+    tail: float,
+    beyond: float,
+    count: int = 256,
+) -> Array:
+    """The right edge of each layer from the bottom up, and the density there."""
+    area = tail * density(tail) + beyond
+    edges = [area / density(tail), tail]
+    while len(edges) < count:
+        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
+    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
+
+
+def normal_layers(tail: float, count: int) -> Array:
+    beyond = math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
+    return layers(
+        lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), tail, beyond, count
+    )
+
+
+# In whole arrays a doubtful draw costs far more than a sure one, and finer layers leave fewer.
+FINE_NORMAL_LAYERS = normal_layers(FINE_NORMAL_TAIL, FINE_LAYER_COUNT)
+BULK_SIZE = 8192  # Fewer draws do not repay the calls.
+POOL_SIZE = 1 << 15
+
+
+class BulkGenerator(np.random.Generator):
+    pool = np.empty(0)
+
+    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
+        if isinstance(size, tuple):
+            return self.from_pool(math.prod(size)).reshape(size)
+        if size < BULK_SIZE:
+            return super().standard_normal(size)
+        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
+
+    def from_pool(self, count: int) -> Array:
+        """The draws of several small blocks are made at once."""
+        if count > POOL_SIZE // 2:
+            return self.many_normals(count)
+        if self.pool.size < count:
+            self.pool = self.many_normals(POOL_SIZE // count * count)
+        draws, self.pool = self.pool[:count], self.pool[count:]
+        return draws
+
+    def many_normals(self, size: int) -> Array:
+        bits = self.bit_generator.random_raw(size).view(np.int64)
+        layer = bits & (FINE_LAYER_COUNT - 1)
+        bits >>= 11
+        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
+        x *= bits
+        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
+        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
+        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
+        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
+        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
+        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
+        tail = layer == 0
+        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
+        x[doubtful] = y
+        return x
+
+    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
+        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
+        if isinstance(size, tuple) or size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
+            return super().standard_gamma(shape, size)
+        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
+        root = z * (9 * centre) ** -0.5
+        root += 1
+        x = root * root
+        x *= root
+        z *= z
+        np.multiply(z, z, out=root)
+        root *= 0.0331
+        root += level
+        doubtful = np.flatnonzero(root >= 1)
+        cube = x[doubtful]
+        with np.errstate(all="ignore"):
+            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
+            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
+        x *= centre
+        x[rejected] = super().standard_gamma(shape, rejected.size)
+        return x
+
+    def beta(self, a: Array, b: Array, size: Size) -> Array:  # type: ignore[override]
+        plain = isinstance(size, tuple) or size < BULK_SIZE
+        if plain or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
+            return super().beta(a, b, size)
+        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
+        total += first
+        first /= total
+        return first
+
+
+@cache
+def reuse_buffers() -> None:
+    """Free one large block, after which glibc keeps smaller ones to use again.
+
+    Otherwise it returns each chunk's arrays to the system, and page faults double the run time.
     """
+    np.empty(30 << 20, dtype=np.uint8)
 
-    def __init__(
-        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
-    ) -> None:
-        self.score, self.flow, self.support, self.tails = score, flow, support, tails
 
-    def __call__(self, x: Array, *values: Array) -> Array:
-        score = self.score(x, *values)
-        for side, tail in enumerate(self.tails):
-            if tail:
-                edge = self.edge(side, *values)
-                within = x >= edge if side else x <= edge
-                score = repair(score, within, partial(self.mean, side, tail), x, *values)
-        return score
+class Streams:
+    """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
 
-    def edge(self, side: int, *values: Array) -> Array:
-        end = self.support(*values)[side]
-        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
+    def __init__(self, seed: int, *key: int) -> None:
+        reuse_buffers()
+        self.seed, self.key = seed, key
+        self.main: Any = BulkGenerator(bit_source(seed, *key))
+        self.others: dict[str, np.random.Generator] = {}
 
-    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
-        edge = np.atleast_1d(self.edge(side, *values))
-        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
+    def named(self, label: str) -> np.random.Generator:
+        if label not in self.others:
+            self.others[label] = generator(self.seed, *self.key, 0, *label.encode())
+        return self.others[label]
+
+    def child(self, label: str) -> "Streams":
+        return Streams(self.seed, *self.key, 1, *label.encode())
+
+
+class Watch:
+    """`checks` holds a message for each check, after its outcome: invalid, biased or warning."""
+
+    def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
+        self.checks, self.budget = checks, budget
+        self.warnings: set[int] = set()
+        self.steps = self.branch_steps = 0
+        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
+
+    def __call__(self, index: int, failed: Array) -> None:
+        if failed.any():
+            outcome, message = self.checks[index]
+            if outcome != "warning":
+                raise (BiasedMethodError if outcome == "biased" else ValueError)(f"{message}.")
+            self.warnings.add(index)
+
+
+def zero_at_ends(slope: Array, x: Array, ends: Sequence[Array]) -> Array:
+    """A draw that rounds onto a fixed end of its support stays there."""
+    if not np.isnan(np.sum(slope)):
+        return slope
+    return np.where(np.isnan(slope) & ((x == ends[0]) | (x == ends[1])), 0.0, slope)
 
 
 class Summary(NamedTuple):
@@ -1692,6 +1604,7 @@ class Summary(NamedTuple):
     branch_steps: int = 0
     halves: Sequence[Moments] = ()
     terms: Sequence[Moments] = ()
+    inaccuracies: frozenset[str] = frozenset()  # What the families' routines warned of.
 
     def merged(self, other: "Summary") -> "Summary":
         if not self.moments:
@@ -1710,6 +1623,7 @@ class Summary(NamedTuple):
             self.branch_steps + other.branch_steps,
             [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
             [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+            self.inaccuracies | other.inaccuracies,
         )
 
     def widened(self, errors: Sequence[float]) -> "Summary":
@@ -1743,6 +1657,7 @@ class Reading(NamedTuple):
     formula: Formula | None = None
     details: Any = None
     advice: str = ""  # Follows a warning of heavy tails.
+    component: tuple[str, int] | None = None  # Of an array: its name and position.
 
 
 def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
@@ -1751,7 +1666,9 @@ def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> 
     if reading.formula is None:
         return moments[0].mean, moments[0].stderr
     with np.errstate(all="ignore"):
-        value, *slopes = reading.formula(*np.array([*values, *(m.mean for m in moments)]))
+        position = reading.component[1:] if reading.component else ()
+        arguments = (*values, *(m.mean for m in moments), *position)
+        value, *slopes = reading.formula(*map(np.float64, arguments))
     size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
     variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
     return float(value), float(np.sqrt(np.maximum(variance, 0)))
@@ -1813,12 +1730,14 @@ class Experiment:
     the covariances of the columns are kept too.
     """
 
+    block = CHUNK  # Samples at a time.
+
     def __init__(
         self,
         kernel: Formula,
         controls: Sequence[int],
         readings: Sequence[Reading],
-        fixed: Sequence[int],
+        fixed: Collection[int],
         checks: Sequence[tuple[str, str]],
         layout: Formula | None = None,
         joint: bool = False,
@@ -1830,16 +1749,19 @@ class Experiment:
         self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
     ) -> Job:
         job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {
-            "size": samples,
-            "chunk": CHUNK,
-            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
-        }
+        job |= {"block": self.block, **self.sizes(samples)}
         if self.layout:
             job |= self.layout(self, job)
         if any(self.controls):
             job["multiples"] = self.multiples(job)
         return job
+
+    def sizes(self, samples: int) -> Job:
+        return {
+            "size": samples,
+            "chunk": CHUNK,
+            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
+        }
 
     def multiples(self, job: Job) -> Array:
         """From a pilot that is not reused, so that taking off the controls adds no bias."""
@@ -1854,7 +1776,7 @@ class Experiment:
             watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
         ), watch
 
-    def by_column(self, raw: Sequence[Array]) -> Iterator[tuple[Array, Sequence[Array]]]:
+    def by_column(self, raw: Sequence[Array] | Array) -> Iterator[tuple[Array, Any]]:
         place = 0
         for count in self.controls:
             yield raw[place], raw[place + 1 : place + 1 + count]
@@ -1870,6 +1792,10 @@ class Experiment:
             found.append(term)
         return found
 
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array] | Array:
+        """The terms of each mean."""
+        return self.columns(raw, job)
+
     def summary(self, job: Job, number: int) -> Summary:
         """Of chunk `number`, whose digits depend on nothing but the job."""
         sample, watch = self.bound(job)
@@ -1881,10 +1807,10 @@ class Experiment:
 
     def blocks(
         self, sample: Formula, job: Job, number: int, size: int
-    ) -> Iterator[tuple[Array, int]]:
+    ) -> Iterator[tuple[Sequence[Array], int]]:
         """A chunk's columns, a cache's worth at a time, each with its size."""
         streams = Streams(job["seed"], MAIN_STREAM, number)
-        return ((sample(streams, part), part) for part in chunk_sizes(size))
+        return ((sample(streams, part), part) for part in chunk_sizes(size, job["block"]))
 
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
         total = Summary()
@@ -1915,21 +1841,303 @@ def chunk_count(job: Job) -> int:
     return -(-job["size"] // job["chunk"])
 
 
-def unescaped(name: str) -> str:
-    """`lambda_` and `lambda` are one parameter."""
-    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
+SMALLEST_TABLE = 1 << 15
+SMALLEST_BUFFER, NUMPYS_BUFFER = 256, 8192
 
 
-def static_layout(experiment: Experiment, job: Job) -> Job:
-    """A static model's block is over so soon that seeding each one would show in its time."""
-    return {"chunk": 4 * CHUNK}
+class ArrayExperiment(Experiment):
+    """`shapes` are those of the columns, and `block` samples go through the kernel at a time.
+
+    A job's `projections` add rows to the summary: each is some rows, with a weight for each.
+    """
+
+    def __init__(
+        self, *fields: Any, shapes: Sequence[Shape], block: int, joint: bool = False
+    ) -> None:
+        super().__init__(*fields, joint=joint)  # type: ignore[misc]
+        self.shapes, self.block = shapes, block
+        *self.firsts, self.height = np.cumsum([0, *map(math.prod, shapes)]).tolist()
+        self.readings = [part for reading in self.readings for part in self.by_row(reading)]
+        self.fixed = {row for column in self.fixed for row in self.rows_of(column)}
+
+    def rows_of(self, column: int) -> range:
+        return range(self.firsts[column], self.firsts[column] + math.prod(self.shapes[column]))
+
+    def by_row(self, reading: Reading) -> Iterator[Reading]:
+        shape = self.shapes[reading.columns[-1]]
+        for k, name in enumerate(component_names(reading.parameter, shape)):
+            rows = [self.firsts[c] + k * bool(self.shapes[c]) for c in reading.columns]
+            yield reading._replace(columns=rows, component=(name, k + 1) if shape else None)
+
+    def sizes(self, samples: int) -> Job:
+        sizes = super().sizes(samples)
+        room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)
+        chunk = min(sizes["chunk"], max(32 * self.block, 8192))
+        return sizes | {"chunk": chunk, "pilot": min(sizes["pilot"], room)}
+
+    def multiples(self, job: Job) -> Array:
+        sample, streams = self.bound(job)[0], Streams(job["seed"], PILOT_STREAM)
+        blocks = [
+            (list(self.by_column(sample(streams, part))), part)
+            for part in chunk_sizes(job["pilot"], job["block"])
+        ]
+        found: list[Array] = []
+        for column, (count, shape) in enumerate(zip(self.controls, self.shapes, strict=True)):
+            parts = [
+                [as_rows(x, shape, part) for x in (raw[column][0], *raw[column][1])]
+                for raw, part in blocks
+                if count
+            ]
+            table: Array = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
+            rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
+            found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
+        return found
+
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Array:
+        projections = job.get("projections", ())
+        table = np.empty((self.height + len(projections), size))
+        for column, first, shape in zip(
+            self.columns(raw, job), self.firsts, self.shapes, strict=True
+        ):
+            table[first : first + math.prod(shape)].reshape(*shape, size)[...] = column
+        for row, (rows, weights) in enumerate(projections, start=self.height):
+            table[row] = weights @ table[rows]
+        return table
+
+    def tables(self, sample: Formula, job: Job, number: int, size: int) -> Iterator[Array]:
+        """A chunk's rows. Those of narrow blocks are joined, which spares calls."""
+        blocks = (self.rows(raw, job, part) for raw, part in self.blocks(sample, job, number, size))
+        count = max(SMALLEST_TABLE // (self.height * job["block"]), 1)
+        while batch := list(islice(blocks, count)):
+            yield np.concatenate(batch, axis=1) if len(batch) > 1 else batch[0]
+
+    def summary(self, job: Job, number: int) -> Summary:
+        with np.errstate():  # It puts the size back.
+            # NumPy copies what it broadcasts along rows that are shorter than its buffer.
+            np.setbufsize(min(max(self.block, SMALLEST_BUFFER), NUMPYS_BUFFER))
+            return super().summary(job, number)
+
+    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+        total, products = Moments(), 0.0
+        for table in self.tables(sample, job, number, size):
+            part = table.shape[1]
+            fields = row_moments(table)
+            if self.joint:
+                deviations = table - fields[0, :, None]
+                shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
+                products = products + deviations @ deviations.T + shift[:, None] * shift
+            total = total.merged(Moments(part, *fields))
+        rows = np.transpose(total[1:]).tolist()
+        moments = [Moments(size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
+        return Summary(moments, products if self.joint else None)
+
+
+def as_rows(x: Array, shape: Shape, size: int) -> Array:
+    return np.broadcast_to(spread_out(x, shape), (*shape, size)).reshape(-1, size)
+
+
+HALVES_LIMIT = 5  # Standard errors.
+
+
+class Simulation:
+    """`box` has the open ranges of the parameters for which the analysis holds.
+
+    `wanted` names the components of arrays to report, if not all. `data` has the model's arrays.
+    """
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Any],
+        box: Mapping[str, tuple[float, float]],
+        experiments: Sequence[Experiment],
+        cautions: Sequence[Caution] = (),
+        wanted: Collection[str] | None = None,
+        data: Any = None,
+    ) -> None:
+        self.defaults, self.experiments = by_component(parameters), experiments
+        self.arrays = {name: np.array(value) for name, value in parameters.items()}
+        self.box = {
+            name: ends
+            for key, ends in box.items()
+            for name in component_names(key, self.arrays[key].shape)
+        }
+        self.cautions, self.data = cautions, data
+        self.wanted = set(self.defaults if wanted is None else wanted)
+
+    def values_of(self, params: Mapping[str, Any] | None) -> dict[str, float]:
+        values = dict(self.defaults)
+        for key, value in (params or {}).items():
+            name = key if key in values else unescaped(key, self.arrays)
+            if name not in values:
+                whole = whole_parameter(name, value, values)
+                if not whole:
+                    raise ValueError(
+                        f"unknown parameter {key!r}. Choose among {list(self.arrays)}."
+                    )
+                values |= whole
+            elif isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                raise ValueError(f"{name} must be one finite number, not {value!r}.")
+            else:
+                values[name] = float(value)
+        return values
+
+    def outside(self, values: Mapping[str, float]) -> list[str]:
+        return [name for name, (low, high) in self.box.items() if not low < values[name] < high]
+
+    def arguments(self, values: Mapping[str, float], data: Any = None) -> list[Array]:
+        """The parameters and the data, as a kernel takes them."""
+        found = [
+            as_argument(gathered(name, like, values)) if like.ndim else values[name]
+            for name, like in self.arrays.items()
+        ]
+        return found + self.data.arguments(data) if self.data else found
+
+    def prepare(
+        self,
+        params: Mapping[str, Any] | None,
+        samples: int,
+        seed: int,
+        budget: float = np.inf,
+        data: Any = None,
+    ) -> list[Job]:
+        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
+        values = self.values_of(params)
+        arguments = self.arguments(values, data)
+        with np.errstate(all="ignore"), Collecting():  # Pilots warn of nothing that the run won't.
+            for name in self.outside(values):
+                # A value that no law allows is the better complaint.
+                self.experiments[0].prepare(arguments, 2, seed)
+                raise ValueError(
+                    f"{name} = {values[name]:g} is outside {self.box[name]}, where this estimator "
+                    f"is known to be valid. Generate it again with --set {name}={values[name]:g}."
+                )
+            return [e.prepare(arguments, samples, seed, budget) for e in self.experiments]
+
+    def summary(self, index: int, job: Job, number: int) -> Summary:
+        with np.errstate(all="ignore"), Collecting() as doubts:
+            found = self.experiments[index].summary(job, number)
+        return found._replace(inaccuracies=frozenset(doubts)) if doubts else found
+
+    def summaries(self, index: int, job: Job, numbers: Sequence[int]) -> list[tuple[Any, ...]]:
+        """As plain tuples, which any process can read."""
+        found = [self.summary(index, job, number) for number in numbers]
+        return [
+            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
+            for summary in found
+        ]
+
+    def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
+        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
+        return total.merged(Summary(*fields))
+
+    def estimate(
+        self, params: Mapping[str, Any] | None, samples: int, seed: int, data: Any = None
+    ) -> dict[str, Any]:
+        jobs, totals = self.prepare(params, samples, seed, data=data), []
+        with np.errstate(all="ignore"):
+            for index, job in enumerate(jobs):
+                totals.append(Summary())
+                for number in range(chunk_count(job)):
+                    totals[-1] = totals[-1].merged(self.summary(index, job, number))
+        return self.report(jobs, totals)
+
+    def report(
+        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
+    ) -> dict[str, Any]:
+        return self.findings(jobs, totals, confidence)[0]
+
+    def findings(
+        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
+    ) -> tuple[dict[str, Any], list[Caution]]:
+        """The report, and its warnings as records."""
+        outputs: dict[str, Any] = {}
+        extras: dict[str, float] = {}
+        cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
+        for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
+            for index in sorted(total.warnings):
+                cautions[experiment.checks[index]] = Caution("guard", experiment.checks[index][1])
+            for text in sorted(total.inaccuracies)[:3]:
+                cautions[text] = Caution("note", text)
+            if not total.moments:
+                continue
+            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
+            if size != total.moments[0].size:
+                extras["degrees_of_freedom"] = size - 1
+            for reading in experiment.readings:
+                name = reading.component[0] if reading.component else reading.parameter
+                if name and name not in self.wanted:
+                    continue
+                value, stderr = estimate_of(reading, widened, job["values"])
+                entry = with_interval(value, stderr, size, confidence)
+                output = outputs.setdefault(reading.output, {})
+                if reading.parameter:
+                    entry |= {"method": reading.method, **(reading.details or {})}
+                    output.setdefault("gradient", {})[name] = entry
+                else:
+                    output |= entry
+                for doubt in doubts_about(reading, experiment, job, total, value):
+                    add_caution(cautions, doubt, reading)
+        for output in outputs.values():
+            found = output.pop("gradient", {})
+            output["gradient"] = {name: found[name] for name in self.defaults if name in found}
+        report = {
+            "format": 1,
+            "samples": jobs[0]["samples"],
+            "seed": jobs[0]["seed"],
+            "warnings": list(dict.fromkeys(caution.message for caution in cautions.values())),
+            "outputs": outputs,
+            **extras,
+        }
+        return report, list(cautions.values())
+
+
+def window_doubts(job: Job, total: Summary) -> Iterator[str]:
+    yield from job["doubts"]
+    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
+    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
+        yield (
+            "the two halves of the steps that were averaged differ beyond noise, so the process "
+            "has not reached its long run, and the estimate is biased"
+        )
+
+
+def doubts_about(
+    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
+) -> Iterator[Caution]:
+    for column in reading.columns:
+        moments = (total.terms or total.moments)[column]
+        if column in experiment.fixed and not moments.nonfinite:
+            continue
+        doubts = moments.doubts()
+        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
+            doubts = [doubts[0]._replace(text=f"{doubts[0].text}. {reading.advice}")]
+        if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
+            text = f"all {moments.size} samples are equal, so any rarer outcome has been missed"
+            doubts = [Caution("constant", text)]
+        yield from doubts
+    if "lengths" in job:
+        yield from (Caution("unsettled", doubt) for doubt in window_doubts(job, total))
+    if reading.formula and not np.isfinite(value):
+        yield Caution("not finite", "its formula is not finite at the estimated means")
+
+
+def add_caution(cautions: dict[object, Caution], doubt: Caution, reading: Reading) -> None:
+    """The components of an array share one warning of each kind."""
+    doubt = doubt._replace(output=reading.output, parameter=reading.parameter)
+    if not reading.component:
+        cautions[doubt] = doubt
+        return
+    key = (doubt.kind, reading.output, reading.parameter)
+    known = cautions.get(key, doubt)
+    if known.components[-1:] != reading.component[:1]:
+        cautions[key] = known._replace(components=(*known.components, reading.component[0]))
 
 
 TABLE_CELLS = 32
 TABLE_TOLERANCE = 1e-11
 TABLE_TAIL = 1e-9
 TABLE_WORTHWHILE = 1024  # Points in one call.
-TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
 TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
 
 
@@ -1997,7 +2205,7 @@ class Table:
         local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
         x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
         value = self.exact(x) / self.coordinate.forward(x)[1]
-        coefficients = np.linalg.inv(np.vander(TABLE_NODES)) @ value[:, :6]
+        coefficients = TO_POWERS @ value[:, :6]
         error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
         size = np.abs(value).max(axis=1)
         typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
@@ -2019,10 +2227,7 @@ class Table:
         position += self.offsets.take(index, mode="clip", out=scratch)
         np.copyto(index, position, casting="unsafe")
         position -= index
-        value = self.coefficients[row, 0].take(index, mode="clip")
-        for coefficient in self.coefficients[row, 1:]:
-            value *= position
-            value += coefficient.take(index, mode="clip", out=scratch)
+        value = on_pieces(self.coefficients[row], index, position)
         value *= stretch
         return value
 
@@ -2032,21 +2237,21 @@ class TabulatedPathwise:
 
     def __init__(self, density: Density, quantile: Formula) -> None:
         self.density, self.quantile = density, quantile
-        self.table = lru_cache(maxsize=16)(self.build_table)
+        self.tables = Shelf(self.build_table)
 
     def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
         """With `strict`, values too small to matter to an estimate keep their digits too."""
+
+        def read(table: Table, points: Array) -> Array:
+            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
+
         direct = partial(self.density.pathwise, row)
-        if np.size(x) < TABLE_WORTHWHILE:
-            return direct(x, *values)
-        if not are_scalars(values):
-            # Arguments that a count decides, as in a compound sum, take few values.
-            few = all(np.unique(np.ravel(value)[:256]).size <= 16 for value in values)
-            each = partial(self, row, strict=strict)
-            return by_parameters(each, x, values) if few else direct(x, *values)
-        table = self.table(*map(float, values))
-        value = table.evaluate(row + strict * len(table.coefficients) // 2, x)
-        return repair(value, np.isnan(value), direct, x, *values)
+        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
+        return (
+            direct(x, *values)
+            if value is None
+            else repair(value, np.isnan(value), direct, x, *values)
+        )
 
     def build_table(self, *floats: float) -> Table:
         values = list(np.array(floats))
@@ -2064,7 +2269,6 @@ PATCH_POINTS = 4096  # Beyond this many in a call, a table of its own pays.
 PATCH_PIECES = 96
 PATCH_TOLERANCE = 1e-7
 CELLS_PER_OCTAVE = 3
-TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))
 DEGREES = np.arange(5, -1, -1)
 
 
@@ -2101,11 +2305,7 @@ class Patch:
         position = position * (1 / self.step) + (1 - self.start / self.step)
         index = position.astype(np.intp)
         position -= index
-        value, *others = rows.take(index, axis=1, mode="clip")
-        for coefficient in others:
-            value *= position
-            value += coefficient
-        return value * stretch
+        return on_pieces(rows, index, position) * stretch
 
 
 class Patches:
@@ -2120,7 +2320,8 @@ class Patches:
     def __call__(self, x: Array, *values: Array) -> Array:
         if not 0 < np.ndim(x) <= 2 or x.size > PATCH_POINTS or not are_scalars(values):
             return self.exact(x, *values)
-        cell, place = list(values), []
+        cell: list[Any] = list(values)
+        place = []
         for index in self.varying:
             whole, part = divmod(CELLS_PER_OCTAVE * math.log2(abs(values[index]) or 1), 1)
             cell[index] = np.sign(values[index]) * 2 ** (whole / CELLS_PER_OCTAVE)
@@ -2148,8 +2349,7 @@ class Patches:
         )
         if not low < first < last < high:
             return None
-        with warnings.catch_warnings():  # A cell may reach beyond the family's domain.
-            warnings.simplefilter("ignore")
+        with Collecting():  # A cell may reach beyond the family's domain.
             return Patch(
                 self.exact,
                 at,
@@ -2157,142 +2357,6 @@ class Patches:
                 Coordinate(low, high, median, upper - lower),
                 np.array([first, last]),
             )
-
-
-HALVES_LIMIT = 5  # Standard errors.
-
-
-class Simulation:
-    """`box` has the open ranges of the parameters for which the analysis holds."""
-
-    def __init__(
-        self,
-        defaults: Mapping[str, float],
-        box: Mapping[str, tuple[float, float]],
-        experiments: Sequence[Experiment],
-        cautions: Sequence[str] = (),
-    ) -> None:
-        self.defaults, self.box = defaults, box
-        self.experiments, self.cautions = experiments, cautions
-
-    def values_of(self, params: Mapping[str, float] | None) -> dict[str, float]:
-        values = dict(self.defaults)
-        for key, value in (params or {}).items():
-            name = key if key in values else unescaped(key)
-            if name not in values:
-                raise ValueError(f"unknown parameter {key!r}. Choose among {list(values)}.")
-            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-                raise ValueError(f"{name} must be one finite number, not {value!r}.")
-            values[name] = float(value)
-        return values
-
-    def outside(self, values: Mapping[str, float]) -> list[str]:
-        return [name for name, (low, high) in self.box.items() if not low < values[name] < high]
-
-    def prepare(
-        self, params: Mapping[str, float] | None, samples: int, seed: int, budget: float = np.inf
-    ) -> list[Job]:
-        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
-        values = self.values_of(params)
-        with np.errstate(all="ignore"):
-            for name in self.outside(values):
-                # A value that no law allows is the better complaint.
-                self.experiments[0].prepare(list(values.values()), 2, seed)
-                raise ValueError(
-                    f"{name} = {values[name]:g} is outside {self.box[name]}, where this estimator "
-                    f"is known to be valid. Generate it again with --set {name}={values[name]:g}."
-                )
-            listed = list(values.values())
-            return [e.prepare(listed, samples, seed, budget) for e in self.experiments]
-
-    def summaries(self, index: int, job: Job, numbers: Sequence[int]) -> list[tuple[Any, ...]]:
-        """As plain tuples, which any process can read."""
-        with np.errstate(all="ignore"):
-            found = [self.experiments[index].summary(job, number) for number in numbers]
-        return [
-            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
-            for summary in found
-        ]
-
-    def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
-        return total.merged(Summary(*fields))
-
-    def estimate(
-        self, params: Mapping[str, float] | None, samples: int, seed: int
-    ) -> dict[str, Any]:
-        jobs, totals = self.prepare(params, samples, seed), []
-        with np.errstate(all="ignore"):
-            for experiment, job in zip(self.experiments, jobs, strict=True):
-                totals.append(Summary())
-                for number in range(chunk_count(job)):
-                    totals[-1] = totals[-1].merged(experiment.summary(job, number))
-        return self.report(jobs, totals)
-
-    def report(
-        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
-    ) -> dict[str, Any]:
-        outputs: dict[str, Any] = {}
-        extras: dict[str, float] = {}
-        warnings = list(self.cautions)
-        for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
-            warnings += [experiment.checks[index][1] for index in sorted(total.warnings)]
-            if not total.moments:
-                continue
-            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
-            if size != total.moments[0].size:
-                extras["degrees_of_freedom"] = size - 1
-            for reading in experiment.readings:
-                value, stderr = estimate_of(reading, widened, job["values"])
-                entry = with_interval(value, stderr, size, confidence)
-                output = outputs.setdefault(reading.output, {})
-                if reading.parameter:
-                    entry |= {"method": reading.method, **(reading.details or {})}
-                    output.setdefault("gradient", {})[reading.parameter] = entry
-                else:
-                    output |= entry | {"gradient": {}}
-                warnings += doubts_about(reading, experiment, job, total, value)
-        for output in outputs.values():
-            found = output.get("gradient", {})
-            output["gradient"] = {name: found[name] for name in self.defaults if name in found}
-        return {
-            "format": 1,
-            "samples": jobs[0]["samples"],
-            "seed": jobs[0]["seed"],
-            "warnings": list(dict.fromkeys(warnings)),
-            "outputs": outputs,
-            **extras,
-        }
-
-
-def window_doubts(job: Job, total: Summary) -> Iterator[str]:
-    yield from job["doubts"]
-    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
-    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
-        yield (
-            "the two halves of the steps that were averaged differ beyond noise, so the process "
-            "has not reached its long run, and the estimate is biased"
-        )
-
-
-def doubts_about(
-    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
-) -> Iterator[str]:
-    subject = reading.output + (f", gradient in {reading.parameter}" if reading.parameter else "")
-    for column in reading.columns:
-        moments = (total.terms or total.moments)[column]
-        if column in experiment.fixed and not moments.nonfinite:
-            continue
-        doubts = moments.doubts()
-        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
-            doubts = [f"{doubts[0]}. {reading.advice}"]
-        if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
-            doubts = [f"all {moments.size} samples are equal, so any rarer outcome has been missed"]
-        yield from (f"{subject}: {doubt}" for doubt in doubts)
-    if "lengths" in job:
-        yield from (f"{subject}: {doubt}" for doubt in window_doubts(job, total))
-    if reading.formula and not np.isfinite(value):
-        yield f"{subject}: its formula is not finite at the estimated means"
 
 
 _gamma2_engine = Density(_gamma2_kernel, _gamma2_support, _gamma2_anchors, normalized=True)
@@ -2306,7 +2370,7 @@ _gamma2_patched0_pathwise_shape = Patches(
 _readings1 = [
     Reading("tranche", "", "", [0], None),
     Reading("fifth", "", "", [1], None),
-    Reading("tranche", "theta", "glr", [2], None, {"validity": "checked"}),
+    Reading("tranche", "theta", "spa", [2], None, {"validity": "checked"}),
     Reading("fifth", "theta", "glr", [3], None, {"validity": "checked"}),
 ]
 _checks1 = [
@@ -2314,141 +2378,31 @@ _checks1 = [
     (
         "biased",
         (
-            "at these parameter values probability flows through the lower end of V_U_1. Use spa, "
-            "or auto"
+            "tau < 1 switches where its formula has no root in V_U to working precision. Use "
+            "another method"
         ),
     ),
     (
         "biased",
         (
-            "at these parameter values probability flows through the upper end of V_U_1. Use spa, "
-            "or auto"
+            "tau == reshape(tau) is met exactly with positive probability, so the mean jumps at "
+            "this value of theta and has no derivative. Move theta off the tie"
         ),
     ),
+    ("biased", "at these parameter values r is infinite at the lower end of V_U. Use spa, or auto"),
     (
-        "biased",
+        "warning",
         (
-            "at these parameter values probability flows through the lower end of V_U_2. Use spa, "
-            "or auto"
+            "much of the weight d of glr lies at the lower end of V_U, in draws too rare to "
+            "occur. Use spa"
         ),
     ),
+    ("biased", "at these parameter values r is infinite at the upper end of V_U. Use spa, or auto"),
     (
-        "biased",
+        "warning",
         (
-            "at these parameter values probability flows through the upper end of V_U_2. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_3. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_3. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_4. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_4. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_5. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_5. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_6. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_6. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_7. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_7. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_8. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_8. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_9. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_9. Use spa, "
-            "or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the lower end of V_U_10. Use "
-            "spa, or auto"
-        ),
-    ),
-    (
-        "biased",
-        (
-            "at these parameter values probability flows through the upper end of V_U_10. Use "
-            "spa, or auto"
+            "much of the weight d of glr lies at the upper end of V_U, in draws too rare to "
+            "occur. Use spa"
         ),
     ),
     (
@@ -2461,22 +2415,40 @@ _checks1 = [
     (
         "invalid",
         (
-            "outputs.tranche: a side of tau[3] < 1 or tau[5] < 1 or tau[9] < 1 or others is not a "
-            "number in some samples, as after sqrt or log of a negative value, 0/0 or an "
-            "overflow. Test the domain first, as in X > 0 and log(X) > 1"
+            "outputs.tranche: a side of tau < 1 is not a number in some samples, as after sqrt or "
+            "log of a negative value, 0/0 or an overflow. Test the domain first, as in X > 0 and "
+            "log(X) > 1"
         ),
     ),
     (
         "invalid",
         (
-            "outputs.fifth: a side of tau[7] < tau[3] or tau[10] < tau[3] or tau[5] < tau[3] or "
-            "others is not a number in some samples, as after sqrt or log of a negative value, "
-            "0/0 or an overflow. Test the domain first, as in X > 0 and log(X) > 1"
+            "outputs.fifth: a side of positions(10) < reshape(positions(10)) or tau == "
+            "reshape(tau) or tau < reshape(tau) or others is not a number in some samples, as "
+            "after sqrt or log of a negative value, 0/0 or an overflow. Test the domain first, as "
+            "in X > 0 and log(X) > 1"
         ),
     ),
 ]
-_experiment1 = Experiment(
-    _kernel1, [0, 0, 3, 3], _readings1, [], _checks1, static_layout, joint=False
+_experiment1 = ArrayExperiment(
+    _kernel1,
+    [0, 0, 0, 3],
+    _readings1,
+    [],
+    _checks1,
+    None,
+    shapes=[(), (), (), ()],
+    block=512,
+    joint=False,
 )
 _cautions = []
-_simulation = Simulation({"theta": 0.5}, {"theta": (0.0, np.inf)}, [_experiment1], _cautions)
+_defaults = {"theta": 0.5}
+_data = DataSlots(
+    [
+        DataSlot(
+            "hazard", (10,), None, [0.12, 0.85, 0.33, 0.61, 0.47, 0.94, 0.25, 0.72, 0.56, 0.39]
+        ),
+        DataSlot("loss", (10,), None, [0.8, 0.3, 0.5, 0.9, 0.2, 0.4, 0.7, 0.6, 0.1, 0.55]),
+    ],
+)
+_simulation = Simulation(_defaults, {"theta": (0.0, np.inf)}, [_experiment1], _cautions, data=_data)

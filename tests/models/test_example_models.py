@@ -59,7 +59,9 @@ def model(name):
 
 
 def pairs(side):
-    return [(*key, method) for key, lists in REQUIRED.items() for method in lists[side].split()]
+    found = [(*key, method) for key, lists in REQUIRED.items() for method in lists[side].split()]
+    slow = [case for case in found if case[1] == "fifth" and case in MORE]
+    return [pytest.param(*case, marks=[pytest.mark.slow] if case in slow else []) for case in found]
 
 
 def assert_agrees(result, name, output, share):

@@ -279,3 +279,13 @@ def test_a_parameter_on_a_tie_that_rounding_hides_has_no_derivative():
     model = sg.Model({"share": 0.1, "level": 0.3}, inputs, outputs)
     with pytest.raises(sg.NotApplicableError, match="no derivative"):
         model.estimate(samples=1000, wrt="level")
+
+
+def test_a_fine_staircase_is_warned_of_and_a_coarse_one_is_not():
+    def warnings_of(output):
+        inputs, weights = {"N": "poisson(theta, size=16)"}, np.sqrt(np.arange(2, 18))
+        model = sg.Model({"theta": 1.03}, inputs, {"y": output}, constants={"w": weights})
+        return model.estimate(samples=20_000, method="score").warnings
+
+    assert "crowd around" in warnings_of("sum(w*N) > 48*theta")[0]
+    assert not warnings_of("sum(N) > 16*theta")

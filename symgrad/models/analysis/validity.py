@@ -5,7 +5,7 @@ from itertools import combinations
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import nodes, substitute, symbols_in
+from symgrad.formula.algebra.dag import nodes, substitute
 from symgrad.formula.arrays.linear import RunningTotal, count_along, total, with_axis_kept
 from symgrad.formula.arrays.nonlinear import Extreme, InOrder, along
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
@@ -16,7 +16,6 @@ from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of
 from symgrad.models.analysis.growth import Tail, Tails, after_steps
 from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.analysis.thresholds import SLACK, may_have_plateau
-from symgrad.models.draws import any_of
 from symgrad.models.estimators import GradientFormula, Refused, Stage, Threshold, Validity
 from symgrad.models.nodes import PythonCall, root
 from symgrad.models.records import Guard
@@ -146,14 +145,16 @@ def _ties_in_array(kink: sp.Expr, tangent: Tangent, facts: Facts) -> Iterator[sp
 
 
 def _watch_crowding(threshold: Threshold, speed: sp.Expr, stage: Stage, facts: Facts) -> None:
-    """A state that only counts drive, such as A/2 + B, can have a density in the long run."""
-    process, g = facts.knowledge.model.process, threshold.g
-    if process and process.steady and facts.is_stepwise(g) and threshold.kind == "jump":
+    """Where only counts decide a moving threshold, the mean is a staircase in the parameter.
+
+    Fine steps have a trend that the derivative between them lacks. And a state such as A/2 + B can
+    have a density in the long run.
+    """
+    g = threshold.g
+    if facts.is_stepwise(g) and threshold.kind == "jump":
         message = (
-            f"values crowd around {threshold.text}. If they fill an interval in the long run, "
-            f"the gradient in {stage.wrt} lacks the term for crossing it. Compare with fd"
+            f"values crowd around {threshold.text}, so the mean jumps very near this value of "
+            f"{stage.wrt}. The gradient leaves those jumps out. Compare with fd"
         )
-        states = sorted(symbols_in(g) & facts.knowledge.states.keys(), key=str)
-        fractional = any_of(1 - Equal(state, Floor(state)) for state in states)
-        near = Less(Absolute(g), size_of(g) / 10**3) * is_nonzero(speed) * fractional
+        near = Less(Absolute(g), size_of(g) / 10**3) * is_nonzero(speed)
         facts.checks.append(Guard(near * threshold.when, message, "warning"))
