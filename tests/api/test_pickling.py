@@ -83,6 +83,7 @@ def test_a_worker_derives_an_estimator_once_for_all_its_tasks(monkeypatch):
     assert len(plans) == 1
 
 
+@pytest.mark.slow
 def test_under_spawn_and_in_joblib():
     model = MODELS["own family"]()
     model.quantile("X", 0.5, samples=2000)

@@ -19,6 +19,7 @@ def ruff(folder, *options):
     assert result.returncode == 0, result.stdout[-3000:]
 
 
+@pytest.mark.slow
 def test_modules_of_unusual_families_pass_ruff_and_import_only_numpy_and_scipy(tmp_path):
     assert run("generate", SPECS / "unusual.toml", "-o", tmp_path).exit_code == 0
     ruff(tmp_path, "--isolated")
