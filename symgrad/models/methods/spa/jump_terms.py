@@ -244,8 +244,7 @@ class JumpTerms:
         self.facts.guard(changes * (1 - found) * self.active[self.crossing], message)
 
     def is_plain(self) -> bool:
-        """Whether its formula for the root is exact, and never spurious."""
-        return self.symbol not in symbols_in(self.slope) or has_exact_inverse(self.g, self.symbol)
+        return _has_plain_root(self.crossing)
 
     def is_zero(self) -> sp.Expr:
         """Undoing a power or a bounded function can give a root that is none."""
@@ -268,7 +267,9 @@ class JumpTerms:
         )
         blur = Where(Equal(slope, 0), 0, terms / Absolute(slope))
         reach = Absolute(place) + Absolute(symbol - place) + Equal(place, 0)
-        square = self.is_plain() and all(self.is_monotone(t.g) for t in self.meeting)
+        # Rivals share a jump that lies between the sides of each, so all must step equally far.
+        square = all(map(_has_plain_root, [self.crossing, *self.rivals]))
+        square = square and all(self.is_monotone(t.g) for t in self.meeting)
         wide = _PAST_SLACK if any(t.has_slack for t in self.meeting) else _ASIDE
         aside = (_HAIR if square else wide) * Minimum(1 / call(self.law, "pdf", place), reach)
         # It must not span another root, or another repeat.
@@ -299,3 +300,9 @@ class JumpTerms:
         whole = Floor(centre + width * sp.tan(sp.pi * (level - sp.S.Half)))
         first, last = ((whole + k - centre) / width for k in (0, 1))
         return whole, (sp.atan(last) - sp.atan(first)) / sp.pi
+
+
+def _has_plain_root(crossing: Crossing) -> bool:
+    """Whether its formula for the root is exact, and never spurious."""
+    symbol = crossing.variable.symbol
+    return symbol not in symbols_in(crossing.slope) or has_exact_inverse(crossing.piece.g, symbol)
