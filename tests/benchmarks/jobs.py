@@ -109,7 +109,8 @@ def credit():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (answers, peers, growth, credit)}
+    # The peers come last, since a child's peak memory starts at that of its parent.
+    parts = {part.__name__: part for part in (answers, growth, credit, peers)}
     if sys.argv[1:2] == ["one_size"]:
         one_size(*sys.argv[2:])
     else:
