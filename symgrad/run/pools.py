@@ -6,7 +6,9 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
 from types import ModuleType
 
 _ORPHAN_POLL_SECONDS = 0.2
@@ -20,7 +22,31 @@ def can_fork() -> bool:
 def forked_pool(workers: int, name: str, module: ModuleType) -> Executor:
     """Each worker inherits the module, with the tables that it has built, under that name."""
     context = multiprocessing.get_context("fork")
-    return ProcessPoolExecutor(workers, context, _start_worker, (name, module, os.getpid()))
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (name, module, os.getpid()))
+    try:
+        with _interrupt_deferred():
+            pool.submit(int)  # The first task forks them all.
+    except KeyboardInterrupt:
+        pool.shutdown()
+        raise
+    return pool
+
+
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Python drops a KeyboardInterrupt that is raised in the hooks around a fork."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    received: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if received:
+        handler(signal.SIGINT, None)
 
 
 def _start_worker(name: str, module: ModuleType, parent: int) -> None:

@@ -117,7 +117,10 @@ def test_a_terminal_shows_progress_and_an_interrupt_prints_the_estimate_so_far(w
         while b"Sampling" not in shown:
             shown += os.read(screen, 4096)
         os.killpg(process.pid, signal.SIGINT)
-        found = json.loads(process.communicate(timeout=120)[0])
+        try:
+            found = json.loads(process.communicate(timeout=120)[0])
+        finally:
+            process.kill()  # Or a lost interrupt would stall the suite.
     os.close(screen)
     assert process.returncode == 130 and found["interrupted"]
     assert 0 < found["samples"] < 1e10
