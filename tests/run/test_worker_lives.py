@@ -132,3 +132,20 @@ def test_a_warning_about_fork_is_not_the_estimates(monkeypatch):
     estimator = sg.Model({"t": 2.0}, {"X": "gamma(t, rate=1)"}, {"y": "X"}).estimator("ipa")
     with pytest.warns(DeprecationWarning, match="multi-threaded"):
         assert estimator.run(workers=2).warnings == []
+
+
+_INTERRUPTED_AT_THE_FORK = """
+import os, signal, sys
+from symgrad.cli.app import main
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+os.register_at_fork(after_in_parent=lambda: signal.raise_signal(signal.SIGINT))
+main()
+"""
+
+
+@forks
+def test_an_interrupt_during_the_fork_is_not_lost():
+    command = [sys.executable, "-c", _INTERRUPTED_AT_THE_FORK, *ARGUMENTS, "-n", "3e8"]
+    done = subprocess.run([*command, "--workers", "2", "--json"], capture_output=True, check=False)
+    assert done.returncode == 130 and json.loads(done.stdout)["interrupted"]
