@@ -73,6 +73,10 @@ class Stage:
     seeds: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     is_static: bool = False  # Whether its one result is the output itself.
 
+    @property
+    def draws(self) -> frozenset[sp.Symbol]:
+        return frozenset(variable.symbol for variable in self.variables)
+
 
 @dataclass(frozen=True)
 class Branch:

@@ -23,11 +23,14 @@ HORIZON, WARM_UP = sp.symbols("_horizon _warm_up", integer=True)
 
 @dataclass(frozen=True)
 class Guard:
-    """A run reports `message` if `condition` holds for any sample."""
+    """A run reports `message` if `condition` holds for any sample.
+
+    One that is "biased if common" must hold for more than one in 500.
+    """
 
     condition: sp.Expr
     message: str
-    outcome: Literal["invalid", "biased", "warning"]
+    outcome: Literal["invalid", "biased", "biased if common", "warning"]
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ class _ScalarPrinter(NumpyPrinter):
         self.streams = streams
 
     def report(self, check: int, failed: str) -> str:
-        return f"failed_[{check}] |= {failed}"
+        return f"failed_[{check}] += {failed}"
 
     def assignment(self, statement: st.Assign) -> Iterator[str]:
         target, operation = self.names[statement.target], statement.operation

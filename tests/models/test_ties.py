@@ -289,11 +289,3 @@ def test_a_fine_staircase_is_warned_of_and_a_coarse_one_is_not():
 
     assert "crowd around" in warnings_of("sum(w*N) > 48*theta")[0]
     assert not warnings_of("sum(N) > 16*theta")
-
-
-@pytest.mark.parametrize("bend", [1e-7, 1e-9, 1e-11])
-def test_pieces_whose_roots_all_but_coincide_share_one_jump(bend):
-    process = {"start": {"X": 0.5}, "draw": {"B": "logistic(1, 0.5)"}, "steps": 1}
-    process["next"] = {"X": f"0.7 + 0.3*B + {bend}*1.38^min(max(B, 0.37), 1.93)"}
-    model = sg.Model({"theta": 1.0}, {}, {"y": "total(X > theta)"}, process=process)
-    assert_unbiased(slope_of(model.estimate(samples=4000, method="spa")), -0.5 / 0.3)

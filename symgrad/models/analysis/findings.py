@@ -213,6 +213,11 @@ def size_of(expr: sp.Expr) -> sp.Expr:
     return sizes[expr]
 
 
+def size_of_terms(expr: sp.Expr) -> sp.Expr:
+    """Cheaper than `size_of`, since it looks no deeper than the outermost sum."""
+    return sp.Add(*map(Absolute, sp.Add.make_args(expr)))
+
+
 def is_nonzero(expr: sp.Expr) -> sp.Expr:
     """The condition that it exceeds the rounding of its terms."""
     return Less(size_of(expr) / 10**10, Absolute(expr))

@@ -5,14 +5,14 @@ from itertools import combinations
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import nodes, substitute
+from symgrad.formula.algebra.dag import Substitution, nodes, substitute, symbols_in
 from symgrad.formula.arrays.linear import RunningTotal, count_along, total, with_axis_kept
 from symgrad.formula.arrays.nonlinear import Extreme, InOrder, along
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
 from symgrad.formula.slack import SlackEqual, SlackFloor
 from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual
 from symgrad.models.analysis.facts import Facts
-from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of
+from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of, size_of_terms
 from symgrad.models.analysis.growth import Tail, Tails, after_steps
 from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.analysis.thresholds import SLACK, may_have_plateau
@@ -98,13 +98,12 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
     for threshold in stage.thresholds:
         g, speed = threshold.g, tangent(threshold.g)
         plain = threshold.kind != "pole" and threshold.guard is None and not threshold.relayed
-        if speed != 0 and plain and not facts.has_no_atoms(g):
+        if speed != 0 and plain and _may_be_zero(g, facts):
             _watch_crowding(threshold, speed, stage, facts)
             equal, floor = (SlackEqual, SlackFloor) if threshold.has_slack else (Equal, Floor)
             hit = equal(g, floor(g) if threshold.kind == "lattice" else 0)
             if threshold.kind == "jump" and may_have_plateau(g, facts):
-                size = sp.Add(*map(Absolute, sp.Add.make_args(g)))
-                hit = LessEqual(Absolute(g), 2 * SLACK * size)
+                hit = LessEqual(Absolute(g), 2 * SLACK * size_of_terms(g))
             message = (
                 f"{threshold.text} is met exactly with positive probability, so the mean jumps at "
                 f"this value of {stage.wrt} and has no derivative. Move {stage.wrt} off the tie"
@@ -120,11 +119,23 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
             facts.checks.append(Guard(tied, message, "warning"))
 
 
+def _may_be_zero(g: sp.Expr, facts: Facts) -> bool:
+    """With positive probability. Like terms may cancel at one value, as in theta*X - X."""
+    if not facts.has_no_atoms(g):
+        return True
+    parameters = symbols_in(g) & facts.levels.keys()
+    varying = [term for term in sp.Add.make_args(g) if symbols_in(term) - parameters]
+    if len(varying) < 2 or not parameters:
+        return False
+    shapes = Substitution(dict.fromkeys(parameters, sp.S.One)).of_all(varying)
+    return len({shape.as_coeff_Mul()[1] for shape in shapes}) < len(varying)
+
+
 def _ties_between_sides(kink: sp.Expr, tangent: Tangent, facts: Facts) -> Iterator[sp.Expr]:
     sides = (kink.args[0], -kink.args[0]) if isinstance(kink, Absolute) else kink.args
     suspects = [side for side in sides if len(sides) <= 6 or not facts.has_no_atoms(side)]
     for a, b in combinations(suspects, 2):
-        if tangent(a) != tangent(b) and not facts.has_no_atoms(a - b):
+        if tangent(a) != tangent(b) and _may_be_zero(a - b, facts):
             yield Equal(a, kink) * Equal(b, kink) * is_nonzero(tangent(a) - tangent(b))
 
 

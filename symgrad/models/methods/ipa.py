@@ -39,7 +39,7 @@ _STEP_LIKE = 1000  # Then about one sample in 10,000 lies on the slope of a sigm
 
 
 def derive_ipa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
-    everything = {variable.symbol for variable in stage.variables}
+    everything = set(stage.draws)
     return [Change(along_paths(stage, everything, facts).of_all(stage.tracked))]
 
 
@@ -51,7 +51,7 @@ def followers(
     stage: Stage, usable: Callable[[Derivatives], bool] = _has_pathwise
 ) -> set[sp.Symbol]:
     """The inputs that have a pathwise derivative in every argument that may move."""
-    movers = stage.seeds.keys() | {variable.symbol for variable in stage.variables}
+    movers = stage.seeds.keys() | stage.draws
     return {
         variable.symbol
         for variable in stage.relevant

@@ -58,12 +58,12 @@ class Loop:
     def __call__(self, streams: Streams, size: int) -> Array:
         # Rows a power of 2 apart would compete for the same lines of the cache.
         columns = np.empty((self.width, size + 40))
-        failed = np.zeros(len(self.watch.checks), dtype=bool)
+        failed = np.zeros(len(self.watch.checks), dtype=np.int64)
         generators = [streams.main, *map(streams.named, self.labels)]
         state = tuple(streams.main.bit_generator.random_raw(4))
         steps = jitted(self.loop)(size, columns, failed, state, *generators, *self.constants)
-        for index, flag in enumerate(failed):
-            self.watch(index, flag)
+        for index in np.flatnonzero(failed).tolist():
+            self.watch.record(index, failed[index], max(size, steps))
         if steps < 0:
             raise BiasedMethodError(
                 f"a path has not stopped at the limit of {-steps:,} steps. The process may be "

@@ -1,21 +1,32 @@
 """Where one of SPA's thresholds lies on another, or on the edge of a density."""
 
 from collections.abc import Collection, Iterable
+from typing import Literal
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import Rewrite, Substitution, outermost, substitute, symbols_in
+from symgrad.formula.algebra.dag import (
+    Rewrite,
+    Substitution,
+    holds,
+    outermost,
+    substitute,
+    symbols_in,
+)
 from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape_of
 from symgrad.formula.switches import (
     Absolute,
     Equal,
+    Extremum,
     Floor,
     Less,
     LessEqual,
     Sign,
+    Where,
     jumps,
 )
 from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.findings import size_of_terms
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.draws import any_of, at_arguments, support
 from symgrad.models.estimators import Stage, Threshold
@@ -67,39 +78,75 @@ def watch_end(
     facts.checks.append(Guard(met * (1 - Equal(speed, 0)), message, "warning"))
 
 
-def watch_coincidences(
-    crossing: Crossing,
-    when: sp.Expr,
-    others: Iterable[Threshold],
-    tangent: Rewrite,
-    stage: Stage,
-    facts: Facts,
-) -> None:
-    """Thresholds may share a jump if they move together, but not if they only meet here."""
-    symbol, piece, (low, high) = (
-        crossing.variable.symbol,
-        crossing.piece,
-        support(crossing.variable),
-    )
-    alike = (t for t in others if not shape_of(symbol) or is_elementwise_in(t.g, symbol))
-    for other in (t for t in alike if not t.relayed and may_meet(crossing, t.g, facts)):
-        own = tangent(other.g) * crossing.slope
-        shared = tangent(piece.g) * slope_in(other.g, symbol)
+class Coincidences:
+    """Thresholds may share a jump if they move together, but not if they only meet here.
+
+    `others` has the thresholds that are not the crossing's own, and the pieces of any.
+    """
+
+    def __init__(
+        self,
+        crossing: Crossing,
+        when: sp.Expr,
+        others: Iterable[Threshold],
+        tangent: Rewrite,
+        stage: Stage,
+        facts: Facts,
+    ) -> None:
+        self.crossing, self.tangent, self.wrt, self.facts = crossing, tangent, stage.wrt, facts
+        symbol = crossing.variable.symbol
+        self.when, self.symbol = when, symbol
+        alike = (t for t in others if not shape_of(symbol) or is_elementwise_in(t.g, symbol))
+        self.others = [t for t in alike if not t.relayed and may_meet(crossing, t.g, facts)]
+
+    def watch_root(self, root: sp.Expr, step: Rewrite) -> None:
+        """`step` gives, for a place, how far beside it the two sides are taken."""
+        index, (low, high) = self.crossing.piece.index, support(self.crossing.variable)
+        # Of a threshold that repeats, the repeat nearest to the draw is looked at.
+        whole = Floor(index or 0)
+        place = substitute(root, {WHOLE: whole})
+        inside = Less(low, place) * Less(place, high)
+        for other in self.others:
+            if not self.facts.has_no_atoms(substitute(other.g, {self.symbol: place})):
+                on, near = self.parting(other, place, step(place), whole)
+                self.refuse(other, inside * on, "biased")
+                self.refuse(other, inside * near, "biased if common")
+
+    def watch_bracket(self, low: sp.Expr, high: sp.Expr, found: sp.Expr, whole: sp.Expr) -> None:
+        # On a plateau the slopes are those of the slack, and tell nothing.
+        for other in () if self.crossing.plateau else self.others:
+            near = self.parting(other, (low + high) / 2, high - low, whole)[1]
+            self.refuse(other, found * near, "biased if common")
+
+    def parting(
+        self, other: Threshold, place: sp.Expr, width: sp.Expr, whole: sp.Expr
+    ) -> tuple[sp.Expr, sp.Expr]:
+        """The conditions that it moves at another speed, on the place and within `width` of it."""
+        slope = slope_in(other.g, self.symbol)
+        own = self.tangent(other.g) * self.crossing.slope
+        shared = self.tangent(self.crossing.piece.g) * slope
+        if own == shared:
+            return sp.S.Zero, sp.S.Zero
+        at, *sides = (
+            Substitution({self.symbol: place + k * width, WHOLE: whole}) for k in (0, 1, -1)
+        )
+        differs = Less((Absolute(own) + Absolute(shared)) / 10**6, Absolute(own - shared))
+        # At a kink the two slopes may be those of different sides, and each piece is used on one.
+        kinked = holds(differs, Extremum, Where, Sign)
+        needs = (differs if kinked else sp.S.One, self.when, other.when)
+        parts = at(differs) * sp.Mul(*(any_of(side(need) for side in sides) for need in needs))
         gap = other.g - Floor(other.g + sp.S.Half) if other.kind == "lattice" else other.g
-        size = sp.Add(
-            *map(Absolute, (*sp.Add.make_args(other.g), slope_in(other.g, symbol) * symbol))
-        )
-        parting = Less((Absolute(own) + Absolute(shared)) / 10**6, Absolute(own - shared))
-        met = LessEqual(Absolute(gap), size / 10**13) * parting * when * other.when
+        distance = at(Absolute(gap))
+        rounding = at(size_of_terms(other.g) + Absolute(slope * self.symbol)) / 10**13
+        reach = rounding + at(Absolute(slope)) * width
+        return parts * LessEqual(distance, rounding), parts * LessEqual(distance, reach)
+
+    def refuse(
+        self, other: Threshold, condition: sp.Expr, outcome: Literal["biased", "biased if common"]
+    ) -> None:
         message = (
-            f"{other.text} coincides with another threshold at this value of {stage.wrt} and parts "
-            f"from it on both sides, so the mean may have no derivative. Move {stage.wrt} a little"
+            f"{other.text} coincides with another threshold at this value of {self.wrt} and parts "
+            f"from it on both sides, so the mean may have no derivative. Move {self.wrt} a little"
         )
-        for root in crossing.roots or () if own != shared else ():
-            # Of a threshold that repeats, the repeat nearest to the draw is looked at.
-            place = root if piece.index is None else substitute(root, {WHOLE: Floor(piece.index)})
-            if not facts.has_no_atoms(substitute(other.g, {symbol: place})):
-                at = substitute(met, {symbol: place, WHOLE: Floor(piece.index or 0)})
-                facts.checks.append(
-                    Guard(Less(low, place) * Less(place, high) * at, message, "biased")
-                )
+        if condition != 0:
+            self.facts.checks.append(Guard(condition, message, outcome))

@@ -26,6 +26,7 @@ from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape
 from symgrad.formula.switches import Absolute, Equal, Floor, LessEqual, Where, jumps
 from symgrad.models.adjoints import gradient_of
 from symgrad.models.analysis.facts import Facts, smooth_symbols
+from symgrad.models.analysis.findings import size_of_terms
 from symgrad.models.analysis.surfaces import factors_of, poles_in
 from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.analysis.thresholds import SLACK
@@ -62,8 +63,7 @@ def plateau_crossing(threshold: Threshold, solver: Solver) -> Crossing:
 def plateau_guard(threshold: Threshold) -> Guard:
     """The search for a floor's crossings would miss the edge of a plateau at a whole number."""
     g = threshold.g
-    size = sp.Add(*map(Absolute, sp.Add.make_args(g)))
-    at_whole = LessEqual(Absolute(g - Floor(g + sp.S.Half)), 2 * SLACK * size)
+    at_whole = LessEqual(Absolute(g - Floor(g + sp.S.Half)), 2 * SLACK * size_of_terms(g))
     message = (
         f"the argument of {threshold.text} stays at a whole number with positive probability, "
         "which spa does not follow in arrays. Write that step as a comparison, such as x > 0"
@@ -204,11 +204,17 @@ class ArrayTerms:
         )
         facts = self.facts.scratch()
         g = self.crossing.piece.g
-        speeds = {enter(t.g): enter(self.tangent(t.g)) for t in others}
-        speeds |= dict.fromkeys(siblings, enter(self.tangent(g)))
-        speeds |= {crossing.piece.g: scalar(self.tangent(g))}
+        surfaces = (*(t.g for t in others), *(c.piece.g for c in self.active))
+        whole = {enter(surface): surface for surface in surfaces}
+        whole |= dict.fromkeys([*siblings, rest], g)
+
+        def speed(surface: sp.Expr) -> sp.Expr:
+            if surface == crossing.piece.g:
+                return scalar(self.tangent(g))
+            return enter(self.tangent(whole[surface]))
+
         active, label = {crossing: when, **rivals}, f"{self.label}_{variable.symbol}"
-        terms = JumpTerms(scalar_stage, speeds.__getitem__, facts, crossing, active, label)
+        terms = JumpTerms(scalar_stage, speed, facts, crossing, active, label)
         terms.stepping_only(enter(weight))
         found = terms.branches(self.sources)
         facts.checks = [replace(c, condition=leave(c.condition)) for c in facts.checks]

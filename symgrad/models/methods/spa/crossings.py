@@ -28,6 +28,7 @@ from symgrad.models.analysis.refutation import is_seen, points_on
 from symgrad.models.analysis.surfaces import (
     all_sheets,
     base_of,
+    has_exact_inverse,
     hides_multiple_root,
     is_regular,
     poles_in,
@@ -54,7 +55,8 @@ class Crossing:
     """`roots` are shown to hold every zero. If they are None, the run searches for sign changes.
 
     If it is `shared_by` some inputs, they cross it together: see `components.py`. With a
-    `plateau`, g may stay at 0, or all but 0, on one side of the surface.
+    `plateau`, g may stay at 0, or all but 0, on one side of the surface. The piece is part of its
+    threshold only `when` that condition holds.
     """
 
     piece: Piece
@@ -63,6 +65,14 @@ class Crossing:
     slope: sp.Expr = field(compare=False)
     shared_by: tuple[Variable, ...] = ()
     plateau: bool = False
+    when: sp.Expr = field(default=sp.S.One, compare=False)
+
+    @property
+    def has_plain_root(self) -> bool:
+        """Whether it has a formula for the root that is exact, and never spurious."""
+        symbol = self.variable.symbol
+        linear = symbol not in symbols_in(self.slope)
+        return self.roots is not None and (linear or has_exact_inverse(self.piece.g, symbol))
 
 
 def collapse(variable: Variable, facts: Facts) -> sp.Expr:
@@ -105,7 +115,7 @@ class Solver:
         if self.stage.following is not None and piece.index is None:
             if {(oriented(g)[0], when) for when in (1, self.flat_when)} & self.stage.earlier:
                 return []
-            if not symbols_in(g) & {variable.symbol for variable in self.stage.variables}:
+            if not symbols_in(g) & self.stage.draws:
                 raise UnreachedThreshold(oriented(g)[0], self.flat_when, self.text)
         for variable in self.candidates(g, flat):
             if piece.index is None and self.is_feeble(g, variable):
@@ -163,7 +173,7 @@ class Solver:
         self, whole: Piece, variable: Variable, flat: frozenset[sp.Symbol]
     ) -> Iterator[Crossing]:
         symbol = variable.symbol
-        for piece in smooth_pieces(whole, symbol):
+        for piece, when in smooth_pieces(whole, symbol):
             self.work += 1
             if self.work > _MOST_PIECES:
                 raise Unsolved(self.text)
@@ -176,7 +186,8 @@ class Solver:
                 parts = unwound(piece, symbol) if self.is_algebraic(piece.g, symbol) else None
                 for part in [piece] if parts is None else parts:
                     own = slope_in(part.g, symbol)
-                    yield Crossing(part, variable, self.roots(part.g, variable, own), own * spread)
+                    roots = self.roots(part.g, variable, own)
+                    yield Crossing(part, variable, roots, own * spread, when=when)
                 others = (*self.sheets(piece.g, slope, variable), *self.edges(piece.g, symbol))
                 for sheet in dict.fromkeys(others):
                     yield from self.solve(Piece(sheet, piece.index), flat)
@@ -241,10 +252,11 @@ class Solver:
         if any(symbol in symbols_in(rest) or holds(rest, *_UNDEFINED) for rest in rests):
             return self.solve(piece, flat | {symbol})
         found, outer = [], self.flat_when
-        draws = {variable.symbol for variable in self.stage.variables}
         try:
             for base, rest in zip(bases, rests, strict=True):
-                of_state = outer == 1 and not (symbols_in(base) & draws or shape_of(base))
+                of_state = outer == 1 and not (
+                    symbols_in(base) & self.stage.draws or shape_of(base)
+                )
                 self.flat_when = Equal(base, 0) if of_state else outer
                 found += self.solve(Piece(rest, piece.index), flat)
         finally:

@@ -1,6 +1,8 @@
 """SPA's terms for one crossing: the paths on both sides of each of its places, and their weight."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 
 import sympy as sp
 
@@ -30,17 +32,17 @@ from symgrad.formula.switches import (
     opposite_signs,
 )
 from symgrad.models.analysis.facts import CLOSEST, Facts
-from symgrad.models.analysis.findings import size_of
-from symgrad.models.analysis.surfaces import has_exact_inverse, is_regular, poles_in
+from symgrad.models.analysis.findings import size_of, size_of_terms
+from symgrad.models.analysis.surfaces import is_regular, poles_in
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.boundaries import uncollapsed
 from symgrad.models.draws import any_of, call, drawn, perturbed, support
 from symgrad.models.estimators import Branch, Stage, Threshold
-from symgrad.models.methods.spa.coincidences import may_meet, meets, watch_coincidences, watch_end
+from symgrad.models.methods.spa.coincidences import Coincidences, may_meet, meets, watch_end
 from symgrad.models.methods.spa.crossings import Crossing, forgiving
 from symgrad.models.methods.spa.pieces import WHOLE
 from symgrad.models.nodes import Item, bound_symbol, random, sign_change, sign_change_or_plateau
-from symgrad.models.records import descendants
+from symgrad.models.records import Guard, descendants
 
 # The two sides of a threshold are taken this far from it, in probability. That is near enough to
 # change the output by under a millionth, and far enough that its square outlasts rounding.
@@ -85,14 +87,17 @@ class JumpTerms:
         self.may_have_poles = False  # The array was shown to have none.
 
     def branches(self, sources: Sequence[Threshold]) -> list[Branch]:
-        if not all(threshold.relayed for threshold in sources):
-            own, when = {threshold.g for threshold in sources}, self.active[self.crossing]
-            others = [t for t in self.stage.thresholds if t.g not in own and t.kind != "pole"]
-            watch_coincidences(self.crossing, when, others, self.tangent, self.stage, self.facts)
+        others, when = self.other_surfaces(sources), self.active[self.crossing]
+        coincidences = Coincidences(
+            self.crossing, when, others, self.tangent, self.stage, self.facts
+        )
         # A later stage can tell the two sides apart only if their states differ.
         self.in_place &= not any(t.on_next_state for t in (*sources, *self.meeting))
         if self.crossing.roots is None:
-            return [self.searched()]
+            return [self.searched(coincidences)]
+        for root in self.crossing.roots:
+            step = partial(self.gap, root=substitute(root, {WHOLE: self.whole}))
+            coincidences.watch_root(root, step)
         lone = (
             self.lone_threshold() if self.may_switch and len({t.g for t in sources}) == 1 else None
         )
@@ -104,6 +109,19 @@ class JumpTerms:
             inside *= 1 - any_of(Equal(root, earlier) for earlier in roots[:count])
             found.append(self.switched(lone, root, inside) if lone else self.solved(root, inside))
         self.guard_roots(sources[0].text)
+        return found
+
+    def other_surfaces(self, sources: Sequence[Threshold]) -> list[Threshold]:
+        """Other thresholds, and the other pieces of any, which meet this one at a kink."""
+        if all(threshold.relayed for threshold in sources):
+            return []
+        own = {threshold.g for threshold in sources}
+        found = [t for t in self.stage.thresholds if t.g not in own and t.kind != "pole"]
+        whole = {side * t.g for t in self.stage.thresholds for side in (1, -1)}
+        for rival in self.rivals:
+            if rival.piece.index is None and rival.piece.g not in whole:
+                piece = {"g": rival.piece.g, "when": self.active[rival], "kind": "jump"}
+                found.append(replace(sources[0], relayed=False, **piece))
         return found
 
     def lone_threshold(self) -> Threshold | None:
@@ -137,6 +155,7 @@ class JumpTerms:
         above, below = (self.at(place + k * gap) for k in (1, -1))
         real = inside * opposite_signs(above(self.g), below(self.g))
         self.accepted.append((root, real))
+        self.guard_sharing(place, gap, real)
         ratio = self.speed / self.slope
         rate = substitute(ratio, {self.symbol: place})
         if not self.facts.sign(self.slope):
@@ -145,12 +164,36 @@ class JumpTerms:
         watch_end(self.crossing.variable, root, speed, self.stage, self.facts)
         return self.stepped(place, above, below, real, rate, self.text(root))
 
+    def guard_sharing(self, place: sp.Expr, gap: sp.Expr, real: sp.Expr) -> None:
+        """The shares of a jump sum to 1 only if all who take one see the same rivals."""
+
+        def count(rivals: Sequence[Crossing], width: sp.Expr) -> sp.Expr:
+            above, below = (self.at(place + k * width) for k in (1, -1))
+            return sp.Add(*(self.met(rival, place, above, below) for rival in rivals))
+
+        if not self.rivals or self.is_square:
+            return
+        # These take steps of another width, and so agree only about roots that coincide.
+        unlike = [c for c in self.rivals if c.roots is None or c.variable != self.crossing.variable]
+        uneven = Less(count(unlike, gap / 2**12), count(unlike, gap))
+        # A rival within one step may itself see one that is two steps away.
+        near = count(self.rivals, gap)
+        several = len(self.rivals) > 1 or shape_of(self.rivals[0].piece.g)
+        chained = Less(0, near) * Less(near, count(self.rivals, 2 * gap)) if several else 0
+        message = (
+            f"thresholds in {self.symbol} lie so close together, without coinciding, that spa "
+            "cannot tell their jumps apart. Use another method, or make them coincide"
+        )
+        if (crowded := any_of([uneven, sp.S(chained)])) != 0:
+            when = real * self.active[self.crossing]
+            self.facts.checks.append(Guard(crowded * when, message, "biased if common"))
+
     def is_multiple(self, place: sp.Expr, above: Rewrite) -> sp.Expr:
         """At a multiple root, such as that of X^3, the rate reads 0/0 but for rounding."""
         there = Absolute(substitute(self.slope, {self.symbol: place}))
         return LessEqual(there, Absolute(above(self.slope)) / 1000)
 
-    def searched(self) -> Branch:
+    def searched(self, coincidences: Coincidences) -> Branch:
         unknown, level = bound_symbol("_x"), bound_symbol("_level")
         g = forgiving(substitute(self.g, {self.symbol: unknown}))
         # Beside a multiple root the sign is rounding, which the output need not share.
@@ -165,6 +208,7 @@ class JumpTerms:
         real = Less(0, Item(search, 2)) * self.steep
         low, high = (Where(real, Item(search, k), self.symbol) for k in (0, 1))
         place, above, below = (low + high) / 2, self.at(high), self.at(low)
+        coincidences.watch_bracket(low, high, real, self.whole)
         rate = self.on_slope(self.speed / self.slope, above, below)
         # g need not be large beside a pole, as atan(1/X) shows, so the pole's own speed is taken.
         poles = poles_in(self.g, self.facts) if self.may_have_poles else ()
@@ -191,12 +235,12 @@ class JumpTerms:
         text: str,
     ) -> Branch:
         density = call(self.law, "pdf", place)
-        real *= self.applies(self.crossing, above, below)
+        real *= self.applies(self.crossing, place, above, below)
         real *= 1 - Equal(density, 0)  # Far out, a rate overflows.
         if self.index is not None:
             real *= Equal(Floor(above(self.index)), self.whole)
         # Where thresholds coincide, each sees the whole jump, so they share it.
-        sharers = 1 + sp.Add(*(self.met(other, above, below) for other in self.rivals))
+        sharers = 1 + sp.Add(*(self.met(other, place, above, below) for other in self.rivals))
         if any(self.symbol in symbols_in(node) for node in outermost(self.g, jumps)):
             real *= meets(self.crossing, self.later, above, below)
         share = self.on_slope(self.share, above, below)
@@ -204,12 +248,16 @@ class JumpTerms:
         plus, minus = (self.results(side, place) for side in (above, below))
         return Branch(weight, plus, minus, text)
 
-    def applies(self, crossing: Crossing, above: Rewrite, below: Rewrite) -> sp.Expr:
-        return any_of(side(self.active[crossing]) for side in (above, below))
+    def applies(
+        self, crossing: Crossing, place: sp.Expr, above: Rewrite, below: Rewrite
+    ) -> sp.Expr:
+        # A steep ramp may lie wholly between the two sides.
+        sides = (above, below) if shape_of(self.symbol) else (above, below, self.at(place))
+        return any_of(side(self.active[crossing]) for side in sides)
 
-    def met(self, other: Crossing, above: Rewrite, below: Rewrite) -> sp.Expr:
+    def met(self, other: Crossing, place: sp.Expr, above: Rewrite, below: Rewrite) -> sp.Expr:
         """How many of the other's components pass between the two sides."""
-        meeting = meets(other, self.later, above, below) * self.applies(other, above, below)
+        meeting = meets(other, self.later, above, below) * self.applies(other, place, above, below)
         return meeting if shape_of(self.symbol) else total(meeting, shape_of(other.piece.g))
 
     def results(self, side: Rewrite, place: sp.Expr) -> tuple[sp.Expr, ...]:
@@ -229,7 +277,7 @@ class JumpTerms:
 
     def guard_roots(self, text: str) -> None:
         """Between two draws at which g differs in sign, one of the roots must lie."""
-        if self.index is not None or self.is_plain():
+        if self.index is not None or self.crossing.has_plain_root:
             return
         other = drawn(self.crossing.variable, purpose="guard")
         low, high = Minimum(self.symbol, other), Maximum(self.symbol, other)
@@ -243,14 +291,11 @@ class JumpTerms:
         )
         self.facts.guard(changes * (1 - found) * self.active[self.crossing], message)
 
-    def is_plain(self) -> bool:
-        return _has_plain_root(self.crossing)
-
     def is_zero(self) -> sp.Expr:
         """Undoing a power or a bounded function can give a root that is none."""
-        if self.is_plain():
+        if self.crossing.has_plain_root:
             return sp.S.One
-        size = sp.Add(*map(Absolute, (*sp.Add.make_args(self.g), self.slope * self.symbol)))
+        size = size_of_terms(self.g) + Absolute(self.slope * self.symbol)
         return LessEqual(Absolute(self.g), size / 10**7)
 
     def at(self, x: sp.Expr) -> Rewrite:
@@ -267,11 +312,9 @@ class JumpTerms:
         )
         blur = Where(Equal(slope, 0), 0, terms / Absolute(slope))
         reach = Absolute(place) + Absolute(symbol - place) + Equal(place, 0)
-        # Rivals share a jump that lies between the sides of each, so all must step equally far.
-        square = all(map(_has_plain_root, [self.crossing, *self.rivals]))
-        square = square and all(self.is_monotone(t.g) for t in self.meeting)
         wide = _PAST_SLACK if any(t.has_slack for t in self.meeting) else _ASIDE
-        aside = (_HAIR if square else wide) * Minimum(1 / call(self.law, "pdf", place), reach)
+        aside = _HAIR if self.is_square else wide
+        aside *= Minimum(1 / call(self.law, "pdf", place), reach)
         # It must not span another root, or another repeat.
         for other in self.fixed.of_all(self.crossing.roots or ()):
             apart = Absolute(other - root) / 4
@@ -282,6 +325,12 @@ class JumpTerms:
         gap = aside + _ROUNDING * (Absolute(place) + blur)
         ends = (end for end in support(self.crossing.variable) if not end.is_infinite)
         return Minimum(gap, *(Absolute(end - place) / 2 for end in ends))
+
+    @cached_property
+    def is_square(self) -> bool:
+        """Whether every threshold nearby is crossed squarely. Rivals must step equally far."""
+        plain = all(crossing.has_plain_root for crossing in (self.crossing, *self.rivals))
+        return plain and all(self.is_monotone(threshold.g) for threshold in self.meeting)
 
     def is_monotone(self, g: sp.Expr) -> bool:
         """Strictly so between its kinks, so that it cannot merely touch 0."""
@@ -300,9 +349,3 @@ class JumpTerms:
         whole = Floor(centre + width * sp.tan(sp.pi * (level - sp.S.Half)))
         first, last = ((whole + k - centre) / width for k in (0, 1))
         return whole, (sp.atan(last) - sp.atan(first)) / sp.pi
-
-
-def _has_plain_root(crossing: Crossing) -> bool:
-    """Whether its formula for the root is exact, and never spurious."""
-    symbol = crossing.variable.symbol
-    return symbol not in symbols_in(crossing.slope) or has_exact_inverse(crossing.piece.g, symbol)

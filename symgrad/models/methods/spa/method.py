@@ -42,11 +42,15 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
         raise Unsolved(f"its {len(moving)} moving thresholds make too large a program")
     solver = Solver(stage, tangent, facts)
     sources: dict[Crossing, list[Threshold]] = defaultdict(list)
+    conditions: dict[Crossing, list[sp.Expr]] = defaultdict(list)
     for threshold in moving:
         parts = (replace(threshold, g=g) for g in _parts(threshold, solver))
-        for crossing in dict.fromkeys(c for part in parts for c in _crossings(part, solver)):
+        crossings = [crossing for part in parts for crossing in _crossings(part, solver)]
+        for crossing in crossings:
+            conditions[crossing].append(threshold.when * crossing.when)
+        for crossing in dict.fromkeys(crossings):
             sources[crossing].append(threshold)
-    active = {crossing: any_of(t.when for t in found) for crossing, found in sources.items()}
+    active = {crossing: any_of(dict.fromkeys(found)) for crossing, found in conditions.items()}
     branches = list(change.branches)
     for number, (crossing, found) in enumerate(sources.items(), start=1):
         if crossing.shared_by or crossing.variable.shape:
@@ -62,11 +66,11 @@ def _parts(threshold: Threshold, solver: Solver) -> list[sp.Expr]:
     stage, g = solver.stage, threshold.g
     if stage.following is None or threshold.kind != "jump" or not mixes_pieces(g):
         return [g]
-    return list(past_and_present(g, frozenset(variable.symbol for variable in stage.variables)))
+    return list(past_and_present(g, stage.draws))
 
 
 def _crossings(threshold: Threshold, solver: Solver) -> list[Crossing]:
-    drawn = symbols_in(threshold.g) & {variable.symbol for variable in solver.stage.variables}
+    drawn = symbols_in(threshold.g) & solver.stage.draws
     if drawn and may_have_plateau(threshold.g, solver.facts):
         if threshold.kind != "lattice":
             return [plateau_crossing(threshold, solver)]

@@ -10,8 +10,10 @@ from symgrad.formula.arrays.nonlinear import Extreme
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
 from symgrad.formula.switches import (
     Absolute,
+    Comparison,
     Extremum,
     Floor,
+    LessEqual,
     Maximum,
     Minimum,
     Sign,
@@ -51,21 +53,37 @@ def alternatives(node: sp.Expr, symbols: frozenset[sp.Symbol]) -> tuple[sp.Expr,
     return (sp.S.One, sp.S.NegativeOne if isinstance(node, Sign) else sp.S.Zero)
 
 
-def smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[Piece]:
+def _selected(node: sp.Expr, value: sp.Expr) -> sp.Expr:
+    """A condition without which the switch does not take that alternative."""
+    if isinstance(node, Where) and node.args[1] != node.args[2]:
+        return node.args[0] if value == node.args[1] else 1 - node.args[0]
+    if isinstance(node, Absolute):
+        return LessEqual(0, value)
+    if isinstance(node, Extremum):
+        return LessEqual(node, value) if isinstance(node, Maximum) else LessEqual(value, node)
+    return (node if value == 1 else 1 - node) if isinstance(node, Comparison) else sp.S.One
+
+
+def smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[tuple[Piece, sp.Expr]]:
+    """Each with a condition, outside which it is no part of the threshold."""
+
     def splits(node: sp.Expr) -> bool:
         return isinstance(node, Switch | root | ArrayNode) and symbol in symbols_in(node)
 
     # A root is continuous in all that it holds, and so is an array node that the solver admits.
     node = next((n for n in outermost(piece.g, splits) if isinstance(n, Switch)), None)
     if node is None:
-        yield piece
+        yield piece, sp.S.One
     elif isinstance(node, Floor):
         if piece.index is not None:
             raise Unsolved("it holds one floor too many")
         yield from smooth_pieces(Piece(substitute(piece.g, {node: WHOLE}), node.args[0]), symbol)
     else:
         for value in alternatives(node, frozenset([symbol])):
-            yield from smooth_pieces(Piece(substitute(piece.g, {node: value}), piece.index), symbol)
+            plain = not shape_of(piece.g) and WHOLE not in symbols_in(node)
+            selected = _selected(node, value) if plain else sp.S.One
+            rest = Piece(substitute(piece.g, {node: value}), piece.index)
+            yield from ((part, selected * when) for part, when in smooth_pieces(rest, symbol))
 
 
 def past_and_present(g: sp.Expr, draws: frozenset[sp.Symbol]) -> Iterator[sp.Expr]:

@@ -1,0 +1,84 @@
+"""Thresholds, or pieces of one, whose roots coincide or all but coincide."""
+
+import pytest
+from scipy import stats
+
+import symgrad as sg
+from tests.support import assert_unbiased, slope_of
+
+pdf = stats.norm.pdf
+
+
+def estimate(output, theta=1.0, method="spa", **options):
+    model = sg.Model({"theta": theta}, {"X": "normal(0, 1)"}, {"y": output})
+    return model.estimate(samples=4000, method=method, **options)
+
+
+@pytest.mark.parametrize(
+    "tariff",
+    [
+        "theta*X if X < 2 else 2*theta + X - 2",
+        "theta*X*(X < 2) + (X >= 2)*(2*theta + X - 2)",
+        "theta*min(X, 2) + max(X - 2, 0)",
+        "theta*(X + 2 - abs(X - 2))/2 + (X - 2 + abs(X - 2))/2",
+    ],
+)
+def test_a_piece_takes_no_share_where_it_is_not_in_use(tariff):
+    assert_unbiased(slope_of(estimate(f"({tariff}) > 1.5")), 1.5 * pdf(1.5))
+
+
+def test_a_ramp_narrower_than_the_step_keeps_its_term():
+    found = estimate("(X + 1e9*min(max(X, 0), 1e-9) > theta)*(X^2 > 0)", 0.5)
+    assert slope_of(found)["value"] == pytest.approx(-pdf(0) / (1e9 + 1), rel=1e-5)
+
+
+@pytest.mark.parametrize("bend", [1e-5, 7e-6, 5.6e-6, 4.5e-6, 1e-7, 1e-9, 1e-11])
+def test_pieces_whose_roots_all_but_coincide_share_one_jump(bend):
+    process = {"start": {"X": 0.5}, "draw": {"B": "logistic(1, 0.5)"}, "steps": 1}
+    process["next"] = {"X": f"0.7 + 0.3*B + {bend}*step*1.38^min(max(B, 0.37), 1.93)"}
+    model = sg.Model({"theta": 1.0}, {}, {"y": "total(X > theta)"}, process=process)
+    found = slope_of(model.estimate(samples=4000, method="spa"))
+    assert found["value"] == pytest.approx(-0.5 / 0.3, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("output", "theta"),
+    [
+        ("max(X, 2*X - 1) > theta", 1),
+        ("(X + 1.1*sin(X) > theta)*(X > 0)", 0),
+        ("(X > theta) + 5*(X^2 > 1.0000001)", 1),
+        ("(X > theta) + 5*(X > 1.0000000000005)", 1),
+    ],
+)
+def test_surfaces_that_part_within_the_step_are_refused(output, theta):
+    with pytest.raises(sg.NotApplicableError, match="coincides"):
+        estimate(output, theta)
+
+
+def test_the_compiled_loop_counts_the_failures_too():
+    with pytest.raises(sg.NotApplicableError, match="coincides"):
+        estimate("(X > theta) + 5*(X^2 > 1.0000001)", backend="numba")
+
+
+@pytest.mark.parametrize(
+    "output",
+    [
+        "(X - theta + 1.1*sin(X - theta) > 0) + 5*(X > theta + 1e-7)",
+        "(X > theta) + 5*(X > theta + 4e-7) + 2*(X > theta + 8e-7) + (X^2 > 9)",
+    ],
+)
+def test_jumps_that_cannot_be_told_apart_are_refused(output):
+    with pytest.raises(sg.NotApplicableError, match="so close together"):
+        estimate(output)
+
+
+def test_a_coincidence_by_chance_is_not_refused():
+    inputs = {"X": "normal(0, 1)", "B": "bernoulli(0.5)", "U": "uniform(0, 0.1)"}
+    model = sg.Model({"theta": 1.0}, inputs, {"y": "(X > theta) + (X^2 > 1.00001 - B*U + 9*(1-B))"})
+    assert_unbiased(slope_of(model.estimate(samples=2_000_000, method="spa")), -pdf(1))
+
+
+@pytest.mark.parametrize("output", ["max(theta*X, X) > 1", "max(exp(theta*X), exp(X)) + theta*X"])
+def test_like_terms_that_cancel_at_this_value_are_ties(output):
+    assert "ties" in str(estimate(output, method="auto").warnings)
+    assert "ties" not in str(estimate(output, 1.2, method="auto").warnings)
