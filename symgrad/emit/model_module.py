@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,10 +68,17 @@ class Program:
 
 @dataclass
 class Source:
-    """`functions` are the user's Python functions, which the text calls by these names."""
+    """`functions` are the user's Python functions, which the definitions call by these names."""
 
-    text: str
-    functions: dict[str, Any] = field(default_factory=dict)
+    public: Function
+    private: list[Definition]
+    functions: dict[str, Any]
+    header: dict[str, Any]
+
+    @cached_property
+    def text(self) -> str:
+        """The whole module, with the routines that it needs."""
+        return render_module("model.py.j2", [self.public], self.private, **self.header)
 
 
 def model_source(
@@ -90,15 +98,8 @@ def model_source(
         doc = (*doc, f"`data` maps these names to arrays or data frames of these shapes: {shapes}.")
     line = f"return _simulation.estimate(params, samples, seed{given})"
     public = Function("estimate", tuple(arguments), (line,), doc)
-    text = render_module(
-        "model.py.j2",
-        [public],
-        [*writer.families, *private],
-        source=label,
-        name=program.model.name,
-        sections=sections,
-    )
-    return Source(text, writer.functions)
+    header = {"source": label, "name": program.model.name, "sections": sections}
+    return Source(public, [*writer.families, *private], writer.functions, header)
 
 
 class _Writer:

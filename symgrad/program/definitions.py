@@ -1,5 +1,6 @@
 """Programs: functions as lines of NumPy code, ready for a template to lay out."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from symgrad.formula.algebra.tidy import length
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.switches import is_condition
 from symgrad.formula.syntax.names import python_name
-from symgrad.program.inline import runtime_names
+from symgrad.program.inline import runtime_namespace
 from symgrad.program.printer import Printer
 from symgrad.program.rewrites.stable import stabilize
 
@@ -38,15 +39,16 @@ Definition = Function | Binding
 
 def local_names(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
     """Python names that shadow nothing which generated code calls."""
-    reserved = {"np", "special", "rng", "size", "l", "I", "O", *runtime_names()}
+    reserved = {"np", "special", "rng", "size", "l", "I", "O", *runtime_namespace()}
     names: dict[sp.Symbol, str] = {}
-    symbols = list(symbols)
+    symbols = list(dict.fromkeys(symbols))
+    owners = Counter(symbol.name for symbol in symbols)
     for symbol in symbols:
         name = python_name(symbol.name.lstrip("_"))
-        others = {other.name for other in symbols if other != symbol}
-        while name in reserved or name in names.values() or name in others:
+        while name in reserved or owners[name] > (name == symbol.name):
             name += "_"
         names[symbol] = name
+        reserved.add(name)
     return names
 
 

@@ -1,13 +1,14 @@
 """Copy into a generated module the parts of `symgrad.runtime` that it uses, and no others."""
 
 import ast
+import importlib
 import pkgutil
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from symgrad import runtime
 
@@ -105,8 +106,11 @@ def _defined(node: ast.stmt) -> frozenset[str]:
     return frozenset(name.id for name in names if isinstance(name.ctx, ast.Store))
 
 
-def runtime_names() -> list[str]:
-    return [name for piece in _library()[0] for name in piece.names]
+@cache
+def runtime_namespace() -> dict[str, Any]:
+    """What generated code can call, as symgrad has it installed."""
+    modules = map(importlib.import_module, runtime_modules())
+    return {key: v for module in modules for key, v in vars(module).items() if key[0] != "_"}
 
 
 def runtime_for(used: Iterable[str]) -> Runtime:

@@ -1,10 +1,8 @@
 """Run generated source in memory."""
 
 import hashlib
-import importlib
 import linecache
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -12,14 +10,15 @@ import sympy as sp
 
 from symgrad.formula.evaluate.region import Region
 from symgrad.program.definitions import Body, Definition, Function
-from symgrad.program.inline import runtime_modules
+from symgrad.program.inline import runtime_namespace
 from symgrad.program.render import source_of
 from symgrad.runtime.base import Formula
 from symgrad.runtime.doubts import COLLECTED
 
 
-def load_module(name: str, source: str) -> ModuleType:
+def load_module(name: str, source: str, given: Mapping[str, Any] | None = None) -> ModuleType:
     module = ModuleType(name)
+    vars(module).update(given or {})
     filename = f"<symgrad {name} {hashlib.sha256(source.encode()).hexdigest()[:8]}>"
     # Lets tracebacks and `inspect` show the source.
     linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
@@ -28,22 +27,25 @@ def load_module(name: str, source: str) -> ModuleType:
     return module
 
 
-@cache
-def _runtime_namespace() -> dict[str, Any]:
-    modules = map(importlib.import_module, runtime_modules())
-    return {key: v for module in modules for key, v in vars(module).items() if key[0] != "_"}
-
-
 def runtime_function(name: str) -> Formula:
-    return _runtime_namespace()[name]
+    return runtime_namespace()[name]
+
+
+def linked_module(name: str, definitions: Sequence[Definition]) -> ModuleType:
+    """Define them against the installed runtime, which is quicker than inlining."""
+    return load_module(name, _linked_source(definitions), runtime_namespace())
 
 
 def load_definitions(definitions: Sequence[Definition]) -> dict[str, Any]:
-    """Define them against the installed runtime, which is quicker than inlining."""
-    namespace = dict(_runtime_namespace())
-    ordered = sorted(definitions, key=lambda definition: not isinstance(definition, Function))
-    exec("\n".join(map(source_of, ordered)), namespace)
+    namespace = dict(runtime_namespace())
+    exec(_linked_source(definitions), namespace)
     return namespace
+
+
+def _linked_source(definitions: Sequence[Definition]) -> str:
+    latest = {definition.name: definition for definition in definitions}.values()
+    ordered = sorted(latest, key=lambda definition: not isinstance(definition, Function))
+    return "\n".join(map(source_of, ordered))
 
 
 def vectorized(expr: sp.Expr, symbols: Sequence[sp.Symbol], region: Region) -> Formula:

@@ -28,10 +28,8 @@ WIDE, NARROW, NARROWEST = 0.04, 0.01, 0.0025  # Steps, relative to the parameter
 _SUSPECT, _CERTAIN = 3.0, 5.0  # Standard errors.
 _LEAST_SHARE = 0.01  # A smaller disagreement is left alone.
 _MORE_SAMPLES = 16
-_FIRST_WORK, _MOST_WORK = (
-    2e7,
-    2e9,
-)  # Nanoseconds by the cost model. A dear estimator gets fewer samples.
+# Nanoseconds by the cost model. A dear estimator gets fewer samples.
+_FIRST_WORK, _MOST_WORK = 2e7, 2e9
 _FINEST = 1e-4  # Steps shrink by about this much at most, where the gradient bends across them.
 
 
@@ -113,6 +111,10 @@ def _confirmed(
     noise = math.hypot(narrow.stderr, own.stderr * (4 if weighted else 1))
     if not _differ(own, narrow, _CERTAIN * noise):
         return ""
+    complaint = (
+        f"gave {own.value:.4g} +- {own.stderr:.2g} where differences of the output gave "
+        f"{narrow.value:.4g} +- {narrow.stderr:.2g}"
+    )
     unseen = math.sqrt(_jump_power(pilot, entry, options, more) / (2 * step * narrow.paths))
     allowance = _CERTAIN * max(noise, unseen) + _rounding(analysis, entry, options) / step
     # The difference is the gradient's mean over the step, whose bend shows in two ways.
@@ -122,17 +124,15 @@ def _confirmed(
     bend = abs(ends[0].value + ends[1].value - 2 * own.value)
     bend -= _SUSPECT * math.hypot(ends[0].stderr, ends[1].stderr, 2 * own.stderr)
     if bend > abs(own.value - narrow.value) / 4 and scale > _FINEST:
+        close = [pilot.run(more, {entry.wrt.name: value + k * move / 1e4})[0] for k in (-1, 1)]
+        if all(not _differ(near, narrow, _SUSPECT * noise) for near in (*close, *ends)):
+            return f"{complaint}, as it does itself at values just beside this one"
         return _confirmed(analysis, entry, first, options, scale / 32)
     allowance += max(bend, 0)
     # A step across an atom changes with its length, and one across a density does not.
     narrowest = difference(NARROWEST)
     steady = not _differ(narrowest, narrow, abs(own.value - narrow.value) / 2 + 2 * narrow.stderr)
-    if not (steady and _differ(own, narrow, allowance)):
-        return ""
-    return (
-        f"gave {own.value:.4g} +- {own.stderr:.2g} where differences of the output gave "
-        f"{narrow.value:.4g} +- {narrow.stderr:.2g}"
-    )
+    return complaint if steady and _differ(own, narrow, allowance) else ""
 
 
 def _jump_power(pilot: Pilot, entry: Entry, options: Options, more: int) -> float:

@@ -59,13 +59,13 @@ def choose(
     trials: dict[Entry, PilotSlope | None] = {}
     while contests := [contest for contest in contests if contest.target not in chosen]:
         fields = [_candidates(analysis, contest, options) for contest in contests]
-        untried = [entry for found in fields for entry in found if entry not in trials]
         for method in UNBIASED:
+            untried = [e for found in fields for e in _worth_a_pilot(found, trials)]
             trials |= _tried([e for e in untried if e.method == method], analysis, options)
         leaders = {}
         for contest, found in zip(contests, fields, strict=True):
-            ran = {entry: trial for entry in found if (trial := trials[entry])}
-            contest.failed += [entry for entry in found if entry not in ran]
+            ran = {entry: trial for entry in found if (trial := trials.get(entry))}
+            contest.failed += [entry for entry in found if entry in trials.keys() - ran.keys()]
             if not found:
                 chosen[contest.target] = contest.last_resort()
             elif ran:
@@ -116,6 +116,20 @@ def _candidates(analysis: Analysis, contest: _Contest, options: Options) -> list
             f"no unbiased method applies to {output} in {wrt}.{listed}\nfd gives a biased estimate."
         )
     return found
+
+
+def _worth_a_pilot(
+    found: Sequence[Entry], trials: Mapping[Entry, PilotSlope | None]
+) -> list[Entry]:
+    """Replays cost dozens of paths a sample, and do not repay that beside a precise method."""
+    served = any(
+        (trial := trials.get(entry))
+        and not (trial.cautions or trial.shaky)
+        and trial.noise < abs(trial.value) / 10
+        for entry in found
+    )
+    untried = [entry for entry in found if entry not in trials]
+    return [e for e in untried if not (served and any(part.trace for part in e.estimators))]
 
 
 def _seems_hopeless(analysis: Analysis, contest: _Contest, options: Options) -> bool:

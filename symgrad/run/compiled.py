@@ -11,7 +11,7 @@ from symgrad.emit.model_module import Program, model_source
 from symgrad.errors import InputError, NotApplicableError, SymgradError
 from symgrad.formula.algebra.exclusive import exclusive, letting_others_in
 from symgrad.models.entries import Entry
-from symgrad.program.loading import load_module
+from symgrad.program.loading import linked_module
 from symgrad.run.workers import summaries_in_order
 from symgrad.runtime.simulation.cautions import Caution
 from symgrad.runtime.simulation.experiment import Job, chunk_count
@@ -54,7 +54,7 @@ class Compiled:
     @exclusive()
     def __init__(self, program: Program) -> None:
         self.program, self.source = program, model_source(program)
-        self.module = load_module(program.model.name, self.source.text)
+        self.module = linked_module(program.model.name, self.source.private)
         vars(self.module).update(self.source.functions)
         self.simulation = self.module._simulation
         for index, node in enumerate(program.model.data):

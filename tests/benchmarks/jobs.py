@@ -3,6 +3,7 @@
 taskset -c 0 python -m tests.benchmarks.jobs [answers] [peers] [growth] [credit]
 """
 
+import compileall
 import json
 import resource
 import subprocess
@@ -109,6 +110,8 @@ def credit():
 
 
 if __name__ == "__main__":
+    # An installed package has its bytecode, as the libraries that measure a start-up do.
+    compileall.compile_dir(sg.__path__[0], quiet=1)
     # The peers come last, since a child's peak memory starts at that of its parent.
     parts = {part.__name__: part for part in (answers, growth, credit, peers)}
     if sys.argv[1:2] == ["one_size"]:

@@ -1,12 +1,16 @@
 """Thresholds, or pieces of one, whose roots coincide or all but coincide."""
 
+import numpy as np
 import pytest
+import sympy as sp
 from scipy import stats
 
 import symgrad as sg
+from symgrad.models.methods.spa.coincidences import Coincidences
 from tests.support import assert_unbiased, slope_of
 
-pdf = stats.norm.pdf
+pdf, cdf = stats.norm.pdf, stats.norm.cdf
+HALVES = np.arange(-8, 8) + 0.5
 
 
 def estimate(output, theta=1.0, method="spa", **options):
@@ -45,6 +49,7 @@ def test_pieces_whose_roots_all_but_coincide_share_one_jump(bend):
     ("output", "theta"),
     [
         ("max(X, 2*X - 1) > theta", 1),
+        ("max(X + theta, 0) + X > 0", 0),
         ("(X + 1.1*sin(X) > theta)*(X > 0)", 0),
         ("(X > theta) + 5*(X^2 > 1.0000001)", 1),
         ("(X > theta) + 5*(X > 1.0000000000005)", 1),
@@ -82,3 +87,34 @@ def test_a_coincidence_by_chance_is_not_refused():
 def test_like_terms_that_cancel_at_this_value_are_ties(output):
     assert "ties" in str(estimate(output, method="auto").warnings)
     assert "ties" not in str(estimate(output, 1.2, method="auto").warnings)
+
+
+# At these values of theta the pieces of each threshold lie on one surface, and differ in speed.
+BASELINES = {
+    "theta*min(X, 1) + max(X - 1, 0) > 1": (1, pdf(1)),
+    "max(X, 0) + min(X, 0) > theta": (0, -pdf(0)),
+    "X + theta*sign(X) > 1": (0, pdf(1)),
+    "floor(X + theta*sign(X) + 0.5)^2": (0, 2 * np.abs(HALVES) @ pdf(HALVES)),
+    "floor(X) + X + theta*abs(X - floor(X) - 0.5) > 2.2": (0, 0.3 * pdf(1.2)),
+    "max(X, Y) + theta*(Y > X) > 1": (0, pdf(1) * cdf(1)),
+    "max(X, Y) + theta*min(X, Y) > 1": (0, -2 * pdf(1) ** 2),
+    "sum(theta*min(A, 2) + max(A - 2, 0) > 1.5)": (1, 20 * 1.5 * pdf(1.5)),
+    "sum(floor(A + theta*abs(A) + 0.5))": (0, 20 * np.abs(HALVES) @ pdf(HALVES)),
+    "sum(cumsum(A + theta*min(A, 0) > -1))": (0, -210 * pdf(1)),
+}
+
+
+@pytest.mark.parametrize("output", BASELINES)
+def test_a_baseline_at_which_pieces_coincide(output):
+    theta, truth = BASELINES[output]
+    inputs = {"X": "normal(0, 1)", "Y": "normal(0, 1)", "A": "normal(0, 1, size=20)"}
+    used = {name: law for name, law in inputs.items() if name in output}
+    found = sg.Model({"theta": theta}, used, {"y": output}).estimate(samples=100_000, method="spa")
+    assert_unbiased(slope_of(found), truth)
+
+
+def test_the_audit_sees_a_fault_at_one_value_alone(monkeypatch):
+    monkeypatch.setattr("symgrad.models.methods.spa.pieces._selected", lambda *_: sp.S.One)
+    monkeypatch.setattr(Coincidences, "refuse", lambda *_: None)
+    found = estimate("(theta*X if X < 2 else 4*theta + X - 4) > 1.5", method="auto")
+    assert "just beside this one" in str(found.warnings)

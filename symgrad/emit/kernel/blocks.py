@@ -8,8 +8,8 @@ from symgrad.models.analysis.input_formulas import derivatives_of, has_simple_pa
 from symgrad.models.records import ModelDeclaration, Variable
 from symgrad.runtime.simulation.moments import CHUNK
 
-CACHED, LARGEST_ARRAY = 1 << 16, 1 << 23  # Numbers.
-_FEWEST, _FEWEST_FOR_TABLES = 64, 2048
+CACHED, LARGEST_ARRAY = 1 << 17, 1 << 23  # Numbers.
+_FEWEST, _FEWEST_FOR_TABLES = 256, 2048
 _TYPICAL_STEPS = 256
 
 

@@ -12,10 +12,11 @@ import sympy as sp
 
 from symgrad.formula.algebra.dag import nodes, symbols_in, written_size
 from symgrad.formula.arrays.leaves import Data
-from symgrad.formula.arrays.linear import Total
+from symgrad.formula.arrays.linear import Total, total
+from symgrad.formula.arrays.nonlinear import OtherTerms
 from symgrad.formula.arrays.shapes import ArrayNode, has_arrays, shape_of, width_of
 from symgrad.formula.evaluate.region import Region
-from symgrad.formula.slack import PLAIN, spelled_out
+from symgrad.formula.slack import PLAIN, is_whole, spelled_out
 from symgrad.formula.switches import Comparison, Extremum, Maximum, Switch, Where, is_condition
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.nodes import (
@@ -186,6 +187,9 @@ class Lowering:
             return self.assign(st.RandomCall(stream, node.method, arguments, shape_of(node)), node)
         if isinstance(node, FamilyCall | PythonCall):
             return self.called(node)
+        if isinstance(node, OtherTerms) and node.axis is None and is_whole(node):
+            # Whole numbers subtract exactly, which spares two scans.
+            return self.form(total(node.args[0], node.inner)) - self.atom(node.args[0])
         if isinstance(node, ArrayNode):
             return self.of_array(node)
         if _may_be_whole_power(node):

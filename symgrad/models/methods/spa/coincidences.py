@@ -1,6 +1,6 @@
 """Where one of SPA's thresholds lies on another, or on the edge of a density."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Literal
 
 import sympy as sp
@@ -108,31 +108,36 @@ class Coincidences:
         inside = Less(low, place) * Less(place, high)
         for other in self.others:
             if not self.facts.has_no_atoms(substitute(other.g, {self.symbol: place})):
-                on, near = self.parting(other, place, step(place), whole)
+                width = step(place)
+                at, *sides = (
+                    Substitution({self.symbol: place + k * width, WHOLE: whole}) for k in (0, 1, -1)
+                )
+                on, near = self.parting(other, at, sides, width)
                 self.refuse(other, inside * on, "biased")
                 self.refuse(other, inside * near, "biased if common")
 
-    def watch_bracket(self, low: sp.Expr, high: sp.Expr, found: sp.Expr, whole: sp.Expr) -> None:
+    def watch_bracket(
+        self, sides: Sequence[Rewrite], width: sp.Expr, found: sp.Expr, fixed: Rewrite
+    ) -> None:
+        """`fixed` chooses the repeat, if the threshold has several."""
         # On a plateau the slopes are those of the slack, and tell nothing.
         for other in () if self.crossing.plateau else self.others:
-            near = self.parting(other, (low + high) / 2, high - low, whole)[1]
+            near = self.parting(other, sides[0], sides, width)[1]
+            near = near if self.crossing.piece.index is None else fixed(near)
             self.refuse(other, found * near, "biased if common")
 
     def parting(
-        self, other: Threshold, place: sp.Expr, width: sp.Expr, whole: sp.Expr
+        self, other: Threshold, at: Rewrite, sides: Sequence[Rewrite], width: sp.Expr
     ) -> tuple[sp.Expr, sp.Expr]:
-        """The conditions that it moves at another speed, on the place and within `width` of it."""
+        """The conditions that it moves at another speed, `at` a place and within `width` of it."""
         slope = slope_in(other.g, self.symbol)
         own = self.tangent(other.g) * self.crossing.slope
         shared = self.tangent(self.crossing.piece.g) * slope
         if own == shared:
             return sp.S.Zero, sp.S.Zero
-        at, *sides = (
-            Substitution({self.symbol: place + k * width, WHOLE: whole}) for k in (0, 1, -1)
-        )
         differs = Less((Absolute(own) + Absolute(shared)) / 10**6, Absolute(own - shared))
         # At a kink the two slopes may be those of different sides, and each piece is used on one.
-        kinked = holds(differs, Extremum, Where, Sign)
+        kinked = at not in sides and holds(differs, Extremum, Where, Sign)
         needs = (differs if kinked else sp.S.One, self.when, other.when)
         parts = at(differs) * sp.Mul(*(any_of(side(need) for side in sides) for need in needs))
         gap = other.g - Floor(other.g + sp.S.Half) if other.kind == "lattice" else other.g

@@ -213,7 +213,8 @@ class ArrayTerms:
                 return scalar(self.tangent(g))
             return enter(self.tangent(whole[surface]))
 
-        active, label = {crossing: when, **rivals}, f"{self.label}_{variable.symbol}"
+        active = {crossing: scalar(self.active[self.crossing]), **rivals}
+        label = f"{self.label}_{variable.symbol}"
         terms = JumpTerms(scalar_stage, speed, facts, crossing, active, label)
         terms.stepping_only(enter(weight))
         found = terms.branches(self.sources)

@@ -1,7 +1,8 @@
 """Choose the input by which each piece of a threshold is crossed, and say how to find the place."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sympy as sp
@@ -15,6 +16,7 @@ from symgrad.formula.algebra.dag import (
     written_size,
 )
 from symgrad.formula.algebra.tidy import factored
+from symgrad.formula.arrays.nonlinear import anywhere
 from symgrad.formula.arrays.shapes import (
     in_one_component,
     is_array_node,
@@ -90,6 +92,8 @@ class Solver:
         self.stage, self.tangent, self.facts = stage, tangent, facts
         self.work, self.text, self.may_search = 0, "", False
         self.flat_when = sp.S.One  # What is known of the state, on the part that is being solved.
+        # The pieces that do not move, each with the conditions under which it is in use.
+        self.still: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
 
     def crossings(self, threshold: Threshold) -> list[Crossing]:
         """By formulas for the roots if some input has them, since a search costs far more."""
@@ -172,27 +176,40 @@ class Solver:
     def solve_for(
         self, whole: Piece, variable: Variable, flat: frozenset[sp.Symbol]
     ) -> Iterator[Crossing]:
-        symbol = variable.symbol
-        for piece, when in smooth_pieces(whole, symbol):
+        for piece, when in smooth_pieces(whole, variable.symbol):
             self.work += 1
             if self.work > _MOST_PIECES:
                 raise Unsolved(self.text)
-            if symbol not in symbols_in(piece.g):
-                yield from self.solve(piece, flat)
-            elif not self.is_idle(piece.g):
-                piece = Piece(oriented(base_of(piece.g, self.facts))[0], piece.index)
-                slope = slope_in(piece.g, symbol)
-                spread = self.spread(variable)
-                parts = unwound(piece, symbol) if self.is_algebraic(piece.g, symbol) else None
-                for part in [piece] if parts is None else parts:
-                    own = slope_in(part.g, symbol)
-                    roots = self.roots(part.g, variable, own)
-                    yield Crossing(part, variable, roots, own * spread, when=when)
-                others = (*self.sheets(piece.g, slope, variable), *self.edges(piece.g, symbol))
-                for sheet in dict.fromkeys(others):
-                    yield from self.solve(Piece(sheet, piece.index), flat)
-                if spread != 1 or not self.facts.never_zero(slope):
-                    yield from self.where_flat(piece, slope * spread, symbol, flat)
+            if when != 1 and piece.index is None and self.is_still(piece.g, variable.symbol):
+                self.still[piece.g].append(when)
+            for crossing in self.solve_piece(piece, variable, flat):
+                # One scalar piece may stand for every component of an array.
+                fits = shape_of(when) in ((), shape_of(crossing.piece.g))
+                yield replace(crossing, when=crossing.when * (when if fits else anywhere(when)))
+
+    def is_still(self, g: sp.Expr, symbol: sp.Symbol) -> bool:
+        return symbol in symbols_in(g) and not self.facts.sign(g) and self.is_idle(g)
+
+    def solve_piece(
+        self, piece: Piece, variable: Variable, flat: frozenset[sp.Symbol]
+    ) -> Iterator[Crossing]:
+        symbol = variable.symbol
+        if symbol not in symbols_in(piece.g):
+            yield from self.solve(piece, flat)
+            return
+        if self.is_idle(piece.g):
+            return
+        piece = Piece(oriented(base_of(piece.g, self.facts))[0], piece.index)
+        slope, spread = slope_in(piece.g, symbol), self.spread(variable)
+        parts = unwound(piece, symbol) if self.is_algebraic(piece.g, symbol) else None
+        for part in [piece] if parts is None else parts:
+            own = slope_in(part.g, symbol)
+            yield Crossing(part, variable, self.roots(part.g, variable, own), own * spread)
+        others = (*self.sheets(piece.g, slope, variable), *self.edges(piece.g, symbol))
+        for sheet in dict.fromkeys(others):
+            yield from self.solve(Piece(sheet, piece.index), flat)
+        if spread != 1 or not self.facts.never_zero(slope):
+            yield from self.where_flat(piece, slope * spread, symbol, flat)
 
     def sheets(self, g: sp.Expr, slope: sp.Expr, variable: Variable) -> Iterator[sp.Expr]:
         """Formulas whose zeros hold the parts of the surface that run along the variable, as X = 0
@@ -249,7 +266,9 @@ class Solver:
         bases = [f.base if f.is_Pow and f.exp.is_positive else f for f in factors]
         zeros = ({1 - f: 1} if f.is_Add and is_condition(f) else {f: 0} for f in bases)
         rests = [in_one_component([piece.g], zero)(piece.g) for zero in zeros]
-        if any(symbol in symbols_in(rest) or holds(rest, *_UNDEFINED) for rest in rests):
+        # Setting a factor such as theta to 0 would lose the speed that it gives the surface.
+        moving = any(self.tangent(base) != 0 for base in bases)
+        if moving or any(symbol in symbols_in(rest) or holds(rest, *_UNDEFINED) for rest in rests):
             return self.solve(piece, flat | {symbol})
         found, outer = [], self.flat_when
         try:

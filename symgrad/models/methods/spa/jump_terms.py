@@ -208,7 +208,7 @@ class JumpTerms:
         real = Less(0, Item(search, 2)) * self.steep
         low, high = (Where(real, Item(search, k), self.symbol) for k in (0, 1))
         place, above, below = (low + high) / 2, self.at(high), self.at(low)
-        coincidences.watch_bracket(low, high, real, self.whole)
+        coincidences.watch_bracket([above, below], high - low, real, self.fixed)
         rate = self.on_slope(self.speed / self.slope, above, below)
         # g need not be large beside a pole, as atan(1/X) shows, so the pole's own speed is taken.
         poles = poles_in(self.g, self.facts) if self.may_have_poles else ()
@@ -251,8 +251,11 @@ class JumpTerms:
     def applies(
         self, crossing: Crossing, place: sp.Expr, above: Rewrite, below: Rewrite
     ) -> sp.Expr:
-        # A steep ramp may lie wholly between the two sides.
-        sides = (above, below) if shape_of(self.symbol) else (above, below, self.at(place))
+        # A steep ramp may lie wholly between the two sides. The place itself could be a kink.
+        ramp = self.symbol in symbols_in(self.active[crossing])
+        sides = [above, below]
+        if ramp and not (self.is_square or shape_of(self.symbol)):
+            sides.append(self.at(place + (above(self.symbol) - place) / 2**18))
         return any_of(side(self.active[crossing]) for side in sides)
 
     def met(self, other: Crossing, place: sp.Expr, above: Rewrite, below: Rewrite) -> sp.Expr:

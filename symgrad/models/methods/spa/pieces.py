@@ -59,6 +59,8 @@ def _selected(node: sp.Expr, value: sp.Expr) -> sp.Expr:
         return node.args[0] if value == node.args[1] else 1 - node.args[0]
     if isinstance(node, Absolute):
         return LessEqual(0, value)
+    if isinstance(node, Sign):
+        return LessEqual(0, value * node.args[0])
     if isinstance(node, Extremum):
         return LessEqual(node, value) if isinstance(node, Maximum) else LessEqual(value, node)
     return (node if value == 1 else 1 - node) if isinstance(node, Comparison) else sp.S.One
@@ -80,8 +82,7 @@ def smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[tuple[Piece, sp.E
         yield from smooth_pieces(Piece(substitute(piece.g, {node: WHOLE}), node.args[0]), symbol)
     else:
         for value in alternatives(node, frozenset([symbol])):
-            plain = not shape_of(piece.g) and WHOLE not in symbols_in(node)
-            selected = _selected(node, value) if plain else sp.S.One
+            selected = substitute(_selected(node, value), {WHOLE: Floor(piece.index or 0)})
             rest = Piece(substitute(piece.g, {node: value}), piece.index)
             yield from ((part, selected * when) for part, when in smooth_pieces(rest, symbol))
 
