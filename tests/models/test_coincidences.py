@@ -83,7 +83,7 @@ def test_a_coincidence_by_chance_is_not_refused():
     assert_unbiased(slope_of(model.estimate(samples=2_000_000, method="spa")), -pdf(1))
 
 
-@pytest.mark.parametrize("output", ["max(theta*X, X) > 1", "max(exp(theta*X), exp(X)) + theta*X"])
+@pytest.mark.parametrize("output", ["max(theta*X, X)", "max(exp(theta*X), exp(X)) + theta*X"])
 def test_like_terms_that_cancel_at_this_value_are_ties(output):
     assert "ties" in str(estimate(output, method="auto").warnings)
     assert "ties" not in str(estimate(output, 1.2, method="auto").warnings)
