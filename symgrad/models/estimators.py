@@ -112,13 +112,14 @@ class Change:
 
 @dataclass(frozen=True)
 class TracedStage:
-    """A stage with each of its switches in order: the `marks` are their values, and the `speeds`
-    the derivatives of what they compare. `tangents` are those of the `results`."""
+    """A stage with each of its switches in order: the `marks` are their values, `gaps` what they
+    compare, and `speeds` the derivatives of that. `tangents` are those of the `results`."""
 
     variables: tuple[Variable, ...]
     results: tuple[sp.Expr, ...]
     tangents: tuple[sp.Expr, ...]
     marks: tuple[sp.Expr, ...]
+    gaps: tuple[sp.Expr, ...]
     speeds: tuple[sp.Expr, ...]
     stop: sp.Expr = sp.S.Zero
 

@@ -118,3 +118,35 @@ def test_the_audit_sees_a_fault_at_one_value_alone(monkeypatch):
     monkeypatch.setattr(Coincidences, "refuse", lambda *_: None)
     found = estimate("(theta*X if X < 2 else 4*theta + X - 4) > 1.5", method="auto")
     assert "just beside this one" in str(found.warnings)
+
+
+def process_model(theta, start, update, output):
+    draws = {"B": "bernoulli(0.3)", "E": "exponential(rate=1)"} if "B" in update else {}
+    process = {"start": {"S": start}, "draw": draws, "next": {"S": update}, "steps": 4}
+    return sg.Model({"theta": theta}, {"X": "normal(0, 1)"}, {"y": output}, process=process)
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        ("0", "S", "total(X + theta*step > 1)"),
+        ("X", "S + theta", "(S > 1) + (X > 1)"),
+        ("0", "S*(1 + theta) + B*E", "total(S > 1)"),
+        ("0", "S", "total(X + theta > 1) + (X > 1)"),
+    ],
+)
+def test_thresholds_of_different_steps_that_part_are_refused(parts):
+    with pytest.raises(sg.NotApplicableError, match="coincide"):
+        process_model(0.0, *parts).estimate(samples=4000, method="spa")
+
+
+def test_beside_that_value_they_are_followed():
+    steps, model = np.arange(1, 5), process_model(0.01, "0", "S", "total(X + theta*step > 1)")
+    found = model.estimate(samples=100_000, method="spa")
+    assert_unbiased(slope_of(found), steps @ pdf(1 - 0.01 * steps))
+
+
+def test_a_threshold_that_reads_a_parameter_by_step():
+    process = {"start": {"S": 0}, "next": {"S": "S + (X + b[step] > 1)"}, "steps": 3}
+    model = sg.Model({"b": [0.1, 0.4, 0.8]}, {"X": "normal(0, 1)"}, {"y": "S"}, process=process)
+    assert_unbiased(slope_of(model.estimate(samples=100_000), "y", "b_3"), pdf(0.2))

@@ -53,7 +53,7 @@ def _write_stage(
     arguments = [STEP, *state, *(map(traced_slope, state) if slopes else ()), *map(_given, varied)]
     arguments += [RATE, *map(push_symbol, varied)] if slopes else []
     laws = [uncollapsed(variable).args for variable in varied]
-    more = [stage.tangents, stage.speeds] if slopes else []
+    more = [stage.tangents, stage.speeds, stage.gaps] if slopes else []
 
     def unless_given(variable: Variable, draw: sp.Expr) -> sp.Expr:
         given = _given(variable)

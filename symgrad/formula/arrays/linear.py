@@ -119,7 +119,7 @@ class Taken(Linear):
             return array
         if cls.chosen or shape[0] != cls.inner[0]:
             return None
-        if isinstance(array, Stacked) and index.is_Integer:
+        if isinstance(array, Stacked) and index.is_Integer and 1 <= index <= shape[0]:
             return array.args[index - 1]
         if isinstance(array, Positions) and len(shape) == 1:
             return index

@@ -225,6 +225,10 @@ class Quantity:
         final = [replace(t, when=last) for t in find_thresholds([self.expr], self.facts)]
         final += find_thresholds([sp.S(process.until or 0)], self.facts)
         after = Substitution(step.following or {})
+        # One on the inputs alone may lie on a threshold that the start crosses.
+        lasting = [t for t in final if after(t.g) == t.g and STEP not in symbols_in(t.g)]
+        still = [t for t in lasting if not symbols_in(t.g) & self.model.parameters.keys()]
+        start = self.watching([replace(t, when=sp.S.One) for t in still], start, step)[0]
         kinks = (*step.kinks, *find_kinks([after(self.expr)]))
         step = replace(step, thresholds=(*own, *_moved(final, after)), kinks=kinks)
         return self.watching(later, start, step)

@@ -22,7 +22,7 @@ class ReplayStage(NamedTuple):
     """`values(streams, size, step, *state, *draws)` gives results, marks, the stop and the laws'
     arguments. A draw that is NaN is made as usual. `slopes` takes the state's slopes, the
     parameter's and that of each draw's level too, and adds the results' slopes and the marks'
-    speeds.
+    speeds and gaps.
     """
 
     values: Formula
@@ -35,6 +35,31 @@ class Choice(NamedTuple):
 
     step: Array
     draw: Array
+
+
+class PathSwitch(NamedTuple):
+    """What it compares, and the four speeds of that, on the two sides of a bracket."""
+
+    gap: Array
+    speeds: Array
+
+    def speeds_on_slope(self) -> Array:
+        """At the edge of a flat part, as in max(X, 0) > 0, only one side has a slope."""
+        upper = ~(np.abs(self.speeds[1, 0]) >= np.abs(self.speeds[1, 1]))
+        return np.where(upper, self.speeds[:, 1], self.speeds[:, 0])
+
+    def parts_from(self, first: Array, width: Array, flips: Array) -> Array:
+        """On each side, whether it lies in the `first` switch's bracket and moves at another pace.
+
+        One that the first merely set off lies far from its own threshold.
+        """
+        reach = 4 * width * np.abs(self.speeds[1])
+        crossed = flips & (np.abs(self.gap[1] - self.gap[0]) < reach)
+        own, other = self.speeds[0] * first[1], first[0] * self.speeds[1]
+        # Where both stand still, what is left of their paces is of the order of the bracket.
+        least = (np.abs(own) + np.abs(other)) / 1000 + 100 * reach * np.abs(first[1])
+        differs = np.abs(own - other) > least
+        return (crossed | (np.abs(self.gap) < reach)) & differs
 
 
 class Replay(NamedTuple):
@@ -59,7 +84,12 @@ class Replay(NamedTuple):
         low, high, odds = random_switch(
             look, signature_interest, levels, knots, seen, rng.random(size), REPLAY_HALVINGS
         )
-        rate, jump = self.across(noise, choice, np.stack([low, high]))
+        rate, jump, parting = self.across(noise, choice, np.stack([low, high]))
+        if np.count_nonzero(parting & (odds > 0) & (jump != 0)) > 5 + size / 500:
+            raise BiasedMethodError(
+                "two thresholds along a path coincide at these parameter values, and move apart, "
+                "so the mean may have no derivative. Move the parameter a little."
+            )
         counted = (odds > 0) & (rate != 0) & (jump != 0)
         terms = np.where(counted, options * odds * rate * jump, 0.0)
         self.watch.jump_power += np.nansum(np.abs(terms * jump))
@@ -138,25 +168,31 @@ class Replay(NamedTuple):
                 total += np.where(going, mark * (2 + np.sin(next(places) ** 1.5)), 0.0)
         return total, found[0][0] + np.zeros(x.shape)
 
-    def across(self, noise: Streams, choice: Choice, sides: Array) -> tuple[Array, Array]:
-        """The rate of the first switch in which the two `sides` differ, and the output's jump."""
-        speeds = np.zeros((4, *sides.shape))
-        together = np.ones(choice.step.size, dtype=bool)
+    def across(self, noise: Streams, choice: Choice, sides: Array) -> tuple[Array, Array, Array]:
+        """The rate of the first switch in which the two `sides` differ, the output's jump, and
+        whether a later switch lies at the same place but moves at another speed."""
+        speeds, width = np.zeros((4, choice.step.size)), np.zeros(choice.step.size)
+        together, parting = np.ones(width.size, dtype=bool), np.zeros(width.size, dtype=bool)
         for _, going, found in self.walk(noise, choice, sides, slopes=True):
-            for mark, speed in zip(found[1], found[5], strict=True):
+            for mark, speed, gap in zip(found[1], found[5], found[6], strict=True):
                 below, above = np.broadcast_to(np.where(going, mark, 0.0), sides.shape)
-                first = together & (below != above)
-                speeds, together = np.where(first, speed, speeds), together & ~first
-        # At the edge of a flat part, as in max(X, 0) > 0, only one side has a slope.
-        upper = ~(np.abs(speeds[1, 0]) >= np.abs(speeds[1, 1]))
-        by_parameter, by_draw, later, earlier = np.where(upper, speeds[:, 1], speeds[:, 0])
+                switch = PathSwitch(
+                    np.broadcast_to(gap, sides.shape), np.broadcast_to(speed, (4, *sides.shape))
+                )
+                parted = going & switch.parts_from(speeds, width, below != above)
+                parting |= ~together & parted.any(axis=0)
+                if (first := together & (below != above)).any():
+                    own = switch.speeds_on_slope()
+                    width = np.where(first, np.abs(np.diff(switch.gap, axis=0)[0] / own[1]), width)
+                    speeds, together = np.where(first, own, speeds), together & ~first
+        by_parameter, by_draw, later, earlier = speeds
         # Each draw takes a share by how far it moves the threshold, and the shares sum to 1.
         own = by_draw * unevenness(choice.step, choice.draw)
         whole = np.abs(earlier + own + later)
         share = np.minimum(np.abs(later + own) / whole, 1) - np.minimum(np.abs(later) / whole, 1)
         rate = np.where(by_draw == 0, 0.0, share * by_parameter / by_draw)
         below, above = np.broadcast_to(found[0][0], sides.shape)
-        return rate, above - below
+        return rate, above - below, parting
 
 
 def pushes(choice: Choice, step: int, draws: int) -> list[Array]:

@@ -9,6 +9,7 @@ from symgrad.formula.algebra.dag import (
     Rewrite,
     Substitution,
     holds,
+    nodes,
     outermost,
     substitute,
     symbols_in,
@@ -81,14 +82,14 @@ def watch_end(
 class Coincidences:
     """Thresholds may share a jump if they move together, but not if they only meet here.
 
-    `others` has the thresholds that are not the crossing's own, and the pieces of any.
+    The same goes for the two sides of a kink in one of the crossing's `sources`.
     """
 
     def __init__(
         self,
         crossing: Crossing,
         when: sp.Expr,
-        others: Iterable[Threshold],
+        sources: Iterable[Threshold],
         tangent: Rewrite,
         stage: Stage,
         facts: Facts,
@@ -96,8 +97,21 @@ class Coincidences:
         self.crossing, self.tangent, self.wrt, self.facts = crossing, tangent, stage.wrt, facts
         symbol = crossing.variable.symbol
         self.when, self.symbol = when, symbol
-        alike = (t for t in others if not shape_of(symbol) or is_elementwise_in(t.g, symbol))
-        self.others = [t for t in alike if not t.relayed and may_meet(crossing, t.g, facts)]
+        own = {threshold.g for threshold in sources}
+        alike = [
+            t
+            for t in stage.thresholds
+            if t.kind != "pole" and (not shape_of(symbol) or is_elementwise_in(t.g, symbol))
+        ]
+        self.others = [t for t in alike if t.g not in own and may_meet(crossing, t.g, facts)]
+        self.kinked = [t for t in alike if t.g in own and self.kinks(t.g) and not crossing.plateau]
+
+    def kinks(self, g: sp.Expr) -> list[sp.Expr]:
+        """Formulas that are 0 where g has a kink in the input."""
+        found = (node for node in nodes([g]) if isinstance(node, Extremum | Absolute))
+        return [
+            gap for node in found for gap in node.boundaries() if self.symbol in symbols_in(gap)
+        ]
 
     def watch_root(self, root: sp.Expr, step: Rewrite) -> None:
         """`step` gives, for a place, how far beside it the two sides are taken."""
@@ -115,9 +129,21 @@ class Coincidences:
                 on, near = self.parting(other, at, sides, width)
                 self.refuse(other, inside * on, "biased")
                 self.refuse(other, inside * near, "biased if common")
+        for own in self.kinked:
+            gaps = Substitution({self.symbol: place}).of_all(self.kinks(own.g))
+            if not all(map(self.facts.has_no_atoms, gaps)):
+                bent = substitute(self.bends(own, place, step(place)), {WHOLE: whole})
+                self.refuse(
+                    own, inside * bent, "biased if common", "coincides with a kink of its own"
+                )
 
     def watch_bracket(
-        self, sides: Sequence[Rewrite], width: sp.Expr, found: sp.Expr, fixed: Rewrite
+        self,
+        sides: Sequence[Rewrite],
+        place: sp.Expr,
+        width: sp.Expr,
+        found: sp.Expr,
+        fixed: Rewrite,
     ) -> None:
         """`fixed` chooses the repeat, if the threshold has several."""
         # On a plateau the slopes are those of the slack, and tell nothing.
@@ -125,14 +151,36 @@ class Coincidences:
             near = self.parting(other, sides[0], sides, width)[1]
             near = near if self.crossing.piece.index is None else fixed(near)
             self.refuse(other, found * near, "biased if common")
+        for own in self.kinked:
+            bent = fixed(self.bends(own, place, width))
+            self.refuse(own, found * bent, "biased if common", "coincides with a kink of its own")
+
+    def speeds(self, g: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """That of g's surface and that of the crossing, each times both slopes."""
+        slope = slope_in(g, self.symbol)
+        return self.tangent(g) * self.crossing.slope, self.tangent(self.crossing.piece.g) * slope
+
+    def bends(self, threshold: Threshold, place: sp.Expr, width: sp.Expr) -> sp.Expr:
+        """The condition that another of its pieces reaches 0 there, at another speed."""
+        own, shared = self.speeds(threshold.g)
+        slope, found, used = Absolute(slope_in(threshold.g, self.symbol)), [], []
+        for k in (width, -width):
+            near, far = (Substitution({self.symbol: place + n * k}) for n in (1, 2))
+            # A difference that grows in step with the distance is 0 at the place itself.
+            drift = 4 * Absolute(far(own - shared) - near(own - shared))
+            size = near(Absolute(own) + Absolute(shared))
+            differs = Less(size / 10**6 + drift, near(Absolute(own - shared)))
+            reaches = Less(near(_distance(threshold)), 2 * near(slope) * width)
+            found.append(differs * reaches)
+            used.append(near(self.when))
+        return any_of(found) * any_of(used)
 
     def parting(
         self, other: Threshold, at: Rewrite, sides: Sequence[Rewrite], width: sp.Expr
     ) -> tuple[sp.Expr, sp.Expr]:
         """The conditions that it moves at another speed, `at` a place and within `width` of it."""
         slope = slope_in(other.g, self.symbol)
-        own = self.tangent(other.g) * self.crossing.slope
-        shared = self.tangent(self.crossing.piece.g) * slope
+        own, shared = self.speeds(other.g)
         if own == shared:
             return sp.S.Zero, sp.S.Zero
         differs = Less((Absolute(own) + Absolute(shared)) / 10**6, Absolute(own - shared))
@@ -140,18 +188,26 @@ class Coincidences:
         kinked = at not in sides and holds(differs, Extremum, Where, Sign)
         needs = (differs if kinked else sp.S.One, self.when, other.when)
         parts = at(differs) * sp.Mul(*(any_of(side(need) for side in sides) for need in needs))
-        gap = other.g - Floor(other.g + sp.S.Half) if other.kind == "lattice" else other.g
-        distance = at(Absolute(gap))
+        distance = at(_distance(other))
         rounding = at(size_of_terms(other.g) + Absolute(slope * self.symbol)) / 10**13
         reach = rounding + at(Absolute(slope)) * width
         return parts * LessEqual(distance, rounding), parts * LessEqual(distance, reach)
 
     def refuse(
-        self, other: Threshold, condition: sp.Expr, outcome: Literal["biased", "biased if common"]
+        self,
+        other: Threshold,
+        condition: sp.Expr,
+        outcome: Literal["biased", "biased if common"],
+        fault: str = "coincides with another threshold",
     ) -> None:
         message = (
-            f"{other.text} coincides with another threshold at this value of {self.wrt} and parts "
-            f"from it on both sides, so the mean may have no derivative. Move {self.wrt} a little"
+            f"{other.text} {fault} at this value of {self.wrt}, and the two move apart, so the "
+            f"mean may have no derivative. Move {self.wrt} a little"
         )
         if condition != 0:
             self.facts.checks.append(Guard(condition, message, outcome))
+
+
+def _distance(threshold: Threshold) -> sp.Expr:
+    g = threshold.g
+    return Absolute(g - Floor(g + sp.S.Half) if threshold.kind == "lattice" else g)

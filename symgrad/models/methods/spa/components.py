@@ -204,18 +204,12 @@ class ArrayTerms:
         )
         facts = self.facts.scratch()
         g = self.crossing.piece.g
-        surfaces = (*(t.g for t in others), *(c.piece.g for c in self.active))
-        whole = {enter(surface): surface for surface in surfaces}
-        whole |= dict.fromkeys([*siblings, rest], g)
-
-        def speed(surface: sp.Expr) -> sp.Expr:
-            if surface == crossing.piece.g:
-                return scalar(self.tangent(g))
-            return enter(self.tangent(whole[surface]))
-
+        speeds = {enter(t.g): enter(self.tangent(t.g)) for t in others}
+        speeds |= dict.fromkeys(siblings, enter(self.tangent(g)))
+        speeds |= {crossing.piece.g: scalar(self.tangent(g))}
         active = {crossing: scalar(self.active[self.crossing]), **rivals}
         label = f"{self.label}_{variable.symbol}"
-        terms = JumpTerms(scalar_stage, speed, facts, crossing, active, label)
+        terms = JumpTerms(scalar_stage, speeds.__getitem__, facts, crossing, active, label)
         terms.stepping_only(enter(weight))
         found = terms.branches(self.sources)
         facts.checks = [replace(c, condition=leave(c.condition)) for c in facts.checks]

@@ -1,6 +1,5 @@
 """Choose the input by which each piece of a threshold is crossed, and say how to find the place."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -92,8 +91,6 @@ class Solver:
         self.stage, self.tangent, self.facts = stage, tangent, facts
         self.work, self.text, self.may_search = 0, "", False
         self.flat_when = sp.S.One  # What is known of the state, on the part that is being solved.
-        # The pieces that do not move, each with the conditions under which it is in use.
-        self.still: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
 
     def crossings(self, threshold: Threshold) -> list[Crossing]:
         """By formulas for the roots if some input has them, since a search costs far more."""
@@ -180,15 +177,10 @@ class Solver:
             self.work += 1
             if self.work > _MOST_PIECES:
                 raise Unsolved(self.text)
-            if when != 1 and piece.index is None and self.is_still(piece.g, variable.symbol):
-                self.still[piece.g].append(when)
             for crossing in self.solve_piece(piece, variable, flat):
                 # One scalar piece may stand for every component of an array.
                 fits = shape_of(when) in ((), shape_of(crossing.piece.g))
                 yield replace(crossing, when=crossing.when * (when if fits else anywhere(when)))
-
-    def is_still(self, g: sp.Expr, symbol: sp.Symbol) -> bool:
-        return symbol in symbols_in(g) and not self.facts.sign(g) and self.is_idle(g)
 
     def solve_piece(
         self, piece: Piece, variable: Variable, flat: frozenset[sp.Symbol]

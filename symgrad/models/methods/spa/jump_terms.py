@@ -1,7 +1,6 @@
 """SPA's terms for one crossing: the paths on both sides of each of its places, and their weight."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 
 import sympy as sp
@@ -87,9 +86,9 @@ class JumpTerms:
         self.may_have_poles = False  # The array was shown to have none.
 
     def branches(self, sources: Sequence[Threshold]) -> list[Branch]:
-        others, when = self.other_surfaces(sources), self.active[self.crossing]
+        when = self.active[self.crossing]
         coincidences = Coincidences(
-            self.crossing, when, others, self.tangent, self.stage, self.facts
+            self.crossing, when, sources, self.tangent, self.stage, self.facts
         )
         # A later stage can tell the two sides apart only if their states differ.
         self.in_place &= not any(t.on_next_state for t in (*sources, *self.meeting))
@@ -109,19 +108,6 @@ class JumpTerms:
             inside *= 1 - any_of(Equal(root, earlier) for earlier in roots[:count])
             found.append(self.switched(lone, root, inside) if lone else self.solved(root, inside))
         self.guard_roots(sources[0].text)
-        return found
-
-    def other_surfaces(self, sources: Sequence[Threshold]) -> list[Threshold]:
-        """Other thresholds, and the other pieces of any, which meet this one at a kink."""
-        if all(threshold.relayed for threshold in sources):
-            return []
-        own = {threshold.g for threshold in sources}
-        found = [t for t in self.stage.thresholds if t.g not in own and t.kind != "pole"]
-        whole = {side * t.g for t in self.stage.thresholds for side in (1, -1)}
-        for rival in self.rivals:
-            if rival.piece.index is None and rival.piece.g not in whole:
-                piece = {"g": rival.piece.g, "when": self.active[rival], "kind": "jump"}
-                found.append(replace(sources[0], relayed=False, **piece))
         return found
 
     def lone_threshold(self) -> Threshold | None:
@@ -208,7 +194,7 @@ class JumpTerms:
         real = Less(0, Item(search, 2)) * self.steep
         low, high = (Where(real, Item(search, k), self.symbol) for k in (0, 1))
         place, above, below = (low + high) / 2, self.at(high), self.at(low)
-        coincidences.watch_bracket([above, below], high - low, real, self.fixed)
+        coincidences.watch_bracket([above, below], place, high - low, real, self.fixed)
         rate = self.on_slope(self.speed / self.slope, above, below)
         # g need not be large beside a pole, as atan(1/X) shows, so the pole's own speed is taken.
         poles = poles_in(self.g, self.facts) if self.may_have_poles else ()

@@ -51,12 +51,6 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
         for crossing in dict.fromkeys(crossings):
             sources[crossing].append(threshold)
     active = {crossing: any_of(dict.fromkeys(found)) for crossing, found in conditions.items()}
-    # A piece that stands still may meet a moving one at a kink.
-    still = (
-        Threshold(g, "jump", f"a piece of a threshold, {facts.describe(g)} = 0,", any_of(uses))
-        for g, uses in solver.still.items()
-    )
-    solver.stage = stage = replace(stage, thresholds=(*stage.thresholds, *still))
     branches = list(change.branches)
     for number, (crossing, found) in enumerate(sources.items(), start=1):
         if crossing.shared_by or crossing.variable.shape:

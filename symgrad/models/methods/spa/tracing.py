@@ -8,8 +8,17 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import Substitution, bound_by, holds, nodes, symbols_of_all
-from symgrad.formula.switches import Absolute, Floor, Less, Where, jumps
+from symgrad.formula.algebra.dag import (
+    Substitution,
+    bound_by,
+    holds,
+    nodes,
+    substitute,
+    symbols_of_all,
+)
+from symgrad.formula.arrays.linear import Stacked, Taken
+from symgrad.formula.arrays.shapes import shape_of
+from symgrad.formula.switches import Absolute, Equal, Floor, Less, Where, jumps
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.surfaces import poles_in
 from symgrad.models.analysis.tangent import Tangent
@@ -72,9 +81,22 @@ def _traced(
             )
     tangent = Tangent(stage.variables, seeds, follow)
     marks = list(dict.fromkeys(_switches(stage, stop, facts)))
-    speeds = tuple(sp.S.Zero if mark.is_Symbol else tangent(_compared(mark)) for mark in marks)
-    tangents = tangent.of_all(stage.tracked)
-    return TracedStage(stage.relevant, stage.tracked, tangents, tuple(marks), speeds, stop)
+    gaps = tuple(sp.S.Zero if mark.is_Symbol else _compared(mark) for mark in marks)
+    speeds, tangents = tangent.of_all(gaps), tangent.of_all(stage.tracked)
+    parts = (tuple(map(_unstacked, p)) for p in (stage.tracked, tangents, marks, gaps, speeds))
+    results, tangents, values, gaps, speeds = parts
+    return TracedStage(stage.relevant, results, tangents, values, gaps, speeds, _unstacked(stop))
+
+
+def _unstacked(expr: sp.Expr) -> sp.Expr:
+    """b[step] as a chain of choices, since a replay's values have axes that a stack would mix."""
+    for node in nodes([expr]):
+        if isinstance(node, Taken) and isinstance(node.args[1], Stacked) and not shape_of(node):
+            index, (chain, *others) = node.args[0], node.args[1].args
+            for position, item in enumerate(others, start=2):
+                chain = Where(Equal(index, position), item, chain)
+            return _unstacked(substitute(expr, {node: chain}))
+    return expr
 
 
 def _switches(stage: Stage, stop: sp.Expr, facts: Facts) -> Iterator[sp.Expr]:
