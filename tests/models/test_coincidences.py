@@ -150,3 +150,23 @@ def test_a_threshold_that_reads_a_parameter_by_step():
     process = {"start": {"S": 0}, "next": {"S": "S + (X + b[step] > 1)"}, "steps": 3}
     model = sg.Model({"b": [0.1, 0.4, 0.8]}, {"X": "normal(0, 1)"}, {"y": "S"}, process=process)
     assert_unbiased(slope_of(model.estimate(samples=100_000), "y", "b_3"), pdf(0.2))
+
+
+def test_a_path_that_stops_on_one_side_is_no_coincidence():
+    process = {"start": {"X": 0.5}, "draw": {"A": "weibull(theta/(1 + X^2) + 1.5, 1.5)"}}
+    process |= {"next": {"X": "asinh(theta*X*A)"}, "until": "X < 0.7 or step >= 3"}
+    model = sg.Model({"theta": 0.8}, {}, {"y": "step"}, process=process)
+    assert slope_of(model.estimate(samples=4000, method="spa"))["value"] > 0
+
+
+def test_a_search_steps_past_the_slack_at_a_triple_root():
+    output = "(tan(X if Y > X else theta) > X)*(abs(X) < 1)*(Y > X)"
+    model = sg.Model({"theta": 0.3}, {"X": "normal(theta, 1)", "Y": "uniform(2, 3)"}, {"y": output})
+    found = model.estimate(samples=100_000, method="spa")
+    assert_unbiased(slope_of(found), pdf(0.3) - pdf(0.7))
+
+
+def test_mvd_is_doubted_where_the_output_is_hardly_ever_non_zero():
+    inputs = {"N": "poisson(theta/2)", "R": "bernoulli(0.001*theta)"}
+    model = sg.Model({"theta": 0.67}, inputs, {"y": "1000*R*(N > 1)"})
+    assert "may not have shown" in str(model.estimate(samples=20_000, method="mvd").warnings)

@@ -179,7 +179,8 @@ class Replay(NamedTuple):
                 switch = PathSwitch(
                     np.broadcast_to(gap, sides.shape), np.broadcast_to(speed, (4, *sides.shape))
                 )
-                parted = going & switch.parts_from(speeds, width, below != above)
+                flips = (below != above) & np.all(going, axis=0)
+                parted = going & switch.parts_from(speeds, width, flips)
                 parting |= ~together & parted.any(axis=0)
                 if (first := together & (below != above)).any():
                     own = switch.speeds_on_slope()

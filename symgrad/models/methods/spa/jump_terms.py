@@ -15,6 +15,7 @@ from symgrad.formula.algebra.dag import (
 )
 from symgrad.formula.arrays.linear import total
 from symgrad.formula.arrays.shapes import shape_of
+from symgrad.formula.slack import ROUNDING
 from symgrad.formula.switches import (
     Absolute,
     Comparison,
@@ -182,8 +183,9 @@ class JumpTerms:
     def searched(self, coincidences: Coincidences) -> Branch:
         unknown, level = bound_symbol("_x"), bound_symbol("_level")
         g = forgiving(substitute(self.g, {self.symbol: unknown}))
-        # Beside a multiple root the sign is rounding, which the output need not share.
-        clear = Where(Less(Absolute(g), size_of(g) * _NOISE), 0, g)
+        # Beside a multiple root the sign is rounding or slack, which the output need not share.
+        noise = 8 * ROUNDING if any(t.has_slack for t in self.meeting) else _NOISE
+        clear = Where(Less(Absolute(g), size_of(g) * noise), 0, g)
         search = (sign_change_or_plateau if self.crossing.plateau else sign_change)(
             g if self.crossing.plateau else clear,
             unknown,
