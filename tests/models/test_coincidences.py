@@ -160,10 +160,10 @@ def test_a_path_that_stops_on_one_side_is_no_coincidence():
 
 
 def test_a_search_steps_past_the_slack_at_a_triple_root():
-    output = "(tan(X if Y > X else theta) > X)*(abs(X) < 1)*(Y > X)"
+    output = "(tan(X if Y > X else theta) > X)*(-1 < X < 1.5)*(Y > X)"
     model = sg.Model({"theta": 0.3}, {"X": "normal(theta, 1)", "Y": "uniform(2, 3)"}, {"y": output})
     found = model.estimate(samples=100_000, method="spa")
-    assert_unbiased(slope_of(found), pdf(0.3) - pdf(0.7))
+    assert_unbiased(slope_of(found), pdf(0.3) - pdf(1.2))
 
 
 def test_mvd_is_doubted_where_the_output_is_hardly_ever_non_zero():
