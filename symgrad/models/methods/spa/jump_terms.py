@@ -172,7 +172,9 @@ class JumpTerms:
             "cannot tell their jumps apart. Use another method, or make them coincide"
         )
         if (crowded := any_of([uneven, sp.S(chained)])) != 0:
-            when = real * self.active[self.crossing]
+            when = real * self.applies(
+                self.crossing, place, self.at(place + gap), self.at(place - gap)
+            )
             self.facts.checks.append(Guard(crowded * when, message, "biased if common"))
 
     def is_multiple(self, place: sp.Expr, above: Rewrite) -> sp.Expr:
