@@ -53,14 +53,16 @@ PLAIN = {slack: plain for plain, slack in WITH_SLACK.items()}
 def spelled_out(node: sp.Expr, varies: Callable[[sp.Expr], bool]) -> sp.Expr:
     """In plain nodes. Against a constant, the slack costs nothing for each sample."""
     if isinstance(node, Floor):
-        return Floor(node.args[0] + _slack(_size(node.args[0])))
+        return Floor(node.args[0] + _slack(size_that_may_cancel(node.args[0])))
     left, right = node.args
     if set(sp.Add.make_args(left)) & set(sp.Add.make_args(right)) - {0}:
         left, right = sp.S.Zero, right - left
     terms = [term for side in (left, right) for term in _terms(side)]
     # At a tie, any one term is no larger than the others together.
     spared = [term for term in terms if varies(term) and not _hides_cancelling(term)]
-    slack = _slack(sp.Add(*(_size(term) for term in terms if term not in spared[:1])))
+    slack = _slack(
+        sp.Add(*(size_that_may_cancel(term) for term in terms if term not in spared[:1]))
+    )
 
     def exceeds(first: sp.Expr, second: sp.Expr, kind: type, margin: sp.Expr) -> sp.Expr:
         return kind(second + margin, first) if varies(first) else kind(second, first - margin)
@@ -107,7 +109,7 @@ def _hides_cancelling(node: sp.Expr) -> bool:
 
 
 @lru_cache(maxsize=50_000)
-def _size(node: sp.Expr) -> sp.Expr:
+def size_that_may_cancel(node: sp.Expr) -> sp.Expr:
     """That of what may cancel in it, which its rounding error is in proportion to."""
     if not _hides_cancelling(node):
         return Absolute(node)
@@ -116,18 +118,19 @@ def _size(node: sp.Expr) -> sp.Expr:
     if node.is_Mul:
         return sp.Add(
             *(
-                _size(factor) * Absolute(sp.Mul(*(f for f in node.args if f != factor)))
+                size_that_may_cancel(factor)
+                * Absolute(sp.Mul(*(f for f in node.args if f != factor)))
                 for factor in filter(_hides_cancelling, node.args)
             )
         )
     if node.is_Pow:
-        return _size(node.base) * Absolute(node.base) ** (node.exp - 1)
+        return size_that_may_cancel(node.base) * Absolute(node.base) ** (node.exp - 1)
     if isinstance(node, Extremum):  # Only the side that it takes.
-        return Maximum(*(Equal(side, node) * _size(side) for side in node.args))
+        return Maximum(*(Equal(side, node) * size_that_may_cancel(side) for side in node.args))
     if isinstance(node, Extreme):
-        return node.tangent((_size(node.args[0]),))
+        return node.tangent((size_that_may_cancel(node.args[0]),))
     if isinstance(node, OtherExtreme):
-        return along(OtherExtreme, node.inner, upper=True)(_size(node.args[0]))
+        return along(OtherExtreme, node.inner, upper=True)(size_that_may_cancel(node.args[0]))
     if isinstance(node, Where | Taken):
-        return node.func(node.args[0], *map(_size, node.args[1:]))
-    return node.func(*map(_size, node.args))
+        return node.func(node.args[0], *map(size_that_may_cancel, node.args[1:]))
+    return node.func(*map(size_that_may_cancel, node.args))

@@ -170,3 +170,10 @@ def test_mvd_is_doubted_where_the_output_is_hardly_ever_non_zero():
     inputs = {"N": "poisson(theta/2)", "R": "bernoulli(0.001*theta)"}
     model = sg.Model({"theta": 0.67}, inputs, {"y": "1000*R*(N > 1)"})
     assert "may not have shown" in str(model.estimate(samples=20_000, method="mvd").warnings)
+
+
+def test_a_step_reaches_beyond_the_slack_of_terms_that_cancel():
+    process = {"start": {"X": 0}, "draw": {"A": "normal(0, 1)"}, "steps": 1}
+    process["next"] = {"X": "A + max(100.1*step - 100, 0)*(A > -9)"}
+    model = sg.Model({"theta": 1.0}, {}, {"y": "total(X > theta)"}, process=process)
+    assert_unbiased(slope_of(model.estimate(samples=4000, method="spa")), -pdf(0.9))

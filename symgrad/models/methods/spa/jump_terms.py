@@ -15,7 +15,7 @@ from symgrad.formula.algebra.dag import (
 )
 from symgrad.formula.arrays.linear import total
 from symgrad.formula.arrays.shapes import shape_of
-from symgrad.formula.slack import ROUNDING
+from symgrad.formula.slack import ROUNDING, size_that_may_cancel
 from symgrad.formula.switches import (
     Absolute,
     Comparison,
@@ -303,6 +303,8 @@ class JumpTerms:
         terms = sp.Add(
             *(Absolute(t) for t in sp.Add.make_args(self.g) if symbol not in symbols_in(t))
         )
+        if any(t.has_slack for t in self.meeting):  # A hair too must reach beyond the slack.
+            terms += substitute(size_that_may_cancel(self.g), {symbol: place})
         blur = Where(Equal(slope, 0), 0, terms / Absolute(slope))
         reach = Absolute(place) + Absolute(symbol - place) + Equal(place, 0)
         wide = _PAST_SLACK if any(t.has_slack for t in self.meeting) else _ASIDE
