@@ -289,3 +289,12 @@ def test_a_fine_staircase_is_warned_of_and_a_coarse_one_is_not():
 
     assert "crowd around" in warnings_of("sum(w*N) > 48*theta")[0]
     assert not warnings_of("sum(N) > 16*theta")
+
+
+def test_a_continuous_input_of_a_process_lies_on_no_lattice():
+    process = {"start": {"X": 0.5}, "draw": {"K": "bernoulli(0.5)"}, "next": {"X": "X + K"}}
+    inputs, output = {"V": "1.3 - exponential(rate=1)"}, {"y": "X <= theta*V"}
+    model = sg.Model({"theta": 1.0}, inputs, output, process=process | {"steps": 1})
+    found = model.estimate(samples=100_000)
+    assert_unbiased(found["outputs"]["y"], (1 - np.exp(-0.8)) / 2)
+    assert_unbiased(slope_of(found), np.exp(-0.8) / 4)

@@ -34,9 +34,12 @@ def with_exact_decimals(model: ModelDeclaration) -> ModelDeclaration:
 class Lattice:
     def __init__(self, model: ModelDeclaration) -> None:
         self.parameters = model.parameters
-        self.states = model.process.states if model.process else ()
+        # An input is carried as a state that starts from itself, which would prove anything.
+        inputs = {variable.symbol for variable in model.variables}
+        states = model.process.states if model.process else ()
+        self.states = [state for state in states if state.symbol not in inputs]
         self.known = {v.symbol: 1 for v in model.variables if v.declaration.discrete} | {STEP: 1}
-        self.known |= {state.symbol: 1 for state in self.states if state.symbol not in self.known}
+        self.known |= {state.symbol: 1 for state in self.states}
         while True:  # Each round only multiplies a denominator, or gives it up.
             self.denominator = cache(self.find_denominator)
             found = {s.symbol: self.common(s.symbol, s.start, s.next) for s in self.states}
