@@ -1,7 +1,7 @@
 """Programs: functions as lines of NumPy code, ready for a template to lay out."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -39,7 +39,7 @@ Definition = Function | Binding
 
 def local_names(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
     """Python names that shadow nothing which generated code calls."""
-    reserved = {"np", "special", "rng", "size", "l", "I", "O", *runtime_namespace()}
+    reserved = {"np", "special", "xp", "row", "rng", "size", "l", "I", "O", *runtime_namespace()}
     names: dict[sp.Symbol, str] = {}
     symbols = list(dict.fromkeys(symbols))
     owners = Counter(symbol.name for symbol in symbols)
@@ -53,16 +53,27 @@ def local_names(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
 
 
 class Body:
-    """Collects the lines of one function. Shared and overlong parts get names of their own."""
+    """Collects the lines of one function. Shared and overlong parts get names of their own.
 
-    def __init__(self, symbols: Iterable[sp.Symbol], region: Region, prefix: str = "_") -> None:
+    Formulas are rewritten to keep their digits, unless they are `stable` already.
+    """
+
+    def __init__(
+        self,
+        symbols: Iterable[sp.Symbol],
+        region: Region,
+        prefix: str = "_",
+        *,
+        stable: bool = False,
+        printer: Callable[[dict[sp.Symbol, str], str], Printer] = Printer,
+    ) -> None:
         self.names = local_names(symbols)
-        self.region = region
-        self.printer = Printer(self.names, prefix)
+        self.region, self.stable = region, stable
+        self.printer = printer(self.names, prefix)
         self.lines: list[str] = []
 
     def codes(self, *formulas: sp.Expr) -> list[str]:
-        stable = [stabilize(sp.S(formula), self.region) for formula in formulas]
+        stable = [f if self.stable else stabilize(f, self.region) for f in map(sp.S, formulas)]
         uses: dict[sp.Expr, int] = {}
         for node in subexpressions(sp.Tuple(*stable)):
             for arg in node.args:

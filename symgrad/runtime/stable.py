@@ -94,7 +94,9 @@ def log_cosh(z: Array) -> Array:
 def scaled_besseli(order: Array, z: Array) -> Array:
     """besseli(order, z) * exp(-|z|). SciPy's own is NaN beyond about 1e9."""
     series = (1 - (4 * order**2 - 1) / (8 * z)) / np.sqrt(2 * np.pi * z)
-    return np.where(z > 1e8, series, special.ive(order, z))
+    whole = np.ndim(order) == 0 and order in (0, 1)  # These have far quicker routines.
+    plain = (special.i1e if order else special.i0e)(z) if whole else special.ive(order, z)
+    return np.where(z > 1e8, series, plain)
 
 
 def besseli_deficit(order: Array, other: Array, z: Array) -> Array:

@@ -33,6 +33,15 @@ def integrate(density: sp.Expr, low: sp.Expr, high: sp.Expr, domain: Region) -> 
     return Recognized(mass, tidy(below, region), tidy(above, region))
 
 
+def integral_up_to_x(term: sp.Expr, low: sp.Expr, domain: Region, region: Region) -> sp.Expr | None:
+    """From `low`, if one substitution gives it."""
+    primitive = _by_substitution(sp.powsimp(term, combine="exp"), region)
+    if primitive is None or _may_divide_by_zero(primitive, term, domain):
+        return None
+    start = limit(primitive, X, low, 1, domain)
+    return None if start is None or start.is_infinite else primitive - start
+
+
 def terms_of(expr: sp.Expr) -> list[sp.Expr]:
     """The terms of `expr` multiplied out, leaving functions and powers of sums whole."""
     masks = Masks(hide_sums=True)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
+from symgrad.families.complete.antiderivative import integral_up_to_x
 from symgrad.families.complete.landmarks import span
 from symgrad.families.declare.declaration import U, X
 from symgrad.families.derive.records import Pathwise, Refusal
@@ -96,6 +97,14 @@ def _candidates(family: Family, symbol: sp.Symbol) -> Iterator[tuple[sp.Expr, sp
     flow = derivative(family.cdf.expr, symbol)
     if family.cdf.route != Route.NUMERICAL and is_closed(flow):
         yield -flow / derivative(family.cdf.expr, X), None
+    elif shape.low.is_infinite and not (shape.breaks or family.pdf.expr.has(Routine)):
+        # The CDF may have no formula where its derivative has, as for a skew normal's shape.
+        rise = derivative(family.pdf.expr, symbol)
+        flow = (
+            integral_up_to_x(rise, shape.low, shape.domain, shape.region) if rise.is_Mul else None
+        )
+        if flow is not None:
+            yield -flow / family.pdf.expr, None
 
 
 def _invariants(family: Family, symbol: sp.Symbol) -> list[sp.Expr]:

@@ -70,7 +70,7 @@ class AtomFormulas(FamilyFormulas):
         if self.inner and inner:
             yield from self.inner.score(inner)
             yield from self.inner.pathwise(inner)
-            yield self.inner.flow(inner)
+            yield from self.inner.flow(inner)
             kinds = ("weight", "pathwise", "flow", "atoms")
             needs += [f"{self.inner.prefix}{kind}_{name}" for kind in kinds]
             if not isinstance(inner.pathwise, Pathwise):

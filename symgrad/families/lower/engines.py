@@ -33,6 +33,22 @@ class Lender(NamedTuple):
     row: int | None
 
 
+class KernelFormulas(NamedTuple):
+    """A log-density in `variable`, and its derivative in each parameter."""
+
+    name: str
+    variable: sp.Symbol
+    formulas: tuple[sp.Expr, ...]
+    region: Region
+    doc: str
+
+    def function(self, shape: Shape, prefix: str) -> Function:
+        arguments = (self.variable, *shape.declaration.symbols)
+        return formula_function(
+            self.name, arguments, self.formulas, self.region, prefix, self.doc, as_list=True
+        )
+
+
 def formula_function(
     name: str,
     arguments: Sequence[sp.Symbol],
@@ -57,13 +73,12 @@ def engine_definitions(shape: Shape, prefix: str = "_") -> list[Definition]:
     """Defines `support`, and `engine`: a Density or a Lattice."""
     symbols = shape.declaration.symbols
     support = formula_function("support", symbols, [shape.low, shape.high], shape.domain, prefix)
-    doc = "The log-density and its derivative in each parameter."
-    kernel = _kernel("kernel", X, shape.log_kernel, shape, shape.region, prefix, doc)
+    kernel, *kernels = (formulas.function(shape, prefix) for formulas in kernels_of(shape))
     borrowed = borrowed_definitions([shape.log_kernel], prefix)
     if shape.declaration.discrete:
         lattice = f"Lattice({kernel.name}, {support.name}, normalized={shape.normalized})"
         return [*borrowed, support, kernel, Binding(prefix + "engine", lattice)]
-    *kernels, anchors = _anchors(shape, prefix)
+    anchors = _anchors(shape, prefix)
     density = (
         f"Density({kernel.name}, {support.name}, {anchors.name}, normalized={shape.normalized})"
     )
@@ -118,20 +133,6 @@ def load_engine(shape: Shape) -> Any:
     return load_definitions(engine_definitions(replace(shape, normalized=False)))["_engine"]
 
 
-def _kernel(
-    name: str,
-    variable: sp.Symbol,
-    log: sp.Expr,
-    shape: Shape,
-    region: Region,
-    prefix: str,
-    doc: str,
-) -> Function:
-    scores = [_rationals_joined(differenced(log, symbol)) for symbol in shape.differentiable]
-    arguments = (variable, *shape.declaration.symbols)
-    return formula_function(name, arguments, [log, *scores], region, prefix, doc, as_list=True)
-
-
 def _rationals_joined(score: sp.Expr) -> sp.Expr:
     """Add up the rational terms by algebra, where that shortens them: they cancel."""
     terms = [term for term in sp.Add.make_args(score) if term.is_rational_function()]
@@ -165,31 +166,46 @@ def _without_derivative(expr: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr]:
     return [node for node in expr.atoms(sp.Function) if not is_closed(derivative(node, symbol))]
 
 
-def _anchors(shape: Shape, prefix: str) -> list[Function]:
-    """A kernel in the distance from each end and break, then the function that lists them."""
+def _exact_anchors(shape: Shape) -> list[sp.Expr]:
     ends = [v for end in (shape.low, shape.high) for _, v in cases(end) if not v.is_infinite]
-    exact = list(dict.fromkeys([*ends, *shape.breaks]))
+    return list(dict.fromkeys([*ends, *shape.breaks]))
+
+
+def kernels_of(shape: Shape) -> list[KernelFormulas]:
+    """The plain one, and then one in the distance from each end and break but 0."""
+
+    def kernel(name: str, variable: sp.Symbol, log: sp.Expr, region: Region, doc: str) -> None:
+        scores = [_rationals_joined(differenced(log, symbol)) for symbol in shape.differentiable]
+        found.append(KernelFormulas(name, variable, (log, *scores), region, doc))
+
+    found: list[KernelFormulas] = []
+    doc = "The log-density and its derivative in each parameter."
+    kernel("kernel", X, shape.log_kernel, shape.region, doc)
+    for number, place in enumerate([] if shape.declaration.discrete else _exact_anchors(shape)):
+        if place != 0:
+            region = shape.region.defining(GAP, X - place)
+            doc = f"The same at x = {as_text(place)} + gap, with the gap held fixed."
+            kernel(f"kernel_{number}", GAP, _at_gap(shape.log_kernel, place, region), region, doc)
+    return found
+
+
+def _anchors(shape: Shape, prefix: str) -> Function:
+    exact = _exact_anchors(shape)
     around_zero = not (shape.low.is_nonnegative or shape.high.is_nonpositive)
     centres = [*shape.centres, sp.S.Zero] if around_zero else shape.centres
     plain = [place for place in dict.fromkeys(centres) if place not in exact]
     body = Body(shape.declaration.symbols, shape.domain, prefix)
-    arguments = tuple(body.names.values())
-    kernels, anchors = [], []
+    arguments, anchors = tuple(body.names.values()), []
     for number, place in enumerate(exact):
         fields = body.codes(place)
         if place != 0:
-            region = shape.region.defining(GAP, X - place)
-            near = _at_gap(shape.log_kernel, place, region)
-            doc = f"The same at x = {as_text(place)} + gap, with the gap held fixed."
-            kernels.append(_kernel(f"kernel_{number}", GAP, near, shape, region, prefix, doc))
-            fields.append(kernels[-1].name)
+            fields.append(f"{prefix}kernel_{number}")
         speeds = [derivative(place, symbol) for symbol in shape.differentiable]
         if any(speed != 0 for speed in speeds):
             fields.append(f"[{', '.join(body.codes(*speeds))}]")
         anchors.append(f"Anchor({', '.join(fields)})")
     anchors += [f"Anchor({code})" for code in body.codes(*plain)]
-    lines = (*body.lines, f"return [{', '.join(anchors)}]")
-    return [*kernels, Function(prefix + "anchors", arguments, lines)]
+    return Function(prefix + "anchors", arguments, (*body.lines, f"return [{', '.join(anchors)}]"))
 
 
 def _at_gap(expr: sp.Expr, place: sp.Expr, region: Region) -> sp.Expr:

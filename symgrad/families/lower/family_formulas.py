@@ -6,6 +6,7 @@ so that one module can hold several families.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import sympy as sp
 
@@ -25,6 +26,8 @@ from symgrad.families.family import (
     Route,
     merged_noises,
 )
+from symgrad.families.lower.atlases import atlas_definitions
+from symgrad.families.lower.batches import batch_definitions
 from symgrad.families.lower.engines import (
     differenced,
     engine_definitions,
@@ -74,6 +77,18 @@ class FamilyFormulas:
             self.prefix + name, f"{maker}({', '.join(self.prefix + a for a in arguments)})"
         )
 
+    @cached_property
+    def batches(self) -> list[Definition]:
+        return batch_definitions(self.shape, self.prefix) if self.family.oracle else []
+
+    def numerical(
+        self, name: str, method: str, *leading: object, variable: str = "x"
+    ) -> Iterator[Definition]:
+        """A call of the numerical route, through the rule for batches if the family can take it."""
+        yield from self.batches
+        owner = "batches" if self.batches else "engine"
+        yield self.call(name, f"{owner}.{method}", *leading, variable=variable)
+
     def law(self) -> Iterator[Definition]:
         family = self.family
         yield from self.engine()
@@ -94,9 +109,9 @@ class FamilyFormulas:
         family, shape = self.family, self.shape
         if family.oracle:
             yield from engine_definitions(shape, self.prefix)
-            yield self.call("log_normalizer", "engine.normalizer", 0, variable="")
-            for row, symbol in enumerate(shape.differentiable, start=1):
-                yield self.call(f"mean_score_{symbol}", "engine.normalizer", row, variable="")
+            names = ["log_normalizer", *(f"mean_score_{s}" for s in shape.differentiable)]
+            for row, name in enumerate([] if shape.normalized else names):
+                yield from self.numerical(name, "normalizer", row, variable="")
             return
         yield from implicit_definitions(family, self.prefix)
 
@@ -118,7 +133,7 @@ class FamilyFormulas:
     def probability(self, name: str, formula: Formula) -> Iterator[Definition]:
         oracle = self.family.oracle
         if formula.route == Route.NUMERICAL:
-            yield self.call(name, f"engine.{name}")
+            yield from self.numerical(name, name)
         elif oracle and oracle.loses_digits(formula.expr):
             yield self.formula(f"closed_{name}", formula.expr)
             arguments = ", ".join(["x", *self.parameters])
@@ -163,7 +178,10 @@ class FamilyFormulas:
             arguments = ", ".join(["x", *self.parameters])
             line = f"return np.log({p}cdf({arguments})) - np.log({p}sf({arguments}))"
             yield Function(p + "log_odds", ("x", *self.parameters), (line,))
-        yield self.binding("inversion", "Inversion", "log_odds", "support")
+        batches = self.batches if family.quantile.route == Route.NUMERICAL else []
+        yield from batches
+        needs = ("log_odds", "support", "batches") if batches else ("log_odds", "support")
+        yield self.binding("inversion", "Inversion", *needs)
 
     def sampler(self, name: str, draws: Sequence[Draw], c: sp.Expr | None = None) -> Function:
         noises = merged_noises(draws)
@@ -209,15 +227,16 @@ class FamilyFormulas:
         needs += [
             self.prefix + t if d else "None" for t, d in zip(("cdf", "sf"), delicate, strict=True)
         ]
-        yield self.flow(derivatives)
+        yield from self.flow(derivatives)
         yield Binding(f"{self.prefix}weight_{name}", f"ScoreOfDraws({', '.join(needs)})")
 
-    def flow(self, derivatives: Derivatives) -> Function:
+    def flow(self, derivatives: Derivatives) -> Iterator[Definition]:
         name, flow = f"flow_{derivatives.symbol}", derivatives.flow.expr
         if isinstance(flow, Routine) or self.tabulates(derivatives):
             row = self.shape.differentiable.index(derivatives.symbol)
-            return self.call(name, "engine.cdf_derivative", row)
-        return self.formula(name, flow)
+            yield from self.numerical(name, "cdf_derivative", row)
+        else:
+            yield self.formula(name, flow)
 
     def pathwise(self, derivatives: Derivatives) -> Iterator[Definition]:
         pathwise = derivatives.pathwise
@@ -230,7 +249,10 @@ class FamilyFormulas:
         table = self.call(name, "tables", self.shape.differentiable.index(derivatives.symbol))
         doc = "The closed form loses digits in floating point, so quadrature takes its place."
         yield table if pathwise.in_x.route == Route.NUMERICAL else replace(table, doc=(doc,))
-        yield self.binding("tables", "TabulatedPathwise", "engine", "quantile")
+        atlas = self.batches and atlas_definitions(self.family, derivatives.symbol, self.prefix)
+        yield from (*self.batches, *atlas)
+        direct = "atlas" if atlas else "batches.pathwise" if self.batches else "engine.pathwise"
+        yield self.binding("tables", "TabulatedPathwise", "engine", "quantile", direct)
 
     def tabulates(self, derivatives: Derivatives) -> bool:
         pathwise, oracle = derivatives.pathwise, self.family.oracle
@@ -245,7 +267,7 @@ class FamilyFormulas:
         if self.family.kind == Kind.DISCRETE:
             yield Binding(self.prefix + parts, f"discrete_split({self.prefix}engine, {row})")
         else:
-            yield self.flow(derivatives)
+            yield from self.flow(derivatives)
             needs = (f"flow_{name}", f"score_{name}", "quantile", "support", f"atoms_{name}")
             yield self.binding(parts, "continuous_split", *needs)
 

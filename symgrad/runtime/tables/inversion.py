@@ -4,6 +4,8 @@ The inverse is interpolated piece by piece until its error in probability is bel
 `INVERSE_TOLERANCE`. Unlike SciPy's NumericalInversePolynomial, this allows poles, gaps and atoms.
 """
 
+from typing import Any
+
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, Values
@@ -81,20 +83,34 @@ def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
 
 
 class Inversion:
-    """The quantile function and a sampler, from the distribution and survival functions."""
+    """The quantile function and a sampler, from the distribution and survival functions.
 
-    def __init__(self, log_odds: Formula, support: Formula) -> None:
-        self.log_odds, self.support = log_odds, support
+    `batches` is the family's rule for batches, if it has one.
+    """
+
+    def __init__(self, log_odds: Formula, support: Formula, batches: Any = None) -> None:
+        self.log_odds, self.support, self.batches = log_odds, support, batches
         self.tables = Shelf(self.build_table)
 
     def quantile(self, u: Array, *values: Array) -> Array:
+        if self.batches:
+            return self.batches.quantile(self.search, u, *values)
+        return self.search(u, *values)
+
+    def search(self, u: Array, *values: Array) -> Array:
         low, high = self.support(*values)
         return solve_increasing(self.log_odds, np.log(u) - np.log1p(-u), low, high, values)
 
     def draw(self, u: Array, *values: Array) -> Array:
         """The quantile function to the accuracy that sampling needs."""
         found = self.tables.read(InverseTable.__call__, u, values)
-        return self.quantile(u, *values) if found is None else found
+        return self.draw_once(u, *values) if found is None else found
+
+    def draw_once(self, u: Array, *values: Array) -> Array:
+        """For parameters that will not come again, so that no table would pay."""
+        if self.batches:
+            return self.batches.draw(self.search, u, *values)
+        return self.search(u, *values)
 
     def build_table(self, *floats: float) -> InverseTable:
         values: Values = list(np.array(floats))

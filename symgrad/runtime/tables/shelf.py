@@ -9,6 +9,7 @@ from symgrad.runtime.base import Array, Formula, Values, are_scalars, by_paramet
 from symgrad.runtime.doubts import Collecting, warn_inaccurate
 
 FEW_SETS = 16
+SHORTEST_ROW = 16  # Of samples that share their parameters. Fewer do not repay a table.
 
 
 class Shelf:
@@ -39,7 +40,11 @@ class Shelf:
         if are_scalars(values):
             return use(self.table(*map(float, values)), x)
         shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
-        if len(shape) > 1 and all(np.shape(value)[-1:] <= (1,) for value in values):
+        if (
+            len(shape) > 1
+            and shape[-1] >= SHORTEST_ROW
+            and all(np.shape(value)[-1:] <= (1,) for value in values)
+        ):
             columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
             sets = list(zip(*columns, strict=True))
             self.make_room(len(set(sets)))

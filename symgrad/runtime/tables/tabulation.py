@@ -109,10 +109,10 @@ class Table:
 
 
 class TabulatedPathwise:
-    """Reads a table where it has one, and integrates directly elsewhere."""
+    """Reads a table where it has one, and calls `direct` elsewhere."""
 
-    def __init__(self, density: Density, quantile: Formula) -> None:
-        self.density, self.quantile = density, quantile
+    def __init__(self, density: Density, quantile: Formula, direct: Formula) -> None:
+        self.density, self.quantile, self.direct = density, quantile, direct
         self.tables = Shelf(self.build_table)
 
     def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
@@ -121,7 +121,7 @@ class TabulatedPathwise:
         def read(table: Table, points: Array) -> Array:
             return table.evaluate(row + strict * len(table.coefficients) // 2, points)
 
-        direct = partial(self.density.pathwise, row)
+        direct = partial(self.direct, row)
         value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
         return (
             direct(x, *values)

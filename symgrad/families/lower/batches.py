@@ -1,0 +1,60 @@
+"""Lower a density for the rule that integrates a batch of points, each with its own parameters."""
+
+import sympy as sp
+
+from symgrad.families.family import Shape
+from symgrad.families.lower.engines import KernelFormulas, kernels_of
+from symgrad.families.lower.singularities import is_bridged
+from symgrad.families.lower.unimodal import is_unimodal
+from symgrad.formula.special import Routine
+from symgrad.formula.switches import Switch
+from symgrad.program.definitions import Binding, Body, Definition, Function
+from symgrad.program.rewrites.stable import stabilize
+
+
+def batch_definitions(shape: Shape, prefix: str) -> list[Definition]:
+    """Defines `batches`, unless the density has breaks or needs more than a plain formula."""
+    if shape.declaration.discrete or shape.breaks or shape.log_kernel.has(Switch, Routine):
+        return []
+    definitions: list[Definition] = []
+    pairs = []
+    for kernel in kernels_of(shape):
+        if is_bridged(whole := kernel.function(shape, prefix)):
+            return []
+        constants, integrand = _split(kernel, shape, prefix)
+        definitions += [constants, integrand]
+        pairs.append(f"{whole.name}: ({constants.name}, {integrand.name})")
+    value = f"Batches({prefix}engine, {{{', '.join(pairs)}}}, unimodal={is_unimodal(shape)})"
+    return [*definitions, Binding(prefix + "batches", value)]
+
+
+def _split(kernel: KernelFormulas, shape: Shape, prefix: str) -> tuple[Function, Function]:
+    """What holds parameters alone is computed once for each point, and not at each node."""
+    hoisted: dict[sp.Expr, sp.Symbol] = {}
+
+    def hoist(expr: sp.Expr) -> sp.Expr:
+        if expr.is_number or expr == kernel.variable:
+            return expr
+        if not expr.has(kernel.variable):
+            return hoisted.setdefault(expr, sp.Symbol(f"_c{len(hoisted)}", real=True))
+        if expr.is_Add or expr.is_Mul:
+            fixed, varying = expr.as_independent(kernel.variable, as_Add=expr.is_Add)
+            return expr.func(hoist(fixed), *map(hoist, expr.func.make_args(varying)))
+        return expr.func(*map(hoist, expr.args), evaluate=False)
+
+    log, *scores = (hoist(stabilize(formula, kernel.region)) for formula in kernel.formulas)
+    symbols, lines = [kernel.variable, *hoisted.values()], []
+    chosen = {str(row): [score] for row, score in enumerate(scores)}
+    for row, wanted in (chosen | {"EVERY_SCORE": scores} if len(scores) > 1 else chosen).items():
+        branch = Body(symbols, kernel.region, prefix, stable=True).returning(log, *wanted)
+        lines += [f"if row == {row}:", *(f"    {line}" for line in branch)]
+    body = Body(symbols, kernel.region, prefix, stable=True)
+    arguments = ("row", *body.names.values())
+    doc = "The log-density, and its derivative in the parameter of that row."
+    (code,) = body.codes(log)
+    lines += [*body.lines, f"return [{code}]"]
+    integrand = Function(f"{prefix}lean_{kernel.name}", arguments, tuple(lines), (doc,))
+    body = Body(shape.declaration.symbols, shape.domain, prefix, stable=True)
+    arguments, listed = tuple(body.names.values()), ", ".join(body.codes(*hoisted))
+    name = f"{prefix}constants_of_{kernel.name}"
+    return Function(name, arguments, (*body.lines, f"return [{listed}]")), integrand
