@@ -21,6 +21,10 @@ class BreakdownError(InputError):
     """symgrad gave up on input that may be right. Under `verify` that is a failed check."""
 
 
+class MissingExtraError(InputError, ImportError):
+    """A library that symgrad does not install by itself is needed."""
+
+
 class NotApplicableError(SymgradError):
     """The method asked for does not exist or would be biased. The message says why."""
 

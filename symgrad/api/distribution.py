@@ -12,7 +12,14 @@ import sympy as sp
 
 from symgrad.api.snapshot import snapshot
 from symgrad.checking.verify.checks import FAMILY_SAMPLES, Verification
-from symgrad.emit.family_module import family_module, family_source
+from symgrad.emit.family_module import family_module
+from symgrad.emit.frameworks.modules import (
+    checked_target,
+    class_name,
+    framework_module,
+    require_extra,
+    source_for,
+)
 from symgrad.emit.output import module_path, write_modules
 from symgrad.errors import InputError, NotApplicableError, located, shortened, unknown
 from symgrad.families.declare.declaration import Declaration, X, read_declaration
@@ -243,10 +250,27 @@ class Distribution:
         return scipy_class(self._derivation.family, self.lambdify())
 
     @exclusive()
-    def generate(self, directory: str | Path) -> Path:
+    def to_torch(self) -> type:
+        """A subclass of `torch.distributions.Distribution`, which Pyro can use too."""
+        module = framework_module(self._derivation, "torch")
+        return getattr(module, class_name(self._derivation.family))
+
+    @exclusive()
+    def to_jax(self) -> ModuleType:
+        """A module with `sample`, `logpdf` or `logpmf`, `cdf` and `quantile`."""
+        return framework_module(self._derivation, "jax")
+
+    @exclusive()
+    def to_numpyro(self) -> type:
+        """A subclass of `numpyro.distributions.Distribution`."""
+        require_extra("numpyro")
+        return self.to_jax().numpyro_class()
+
+    @exclusive()
+    def generate(self, directory: str | Path, *, target: str = "numpy") -> Path:
         """Write the standalone module `<directory>/<name>.py`, and return its path."""
-        path = module_path(directory, self.name)
-        write_modules({path: family_source(self._derivation, "Python")})
+        path = module_path(directory, self.name, checked_target(target))
+        write_modules({path: source_for(self._derivation, target, "Python")})
         return path
 
     @exclusive()
@@ -256,13 +280,14 @@ class Distribution:
         *,
         samples: int = FAMILY_SAMPLES,
         seed: int = 0,
+        target: str = "numpy",
     ) -> Verification:
         """Check every formula and estimator against mpmath, at typical parameters or `at` these."""
         shape = self._derivation.family.shape
         points = [point_from(at, self._declaration.parameters, shape.domain)] if at else None
         from symgrad.checking.verify.family import verify_family  # It is slow to import.
 
-        return verify_family(self._derivation, points, samples, seed, self._declaration)
+        return verify_family(self._derivation, points, samples, seed, self._declaration, target)
 
     def _in(self, parameter: Name) -> Derivatives:
         name = unescaped(name_of(parameter), self.parameters)

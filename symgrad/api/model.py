@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from symgrad.api.distribution import Distribution
 from symgrad.api.estimator import SAMPLES, Estimator, Objective, Table
+from symgrad.api.frameworks.mean import Mean
 from symgrad.api.result import Result, announced
 from symgrad.api.snapshot import snapshot
 from symgrad.applications.compare import compare_methods
@@ -17,6 +21,7 @@ from symgrad.applications.quantile import Quantiles
 from symgrad.applications.reference import best_reference
 from symgrad.applications.sweep import read_grid, run_sweep
 from symgrad.checking.verify.checks import Verification
+from symgrad.emit.frameworks.modules import require_extra
 from symgrad.emit.output import module_path, write_modules
 from symgrad.errors import InputError
 from symgrad.formula.algebra.exclusive import exclusive
@@ -262,6 +267,48 @@ class Model:
         ]
         estimator = self.estimator(method, output=name, wrt=names, **choices)
         return Objective(estimator, name, names, samples, seed)
+
+    def to_torch(
+        self,
+        output: str | None = None,
+        *,
+        samples: int = 100_000,
+        seed: int | None = 0,
+        method: str = "auto",
+        **choices: Any,
+    ) -> Callable[..., Any]:
+        """The output's mean as a function of tensors named after the parameters.
+
+        Every call uses the same seed, or with None a new one from PyTorch's generator.
+        """
+        require_extra("torch")
+        from symgrad.api.frameworks.for_torch import TorchMean  # An extra.
+
+        return TorchMean(self._mean(output, samples, method, choices), seed)
+
+    def to_jax(
+        self,
+        output: str | None = None,
+        *,
+        samples: int = 100_000,
+        seed: int = 0,
+        method: str = "auto",
+        **choices: Any,
+    ) -> Callable[..., Any]:
+        """The same for JAX. A key as the first argument of a call takes the place of the seed."""
+        require_extra("jax")
+        from symgrad.api.frameworks.for_jax import JaxMean  # An extra.
+
+        return JaxMean(self._mean(output, samples, method, choices), seed)
+
+    @exclusive()
+    def _mean(self, output: str | None, samples: int, method: str, choices: Any) -> Mean:
+        if "wrt" in choices:
+            raise InputError("wrt: leave it out. Each call derives the gradients that it needs.")
+        request_for(method, **choices)  # A mistake shows now, and not at the first call.
+        name = self._only_output(output)
+        shapes = {p.name: np.shape(value) for p, value in self._study.model.parameters.items()}
+        return Mean(name, shapes, partial(self.estimator, method, output=name, **choices), samples)
 
     def _only_output(self, output: str | None) -> str:
         found = targets(self._study.model, request_for("auto", output=output))[0]

@@ -9,9 +9,17 @@ import typer
 
 from symgrad.applications.derivation import module_source
 from symgrad.cli import running as run
-from symgrad.cli.options import AsJson, Settings, SpecNames, assignments
+from symgrad.cli.options import (
+    AsJson,
+    Framework,
+    Settings,
+    SpecNames,
+    Target,
+    assignments,
+    require_families_only,
+)
 from symgrad.cli.output import print_json
-from symgrad.emit.family_module import family_source
+from symgrad.emit.frameworks.modules import source_for
 from symgrad.emit.output import difference, module_path, write_modules
 from symgrad.errors import InputError
 from symgrad.families.derive.family import derive_family
@@ -29,6 +37,7 @@ def generate(
     check: Annotated[
         bool, typer.Option("--check", help="Only compare, and exit with 1 if a file differs.")
     ] = False,
+    target: Target = Framework.numpy,
     method: run.Method = "auto",
     wrt: run.Wrt = None,
     settings: Settings = None,
@@ -38,20 +47,21 @@ def generate(
     max_steps: run.MaxSteps = Options.max_steps,
     as_json: AsJson = False,
 ) -> None:
-    """Write standalone NumPy modules. The options from --method on concern models."""
+    """Write standalone modules. The options from --method on concern models."""
     request = request_for(
         method, wrt=wrt, sampler=sampler, backend=backend, branches=branches, max_steps=max_steps
     )
     modules: dict[Path, str] = {}
 
     def add(name: str, source: str) -> None:
-        if modules.setdefault(module_path(directory, name), source) != source:
+        if modules.setdefault(module_path(directory, name, target), source) != source:
             raise InputError(f"two different modules would be called {name}.py. Rename one.")
 
     for spec in map(read_spec, specs):
+        require_families_only(spec.model is not None, spec.source, target)
         for name, declaration in spec.distributions.items():
             with spec.locating(name):
-                add(name, family_source(derive_family(declaration), spec.label))
+                add(name, source_for(derive_family(declaration), target.value, spec.label))
         if spec.model is not None or settings:
             study = study_of(spec, assignments(settings))
             source = module_source(study, request, spec.label)
@@ -77,7 +87,7 @@ def generate(
             print(f"{path}: {state}")
         if check and stale:
             command = shlex.join(["symgrad", "generate", *specs, "-o", str(directory)])
-            if request != Request() or settings:
+            if request != Request() or settings or target != Framework.numpy:
                 command += ", with the same options"
             print("".join(stale.values()) + f"To bring them up to date, run: {command}")
     if check and stale:

@@ -17,6 +17,15 @@ class Style(StrEnum):
     json = "json"
 
 
+class Framework(StrEnum):
+    numpy = "numpy"
+    torch = "torch"
+    jax = "jax"
+
+
+Target = Annotated[
+    Framework, typer.Option(case_sensitive=False, help="The library that a family's code is for.")
+]
 SpecName = Annotated[str, typer.Argument(metavar="SPEC", help="A spec file or a built-in family.")]
 SpecNames = Annotated[
     list[str], typer.Argument(metavar="SPEC...", help="Spec files or built-in families.")
@@ -57,6 +66,14 @@ def check_report(path: Path | None) -> None:
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"--report {path}: end the name with .html.")
         require_writable(path)
+
+
+def require_families_only(has_model: bool, source: str, target: Framework) -> None:
+    if has_model and target != Framework.numpy:
+        raise InputError(
+            f"{source}: --target {target} is for distributions, and this file holds a model. Put "
+            f"them in a file of their own, and call the model's to_{target}() from Python."
+        )
 
 
 def assignments(settings: list[str] | None, flag: str = "--set") -> dict[str, str]:

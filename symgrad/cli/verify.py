@@ -15,15 +15,19 @@ from symgrad.checking.verify.family import verify_family
 from symgrad.checking.verify.model import verify_model
 from symgrad.cli.options import (
     AsJson,
+    Framework,
     OptionalSamples,
     Report,
     Seed,
     Settings,
     SpecNames,
+    Target,
     assignments,
     check_report,
+    require_families_only,
 )
 from symgrad.cli.output import print_json, print_table
+from symgrad.emit.frameworks.modules import require_extra
 from symgrad.errors import NotApplicableError
 from symgrad.families.declare.declaration import Declaration
 from symgrad.families.declare.parameters import point_from
@@ -44,12 +48,15 @@ def verify(
     settings: Settings = None,
     samples: OptionalSamples = None,
     seed: Seed = 0,
+    target: Target = Framework.numpy,
     report: Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Check each formula and estimator against an independent numerical reference."""
     check_report(report)
-    verifier = _Verifier(assignments(settings), samples, seed, bool(report))
+    if target != Framework.numpy:
+        require_extra(target.value)
+    verifier = _Verifier(assignments(settings), samples, seed, bool(report), target)
     groups: dict[str, dict[str, Any]] = {"distributions": {}}
     subjects, checks = [], list[Check]()
     for name in specs:
@@ -77,6 +84,7 @@ class _Verifier:
     samples: int | None
     seed: int
     for_page: bool
+    target: Framework
 
     def of_spec(self, source: str) -> Iterator[tuple[str, Verification, Subject]]:
         stem, failures = Path(source).stem, list[Check]()
@@ -85,6 +93,7 @@ class _Verifier:
         if failures:
             yield "distributions", Verification(stem, tuple(failures), ()), _bare(stem)
             return
+        require_families_only(spec.model is not None, spec.source, self.target)
         values = self.values if spec.model is None else {}
         for name, declaration in spec.distributions.items():
             with spec.locating(name):
@@ -106,7 +115,12 @@ class _Verifier:
         point = point_from(values, declaration.parameters, domain) if values else None
         points = [point] if point else None
         result = verify_family(
-            derivation, points, self.samples or FAMILY_SAMPLES, self.seed, declaration
+            derivation,
+            points,
+            self.samples or FAMILY_SAMPLES,
+            self.seed,
+            declaration,
+            self.target.value,
         )
         return result, lambda: Subject(family_sheet(derivation), [law_gallery(derivation, point)])
 

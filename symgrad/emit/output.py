@@ -15,14 +15,14 @@ _NOT_IN_FILE_NAMES = re.compile(r"[/\\\0:]" if os.name == "nt" else r"[/\\\0]")
 _NEEDED = ("mpmath", "numba", "numpy", "scipy", "symgrad", "sympy")
 
 
-def module_path(directory: str | Path, name: str) -> Path:
+def module_path(directory: str | Path, name: str, target: str = "numpy") -> Path:
     """Where the module of that name goes. Refuses one that would leave it, or hide a library."""
     if not name or _NOT_IN_FILE_NAMES.search(str(name)):
         raise InputError(
             f"name: {name!r} cannot be the name of a module's file. Use letters, digits and "
             "underscores, and give the folder apart."
         )
-    if name in _NEEDED:
+    if name in (*_NEEDED, target):
         raise InputError(
             f"a module called {name}.py would hide the library {name}, which is then not "
             f"imported. Give the spec file, model or distribution another name, such as my_{name}."

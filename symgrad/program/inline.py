@@ -106,10 +106,16 @@ def _defined(node: ast.stmt) -> frozenset[str]:
     return frozenset(name.id for name in names if isinstance(name.ctx, ast.Store))
 
 
+def runtime_names() -> list[str]:
+    """All that a module may carry or import."""
+    pieces, imports = _library()
+    return [*(name for piece in pieces for name in piece.names), *imports]
+
+
 @cache
 def runtime_namespace() -> dict[str, Any]:
-    """What generated code can call, as symgrad has it installed."""
-    modules = map(importlib.import_module, runtime_modules())
+    """What generated code can call, as symgrad has it installed. The frameworks are extras."""
+    modules = (importlib.import_module(m) for m in runtime_modules() if ".frameworks." not in m)
     return {key: v for module in modules for key, v in vars(module).items() if key[0] != "_"}
 
 

@@ -58,7 +58,10 @@ class Printer:
         return f"{function}({', '.join(codes)})"
 
     def where(self, test: str, then: str, otherwise: str) -> str:
-        return f"np.where({test}, {then}, {otherwise})"
+        return self.call("np.where", [test, then, otherwise])
+
+    def indicator(self, test: str) -> tuple[str, int]:
+        return f"1.0 * ({test})", PRODUCT
 
     def test(self, condition: sp.Expr) -> str:
         """A condition as a boolean array."""
@@ -133,7 +136,7 @@ class Printer:
         if base.is_number and exponent.is_number and base.is_negative and not exponent.is_integer:
             return "np.nan", ATOM  # As for an array. Python's own power would be complex.
         if exponent == sp.S.Half:
-            return f"np.sqrt({self.number(base)})", ATOM
+            return self.call("np.sqrt", [self.number(base)]), ATOM
         base_code = self.number(base) if base.is_Integer and base > 0 else self.code(base, ATOM)
         power = self.code(exponent, ATOM)
         simple = all(part.replace("_", "").isalnum() for part in (base_code, power))
@@ -142,19 +145,19 @@ class Printer:
     def _function(self, expr: sp.Expr) -> tuple[str, int]:
         kind, args = expr.func, expr.args
         if isinstance(expr, switches.Comparison):
-            return f"1.0 * ({self.test(expr)})", PRODUCT
+            return self.indicator(self.test(expr))
         if kind is switches.Where:
             return self.where(self.test(args[0]), *map(self.number, args[1:])), ATOM
         codes = [self.code(arg) for arg in args]
         if isinstance(expr, switches.Extremum):
             name, text = f"np.{kind.__name__.lower()}", codes[0]
             for code in codes[1:]:
-                text = f"{name}({text}, {code})"
+                text = self.call(name, [text, code])
             return text, ATOM
         if kind in _RECIPROCAL_OF:
-            return f"1 / {_RECIPROCAL_OF[kind]}({codes[0]})", PRODUCT
+            return f"1 / {self.call(_RECIPROCAL_OF[kind], codes)}", PRODUCT
         if kind in _OF_RECIPROCAL:
-            return f"{_OF_RECIPROCAL[kind]}({self.code(1 / args[0])})", ATOM
+            return self.call(_OF_RECIPROCAL[kind], [self.code(1 / args[0])]), ATOM
         if kind is sp.factorial:
             return self.call("special.gamma", [self.code(args[0] + 1)]), ATOM
         if kind is sp.polygamma:

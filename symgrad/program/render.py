@@ -62,19 +62,21 @@ def render_module(
     public: Sequence[Function],
     private: Sequence[Definition],
     keep: Sequence[str] = (),
+    exported: Sequence[str] = (),
     **context: object,
 ) -> str:
-    """A standalone module with the `public` functions and whatever they need."""
+    """A standalone module with the `public` functions, the `exported` bindings, and their needs."""
     sources = {definition.name: source_of(definition) for definition in (*public, *private)}
     uses = {name: names_in(source) for name, source in sources.items()}
-    needed = reachable([*keep, *(function.name for function in public)], uses)
+    listed = sorted([*exported, *(function.name for function in public)])
+    needed = reachable([*keep, *listed], uses)
     kept = list({d.name: d for d in private if d.name in needed}.values())
     ambiguous = any(a in ("l", "I", "O") for function in public for a in function.arguments)
     return (
         templates()
         .get_template(template)
         .render(
-            exports=_code(f"__all__ = {sorted(f.name for f in public)}".replace("'", '"')),
+            exports=_code(f"__all__ = {listed}".replace("'", '"')),
             ambiguous_names=ambiguous,
             public=[sources[function.name] for function in public],
             formulas=[sources[d.name] for d in kept if isinstance(d, Function)],

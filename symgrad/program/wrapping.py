@@ -69,7 +69,7 @@ def _last_items(line: str) -> tuple[str, list[str], str] | None:
             cuts = [*stack.pop(), position]
     if not cuts or line[cuts[-1] + 1 :] not in ("", ",", ":") or cuts[0] > 80:
         return None
-    is_group = len(cuts) == 2 and line[cuts[0]] == "(" and line[cuts[0] - 1] in " (-"
+    is_group = len(cuts) == 2 and line[cuts[0]] == "(" and (" " + line)[cuts[0]] in " (-"
     parts = [line[a + 1 : b].strip() for a, b in itertools.pairwise(cuts)]
     parts = [part for part in parts if part]
     return None if is_group or not parts else (line[: cuts[0] + 1], parts, line[cuts[-1] :])

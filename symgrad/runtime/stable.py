@@ -83,7 +83,9 @@ def log1p_square(z: Array) -> Array:
     """log(1 + z^2), also where z^2 overflows."""
     value = np.log1p(z * z)
     return (
-        np.where(value == np.inf, 2 * np.log(np.abs(z)), value) if np.isinf(value).any() else value
+        np.where(value == np.inf, 2 * np.log(np.abs(z)), value)
+        if np.any(np.isinf(value))
+        else value
     )
 
 

@@ -1,6 +1,7 @@
 """The rows that `derive` shows for a family."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import sympy as sp
 
@@ -26,6 +27,15 @@ def family_sheet(derivation: Derivation, *, brief: bool = False) -> Sheet:
     for name, derivatives in derivation.by_name.items():
         sections.append(Section(f"Derivatives in {name}", tuple(_rows(derivatives, brief))))
     return Sheet(family.name, tuple(sections))
+
+
+def pathwise_sections(derivation: Derivation) -> list[Section]:
+    """What a module for PyTorch or JAX holds, which has no weak derivatives."""
+    sections = [Section("The law", tuple(_law_rows(derivation.family)))]
+    for name, derivatives in derivation.by_name.items():
+        rows = islice(_rows(derivatives, brief=True), 2)
+        sections.append(Section(f"Derivatives in {name}", tuple(rows)))
+    return sections
 
 
 def _row(key: tuple[str, ...], label: str, value: Formula | Refusal, note: str = "") -> Row:

@@ -42,7 +42,7 @@ def test_modules_are_the_same_under_any_hash_seed(tmp_path):
 
 
 def test_inlined_names_are_unique():
-    names = [name for piece in inline._library()[0] for name in piece.names]
+    names = inline.runtime_names()
     assert len(names) == len(set(names))
 
 

@@ -6,9 +6,11 @@ from dataclasses import replace
 from symgrad.checking.reference.declared_law import DIGITS
 from symgrad.checking.verify.atoms import AtomTrial
 from symgrad.checking.verify.checks import FAMILY_SAMPLES, Check, Verification, worst_of
+from symgrad.checking.verify.exported import exported_checks
 from symgrad.checking.verify.failures import recording_failures
 from symgrad.checking.verify.trial import Trial
 from symgrad.checking.verify.written_family import written_checks
+from symgrad.emit.frameworks.modules import checked_target, require_extra
 from symgrad.errors import InputError
 from symgrad.families.complete.oracle import quietly
 from symgrad.families.declare.declaration import Declaration
@@ -29,10 +31,13 @@ def verify_family(
     samples: int = FAMILY_SAMPLES,
     seed: int = 0,
     declaration: Declaration | None = None,
+    target: str = "numpy",
 ) -> Verification:
     """`declaration` is the user's own, with its text. Equal ones share one derivation."""
     with own_errors():
         samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
+    if checked_target(target) != "numpy":
+        require_extra(target)
     family = derivation.family
     points = points or family.shape.domain.points[:POINTS]
     checks: list[Check] = []
@@ -43,6 +48,9 @@ def verify_family(
             own_seed = seed * len(points) + number
             for check in _checks_at(derivation, point, samples, own_seed, declaration):
                 found.append(check)
+            if target != "numpy":
+                values = [float(point[symbol]) for symbol in family.symbols]
+                found += exported_checks(derivation, target, values, samples, own_seed)
         checks += [replace(check, at=describe_point(point)) for check in found]
     if family.spread:
         with recording_failures("the law without atoms", checks.append):

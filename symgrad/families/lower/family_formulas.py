@@ -60,12 +60,22 @@ class FamilyFormulas:
         self.family, self.prefix, self.shape = family, prefix, family.shape
         self.parameters = tuple(local_names([X, U, *family.symbols]).values())[2:]
         self.listed = ", ".join(self.parameters)
+        # By name, the functions so far that are one formula, and those that need a bridge too.
+        self.plain: dict[str, sp.Expr] = {}
+        self.bridged: set[str] = set()
 
     def formula(self, name: str, expr: sp.Expr, variable: sp.Symbol = X) -> Function:
         region = self.shape.region
         if variable != X:
             region = span(sp.S.Zero, sp.S.One, self.shape.domain, symbol=variable)
-        return formula_function(name, (variable, *self.family.symbols), [expr], region, self.prefix)
+        found = formula_function(
+            name, (variable, *self.family.symbols), [expr], region, self.prefix
+        )
+        if is_bridged(found):
+            self.bridged.add(name)
+        else:
+            self.plain[name] = expr
+        return found
 
     def call(self, name: str, target: str, *leading: object, variable: str = "x") -> Function:
         arguments = tuple(filter(None, (variable, *self.parameters)))
@@ -97,10 +107,9 @@ class FamilyFormulas:
         yield Function(self.prefix + "pdf", ("x", *self.parameters), (f"return np.exp({logs})",))
         for name, formula in (("cdf", family.cdf), ("sf", family.sf)):
             yield from self.probability(name, formula)
-        quantile, *others = self.quantile()
-        yield from (quantile, *others)
+        yield from self.quantile()
         draw = family.draw
-        if isinstance(quantile, Function) and is_bridged(quantile):
+        if "quantile" in self.bridged:
             uniform = Noises(family.symbols)("U", "random")
             draw = Draw(routine("quantile")(uniform.expr, *family.symbols), uniform.noises)
         yield self.sampler("sample", [draw])

@@ -166,8 +166,10 @@ class _Stabilizer:
             return self.call("special.log_ndtr", inner.args[0])
         if isinstance(inner, sp.erfc):
             return sp.log(2) + self.call("special.log_ndtr", -sp.sqrt(2) * inner.args[0])
-        if isinstance(inner, sp.gamma):
-            return sp.loggamma(self.rewrite(inner.args[0]))
+        if isinstance(inner, sp.gamma | sp.factorial):
+            z = self.rewrite(inner.args[0] + int(isinstance(inner, sp.factorial)))
+            # For a whole number, SymPy would turn loggamma back into a logarithm that overflows.
+            return lowered("special.gammaln")(z) if z.is_integer else sp.loggamma(z)
         if isinstance(inner, sp.cosh):
             return self.call("log_cosh", inner.args[0])
         if isinstance(inner, sp.besseli | sp.besselk):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symgrad.runtime.base import Array, Formula, Values
+from symgrad.runtime.base import Array, Formula, Values, are_scalars
 from symgrad.runtime.doubts import warn_inaccurate
 from symgrad.runtime.roots import LARGEST, from_ordinal, solve_increasing, to_ordinal
 from symgrad.runtime.tables.polynomials import interpolating, on_pieces
@@ -17,6 +17,7 @@ from symgrad.runtime.tables.shelf import Shelf
 INVERSE_TOLERANCE = 1e-11
 INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
 GUIDE_SIZE = 1 << 14
+WORTH_A_TABLE = 1 << 14  # Points at one set of parameter values.
 
 
 class InverseTable:
@@ -108,6 +109,8 @@ class Inversion:
 
     def draw_once(self, u: Array, *values: Array) -> Array:
         """For parameters that will not come again, so that no table would pay."""
+        if are_scalars(values) and np.size(u) >= WORTH_A_TABLE:
+            return self.tables.table(*map(float, values))(u)
         if self.batches:
             return self.batches.draw(self.search, u, *values)
         return self.search(u, *values)

@@ -1,0 +1,1 @@
+"""A model's mean as a differentiable function in PyTorch or JAX."""

@@ -1,0 +1,1 @@
+"""The modules of a family for PyTorch and JAX."""

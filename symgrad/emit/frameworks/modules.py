@@ -1,0 +1,111 @@
+"""The module that `generate --target` writes: a class for PyTorch, or functions for JAX."""
+
+import importlib.util
+import json
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from types import ModuleType
+
+from symgrad.emit.family_module import family_source
+from symgrad.emit.frameworks.lowering import FrameworkLowering
+from symgrad.errors import MissingExtraError, unknown
+from symgrad.families.complete.completion import SYMBOLIC_SECONDS
+from symgrad.families.derive.family import Derivation
+from symgrad.families.family import Family, Kind
+from symgrad.formula.algebra.budget import time_limit
+from symgrad.formula.syntax.names import python_name
+from symgrad.program.definitions import Binding, Function
+from symgrad.program.inline import runtime_names
+from symgrad.program.loading import load_module
+from symgrad.program.render import render_module
+from symgrad.sheets.family_sheet import pathwise_sections
+
+TARGETS = ("numpy", "torch", "jax")
+_FRAMEWORKS = {"torch": "PyTorch", "jax": "JAX", "numpyro": "NumPyro"}
+# Under names that no parameter can hide.
+_JAX_ROUTINES = {
+    "_apply": "apply_rule",
+    "_draw": "jax_sample",
+    "_numpyro_class": "make_numpyro_class",
+}
+
+
+def checked_target(target: str) -> str:
+    if target not in TARGETS:
+        raise unknown("target", target, TARGETS)
+    return target
+
+
+def require_extra(name: str) -> None:
+    try:
+        found = importlib.util.find_spec(name)
+    except (ImportError, ValueError):
+        found = None
+    if found is None:
+        raise MissingExtraError(
+            f"this needs {_FRAMEWORKS[name]}, which is not installed. "
+            f'Install it with: pip install "symgrad[{name}]"'
+        )
+
+
+def class_name(family: Family) -> str:
+    name = "".join(word[:1].upper() + word[1:] for word in re.split("[^0-9A-Za-z]+", family.name))
+    usable = name[:1].isalpha() and python_name(name) == name and name not in runtime_names()
+    return name if usable else f"The{name}"
+
+
+def source_for(derivation: Derivation, target: str, label: str) -> str:
+    if target == "numpy":
+        return family_source(derivation, label)
+    family, lowering = derivation.family, FrameworkLowering(derivation, target)
+    name = class_name(family)
+    with time_limit(2 * SYMBOLIC_SECONDS, "writing the module"):
+        private = list(lowering.definitions())
+        public = list(_jax_functions(family)) if target == "jax" else []
+        classes = [name] if target == "torch" else []
+        private.append(Binding(name, f"torch_class(_family, {json.dumps(name)})"))
+        private += [Binding(own, routine) for own, routine in _JAX_ROUTINES.items()]
+        return render_module(
+            "framework.py.j2",
+            public,
+            private,
+            exported=classes,
+            source=label,
+            name=family.name,
+            framework=_FRAMEWORKS[target],
+            in_numpy=lowering.in_numpy,
+            sections=pathwise_sections(derivation),
+        )
+
+
+@lru_cache(maxsize=128)
+def framework_module(derivation: Derivation, target: str) -> ModuleType:
+    require_extra(target)
+    return load_module(derivation.family.name, source_for(derivation, target, "Python"))
+
+
+def _jax_functions(family: Family) -> Iterator[Function]:
+    names = [python_name(symbol.name) for symbol in family.symbols]
+    keywords, values = ("*", *names) if names else (), f"[{', '.join(names)}]"
+    rules = [
+        ("logpdf" if family.kind in (Kind.CONTINUOUS, Kind.MIXED) else "logpmf", "log_prob", "x"),
+        ("cdf", "cdf", "x"),
+        ("quantile", "quantile", "u"),
+    ]
+    docs = [
+        "The log-density at x, or the log of its mass.",
+        "P(X <= x).",
+        "The quantile at level u.",
+    ]
+    for (name, rule, variable), doc in zip(rules, docs, strict=True):
+        line = f"return _apply(_family.{rule}, {', '.join([variable, *names])})"
+        yield Function(name, (variable, *keywords), (line,), (doc,))
+    key, shape = (
+        n + "_" * (1 + max(map(len, names))) if n in names else n for n in ("key", "shape")
+    )
+    doc = "Draws of that shape, broadcast with the parameters. They differentiate by Lemma 7.1."
+    line = f"return _draw(_family, {key}, {shape}, {values})"
+    yield Function("sample", (key, f"{shape}=()", *keywords), (line,), (doc,))
+    line = f"return _numpyro_class(_family, {json.dumps(class_name(family))})"
+    yield Function("numpyro_class", (), (line,), ("The family as a NumPyro distribution.",))
