@@ -3,11 +3,15 @@
 import re
 import shlex
 import sys
+from importlib.util import find_spec
 
 import pytest
 
 from tests.support import ROOT, run
 
+NEEDS_FRAMEWORKS = pytest.mark.skipif(
+    not all(map(find_spec, ("torch", "pyro", "numpyro"))), reason="the frameworks are extras"
+)
 PAGES = [
     "tutorial",
     "specs",
@@ -18,6 +22,7 @@ PAGES = [
     "modules",
     "reports",
     "speed",
+    pytest.param("frameworks", marks=[pytest.mark.slow, NEEDS_FRAMEWORKS]),
 ]
 
 

@@ -6,11 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from symgrad.api.distribution import Distribution
 from symgrad.api.estimator import SAMPLES, Estimator, Objective, Table
-from symgrad.api.frameworks.mean import Mean
+from symgrad.api.frameworks.mean import Mean, shapes_of
 from symgrad.api.result import Result, announced
 from symgrad.api.snapshot import snapshot
 from symgrad.applications.compare import compare_methods
@@ -307,7 +305,9 @@ class Model:
             raise InputError("wrt: leave it out. Each call derives the gradients that it needs.")
         request_for(method, **choices)  # A mistake shows now, and not at the first call.
         name = self._only_output(output)
-        shapes = {p.name: np.shape(value) for p, value in self._study.model.parameters.items()}
+        shapes = shapes_of(
+            map(declared_name, self._study.tables.get("parameters", ())), self.parameters
+        )
         return Mean(name, shapes, partial(self.estimator, method, output=name, **choices), samples)
 
     def _only_output(self, output: str | None) -> str:

@@ -5,9 +5,10 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import symgrad as sg
+from symgrad.emit.frameworks.printer import NATIVE
 from tests.frameworks.contract import FAMILIES, broken_checks, family_named
 from tests.support import Z_LIMIT, run
 
@@ -42,6 +43,21 @@ def test_jit_and_vmap_change_no_gradient(name, doubles):
         singly = [jax.grad(everything, 1)(*pair) for pair in zip(keys, values, strict=True)]
     assert together.dtype == ("float64" if doubles else "float32") and np.all(np.asarray(together))
     np.testing.assert_allclose(together, singly, rtol=1e-7 if doubles else 1e-4)
+
+
+@pytest.mark.parametrize("name", sorted(NATIVE["jax"] - {"np.where", "np.greater"}))
+def test_each_operation_keeps_double_precision_when_compiled_for_single(name):
+    library, function = name.split(".")
+    exact = getattr({"np": np, "special": special}[library], function)
+    point, xp = 1.375 if function == "arccosh" else 0.375, sg.load("beta").to_jax().xp
+    value = exact(*[point, 0.25][: exact.nin])
+
+    def error(x):
+        with jax.enable_x64(True):
+            found = getattr(xp, function)(*[x.astype(jnp.float64), 0.25][: exact.nin])
+            return (found - value).astype(jnp.float32)
+
+    assert abs(jax.jit(jax.vmap(error))(jnp.array([point]))[0]) < 1e-13
 
 
 def test_closed_forms_are_native():

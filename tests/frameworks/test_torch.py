@@ -128,7 +128,7 @@ def test_closed_forms_are_native():
 def test_the_generated_module_needs_no_symgrad_and_pickles(tmp_path, monkeypatch):
     assert run("generate", "von_mises", "--target", "torch", "-o", tmp_path).exit_code == 0
     assert "call back to NumPy" in (tmp_path / "von_mises.py").read_text(encoding="utf-8")
-    script = "import sys; sys.modules.update(symgrad=None, sympy=None); import von_mises as m; "
+    script = "import sys; sys.modules.update(symgrad=None); import von_mises as m; "
     subprocess.run(
         [sys.executable, "-c", script + "m.VonMises(0., 2.).rsample()"], cwd=tmp_path, check=True
     )

@@ -1,6 +1,7 @@
 """What the functions for both frameworks share: the mean of one output, and its gradient."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,16 @@ from symgrad.formula.syntax.names import canonical_name
 from symgrad.runtime.arrays.components import component_names
 from symgrad.runtime.base import Array
 from symgrad.runtime.laws.gradient import unescaped
+
+
+def shapes_of(names: Iterable[str], components: Collection[str]) -> dict[str, tuple[int, ...]]:
+    """From the names of the components, which hold whether or not an array was written out."""
+
+    def shape(name: str) -> tuple[int, ...]:
+        own = [key for key in components if re.fullmatch(rf"{name}(_\d+){{1,2}}", key)]
+        return max(tuple(map(int, key[len(name) + 1 :].split("_"))) for key in own)
+
+    return {name: () if name in components else shape(name) for name in names}
 
 
 @dataclass

@@ -14,8 +14,9 @@ _SHARED = {
     *(f"np.{name}" for name in f"{_ELEMENTARY} {_CIRCULAR} where greater positive".split()),
     *(f"special.{name}" for name in _SPECIAL.split()),
 }
-# JAX's incomplete gamma functions cannot run in double precision unless all of JAX does.
-NATIVE = {"torch": _SHARED | {"special.gammainc", "special.gammaincc"}, "jax": _SHARED}
+# In JAX these cannot run in double precision, unless all of JAX does.
+_TORCH_ONLY = {f"special.{name}" for name in ("gammainc", "gammaincc", "i0e", "i1e")}
+NATIVE = {"torch": _SHARED | _TORCH_ONLY, "jax": _SHARED}
 # The routines of `runtime.stable` that need no other operations.
 _TRANSLATED = {
     *"log1mexp log_abs_expm1 log1p_ratio log1p_square log_cosh exp_difference".split(),
@@ -34,7 +35,8 @@ class FrameworkPrinter(Printer):
         if function in self.native:
             return super().call(f"xp.{function.partition('.')[2]}", codes)
         low_order = function in _ORDERS and set(codes[: _ORDERS[function]]) <= {"0", "1"}
-        way = "xp.run" if function in _TRANSLATED or low_order else CALL_NUMPY
+        translated = function in _TRANSLATED or (low_order and "special.i0e" in self.native)
+        way = "xp.run" if translated else CALL_NUMPY
         return super().call(way, [function, *codes])
 
     def indicator(self, test: str) -> tuple[str, int]:

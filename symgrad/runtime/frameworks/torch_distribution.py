@@ -26,7 +26,8 @@ class TorchFamily(torch.distributions.Distribution):
 
     def __new__(cls, *_: Any, **__: Any) -> "TorchFamily":
         pyro = sys.modules.get("pyro.distributions.torch_distribution")
-        return object.__new__(with_mixin(cls, pyro.TorchDistributionMixin) if pyro else cls)
+        kind: Any = cls
+        return object.__new__(with_mixin(kind, pyro.TorchDistributionMixin) if pyro else kind)
 
     def __init__(self, /, *arguments: Any, **keywords: Any) -> None:
         given, validate = bound_arguments(self.family, arguments, keywords)
@@ -37,7 +38,8 @@ class TorchFamily(torch.distributions.Distribution):
         self._values = [torch.as_tensor(v, dtype=self._dtype, device=self._device) for v in given]
         shape = torch.broadcast_shapes(*(value.shape for value in self._values))
         super().__init__(shape, validate_args=False)
-        self._validate_args = type(self)._validate_args if validate is None else validate
+        usual = torch.distributions.Distribution._validate_args
+        self._validate_args = usual if validate is None else validate
         for holds, complaint in (
             self.family.requirements(self._doubles()) if self._validate_args else ()
         ):
@@ -81,7 +83,7 @@ class TorchFamily(torch.distributions.Distribution):
 
     def expand(self, batch_shape: Any, _instance: Any = None) -> "TorchFamily":
         new = copy.copy(self) if _instance is None else _instance
-        vars(new).update(vars(self))
+        new.__dict__.update(self.__dict__)
         new._batch_shape = torch.empty(self.batch_shape, device="meta").expand(batch_shape).shape
         return new
 

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, flatten, repair
+from symgrad.runtime.tables.batch import Batch
 from symgrad.runtime.tables.batches import Batches
 from symgrad.runtime.tables.patches import CELLS_PER_OCTAVE, PATCH_PIECES, PATCH_POINTS, Patches
 from symgrad.runtime.tables.polynomials import on_pieces
@@ -36,7 +37,7 @@ class Atlas:
         self.joined = lru_cache(maxsize=4)(self.join)
 
     def exact(self, x: Array, *values: Array) -> Array:
-        def quick(batch: Array, x: Array) -> Array:
+        def quick(batch: Batch, x: Array) -> Array:
             return batch.sides(x, self.index).pathwise[0]
 
         return self.batches.solved(quick, unknown_at, x, values, always=True)
