@@ -128,9 +128,9 @@ def _support(n, p):
 
 
 def _logpdf(x, n, p):
-    t0 = np.log(special.gamma(n + 1))
-    t1 = special.gammaln(n + 1 - x)
-    return t0 + x * np.log(p) + (n - x) * np.log1p(-p) - t1 - special.gammaln(x + 1)
+    t0 = special.gammaln(n + 1 - x)
+    t1 = special.gammaln(x + 1)
+    return x * np.log(p) + (n - x) * np.log1p(-p) + special.gammaln(n + 1) - t0 - t1
 
 
 def _pdf(x, n, p):

@@ -580,6 +580,644 @@ def warn_inaccurate(message: str) -> None:
     warn(message, AccuracyWarning, 3)
 
 
+def log1p_ratio(z: Array) -> Array:
+    """log(1 + z)/z, which is 1 at z = 0."""
+    return np.where(z == 0, 1.0, np.log1p(z) / z)
+
+
+NEAREST, FARTHEST = 1e-300, 1e300
+PANEL_TOLERANCE = 2e-13
+PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
+
+
+def chebyshev_rule(count: int) -> tuple[Array, Array]:
+    """Nodes on [0, 1], and columns that give the integral and the last three coefficients."""
+    nodes = -np.cos(np.pi * np.arange(count) / (count - 1))
+    to_coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
+    integrals = np.array([0.0 if k % 2 else 1 / (1 - k * k) for k in range(count)])
+    return (nodes + 1) / 2, np.vstack([integrals @ to_coefficients, to_coefficients[-3:]]).T
+
+
+PANEL_NODES, PANEL_RULE = chebyshev_rule(21)
+
+
+class Integrals(NamedTuple):
+    """One column for each interval, in units of exp(scale). Row 0 is the mass, then the scores."""
+
+    scale: Array
+    signed: Array
+    absolute: Array
+    error: Array
+
+
+def no_integrals(rows: int, count: int) -> Integrals:
+    zeros = [np.zeros((rows, count)) for _ in range(3)]
+    return Integrals(np.full(count, -FARTHEST), *zeros)
+
+
+def rescale(total: Integrals, owner: Array, scale: Array) -> Array:
+    """Raise the units of `total` to hold parts of the given scales. Returns their factors."""
+    before = total.scale.copy()
+    np.maximum.at(total.scale, owner, scale)
+    for block in total[1:]:
+        block *= np.exp(before - total.scale)
+    return np.exp(scale - total.scale[owner])
+
+
+def add_integrals(total: Integrals, owner: Array, parts: Integrals) -> None:
+    factor = rescale(total, owner, parts.scale)
+    for block, part in zip(total[1:], parts[1:], strict=True):
+        block += sum_by_owner(part * factor, owner, total.scale.size)
+
+
+def sum_by_owner(rows: Array, owner: Array, count: int) -> Array:
+    return np.array([np.bincount(owner, row, count) for row in rows])
+
+
+def weigh(kernel: Formula, gap: Array, values: Values) -> tuple[Array, Array]:
+    """log(density * gap), and rows of 1 and the scores. Overflow far out counts as no mass."""
+    log_density, *scores = np.broadcast_arrays(*kernel(gap, *values), gap)[:-1]
+    factors = np.array([np.ones(gap.shape), *scores])
+    usable = np.isfinite(log_density) & np.isfinite(factors).all(axis=0)
+    return np.where(usable, log_density + np.log(gap), -np.inf), np.where(usable, factors, 0.0)
+
+
+def integrate_gaps(kernel: Formula, near: Array, far: Array, values: Values) -> Integrals:
+    """Integrate over gaps from `near` to `far`. `kernel` gives the log-density, then scores."""
+    stop = np.minimum(far, FARTHEST)
+    start = np.where(near > 0, np.minimum(near, stop), np.minimum(stop, NEAREST))
+    cuts = np.clip(PANEL_KNOTS, np.reshape(start, (-1, 1)), np.reshape(stop, (-1, 1)))
+    owner: Array
+    owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+    total = refine_panels(kernel, cuts[owner, column], cuts[owner, column + 1], owner, values, far)
+    for open_end, gap, inward in ((near == 0, start, 1), (far == np.inf, stop, -1)):
+        index = np.flatnonzero(open_end)
+        if index.size:
+            add_integrals(total, index, power_tail(kernel, gap[index], inward, pick(values, index)))
+    return total
+
+
+def refine_panels(
+    kernel: Formula, left: Array, right: Array, owner: Array, values: Values, like: Array
+) -> Integrals:
+    count, total = like.size, None
+    most = np.clip(20_000 // max(count, 1), 40, 400)  # Panels in one interval, at one time.
+    parent_error = np.full(left.size, np.inf)
+    for rounds_left in range(70, -1, -1):
+        width = np.log1p((right - left) / left)
+        gap: Array = left[:, None] * np.exp(width[:, None] * PANEL_NODES)
+        gap[:, -1] = right
+        log_weight, factors = weigh(kernel, gap, pick(values, owner[:, None]))
+        scale = np.maximum(log_weight.max(axis=1), -FARTHEST)
+        terms = factors * np.exp(log_weight - scale[:, None])
+        moments = np.einsum("rpn,nk->rpk", terms, PANEL_RULE, optimize=True) * width[:, None]
+        absolute = np.einsum("rpn,n->rp", np.abs(terms), PANEL_RULE[:, 0]) * width
+        error = np.abs(moments[..., 1:]).max(axis=-1)
+
+        total = total or no_integrals(len(terms), count)
+        factor = rescale(total, owner, scale)
+        size = total.absolute + sum_by_owner(absolute * factor, owner, count)
+        own_error = (error / (absolute + NEAREST)).max(axis=0)
+        done = (error * factor <= PANEL_TOLERANCE * size[:, owner]).all(axis=0)
+        done &= ~hides_peak(log_weight)
+        # Rounding noise does not shrink with the panel. Stop, and let the error estimate tell.
+        done |= (own_error < 1e-6) & (own_error > parent_error / 1.2)
+        done |= (width < 1e-14) | (np.bincount(owner)[owner] > most) | (rounds_left == 0)
+        parts = (moments[..., 0], absolute, error)
+        add_integrals(total, owner[done], Integrals(scale[done], *(p[:, done] for p in parts)))
+        if done.all():
+            break
+        left, right, width = left[~done], right[~done], width[~done]
+        cuts = np.array([left, *(left * np.exp(width * k / 3) for k in (1, 2)), right])
+        left, right = cuts[:-1].ravel(), cuts[1:].ravel()
+        owner, parent_error = np.tile(owner[~done], 3), np.tile(own_error[~done], 3)
+    assert total is not None
+    return total
+
+
+def hides_peak(log_weight: Array) -> Array:
+    """Whether a panel has a sharp local maximum, whose true height may be far above its nodes."""
+    rise, fall = log_weight[:, 1:-1] - log_weight[:, :-2], log_weight[:, 1:-1] - log_weight[:, 2:]
+    sharp = (rise + fall > 10 + 1e-9 * np.abs(log_weight[:, 1:-1])) & np.isfinite(rise + fall)
+    return ((rise > 0) & (fall > 0) & sharp & (log_weight[:, 1:-1] > -1e12)).any(axis=1)
+
+
+def power_tail(kernel: Formula, gap: Array, inward: int, values: Values) -> Integrals:
+    """What lies beyond the range of floats, taking the density to go on as a power."""
+    step = 8.0
+    gaps = gap[:, None] * np.exp(inward * step * np.arange(3))
+    log_weight, factors = weigh(kernel, gaps, pick(values, np.s_[:, None]))
+    decay, next_decay = (np.diff(log_weight, axis=1) / step).T
+    present = np.isfinite(log_weight).all(axis=1)
+    mass = np.where(present, 1 / np.maximum(decay, 1e-100), 0.0)
+    signed = mass * (factors[..., 0] - mass * (factors[..., 1] - factors[..., 0]) / step)
+    bend = np.where(present, np.minimum(np.abs(next_decay - decay) * mass**2 / step, 1), 0.0)
+    scale = np.where(present, log_weight[:, 0], -FARTHEST)
+    return Integrals(scale, signed, np.abs(signed), np.abs(signed) * bend)
+
+
+FEW_SETS = 16
+SHORTEST_ROW = 16  # Of samples that share their parameters. Fewer do not repay a table.
+
+
+class Shelf:
+    """Keeps the latest tables, and enough of them for the widest call so far."""
+
+    def __init__(self, build: Formula) -> None:
+        self.build, self.room = build, FEW_SETS
+        self.built = lru_cache(self.room)(self.with_doubts)
+
+    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
+        with Collecting() as doubts:
+            return self.build(*floats), doubts
+
+    def table(self, *floats: float) -> Any:
+        """It warns at each use, since whoever built it may not have been listening."""
+        table, doubts = self.built(*floats)
+        for doubt in doubts:
+            warn_inaccurate(doubt)
+        return table
+
+    def make_room(self, count: int) -> None:
+        if count > self.room:
+            self.room = 2 * count
+            self.built = lru_cache(self.room)(self.with_doubts)
+
+    def read(self, use: Formula, x: Array, values: Values) -> Array:
+        """`use(table, x)` for each set of values. None if they differ in too many samples."""
+        if are_scalars(values):
+            return use(self.table(*map(float, values)), x)
+        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
+        if (
+            len(shape) > 1
+            and shape[-1] >= SHORTEST_ROW
+            and all(np.shape(value)[-1:] <= (1,) for value in values)
+        ):
+            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
+            sets = list(zip(*columns, strict=True))
+            self.make_room(len(set(sets)))
+            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
+            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
+        # Arguments that a count decides, as in a compound sum, take few values.
+        seen = [np.ravel(value)[: 16 * self.room] for value in values]
+        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
+            return self.by_set(use, x, values)
+        return None
+
+    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
+        """The same where there is no other way, however many the sets."""
+        found = None if are_scalars(values) else self.read(use, x, values)
+        return self.by_set(use, x, values) if found is None else found
+
+    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
+        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
+
+
+SWEEP_POINTS = 2048
+
+
+class Anchor(NamedTuple):
+    """A place where the density may end, jump, kink or peak.
+
+    `kernel(gap, *values)` is the log-density at `place + gap` and its derivatives at a fixed gap.
+    Moving with the anchor accounts for the atoms that its `speeds` would otherwise add.
+    """
+
+    place: Array
+    kernel: Formula | None = None
+    speeds: Sequence[Array] = ()
+
+
+class TailIntegrals(NamedTuple):
+    """Results at each point. The derivatives have a row for each parameter."""
+
+    log_cdf: Array
+    log_sf: Array
+    cdf_derivative: Array
+    pathwise: Array
+    cdf_error: Array
+    pathwise_error: Array
+
+
+class Density:
+    def __init__(
+        self,
+        kernel: Formula,
+        support: Formula,
+        anchors: Callable[..., list[Anchor]],
+        normalized: bool,
+    ) -> None:
+        self.kernel, self.support, self.anchors = kernel, support, anchors
+        self.normalized = normalized
+        self.normalizers = Shelf(self.find_normalizer)
+
+    def cdf(self, x: Array, *values: Array) -> Array:
+        return self.probability(0, x, values)
+
+    def sf(self, x: Array, *values: Array) -> Array:
+        return self.probability(1, x, values)
+
+    def probability(self, side: int, x: Array, values: Values) -> Array:
+        sweep = self.sweep(x, values)
+        probability = np.exp(sweep[side])
+        # The larger probability is one minus the smaller, whose error it shares.
+        smaller = np.exp(np.minimum(sweep.log_cdf, sweep.log_sf))
+        report_error("the distribution function", sweep.cdf_error * smaller / probability)
+        return probability
+
+    def log_odds(self, x: Array, *values: Array) -> Array:
+        sweep = self.sweep(x, values)
+        return sweep.log_cdf - sweep.log_sf
+
+    def cdf_derivative(self, row: int, x: Array, *values: Array) -> Array:
+        return self.sweep(x, values).cdf_derivative[row]
+
+    def pathwise(self, row: int, x: Array, *values: Array) -> Array:
+        sweep = self.sweep(x, values)
+        report_error("the pathwise derivative", sweep.pathwise_error[row])
+        value = sweep.pathwise[row]
+        for anchor in self.anchors(*values):  # An end of the support moves at its own speed.
+            at_end = np.isinf(sweep.log_cdf - sweep.log_sf) & (x == anchor.place)
+            value = np.where(at_end, anchor.speeds[row] if anchor.speeds else 0.0, value)
+        return value
+
+    def normalizer(self, row: int, *values: Array) -> Array:
+        """The log of the kernel's integral in row 0, and its derivatives in the next rows."""
+        known = self.normalizers.read(lambda rows, zeros: rows[row] + zeros, 0.0, values)
+        return self.find_normalizer(*values)[row] if known is None else known
+
+    def find_normalizer(self, *values: Array) -> Array:
+        shape, origin, flat = flatten(0.0, [np.asarray(value, dtype=float) for value in values])
+        blocks = []
+        for start in range(0, origin.size, SWEEP_POINTS):
+            block = slice(start, start + SWEEP_POINTS)
+            ends = np.full(origin[block].size, np.inf)
+            whole = self.cells(-ends, ends, pick(flat, block))
+            report_error("the density's integral", whole.error[0] / whole.signed[0])
+            rows = whole.signed / whole.signed[0]
+            rows[0] = whole.scale + np.log(whole.signed[0])
+            blocks.append(rows)
+        return np.concatenate(blocks, axis=1).reshape(-1, *shape)
+
+    def sweep(self, x: Array, values: Values) -> TailIntegrals:
+        """Integrate from both ends up to each x. Points that share parameters share the work."""
+        shape, x, values = flatten(x, [np.asarray(value, dtype=float) for value in values])
+        shared = are_scalars(values)
+        back: Array = slice(None)
+        if shared:
+            x, back = np.unique(x, return_inverse=True)
+        blocks = []
+        for start in range(0, max(x.size, 1), SWEEP_POINTS):
+            block = slice(start, start + SWEEP_POINTS)
+            points = x[None, block] if shared else x[block, None]
+            blocks.append(self.sweep_rows(points, pick(values, block)))
+        fields = (np.concatenate(field, axis=-1)[..., back] for field in zip(*blocks, strict=True))
+        return TailIntegrals(*(field.reshape(field.shape[:-1] + shape) for field in fields))
+
+    def sweep_rows(self, points: Array, values: Values) -> TailIntegrals:
+        """`points` has a sorted row for each set of parameter values."""
+        columns = pick(values, np.s_[:, None])
+        low, high = self.support(*columns)
+        for anchor in self.anchors(*columns):
+            if anchor.speeds:  # A cell that ends on an anchor would move with it.
+                inner = (points == anchor.place) & (points > low) & (points < high)
+                points = np.where(inner, np.nextafter(points, np.inf), points)
+        ends = np.full((len(points), 1), np.inf)
+        edges = np.hstack([-ends, np.where(np.isnan(points), np.inf, points), ends])
+        row = np.repeat(np.arange(len(points)), points.shape[1] + 1)
+        cells = self.cells(edges[:, :-1].ravel(), edges[:, 1:].ravel(), pick(values, row))
+        scale, signed, absolute, error = (
+            part.reshape(*part.shape[:-1], len(points), -1) for part in cells
+        )
+        peak = scale.max(axis=1, keepdims=True)
+        whole = (signed * np.exp(scale - peak)).sum(axis=-1, keepdims=True)
+        if self.normalized:
+            check_total_mass(np.exp(peak) * whole[0])
+            mean_score = np.zeros_like(whole[1:])
+        else:
+            mean_score = whole[1:] / whole[0]
+        flux = signed[1:] - mean_score * signed[0]
+        spread = absolute[1:] + np.abs(mean_score) * signed[0]
+        log_density = self.kernel(points, *columns)[0] - peak
+
+        def from_both_ends(amounts: Array, unit: Array) -> Array:
+            logs = np.log(np.maximum(amounts, 0)) + (scale - peak)
+            below = np.logaddexp.accumulate(logs, axis=-1)[..., :-1]
+            above = np.logaddexp.accumulate(logs[..., ::-1], axis=-1)[..., -2::-1]
+            return np.array([below, above]) - unit
+
+        log_mass = from_both_ends(signed[0], 0.0)
+        log_total = np.logaddexp(*log_mass)
+        cdf_error = np.exp(from_both_ends(error[0], log_mass))
+        gain, loss, size, doubt = (from_both_ends(p, 0.0) for p in (flux, -flux, spread, error[1:]))
+        # The side with less to add up has less to cancel.
+        from_below = size[0] < size[1]
+        rise, fall = np.where(from_below, gain[0], loss[1]), np.where(from_below, loss[0], gain[1])
+        pathwise = np.exp(fall - log_density) - np.exp(rise - log_density)
+        fields: Values = (
+            *(log_mass - log_total),
+            np.exp(rise - log_total) - np.exp(fall - log_total),
+            np.where(np.isinf(log_density), 0.0, pathwise),
+            np.where(log_mass[0] < log_mass[1], *cdf_error),
+            np.exp(np.where(from_below, *(doubt - size))),
+        )
+        missing = np.where(np.isnan(points), np.nan, 0.0)
+        return TailIntegrals(*((f + missing).reshape(*f.shape[:-2], points.size) for f in fields))
+
+    def cells(self, left: Array, right: Array, values: Values) -> Integrals:
+        """The mass of each interval (left, right], and its derivative in each parameter."""
+        total = no_integrals(len(self.kernel(np.zeros(1), *pick(values, slice(1)))), left.size)
+        anchors = self.anchors(*values)
+        zones = anchor_zones([anchor.place for anchor in anchors], *self.support(*values))
+        for number, (anchor, reach) in enumerate(zip(anchors, zones, strict=True)):
+            for side, limit, (inner, outer) in zip(
+                (-1, 1), reach, ((right, left), (left, right)), strict=True
+            ):
+                near = np.maximum(side * (inner - anchor.place), 0.0)
+                far = np.minimum(side * (outer - anchor.place), limit)
+                index = np.flatnonzero(near < far)
+                if index.size:
+                    parts = self.zone(number, side, near[index], far[index], pick(values, index))
+                    add_integrals(total, index, parts)
+        return total
+
+    def zone(self, number: int, side: int, near: Array, far: Array, values: Values) -> Integrals:
+        anchor = self.anchors(*values)[number]
+        kernel = partial(self.kernel_near, anchor.kernel, side)
+        parts = integrate_gaps(kernel, near, far, [anchor.place, *values])
+        # The interval's own ends stand still while the anchor moves.
+        for gap, sign in ((near, side), (far, -side)) if anchor.speeds else ():
+            density = np.exp(kernel(gap, anchor.place, *values)[0] - parts.scale)
+            density = np.where((gap > 0) & np.isfinite(gap) & np.isfinite(density), density, 0.0)
+            for row, speed in enumerate(anchor.speeds, start=1):
+                parts.signed[row] += sign * speed * density
+                parts.absolute[row] += np.abs(speed) * density
+        return parts
+
+    def kernel_near(
+        self, own: Formula | None, side: int, gap: Array, place: Array, *values: Array
+    ) -> Array:
+        return own(side * gap, *values) if own else self.kernel(place + side * gap, *values)
+
+
+def anchor_zones(places: Values, low: Array, high: Array) -> list[tuple[Array, Array]]:
+    """How far each anchor serves, downwards and upwards: half-way to the next, or to the end."""
+    active: list[Array] = []
+    for place in places:
+        serves = (place >= low) & (place <= high) & np.isfinite(place)
+        for earlier in active:
+            serves = serves & (place != earlier)
+        active.append(np.where(serves, place, np.nan))
+    zones = []
+    for place in active:
+        down, up = place - low, high - place
+        for other in active:
+            down = np.where(other < place, np.minimum(down, (place - other) / 2), down)
+            up = np.where(other > place, np.minimum(up, (other - place) / 2), up)
+        zones.append((down, up))
+    return zones
+
+
+def report_error(quantity: str, relative_error: Array) -> None:
+    worst = np.max(np.where(np.isfinite(relative_error), relative_error, 0.0), initial=0.0)
+    if worst > TRUSTED_ERROR:
+        warn_inaccurate(f"{quantity} is accurate to only about {min(worst, 1):.0e} here")
+
+
+def check_total_mass(mass: Array) -> None:
+    wrong = ~(np.abs(mass - 1) < 10 * TRUSTED_ERROR)
+    if np.any(wrong):
+        raise ValueError(
+            f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
+            "these parameter values are outside the range where the declaration can be evaluated"
+        )
+
+
+TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
+TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
+
+
+def interpolating(nodes: Array, values: Array) -> Array:
+    """For pieces with nodes of their own: the powers of the distance from the first node."""
+    nodes, powers = nodes - nodes[0], values.copy()
+    for k in range(
+        1, len(nodes)
+    ):  # Newton's divided differences, and then his form multiplied out.
+        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
+    for k in range(len(nodes) - 2, 0, -1):
+        powers[k:-1] -= nodes[k] * powers[k + 1 :]
+    return powers[::-1]
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
+
+
+INVERSE_TOLERANCE = 1e-11
+INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
+GUIDE_SIZE = 1 << 14
+
+
+class InverseTable:
+    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
+
+    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
+        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
+        left, right = knots[:-1], knots[1:]
+        accepted, tolerance = [], INVERSE_TOLERANCE
+        while left.size:
+            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
+                tolerance *= 10
+            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
+            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
+            left, right = split_evenly(left[~good], right[~good])
+        if tolerance > 1e-8:
+            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
+        pieces = np.hstack(accepted)
+        pieces = pieces[:, np.argsort(pieces[0])]
+        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
+        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
+        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
+        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
+
+    def __call__(self, u: Array) -> Array:
+        flat = np.ravel(u)
+        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
+        further = np.flatnonzero(flat >= self.ends[piece])
+        piece[further] = np.searchsorted(self.ends, flat[further], "right")
+        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
+        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
+
+
+def fit_inverse(
+    cumulative: Formula, left: Array, right: Array, tolerance: float
+) -> tuple[Array, Array, Array]:
+    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
+    x = left + (right - left) * INVERSE_NODES[:, None]
+    x[-1] = right
+    levels = cumulative(x)
+    # A formula that overflows does so far out, where no mass is left to gain or lose.
+    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
+    coefficients = interpolating(levels, x)
+    tests = (levels[1:] + levels[:-1]) / 2
+    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
+    mass = levels[-1] - levels[0]
+    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
+    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
+    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
+    if good.any():
+        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
+        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
+    coefficients[:, point] = 0.0
+    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
+    return levels, coefficients, good | point
+
+
+def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
+    """Quarter each interval in the order of floats: by exponent first, then by value."""
+    a, b = to_ordinal(left), to_ordinal(right)
+    quarter = (b >> 2) - (a >> 2)
+    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
+    return cuts[:-1].ravel(), cuts[1:].ravel()
+
+
+TABLE_CELLS = 32
+TABLE_TOLERANCE = 1e-11
+TABLE_TAIL = 1e-9
+TABLE_WORTHWHILE = 1024  # Points in one call.
+TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
+
+
+class Coordinate:
+    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
+
+    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
+        self.low, self.high, self.centre, self.width = low, high, centre, width
+        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
+
+    def forward(self, x: Array) -> tuple[Array, Array]:
+        """The coordinate t of x, and dx/dt up to a constant factor."""
+        above = x - self.low if self.low else x
+        if all(self.bounded):
+            below = self.high - x
+            return np.log(above / below), above * below
+        if any(self.bounded):
+            gap = above if self.bounded[0] else self.high - x
+            return np.log(gap), gap
+        z = (x - self.centre) / self.width
+        return np.arcsinh(z), np.sqrt(1 + z * z)
+
+    def backward(self, t: Array) -> Array:
+        if all(self.bounded):
+            return self.low + (self.high - self.low) * special.expit(t)
+        if any(self.bounded):
+            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
+        return self.centre + self.width * np.sinh(t)
+
+
+class Table:
+    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
+
+    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
+        self.exact, self.coordinate = exact, coordinate
+        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
+        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
+        counts = np.full(TABLE_CELLS, 2)
+        fitted: list[Array] = [None] * TABLE_CELLS
+        previous = np.full(TABLE_CELLS, np.inf)
+        pending = np.arange(TABLE_CELLS)
+        while pending.size:
+            coefficients, excess = self.fit(pending, counts[pending])
+            firsts = np.cumsum(counts[pending]) - counts[pending]
+            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
+                fitted[cell] = part
+            worst = np.maximum.reduceat(excess, firsts)
+            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
+            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
+            again = (worst > 1) & improving & (counts[pending] < 256)
+            previous[pending] = worst
+            pending = pending[again]
+            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
+            counts[pending] *= growth
+        # One empty piece at each end catches everything out of range.
+        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
+        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
+        self.counts = np.array([1, *counts, 1], dtype=float)
+        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
+
+    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
+        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
+        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
+        widths = np.repeat(1 / counts, counts)
+        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
+        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
+        value = self.exact(x) / self.coordinate.forward(x)[1]
+        coefficients = TO_POWERS @ value[:, :6]
+        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
+        size = np.abs(value).max(axis=1)
+        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
+        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
+        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
+        # Further rows leave out the pieces that are accurate only beside the typical size.
+        close = error <= 30 * TABLE_TOLERANCE * size
+        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
+        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
+
+    def evaluate(self, row: int, x: Array) -> Array:
+        position, stretch = self.coordinate.forward(x)
+        position *= 1 / self.step
+        position += 1 - self.start / self.step
+        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
+        index = position.astype(np.intp)
+        scratch = self.counts.take(index, mode="clip")
+        position *= scratch
+        position += self.offsets.take(index, mode="clip", out=scratch)
+        np.copyto(index, position, casting="unsafe")
+        position -= index
+        value = on_pieces(self.coefficients[row], index, position)
+        value *= stretch
+        return value
+
+
+class TabulatedPathwise:
+    """Reads a table where it has one, and calls `direct` elsewhere."""
+
+    def __init__(self, density: Density, quantile: Formula, direct: Formula) -> None:
+        self.density, self.quantile, self.direct = density, quantile, direct
+        self.tables = Shelf(self.build_table)
+
+    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
+        """With `strict`, values too small to matter to an estimate keep their digits too."""
+
+        def read(table: Table, points: Array) -> Array:
+            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
+
+        direct = partial(self.direct, row)
+        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
+        return (
+            direct(x, *values)
+            if value is None
+            else repair(value, np.isnan(value), direct, x, *values)
+        )
+
+    def build_table(self, *floats: float) -> Table:
+        values = list(np.array(floats))
+        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
+        first, lower, median, upper, last = self.quantile(levels, *values)
+        low, high = self.density.support(*values)
+        # Closer to an end than this, x itself has too few digits.
+        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
+        ends = np.clip([first, last], low + margins[0], high - margins[1])
+        coordinate = Coordinate(low, high, median, upper - lower)
+        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
+
+
 ROUNDING_PROBES = 32
 ROUNDING_LIMIT = 1e-6
 EXACT_OPERATIONS = (np.negative, np.absolute, np.sign, np.floor, np.maximum, np.minimum)
@@ -1220,503 +1858,6 @@ def unescaped(name: str, known: Container[str]) -> str:
     return name[:-1] if escaped else name
 
 
-TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
-TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
-
-
-def interpolating(nodes: Array, values: Array) -> Array:
-    """For pieces with nodes of their own: the powers of the distance from the first node."""
-    nodes, powers = nodes - nodes[0], values.copy()
-    for k in range(
-        1, len(nodes)
-    ):  # Newton's divided differences, and then his form multiplied out.
-        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
-    for k in range(len(nodes) - 2, 0, -1):
-        powers[k:-1] -= nodes[k] * powers[k + 1 :]
-    return powers[::-1]
-
-
-def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
-    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
-    value, scratch = coefficients[0].take(piece, mode="clip"), None
-    for row in coefficients[1:]:
-        scratch = row.take(piece, mode="clip", out=scratch)
-        value *= position
-        value += scratch
-    return value
-
-
-FEW_SETS = 16
-
-
-class Shelf:
-    """Keeps the latest tables, and enough of them for the widest call so far."""
-
-    def __init__(self, build: Formula) -> None:
-        self.build, self.room = build, FEW_SETS
-        self.built = lru_cache(self.room)(self.with_doubts)
-
-    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
-        with Collecting() as doubts:
-            return self.build(*floats), doubts
-
-    def table(self, *floats: float) -> Any:
-        """It warns at each use, since whoever built it may not have been listening."""
-        table, doubts = self.built(*floats)
-        for doubt in doubts:
-            warn_inaccurate(doubt)
-        return table
-
-    def make_room(self, count: int) -> None:
-        if count > self.room:
-            self.room = 2 * count
-            self.built = lru_cache(self.room)(self.with_doubts)
-
-    def read(self, use: Formula, x: Array, values: Values) -> Array:
-        """`use(table, x)` for each set of values. None if they differ in too many samples."""
-        if are_scalars(values):
-            return use(self.table(*map(float, values)), x)
-        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
-        if len(shape) > 1 and all(np.shape(value)[-1:] <= (1,) for value in values):
-            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
-            sets = list(zip(*columns, strict=True))
-            self.make_room(len(set(sets)))
-            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
-            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
-        # Arguments that a count decides, as in a compound sum, take few values.
-        seen = [np.ravel(value)[: 16 * self.room] for value in values]
-        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
-            return self.by_set(use, x, values)
-        return None
-
-    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
-        """The same where there is no other way, however many the sets."""
-        found = None if are_scalars(values) else self.read(use, x, values)
-        return self.by_set(use, x, values) if found is None else found
-
-    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
-        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
-
-
-INVERSE_TOLERANCE = 1e-11
-INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
-GUIDE_SIZE = 1 << 14
-
-
-class InverseTable:
-    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
-
-    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
-        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
-        left, right = knots[:-1], knots[1:]
-        accepted, tolerance = [], INVERSE_TOLERANCE
-        while left.size:
-            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
-                tolerance *= 10
-            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
-            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
-            left, right = split_evenly(left[~good], right[~good])
-        if tolerance > 1e-8:
-            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
-        pieces = np.hstack(accepted)
-        pieces = pieces[:, np.argsort(pieces[0])]
-        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
-        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
-        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
-        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
-
-    def __call__(self, u: Array) -> Array:
-        flat = np.ravel(u)
-        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
-        further = np.flatnonzero(flat >= self.ends[piece])
-        piece[further] = np.searchsorted(self.ends, flat[further], "right")
-        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
-        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
-
-
-def fit_inverse(
-    cumulative: Formula, left: Array, right: Array, tolerance: float
-) -> tuple[Array, Array, Array]:
-    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
-    x = left + (right - left) * INVERSE_NODES[:, None]
-    x[-1] = right
-    levels = cumulative(x)
-    # A formula that overflows does so far out, where no mass is left to gain or lose.
-    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
-    coefficients = interpolating(levels, x)
-    tests = (levels[1:] + levels[:-1]) / 2
-    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
-    mass = levels[-1] - levels[0]
-    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
-    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
-    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
-    if good.any():
-        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
-        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
-    coefficients[:, point] = 0.0
-    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
-    return levels, coefficients, good | point
-
-
-def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
-    """Quarter each interval in the order of floats: by exponent first, then by value."""
-    a, b = to_ordinal(left), to_ordinal(right)
-    quarter = (b >> 2) - (a >> 2)
-    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
-    return cuts[:-1].ravel(), cuts[1:].ravel()
-
-
-NEAREST, FARTHEST = 1e-300, 1e300
-PANEL_TOLERANCE = 2e-13
-PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
-
-
-def chebyshev_rule(count: int) -> tuple[Array, Array]:
-    """Nodes on [0, 1], and columns that give the integral and the last three coefficients."""
-    nodes = -np.cos(np.pi * np.arange(count) / (count - 1))
-    to_coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
-    integrals = np.array([0.0 if k % 2 else 1 / (1 - k * k) for k in range(count)])
-    return (nodes + 1) / 2, np.vstack([integrals @ to_coefficients, to_coefficients[-3:]]).T
-
-
-PANEL_NODES, PANEL_RULE = chebyshev_rule(21)
-
-
-class Integrals(NamedTuple):
-    """One column for each interval, in units of exp(scale). Row 0 is the mass, then the scores."""
-
-    scale: Array
-    signed: Array
-    absolute: Array
-    error: Array
-
-
-def no_integrals(rows: int, count: int) -> Integrals:
-    zeros = [np.zeros((rows, count)) for _ in range(3)]
-    return Integrals(np.full(count, -FARTHEST), *zeros)
-
-
-def rescale(total: Integrals, owner: Array, scale: Array) -> Array:
-    """Raise the units of `total` to hold parts of the given scales. Returns their factors."""
-    before = total.scale.copy()
-    np.maximum.at(total.scale, owner, scale)
-    for block in total[1:]:
-        block *= np.exp(before - total.scale)
-    return np.exp(scale - total.scale[owner])
-
-
-def add_integrals(total: Integrals, owner: Array, parts: Integrals) -> None:
-    factor = rescale(total, owner, parts.scale)
-    for block, part in zip(total[1:], parts[1:], strict=True):
-        block += sum_by_owner(part * factor, owner, total.scale.size)
-
-
-def sum_by_owner(rows: Array, owner: Array, count: int) -> Array:
-    return np.array([np.bincount(owner, row, count) for row in rows])
-
-
-def weigh(kernel: Formula, gap: Array, values: Values) -> tuple[Array, Array]:
-    """log(density * gap), and rows of 1 and the scores. Overflow far out counts as no mass."""
-    log_density, *scores = np.broadcast_arrays(*kernel(gap, *values), gap)[:-1]
-    factors = np.array([np.ones(gap.shape), *scores])
-    usable = np.isfinite(log_density) & np.isfinite(factors).all(axis=0)
-    return np.where(usable, log_density + np.log(gap), -np.inf), np.where(usable, factors, 0.0)
-
-
-def integrate_gaps(kernel: Formula, near: Array, far: Array, values: Values) -> Integrals:
-    """Integrate over gaps from `near` to `far`. `kernel` gives the log-density, then scores."""
-    stop = np.minimum(far, FARTHEST)
-    start = np.where(near > 0, np.minimum(near, stop), np.minimum(stop, NEAREST))
-    cuts = np.clip(PANEL_KNOTS, np.reshape(start, (-1, 1)), np.reshape(stop, (-1, 1)))
-    owner: Array
-    owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
-    total = refine_panels(kernel, cuts[owner, column], cuts[owner, column + 1], owner, values, far)
-    for open_end, gap, inward in ((near == 0, start, 1), (far == np.inf, stop, -1)):
-        index = np.flatnonzero(open_end)
-        if index.size:
-            add_integrals(total, index, power_tail(kernel, gap[index], inward, pick(values, index)))
-    return total
-
-
-def refine_panels(
-    kernel: Formula, left: Array, right: Array, owner: Array, values: Values, like: Array
-) -> Integrals:
-    count, total = like.size, None
-    most = np.clip(20_000 // max(count, 1), 40, 400)  # Panels in one interval, at one time.
-    parent_error = np.full(left.size, np.inf)
-    for rounds_left in range(70, -1, -1):
-        width = np.log1p((right - left) / left)
-        gap: Array = left[:, None] * np.exp(width[:, None] * PANEL_NODES)
-        gap[:, -1] = right
-        log_weight, factors = weigh(kernel, gap, pick(values, owner[:, None]))
-        scale = np.maximum(log_weight.max(axis=1), -FARTHEST)
-        terms = factors * np.exp(log_weight - scale[:, None])
-        moments = np.einsum("rpn,nk->rpk", terms, PANEL_RULE, optimize=True) * width[:, None]
-        absolute = np.einsum("rpn,n->rp", np.abs(terms), PANEL_RULE[:, 0]) * width
-        error = np.abs(moments[..., 1:]).max(axis=-1)
-
-        total = total or no_integrals(len(terms), count)
-        factor = rescale(total, owner, scale)
-        size = total.absolute + sum_by_owner(absolute * factor, owner, count)
-        own_error = (error / (absolute + NEAREST)).max(axis=0)
-        done = (error * factor <= PANEL_TOLERANCE * size[:, owner]).all(axis=0)
-        done &= ~hides_peak(log_weight)
-        # Rounding noise does not shrink with the panel. Stop, and let the error estimate tell.
-        done |= (own_error < 1e-6) & (own_error > parent_error / 1.2)
-        done |= (width < 1e-14) | (np.bincount(owner)[owner] > most) | (rounds_left == 0)
-        parts = (moments[..., 0], absolute, error)
-        add_integrals(total, owner[done], Integrals(scale[done], *(p[:, done] for p in parts)))
-        if done.all():
-            break
-        left, right, width = left[~done], right[~done], width[~done]
-        cuts = np.array([left, *(left * np.exp(width * k / 3) for k in (1, 2)), right])
-        left, right = cuts[:-1].ravel(), cuts[1:].ravel()
-        owner, parent_error = np.tile(owner[~done], 3), np.tile(own_error[~done], 3)
-    assert total is not None
-    return total
-
-
-def hides_peak(log_weight: Array) -> Array:
-    """Whether a panel has a sharp local maximum, whose true height may be far above its nodes."""
-    rise, fall = log_weight[:, 1:-1] - log_weight[:, :-2], log_weight[:, 1:-1] - log_weight[:, 2:]
-    sharp = (rise + fall > 10 + 1e-9 * np.abs(log_weight[:, 1:-1])) & np.isfinite(rise + fall)
-    return ((rise > 0) & (fall > 0) & sharp & (log_weight[:, 1:-1] > -1e12)).any(axis=1)
-
-
-def power_tail(kernel: Formula, gap: Array, inward: int, values: Values) -> Integrals:
-    """What lies beyond the range of floats, taking the density to go on as a power."""
-    step = 8.0
-    gaps = gap[:, None] * np.exp(inward * step * np.arange(3))
-    log_weight, factors = weigh(kernel, gaps, pick(values, np.s_[:, None]))
-    decay, next_decay = (np.diff(log_weight, axis=1) / step).T
-    present = np.isfinite(log_weight).all(axis=1)
-    mass = np.where(present, 1 / np.maximum(decay, 1e-100), 0.0)
-    signed = mass * (factors[..., 0] - mass * (factors[..., 1] - factors[..., 0]) / step)
-    bend = np.where(present, np.minimum(np.abs(next_decay - decay) * mass**2 / step, 1), 0.0)
-    scale = np.where(present, log_weight[:, 0], -FARTHEST)
-    return Integrals(scale, signed, np.abs(signed), np.abs(signed) * bend)
-
-
-SWEEP_POINTS = 2048
-
-
-class Anchor(NamedTuple):
-    """A place where the density may end, jump, kink or peak.
-
-    `kernel(gap, *values)` is the log-density at `place + gap` and its derivatives at a fixed gap.
-    Moving with the anchor accounts for the atoms that its `speeds` would otherwise add.
-    """
-
-    place: Array
-    kernel: Formula | None = None
-    speeds: Sequence[Array] = ()
-
-
-class TailIntegrals(NamedTuple):
-    """Results at each point. The derivatives have a row for each parameter."""
-
-    log_cdf: Array
-    log_sf: Array
-    cdf_derivative: Array
-    pathwise: Array
-    cdf_error: Array
-    pathwise_error: Array
-
-
-class Density:
-    def __init__(
-        self,
-        kernel: Formula,
-        support: Formula,
-        anchors: Callable[..., list[Anchor]],
-        normalized: bool,
-    ) -> None:
-        self.kernel, self.support, self.anchors = kernel, support, anchors
-        self.normalized = normalized
-        self.normalizers = Shelf(self.find_normalizer)
-
-    def cdf(self, x: Array, *values: Array) -> Array:
-        return self.probability(0, x, values)
-
-    def sf(self, x: Array, *values: Array) -> Array:
-        return self.probability(1, x, values)
-
-    def probability(self, side: int, x: Array, values: Values) -> Array:
-        sweep = self.sweep(x, values)
-        probability = np.exp(sweep[side])
-        # The larger probability is one minus the smaller, whose error it shares.
-        smaller = np.exp(np.minimum(sweep.log_cdf, sweep.log_sf))
-        report_error("the distribution function", sweep.cdf_error * smaller / probability)
-        return probability
-
-    def log_odds(self, x: Array, *values: Array) -> Array:
-        sweep = self.sweep(x, values)
-        return sweep.log_cdf - sweep.log_sf
-
-    def cdf_derivative(self, row: int, x: Array, *values: Array) -> Array:
-        return self.sweep(x, values).cdf_derivative[row]
-
-    def pathwise(self, row: int, x: Array, *values: Array) -> Array:
-        sweep = self.sweep(x, values)
-        report_error("the pathwise derivative", sweep.pathwise_error[row])
-        value = sweep.pathwise[row]
-        for anchor in self.anchors(*values):  # An end of the support moves at its own speed.
-            at_end = np.isinf(sweep.log_cdf - sweep.log_sf) & (x == anchor.place)
-            value = np.where(at_end, anchor.speeds[row] if anchor.speeds else 0.0, value)
-        return value
-
-    def normalizer(self, row: int, *values: Array) -> Array:
-        """The log of the kernel's integral in row 0, and its derivatives in the next rows."""
-        known = self.normalizers.read(lambda rows, zeros: rows[row] + zeros, 0.0, values)
-        return self.find_normalizer(*values)[row] if known is None else known
-
-    def find_normalizer(self, *values: Array) -> Array:
-        shape, origin, flat = flatten(0.0, [np.asarray(value, dtype=float) for value in values])
-        blocks = []
-        for start in range(0, origin.size, SWEEP_POINTS):
-            block = slice(start, start + SWEEP_POINTS)
-            ends = np.full(origin[block].size, np.inf)
-            whole = self.cells(-ends, ends, pick(flat, block))
-            report_error("the density's integral", whole.error[0] / whole.signed[0])
-            rows = whole.signed / whole.signed[0]
-            rows[0] = whole.scale + np.log(whole.signed[0])
-            blocks.append(rows)
-        return np.concatenate(blocks, axis=1).reshape(-1, *shape)
-
-    def sweep(self, x: Array, values: Values) -> TailIntegrals:
-        """Integrate from both ends up to each x. Points that share parameters share the work."""
-        shape, x, values = flatten(x, [np.asarray(value, dtype=float) for value in values])
-        shared = are_scalars(values)
-        back: Array = slice(None)
-        if shared:
-            x, back = np.unique(x, return_inverse=True)
-        blocks = []
-        for start in range(0, max(x.size, 1), SWEEP_POINTS):
-            block = slice(start, start + SWEEP_POINTS)
-            points = x[None, block] if shared else x[block, None]
-            blocks.append(self.sweep_rows(points, pick(values, block)))
-        fields = (np.concatenate(field, axis=-1)[..., back] for field in zip(*blocks, strict=True))
-        return TailIntegrals(*(field.reshape(field.shape[:-1] + shape) for field in fields))
-
-    def sweep_rows(self, points: Array, values: Values) -> TailIntegrals:
-        """`points` has a sorted row for each set of parameter values."""
-        columns = pick(values, np.s_[:, None])
-        low, high = self.support(*columns)
-        for anchor in self.anchors(*columns):
-            if anchor.speeds:  # A cell that ends on an anchor would move with it.
-                inner = (points == anchor.place) & (points > low) & (points < high)
-                points = np.where(inner, np.nextafter(points, np.inf), points)
-        ends = np.full((len(points), 1), np.inf)
-        edges = np.hstack([-ends, np.where(np.isnan(points), np.inf, points), ends])
-        row = np.repeat(np.arange(len(points)), points.shape[1] + 1)
-        cells = self.cells(edges[:, :-1].ravel(), edges[:, 1:].ravel(), pick(values, row))
-        scale, signed, absolute, error = (
-            part.reshape(*part.shape[:-1], len(points), -1) for part in cells
-        )
-        peak = scale.max(axis=1, keepdims=True)
-        whole = (signed * np.exp(scale - peak)).sum(axis=-1, keepdims=True)
-        if self.normalized:
-            check_total_mass(np.exp(peak) * whole[0])
-            mean_score = np.zeros_like(whole[1:])
-        else:
-            mean_score = whole[1:] / whole[0]
-        flux = signed[1:] - mean_score * signed[0]
-        spread = absolute[1:] + np.abs(mean_score) * signed[0]
-        log_density = self.kernel(points, *columns)[0] - peak
-
-        def from_both_ends(amounts: Array, unit: Array) -> Array:
-            logs = np.log(np.maximum(amounts, 0)) + (scale - peak)
-            below = np.logaddexp.accumulate(logs, axis=-1)[..., :-1]
-            above = np.logaddexp.accumulate(logs[..., ::-1], axis=-1)[..., -2::-1]
-            return np.array([below, above]) - unit
-
-        log_mass = from_both_ends(signed[0], 0.0)
-        log_total = np.logaddexp(*log_mass)
-        cdf_error = np.exp(from_both_ends(error[0], log_mass))
-        gain, loss, size, doubt = (from_both_ends(p, 0.0) for p in (flux, -flux, spread, error[1:]))
-        # The side with less to add up has less to cancel.
-        from_below = size[0] < size[1]
-        rise, fall = np.where(from_below, gain[0], loss[1]), np.where(from_below, loss[0], gain[1])
-        pathwise = np.exp(fall - log_density) - np.exp(rise - log_density)
-        fields: Values = (
-            *(log_mass - log_total),
-            np.exp(rise - log_total) - np.exp(fall - log_total),
-            np.where(np.isinf(log_density), 0.0, pathwise),
-            np.where(log_mass[0] < log_mass[1], *cdf_error),
-            np.exp(np.where(from_below, *(doubt - size))),
-        )
-        missing = np.where(np.isnan(points), np.nan, 0.0)
-        return TailIntegrals(*((f + missing).reshape(*f.shape[:-2], points.size) for f in fields))
-
-    def cells(self, left: Array, right: Array, values: Values) -> Integrals:
-        """The mass of each interval (left, right], and its derivative in each parameter."""
-        total = no_integrals(len(self.kernel(np.zeros(1), *pick(values, slice(1)))), left.size)
-        anchors = self.anchors(*values)
-        zones = anchor_zones([anchor.place for anchor in anchors], *self.support(*values))
-        for number, (anchor, reach) in enumerate(zip(anchors, zones, strict=True)):
-            for side, limit, (inner, outer) in zip(
-                (-1, 1), reach, ((right, left), (left, right)), strict=True
-            ):
-                near = np.maximum(side * (inner - anchor.place), 0.0)
-                far = np.minimum(side * (outer - anchor.place), limit)
-                index = np.flatnonzero(near < far)
-                if index.size:
-                    parts = self.zone(number, side, near[index], far[index], pick(values, index))
-                    add_integrals(total, index, parts)
-        return total
-
-    def zone(self, number: int, side: int, near: Array, far: Array, values: Values) -> Integrals:
-        anchor = self.anchors(*values)[number]
-        kernel = partial(self.kernel_near, anchor.kernel, side)
-        parts = integrate_gaps(kernel, near, far, [anchor.place, *values])
-        # The interval's own ends stand still while the anchor moves.
-        for gap, sign in ((near, side), (far, -side)) if anchor.speeds else ():
-            density = np.exp(kernel(gap, anchor.place, *values)[0] - parts.scale)
-            density = np.where((gap > 0) & np.isfinite(gap) & np.isfinite(density), density, 0.0)
-            for row, speed in enumerate(anchor.speeds, start=1):
-                parts.signed[row] += sign * speed * density
-                parts.absolute[row] += np.abs(speed) * density
-        return parts
-
-    def kernel_near(
-        self, own: Formula | None, side: int, gap: Array, place: Array, *values: Array
-    ) -> Array:
-        return own(side * gap, *values) if own else self.kernel(place + side * gap, *values)
-
-
-def anchor_zones(places: Values, low: Array, high: Array) -> list[tuple[Array, Array]]:
-    """How far each anchor serves, downwards and upwards: half-way to the next, or to the end."""
-    active: list[Array] = []
-    for place in places:
-        serves = (place >= low) & (place <= high) & np.isfinite(place)
-        for earlier in active:
-            serves = serves & (place != earlier)
-        active.append(np.where(serves, place, np.nan))
-    zones = []
-    for place in active:
-        down, up = place - low, high - place
-        for other in active:
-            down = np.where(other < place, np.minimum(down, (place - other) / 2), down)
-            up = np.where(other > place, np.minimum(up, (other - place) / 2), up)
-        zones.append((down, up))
-    return zones
-
-
-def report_error(quantity: str, relative_error: Array) -> None:
-    worst = np.max(np.where(np.isfinite(relative_error), relative_error, 0.0), initial=0.0)
-    if worst > TRUSTED_ERROR:
-        warn_inaccurate(f"{quantity} is accurate to only about {min(worst, 1):.0e} here")
-
-
-def check_total_mass(mass: Array) -> None:
-    wrong = ~(np.abs(mass - 1) < 10 * TRUSTED_ERROR)
-    if np.any(wrong):
-        raise ValueError(
-            f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
-            "these parameter values are outside the range where the declaration can be evaluated"
-        )
-
-
 WINDOW_REACH = 1 << 16
 LOG_UNDERFLOW = -750.0
 
@@ -2044,142 +2185,6 @@ def by_series(
     return best
 
 
-def log1p_ratio(z: Array) -> Array:
-    """log(1 + z)/z, which is 1 at z = 0."""
-    return np.where(z == 0, 1.0, np.log1p(z) / z)
-
-
-TABLE_CELLS = 32
-TABLE_TOLERANCE = 1e-11
-TABLE_TAIL = 1e-9
-TABLE_WORTHWHILE = 1024  # Points in one call.
-TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
-
-
-class Coordinate:
-    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
-
-    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
-        self.low, self.high, self.centre, self.width = low, high, centre, width
-        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
-
-    def forward(self, x: Array) -> tuple[Array, Array]:
-        """The coordinate t of x, and dx/dt up to a constant factor."""
-        above = x - self.low if self.low else x
-        if all(self.bounded):
-            below = self.high - x
-            return np.log(above / below), above * below
-        if any(self.bounded):
-            gap = above if self.bounded[0] else self.high - x
-            return np.log(gap), gap
-        z = (x - self.centre) / self.width
-        return np.arcsinh(z), np.sqrt(1 + z * z)
-
-    def backward(self, t: Array) -> Array:
-        if all(self.bounded):
-            return self.low + (self.high - self.low) * special.expit(t)
-        if any(self.bounded):
-            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
-        return self.centre + self.width * np.sinh(t)
-
-
-class Table:
-    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
-
-    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
-        self.exact, self.coordinate = exact, coordinate
-        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
-        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
-        counts = np.full(TABLE_CELLS, 2)
-        fitted: list[Array] = [None] * TABLE_CELLS
-        previous = np.full(TABLE_CELLS, np.inf)
-        pending = np.arange(TABLE_CELLS)
-        while pending.size:
-            coefficients, excess = self.fit(pending, counts[pending])
-            firsts = np.cumsum(counts[pending]) - counts[pending]
-            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
-                fitted[cell] = part
-            worst = np.maximum.reduceat(excess, firsts)
-            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
-            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
-            again = (worst > 1) & improving & (counts[pending] < 256)
-            previous[pending] = worst
-            pending = pending[again]
-            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
-            counts[pending] *= growth
-        # One empty piece at each end catches everything out of range.
-        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
-        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
-        self.counts = np.array([1, *counts, 1], dtype=float)
-        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
-
-    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
-        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
-        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
-        widths = np.repeat(1 / counts, counts)
-        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
-        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
-        value = self.exact(x) / self.coordinate.forward(x)[1]
-        coefficients = TO_POWERS @ value[:, :6]
-        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
-        size = np.abs(value).max(axis=1)
-        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
-        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
-        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
-        # Further rows leave out the pieces that are accurate only beside the typical size.
-        close = error <= 30 * TABLE_TOLERANCE * size
-        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
-        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
-
-    def evaluate(self, row: int, x: Array) -> Array:
-        position, stretch = self.coordinate.forward(x)
-        position *= 1 / self.step
-        position += 1 - self.start / self.step
-        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
-        index = position.astype(np.intp)
-        scratch = self.counts.take(index, mode="clip")
-        position *= scratch
-        position += self.offsets.take(index, mode="clip", out=scratch)
-        np.copyto(index, position, casting="unsafe")
-        position -= index
-        value = on_pieces(self.coefficients[row], index, position)
-        value *= stretch
-        return value
-
-
-class TabulatedPathwise:
-    """Reads a table where it has one, and integrates directly elsewhere."""
-
-    def __init__(self, density: Density, quantile: Formula) -> None:
-        self.density, self.quantile = density, quantile
-        self.tables = Shelf(self.build_table)
-
-    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
-        """With `strict`, values too small to matter to an estimate keep their digits too."""
-
-        def read(table: Table, points: Array) -> Array:
-            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
-
-        direct = partial(self.density.pathwise, row)
-        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
-        return (
-            direct(x, *values)
-            if value is None
-            else repair(value, np.isnan(value), direct, x, *values)
-        )
-
-    def build_table(self, *floats: float) -> Table:
-        values = list(np.array(floats))
-        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
-        first, lower, median, upper, last = self.quantile(levels, *values)
-        low, high = self.density.support(*values)
-        # Closer to an end than this, x itself has too few digits.
-        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
-        ends = np.clip([first, last], low + margins[0], high - margins[1])
-        coordinate = Coordinate(low, high, median, upper - lower)
-        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
-
-
 _law = Law("generalized_pareto", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
 _weight_loc = _score_loc
@@ -2187,7 +2192,7 @@ _parts_loc = continuous_split(_flow_loc, _score_loc, _quantile, _support, _atoms
 _weight_scale = ScoreOfDraws(_score_scale, _flow_scale, _support, _cdf, None)
 _parts_scale = continuous_split(_flow_scale, _score_scale, _quantile, _support, _atoms_scale)
 _weight_shape = ScoreOfDraws(_score_shape, _flow_shape, _support, _cdf, None)
-_tables = TabulatedPathwise(_engine, _quantile)
+_tables = TabulatedPathwise(_engine, _quantile, _engine.pathwise)
 _parts_shape = continuous_split(_flow_shape, _score_shape, _quantile, _support, _atoms_shape)
 _estimators = {
     "loc": Estimators(_pathwise_loc, _weight_loc, _weak_loc, _atoms_loc),

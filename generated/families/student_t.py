@@ -71,11 +71,13 @@ import math
 import warnings
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextvars import ContextVar
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial, reduce
+from itertools import product
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 __all__ = [
@@ -352,8 +354,61 @@ def _pathwise_nu(x, nu, mu, sigma):
     return _tables(0, x, nu, mu, sigma)
 
 
+def _constants_of_kernel(nu, mu, sigma):
+    t0 = nu / 2
+    t1 = log_gamma_ratio(t0, 1 / 2)
+    t2 = -nu / 2 - 1 / 2
+    return [
+        t1 - np.log(nu) / 2 - np.log(sigma) - np.log(np.pi) / 2,
+        t2,
+        1 / (np.sqrt(nu) * sigma),
+        -mu,
+        digamma_difference(t0, 1 / 2) / 2,
+        sigma - mu,
+        np.sqrt(nu) * sigma,
+        -mu - sigma,
+        t2 / (nu * sigma**2),
+        2 * mu,
+        -1 / sigma,
+        (nu + 1) / sigma,
+    ]
+
+
+def _lean_kernel(row, x, c0, c1, c2, c3, c4, c5, c6, c7, c8, c9, c10, c11):
+    """The log-density, and its derivative in the parameter of that row."""
+    if row == 0:
+        t0 = c3 + x
+        t1 = log1p_square(c2 * t0)
+        t2 = np.hypot(t0, c6)
+        return (c0 + c1 * t1, c4 + np.divide(c5 + x, t2) * np.divide(c7 + x, t2) / 2 - t1 / 2)
+    if row == 1:
+        t0 = c2 * (c3 + x)
+        t1 = np.hypot(1, t0)
+        return (c0 + c1 * log1p_square(t0), c8 * np.divide(c9 - 2 * x, t1) / t1)
+    if row == 2:
+        t0 = c3 + x
+        return (c0 + c1 * log1p_square(c2 * t0), c10 + c11 * np.divide(t0, np.hypot(t0, c6)) ** 2)
+    if row == EVERY_SCORE:
+        t0 = c3 + x
+        t1 = c2 * t0
+        t2 = log1p_square(t1)
+        t3 = np.hypot(t0, c6)
+        t4 = np.hypot(1, t1)
+        return (
+            c0 + c1 * t2,
+            c4 + np.divide(c5 + x, t3) * np.divide(c7 + x, t3) / 2 - t2 / 2,
+            c8 * np.divide(c9 - 2 * x, t4) / t4,
+            c10 + c11 * np.divide(t0, t3) ** 2,
+        )
+    return [c0 + c1 * log1p_square(c2 * (c3 + x))]
+
+
+def _standard(x, nu, mu, sigma):
+    return ((x - mu) / sigma, sigma)
+
+
 def _flow_nu(x, nu, mu, sigma):
-    return _engine.cdf_derivative(0, x, nu, mu, sigma)
+    return _batches.cdf_derivative(0, x, nu, mu, sigma)
 
 
 def _hahn_jordan_c_nu(nu, mu, sigma):
@@ -590,6 +645,1204 @@ def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) ->
 
 def warn_inaccurate(message: str) -> None:
     warn(message, AccuracyWarning, 3)
+
+
+def log_gamma_ratio(z: Array, shift: Array) -> Array:
+    """loggamma(z + shift) - loggamma(z), accurate when z is large."""
+
+    def stirling_remainder(w: Array) -> Array:
+        square = 1 / (w * w)
+        return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / w
+
+    series = (z - 0.5) * np.log1p(shift / z) + shift * (np.log(z + shift) - 1)
+    series = series + (stirling_remainder(z + shift) - stirling_remainder(z))
+    plain = special.gammaln(z + shift) - special.gammaln(z)
+    return np.where(np.minimum(z, z + shift) > 30, series, plain)
+
+
+def digamma_difference(z: Array, shift: Array) -> Array:
+    """digamma(z + shift) - digamma(z), accurate when the shift is small beside z."""
+    plain = special.digamma(z + shift) - special.digamma(z)
+    delicate = (z > 0) & (np.abs(shift) < z / 100)
+    if not np.any(delicate):
+        return plain
+    start, end = z + 16, z + 16 + shift
+    recurrence = sum(shift / ((z + k) * (z + shift + k)) for k in range(16))
+    log_ratio = np.log1p(shift / start)
+    series = log_ratio + shift / (2 * start * end)
+    for k, factor in enumerate((1 / 12, -1 / 120, 1 / 252, -1 / 240, 1 / 132), start=1):
+        series = series - factor * start ** (-2.0 * k) * np.expm1(-2 * k * log_ratio)
+    return np.where(delicate, recurrence + series, plain)
+
+
+def log1p_square(z: Array) -> Array:
+    """log(1 + z^2), also where z^2 overflows."""
+    value = np.log1p(z * z)
+    return (
+        np.where(value == np.inf, 2 * np.log(np.abs(z)), value)
+        if np.any(np.isinf(value))
+        else value
+    )
+
+
+def betainc_of_tails(a: Array, b: Array, z: Array, rest: Array) -> Array:
+    """betainc(a, b, z), where `rest` is 1 - z."""
+    return np.where(z < 0.5, special.betainc(a, b, z), special.betaincc(b, a, rest))
+
+
+def beta_quantile(a: Array, b: Array, u: Array) -> Array:
+    """SciPy's own stops at the least normal float, where it should underflow."""
+    z = special.betaincinv(a, b, u)
+    return np.where(z < 2.3e-308, 0.0, z)
+
+
+def beta_upper_quantile(a: Array, b: Array, tail: Array) -> Array:
+    z = special.betainccinv(a, b, tail)
+    return np.where(z < 2.3e-308, 0.0, z)
+
+
+NEAREST, FARTHEST = 1e-300, 1e300
+PANEL_TOLERANCE = 2e-13
+PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
+
+
+def chebyshev_rule(count: int) -> tuple[Array, Array]:
+    """Nodes on [0, 1], and columns that give the integral and the last three coefficients."""
+    nodes = -np.cos(np.pi * np.arange(count) / (count - 1))
+    to_coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
+    integrals = np.array([0.0 if k % 2 else 1 / (1 - k * k) for k in range(count)])
+    return (nodes + 1) / 2, np.vstack([integrals @ to_coefficients, to_coefficients[-3:]]).T
+
+
+PANEL_NODES, PANEL_RULE = chebyshev_rule(21)
+
+
+class Integrals(NamedTuple):
+    """One column for each interval, in units of exp(scale). Row 0 is the mass, then the scores."""
+
+    scale: Array
+    signed: Array
+    absolute: Array
+    error: Array
+
+
+def no_integrals(rows: int, count: int) -> Integrals:
+    zeros = [np.zeros((rows, count)) for _ in range(3)]
+    return Integrals(np.full(count, -FARTHEST), *zeros)
+
+
+def rescale(total: Integrals, owner: Array, scale: Array) -> Array:
+    """Raise the units of `total` to hold parts of the given scales. Returns their factors."""
+    before = total.scale.copy()
+    np.maximum.at(total.scale, owner, scale)
+    for block in total[1:]:
+        block *= np.exp(before - total.scale)
+    return np.exp(scale - total.scale[owner])
+
+
+def add_integrals(total: Integrals, owner: Array, parts: Integrals) -> None:
+    factor = rescale(total, owner, parts.scale)
+    for block, part in zip(total[1:], parts[1:], strict=True):
+        block += sum_by_owner(part * factor, owner, total.scale.size)
+
+
+def sum_by_owner(rows: Array, owner: Array, count: int) -> Array:
+    return np.array([np.bincount(owner, row, count) for row in rows])
+
+
+def weigh(kernel: Formula, gap: Array, values: Values) -> tuple[Array, Array]:
+    """log(density * gap), and rows of 1 and the scores. Overflow far out counts as no mass."""
+    log_density, *scores = np.broadcast_arrays(*kernel(gap, *values), gap)[:-1]
+    factors = np.array([np.ones(gap.shape), *scores])
+    usable = np.isfinite(log_density) & np.isfinite(factors).all(axis=0)
+    return np.where(usable, log_density + np.log(gap), -np.inf), np.where(usable, factors, 0.0)
+
+
+def integrate_gaps(kernel: Formula, near: Array, far: Array, values: Values) -> Integrals:
+    """Integrate over gaps from `near` to `far`. `kernel` gives the log-density, then scores."""
+    stop = np.minimum(far, FARTHEST)
+    start = np.where(near > 0, np.minimum(near, stop), np.minimum(stop, NEAREST))
+    cuts = np.clip(PANEL_KNOTS, np.reshape(start, (-1, 1)), np.reshape(stop, (-1, 1)))
+    owner: Array
+    owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+    total = refine_panels(kernel, cuts[owner, column], cuts[owner, column + 1], owner, values, far)
+    for open_end, gap, inward in ((near == 0, start, 1), (far == np.inf, stop, -1)):
+        index = np.flatnonzero(open_end)
+        if index.size:
+            add_integrals(total, index, power_tail(kernel, gap[index], inward, pick(values, index)))
+    return total
+
+
+def refine_panels(
+    kernel: Formula, left: Array, right: Array, owner: Array, values: Values, like: Array
+) -> Integrals:
+    count, total = like.size, None
+    most = np.clip(20_000 // max(count, 1), 40, 400)  # Panels in one interval, at one time.
+    parent_error = np.full(left.size, np.inf)
+    for rounds_left in range(70, -1, -1):
+        width = np.log1p((right - left) / left)
+        gap: Array = left[:, None] * np.exp(width[:, None] * PANEL_NODES)
+        gap[:, -1] = right
+        log_weight, factors = weigh(kernel, gap, pick(values, owner[:, None]))
+        scale = np.maximum(log_weight.max(axis=1), -FARTHEST)
+        terms = factors * np.exp(log_weight - scale[:, None])
+        moments = np.einsum("rpn,nk->rpk", terms, PANEL_RULE, optimize=True) * width[:, None]
+        absolute = np.einsum("rpn,n->rp", np.abs(terms), PANEL_RULE[:, 0]) * width
+        error = np.abs(moments[..., 1:]).max(axis=-1)
+
+        total = total or no_integrals(len(terms), count)
+        factor = rescale(total, owner, scale)
+        size = total.absolute + sum_by_owner(absolute * factor, owner, count)
+        own_error = (error / (absolute + NEAREST)).max(axis=0)
+        done = (error * factor <= PANEL_TOLERANCE * size[:, owner]).all(axis=0)
+        done &= ~hides_peak(log_weight)
+        # Rounding noise does not shrink with the panel. Stop, and let the error estimate tell.
+        done |= (own_error < 1e-6) & (own_error > parent_error / 1.2)
+        done |= (width < 1e-14) | (np.bincount(owner)[owner] > most) | (rounds_left == 0)
+        parts = (moments[..., 0], absolute, error)
+        add_integrals(total, owner[done], Integrals(scale[done], *(p[:, done] for p in parts)))
+        if done.all():
+            break
+        left, right, width = left[~done], right[~done], width[~done]
+        cuts = np.array([left, *(left * np.exp(width * k / 3) for k in (1, 2)), right])
+        left, right = cuts[:-1].ravel(), cuts[1:].ravel()
+        owner, parent_error = np.tile(owner[~done], 3), np.tile(own_error[~done], 3)
+    assert total is not None
+    return total
+
+
+def hides_peak(log_weight: Array) -> Array:
+    """Whether a panel has a sharp local maximum, whose true height may be far above its nodes."""
+    rise, fall = log_weight[:, 1:-1] - log_weight[:, :-2], log_weight[:, 1:-1] - log_weight[:, 2:]
+    sharp = (rise + fall > 10 + 1e-9 * np.abs(log_weight[:, 1:-1])) & np.isfinite(rise + fall)
+    return ((rise > 0) & (fall > 0) & sharp & (log_weight[:, 1:-1] > -1e12)).any(axis=1)
+
+
+def power_tail(kernel: Formula, gap: Array, inward: int, values: Values) -> Integrals:
+    """What lies beyond the range of floats, taking the density to go on as a power."""
+    step = 8.0
+    gaps = gap[:, None] * np.exp(inward * step * np.arange(3))
+    log_weight, factors = weigh(kernel, gaps, pick(values, np.s_[:, None]))
+    decay, next_decay = (np.diff(log_weight, axis=1) / step).T
+    present = np.isfinite(log_weight).all(axis=1)
+    mass = np.where(present, 1 / np.maximum(decay, 1e-100), 0.0)
+    signed = mass * (factors[..., 0] - mass * (factors[..., 1] - factors[..., 0]) / step)
+    bend = np.where(present, np.minimum(np.abs(next_decay - decay) * mass**2 / step, 1), 0.0)
+    scale = np.where(present, log_weight[:, 0], -FARTHEST)
+    return Integrals(scale, signed, np.abs(signed), np.abs(signed) * bend)
+
+
+FEW_SETS = 16
+SHORTEST_ROW = 16  # Of samples that share their parameters. Fewer do not repay a table.
+
+
+class Shelf:
+    """Keeps the latest tables, and enough of them for the widest call so far."""
+
+    def __init__(self, build: Formula) -> None:
+        self.build, self.room = build, FEW_SETS
+        self.built = lru_cache(self.room)(self.with_doubts)
+
+    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
+        with Collecting() as doubts:
+            return self.build(*floats), doubts
+
+    def table(self, *floats: float) -> Any:
+        """It warns at each use, since whoever built it may not have been listening."""
+        table, doubts = self.built(*floats)
+        for doubt in doubts:
+            warn_inaccurate(doubt)
+        return table
+
+    def make_room(self, count: int) -> None:
+        if count > self.room:
+            self.room = 2 * count
+            self.built = lru_cache(self.room)(self.with_doubts)
+
+    def read(self, use: Formula, x: Array, values: Values) -> Array:
+        """`use(table, x)` for each set of values. None if they differ in too many samples."""
+        if are_scalars(values):
+            return use(self.table(*map(float, values)), x)
+        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
+        if (
+            len(shape) > 1
+            and shape[-1] >= SHORTEST_ROW
+            and all(np.shape(value)[-1:] <= (1,) for value in values)
+        ):
+            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
+            sets = list(zip(*columns, strict=True))
+            self.make_room(len(set(sets)))
+            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
+            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
+        # Arguments that a count decides, as in a compound sum, take few values.
+        seen = [np.ravel(value)[: 16 * self.room] for value in values]
+        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
+            return self.by_set(use, x, values)
+        return None
+
+    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
+        """The same where there is no other way, however many the sets."""
+        found = None if are_scalars(values) else self.read(use, x, values)
+        return self.by_set(use, x, values) if found is None else found
+
+    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
+        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
+
+
+SWEEP_POINTS = 2048
+
+
+class Anchor(NamedTuple):
+    """A place where the density may end, jump, kink or peak.
+
+    `kernel(gap, *values)` is the log-density at `place + gap` and its derivatives at a fixed gap.
+    Moving with the anchor accounts for the atoms that its `speeds` would otherwise add.
+    """
+
+    place: Array
+    kernel: Formula | None = None
+    speeds: Sequence[Array] = ()
+
+
+class TailIntegrals(NamedTuple):
+    """Results at each point. The derivatives have a row for each parameter."""
+
+    log_cdf: Array
+    log_sf: Array
+    cdf_derivative: Array
+    pathwise: Array
+    cdf_error: Array
+    pathwise_error: Array
+
+
+class Density:
+    def __init__(
+        self,
+        kernel: Formula,
+        support: Formula,
+        anchors: Callable[..., list[Anchor]],
+        normalized: bool,
+    ) -> None:
+        self.kernel, self.support, self.anchors = kernel, support, anchors
+        self.normalized = normalized
+        self.normalizers = Shelf(self.find_normalizer)
+
+    def cdf(self, x: Array, *values: Array) -> Array:
+        return self.probability(0, x, values)
+
+    def sf(self, x: Array, *values: Array) -> Array:
+        return self.probability(1, x, values)
+
+    def probability(self, side: int, x: Array, values: Values) -> Array:
+        sweep = self.sweep(x, values)
+        probability = np.exp(sweep[side])
+        # The larger probability is one minus the smaller, whose error it shares.
+        smaller = np.exp(np.minimum(sweep.log_cdf, sweep.log_sf))
+        report_error("the distribution function", sweep.cdf_error * smaller / probability)
+        return probability
+
+    def log_odds(self, x: Array, *values: Array) -> Array:
+        sweep = self.sweep(x, values)
+        return sweep.log_cdf - sweep.log_sf
+
+    def cdf_derivative(self, row: int, x: Array, *values: Array) -> Array:
+        return self.sweep(x, values).cdf_derivative[row]
+
+    def pathwise(self, row: int, x: Array, *values: Array) -> Array:
+        sweep = self.sweep(x, values)
+        report_error("the pathwise derivative", sweep.pathwise_error[row])
+        value = sweep.pathwise[row]
+        for anchor in self.anchors(*values):  # An end of the support moves at its own speed.
+            at_end = np.isinf(sweep.log_cdf - sweep.log_sf) & (x == anchor.place)
+            value = np.where(at_end, anchor.speeds[row] if anchor.speeds else 0.0, value)
+        return value
+
+    def normalizer(self, row: int, *values: Array) -> Array:
+        """The log of the kernel's integral in row 0, and its derivatives in the next rows."""
+        known = self.normalizers.read(lambda rows, zeros: rows[row] + zeros, 0.0, values)
+        return self.find_normalizer(*values)[row] if known is None else known
+
+    def find_normalizer(self, *values: Array) -> Array:
+        shape, origin, flat = flatten(0.0, [np.asarray(value, dtype=float) for value in values])
+        blocks = []
+        for start in range(0, origin.size, SWEEP_POINTS):
+            block = slice(start, start + SWEEP_POINTS)
+            ends = np.full(origin[block].size, np.inf)
+            whole = self.cells(-ends, ends, pick(flat, block))
+            report_error("the density's integral", whole.error[0] / whole.signed[0])
+            rows = whole.signed / whole.signed[0]
+            rows[0] = whole.scale + np.log(whole.signed[0])
+            blocks.append(rows)
+        return np.concatenate(blocks, axis=1).reshape(-1, *shape)
+
+    def sweep(self, x: Array, values: Values) -> TailIntegrals:
+        """Integrate from both ends up to each x. Points that share parameters share the work."""
+        shape, x, values = flatten(x, [np.asarray(value, dtype=float) for value in values])
+        shared = are_scalars(values)
+        back: Array = slice(None)
+        if shared:
+            x, back = np.unique(x, return_inverse=True)
+        blocks = []
+        for start in range(0, max(x.size, 1), SWEEP_POINTS):
+            block = slice(start, start + SWEEP_POINTS)
+            points = x[None, block] if shared else x[block, None]
+            blocks.append(self.sweep_rows(points, pick(values, block)))
+        fields = (np.concatenate(field, axis=-1)[..., back] for field in zip(*blocks, strict=True))
+        return TailIntegrals(*(field.reshape(field.shape[:-1] + shape) for field in fields))
+
+    def sweep_rows(self, points: Array, values: Values) -> TailIntegrals:
+        """`points` has a sorted row for each set of parameter values."""
+        columns = pick(values, np.s_[:, None])
+        low, high = self.support(*columns)
+        for anchor in self.anchors(*columns):
+            if anchor.speeds:  # A cell that ends on an anchor would move with it.
+                inner = (points == anchor.place) & (points > low) & (points < high)
+                points = np.where(inner, np.nextafter(points, np.inf), points)
+        ends = np.full((len(points), 1), np.inf)
+        edges = np.hstack([-ends, np.where(np.isnan(points), np.inf, points), ends])
+        row = np.repeat(np.arange(len(points)), points.shape[1] + 1)
+        cells = self.cells(edges[:, :-1].ravel(), edges[:, 1:].ravel(), pick(values, row))
+        scale, signed, absolute, error = (
+            part.reshape(*part.shape[:-1], len(points), -1) for part in cells
+        )
+        peak = scale.max(axis=1, keepdims=True)
+        whole = (signed * np.exp(scale - peak)).sum(axis=-1, keepdims=True)
+        if self.normalized:
+            check_total_mass(np.exp(peak) * whole[0])
+            mean_score = np.zeros_like(whole[1:])
+        else:
+            mean_score = whole[1:] / whole[0]
+        flux = signed[1:] - mean_score * signed[0]
+        spread = absolute[1:] + np.abs(mean_score) * signed[0]
+        log_density = self.kernel(points, *columns)[0] - peak
+
+        def from_both_ends(amounts: Array, unit: Array) -> Array:
+            logs = np.log(np.maximum(amounts, 0)) + (scale - peak)
+            below = np.logaddexp.accumulate(logs, axis=-1)[..., :-1]
+            above = np.logaddexp.accumulate(logs[..., ::-1], axis=-1)[..., -2::-1]
+            return np.array([below, above]) - unit
+
+        log_mass = from_both_ends(signed[0], 0.0)
+        log_total = np.logaddexp(*log_mass)
+        cdf_error = np.exp(from_both_ends(error[0], log_mass))
+        gain, loss, size, doubt = (from_both_ends(p, 0.0) for p in (flux, -flux, spread, error[1:]))
+        # The side with less to add up has less to cancel.
+        from_below = size[0] < size[1]
+        rise, fall = np.where(from_below, gain[0], loss[1]), np.where(from_below, loss[0], gain[1])
+        pathwise = np.exp(fall - log_density) - np.exp(rise - log_density)
+        fields: Values = (
+            *(log_mass - log_total),
+            np.exp(rise - log_total) - np.exp(fall - log_total),
+            np.where(np.isinf(log_density), 0.0, pathwise),
+            np.where(log_mass[0] < log_mass[1], *cdf_error),
+            np.exp(np.where(from_below, *(doubt - size))),
+        )
+        missing = np.where(np.isnan(points), np.nan, 0.0)
+        return TailIntegrals(*((f + missing).reshape(*f.shape[:-2], points.size) for f in fields))
+
+    def cells(self, left: Array, right: Array, values: Values) -> Integrals:
+        """The mass of each interval (left, right], and its derivative in each parameter."""
+        total = no_integrals(len(self.kernel(np.zeros(1), *pick(values, slice(1)))), left.size)
+        anchors = self.anchors(*values)
+        zones = anchor_zones([anchor.place for anchor in anchors], *self.support(*values))
+        for number, (anchor, reach) in enumerate(zip(anchors, zones, strict=True)):
+            for side, limit, (inner, outer) in zip(
+                (-1, 1), reach, ((right, left), (left, right)), strict=True
+            ):
+                near = np.maximum(side * (inner - anchor.place), 0.0)
+                far = np.minimum(side * (outer - anchor.place), limit)
+                index = np.flatnonzero(near < far)
+                if index.size:
+                    parts = self.zone(number, side, near[index], far[index], pick(values, index))
+                    add_integrals(total, index, parts)
+        return total
+
+    def zone(self, number: int, side: int, near: Array, far: Array, values: Values) -> Integrals:
+        anchor = self.anchors(*values)[number]
+        kernel = partial(self.kernel_near, anchor.kernel, side)
+        parts = integrate_gaps(kernel, near, far, [anchor.place, *values])
+        # The interval's own ends stand still while the anchor moves.
+        for gap, sign in ((near, side), (far, -side)) if anchor.speeds else ():
+            density = np.exp(kernel(gap, anchor.place, *values)[0] - parts.scale)
+            density = np.where((gap > 0) & np.isfinite(gap) & np.isfinite(density), density, 0.0)
+            for row, speed in enumerate(anchor.speeds, start=1):
+                parts.signed[row] += sign * speed * density
+                parts.absolute[row] += np.abs(speed) * density
+        return parts
+
+    def kernel_near(
+        self, own: Formula | None, side: int, gap: Array, place: Array, *values: Array
+    ) -> Array:
+        return own(side * gap, *values) if own else self.kernel(place + side * gap, *values)
+
+
+def anchor_zones(places: Values, low: Array, high: Array) -> list[tuple[Array, Array]]:
+    """How far each anchor serves, downwards and upwards: half-way to the next, or to the end."""
+    active: list[Array] = []
+    for place in places:
+        serves = (place >= low) & (place <= high) & np.isfinite(place)
+        for earlier in active:
+            serves = serves & (place != earlier)
+        active.append(np.where(serves, place, np.nan))
+    zones = []
+    for place in active:
+        down, up = place - low, high - place
+        for other in active:
+            down = np.where(other < place, np.minimum(down, (place - other) / 2), down)
+            up = np.where(other > place, np.minimum(up, (other - place) / 2), up)
+        zones.append((down, up))
+    return zones
+
+
+def report_error(quantity: str, relative_error: Array) -> None:
+    worst = np.max(np.where(np.isfinite(relative_error), relative_error, 0.0), initial=0.0)
+    if worst > TRUSTED_ERROR:
+        warn_inaccurate(f"{quantity} is accurate to only about {min(worst, 1):.0e} here")
+
+
+def check_total_mass(mass: Array) -> None:
+    wrong = ~(np.abs(mass - 1) < 10 * TRUSTED_ERROR)
+    if np.any(wrong):
+        raise ValueError(
+            f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
+            "these parameter values are outside the range where the declaration can be evaluated"
+        )
+
+
+TAIL_NODES, TAIL_RULE = chebyshev_rule(33)
+TAIL_TOLERANCE = 3e-6  # On the last coefficients. The integral errs a thousand times less.
+TAIL_DROP = 26.0  # Of the log-density, from the start of a tail to its cut.
+TAIL_TRIALS = np.array([0.0, 0.35, 1.0, 3.0, 9.0])[:, None]
+TAIL_REMAINDER = 1e-10
+TAIL_ROUNDS, PANELS_AT_ONCE = 14, 512
+
+
+class Tail(NamedTuple):
+    """Its point at s lies `reach * exp(sign * s)` from `pivot`, a distance with a sign.
+
+    With a sign of 0 that is `reach * (1 - s)`, for an end where the density is smooth. `kernel`
+    takes the place and the `constants`, and gives the log-density and some scores.
+    """
+
+    kernel: Formula
+    pivot: Array
+    reach: Array
+    sign: int
+    constants: list[Array]
+
+    def of(self, index: Array) -> "Tail":
+        pivot, reach, *constants = pick([self.pivot, self.reach, *self.constants], index)
+        return Tail(self.kernel, pivot, reach, self.sign, constants)
+
+    def place(self, s: Array) -> Array:
+        place = np.exp(s if self.sign > 0 else -s) if self.sign else 1 - s
+        place *= self.reach
+        if np.ndim(self.pivot) or self.pivot:
+            place += self.pivot
+        return place
+
+    def at(self, s: Array) -> tuple[Array, list[Array]]:
+        """The log-density in s, less log |reach|, and the scores."""
+        logs, *scores = self.kernel(self.place(s), *self.constants)
+        return logs + s if self.sign > 0 else logs - s if self.sign else logs + 0 * s, scores
+
+
+class Panels(NamedTuple):
+    """The stretches of s that were accepted, with the density at their nodes."""
+
+    owner: Array
+    start: Array
+    width: Array
+    heights: Array
+
+
+class TailSums(NamedTuple):
+    """`sums` has the mass and each score's integral, in units of exp(`log_unit`)."""
+
+    log_unit: Array
+    log_density: Array  # Where the tail starts.
+    sums: Array
+    panels: list[Panels]
+
+
+def tail_length(tail: Tail, descent: Array, bend: Array) -> tuple[Array, Array, Array]:
+    """Where the log-density in s has dropped far enough, its first value, and its greatest seen."""
+    root = np.sqrt(descent**2 + 2 * TAIL_DROP * np.maximum(bend, 0))
+    guess = np.fmin(2 * TAIL_DROP / (descent + root), 70.0)
+    trials = TAIL_TRIALS * guess
+    logs = tail.at(trials)[0]
+    peak = np.fmax.reduce(logs)
+    drops = np.log(np.fmin(np.maximum(logs[0] - logs[1:], 1e-3), 1e9) / TAIL_DROP)
+    length = trials[-1]
+    for k in range(len(drops) - 1, 0, -1):  # The log of the drop is concave, so this errs long.
+        between = trials[k] + (trials[k + 1] - trials[k]) * drops[k - 1] / (drops[k - 1] - drops[k])
+        length = np.where(drops[k] > 0, between, length)
+    return np.where(drops[0] > 0, trials[1], length), logs[0], peak
+
+
+def tail_sums(tail: Tail, descent: Array, bend: Array, thorough: bool, keep: bool) -> TailSums:
+    """`descent` and `bend` are minus the first two derivatives of the log-density in s.
+
+    If `thorough`, it looks for mass beyond the first deep valley too. With `keep` it keeps panels.
+    """
+    count, log_reach = tail.reach.size, np.log(np.abs(tail.reach))
+    if tail.sign:
+        width, first, peak = tail_length(tail, descent, bend)
+    else:
+        logs = tail.at(np.linspace(0, 1, 5)[:, None] + np.zeros(count))[0]
+        width, first, peak = np.ones(count), logs[0], logs.max(axis=0)
+    limit = 690 - tail.sign * log_reach  # Floats end here.
+    sums = sizes = np.zeros((1, count))
+    owner, start, kept = np.arange(count), np.zeros(count), []
+    width, outermost = np.minimum(width, limit), np.full(count, tail.sign != 0)
+    part, unit = tail, peak
+    for rounds in range(TAIL_ROUNDS):
+        # In the first round each tail has one panel, and nothing needs sorting out.
+        summed = partial(sum_by_owner, owner=owner, count=count) if rounds else np.asarray
+        blocks = [slice(k, k + PANELS_AT_ONCE) for k in range(0, owner.size, PANELS_AT_ONCE)]
+        parts = [
+            panel_sums(part.of(b), start[b], width[b], unit[b], thorough, keep) for b in blocks
+        ]
+        signed, absolute, error, last, *heights = (
+            np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)
+        )
+        size = (sizes + summed(absolute))[:, owner] if rounds else absolute
+        done = (error <= TAIL_TOLERANCE * size).all(axis=0)
+        sums, sizes = sums + summed(signed * done), sizes + summed(absolute * done)
+        if keep:
+            kept.append(Panels(owner[done], start[done], width[done], heights[0][:, done]))
+        end = start + width
+        short = (last * end > TAIL_DROP * TAIL_REMAINDER * size).any(axis=0)
+        longer = outermost & (short | thorough & (end < 40))
+        sums[:, owner[longer & ~(end < limit[owner] - 1e-6)]] = np.nan
+        alive = np.isfinite(sums[0, owner])
+        longer, halved = np.flatnonzero(longer & alive), np.flatnonzero(~done & alive)
+        extra = np.minimum((8 if thorough else 1) * end[longer], limit[owner[longer]] - end[longer])
+        half = width[halved] / 2
+        owner = np.concatenate([owner[longer], owner[halved], owner[halved]])
+        start = np.concatenate([end[longer], start[halved], start[halved] + half])
+        width, outermost = np.concatenate([extra, half, half]), np.arange(owner.size) < extra.size
+        if not owner.size:
+            break
+        width[np.bincount(owner)[owner] > 24] = np.nan  # Rounding noise doubles them without end.
+        part, unit = tail.of(owner), peak[owner]
+    sums[:, owner] = np.nan
+    return TailSums(peak + log_reach, first, sums, kept)
+
+
+def panel_sums(
+    tail: Tail, start: Array, width: Array, unit: Array, thorough: bool, keep: bool
+) -> list[Array]:
+    """For the mass and each score: the integral, that of its size, its error and its last value."""
+    s = TAIL_NODES[:, None] * width
+    logs, scores = tail.at(s + start if start.any() else s)
+    logs -= unit
+    terms = np.empty((1 + len(scores), *logs.shape))
+    np.exp(logs, out=terms[0])
+    for term, score in zip(terms[1:], scores, strict=True):
+        np.multiply(terms[0], score, out=term)
+    moments = TAIL_RULE.T @ terms
+    if not np.isfinite(moments[1:, 0]).all():  # Far out, a score may overflow with no mass left.
+        moments = TAIL_RULE.T @ (terms := np.where(terms[0] == 0, 0.0, terms))
+    moments *= width
+    sizes = TAIL_RULE[:, 0] @ np.abs(terms[1:], out=terms[1:])
+    absolute = np.vstack([moments[:1, 0], sizes * width])
+    error = np.abs(moments[:, 1:]).max(axis=1)
+    if thorough:
+        error[:, hides_peak(logs.T)] = np.inf
+    found = [moments[:, 0], absolute, error, terms[:, -1].copy()]
+    return [*found, terms[0]] if keep else found
+
+
+TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * TAIL_NODES - 1, TAIL_NODES.size - 1))
+# From densities at the nodes to the series of the mass beyond a point, in a panel of width 1.
+TO_MASS_SERIES = -chebyshev.chebint(TO_SERIES, lbnd=1, scl=0.5)
+TO_NODE_MASSES = chebyshev.chebvander(2 * TAIL_NODES - 1, TAIL_NODES.size) @ TO_MASS_SERIES
+
+
+def point_of_mass(rounds: list[Panels], masses: Array, index: Array) -> Array:
+    """For the tails in `index`: the s beyond which each has its mass."""
+    owner, start, width, heights = (np.concatenate(f, axis=-1) for f in zip(*rounds, strict=True))
+    order = np.lexsort((-start, owner))  # Each tail's panels, from the far end inwards.
+    own = (TAIL_RULE[:, 0] @ heights * width)[order]
+    place = np.searchsorted(owner[order], index)
+    last, left = np.searchsorted(owner[order], index, "right") - 1, masses[index]
+    while np.any(passed := (left > own[place]) & (place < last)):
+        left, place = left - passed * own[place], place + passed
+    panel = order[place]
+    return start[panel] + width[panel] * within_panel(heights[:, panel], left / width[panel])
+
+
+def within_panel(heights: Array, mass: Array) -> Array:
+    """By Newton's method, kept between the two nodes that bracket the point."""
+    beyond, columns = TO_NODE_MASSES @ heights, np.arange(mass.size)
+    node = np.clip(np.count_nonzero(beyond > mass, axis=0), 1, TAIL_NODES.size - 1)
+    low, high = TAIL_NODES[node - 1], TAIL_NODES[node]
+    before, after = beyond[node - 1, columns], beyond[node, columns]
+    point = low + (high - low) * np.clip(np.nan_to_num((before - mass) / (before - after)), 0, 1)
+    mass_series, density_series = TO_MASS_SERIES @ heights, TO_SERIES @ heights
+    for _ in range(30):
+        terms = chebyshev.chebvander(2 * point - 1, TAIL_NODES.size).T
+        excess = np.einsum("ij,ij->j", terms, mass_series) - mass
+        low, high = np.where(excess > 0, point, low), np.where(excess > 0, high, point)
+        moved = point + excess / np.einsum("ij,ij->j", terms[:-1], density_series)
+        inside = (moved >= low) & (moved <= high)
+        settled = np.abs(excess) <= np.where(inside, 1e-6 * mass, 1e-12 * beyond[0])
+        point = np.where(inside, moved, np.where(settled, point, (low + high) / 2))
+        if settled.all():
+            break
+    return point
+
+
+MASS_TOLERANCE = 1e-8
+NO_SCORE, EVERY_SCORE = -1, -2  # In place of a parameter's row.
+
+
+class Slopes(NamedTuple):
+    """Points of a batch, with the first two derivatives of the log-density there."""
+
+    members: Array
+    x: Array
+    first: Array
+    second: Array
+
+    def of(self, index: Array) -> "Slopes":
+        return Slopes(*pick(self, index))
+
+
+class Sides(NamedTuple):
+    """At each point, the lesser tail's side and its log-probability, and what follows from them.
+
+    `pathwise` and `mean_score` have a row for each score that was asked for.
+    """
+
+    side: Array
+    log_tail: Array
+    log_density: Array
+    pathwise: Array
+    log_total: Array  # Of the kernel's integral.
+    mean_score: Array
+
+
+class Batch:
+    def __init__(
+        self,
+        density: Density,
+        lean: Mapping[Formula, tuple[Formula, Formula]],
+        unimodal: bool,
+        count: int,
+        values: list[Array],
+    ) -> None:
+        self.density, self.lean, self.unimodal = density, lean, unimodal
+        self.values, self.members = values, np.arange(count)
+        self.low, self.high = density.support(*values)
+        self.anchors, self.known = density.anchors(*values), dict[Formula, list[Array]]()
+
+    def constants(self, kernel: Formula) -> list[Array]:
+        if kernel not in self.known:
+            self.known[kernel] = self.lean[kernel][0](*self.values)
+        return self.known[kernel]
+
+    def log_kernel(self, x: Array, members: Array = slice(None)) -> Array:
+        kernel = self.density.kernel
+        logs = self.lean[kernel][1](NO_SCORE, x, *pick(self.constants(kernel), members))[0]
+        return np.broadcast_to(logs, x.shape)
+
+    def probability(self, side: int, x: Array) -> Array:
+        found = self.sides(x, NO_SCORE)
+        return np.where(found.side == side, np.exp(found.log_tail), -np.expm1(found.log_tail))
+
+    def quantile(self, u: Array) -> Array:
+        """Newton's method on the logarithm of the lesser tail."""
+        x, pending = self.rough_quantile(u), self.members
+        for _ in range(6):
+            found = self.sides(x[pending], NO_SCORE, pending)
+            wanted = np.where(found.side < 0, np.log(u[pending]), np.log1p(-u[pending]))
+            excess = found.log_tail - wanted
+            x[pending] += found.side * excess * np.exp(found.log_tail - found.log_density)
+            pending = pending[np.abs(excess) > 1e-6]
+            if not pending.size:
+                break
+        x[pending] = np.nan
+        return x
+
+    def rough_quantile(self, u: Array) -> Array:
+        points, x = self.slopes(self.start(), self.members), np.full(u.size, np.nan)
+        for thorough in self.passes():
+            tails = [self.tail(side, points, NO_SCORE, thorough, True) for side in (-1, 1)]
+            logs = [sums.log_unit + np.log(sums.sums[0]) for _, sums, _ in tails]
+            total = np.logaddexp(*logs)
+            sound, level = self.adds_up(total), u[points.members]
+            below = level < np.exp(logs[0] - total)
+            for (tail, sums, origin), own, beyond in zip(
+                tails, (below, ~below), (level, 1 - level), strict=True
+            ):
+                index = np.flatnonzero(own & sound)
+                s = point_of_mass(sums.panels, beyond * np.exp(total - sums.log_unit), index)
+                x[points.members[index]] = pick([origin], index)[0] + tail.of(index).place(s)
+            if sound.all():
+                break
+            points = points.of(~sound)
+        return x
+
+    def start(self) -> Array:
+        """The most likely of the anchors, and of a plain point inside the support."""
+        low, high = self.low, self.high
+        inner = np.where(np.isfinite(high), (low + high) / 2, low + 1)
+        inner = np.where(np.isfinite(low), inner, np.minimum(high - 1, 0))
+        places = [inner, *(anchor.place for anchor in self.anchors)]
+        x = np.array(np.broadcast_arrays(*places, self.members)[:-1], dtype=float)
+        room = np.minimum(x - low, high - x)
+        logs = self.log_kernel(x) + np.where(np.isinf(room), 0, np.log(room))
+        return x[np.argmax(np.where(np.isfinite(logs), logs, -np.inf), axis=0), self.members]
+
+    def slopes(self, x: Array, members: Array) -> Slopes:
+        low, high = pick([self.low, self.high], members)
+        room = np.minimum(x - low, high - x)
+        endless = np.isinf(room)
+        step = np.where(endless, 1.0, room) / 1000
+        for _ in range(4):
+            left, middle, right = self.log_kernel(np.array([x - step, x, x + step]), members)
+            first, second = (right - left) / 2, right + left - 2 * middle
+            found = Slopes(members, x, first / step, second / step**2)
+            # On the whole line nothing tells the scale, so a step may be far too long or short.
+            change = first**2 + np.abs(second)
+            unfit = endless & ~((change > 1e-11) & (change < 1))
+            if not unfit.any():
+                break
+            step = np.where(unfit, step * np.fmax(np.minimum(1e-3 / change**0.5, 1e4), 1e-4), step)
+        return found
+
+    def passes(self) -> tuple[bool, ...]:
+        """Whether each is thorough. A second mode shows in a known total, or must be looked for."""
+        return (False,) if self.unimodal else (False, True) if self.density.normalized else (True,)
+
+    def adds_up(self, log_total: Array) -> Array:
+        return np.abs(log_total) < (MASS_TOLERANCE if self.density.normalized else np.inf)
+
+    def tail(
+        self, side: int, points: Slopes, row: int, thorough: bool, keep: bool = False
+    ) -> tuple[Tail, TailSums, Array]:
+        """Below or above the points. The last result is the place that its kernel counts from."""
+        x, members = points.x, points.members
+        ends = [self.low, self.high][::-side]
+        end, other = pick(ends, members)
+        at_end = (a for a in self.anchors if np.all(np.isfinite(a.place) & (a.place == ends[0])))
+        anchor = next(at_end, None)
+        kernel = (anchor and anchor.kernel) or self.density.kernel
+        # Where a fixed end is smooth, the plain kernel's constants serve on both sides.
+        plain = anchor and not anchor.speeds and np.isfinite(self.log_kernel(end + 0 * x, members))
+        kernel = self.density.kernel if np.all(plain) else kernel
+        lean, constants = partial(self.lean[kernel][1], row), pick(self.constants(kernel), members)
+        if anchor:
+            pivot, origin = (end, 0.0) if np.all(plain) else (0.0, end)
+            smooth = all(np.isfinite(part).all() for part in lean(pivot + 0 * x, *constants))
+            tail = Tail(lean, pivot, x - end, 0 if smooth else -1, constants)
+        elif np.isfinite(other).all():
+            reach = np.where(np.isinf(end), x - other, np.nan)
+            tail, origin = Tail(lean, other, reach, 1, constants), 0.0
+        else:
+            reach = 8 * side / (np.abs(points.first) + np.sqrt(np.abs(points.second)))
+            reach = np.where(np.isinf(end), reach, np.nan)
+            tail, origin = Tail(lean, x - reach, reach, 1, constants), 0.0
+        pull = side * np.abs(tail.reach) * points.first
+        bend = -(tail.reach**2) * points.second - tail.sign * pull
+        found = tail_sums(tail, -pull - tail.sign, bend, thorough, keep)
+        if anchor and anchor.speeds and row != NO_SCORE:
+            # That kernel's scores hold the distance from the end, and so move the point with it.
+            speeds = pick(anchor.speeds if row == EVERY_SCORE else [anchor.speeds[row]], members)
+            for total, speed in zip(found.sums[1:], speeds, strict=True):
+                total += side * speed * np.exp(found.log_density - found.log_unit)
+        return tail, found, origin
+
+    def sides(self, x: Array, row: int, members: Array = None) -> Sides:
+        points = self.slopes(x, self.members if members is None else members)
+        fields: list[Array] = []
+
+        def fill(index: Array, found: Sides) -> None:
+            if not fields:
+                fields.extend(np.full((*np.shape(part)[:-1], x.size), np.nan) for part in found)
+            for field, part in zip(fields, found, strict=True):
+                field[..., index] = part
+
+        if self.unimodal and self.density.normalized:
+            low, high = pick([self.low, self.high], points.members)
+            rising = points.first + 1 / (x - low) - 1 / (high - x) > 0
+            for side, index in ((-1, np.flatnonzero(rising)), (1, np.flatnonzero(~rising))):
+                if index.size:
+                    fill(index, self.one_tail(side, points.of(index), row))
+            return Sides(*fields)
+        pending = np.arange(x.size)
+        for thorough in self.passes():
+            found = self.both_tails(points.of(pending), row, thorough)
+            sound = self.adds_up(found.log_total)
+            fill(pending[sound], Sides(*(field[..., sound] for field in found)))
+            pending = pending[~sound]
+            if not pending.size:
+                break
+        return Sides(*fields)
+
+    def one_tail(self, side: int, points: Slopes, row: int) -> Sides:
+        log_unit, log_density, sums, _ = self.tail(side, points, row, False)[1]
+        mass, flux = sums[0], sums[1:]
+        # If nearly all the mass lies on this side, the other one's would be lost in its error.
+        log_unit[~(log_unit + np.log(mass) < -0.01)] = np.nan
+        pathwise = side * flux * np.exp(log_unit - log_density)
+        return Sides(side, log_unit + np.log(mass), log_density, pathwise, 0.0, 0.0)
+
+    def both_tails(self, points: Slopes, row: int, thorough: bool) -> Sides:
+        tails = [self.tail(side, points, row, thorough)[1] for side in (-1, 1)]
+        logs = [tail.log_unit + np.log(tail.sums[0]) for tail in tails]
+        total, lower = np.logaddexp(*logs), logs[0] < logs[1]
+        mean = sum(tail.sums[1:] * np.exp(tail.log_unit - total) for tail in tails)
+        log_unit, log_density, sums = (np.where(lower, tails[0][k], tails[1][k]) for k in range(3))
+        side = np.where(lower, -1, 1)
+        flux = sums[1:] if self.density.normalized else sums[1:] - mean * sums[0]
+        pathwise = side * flux * np.exp(log_unit - log_density)
+        return Sides(side, np.minimum(*logs) - total, log_density - total, pathwise, total, mean)
+
+
+SMALLEST_BATCH, LARGEST_BATCH = 16, 10_000
+
+
+class Batches:
+    """`lean` has two functions for each of the density's kernels: one gives the parts that hold
+    parameters alone, and the other takes a row, a place and those.
+
+    If the density is proved `unimodal`, one tail is enough. Otherwise both must add up.
+    """
+
+    def __init__(
+        self, density: Density, lean: Mapping[Formula, tuple[Formula, Formula]], unimodal: bool
+    ) -> None:
+        self.density, self.batch = density, partial(Batch, density, lean, unimodal)
+
+    def cdf(self, x: Array, *values: Array) -> Array:
+        return self.solved(lambda batch, x: batch.probability(-1, x), self.density.cdf, x, values)
+
+    def sf(self, x: Array, *values: Array) -> Array:
+        return self.solved(lambda batch, x: batch.probability(1, x), self.density.sf, x, values)
+
+    def cdf_derivative(self, row: int, x: Array, *values: Array) -> Array:
+        def quick(batch: Batch, x: Array) -> Array:
+            found = batch.sides(x, row)
+            return -found.pathwise[0] * np.exp(found.log_density)
+
+        return self.solved(quick, partial(self.density.cdf_derivative, row), x, values)
+
+    def pathwise(self, row: int, x: Array, *values: Array) -> Array:
+        adaptive = partial(self.density.pathwise, row)
+        return self.solved(lambda batch, x: batch.sides(x, row).pathwise[0], adaptive, x, values)
+
+    @np.errstate(all="ignore")
+    def every_pathwise(self, x: Array, *values: Array) -> Array:
+        """A row for each parameter, from one pass. NaN marks what the rule cannot vouch for."""
+        shape, flat, columns = flatten(x, values)
+        found = self.in_blocks(lambda batch, x: batch.sides(x, EVERY_SCORE).pathwise, flat, columns)
+        return found.reshape(len(found), *shape)
+
+    def in_blocks(self, quick: Formula, x: Array, values: Values) -> Array:
+        blocks = [slice(k, k + LARGEST_BATCH) for k in range(0, x.size, LARGEST_BATCH)]
+        parts = [quick(self.batch(x[b].size, pick(values, b)), x[b]) for b in blocks]
+        return np.concatenate(parts, axis=-1)
+
+    def normalizer(self, row: int, *values: Array) -> Array:
+        def quick(batch: Batch, _: Array) -> Array:
+            found = batch.sides(batch.start(), row - 1)
+            return found.mean_score[0] if row else found.log_total
+
+        def adaptive(_: Array, *values: Array) -> Array:
+            return self.density.normalizer(row, *values)
+
+        return self.solved(quick, adaptive, 0.0, values)
+
+    def quantile(self, search: Formula, u: Array, *values: Array) -> Array:
+        return self.solved(Batch.quantile, search, u, values)
+
+    def draw(self, search: Formula, u: Array, *values: Array) -> Array:
+        """The quantile, to about 1e-9 in probability."""
+        return self.solved(Batch.rough_quantile, search, u, values, always=True)
+
+    @np.errstate(all="ignore")
+    def solved(
+        self, quick: Formula, adaptive: Formula, x: Array, values: Values, always: bool = False
+    ) -> Array:
+        """`quick` gives NaN where it cannot vouch for its result."""
+        shape, flat, columns = flatten(x, [np.asarray(value, dtype=float) for value in values])
+        if not flat.size or (not always and (are_scalars(values) or flat.size < SMALLEST_BATCH)):
+            return adaptive(x, *values)
+        found = self.in_blocks(quick, flat, columns)
+        return repair(found, ~np.isfinite(found), adaptive, flat, *columns).reshape(shape)
+
+
+TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
+TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
+
+
+def interpolating(nodes: Array, values: Array) -> Array:
+    """For pieces with nodes of their own: the powers of the distance from the first node."""
+    nodes, powers = nodes - nodes[0], values.copy()
+    for k in range(
+        1, len(nodes)
+    ):  # Newton's divided differences, and then his form multiplied out.
+        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
+    for k in range(len(nodes) - 2, 0, -1):
+        powers[k:-1] -= nodes[k] * powers[k + 1 :]
+    return powers[::-1]
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
+
+
+INVERSE_TOLERANCE = 1e-11
+INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
+GUIDE_SIZE = 1 << 14
+WORTH_A_TABLE = 1 << 14  # Points at one set of parameter values.
+
+
+class InverseTable:
+    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
+
+    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
+        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
+        left, right = knots[:-1], knots[1:]
+        accepted, tolerance = [], INVERSE_TOLERANCE
+        while left.size:
+            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
+                tolerance *= 10
+            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
+            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
+            left, right = split_evenly(left[~good], right[~good])
+        if tolerance > 1e-8:
+            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
+        pieces = np.hstack(accepted)
+        pieces = pieces[:, np.argsort(pieces[0])]
+        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
+        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
+        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
+        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
+
+    def __call__(self, u: Array) -> Array:
+        flat = np.ravel(u)
+        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
+        further = np.flatnonzero(flat >= self.ends[piece])
+        piece[further] = np.searchsorted(self.ends, flat[further], "right")
+        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
+        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
+
+
+def fit_inverse(
+    cumulative: Formula, left: Array, right: Array, tolerance: float
+) -> tuple[Array, Array, Array]:
+    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
+    x = left + (right - left) * INVERSE_NODES[:, None]
+    x[-1] = right
+    levels = cumulative(x)
+    # A formula that overflows does so far out, where no mass is left to gain or lose.
+    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
+    coefficients = interpolating(levels, x)
+    tests = (levels[1:] + levels[:-1]) / 2
+    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
+    mass = levels[-1] - levels[0]
+    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
+    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
+    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
+    if good.any():
+        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
+        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
+    coefficients[:, point] = 0.0
+    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
+    return levels, coefficients, good | point
+
+
+def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
+    """Quarter each interval in the order of floats: by exponent first, then by value."""
+    a, b = to_ordinal(left), to_ordinal(right)
+    quarter = (b >> 2) - (a >> 2)
+    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
+    return cuts[:-1].ravel(), cuts[1:].ravel()
+
+
+class Inversion:
+    """The quantile function and a sampler, from the distribution and survival functions.
+
+    `batches` is the family's rule for batches, if it has one.
+    """
+
+    def __init__(self, log_odds: Formula, support: Formula, batches: Any = None) -> None:
+        self.log_odds, self.support, self.batches = log_odds, support, batches
+        self.tables = Shelf(self.build_table)
+
+    def quantile(self, u: Array, *values: Array) -> Array:
+        if self.batches:
+            return self.batches.quantile(self.search, u, *values)
+        return self.search(u, *values)
+
+    def search(self, u: Array, *values: Array) -> Array:
+        low, high = self.support(*values)
+        return solve_increasing(self.log_odds, np.log(u) - np.log1p(-u), low, high, values)
+
+    def draw(self, u: Array, *values: Array) -> Array:
+        """The quantile function to the accuracy that sampling needs."""
+        found = self.tables.read(InverseTable.__call__, u, values)
+        return self.draw_once(u, *values) if found is None else found
+
+    def draw_once(self, u: Array, *values: Array) -> Array:
+        """For parameters that will not come again, so that no table would pay."""
+        if are_scalars(values) and np.size(u) >= WORTH_A_TABLE:
+            return self.tables.table(*map(float, values))(u)
+        if self.batches:
+            return self.batches.draw(self.search, u, *values)
+        return self.search(u, *values)
+
+    def build_table(self, *floats: float) -> InverseTable:
+        values: Values = list(np.array(floats))
+        low, high = self.support(*values)
+
+        def cumulative(x: Array) -> Array:
+            level = 1 / (1 + np.exp(-self.log_odds(x, *values)))
+            return np.where(x <= low, 0.0, np.where(x >= high, 1.0, level))
+
+        sizes = np.array([1e-30, 1e-8, 1e-2, 1, 1e2, 1e8, 1e30, np.inf])
+        return InverseTable(cumulative, np.clip([*-sizes, 0, *sizes], low, high))
+
+
+TABLE_CELLS = 32
+TABLE_TOLERANCE = 1e-11
+TABLE_TAIL = 1e-9
+TABLE_WORTHWHILE = 1024  # Points in one call.
+TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
+
+
+class Coordinate:
+    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
+
+    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
+        self.low, self.high, self.centre, self.width = low, high, centre, width
+        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
+
+    def forward(self, x: Array) -> tuple[Array, Array]:
+        """The coordinate t of x, and dx/dt up to a constant factor."""
+        above = x - self.low if self.low else x
+        if all(self.bounded):
+            below = self.high - x
+            return np.log(above / below), above * below
+        if any(self.bounded):
+            gap = above if self.bounded[0] else self.high - x
+            return np.log(gap), gap
+        z = (x - self.centre) / self.width
+        return np.arcsinh(z), np.sqrt(1 + z * z)
+
+    def backward(self, t: Array) -> Array:
+        if all(self.bounded):
+            return self.low + (self.high - self.low) * special.expit(t)
+        if any(self.bounded):
+            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
+        return self.centre + self.width * np.sinh(t)
+
+
+class Table:
+    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
+
+    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
+        self.exact, self.coordinate = exact, coordinate
+        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
+        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
+        counts = np.full(TABLE_CELLS, 2)
+        fitted: list[Array] = [None] * TABLE_CELLS
+        previous = np.full(TABLE_CELLS, np.inf)
+        pending = np.arange(TABLE_CELLS)
+        while pending.size:
+            coefficients, excess = self.fit(pending, counts[pending])
+            firsts = np.cumsum(counts[pending]) - counts[pending]
+            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
+                fitted[cell] = part
+            worst = np.maximum.reduceat(excess, firsts)
+            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
+            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
+            again = (worst > 1) & improving & (counts[pending] < 256)
+            previous[pending] = worst
+            pending = pending[again]
+            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
+            counts[pending] *= growth
+        # One empty piece at each end catches everything out of range.
+        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
+        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
+        self.counts = np.array([1, *counts, 1], dtype=float)
+        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
+
+    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
+        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
+        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
+        widths = np.repeat(1 / counts, counts)
+        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
+        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
+        value = self.exact(x) / self.coordinate.forward(x)[1]
+        coefficients = TO_POWERS @ value[:, :6]
+        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
+        size = np.abs(value).max(axis=1)
+        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
+        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
+        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
+        # Further rows leave out the pieces that are accurate only beside the typical size.
+        close = error <= 30 * TABLE_TOLERANCE * size
+        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
+        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
+
+    def evaluate(self, row: int, x: Array) -> Array:
+        position, stretch = self.coordinate.forward(x)
+        position *= 1 / self.step
+        position += 1 - self.start / self.step
+        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
+        index = position.astype(np.intp)
+        scratch = self.counts.take(index, mode="clip")
+        position *= scratch
+        position += self.offsets.take(index, mode="clip", out=scratch)
+        np.copyto(index, position, casting="unsafe")
+        position -= index
+        value = on_pieces(self.coefficients[row], index, position)
+        value *= stretch
+        return value
+
+
+class TabulatedPathwise:
+    """Reads a table where it has one, and calls `direct` elsewhere."""
+
+    def __init__(self, density: Density, quantile: Formula, direct: Formula) -> None:
+        self.density, self.quantile, self.direct = density, quantile, direct
+        self.tables = Shelf(self.build_table)
+
+    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
+        """With `strict`, values too small to matter to an estimate keep their digits too."""
+
+        def read(table: Table, points: Array) -> Array:
+            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
+
+        direct = partial(self.direct, row)
+        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
+        return (
+            direct(x, *values)
+            if value is None
+            else repair(value, np.isnan(value), direct, x, *values)
+        )
+
+    def build_table(self, *floats: float) -> Table:
+        values = list(np.array(floats))
+        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
+        first, lower, median, upper, last = self.quantile(levels, *values)
+        low, high = self.density.support(*values)
+        # Closer to an end than this, x itself has too few digits.
+        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
+        ends = np.clip([first, last], low + margins[0], high - margins[1])
+        coordinate = Coordinate(low, high, median, upper - lower)
+        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
 
 
 ROUNDING_PROBES = 32
@@ -1202,531 +2455,6 @@ def unescaped(name: str, known: Container[str]) -> str:
     return name[:-1] if escaped else name
 
 
-TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
-TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
-
-
-def interpolating(nodes: Array, values: Array) -> Array:
-    """For pieces with nodes of their own: the powers of the distance from the first node."""
-    nodes, powers = nodes - nodes[0], values.copy()
-    for k in range(
-        1, len(nodes)
-    ):  # Newton's divided differences, and then his form multiplied out.
-        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
-    for k in range(len(nodes) - 2, 0, -1):
-        powers[k:-1] -= nodes[k] * powers[k + 1 :]
-    return powers[::-1]
-
-
-def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
-    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
-    value, scratch = coefficients[0].take(piece, mode="clip"), None
-    for row in coefficients[1:]:
-        scratch = row.take(piece, mode="clip", out=scratch)
-        value *= position
-        value += scratch
-    return value
-
-
-FEW_SETS = 16
-
-
-class Shelf:
-    """Keeps the latest tables, and enough of them for the widest call so far."""
-
-    def __init__(self, build: Formula) -> None:
-        self.build, self.room = build, FEW_SETS
-        self.built = lru_cache(self.room)(self.with_doubts)
-
-    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
-        with Collecting() as doubts:
-            return self.build(*floats), doubts
-
-    def table(self, *floats: float) -> Any:
-        """It warns at each use, since whoever built it may not have been listening."""
-        table, doubts = self.built(*floats)
-        for doubt in doubts:
-            warn_inaccurate(doubt)
-        return table
-
-    def make_room(self, count: int) -> None:
-        if count > self.room:
-            self.room = 2 * count
-            self.built = lru_cache(self.room)(self.with_doubts)
-
-    def read(self, use: Formula, x: Array, values: Values) -> Array:
-        """`use(table, x)` for each set of values. None if they differ in too many samples."""
-        if are_scalars(values):
-            return use(self.table(*map(float, values)), x)
-        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
-        if len(shape) > 1 and all(np.shape(value)[-1:] <= (1,) for value in values):
-            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
-            sets = list(zip(*columns, strict=True))
-            self.make_room(len(set(sets)))
-            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
-            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
-        # Arguments that a count decides, as in a compound sum, take few values.
-        seen = [np.ravel(value)[: 16 * self.room] for value in values]
-        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
-            return self.by_set(use, x, values)
-        return None
-
-    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
-        """The same where there is no other way, however many the sets."""
-        found = None if are_scalars(values) else self.read(use, x, values)
-        return self.by_set(use, x, values) if found is None else found
-
-    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
-        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
-
-
-INVERSE_TOLERANCE = 1e-11
-INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
-GUIDE_SIZE = 1 << 14
-
-
-class InverseTable:
-    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
-
-    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
-        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
-        left, right = knots[:-1], knots[1:]
-        accepted, tolerance = [], INVERSE_TOLERANCE
-        while left.size:
-            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
-                tolerance *= 10
-            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
-            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
-            left, right = split_evenly(left[~good], right[~good])
-        if tolerance > 1e-8:
-            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
-        pieces = np.hstack(accepted)
-        pieces = pieces[:, np.argsort(pieces[0])]
-        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
-        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
-        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
-        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
-
-    def __call__(self, u: Array) -> Array:
-        flat = np.ravel(u)
-        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
-        further = np.flatnonzero(flat >= self.ends[piece])
-        piece[further] = np.searchsorted(self.ends, flat[further], "right")
-        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
-        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
-
-
-def fit_inverse(
-    cumulative: Formula, left: Array, right: Array, tolerance: float
-) -> tuple[Array, Array, Array]:
-    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
-    x = left + (right - left) * INVERSE_NODES[:, None]
-    x[-1] = right
-    levels = cumulative(x)
-    # A formula that overflows does so far out, where no mass is left to gain or lose.
-    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
-    coefficients = interpolating(levels, x)
-    tests = (levels[1:] + levels[:-1]) / 2
-    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
-    mass = levels[-1] - levels[0]
-    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
-    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
-    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
-    if good.any():
-        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
-        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
-    coefficients[:, point] = 0.0
-    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
-    return levels, coefficients, good | point
-
-
-def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
-    """Quarter each interval in the order of floats: by exponent first, then by value."""
-    a, b = to_ordinal(left), to_ordinal(right)
-    quarter = (b >> 2) - (a >> 2)
-    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
-    return cuts[:-1].ravel(), cuts[1:].ravel()
-
-
-class Inversion:
-    """The quantile function and a sampler, from the distribution and survival functions."""
-
-    def __init__(self, log_odds: Formula, support: Formula) -> None:
-        self.log_odds, self.support = log_odds, support
-        self.tables = Shelf(self.build_table)
-
-    def quantile(self, u: Array, *values: Array) -> Array:
-        low, high = self.support(*values)
-        return solve_increasing(self.log_odds, np.log(u) - np.log1p(-u), low, high, values)
-
-    def draw(self, u: Array, *values: Array) -> Array:
-        """The quantile function to the accuracy that sampling needs."""
-        found = self.tables.read(InverseTable.__call__, u, values)
-        return self.quantile(u, *values) if found is None else found
-
-    def build_table(self, *floats: float) -> InverseTable:
-        values: Values = list(np.array(floats))
-        low, high = self.support(*values)
-
-        def cumulative(x: Array) -> Array:
-            level = 1 / (1 + np.exp(-self.log_odds(x, *values)))
-            return np.where(x <= low, 0.0, np.where(x >= high, 1.0, level))
-
-        sizes = np.array([1e-30, 1e-8, 1e-2, 1, 1e2, 1e8, 1e30, np.inf])
-        return InverseTable(cumulative, np.clip([*-sizes, 0, *sizes], low, high))
-
-
-NEAREST, FARTHEST = 1e-300, 1e300
-PANEL_TOLERANCE = 2e-13
-PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
-
-
-def chebyshev_rule(count: int) -> tuple[Array, Array]:
-    """Nodes on [0, 1], and columns that give the integral and the last three coefficients."""
-    nodes = -np.cos(np.pi * np.arange(count) / (count - 1))
-    to_coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
-    integrals = np.array([0.0 if k % 2 else 1 / (1 - k * k) for k in range(count)])
-    return (nodes + 1) / 2, np.vstack([integrals @ to_coefficients, to_coefficients[-3:]]).T
-
-
-PANEL_NODES, PANEL_RULE = chebyshev_rule(21)
-
-
-class Integrals(NamedTuple):
-    """One column for each interval, in units of exp(scale). Row 0 is the mass, then the scores."""
-
-    scale: Array
-    signed: Array
-    absolute: Array
-    error: Array
-
-
-def no_integrals(rows: int, count: int) -> Integrals:
-    zeros = [np.zeros((rows, count)) for _ in range(3)]
-    return Integrals(np.full(count, -FARTHEST), *zeros)
-
-
-def rescale(total: Integrals, owner: Array, scale: Array) -> Array:
-    """Raise the units of `total` to hold parts of the given scales. Returns their factors."""
-    before = total.scale.copy()
-    np.maximum.at(total.scale, owner, scale)
-    for block in total[1:]:
-        block *= np.exp(before - total.scale)
-    return np.exp(scale - total.scale[owner])
-
-
-def add_integrals(total: Integrals, owner: Array, parts: Integrals) -> None:
-    factor = rescale(total, owner, parts.scale)
-    for block, part in zip(total[1:], parts[1:], strict=True):
-        block += sum_by_owner(part * factor, owner, total.scale.size)
-
-
-def sum_by_owner(rows: Array, owner: Array, count: int) -> Array:
-    return np.array([np.bincount(owner, row, count) for row in rows])
-
-
-def weigh(kernel: Formula, gap: Array, values: Values) -> tuple[Array, Array]:
-    """log(density * gap), and rows of 1 and the scores. Overflow far out counts as no mass."""
-    log_density, *scores = np.broadcast_arrays(*kernel(gap, *values), gap)[:-1]
-    factors = np.array([np.ones(gap.shape), *scores])
-    usable = np.isfinite(log_density) & np.isfinite(factors).all(axis=0)
-    return np.where(usable, log_density + np.log(gap), -np.inf), np.where(usable, factors, 0.0)
-
-
-def integrate_gaps(kernel: Formula, near: Array, far: Array, values: Values) -> Integrals:
-    """Integrate over gaps from `near` to `far`. `kernel` gives the log-density, then scores."""
-    stop = np.minimum(far, FARTHEST)
-    start = np.where(near > 0, np.minimum(near, stop), np.minimum(stop, NEAREST))
-    cuts = np.clip(PANEL_KNOTS, np.reshape(start, (-1, 1)), np.reshape(stop, (-1, 1)))
-    owner: Array
-    owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
-    total = refine_panels(kernel, cuts[owner, column], cuts[owner, column + 1], owner, values, far)
-    for open_end, gap, inward in ((near == 0, start, 1), (far == np.inf, stop, -1)):
-        index = np.flatnonzero(open_end)
-        if index.size:
-            add_integrals(total, index, power_tail(kernel, gap[index], inward, pick(values, index)))
-    return total
-
-
-def refine_panels(
-    kernel: Formula, left: Array, right: Array, owner: Array, values: Values, like: Array
-) -> Integrals:
-    count, total = like.size, None
-    most = np.clip(20_000 // max(count, 1), 40, 400)  # Panels in one interval, at one time.
-    parent_error = np.full(left.size, np.inf)
-    for rounds_left in range(70, -1, -1):
-        width = np.log1p((right - left) / left)
-        gap: Array = left[:, None] * np.exp(width[:, None] * PANEL_NODES)
-        gap[:, -1] = right
-        log_weight, factors = weigh(kernel, gap, pick(values, owner[:, None]))
-        scale = np.maximum(log_weight.max(axis=1), -FARTHEST)
-        terms = factors * np.exp(log_weight - scale[:, None])
-        moments = np.einsum("rpn,nk->rpk", terms, PANEL_RULE, optimize=True) * width[:, None]
-        absolute = np.einsum("rpn,n->rp", np.abs(terms), PANEL_RULE[:, 0]) * width
-        error = np.abs(moments[..., 1:]).max(axis=-1)
-
-        total = total or no_integrals(len(terms), count)
-        factor = rescale(total, owner, scale)
-        size = total.absolute + sum_by_owner(absolute * factor, owner, count)
-        own_error = (error / (absolute + NEAREST)).max(axis=0)
-        done = (error * factor <= PANEL_TOLERANCE * size[:, owner]).all(axis=0)
-        done &= ~hides_peak(log_weight)
-        # Rounding noise does not shrink with the panel. Stop, and let the error estimate tell.
-        done |= (own_error < 1e-6) & (own_error > parent_error / 1.2)
-        done |= (width < 1e-14) | (np.bincount(owner)[owner] > most) | (rounds_left == 0)
-        parts = (moments[..., 0], absolute, error)
-        add_integrals(total, owner[done], Integrals(scale[done], *(p[:, done] for p in parts)))
-        if done.all():
-            break
-        left, right, width = left[~done], right[~done], width[~done]
-        cuts = np.array([left, *(left * np.exp(width * k / 3) for k in (1, 2)), right])
-        left, right = cuts[:-1].ravel(), cuts[1:].ravel()
-        owner, parent_error = np.tile(owner[~done], 3), np.tile(own_error[~done], 3)
-    assert total is not None
-    return total
-
-
-def hides_peak(log_weight: Array) -> Array:
-    """Whether a panel has a sharp local maximum, whose true height may be far above its nodes."""
-    rise, fall = log_weight[:, 1:-1] - log_weight[:, :-2], log_weight[:, 1:-1] - log_weight[:, 2:]
-    sharp = (rise + fall > 10 + 1e-9 * np.abs(log_weight[:, 1:-1])) & np.isfinite(rise + fall)
-    return ((rise > 0) & (fall > 0) & sharp & (log_weight[:, 1:-1] > -1e12)).any(axis=1)
-
-
-def power_tail(kernel: Formula, gap: Array, inward: int, values: Values) -> Integrals:
-    """What lies beyond the range of floats, taking the density to go on as a power."""
-    step = 8.0
-    gaps = gap[:, None] * np.exp(inward * step * np.arange(3))
-    log_weight, factors = weigh(kernel, gaps, pick(values, np.s_[:, None]))
-    decay, next_decay = (np.diff(log_weight, axis=1) / step).T
-    present = np.isfinite(log_weight).all(axis=1)
-    mass = np.where(present, 1 / np.maximum(decay, 1e-100), 0.0)
-    signed = mass * (factors[..., 0] - mass * (factors[..., 1] - factors[..., 0]) / step)
-    bend = np.where(present, np.minimum(np.abs(next_decay - decay) * mass**2 / step, 1), 0.0)
-    scale = np.where(present, log_weight[:, 0], -FARTHEST)
-    return Integrals(scale, signed, np.abs(signed), np.abs(signed) * bend)
-
-
-SWEEP_POINTS = 2048
-
-
-class Anchor(NamedTuple):
-    """A place where the density may end, jump, kink or peak.
-
-    `kernel(gap, *values)` is the log-density at `place + gap` and its derivatives at a fixed gap.
-    Moving with the anchor accounts for the atoms that its `speeds` would otherwise add.
-    """
-
-    place: Array
-    kernel: Formula | None = None
-    speeds: Sequence[Array] = ()
-
-
-class TailIntegrals(NamedTuple):
-    """Results at each point. The derivatives have a row for each parameter."""
-
-    log_cdf: Array
-    log_sf: Array
-    cdf_derivative: Array
-    pathwise: Array
-    cdf_error: Array
-    pathwise_error: Array
-
-
-class Density:
-    def __init__(
-        self,
-        kernel: Formula,
-        support: Formula,
-        anchors: Callable[..., list[Anchor]],
-        normalized: bool,
-    ) -> None:
-        self.kernel, self.support, self.anchors = kernel, support, anchors
-        self.normalized = normalized
-        self.normalizers = Shelf(self.find_normalizer)
-
-    def cdf(self, x: Array, *values: Array) -> Array:
-        return self.probability(0, x, values)
-
-    def sf(self, x: Array, *values: Array) -> Array:
-        return self.probability(1, x, values)
-
-    def probability(self, side: int, x: Array, values: Values) -> Array:
-        sweep = self.sweep(x, values)
-        probability = np.exp(sweep[side])
-        # The larger probability is one minus the smaller, whose error it shares.
-        smaller = np.exp(np.minimum(sweep.log_cdf, sweep.log_sf))
-        report_error("the distribution function", sweep.cdf_error * smaller / probability)
-        return probability
-
-    def log_odds(self, x: Array, *values: Array) -> Array:
-        sweep = self.sweep(x, values)
-        return sweep.log_cdf - sweep.log_sf
-
-    def cdf_derivative(self, row: int, x: Array, *values: Array) -> Array:
-        return self.sweep(x, values).cdf_derivative[row]
-
-    def pathwise(self, row: int, x: Array, *values: Array) -> Array:
-        sweep = self.sweep(x, values)
-        report_error("the pathwise derivative", sweep.pathwise_error[row])
-        value = sweep.pathwise[row]
-        for anchor in self.anchors(*values):  # An end of the support moves at its own speed.
-            at_end = np.isinf(sweep.log_cdf - sweep.log_sf) & (x == anchor.place)
-            value = np.where(at_end, anchor.speeds[row] if anchor.speeds else 0.0, value)
-        return value
-
-    def normalizer(self, row: int, *values: Array) -> Array:
-        """The log of the kernel's integral in row 0, and its derivatives in the next rows."""
-        known = self.normalizers.read(lambda rows, zeros: rows[row] + zeros, 0.0, values)
-        return self.find_normalizer(*values)[row] if known is None else known
-
-    def find_normalizer(self, *values: Array) -> Array:
-        shape, origin, flat = flatten(0.0, [np.asarray(value, dtype=float) for value in values])
-        blocks = []
-        for start in range(0, origin.size, SWEEP_POINTS):
-            block = slice(start, start + SWEEP_POINTS)
-            ends = np.full(origin[block].size, np.inf)
-            whole = self.cells(-ends, ends, pick(flat, block))
-            report_error("the density's integral", whole.error[0] / whole.signed[0])
-            rows = whole.signed / whole.signed[0]
-            rows[0] = whole.scale + np.log(whole.signed[0])
-            blocks.append(rows)
-        return np.concatenate(blocks, axis=1).reshape(-1, *shape)
-
-    def sweep(self, x: Array, values: Values) -> TailIntegrals:
-        """Integrate from both ends up to each x. Points that share parameters share the work."""
-        shape, x, values = flatten(x, [np.asarray(value, dtype=float) for value in values])
-        shared = are_scalars(values)
-        back: Array = slice(None)
-        if shared:
-            x, back = np.unique(x, return_inverse=True)
-        blocks = []
-        for start in range(0, max(x.size, 1), SWEEP_POINTS):
-            block = slice(start, start + SWEEP_POINTS)
-            points = x[None, block] if shared else x[block, None]
-            blocks.append(self.sweep_rows(points, pick(values, block)))
-        fields = (np.concatenate(field, axis=-1)[..., back] for field in zip(*blocks, strict=True))
-        return TailIntegrals(*(field.reshape(field.shape[:-1] + shape) for field in fields))
-
-    def sweep_rows(self, points: Array, values: Values) -> TailIntegrals:
-        """`points` has a sorted row for each set of parameter values."""
-        columns = pick(values, np.s_[:, None])
-        low, high = self.support(*columns)
-        for anchor in self.anchors(*columns):
-            if anchor.speeds:  # A cell that ends on an anchor would move with it.
-                inner = (points == anchor.place) & (points > low) & (points < high)
-                points = np.where(inner, np.nextafter(points, np.inf), points)
-        ends = np.full((len(points), 1), np.inf)
-        edges = np.hstack([-ends, np.where(np.isnan(points), np.inf, points), ends])
-        row = np.repeat(np.arange(len(points)), points.shape[1] + 1)
-        cells = self.cells(edges[:, :-1].ravel(), edges[:, 1:].ravel(), pick(values, row))
-        scale, signed, absolute, error = (
-            part.reshape(*part.shape[:-1], len(points), -1) for part in cells
-        )
-        peak = scale.max(axis=1, keepdims=True)
-        whole = (signed * np.exp(scale - peak)).sum(axis=-1, keepdims=True)
-        if self.normalized:
-            check_total_mass(np.exp(peak) * whole[0])
-            mean_score = np.zeros_like(whole[1:])
-        else:
-            mean_score = whole[1:] / whole[0]
-        flux = signed[1:] - mean_score * signed[0]
-        spread = absolute[1:] + np.abs(mean_score) * signed[0]
-        log_density = self.kernel(points, *columns)[0] - peak
-
-        def from_both_ends(amounts: Array, unit: Array) -> Array:
-            logs = np.log(np.maximum(amounts, 0)) + (scale - peak)
-            below = np.logaddexp.accumulate(logs, axis=-1)[..., :-1]
-            above = np.logaddexp.accumulate(logs[..., ::-1], axis=-1)[..., -2::-1]
-            return np.array([below, above]) - unit
-
-        log_mass = from_both_ends(signed[0], 0.0)
-        log_total = np.logaddexp(*log_mass)
-        cdf_error = np.exp(from_both_ends(error[0], log_mass))
-        gain, loss, size, doubt = (from_both_ends(p, 0.0) for p in (flux, -flux, spread, error[1:]))
-        # The side with less to add up has less to cancel.
-        from_below = size[0] < size[1]
-        rise, fall = np.where(from_below, gain[0], loss[1]), np.where(from_below, loss[0], gain[1])
-        pathwise = np.exp(fall - log_density) - np.exp(rise - log_density)
-        fields: Values = (
-            *(log_mass - log_total),
-            np.exp(rise - log_total) - np.exp(fall - log_total),
-            np.where(np.isinf(log_density), 0.0, pathwise),
-            np.where(log_mass[0] < log_mass[1], *cdf_error),
-            np.exp(np.where(from_below, *(doubt - size))),
-        )
-        missing = np.where(np.isnan(points), np.nan, 0.0)
-        return TailIntegrals(*((f + missing).reshape(*f.shape[:-2], points.size) for f in fields))
-
-    def cells(self, left: Array, right: Array, values: Values) -> Integrals:
-        """The mass of each interval (left, right], and its derivative in each parameter."""
-        total = no_integrals(len(self.kernel(np.zeros(1), *pick(values, slice(1)))), left.size)
-        anchors = self.anchors(*values)
-        zones = anchor_zones([anchor.place for anchor in anchors], *self.support(*values))
-        for number, (anchor, reach) in enumerate(zip(anchors, zones, strict=True)):
-            for side, limit, (inner, outer) in zip(
-                (-1, 1), reach, ((right, left), (left, right)), strict=True
-            ):
-                near = np.maximum(side * (inner - anchor.place), 0.0)
-                far = np.minimum(side * (outer - anchor.place), limit)
-                index = np.flatnonzero(near < far)
-                if index.size:
-                    parts = self.zone(number, side, near[index], far[index], pick(values, index))
-                    add_integrals(total, index, parts)
-        return total
-
-    def zone(self, number: int, side: int, near: Array, far: Array, values: Values) -> Integrals:
-        anchor = self.anchors(*values)[number]
-        kernel = partial(self.kernel_near, anchor.kernel, side)
-        parts = integrate_gaps(kernel, near, far, [anchor.place, *values])
-        # The interval's own ends stand still while the anchor moves.
-        for gap, sign in ((near, side), (far, -side)) if anchor.speeds else ():
-            density = np.exp(kernel(gap, anchor.place, *values)[0] - parts.scale)
-            density = np.where((gap > 0) & np.isfinite(gap) & np.isfinite(density), density, 0.0)
-            for row, speed in enumerate(anchor.speeds, start=1):
-                parts.signed[row] += sign * speed * density
-                parts.absolute[row] += np.abs(speed) * density
-        return parts
-
-    def kernel_near(
-        self, own: Formula | None, side: int, gap: Array, place: Array, *values: Array
-    ) -> Array:
-        return own(side * gap, *values) if own else self.kernel(place + side * gap, *values)
-
-
-def anchor_zones(places: Values, low: Array, high: Array) -> list[tuple[Array, Array]]:
-    """How far each anchor serves, downwards and upwards: half-way to the next, or to the end."""
-    active: list[Array] = []
-    for place in places:
-        serves = (place >= low) & (place <= high) & np.isfinite(place)
-        for earlier in active:
-            serves = serves & (place != earlier)
-        active.append(np.where(serves, place, np.nan))
-    zones = []
-    for place in active:
-        down, up = place - low, high - place
-        for other in active:
-            down = np.where(other < place, np.minimum(down, (place - other) / 2), down)
-            up = np.where(other > place, np.minimum(up, (other - place) / 2), up)
-        zones.append((down, up))
-    return zones
-
-
-def report_error(quantity: str, relative_error: Array) -> None:
-    worst = np.max(np.where(np.isfinite(relative_error), relative_error, 0.0), initial=0.0)
-    if worst > TRUSTED_ERROR:
-        warn_inaccurate(f"{quantity} is accurate to only about {min(worst, 1):.0e} here")
-
-
-def check_total_mass(mass: Array) -> None:
-    wrong = ~(np.abs(mass - 1) < 10 * TRUSTED_ERROR)
-    if np.any(wrong):
-        raise ValueError(
-            f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
-            "these parameter values are outside the range where the declaration can be evaluated"
-        )
-
-
 WINDOW_REACH = 1 << 16
 LOG_UNDERFLOW = -750.0
 
@@ -1976,194 +2704,186 @@ def continuous_split(
     return HahnJordan(build)
 
 
-def log_gamma_ratio(z: Array, shift: Array) -> Array:
-    """loggamma(z + shift) - loggamma(z), accurate when z is large."""
-
-    def stirling_remainder(w: Array) -> Array:
-        square = 1 / (w * w)
-        return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / w
-
-    series = (z - 0.5) * np.log1p(shift / z) + shift * (np.log(z + shift) - 1)
-    series = series + (stirling_remainder(z + shift) - stirling_remainder(z))
-    plain = special.gammaln(z + shift) - special.gammaln(z)
-    return np.where(np.minimum(z, z + shift) > 30, series, plain)
+PATCH_POINTS = 4096  # Beyond this many in a call, a table of its own pays.
+PATCH_PIECES = 96
+PATCH_TOLERANCE = 1e-7
+CELLS_PER_OCTAVE = 3
+DEGREES = np.arange(5, -1, -1)
 
 
-def digamma_difference(z: Array, shift: Array) -> Array:
-    """digamma(z + shift) - digamma(z), accurate when the shift is small beside z."""
-    plain = special.digamma(z + shift) - special.digamma(z)
-    delicate = (z > 0) & (np.abs(shift) < z / 100)
-    if not np.any(delicate):
-        return plain
-    start, end = z + 16, z + 16 + shift
-    recurrence = sum(shift / ((z + k) * (z + shift + k)) for k in range(16))
-    log_ratio = np.log1p(shift / start)
-    series = log_ratio + shift / (2 * start * end)
-    for k, factor in enumerate((1 / 12, -1 / 120, 1 / 252, -1 / 240, 1 / 132), start=1):
-        series = series - factor * start ** (-2.0 * k) * np.expm1(-2 * k * log_ratio)
-    return np.where(delicate, recurrence + series, plain)
+class Patch:
+    """Polynomials in x and in each varying parameter. NaN marks a piece that failed its check."""
 
-
-def log1p_square(z: Array) -> Array:
-    """log(1 + z^2), also where z^2 overflows."""
-    value = np.log1p(z * z)
-    return (
-        np.where(value == np.inf, 2 * np.log(np.abs(z)), value) if np.isinf(value).any() else value
-    )
-
-
-def betainc_of_tails(a: Array, b: Array, z: Array, rest: Array) -> Array:
-    """betainc(a, b, z), where `rest` is 1 - z."""
-    return np.where(z < 0.5, special.betainc(a, b, z), special.betaincc(b, a, rest))
-
-
-def beta_quantile(a: Array, b: Array, u: Array) -> Array:
-    """SciPy's own stops at the least normal float, where it should underflow."""
-    z = special.betaincinv(a, b, u)
-    return np.where(z < 2.3e-308, 0.0, z)
-
-
-def beta_upper_quantile(a: Array, b: Array, tail: Array) -> Array:
-    z = special.betainccinv(a, b, tail)
-    return np.where(z < 2.3e-308, 0.0, z)
-
-
-TABLE_CELLS = 32
-TABLE_TOLERANCE = 1e-11
-TABLE_TAIL = 1e-9
-TABLE_WORTHWHILE = 1024  # Points in one call.
-TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
-
-
-class Coordinate:
-    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
-
-    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
-        self.low, self.high, self.centre, self.width = low, high, centre, width
-        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
-
-    def forward(self, x: Array) -> tuple[Array, Array]:
-        """The coordinate t of x, and dx/dt up to a constant factor."""
-        above = x - self.low if self.low else x
-        if all(self.bounded):
-            below = self.high - x
-            return np.log(above / below), above * below
-        if any(self.bounded):
-            gap = above if self.bounded[0] else self.high - x
-            return np.log(gap), gap
-        z = (x - self.centre) / self.width
-        return np.arcsinh(z), np.sqrt(1 + z * z)
-
-    def backward(self, t: Array) -> Array:
-        if all(self.bounded):
-            return self.low + (self.high - self.low) * special.expit(t)
-        if any(self.bounded):
-            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
-        return self.centre + self.width * np.sinh(t)
-
-
-class Table:
-    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
-
-    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
-        self.exact, self.coordinate = exact, coordinate
-        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
-        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
-        counts = np.full(TABLE_CELLS, 2)
-        fitted: list[Array] = [None] * TABLE_CELLS
-        previous = np.full(TABLE_CELLS, np.inf)
-        pending = np.arange(TABLE_CELLS)
-        while pending.size:
-            coefficients, excess = self.fit(pending, counts[pending])
-            firsts = np.cumsum(counts[pending]) - counts[pending]
-            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
-                fitted[cell] = part
-            worst = np.maximum.reduceat(excess, firsts)
-            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
-            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
-            again = (worst > 1) & improving & (counts[pending] < 256)
-            previous[pending] = worst
-            pending = pending[again]
-            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
-            counts[pending] *= growth
-        # One empty piece at each end catches everything out of range.
-        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
-        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
-        self.counts = np.array([1, *counts, 1], dtype=float)
-        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
-
-    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
-        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
-        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
-        widths = np.repeat(1 / counts, counts)
-        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
-        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
-        value = self.exact(x) / self.coordinate.forward(x)[1]
-        coefficients = TO_POWERS @ value[:, :6]
-        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
-        size = np.abs(value).max(axis=1)
-        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
-        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
-        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
-        # Further rows leave out the pieces that are accurate only beside the typical size.
-        close = error <= 30 * TABLE_TOLERANCE * size
-        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
-        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
-
-    def evaluate(self, row: int, x: Array) -> Array:
-        position, stretch = self.coordinate.forward(x)
-        position *= 1 / self.step
-        position += 1 - self.start / self.step
-        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
-        index = position.astype(np.intp)
-        scratch = self.counts.take(index, mode="clip")
-        position *= scratch
-        position += self.offsets.take(index, mode="clip", out=scratch)
-        np.copyto(index, position, casting="unsafe")
-        position -= index
-        value = on_pieces(self.coefficients[row], index, position)
-        value *= stretch
-        return value
-
-
-class TabulatedPathwise:
-    """Reads a table where it has one, and integrates directly elsewhere."""
-
-    def __init__(self, density: Density, quantile: Formula) -> None:
-        self.density, self.quantile = density, quantile
-        self.tables = Shelf(self.build_table)
-
-    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
-        """With `strict`, values too small to matter to an estimate keep their digits too."""
-
-        def read(table: Table, points: Array) -> Array:
-            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
-
-        direct = partial(self.density.pathwise, row)
-        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
-        return (
-            direct(x, *values)
-            if value is None
-            else repair(value, np.isnan(value), direct, x, *values)
+    def __init__(
+        self, exact: Formula, at: Formula, count: int, coordinate: Coordinate, ends: Array
+    ) -> None:
+        self.coordinate = coordinate
+        self.start, stop = np.sort(coordinate.forward(ends)[0])
+        self.step = (stop - self.start) / PATCH_PIECES
+        x = coordinate.backward(
+            self.start + self.step * (np.arange(PATCH_PIECES) + TABLE_NODES[:, None])
         )
+        values = np.array([exact(x, *at(place)) for place in product(TABLE_NODES, repeat=count)])
+        pieces = np.pad(
+            TO_POWERS @ (values / coordinate.forward(x)[1]),
+            [(0, 0), (0, 0), (1, 1)],
+            constant_values=np.nan,
+        )
+        self.coefficients = reduce(np.kron, [TO_POWERS] * count) @ pieces.reshape(len(pieces), -1)
+        # Such an interpolant errs most at the ends of its pieces and the corners of its cell.
+        x = coordinate.backward(self.start + self.step * (np.arange(PATCH_PIECES) + 1e-6))
+        for corner in product((0.0, 1.0), repeat=count):
+            truth = exact(x, *at(corner))
+            sound = np.abs(self.evaluate(x, corner) - truth) <= PATCH_TOLERANCE * np.abs(truth)
+            self.coefficients.reshape(-1, 6, PATCH_PIECES + 2)[..., 1:-1][..., ~sound] = np.nan
 
-    def build_table(self, *floats: float) -> Table:
-        values = list(np.array(floats))
-        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
-        first, lower, median, upper, last = self.quantile(levels, *values)
-        low, high = self.density.support(*values)
-        # Closer to an end than this, x itself has too few digits.
-        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
-        ends = np.clip([first, last], low + margins[0], high - margins[1])
-        coordinate = Coordinate(low, high, median, upper - lower)
-        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
+    def evaluate(self, x: Array, place: Sequence[float]) -> Array:
+        weights = reduce(np.multiply.outer, [position**DEGREES for position in place]).ravel()
+        rows = np.einsum("i,ij->j", weights, self.coefficients).reshape(6, -1)
+        position, stretch = self.coordinate.forward(x)
+        position = position * (1 / self.step) + (1 - self.start / self.step)
+        index = position.astype(np.intp)
+        position -= index
+        return on_pieces(rows, index, position) * stretch
+
+
+class Patches:
+    """Stands in for `exact`. `varying` has the places of the parameters that are not constant."""
+
+    def __init__(
+        self, exact: Formula, quantile: Formula, support: Formula, varying: Sequence[int]
+    ) -> None:
+        self.exact, self.quantile, self.support, self.varying = exact, quantile, support, varying
+        self.patch = lru_cache(maxsize=256)(self.build_patch)
+
+    def __call__(self, x: Array, *values: Array) -> Array:
+        if not 0 < np.ndim(x) <= 2 or x.size > PATCH_POINTS or not are_scalars(values):
+            return self.exact(x, *values)
+        cell: list[Any] = list(values)
+        place = []
+        for index in self.varying:
+            whole, part = divmod(CELLS_PER_OCTAVE * math.log2(abs(values[index]) or 1), 1)
+            cell[index] = np.sign(values[index]) * 2 ** (whole / CELLS_PER_OCTAVE)
+            place.append(part)
+        patch = self.patch(*cell)
+        if patch is None:
+            return self.exact(x, *values)
+        value = patch.evaluate(x, place)
+        return repair(value, np.isnan(value), self.exact, x, *values)
+
+    def build_patch(self, *cell: Array) -> Patch | None:
+        def at(place: Sequence[float]) -> list[Array]:
+            values = list(cell)
+            for index, position in zip(self.varying, place, strict=True):
+                values[index] = cell[index] * 2 ** (position / CELLS_PER_OCTAVE)
+            return values
+
+        count = len(self.varying)
+        middle = at([0.5] * count)
+        low, high = self.support(*middle)
+        if tuple(self.support(*cell)) != (low, high):
+            return None
+        first, lower, median, upper, last = self.quantile(
+            np.array([1e-8, 0.25, 0.5, 0.75, 1 - 1e-8]), *middle
+        )
+        if not low < first < last < high:
+            return None
+        with Collecting():  # A cell may reach beyond the family's domain.
+            return Patch(
+                self.exact,
+                at,
+                count,
+                Coordinate(low, high, median, upper - lower),
+                np.array([first, last]),
+            )
+
+
+FEWEST_IN_CELL, FARTHEST_CELL = 16, 60
+
+
+def unknown_at(x: Array, *values: Array) -> Array:
+    return np.nan * x
+
+
+class Atlas:
+    """Stands in for `batches.pathwise`, and serves the row of the parameter number `index`.
+
+    `standard(x, *values)` gives the point z of equal level where the other parameters have their
+    `usual` values, and dx/dz.
+    """
+
+    def __init__(
+        self, batches: Batches, index: int, standard: Formula, usual: Sequence[float]
+    ) -> None:
+        self.batches, self.index, self.standard, self.usual = batches, index, standard, usual
+        self.patches = Patches(self.exact, self.quantile, batches.density.support, [index])
+        self.joined = lru_cache(maxsize=4)(self.join)
+
+    def exact(self, x: Array, *values: Array) -> Array:
+        def quick(batch: Batch, x: Array) -> Array:
+            return batch.sides(x, self.index).pathwise[0]
+
+        return self.batches.solved(quick, unknown_at, x, values, always=True)
+
+    def quantile(self, u: Array, *values: Array) -> Array:
+        return self.batches.draw(unknown_at, u, *values)
+
+    def join(self, *cells: int) -> tuple[Array, Array]:
+        """The patches' coefficients side by side, and where and how wide each one's pieces are."""
+        coefficients = np.full((6, 6, len(cells) + 1, PATCH_PIECES + 2), np.nan)
+        frames = np.ones((4, len(cells) + 1))
+        for number, cell in enumerate(cells, start=1):
+            values = list(np.array(self.usual, dtype=float))
+            whole, negative = divmod(cell, 2)
+            size = 2 ** ((whole - FARTHEST_CELL) / CELLS_PER_OCTAVE)
+            values[self.index] = np.float64(-size if negative else size)
+            if patch := self.patches.patch(*values):
+                coefficients[:, :, number] = patch.coefficients.reshape(6, 6, -1)
+                own = patch.coordinate
+                frames[:, number] = patch.start, patch.step, own.centre, own.width
+        return coefficients.reshape(6, 6, -1), frames
+
+    @np.errstate(all="ignore")
+    def __call__(self, row: int, x: Array, *values: Array) -> Array:
+        shape, flat, columns = flatten(x, values)
+        if row != self.index or flat.size < PATCH_POINTS:
+            return self.batches.pathwise(row, x, *values)
+        own = np.broadcast_to(columns[row], flat.shape)
+        place = CELLS_PER_OCTAVE * np.log2(np.abs(own)) + FARTHEST_CELL
+        whole = np.fmin(np.fmax(place, 0), 2 * FARTHEST_CELL).astype(np.intp)
+        place -= whole
+        cell = 2 * whole + (own < 0)
+        served = np.bincount(cell) >= FEWEST_IN_CELL
+        served[:2] = served[4 * FARTHEST_CELL :] = False
+        coefficients, frames = self.joined(*np.flatnonzero(served).tolist())
+        number = (np.cumsum(served) * served).take(cell)
+        start, step, centre, width = frames.take(number, axis=1)
+        z, scale = self.standard(flat, *columns)
+        low, high = self.batches.density.support(*np.array(self.usual, dtype=float))
+        position, stretch = Coordinate(low, high, centre, width).forward(z)
+        position = np.clip((position - start) / step + 1, 0, PATCH_PIECES + 1)
+        piece = position.astype(np.intp)
+        position -= piece
+        piece += number * (PATCH_PIECES + 2)
+        value = on_pieces(coefficients[0], piece, position)
+        for rows in coefficients[1:]:
+            value *= place
+            value += on_pieces(rows, piece, position)
+        value *= stretch * scale
+
+        def direct(x: Array, *values: Array) -> Array:
+            return self.batches.pathwise(row, x, *values)
+
+        return repair(value, np.isnan(value), direct, flat, *columns).reshape(shape)
 
 
 _law = Law("student_t", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
 _inversion = Inversion(_log_odds, _support)
 _weight_nu = _score_nu
-_tables = TabulatedPathwise(_engine, _quantile)
+_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, unimodal=False)
+_atlas = Atlas(_batches, 0, _standard, [1, 0, 1])
+_tables = TabulatedPathwise(_engine, _quantile, _atlas)
 _parts_nu = continuous_split(_flow_nu, _score_nu, _quantile, _support, _atoms_nu)
 _weight_mu = _score_mu
 _weight_sigma = _score_sigma

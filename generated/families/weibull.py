@@ -381,6 +381,293 @@ def warn_inaccurate(message: str) -> None:
     warn(message, AccuracyWarning, 3)
 
 
+NEAREST, FARTHEST = 1e-300, 1e300
+PANEL_TOLERANCE = 2e-13
+PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
+
+
+def chebyshev_rule(count: int) -> tuple[Array, Array]:
+    """Nodes on [0, 1], and columns that give the integral and the last three coefficients."""
+    nodes = -np.cos(np.pi * np.arange(count) / (count - 1))
+    to_coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
+    integrals = np.array([0.0 if k % 2 else 1 / (1 - k * k) for k in range(count)])
+    return (nodes + 1) / 2, np.vstack([integrals @ to_coefficients, to_coefficients[-3:]]).T
+
+
+PANEL_NODES, PANEL_RULE = chebyshev_rule(21)
+
+
+class Integrals(NamedTuple):
+    """One column for each interval, in units of exp(scale). Row 0 is the mass, then the scores."""
+
+    scale: Array
+    signed: Array
+    absolute: Array
+    error: Array
+
+
+def no_integrals(rows: int, count: int) -> Integrals:
+    zeros = [np.zeros((rows, count)) for _ in range(3)]
+    return Integrals(np.full(count, -FARTHEST), *zeros)
+
+
+def rescale(total: Integrals, owner: Array, scale: Array) -> Array:
+    """Raise the units of `total` to hold parts of the given scales. Returns their factors."""
+    before = total.scale.copy()
+    np.maximum.at(total.scale, owner, scale)
+    for block in total[1:]:
+        block *= np.exp(before - total.scale)
+    return np.exp(scale - total.scale[owner])
+
+
+def add_integrals(total: Integrals, owner: Array, parts: Integrals) -> None:
+    factor = rescale(total, owner, parts.scale)
+    for block, part in zip(total[1:], parts[1:], strict=True):
+        block += sum_by_owner(part * factor, owner, total.scale.size)
+
+
+def sum_by_owner(rows: Array, owner: Array, count: int) -> Array:
+    return np.array([np.bincount(owner, row, count) for row in rows])
+
+
+def weigh(kernel: Formula, gap: Array, values: Values) -> tuple[Array, Array]:
+    """log(density * gap), and rows of 1 and the scores. Overflow far out counts as no mass."""
+    log_density, *scores = np.broadcast_arrays(*kernel(gap, *values), gap)[:-1]
+    factors = np.array([np.ones(gap.shape), *scores])
+    usable = np.isfinite(log_density) & np.isfinite(factors).all(axis=0)
+    return np.where(usable, log_density + np.log(gap), -np.inf), np.where(usable, factors, 0.0)
+
+
+def integrate_gaps(kernel: Formula, near: Array, far: Array, values: Values) -> Integrals:
+    """Integrate over gaps from `near` to `far`. `kernel` gives the log-density, then scores."""
+    stop = np.minimum(far, FARTHEST)
+    start = np.where(near > 0, np.minimum(near, stop), np.minimum(stop, NEAREST))
+    cuts = np.clip(PANEL_KNOTS, np.reshape(start, (-1, 1)), np.reshape(stop, (-1, 1)))
+    owner: Array
+    owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+    total = refine_panels(kernel, cuts[owner, column], cuts[owner, column + 1], owner, values, far)
+    for open_end, gap, inward in ((near == 0, start, 1), (far == np.inf, stop, -1)):
+        index = np.flatnonzero(open_end)
+        if index.size:
+            add_integrals(total, index, power_tail(kernel, gap[index], inward, pick(values, index)))
+    return total
+
+
+def refine_panels(
+    kernel: Formula, left: Array, right: Array, owner: Array, values: Values, like: Array
+) -> Integrals:
+    count, total = like.size, None
+    most = np.clip(20_000 // max(count, 1), 40, 400)  # Panels in one interval, at one time.
+    parent_error = np.full(left.size, np.inf)
+    for rounds_left in range(70, -1, -1):
+        width = np.log1p((right - left) / left)
+        gap: Array = left[:, None] * np.exp(width[:, None] * PANEL_NODES)
+        gap[:, -1] = right
+        log_weight, factors = weigh(kernel, gap, pick(values, owner[:, None]))
+        scale = np.maximum(log_weight.max(axis=1), -FARTHEST)
+        terms = factors * np.exp(log_weight - scale[:, None])
+        moments = np.einsum("rpn,nk->rpk", terms, PANEL_RULE, optimize=True) * width[:, None]
+        absolute = np.einsum("rpn,n->rp", np.abs(terms), PANEL_RULE[:, 0]) * width
+        error = np.abs(moments[..., 1:]).max(axis=-1)
+
+        total = total or no_integrals(len(terms), count)
+        factor = rescale(total, owner, scale)
+        size = total.absolute + sum_by_owner(absolute * factor, owner, count)
+        own_error = (error / (absolute + NEAREST)).max(axis=0)
+        done = (error * factor <= PANEL_TOLERANCE * size[:, owner]).all(axis=0)
+        done &= ~hides_peak(log_weight)
+        # Rounding noise does not shrink with the panel. Stop, and let the error estimate tell.
+        done |= (own_error < 1e-6) & (own_error > parent_error / 1.2)
+        done |= (width < 1e-14) | (np.bincount(owner)[owner] > most) | (rounds_left == 0)
+        parts = (moments[..., 0], absolute, error)
+        add_integrals(total, owner[done], Integrals(scale[done], *(p[:, done] for p in parts)))
+        if done.all():
+            break
+        left, right, width = left[~done], right[~done], width[~done]
+        cuts = np.array([left, *(left * np.exp(width * k / 3) for k in (1, 2)), right])
+        left, right = cuts[:-1].ravel(), cuts[1:].ravel()
+        owner, parent_error = np.tile(owner[~done], 3), np.tile(own_error[~done], 3)
+    assert total is not None
+    return total
+
+
+def hides_peak(log_weight: Array) -> Array:
+    """Whether a panel has a sharp local maximum, whose true height may be far above its nodes."""
+    rise, fall = log_weight[:, 1:-1] - log_weight[:, :-2], log_weight[:, 1:-1] - log_weight[:, 2:]
+    sharp = (rise + fall > 10 + 1e-9 * np.abs(log_weight[:, 1:-1])) & np.isfinite(rise + fall)
+    return ((rise > 0) & (fall > 0) & sharp & (log_weight[:, 1:-1] > -1e12)).any(axis=1)
+
+
+def power_tail(kernel: Formula, gap: Array, inward: int, values: Values) -> Integrals:
+    """What lies beyond the range of floats, taking the density to go on as a power."""
+    step = 8.0
+    gaps = gap[:, None] * np.exp(inward * step * np.arange(3))
+    log_weight, factors = weigh(kernel, gaps, pick(values, np.s_[:, None]))
+    decay, next_decay = (np.diff(log_weight, axis=1) / step).T
+    present = np.isfinite(log_weight).all(axis=1)
+    mass = np.where(present, 1 / np.maximum(decay, 1e-100), 0.0)
+    signed = mass * (factors[..., 0] - mass * (factors[..., 1] - factors[..., 0]) / step)
+    bend = np.where(present, np.minimum(np.abs(next_decay - decay) * mass**2 / step, 1), 0.0)
+    scale = np.where(present, log_weight[:, 0], -FARTHEST)
+    return Integrals(scale, signed, np.abs(signed), np.abs(signed) * bend)
+
+
+FEW_SETS = 16
+SHORTEST_ROW = 16  # Of samples that share their parameters. Fewer do not repay a table.
+
+
+class Shelf:
+    """Keeps the latest tables, and enough of them for the widest call so far."""
+
+    def __init__(self, build: Formula) -> None:
+        self.build, self.room = build, FEW_SETS
+        self.built = lru_cache(self.room)(self.with_doubts)
+
+    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
+        with Collecting() as doubts:
+            return self.build(*floats), doubts
+
+    def table(self, *floats: float) -> Any:
+        """It warns at each use, since whoever built it may not have been listening."""
+        table, doubts = self.built(*floats)
+        for doubt in doubts:
+            warn_inaccurate(doubt)
+        return table
+
+    def make_room(self, count: int) -> None:
+        if count > self.room:
+            self.room = 2 * count
+            self.built = lru_cache(self.room)(self.with_doubts)
+
+    def read(self, use: Formula, x: Array, values: Values) -> Array:
+        """`use(table, x)` for each set of values. None if they differ in too many samples."""
+        if are_scalars(values):
+            return use(self.table(*map(float, values)), x)
+        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
+        if (
+            len(shape) > 1
+            and shape[-1] >= SHORTEST_ROW
+            and all(np.shape(value)[-1:] <= (1,) for value in values)
+        ):
+            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
+            sets = list(zip(*columns, strict=True))
+            self.make_room(len(set(sets)))
+            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
+            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
+        # Arguments that a count decides, as in a compound sum, take few values.
+        seen = [np.ravel(value)[: 16 * self.room] for value in values]
+        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
+            return self.by_set(use, x, values)
+        return None
+
+    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
+        """The same where there is no other way, however many the sets."""
+        found = None if are_scalars(values) else self.read(use, x, values)
+        return self.by_set(use, x, values) if found is None else found
+
+    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
+        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
+
+
+def check_total_mass(mass: Array) -> None:
+    wrong = ~(np.abs(mass - 1) < 10 * TRUSTED_ERROR)
+    if np.any(wrong):
+        raise ValueError(
+            f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
+            "these parameter values are outside the range where the declaration can be evaluated"
+        )
+
+
+def interpolating(nodes: Array, values: Array) -> Array:
+    """For pieces with nodes of their own: the powers of the distance from the first node."""
+    nodes, powers = nodes - nodes[0], values.copy()
+    for k in range(
+        1, len(nodes)
+    ):  # Newton's divided differences, and then his form multiplied out.
+        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
+    for k in range(len(nodes) - 2, 0, -1):
+        powers[k:-1] -= nodes[k] * powers[k + 1 :]
+    return powers[::-1]
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
+
+
+INVERSE_TOLERANCE = 1e-11
+INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
+GUIDE_SIZE = 1 << 14
+
+
+class InverseTable:
+    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
+
+    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
+        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
+        left, right = knots[:-1], knots[1:]
+        accepted, tolerance = [], INVERSE_TOLERANCE
+        while left.size:
+            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
+                tolerance *= 10
+            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
+            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
+            left, right = split_evenly(left[~good], right[~good])
+        if tolerance > 1e-8:
+            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
+        pieces = np.hstack(accepted)
+        pieces = pieces[:, np.argsort(pieces[0])]
+        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
+        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
+        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
+        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
+
+    def __call__(self, u: Array) -> Array:
+        flat = np.ravel(u)
+        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
+        further = np.flatnonzero(flat >= self.ends[piece])
+        piece[further] = np.searchsorted(self.ends, flat[further], "right")
+        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
+        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
+
+
+def fit_inverse(
+    cumulative: Formula, left: Array, right: Array, tolerance: float
+) -> tuple[Array, Array, Array]:
+    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
+    x = left + (right - left) * INVERSE_NODES[:, None]
+    x[-1] = right
+    levels = cumulative(x)
+    # A formula that overflows does so far out, where no mass is left to gain or lose.
+    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
+    coefficients = interpolating(levels, x)
+    tests = (levels[1:] + levels[:-1]) / 2
+    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
+    mass = levels[-1] - levels[0]
+    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
+    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
+    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
+    if good.any():
+        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
+        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
+    coefficients[:, point] = 0.0
+    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
+    return levels, coefficients, good | point
+
+
+def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
+    """Quarter each interval in the order of floats: by exponent first, then by value."""
+    a, b = to_ordinal(left), to_ordinal(right)
+    quarter = (b >> 2) - (a >> 2)
+    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
+    return cuts[:-1].ravel(), cuts[1:].ravel()
+
+
 ROUNDING_PROBES = 32
 ROUNDING_LIMIT = 1e-6
 EXACT_OPERATIONS = (np.negative, np.absolute, np.sign, np.floor, np.maximum, np.minimum)
@@ -1019,288 +1306,6 @@ def unescaped(name: str, known: Container[str]) -> str:
     """`lambda_` stands for `lambda`, unless it is a name itself."""
     escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
     return name[:-1] if escaped else name
-
-
-def interpolating(nodes: Array, values: Array) -> Array:
-    """For pieces with nodes of their own: the powers of the distance from the first node."""
-    nodes, powers = nodes - nodes[0], values.copy()
-    for k in range(
-        1, len(nodes)
-    ):  # Newton's divided differences, and then his form multiplied out.
-        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
-    for k in range(len(nodes) - 2, 0, -1):
-        powers[k:-1] -= nodes[k] * powers[k + 1 :]
-    return powers[::-1]
-
-
-def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
-    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
-    value, scratch = coefficients[0].take(piece, mode="clip"), None
-    for row in coefficients[1:]:
-        scratch = row.take(piece, mode="clip", out=scratch)
-        value *= position
-        value += scratch
-    return value
-
-
-FEW_SETS = 16
-
-
-class Shelf:
-    """Keeps the latest tables, and enough of them for the widest call so far."""
-
-    def __init__(self, build: Formula) -> None:
-        self.build, self.room = build, FEW_SETS
-        self.built = lru_cache(self.room)(self.with_doubts)
-
-    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
-        with Collecting() as doubts:
-            return self.build(*floats), doubts
-
-    def table(self, *floats: float) -> Any:
-        """It warns at each use, since whoever built it may not have been listening."""
-        table, doubts = self.built(*floats)
-        for doubt in doubts:
-            warn_inaccurate(doubt)
-        return table
-
-    def make_room(self, count: int) -> None:
-        if count > self.room:
-            self.room = 2 * count
-            self.built = lru_cache(self.room)(self.with_doubts)
-
-    def read(self, use: Formula, x: Array, values: Values) -> Array:
-        """`use(table, x)` for each set of values. None if they differ in too many samples."""
-        if are_scalars(values):
-            return use(self.table(*map(float, values)), x)
-        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
-        if len(shape) > 1 and all(np.shape(value)[-1:] <= (1,) for value in values):
-            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
-            sets = list(zip(*columns, strict=True))
-            self.make_room(len(set(sets)))
-            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
-            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
-        # Arguments that a count decides, as in a compound sum, take few values.
-        seen = [np.ravel(value)[: 16 * self.room] for value in values]
-        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
-            return self.by_set(use, x, values)
-        return None
-
-    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
-        """The same where there is no other way, however many the sets."""
-        found = None if are_scalars(values) else self.read(use, x, values)
-        return self.by_set(use, x, values) if found is None else found
-
-    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
-        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
-
-
-INVERSE_TOLERANCE = 1e-11
-INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
-GUIDE_SIZE = 1 << 14
-
-
-class InverseTable:
-    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
-
-    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
-        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
-        left, right = knots[:-1], knots[1:]
-        accepted, tolerance = [], INVERSE_TOLERANCE
-        while left.size:
-            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
-                tolerance *= 10
-            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
-            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
-            left, right = split_evenly(left[~good], right[~good])
-        if tolerance > 1e-8:
-            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
-        pieces = np.hstack(accepted)
-        pieces = pieces[:, np.argsort(pieces[0])]
-        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
-        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
-        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
-        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
-
-    def __call__(self, u: Array) -> Array:
-        flat = np.ravel(u)
-        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
-        further = np.flatnonzero(flat >= self.ends[piece])
-        piece[further] = np.searchsorted(self.ends, flat[further], "right")
-        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
-        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
-
-
-def fit_inverse(
-    cumulative: Formula, left: Array, right: Array, tolerance: float
-) -> tuple[Array, Array, Array]:
-    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
-    x = left + (right - left) * INVERSE_NODES[:, None]
-    x[-1] = right
-    levels = cumulative(x)
-    # A formula that overflows does so far out, where no mass is left to gain or lose.
-    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
-    coefficients = interpolating(levels, x)
-    tests = (levels[1:] + levels[:-1]) / 2
-    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
-    mass = levels[-1] - levels[0]
-    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
-    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
-    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
-    if good.any():
-        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
-        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
-    coefficients[:, point] = 0.0
-    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
-    return levels, coefficients, good | point
-
-
-def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
-    """Quarter each interval in the order of floats: by exponent first, then by value."""
-    a, b = to_ordinal(left), to_ordinal(right)
-    quarter = (b >> 2) - (a >> 2)
-    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
-    return cuts[:-1].ravel(), cuts[1:].ravel()
-
-
-NEAREST, FARTHEST = 1e-300, 1e300
-PANEL_TOLERANCE = 2e-13
-PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
-
-
-def chebyshev_rule(count: int) -> tuple[Array, Array]:
-    """Nodes on [0, 1], and columns that give the integral and the last three coefficients."""
-    nodes = -np.cos(np.pi * np.arange(count) / (count - 1))
-    to_coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
-    integrals = np.array([0.0 if k % 2 else 1 / (1 - k * k) for k in range(count)])
-    return (nodes + 1) / 2, np.vstack([integrals @ to_coefficients, to_coefficients[-3:]]).T
-
-
-PANEL_NODES, PANEL_RULE = chebyshev_rule(21)
-
-
-class Integrals(NamedTuple):
-    """One column for each interval, in units of exp(scale). Row 0 is the mass, then the scores."""
-
-    scale: Array
-    signed: Array
-    absolute: Array
-    error: Array
-
-
-def no_integrals(rows: int, count: int) -> Integrals:
-    zeros = [np.zeros((rows, count)) for _ in range(3)]
-    return Integrals(np.full(count, -FARTHEST), *zeros)
-
-
-def rescale(total: Integrals, owner: Array, scale: Array) -> Array:
-    """Raise the units of `total` to hold parts of the given scales. Returns their factors."""
-    before = total.scale.copy()
-    np.maximum.at(total.scale, owner, scale)
-    for block in total[1:]:
-        block *= np.exp(before - total.scale)
-    return np.exp(scale - total.scale[owner])
-
-
-def add_integrals(total: Integrals, owner: Array, parts: Integrals) -> None:
-    factor = rescale(total, owner, parts.scale)
-    for block, part in zip(total[1:], parts[1:], strict=True):
-        block += sum_by_owner(part * factor, owner, total.scale.size)
-
-
-def sum_by_owner(rows: Array, owner: Array, count: int) -> Array:
-    return np.array([np.bincount(owner, row, count) for row in rows])
-
-
-def weigh(kernel: Formula, gap: Array, values: Values) -> tuple[Array, Array]:
-    """log(density * gap), and rows of 1 and the scores. Overflow far out counts as no mass."""
-    log_density, *scores = np.broadcast_arrays(*kernel(gap, *values), gap)[:-1]
-    factors = np.array([np.ones(gap.shape), *scores])
-    usable = np.isfinite(log_density) & np.isfinite(factors).all(axis=0)
-    return np.where(usable, log_density + np.log(gap), -np.inf), np.where(usable, factors, 0.0)
-
-
-def integrate_gaps(kernel: Formula, near: Array, far: Array, values: Values) -> Integrals:
-    """Integrate over gaps from `near` to `far`. `kernel` gives the log-density, then scores."""
-    stop = np.minimum(far, FARTHEST)
-    start = np.where(near > 0, np.minimum(near, stop), np.minimum(stop, NEAREST))
-    cuts = np.clip(PANEL_KNOTS, np.reshape(start, (-1, 1)), np.reshape(stop, (-1, 1)))
-    owner: Array
-    owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
-    total = refine_panels(kernel, cuts[owner, column], cuts[owner, column + 1], owner, values, far)
-    for open_end, gap, inward in ((near == 0, start, 1), (far == np.inf, stop, -1)):
-        index = np.flatnonzero(open_end)
-        if index.size:
-            add_integrals(total, index, power_tail(kernel, gap[index], inward, pick(values, index)))
-    return total
-
-
-def refine_panels(
-    kernel: Formula, left: Array, right: Array, owner: Array, values: Values, like: Array
-) -> Integrals:
-    count, total = like.size, None
-    most = np.clip(20_000 // max(count, 1), 40, 400)  # Panels in one interval, at one time.
-    parent_error = np.full(left.size, np.inf)
-    for rounds_left in range(70, -1, -1):
-        width = np.log1p((right - left) / left)
-        gap: Array = left[:, None] * np.exp(width[:, None] * PANEL_NODES)
-        gap[:, -1] = right
-        log_weight, factors = weigh(kernel, gap, pick(values, owner[:, None]))
-        scale = np.maximum(log_weight.max(axis=1), -FARTHEST)
-        terms = factors * np.exp(log_weight - scale[:, None])
-        moments = np.einsum("rpn,nk->rpk", terms, PANEL_RULE, optimize=True) * width[:, None]
-        absolute = np.einsum("rpn,n->rp", np.abs(terms), PANEL_RULE[:, 0]) * width
-        error = np.abs(moments[..., 1:]).max(axis=-1)
-
-        total = total or no_integrals(len(terms), count)
-        factor = rescale(total, owner, scale)
-        size = total.absolute + sum_by_owner(absolute * factor, owner, count)
-        own_error = (error / (absolute + NEAREST)).max(axis=0)
-        done = (error * factor <= PANEL_TOLERANCE * size[:, owner]).all(axis=0)
-        done &= ~hides_peak(log_weight)
-        # Rounding noise does not shrink with the panel. Stop, and let the error estimate tell.
-        done |= (own_error < 1e-6) & (own_error > parent_error / 1.2)
-        done |= (width < 1e-14) | (np.bincount(owner)[owner] > most) | (rounds_left == 0)
-        parts = (moments[..., 0], absolute, error)
-        add_integrals(total, owner[done], Integrals(scale[done], *(p[:, done] for p in parts)))
-        if done.all():
-            break
-        left, right, width = left[~done], right[~done], width[~done]
-        cuts = np.array([left, *(left * np.exp(width * k / 3) for k in (1, 2)), right])
-        left, right = cuts[:-1].ravel(), cuts[1:].ravel()
-        owner, parent_error = np.tile(owner[~done], 3), np.tile(own_error[~done], 3)
-    assert total is not None
-    return total
-
-
-def hides_peak(log_weight: Array) -> Array:
-    """Whether a panel has a sharp local maximum, whose true height may be far above its nodes."""
-    rise, fall = log_weight[:, 1:-1] - log_weight[:, :-2], log_weight[:, 1:-1] - log_weight[:, 2:]
-    sharp = (rise + fall > 10 + 1e-9 * np.abs(log_weight[:, 1:-1])) & np.isfinite(rise + fall)
-    return ((rise > 0) & (fall > 0) & sharp & (log_weight[:, 1:-1] > -1e12)).any(axis=1)
-
-
-def power_tail(kernel: Formula, gap: Array, inward: int, values: Values) -> Integrals:
-    """What lies beyond the range of floats, taking the density to go on as a power."""
-    step = 8.0
-    gaps = gap[:, None] * np.exp(inward * step * np.arange(3))
-    log_weight, factors = weigh(kernel, gaps, pick(values, np.s_[:, None]))
-    decay, next_decay = (np.diff(log_weight, axis=1) / step).T
-    present = np.isfinite(log_weight).all(axis=1)
-    mass = np.where(present, 1 / np.maximum(decay, 1e-100), 0.0)
-    signed = mass * (factors[..., 0] - mass * (factors[..., 1] - factors[..., 0]) / step)
-    bend = np.where(present, np.minimum(np.abs(next_decay - decay) * mass**2 / step, 1), 0.0)
-    scale = np.where(present, log_weight[:, 0], -FARTHEST)
-    return Integrals(scale, signed, np.abs(signed), np.abs(signed) * bend)
-
-
-def check_total_mass(mass: Array) -> None:
-    wrong = ~(np.abs(mass - 1) < 10 * TRUSTED_ERROR)
-    if np.any(wrong):
-        raise ValueError(
-            f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
-            "these parameter values are outside the range where the declaration can be evaluated"
-        )
 
 
 WINDOW_REACH = 1 << 16

@@ -197,11 +197,11 @@ def _kernel1(watch, theta, z):
     c81 = np.abs(z)
     c82 = c81 / 1099511627776
     c86 = -z
-    c167 = 2 * c26 - 2
-    c182 = c49 - theta
-    c183 = 3 * c26 - 3
-    c189 = 2 - 2 * c26
-    c191 = -c26
+    c178 = 2 * c26 - 2
+    c193 = c49 - theta
+    c194 = 3 * c26 - 3
+    c200 = 2 - 2 * c26
+    c202 = -c26
 
     def sample(streams, size):
         t0 = streams.main.standard_exponential(size)
@@ -250,127 +250,138 @@ def _kernel1(watch, theta, z):
         t16 = X1 + X4 + t8 + t14
         t17 = np.sign(c86 + t16)
         t17 = np.less(t15 * t17, 0)
-        t17 = t9 & t6 & t17 & t7
-        t12 = np.maximum(t12, X2 + X5 + t8 + t13)
-        t12 = np.maximum(t12, X1 + X3 + X5 + t8 + t13)
-        t12 = np.less_equal(t12, z)
-        t12 = t12 * -1.0
-        t16 = np.maximum(t16, X2 + X5 + t8 + t14)
-        t16 = np.maximum(t16, X1 + X3 + X5 + t8 + t14)
-        t16 = np.less_equal(t16, z)
-        t16 = t16 * 1.0
-        t16 = np.where(t17, c9 * t5 * t10 * (t12 + t16), 0.0)
-        t12 = -X5
-        t17 = t12 + z - X2
-        t10 = np.less(0, t17)
-        t5 = np.less(t17, np.inf)
-        t14 = t10 & t5
-        t14 = np.where(t14, t17, X6)
-        t17 = _exponential1_pdf(t14, theta)
-        t8 = np.equal(t17, 0)
-        t8 = ~t8
-        t13 = -t14
-        t9 = np.abs(X6 + t13)
-        t7 = np.abs(t14)
-        t6 = np.equal(t14, 0)
-        t6 = t6 * 1.0
-        t6 = np.minimum(1 / t17, t9 + t7 + t6)
-        t9 = np.abs(X2)
-        t15 = np.abs(X5)
-        t15 = t15 / 1099511627776
-        t9 = np.minimum(
-            c82 + t7 / 1099511627776 + t6 / 274877906944 + t9 / 1099511627776 + t15, t7 / 2
-        )
-        t6 = -t9
-        t7 = X2 + X5 + t14 + t6
-        t18 = np.sign(c86 + t7)
-        t19 = X2 + X5 + t14 + t9
-        t20 = np.sign(c86 + t19)
-        t20 = np.less(t18 * t20, 0)
-        t20 = t8 & t10 & t20 & t5
-        t7 = np.maximum(X1 + X4 + t14 + t6, t7)
-        t7 = np.maximum(t7, X1 + X3 + X5 + t14 + t6)
-        t7 = np.less_equal(t7, z)
-        t7 = t7 * -1.0
-        t19 = np.maximum(X1 + X4 + t14 + t9, t19)
-        t19 = np.maximum(t19, X1 + X3 + X5 + t14 + t9)
-        t19 = np.less_equal(t19, z)
-        t19 = t19 * 1.0
-        t19 = np.where(t20, c9 * t17 * t13 * (t7 + t19), 0.0)
-        t12 = t4 + t12 + z - X3
-        t4 = np.less(0, t12)
-        t7 = np.less(t12, np.inf)
-        t20 = t4 & t7
-        t20 = np.where(t20, t12, X6)
-        t12 = _exponential1_pdf(t20, theta)
-        t13 = np.equal(t12, 0)
-        t13 = ~t13
-        t17 = -t20
-        t9 = np.abs(X6 + t17)
-        t14 = np.abs(t20)
-        t6 = np.equal(t20, 0)
-        t6 = t6 * 1.0
-        t6 = np.minimum(1 / t12, t9 + t14 + t6)
-        t9 = np.abs(X3)
-        t9 = np.minimum(
-            c82 + t11 + t15 + t14 / 1099511627776 + t6 / 274877906944 + t9 / 1099511627776, t14 / 2
-        )
-        t6 = -t9
-        t14 = np.sign(X1 + X3 + X5 + c86 + t20 + t6)
-        t15 = np.sign(X1 + X3 + X5 + c86 + t20 + t9)
-        t15 = np.less(t14 * t15, 0)
-        t15 = t13 & t4 & t15 & t7
-        t13 = np.maximum(X1 + X4 + t20 + t6, X2 + X5 + t20 + t6)
-        t13 = np.maximum(t13, X1 + X3 + X5 + t20 + t6)
-        t13 = np.less_equal(t13, z)
-        t13 = t13 * -1.0
-        t6 = np.maximum(X1 + X4 + t20 + t9, X2 + X5 + t20 + t9)
-        t6 = np.maximum(t6, X1 + X3 + X5 + t20 + t9)
-        t6 = np.less_equal(t6, z)
-        t6 = t6 * 1.0
-        t6 = np.where(t15, c9 * t12 * t17 * (t13 + t6), 0.0)
-        d_on_time_d_theta = t16 + t19 + t6
-        t6 = t3 * c167
-        t19 = t3 * -1.0
-        t16 = X5 + X6 + c25
-        t13 = np.maximum(t0, t16)
-        t13 = np.maximum(t13, t2)
-        t13 = np.less_equal(t13, z)
-        t13 = t13 * 1.0
-        t13 = t19 + t13
-        t15 = np.maximum(X4 + X6 + c25, t1)
-        t15 = np.maximum(t15, X3 + t16)
+        t15 = np.maximum(t16, X2 + X5 + t8 + t14)
+        t15 = np.maximum(t15, X1 + X3 + X5 + t8 + t14)
+        t16 = np.less_equal(t15, t16)
+        t14 = np.maximum(t12, X2 + X5 + t8 + t13)
+        t14 = np.maximum(t14, X1 + X3 + X5 + t8 + t13)
+        t12 = np.less_equal(t14, t12)
+        t12 = t16 | t12
+        t12 = t9 & t6 & t17 & t7 & t12
+        t14 = np.less_equal(t14, z)
+        t14 = t14 * -1.0
         t15 = np.less_equal(t15, z)
         t15 = t15 * 1.0
-        t15 = t19 + t15
-        d_on_time_d_z = c26 * t13 + c26 * t15 + t6
-        t6 = t3 * c182
-        t16 = np.maximum(X1 + X4 + c48, X2 + X5 + c48)
-        t16 = np.maximum(t16, X1 + X3 + X5 + c48)
-        t16 = np.less_equal(t16, z)
-        t16 = t16 * 1.0
-        t17 = np.where(t3, c189, 0.0)
-        t13 = c191 * t13
-        t15 = c191 * t15
-        t16 = c49 * (t19 + t16) + t6 + t17 + t13 + t15
-        t6 = X1 + X6 + c25
-        t12 = np.maximum(t0, X2 + X6 + c25)
-        t12 = np.maximum(t12, X3 + t6)
-        t12 = np.less_equal(t12, z)
-        t12 = t12 * 1.0
-        t9 = np.maximum(t6, t1)
-        t9 = np.maximum(t9, t2)
-        t9 = np.less_equal(t9, z)
-        t9 = t9 * 1.0
-        t9 = c26 * (t19 + t9)
-        t12 = c26 * (t19 + t12) + t13 + t15 + t9
-        t3 = t3 * c183
+        t15 = np.where(t12, c9 * t5 * t10 * (t14 + t15), 0.0)
+        t14 = -X5
+        t12 = t14 + z - X2
+        t10 = np.less(0, t12)
+        t5 = np.less(t12, np.inf)
+        t17 = t10 & t5
+        t17 = np.where(t17, t12, X6)
+        t12 = _exponential1_pdf(t17, theta)
+        t9 = np.equal(t12, 0)
+        t9 = ~t9
+        t7 = -t17
+        t6 = np.abs(X6 + t7)
+        t16 = np.abs(t17)
+        t13 = np.equal(t17, 0)
+        t13 = t13 * 1.0
+        t13 = np.minimum(1 / t12, t6 + t16 + t13)
+        t6 = np.abs(X2)
+        t8 = np.abs(X5)
+        t8 = t8 / 1099511627776
+        t6 = np.minimum(
+            c82 + t16 / 1099511627776 + t13 / 274877906944 + t6 / 1099511627776 + t8, t16 / 2
+        )
+        t13 = -t6
+        t16 = X2 + X5 + t17 + t13
+        t18 = np.sign(c86 + t16)
+        t19 = X2 + X5 + t17 + t6
+        t20 = np.sign(c86 + t19)
+        t20 = np.less(t18 * t20, 0)
+        t18 = np.maximum(X1 + X4 + t17 + t6, t19)
+        t18 = np.maximum(t18, X1 + X3 + X5 + t17 + t6)
+        t19 = np.less_equal(t18, t19)
+        t6 = np.maximum(X1 + X4 + t17 + t13, t16)
+        t6 = np.maximum(t6, X1 + X3 + X5 + t17 + t13)
+        t16 = np.less_equal(t6, t16)
+        t16 = t19 | t16
+        t16 = t9 & t10 & t20 & t5 & t16
+        t6 = np.less_equal(t6, z)
+        t6 = t6 * -1.0
+        t18 = np.less_equal(t18, z)
+        t18 = t18 * 1.0
+        t18 = np.where(t16, c9 * t12 * t7 * (t6 + t18), 0.0)
+        t14 = t4 + t14 + z - X3
+        t4 = np.less(0, t14)
+        t6 = np.less(t14, np.inf)
+        t16 = t4 & t6
+        t16 = np.where(t16, t14, X6)
+        t14 = _exponential1_pdf(t16, theta)
+        t7 = np.equal(t14, 0)
+        t7 = ~t7
+        t12 = -t16
+        t20 = np.abs(X6 + t12)
+        t9 = np.abs(t16)
+        t5 = np.equal(t16, 0)
+        t5 = t5 * 1.0
+        t5 = np.minimum(1 / t14, t20 + t9 + t5)
+        t20 = np.abs(X3)
+        t20 = np.minimum(
+            c82 + t11 + t8 + t9 / 1099511627776 + t5 / 274877906944 + t20 / 1099511627776, t9 / 2
+        )
+        t5 = -t20
+        t9 = np.sign(X1 + X3 + X5 + c86 + t16 + t5)
+        t8 = np.sign(X1 + X3 + X5 + c86 + t16 + t20)
+        t8 = np.less(t9 * t8, 0)
+        t9 = X1 + X3 + X5 + t16 + t20
+        t20 = np.maximum(X1 + X4 + t16 + t20, X2 + X5 + t16 + t20)
+        t20 = np.maximum(t20, t9)
+        t9 = np.less_equal(t20, t9)
+        t11 = X1 + X3 + X5 + t16 + t5
+        t5 = np.maximum(X1 + X4 + t16 + t5, X2 + X5 + t16 + t5)
+        t5 = np.maximum(t5, t11)
+        t11 = np.less_equal(t5, t11)
+        t11 = t9 | t11
+        t11 = t7 & t4 & t8 & t6 & t11
+        t5 = np.less_equal(t5, z)
+        t5 = t5 * -1.0
+        t20 = np.less_equal(t20, z)
+        t20 = t20 * 1.0
+        t20 = np.where(t11, c9 * t14 * t12 * (t5 + t20), 0.0)
+        d_on_time_d_theta = t15 + t18 + t20
+        t20 = t3 * c178
+        t18 = t3 * -1.0
+        t15 = X5 + X6 + c25
+        t5 = np.maximum(t0, t15)
+        t5 = np.maximum(t5, t2)
+        t5 = np.less_equal(t5, z)
+        t5 = t5 * 1.0
+        t5 = t18 + t5
+        t11 = np.maximum(X4 + X6 + c25, t1)
+        t11 = np.maximum(t11, X3 + t15)
+        t11 = np.less_equal(t11, z)
+        t11 = t11 * 1.0
+        t11 = t18 + t11
+        d_on_time_d_z = c26 * t5 + c26 * t11 + t20
+        t20 = t3 * c193
+        t15 = np.maximum(X1 + X4 + c48, X2 + X5 + c48)
+        t15 = np.maximum(t15, X1 + X3 + X5 + c48)
+        t15 = np.less_equal(t15, z)
+        t15 = t15 * 1.0
+        t12 = np.where(t3, c200, 0.0)
+        t5 = c202 * t5
+        t11 = c202 * t11
+        t15 = c49 * (t18 + t15) + t20 + t12 + t5 + t11
+        t20 = X1 + X6 + c25
+        t14 = np.maximum(t0, X2 + X6 + c25)
+        t14 = np.maximum(t14, X3 + t20)
+        t14 = np.less_equal(t14, z)
+        t14 = t14 * 1.0
+        t8 = np.maximum(t20, t1)
+        t8 = np.maximum(t8, t2)
+        t8 = np.less_equal(t8, z)
+        t8 = t8 * 1.0
+        t8 = c26 * (t18 + t8)
+        t14 = c26 * (t18 + t14) + t5 + t11 + t8
+        t3 = t3 * c194
         t1 = np.maximum(t0, t1)
-        t1 = np.maximum(t1, X5 + t6)
+        t1 = np.maximum(t1, X5 + t20)
         t1 = np.less_equal(t1, z)
         t1 = t1 * 1.0
-        t1 = c26 * (t19 + t1) + t17 + t15 + t9 + t3
-        return [on_time, d_on_time_d_theta, d_on_time_d_z, c167, c182, c183, t16, t12, t1]
+        t1 = c26 * (t18 + t1) + t12 + t11 + t8 + t3
+        return [on_time, d_on_time_d_theta, d_on_time_d_z, c178, c193, c194, t15, t14, t1]
 
     return sample
 
@@ -743,7 +754,10 @@ class Streams:
 
 
 class Watch:
-    """`checks` holds a message for each check, after its outcome: invalid, biased or warning."""
+    """`checks` holds a message for each check, after its outcome.
+
+    That is "invalid", "biased", "warning" or "biased if common", which lets chance failures pass.
+    """
 
     def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
         self.checks, self.budget = checks, budget
@@ -753,10 +767,16 @@ class Watch:
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
-            outcome, message = self.checks[index]
-            if outcome != "warning":
-                raise (BiasedMethodError if outcome == "biased" else ValueError)(f"{message}.")
+            self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
+
+    def record(self, index: int, failures: float, trials: int) -> None:
+        outcome, message = self.checks[index]
+        if outcome == "warning":
             self.warnings.add(index)
+        elif outcome == "invalid":
+            raise ValueError(f"{message}.")
+        elif outcome == "biased" or failures > 5 + trials / 500:
+            raise BiasedMethodError(f"{message}.")
 
 
 class Summary(NamedTuple):
@@ -1016,6 +1036,9 @@ def static_layout(experiment: Experiment, job: Job) -> Job:
 
 
 HALVES_LIMIT = 5  # Standard errors.
+UNSEEN_SWAPS = (
+    "the output is non-zero so seldom that some input's part of the gradient may not have shown"
+)
 
 
 class Simulation:
@@ -1131,6 +1154,7 @@ class Simulation:
         """The report, and its warnings as records."""
         outputs: dict[str, Any] = {}
         extras: dict[str, float] = {}
+        seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
         cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             for index in sorted(total.warnings):
@@ -1154,7 +1178,12 @@ class Simulation:
                     output.setdefault("gradient", {})[name] = entry
                 else:
                     output |= entry
-                for doubt in doubts_about(reading, experiment, job, total, value):
+                doubts = list(doubts_about(reading, experiment, job, total, value))
+                if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
+                    seldom.add(reading.output)
+                elif reading.output in seldom and "mvd" in reading.method and not doubts:
+                    doubts.append(Caution("few terms", UNSEEN_SWAPS))
+                for doubt in doubts:
                     add_caution(cautions, doubt, reading)
         for output in outputs.values():
             found = output.pop("gradient", {})

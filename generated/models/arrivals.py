@@ -443,7 +443,10 @@ class Streams:
 
 
 class Watch:
-    """`checks` holds a message for each check, after its outcome: invalid, biased or warning."""
+    """`checks` holds a message for each check, after its outcome.
+
+    That is "invalid", "biased", "warning" or "biased if common", which lets chance failures pass.
+    """
 
     def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
         self.checks, self.budget = checks, budget
@@ -453,10 +456,16 @@ class Watch:
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
-            outcome, message = self.checks[index]
-            if outcome != "warning":
-                raise (BiasedMethodError if outcome == "biased" else ValueError)(f"{message}.")
+            self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
+
+    def record(self, index: int, failures: float, trials: int) -> None:
+        outcome, message = self.checks[index]
+        if outcome == "warning":
             self.warnings.add(index)
+        elif outcome == "invalid":
+            raise ValueError(f"{message}.")
+        elif outcome == "biased" or failures > 5 + trials / 500:
+            raise BiasedMethodError(f"{message}.")
 
 
 class Halves:
@@ -830,6 +839,9 @@ def stopping_layout(experiment: Experiment, job: Job) -> Job:
 
 
 HALVES_LIMIT = 5  # Standard errors.
+UNSEEN_SWAPS = (
+    "the output is non-zero so seldom that some input's part of the gradient may not have shown"
+)
 
 
 class Simulation:
@@ -945,6 +957,7 @@ class Simulation:
         """The report, and its warnings as records."""
         outputs: dict[str, Any] = {}
         extras: dict[str, float] = {}
+        seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
         cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             for index in sorted(total.warnings):
@@ -968,7 +981,12 @@ class Simulation:
                     output.setdefault("gradient", {})[name] = entry
                 else:
                     output |= entry
-                for doubt in doubts_about(reading, experiment, job, total, value):
+                doubts = list(doubts_about(reading, experiment, job, total, value))
+                if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
+                    seldom.add(reading.output)
+                elif reading.output in seldom and "mvd" in reading.method and not doubts:
+                    doubts.append(Caution("few terms", UNSEEN_SWAPS))
+                for doubt in doubts:
                     add_caution(cautions, doubt, reading)
         for output in outputs.values():
             found = output.pop("gradient", {})

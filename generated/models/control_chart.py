@@ -62,9 +62,9 @@ def _uniform1_pdf(x, low, high):
 
 def _kernel1(watch, theta):
     c8 = np.abs(theta + 1)
-    c43 = np.abs(theta)
-    c44 = c43 / 1099511627776
-    c50 = -theta
+    c21 = -theta
+    c28 = np.abs(theta)
+    c29 = c28 / 1099511627776
 
     def start(streams, size):
         t0 = streams.main.standard_exponential(size)
@@ -80,57 +80,71 @@ def _kernel1(watch, theta):
         t2 = np.less(0, t1)
         t3 = np.less(t1, 1)
         t4 = np.abs(t1)
-        t5 = Y / 2
-        t6 = np.abs(t5)
-        t7 = t0 * (1 / 20000000000000)
-        t7 = np.less_equal(c8, t4 / 5000000000000 + t6 / 10000000000000 + t7 + 1 / 10000000000000)
-        t7 = t2 & t3 & t7
-        watch(0, t7)
-        t7 = np.equal(t1, 0)
-        t4 = np.equal(t1, 1)
-        t4 = t7 | t4
-        watch(1, t4)
-        t4 = t0 * (-1 / 2)
-        next_Y = U + t5 + t4
-        t7 = np.not_equal(next_Y, next_Y)
-        t8 = ~t7
-        t9 = np.less(next_Y, -1)
-        t10 = t8 & t9
-        t11 = np.less(theta, next_Y)
-        t8 = t8 & t11
-        t8 = t10 | t8
-        t8 = ~t8
-        t8 = t8 & t7
+        t5 = t4 / 5000000000000
+        t6 = Y / 2
+        t7 = np.abs(t6)
+        t8 = t7 / 10000000000000
+        t9 = t0 * (1 / 20000000000000)
+        t9 = t5 + t8 + t9 + 1 / 10000000000000
+        t8 = np.less_equal(c8, t9)
+        t8 = t2 & t3 & t8
+        watch(0, t8)
+        t8 = _uniform1_pdf(t1, np.float64(0), np.float64(1))
+        t5 = t0 * (-1 / 2)
+        next_Y = U + t6 + t5
+        t10 = np.abs(c21 + next_Y)
+        t11 = np.equal(t1, 0)
+        t12 = t11 * 1.0
+        t12 = np.minimum(1 / t8, t4 + t10 + t12)
+        t7 = t7 / 1099511627776
+        t0 = t0 * (1 / 2199023255552)
+        t10 = c21 + t6 + t5
+        t8 = np.abs(t10)
+        t10 = np.abs(t10 + 1)
+        t8 = np.minimum(c29 + t4 / 1099511627776 + t12 / 274877906944 + t7 + t0, t8 / 2)
+        t8 = np.minimum(t8, t10 / 2)
+        t8 = np.less_equal(c8, t9 + t8)
+        t8 = t2 & t3 & t8
+        watch(1, t8)
+        t8 = np.equal(t1, 1)
+        t8 = t11 | t8
         watch(2, t8)
-        t8 = np.equal(next_Y, -1)
-        watch(3, t8)
-        t11 = t9 | t11
+        t8 = np.not_equal(next_Y, next_Y)
+        t11 = ~t8
+        t9 = np.less(next_Y, -1)
+        t10 = t11 & t9
+        t12 = np.less(theta, next_Y)
+        t11 = t11 & t12
+        t11 = t10 | t11
+        t11 = ~t11
+        t11 = t11 & t8
+        watch(3, t11)
+        t11 = np.equal(next_Y, -1)
+        watch(4, t11)
+        t12 = t9 | t12
         t9 = t2 & t3
         t9 = np.where(t9, t1, U)
         t1 = _uniform1_pdf(t9, np.float64(0), np.float64(1))
-        t8 = np.equal(t1, 0)
-        t8 = ~t8
-        t7 = -t9
-        t10 = np.abs(U + t7)
-        t12 = np.abs(t9)
+        t11 = np.equal(t1, 0)
+        t11 = ~t11
+        t8 = -t9
+        t10 = np.abs(U + t8)
+        t4 = np.abs(t9)
         t13 = np.equal(t9, 0)
         t13 = t13 * 1.0
-        t13 = np.minimum(1 / t1, t10 + t12 + t13)
-        t0 = t0 * (1 / 2199023255552)
-        t7 = np.abs(t7 + 1)
-        t0 = np.minimum(
-            c44 + t6 / 1099511627776 + t12 / 1099511627776 + t13 / 274877906944 + t0, t12 / 2
-        )
-        t0 = np.minimum(t0, t7 / 2)
-        t7 = -t0
-        t7 = t5 + t4 + t9 + t7
-        t13 = np.sign(c50 + t7)
-        t0 = t5 + t4 + t9 + t0
-        t9 = np.sign(c50 + t0)
-        t9 = np.less(t13 * t9, 0)
-        t9 = t8 & t2 & t9 & t3
+        t13 = np.minimum(1 / t1, t10 + t4 + t13)
+        t8 = np.abs(t8 + 1)
+        t13 = np.minimum(c29 + t7 + t0 + t4 / 1099511627776 + t13 / 274877906944, t4 / 2)
+        t13 = np.minimum(t13, t8 / 2)
+        t8 = -t13
+        t8 = t6 + t5 + t9 + t8
+        t4 = np.sign(c21 + t8)
+        t13 = t6 + t5 + t9 + t13
+        t9 = np.sign(c21 + t13)
+        t9 = np.less(t4 * t9, 0)
+        t9 = t11 & t2 & t9 & t3
         t9 = np.where(t9, -t1, 0.0)
-        return ([next_Y, wait], t11, [(0, t9, [t0, wait], [t7, wait])])
+        return ([next_Y, wait], t12, [(0, t9, [t13, wait], [t8, wait])])
 
     def finish(step, Y, wait):
         t0 = np.floor(-wait - 1)
@@ -536,7 +550,10 @@ class Streams:
 
 
 class Watch:
-    """`checks` holds a message for each check, after its outcome: invalid, biased or warning."""
+    """`checks` holds a message for each check, after its outcome.
+
+    That is "invalid", "biased", "warning" or "biased if common", which lets chance failures pass.
+    """
 
     def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
         self.checks, self.budget = checks, budget
@@ -546,10 +563,16 @@ class Watch:
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
-            outcome, message = self.checks[index]
-            if outcome != "warning":
-                raise (BiasedMethodError if outcome == "biased" else ValueError)(f"{message}.")
+            self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
+
+    def record(self, index: int, failures: float, trials: int) -> None:
+        outcome, message = self.checks[index]
+        if outcome == "warning":
             self.warnings.add(index)
+        elif outcome == "invalid":
+            raise ValueError(f"{message}.")
+        elif outcome == "biased" or failures > 5 + trials / 500:
+            raise BiasedMethodError(f"{message}.")
 
 
 # Two paths this close are likely to stay so, and only some of them are followed further.
@@ -1065,6 +1088,9 @@ def stopping_layout(experiment: Experiment, job: Job) -> Job:
 
 
 HALVES_LIMIT = 5  # Standard errors.
+UNSEEN_SWAPS = (
+    "the output is non-zero so seldom that some input's part of the gradient may not have shown"
+)
 
 
 class Simulation:
@@ -1180,6 +1206,7 @@ class Simulation:
         """The report, and its warnings as records."""
         outputs: dict[str, Any] = {}
         extras: dict[str, float] = {}
+        seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
         cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             for index in sorted(total.warnings):
@@ -1203,7 +1230,12 @@ class Simulation:
                     output.setdefault("gradient", {})[name] = entry
                 else:
                     output |= entry
-                for doubt in doubts_about(reading, experiment, job, total, value):
+                doubts = list(doubts_about(reading, experiment, job, total, value))
+                if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
+                    seldom.add(reading.output)
+                elif reading.output in seldom and "mvd" in reading.method and not doubts:
+                    doubts.append(Caution("few terms", UNSEEN_SWAPS))
+                for doubt in doubts:
                     add_caution(cautions, doubt, reading)
         for output in outputs.values():
             found = output.pop("gradient", {})
@@ -1271,8 +1303,15 @@ _checks1 = [
     (
         "biased",
         (
-            "Y < -1 coincides with another threshold at this value of theta and parts from it on "
-            "both sides, so the mean may have no derivative. Move theta a little"
+            "Y < -1 coincides with another threshold at this value of theta, and the two move "
+            "apart, so the mean may have no derivative. Move theta a little"
+        ),
+    ),
+    (
+        "biased if common",
+        (
+            "Y < -1 coincides with another threshold at this value of theta, and the two move "
+            "apart, so the mean may have no derivative. Move theta a little"
         ),
     ),
     (

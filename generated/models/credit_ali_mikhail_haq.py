@@ -1032,7 +1032,10 @@ class Streams:
 
 
 class Watch:
-    """`checks` holds a message for each check, after its outcome: invalid, biased or warning."""
+    """`checks` holds a message for each check, after its outcome.
+
+    That is "invalid", "biased", "warning" or "biased if common", which lets chance failures pass.
+    """
 
     def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
         self.checks, self.budget = checks, budget
@@ -1042,10 +1045,16 @@ class Watch:
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
-            outcome, message = self.checks[index]
-            if outcome != "warning":
-                raise (BiasedMethodError if outcome == "biased" else ValueError)(f"{message}.")
+            self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
+
+    def record(self, index: int, failures: float, trials: int) -> None:
+        outcome, message = self.checks[index]
+        if outcome == "warning":
             self.warnings.add(index)
+        elif outcome == "invalid":
+            raise ValueError(f"{message}.")
+        elif outcome == "biased" or failures > 5 + trials / 500:
+            raise BiasedMethodError(f"{message}.")
 
 
 class Summary(NamedTuple):
@@ -1396,6 +1405,9 @@ def as_rows(x: Array, shape: Shape, size: int) -> Array:
 
 
 HALVES_LIMIT = 5  # Standard errors.
+UNSEEN_SWAPS = (
+    "the output is non-zero so seldom that some input's part of the gradient may not have shown"
+)
 
 
 class Simulation:
@@ -1511,6 +1523,7 @@ class Simulation:
         """The report, and its warnings as records."""
         outputs: dict[str, Any] = {}
         extras: dict[str, float] = {}
+        seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
         cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             for index in sorted(total.warnings):
@@ -1534,7 +1547,12 @@ class Simulation:
                     output.setdefault("gradient", {})[name] = entry
                 else:
                     output |= entry
-                for doubt in doubts_about(reading, experiment, job, total, value):
+                doubts = list(doubts_about(reading, experiment, job, total, value))
+                if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
+                    seldom.add(reading.output)
+                elif reading.output in seldom and "mvd" in reading.method and not doubts:
+                    doubts.append(Caution("few terms", UNSEEN_SWAPS))
+                for doubt in doubts:
                     add_caution(cautions, doubt, reading)
         for output in outputs.values():
             found = output.pop("gradient", {})
@@ -1676,7 +1694,7 @@ _experiment1 = ArrayExperiment(
     _checks1,
     None,
     shapes=[(), (), (), ()],
-    block=512,
+    block=1024,
     joint=False,
 )
 _cautions = []

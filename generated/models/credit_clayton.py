@@ -97,6 +97,7 @@ from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 __all__ = ["estimate"]
@@ -158,12 +159,40 @@ def _gamma2_score_shape(x, shape, rate):
     return np.log(rate * x) - special.digamma(shape)
 
 
+def _gamma2_constants_of_kernel(shape, rate):
+    t0 = np.log(rate)
+    return [
+        t0 * shape - special.gammaln(shape),
+        shape - 1,
+        -rate,
+        t0 - special.digamma(shape),
+        shape / rate,
+    ]
+
+
+def _gamma2_lean_kernel(row, x, c0, c1, c2, c3, c4):
+    """The log-density, and its derivative in the parameter of that row."""
+    if row == 0:
+        t0 = np.log(x)
+        return (c0 + c1 * t0 + c2 * x, c3 + t0)
+    if row == 1:
+        return (c0 + c1 * np.log(x) + c2 * x, c4 - x)
+    if row == EVERY_SCORE:
+        t0 = np.log(x)
+        return (c0 + c1 * t0 + c2 * x, c3 + t0, c4 - x)
+    return [c0 + c1 * np.log(x) + c2 * x]
+
+
 def _gamma2_flow_shape(x, shape, rate):
-    return _gamma2_engine.cdf_derivative(0, x, shape, rate)
+    return _gamma2_batches.cdf_derivative(0, x, shape, rate)
 
 
 def _gamma2_pathwise_shape(x, shape, rate):
     return _gamma2_tables(0, x, shape, rate)
+
+
+def _gamma2_standard(x, shape, rate):
+    return (rate * x, 1 / rate)
 
 
 def _kernel1(watch, theta, hazard, loss):
@@ -814,281 +843,6 @@ def warn_inaccurate(message: str) -> None:
     warn(message, AccuracyWarning, 3)
 
 
-class ScoreOfDraws:
-    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
-
-    `tails` has the distribution function for the lower end and the survival function for the
-    upper, or None for an end that needs no care.
-    """
-
-    def __init__(
-        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
-    ) -> None:
-        self.score, self.flow, self.support, self.tails = score, flow, support, tails
-
-    def __call__(self, x: Array, *values: Array) -> Array:
-        score = self.score(x, *values)
-        for side, tail in enumerate(self.tails):
-            if tail:
-                edge = self.edge(side, *values)
-                within = x >= edge if side else x <= edge
-                score = repair(score, within, partial(self.mean, side, tail), x, *values)
-        return score
-
-    def edge(self, side: int, *values: Array) -> Array:
-        end = self.support(*values)[side]
-        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
-
-    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
-        edge = np.atleast_1d(self.edge(side, *values))
-        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
-
-
-CautionKind = Literal[
-    "biased",
-    "undecided",  # The method was neither shown to be valid nor refused.
-    "assumed",  # A time average is taken to be consistent.
-    "audit",
-    "guard",
-    "not finite",
-    "few terms",  # Hardly any sample is non-zero.
-    "heavy tails",
-    "large variance",
-    "constant",
-    "unsettled",
-    "note",
-]
-
-
-class Caution(NamedTuple):
-    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
-
-    kind: CautionKind
-    text: str
-    output: str = ""
-    parameter: str = ""
-    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
-
-    @property
-    def message(self) -> str:
-        first, *others = self.components or [self.parameter]
-        more = f" and {len(others)} more components" if others else ""
-        subject = self.output + (f", gradient in {first}{more}" if first else "")
-        return f"{subject}: {self.text}" if subject else self.text
-
-
-CHUNK = 1 << 15
-MAIN_STREAM, PILOT_STREAM = 0, 1
-FEW_TERMS = 30
-ROW, SHORT_ROW = 256, 64
-ONES = np.ones(ROW)
-
-
-def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
-    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
-
-
-def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(bit_source(seed, *key))
-
-
-def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
-    return (min(chunk, samples - start) for start in range(0, samples, chunk))
-
-
-def whole_number(name: str, value: Array, least: int) -> int:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or value % 1 != 0 or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-class Moments(NamedTuple):
-    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
-
-    size: int = 0
-    mean: float = 0.0
-    squares: float = 0.0
-    fourths: float = 0.0
-    nonzero: int = 0
-    nonfinite: int = 0
-
-    def merged(self, other: "Moments") -> "Moments":
-        size, shift = self.size + other.size, other.mean - self.mean
-        share = other.size / max(size, 1)
-        return Moments(
-            size,
-            self.mean + shift * share,
-            self.squares + other.squares + shift * shift * self.size * share,
-            self.fourths + other.fourths,
-            self.nonzero + other.nonzero,
-            self.nonfinite + other.nonfinite,
-        )
-
-    @property
-    def variance(self) -> float:
-        return self.squares / max(self.size - 1, 1)
-
-    @property
-    def stderr(self) -> float:
-        return math.sqrt(self.variance / max(self.size, 1))
-
-    def doubts(self) -> list[Caution]:
-        """Reasons not to trust the standard error."""
-        if self.nonfinite:
-            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
-            return [Caution("not finite", text)]
-        if self.nonzero < min(FEW_TERMS, self.size):
-            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
-            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
-        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        # A variance that is only rounding does no harm, whichever samples carry it.
-        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
-            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
-        return []
-
-
-def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
-    """`row_sums` are those of each ROW terms, if they are at hand."""
-    if np.ndim(terms) == 0:
-        finite = bool(np.isfinite(terms))
-        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = (
-        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
-    )
-    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
-    # The count matters only when it is small.
-    nonzero = int(np.count_nonzero(terms[:ROW]))
-    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
-
-
-def plain_sums(terms: Array) -> tuple[float, float, float]:
-    mean = float(np.add.reduce(terms)) / terms.size
-    powers = terms - mean
-    powers *= powers
-    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
-    return mean, float(np.add.reduce(powers)), float(fourths)
-
-
-def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
-    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
-
-    The rows are too short for BLAS to share among threads, whose number would change the digits.
-    """
-    if terms.size % ROW:
-        return plain_sums(terms)
-    rows = terms.reshape(-1, ROW)
-    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
-    powers = np.vecdot(rows, rows)
-    mean = float(np.add.reduce(sums)) / terms.size
-    powers -= (2 * mean) * sums
-    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
-    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
-        return plain_sums(terms)
-    powers += ROW * mean * mean - squares / len(rows)
-    return mean, squares, float(powers @ powers) + squares * squares / terms.size
-
-
-def row_moments(terms: Array) -> Array:
-    """The fields of Moments after the first, for each row of a table."""
-    size, fields = terms.shape[1], np.zeros((5, len(terms)))
-    exact = np.ones(len(terms), dtype=bool)
-    if size % (8 * SHORT_ROW) == 0:  # As in `sums_by_rows`.
-        pieces = terms.reshape(len(terms), 8, -1)
-        length, sums = size // 8, np.einsum("ijk->ij", pieces)
-        mean = np.add.reduce(sums, axis=1, keepdims=True) / size
-        powers = np.vecdot(pieces, pieces) - (2 * sums - length * mean) * mean
-        squares = np.add.reduce(powers, axis=1)
-        powers -= squares[:, None] / 8
-        fields[:3] = mean[:, 0], squares, np.vecdot(powers, powers) * (8 / 7) + squares**2 / size
-        exact = ~(squares > 1e-4 * size * fields[0] ** 2)
-    if exact.any():
-        fields[0, exact] = np.add.reduce(terms[exact], axis=1) / size
-        powers = np.square(terms[exact] - fields[0, exact, None])
-        fields[1:3, exact] = np.add.reduce(powers, axis=1), np.vecdot(powers, powers)
-        fields[4, exact] = size - np.count_nonzero(np.isfinite(terms[exact]), axis=1)
-    fields[3] = np.add.reduce(terms[:, :SHORT_ROW] != 0, axis=1)
-    sparse = fields[3] < SHORT_ROW / 8  # The count matters only when it is small.
-    if sparse.any():
-        fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
-    fields[3, ~sparse] *= size / min(size, SHORT_ROW)
-    return fields
-
-
-def unescaped(name: str, known: Container[str]) -> str:
-    """`lambda_` stands for `lambda`, unless it is a name itself."""
-    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
-    return name[:-1] if escaped else name
-
-
-TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
-TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
-
-
-def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
-    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
-    value, scratch = coefficients[0].take(piece, mode="clip"), None
-    for row in coefficients[1:]:
-        scratch = row.take(piece, mode="clip", out=scratch)
-        value *= position
-        value += scratch
-    return value
-
-
-FEW_SETS = 16
-
-
-class Shelf:
-    """Keeps the latest tables, and enough of them for the widest call so far."""
-
-    def __init__(self, build: Formula) -> None:
-        self.build, self.room = build, FEW_SETS
-        self.built = lru_cache(self.room)(self.with_doubts)
-
-    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
-        with Collecting() as doubts:
-            return self.build(*floats), doubts
-
-    def table(self, *floats: float) -> Any:
-        """It warns at each use, since whoever built it may not have been listening."""
-        table, doubts = self.built(*floats)
-        for doubt in doubts:
-            warn_inaccurate(doubt)
-        return table
-
-    def make_room(self, count: int) -> None:
-        if count > self.room:
-            self.room = 2 * count
-            self.built = lru_cache(self.room)(self.with_doubts)
-
-    def read(self, use: Formula, x: Array, values: Values) -> Array:
-        """`use(table, x)` for each set of values. None if they differ in too many samples."""
-        if are_scalars(values):
-            return use(self.table(*map(float, values)), x)
-        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
-        if len(shape) > 1 and all(np.shape(value)[-1:] <= (1,) for value in values):
-            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
-            sets = list(zip(*columns, strict=True))
-            self.make_room(len(set(sets)))
-            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
-            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
-        # Arguments that a count decides, as in a compound sum, take few values.
-        seen = [np.ravel(value)[: 16 * self.room] for value in values]
-        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
-            return self.by_set(use, x, values)
-        return None
-
-    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
-        """The same where there is no other way, however many the sets."""
-        found = None if are_scalars(values) else self.read(use, x, values)
-        return self.by_set(use, x, values) if found is None else found
-
-    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
-        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
-
-
 NEAREST, FARTHEST = 1e-300, 1e300
 PANEL_TOLERANCE = 2e-13
 PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
@@ -1218,6 +972,63 @@ def power_tail(kernel: Formula, gap: Array, inward: int, values: Values) -> Inte
     bend = np.where(present, np.minimum(np.abs(next_decay - decay) * mass**2 / step, 1), 0.0)
     scale = np.where(present, log_weight[:, 0], -FARTHEST)
     return Integrals(scale, signed, np.abs(signed), np.abs(signed) * bend)
+
+
+FEW_SETS = 16
+SHORTEST_ROW = 16  # Of samples that share their parameters. Fewer do not repay a table.
+
+
+class Shelf:
+    """Keeps the latest tables, and enough of them for the widest call so far."""
+
+    def __init__(self, build: Formula) -> None:
+        self.build, self.room = build, FEW_SETS
+        self.built = lru_cache(self.room)(self.with_doubts)
+
+    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
+        with Collecting() as doubts:
+            return self.build(*floats), doubts
+
+    def table(self, *floats: float) -> Any:
+        """It warns at each use, since whoever built it may not have been listening."""
+        table, doubts = self.built(*floats)
+        for doubt in doubts:
+            warn_inaccurate(doubt)
+        return table
+
+    def make_room(self, count: int) -> None:
+        if count > self.room:
+            self.room = 2 * count
+            self.built = lru_cache(self.room)(self.with_doubts)
+
+    def read(self, use: Formula, x: Array, values: Values) -> Array:
+        """`use(table, x)` for each set of values. None if they differ in too many samples."""
+        if are_scalars(values):
+            return use(self.table(*map(float, values)), x)
+        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
+        if (
+            len(shape) > 1
+            and shape[-1] >= SHORTEST_ROW
+            and all(np.shape(value)[-1:] <= (1,) for value in values)
+        ):
+            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
+            sets = list(zip(*columns, strict=True))
+            self.make_room(len(set(sets)))
+            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
+            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
+        # Arguments that a count decides, as in a compound sum, take few values.
+        seen = [np.ravel(value)[: 16 * self.room] for value in values]
+        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
+            return self.by_set(use, x, values)
+        return None
+
+    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
+        """The same where there is no other way, however many the sets."""
+        found = None if are_scalars(values) else self.read(use, x, values)
+        return self.by_set(use, x, values) if found is None else found
+
+    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
+        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
 
 
 SWEEP_POINTS = 2048
@@ -1440,6 +1251,826 @@ def check_total_mass(mass: Array) -> None:
         )
 
 
+TAIL_NODES, TAIL_RULE = chebyshev_rule(33)
+TAIL_TOLERANCE = 3e-6  # On the last coefficients. The integral errs a thousand times less.
+TAIL_DROP = 26.0  # Of the log-density, from the start of a tail to its cut.
+TAIL_TRIALS = np.array([0.0, 0.35, 1.0, 3.0, 9.0])[:, None]
+TAIL_REMAINDER = 1e-10
+TAIL_ROUNDS, PANELS_AT_ONCE = 14, 512
+
+
+class Tail(NamedTuple):
+    """Its point at s lies `reach * exp(sign * s)` from `pivot`, a distance with a sign.
+
+    With a sign of 0 that is `reach * (1 - s)`, for an end where the density is smooth. `kernel`
+    takes the place and the `constants`, and gives the log-density and some scores.
+    """
+
+    kernel: Formula
+    pivot: Array
+    reach: Array
+    sign: int
+    constants: list[Array]
+
+    def of(self, index: Array) -> "Tail":
+        pivot, reach, *constants = pick([self.pivot, self.reach, *self.constants], index)
+        return Tail(self.kernel, pivot, reach, self.sign, constants)
+
+    def place(self, s: Array) -> Array:
+        place = np.exp(s if self.sign > 0 else -s) if self.sign else 1 - s
+        place *= self.reach
+        if np.ndim(self.pivot) or self.pivot:
+            place += self.pivot
+        return place
+
+    def at(self, s: Array) -> tuple[Array, list[Array]]:
+        """The log-density in s, less log |reach|, and the scores."""
+        logs, *scores = self.kernel(self.place(s), *self.constants)
+        return logs + s if self.sign > 0 else logs - s if self.sign else logs + 0 * s, scores
+
+
+class Panels(NamedTuple):
+    """The stretches of s that were accepted, with the density at their nodes."""
+
+    owner: Array
+    start: Array
+    width: Array
+    heights: Array
+
+
+class TailSums(NamedTuple):
+    """`sums` has the mass and each score's integral, in units of exp(`log_unit`)."""
+
+    log_unit: Array
+    log_density: Array  # Where the tail starts.
+    sums: Array
+    panels: list[Panels]
+
+
+def tail_length(tail: Tail, descent: Array, bend: Array) -> tuple[Array, Array, Array]:
+    """Where the log-density in s has dropped far enough, its first value, and its greatest seen."""
+    root = np.sqrt(descent**2 + 2 * TAIL_DROP * np.maximum(bend, 0))
+    guess = np.fmin(2 * TAIL_DROP / (descent + root), 70.0)
+    trials = TAIL_TRIALS * guess
+    logs = tail.at(trials)[0]
+    peak = np.fmax.reduce(logs)
+    drops = np.log(np.fmin(np.maximum(logs[0] - logs[1:], 1e-3), 1e9) / TAIL_DROP)
+    length = trials[-1]
+    for k in range(len(drops) - 1, 0, -1):  # The log of the drop is concave, so this errs long.
+        between = trials[k] + (trials[k + 1] - trials[k]) * drops[k - 1] / (drops[k - 1] - drops[k])
+        length = np.where(drops[k] > 0, between, length)
+    return np.where(drops[0] > 0, trials[1], length), logs[0], peak
+
+
+def tail_sums(tail: Tail, descent: Array, bend: Array, thorough: bool, keep: bool) -> TailSums:
+    """`descent` and `bend` are minus the first two derivatives of the log-density in s.
+
+    If `thorough`, it looks for mass beyond the first deep valley too. With `keep` it keeps panels.
+    """
+    count, log_reach = tail.reach.size, np.log(np.abs(tail.reach))
+    if tail.sign:
+        width, first, peak = tail_length(tail, descent, bend)
+    else:
+        logs = tail.at(np.linspace(0, 1, 5)[:, None] + np.zeros(count))[0]
+        width, first, peak = np.ones(count), logs[0], logs.max(axis=0)
+    limit = 690 - tail.sign * log_reach  # Floats end here.
+    sums = sizes = np.zeros((1, count))
+    owner, start, kept = np.arange(count), np.zeros(count), []
+    width, outermost = np.minimum(width, limit), np.full(count, tail.sign != 0)
+    part, unit = tail, peak
+    for rounds in range(TAIL_ROUNDS):
+        # In the first round each tail has one panel, and nothing needs sorting out.
+        summed = partial(sum_by_owner, owner=owner, count=count) if rounds else np.asarray
+        blocks = [slice(k, k + PANELS_AT_ONCE) for k in range(0, owner.size, PANELS_AT_ONCE)]
+        parts = [
+            panel_sums(part.of(b), start[b], width[b], unit[b], thorough, keep) for b in blocks
+        ]
+        signed, absolute, error, last, *heights = (
+            np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)
+        )
+        size = (sizes + summed(absolute))[:, owner] if rounds else absolute
+        done = (error <= TAIL_TOLERANCE * size).all(axis=0)
+        sums, sizes = sums + summed(signed * done), sizes + summed(absolute * done)
+        if keep:
+            kept.append(Panels(owner[done], start[done], width[done], heights[0][:, done]))
+        end = start + width
+        short = (last * end > TAIL_DROP * TAIL_REMAINDER * size).any(axis=0)
+        longer = outermost & (short | thorough & (end < 40))
+        sums[:, owner[longer & ~(end < limit[owner] - 1e-6)]] = np.nan
+        alive = np.isfinite(sums[0, owner])
+        longer, halved = np.flatnonzero(longer & alive), np.flatnonzero(~done & alive)
+        extra = np.minimum((8 if thorough else 1) * end[longer], limit[owner[longer]] - end[longer])
+        half = width[halved] / 2
+        owner = np.concatenate([owner[longer], owner[halved], owner[halved]])
+        start = np.concatenate([end[longer], start[halved], start[halved] + half])
+        width, outermost = np.concatenate([extra, half, half]), np.arange(owner.size) < extra.size
+        if not owner.size:
+            break
+        width[np.bincount(owner)[owner] > 24] = np.nan  # Rounding noise doubles them without end.
+        part, unit = tail.of(owner), peak[owner]
+    sums[:, owner] = np.nan
+    return TailSums(peak + log_reach, first, sums, kept)
+
+
+def panel_sums(
+    tail: Tail, start: Array, width: Array, unit: Array, thorough: bool, keep: bool
+) -> list[Array]:
+    """For the mass and each score: the integral, that of its size, its error and its last value."""
+    s = TAIL_NODES[:, None] * width
+    logs, scores = tail.at(s + start if start.any() else s)
+    logs -= unit
+    terms = np.empty((1 + len(scores), *logs.shape))
+    np.exp(logs, out=terms[0])
+    for term, score in zip(terms[1:], scores, strict=True):
+        np.multiply(terms[0], score, out=term)
+    moments = TAIL_RULE.T @ terms
+    if not np.isfinite(moments[1:, 0]).all():  # Far out, a score may overflow with no mass left.
+        moments = TAIL_RULE.T @ (terms := np.where(terms[0] == 0, 0.0, terms))
+    moments *= width
+    sizes = TAIL_RULE[:, 0] @ np.abs(terms[1:], out=terms[1:])
+    absolute = np.vstack([moments[:1, 0], sizes * width])
+    error = np.abs(moments[:, 1:]).max(axis=1)
+    if thorough:
+        error[:, hides_peak(logs.T)] = np.inf
+    found = [moments[:, 0], absolute, error, terms[:, -1].copy()]
+    return [*found, terms[0]] if keep else found
+
+
+TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * TAIL_NODES - 1, TAIL_NODES.size - 1))
+# From densities at the nodes to the series of the mass beyond a point, in a panel of width 1.
+TO_MASS_SERIES = -chebyshev.chebint(TO_SERIES, lbnd=1, scl=0.5)
+TO_NODE_MASSES = chebyshev.chebvander(2 * TAIL_NODES - 1, TAIL_NODES.size) @ TO_MASS_SERIES
+
+
+def point_of_mass(rounds: list[Panels], masses: Array, index: Array) -> Array:
+    """For the tails in `index`: the s beyond which each has its mass."""
+    owner, start, width, heights = (np.concatenate(f, axis=-1) for f in zip(*rounds, strict=True))
+    order = np.lexsort((-start, owner))  # Each tail's panels, from the far end inwards.
+    own = (TAIL_RULE[:, 0] @ heights * width)[order]
+    place = np.searchsorted(owner[order], index)
+    last, left = np.searchsorted(owner[order], index, "right") - 1, masses[index]
+    while np.any(passed := (left > own[place]) & (place < last)):
+        left, place = left - passed * own[place], place + passed
+    panel = order[place]
+    return start[panel] + width[panel] * within_panel(heights[:, panel], left / width[panel])
+
+
+def within_panel(heights: Array, mass: Array) -> Array:
+    """By Newton's method, kept between the two nodes that bracket the point."""
+    beyond, columns = TO_NODE_MASSES @ heights, np.arange(mass.size)
+    node = np.clip(np.count_nonzero(beyond > mass, axis=0), 1, TAIL_NODES.size - 1)
+    low, high = TAIL_NODES[node - 1], TAIL_NODES[node]
+    before, after = beyond[node - 1, columns], beyond[node, columns]
+    point = low + (high - low) * np.clip(np.nan_to_num((before - mass) / (before - after)), 0, 1)
+    mass_series, density_series = TO_MASS_SERIES @ heights, TO_SERIES @ heights
+    for _ in range(30):
+        terms = chebyshev.chebvander(2 * point - 1, TAIL_NODES.size).T
+        excess = np.einsum("ij,ij->j", terms, mass_series) - mass
+        low, high = np.where(excess > 0, point, low), np.where(excess > 0, high, point)
+        moved = point + excess / np.einsum("ij,ij->j", terms[:-1], density_series)
+        inside = (moved >= low) & (moved <= high)
+        settled = np.abs(excess) <= np.where(inside, 1e-6 * mass, 1e-12 * beyond[0])
+        point = np.where(inside, moved, np.where(settled, point, (low + high) / 2))
+        if settled.all():
+            break
+    return point
+
+
+MASS_TOLERANCE = 1e-8
+NO_SCORE, EVERY_SCORE = -1, -2  # In place of a parameter's row.
+
+
+class Slopes(NamedTuple):
+    """Points of a batch, with the first two derivatives of the log-density there."""
+
+    members: Array
+    x: Array
+    first: Array
+    second: Array
+
+    def of(self, index: Array) -> "Slopes":
+        return Slopes(*pick(self, index))
+
+
+class Sides(NamedTuple):
+    """At each point, the lesser tail's side and its log-probability, and what follows from them.
+
+    `pathwise` and `mean_score` have a row for each score that was asked for.
+    """
+
+    side: Array
+    log_tail: Array
+    log_density: Array
+    pathwise: Array
+    log_total: Array  # Of the kernel's integral.
+    mean_score: Array
+
+
+class Batch:
+    def __init__(
+        self,
+        density: Density,
+        lean: Mapping[Formula, tuple[Formula, Formula]],
+        unimodal: bool,
+        count: int,
+        values: list[Array],
+    ) -> None:
+        self.density, self.lean, self.unimodal = density, lean, unimodal
+        self.values, self.members = values, np.arange(count)
+        self.low, self.high = density.support(*values)
+        self.anchors, self.known = density.anchors(*values), dict[Formula, list[Array]]()
+
+    def constants(self, kernel: Formula) -> list[Array]:
+        if kernel not in self.known:
+            self.known[kernel] = self.lean[kernel][0](*self.values)
+        return self.known[kernel]
+
+    def log_kernel(self, x: Array, members: Array = slice(None)) -> Array:
+        kernel = self.density.kernel
+        logs = self.lean[kernel][1](NO_SCORE, x, *pick(self.constants(kernel), members))[0]
+        return np.broadcast_to(logs, x.shape)
+
+    def probability(self, side: int, x: Array) -> Array:
+        found = self.sides(x, NO_SCORE)
+        return np.where(found.side == side, np.exp(found.log_tail), -np.expm1(found.log_tail))
+
+    def quantile(self, u: Array) -> Array:
+        """Newton's method on the logarithm of the lesser tail."""
+        x, pending = self.rough_quantile(u), self.members
+        for _ in range(6):
+            found = self.sides(x[pending], NO_SCORE, pending)
+            wanted = np.where(found.side < 0, np.log(u[pending]), np.log1p(-u[pending]))
+            excess = found.log_tail - wanted
+            x[pending] += found.side * excess * np.exp(found.log_tail - found.log_density)
+            pending = pending[np.abs(excess) > 1e-6]
+            if not pending.size:
+                break
+        x[pending] = np.nan
+        return x
+
+    def rough_quantile(self, u: Array) -> Array:
+        points, x = self.slopes(self.start(), self.members), np.full(u.size, np.nan)
+        for thorough in self.passes():
+            tails = [self.tail(side, points, NO_SCORE, thorough, True) for side in (-1, 1)]
+            logs = [sums.log_unit + np.log(sums.sums[0]) for _, sums, _ in tails]
+            total = np.logaddexp(*logs)
+            sound, level = self.adds_up(total), u[points.members]
+            below = level < np.exp(logs[0] - total)
+            for (tail, sums, origin), own, beyond in zip(
+                tails, (below, ~below), (level, 1 - level), strict=True
+            ):
+                index = np.flatnonzero(own & sound)
+                s = point_of_mass(sums.panels, beyond * np.exp(total - sums.log_unit), index)
+                x[points.members[index]] = pick([origin], index)[0] + tail.of(index).place(s)
+            if sound.all():
+                break
+            points = points.of(~sound)
+        return x
+
+    def start(self) -> Array:
+        """The most likely of the anchors, and of a plain point inside the support."""
+        low, high = self.low, self.high
+        inner = np.where(np.isfinite(high), (low + high) / 2, low + 1)
+        inner = np.where(np.isfinite(low), inner, np.minimum(high - 1, 0))
+        places = [inner, *(anchor.place for anchor in self.anchors)]
+        x = np.array(np.broadcast_arrays(*places, self.members)[:-1], dtype=float)
+        room = np.minimum(x - low, high - x)
+        logs = self.log_kernel(x) + np.where(np.isinf(room), 0, np.log(room))
+        return x[np.argmax(np.where(np.isfinite(logs), logs, -np.inf), axis=0), self.members]
+
+    def slopes(self, x: Array, members: Array) -> Slopes:
+        low, high = pick([self.low, self.high], members)
+        room = np.minimum(x - low, high - x)
+        endless = np.isinf(room)
+        step = np.where(endless, 1.0, room) / 1000
+        for _ in range(4):
+            left, middle, right = self.log_kernel(np.array([x - step, x, x + step]), members)
+            first, second = (right - left) / 2, right + left - 2 * middle
+            found = Slopes(members, x, first / step, second / step**2)
+            # On the whole line nothing tells the scale, so a step may be far too long or short.
+            change = first**2 + np.abs(second)
+            unfit = endless & ~((change > 1e-11) & (change < 1))
+            if not unfit.any():
+                break
+            step = np.where(unfit, step * np.fmax(np.minimum(1e-3 / change**0.5, 1e4), 1e-4), step)
+        return found
+
+    def passes(self) -> tuple[bool, ...]:
+        """Whether each is thorough. A second mode shows in a known total, or must be looked for."""
+        return (False,) if self.unimodal else (False, True) if self.density.normalized else (True,)
+
+    def adds_up(self, log_total: Array) -> Array:
+        return np.abs(log_total) < (MASS_TOLERANCE if self.density.normalized else np.inf)
+
+    def tail(
+        self, side: int, points: Slopes, row: int, thorough: bool, keep: bool = False
+    ) -> tuple[Tail, TailSums, Array]:
+        """Below or above the points. The last result is the place that its kernel counts from."""
+        x, members = points.x, points.members
+        ends = [self.low, self.high][::-side]
+        end, other = pick(ends, members)
+        at_end = (a for a in self.anchors if np.all(np.isfinite(a.place) & (a.place == ends[0])))
+        anchor = next(at_end, None)
+        kernel = (anchor and anchor.kernel) or self.density.kernel
+        # Where a fixed end is smooth, the plain kernel's constants serve on both sides.
+        plain = anchor and not anchor.speeds and np.isfinite(self.log_kernel(end + 0 * x, members))
+        kernel = self.density.kernel if np.all(plain) else kernel
+        lean, constants = partial(self.lean[kernel][1], row), pick(self.constants(kernel), members)
+        if anchor:
+            pivot, origin = (end, 0.0) if np.all(plain) else (0.0, end)
+            smooth = all(np.isfinite(part).all() for part in lean(pivot + 0 * x, *constants))
+            tail = Tail(lean, pivot, x - end, 0 if smooth else -1, constants)
+        elif np.isfinite(other).all():
+            reach = np.where(np.isinf(end), x - other, np.nan)
+            tail, origin = Tail(lean, other, reach, 1, constants), 0.0
+        else:
+            reach = 8 * side / (np.abs(points.first) + np.sqrt(np.abs(points.second)))
+            reach = np.where(np.isinf(end), reach, np.nan)
+            tail, origin = Tail(lean, x - reach, reach, 1, constants), 0.0
+        pull = side * np.abs(tail.reach) * points.first
+        bend = -(tail.reach**2) * points.second - tail.sign * pull
+        found = tail_sums(tail, -pull - tail.sign, bend, thorough, keep)
+        if anchor and anchor.speeds and row != NO_SCORE:
+            # That kernel's scores hold the distance from the end, and so move the point with it.
+            speeds = pick(anchor.speeds if row == EVERY_SCORE else [anchor.speeds[row]], members)
+            for total, speed in zip(found.sums[1:], speeds, strict=True):
+                total += side * speed * np.exp(found.log_density - found.log_unit)
+        return tail, found, origin
+
+    def sides(self, x: Array, row: int, members: Array = None) -> Sides:
+        points = self.slopes(x, self.members if members is None else members)
+        fields: list[Array] = []
+
+        def fill(index: Array, found: Sides) -> None:
+            if not fields:
+                fields.extend(np.full((*np.shape(part)[:-1], x.size), np.nan) for part in found)
+            for field, part in zip(fields, found, strict=True):
+                field[..., index] = part
+
+        if self.unimodal and self.density.normalized:
+            low, high = pick([self.low, self.high], points.members)
+            rising = points.first + 1 / (x - low) - 1 / (high - x) > 0
+            for side, index in ((-1, np.flatnonzero(rising)), (1, np.flatnonzero(~rising))):
+                if index.size:
+                    fill(index, self.one_tail(side, points.of(index), row))
+            return Sides(*fields)
+        pending = np.arange(x.size)
+        for thorough in self.passes():
+            found = self.both_tails(points.of(pending), row, thorough)
+            sound = self.adds_up(found.log_total)
+            fill(pending[sound], Sides(*(field[..., sound] for field in found)))
+            pending = pending[~sound]
+            if not pending.size:
+                break
+        return Sides(*fields)
+
+    def one_tail(self, side: int, points: Slopes, row: int) -> Sides:
+        log_unit, log_density, sums, _ = self.tail(side, points, row, False)[1]
+        mass, flux = sums[0], sums[1:]
+        # If nearly all the mass lies on this side, the other one's would be lost in its error.
+        log_unit[~(log_unit + np.log(mass) < -0.01)] = np.nan
+        pathwise = side * flux * np.exp(log_unit - log_density)
+        return Sides(side, log_unit + np.log(mass), log_density, pathwise, 0.0, 0.0)
+
+    def both_tails(self, points: Slopes, row: int, thorough: bool) -> Sides:
+        tails = [self.tail(side, points, row, thorough)[1] for side in (-1, 1)]
+        logs = [tail.log_unit + np.log(tail.sums[0]) for tail in tails]
+        total, lower = np.logaddexp(*logs), logs[0] < logs[1]
+        mean = sum(tail.sums[1:] * np.exp(tail.log_unit - total) for tail in tails)
+        log_unit, log_density, sums = (np.where(lower, tails[0][k], tails[1][k]) for k in range(3))
+        side = np.where(lower, -1, 1)
+        flux = sums[1:] if self.density.normalized else sums[1:] - mean * sums[0]
+        pathwise = side * flux * np.exp(log_unit - log_density)
+        return Sides(side, np.minimum(*logs) - total, log_density - total, pathwise, total, mean)
+
+
+SMALLEST_BATCH, LARGEST_BATCH = 16, 10_000
+
+
+class Batches:
+    """`lean` has two functions for each of the density's kernels: one gives the parts that hold
+    parameters alone, and the other takes a row, a place and those.
+
+    If the density is proved `unimodal`, one tail is enough. Otherwise both must add up.
+    """
+
+    def __init__(
+        self, density: Density, lean: Mapping[Formula, tuple[Formula, Formula]], unimodal: bool
+    ) -> None:
+        self.density, self.batch = density, partial(Batch, density, lean, unimodal)
+
+    def cdf(self, x: Array, *values: Array) -> Array:
+        return self.solved(lambda batch, x: batch.probability(-1, x), self.density.cdf, x, values)
+
+    def sf(self, x: Array, *values: Array) -> Array:
+        return self.solved(lambda batch, x: batch.probability(1, x), self.density.sf, x, values)
+
+    def cdf_derivative(self, row: int, x: Array, *values: Array) -> Array:
+        def quick(batch: Batch, x: Array) -> Array:
+            found = batch.sides(x, row)
+            return -found.pathwise[0] * np.exp(found.log_density)
+
+        return self.solved(quick, partial(self.density.cdf_derivative, row), x, values)
+
+    def pathwise(self, row: int, x: Array, *values: Array) -> Array:
+        adaptive = partial(self.density.pathwise, row)
+        return self.solved(lambda batch, x: batch.sides(x, row).pathwise[0], adaptive, x, values)
+
+    @np.errstate(all="ignore")
+    def every_pathwise(self, x: Array, *values: Array) -> Array:
+        """A row for each parameter, from one pass. NaN marks what the rule cannot vouch for."""
+        shape, flat, columns = flatten(x, values)
+        found = self.in_blocks(lambda batch, x: batch.sides(x, EVERY_SCORE).pathwise, flat, columns)
+        return found.reshape(len(found), *shape)
+
+    def in_blocks(self, quick: Formula, x: Array, values: Values) -> Array:
+        blocks = [slice(k, k + LARGEST_BATCH) for k in range(0, x.size, LARGEST_BATCH)]
+        parts = [quick(self.batch(x[b].size, pick(values, b)), x[b]) for b in blocks]
+        return np.concatenate(parts, axis=-1)
+
+    def normalizer(self, row: int, *values: Array) -> Array:
+        def quick(batch: Batch, _: Array) -> Array:
+            found = batch.sides(batch.start(), row - 1)
+            return found.mean_score[0] if row else found.log_total
+
+        def adaptive(_: Array, *values: Array) -> Array:
+            return self.density.normalizer(row, *values)
+
+        return self.solved(quick, adaptive, 0.0, values)
+
+    def quantile(self, search: Formula, u: Array, *values: Array) -> Array:
+        return self.solved(Batch.quantile, search, u, values)
+
+    def draw(self, search: Formula, u: Array, *values: Array) -> Array:
+        """The quantile, to about 1e-9 in probability."""
+        return self.solved(Batch.rough_quantile, search, u, values, always=True)
+
+    @np.errstate(all="ignore")
+    def solved(
+        self, quick: Formula, adaptive: Formula, x: Array, values: Values, always: bool = False
+    ) -> Array:
+        """`quick` gives NaN where it cannot vouch for its result."""
+        shape, flat, columns = flatten(x, [np.asarray(value, dtype=float) for value in values])
+        if not flat.size or (not always and (are_scalars(values) or flat.size < SMALLEST_BATCH)):
+            return adaptive(x, *values)
+        found = self.in_blocks(quick, flat, columns)
+        return repair(found, ~np.isfinite(found), adaptive, flat, *columns).reshape(shape)
+
+
+TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
+TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
+
+
+TABLE_CELLS = 32
+TABLE_TOLERANCE = 1e-11
+TABLE_TAIL = 1e-9
+TABLE_WORTHWHILE = 1024  # Points in one call.
+TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
+
+
+class Coordinate:
+    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
+
+    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
+        self.low, self.high, self.centre, self.width = low, high, centre, width
+        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
+
+    def forward(self, x: Array) -> tuple[Array, Array]:
+        """The coordinate t of x, and dx/dt up to a constant factor."""
+        above = x - self.low if self.low else x
+        if all(self.bounded):
+            below = self.high - x
+            return np.log(above / below), above * below
+        if any(self.bounded):
+            gap = above if self.bounded[0] else self.high - x
+            return np.log(gap), gap
+        z = (x - self.centre) / self.width
+        return np.arcsinh(z), np.sqrt(1 + z * z)
+
+    def backward(self, t: Array) -> Array:
+        if all(self.bounded):
+            return self.low + (self.high - self.low) * special.expit(t)
+        if any(self.bounded):
+            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
+        return self.centre + self.width * np.sinh(t)
+
+
+class Table:
+    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
+
+    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
+        self.exact, self.coordinate = exact, coordinate
+        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
+        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
+        counts = np.full(TABLE_CELLS, 2)
+        fitted: list[Array] = [None] * TABLE_CELLS
+        previous = np.full(TABLE_CELLS, np.inf)
+        pending = np.arange(TABLE_CELLS)
+        while pending.size:
+            coefficients, excess = self.fit(pending, counts[pending])
+            firsts = np.cumsum(counts[pending]) - counts[pending]
+            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
+                fitted[cell] = part
+            worst = np.maximum.reduceat(excess, firsts)
+            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
+            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
+            again = (worst > 1) & improving & (counts[pending] < 256)
+            previous[pending] = worst
+            pending = pending[again]
+            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
+            counts[pending] *= growth
+        # One empty piece at each end catches everything out of range.
+        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
+        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
+        self.counts = np.array([1, *counts, 1], dtype=float)
+        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
+
+    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
+        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
+        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
+        widths = np.repeat(1 / counts, counts)
+        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
+        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
+        value = self.exact(x) / self.coordinate.forward(x)[1]
+        coefficients = TO_POWERS @ value[:, :6]
+        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
+        size = np.abs(value).max(axis=1)
+        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
+        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
+        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
+        # Further rows leave out the pieces that are accurate only beside the typical size.
+        close = error <= 30 * TABLE_TOLERANCE * size
+        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
+        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
+
+    def evaluate(self, row: int, x: Array) -> Array:
+        position, stretch = self.coordinate.forward(x)
+        position *= 1 / self.step
+        position += 1 - self.start / self.step
+        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
+        index = position.astype(np.intp)
+        scratch = self.counts.take(index, mode="clip")
+        position *= scratch
+        position += self.offsets.take(index, mode="clip", out=scratch)
+        np.copyto(index, position, casting="unsafe")
+        position -= index
+        value = on_pieces(self.coefficients[row], index, position)
+        value *= stretch
+        return value
+
+
+class TabulatedPathwise:
+    """Reads a table where it has one, and calls `direct` elsewhere."""
+
+    def __init__(self, density: Density, quantile: Formula, direct: Formula) -> None:
+        self.density, self.quantile, self.direct = density, quantile, direct
+        self.tables = Shelf(self.build_table)
+
+    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
+        """With `strict`, values too small to matter to an estimate keep their digits too."""
+
+        def read(table: Table, points: Array) -> Array:
+            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
+
+        direct = partial(self.direct, row)
+        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
+        return (
+            direct(x, *values)
+            if value is None
+            else repair(value, np.isnan(value), direct, x, *values)
+        )
+
+    def build_table(self, *floats: float) -> Table:
+        values = list(np.array(floats))
+        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
+        first, lower, median, upper, last = self.quantile(levels, *values)
+        low, high = self.density.support(*values)
+        # Closer to an end than this, x itself has too few digits.
+        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
+        ends = np.clip([first, last], low + margins[0], high - margins[1])
+        coordinate = Coordinate(low, high, median, upper - lower)
+        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
+
+
+class ScoreOfDraws:
+    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
+
+    `tails` has the distribution function for the lower end and the survival function for the
+    upper, or None for an end that needs no care.
+    """
+
+    def __init__(
+        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
+    ) -> None:
+        self.score, self.flow, self.support, self.tails = score, flow, support, tails
+
+    def __call__(self, x: Array, *values: Array) -> Array:
+        score = self.score(x, *values)
+        for side, tail in enumerate(self.tails):
+            if tail:
+                edge = self.edge(side, *values)
+                within = x >= edge if side else x <= edge
+                score = repair(score, within, partial(self.mean, side, tail), x, *values)
+        return score
+
+    def edge(self, side: int, *values: Array) -> Array:
+        end = self.support(*values)[side]
+        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
+
+    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
+        edge = np.atleast_1d(self.edge(side, *values))
+        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
+
+
+CautionKind = Literal[
+    "biased",
+    "undecided",  # The method was neither shown to be valid nor refused.
+    "assumed",  # A time average is taken to be consistent.
+    "audit",
+    "guard",
+    "not finite",
+    "few terms",  # Hardly any sample is non-zero.
+    "heavy tails",
+    "large variance",
+    "constant",
+    "unsettled",
+    "note",
+]
+
+
+class Caution(NamedTuple):
+    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
+
+    kind: CautionKind
+    text: str
+    output: str = ""
+    parameter: str = ""
+    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
+
+    @property
+    def message(self) -> str:
+        first, *others = self.components or [self.parameter]
+        more = f" and {len(others)} more components" if others else ""
+        subject = self.output + (f", gradient in {first}{more}" if first else "")
+        return f"{subject}: {self.text}" if subject else self.text
+
+
+CHUNK = 1 << 15
+MAIN_STREAM, PILOT_STREAM = 0, 1
+FEW_TERMS = 30
+ROW, SHORT_ROW = 256, 64
+ONES = np.ones(ROW)
+
+
+def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    return np.random.Generator(bit_source(seed, *key))
+
+
+def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
+    return (min(chunk, samples - start) for start in range(0, samples, chunk))
+
+
+def whole_number(name: str, value: Array, least: int) -> int:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or value % 1 != 0 or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+class Moments(NamedTuple):
+    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
+
+    size: int = 0
+    mean: float = 0.0
+    squares: float = 0.0
+    fourths: float = 0.0
+    nonzero: int = 0
+    nonfinite: int = 0
+
+    def merged(self, other: "Moments") -> "Moments":
+        size, shift = self.size + other.size, other.mean - self.mean
+        share = other.size / max(size, 1)
+        return Moments(
+            size,
+            self.mean + shift * share,
+            self.squares + other.squares + shift * shift * self.size * share,
+            self.fourths + other.fourths,
+            self.nonzero + other.nonzero,
+            self.nonfinite + other.nonfinite,
+        )
+
+    @property
+    def variance(self) -> float:
+        return self.squares / max(self.size - 1, 1)
+
+    @property
+    def stderr(self) -> float:
+        return math.sqrt(self.variance / max(self.size, 1))
+
+    def doubts(self) -> list[Caution]:
+        """Reasons not to trust the standard error."""
+        if self.nonfinite:
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
+        if self.nonzero < min(FEW_TERMS, self.size):
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
+        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
+        # A variance that is only rounding does no harm, whichever samples carry it.
+        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
+        return []
+
+
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
+    if np.ndim(terms) == 0:
+        finite = bool(np.isfinite(terms))
+        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
+    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
+    # The count matters only when it is small.
+    nonzero = int(np.count_nonzero(terms[:ROW]))
+    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
+    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
+
+
+def plain_sums(terms: Array) -> tuple[float, float, float]:
+    mean = float(np.add.reduce(terms)) / terms.size
+    powers = terms - mean
+    powers *= powers
+    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
+    return mean, float(np.add.reduce(powers)), float(fourths)
+
+
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
+    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
+
+    The rows are too short for BLAS to share among threads, whose number would change the digits.
+    """
+    if terms.size % ROW:
+        return plain_sums(terms)
+    rows = terms.reshape(-1, ROW)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
+    mean = float(np.add.reduce(sums)) / terms.size
+    powers -= (2 * mean) * sums
+    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
+    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
+        return plain_sums(terms)
+    powers += ROW * mean * mean - squares / len(rows)
+    return mean, squares, float(powers @ powers) + squares * squares / terms.size
+
+
+def row_moments(terms: Array) -> Array:
+    """The fields of Moments after the first, for each row of a table."""
+    size, fields = terms.shape[1], np.zeros((5, len(terms)))
+    exact = np.ones(len(terms), dtype=bool)
+    if size % (8 * SHORT_ROW) == 0:  # As in `sums_by_rows`.
+        pieces = terms.reshape(len(terms), 8, -1)
+        length, sums = size // 8, np.einsum("ijk->ij", pieces)
+        mean = np.add.reduce(sums, axis=1, keepdims=True) / size
+        powers = np.vecdot(pieces, pieces) - (2 * sums - length * mean) * mean
+        squares = np.add.reduce(powers, axis=1)
+        powers -= squares[:, None] / 8
+        fields[:3] = mean[:, 0], squares, np.vecdot(powers, powers) * (8 / 7) + squares**2 / size
+        exact = ~(squares > 1e-4 * size * fields[0] ** 2)
+    if exact.any():
+        fields[0, exact] = np.add.reduce(terms[exact], axis=1) / size
+        powers = np.square(terms[exact] - fields[0, exact, None])
+        fields[1:3, exact] = np.add.reduce(powers, axis=1), np.vecdot(powers, powers)
+        fields[4, exact] = size - np.count_nonzero(np.isfinite(terms[exact]), axis=1)
+    fields[3] = np.add.reduce(terms[:, :SHORT_ROW] != 0, axis=1)
+    sparse = fields[3] < SHORT_ROW / 8  # The count matters only when it is small.
+    if sparse.any():
+        fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
+    fields[3, ~sparse] *= size / min(size, SHORT_ROW)
+    return fields
+
+
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name
+
+
 FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
 
 
@@ -1567,7 +2198,10 @@ class Streams:
 
 
 class Watch:
-    """`checks` holds a message for each check, after its outcome: invalid, biased or warning."""
+    """`checks` holds a message for each check, after its outcome.
+
+    That is "invalid", "biased", "warning" or "biased if common", which lets chance failures pass.
+    """
 
     def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
         self.checks, self.budget = checks, budget
@@ -1577,10 +2211,16 @@ class Watch:
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
-            outcome, message = self.checks[index]
-            if outcome != "warning":
-                raise (BiasedMethodError if outcome == "biased" else ValueError)(f"{message}.")
+            self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
+
+    def record(self, index: int, failures: float, trials: int) -> None:
+        outcome, message = self.checks[index]
+        if outcome == "warning":
             self.warnings.add(index)
+        elif outcome == "invalid":
+            raise ValueError(f"{message}.")
+        elif outcome == "biased" or failures > 5 + trials / 500:
+            raise BiasedMethodError(f"{message}.")
 
 
 def zero_at_ends(slope: Array, x: Array, ends: Sequence[Array]) -> Array:
@@ -1938,6 +2578,9 @@ def as_rows(x: Array, shape: Shape, size: int) -> Array:
 
 
 HALVES_LIMIT = 5  # Standard errors.
+UNSEEN_SWAPS = (
+    "the output is non-zero so seldom that some input's part of the gradient may not have shown"
+)
 
 
 class Simulation:
@@ -2053,6 +2696,7 @@ class Simulation:
         """The report, and its warnings as records."""
         outputs: dict[str, Any] = {}
         extras: dict[str, float] = {}
+        seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
         cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             for index in sorted(total.warnings):
@@ -2076,7 +2720,12 @@ class Simulation:
                     output.setdefault("gradient", {})[name] = entry
                 else:
                     output |= entry
-                for doubt in doubts_about(reading, experiment, job, total, value):
+                doubts = list(doubts_about(reading, experiment, job, total, value))
+                if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
+                    seldom.add(reading.output)
+                elif reading.output in seldom and "mvd" in reading.method and not doubts:
+                    doubts.append(Caution("few terms", UNSEEN_SWAPS))
+                for doubt in doubts:
                     add_caution(cautions, doubt, reading)
         for output in outputs.values():
             found = output.pop("gradient", {})
@@ -2132,137 +2781,6 @@ def add_caution(cautions: dict[object, Caution], doubt: Caution, reading: Readin
     known = cautions.get(key, doubt)
     if known.components[-1:] != reading.component[:1]:
         cautions[key] = known._replace(components=(*known.components, reading.component[0]))
-
-
-TABLE_CELLS = 32
-TABLE_TOLERANCE = 1e-11
-TABLE_TAIL = 1e-9
-TABLE_WORTHWHILE = 1024  # Points in one call.
-TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
-
-
-class Coordinate:
-    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
-
-    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
-        self.low, self.high, self.centre, self.width = low, high, centre, width
-        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
-
-    def forward(self, x: Array) -> tuple[Array, Array]:
-        """The coordinate t of x, and dx/dt up to a constant factor."""
-        above = x - self.low if self.low else x
-        if all(self.bounded):
-            below = self.high - x
-            return np.log(above / below), above * below
-        if any(self.bounded):
-            gap = above if self.bounded[0] else self.high - x
-            return np.log(gap), gap
-        z = (x - self.centre) / self.width
-        return np.arcsinh(z), np.sqrt(1 + z * z)
-
-    def backward(self, t: Array) -> Array:
-        if all(self.bounded):
-            return self.low + (self.high - self.low) * special.expit(t)
-        if any(self.bounded):
-            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
-        return self.centre + self.width * np.sinh(t)
-
-
-class Table:
-    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
-
-    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
-        self.exact, self.coordinate = exact, coordinate
-        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
-        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
-        counts = np.full(TABLE_CELLS, 2)
-        fitted: list[Array] = [None] * TABLE_CELLS
-        previous = np.full(TABLE_CELLS, np.inf)
-        pending = np.arange(TABLE_CELLS)
-        while pending.size:
-            coefficients, excess = self.fit(pending, counts[pending])
-            firsts = np.cumsum(counts[pending]) - counts[pending]
-            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
-                fitted[cell] = part
-            worst = np.maximum.reduceat(excess, firsts)
-            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
-            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
-            again = (worst > 1) & improving & (counts[pending] < 256)
-            previous[pending] = worst
-            pending = pending[again]
-            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
-            counts[pending] *= growth
-        # One empty piece at each end catches everything out of range.
-        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
-        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
-        self.counts = np.array([1, *counts, 1], dtype=float)
-        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
-
-    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
-        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
-        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
-        widths = np.repeat(1 / counts, counts)
-        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
-        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
-        value = self.exact(x) / self.coordinate.forward(x)[1]
-        coefficients = TO_POWERS @ value[:, :6]
-        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
-        size = np.abs(value).max(axis=1)
-        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
-        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
-        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
-        # Further rows leave out the pieces that are accurate only beside the typical size.
-        close = error <= 30 * TABLE_TOLERANCE * size
-        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
-        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
-
-    def evaluate(self, row: int, x: Array) -> Array:
-        position, stretch = self.coordinate.forward(x)
-        position *= 1 / self.step
-        position += 1 - self.start / self.step
-        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
-        index = position.astype(np.intp)
-        scratch = self.counts.take(index, mode="clip")
-        position *= scratch
-        position += self.offsets.take(index, mode="clip", out=scratch)
-        np.copyto(index, position, casting="unsafe")
-        position -= index
-        value = on_pieces(self.coefficients[row], index, position)
-        value *= stretch
-        return value
-
-
-class TabulatedPathwise:
-    """Reads a table where it has one, and integrates directly elsewhere."""
-
-    def __init__(self, density: Density, quantile: Formula) -> None:
-        self.density, self.quantile = density, quantile
-        self.tables = Shelf(self.build_table)
-
-    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
-        """With `strict`, values too small to matter to an estimate keep their digits too."""
-
-        def read(table: Table, points: Array) -> Array:
-            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
-
-        direct = partial(self.density.pathwise, row)
-        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
-        return (
-            direct(x, *values)
-            if value is None
-            else repair(value, np.isnan(value), direct, x, *values)
-        )
-
-    def build_table(self, *floats: float) -> Table:
-        values = list(np.array(floats))
-        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
-        first, lower, median, upper, last = self.quantile(levels, *values)
-        low, high = self.density.support(*values)
-        # Closer to an end than this, x itself has too few digits.
-        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
-        ends = np.clip([first, last], low + margins[0], high - margins[1])
-        coordinate = Coordinate(low, high, median, upper - lower)
-        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
 
 
 PATCH_POINTS = 4096  # Beyond this many in a call, a table of its own pays.
@@ -2359,11 +2877,96 @@ class Patches:
             )
 
 
+FEWEST_IN_CELL, FARTHEST_CELL = 16, 60
+
+
+def unknown_at(x: Array, *values: Array) -> Array:
+    return np.nan * x
+
+
+class Atlas:
+    """Stands in for `batches.pathwise`, and serves the row of the parameter number `index`.
+
+    `standard(x, *values)` gives the point z of equal level where the other parameters have their
+    `usual` values, and dx/dz.
+    """
+
+    def __init__(
+        self, batches: Batches, index: int, standard: Formula, usual: Sequence[float]
+    ) -> None:
+        self.batches, self.index, self.standard, self.usual = batches, index, standard, usual
+        self.patches = Patches(self.exact, self.quantile, batches.density.support, [index])
+        self.joined = lru_cache(maxsize=4)(self.join)
+
+    def exact(self, x: Array, *values: Array) -> Array:
+        def quick(batch: Batch, x: Array) -> Array:
+            return batch.sides(x, self.index).pathwise[0]
+
+        return self.batches.solved(quick, unknown_at, x, values, always=True)
+
+    def quantile(self, u: Array, *values: Array) -> Array:
+        return self.batches.draw(unknown_at, u, *values)
+
+    def join(self, *cells: int) -> tuple[Array, Array]:
+        """The patches' coefficients side by side, and where and how wide each one's pieces are."""
+        coefficients = np.full((6, 6, len(cells) + 1, PATCH_PIECES + 2), np.nan)
+        frames = np.ones((4, len(cells) + 1))
+        for number, cell in enumerate(cells, start=1):
+            values = list(np.array(self.usual, dtype=float))
+            whole, negative = divmod(cell, 2)
+            size = 2 ** ((whole - FARTHEST_CELL) / CELLS_PER_OCTAVE)
+            values[self.index] = np.float64(-size if negative else size)
+            if patch := self.patches.patch(*values):
+                coefficients[:, :, number] = patch.coefficients.reshape(6, 6, -1)
+                own = patch.coordinate
+                frames[:, number] = patch.start, patch.step, own.centre, own.width
+        return coefficients.reshape(6, 6, -1), frames
+
+    @np.errstate(all="ignore")
+    def __call__(self, row: int, x: Array, *values: Array) -> Array:
+        shape, flat, columns = flatten(x, values)
+        if row != self.index or flat.size < PATCH_POINTS:
+            return self.batches.pathwise(row, x, *values)
+        own = np.broadcast_to(columns[row], flat.shape)
+        place = CELLS_PER_OCTAVE * np.log2(np.abs(own)) + FARTHEST_CELL
+        whole = np.fmin(np.fmax(place, 0), 2 * FARTHEST_CELL).astype(np.intp)
+        place -= whole
+        cell = 2 * whole + (own < 0)
+        served = np.bincount(cell) >= FEWEST_IN_CELL
+        served[:2] = served[4 * FARTHEST_CELL :] = False
+        coefficients, frames = self.joined(*np.flatnonzero(served).tolist())
+        number = (np.cumsum(served) * served).take(cell)
+        start, step, centre, width = frames.take(number, axis=1)
+        z, scale = self.standard(flat, *columns)
+        low, high = self.batches.density.support(*np.array(self.usual, dtype=float))
+        position, stretch = Coordinate(low, high, centre, width).forward(z)
+        position = np.clip((position - start) / step + 1, 0, PATCH_PIECES + 1)
+        piece = position.astype(np.intp)
+        position -= piece
+        piece += number * (PATCH_PIECES + 2)
+        value = on_pieces(coefficients[0], piece, position)
+        for rows in coefficients[1:]:
+            value *= place
+            value += on_pieces(rows, piece, position)
+        value *= stretch * scale
+
+        def direct(x: Array, *values: Array) -> Array:
+            return self.batches.pathwise(row, x, *values)
+
+        return repair(value, np.isnan(value), direct, flat, *columns).reshape(shape)
+
+
 _gamma2_engine = Density(_gamma2_kernel, _gamma2_support, _gamma2_anchors, normalized=True)
+_gamma2_batches = Batches(
+    _gamma2_engine,
+    {_gamma2_kernel: (_gamma2_constants_of_kernel, _gamma2_lean_kernel)},
+    unimodal=True,
+)
 _gamma2_weight_shape = ScoreOfDraws(
     _gamma2_score_shape, _gamma2_flow_shape, _gamma2_support, _gamma2_cdf, None
 )
-_gamma2_tables = TabulatedPathwise(_gamma2_engine, _gamma2_quantile)
+_gamma2_atlas = Atlas(_gamma2_batches, 0, _gamma2_standard, [1, 1])
+_gamma2_tables = TabulatedPathwise(_gamma2_engine, _gamma2_quantile, _gamma2_atlas)
 _gamma2_patched0_pathwise_shape = Patches(
     _gamma2_pathwise_shape, _gamma2_quantile, _gamma2_support, [0]
 )
@@ -2438,7 +3041,7 @@ _experiment1 = ArrayExperiment(
     _checks1,
     None,
     shapes=[(), (), (), ()],
-    block=512,
+    block=1024,
     joint=False,
 )
 _cautions = []

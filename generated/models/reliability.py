@@ -66,11 +66,11 @@ def _kernel1(watch, theta):
     watch(0, c4)
     c18 = np.abs(1 / theta)
     c20 = 1 / theta
-    c31 = _exponential_scale1_pdf(np.float64(1 / 2), theta)
-    c32 = np.equal(c31, 0)
-    c33 = ~c32
-    c34 = 1 / c31
-    c53 = c20 * c31 / 2
+    c25 = _exponential_scale1_pdf(np.float64(1 / 2), theta)
+    c26 = 1 / c25
+    c126 = np.equal(c25, 0)
+    c127 = ~c126
+    c135 = c20 * c25 / 2
 
     def sample(streams, size):
         t0 = streams.main.standard_exponential(size)
@@ -99,31 +99,114 @@ def _kernel1(watch, theta):
         t7 = np.less(t6 / 10000000000, t7)
         t7 = t3 & t4 & t7
         watch(1, t7)
-        t7 = np.less(1 / 2, L)
-        survives = t7 * 1.0
+        t7 = np.abs(T3 - 1 / 2)
+        t7 = np.minimum(c26, t7 + 1 / 2)
+        t7 = np.minimum(t7 / 274877906944 + 1 / 1099511627776, np.float64(1 / 4))
+        t4 = t7 + 1 / 2
+        t3 = np.minimum(T1, t4)
+        t3 = np.minimum(t3, T4)
+        t3 = np.minimum(t3, T5)
+        t6 = np.less(t3, t1)
+        t8 = np.equal(t4, t3)
+        t9 = c20 * t4
+        t10 = np.where(t8, t9, 0.0)
+        t10 = np.where(t6, 0.0, t10)
+        t6 = ~t6
+        t8 = t8 * 1.0
+        t8 = t6 * t8
+        t9 = t9 * t8
+        t6 = 2 * t7
+        t11 = t6 + 1 / 2
+        t12 = c20 * t11
+        t13 = np.minimum(T1, t11)
+        t13 = np.minimum(t13, T4)
+        t13 = np.minimum(t13, T5)
+        t14 = np.less(t13, t1)
+        t15 = ~t14
+        t13 = np.equal(t11, t13)
+        t11 = t13 * 1.0
+        t11 = t15 * t11
+        t13 = np.where(t13, t12, 0.0)
+        t13 = np.where(t14, 0.0, t13)
+        t13 = np.abs(t9 + t13 - t10 - t12 * t11)
+        t11 = np.abs(t9)
+        t12 = np.abs(t10)
+        t9 = np.abs(t10 - t9)
+        t9 = np.less(4 * t13 + t11 / 1000000 + t12 / 1000000, t9)
+        t12 = np.maximum(t1, t3)
+        t11 = np.abs(t12 - 1 / 2)
+        t8 = np.abs(t8)
+        t8 = np.less(t11, t6 * t8)
+        t8 = t9 & t8
+        t9 = 1 / 2 - t7
+        t11 = np.minimum(T1, t9)
+        t11 = np.minimum(t11, T4)
+        t11 = np.minimum(t11, T5)
+        t13 = np.less(t11, t1)
+        t10 = np.equal(t9, t11)
+        t14 = c20 * t9
+        t15 = np.where(t10, t14, 0.0)
+        t15 = np.where(t13, 0.0, t15)
+        t13 = ~t13
+        t10 = t10 * 1.0
+        t10 = t13 * t10
+        t14 = t14 * t10
+        t13 = 1 / 2 - 2 * t7
+        t16 = c20 * t13
+        t17 = np.minimum(T1, t13)
+        t17 = np.minimum(t17, T4)
+        t17 = np.minimum(t17, T5)
+        t18 = np.less(t17, t1)
+        t19 = ~t18
+        t17 = np.equal(t13, t17)
+        t13 = t17 * 1.0
+        t13 = t19 * t13
+        t17 = np.where(t17, t16, 0.0)
+        t17 = np.where(t18, 0.0, t17)
+        t17 = np.abs(t14 + t17 - t15 - t16 * t13)
+        t13 = np.abs(t14)
+        t16 = np.abs(t15)
+        t14 = np.abs(t15 - t14)
+        t14 = np.less(4 * t17 + t13 / 1000000 + t16 / 1000000, t14)
+        t16 = np.maximum(t1, t11)
+        t13 = np.abs(t16 - 1 / 2)
+        t10 = np.abs(t10)
+        t10 = np.less(t13, t6 * t10)
+        t10 = t14 & t10
+        t10 = t8 | t10
+        t8 = np.minimum(T1, t4)
+        t14 = np.less_equal(t4, t8)
+        t13 = np.less_equal(t12, t3)
+        t4 = np.minimum(T1, t4)
+        t4 = np.minimum(t4, T4)
+        t8 = np.less_equal(t8, t4)
+        t4 = np.less_equal(t4, t3)
+        t4 = t14 & t13 & t8 & t4
+        t8 = np.minimum(T1, t9)
+        t13 = np.less_equal(t9, t8)
+        t14 = np.less_equal(t16, t11)
+        t9 = np.minimum(T1, t9)
+        t9 = np.minimum(t9, T4)
+        t8 = np.less_equal(t8, t9)
+        t9 = np.less_equal(t9, t11)
+        t9 = t13 & t14 & t8 & t9
+        t9 = t4 | t9
+        t10 = t10 & t9
+        watch(2, t10)
+        t10 = np.less(1 / 2, L)
+        survives = t10 * 1.0
         t2 = np.less(t2, t1)
         t2 = ~t2
         t5 = t5 * t0
         d_life_d_theta = t2 * t5
-        t5 = np.abs(T3 - 1 / 2)
-        t5 = np.minimum(c34, t5 + 1 / 2)
-        t5 = np.minimum(t5 / 274877906944 + 1 / 1099511627776, np.float64(1 / 4))
-        t2 = np.sign(t5)
-        t2 = np.less(-t2**2, 0)
-        t2 = c33 & t2
-        t0 = np.minimum(T1, 1 / 2 - t5)
-        t0 = np.minimum(t0, T4)
-        t0 = np.minimum(t0, T5)
-        t0 = np.maximum(t1, t0)
-        t0 = np.less(1 / 2, t0)
-        t0 = t0 * -1.0
-        t5 = np.minimum(T1, t5 + 1 / 2)
-        t5 = np.minimum(t5, T4)
-        t5 = np.minimum(t5, T5)
-        t5 = np.maximum(t1, t5)
-        t5 = np.less(1 / 2, t5)
-        t5 = t5 * 1.0
-        d_survives_d_theta = np.where(t2, c53 * (t0 + t5), 0.0)
+        t7 = np.sign(t7)
+        t7 = np.less(-t7**2, 0)
+        t7 = c127 & t7 & t9
+        t16 = np.less(1 / 2, t16)
+        t16 = t16 * -1.0
+        t12 = np.less(1 / 2, t12)
+        t12 = t12 * 1.0
+        d_survives_d_theta = np.where(t7, c135 * (t16 + t12), 0.0)
         return [L, survives, d_life_d_theta, d_survives_d_theta]
 
     return sample
@@ -497,7 +580,10 @@ class Streams:
 
 
 class Watch:
-    """`checks` holds a message for each check, after its outcome: invalid, biased or warning."""
+    """`checks` holds a message for each check, after its outcome.
+
+    That is "invalid", "biased", "warning" or "biased if common", which lets chance failures pass.
+    """
 
     def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
         self.checks, self.budget = checks, budget
@@ -507,10 +593,16 @@ class Watch:
 
     def __call__(self, index: int, failed: Array) -> None:
         if failed.any():
-            outcome, message = self.checks[index]
-            if outcome != "warning":
-                raise (BiasedMethodError if outcome == "biased" else ValueError)(f"{message}.")
+            self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
+
+    def record(self, index: int, failures: float, trials: int) -> None:
+        outcome, message = self.checks[index]
+        if outcome == "warning":
             self.warnings.add(index)
+        elif outcome == "invalid":
+            raise ValueError(f"{message}.")
+        elif outcome == "biased" or failures > 5 + trials / 500:
+            raise BiasedMethodError(f"{message}.")
 
 
 class Summary(NamedTuple):
@@ -770,6 +862,9 @@ def static_layout(experiment: Experiment, job: Job) -> Job:
 
 
 HALVES_LIMIT = 5  # Standard errors.
+UNSEEN_SWAPS = (
+    "the output is non-zero so seldom that some input's part of the gradient may not have shown"
+)
 
 
 class Simulation:
@@ -885,6 +980,7 @@ class Simulation:
         """The report, and its warnings as records."""
         outputs: dict[str, Any] = {}
         extras: dict[str, float] = {}
+        seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
         cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             for index in sorted(total.warnings):
@@ -908,7 +1004,12 @@ class Simulation:
                     output.setdefault("gradient", {})[name] = entry
                 else:
                     output |= entry
-                for doubt in doubts_about(reading, experiment, job, total, value):
+                doubts = list(doubts_about(reading, experiment, job, total, value))
+                if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
+                    seldom.add(reading.output)
+                elif reading.output in seldom and "mvd" in reading.method and not doubts:
+                    doubts.append(Caution("few terms", UNSEEN_SWAPS))
+                for doubt in doubts:
                     add_caution(cautions, doubt, reading)
         for output in outputs.values():
             found = output.pop("gradient", {})
@@ -982,6 +1083,13 @@ _checks1 = [
         (
             "L has ties with positive probability, so the mean has a kink at this value of theta, "
             "and its slopes on the two sides differ"
+        ),
+    ),
+    (
+        "biased if common",
+        (
+            "1/2 < L coincides with a kink of its own at this value of theta, and the two move "
+            "apart, so the mean may have no derivative. Move theta a little"
         ),
     ),
 ]
