@@ -177,3 +177,10 @@ def test_a_step_reaches_beyond_the_slack_of_terms_that_cancel():
     process["next"] = {"X": "A + max(100.1*step - 100, 0)*(A > -9)"}
     model = sg.Model({"theta": 1.0}, {}, {"y": "total(X > theta)"}, process=process)
     assert_unbiased(slope_of(model.estimate(samples=4000, method="spa")), -pdf(0.9))
+
+
+def test_a_floor_of_a_product_steps_where_any_factor_is_zero():
+    inputs = {"X": "normal(theta, 1)", "Y": "normal(2*theta, 1)"}
+    model = sg.Model({"theta": 0.4}, inputs, {"y": "floor(tanh(X)*tanh(Y))"})
+    truth = pdf(0.4) * (2 * cdf(0.8) - 1) + 2 * pdf(0.8) * (2 * cdf(0.4) - 1)
+    assert_unbiased(slope_of(model.estimate(samples=100_000, method="spa")), truth)

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from symgrad.runtime.base import Formula
 from symgrad.runtime.frameworks.jax_operations import JaxNoise
@@ -66,7 +67,7 @@ def apply_rule(rule: Rule, *arguments: Any) -> Tensor:
 def jax_sample(family: ExportedFamily, key: Any, shape: Any, values: Sequence[Any]) -> Tensor:
     arrays = as_floats(values)
     kind = jnp.result_type(*arrays, float)
-    shape = (shape,) if isinstance(shape, int) else tuple(shape or ())
+    shape = () if shape is None else tuple(np.atleast_1d(shape).astype(int).tolist())
     noise = JaxNoise(key, jnp.broadcast_shapes(shape, *(array.shape for array in arrays)))
 
     def draw(*doubles: Tensor) -> list[Tensor]:

@@ -40,7 +40,7 @@ from symgrad.models.analysis.thresholds import oriented
 from symgrad.models.boundaries import collapsing_gaps, uncollapsed
 from symgrad.models.draws import any_of, call
 from symgrad.models.estimators import Stage, Threshold, UnreachedThreshold, Unsolved
-from symgrad.models.methods.spa.pieces import Piece, piece_of, smooth_pieces, unwound
+from symgrad.models.methods.spa.pieces import WHOLE, Piece, piece_of, smooth_pieces, unwound
 from symgrad.models.nodes import bound_symbol, root, root_if_any
 from symgrad.models.records import Guard, Variable, descendants
 
@@ -197,16 +197,18 @@ class Solver:
         for part in [piece] if parts is None else parts:
             own = slope_in(part.g, symbol)
             yield Crossing(part, variable, self.roots(part.g, variable, own), own * spread)
-        others = (*self.sheets(piece.g, slope, variable), *self.edges(piece.g, symbol))
-        for sheet in dict.fromkeys(others):
-            yield from self.solve(Piece(sheet, piece.index), flat)
+        for sheet in dict.fromkeys(
+            [*self.sheets(piece, slope, variable), *self.edges(piece, symbol)]
+        ):
+            index = piece.index if WHOLE in symbols_in(sheet) else None
+            yield from self.solve(Piece(sheet, index), flat)
         if spread != 1 or not self.facts.never_zero(slope):
             yield from self.where_flat(piece, slope * spread, symbol, flat)
 
-    def sheets(self, g: sp.Expr, slope: sp.Expr, variable: Variable) -> Iterator[sp.Expr]:
+    def sheets(self, piece: Piece, slope: sp.Expr, variable: Variable) -> Iterator[sp.Expr]:
         """Formulas whose zeros hold the parts of the surface that run along the variable, as X = 0
         does along Y in X*Y = 0 and in Y/X = 1."""
-        facts, symbol = self.facts, variable.symbol
+        g, facts, symbol = piece.g, self.facts, variable.symbol
         yield from (pole for pole in poles_in(g, facts) if symbol not in symbols_in(pole))
         if facts.is_stepwise(slope, [symbol]) or facts.sign(slope):
             return
@@ -219,27 +221,27 @@ class Solver:
             if facts.is_stepwise(base, [symbol]) or facts.sign(base):
                 continue
             if symbol not in symbols_in(base):
-                yield from [base] if self.may_vanish(g, base) else []
+                yield from [base] if self.may_vanish(piece, base) else []
             elif not self.has_sign_at_zero(base, symbol):
                 if shape_of(symbol):  # No one value need lie in the support of every component.
                     raise Unsolved(self.text)
                 typical = np.quantile(facts.probes.at(symbol), 0.6)
                 yield substitute(g, {symbol: sp.Rational(f"{typical:.9g}")})
 
-    def edges(self, g: sp.Expr, symbol: sp.Symbol) -> Iterator[sp.Expr]:
+    def edges(self, piece: Piece, symbol: sp.Symbol) -> Iterator[sp.Expr]:
         """Where g may end on 0 and never change sign, as X + sqrt(X) does."""
-        for node in nodes([g], lambda node: not is_condition(node)):
+        for node in nodes([piece.g], lambda node: not is_condition(node)):
             fractional = node.is_Pow and not node.exp.is_Integer and symbol in symbols_in(node.base)
             if (
                 fractional
                 and not self.facts.nonnegative(node.base)
-                and self.may_vanish(g, node.base)
+                and self.may_vanish(piece, node.base)
             ):
                 yield node.base
 
-    def may_vanish(self, g: sp.Expr, on: sp.Expr) -> bool:
-        """Unless g is seen not to, on each sheet of `on`."""
-        sheets = all_sheets(on, self.facts)
+    def may_vanish(self, piece: Piece, on: sp.Expr) -> bool:
+        """Unless it is seen not to, on each sheet of `on`. Of repeats, a probe sees only one."""
+        g, sheets = piece.g, all_sheets(on, self.facts) if piece.index is None else None
         return sheets is None or not all(
             any(is_seen(g, self.facts, points) for points in points_on(sheet, self.facts))
             for sheet in sheets
