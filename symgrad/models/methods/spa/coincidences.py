@@ -27,7 +27,7 @@ from symgrad.formula.switches import (
     jumps,
 )
 from symgrad.models.analysis.facts import Facts
-from symgrad.models.analysis.findings import size_of_terms
+from symgrad.models.analysis.findings import is_nonzero, size_of_terms
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.draws import any_of, at_arguments, support
 from symgrad.models.estimators import Stage, Threshold
@@ -163,15 +163,16 @@ class Coincidences:
     def bends(self, threshold: Threshold, place: sp.Expr, width: sp.Expr) -> sp.Expr:
         """The condition that another of its pieces reaches 0 there, at another speed."""
         own, shared = self.speeds(threshold.g)
-        slope, found, used = Absolute(slope_in(threshold.g, self.symbol)), [], []
+        slope, found, used = slope_in(threshold.g, self.symbol), [], []
         for k in (width, -width):
             near, far = (Substitution({self.symbol: place + n * k}) for n in (1, 2))
             # A difference that grows in step with the distance is 0 at the place itself.
             drift = 4 * Absolute(far(own - shared) - near(own - shared))
             size = near(Absolute(own) + Absolute(shared))
             differs = Less(size / 10**6 + drift, near(Absolute(own - shared)))
-            reaches = Less(near(_distance(threshold)), 2 * near(slope) * width)
-            found.append(differs * reaches)
+            reaches = Less(near(_distance(threshold)), 2 * near(Absolute(slope)) * width)
+            # On a plateau, as that of min(D, theta)/D, the slope is only rounding.
+            found.append(differs * reaches * near(is_nonzero(slope)))
             used.append(near(self.when))
         return any_of(found) * any_of(used)
 
