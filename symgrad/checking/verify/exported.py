@@ -26,7 +26,7 @@ class ExportTrial:
         self, derivation: Derivation, target: str, dtype: str, values: Sequence[float]
     ) -> None:
         self.derivation, self.family, self.dtype = derivation, derivation.family, dtype
-        self.label = f"{target} {dtype}"
+        self.label, self.flushes = f"{target} {dtype}", target == "jax"
         self.module = family_module(derivation, complete=True)
         self.framework = FRAMEWORKS[target](framework_module(derivation, target), dtype)
         self.names = [python_name(symbol.name) for symbol in self.family.symbols]
@@ -41,6 +41,10 @@ class ExportTrial:
 
     def checks(self, samples: int, seed: int) -> Iterator[Check]:
         u = self.rounded(_LEVELS)
+        quantiles = self.numpy("quantile", u)
+        # JAX reads and writes a subnormal number as 0, so the median stands in for such a point.
+        subnormal = (quantiles != 0) & (np.abs(quantiles) < np.finfo(self.dtype).tiny)
+        u = np.where(subnormal & self.flushes, 0.5, u)
         quantiles = self.numpy("quantile", u)
         x = self.rounded(quantiles)
         scores = {n: f"score_{n}" for n in self.derivation.by_name}
