@@ -240,13 +240,13 @@ def _is_tabulated(node: FamilyCall) -> bool:
 
 
 def _literal(value: Any) -> str:
+    if value is None:
+        return "None"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
     if isinstance(value, list | tuple):
         items = ", ".join(map(_literal, value))
         return f"({items})" if isinstance(value, tuple) and len(value) > 1 else f"[{items}]"
-    return (
-        json.dumps(value).replace("Infinity", "np.inf")
-        if isinstance(value, float)
-        else json.dumps(value)
-    )
+    if isinstance(value, float):
+        return json.dumps(value).replace("Infinity", "np.inf")
+    return "None" if value is None else json.dumps(value)

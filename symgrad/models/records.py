@@ -25,12 +25,14 @@ HORIZON, WARM_UP = sp.symbols("_horizon _warm_up", integer=True)
 class Guard:
     """A run reports `message` if `condition` holds for any sample.
 
-    One that is "biased if common" must hold for more than one in 500.
+    One that is "biased if common" must hold for more than one in 500. One that is "suspect" is
+    dropped if a guard with its message is "cleared" by any sample. Those two concern one `column`.
     """
 
     condition: sp.Expr
     message: str
-    outcome: Literal["invalid", "biased", "biased if common", "warning"]
+    outcome: Literal["invalid", "biased", "biased if common", "warning", "suspect", "cleared"]
+    column: int | None = None
 
 
 @dataclass(frozen=True)

@@ -165,10 +165,14 @@ class Fusion:
         return column
 
     def watch(self, estimator: GradientFormula, renamed: Substitution) -> None:
-        self.kernel.checks += estimator.checks
-        self.kernel.step_checks += [
-            replace(c, condition=renamed(c.condition)) for c in estimator.step_checks
-        ]
+        """Takes on the guards of the column that comes next."""
+
+        def placed(check: Guard) -> Guard:
+            column = len(self.controls) if check.outcome in ("suspect", "cleared") else None
+            return replace(check, condition=renamed(check.condition), column=column)
+
+        self.kernel.checks += map(placed, estimator.checks)
+        self.kernel.step_checks += map(placed, estimator.step_checks)
 
     def watch_forward(self, estimator: GradientFormula) -> None:
         """Carries only the tangents that its checks read."""

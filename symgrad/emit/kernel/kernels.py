@@ -78,7 +78,7 @@ class KernelWriter:
         self.obstacle, self.steps = "", sp.S.Zero
         self.state = [STEP, *(state.symbol for state in kernel.carried)]
         self.routines: dict[str, Procedure] = {}
-        self.messages: dict[tuple[str, str], int] = {}
+        self.messages: dict[tuple[str, str, int | None], int] = {}
 
     @property
     def horizon(self) -> str:
@@ -282,7 +282,8 @@ class KernelWriter:
 
     def watch(self, body: Lowering, checks: Iterable[Guard]) -> None:
         for check in dict.fromkeys(checks):
-            index = self.messages.setdefault((check.outcome, check.message), len(self.messages))
+            key = (check.outcome, check.message, check.column)
+            index = self.messages.setdefault(key, len(self.messages))
             owner = body if body.is_varying(check.condition) else self.outer
             owner.statements.append(Report(index, owner.test(check.condition)))
 

@@ -6,6 +6,7 @@ Unbiased if every input that the parameter affects has a pathwise derivative, an
 continuous in the parameter with an integrable derivative.
 """
 
+from symgrad.models.analysis.rare_parts import watch_rare_branches
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -77,6 +78,7 @@ def require_regular(stage: Stage, tangent: Tangent, facts: Facts) -> None:
     for slope in tangent.of_all(stage.tracked):
         require_integrable(slope, "the derivative", stage.relevant, facts)
     _caution_if_step_like(stage, tangent, facts)
+    watch_rare_branches(stage, tangent, facts)
     facts.steep += _steep_terms(stage, tangent, facts)
     for variable in stage.relevant:
         if variable.symbol in tangent.follow:

@@ -6,6 +6,7 @@ its weak derivative, with all else shared.
 Unbiased unless the parameter itself moves a jump of the output.
 """
 
+from symgrad.models.analysis.rare_parts import watch_swap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -83,6 +84,8 @@ def _with_swaps(stage: Stage, tangent: Tangent, facts: Facts, options: Options) 
         branches += [branch for swap in swaps for branch in _branches(stage, swap)]
     else:
         branches += [_random_branch(stage, swaps, number, count) for number in range(count)]
+    for branch in branches:
+        watch_swap(branch, facts)
     return Change(tangent.of_all(stage.tracked), branches=tuple(branches))
 
 

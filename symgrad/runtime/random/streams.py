@@ -10,6 +10,8 @@ from symgrad.runtime.base import Array, BiasedMethodError
 from symgrad.runtime.random.bulk import BulkGenerator
 from symgrad.runtime.simulation.moments import bit_source, generator
 
+Check = tuple[str, str, int | None]  # An outcome, a message, and any one column that it concerns.
+
 
 @cache
 def reuse_buffers() -> None:
@@ -39,14 +41,14 @@ class Streams:
 
 
 class Watch:
-    """`checks` holds a message for each check, after its outcome.
+    """`noted` has the numbers of the checks that held in some sample, and did not stop the run.
 
-    That is "invalid", "biased", "warning" or "biased if common", which lets chance failures pass.
+    A check's outcome "biased if common" lets chance failures pass.
     """
 
-    def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
+    def __init__(self, checks: Sequence[Check], budget: float = np.inf) -> None:
         self.checks, self.budget = checks, budget
-        self.warnings: set[int] = set()
+        self.noted: set[int] = set()
         self.steps = self.branch_steps = 0
         self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
@@ -55,9 +57,9 @@ class Watch:
             self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
 
     def record(self, index: int, failures: float, trials: int) -> None:
-        outcome, message = self.checks[index]
-        if outcome == "warning":
-            self.warnings.add(index)
+        outcome, message, _ = self.checks[index]
+        if outcome in ("warning", "suspect", "cleared"):
+            self.noted.add(index)
         elif outcome == "invalid":
             raise ValueError(f"{message}.")
         elif outcome == "biased" or failures > 5 + trials / 500:

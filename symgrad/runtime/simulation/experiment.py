@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula
-from symgrad.runtime.random.streams import Streams, Watch
+from symgrad.runtime.random.streams import Check, Streams, Watch
 from symgrad.runtime.simulation.moments import CHUNK, MAIN_STREAM, PILOT_STREAM, chunk_sizes
 from symgrad.runtime.simulation.summary import Reading, Summary, best_multiples, summary_of
 
@@ -29,7 +29,7 @@ class Experiment:
         controls: Sequence[int],
         readings: Sequence[Reading],
         fixed: Collection[int],
-        checks: Sequence[tuple[str, str]],
+        checks: Sequence[Check],
         layout: Formula | None = None,
         joint: bool = False,
     ) -> None:
@@ -93,7 +93,7 @@ class Experiment:
         size = min(job["chunk"], job["size"] - number * job["chunk"])
         measure = self.measure_chains if "lengths" in job else self.measure
         found = measure(sample, job, number, size)
-        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        watched = (frozenset(watch.noted), watch.steps, watch.branch_steps)
         return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
@@ -122,6 +122,12 @@ class Experiment:
             return total
         pairs = zip(job["swings"], total.moments, strict=True)
         return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
+        """What the guards have to say, each with its column if it has one."""
+        noted = [self.checks[index] for index in sorted(total.noted)]
+        cleared = {check[1:] for check in noted if check[0] == "cleared"}
+        return [check[1:] for check in noted if check[1:] not in cleared]
 
     def normal_size(self, total: Summary) -> float:
         """The number of normal samples whose standard error would be as well known."""

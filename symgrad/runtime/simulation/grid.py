@@ -53,11 +53,11 @@ class GridExperiment(Experiment):
 
     def summary(self, job: Job, number: int) -> Summary:
         size = min(job["chunk"], job["size"] - number * job["chunk"])
-        fields, products, warnings = [], [], set()
+        fields, products, noted = [], [], set()
         for block in self.row_groups(job):
             sample, watch = self.bound(block)
             columns = self.columns(sample(Streams(job["seed"], MAIN_STREAM, number), size), block)
-            warnings |= watch.warnings
+            noted |= watch.noted
             tables = [np.broadcast_to(column, (block["height"], size)) for column in columns]
             fields.append(list(map(row_moments, tables)))
             if self.joint:
@@ -65,7 +65,7 @@ class GridExperiment(Experiment):
                 products.append(np.einsum("igk,jgk->ijg", centred, centred))
         moments = [Moments(size, *column) for column in np.concatenate(fields, axis=-1)]
         joined = np.concatenate(products, axis=-1) if products else None
-        return Summary(moments, joined, frozenset(warnings))
+        return Summary(moments, joined, frozenset(noted))
 
     def at_point(self, total: Summary, index: int) -> Summary:
         fields: Array = total.moments
@@ -81,4 +81,4 @@ class GridExperiment(Experiment):
             for size, mean, squares, fourths, nonzero, bad in fields
         ]
         products = None if total.products is None else total.products[..., index]
-        return Summary(moments, products, total.warnings)
+        return Summary(moments, products, total.noted)

@@ -145,8 +145,8 @@ class Simulation:
         seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
         cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
-            for index in sorted(total.warnings):
-                cautions[experiment.checks[index]] = Caution("guard", experiment.checks[index][1])
+            warnings = experiment.warnings(total)
+            cautions |= {text: Caution("guard", text) for text, column in warnings if column is None}
             for text in sorted(total.inaccuracies)[:3]:
                 cautions[text] = Caution("note", text)
             if not total.moments:
@@ -167,6 +167,9 @@ class Simulation:
                 else:
                     output |= entry
                 doubts = list(doubts_about(reading, experiment, job, total, value))
+                unseen = [text for text, column in warnings if column in reading.columns]
+                if unseen and not any(doubt.kind == "few terms" for doubt in doubts):
+                    doubts.append(Caution("few terms", unseen[0]))
                 if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
                     seldom.add(reading.output)
                 elif reading.output in seldom and "mvd" in reading.method and not doubts:

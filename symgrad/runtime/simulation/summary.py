@@ -21,7 +21,7 @@ class Summary(NamedTuple):
 
     moments: Sequence[Moments] = ()
     products: Array = None
-    warnings: frozenset[int] = frozenset()
+    noted: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
     halves: Sequence[Moments] = ()
@@ -40,7 +40,7 @@ class Summary(NamedTuple):
         return Summary(
             [a.merged(b) for a, b in pairs],
             products,
-            self.warnings | other.warnings,
+            self.noted | other.noted,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
             [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
