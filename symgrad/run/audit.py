@@ -43,7 +43,9 @@ def audit(
     more = int(np.clip(_FIRST_WORK / max(work, 1), 1, _MORE_SAMPLES // 2))
     for entry, difference in _differences(analysis, list(trials), options, WIDE, more).items():
         noise = math.hypot(trials[entry].stderr, difference.stderr)
-        if _differ(trials[entry], difference, _SUSPECT * noise) and not difference.flagged:
+        # If no sample differs at all, a narrower step would not see enough to judge by.
+        blind = difference.flagged or (difference.shaky and not difference.stderr)
+        if _differ(trials[entry], difference, _SUSPECT * noise) and not blind:
             first = replace(trials[entry], work=max(trials[entry].work, difference.work / more))
             try:
                 complaint = _confirmed(analysis, entry, first, options)
@@ -97,11 +99,13 @@ def _confirmed(
     def difference(step: float) -> PilotSlope:
         return _differences(analysis, [entry], options, scale * step, more)[entry]
 
-    pilot, narrow = Pilot(analysis.model, [entry], options), difference(NARROW)
+    if (narrow := difference(NARROW)).shaky:
+        return ""
+    pilot = Pilot(analysis.model, [entry], options)
     (own,) = pilot.run(more)
     # If only the longer run sees the few samples that carry the gradient, most runs miss them.
     own = first if own.shaky else own
-    if narrow.shaky or (own.shaky and own.stderr):
+    if own.shaky and own.stderr:
         return ""
     value, shape = analysis.model.parameters[entry.wrt], shape_of(entry.wrt)
     step = scale * NARROW * (1 if shape else abs(value) or 1)

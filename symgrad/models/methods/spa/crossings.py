@@ -22,7 +22,7 @@ from symgrad.formula.arrays.shapes import (
     is_elementwise_in,
     shape_of,
 )
-from symgrad.formula.switches import Equal, is_condition, jumps
+from symgrad.formula.switches import Equal, Extremum, is_condition, jumps
 from symgrad.models.analysis.facts import CLOSEST, Facts, smooth_symbols
 from symgrad.models.analysis.findings import is_proved_zero
 from symgrad.models.analysis.refutation import is_seen, points_on
@@ -261,7 +261,9 @@ class Solver:
         zeros = ({1 - f: 1} if f.is_Add and is_condition(f) else {f: 0} for f in bases)
         rests = [in_one_component([piece.g], zero)(piece.g) for zero in zeros]
         # Setting a factor such as theta to 0 would lose the speed that it gives the surface.
-        moving = any(self.tangent(base) != 0 for base in bases)
+        # One such as max(v, 0) stands still where it is 0, but for ties, which are watched.
+        free = (base for base in bases if not (isinstance(base, Extremum) and 0 in base.args))
+        moving = any(self.tangent(base) != 0 for base in free)
         if moving or any(symbol in symbols_in(rest) or holds(rest, *_UNDEFINED) for rest in rests):
             return self.solve(piece, flat | {symbol})
         found, outer = [], self.flat_when
