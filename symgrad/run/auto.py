@@ -65,7 +65,7 @@ def choose(
         leaders = {}
         for contest, found in zip(contests, fields, strict=True):
             ran = {entry: trial for entry in found if (trial := trials.get(entry))}
-            contest.failed += [entry for entry in found if entry in trials.keys() - ran.keys()]
+            contest.failed += [entry for entry in found if entry in trials and entry not in ran]
             if not found:
                 chosen[contest.target] = contest.last_resort()
             elif ran:

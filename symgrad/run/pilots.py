@@ -88,7 +88,10 @@ class Pilot:
                     tuple(c for c in cautions if (c.output, c.parameter) == key),
                     _work(entry, paths, total.steps, total.branch_steps / len(entries)),
                     paths,
-                    any(column is None for _, column in simulation.experiments[number].warnings(total)),
+                    any(
+                        column is None
+                        for _, column in simulation.experiments[number].warnings(total)
+                    ),
                 )
             )
         return trials

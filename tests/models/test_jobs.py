@@ -39,3 +39,8 @@ def test_the_program_does_not_grow_with_the_arrays(name, tmp_path):
         return text[text.index("def _kernel1") : text.index("# Numerical routines")].count("=")
 
     assert kernel_length(2) == kernel_length(1)
+
+
+def test_a_clamped_variance_needs_no_replay_of_paths(tmp_path):
+    module = sg.load(job_path("heston")).generate(tmp_path, "spa", output="digital", wrt="v0")
+    assert "Replays" not in module.read_text()

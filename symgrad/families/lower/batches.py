@@ -1,5 +1,7 @@
 """Lower a density for the rule that integrates a batch of points, each with its own parameters."""
 
+from collections.abc import Iterator, Mapping
+
 import sympy as sp
 
 from symgrad.families.family import Shape
@@ -7,9 +9,12 @@ from symgrad.families.lower.engines import KernelFormulas, kernels_of
 from symgrad.families.lower.singularities import is_bridged
 from symgrad.families.lower.unimodal import is_unimodal
 from symgrad.formula.special import Routine
-from symgrad.formula.switches import Switch
-from symgrad.program.definitions import Binding, Body, Definition, Function
+from symgrad.formula.switches import Switch, Where
+from symgrad.program.definitions import Binding, Body, Definition, Function, local_names
+from symgrad.program.lowered import lowered
 from symgrad.program.rewrites.stable import stabilize
+
+_WAVES = {sp.sin: lowered("sine_by_tangent"), sp.cos: lowered("cosine_by_tangent")}
 
 
 def batch_definitions(shape: Shape, prefix: str) -> list[Definition]:
@@ -40,14 +45,15 @@ def _split(kernel: KernelFormulas, shape: Shape, prefix: str) -> tuple[Function,
         if expr.is_Add or expr.is_Mul:
             fixed, varying = expr.as_independent(kernel.variable, as_Add=expr.is_Add)
             return expr.func(hoist(fixed), *map(hoist, expr.func.make_args(varying)))
-        return expr.func(*map(hoist, expr.args), evaluate=False)
+        return _WAVES.get(expr.func, expr.func)(*map(hoist, expr.args), evaluate=False)
 
     log, *scores = (hoist(stabilize(formula, kernel.region)) for formula in kernel.formulas)
     symbols, lines = [kernel.variable, *hoisted.values()], []
     chosen = {str(row): [score] for row, score in enumerate(scores)}
     for row, wanted in (chosen | {"EVERY_SCORE": scores} if len(scores) > 1 else chosen).items():
-        branch = Body(symbols, kernel.region, prefix, stable=True).returning(log, *wanted)
-        lines += [f"if row == {row}:", *(f"    {line}" for line in branch)]
+        for test, formulas in _regimes([log, *wanted], local_names(symbols)):
+            branch = Body(symbols, kernel.region, prefix, stable=True).returning(*formulas)
+            lines += [f"if row == {row}{test}:", *(f"    {line}" for line in branch)]
     body = Body(symbols, kernel.region, prefix, stable=True)
     arguments = ("row", *body.names.values())
     doc = "The log-density, and its derivative in the parameter of that row."
@@ -58,3 +64,14 @@ def _split(kernel: KernelFormulas, shape: Shape, prefix: str) -> tuple[Function,
     arguments, listed = tuple(body.names.values()), ", ".join(body.codes(*hoisted))
     name = f"{prefix}constants_of_{kernel.name}"
     return Function(name, arguments, (*body.lines, f"return [{listed}]")), integrand
+
+
+def _regimes(
+    formulas: list[sp.Expr], names: Mapping[sp.Symbol, str]
+) -> Iterator[tuple[str, list[sp.Expr]]]:
+    """A form for extreme parameters is computed only in a batch that has some."""
+    conditions = {node.args[0] for node in sp.Tuple(*formulas).atoms(Where)}
+    if flags := [symbol for symbol in names if symbol in conditions]:
+        test = "".join(f" and not np.any({names[flag]})" for flag in flags)
+        yield test, [formula.xreplace(dict.fromkeys(flags, sp.S.Zero)) for formula in formulas]
+    yield "", formulas

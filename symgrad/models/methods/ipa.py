@@ -6,7 +6,6 @@ Unbiased if every input that the parameter affects has a pathwise derivative, an
 continuous in the parameter with an integrable derivative.
 """
 
-from symgrad.models.analysis.rare_parts import watch_rare_branches
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -21,6 +20,7 @@ from symgrad.formula.special import Phi
 from symgrad.formula.switches import Equal, jumps
 from symgrad.models.analysis import input_formulas
 from symgrad.models.analysis.facts import CLOSEST, Facts
+from symgrad.models.analysis.rare_parts import watch_rare_branches
 from symgrad.models.analysis.tails import require_integrable
 from symgrad.models.analysis.tangent import Tangent
 from symgrad.models.analysis.validity import require_continuity

@@ -6,7 +6,6 @@ its weak derivative, with all else shared.
 Unbiased unless the parameter itself moves a jump of the output.
 """
 
-from symgrad.models.analysis.rare_parts import watch_swap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +16,7 @@ from symgrad.formula.algebra.dag import nodes
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Equal, Floor, Where, is_nan
 from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.rare_parts import watch_swap
 from symgrad.models.analysis.tangent import Tangent, scaled
 from symgrad.models.analysis.undefined import is_plain
 from symgrad.models.boundaries import uncollapsed

@@ -9,7 +9,7 @@ import numpy as np
 
 from symgrad.runtime.base import Array, BiasedMethodError, Formula, pick
 from symgrad.runtime.paths.sign_changes import knot_levels, random_switch
-from symgrad.runtime.random.streams import Streams, Watch
+from symgrad.runtime.random.streams import Streams, Watch, is_common
 
 REPLAY_KNOTS, REPLAY_HALVINGS = 14, 20
 REPLAY_ODDS = 18.0  # Further out, a path that waits for a threshold may take very long.
@@ -85,7 +85,7 @@ class Replay(NamedTuple):
             look, signature_interest, levels, knots, seen, rng.random(size), REPLAY_HALVINGS
         )
         rate, jump, parting = self.across(noise, choice, np.stack([low, high]))
-        if np.count_nonzero(parting & (odds > 0) & (jump != 0)) > 5 + size / 500:
+        if is_common(np.count_nonzero(parting & (odds > 0) & (jump != 0)), size):
             raise BiasedMethodError(
                 "two thresholds along a path coincide at these parameter values, and move apart, "
                 "so the mean may have no derivative. Move the parameter a little."

@@ -53,7 +53,7 @@ class Watch:
         self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
-        if failed.any():
+        if index not in self.noted and failed.any():
             self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
 
     def record(self, index: int, failures: float, trials: int) -> None:
@@ -62,8 +62,13 @@ class Watch:
             self.noted.add(index)
         elif outcome == "invalid":
             raise ValueError(f"{message}.")
-        elif outcome == "biased" or failures > 5 + trials / 500:
+        elif outcome == "biased" or is_common(failures, trials):
             raise BiasedMethodError(f"{message}.")
+
+
+def is_common(failures: float, trials: int) -> bool:
+    """Too many to put down to chance."""
+    return failures > 5 + trials / 500
 
 
 def zero_at_ends(slope: Array, x: Array, ends: Sequence[Array]) -> Array:

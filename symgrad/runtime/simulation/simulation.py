@@ -146,7 +146,9 @@ class Simulation:
         cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
             warnings = experiment.warnings(total)
-            cautions |= {text: Caution("guard", text) for text, column in warnings if column is None}
+            cautions |= {
+                text: Caution("guard", text) for text, column in warnings if column is None
+            }
             for text in sorted(total.inaccuracies)[:3]:
                 cautions[text] = Caution("note", text)
             if not total.moments:

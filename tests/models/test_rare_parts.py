@@ -1,0 +1,50 @@
+"""A part of the gradient that a run may never see, beside one that gives a small error bar."""
+
+import pytest
+from scipy import stats
+
+import symgrad as sg
+from tests.support import Z_LIMIT
+
+pytestmark = pytest.mark.filterwarnings("ignore::symgrad.EstimateWarning")
+INPUTS = {"X": "normal(theta, 1)", "Y": "normal(1, 0.1)", "R": "normal(0, 1)"}
+RARE = stats.norm.sf(3.09)
+SWAP = "1000*(X > -2) if R > 3.09 else theta*Y"
+RAMP = "1000*min(max(X, 0), 0.1) if R > 3.09 else theta*Y"
+SLOPES = {SWAP: stats.norm.pdf(2.5), RAMP: stats.norm.cdf(-0.4) - stats.norm.cdf(-0.5)}
+
+
+def model_of(formula, steps):
+    if not steps:
+        return sg.Model({"theta": 0.5}, INPUTS, {"y": formula})
+    process = {"start": {"S": 0}, "draw": INPUTS, "next": {"S": f"S + ({formula})"}, "steps": steps}
+    return sg.Model({"theta": 0.5}, {}, {"y": f"S/{steps}"}, process=process)
+
+
+@pytest.mark.parametrize("steps", [0, 2])
+@pytest.mark.parametrize(
+    ("formula", "method"), [(SWAP, "mvd"), (SWAP, "auto"), (RAMP, "ipa"), (RAMP, "auto")]
+)
+def test_a_run_that_misses_the_part_says_so(formula, method, steps):
+    estimator = model_of(formula, steps).estimator(method)
+    exact = 1 - RARE + 1000 * RARE * SLOPES[formula]
+    for seed in range(20):
+        result = estimator.run(samples=20_000, seed=seed)
+        found = result["outputs"]["y"]["gradient"]["theta"]
+        warned = any("gradient in theta" in text for text in result.warnings)
+        assert warned or abs(found["value"] - exact) < Z_LIMIT * found["stderr"]
+
+
+@pytest.mark.parametrize(("formula", "method"), [(SWAP, "mvd"), (RAMP, "ipa")])
+def test_a_run_that_sees_the_part_often_is_right_and_quiet(formula, method):
+    result = model_of(formula, 0).estimate(method=method, samples=4_000_000, seed=1)
+    found = result["outputs"]["y"]["gradient"]["theta"]
+    exact = 1 - RARE + 1000 * RARE * SLOPES[formula]
+    assert abs(found["value"] - exact) < Z_LIMIT * found["stderr"] < 0.05 * exact
+    assert not result.warnings
+
+
+def test_the_warning_is_for_the_output_concerned():
+    outputs = {"common": "(X > 0) + theta*Y", "rare": "(X > 9) + theta*Y"}
+    result = sg.Model({"theta": 0.5}, INPUTS, outputs).estimate(method="mvd", samples=5000)
+    assert [text.partition(":")[0] for text in result.warnings] == ["rare, gradient in theta"]
