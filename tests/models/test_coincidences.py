@@ -168,7 +168,8 @@ def test_a_search_steps_past_the_slack_at_a_triple_root():
 
 def test_mvd_is_doubted_where_the_output_is_hardly_ever_non_zero():
     inputs = {"N": "poisson(theta/2)", "R": "bernoulli(0.001*theta)"}
-    model = sg.Model({"theta": 0.67}, inputs, {"y": "1000*R*(N > 1)"})
+    process = {"start": {"A": 0, "B": 0}, "draw": inputs, "next": {"A": "N", "B": "R"}, "steps": 1}
+    model = sg.Model({"theta": 0.67}, {}, {"y": "1000*B*(A > 1)"}, process=process)
     assert "may not have shown" in str(model.estimate(samples=20_000, method="mvd").warnings)
 
 
