@@ -17,6 +17,7 @@ jnp = jax.numpy
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:Explicitly requested dtype")]
 
 
+@pytest.mark.filterwarnings("ignore:many draws of")
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_contract(name):
     assert broken_checks(name, "jax") == []
@@ -168,3 +169,13 @@ def test_a_models_warnings_and_refusals_reach_the_caller_through_jit():
         jax.jit(lambda t: model.to_jax(samples=1000)(t=t))(5.0).block_until_ready()
     with pytest.raises(sg.NotApplicableError, match="jump"):
         jax.jit(jax.grad(lambda t: model.to_jax(method="ipa")(t=t)))(1.0)
+
+
+@pytest.mark.parametrize(
+    ("law", "share"), [("min(exponential(rate=2), c/3)", np.exp(-2.2 / 3)), ("dirac(c/3)", 1)]
+)
+def test_a_draw_at_an_atom_stays_there_in_single_precision(law, share):
+    module = sg.Distribution("capped", {"c": "positive"}, law=law).to_jax()
+    total = jax.grad(lambda c: module.sample(jax.random.key(0), (), c=c).sum())
+    slopes = np.asarray(jax.jit(total)(jnp.full(40_000, 1.1)), dtype=float)
+    assert abs(slopes.mean() - share / 3) < Z_LIMIT * slopes.std() / 200 + 1e-6

@@ -22,6 +22,7 @@ def leaf(value, dtype=None):
     return torch.tensor(value, dtype=dtype or torch.float64, requires_grad=True)
 
 
+@pytest.mark.filterwarnings("ignore:many draws of")
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_contract(name):
     assert broken_checks(name, "torch") == []
@@ -87,7 +88,8 @@ def test_parameters_and_values_are_validated():
 def test_single_precision_draws_stay_inside_the_support():
     a = leaf(np.full(5000, 0.02), torch.float32)
     law = sg.load("beta").to_torch()(a, 0.02)
-    x = law.rsample()
+    with pytest.warns(RuntimeWarning, match="too near an end"):
+        x = law.rsample()
     (x + law.log_prob(x.detach())).sum().backward()
     assert 0 < x.min() < 1e-30 and 0.999 < x.max() < 1 and a.grad.isfinite().all()
 
@@ -211,3 +213,34 @@ def test_a_models_warnings_and_refusals_reach_the_caller():
     fresh = model.to_torch(samples=1000, seed=None)
     torch.manual_seed(0)
     assert len({fresh(t=0.0).item() for _ in range(4)}) > 1
+
+
+def test_a_draw_at_an_atom_stays_there_in_single_precision():
+    law = "min(exponential(rate=r), c/3)"
+    kind = sg.Distribution("capped", {"r": "positive", "c": "positive"}, law=law).to_torch()
+    torch.manual_seed(0)
+    c = leaf([1.0] * 40_000, torch.float32)
+    x = kind(2.0, c).rsample()
+    x.sum().backward()
+    share, noise = np.exp(-2 / 3), c.grad.std().item() / 200
+    assert abs(c.grad.mean().item() - share / 3) < Z_LIMIT * noise
+    assert kind(2.0, 1.0).log_prob(x.detach().max()).item() == pytest.approx(np.log(share))
+
+
+def test_a_point_mass_is_differentiated_in_single_precision():
+    c = leaf(1.0, torch.float32)
+    point = sg.Distribution("third", {"c": "real"}, law="dirac(c/3)").to_torch()(c)
+    point.rsample().backward()
+    assert c.grad.item() == pytest.approx(1 / 3)
+
+
+def test_a_masked_element_leaves_the_gradient_finite():
+    shape = leaf(1.0)
+    sg.load("gamma").to_torch()(shape, 2.0).log_prob(torch.tensor([0.0, 1.0]))[1].backward()
+    assert shape.grad.item() == pytest.approx(np.log(2) + np.euler_gamma)
+
+
+def test_counts_at_a_huge_rate():
+    torch.manual_seed(0)
+    draws = sg.load("poisson").to_torch()(leaf(1e20)).sample((10_000,))
+    assert stats.kstest((draws.numpy() - 1e20) / 1e10, "norm").pvalue > 1e-4

@@ -78,3 +78,25 @@ def test_a_second_mode_beyond_a_deep_valley_is_not_lost(normalize):
 def test_a_count_above_170_does_not_overflow():
     found = sg.load("beta_binomial").lambdify().logpmf(400, n=1000, a=2, b=3)
     assert found == pytest.approx(stats.betabinom.logpmf(400, 1000, 2, 3), rel=1e-10)
+
+
+def test_a_narrow_second_mode_of_an_unnormalized_density_is_not_lost():
+    pdf = "exp(-x^4 - x^2) + exp(-((x - m)/s)^4 - ((x - m)/s)^2)/s"
+    family = sg.Distribution("two", {"m": "positive", "s": "positive"}, pdf=pdf, normalize=True)
+    found = family.lambdify().cdf(np.zeros(32), m=np.linspace(30, 36, 32), s=0.02)
+    np.testing.assert_allclose(found, 0.25, rtol=1e-7)
+
+
+def test_a_spike_on_a_smooth_unnormalized_density_keeps_its_mass():
+    pdf = "exp(-x^2 - x^4)*(1 + 1000*exp(-(1000*(x^3 + x - m))^2))"
+    module = sg.Distribution("spike", {"m": "positive"}, pdf=pdf, normalize=True).lambdify()
+
+    def kernel(x):
+        return mpmath.exp(-(x**2) - x**4) * (1 + 1000 * mpmath.exp(-1e6 * (x**3 + x - 0.5) ** 2))
+
+    total = float(mpmath.quad(kernel, [-9, 0, *np.linspace(0.41, 0.44, 31), 9]))
+    m = 0.5 + 1e-13 * np.arange(16)
+    np.testing.assert_allclose(module.logpdf(0.0, m=m), -np.log(total), rtol=1e-7)
+    np.testing.assert_allclose(
+        module.cdf(0.0, m=m), float(mpmath.quad(kernel, [-9, 0])) / total, 1e-7
+    )

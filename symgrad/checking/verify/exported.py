@@ -36,6 +36,16 @@ class ExportTrial:
     def rounded(self, values: Any) -> Array:
         return np.asarray(values, dtype=self.dtype).astype(float)
 
+    def on_atoms(self, x: Array) -> Array:
+        """An atom as rounded to the type stands for the atom."""
+        values = list(self.values.values())
+        places = self.module._whole.places(values) if self.family.kind == Kind.MIXED else []
+        for place in (
+            self.module._support(*values)[:1] if self.family.kind == Kind.POINT else places
+        ):
+            x = np.where(x == self.rounded(place), place, x)
+        return x
+
     def numpy(self, name: str, x: Array) -> Array:
         return getattr(self.module, name)(x, **self.values)
 
@@ -46,7 +56,7 @@ class ExportTrial:
         subnormal = (quantiles != 0) & (np.abs(quantiles) < np.finfo(self.dtype).tiny)
         u = np.where(subnormal & self.flushes, 0.5, u)
         quantiles = self.numpy("quantile", u)
-        x = self.rounded(quantiles)
+        x = self.on_atoms(self.rounded(quantiles))
         scores = {n: f"score_{n}" for n in self.derivation.by_name}
         moving = [
             n for n, own in self.derivation.by_name.items() if isinstance(own.pathwise, Pathwise)
@@ -115,7 +125,10 @@ class ExportTrial:
         draws, gradients = self.framework.draws(len(_LEVELS), seed, self.values, wrt)
         for name, gradient in zip(moving if whole else (), gradients, strict=True):
             yield self.check(
-                "gradient of draws", name, gradient, self.numpy(f"pathwise_{name}", draws)
+                "gradient of draws",
+                name,
+                gradient,
+                self.numpy(f"pathwise_{name}", self.on_atoms(draws)),
             )
         draws = self.framework.draws(samples, seed, self.values, [])[0]
         # Draws are rounded to the type, and so may land on either side of a place that is near.

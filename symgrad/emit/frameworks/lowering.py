@@ -47,7 +47,7 @@ class FrameworkLowering:
                 yield from formulas.flow(own)
         entries = {name: self.native(name) for name in ("logpdf", "cdf", "quantile")}
         if family.kind == Kind.MIXED:
-            entries["logpmf"] = self.native("logpmf")
+            entries["logpmf"], entries["on_atoms"] = self.native("logpmf"), "_whole.on_atoms"
         smooth = formulas.inner if isinstance(formulas, AtomFormulas) else formulas
         entries["slope"] = _NO_SLOPE
         if smooth and smooth.family.kind == Kind.CONTINUOUS:

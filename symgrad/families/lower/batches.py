@@ -7,7 +7,7 @@ import sympy as sp
 from symgrad.families.family import Shape
 from symgrad.families.lower.engines import KernelFormulas, kernels_of
 from symgrad.families.lower.singularities import is_bridged
-from symgrad.families.lower.unimodal import is_unimodal
+from symgrad.families.lower.unimodal import has_one_peak, is_unimodal
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Switch, Where
 from symgrad.program.definitions import Binding, Body, Definition, Function, local_names
@@ -29,7 +29,9 @@ def batch_definitions(shape: Shape, prefix: str) -> list[Definition]:
         constants, integrand = _split(kernel, shape, prefix)
         definitions += [constants, integrand]
         pairs.append(f"{whole.name}: ({constants.name}, {integrand.name})")
-    value = f"Batches({prefix}engine, {{{', '.join(pairs)}}}, unimodal={is_unimodal(shape)})"
+    unimodal = is_unimodal(shape)
+    one_peak = unimodal or (not shape.normalized and has_one_peak(shape))
+    value = f"Batches({prefix}engine, {{{', '.join(pairs)}}}, Modes({unimodal}, {one_peak}))"
     return [*definitions, Binding(prefix + "batches", value)]
 
 

@@ -14,10 +14,21 @@ _LARGEST = 120  # Nodes. Factoring a longer formula may take long.
 
 def is_unimodal(shape: Shape) -> bool:
     """Whether it is log-concave once a log or logit has stretched its support over the line."""
-    low, high, odds = shape.low, shape.high, sp.Dummy(positive=True)
-    if shape.breaks or sp.Tuple(low, high).has(Switch):
+    return not sp.Tuple(shape.low, shape.high).has(Switch) and _is_log_concave(
+        shape, shape.low, shape.high
+    )
+
+
+def has_one_peak(shape: Shape) -> bool:
+    """Whether it is a stretch of a log-concave density, as a truncated normal or gamma is."""
+    starts = (-sp.oo, sp.S.Zero) if shape.low.is_nonnegative else (-sp.oo,)
+    return any(_is_log_concave(shape, low, sp.oo) for low in starts)
+
+
+def _is_log_concave(shape: Shape, low: sp.Expr, high: sp.Expr) -> bool:
+    if shape.breaks:
         return False
-    terms = sp.Add.make_args(shape.log_kernel)
+    terms, odds = sp.Add.make_args(shape.log_kernel), sp.Dummy(positive=True)
     if low.is_infinite and high.is_infinite:
         terms = tuple(term for term in terms if not _is_log_of_normal_cdf(term))
         stretch, inside = sp.S.One, sp.Dummy(real=True)

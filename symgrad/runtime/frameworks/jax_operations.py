@@ -43,6 +43,12 @@ class JaxOperations(Operations):
     def any(self, condition: Tensor) -> bool:
         return is_traced(condition) or bool(np.any(np.asarray(condition)))
 
+    def count(self, condition: Tensor) -> int:
+        return 0 if is_traced(condition) else int(np.count_nonzero(condition))
+
+    def in_single(self, value: Tensor) -> Tensor:
+        return jax.lax.reduce_precision(value, exponent_bits=8, mantissa_bits=23)
+
     def rows_in_numpy(self, function: Formula, rows: int, *arguments: Any) -> list[Tensor]:
         arrays = list(map(self.tensor, arguments))
         if not any(map(is_traced, arrays)):

@@ -3,13 +3,16 @@
 No framework differentiates a formula: each function's derivatives are the derived ones.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from symgrad.runtime.base import Formula
+from symgrad.runtime.doubts import warn_inaccurate
 from symgrad.runtime.frameworks.operations import Operations, Tensor
+from symgrad.runtime.random.streams import is_common
 
 SECOND_ORDER = (
     "second derivatives of {} were not derived, so its gradient cannot be differentiated again. "
@@ -108,8 +111,17 @@ class ExportedFamily:
         rows = [xp.where(xp.isnan(x), np.nan, xp.where(absent, fill, row)) for row in rows]
         return rows if isinstance(found, list) else rows[0]
 
+    def on_atoms(self, x: Tensor, values: Sequence[Tensor]) -> Tensor:
+        """A draw at an atom still counts as there once it is rounded to single precision."""
+        if self.kind == "with atoms":
+            return self.xp.call_numpy(self.formulas["on_atoms"], x, *values)
+        if self.kind != "point mass":
+            return x
+        place = self.support(values)[0]
+        return self.xp.where(x == self.xp.in_single(place), place, x)
+
     def inside(self, formula: Formula, x: Tensor, values: Any, outside: float = 0.0) -> Any:
-        low, high = self.support(values)
+        x, (low, high) = self.on_atoms(x, values), self.support(values)
         absent = (x < low) | (x > high) | self.xp.isinf(x)
         if self.kind == "discrete":
             absent = absent | (x > self.xp.floor(x))
@@ -118,7 +130,7 @@ class ExportedFamily:
     def between_ends(self, formula: Formula, x: Tensor, values: Any, above: float) -> Tensor:
         """A function like the CDF, which is 0 below the support."""
         xp, (low, high) = self.xp, self.support(values)
-        x = xp.floor(x) if self.kind == "discrete" else x
+        x = xp.floor(x) if self.kind == "discrete" else self.on_atoms(x, values)
         before = x <= low if self.kind == "continuous" else (x < low) | (x == -np.inf)
         return self.masked(formula, x, values, before | (x >= high), xp.where(before, 0.0, above))
 
@@ -159,6 +171,11 @@ class ExportedFamily:
             xp.maximum(low + margins[0], -largest),
             xp.minimum(high - margins[1], largest),
         )
+        if is_common(xp.count((x < lower) | (x > upper)), math.prod(x.shape)):
+            warn_inaccurate(
+                f"many draws of {self.name} are too near an end of its support for "
+                f"{limits.dtype}, and were moved inside, which biases what is computed from them"
+            )
         return xp.minimum(xp.maximum(x, lower), upper)
 
     def formula_or_refusal(self, found: Any, what: str, number: int) -> Any:

@@ -7,6 +7,8 @@ import torch
 from symgrad.runtime.base import Formula
 from symgrad.runtime.frameworks.operations import Operations, Tensor, in_numpy
 
+NORMAL_POISSON = 1e13
+
 
 class TorchOperations(Operations):
     def native(self, name: str) -> Formula:
@@ -22,6 +24,12 @@ class TorchOperations(Operations):
     def any(self, condition: Tensor) -> bool:
         condition = self.tensor(condition)
         return condition.is_meta or bool(condition.any())
+
+    def count(self, condition: Tensor) -> int:
+        return 0 if condition.is_meta else int(condition.count_nonzero())
+
+    def in_single(self, value: Tensor) -> Tensor:
+        return value.float().double()
 
     def rows_in_numpy(self, function: Formula, rows: int, *arguments: Any) -> list[Tensor]:
         tensors = list(map(self.tensor, arguments))
@@ -67,7 +75,13 @@ class TorchNoise:
         return torch.sigmoid(first - second)
 
     def poisson(self, rate: Tensor) -> Tensor:
-        return torch.poisson(self.spread(rate))
+        """PyTorch's sampler goes wrong at rates where the normal is as good as exact."""
+        rate = self.spread(rate)
+        counts = torch.poisson(rate.clamp(max=NORMAL_POISSON))
+        if rate.is_meta or not (rate > NORMAL_POISSON).any():
+            return counts
+        large = torch.round(rate + rate.sqrt() * self.standard_normal())
+        return torch.where(rate > NORMAL_POISSON, large, counts)
 
     def binomial(self, count: Tensor, chance: Tensor) -> Tensor:
         return torch.binomial(self.spread(count), self.spread(chance))

@@ -62,7 +62,11 @@ class DerivedFunction(torch.autograd.Function):
             wanted = [k for k, needed in enumerate(context.needs_input_grad[1:]) if needed]
             partials = FinalPartials.apply(context.rule, wanted, result, *tensors)
             for k, partial_derivative in zip(wanted, partials, strict=True):
-                found[k] = (gradient * partial_derivative).sum_to_size(tensors[k].shape)
+                # An element that was masked out must not spoil the sum with 0 * inf.
+                unused = (gradient == 0) & ~partial_derivative.isfinite()
+                found[k] = (gradient * partial_derivative.masked_fill(unused, 0)).sum_to_size(
+                    tensors[k].shape
+                )
         return None, *found
 
     @staticmethod

@@ -38,6 +38,13 @@ class WithAtoms:
     def places(self, values: Values) -> list[Array]:
         return [place for place, _ in self.atoms(*values)]
 
+    def on_atoms(self, x: Array, *values: Array) -> Array:
+        """x, or the atom that it is in single precision."""
+        found, places = x, self.places(values)
+        for place in places:
+            found = np.where(x == np.float32(place), place, found)
+        return np.where(reduce(np.logical_or, (x == place for place in places)), x, found)
+
     def shares(self, values: Values) -> list[Array]:
         """The masses, and last the spread's weight. A small one may have cancelled as written."""
         masses = [mass for _, mass in self.atoms(*values)]

@@ -1,7 +1,7 @@
 """The tails of a density at one point for each set of parameter values. NaN marks a failure."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,16 +41,23 @@ class Sides(NamedTuple):
     mean_score: Array
 
 
+class Modes(NamedTuple):
+    """What is proved of a density's shape."""
+
+    unimodal: bool  # On the stretched support, so that one tail is enough.
+    one_peak: bool  # No peak can hide between nodes, so that its total needs no second opinion.
+
+
 class Batch:
     def __init__(
         self,
         density: Density,
         lean: Mapping[Formula, tuple[Formula, Formula]],
-        unimodal: bool,
+        modes: Modes,
         count: int,
         values: list[Array],
     ) -> None:
-        self.density, self.lean, self.unimodal = density, lean, unimodal
+        self.density, self.lean, self.modes = density, lean, modes
         self.values, self.members = values, np.arange(count)
         self.low, self.high = density.support(*values)
         self.anchors, self.known = density.anchors(*values), dict[Formula, list[Array]]()
@@ -89,7 +96,7 @@ class Batch:
             tails = [self.tail(side, points, NO_SCORE, thorough, True) for side in (-1, 1)]
             logs = [sums.log_unit + np.log(sums.sums[0]) for _, sums, _ in tails]
             total = np.logaddexp(*logs)
-            sound, level = self.adds_up(total), u[points.members]
+            sound, level = self.adds_up(total, points.members), u[points.members]
             below = level < np.exp(logs[0] - total)
             for (tail, sums, origin), own, beyond in zip(
                 tails, (below, ~below), (level, 1 - level), strict=True
@@ -131,11 +138,22 @@ class Batch:
         return found
 
     def passes(self) -> tuple[bool, ...]:
-        """Whether each is thorough. A second mode shows in a known total, or must be looked for."""
-        return (False,) if self.unimodal else (False, True) if self.density.normalized else (True,)
+        """Whether each is thorough. A missed peak shows in a known total, or must be looked for."""
+        if self.modes.unimodal:
+            return (False,)
+        return (True,) if self.known_total is None else (False, True)
 
-    def adds_up(self, log_total: Array) -> Array:
-        return np.abs(log_total) < (MASS_TOLERANCE if self.density.normalized else np.inf)
+    @cached_property
+    def known_total(self) -> Array:
+        """The logarithm of the kernel's integral, where a peak could otherwise be missed."""
+        if self.density.normalized:
+            return 0.0
+        return None if self.modes.one_peak else self.density.normalizer(0, *self.values)
+
+    def adds_up(self, log_total: Array, members: Array) -> Array:
+        if self.known_total is None:
+            return np.isfinite(log_total)
+        return np.abs(log_total - pick([self.known_total], members)[0]) < MASS_TOLERANCE
 
     def tail(
         self, side: int, points: Slopes, row: int, thorough: bool, keep: bool = False
@@ -182,7 +200,7 @@ class Batch:
             for field, part in zip(fields, found, strict=True):
                 field[..., index] = part
 
-        if self.unimodal and self.density.normalized:
+        if self.modes.unimodal and self.density.normalized:
             low, high = pick([self.low, self.high], points.members)
             rising = points.first + 1 / (x - low) - 1 / (high - x) > 0
             for side, index in ((-1, np.flatnonzero(rising)), (1, np.flatnonzero(~rising))):
@@ -192,7 +210,7 @@ class Batch:
         pending = np.arange(x.size)
         for thorough in self.passes():
             found = self.both_tails(points.of(pending), row, thorough)
-            sound = self.adds_up(found.log_total)
+            sound = self.adds_up(found.log_total, points.members[pending])
             fill(pending[sound], Sides(*(field[..., sound] for field in found)))
             pending = pending[~sound]
             if not pending.size:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, Values, are_scalars, flatten, pick, repair
-from symgrad.runtime.tables.batch import EVERY_SCORE, Batch
+from symgrad.runtime.tables.batch import EVERY_SCORE, Batch, Modes
 from symgrad.runtime.tables.density import Density
 
 SMALLEST_BATCH, LARGEST_BATCH = 16, 10_000
@@ -18,14 +18,13 @@ SMALLEST_BATCH, LARGEST_BATCH = 16, 10_000
 class Batches:
     """`lean` has two functions for each of the density's kernels: one gives the parts that hold
     parameters alone, and the other takes a row, a place and those.
-
-    If the density is proved `unimodal`, one tail is enough. Otherwise both must add up.
     """
 
     def __init__(
-        self, density: Density, lean: Mapping[Formula, tuple[Formula, Formula]], unimodal: bool
+        self, density: Density, lean: Mapping[Formula, tuple[Formula, Formula]], modes: Modes
     ) -> None:
-        self.density, self.batch = density, partial(Batch, density, lean, unimodal)
+        self.density, self.batch = density, partial(Batch, density, lean, modes)
+        self.modes = modes
 
     def cdf(self, x: Array, *values: Array) -> Array:
         return self.solved(lambda batch, x: batch.probability(-1, x), self.density.cdf, x, values)
@@ -64,6 +63,8 @@ class Batches:
         def adaptive(_: Array, *values: Array) -> Array:
             return self.density.normalizer(row, *values)
 
+        if not self.modes.one_peak:
+            return self.density.normalizer(row, *values)
         return self.solved(quick, adaptive, 0.0, values)
 
     def quantile(self, search: Formula, u: Array, *values: Array) -> Array:
