@@ -22,12 +22,17 @@ Refused = Mapping[tuple[str, str], frozenset[str]]  # Methods, by the names of o
 
 @dataclass
 class _Contest:
-    """`failed` entries were refused in a run, and `disputed` ones by the audit."""
+    """`refused` entries failed in a run, `failed` ones in a pilot, and `disputed` ones an audit."""
 
     target: Target
+    refused: list[Entry] = field(default_factory=list)
     failed: list[Entry] = field(default_factory=list)
     disputed: dict[Entry, str] = field(default_factory=dict)
     thorough: bool = True  # Whether every method is tried, even once one serves.
+
+    @property
+    def out(self) -> list[Entry]:
+        return [*self.failed, *self.refused, *self.disputed]
 
     def winner(self, entry: Entry) -> Entry:
         dropped = (f"the audit dropped {e.method}, which {why}" for e, why in self.disputed.items())
@@ -35,12 +40,12 @@ class _Contest:
         return replace(entry, cautions=cautions) if self.disputed else entry
 
     def last_resort(self) -> Entry:
-        """A failed one may serve at other values, and its run says why it does not here."""
+        """A failed one may serve at other values or without a pilot's budget, or else say why."""
         for entry, why in self.disputed.items():
             return entry.doubted(
                 Caution("undecided", f"validity is undecided: in the audit {entry.method} {why}")
             )
-        return self.failed[0]
+        return self.out[0]
 
 
 def choose(
@@ -55,7 +60,7 @@ def choose(
         output, wrt = contest.target
         methods = (m for m in UNBIASED if m in refused.get((output, wrt.name), ()))
         entries = (analysis.entry(output, wrt, method, options) for method in methods)
-        contest.failed += [entry for entry in entries if isinstance(entry, Entry)]
+        contest.refused += [entry for entry in entries if isinstance(entry, Entry)]
     trials: dict[Entry, PilotSlope | None] = {}
     while contests := [contest for contest in contests if contest.target not in chosen]:
         fields = [_candidates(analysis, contest, options) for contest in contests]
@@ -83,7 +88,7 @@ def choose(
 
 
 def _candidates(analysis: Analysis, contest: _Contest, options: Options) -> list[Entry]:
-    (output, wrt), out = contest.target, [*contest.failed, *contest.disputed]
+    (output, wrt), out = contest.target, contest.out
     found: list[Entry] = []
     reasons = {}
     for method in UNBIASED:
@@ -136,7 +141,7 @@ def _seems_hopeless(analysis: Analysis, contest: _Contest, options: Options) -> 
     """GLR is the dearest to derive. In a process it is passed over if SPA applies, and GLR has
     been refused for this output in the first parameter that needed either."""
     output, wrt = contest.target
-    if analysis.model.process is None or contest.failed or contest.disputed:
+    if analysis.model.process is None or contest.out:
         return False
     earlier = takewhile(lambda parameter: parameter != wrt, analysis.model.parameters)
     needing = (p for p in earlier if isinstance(analysis.entry(output, p, "ipa", options), Refusal))

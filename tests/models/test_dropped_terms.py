@@ -50,6 +50,24 @@ CASES = {
         "tan(X) <= X",
         -0.5,
     ),
+    "one whole number on a tiny scale": (
+        0.5,
+        SHIFTED,
+        "1e-12*(1.5 - theta/2) > 2e-12*(floor(X) != 1)",
+        pdf(0.5) - pdf(1.5),
+    ),
+    "tie with a sigmoid that rounds to 1": (
+        1.5,
+        SHIFTED,
+        "sigmoid(40*theta) == max(sigmoid(40*theta), X)",
+        -pdf(0.5),
+    ),
+    "tie with a power that underflows": (
+        1.5,
+        SHIFTED,
+        "exp(-900*theta) == max(exp(-900*theta), X)",
+        -pdf(1.5),
+    ),
     "cube times an input": (0.5, PAIR, "Y*(X - theta)^3 > 0", pdf(0.5) * (1 - 2 * cdf(0.3))),
     "moving pole": (0.9, SHIFTED, "1/X > 2", pdf(0.9) - pdf(0.4)),
     "jump at a pole": (
@@ -298,3 +316,11 @@ def test_a_family_is_right_in_a_regime_far_from_typical_values(declared, truth):
     for method in ("ipa", "score", "mvd"):
         entry = slope_of(model.estimate(samples=100_000, method=method))
         assert abs(entry["value"] - 1 - truth) <= Z_LIMIT * entry["stderr"] + 1e-9 < 0.05, method
+
+
+def test_auto_runs_a_method_that_was_only_too_dear_for_its_pilot():
+    update = "tanh(X)/2 + 0.3*A + sin(step/7)*(A > theta)"
+    process = {"start": {"X": 0.5}, "draw": {"A": "laplace(1.3, 0.6)"}, "next": {"X": update}}
+    outputs = {"y": "total(Phi(step - 50)*(X > theta))"}
+    model = sg.Model({"theta": 1.5}, {}, outputs, process=process | {"steps": 60})
+    assert slope_of(model.estimate(samples=500))["method"] == "spa"

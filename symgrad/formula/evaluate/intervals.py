@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symgrad.formula import special, switches
+from symgrad.formula.evaluate import mp_special
 from symgrad.formula.evaluate.precise import evaluate
 from symgrad.formula.precision import mp
 from symgrad.formula.slack import PLAIN
@@ -45,8 +46,17 @@ def hull(ends: Iterable[End]) -> Interval:
     if any(math.isnan(value) for value, _ in listed):
         return REALS
     low, high = min(listed)[0], max(listed)[0]
-    reached = (math.isfinite(end) and (end, True) in listed for end in (low, high))
+    reached = [math.isfinite(end) and (end, True) in listed for end in (low, high)]
+    if low == high and math.isfinite(low) and not all(is_reached for _, is_reached in listed):
+        # Rounding has closed it up, and an empty interval would prove anything.
+        wider = (math.nextafter(low, way) for way in (-math.inf, math.inf))
+        return Interval(*wider, False, False) if low else Interval(0.0, 0.0)
     return Interval(low, high, *reached)
+
+
+def _unless_underflow(value: float, sign: float) -> float:
+    """What is not 0 stays on its side of it."""
+    return value or (math.copysign(math.ulp(0), sign) if sign else 0.0)
 
 
 def union(*parts: Interval) -> Interval:
@@ -59,7 +69,9 @@ def sum_of(a: Interval, b: Interval) -> Interval:
 
 def product_of(a: Interval, b: Interval) -> Interval:
     def times(first: End, second: End) -> End:
-        value = first[0] * second[0] if first[0] and second[0] else 0.0
+        value = 0.0
+        if first[0] and second[0]:
+            value = _unless_underflow(first[0] * second[0], math.copysign(1, first[0]) * second[0])
         return value, (first[1] and second[1]) or (0.0, True) in (first, second)
 
     return hull(times(x, y) for x in a.ends for y in b.ends)
@@ -81,13 +93,12 @@ def _monotone(function: Callable[[Any], Any], a: Interval, domain: Interval = RE
     ends = [
         (end, reached or end != value) for end, (value, reached) in zip(held, a.ends, strict=True)
     ]
-    return hull((float(function(mp.mpf(value))), reached) for value, reached in ends)
+    images = ((function(mp.mpf(value)), reached) for value, reached in ends)
+    return hull((_unless_underflow(float(y), float(mp.sign(y))), reached) for y, reached in images)
 
 
 def _exp(a: Interval) -> Interval:
-    result = _monotone(
-        lambda z: mp.exp(z) if abs(z) < 700 else max(z, 0) * mp.inf if z > 0 else 0, a
-    )
+    result = _monotone(mp_special.exp, a)
     return result._replace(has_low=result.has_low and result.low > 0)
 
 

@@ -13,7 +13,7 @@ from symgrad.formula.algebra.dag import Substitution, nodes
 from symgrad.formula.algebra.identities import is_zero
 from symgrad.formula.arrays.shapes import elementwise_parts, is_array_node, shape_of
 from symgrad.formula.slack import is_whole
-from symgrad.formula.switches import Absolute, Floor, Less, LessEqual, Where, jumps
+from symgrad.formula.switches import Absolute, Floor, Less, LessEqual, Switch, Where, jumps
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.refutation import (
     Points,
@@ -61,7 +61,10 @@ def jump_at_wholes(node: Floor, exprs: Sequence[sp.Expr], facts: Facts) -> sp.Ex
     touched = _touched(exprs, {node})
     if _seen_apart(touched, sides, scattered(facts), facts):
         return None
-    return _everywhere(_differences(touched, sides, {}), facts)
+    guard = _everywhere(_differences(touched, sides, {}), facts)
+    # The guard looks between the whole numbers, where a switch such as floor(X) == 1 never shows.
+    switches = [part for part in nodes(touched) if isinstance(part, Switch) and part != node]
+    return None if guard != 0 and node in nodes(switches) else guard
 
 
 def _touched(exprs: Sequence[sp.Expr], switches: Collection[sp.Expr]) -> list[sp.Expr]:

@@ -85,7 +85,7 @@ class Replay(NamedTuple):
             look, signature_interest, levels, knots, seen, rng.random(size), REPLAY_HALVINGS
         )
         rate, jump, parting = self.across(noise, choice, np.stack([low, high]))
-        if is_common(np.count_nonzero(parting & (odds > 0) & (jump != 0)), size):
+        if is_common(int(np.count_nonzero(parting & (odds > 0) & (jump != 0))), size):
             raise BiasedMethodError(
                 "two thresholds along a path coincide at these parameter values, and move apart, "
                 "so the mean may have no derivative. Move the parameter a little."
