@@ -9,7 +9,7 @@ _STRING_OR_COMMENT = re.compile(
 )
 # TOML takes the start of each of these for an escape: "2*\nu" is 2*, a new line and u.
 _LATEX = re.compile(r"\\\\|(\\(?:theta|tau|times|tanh?|text|nu|neq?|rho|right|frac|beta|binom)\b)")
-_NO_LATEX = "Write formulas without LaTeX, as in theta*x/2, and double a backslash in a label"
+_NO_LATEX = "Put LaTeX between single quotes, or double each backslash"
 # In a list, two whole numbers closely joined by a comma, where the commas beside them have spaces.
 _PAIR = r"[-+]?([0-9]+),([0-9]+)(?:[eE][-+]?[0-9]+)?"
 _DECIMAL_COMMA = re.compile(rf",\s+{_PAIR}(?=\s*\]|,\s)|\[\s*{_PAIR}(?=,\s)")

@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from symgrad.formula import special, switches
+from symgrad.formula import higher, special, switches
 from symgrad.formula.evaluate.precise import evaluate
 from symgrad.formula.syntax.text import ordered_terms
 from symgrad.program.lowered import Lowered
@@ -23,6 +23,13 @@ _CALLS: dict[Any, str] = {
         getattr(special, n): f"special.{n}"
         for n in ("gammainc", "gammaincc", "gammaincinv", "betainc", "betaincinv")
     },
+    **{
+        getattr(higher, n): f"special.{n}"
+        for n in ("zeta", "owens_t", "expi", "expn", "hyp1f1", "hyp2f1")
+    },
+    higher.zeta_slope: "hurwitz_slope",
+    higher.lambertw: "real_lambertw",
+    higher.besselj: "special.jv",
     sp.loggamma: "special.gammaln",
     sp.binomial: "special.binom",
     sp.besseli: "special.iv",

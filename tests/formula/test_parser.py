@@ -63,7 +63,7 @@ def test_declared_names_are_plain_symbols():
         ("0,5*x", "point, not a comma"),
         ("(x + 1", r"expected '\)'"),
         ("", "the formula ends"),
-        ("x.real", "no meaning"),
+        ("x.real", "no dot"),
         ("__import__('os')", "no meaning"),
         ("log(x, 2)", "takes 1 argument"),
         ("1/0", "undefined"),

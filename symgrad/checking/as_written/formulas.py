@@ -1,7 +1,7 @@
 """The value of a formula's syntax tree. A vector is a list of numbers."""
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -35,8 +35,12 @@ class Interpreter:
     def __init__(self, values: Mapping[str, Value]) -> None:
         self.values = dict(values)
 
+    @property
+    def known(self) -> Collection[str]:
+        return self.values
+
     def read(self, formula: object) -> Value:
-        return self.value(tree_of(formula))
+        return self.value(tree_of(formula, self.known))
 
     def value(self, node: Node) -> Value:
         if node.kind == "number":

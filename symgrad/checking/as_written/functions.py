@@ -44,6 +44,11 @@ def _log_binomial(n: Number, k: Number) -> Number:
     return special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)
 
 
+def _log_kummer(a: Number, b: Number, z: Number) -> Number:
+    positive = z + np.log(np.abs(special.hyp1f1(b - a, b, -np.abs(z))))
+    return np.where(z > 0, positive, np.log(np.abs(special.hyp1f1(a, b, -np.abs(z)))))
+
+
 _TRIGONOMETRIC: dict[str, Function] = {
     "sin": np.sin,
     "cos": np.cos,
@@ -84,9 +89,13 @@ _OTHERS: dict[str, Function] = {
     "gammaincinv": special.gammaincinv,
     "betainc": special.betainc,
     "betaincinv": special.betaincinv,
-    # Only SymPy expressions hold these two.
+    "zeta": lambda s, q=1.0: special.zeta(s, q),
+    "lambertw": lambda z: np.where(np.e * z < -1, np.nan, np.real(special.lambertw(z))),
+    "besselj": special.jv,
+    **{name: getattr(special, name) for name in ("owens_t", "expi", "hyp2f1")},
+    "expn": lambda order, z: special.expn(int(order), z),
     "polygamma": lambda order, z: special.polygamma(int(order), z),
-    "erfcinv": special.erfcinv,
+    "erfcinv": special.erfcinv,  # Only SymPy expressions hold it.
 }
 
 FUNCTIONS: dict[str, Function] = {
@@ -113,5 +122,6 @@ FUNCTIONS: dict[str, Function] = {
     "Phi": _of_any_size(special.ndtr, special.log_ndtr),
     "erfc": _of_any_size(special.erfc, lambda z: np.log(2) + special.log_ndtr(-np.sqrt(2) * z)),
     "besseli": _of_any_size(special.iv, lambda n, z: np.log(np.abs(special.ive(n, z))) + np.abs(z)),
+    "hyp1f1": _of_any_size(special.hyp1f1, _log_kummer),
     "besselk": _of_any_size(special.kv, lambda n, z: np.log(special.kve(n, z)) - z),
 }

@@ -34,13 +34,18 @@ class ModelText:
         self.parameters = {
             name: Interpreter({}).value(tree) for name, tree in _trees(tables, "parameters").items()
         }
-        self.constants = _trees(tables, "constants")
-        self.formulas = self.constants | _trees(tables, "define")
-        self.start, self.next = _trees(self.process, "start"), _trees(self.process, "next")
-        self.until = tree_of(self.process["until"]) if "until" in self.process else None
         self.inputs = _named(tables, "inputs")
         self.laws = self.inputs | _named(self.process, "draw")
-        self.outputs = {k: _output(v) for k, v in _named(tables, "outputs").items()}
+        names = [*self.parameters, *self.data, *self.laws, *_named(self.process, "start")]
+        names += [*_named(tables, "constants"), *_named(tables, "define")]
+        self.names = names = [*names, "step"] if self.process else names
+        self.constants = _trees(tables, "constants", names)
+        self.formulas = self.constants | _trees(tables, "define", names)
+        self.start, self.next = (_trees(self.process, key, names) for key in ("start", "next"))
+        self.until = tree_of(self.process["until"], names) if "until" in self.process else None
+        self.outputs: dict[str, Node | Callable[..., Any]] = {}
+        for name, entry in _named(tables, "outputs").items():
+            self.outputs[name] = _output(entry, [*names, *self.outputs])
         trees = [output for output in self.outputs.values() if isinstance(output, Node)]
         self.sums = [call for tree in trees for call in calls_in(tree, "total", "average")]
         self.means = [call for tree in trees for call in calls_in(tree, "expect")]
@@ -64,13 +69,13 @@ def _named(tables: Mapping[str, Any], key: str) -> dict[str, Any]:
     return {name_of(name): entry for name, entry in tables.get(key, {}).items()}
 
 
-def _trees(tables: Mapping[str, Any], key: str) -> dict[str, Node]:
-    return {name: tree_of(formula) for name, formula in _named(tables, key).items()}
+def _trees(tables: Mapping[str, Any], key: str, names: Sequence[str] = ()) -> dict[str, Node]:
+    return {name: tree_of(formula, names) for name, formula in _named(tables, key).items()}
 
 
-def _output(entry: Any) -> Node | Callable[..., Any]:
+def _output(entry: Any, names: Sequence[str]) -> Node | Callable[..., Any]:
     first = entry[0] if isinstance(entry, tuple) else entry
-    return first if callable(first) and not isinstance(first, sp.Basic) else tree_of(entry)
+    return first if callable(first) and not isinstance(first, sp.Basic) else tree_of(entry, names)
 
 
 class ModelInterpreter(Interpreter):
@@ -83,6 +88,10 @@ class ModelInterpreter(Interpreter):
         self.text, self.paths, self.seed, self.tally = text, paths, seed, tally
         self.calls: dict[int, Value] = {}
         self.by_rows = text.by_rows
+
+    @property
+    def known(self) -> Sequence[str]:
+        return self.text.names
 
     def on(self, values: Mapping[str, Value], paths: Number) -> "ModelInterpreter":
         return ModelInterpreter(self.text, values, paths, self.seed, self.tally)

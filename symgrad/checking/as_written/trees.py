@@ -1,6 +1,6 @@
 """A syntax tree for whatever may stand for a formula: text, a number, a list or SymPy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -9,8 +9,10 @@ import sympy as sp
 
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.formula.syntax.parser import Node, parse_tree
+from symgrad.formula.syntax.pasted import read_tree
 
 _RENAMED = {"Abs": "abs", "ceiling": "ceil", "Max": "max", "Min": "min"}
+_RENAMED |= {"LambertW": "lambertw", "Ei": "expi", "expint": "expn"}
 _CONNECTIVES = {"And": "and", "Or": "or", "Not": "not"}
 # SymPy's functions that the language spells otherwise, in their arguments a, b, c and d.
 _SPELLED_OUT = {
@@ -20,16 +22,20 @@ _SPELLED_OUT = {
     "betainc_regularized": "betainc(a, b, d) - betainc(a, b, c)",
 }
 _parsed = lru_cache(maxsize=1024)(parse_tree)
+_pasted = lru_cache(maxsize=1024)(read_tree)
 
 
-def tree_of(formula: Any) -> Node:
+def tree_of(
+    formula: Any, names: Iterable[str] = (), variable: str = "", families: Iterable[str] = ()
+) -> Node:
+    """The declared names decide how pasted text is read."""
     if isinstance(formula, str):
-        return _parsed(formula)
+        return _pasted(formula, frozenset(names), variable, frozenset(families))
     if isinstance(formula, sp.Basic):
         return _of_sympy(formula)
     formula = np.asarray(formula).tolist() if hasattr(formula, "__array__") else formula
     if isinstance(formula, Sequence):
-        return Node("list", children=tuple(map(tree_of, formula)))
+        return Node("list", children=tuple(tree_of(item, names) for item in formula))
     return Node("number", repr(float(formula)))
 
 
@@ -51,6 +57,9 @@ def _of_sympy(expr: sp.Basic) -> Node:
         for value, test in reversed(expr.args):
             tree = Node("if", children=(_of_sympy(test), _of_sympy(value), tree))
         return tree
+    if kind == "hyper":
+        kind, args = f"hyp{len(expr.ap)}f{len(expr.bq)}", (*expr.ap, *expr.bq, expr.argument)
+        return Node("call", kind, tuple(map(_of_sympy, args)), ("",) * len(args))
     children = tuple(map(_of_sympy, expr.args))
     if expr.is_Add or expr.is_Mul:
         kind, operator = ("sum", "+") if expr.is_Add else ("product", "*")

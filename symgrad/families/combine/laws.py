@@ -12,6 +12,7 @@ from symgrad.errors import InputError, located, shortened, unknown
 from symgrad.families import catalog
 from symgrad.families.declare.declaration import Declaration
 from symgrad.formula.syntax.parser import Node
+from symgrad.formula.syntax.pasted import read_tree
 from symgrad.formula.syntax.vectors import VectorBuilder
 from symgrad.formula.syntax.vocabulary import FUNCTIONS
 from symgrad.runtime.laws.gradient import unescaped
@@ -90,6 +91,9 @@ class LawBuilder(VectorBuilder):
     def __init__(self, names: Mapping[str, Any], declared: Mapping[str, Declaration]) -> None:
         super().__init__(names)
         self.declared, self.plain = declared, VectorBuilder(names)
+
+    def tree(self, text: str) -> Node:
+        return read_tree(text, self.plain.known, families=self.declared)
 
     def law(self, text: object) -> Any:
         law = self.read(text) if isinstance(text, str) else None

@@ -112,7 +112,9 @@ def _parsed(
         if form in fields:
             with located(form):
                 variable = U if form == "quantile" else X
-                formulas[form] = parse(fields[form], {**names, variable.name: variable})
+                formulas[form] = parse(
+                    fields[form], {**names, variable.name: variable}, variable.name
+                )
     normalize = _flag(fields.get("normalize", False))
     _check_forms(formulas, normalize)
     support: tuple[sp.Expr, sp.Expr] | None = None

@@ -88,3 +88,54 @@ def beta_quantile(a: Real, b: Real, u: Real) -> Real:
         return 1 - beta_quantile(b, a, 1 - u)
     start = special.betaincinv(float(a), float(b), float(u))
     return _polish(lambda z: beta_cdf(a, b, z), density, u, start)
+
+
+def zeta(s: Real, q: Real, order: int = 0) -> Real:
+    if not (1 < s < 1e5 and q > 0):
+        return mp.nan
+    with mp.extraprec(min(int(s * max(mp.log(q, 2), 1)), 5000)):  # Its error is absolute.
+        return mp.zeta(s, q, order)
+
+
+def zeta_slope(s: Real, q: Real) -> Real:
+    return zeta(s, q, 1)
+
+
+def lambertw(z: Real) -> Real:
+    return mp.lambertw(z)
+
+
+def owens_t(h: Real, a: Real) -> Real:
+    """The integral is scaled to the width of its peak, since quadrature's error is absolute."""
+    if abs(h) > 1e7:
+        return mp.mpf(0)
+    if abs(a) > 1:
+        below, far = normal_cdf(-abs(h)), normal_cdf(-abs(a * h)) if h else mp.mpf(0.5)
+        rest = owens_t(a * h, 1 / abs(a)) if mp.isfinite(a) else 0
+        return mp.sign(a) * ((below + far) / 2 - below * far - rest)
+    reach = mp.sign(a) * min(abs(a), mp.sqrt(2 * mp.prec) / (abs(h) + 1e-9))
+
+    def integrand(t: Real) -> Real:
+        return mp.exp(-((h * reach * t) ** 2) / 2) / (1 + (reach * t) ** 2)
+
+    return reach * mp.quad(integrand, [0, 1], method="gauss-legendre") * exp(-h * h / 2) / 2 / mp.pi
+
+
+def expi(z: Real) -> Real:
+    return mp.ei(z) if abs(z) < HUGE else exp(z)
+
+
+def expn(order: Real, z: Real) -> Real:
+    return mp.nan if z < 0 else mp.expint(order, z) if z < HUGE else mp.mpf(0)
+
+
+def besselj(order: Real, z: Real) -> Real:
+    return mp.besselj(order, z) if abs(z) < HUGE and abs(order) < 1e5 else mp.nan
+
+
+def hyp1f1(a: Real, b: Real, z: Real) -> Real:
+    return mp.hyp1f1(a, b, z) if z < HUGE and max(abs(a), abs(b)) < 1e5 else mp.nan
+
+
+def hyp2f1(a: Real, b: Real, c: Real, z: Real) -> Real:
+    return mp.hyp2f1(a, b, c, z) if max(abs(a), abs(b), abs(c)) < 1e5 else mp.nan

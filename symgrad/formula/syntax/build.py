@@ -1,7 +1,7 @@
 """Syntax trees to SymPy, against a whitelist of names."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,7 +12,8 @@ from symgrad.formula.algebra.budget import time_limit
 from symgrad.formula.switches import Equal, Less, LessEqual, Maximum, Where, as_condition
 from symgrad.formula.syntax import size
 from symgrad.formula.syntax.convert import from_sympy
-from symgrad.formula.syntax.parser import Node, parse_tree
+from symgrad.formula.syntax.parser import Node
+from symgrad.formula.syntax.pasted import read_tree, refuse_foreign
 from symgrad.formula.syntax.vocabulary import CONSTANTS, FUNCTIONS
 
 READING_SECONDS = 5
@@ -27,9 +28,12 @@ _COMPARE: dict[str, Callable[[sp.Expr, sp.Expr], sp.Expr]] = {
 }
 
 
-def parse(formula: object, names: Mapping[str, sp.Expr]) -> sp.Expr:
-    """Read text, a number or a SymPy expression in which only `names` may appear."""
-    return Builder(names).read(formula)
+def parse(formula: object, names: Mapping[str, sp.Expr], variable: str = "") -> sp.Expr:
+    """Read text, a number or a SymPy expression in which only `names` may appear.
+
+    A left-hand side in LaTeX may call the `variable` by another letter.
+    """
+    return Builder(names, variable).read(formula)
 
 
 class Builder:
@@ -37,13 +41,25 @@ class Builder:
 
     other_functions: tuple[str, ...] = ()  # A subclass's own, to suggest in messages.
 
-    def __init__(self, names: Mapping[str, Any]) -> None:
-        self.names = names
+    def __init__(self, names: Mapping[str, Any], variable: str = "") -> None:
+        self.names, self.variable = names, variable
+
+    @property
+    def known(self) -> Collection[str]:
+        """The names that a formula may use."""
+        return self.names
+
+    def tree(self, text: str) -> Node:
+        return read_tree(text, self.known, self.variable)
 
     def read(self, formula: object) -> Any:
         with time_limit(READING_SECONDS, "reading the formula"):
             if isinstance(formula, str):
-                return self.build(parse_tree(formula))
+                try:
+                    return self.build(self.tree(formula))
+                except InputError:
+                    refuse_foreign(formula, self.known)
+                    raise
             if isinstance(formula, sp.Basic):
                 return from_sympy(formula, self.name)
             return _number(formula)

@@ -1,13 +1,13 @@
 """Between users' SymPy expressions and the internal nodes. Symbols are matched by name."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NoReturn
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from symgrad.errors import InputError
-from symgrad.formula import special
+from symgrad.formula import higher, special
 from symgrad.formula import switches as sw
 from symgrad.formula.evaluate.precise import has_rule
 from symgrad.formula.syntax.names import canonical_name
@@ -19,6 +19,18 @@ def _piecewise(*pairs: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
     for value, condition in reversed(pairs):
         result = sw.Where(condition, value, result)
     return result
+
+
+def _unlisted(function: type) -> NoReturn:
+    raise InputError(
+        f"{function.__name__} is not in symgrad's vocabulary. "
+        "Rewrite it with the functions listed in docs/formulas.md."
+    )
+
+
+def _hypergeometric(upper: Sequence[sp.Expr], lower: Sequence[sp.Expr], z: sp.Expr) -> sp.Expr:
+    kinds = {(1, 1): higher.hyp1f1, (2, 1): higher.hyp2f1}
+    return (kinds.get((len(upper), len(lower))) or _unlisted(sp.hyper))(*upper, *lower, z)
 
 
 _SPELLED_OUT = ("sec", "csc", "sech", "csch", "asec", "acsc", "asech", "acsch")
@@ -48,6 +60,13 @@ _INWARD: dict[Any, Callable[..., Any]] = {
     sp.lowergamma: lambda a, z: sp.gamma(a) * special.gammainc(a, z),
     sp.uppergamma: lambda a, z: sp.gamma(a) * special.gammaincc(a, z),
     sp.betainc_regularized: lambda a, b, y, z: special.betainc(a, b, z) - special.betainc(a, b, y),
+    sp.zeta: lambda s, q=sp.S.One: higher.zeta(s, q),
+    sp.LambertW: lambda *args: higher.lambertw(*args) if len(args) == 1 else _unlisted(sp.LambertW),
+    sp.Ei: higher.expi,
+    sp.expint: FUNCTIONS["expn"].make,
+    sp.besselj: higher.besselj,
+    sp.hyper: _hypergeometric,
+    sp.functions.special.hyper.TupleArg: lambda *items: items,
     sp.erfcinv: lambda z: -special.Phi_inv(z / 2) / sp.sqrt(2),
 }
 
@@ -59,14 +78,11 @@ def from_sympy(expr: sp.Basic, lookup: Callable[[str], Any]) -> Any:
         return sp.Integer(bool(expr))
     if expr.is_Float:
         return sp.Rational(repr(float(expr)))
-    if not expr.args and expr.is_extended_real:
+    if not expr.args and getattr(expr, "is_extended_real", False):
         return expr
     make = _INWARD.get(expr.func, expr.func if has_rule(expr.func) else None)
     if make is None:
-        raise InputError(
-            f"{expr.func.__name__} is not in symgrad's vocabulary. "
-            "Rewrite it with the functions listed in docs/specs.md."
-        )
+        _unlisted(expr.func)
     return make(*(from_sympy(arg, lookup) for arg in expr.args))
 
 

@@ -12,13 +12,14 @@ MAX_NESTING = 50
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # Loosest first. A run of operators of one level becomes one flat node, so long sums are not deep.
 _LEVELS = (
-    ("or", ("or",)),
-    ("and", ("and",)),
+    ("or", ("or", "|")),
+    ("and", ("and", "&")),
     ("compare", _COMPARISONS),
     ("sum", ("+", "-")),
     ("product", ("*", "/", "@")),
 )
 _COMPARE_LEVEL = 2
+_BITWISE = {"|": "Write abs(x), or 'or'", "&": "Write 'and'", "~": "Write 'not'"}
 _LEVEL_OF = {operator: level for level, (_, group) in enumerate(_LEVELS) for operator in group}
 
 
@@ -38,6 +39,19 @@ def parse_tree(text: str) -> Node:
     if parser.next.kind != "end":
         raise parser.unexpected("an operator or the end of the formula")
     return tree
+
+
+def check_nesting(depth: int) -> None:
+    if depth > MAX_NESTING:
+        raise InputError(
+            f"the formula is nested more than {MAX_NESTING} levels deep, which is the limit. "
+            "Flatten it."
+        )
+
+
+def _is_condition(node: Node) -> bool:
+    plain = node.kind == "compare" and not any(map(_is_condition, node.children))
+    return plain or node.kind in ("and", "or", "not")
 
 
 def _joined(level: int, operands: list[Node], operators: list[str]) -> Node:
@@ -72,11 +86,7 @@ class _Parser:
 
     def descend(self) -> None:
         self.depth += 1
-        if self.depth > MAX_NESTING:
-            raise InputError(
-                f"the formula is nested more than {MAX_NESTING} levels deep, which is the limit. "
-                "Flatten it."
-            )
+        check_nesting(self.depth)
 
     def expression(self) -> Node:
         value = self.run(0)
@@ -94,7 +104,10 @@ class _Parser:
         while (level := _LEVEL_OF.get(self.next.text, -1)) >= loosest:
             operands, operators = [left], list[str]()
             while _LEVEL_OF.get(self.next.text) == level:
-                operator, operand = self.take().text, self.run(level + 1)
+                token, operand = self.take(), self.run(level + 1)
+                operator = token.text
+                if operator in _BITWISE:
+                    self.require_conditions(token, operands[-1], operand)
                 if operator == "@":
                     factors = (_joined(level, operands, operators), operand)
                     operands, operators = [Node("matmul", children=factors)], []
@@ -103,29 +116,52 @@ class _Parser:
             left = _joined(level, operands, operators)
         return left
 
+    def require_conditions(self, token: Token, *operands: Node) -> None:
+        """Between other values, NumPy and R give these signs meanings of their own."""
+        if not all(map(_is_condition, operands)):
+            cause = f"'{token.text}' is only for comparisons. {_BITWISE[token.text]}"
+            raise syntax_error(self.text, token.column, cause)
+
     def operand(self) -> Node:
         self.descend()
         indexed = 0
         if self.accept("not"):
             node = Node("not", children=(self.run(_COMPARE_LEVEL),))
+        elif self.next.text == "~":
+            token, inner = self.take(), self.operand()
+            self.require_conditions(token, inner)
+            node = Node("not", children=(inner,))
         elif self.accept("-"):
             node = Node("negate", children=(self.operand(),))
         elif self.accept("+"):
             node = self.operand()
         else:
             node = self.atom()
-            while node.kind != "number" and self.accept("["):
-                index = self.expression()
-                if self.accept(","):
-                    node, index = Node("index", "row", (node, index)), self.expression()
-                node = Node("index", "", (node, index))
-                self.expect("]")
+            while node.kind != "number" and self.next.text in ("[", "."):
+                node = self.indexed(node) if self.take().text == "[" else self.member(node)
                 self.descend()
                 indexed += 1
             if self.accept("^"):
                 node = Node("power", children=(node, self.operand()))
         self.depth -= 1 + indexed
         return node
+
+    def indexed(self, array: Node) -> Node:
+        index = self.expression()
+        if self.accept(","):
+            array, index = Node("index", "row", (array, index)), self.expression()
+        self.expect("]")
+        return Node("index", "", (array, index))
+
+    def member(self, owner: Node) -> Node:
+        """Of a module or a tensor, as in `np.pi` or `x.exp()`."""
+        if self.next.kind != "name":
+            raise self.unexpected("a name after the dot")
+        name = self.take().text
+        if not self.accept("("):
+            return Node("member", name, (owner,))
+        call = self.items("call", name, ")")
+        return Node("method", name, (owner, *call.children), ("", *call.labels))
 
     def atom(self) -> Node:
         if self.next.kind == "number":
@@ -147,7 +183,8 @@ class _Parser:
             named = self.next.kind == "name" and self.tokens[self.position + 1].text == "="
             keywords.append(self.take().text if named and kind == "call" else "")
             self.position += bool(keywords[-1])
-            values.append(self.expression())
+            is_pair = name == "Piecewise" and self.accept("(")
+            values.append(self.items("pair", "", ")") if is_pair else self.expression())
             if not self.accept(","):
                 self.expect(closing)
                 break
@@ -190,6 +227,8 @@ class _Parser:
             cause += f". Write a product with '*', as in {left}*{right}"
         elif token.text == "," and before.kind == "number":
             cause += ". Write decimals with a point, not a comma, and thousands with nothing"
+        elif token.text in _BITWISE:
+            cause += f". {_BITWISE[token.text]}"
         elif token.text == "=":
             cause += ". Write only the right-hand side, and '==', '<=' or '>=' to compare"
         return syntax_error(self.text, token.column, cause)

@@ -14,6 +14,7 @@ MAX_SPECIAL_ARGUMENT = 400
 
 # SymPy evaluates these exactly at integers and half-integers, at a cost that grows with them.
 _EXACT_AT_INTEGERS = {"gamma", "loggamma", "factorial", "binomial", "beta", "digamma", "trigamma"}
+_EXACT_AT_INTEGERS |= {"polygamma"}
 
 
 def exact_number(text: str) -> sp.Rational:

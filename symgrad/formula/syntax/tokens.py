@@ -8,28 +8,25 @@ from symgrad.formula.syntax.names import KEYWORDS, canonical_name
 
 MAX_LENGTH = 10_000
 
-_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-_PLAIN_DIGITS = str.maketrans(_SUPERSCRIPTS, "0123456789")
+SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+PLAIN_DIGITS = str.maketrans(SUPERSCRIPTS, "0123456789")
 # One character for one, so that columns in messages stay right.
-_TYPOGRAPHY = str.maketrans("−–—‐‑×·⋅∙∗÷∕\u200b\u2060\ufeff\xad", "-----*****//    ") | {
+TYPOGRAPHY = str.maketrans("−–—‐‑×·⋅∙∗÷∕\u200b\u2060\ufeff\xad", "-----*****//    ") | {
     ord(plain) + 0xFEE0: ord(plain)
     for plain in "0123456789+-*/^<>=(),.[]@"  # Full-width forms.
 }
 _SPELLINGS = {"**": "^", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
+_SPELLINGS |= {"&&": "&", "||": "|"}
 _TOKEN = re.compile(
     rf"""(?P<space>\s+)
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-    |(?P<superscript>⁻?[{_SUPERSCRIPTS}]+)
-    |(?P<name>∞|√|[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*)
-    |(?P<operator>\*\*|<=|>=|==|!=|[-+*/^<>=(),@\[\]≤≥⩽⩾≠])""",
+    |(?P<superscript>⁻?[{SUPERSCRIPTS}]+)
+    |(?P<name>∞|√|[^\W\d{SUPERSCRIPTS}][^\W{SUPERSCRIPTS}]*)
+    |(?P<operator>\*\*|<=|>=|==|!=|&&|\|\||[-+*/^<>=(),.&|~@\[\]≤≥⩽⩾≠])""",
     re.VERBOSE,
 )
 
 _INSTEAD = {
-    "\\$": "Write it without LaTeX, as in theta*x/2",
-    "{}": "Use round brackets",
-    "|": "Write abs(x), or 'or'",
-    "&": "Write 'and'",
     "!": "Write factorial(x), or 'not'",
     "%": "Write a percentage as a decimal",
     ";": "Separate arguments with commas, and write decimals with a point",
@@ -43,12 +40,16 @@ class Token(NamedTuple):
     column: int
 
 
-def tokenize(text: str) -> list[Token]:
+def check_length(text: str) -> None:
     if len(text) > MAX_LENGTH:
         raise InputError(
             f"the formula has {len(text):,} characters and the limit is {MAX_LENGTH:,}. Shorten it."
         )
-    plain = text.translate(_TYPOGRAPHY)
+
+
+def tokenize(text: str) -> list[Token]:
+    check_length(text)
+    plain = text.translate(TYPOGRAPHY)
     tokens: list[Token] = []
     column = 0
     while column < len(plain):
@@ -67,7 +68,7 @@ def _tokens_of(kind: str, text: str, column: int) -> list[Token]:
         return []
     if kind == "superscript":
         operators = "^-" if text[0] == "⁻" else "^"
-        exponent = Token("number", text.lstrip("⁻").translate(_PLAIN_DIGITS), column)
+        exponent = Token("number", text.lstrip("⁻").translate(PLAIN_DIGITS), column)
         return [*(Token("operator", operator, column) for operator in operators), exponent]
     if kind == "name":
         name = {"∞": "oo", "√": "sqrt"}.get(text) or canonical_name(text)

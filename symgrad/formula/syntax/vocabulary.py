@@ -5,14 +5,22 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symgrad.formula import special, switches
+from symgrad.errors import InputError
+from symgrad.formula import higher, special, switches
 
 CONSTANTS = {"pi": sp.pi, "oo": sp.oo, "inf": sp.oo}
+MAX_ORDER = 50
 
 
 class Word(NamedTuple):
     make: Callable[..., sp.Expr]
     arity: int | None = 1  # None: two or more.
+
+
+def _order(name: str, order: sp.Expr) -> sp.Expr:
+    if not (order.is_Integer and 0 <= order <= MAX_ORDER):
+        raise InputError(f"{name}'s first argument must be a whole number from 0 to {MAX_ORDER}.")
+    return order
 
 
 def _words() -> dict[str, Word]:
@@ -46,6 +54,15 @@ def _words() -> dict[str, Word]:
         "binomial": Word(sp.binomial, 2),
         "besseli": Word(sp.besseli, 2),
         "besselk": Word(sp.besselk, 2),
+        "besselj": Word(higher.besselj, 2),
+        "polygamma": Word(lambda n, z: sp.polygamma(_order("polygamma", n), z), 2),
+        "zeta": Word(higher.zeta, 2),
+        "lambertw": Word(higher.lambertw),
+        "owens_t": Word(higher.owens_t, 2),
+        "expi": Word(higher.expi),
+        "expn": Word(lambda n, z: higher.expn(_order("expn", n), z), 2),
+        "hyp1f1": Word(higher.hyp1f1, 3),
+        "hyp2f1": Word(higher.hyp2f1, 4),
         "Phi": Word(special.Phi),
         "Phi_inv": Word(special.Phi_inv),
         "gammainc": Word(special.gammainc, 2),

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from symgrad.formula import higher
 from symgrad.formula.algebra.budget import attempt
 from symgrad.formula.algebra.dag import (
     Substitution,
@@ -30,7 +31,7 @@ from symgrad.models.draws import support
 _MOST_UNKNOWNS = 12
 _UNKNOWN = sp.Symbol("_unknown", real=True)
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.asinh, sp.erf, sp.erfc)
-_ALWAYS_REGULAR = (*_ENTIRE, Phi, Switch, ArrayNode)
+_ALWAYS_REGULAR = (*_ENTIRE, Phi, higher.owens_t, Switch, ArrayNode)
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,16 @@ def singular_where(node: sp.Expr, facts: Facts) -> sp.Expr | None:
         return None if facts.nonnegative(node.exp) else node.base
     if isinstance(node, sp.log | sp.cot | sp.coth | sp.acot | sp.besselk):
         return sp.sin(node.args[0]) if isinstance(node, sp.cot) else node.args[-1]
+    if isinstance(node, higher.expi | higher.expn):
+        return node.args[-1]
+    if isinstance(node, higher.zeta | higher.zeta_slope):
+        return (node.args[0] - 1) * node.args[1]
+    if isinstance(node, higher.besselj):
+        return None if node.args[0].is_integer else node.args[1]
+    if isinstance(node, higher.hyp1f1 | higher.hyp2f1):
+        lower, z = node.args[-2:]
+        poles = sp.S.One if facts.sign(lower) == 1 else sp.sin(sp.pi * lower)
+        return poles * (1 - z) if isinstance(node, higher.hyp2f1) else poles
     if isinstance(node, sp.tan):
         inside = facts.proves(node.args[0], lambda r: -np.pi / 2 <= r.low and r.high <= np.pi / 2)
         return None if inside else sp.cos(node.args[0])

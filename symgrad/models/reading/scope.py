@@ -1,6 +1,6 @@
 """The names of a model, each read when first needed, and the calls that only models have."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import sympy as sp
@@ -87,6 +87,10 @@ class ModelBuilder(ArrayBuilder):
     ) -> None:
         super().__init__(scope, scope.use)
         self.scope, self.local, self.output = scope, local or {}, output
+
+    @property
+    def known(self) -> Collection[str]:
+        return {*self.local, *self.scope}
 
     def name(self, name: str) -> Any:
         return self.local[name] if name in self.local else super().name(name)

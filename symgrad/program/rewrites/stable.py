@@ -5,7 +5,7 @@ from itertools import permutations
 
 import sympy as sp
 
-from symgrad.formula import special
+from symgrad.formula import higher, special
 from symgrad.formula.algebra.calculus import log_of
 from symgrad.formula.algebra.tidy import factored
 from symgrad.formula.evaluate.region import Region
@@ -170,6 +170,8 @@ class _Stabilizer:
             z = self.rewrite(inner.args[0] + int(isinstance(inner, sp.factorial)))
             # For a whole number, SymPy would turn loggamma back into a logarithm that overflows.
             return lowered("special.gammaln")(z) if z.is_integer else sp.loggamma(z)
+        if isinstance(inner, higher.hyp1f1):
+            return self.call("log_hyp1f1", *inner.args)
         if isinstance(inner, sp.cosh):
             return self.call("log_cosh", inner.args[0])
         if isinstance(inner, sp.besseli | sp.besselk):

@@ -23,7 +23,11 @@ class FamilyText:
     def __init__(self, written: Written) -> None:
         self.name, self.fields, self.families = written.name, written.fields, written.families
         self.parameters = {name_of(k): v for k, v in self.fields.get("parameters", {}).items()}
-        self.forms = {form: tree_of(self.fields[form]) for form in FORMS if form in self.fields}
+        variables = {form: _variable_of(form) for form in FORMS if form in self.fields}
+        self.forms = {
+            form: tree_of(self.fields[form], [*self.parameters, variable], variable)
+            for form, variable in variables.items()
+        }
         self.normalize = str(self.fields.get("normalize")).lower() == "true"
 
     def check_domains(self, arguments: Mapping[str, Number]) -> None:
@@ -40,13 +44,16 @@ class FamilyText:
         return _ends(self.fields.get("support", default), arguments)
 
     def formula(self, form: str, at: Number, arguments: Mapping[str, Number]) -> Number:
-        variable = "u" if form == "quantile" else "x"
-        return Interpreter({**arguments, variable: at}).value(self.forms[form])
+        return Interpreter({**arguments, _variable_of(form): at}).value(self.forms[form])
 
     def log_density(self, x: Number, arguments: Mapping[str, Number]) -> Number:
         if "logpdf" in self.forms:
             return ar.plain(self.formula("logpdf", x, arguments))
         return ar.log(self.formula("pmf" if "pmf" in self.forms else "pdf", x, arguments))
+
+
+def _variable_of(form: str) -> str:
+    return "u" if form == "quantile" else "x"
 
 
 _text_of = lru_cache(maxsize=256)(FamilyText)

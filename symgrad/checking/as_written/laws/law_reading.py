@@ -88,6 +88,9 @@ class _LawReader(Interpreter):
         self.names, self.families, self.levels = names, families, levels
         self.by_rows = names.by_rows
 
+    def read(self, formula: object) -> Value:
+        return self.value(tree_of(formula, self.names.known, families=self.families))
+
     def name(self, name: str) -> Value:
         return self.names.name(name)
 

@@ -1,0 +1,1 @@
+"""LaTeX to the plain language. What has two readings is refused, and nothing is evaluated."""

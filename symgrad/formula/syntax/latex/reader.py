@@ -1,0 +1,290 @@
+"""The grammar of LaTeX: sums, products by juxtaposition, scripts, brackets and cases."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from symgrad.errors import ambiguous_comma
+from symgrad.formula.syntax.latex.cursor import ATOM, CONDITION, POWER, PRODUCT, SUM, Piece
+from symgrad.formula.syntax.latex.letters import ACCENTS, Letters
+from symgrad.formula.syntax.latex.tokens import CLOSING, Token, outside_groups
+from symgrad.formula.syntax.parser import check_nesting
+from symgrad.formula.syntax.tokens import check_length
+
+RELATIONS = ("<", "<=", ">", ">=", "!=", "=")
+EULER = Piece("exp(1)")
+_BRACKETED = {r"\lvert": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
+_NO_FACTOR = {*CLOSING.values(), r"\over", r"\choose", r"\in", r"\\"}
+
+
+class Interval(NamedTuple):
+    low: Piece
+    high: Piece
+    brackets: str
+
+    def holds(self, x: Piece) -> Piece:
+        above, below = ("<=" if bracket in "[]" else "<" for bracket in self.brackets)
+        return Piece(f"{self.low.text} {above} {x.within(SUM)} {below} {self.high.text}", CONDITION)
+
+
+class Reader(Letters):
+    """A subclass reads what starts with a name or a function, in `named`."""
+
+    def __init__(self, text: str, tokens: Sequence[Token], names: Collection[str]) -> None:
+        super().__init__(text, tokens)
+        self.names, self.depth = names, 0
+
+    def named(self) -> Piece:
+        raise NotImplementedError
+
+    def expression(self, connectives: Sequence[str] = ("or", "and")) -> Piece:
+        if not connectives:
+            return self.comparison()
+        parts = [self.expression(connectives[1:])]
+        while self.accept(connectives[0]):
+            parts.append(self.expression(connectives[1:]))
+        joined = f" {connectives[0]} ".join(part.text for part in parts)
+        return parts[0] if len(parts) == 1 else Piece(joined, CONDITION)
+
+    def comparison(self) -> Piece:
+        found = self.sum()
+        if self.accept(r"\in"):
+            return self.interval().holds(found)
+        while self.next.text in RELATIONS:
+            sign = "==" if (token := self.take()).text == "=" else token.text
+            found = Piece(f"{found.text} {sign} {self.sum().within(SUM)}", CONDITION)
+        return found
+
+    def interval(self) -> Interval:
+        if (opening := self.next.text) not in ("(", "["):
+            raise self.unexpected("an interval, such as [0, 1)")
+        self.take()
+        low = self.sum()
+        self.expect(",")
+        high, closing = self.sum(), self.next.text
+        if not self.accept(")", "]"):
+            raise self.unexpected("the end of the interval")
+        return Interval(low, high, opening + closing)
+
+    def sum(self) -> Piece:
+        found = self.term()
+        while self.next.text in ("+", "-"):
+            found = Piece(f"{found.text} {self.take().text} {self.term().within(PRODUCT)}", SUM)
+        return found
+
+    def term(self) -> Piece:
+        found = product_of(self.factors())
+        while self.next.text in ("*", "/"):
+            sign, factors = self.take(), self.factors()
+            whole, left = product_of(factors), found.within(PRODUCT)
+            if sign.text == "/" and len(factors) > 1:
+                apart = f"({left}/{factors[0].within(POWER)})*{product_of(factors[1:]).text}"
+                raise self.ambiguous(f"{left}/({whole.text})", apart, sign)
+            binding = POWER if sign.text == "/" else PRODUCT
+            found = Piece(f"{left}{sign.text}{whole.within(binding)}", PRODUCT)
+        return found
+
+    def factors(self) -> list[Piece]:
+        """Those that stand side by side."""
+        negative = False
+        while self.next.text in ("+", "-"):
+            negative ^= self.take().text == "-"
+        found = [self.factor()]
+        while self.at_factor:
+            token, last = self.next, self.tokens[self.position - 1]
+            found.append(self.factor())
+            self.check_neighbours(*found[-2:], last, token)
+        if negative:
+            found[0] = Piece(f"-{found[0].within(PRODUCT)}", PRODUCT)
+        return found
+
+    @property
+    def at_factor(self) -> bool:
+        token = self.next
+        if token.kind != "sign":
+            return token.kind != "end"
+        return token.text in CLOSING or (token.text[0] == "\\" and token.text not in _NO_FACTOR)
+
+    def check_neighbours(self, left: Piece, right: Piece, last: Token, token: Token) -> None:
+        product = f"{left.text}*{right.text}"
+        if token.kind == "digit" and _is_number(left.text):
+            raise self.ambiguous(left.text + right.text, product, token)
+        if token.kind == "digit" and _is_number(right.text) and last.kind != "sign":
+            raise self.ambiguous(left.text + right.text, product, token)
+        whole = all(map(str.isdigit, [left.text, *right.text.strip("()").split("/")]))
+        if token.text == r"\frac" and whole:
+            raise self.ambiguous(f"{left.text} + {right.text}", product, token)
+        exponent = self.next.text in ("+", "-") and self.ahead(1).kind == "digit"
+        if _is_number(left.text) and right == EULER and exponent and not self.next.spaced:
+            tail = self.next.text + self.run_of("digit", start=1)
+            raise self.ambiguous(f"{left.text}e{tail}", f"{product} {tail}", token)
+
+    def factor(self) -> Piece:
+        self.depth += 1
+        check_nesting(self.depth)
+        found, raised = self.atom(), False
+        while self.next.text in ("^", "_", "!"):
+            if self.accept("!"):
+                found = Piece(f"factorial({found.text})")
+            elif [token.text for token in self.group(1) if token.text not in ("{", "}")] == ["+"]:
+                self.position += 1 + len(self.group(1))
+                found = Piece(f"max({found.text}, 0)")
+            elif raised or not self.accept("^"):
+                raise self.error("this script has no meaning here. Check its braces")
+            else:
+                found, raised = power_of(found, self.argument()), True
+                if self.next.text == "!":
+                    raise self.error("a factorial after a power is ambiguous. Add brackets")
+        self.depth -= 1
+        check_length(found.text)
+        return found
+
+    def argument(self, *, last: bool = True) -> Piece:
+        """That of a script or a command: a group, or else one character."""
+        token, run = self.next, self.run_of(self.next.kind)
+        if token.text == "{":
+            return self.braces()
+        if token.kind == "digit":
+            if last and (len(run) > 1 or self.ahead(1).text + self.ahead(2).kind == ".digit"):
+                raise self.error("this is ambiguous, since TeX takes one digit only. Add braces")
+            return Piece(self.take().text)
+        if token.kind in ("letter", "greek"):
+            if token.kind == "letter" and len(run) > 1 and self.is_declared(run):
+                raise self.ambiguous(run, "*".join(run))
+            self.tokens[self.position] = token._replace(kind=token.kind.replace("letter", "italic"))
+            return self.atom_of([self.take()])
+        if token.text == "-":
+            raise self.error("TeX takes the minus sign alone here. Add braces")
+        return self.atom()
+
+    def atom_of(self, tokens: Sequence[Token]) -> Piece:
+        """Reads these tokens by themselves."""
+        outer = self.tokens, self.position
+        self.tokens, self.position = [*tokens, Token("end", "", tokens[-1].column)], 0
+        found = self.atom()
+        self.tokens, self.position = outer
+        return found
+
+    def atom(self) -> Piece:
+        token = self.next
+        if token.kind == "digit" and self.ahead(1).text != "_":
+            return self.number()
+        if token.text == "." and self.ahead(1).kind == "digit":
+            return self.number()
+        if token.text == "{" and self.ahead(1).text != "}":
+            return self.bare_braces()
+        if token.text == r"\begin" or (token.text, self.ahead(1).text) == (r"\{", r"\begin"):
+            return self.cases()
+        if token.text in CLOSING and token.text != "{":
+            self.take()
+            inner = self.expression()
+            self.refuse_decimal_comma()
+            self.expect(CLOSING[token.text])
+            if token.text in _BRACKETED:
+                return Piece(f"{_BRACKETED[token.text]}({inner.text})")
+            return Piece(inner.within(ATOM))
+        if self.accept(r"\frac"):
+            top, bottom = self.argument(last=False), self.argument()
+            return fraction_of(top, bottom)
+        if self.accept(r"\binom"):
+            return Piece(f"binomial({self.argument(last=False).text}, {self.argument().text})")
+        if self.accept(r"\sqrt"):
+            if self.next.text != "[":
+                return Piece(f"sqrt({self.argument().text})")
+            order = fraction_of(Piece("1"), self.atom())
+            return Piece(power_of(self.argument(), order).within(ATOM))
+        if self.accept(r"\infty"):
+            return Piece("oo")
+        return Piece(self.accented()) if token.text in ACCENTS else self.named()
+
+    def number(self) -> Piece:
+        digits = self.run_of("digit")
+        self.position += len(digits)
+        if self.next.text == "." and self.ahead(1).kind == "digit":
+            decimals = self.run_of("digit", start=1)
+            self.position += 1 + len(decimals)
+            digits += f".{decimals}"
+        return Piece(digits)
+
+    def refuse_decimal_comma(self) -> None:
+        before = self.tokens[self.position - 1]
+        if self.next.text == "," and before.kind == self.ahead(1).kind == "digit":
+            raise self.error(ambiguous_comma(before.text, self.run_of("digit", start=1)))
+
+    def braces(self) -> Piece:
+        self.expect("{")
+        found = self.expression()
+        if self.accept(r"\over"):
+            found = fraction_of(found, self.expression())
+        elif self.accept(r"\choose"):
+            found = Piece(f"binomial({found.text}, {self.expression().text})")
+        self.refuse_decimal_comma()
+        self.expect("}")
+        return found
+
+    def bare_braces(self) -> Piece:
+        """They group in the source and not on the page, where the author checked the formula."""
+        first, before = self.next, self.tokens[self.position - 1]
+        alone = not self.position or before.text in (*CLOSING, "+", r"\over", r"\choose")
+        found = self.braces()
+        alone = alone and not self.at_factor and self.next.text not in ("*", "/")
+        if self.next.text in ("^", "!") and found.binding < ATOM:
+            sign = self.next.text
+            raise self.ambiguous(f"({found.text}){sign}...", f"{found.text}{sign}...", first)
+        if found.binding < PRODUCT and not alone:
+            raise self.ambiguous(f"the factor ({found.text})", "its terms, unbracketed", first)
+        return Piece(found.within(ATOM))
+
+    def cases(self) -> Piece:
+        """The first row that holds. Where none does, it is 0."""
+        self.accept(r"\{")
+        self.expect(r"\begin")
+        rows, otherwise = [], "0"
+        while not self.accept(r"\end"):
+            value = self.sum().text
+            while self.accept(",", ";", ".", ":", "&", "if", "for", "when"):
+                pass
+            if self.accept("otherwise", "else", "elsewhere"):
+                otherwise = value
+                while self.accept(",", ".", ";", r"\\"):
+                    pass
+                self.expect(r"\end")
+                break
+            rows.append(f"{value} if {self.row_condition()} else ")
+            while self.accept(".", ";", r"\\"):
+                pass
+        return Piece(f"({''.join(rows)}{otherwise})")
+
+    def row_condition(self) -> str:
+        """Commas join its parts."""
+        parts = []
+        while not parts or (self.accept(",") and self.next.text not in (r"\\", r"\end")):
+            token, part = self.next, self.expression()
+            if part.binding != CONDITION:
+                raise self.error("expected a condition, such as x > 0", token)
+            parts.append(part.within(SUM))
+        if self.next.text not in (".", ";", r"\\", r"\end"):
+            raise self.unexpected("the end of the row")
+        return " and ".join(parts)
+
+    def has_several_arguments(self) -> bool:
+        return self.next.text == "(" and bool(outside_groups(self.group()[1:-1], ",", ";"))
+
+
+def _is_number(text: str) -> bool:
+    return text.replace(".", "").isdigit()
+
+
+def product_of(factors: Sequence[Piece]) -> Piece:
+    if len(factors) == 1:
+        return factors[0]
+    return Piece("*".join(factor.within(PRODUCT) for factor in factors), PRODUCT)
+
+
+def fraction_of(top: Piece, bottom: Piece) -> Piece:
+    return Piece(f"({top.within(PRODUCT)}/{bottom.within(POWER)})")
+
+
+def power_of(base: Piece, exponent: Piece) -> Piece:
+    if base == EULER:
+        return Piece(f"exp({exponent.text})")
+    return Piece(f"{base.within(ATOM)}^{exponent.within(ATOM)}", POWER)

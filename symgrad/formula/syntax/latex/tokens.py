@@ -1,0 +1,180 @@
+"""Split LaTeX into tokens as TeX does, a character or a command each, and drop its layout."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from symgrad.errors import InputError
+from symgrad.formula.syntax.names import canonical_name
+from symgrad.formula.syntax.tokens import (
+    PLAIN_DIGITS,
+    SUPERSCRIPTS,
+    TYPOGRAPHY,
+    check_length,
+    syntax_error,
+)
+
+GREEK = frozenset(map(canonical_name, "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ")) | {"ell"}
+CLOSING = {
+    "(": ")",
+    "[": "]",
+    "{": "}",
+    r"\{": r"\}",
+    r"\lvert": r"\rvert",
+    r"\lfloor": r"\rfloor",
+    r"\lceil": r"\rceil",
+    r"\begin": r"\end",
+}
+CONNECTIVES = ("if", "for", "when", "and", "or", "otherwise", "else", "elsewhere")
+_SAME = {
+    sign: plain
+    for plain, signs in {
+        "*": r"\cdot \times \ast",
+        "/": r"\div",
+        "<": r"\lt",
+        ">": r"\gt",
+        "<=": r"\le \leq \leqslant ≤ ⩽",
+        ">=": r"\ge \geq \geqslant ≥ ⩾",
+        "!=": r"\ne \neq ≠",
+        "=": r":= \coloneqq \equiv \triangleq",
+        "^": "**",
+        "|": r"\vert",
+        "and": r"\land",
+        "or": r"\lor",
+        "[": r"\lbrack",
+        "]": r"\rbrack",
+        r"\{": r"\lbrace",
+        r"\}": r"\rbrace",
+        r"\frac": r"\dfrac \tfrac \cfrac \nicefrac \sfrac",
+        r"\binom": r"\dbinom \tbinom",
+        r"\infty": "∞",
+        r"\sqrt": "√",
+        r"\in": "∈",
+    }.items()
+    for sign in signs.split()
+}
+_DISPLAYS = "equation|align|aligned|displaymath|eqnarray|gather|split|multline|math"
+_FONTS = "text(?:rm|it|tt|sf|bf|normal)?|math(?:rm|it|sf|tt|bf|bb|bbm|ds|op)|boldsymbol|bm|mbox"
+_TOKEN = re.compile(
+    rf"""(?P<row>\\\\(?:\[[\d.]+[a-z]{{2}}\])?)
+    |(?P<space>[\s~$]+|\\[][(),;:! ]|\\(?:begin|end)\{{(?:{_DISPLAYS})\*?\}}
+        |\\(?:label|tag|hspace)\{{[^{{}}]*\}}
+        |\\(?:q?quad|nonumber|notag|displaystyle|textstyle|limits|nolimits)(?![A-Za-z]))
+    |\\(?P<size>left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])\s*(?P<bar>\||\\vert(?![A-Za-z])|\.)?
+    |(?P<begin>\\begin\{{(?:d?cases\*?\}}|array\}}\s*\{{[lcr ]*\}}))
+    |(?P<end>\\end\{{(?:d?cases\*?|array)\}})
+    |\\(?:{_FONTS}|operatorname\*?)(?![A-Za-z])\s*(?:\{{(?P<words>[^{{}}]*)\}}|(?P<one>[^\W_]))
+    |\{{\\rm\s+(?P<roman>\w+)\s*\}}
+    |(?P<raised>⁻?[{SUPERSCRIPTS}]+)
+    |(?P<plain>\\[A-Za-z]+|\\.|<=|>=|:=|\*\*|.)""",
+    re.VERBOSE | re.DOTALL,
+)
+_PHRASE = re.compile(rf"[\s,]*({'|'.join(CONNECTIVES)})\b")
+_ESCAPES = {"\a": "a", "\b": "b", "\f": "f", "\n": "n", "\r": "r", "\t": "t", "\v": "v"}
+_ESCAPED = re.compile(f"([{''.join(_ESCAPES)}])([a-z]+)")
+_LOST = "alpha beta begin big bigl bigr binom frac nu ne neq rho right rvert tan tanh tau text"
+_LOST += " tfrac theta times varphi varepsilon vert"
+
+
+class Token(NamedTuple):
+    """A `word` was set upright or has been put together from letters."""
+
+    kind: str  # letter, digit, greek, word, sign or end
+    text: str
+    column: int
+    spaced: bool = False
+
+
+def is_latex(text: str) -> bool:
+    return any(character in text for character in "\\{}$")
+
+
+def refuse_lost_backslash(text: str) -> None:
+    r"""Between double quotes, TOML and Python read `\nu` as a new line and a u."""
+    for match in _ESCAPED.finditer(text):
+        if (command := _ESCAPES[match[1]] + match[2]) in _LOST.split():
+            raise InputError(
+                f"the backslash of \\{command} was read as an escape. Put LaTeX between single "
+                "quotes in TOML, and in a raw string r'...' in Python."
+            )
+
+
+def tokenize(text: str) -> list[Token]:
+    check_length(text)
+    refuse_lost_backslash(text)
+    tokens = list(_tokens_in(text.translate(TYPOGRAPHY), 0))
+    for first, second in pairwise(tokens):
+        if first.text == second.text == "!":
+            raise syntax_error(text, first.column, "write a double factorial with \\Gamma")
+    return _subscripts_first(tokens)
+
+
+def _tokens_in(text: str, offset: int) -> Iterator[Token]:
+    spaced = False
+    for match in _TOKEN.finditer(text):
+        found = list(_tokens_of(match, offset + match.start()))
+        yield from (token._replace(spaced=spaced or token.spaced) for token in found)
+        spaced = not found and match["size"] is None
+
+
+def _tokens_of(match: re.Match[str], column: int) -> Iterator[Token]:
+    words = match["words"] or match["one"] or match["roman"] or ""
+    if match["row"] or match["begin"] or match["end"]:
+        sign = r"\\" if match["row"] else r"\begin" if match["begin"] else r"\end"
+        yield Token("sign", sign, column)
+    elif match["bar"] not in (None, "."):
+        side = match["size"][0] if match["size"] in ("left", "right") else match["size"][-1]
+        yield Token("sign", rf"\{side}vert" if side in "lr" else "|", column)
+    elif match["raised"]:
+        digits = match["raised"].translate(PLAIN_DIGITS).replace("⁻", "-")
+        yield from (token._replace(column=column) for token in _tokens_in(f"^{{{digits}}}", 0))
+    elif phrase := _PHRASE.match(words):
+        yield Token("sign", phrase[1], column, True)
+        yield from _tokens_in(words[phrase.end() :], column)
+    elif re.fullmatch(r"\w+", word := words.strip().replace(r"\_", "_")):
+        yield Token("word", canonical_name(word), column)
+    elif words:
+        yield from _tokens_in(words, column)
+    elif match["plain"]:
+        yield _token_of(_SAME.get(match["plain"], match["plain"]), column)
+
+
+def _token_of(text: str, column: int) -> Token:
+    name = canonical_name(text) if len(text) == 1 else text[1:]
+    if name.removeprefix("var") in GREEK:
+        return Token("greek", name, column)
+    if len(text) == 1 and text.isascii() and text.isalnum():
+        return Token("digit" if text.isdigit() else "letter", text, column)
+    return Token("sign", text, column)
+
+
+def group_end(tokens: Sequence[Token], start: int) -> int:
+    """The index after the token at `start`, or after the bracket that closes it."""
+    depth = 0
+    for index in range(start, len(tokens)):
+        depth += (tokens[index].text in CLOSING) - (tokens[index].text in CLOSING.values())
+        if depth <= 0:
+            return index + 1
+    return len(tokens)
+
+
+def outside_groups(tokens: Sequence[Token], *signs: str) -> list[int]:
+    """The places of these signs that no bracket encloses."""
+    index, found = 0, []
+    while index < len(tokens):
+        if tokens[index].kind == "sign" and tokens[index].text in signs:
+            found.append(index)
+        index = group_end(tokens, index)
+    return found
+
+
+def _subscripts_first(tokens: list[Token]) -> list[Token]:
+    r"""`\sigma^2_1` is `\sigma_1^2`."""
+    for start in range(len(tokens) - 1):
+        if tokens[start].text == "^" and tokens[start + 1].text != "(":
+            middle = group_end(tokens, start + 1)
+            if [token.text for token in tokens[middle : middle + 1]] == ["_"]:
+                end = group_end(tokens, middle + 1)
+                tokens[start:end] = tokens[middle:end] + tokens[start:middle]
+    return tokens

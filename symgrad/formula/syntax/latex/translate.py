@@ -1,0 +1,66 @@
+"""A whole formula as it is pasted, with its left-hand side and its punctuation."""
+
+from collections.abc import Collection, Sequence
+
+from symgrad.formula.syntax.latex.bars import with_sided_bars
+from symgrad.formula.syntax.latex.calls import CallReader
+from symgrad.formula.syntax.latex.cursor import CONDITION
+from symgrad.formula.syntax.latex.tokens import (
+    CONNECTIVES,
+    Token,
+    group_end,
+    outside_groups,
+    tokenize,
+)
+from symgrad.formula.syntax.tokens import syntax_error
+
+_EQUATION = r"only a left-hand side such as f(x) = is dropped. To compare, write (a = b)"
+_RANGE = (
+    "a condition follows the formula. Remove it and give the range as the support, or write "
+    r"\begin{cases}"
+)
+
+
+def as_plain(text: str, names: Collection[str], variable: str = "") -> str:
+    """The left-hand side may give `variable` another letter."""
+    tokens = tokenize(text)
+    layout = set(outside_groups(tokens, "&", r"\\"))
+    tokens = [token for index, token in enumerate(tokens) if index not in layout]
+    while tokens and tokens[-1].text in (",", ".", ";"):
+        tokens.pop()
+    equals, letter = outside_groups(tokens, "="), ""
+    if equals:
+        letter, tokens = _own_variable(text, tokens[: equals[0] + 1]), tokens[equals[0] + 1 :]
+    reader = CallReader(text, with_sided_bars(text, tokens), names)
+    if variable and letter and letter not in names:
+        reader.variable = (letter, variable)
+    if len(equals) > 1 and not outside_groups(tokens, ","):
+        raise reader.error(
+            "there is a second '='. Keep one side", tokens[equals[1] - equals[0] - 1]
+        )
+    found = reader.expression()
+    reader.refuse_decimal_comma()
+    # In `e^{-x} \quad x > 0` the last x would otherwise be taken for a factor.
+    trails = found.binding == CONDITION and (equals or variable or "quad" in text)
+    if trails or reader.next.text in (",", ";", *CONNECTIVES):
+        raise reader.error(_RANGE)
+    if reader.next.kind != "end":
+        raise reader.unexpected("an operator or the end of the formula")
+    return found.text
+
+
+def _own_variable(text: str, left: Sequence[Token]) -> str:
+    """The k of `f(k; p) =` or of `P(X = k) =`. Any other kind of left-hand side is refused."""
+    start = 1
+    while left[0].kind == "letter" and left[start].kind == "letter":
+        start += 1
+    while start < len(left) - 1 and left[start].text in ("_", "^"):
+        start = group_end(left, start + 1)
+    named = left[0].kind in ("letter", "greek", "word") or left[0].text == r"\Pr"
+    bracketed = start < len(left) and left[start].text in ("(", "[", r"\{")
+    if not (named and bracketed and group_end(left, start) == len(left) - 1):
+        raise syntax_error(text, left[-1].column, _EQUATION)
+    inside = left[start + 1 : -2]
+    first = inside[: min(outside_groups(inside, ",", ";", "|", r"\mid"), default=len(inside))]
+    is_event = len(first) == 3 and first[1].text in ("=", "<=")
+    return first[-1].text if len(first) == 1 or is_event else ""
