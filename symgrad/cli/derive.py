@@ -6,16 +6,16 @@ from symgrad.cli.options import (
     Format,
     Report,
     Settings,
-    SpecNames,
     Style,
     assignments,
     check_report,
 )
 from symgrad.cli.output import print_json
 from symgrad.cli.running import Outputs, Wrt
+from symgrad.cli.typed_family import with_typed_family
 from symgrad.families.derive.family import derive_family
 from symgrad.files.writing import write_atomically
-from symgrad.models.reading.spec import read_spec
+from symgrad.models.reading.spec import Spec, read_spec
 from symgrad.report.family_table import family_grids
 from symgrad.report.formats import format_sheets, render
 from symgrad.report.law_figures import input_galleries, law_gallery
@@ -25,8 +25,9 @@ from symgrad.run.study import study_of
 from symgrad.sheets.family_sheet import family_sheet
 
 
+@with_typed_family
 def derive(
-    specs: SpecNames,
+    specs: list[str | Spec],
     style: Format = Style.text,
     output: Outputs = None,
     wrt: Wrt = None,

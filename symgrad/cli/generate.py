@@ -13,24 +13,25 @@ from symgrad.cli.options import (
     AsJson,
     Framework,
     Settings,
-    SpecNames,
     Target,
     assignments,
     require_families_only,
 )
 from symgrad.cli.output import print_json
+from symgrad.cli.typed_family import with_typed_family
 from symgrad.emit.frameworks.modules import source_for
 from symgrad.emit.output import difference, module_path, write_modules
 from symgrad.errors import InputError
 from symgrad.families.derive.family import derive_family
 from symgrad.models.estimators import Options
-from symgrad.models.reading.spec import read_spec
+from symgrad.models.reading.spec import Spec, read_spec
 from symgrad.run.planning import Request, request_for
 from symgrad.run.study import study_of
 
 
+@with_typed_family
 def generate(
-    specs: SpecNames,
+    specs: list[str | Spec],
     directory: Annotated[
         Path, typer.Option("--out", "--output", "-o", metavar="DIR", help="Where to write.")
     ] = Path(),
@@ -86,8 +87,9 @@ def generate(
         for path, state in states.items():
             print(f"{path}: {state}")
         if check and stale:
-            command = shlex.join(["symgrad", "generate", *specs, "-o", str(directory)])
-            if request != Request() or settings or target != Framework.numpy:
+            files = [spec for spec in specs if isinstance(spec, str)]
+            command = shlex.join(["symgrad", "generate", *files, "-o", str(directory)])
+            if request != Request() or settings or target != Framework.numpy or files != specs:
                 command += ", with the same options"
             print("".join(stale.values()) + f"To bring them up to date, run: {command}")
     if check and stale:

@@ -27,9 +27,6 @@ Target = Annotated[
     Framework, typer.Option(case_sensitive=False, help="The library that a family's code is for.")
 ]
 SpecName = Annotated[str, typer.Argument(metavar="SPEC", help="A spec file or a built-in family.")]
-SpecNames = Annotated[
-    list[str], typer.Argument(metavar="SPEC...", help="Spec files or built-in families.")
-]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Format = Annotated[Style, typer.Option("--format", case_sensitive=False, help="The output format.")]
 Report = Annotated[

@@ -20,13 +20,13 @@ from symgrad.cli.options import (
     Report,
     Seed,
     Settings,
-    SpecNames,
     Target,
     assignments,
     check_report,
     require_families_only,
 )
 from symgrad.cli.output import print_json, print_table
+from symgrad.cli.typed_family import with_typed_family
 from symgrad.emit.frameworks.modules import require_extra
 from symgrad.errors import NotApplicableError
 from symgrad.families.declare.declaration import Declaration
@@ -43,8 +43,9 @@ from symgrad.sheets.family_sheet import family_sheet
 from symgrad.sheets.sheet import Sheet
 
 
+@with_typed_family
 def verify(
-    specs: SpecNames,
+    specs: list[str | Spec],
     settings: Settings = None,
     samples: OptionalSamples = None,
     seed: Seed = 0,
@@ -86,8 +87,11 @@ class _Verifier:
     for_page: bool
     target: Framework
 
-    def of_spec(self, source: str) -> Iterator[tuple[str, Verification, Subject]]:
-        stem, failures = Path(source).stem, list[Check]()
+    def of_spec(self, source: str | Spec) -> Iterator[tuple[str, Verification, Subject]]:
+        stem, failures = (
+            Path(source.source if isinstance(source, Spec) else source).stem,
+            list[Check](),
+        )
         with recording_failures("reading the spec", failures.append):
             spec = read_spec(source)
         if failures:

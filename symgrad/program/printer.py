@@ -23,11 +23,9 @@ _CALLS: dict[Any, str] = {
         getattr(special, n): f"special.{n}"
         for n in ("gammainc", "gammaincc", "gammaincinv", "betainc", "betaincinv")
     },
-    **{
-        getattr(higher, n): f"special.{n}"
-        for n in ("zeta", "owens_t", "expi", "expn", "hyp1f1", "hyp2f1")
-    },
+    **{getattr(higher, n): f"special.{n}" for n in ("zeta", "owens_t", "expi", "expn", "hyp2f1")},
     higher.zeta_slope: "hurwitz_slope",
+    higher.hyp1f1: "kummer",
     higher.lambertw: "real_lambertw",
     higher.besselj: "special.jv",
     sp.loggamma: "special.gammaln",

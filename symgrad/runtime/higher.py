@@ -7,6 +7,7 @@ from symgrad.runtime.base import Array
 
 # The Bernoulli numbers B(2k), each over (2k)!.
 EULER_MACLAURIN = special.bernoulli(14)[2::2] / special.factorial(np.arange(2, 15, 2))
+FARTHEST_KUMMER = 1e9
 
 
 def real_lambertw(z: Array) -> Array:
@@ -26,8 +27,17 @@ def hurwitz_slope(s: Array, q: Array) -> Array:
     return np.where(s > 1, slope, np.nan)
 
 
-def log_hyp1f1(a: Array, b: Array, z: Array) -> Array:
-    """By Kummer's transformation, where the function itself would overflow."""
-    large = z > 300
-    scaled = special.hyp1f1(np.where(large, b - a, a), b, np.where(large, -z, z))
-    return np.log(scaled) + np.where(large, z, 0.0)
+def scaled_hyp1f1(a: Array, b: Array, z: Array) -> Array:
+    """hyp1f1(a, b, z) * exp(-max(z, 0)), by Kummer's transformation.
+
+    Far out it goes on as a power, since SciPy's may take time in proportion to z.
+    """
+    first, size = np.where(z > 0, b - a, a), np.abs(z)
+    reach = np.minimum(size, FARTHEST_KUMMER)
+    correction = np.log1p(first * (first - b + 1) * (1 / size - 1 / reach))
+    growth = np.where(size > reach, correction - first * np.log(size / reach), 0.0)
+    return special.hyp1f1(first, b, -reach) * np.exp(growth)
+
+
+def kummer(a: Array, b: Array, z: Array) -> Array:
+    return scaled_hyp1f1(a, b, z) * np.exp(np.maximum(z, 0))

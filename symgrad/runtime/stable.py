@@ -46,13 +46,27 @@ def polygamma(order: int, z: Array) -> Array:
     return special.polygamma(order, fraction) - (-1) ** order * np.where(z < 0, passed, 0.0)
 
 
+def stirling_remainder(w: Array) -> Array:
+    square = 1 / (w * w)
+    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / w
+
+
+def log_excess(z: Array, shift: Array) -> Array:
+    """z*log(z + shift) - z*log|z|."""
+    plain = special.xlogy(z, z + shift) - special.xlogy(z, np.abs(z))
+    return np.where(z > 1, z * np.log1p(np.divide(shift, z)), plain)
+
+
+def reduced_loggamma(z: Array, shift: Array) -> Array:
+    """loggamma(z + shift) - z*log|z| + z, which grows only as log(z)."""
+    w = z + shift + 0.0
+    series = log_excess(z, shift) - shift + (shift - 0.5) * np.log(w) + stirling_remainder(w)
+    plain = special.gammaln(w) - special.xlogy(z, np.abs(z)) + z
+    return np.where(np.minimum(z, w) > 30, series + np.log(2 * np.pi) / 2, plain)
+
+
 def log_gamma_ratio(z: Array, shift: Array) -> Array:
     """loggamma(z + shift) - loggamma(z), accurate when z is large."""
-
-    def stirling_remainder(w: Array) -> Array:
-        square = 1 / (w * w)
-        return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / w
-
     series = (z - 0.5) * np.log1p(shift / z) + shift * (np.log(z + shift) - 1)
     series = series + (stirling_remainder(z + shift) - stirling_remainder(z))
     plain = special.gammaln(z + shift) - special.gammaln(z)

@@ -1,15 +1,20 @@
 """The rows that `derive` shows for a family."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 import sympy as sp
 
+from symgrad.families.declare.declaration import FORMS, Declaration
 from symgrad.families.derive.family import Derivation, Derivatives
 from symgrad.families.derive.records import Part, Refusal, Split
 from symgrad.families.family import Family, Formula, Kind, Noise, merged_noises
 from symgrad.formula.special import Routine
+from symgrad.formula.syntax.latex.tokens import is_latex
+from symgrad.formula.syntax.latex.translate import as_plain
+from symgrad.formula.syntax.pasted import is_respelled
 from symgrad.formula.syntax.text import as_text
+from symgrad.sheets.in_level import in_level
 from symgrad.sheets.sheet import Row, Section, Sheet
 
 _NOISES = {
@@ -23,25 +28,44 @@ _NOISES = {
 def family_sheet(derivation: Derivation, *, brief: bool = False) -> Sheet:
     """`brief` keeps to what a generated module holds."""
     family = derivation.family
-    sections = [Section("The law", tuple(_law_rows(family)))]
+    sections = [
+        _section("The law", [*_pasted_rows(family.declaration), *_law_rows(family)], family)
+    ]
     for name, derivatives in derivation.by_name.items():
-        sections.append(Section(f"Derivatives in {name}", tuple(_rows(derivatives, brief))))
+        sections.append(_section(f"Derivatives in {name}", _rows(derivatives, brief), family))
     return Sheet(family.name, tuple(sections))
 
 
 def pathwise_sections(derivation: Derivation) -> list[Section]:
     """What a module for PyTorch or JAX holds, which has no weak derivatives."""
-    sections = [Section("The law", tuple(_law_rows(derivation.family)))]
+    sections = [_section("The law", _law_rows(derivation.family), derivation.family)]
     for name, derivatives in derivation.by_name.items():
         rows = islice(_rows(derivatives, brief=True), 2)
-        sections.append(Section(f"Derivatives in {name}", tuple(rows)))
+        sections.append(_section(f"Derivatives in {name}", rows, derivation.family))
     return sections
+
+
+def _section(title: str, rows: Iterable[Row], family: Family) -> Section:
+    return Section(title, tuple(in_level(row, family) for row in rows))
 
 
 def _row(key: tuple[str, ...], label: str, value: Formula | Refusal, note: str = "") -> Row:
     if isinstance(value, Refusal):
         return Row(key, label, note=value.reason, applies=False)
     return Row(key, label, value.expr, value.route, "; ".join(filter(None, (value.note, note))))
+
+
+def _pasted_rows(declaration: Declaration) -> Iterator[Row]:
+    """How LaTeX or another language was read, before anything is rewritten."""
+    fields = declaration.written.fields if declaration.written else {}
+    names = [symbol.name for symbol in declaration.symbols]
+    for form in (form for form in FORMS if isinstance(fields.get(form), str)):
+        variable = "u" if form == "quantile" else "x"
+        if is_latex(fields[form]):
+            reading = as_plain(fields[form], [*names, variable], variable)
+            yield Row(("read", form), f"{form} read as", note=reading)
+        elif is_respelled(fields[form], [*names, variable]):
+            yield Row(("read", form), f"{form} read as", note=as_text(declaration.forms[form]))
 
 
 def _law_rows(family: Family) -> Iterator[Row]:

@@ -45,8 +45,15 @@ def _log_binomial(n: Number, k: Number) -> Number:
 
 
 def _log_kummer(a: Number, b: Number, z: Number) -> Number:
-    positive = z + np.log(np.abs(special.hyp1f1(b - a, b, -np.abs(z))))
-    return np.where(z > 0, positive, np.log(np.abs(special.hyp1f1(a, b, -np.abs(z)))))
+    """SciPy's takes time in proportion to a large z, where the leading term serves."""
+    a, near = np.where(z > 0, b - a, a), np.minimum(np.abs(z), 1e9)
+    beyond = a * np.log(np.maximum(np.abs(z) / 1e9, 1))
+    return np.log(np.abs(special.hyp1f1(a, b, -near))) - beyond + np.maximum(z, 0)
+
+
+def _kummer(a: Number, b: Number, z: Number) -> Number:
+    near = special.hyp1f1(a, b, np.clip(z, -1e9, 1e4))
+    return np.where(z < -1e9, np.sign(near) * np.exp(_log_kummer(a, b, z)), near)
 
 
 _TRIGONOMETRIC: dict[str, Function] = {
@@ -122,6 +129,6 @@ FUNCTIONS: dict[str, Function] = {
     "Phi": _of_any_size(special.ndtr, special.log_ndtr),
     "erfc": _of_any_size(special.erfc, lambda z: np.log(2) + special.log_ndtr(-np.sqrt(2) * z)),
     "besseli": _of_any_size(special.iv, lambda n, z: np.log(np.abs(special.ive(n, z))) + np.abs(z)),
-    "hyp1f1": _of_any_size(special.hyp1f1, _log_kummer),
+    "hyp1f1": _of_any_size(_kummer, _log_kummer),
     "besselk": _of_any_size(special.kv, lambda n, z: np.log(special.kve(n, z)) - z),
 }

@@ -50,6 +50,8 @@ def by_pieces(
 ) -> tuple[sp.Expr, list[sp.Expr]]:
     """The density with one formula between each two cuts, and the cuts less any empty ends."""
     branches = [restricted(density, a, b, domain) for a, b in pairwise(cuts)]
+    starts = [k for k, branch in enumerate(branches) if not k or branch != branches[k - 1]]
+    branches, cuts = [branches[k] for k in starts], [*(cuts[k] for k in starts), cuts[-1]]
     held = [k for k, branch in enumerate(branches) if branch != 0] or [0, len(branches) - 1]
     kept = list(cuts[held[0] : held[-1] + 2])
     return select(X, kept[1:-1], branches[held[0] : held[-1] + 1]), kept

@@ -28,7 +28,7 @@ from symgrad.formula.algebra.limits import limit
 from symgrad.formula.algebra.tidy import factored, tidy
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.special import Routine, routine
-from symgrad.formula.switches import Comparison, Less, Where
+from symgrad.formula.switches import Comparison, Extremum, Less, Where
 
 
 def from_density(
@@ -90,7 +90,11 @@ def _shape(
     validation.check_nonnegative(form, density, declaration, ends, domain)
     if form == "cdf":
         density = factored(density, region)
-    cuts = in_order(breaks, *ends, domain) if form != "logpdf" and density.has(Comparison) else None
+    # Of three sides of a min or max, two may cross where neither is taken.
+    pieced = density.has(Comparison) or any(
+        len(n.boundaries()) > 1 for n in density.atoms(Extremum)
+    )
+    cuts = in_order(breaks, *ends, domain) if form != "logpdf" and pieced else None
     if breaks and cuts and len(cuts) == len(breaks) + 2:
         density, cuts = by_pieces(density, cuts, domain)
         ends, breaks = (cuts[0], cuts[-1]), tuple(cuts[1:-1])

@@ -70,11 +70,26 @@ def _edges(
                     "Declare a law with a gap in its support by its pdf."
                 )
         if place.free_symbols & set(shape.differentiable):
-            left = _ZERO if level == 0 else limit(1 / slope, U, level, -1, domain)
-            right = _ZERO if level == 1 else limit(1 / slope, U, level, 1, domain)
+            left = _ZERO if level == 0 else _density_beside(quantile, slope, level, -1, domain)
+            right = _ZERO if level == 1 else _density_beside(quantile, slope, level, 1, domain)
             known = left is not None and right is not None
             edges.append(Edge(place, drop_between(left, right, domain) if known else None))
     return tuple(edges)
+
+
+def _density_beside(
+    quantile: sp.Expr, slope: sp.Expr, level: sp.Expr, side: int, domain: Region
+) -> sp.Expr | None:
+    """Term by term, a power such as u^(a - 1) has a limit for each a. Factored, it may be 0/0."""
+    for form in (quantile_density(quantile), slope):
+        if (found := limit(1 / form, U, level, side, domain)) is not None:
+            return found
+    return None
+
+
+def quantile_density(quantile: sp.Expr) -> sp.Expr:
+    """The slope in u, with each power as one factor."""
+    return sp.factor_terms(sp.powsimp(derivative(quantile, U), deep=True))
 
 
 def point_mass(declaration: Declaration, domain: Region) -> Family:

@@ -3,18 +3,21 @@
 import numpy as np
 import sympy as sp
 
-from symgrad.errors import InputError
+from symgrad.errors import BreakdownError, InputError
 from symgrad.families.complete.oracle import TOLERANCE, Oracle, floats, grid, precisely, quietly
 from symgrad.families.declare.declaration import Declaration, U, X
 from symgrad.families.declare.parameters import describe_point
+from symgrad.families.declare.precise_mass import precise_mass
 from symgrad.families.family import Shape
 from symgrad.families.lower.engines import compiled
+from symgrad.formula.algebra.budget import attempt
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.evaluate.region import DIGITS, Region
 from symgrad.formula.precision import mp
 from symgrad.formula.syntax.text import as_text
 
 MASS_TOLERANCE = 1e-8
+_CONFIRMING_SECONDS = 2
 _NARROW = "Correct the formula, the support or the parameters' domains."
 _FINE = np.concatenate([np.geomspace(1e-9, 1e-2, 30), np.geomspace(1.1e-2, 1e2, 400), [1e3, 1e5]])
 _FAULTS = {
@@ -65,6 +68,7 @@ def check_mass(form: str, oracle: Oracle) -> None:
         except ValueError:
             log_mass = -np.inf
         if not -1e290 < log_mass < 200 and (shape.normalized or _diverges(log_mass, oracle, point)):
+            _confirm_mass(form, shape, point)
             amount = "infinity" if log_mass > 0 else "0"
             raise InputError(f"{form}: it {verb} to {amount}, not 1,{at(point)}. {_NARROW}")
         if shape.normalized and abs(log_mass) > MASS_TOLERANCE:
@@ -74,12 +78,25 @@ def check_mass(form: str, oracle: Oracle) -> None:
                     f"{form}: a part of its mass lies beyond 1e300{at(point)}, where floats cannot "
                     "follow. Declare the law of a logarithm of the variate."
                 )
+            _confirm_mass(form, shape, point)
             if form in ("cdf", "quantile"):
                 raise InputError(f"{form}: the CDF rises by {mass}, not 1,{at(point)}. {_NARROW}")
             raise InputError(
                 f"{form}: it {verb} to {mass}, not 1,{at(point)}. {_NARROW} "
                 "If it is known only up to a constant, set normalize = true."
             )
+
+
+def _confirm_mass(form: str, shape: Shape, point: Point) -> None:
+    """Floating point only suspects a wrong total. A right formula is not to be blamed for it."""
+    mass, error = attempt(lambda: precise_mass(shape, point), _CONFIRMING_SECONDS) or (0, 1)
+    settled = error < 1e-7 * mass
+    if settled and (abs(mass - 1) < MASS_TOLERANCE + error or not shape.normalized):
+        raise BreakdownError(
+            f"{form}: the formula is a distribution{at(point)}, but symgrad cannot evaluate it "
+            "accurately enough in floating point. Write it so that no terms cancel in a tail or at "
+            "an end, and so that a narrow peak lies at the zero of a term such as (x - m)^2."
+        )
 
 
 def _outruns_floats(shape: Shape, point: Point) -> bool:

@@ -12,7 +12,7 @@ import sympy as sp
 
 from symgrad.families.complete.landmarks import span
 from symgrad.families.declare.declaration import U, X
-from symgrad.families.derive.family import Derivatives
+from symgrad.families.derive.family import Derivatives, derive_family
 from symgrad.families.derive.hahn_jordan import SIDES
 from symgrad.families.derive.pathwise import empty_points
 from symgrad.families.derive.records import Pathwise, Split
@@ -35,6 +35,7 @@ from symgrad.families.lower.engines import (
     implicit_definitions,
 )
 from symgrad.families.lower.singularities import is_bridged
+from symgrad.families.lower.symmetry import fixed_centre
 from symgrad.formula.special import Routine, betaincinv, gammaincinv, routine
 from symgrad.formula.switches import Equal, Floor, LessEqual, Where
 from symgrad.program.definitions import Binding, Body, Definition, Function, local_names
@@ -261,7 +262,21 @@ class FamilyFormulas:
         atlas = self.batches and atlas_definitions(self.family, derivatives.symbol, self.prefix)
         yield from (*self.batches, *atlas)
         direct = "atlas" if atlas else "batches.pathwise" if self.batches else "engine.pathwise"
-        yield self.binding("tables", "TabulatedPathwise", "engine", "quantile", direct)
+        yield from self.centred
+        needs = ("engine", "quantile", direct, *(["centred"] if self.centred else []))
+        yield self.binding("tables", "TabulatedPathwise", *needs)
+
+    @cached_property
+    def centred(self) -> list[Definition]:
+        """For a symmetric law. Its location, whose derivative is 1, may move the centre."""
+        by_name = derive_family(self.family.declaration).by_name
+        shapes = [own.symbol for own in by_name.values() if self.tabulates(own)]
+        if (centre := fixed_centre(self.shape, shapes)) is None:
+            return []
+        body = Body([X, *self.family.symbols], self.shape.domain, self.prefix)
+        fields = [f"{self.prefix}engine, row, _value, x", *body.codes(centre), *self.parameters]
+        lines = (*body.lines, f"return from_centre({', '.join(fields)})")
+        return [Function(self.prefix + "centred", ("row", "_value", "x", *self.parameters), lines)]
 
     def tabulates(self, derivatives: Derivatives) -> bool:
         pathwise, oracle = derivatives.pathwise, self.family.oracle

@@ -1,6 +1,7 @@
 """Distribution functions and their inverses at mpmath's working precision."""
 
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 from scipy import special
@@ -106,19 +107,24 @@ def lambertw(z: Real) -> Real:
 
 
 def owens_t(h: Real, a: Real) -> Real:
-    """The integral is scaled to the width of its peak, since quadrature's error is absolute."""
+    """By Euler's series for the arctangent, each term weighted by a Poisson probability."""
     if abs(h) > 1e7:
         return mp.mpf(0)
     if abs(a) > 1:
         below, far = normal_cdf(-abs(h)), normal_cdf(-abs(a * h)) if h else mp.mpf(0.5)
         rest = owens_t(a * h, 1 / abs(a)) if mp.isfinite(a) else 0
         return mp.sign(a) * ((below + far) / 2 - below * far - rest)
-    reach = mp.sign(a) * min(abs(a), mp.sqrt(2 * mp.prec) / (abs(h) + 1e-9))
-
-    def integrand(t: Real) -> Real:
-        return mp.exp(-((h * reach * t) ** 2) / 2) / (1 + (reach * t) ** 2)
-
-    return reach * mp.quad(integrand, [0, 1], method="gauss-legendre") * exp(-h * h / 2) / 2 / mp.pi
+    if (a * h) ** 2 > 2 * mp.prec:
+        return mp.sign(a) * normal_cdf(-abs(h)) / 2
+    share, rate = a * a / (1 + a * a), h * h * (1 + a * a) / 2
+    weight = power = partial_sum = total = mp.mpf(1)
+    for k in count(1):
+        weight, power = weight * share * 2 * k / (2 * k + 1), power * rate / k
+        partial_sum += power
+        total += weight * partial_sum
+        if weight * partial_sum <= mp.eps * total:
+            break
+    return a * exp(-rate) * total / (2 * mp.pi * (1 + a * a))
 
 
 def expi(z: Real) -> Real:
@@ -139,3 +145,22 @@ def hyp1f1(a: Real, b: Real, z: Real) -> Real:
 
 def hyp2f1(a: Real, b: Real, c: Real, z: Real) -> Real:
     return mp.hyp2f1(a, b, c, z) if max(abs(a), abs(b), abs(c)) < 1e5 else mp.nan
+
+
+def besselk(order: Real, z: Real) -> Real:
+    """At a whole order mpmath takes a limit, which is slow until its asymptotic series serves."""
+    if not (mp.isint(order) and abs(order) < 50 and 0 < z < mp.prec):
+        return mp.besselk(order, z)
+    with mp.extraprec(20 + int(3 * z)):  # The series cancels by exp(2*z).
+        term = i0 = i1 = mp.mpf(1)
+        harmonic = weighted = mp.mpf(0)
+        for k in count(1):
+            term, harmonic = term * (z / 2 / k) ** 2, harmonic + mp.mpf(1) / k
+            i0, i1, weighted = i0 + term, i1 + term / (k + 1), weighted + harmonic * term
+            if term < mp.eps * i0:
+                break
+        lower = weighted - (mp.log(z / 2) + mp.euler) * i0
+        upper = (1 / z - z / 2 * i1 * lower) / i0  # By the Wronskian.
+        for n in range(1, int(abs(order)) + 1):
+            lower, upper = upper, lower + 2 * n / z * upper
+    return +lower

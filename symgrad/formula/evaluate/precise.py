@@ -53,7 +53,7 @@ _RULES: dict[Any, Callable[..., Real]] = {
     sp.beta: _moderate(mp.beta, 1e300),
     sp.polygamma: lambda order, z: mp.psi(int(order), z),
     sp.besseli: _bessel(lambda n, z: mp.besseli(abs(n) if mp.isint(n) else n, z)),
-    sp.besselk: _bessel(mp.besselk),
+    sp.besselk: _bessel(mp_special.besselk),
     sp.Abs: abs,
     sp.sign: mp.sign,
     switches.Absolute: abs,

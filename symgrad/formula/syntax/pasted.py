@@ -46,9 +46,8 @@ def read_tree(
     return plain
 
 
-def is_pasted(text: object, names: Collection[str]) -> bool:
-    """Whether it is text in other than the plain language."""
-    return isinstance(text, str) and (is_latex(text) or read_tree(text, names) != parse_tree(text))
+def is_respelled(text: str, names: Collection[str]) -> bool:
+    return read_tree(text, names) != parse_tree(text)
 
 
 def refuse_foreign(text: str, names: Collection[str]) -> None:

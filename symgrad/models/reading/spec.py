@@ -28,8 +28,10 @@ class Spec:
         return located(f"{self.source}: distributions.{name}")
 
 
-def read_spec(name: str | Path) -> Spec:
+def read_spec(name: str | Path | Spec) -> Spec:
     """Read a file, or the built-in family of that name if there is no such file."""
+    if isinstance(name, Spec):
+        return name
     path = Path(name)
     if isinstance(name, str) and name.isidentifier() and not path.is_file():
         if name not in catalog.entries():

@@ -144,10 +144,15 @@ def _scaled_sum(terms: list[tuple[sp.Expr, sp.Expr]], rewrite: Rewrite) -> tuple
 
 def roots_of_squares(total: sp.Expr, positive: Test) -> list[sp.Expr] | None:
     """(a, b) such that `total` is a^2 + b^2, if it squares the variable, which may overflow."""
-    if not (total.is_Add and len(total.args) == 2 and _squares_variable(total)):
+    if not (total.is_Add and _squares_variable(total)):
         return None
-    roots = []
-    for term in total.args:
+    varying, fixed = sp.sift(total.args, _varies, binary=True)
+    roots, terms = [], total.args
+    if len(varying) == 1 and len(fixed) > 1 and all(term.is_positive for term in fixed):
+        roots, terms = [sp.sqrt(sp.Add(*fixed))], varying
+    elif len(terms) != 2:
+        return None
+    for term in terms:
         powers = [factor.as_base_exp() for factor in sp.Mul.make_args(term)]
         if not all(
             p.is_Integer and (p.is_even or (positive(b) and not _varies(b))) for b, p in powers

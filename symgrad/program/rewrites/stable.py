@@ -21,6 +21,7 @@ from symgrad.program.rewrites.dominant import (
     scale_exponentials,
     with_leading_term,
 )
+from symgrad.program.rewrites.heavy_tails import by_conjugate, by_stirling, logs_of_neighbours
 
 log1p, expm1, logaddexp = map(lowered, ("np.log1p", "np.expm1", "np.logaddexp"))
 MAX_PAIRED_TERMS = 12
@@ -91,6 +92,8 @@ class _Stabilizer:
             return self.incomplete_beta(z, upper=True)
         if isinstance(z, sp.erf):
             return self.call("special.erfc", z.args[0])
+        if isinstance(2 * z, sp.erfc):  # SymPy writes erfc(-z) as 2 - erfc(z).
+            return self.call("special.erfc", -(2 * z).args[0]) / 2
         top, bottom = sp.fraction(z)
         if isinstance(top, sp.log) and isinstance(bottom, sp.log):
             ratio = bottom.args[0] / top.args[0]
@@ -139,7 +142,7 @@ class _Stabilizer:
         return None
 
     def total(self, expr: sp.Expr) -> sp.Expr | None:
-        for rule in (cancel_large_logs, join_exponent, complete_square):
+        for rule in _SUM_RULES:
             if (cancelled := rule(expr, self.rewrite, self.positive)) is not None:
                 return cancelled
         terms = list(expr.args)
@@ -150,7 +153,7 @@ class _Stabilizer:
                 return merged + self.rewrite(
                     sp.Add(*(t for t in terms if t not in (first, second)))
                 )
-        if all(term.has(sp.besseli, sp.besselk) for term in terms):
+        if all(term.has(sp.besseli, sp.besselk, higher.hyp1f1) for term in terms):
             return sp.factor_terms(sp.Add(*map(self.rewrite, terms)))
         return None
 
@@ -171,7 +174,8 @@ class _Stabilizer:
             # For a whole number, SymPy would turn loggamma back into a logarithm that overflows.
             return lowered("special.gammaln")(z) if z.is_integer else sp.loggamma(z)
         if isinstance(inner, higher.hyp1f1):
-            return self.call("log_hyp1f1", *inner.args)
+            scaled, exponent = self.scaled_kummer(inner)
+            return sp.log(scaled) + exponent
         if isinstance(inner, sp.cosh):
             return self.call("log_cosh", inner.args[0])
         if isinstance(inner, sp.besseli | sp.besselk):
@@ -205,8 +209,9 @@ class _Stabilizer:
                 return self.call("log1mexp", exponent)
             if (-z).is_Pow and (-z).exp == 2 and (-z).base.is_Symbol:
                 return log1p((-z).base) + log1p(-(-z).base)
-        if isinstance(z, sp.erf):
-            return sp.log(2) + self.call("special.log_ndtr", sp.sqrt(2) * z.args[0])
+        if isinstance(z, sp.erf) or isinstance(2 - total, sp.erfc):
+            (inner,) = (z or 2 - total).args
+            return sp.log(2) + self.call("special.log_ndtr", sp.sqrt(2) * inner)
         for upper, lower in permutations(total.args, 2) if len(total.args) == 2 else ():
             if isinstance(upper, Phi) and isinstance(-lower, Phi):
                 return self.call("log_ndtr_difference", upper.args[0], (-lower).args[0])
@@ -273,6 +278,15 @@ class _Stabilizer:
     def bessel(self, expr: sp.Expr) -> sp.Expr:
         scaled, exponent = self.scaled_bessel(expr)
         return scaled * sp.exp(exponent)  # In a ratio, SymPy cancels the exponentials.
+
+    def scaled_kummer(self, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        z = expr.args[-1]
+        exponent = self.call("np.maximum", z, sp.S.Zero)
+        return self.call("scaled_hyp1f1", *expr.args), exponent
+
+    def kummer(self, expr: sp.Expr) -> sp.Expr:
+        scaled, exponent = self.scaled_kummer(expr)
+        return scaled * sp.exp(exponent)
 
     def incomplete_beta(self, expr: sp.Expr, upper: bool = False) -> sp.Expr:
         a, b, z = expr.args
@@ -371,6 +385,14 @@ def _last_function(term: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:
     return (term / found[-1], found[-1]) if found else (term, None)
 
 
+_SUM_RULES = (
+    by_stirling,
+    cancel_large_logs,
+    join_exponent,
+    complete_square,
+    by_conjugate,
+    logs_of_neighbours,
+)
 _RATIOS = {expm1: lowered("special.exprel"), log1p: lowered("log1p_ratio")}
 _ALWAYS_POSITIVE = (Phi, sp.erfc, sp.cosh, sp.besselk)
 _COMPLEMENTS: dict[type, Callable[..., sp.Expr]] = {
@@ -387,6 +409,7 @@ _RULES: dict[type, Callable[[_Stabilizer, sp.Expr], sp.Expr | None]] = {
     sp.Pow: _Stabilizer.power,
     sp.log: _Stabilizer.logarithm,
     sp.besseli: _Stabilizer.bessel,
+    higher.hyp1f1: _Stabilizer.kummer,
     sp.besselk: _Stabilizer.bessel,
     special.gammainc: _Stabilizer.incomplete_gamma,
     special.gammaincc: _Stabilizer.incomplete_gamma,

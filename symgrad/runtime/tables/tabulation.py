@@ -109,10 +109,15 @@ class Table:
 
 
 class TabulatedPathwise:
-    """Reads a table where it has one, and calls `direct` elsewhere."""
+    """Reads a table where it has one, and calls `direct` elsewhere.
 
-    def __init__(self, density: Density, quantile: Formula, direct: Formula) -> None:
-        self.density, self.quantile, self.direct = density, quantile, direct
+    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
+    """
+
+    def __init__(
+        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
+    ) -> None:
+        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
         self.tables = Shelf(self.build_table)
 
     def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
@@ -123,11 +128,11 @@ class TabulatedPathwise:
 
         direct = partial(self.direct, row)
         value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
-        return (
-            direct(x, *values)
-            if value is None
-            else repair(value, np.isnan(value), direct, x, *values)
-        )
+        if value is None:
+            value = direct(x, *values)
+        else:
+            value = repair(value, np.isnan(value), direct, x, *values)
+        return self.mend(row, value, x, *values) if strict and self.mend else value
 
     def build_table(self, *floats: float) -> Table:
         values = list(np.array(floats))
