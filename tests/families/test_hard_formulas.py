@@ -139,7 +139,7 @@ def test_a_pathwise_derivative_keeps_its_digits_beside_the_centre():
     x = np.array([-1e-14, 1e-9, 1e-6])
     score = (special.digamma(2) - special.digamma(1.5) - 1 / 3) / 2  # At 0, where nu is 3.
     for points in (x, np.resize(x, 3000)):
-        found = sg.load("student_t").lambdify().pathwise_nu(points, nu=3.0)
+        found = sg.load("student_t").lambdify().pathwise_nu(points, nu=3.0, mu=0, sigma=1)
         np.testing.assert_allclose(found, -score * points, rtol=1e-9)
 
 

@@ -49,8 +49,8 @@ def hull(ends: Iterable[End]) -> Interval:
     reached = [math.isfinite(end) and (end, True) in listed for end in (low, high)]
     if low == high and math.isfinite(low) and not all(is_reached for _, is_reached in listed):
         # Rounding has closed it up, and an empty interval would prove anything.
-        wider = (math.nextafter(low, way) for way in (-math.inf, math.inf))
-        return Interval(*wider, False, False) if low else Interval(0.0, 0.0)
+        below, above = (math.nextafter(low, way) for way in (-math.inf, math.inf))
+        return Interval(below, above, False, False) if low else Interval(0.0, 0.0)
     return Interval(low, high, *reached)
 
 

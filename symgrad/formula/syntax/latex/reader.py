@@ -92,7 +92,7 @@ class Reader(Letters):
         while self.at_factor:
             token, last = self.next, self.tokens[self.position - 1]
             found.append(self.factor())
-            self.check_neighbours(*found[-2:], last, token)
+            self.check_neighbours(found[-2], found[-1], last, token)
         if negative:
             found[0] = Piece(f"-{found[0].within(PRODUCT)}", PRODUCT)
         return found
@@ -256,7 +256,7 @@ class Reader(Letters):
 
     def row_condition(self) -> str:
         """Commas join its parts."""
-        parts = []
+        parts: list[str] = []
         while not parts or (self.accept(",") and self.next.text not in (r"\\", r"\end")):
             token, part = self.next, self.expression()
             if part.binding != CONDITION:
