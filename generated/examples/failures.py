@@ -356,13 +356,13 @@ def warn_inaccurate(message: str) -> None:
     warn(message, AccuracyWarning, 3)
 
 
+def stirling_remainder(w: Array) -> Array:
+    square = 1 / (w * w)
+    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / w
+
+
 def log_gamma_ratio(z: Array, shift: Array) -> Array:
     """loggamma(z + shift) - loggamma(z), accurate when z is large."""
-
-    def stirling_remainder(w: Array) -> Array:
-        square = 1 / (w * w)
-        return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / w
-
     series = (z - 0.5) * np.log1p(shift / z) + shift * (np.log(z + shift) - 1)
     series = series + (stirling_remainder(z + shift) - stirling_remainder(z))
     plain = special.gammaln(z + shift) - special.gammaln(z)
@@ -387,6 +387,153 @@ def digamma_difference(z: Array, shift: Array) -> Array:
 def betainc_of_tails(a: Array, b: Array, z: Array, rest: Array) -> Array:
     """betainc(a, b, z), where `rest` is 1 - z."""
     return np.where(z < 0.5, special.betainc(a, b, z), special.betaincc(b, a, rest))
+
+
+CautionKind = Literal[
+    "biased",
+    "undecided",  # The method was neither shown to be valid nor refused.
+    "assumed",  # A time average is taken to be consistent.
+    "audit",
+    "guard",
+    "not finite",
+    "few terms",  # Hardly any sample is non-zero.
+    "heavy tails",
+    "large variance",
+    "constant",
+    "unsettled",
+    "note",
+]
+
+
+class Caution(NamedTuple):
+    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
+
+    kind: CautionKind
+    text: str
+    output: str = ""
+    parameter: str = ""
+    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
+
+    @property
+    def message(self) -> str:
+        first, *others = self.components or [self.parameter]
+        more = f" and {len(others)} more components" if others else ""
+        subject = self.output + (f", gradient in {first}{more}" if first else "")
+        return f"{subject}: {self.text}" if subject else self.text
+
+
+CHUNK = 1 << 15
+MAIN_STREAM, PILOT_STREAM = 0, 1
+FEW_TERMS = 30
+ROW, SHORT_ROW = 256, 64
+ONES = np.ones(ROW)
+
+
+def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    return np.random.Generator(bit_source(seed, *key))
+
+
+def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
+    return (min(chunk, samples - start) for start in range(0, samples, chunk))
+
+
+def whole_number(name: str, value: Array, least: int) -> int:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or value % 1 != 0 or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+class Moments(NamedTuple):
+    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
+
+    size: int = 0
+    mean: float = 0.0
+    squares: float = 0.0
+    fourths: float = 0.0
+    nonzero: int = 0
+    nonfinite: int = 0
+
+    def merged(self, other: "Moments") -> "Moments":
+        size, shift = self.size + other.size, other.mean - self.mean
+        share = other.size / max(size, 1)
+        return Moments(
+            size,
+            self.mean + shift * share,
+            self.squares + other.squares + shift * shift * self.size * share,
+            self.fourths + other.fourths,
+            self.nonzero + other.nonzero,
+            self.nonfinite + other.nonfinite,
+        )
+
+    @property
+    def variance(self) -> float:
+        return self.squares / max(self.size - 1, 1)
+
+    @property
+    def stderr(self) -> float:
+        return math.sqrt(self.variance / max(self.size, 1))
+
+    def doubts(self) -> list[Caution]:
+        """Reasons not to trust the standard error."""
+        if self.nonfinite:
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
+        if self.nonzero < min(FEW_TERMS, self.size):
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
+        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
+        # A variance that is only rounding does no harm, whichever samples carry it.
+        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
+        return []
+
+
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
+    if np.ndim(terms) == 0:
+        finite = bool(np.isfinite(terms))
+        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
+    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
+    # The count matters only when it is small.
+    nonzero = int(np.count_nonzero(terms[:ROW]))
+    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
+    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
+
+
+def plain_sums(terms: Array) -> tuple[float, float, float]:
+    mean = float(np.add.reduce(terms)) / terms.size
+    powers = terms - mean
+    powers *= powers
+    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
+    return mean, float(np.add.reduce(powers)), float(fourths)
+
+
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
+    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
+
+    The rows are too short for BLAS to share among threads, whose number would change the digits.
+    """
+    if terms.size % ROW:
+        return plain_sums(terms)
+    rows = terms.reshape(-1, ROW)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
+    mean = float(np.add.reduce(sums)) / terms.size
+    powers -= (2 * mean) * sums
+    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
+    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
+        return plain_sums(terms)
+    powers += ROW * mean * mean - squares / len(rows)
+    return mean, squares, float(powers @ powers) + squares * squares / terms.size
 
 
 NEAREST, FARTHEST = 1e-300, 1e300
@@ -989,153 +1136,6 @@ def collapsed_draws(law: Law, values: Values, pilot: Array) -> list[str]:
                 "that close to the end is lost. Declare the law of a logarithm of the variate"
             )
     return doubts
-
-
-CautionKind = Literal[
-    "biased",
-    "undecided",  # The method was neither shown to be valid nor refused.
-    "assumed",  # A time average is taken to be consistent.
-    "audit",
-    "guard",
-    "not finite",
-    "few terms",  # Hardly any sample is non-zero.
-    "heavy tails",
-    "large variance",
-    "constant",
-    "unsettled",
-    "note",
-]
-
-
-class Caution(NamedTuple):
-    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
-
-    kind: CautionKind
-    text: str
-    output: str = ""
-    parameter: str = ""
-    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
-
-    @property
-    def message(self) -> str:
-        first, *others = self.components or [self.parameter]
-        more = f" and {len(others)} more components" if others else ""
-        subject = self.output + (f", gradient in {first}{more}" if first else "")
-        return f"{subject}: {self.text}" if subject else self.text
-
-
-CHUNK = 1 << 15
-MAIN_STREAM, PILOT_STREAM = 0, 1
-FEW_TERMS = 30
-ROW, SHORT_ROW = 256, 64
-ONES = np.ones(ROW)
-
-
-def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
-    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
-
-
-def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(bit_source(seed, *key))
-
-
-def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
-    return (min(chunk, samples - start) for start in range(0, samples, chunk))
-
-
-def whole_number(name: str, value: Array, least: int) -> int:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or value % 1 != 0 or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-class Moments(NamedTuple):
-    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
-
-    size: int = 0
-    mean: float = 0.0
-    squares: float = 0.0
-    fourths: float = 0.0
-    nonzero: int = 0
-    nonfinite: int = 0
-
-    def merged(self, other: "Moments") -> "Moments":
-        size, shift = self.size + other.size, other.mean - self.mean
-        share = other.size / max(size, 1)
-        return Moments(
-            size,
-            self.mean + shift * share,
-            self.squares + other.squares + shift * shift * self.size * share,
-            self.fourths + other.fourths,
-            self.nonzero + other.nonzero,
-            self.nonfinite + other.nonfinite,
-        )
-
-    @property
-    def variance(self) -> float:
-        return self.squares / max(self.size - 1, 1)
-
-    @property
-    def stderr(self) -> float:
-        return math.sqrt(self.variance / max(self.size, 1))
-
-    def doubts(self) -> list[Caution]:
-        """Reasons not to trust the standard error."""
-        if self.nonfinite:
-            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
-            return [Caution("not finite", text)]
-        if self.nonzero < min(FEW_TERMS, self.size):
-            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
-            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
-        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        # A variance that is only rounding does no harm, whichever samples carry it.
-        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
-            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
-        return []
-
-
-def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
-    """`row_sums` are those of each ROW terms, if they are at hand."""
-    if np.ndim(terms) == 0:
-        finite = bool(np.isfinite(terms))
-        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = (
-        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
-    )
-    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
-    # The count matters only when it is small.
-    nonzero = int(np.count_nonzero(terms[:ROW]))
-    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
-
-
-def plain_sums(terms: Array) -> tuple[float, float, float]:
-    mean = float(np.add.reduce(terms)) / terms.size
-    powers = terms - mean
-    powers *= powers
-    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
-    return mean, float(np.add.reduce(powers)), float(fourths)
-
-
-def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
-    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
-
-    The rows are too short for BLAS to share among threads, whose number would change the digits.
-    """
-    if terms.size % ROW:
-        return plain_sums(terms)
-    rows = terms.reshape(-1, ROW)
-    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
-    powers = np.vecdot(rows, rows)
-    mean = float(np.add.reduce(sums)) / terms.size
-    powers -= (2 * mean) * sums
-    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
-    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
-        return plain_sums(terms)
-    powers += ROW * mean * mean - squares / len(rows)
-    return mean, squares, float(powers @ powers) + squares * squares / terms.size
 
 
 METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}

@@ -558,6 +558,153 @@ def besseli_deficit(order: Array, other: Array, z: Array) -> Array:
     return np.where(z > 50 + 2 * (order**2 + other**2), difference / total, plain)
 
 
+CautionKind = Literal[
+    "biased",
+    "undecided",  # The method was neither shown to be valid nor refused.
+    "assumed",  # A time average is taken to be consistent.
+    "audit",
+    "guard",
+    "not finite",
+    "few terms",  # Hardly any sample is non-zero.
+    "heavy tails",
+    "large variance",
+    "constant",
+    "unsettled",
+    "note",
+]
+
+
+class Caution(NamedTuple):
+    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
+
+    kind: CautionKind
+    text: str
+    output: str = ""
+    parameter: str = ""
+    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
+
+    @property
+    def message(self) -> str:
+        first, *others = self.components or [self.parameter]
+        more = f" and {len(others)} more components" if others else ""
+        subject = self.output + (f", gradient in {first}{more}" if first else "")
+        return f"{subject}: {self.text}" if subject else self.text
+
+
+CHUNK = 1 << 15
+MAIN_STREAM, PILOT_STREAM = 0, 1
+FEW_TERMS = 30
+ROW, SHORT_ROW = 256, 64
+ONES = np.ones(ROW)
+
+
+def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    return np.random.Generator(bit_source(seed, *key))
+
+
+def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
+    return (min(chunk, samples - start) for start in range(0, samples, chunk))
+
+
+def whole_number(name: str, value: Array, least: int) -> int:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or value % 1 != 0 or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+class Moments(NamedTuple):
+    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
+
+    size: int = 0
+    mean: float = 0.0
+    squares: float = 0.0
+    fourths: float = 0.0
+    nonzero: int = 0
+    nonfinite: int = 0
+
+    def merged(self, other: "Moments") -> "Moments":
+        size, shift = self.size + other.size, other.mean - self.mean
+        share = other.size / max(size, 1)
+        return Moments(
+            size,
+            self.mean + shift * share,
+            self.squares + other.squares + shift * shift * self.size * share,
+            self.fourths + other.fourths,
+            self.nonzero + other.nonzero,
+            self.nonfinite + other.nonfinite,
+        )
+
+    @property
+    def variance(self) -> float:
+        return self.squares / max(self.size - 1, 1)
+
+    @property
+    def stderr(self) -> float:
+        return math.sqrt(self.variance / max(self.size, 1))
+
+    def doubts(self) -> list[Caution]:
+        """Reasons not to trust the standard error."""
+        if self.nonfinite:
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
+        if self.nonzero < min(FEW_TERMS, self.size):
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
+        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
+        # A variance that is only rounding does no harm, whichever samples carry it.
+        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
+        return []
+
+
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
+    if np.ndim(terms) == 0:
+        finite = bool(np.isfinite(terms))
+        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
+    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
+    # The count matters only when it is small.
+    nonzero = int(np.count_nonzero(terms[:ROW]))
+    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
+    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
+
+
+def plain_sums(terms: Array) -> tuple[float, float, float]:
+    mean = float(np.add.reduce(terms)) / terms.size
+    powers = terms - mean
+    powers *= powers
+    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
+    return mean, float(np.add.reduce(powers)), float(fourths)
+
+
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
+    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
+
+    The rows are too short for BLAS to share among threads, whose number would change the digits.
+    """
+    if terms.size % ROW:
+        return plain_sums(terms)
+    rows = terms.reshape(-1, ROW)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
+    mean = float(np.add.reduce(sums)) / terms.size
+    powers -= (2 * mean) * sums
+    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
+    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
+        return plain_sums(terms)
+    powers += ROW * mean * mean - squares / len(rows)
+    return mean, squares, float(powers @ powers) + squares * squares / terms.size
+
+
 NEAREST, FARTHEST = 1e-300, 1e300
 PANEL_TOLERANCE = 2e-13
 PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
@@ -1181,16 +1328,23 @@ class Sides(NamedTuple):
     mean_score: Array
 
 
+class Modes(NamedTuple):
+    """What is proved of a density's shape."""
+
+    unimodal: bool  # On the stretched support, so that one tail is enough.
+    one_peak: bool  # No peak can hide between nodes, so that its total needs no second opinion.
+
+
 class Batch:
     def __init__(
         self,
         density: Density,
         lean: Mapping[Formula, tuple[Formula, Formula]],
-        unimodal: bool,
+        modes: Modes,
         count: int,
         values: list[Array],
     ) -> None:
-        self.density, self.lean, self.unimodal = density, lean, unimodal
+        self.density, self.lean, self.modes = density, lean, modes
         self.values, self.members = values, np.arange(count)
         self.low, self.high = density.support(*values)
         self.anchors, self.known = density.anchors(*values), dict[Formula, list[Array]]()
@@ -1229,7 +1383,7 @@ class Batch:
             tails = [self.tail(side, points, NO_SCORE, thorough, True) for side in (-1, 1)]
             logs = [sums.log_unit + np.log(sums.sums[0]) for _, sums, _ in tails]
             total = np.logaddexp(*logs)
-            sound, level = self.adds_up(total), u[points.members]
+            sound, level = self.adds_up(total, points.members), u[points.members]
             below = level < np.exp(logs[0] - total)
             for (tail, sums, origin), own, beyond in zip(
                 tails, (below, ~below), (level, 1 - level), strict=True
@@ -1271,11 +1425,22 @@ class Batch:
         return found
 
     def passes(self) -> tuple[bool, ...]:
-        """Whether each is thorough. A second mode shows in a known total, or must be looked for."""
-        return (False,) if self.unimodal else (False, True) if self.density.normalized else (True,)
+        """Whether each is thorough. A missed peak shows in a known total, or must be looked for."""
+        if self.modes.unimodal:
+            return (False,)
+        return (True,) if self.known_total is None else (False, True)
 
-    def adds_up(self, log_total: Array) -> Array:
-        return np.abs(log_total) < (MASS_TOLERANCE if self.density.normalized else np.inf)
+    @cached_property
+    def known_total(self) -> Array:
+        """The logarithm of the kernel's integral, where a peak could otherwise be missed."""
+        if self.density.normalized:
+            return 0.0
+        return None if self.modes.one_peak else self.density.normalizer(0, *self.values)
+
+    def adds_up(self, log_total: Array, members: Array) -> Array:
+        if self.known_total is None:
+            return np.isfinite(log_total)
+        return np.abs(log_total - pick([self.known_total], members)[0]) < MASS_TOLERANCE
 
     def tail(
         self, side: int, points: Slopes, row: int, thorough: bool, keep: bool = False
@@ -1322,7 +1487,7 @@ class Batch:
             for field, part in zip(fields, found, strict=True):
                 field[..., index] = part
 
-        if self.unimodal and self.density.normalized:
+        if self.modes.unimodal and self.density.normalized:
             low, high = pick([self.low, self.high], points.members)
             rising = points.first + 1 / (x - low) - 1 / (high - x) > 0
             for side, index in ((-1, np.flatnonzero(rising)), (1, np.flatnonzero(~rising))):
@@ -1332,7 +1497,7 @@ class Batch:
         pending = np.arange(x.size)
         for thorough in self.passes():
             found = self.both_tails(points.of(pending), row, thorough)
-            sound = self.adds_up(found.log_total)
+            sound = self.adds_up(found.log_total, points.members[pending])
             fill(pending[sound], Sides(*(field[..., sound] for field in found)))
             pending = pending[~sound]
             if not pending.size:
@@ -1365,14 +1530,13 @@ SMALLEST_BATCH, LARGEST_BATCH = 16, 10_000
 class Batches:
     """`lean` has two functions for each of the density's kernels: one gives the parts that hold
     parameters alone, and the other takes a row, a place and those.
-
-    If the density is proved `unimodal`, one tail is enough. Otherwise both must add up.
     """
 
     def __init__(
-        self, density: Density, lean: Mapping[Formula, tuple[Formula, Formula]], unimodal: bool
+        self, density: Density, lean: Mapping[Formula, tuple[Formula, Formula]], modes: Modes
     ) -> None:
-        self.density, self.batch = density, partial(Batch, density, lean, unimodal)
+        self.density, self.batch = density, partial(Batch, density, lean, modes)
+        self.modes = modes
 
     def cdf(self, x: Array, *values: Array) -> Array:
         return self.solved(lambda batch, x: batch.probability(-1, x), self.density.cdf, x, values)
@@ -1411,6 +1575,8 @@ class Batches:
         def adaptive(_: Array, *values: Array) -> Array:
             return self.density.normalizer(row, *values)
 
+        if not self.modes.one_peak:
+            return self.density.normalizer(row, *values)
         return self.solved(quick, adaptive, 0.0, values)
 
     def quantile(self, search: Formula, u: Array, *values: Array) -> Array:
@@ -1670,10 +1836,15 @@ class Table:
 
 
 class TabulatedPathwise:
-    """Reads a table where it has one, and calls `direct` elsewhere."""
+    """Reads a table where it has one, and calls `direct` elsewhere.
 
-    def __init__(self, density: Density, quantile: Formula, direct: Formula) -> None:
-        self.density, self.quantile, self.direct = density, quantile, direct
+    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
+    """
+
+    def __init__(
+        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
+    ) -> None:
+        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
         self.tables = Shelf(self.build_table)
 
     def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
@@ -1684,11 +1855,11 @@ class TabulatedPathwise:
 
         direct = partial(self.direct, row)
         value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
-        return (
-            direct(x, *values)
-            if value is None
-            else repair(value, np.isnan(value), direct, x, *values)
-        )
+        if value is None:
+            value = direct(x, *values)
+        else:
+            value = repair(value, np.isnan(value), direct, x, *values)
+        return self.mend(row, value, x, *values) if strict and self.mend else value
 
     def build_table(self, *floats: float) -> Table:
         values = list(np.array(floats))
@@ -2045,153 +2216,6 @@ class ScoreOfDraws:
     def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
         edge = np.atleast_1d(self.edge(side, *values))
         return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
-
-
-CautionKind = Literal[
-    "biased",
-    "undecided",  # The method was neither shown to be valid nor refused.
-    "assumed",  # A time average is taken to be consistent.
-    "audit",
-    "guard",
-    "not finite",
-    "few terms",  # Hardly any sample is non-zero.
-    "heavy tails",
-    "large variance",
-    "constant",
-    "unsettled",
-    "note",
-]
-
-
-class Caution(NamedTuple):
-    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
-
-    kind: CautionKind
-    text: str
-    output: str = ""
-    parameter: str = ""
-    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
-
-    @property
-    def message(self) -> str:
-        first, *others = self.components or [self.parameter]
-        more = f" and {len(others)} more components" if others else ""
-        subject = self.output + (f", gradient in {first}{more}" if first else "")
-        return f"{subject}: {self.text}" if subject else self.text
-
-
-CHUNK = 1 << 15
-MAIN_STREAM, PILOT_STREAM = 0, 1
-FEW_TERMS = 30
-ROW, SHORT_ROW = 256, 64
-ONES = np.ones(ROW)
-
-
-def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
-    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
-
-
-def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(bit_source(seed, *key))
-
-
-def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
-    return (min(chunk, samples - start) for start in range(0, samples, chunk))
-
-
-def whole_number(name: str, value: Array, least: int) -> int:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or value % 1 != 0 or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-class Moments(NamedTuple):
-    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
-
-    size: int = 0
-    mean: float = 0.0
-    squares: float = 0.0
-    fourths: float = 0.0
-    nonzero: int = 0
-    nonfinite: int = 0
-
-    def merged(self, other: "Moments") -> "Moments":
-        size, shift = self.size + other.size, other.mean - self.mean
-        share = other.size / max(size, 1)
-        return Moments(
-            size,
-            self.mean + shift * share,
-            self.squares + other.squares + shift * shift * self.size * share,
-            self.fourths + other.fourths,
-            self.nonzero + other.nonzero,
-            self.nonfinite + other.nonfinite,
-        )
-
-    @property
-    def variance(self) -> float:
-        return self.squares / max(self.size - 1, 1)
-
-    @property
-    def stderr(self) -> float:
-        return math.sqrt(self.variance / max(self.size, 1))
-
-    def doubts(self) -> list[Caution]:
-        """Reasons not to trust the standard error."""
-        if self.nonfinite:
-            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
-            return [Caution("not finite", text)]
-        if self.nonzero < min(FEW_TERMS, self.size):
-            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
-            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
-        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        # A variance that is only rounding does no harm, whichever samples carry it.
-        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
-            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
-        return []
-
-
-def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
-    """`row_sums` are those of each ROW terms, if they are at hand."""
-    if np.ndim(terms) == 0:
-        finite = bool(np.isfinite(terms))
-        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = (
-        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
-    )
-    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
-    # The count matters only when it is small.
-    nonzero = int(np.count_nonzero(terms[:ROW]))
-    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
-
-
-def plain_sums(terms: Array) -> tuple[float, float, float]:
-    mean = float(np.add.reduce(terms)) / terms.size
-    powers = terms - mean
-    powers *= powers
-    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
-    return mean, float(np.add.reduce(powers)), float(fourths)
-
-
-def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
-    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
-
-    The rows are too short for BLAS to share among threads, whose number would change the digits.
-    """
-    if terms.size % ROW:
-        return plain_sums(terms)
-    rows = terms.reshape(-1, ROW)
-    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
-    powers = np.vecdot(rows, rows)
-    mean = float(np.add.reduce(sums)) / terms.size
-    powers -= (2 * mean) * sums
-    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
-    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
-        return plain_sums(terms)
-    powers += ROW * mean * mean - squares / len(rows)
-    return mean, squares, float(powers @ powers) + squares * squares / terms.size
 
 
 METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}
@@ -2593,7 +2617,7 @@ def continuous_split(
 
 _law = Law("rice", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
-_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, unimodal=False)
+_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(False, False))
 _inversion = Inversion(_log_odds, _support, _batches)
 _weight_nu = ScoreOfDraws(_score_nu, _flow_nu, _support, _cdf, None)
 _tables = TabulatedPathwise(_engine, _quantile, _batches.pathwise)

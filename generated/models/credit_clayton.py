@@ -91,7 +91,7 @@ import math
 import warnings
 from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
 from contextvars import ContextVar
-from functools import cache, lru_cache, partial, reduce
+from functools import cache, cached_property, lru_cache, partial, reduce
 from itertools import islice, product
 from numbers import Real
 from typing import Any, Literal, NamedTuple
@@ -843,6 +843,346 @@ def warn_inaccurate(message: str) -> None:
     warn(message, AccuracyWarning, 3)
 
 
+FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
+
+
+def layers(
+    density: Callable[[float], float],
+    inverse: Callable[[float], float],
+    tail: float,
+    beyond: float,
+    count: int = 256,
+) -> Array:
+    """The right edge of each layer from the bottom up, and the density there."""
+    area = tail * density(tail) + beyond
+    edges = [area / density(tail), tail]
+    while len(edges) < count:
+        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
+    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
+
+
+def normal_layers(tail: float, count: int) -> Array:
+    beyond = math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
+    return layers(
+        lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), tail, beyond, count
+    )
+
+
+# In whole arrays a doubtful draw costs far more than a sure one, and finer layers leave fewer.
+FINE_NORMAL_LAYERS = normal_layers(FINE_NORMAL_TAIL, FINE_LAYER_COUNT)
+BULK_SIZE = 8192  # Fewer draws do not repay the calls.
+POOL_SIZE = 1 << 15
+
+
+class BulkGenerator(np.random.Generator):
+    pool = np.empty(0)
+
+    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
+        if isinstance(size, tuple):
+            return self.from_pool(math.prod(size)).reshape(size)
+        if size < BULK_SIZE:
+            return super().standard_normal(size)
+        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
+
+    def from_pool(self, count: int) -> Array:
+        """The draws of several small blocks are made at once."""
+        if count > POOL_SIZE // 2:
+            return self.many_normals(count)
+        if self.pool.size < count:
+            self.pool = self.many_normals(POOL_SIZE // count * count)
+        draws, self.pool = self.pool[:count], self.pool[count:]
+        return draws
+
+    def many_normals(self, size: int) -> Array:
+        bits = self.bit_generator.random_raw(size).view(np.int64)
+        layer = bits & (FINE_LAYER_COUNT - 1)
+        bits >>= 11
+        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
+        x *= bits
+        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
+        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
+        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
+        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
+        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
+        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
+        tail = layer == 0
+        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
+        x[doubtful] = y
+        return x
+
+    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
+        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
+        if isinstance(size, tuple) or size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
+            return super().standard_gamma(shape, size)
+        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
+        root = z * (9 * centre) ** -0.5
+        root += 1
+        x = root * root
+        x *= root
+        z *= z
+        np.multiply(z, z, out=root)
+        root *= 0.0331
+        root += level
+        doubtful = np.flatnonzero(root >= 1)
+        cube = x[doubtful]
+        with np.errstate(all="ignore"):
+            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
+            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
+        x *= centre
+        x[rejected] = super().standard_gamma(shape, rejected.size)
+        return x
+
+    def beta(self, a: Array, b: Array, size: Size) -> Array:  # type: ignore[override]
+        plain = isinstance(size, tuple) or size < BULK_SIZE
+        if plain or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
+            return super().beta(a, b, size)
+        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
+        total += first
+        first /= total
+        return first
+
+
+CautionKind = Literal[
+    "biased",
+    "undecided",  # The method was neither shown to be valid nor refused.
+    "assumed",  # A time average is taken to be consistent.
+    "audit",
+    "guard",
+    "not finite",
+    "few terms",  # Hardly any sample is non-zero.
+    "heavy tails",
+    "large variance",
+    "constant",
+    "unsettled",
+    "note",
+]
+
+
+class Caution(NamedTuple):
+    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
+
+    kind: CautionKind
+    text: str
+    output: str = ""
+    parameter: str = ""
+    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
+
+    @property
+    def message(self) -> str:
+        first, *others = self.components or [self.parameter]
+        more = f" and {len(others)} more components" if others else ""
+        subject = self.output + (f", gradient in {first}{more}" if first else "")
+        return f"{subject}: {self.text}" if subject else self.text
+
+
+CHUNK = 1 << 15
+MAIN_STREAM, PILOT_STREAM = 0, 1
+FEW_TERMS = 30
+ROW, SHORT_ROW = 256, 64
+ONES = np.ones(ROW)
+
+
+def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
+    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    return np.random.Generator(bit_source(seed, *key))
+
+
+def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
+    return (min(chunk, samples - start) for start in range(0, samples, chunk))
+
+
+def whole_number(name: str, value: Array, least: int) -> int:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or value % 1 != 0 or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+class Moments(NamedTuple):
+    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
+
+    size: int = 0
+    mean: float = 0.0
+    squares: float = 0.0
+    fourths: float = 0.0
+    nonzero: int = 0
+    nonfinite: int = 0
+
+    def merged(self, other: "Moments") -> "Moments":
+        size, shift = self.size + other.size, other.mean - self.mean
+        share = other.size / max(size, 1)
+        return Moments(
+            size,
+            self.mean + shift * share,
+            self.squares + other.squares + shift * shift * self.size * share,
+            self.fourths + other.fourths,
+            self.nonzero + other.nonzero,
+            self.nonfinite + other.nonfinite,
+        )
+
+    @property
+    def variance(self) -> float:
+        return self.squares / max(self.size - 1, 1)
+
+    @property
+    def stderr(self) -> float:
+        return math.sqrt(self.variance / max(self.size, 1))
+
+    def doubts(self) -> list[Caution]:
+        """Reasons not to trust the standard error."""
+        if self.nonfinite:
+            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
+            return [Caution("not finite", text)]
+        if self.nonzero < min(FEW_TERMS, self.size):
+            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
+            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
+        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
+        # A variance that is only rounding does no harm, whichever samples carry it.
+        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
+            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
+            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
+        return []
+
+
+def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
+    """`row_sums` are those of each ROW terms, if they are at hand."""
+    if np.ndim(terms) == 0:
+        finite = bool(np.isfinite(terms))
+        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
+    mean, squares, fourths = (
+        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
+    )
+    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
+    # The count matters only when it is small.
+    nonzero = int(np.count_nonzero(terms[:ROW]))
+    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
+    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
+
+
+def plain_sums(terms: Array) -> tuple[float, float, float]:
+    mean = float(np.add.reduce(terms)) / terms.size
+    powers = terms - mean
+    powers *= powers
+    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
+    return mean, float(np.add.reduce(powers)), float(fourths)
+
+
+def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
+    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
+
+    The rows are too short for BLAS to share among threads, whose number would change the digits.
+    """
+    if terms.size % ROW:
+        return plain_sums(terms)
+    rows = terms.reshape(-1, ROW)
+    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
+    powers = np.vecdot(rows, rows)
+    mean = float(np.add.reduce(sums)) / terms.size
+    powers -= (2 * mean) * sums
+    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
+    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
+        return plain_sums(terms)
+    powers += ROW * mean * mean - squares / len(rows)
+    return mean, squares, float(powers @ powers) + squares * squares / terms.size
+
+
+def row_moments(terms: Array) -> Array:
+    """The fields of Moments after the first, for each row of a table."""
+    size, fields = terms.shape[1], np.zeros((5, len(terms)))
+    exact = np.ones(len(terms), dtype=bool)
+    if size % (8 * SHORT_ROW) == 0:  # As in `sums_by_rows`.
+        pieces = terms.reshape(len(terms), 8, -1)
+        length, sums = size // 8, np.einsum("ijk->ij", pieces)
+        mean = np.add.reduce(sums, axis=1, keepdims=True) / size
+        powers = np.vecdot(pieces, pieces) - (2 * sums - length * mean) * mean
+        squares = np.add.reduce(powers, axis=1)
+        powers -= squares[:, None] / 8
+        fields[:3] = mean[:, 0], squares, np.vecdot(powers, powers) * (8 / 7) + squares**2 / size
+        exact = ~(squares > 1e-4 * size * fields[0] ** 2)
+    if exact.any():
+        fields[0, exact] = np.add.reduce(terms[exact], axis=1) / size
+        powers = np.square(terms[exact] - fields[0, exact, None])
+        fields[1:3, exact] = np.add.reduce(powers, axis=1), np.vecdot(powers, powers)
+        fields[4, exact] = size - np.count_nonzero(np.isfinite(terms[exact]), axis=1)
+    fields[3] = np.add.reduce(terms[:, :SHORT_ROW] != 0, axis=1)
+    sparse = fields[3] < SHORT_ROW / 8  # The count matters only when it is small.
+    if sparse.any():
+        fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
+    fields[3, ~sparse] *= size / min(size, SHORT_ROW)
+    return fields
+
+
+Check = tuple[str, str, int | None]  # An outcome, a message, and any one column that it concerns.
+
+
+@cache
+def reuse_buffers() -> None:
+    """Free one large block, after which glibc keeps smaller ones to use again.
+
+    Otherwise it returns each chunk's arrays to the system, and page faults double the run time.
+    """
+    np.empty(30 << 20, dtype=np.uint8)
+
+
+class Streams:
+    """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
+
+    def __init__(self, seed: int, *key: int) -> None:
+        reuse_buffers()
+        self.seed, self.key = seed, key
+        self.main: Any = BulkGenerator(bit_source(seed, *key))
+        self.others: dict[str, np.random.Generator] = {}
+
+    def named(self, label: str) -> np.random.Generator:
+        if label not in self.others:
+            self.others[label] = generator(self.seed, *self.key, 0, *label.encode())
+        return self.others[label]
+
+    def child(self, label: str) -> "Streams":
+        return Streams(self.seed, *self.key, 1, *label.encode())
+
+
+class Watch:
+    """`noted` has the numbers of the checks that held in some sample, and did not stop the run.
+
+    A check's outcome "biased if common" lets chance failures pass.
+    """
+
+    def __init__(self, checks: Sequence[Check], budget: float = np.inf) -> None:
+        self.checks, self.budget = checks, budget
+        self.noted: set[int] = set()
+        self.steps = self.branch_steps = 0
+        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
+
+    def __call__(self, index: int, failed: Array) -> None:
+        if index not in self.noted and failed.any():
+            self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
+
+    def record(self, index: int, failures: float, trials: int) -> None:
+        outcome, message, _ = self.checks[index]
+        if outcome in ("warning", "suspect", "cleared"):
+            self.noted.add(index)
+        elif outcome == "invalid":
+            raise ValueError(f"{message}.")
+        elif outcome == "biased" or is_common(failures, trials):
+            raise BiasedMethodError(f"{message}.")
+
+
+def is_common(failures: float, trials: int) -> bool:
+    """Too many to put down to chance."""
+    return failures > 5 + trials / 500
+
+
+def zero_at_ends(slope: Array, x: Array, ends: Sequence[Array]) -> Array:
+    """A draw that rounds onto a fixed end of its support stays there."""
+    if not np.isnan(np.sum(slope)):
+        return slope
+    return np.where(np.isnan(slope) & ((x == ends[0]) | (x == ends[1])), 0.0, slope)
+
+
 NEAREST, FARTHEST = 1e-300, 1e300
 PANEL_TOLERANCE = 2e-13
 PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
@@ -1466,16 +1806,23 @@ class Sides(NamedTuple):
     mean_score: Array
 
 
+class Modes(NamedTuple):
+    """What is proved of a density's shape."""
+
+    unimodal: bool  # On the stretched support, so that one tail is enough.
+    one_peak: bool  # No peak can hide between nodes, so that its total needs no second opinion.
+
+
 class Batch:
     def __init__(
         self,
         density: Density,
         lean: Mapping[Formula, tuple[Formula, Formula]],
-        unimodal: bool,
+        modes: Modes,
         count: int,
         values: list[Array],
     ) -> None:
-        self.density, self.lean, self.unimodal = density, lean, unimodal
+        self.density, self.lean, self.modes = density, lean, modes
         self.values, self.members = values, np.arange(count)
         self.low, self.high = density.support(*values)
         self.anchors, self.known = density.anchors(*values), dict[Formula, list[Array]]()
@@ -1514,7 +1861,7 @@ class Batch:
             tails = [self.tail(side, points, NO_SCORE, thorough, True) for side in (-1, 1)]
             logs = [sums.log_unit + np.log(sums.sums[0]) for _, sums, _ in tails]
             total = np.logaddexp(*logs)
-            sound, level = self.adds_up(total), u[points.members]
+            sound, level = self.adds_up(total, points.members), u[points.members]
             below = level < np.exp(logs[0] - total)
             for (tail, sums, origin), own, beyond in zip(
                 tails, (below, ~below), (level, 1 - level), strict=True
@@ -1556,11 +1903,22 @@ class Batch:
         return found
 
     def passes(self) -> tuple[bool, ...]:
-        """Whether each is thorough. A second mode shows in a known total, or must be looked for."""
-        return (False,) if self.unimodal else (False, True) if self.density.normalized else (True,)
+        """Whether each is thorough. A missed peak shows in a known total, or must be looked for."""
+        if self.modes.unimodal:
+            return (False,)
+        return (True,) if self.known_total is None else (False, True)
 
-    def adds_up(self, log_total: Array) -> Array:
-        return np.abs(log_total) < (MASS_TOLERANCE if self.density.normalized else np.inf)
+    @cached_property
+    def known_total(self) -> Array:
+        """The logarithm of the kernel's integral, where a peak could otherwise be missed."""
+        if self.density.normalized:
+            return 0.0
+        return None if self.modes.one_peak else self.density.normalizer(0, *self.values)
+
+    def adds_up(self, log_total: Array, members: Array) -> Array:
+        if self.known_total is None:
+            return np.isfinite(log_total)
+        return np.abs(log_total - pick([self.known_total], members)[0]) < MASS_TOLERANCE
 
     def tail(
         self, side: int, points: Slopes, row: int, thorough: bool, keep: bool = False
@@ -1607,7 +1965,7 @@ class Batch:
             for field, part in zip(fields, found, strict=True):
                 field[..., index] = part
 
-        if self.unimodal and self.density.normalized:
+        if self.modes.unimodal and self.density.normalized:
             low, high = pick([self.low, self.high], points.members)
             rising = points.first + 1 / (x - low) - 1 / (high - x) > 0
             for side, index in ((-1, np.flatnonzero(rising)), (1, np.flatnonzero(~rising))):
@@ -1617,7 +1975,7 @@ class Batch:
         pending = np.arange(x.size)
         for thorough in self.passes():
             found = self.both_tails(points.of(pending), row, thorough)
-            sound = self.adds_up(found.log_total)
+            sound = self.adds_up(found.log_total, points.members[pending])
             fill(pending[sound], Sides(*(field[..., sound] for field in found)))
             pending = pending[~sound]
             if not pending.size:
@@ -1650,14 +2008,13 @@ SMALLEST_BATCH, LARGEST_BATCH = 16, 10_000
 class Batches:
     """`lean` has two functions for each of the density's kernels: one gives the parts that hold
     parameters alone, and the other takes a row, a place and those.
-
-    If the density is proved `unimodal`, one tail is enough. Otherwise both must add up.
     """
 
     def __init__(
-        self, density: Density, lean: Mapping[Formula, tuple[Formula, Formula]], unimodal: bool
+        self, density: Density, lean: Mapping[Formula, tuple[Formula, Formula]], modes: Modes
     ) -> None:
-        self.density, self.batch = density, partial(Batch, density, lean, unimodal)
+        self.density, self.batch = density, partial(Batch, density, lean, modes)
+        self.modes = modes
 
     def cdf(self, x: Array, *values: Array) -> Array:
         return self.solved(lambda batch, x: batch.probability(-1, x), self.density.cdf, x, values)
@@ -1696,6 +2053,8 @@ class Batches:
         def adaptive(_: Array, *values: Array) -> Array:
             return self.density.normalizer(row, *values)
 
+        if not self.modes.one_peak:
+            return self.density.normalizer(row, *values)
         return self.solved(quick, adaptive, 0.0, values)
 
     def quantile(self, search: Formula, u: Array, *values: Array) -> Array:
@@ -1830,10 +2189,15 @@ class Table:
 
 
 class TabulatedPathwise:
-    """Reads a table where it has one, and calls `direct` elsewhere."""
+    """Reads a table where it has one, and calls `direct` elsewhere.
 
-    def __init__(self, density: Density, quantile: Formula, direct: Formula) -> None:
-        self.density, self.quantile, self.direct = density, quantile, direct
+    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
+    """
+
+    def __init__(
+        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
+    ) -> None:
+        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
         self.tables = Shelf(self.build_table)
 
     def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
@@ -1844,11 +2208,11 @@ class TabulatedPathwise:
 
         direct = partial(self.direct, row)
         value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
-        return (
-            direct(x, *values)
-            if value is None
-            else repair(value, np.isnan(value), direct, x, *values)
-        )
+        if value is None:
+            value = direct(x, *values)
+        else:
+            value = repair(value, np.isnan(value), direct, x, *values)
+        return self.mend(row, value, x, *values) if strict and self.mend else value
 
     def build_table(self, *floats: float) -> Table:
         values = list(np.array(floats))
@@ -1892,342 +2256,10 @@ class ScoreOfDraws:
         return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
 
 
-CautionKind = Literal[
-    "biased",
-    "undecided",  # The method was neither shown to be valid nor refused.
-    "assumed",  # A time average is taken to be consistent.
-    "audit",
-    "guard",
-    "not finite",
-    "few terms",  # Hardly any sample is non-zero.
-    "heavy tails",
-    "large variance",
-    "constant",
-    "unsettled",
-    "note",
-]
-
-
-class Caution(NamedTuple):
-    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
-
-    kind: CautionKind
-    text: str
-    output: str = ""
-    parameter: str = ""
-    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
-
-    @property
-    def message(self) -> str:
-        first, *others = self.components or [self.parameter]
-        more = f" and {len(others)} more components" if others else ""
-        subject = self.output + (f", gradient in {first}{more}" if first else "")
-        return f"{subject}: {self.text}" if subject else self.text
-
-
-CHUNK = 1 << 15
-MAIN_STREAM, PILOT_STREAM = 0, 1
-FEW_TERMS = 30
-ROW, SHORT_ROW = 256, 64
-ONES = np.ones(ROW)
-
-
-def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
-    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
-
-
-def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(bit_source(seed, *key))
-
-
-def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
-    return (min(chunk, samples - start) for start in range(0, samples, chunk))
-
-
-def whole_number(name: str, value: Array, least: int) -> int:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or value % 1 != 0 or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-class Moments(NamedTuple):
-    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
-
-    size: int = 0
-    mean: float = 0.0
-    squares: float = 0.0
-    fourths: float = 0.0
-    nonzero: int = 0
-    nonfinite: int = 0
-
-    def merged(self, other: "Moments") -> "Moments":
-        size, shift = self.size + other.size, other.mean - self.mean
-        share = other.size / max(size, 1)
-        return Moments(
-            size,
-            self.mean + shift * share,
-            self.squares + other.squares + shift * shift * self.size * share,
-            self.fourths + other.fourths,
-            self.nonzero + other.nonzero,
-            self.nonfinite + other.nonfinite,
-        )
-
-    @property
-    def variance(self) -> float:
-        return self.squares / max(self.size - 1, 1)
-
-    @property
-    def stderr(self) -> float:
-        return math.sqrt(self.variance / max(self.size, 1))
-
-    def doubts(self) -> list[Caution]:
-        """Reasons not to trust the standard error."""
-        if self.nonfinite:
-            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
-            return [Caution("not finite", text)]
-        if self.nonzero < min(FEW_TERMS, self.size):
-            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
-            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
-        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        # A variance that is only rounding does no harm, whichever samples carry it.
-        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
-            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
-        return []
-
-
-def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
-    """`row_sums` are those of each ROW terms, if they are at hand."""
-    if np.ndim(terms) == 0:
-        finite = bool(np.isfinite(terms))
-        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = (
-        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
-    )
-    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
-    # The count matters only when it is small.
-    nonzero = int(np.count_nonzero(terms[:ROW]))
-    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
-
-
-def plain_sums(terms: Array) -> tuple[float, float, float]:
-    mean = float(np.add.reduce(terms)) / terms.size
-    powers = terms - mean
-    powers *= powers
-    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
-    return mean, float(np.add.reduce(powers)), float(fourths)
-
-
-def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
-    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
-
-    The rows are too short for BLAS to share among threads, whose number would change the digits.
-    """
-    if terms.size % ROW:
-        return plain_sums(terms)
-    rows = terms.reshape(-1, ROW)
-    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
-    powers = np.vecdot(rows, rows)
-    mean = float(np.add.reduce(sums)) / terms.size
-    powers -= (2 * mean) * sums
-    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
-    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
-        return plain_sums(terms)
-    powers += ROW * mean * mean - squares / len(rows)
-    return mean, squares, float(powers @ powers) + squares * squares / terms.size
-
-
-def row_moments(terms: Array) -> Array:
-    """The fields of Moments after the first, for each row of a table."""
-    size, fields = terms.shape[1], np.zeros((5, len(terms)))
-    exact = np.ones(len(terms), dtype=bool)
-    if size % (8 * SHORT_ROW) == 0:  # As in `sums_by_rows`.
-        pieces = terms.reshape(len(terms), 8, -1)
-        length, sums = size // 8, np.einsum("ijk->ij", pieces)
-        mean = np.add.reduce(sums, axis=1, keepdims=True) / size
-        powers = np.vecdot(pieces, pieces) - (2 * sums - length * mean) * mean
-        squares = np.add.reduce(powers, axis=1)
-        powers -= squares[:, None] / 8
-        fields[:3] = mean[:, 0], squares, np.vecdot(powers, powers) * (8 / 7) + squares**2 / size
-        exact = ~(squares > 1e-4 * size * fields[0] ** 2)
-    if exact.any():
-        fields[0, exact] = np.add.reduce(terms[exact], axis=1) / size
-        powers = np.square(terms[exact] - fields[0, exact, None])
-        fields[1:3, exact] = np.add.reduce(powers, axis=1), np.vecdot(powers, powers)
-        fields[4, exact] = size - np.count_nonzero(np.isfinite(terms[exact]), axis=1)
-    fields[3] = np.add.reduce(terms[:, :SHORT_ROW] != 0, axis=1)
-    sparse = fields[3] < SHORT_ROW / 8  # The count matters only when it is small.
-    if sparse.any():
-        fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
-    fields[3, ~sparse] *= size / min(size, SHORT_ROW)
-    return fields
-
-
 def unescaped(name: str, known: Container[str]) -> str:
     """`lambda_` stands for `lambda`, unless it is a name itself."""
     escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
     return name[:-1] if escaped else name
-
-
-FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
-
-
-def layers(
-    density: Callable[[float], float],
-    inverse: Callable[[float], float],
-    tail: float,
-    beyond: float,
-    count: int = 256,
-) -> Array:
-    """The right edge of each layer from the bottom up, and the density there."""
-    area = tail * density(tail) + beyond
-    edges = [area / density(tail), tail]
-    while len(edges) < count:
-        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
-    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
-
-
-def normal_layers(tail: float, count: int) -> Array:
-    beyond = math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
-    return layers(
-        lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), tail, beyond, count
-    )
-
-
-# In whole arrays a doubtful draw costs far more than a sure one, and finer layers leave fewer.
-FINE_NORMAL_LAYERS = normal_layers(FINE_NORMAL_TAIL, FINE_LAYER_COUNT)
-BULK_SIZE = 8192  # Fewer draws do not repay the calls.
-POOL_SIZE = 1 << 15
-
-
-class BulkGenerator(np.random.Generator):
-    pool = np.empty(0)
-
-    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
-        if isinstance(size, tuple):
-            return self.from_pool(math.prod(size)).reshape(size)
-        if size < BULK_SIZE:
-            return super().standard_normal(size)
-        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
-
-    def from_pool(self, count: int) -> Array:
-        """The draws of several small blocks are made at once."""
-        if count > POOL_SIZE // 2:
-            return self.many_normals(count)
-        if self.pool.size < count:
-            self.pool = self.many_normals(POOL_SIZE // count * count)
-        draws, self.pool = self.pool[:count], self.pool[count:]
-        return draws
-
-    def many_normals(self, size: int) -> Array:
-        bits = self.bit_generator.random_raw(size).view(np.int64)
-        layer = bits & (FINE_LAYER_COUNT - 1)
-        bits >>= 11
-        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
-        x *= bits
-        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
-        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
-        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
-        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
-        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
-        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
-        tail = layer == 0
-        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
-        x[doubtful] = y
-        return x
-
-    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
-        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
-        if isinstance(size, tuple) or size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
-            return super().standard_gamma(shape, size)
-        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
-        root = z * (9 * centre) ** -0.5
-        root += 1
-        x = root * root
-        x *= root
-        z *= z
-        np.multiply(z, z, out=root)
-        root *= 0.0331
-        root += level
-        doubtful = np.flatnonzero(root >= 1)
-        cube = x[doubtful]
-        with np.errstate(all="ignore"):
-            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
-            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
-        x *= centre
-        x[rejected] = super().standard_gamma(shape, rejected.size)
-        return x
-
-    def beta(self, a: Array, b: Array, size: Size) -> Array:  # type: ignore[override]
-        plain = isinstance(size, tuple) or size < BULK_SIZE
-        if plain or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
-            return super().beta(a, b, size)
-        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
-        total += first
-        first /= total
-        return first
-
-
-@cache
-def reuse_buffers() -> None:
-    """Free one large block, after which glibc keeps smaller ones to use again.
-
-    Otherwise it returns each chunk's arrays to the system, and page faults double the run time.
-    """
-    np.empty(30 << 20, dtype=np.uint8)
-
-
-class Streams:
-    """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
-
-    def __init__(self, seed: int, *key: int) -> None:
-        reuse_buffers()
-        self.seed, self.key = seed, key
-        self.main: Any = BulkGenerator(bit_source(seed, *key))
-        self.others: dict[str, np.random.Generator] = {}
-
-    def named(self, label: str) -> np.random.Generator:
-        if label not in self.others:
-            self.others[label] = generator(self.seed, *self.key, 0, *label.encode())
-        return self.others[label]
-
-    def child(self, label: str) -> "Streams":
-        return Streams(self.seed, *self.key, 1, *label.encode())
-
-
-class Watch:
-    """`checks` holds a message for each check, after its outcome.
-
-    That is "invalid", "biased", "warning" or "biased if common", which lets chance failures pass.
-    """
-
-    def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
-        self.checks, self.budget = checks, budget
-        self.warnings: set[int] = set()
-        self.steps = self.branch_steps = 0
-        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
-
-    def __call__(self, index: int, failed: Array) -> None:
-        if failed.any():
-            self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
-
-    def record(self, index: int, failures: float, trials: int) -> None:
-        outcome, message = self.checks[index]
-        if outcome == "warning":
-            self.warnings.add(index)
-        elif outcome == "invalid":
-            raise ValueError(f"{message}.")
-        elif outcome == "biased" or failures > 5 + trials / 500:
-            raise BiasedMethodError(f"{message}.")
-
-
-def zero_at_ends(slope: Array, x: Array, ends: Sequence[Array]) -> Array:
-    """A draw that rounds onto a fixed end of its support stays there."""
-    if not np.isnan(np.sum(slope)):
-        return slope
-    return np.where(np.isnan(slope) & ((x == ends[0]) | (x == ends[1])), 0.0, slope)
 
 
 class Summary(NamedTuple):
@@ -2239,7 +2271,7 @@ class Summary(NamedTuple):
 
     moments: Sequence[Moments] = ()
     products: Array = None
-    warnings: frozenset[int] = frozenset()
+    noted: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
     halves: Sequence[Moments] = ()
@@ -2258,7 +2290,7 @@ class Summary(NamedTuple):
         return Summary(
             [a.merged(b) for a, b in pairs],
             products,
-            self.warnings | other.warnings,
+            self.noted | other.noted,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
             [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
@@ -2378,7 +2410,7 @@ class Experiment:
         controls: Sequence[int],
         readings: Sequence[Reading],
         fixed: Collection[int],
-        checks: Sequence[tuple[str, str]],
+        checks: Sequence[Check],
         layout: Formula | None = None,
         joint: bool = False,
     ) -> None:
@@ -2442,7 +2474,7 @@ class Experiment:
         size = min(job["chunk"], job["size"] - number * job["chunk"])
         measure = self.measure_chains if "lengths" in job else self.measure
         found = measure(sample, job, number, size)
-        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        watched = (frozenset(watch.noted), watch.steps, watch.branch_steps)
         return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
@@ -2471,6 +2503,12 @@ class Experiment:
             return total
         pairs = zip(job["swings"], total.moments, strict=True)
         return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
+        """What the guards have to say, each with its column if it has one."""
+        noted = [self.checks[index] for index in sorted(total.noted)]
+        cleared = {check[1:] for check in noted if check[0] == "cleared"}
+        return [check[1:] for check in noted if check[1:] not in cleared]
 
     def normal_size(self, total: Summary) -> float:
         """The number of normal samples whose standard error would be as well known."""
@@ -2699,8 +2737,10 @@ class Simulation:
         seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
         cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
-            for index in sorted(total.warnings):
-                cautions[experiment.checks[index]] = Caution("guard", experiment.checks[index][1])
+            warnings = experiment.warnings(total)
+            cautions |= {
+                text: Caution("guard", text) for text, column in warnings if column is None
+            }
             for text in sorted(total.inaccuracies)[:3]:
                 cautions[text] = Caution("note", text)
             if not total.moments:
@@ -2721,6 +2761,9 @@ class Simulation:
                 else:
                     output |= entry
                 doubts = list(doubts_about(reading, experiment, job, total, value))
+                unseen = [text for text, column in warnings if column in reading.columns]
+                if unseen and not any(doubt.kind == "few terms" for doubt in doubts):
+                    doubts.append(Caution("few terms", unseen[0]))
                 if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
                     seldom.add(reading.output)
                 elif reading.output in seldom and "mvd" in reading.method and not doubts:
@@ -2960,7 +3003,7 @@ _gamma2_engine = Density(_gamma2_kernel, _gamma2_support, _gamma2_anchors, norma
 _gamma2_batches = Batches(
     _gamma2_engine,
     {_gamma2_kernel: (_gamma2_constants_of_kernel, _gamma2_lean_kernel)},
-    unimodal=True,
+    Modes(True, True),
 )
 _gamma2_weight_shape = ScoreOfDraws(
     _gamma2_score_shape, _gamma2_flow_shape, _gamma2_support, _gamma2_cdf, None
@@ -2977,13 +3020,18 @@ _readings1 = [
     Reading("fifth", "theta", "glr", [3], None, {"validity": "checked"}),
 ]
 _checks1 = [
-    ("invalid", "inputs.V: gamma's shape = 1/theta is outside its domain: it must be positive"),
+    (
+        "invalid",
+        "inputs.V: gamma's shape = 1/theta is outside its domain: it must be positive",
+        None,
+    ),
     (
         "biased",
         (
             "tau < 1 switches where its formula has no root in V_U to working precision. Use "
             "another method"
         ),
+        None,
     ),
     (
         "biased",
@@ -2991,22 +3039,33 @@ _checks1 = [
             "tau == reshape(tau) is met exactly with positive probability, so the mean jumps at "
             "this value of theta and has no derivative. Move theta off the tie"
         ),
+        None,
     ),
-    ("biased", "at these parameter values r is infinite at the lower end of V_U. Use spa, or auto"),
+    (
+        "biased",
+        "at these parameter values r is infinite at the lower end of V_U. Use spa, or auto",
+        None,
+    ),
     (
         "warning",
         (
             "much of the weight d of glr lies at the lower end of V_U, in draws too rare to "
             "occur. Use spa"
         ),
+        None,
     ),
-    ("biased", "at these parameter values r is infinite at the upper end of V_U. Use spa, or auto"),
+    (
+        "biased",
+        "at these parameter values r is infinite at the upper end of V_U. Use spa, or auto",
+        None,
+    ),
     (
         "warning",
         (
             "much of the weight d of glr lies at the upper end of V_U, in draws too rare to "
             "occur. Use spa"
         ),
+        None,
     ),
     (
         "warning",
@@ -3014,6 +3073,7 @@ _checks1 = [
             "inputs.V: more than one draw in a million underflows to 0, so logarithms, powers and "
             "slopes of it are unreliable, and so may the estimate be"
         ),
+        None,
     ),
     (
         "invalid",
@@ -3022,6 +3082,7 @@ _checks1 = [
             "log of a negative value, 0/0 or an overflow. Test the domain first, as in X > 0 and "
             "log(X) > 1"
         ),
+        None,
     ),
     (
         "invalid",
@@ -3031,6 +3092,7 @@ _checks1 = [
             "after sqrt or log of a negative value, 0/0 or an overflow. Test the domain first, as "
             "in X > 0 and log(X) > 1"
         ),
+        None,
     ),
 ]
 _experiment1 = ArrayExperiment(

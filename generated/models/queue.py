@@ -204,6 +204,105 @@ class Collecting:
         COLLECTED.reset(self.token)
 
 
+FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
+
+
+def layers(
+    density: Callable[[float], float],
+    inverse: Callable[[float], float],
+    tail: float,
+    beyond: float,
+    count: int = 256,
+) -> Array:
+    """The right edge of each layer from the bottom up, and the density there."""
+    area = tail * density(tail) + beyond
+    edges = [area / density(tail), tail]
+    while len(edges) < count:
+        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
+    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
+
+
+def normal_layers(tail: float, count: int) -> Array:
+    beyond = math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
+    return layers(
+        lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), tail, beyond, count
+    )
+
+
+# In whole arrays a doubtful draw costs far more than a sure one, and finer layers leave fewer.
+FINE_NORMAL_LAYERS = normal_layers(FINE_NORMAL_TAIL, FINE_LAYER_COUNT)
+BULK_SIZE = 8192  # Fewer draws do not repay the calls.
+POOL_SIZE = 1 << 15
+
+
+class BulkGenerator(np.random.Generator):
+    pool = np.empty(0)
+
+    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
+        if isinstance(size, tuple):
+            return self.from_pool(math.prod(size)).reshape(size)
+        if size < BULK_SIZE:
+            return super().standard_normal(size)
+        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
+
+    def from_pool(self, count: int) -> Array:
+        """The draws of several small blocks are made at once."""
+        if count > POOL_SIZE // 2:
+            return self.many_normals(count)
+        if self.pool.size < count:
+            self.pool = self.many_normals(POOL_SIZE // count * count)
+        draws, self.pool = self.pool[:count], self.pool[count:]
+        return draws
+
+    def many_normals(self, size: int) -> Array:
+        bits = self.bit_generator.random_raw(size).view(np.int64)
+        layer = bits & (FINE_LAYER_COUNT - 1)
+        bits >>= 11
+        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
+        x *= bits
+        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
+        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
+        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
+        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
+        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
+        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
+        tail = layer == 0
+        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
+        x[doubtful] = y
+        return x
+
+    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
+        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
+        if isinstance(size, tuple) or size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
+            return super().standard_gamma(shape, size)
+        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
+        root = z * (9 * centre) ** -0.5
+        root += 1
+        x = root * root
+        x *= root
+        z *= z
+        np.multiply(z, z, out=root)
+        root *= 0.0331
+        root += level
+        doubtful = np.flatnonzero(root >= 1)
+        cube = x[doubtful]
+        with np.errstate(all="ignore"):
+            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
+            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
+        x *= centre
+        x[rejected] = super().standard_gamma(shape, rejected.size)
+        return x
+
+    def beta(self, a: Array, b: Array, size: Size) -> Array:  # type: ignore[override]
+        plain = isinstance(size, tuple) or size < BULK_SIZE
+        if plain or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
+            return super().beta(a, b, size)
+        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
+        total += first
+        first /= total
+        return first
+
+
 CautionKind = Literal[
     "biased",
     "undecided",  # The method was neither shown to be valid nor refused.
@@ -351,109 +450,7 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     return mean, squares, float(powers @ powers) + squares * squares / terms.size
 
 
-def unescaped(name: str, known: Container[str]) -> str:
-    """`lambda_` stands for `lambda`, unless it is a name itself."""
-    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
-    return name[:-1] if escaped else name
-
-
-FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
-
-
-def layers(
-    density: Callable[[float], float],
-    inverse: Callable[[float], float],
-    tail: float,
-    beyond: float,
-    count: int = 256,
-) -> Array:
-    """The right edge of each layer from the bottom up, and the density there."""
-    area = tail * density(tail) + beyond
-    edges = [area / density(tail), tail]
-    while len(edges) < count:
-        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
-    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
-
-
-def normal_layers(tail: float, count: int) -> Array:
-    beyond = math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
-    return layers(
-        lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), tail, beyond, count
-    )
-
-
-# In whole arrays a doubtful draw costs far more than a sure one, and finer layers leave fewer.
-FINE_NORMAL_LAYERS = normal_layers(FINE_NORMAL_TAIL, FINE_LAYER_COUNT)
-BULK_SIZE = 8192  # Fewer draws do not repay the calls.
-POOL_SIZE = 1 << 15
-
-
-class BulkGenerator(np.random.Generator):
-    pool = np.empty(0)
-
-    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
-        if isinstance(size, tuple):
-            return self.from_pool(math.prod(size)).reshape(size)
-        if size < BULK_SIZE:
-            return super().standard_normal(size)
-        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
-
-    def from_pool(self, count: int) -> Array:
-        """The draws of several small blocks are made at once."""
-        if count > POOL_SIZE // 2:
-            return self.many_normals(count)
-        if self.pool.size < count:
-            self.pool = self.many_normals(POOL_SIZE // count * count)
-        draws, self.pool = self.pool[:count], self.pool[count:]
-        return draws
-
-    def many_normals(self, size: int) -> Array:
-        bits = self.bit_generator.random_raw(size).view(np.int64)
-        layer = bits & (FINE_LAYER_COUNT - 1)
-        bits >>= 11
-        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
-        x *= bits
-        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
-        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
-        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
-        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
-        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
-        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
-        tail = layer == 0
-        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
-        x[doubtful] = y
-        return x
-
-    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
-        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
-        if isinstance(size, tuple) or size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
-            return super().standard_gamma(shape, size)
-        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
-        root = z * (9 * centre) ** -0.5
-        root += 1
-        x = root * root
-        x *= root
-        z *= z
-        np.multiply(z, z, out=root)
-        root *= 0.0331
-        root += level
-        doubtful = np.flatnonzero(root >= 1)
-        cube = x[doubtful]
-        with np.errstate(all="ignore"):
-            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
-            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
-        x *= centre
-        x[rejected] = super().standard_gamma(shape, rejected.size)
-        return x
-
-    def beta(self, a: Array, b: Array, size: Size) -> Array:  # type: ignore[override]
-        plain = isinstance(size, tuple) or size < BULK_SIZE
-        if plain or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
-            return super().beta(a, b, size)
-        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
-        total += first
-        first /= total
-        return first
+Check = tuple[str, str, int | None]  # An outcome, a message, and any one column that it concerns.
 
 
 @cache
@@ -484,29 +481,40 @@ class Streams:
 
 
 class Watch:
-    """`checks` holds a message for each check, after its outcome.
+    """`noted` has the numbers of the checks that held in some sample, and did not stop the run.
 
-    That is "invalid", "biased", "warning" or "biased if common", which lets chance failures pass.
+    A check's outcome "biased if common" lets chance failures pass.
     """
 
-    def __init__(self, checks: Sequence[tuple[str, str]], budget: float = np.inf) -> None:
+    def __init__(self, checks: Sequence[Check], budget: float = np.inf) -> None:
         self.checks, self.budget = checks, budget
-        self.warnings: set[int] = set()
+        self.noted: set[int] = set()
         self.steps = self.branch_steps = 0
         self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
-        if failed.any():
+        if index not in self.noted and failed.any():
             self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
 
     def record(self, index: int, failures: float, trials: int) -> None:
-        outcome, message = self.checks[index]
-        if outcome == "warning":
-            self.warnings.add(index)
+        outcome, message, _ = self.checks[index]
+        if outcome in ("warning", "suspect", "cleared"):
+            self.noted.add(index)
         elif outcome == "invalid":
             raise ValueError(f"{message}.")
-        elif outcome == "biased" or failures > 5 + trials / 500:
+        elif outcome == "biased" or is_common(failures, trials):
             raise BiasedMethodError(f"{message}.")
+
+
+def is_common(failures: float, trials: int) -> bool:
+    """Too many to put down to chance."""
+    return failures > 5 + trials / 500
+
+
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name
 
 
 class Halves:
@@ -625,7 +633,7 @@ class Summary(NamedTuple):
 
     moments: Sequence[Moments] = ()
     products: Array = None
-    warnings: frozenset[int] = frozenset()
+    noted: frozenset[int] = frozenset()
     steps: int = 0
     branch_steps: int = 0
     halves: Sequence[Moments] = ()
@@ -644,7 +652,7 @@ class Summary(NamedTuple):
         return Summary(
             [a.merged(b) for a, b in pairs],
             products,
-            self.warnings | other.warnings,
+            self.noted | other.noted,
             self.steps + other.steps,
             self.branch_steps + other.branch_steps,
             [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
@@ -764,7 +772,7 @@ class Experiment:
         controls: Sequence[int],
         readings: Sequence[Reading],
         fixed: Collection[int],
-        checks: Sequence[tuple[str, str]],
+        checks: Sequence[Check],
         layout: Formula | None = None,
         joint: bool = False,
     ) -> None:
@@ -828,7 +836,7 @@ class Experiment:
         size = min(job["chunk"], job["size"] - number * job["chunk"])
         measure = self.measure_chains if "lengths" in job else self.measure
         found = measure(sample, job, number, size)
-        watched = (frozenset(watch.warnings), watch.steps, watch.branch_steps)
+        watched = (frozenset(watch.noted), watch.steps, watch.branch_steps)
         return Summary(found.moments, found.products, *watched, found.halves, found.terms)
 
     def blocks(
@@ -857,6 +865,12 @@ class Experiment:
             return total
         pairs = zip(job["swings"], total.moments, strict=True)
         return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
+        """What the guards have to say, each with its column if it has one."""
+        noted = [self.checks[index] for index in sorted(total.noted)]
+        cleared = {check[1:] for check in noted if check[0] == "cleared"}
+        return [check[1:] for check in noted if check[1:] not in cleared]
 
     def normal_size(self, total: Summary) -> float:
         """The number of normal samples whose standard error would be as well known."""
@@ -989,8 +1003,10 @@ class Simulation:
         seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
         cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
         for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
-            for index in sorted(total.warnings):
-                cautions[experiment.checks[index]] = Caution("guard", experiment.checks[index][1])
+            warnings = experiment.warnings(total)
+            cautions |= {
+                text: Caution("guard", text) for text, column in warnings if column is None
+            }
             for text in sorted(total.inaccuracies)[:3]:
                 cautions[text] = Caution("note", text)
             if not total.moments:
@@ -1011,6 +1027,9 @@ class Simulation:
                 else:
                     output |= entry
                 doubts = list(doubts_about(reading, experiment, job, total, value))
+                unseen = [text for text, column in warnings if column in reading.columns]
+                if unseen and not any(doubt.kind == "few terms" for doubt in doubts):
+                    doubts.append(Caution("few terms", unseen[0]))
                 if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
                     seldom.add(reading.output)
                 elif reading.output in seldom and "mvd" in reading.method and not doubts:
@@ -1097,6 +1116,7 @@ _checks1 = [
             "process.draw.S: exponential_scale's scale = theta is outside its domain: it must be "
             "positive"
         ),
+        None,
     ),
     (
         "invalid",
@@ -1105,6 +1125,7 @@ _checks1 = [
             "sqrt or log of a negative value, 0/0 or an overflow. Test the domain first, as in X "
             "> 0 and log(X) > 1"
         ),
+        None,
     ),
 ]
 _experiment1 = Experiment(_kernel1, [0, 0, 0, 3], _readings1, [], _checks1, None, joint=False)

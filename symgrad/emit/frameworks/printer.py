@@ -21,7 +21,7 @@ NATIVE = {"torch": _SHARED | _TORCH_ONLY, "jax": _SHARED}
 _TRANSLATED = {
     *"log1mexp log_abs_expm1 log1p_ratio log1p_square log_cosh exp_difference".split(),
     *"ndtr_difference log_ndtr_difference ndtri_of_tails scaled_difference".split(),
-    *"log_gamma_ratio digamma_difference".split(),
+    *"log_gamma_ratio digamma_difference reduced_loggamma log_excess".split(),
 }
 _ORDERS = {"scaled_besseli": 1, "besseli_deficit": 2}  # How many come first among the arguments.
 

@@ -31,7 +31,8 @@ def batch_definitions(shape: Shape, prefix: str) -> list[Definition]:
         pairs.append(f"{whole.name}: ({constants.name}, {integrand.name})")
     unimodal = is_unimodal(shape)
     one_peak = unimodal or (not shape.normalized and has_one_peak(shape))
-    value = f"Batches({prefix}engine, {{{', '.join(pairs)}}}, Modes({unimodal}, {one_peak}))"
+    modes = f"Modes(unimodal={unimodal}, one_peak={one_peak})"
+    value = f"Batches({prefix}engine, {{{', '.join(pairs)}}}, {modes})"
     return [*definitions, Binding(prefix + "batches", value)]
 
 

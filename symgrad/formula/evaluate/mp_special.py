@@ -65,6 +65,8 @@ def _polish(cdf: Function, pdf: Function, u: Real, start: float) -> Real:
 
 
 def normal_quantile(u: Real) -> Real:
+    if not 0 <= u <= 1:
+        return mp.nan
     if u > 0.5:
         return -normal_quantile(1 - u)
     return _polish(normal_cdf, mp.npdf, u, special.ndtri_exp(float(mp.log(u))))
