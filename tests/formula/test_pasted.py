@@ -76,6 +76,14 @@ def test_the_examples_give_their_plain_forms_values(case):
         (r"\max\{a, b\} + \min(x, 0.5)", b + 0.5),
         (r"\begin{cases} a, & \text{if $x < 0$} \\ b & x \in [0, 1), a > 1 \end{cases}", b),
         (r"\left\{\begin{array}{ll} a & x > 1 \\ b & \text{else.} \end{array}\right.", b),
+        (
+            r"{\displaystyle f(x)={\frac {a}{b}}\,{\textrm {erfc}}\left(x\right),}",
+            a / b * special.erfc(x),
+        ),
+        (r"\begin{cases}a&{\text{if }}x != 0\\b&{\text{Otherwise}}\end{cases}", a),
+        (r"\Pr(X{=}k)=\mathrm {B} (k;a,b)", special.beta(a, b) * special.betainc(a, b, x)),
+        (r"x\,_{1}F_{1}(a;b;x)\;a", x * a * special.hyp1f1(a, b, x)),
+        ("(x > 0).float()*S(1)/2 + (Eq(x, 0) | (a > 1))", 1.5),
         (r"$μx² − β$", mu * x * x - beta),
         (
             "np.power(x, a)*np.pi + math.e + math.log(a, b)",
@@ -102,6 +110,10 @@ def test_a_pasted_formula_has_its_value(text, value):
     [
         *(r"$1/2x$ $a/b\,x$ \ln{a}/2b $x^23$ \sqrt23 2\frac{1}{2} $2e-3$ $1\,000$ $x2$".split()),
         *(r"\ln(x-a)^2 {2x}^2 {a+b}x -{a+b} $|a|b|x|$ \log^{-1}(x) $x^a!$ $a[x]$".split()),
+        *(r"$x!=0$ \ln(\frac{x}{a})^2 \exp(x-a)^2 \sin{2}x".split()),
+        *(r"\Gamma^{(2)}(x) 2{\frac12} $√2x$".split()),
+        r"$a - \\ - x$",
+        r"\begin{cases} 0 & x < 0, x > a \\ 1 & \text{else} \end{cases}",
         r"\ln x a",
         r"\ln x / 2",
         r"\cos a x",
@@ -125,6 +137,13 @@ def test_what_has_two_readings_is_refused(text):
         ("log(0,5*x)", "point, not a comma"),
         ("np.random.rand(3)", "unknown name or module"),
         (r"e^{-x} \quad x > 0", "support"),
+        (r"{\displaystyle e^{-x} \; x > 0}", "support"),
+        (r"1 - e^{-x} \qquad (3)", "number follows"),
+        (r"1 - e^{-x} \; (x \ge 0)", "support"),
+        (r"\begin{cases} a & x > 0 \ a > 0 \end{cases}", "condition"),
+        (r"{\displaystyle \Phi(x) + 0 = \frac{1}{2}}", "left-hand side"),
+        (r"\frac{x}", "the formula ends"),
+        ("np.log(x, a)", "base="),
         (r"ae^{-ax}, x > 0", "support"),
         (r"f(x) = a = \frac{2a}{2}", "second '='"),
         (r"1 - F(x) = e^{-x}", "left-hand side"),
@@ -157,6 +176,10 @@ def test_the_declared_names_decide_how_letters_group():
 def test_a_declared_name_keeps_its_meaning():
     pi, true = sp.symbols("pi TRUE")
     assert parse("np.pi*pi*TRUE", {"pi": pi, "TRUE": true}) == sp.pi * pi * true
+    with pytest.raises(sg.InputError, match="not a function"):
+        parse("k1(1 + pi)", {"pi": pi, "k1": true})
+    with pytest.raises(sg.InputError, match="ambiguous"):
+        parse(r"\phi(2\pi)", {"phi": true})
     logit = sg.Distribution("logit", {"a": "real"}, quantile="a + log(u/(1 - u))")
     model = sg.Model({"t": 1}, {"X": "logit(t)"}, {"y": "X"}, distributions=[logit])
     assert model.estimate(samples=100, method="ipa")["outputs"]["y"]["gradient"]["t"]["value"] == 1

@@ -19,6 +19,7 @@ _LEVELS = (
     ("product", ("*", "/", "@")),
 )
 _COMPARE_LEVEL = 2
+_TESTS = {"Eq", "Ne", "And", "Or", "Not", "logical_and", "logical_or", "logical_not"}
 _BITWISE = {"|": "Write abs(x), or 'or'", "&": "Write 'and'", "~": "Write 'not'"}
 _LEVEL_OF = {operator: level for level, (_, group) in enumerate(_LEVELS) for operator in group}
 
@@ -51,7 +52,7 @@ def check_nesting(depth: int) -> None:
 
 def _is_condition(node: Node) -> bool:
     plain = node.kind == "compare" and not any(map(_is_condition, node.children))
-    return plain or node.kind in ("and", "or", "not")
+    return plain or node.kind in ("and", "or", "not") or node.text in _TESTS
 
 
 def _joined(level: int, operands: list[Node], operators: list[str]) -> Node:

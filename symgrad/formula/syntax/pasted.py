@@ -67,6 +67,10 @@ def _nodes(tree: Node) -> Iterator[Node]:
         yield from _nodes(child)
 
 
+def _is_whole(arguments: tuple[Node, ...]) -> bool:
+    return len(arguments) == 1 and arguments[0].text.isdigit()
+
+
 def _no_law_function(written: str, role: str, law: str) -> InputError:
     return InputError(
         f"{written} is another language's {role}, which has no formula here. Write that formula "
@@ -86,7 +90,10 @@ class _Respeller:
             self.saw_python = True
             return self.member(node)
         node = replace(node, children=tuple(map(self.respelled, node.children)))
-        return _call(node) if node.kind == "call" and node.text not in self.families else node
+        declared = node.text in self.families or node.text in self.names
+        if node.kind == "call" and node.text == "S" and not declared and _is_whole(node.children):
+            return node.children[0]
+        return _call(node) if node.kind == "call" and not declared else node
 
     def module_of(self, node: Node) -> str | None:
         if node.kind == "member" and (outer := self.module_of(node.children[0])):
@@ -106,11 +113,13 @@ class _Respeller:
         if module in spellings.NORMAL_MODULES and (found := _filled(call, spellings.OF_NORMAL)):
             return self.respelled(found)
         if module and "stats" in module.split("."):
-            raise _no_law_function(written, "function of a law", "gamma")
+            raise _no_law_function(written, "function of a law", "NAME")
         if module is not None and module not in spellings.MODULES:
             raise unknown("name or module", module, [*self.names, "np", "math", "torch", "special"])
         if module is None and name not in spellings.METHODS:
             raise unknown("method", name, spellings.METHODS)
+        if name == "log" and module in spellings.WITH_LOG_BASE and call.labels == ("", ""):
+            call = replace(call, labels=("", "base"))
         if found := _filled(call, spellings.IN_MODULES):
             return found
         reduces = name in spellings.REDUCTIONS and call.labels[1:2] != ("",)
@@ -139,6 +148,10 @@ def _call(node: Node) -> Node:
     if name in spellings.SPELLINGS and name not in FUNCTIONS:
         forms = (f"{name}({s.partition(';')[0]})" for s, _ in spellings.SPELLINGS[name])
         raise InputError(f"expected {' or '.join(forms)}. Correct the arguments.")
+    if name == "log" and node.labels == ("", ""):
+        raise InputError(
+            "log takes 1 argument. Write a base as base=b. Decimals take a point, not a comma."
+        )
     if match := _R_FUNCTION.fullmatch(name):
         raise _no_law_function(name, _R_ROLES[match[1]], _R_LAWS[match[2]])
     return node

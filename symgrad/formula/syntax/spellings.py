@@ -7,9 +7,11 @@ from symgrad.formula.syntax.vocabulary import FUNCTIONS
 
 MODULES = frozenset(
     """np numpy jnp jax.numpy math torch lax jax.lax jax.nn nn F torch.nn.functional sp sympy S
-    special sc scipy.special sp.special jax.scipy.special jsp.special torch.special""".split()
+    sp.S sympy.S special sc scipy.special sp.special jax.scipy.special jsp.special
+    torch.special""".split()
 )
-NORMAL_MODULES = ("norm", "stats.norm", "scipy.stats.norm", "jax.scipy.stats.norm", "st.norm")
+NORMAL_MODULES = {"norm", "st.norm", "stats.norm"}
+NORMAL_MODULES |= {f"{package}.stats.norm" for package in ("scipy", "sp", "jax.scipy", "jsp")}
 _STANDARD = "(x - mean)/sd"
 _LOG_DENSITY = f"-({_STANDARD})^2/2 - log(sd*sqrt(8*atan(1)))"
 _DENSITY = f"exp(-({_STANDARD})^2/2)/(sd*sqrt(8*atan(1)))"
@@ -37,6 +39,7 @@ _ANYWHERE = {
     "maximum(x, y) fmax(x, y)": "max(x, y)",
     "minimum(x, y) fmin(x, y)": "min(x, y)",
     "clip(x, min, max) clamp(x, min, max)": "min(max(x, min), max)",
+    "clip(x, a_min, a_max)": "min(max(x, a_min), a_max)",
     "clip(x, *, min) clamp(x, *, min) clamp_min(x, min)": "max(x, min)",
     "clip(x, *, max) clamp(x, *, max) clamp_max(x, max)": "min(x, max)",
     "where(test, yes, no) ifelse(test, yes, no) if_else(test, yes, no)": "yes if test else no",
@@ -46,7 +49,12 @@ _ANYWHERE = {
     "logical_not(x) Not(x)": "not x",
     "Eq(x, y)": "x == y",
     "Ne(x, y)": "x != y",
+    "Lt(x, y) Gt(y, x)": "x < y",
+    "Le(x, y) Ge(y, x)": "x <= y",
     "Rational(x, y)": "x/y",
+    "arsinh(x)": "asinh(x)",
+    "arcosh(x)": "acosh(x)",
+    "artanh(x)": "atanh(x)",
     "gammaln(x) lgamma(x)": "loggamma(x)",
     "lfactorial(x)": "loggamma(x + 1)",
     "betaln(a, b) lbeta(a, b)": "log(beta(a, b))",
@@ -65,7 +73,7 @@ _ANYWHERE = {
     "erfcx(x)": "exp(x^2)*erfc(x)",
     "erfcinv(x)": "-Phi_inv(x/2)/sqrt(2)",
     "dnorm(x, mean=0, sd=1)": _DENSITY,
-    "pnorm(x, mean=0, sd=1)": f"Phi({_STANDARD})",
+    "pnorm(q, mean=0, sd=1)": "Phi((q - mean)/sd)",
     "qnorm(p, mean=0, sd=1)": "mean + sd*Phi_inv(p)",
     "iv(nu, x) besselI(x, nu) i0(x; nu=0) i1(x; nu=1)": "besseli(nu, x)",
     "kv(nu, x) kn(nu, x) besselK(x, nu) k0(x; nu=0) k1(x; nu=1)": "besselk(nu, x)",
@@ -78,18 +86,18 @@ _ANYWHERE = {
     "zeta(s; q=1)": "zeta(s, q)",
     "log(x, *, base)": "log(x)/log(base)",
 }
-# Alone, `power` is a family, and `log(0,5)` may hold a decimal comma.
+# Alone, `power` is a family.
 _IN_MODULES = {
     "power(x, y) float_power(x, y)": "x^y",
-    "log(x, base)": "log(x)/log(base)",
     "multiply(x, y) mul(x, y)": "x*y",
     "divide(x, y) div(x, y)": "x/y",
     "add(x, y)": "x + y",
     "subtract(x, y) sub(x, y)": "x - y",
     "negative(x) neg(x)": "-x",
     "reciprocal(x)": "1/x",
-    "select(test, yes, no)": "yes if test else no",
-    "tensor(x) asarray(x) float64(x)": "x",
+    "tensor(x) asarray(x) float64(x) float(x) double(x) S(x)": "x",
+    "zeros_like(x)": "0*x",
+    "ones_like(x)": "1 + 0*x",
 }
 _OF_NORMAL = {
     "pdf(x, loc=0, scale=1)": "dnorm(x, loc, scale)",
@@ -113,6 +121,8 @@ def _by_name(entries: dict[str, str]) -> Spellings:
 
 
 SPELLINGS, IN_MODULES, OF_NORMAL = map(_by_name, (_ANYWHERE, _IN_MODULES, _OF_NORMAL))
+# Their `log` takes a base next. NumPy's does not, and a plain `log(0,5)` may hold a decimal comma.
+WITH_LOG_BASE = ("math", "sp", "sympy")
 # These take any number of arguments.
 RENAMED = {"Max": "max", "Min": "min", "pmax": "max", "pmin": "min"}
 CONNECTIVES = {"And": "and", "Or": "or"}
@@ -131,5 +141,5 @@ METHODS = frozenset(
     """exp log log1p expm1 log2 log10 sqrt rsqrt square abs sign floor ceil sin cos tan sinh cosh
     tanh asin acos atan asinh acosh atanh erf erfc erfinv lgamma digamma sigmoid logit relu neg
     reciprocal pow mul div add sub clamp clip clamp_min clamp_max maximum minimum i0 sum prod
-    mean""".split()
+    mean float double""".split()
 )

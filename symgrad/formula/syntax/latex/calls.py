@@ -12,13 +12,10 @@ from symgrad.formula.syntax.latex.symbols import (
 from symgrad.formula.syntax.latex.tokens import CLOSING, Token, group_end, outside_groups
 
 _BRACKETS = ("(", "[", r"\{")
-_HYPERGEOMETRIC = {"_1F_1": "hyp1f1", "_2F_1": "hyp2f1"}
 
 
 class CallReader(Reader):
     def named(self) -> Piece:
-        if self.next.text in ("{", "_"):
-            return self.hypergeometric()
         if self.next.kind == "letter":
             self.group_letters()
         token = self.next
@@ -31,8 +28,9 @@ class CallReader(Reader):
         if name == "e" and (token.kind == "word" or not self.is_declared("e")):
             return EULER if not self.subscripted(name, 0) else self.as_declared(name)
         if token.kind != "sign" and self.is_name(name):
+            self.refuse_likely_call(name, token)
             return self.as_declared(name)
-        if name in ("1", "I") and (indicator := self.indicator(name)):
+        if name in ("1", "I", "chi") and (indicator := self.indicator(name)):
             return indicator
         if token.kind == "digit":
             raise self.error("a number takes no subscript")
@@ -42,6 +40,14 @@ class CallReader(Reader):
         r"""In `\beta(a, b)` the letter is a function, even if a parameter is called so too."""
         whole = self.subscripted(name, 0)
         return bool(whole) or (self.is_declared(name) and not self.has_several_arguments())
+
+    def refuse_likely_call(self, name: str, token: Token) -> None:
+        r"""With `\phi` declared, `\phi(1 - x)` is a product, but `\phi(x)` needs no brackets."""
+        inside = self.group()[1:-1] if self.next.text == "(" else []
+        indicates = name == "I" and outside_groups(inside, *RELATIONS)
+        is_function = token.kind == "greek" and (name, False, 1) in SYMBOLS
+        if inside and (indicates or (is_function and not outside_groups(inside[1:], "+", "-"))):
+            raise self.ambiguous(f"the declared {name} times a bracket", "a function", token)
 
     def as_declared(self, name: str) -> Piece:
         name, count = self.subscripted(name, 0) or (name, 0)
@@ -82,27 +88,22 @@ class CallReader(Reader):
             raise self.unexpected(f"the point, as in {name}_{{[0, 1]}}(x)")
         return Piece(interval.holds(self.atom()).within(ATOM))
 
-    def hypergeometric(self) -> Piece:
-        written, first = "", self.next
-        while len(written) < len("_2F_1") and self.next.kind != "end":
-            written += self.take().text.strip("{}")
-        self.accept("}")
-        if written not in _HYPERGEOMETRIC:
-            raise self.error("expected a number, a name or a bracket", first)
-        return Piece(f"{_HYPERGEOMETRIC[written]}({_listed(self.arguments())})")
-
     def function(self, name: str, token: Token) -> Piece:
         script = self.argument() if self.accept("_") else None
         if name == "psi" and (self.next.text, self.ahead(2).text) == ("^", "("):
             self.take()
             script = self.argument()
+        if [token.text for token in self.group(1)[:2]] == ["{", "("] and self.next.text == "^":
+            raise self.ambiguous(f"a derivative of {name}", "a power", token)
         power = self.argument() if self.accept("^") else None
         is_letter = token.kind in ("greek", "italic") or (name, False, 2) in SYMBOLS
         is_letter = is_letter and (token.kind != "word" or len(name) == 1)
         bracketed = self.next.text in (*_BRACKETS, "{")
+        if (name, self.next.text) == ("E", "["):
+            raise self.error("an expectation cannot be read. Write what is inside it", token)
         if not bracketed and (is_letter or name not in OPERATORS):
             raise self.unknown_name(name if script is None else f"{name}_{script.text}")
-        first = self.next
+        unbracketed = self.next.text == "{" and self.ahead(1).text not in _BRACKETS
         arguments = self.arguments() if bracketed else [self.bare_argument(name)]
         if power and power.text.startswith(("-", "(-")):
             if power.text.strip("()") != "-1" or name not in INVERSES:
@@ -110,10 +111,11 @@ class CallReader(Reader):
             name, power, is_letter = INVERSES[name], None, False
         found = self.called(name, script, arguments, is_letter)
         # On the page, the square in ln(x - 1)^2 may belong to the bracket.
-        compound = first.text in _BRACKETS and arguments[0].binding < ATOM
-        if name in ("log", "ln") and compound and self.next.text == "^":
-            inner = arguments[0].text
-            raise self.ambiguous(f"(log({inner}))^...", f"log(({inner})^...)")
+        inner = arguments[0].text
+        if name in ("log", "ln", "exp") and self.next.text == "^" and not inner.isidentifier():
+            raise self.ambiguous(f"({name}({inner}))^...", f"{name}(({inner})^...)")
+        if unbracketed and name in OPERATORS and inner.isdigit() and self.at_plain_factor:
+            raise self.ambiguous(f"{name}({inner}*...)", f"{name}({inner})*...")
         return Piece(power_of(found, power).within(ATOM)) if power else found
 
     def called(

@@ -5,7 +5,7 @@ from functools import cache
 
 from symgrad.errors import InputError, unknown
 from symgrad.formula.syntax.latex.cursor import Cursor
-from symgrad.formula.syntax.latex.symbols import FUNCTION_LETTERS, is_function_word
+from symgrad.formula.syntax.latex.symbols import FUNCTION_LETTERS, OPERATORS, is_function_word
 from symgrad.formula.syntax.latex.tokens import CLOSING, Token
 
 _ACCENTS = {"hat": "hat", "widehat": "hat", "bar": "bar", "overline": "bar", "tilde": "tilde"}
@@ -36,7 +36,7 @@ class Letters(Cursor):
         if self.ahead(start).text != "_":
             return None
         group, bare = self.group(start + 1), self.run_of("letter", "digit", start=start + 1)
-        flat = "".join(token.text for token in group if token.text not in ("{", "}"))
+        flat = "".join(token.text.strip("\\{}") for token in group)
         for script, count in ((bare, len(bare)), (flat, len(group))):
             for joint in ("_", ""):
                 spellings = (f"{base}{joint}{script.replace(',', comma)}" for comma in ("_", ""))
@@ -61,7 +61,8 @@ class Letters(Cursor):
             if word in ("e", "pi"):
                 return word == run or after == "^"
             called = after in CLOSING or after in ("_", "^")
-            return called and (word in FUNCTION_LETTERS or is_function_word(word))
+            bare = word == run and word in OPERATORS
+            return bare or (called and (word in FUNCTION_LETTERS or is_function_word(word)))
 
         ways = [(*way, run[k:]) for k in range(len(run)) for way in splits(k) if may_end(run[k:])]
         if len(ways) > 1:

@@ -6,12 +6,16 @@ from typing import NamedTuple
 from symgrad.errors import ambiguous_comma
 from symgrad.formula.syntax.latex.cursor import ATOM, CONDITION, POWER, PRODUCT, SUM, Piece
 from symgrad.formula.syntax.latex.letters import ACCENTS, Letters
-from symgrad.formula.syntax.latex.tokens import CLOSING, Token, outside_groups
+from symgrad.formula.syntax.latex.tokens import CLOSING, MEDIUM, WIDE, Token, outside_groups
 from symgrad.formula.syntax.parser import check_nesting
 from symgrad.formula.syntax.tokens import check_length
 
-RELATIONS = ("<", "<=", ">", ">=", "!=", "=")
+RELATIONS = ("<", "<=", ">", ">=", "!=", "=", "==")
 EULER = Piece("exp(1)")
+TRAILING = (
+    "a condition or a number follows the formula. Remove it, and give a range as the support or "
+    r"in \begin{cases}"
+)
 _BRACKETED = {r"\lvert": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
 _NO_FACTOR = {*CLOSING.values(), r"\over", r"\choose", r"\in", r"\\"}
 
@@ -32,6 +36,7 @@ class Reader(Letters):
     def __init__(self, text: str, tokens: Sequence[Token], names: Collection[str]) -> None:
         super().__init__(text, tokens)
         self.names, self.depth = names, 0
+        self.gaps: dict[int, Token] = {}  # By depth, a factor that stands well apart.
 
     def named(self) -> Piece:
         raise NotImplementedError
@@ -46,12 +51,15 @@ class Reader(Letters):
         return parts[0] if len(parts) == 1 else Piece(joined, CONDITION)
 
     def comparison(self) -> Piece:
+        self.gaps.pop(self.depth, None)
         found = self.sum()
         if self.accept(r"\in"):
-            return self.interval().holds(found)
+            found = self.interval().holds(found)
         while self.next.text in RELATIONS:
             sign = "==" if (token := self.take()).text == "=" else token.text
             found = Piece(f"{found.text} {sign} {self.sum().within(SUM)}", CONDITION)
+        if found.binding == CONDITION and self.depth in self.gaps:  # As in `e^{-x} \; x > 0`.
+            raise self.error(TRAILING, self.gaps[self.depth])
         return found
 
     def interval(self) -> Interval:
@@ -105,13 +113,22 @@ class Reader(Letters):
         return token.text in CLOSING or (token.text[0] == "\\" and token.text not in _NO_FACTOR)
 
     def check_neighbours(self, left: Piece, right: Piece, last: Token, token: Token) -> None:
-        product = f"{left.text}*{right.text}"
-        if token.kind == "digit" and _is_number(left.text):
+        product, bracketed = f"{left.text}*{right.text}", token.text in ("(", "[")
+        remark = bracketed and (_is_number(right.text) or any(s in right.text for s in RELATIONS))
+        if token.spaced == WIDE or (remark and token.spaced >= (MEDIUM - _is_number(right.text))):
+            raise self.error(TRAILING, token)
+        if token.spaced == MEDIUM:
+            self.gaps[self.depth] = token
+        if token.kind == "digit" and left == EULER:
+            raise self.ambiguous("a power of ten", product, token)
+        if _is_number(left.text) and (
+            token.kind == "digit" or (token.text == "{" and _is_number(right.text))
+        ):
             raise self.ambiguous(left.text + right.text, product, token)
         if token.kind == "digit" and _is_number(right.text) and last.kind != "sign":
             raise self.ambiguous(left.text + right.text, product, token)
         whole = all(map(str.isdigit, [left.text, *right.text.strip("()").split("/")]))
-        if token.text == r"\frac" and whole:
+        if token.text in (r"\frac", "{") and whole:
             raise self.ambiguous(f"{left.text} + {right.text}", product, token)
         exponent = self.next.text in ("+", "-") and self.ahead(1).kind == "digit"
         if _is_number(left.text) and right == EULER and exponent and not self.next.spaced:
@@ -140,7 +157,7 @@ class Reader(Letters):
 
     def argument(self, *, last: bool = True) -> Piece:
         """That of a script or a command: a group, or else one character."""
-        token, run = self.next, self.run_of(self.next.kind)
+        token, run = self.next, self.run_of("letter") or self.run_of("digit")
         if token.text == "{":
             return self.braces()
         if token.kind == "digit":
@@ -170,7 +187,7 @@ class Reader(Letters):
             return self.number()
         if token.text == "." and self.ahead(1).kind == "digit":
             return self.number()
-        if token.text == "{" and self.ahead(1).text != "}":
+        if token.text == "{":
             return self.bare_braces()
         if token.text == r"\begin" or (token.text, self.ahead(1).text) == (r"\{", r"\begin"):
             return self.cases()
@@ -184,9 +201,16 @@ class Reader(Letters):
             return Piece(inner.within(ATOM))
         if self.accept(r"\frac"):
             top, bottom = self.argument(last=False), self.argument()
+            if top.text == "d" and bottom.text.startswith("d*"):
+                raise self.ambiguous("a derivative, which cannot be read,", "a ratio", token)
             return fraction_of(top, bottom)
         if self.accept(r"\binom"):
             return Piece(f"binomial({self.argument(last=False).text}, {self.argument().text})")
+        if self.accept("√"):
+            found = self.argument() if self.next.text == "{" else self.atom()
+            if self.at_factor and self.tokens[self.position - 1].text not in CLOSING.values():
+                raise self.ambiguous(f"sqrt({found.text})*...", f"sqrt({found.text}*...)", token)
+            return Piece(f"sqrt({found.text})")
         if self.accept(r"\sqrt"):
             if self.next.text != "[":
                 return Piece(f"sqrt({self.argument().text})")
@@ -261,6 +285,8 @@ class Reader(Letters):
             token, part = self.next, self.expression()
             if part.binding != CONDITION:
                 raise self.error("expected a condition, such as x > 0", token)
+            if any(known.split()[0] == f"({part.text.split()[0]}" for known in parts):
+                raise self.ambiguous("both conditions", "either", token)
             parts.append(part.within(SUM))
         if self.next.text not in (".", ";", r"\\", r"\end"):
             raise self.unexpected("the end of the row")

@@ -9,8 +9,11 @@ SYMBOLS = {
     ("Gamma", False, 2): "uppergamma({0}, {1})",
     ("gamma", False, 2): "lowergamma({0}, {1})",
     ("B", False, 2): "beta({0}, {1})",
+    ("Beta", False, 2): "beta({0}, {1})",
     ("beta", False, 2): "beta({0}, {1})",
     ("B", True, 2): "(beta({0}, {1})*betainc({0}, {1}, {s}))",
+    ("B", False, 3): "(beta({1}, {2})*betainc({1}, {2}, {0}))",
+    ("I", False, 3): "betainc({1}, {2}, {0})",
     ("I", True, 2): "betainc({0}, {1}, {s})",
     ("I", True, 1): "besseli({s}, {0})",
     ("K", True, 1): "besselk({s}, {0})",
@@ -28,7 +31,16 @@ SYMBOLS = {
 FUNCTION_LETTERS = {letter for letter, _, _ in SYMBOLS if len(letter) == 1}
 CIRCULAR = {name + h for name in ("sin", "cos", "tan", "cot", "sec", "csc") for h in ("", "h")}
 # These may go without brackets, as in \ln x.
-OPERATORS = {*CIRCULAR, "arcsin", "arccos", "arctan", "exp", "log", "ln", "sign", "sgn", "erf"}
+OPERATORS = {
+    *CIRCULAR,
+    *(f"arc{name}" for name in CIRCULAR),
+    "exp",
+    "log",
+    "ln",
+    "sign",
+    "sgn",
+    "erf",
+}
 INVERSES = {**{name: f"a{name}" for name in CIRCULAR}, "Phi": "Phi_inv", "erf": "erfinv"}
 
 

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from symgrad.errors import InputError
+from symgrad.formula.syntax.latex.symbols import is_function_word
 from symgrad.formula.syntax.names import canonical_name
+from symgrad.formula.syntax.parser import check_nesting
 from symgrad.formula.syntax.tokens import (
     PLAIN_DIGITS,
     SUPERSCRIPTS,
@@ -15,7 +17,7 @@ from symgrad.formula.syntax.tokens import (
     syntax_error,
 )
 
-GREEK = frozenset(map(canonical_name, "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ")) | {"ell"}
+GREEK = frozenset(map(canonical_name, "αβγδεζηθικλμνξπρστυφχψωΒΓΔΘΛΞΠΣΥΦΨΩ")) | {"ell"}
 CLOSING = {
     "(": ")",
     "[": "]",
@@ -27,6 +29,7 @@ CLOSING = {
     r"\begin": r"\end",
 }
 CONNECTIVES = ("if", "for", "when", "and", "or", "otherwise", "else", "elsewhere")
+THIN, MEDIUM, WIDE = 1, 2, 3
 _SAME = {
     sign: plain
     for plain, signs in {
@@ -49,7 +52,6 @@ _SAME = {
         r"\frac": r"\dfrac \tfrac \cfrac \nicefrac \sfrac",
         r"\binom": r"\dbinom \tbinom",
         r"\infty": "∞",
-        r"\sqrt": "√",
         r"\in": "∈",
     }.items()
     for sign in signs.split()
@@ -58,19 +60,22 @@ _DISPLAYS = "equation|align|aligned|displaymath|eqnarray|gather|split|multline|m
 _FONTS = "text(?:rm|it|tt|sf|bf|normal)?|math(?:rm|it|sf|tt|bf|bb|bbm|ds|op)|boldsymbol|bm|mbox"
 _TOKEN = re.compile(
     rf"""(?P<row>\\\\(?:\[[\d.]+[a-z]{{2}}\])?)
-    |(?P<space>[\s~$]+|\\[][(),;:! ]|\\(?:begin|end)\{{(?:{_DISPLAYS})\*?\}}
-        |\\(?:label|tag|hspace)\{{[^{{}}]*\}}
-        |\\(?:q?quad|nonumber|notag|displaystyle|textstyle|limits|nolimits)(?![A-Za-z]))
+    |(?P<wide>\\q?quad(?![A-Za-z])|\\hspace\{{[^{{}}]*\}})
+    |(?P<medium>~|\\[;: ])
+    |(?:\{{\s*\}}|(?<![\w}}]))_\{{?(?P<upper>[12])\}}?\s*F_(?:1|\{{1\}})
+    |(?P<space>[\s$]+|\\[][(),!]|\\(?:begin|end)\{{(?:{_DISPLAYS})\*?\}}
+        |\\(?:label|tag|mathopen|mathclose)\{{[^{{}}]*\}}
+        |\\(?:nonumber|notag|displaystyle|textstyle|limits|nolimits)(?![A-Za-z]))
     |\\(?P<size>left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])\s*(?P<bar>\||\\vert(?![A-Za-z])|\.)?
-    |(?P<begin>\\begin\{{(?:d?cases\*?\}}|array\}}\s*\{{[lcr ]*\}}))
-    |(?P<end>\\end\{{(?:d?cases\*?|array)\}})
+    |(?P<begin>\\begin\{{(?:(?:d?cases\*?|matrix)\}}|array\}}\s*\{{[lcr ]*\}}))
+    |(?P<end>\\end\{{(?:d?cases\*?|matrix|array)\}})
     |\\(?:{_FONTS}|operatorname\*?)(?![A-Za-z])\s*(?:\{{(?P<words>[^{{}}]*)\}}|(?P<one>[^\W_]))
     |\{{\\rm\s+(?P<roman>\w+)\s*\}}
     |(?P<raised>⁻?[{SUPERSCRIPTS}]+)
-    |(?P<plain>\\[A-Za-z]+|\\.|<=|>=|:=|\*\*|.)""",
+    |(?P<plain>\\[A-Za-z]+|\\.|<=|>=|:=|==|!=|\*\*|.)""",
     re.VERBOSE | re.DOTALL,
 )
-_PHRASE = re.compile(rf"[\s,]*({'|'.join(CONNECTIVES)})\b")
+_PHRASE = re.compile(rf"[\s,]*({'|'.join(CONNECTIVES)})\b", re.IGNORECASE)
 _ESCAPES = {"\a": "a", "\b": "b", "\f": "f", "\n": "n", "\r": "r", "\t": "t", "\v": "v"}
 _ESCAPED = re.compile(f"([{''.join(_ESCAPES)}])([a-z]+)")
 _LOST = "alpha beta begin big bigl bigr binom frac nu ne neq rho right rvert tan tanh tau text"
@@ -83,7 +88,7 @@ class Token(NamedTuple):
     kind: str  # letter, digit, greek, word, sign or end
     text: str
     column: int
-    spaced: bool = False
+    spaced: int = 0  # The widest space before it.
 
 
 def is_latex(text: str) -> bool:
@@ -104,18 +109,23 @@ def tokenize(text: str) -> list[Token]:
     check_length(text)
     refuse_lost_backslash(text)
     tokens = list(_tokens_in(text.translate(TYPOGRAPHY), 0))
+    steps = ((token.text in CLOSING) - (token.text in CLOSING.values()) for token in tokens)
+    check_nesting(max(accumulate(steps), default=0) // 2)
     for first, second in pairwise(tokens):
         if first.text == second.text == "!":
-            raise syntax_error(text, first.column, "write a double factorial with \\Gamma")
-    return _subscripts_first(tokens)
+            raise syntax_error(text, first.column, r"write a double factorial with \Gamma")
+        if second.text == "!=" and text[second.column] == "!" and not second.spaced:
+            raise syntax_error(text, second.column, r"!= is ambiguous here. Write \ne, or ! =")
+    return _subscripts_first(_unwrapped(tokens))
 
 
 def _tokens_in(text: str, offset: int) -> Iterator[Token]:
-    spaced = False
+    spaced = 0
     for match in _TOKEN.finditer(text):
         found = list(_tokens_of(match, offset + match.start()))
-        yield from (token._replace(spaced=spaced or token.spaced) for token in found)
-        spaced = not found and match["size"] is None
+        yield from (token._replace(spaced=max(spaced, token.spaced)) for token in found)
+        width = WIDE if match["wide"] else MEDIUM if match["medium"] else THIN * (not match["size"])
+        spaced = 0 if found else max(spaced, width)
 
 
 def _tokens_of(match: re.Match[str], column: int) -> Iterator[Token]:
@@ -126,11 +136,13 @@ def _tokens_of(match: re.Match[str], column: int) -> Iterator[Token]:
     elif match["bar"] not in (None, "."):
         side = match["size"][0] if match["size"] in ("left", "right") else match["size"][-1]
         yield Token("sign", rf"\{side}vert" if side in "lr" else "|", column)
+    elif match["upper"]:
+        yield Token("word", f"hyp{match['upper']}f1", column)
     elif match["raised"]:
         digits = match["raised"].translate(PLAIN_DIGITS).replace("⁻", "-")
         yield from (token._replace(column=column) for token in _tokens_in(f"^{{{digits}}}", 0))
     elif phrase := _PHRASE.match(words):
-        yield Token("sign", phrase[1], column, True)
+        yield Token("sign", phrase[1].lower(), column, THIN)
         yield from _tokens_in(words[phrase.end() :], column)
     elif re.fullmatch(r"\w+", word := words.strip().replace(r"\_", "_")):
         yield Token("word", canonical_name(word), column)
@@ -167,6 +179,20 @@ def outside_groups(tokens: Sequence[Token], *signs: str) -> list[int]:
             found.append(index)
         index = group_end(tokens, index)
     return found
+
+
+def _unwrapped(tokens: list[Token]) -> list[Token]:
+    r"""Braces around a lone sign or function, as in `{\text{if }}`, only change the spacing."""
+    kept: list[Token] = []
+    for token in tokens:
+        kept.append(token)
+        if len(kept) > 2 and (kept[-3].text, token.text) == ("{", "}"):
+            inner = kept[-2]
+            is_script = len(kept) > 3 and kept[-4].text in ("_", "^")
+            is_function = inner.kind == "word" and is_function_word(inner.text) and not is_script
+            if is_function or (inner.kind == "sign" and inner.text in ("=", *CONNECTIVES)):
+                kept[-3:] = [inner._replace(spaced=max(inner.spaced, kept[-3].spaced))]
+    return kept
 
 
 def _subscripts_first(tokens: list[Token]) -> list[Token]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from symgrad.formula.syntax.latex.bars import with_sided_bars
 from symgrad.formula.syntax.latex.calls import CallReader
 from symgrad.formula.syntax.latex.cursor import CONDITION
+from symgrad.formula.syntax.latex.reader import TRAILING
 from symgrad.formula.syntax.latex.tokens import (
     CONNECTIVES,
     Token,
@@ -15,19 +16,11 @@ from symgrad.formula.syntax.latex.tokens import (
 from symgrad.formula.syntax.tokens import syntax_error
 
 _EQUATION = r"only a left-hand side such as f(x) = is dropped. To compare, write (a = b)"
-_RANGE = (
-    "a condition follows the formula. Remove it and give the range as the support, or write "
-    r"\begin{cases}"
-)
 
 
 def as_plain(text: str, names: Collection[str], variable: str = "") -> str:
     """The left-hand side may give `variable` another letter."""
-    tokens = tokenize(text)
-    layout = set(outside_groups(tokens, "&", r"\\"))
-    tokens = [token for index, token in enumerate(tokens) if index not in layout]
-    while tokens and tokens[-1].text in (",", ".", ";"):
-        tokens.pop()
+    tokens = _on_one_line(text, _trimmed(tokenize(text)))
     equals, letter = outside_groups(tokens, "="), ""
     if equals:
         letter, tokens = _own_variable(text, tokens[: equals[0] + 1]), tokens[equals[0] + 1 :]
@@ -40,13 +33,36 @@ def as_plain(text: str, names: Collection[str], variable: str = "") -> str:
         )
     found = reader.expression()
     reader.refuse_decimal_comma()
-    # In `e^{-x} \quad x > 0` the last x would otherwise be taken for a factor.
-    trails = found.binding == CONDITION and (equals or variable or "quad" in text)
+    trails = found.binding == CONDITION and (equals or variable)
     if trails or reader.next.text in (",", ";", *CONNECTIVES):
-        raise reader.error(_RANGE)
+        raise reader.error(TRAILING)
     if reader.next.kind != "end":
         raise reader.unexpected("an operator or the end of the formula")
     return found.text
+
+
+def _trimmed(tokens: list[Token]) -> list[Token]:
+    r"""Without the last punctuation, or the braces of `{\displaystyle ...}`."""
+    while tokens:
+        if tokens[-1].text in (",", ".", ";", r"\\"):
+            tokens = tokens[:-1]
+        elif tokens[0].text + tokens[-1].text == "{}" and group_end(tokens, 0) == len(tokens):
+            if outside_groups(tokens[1:-1], r"\over", r"\choose"):
+                break
+            tokens = tokens[1:-1]
+        else:
+            break
+    return tokens
+
+
+def _on_one_line(text: str, tokens: list[Token]) -> list[Token]:
+    layout, kept = set(outside_groups(tokens, "&", r"\\")), list[Token]()
+    for index, token in enumerate(tokens):
+        if index - 1 in layout and kept and kept[-1].text == token.text == "-":
+            raise syntax_error(text, token.column, "a sign on both lines is ambiguous. Keep one")
+        if index not in layout:
+            kept.append(token)
+    return kept
 
 
 def _own_variable(text: str, left: Sequence[Token]) -> str:
@@ -62,5 +78,5 @@ def _own_variable(text: str, left: Sequence[Token]) -> str:
         raise syntax_error(text, left[-1].column, _EQUATION)
     inside = left[start + 1 : -2]
     first = inside[: min(outside_groups(inside, ",", ";", "|", r"\mid"), default=len(inside))]
-    is_event = len(first) == 3 and first[1].text in ("=", "<=")
+    is_event = len(first) == 3 and first[1].text in ("=", "==", "<=")
     return first[-1].text if len(first) == 1 or is_event else ""
