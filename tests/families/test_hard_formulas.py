@@ -52,6 +52,7 @@ LAWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAWS)
 def test_it_agrees_with_scipy_and_so_does_its_score(name):
     declared, law = LAWS[name]
@@ -143,6 +144,7 @@ def test_a_pathwise_derivative_keeps_its_digits_beside_the_centre():
         np.testing.assert_allclose(found, -score * points, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_quantile_family_is_shown_in_u_and_has_a_weak_derivative():
     quantile = "b*(u^a - (1 - u)^a)/a + u"
     options = ["--quantile", quantile, "--parameter", "a=positive", "--parameter", "b=0:oo"]

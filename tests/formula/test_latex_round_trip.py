@@ -121,7 +121,7 @@ def outcome(latex, value):
     return "read"
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_no_formula_is_misread(seed):
     cases = list(formulas(seed, 500))
     by_hand = [outcome(case.latex, case.value) for case in cases]

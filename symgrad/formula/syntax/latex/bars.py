@@ -2,29 +2,11 @@
 
 from collections import defaultdict
 
-from symgrad.formula.syntax.latex.tokens import CLOSING, Token
+from symgrad.formula.syntax.latex.tokens import CLOSING, RELATIONS, Token
 from symgrad.formula.syntax.tokens import syntax_error
 
 OPEN, CLOSE = r"\lvert", r"\rvert"
-_INFIX = {
-    "*",
-    "/",
-    "^",
-    "_",
-    "<",
-    ">",
-    "<=",
-    ">=",
-    "!=",
-    "=",
-    "==",
-    ",",
-    ";",
-    "&",
-    r"\\",
-    "and",
-    "or",
-}
+_INFIX = {*RELATIONS, *"*/^_,;&", r"\\", "and", "or"}
 _NO_END = {*_INFIX, *CLOSING, "+", "-", "if", "for", "when"}
 _NO_START = {*_INFIX, *CLOSING.values(), "!"}
 

@@ -1,15 +1,16 @@
 """What starts with a name in LaTeX: a declared name, a constant, an indicator or a function."""
 
-from symgrad.formula.syntax.latex.cursor import ATOM, Piece
-from symgrad.formula.syntax.latex.reader import EULER, RELATIONS, Reader, power_of, product_of
+from symgrad.formula.syntax.latex.cursor import ATOM, EULER, Piece
+from symgrad.formula.syntax.latex.reader import Reader, power_of, product_of
 from symgrad.formula.syntax.latex.symbols import (
     CIRCULAR,
+    FUNCTION_LETTERS,
     INVERSES,
     OPERATORS,
     SYMBOLS,
     is_function_word,
 )
-from symgrad.formula.syntax.latex.tokens import CLOSING, Token, group_end, outside_groups
+from symgrad.formula.syntax.latex.tokens import CLOSING, RELATIONS, Token, group_end, outside_groups
 
 _BRACKETS = ("(", "[", r"\{")
 
@@ -96,14 +97,13 @@ class CallReader(Reader):
         if [token.text for token in self.group(1)[:2]] == ["{", "("] and self.next.text == "^":
             raise self.ambiguous(f"a derivative of {name}", "a power", token)
         power = self.argument() if self.accept("^") else None
-        is_letter = token.kind in ("greek", "italic") or (name, False, 2) in SYMBOLS
-        is_letter = is_letter and (token.kind != "word" or len(name) == 1)
+        is_letter = token.kind in ("greek", "italic") or name in FUNCTION_LETTERS
         bracketed = self.next.text in (*_BRACKETS, "{")
         if (name, self.next.text) == ("E", "["):
             raise self.error("an expectation cannot be read. Write what is inside it", token)
         if not bracketed and (is_letter or name not in OPERATORS):
             raise self.unknown_name(name if script is None else f"{name}_{script.text}")
-        unbracketed = self.next.text == "{" and self.ahead(1).text not in _BRACKETS
+        in_braces = self.next.text == "{" and self.ahead(1).text not in _BRACKETS
         arguments = self.arguments() if bracketed else [self.bare_argument(name)]
         if power and power.text.startswith(("-", "(-")):
             if power.text.strip("()") != "-1" or name not in INVERSES:
@@ -114,7 +114,7 @@ class CallReader(Reader):
         inner = arguments[0].text
         if name in ("log", "ln", "exp") and self.next.text == "^" and not inner.isidentifier():
             raise self.ambiguous(f"({name}({inner}))^...", f"{name}(({inner})^...)")
-        if unbracketed and name in OPERATORS and inner.isdigit() and self.at_plain_factor:
+        if in_braces and name in OPERATORS and inner.isdigit() and self.at_plain_factor:
             raise self.ambiguous(f"{name}({inner}*...)", f"{name}({inner})*...")
         return Piece(power_of(found, power).within(ATOM)) if power else found
 

@@ -20,6 +20,9 @@ class Piece(NamedTuple):
         return self.text if self.binding >= binding else f"({self.text})"
 
 
+EULER = Piece("exp(1)")
+
+
 class Cursor:
     def __init__(self, text: str, tokens: Sequence[Token]) -> None:
         end = Token("end", "", tokens[-1].column if tokens else 0)

@@ -4,18 +4,13 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from symgrad.errors import ambiguous_comma
-from symgrad.formula.syntax.latex.cursor import ATOM, CONDITION, POWER, PRODUCT, SUM, Piece
+from symgrad.formula.syntax.latex.cursor import ATOM, CONDITION, EULER, POWER, PRODUCT, SUM, Piece
 from symgrad.formula.syntax.latex.letters import ACCENTS, Letters
-from symgrad.formula.syntax.latex.tokens import CLOSING, MEDIUM, WIDE, Token, outside_groups
+from symgrad.formula.syntax.latex.neighbours import TRAILING, refuse_one_number, refuse_remark
+from symgrad.formula.syntax.latex.tokens import CLOSING, MEDIUM, RELATIONS, Token, outside_groups
 from symgrad.formula.syntax.parser import check_nesting
 from symgrad.formula.syntax.tokens import check_length
 
-RELATIONS = ("<", "<=", ">", ">=", "!=", "=", "==")
-EULER = Piece("exp(1)")
-TRAILING = (
-    "a condition or a number follows the formula. Remove it, and give a range as the support or "
-    r"in \begin{cases}"
-)
 _BRACKETED = {r"\lvert": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
 _NO_FACTOR = {*CLOSING.values(), r"\over", r"\choose", r"\in", r"\\"}
 
@@ -100,7 +95,10 @@ class Reader(Letters):
         while self.at_factor:
             token, last = self.next, self.tokens[self.position - 1]
             found.append(self.factor())
-            self.check_neighbours(found[-2], found[-1], last, token)
+            refuse_remark(self, found[-1], token)
+            refuse_one_number(self, found[-2], found[-1], last, token)
+            if token.spaced == MEDIUM:
+                self.gaps[self.depth] = token
         if negative:
             found[0] = Piece(f"-{found[0].within(PRODUCT)}", PRODUCT)
         return found
@@ -111,29 +109,6 @@ class Reader(Letters):
         if token.kind != "sign":
             return token.kind != "end"
         return token.text in CLOSING or (token.text[0] == "\\" and token.text not in _NO_FACTOR)
-
-    def check_neighbours(self, left: Piece, right: Piece, last: Token, token: Token) -> None:
-        product, bracketed = f"{left.text}*{right.text}", token.text in ("(", "[")
-        remark = bracketed and (_is_number(right.text) or any(s in right.text for s in RELATIONS))
-        if token.spaced == WIDE or (remark and token.spaced >= (MEDIUM - _is_number(right.text))):
-            raise self.error(TRAILING, token)
-        if token.spaced == MEDIUM:
-            self.gaps[self.depth] = token
-        if token.kind == "digit" and left == EULER:
-            raise self.ambiguous("a power of ten", product, token)
-        if _is_number(left.text) and (
-            token.kind == "digit" or (token.text == "{" and _is_number(right.text))
-        ):
-            raise self.ambiguous(left.text + right.text, product, token)
-        if token.kind == "digit" and _is_number(right.text) and last.kind != "sign":
-            raise self.ambiguous(left.text + right.text, product, token)
-        whole = all(map(str.isdigit, [left.text, *right.text.strip("()").split("/")]))
-        if token.text in (r"\frac", "{") and whole:
-            raise self.ambiguous(f"{left.text} + {right.text}", product, token)
-        exponent = self.next.text in ("+", "-") and self.ahead(1).kind == "digit"
-        if _is_number(left.text) and right == EULER and exponent and not self.next.spaced:
-            tail = self.next.text + self.run_of("digit", start=1)
-            raise self.ambiguous(f"{left.text}e{tail}", f"{product} {tail}", token)
 
     def factor(self) -> Piece:
         self.depth += 1
@@ -294,10 +269,6 @@ class Reader(Letters):
 
     def has_several_arguments(self) -> bool:
         return self.next.text == "(" and bool(outside_groups(self.group()[1:-1], ",", ";"))
-
-
-def _is_number(text: str) -> bool:
-    return text.replace(".", "").isdigit()
 
 
 def product_of(factors: Sequence[Piece]) -> Piece:

@@ -29,6 +29,7 @@ CLOSING = {
     r"\begin": r"\end",
 }
 CONNECTIVES = ("if", "for", "when", "and", "or", "otherwise", "else", "elsewhere")
+RELATIONS = ("<", "<=", ">", ">=", "!=", "=", "==")
 THIN, MEDIUM, WIDE = 1, 2, 3
 _SAME = {
     sign: plain

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from symgrad.formula.syntax.latex.bars import with_sided_bars
 from symgrad.formula.syntax.latex.calls import CallReader
 from symgrad.formula.syntax.latex.cursor import CONDITION
-from symgrad.formula.syntax.latex.reader import TRAILING
+from symgrad.formula.syntax.latex.neighbours import TRAILING
 from symgrad.formula.syntax.latex.tokens import (
     CONNECTIVES,
     Token,
