@@ -2608,7 +2608,9 @@ class Atlas:
 
 _law = Law("gamma_rate", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
-_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(True, True))
+_batches = Batches(
+    _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=True, one_peak=True)
+)
 _weight_alpha = ScoreOfDraws(_score_alpha, _flow_alpha, _support, _cdf, None)
 _atlas = Atlas(_batches, 0, _standard, [1, 1])
 _tables = TabulatedPathwise(_engine, _quantile, _atlas)

@@ -2624,7 +2624,7 @@ _batches = Batches(
         _kernel_0: (_constants_of_kernel_0, _lean_kernel_0),
         _kernel_1: (_constants_of_kernel_1, _lean_kernel_1),
     },
-    Modes(False, False),
+    Modes(unimodal=False, one_peak=False),
 )
 _inversion = Inversion(_log_odds, _support, _batches)
 _weight_kappa = ScoreOfDraws(_score_kappa, _flow_kappa, _support, _cdf, _sf)

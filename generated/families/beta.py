@@ -2530,7 +2530,7 @@ _batches = Batches(
         _kernel: (_constants_of_kernel, _lean_kernel),
         _kernel_1: (_constants_of_kernel_1, _lean_kernel_1),
     },
-    Modes(True, True),
+    Modes(unimodal=True, one_peak=True),
 )
 _weight_a = ScoreOfDraws(_score_a, _flow_a, _support, _cdf, _sf)
 _tables = TabulatedPathwise(_engine, _quantile, _batches.pathwise)

@@ -2517,7 +2517,9 @@ def continuous_split(
 
 _law = Law("beta_prime", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
-_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(True, True))
+_batches = Batches(
+    _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=True, one_peak=True)
+)
 _weight_a = ScoreOfDraws(_score_a, _flow_a, _support, _cdf, None)
 _tables = TabulatedPathwise(_engine, _quantile, _batches.pathwise)
 _parts_a = continuous_split(_flow_a, _score_a, _quantile, _support, _atoms_a)

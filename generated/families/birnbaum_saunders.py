@@ -2458,7 +2458,9 @@ def continuous_split(
 
 _law = Law("birnbaum_saunders", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
-_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(False, False))
+_batches = Batches(
+    _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=False, one_peak=False)
+)
 _inversion = Inversion(_log_odds, _support, _batches)
 _weight_shape = ScoreOfDraws(_score_shape, _flow_shape, _support, _cdf, None)
 _parts_shape = continuous_split(_flow_shape, _score_shape, _quantile, _support, _atoms_shape)

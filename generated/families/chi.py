@@ -2644,7 +2644,9 @@ class Atlas:
 _law = Law("chi", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
 _inversion = Inversion(_log_odds, _support)
-_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(True, True))
+_batches = Batches(
+    _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=True, one_peak=True)
+)
 _weight_nu = ScoreOfDraws(_score_nu, _flow_nu, _support, _cdf, None)
 _atlas = Atlas(_batches, 0, _standard, [1])
 _tables = TabulatedPathwise(_engine, _quantile, _atlas)

@@ -2569,7 +2569,9 @@ def continuous_split(
 
 _law = Law("f", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
-_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(True, True))
+_batches = Batches(
+    _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=True, one_peak=True)
+)
 _weight_d1 = ScoreOfDraws(_score_d1, _flow_d1, _support, _cdf, None)
 _tables = TabulatedPathwise(_engine, _quantile, _batches.pathwise)
 _parts_d1 = continuous_split(_flow_d1, _score_d1, _quantile, _support, _atoms_d1)

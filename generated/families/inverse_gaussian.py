@@ -2554,7 +2554,9 @@ def continuous_split(
 
 _law = Law("inverse_gaussian", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
-_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(True, True))
+_batches = Batches(
+    _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=True, one_peak=True)
+)
 _inversion = Inversion(_log_odds, _support, _batches)
 _weight_mu = _score_mu
 _tables = TabulatedPathwise(_engine, _quantile, _batches.pathwise)

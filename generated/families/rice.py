@@ -2617,7 +2617,9 @@ def continuous_split(
 
 _law = Law("rice", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
-_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(False, False))
+_batches = Batches(
+    _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=False, one_peak=False)
+)
 _inversion = Inversion(_log_odds, _support, _batches)
 _weight_nu = ScoreOfDraws(_score_nu, _flow_nu, _support, _cdf, None)
 _tables = TabulatedPathwise(_engine, _quantile, _batches.pathwise)

@@ -2502,7 +2502,9 @@ def continuous_split(
 
 _law = Law("skew_normal", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
-_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(True, True))
+_batches = Batches(
+    _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=True, one_peak=True)
+)
 _inversion = Inversion(_log_odds, _support, _batches)
 _weight_loc = _score_loc
 _parts_loc = continuous_split(_flow_loc, _score_loc, _quantile, _support, _atoms_loc)

@@ -2932,7 +2932,9 @@ _law = Law("student_t", _bounds, _support, discrete=False)
 _engine = Density(_kernel, _support, _anchors, normalized=True)
 _inversion = Inversion(_log_odds, _support)
 _weight_nu = _score_nu
-_batches = Batches(_engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(False, False))
+_batches = Batches(
+    _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=False, one_peak=False)
+)
 _atlas = Atlas(_batches, 0, _standard, [1, 0, 1])
 _tables = TabulatedPathwise(_engine, _quantile, _atlas, _centred)
 _parts_nu = continuous_split(_flow_nu, _score_nu, _quantile, _support, _atoms_nu)

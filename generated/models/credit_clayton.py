@@ -3003,7 +3003,7 @@ _gamma2_engine = Density(_gamma2_kernel, _gamma2_support, _gamma2_anchors, norma
 _gamma2_batches = Batches(
     _gamma2_engine,
     {_gamma2_kernel: (_gamma2_constants_of_kernel, _gamma2_lean_kernel)},
-    Modes(True, True),
+    Modes(unimodal=True, one_peak=True),
 )
 _gamma2_weight_shape = ScoreOfDraws(
     _gamma2_score_shape, _gamma2_flow_shape, _gamma2_support, _gamma2_cdf, None
