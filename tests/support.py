@@ -12,6 +12,7 @@ import sympy as sp
 from typer.testing import CliRunner
 
 from symgrad.cli.app import app
+from symgrad.formula.syntax.vocabulary import FUNCTIONS
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "docs" / "examples"
@@ -92,3 +93,12 @@ def model_path(name):
 
 def slope_of(result, output="y", parameter="theta"):
     return result["outputs"][output]["gradient"][parameter]
+
+
+def leading_arguments(name):
+    """Values for all but the last argument of a function of the language."""
+    return (
+        [2]
+        if name in ("polygamma", "expn")
+        else [2.5, 1.5, 3.5][: (FUNCTIONS[name].arity or 2) - 1]
+    )

@@ -45,6 +45,7 @@ def test_each_split_reproduces_the_derivative_of_the_cdf(stem, kind):
             assert_follows(draws, lambda x, part=part: part.cdf(x, **point), case["x"][1:4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stem", CASES)
 def test_verify_passes(stem):
     result = run("verify", EXAMPLES / "families" / f"{stem}.toml")

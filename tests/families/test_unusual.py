@@ -9,6 +9,7 @@ PATH = SPECS / "unusual.toml"
 NAMES = list(tomllib.loads(PATH.read_text())["distributions"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_verifies(name):
     family = sg.load(PATH, name)

@@ -26,6 +26,7 @@ def test_auto_answers_and_another_method_is_right_or_refuses(seed):
         assert verdict.name in allowed, f"{method}: {verdict.detail}\n{trial.case.spec()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100, 116))
 def test_the_same_with_arrays(seed):
     trial = Trial(random_case(seed, in_arrays=True), seed)

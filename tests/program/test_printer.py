@@ -7,6 +7,7 @@ from symgrad.formula.evaluate.region import Region
 from symgrad.formula.syntax.build import parse
 from symgrad.formula.syntax.vocabulary import FUNCTIONS
 from symgrad.program.loading import vectorized
+from tests.support import leading_arguments
 
 X = sp.Symbol("x", real=True)
 POSITIVE = Region(tuple({X: mp.mpf(v)} for v in (0.1, 0.4, 0.9)))
@@ -26,6 +27,10 @@ REFERENCES = {
     "max": max,
     "trigamma": lambda z: mp.psi(1, z),
     "softplus": lambda z: mp.log(1 + mp.exp(z)),
+    "polygamma": mp.psi,
+    "expi": mp.ei,
+    "expn": mp.expint,
+    "owens_t": lambda h, a: mp.quad(lambda t: mp.npdf(h) * mp.npdf(h * t) / (1 + t * t), [0, a]),
     "Phi": mp.ncdf,
     "Phi_inv": lambda u: mp.sqrt(2) * mp.erfinv(2 * u - 1),
     "gammainc": regularized_gamma,
@@ -44,7 +49,7 @@ def compiled(text, region=POSITIVE):
 def test_every_function_as_a_denominator_under_a_power_and_after_a_minus(name):
     plain = name.replace("arc", "a")
     x = 1.6 if plain in ("acosh", "acoth", "asec", "acsc", "floor") else 0.6
-    leading = [2.5, 1.5][: (FUNCTIONS[name].arity or 2) - 1]
+    leading = leading_arguments(name)
     call = f"{name}({', '.join([*map(str, leading), 'x'])})"
     truth = float((REFERENCES.get(plain) or getattr(mp, plain))(*leading, mp.mpf(x)))
     forms = {f"1/{call}": 1 / truth, f"{call}^3": truth**3, f"2 - {call}": 2 - truth}

@@ -99,6 +99,17 @@ _SMOOTH = [
     Function("betaincinv(2, 1.7, {})", lambda u: special.betaincinv(2, 1.7, u), 0.03, 0.93),
 ]
 SMOOTH = _SMOOTH + [f._replace(text="arc" + f.text[1:]) for f in _SMOOTH if f.text[0] == "a"]
+SMOOTH += [
+    Function("besselj(1, {})", special.j1, 0.13, 2.71),
+    Function("polygamma(2, {})", lambda x: -2 * special.zeta(3, x), 0.57),
+    Function("zeta(1 + {})", lambda x: special.zeta(1 + x), 0.37, 2.71),
+    Function("lambertw({})", lambda x: special.wrightomega(np.log(x)), 0.13),
+    Function("owens_t({}, 0.7)", lambda x: special.owens_t(x, 0.7)),
+    Function("expi({})", special.expi, 0.37, 2.71),
+    Function("expn(1, {})", special.exp1, 0.37, 2.71),
+    Function("hyp1f1(1, 2, {})", special.exprel, -1.93, 1.57),
+    Function("hyp2f1(1, 1, 2, -{})", lambda x: np.log1p(x) / x, 0.13, 2.71),
+]
 
 KINKS_AND_JUMPS = [
     *_named({"abs": np.abs, "floor": np.floor, "ceil": np.ceil}, degree=1),

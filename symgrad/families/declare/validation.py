@@ -90,7 +90,7 @@ def check_mass(form: str, oracle: Oracle) -> None:
 def _confirm_mass(form: str, shape: Shape, point: Point) -> None:
     """Floating point only suspects a wrong total. A right formula is not to be blamed for it."""
     mass, error = attempt(lambda: precise_mass(shape, point), _CONFIRMING_SECONDS) or (0, 1)
-    settled = error < 1e-7 * mass
+    settled = error < 1e-7 * min(mass, 1)  # The estimate of the error never exceeds 1.
     if settled and (abs(mass - 1) < MASS_TOLERANCE + error or not shape.normalized):
         raise BreakdownError(
             f"{form}: the formula is a distribution{at(point)}, but symgrad cannot evaluate it "

@@ -23,7 +23,7 @@ from symgrad.families import catalog
 from symgrad.formula.evaluate.precise import evaluate
 from symgrad.formula.syntax import vocabulary
 from symgrad.models.reading.spec import read_distributions
-from tests.support import Z_LIMIT
+from tests.support import Z_LIMIT, leading_arguments
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -38,6 +38,7 @@ def test_it_imports_nothing_that_builds_prints_or_samples():
     allowed = {
         "symgrad.errors",
         "symgrad.formula.syntax.parser",
+        "symgrad.formula.syntax.pasted",  # The parser of LaTeX and other spellings.
         "symgrad.formula.syntax.names",
         "symgrad.formula.syntax.convert",  # A family from sympy.stats has no text.
         "symgrad.families",  # The catalog's text.
@@ -56,9 +57,9 @@ def test_every_function_of_the_language(name):
     make, arity = vocabulary.FUNCTIONS[name]
     compared = 0
     for last in ("0.3", "1.7", "-0.4") if arity == 1 else ("0.3",):
-        args = [*("2.5", "1.5")[: (arity or 2) - 1], last]
-        symbols = sp.symbols(f"a:{len(args)}", real=True)
-        exact = evaluate(make(*symbols), dict(zip(symbols, map(mp.mpf, args), strict=True)))
+        args = [*map(str, leading_arguments(name)), last]
+        x = sp.Symbol("x", real=True)
+        exact = evaluate(make(*map(sp.Rational, args[:-1]), x), {x: mp.mpf(last)})
         if mp.isfinite(exact):
             assert value_of(f"{name}({', '.join(args)})") == pytest.approx(float(exact), rel=1e-10)
             compared += 1
