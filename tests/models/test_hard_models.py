@@ -317,6 +317,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_each_method_is_right_or_refuses(name):
     theta, inputs, output, truth, answer, refuse = CASES[name]
