@@ -240,8 +240,6 @@ def _is_tabulated(node: FamilyCall) -> bool:
 
 
 def _literal(value: Any) -> str:
-    if value is None:
-        return "None"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
     if isinstance(value, list | tuple):

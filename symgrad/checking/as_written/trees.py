@@ -9,7 +9,7 @@ import sympy as sp
 
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.formula.syntax.parser import Node, parse_tree
-from symgrad.formula.syntax.pasted import read_tree
+from symgrad.formula.syntax.pasted import read_tree, substituted
 
 _RENAMED = {"Abs": "abs", "ceiling": "ceil", "Max": "max", "Min": "min"}
 _RENAMED |= {"LambertW": "lambertw", "Ei": "expi", "expint": "expn"}
@@ -71,12 +71,5 @@ def _of_sympy(expr: sp.Basic) -> Node:
     if kind in _CONNECTIVES:
         return Node(_CONNECTIVES[kind], children=children)
     if kind in _SPELLED_OUT:
-        return _filled(_parsed(_SPELLED_OUT[kind]), dict(zip("abcd", children, strict=False)))
+        return substituted(_parsed(_SPELLED_OUT[kind]), dict(zip("abcd", children, strict=False)))
     return Node("call", _RENAMED.get(kind, kind), children, ("",) * len(children))
-
-
-def _filled(tree: Node, arguments: dict[str, Node]) -> Node:
-    if tree.kind == "name":
-        return arguments[tree.text]
-    children = tuple(_filled(child, arguments) for child in tree.children)
-    return Node(tree.kind, tree.text, children, tree.labels)

@@ -170,7 +170,7 @@ def _piecewise(node: Node) -> Node:
 def _filled(call: Node, table: spellings.Spellings) -> Node | None:
     for signature, formula in table.get(call.text, ()):
         if (arguments := _bound(call, signature)) is not None:
-            return _substituted(_parsed(formula), arguments)
+            return substituted(_parsed(formula), arguments)
     return None
 
 
@@ -188,7 +188,7 @@ def _bound(call: Node, signature: str) -> dict[str, Node] | None:
     return found if set(names) - {"*"} <= found.keys() else None
 
 
-def _substituted(tree: Node, arguments: Mapping[str, Node]) -> Node:
+def substituted(tree: Node, arguments: Mapping[str, Node]) -> Node:
     if tree.kind == "name":
         return arguments.get(tree.text, tree)
-    return replace(tree, children=tuple(_substituted(c, arguments) for c in tree.children))
+    return replace(tree, children=tuple(substituted(c, arguments) for c in tree.children))

@@ -42,7 +42,7 @@ def watch_rare_branches(stage: Stage, tangent: Tangent, facts: Facts) -> None:
 
 
 def _may_be_flat(expr: sp.Expr) -> bool:
-    return holds(expr, Switch) or holds(expr, ArrayNode)
+    return holds(expr, Switch, ArrayNode)
 
 
 def _branches(node: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:

@@ -176,8 +176,12 @@ def divide_by_hypot(product: sp.Expr, rewrite: Rewrite, positive: Test) -> sp.Ex
     return None
 
 
+def variable_of(expr: sp.Expr) -> sp.Symbol | None:
+    return next((symbol for symbol in expr.free_symbols if symbol.name in ("x", "_gap")), None)
+
+
 def _varies(expr: sp.Expr) -> bool:
-    return any(symbol.name in ("x", "_gap") for symbol in expr.free_symbols)
+    return variable_of(expr) is not None
 
 
 def _squares_variable(expr: sp.Expr) -> bool:

@@ -6,20 +6,17 @@ from symgrad.formula.algebra.dag import written_size
 from symgrad.formula.algebra.tidy import length
 from symgrad.formula.switches import Absolute, Less, Where, opposite_signs
 from symgrad.program.lowered import lowered
-from symgrad.program.rewrites.dominant import Rewrite, Test
+from symgrad.program.rewrites.dominant import Rewrite, Test, variable_of
 
 _LARGEST = 40  # Nodes in a sum whose terms are squared or divided.
 
 
-def _variable_of(expr: sp.Expr) -> sp.Symbol | None:
-    return next((symbol for symbol in expr.free_symbols if symbol.name in ("x", "_gap")), None)
-
-
 def by_conjugate(total: sp.Expr, rewrite: Rewrite, _: Test) -> sp.Expr | None:
     """a + b as (a^2 - b^2)/(a - b), where the squares cancel, as in sqrt(1 + x^2) - x."""
-    x = _variable_of(total)
-    roots = [p for p in total.atoms(sp.Pow) if p.exp in (sp.S.Half, -sp.S.Half) and p.base.is_Add]
-    if x is None or len(total.args) != 2 or not roots or written_size(total) > _LARGEST:
+    x = variable_of(total)
+    if x is None or len(total.args) != 2 or written_size(total) > _LARGEST:
+        return None
+    if not any(p.exp in (sp.S.Half, -sp.S.Half) and p.base.is_Add for p in total.atoms(sp.Pow)):
         return None
     a, b = total.args
     if not all((part**2).is_rational_function(x) for part in (a, b)):
@@ -37,7 +34,7 @@ def _degree(ratio: sp.Expr, x: sp.Symbol) -> int:
 
 def logs_of_neighbours(total: sp.Expr, rewrite: Rewrite, _: Test) -> sp.Expr | None:
     """c*log(p) - c*log(q), where p/q tends to 1."""
-    x = _variable_of(total)
+    x = variable_of(total)
     if x is None or len(total.args) != 2 or written_size(total) > _LARGEST:
         return None
     (c, first), (other, second) = (term.as_independent(x, as_Add=False) for term in total.args)
@@ -54,7 +51,7 @@ def logs_of_neighbours(total: sp.Expr, rewrite: Rewrite, _: Test) -> sp.Expr | N
 
 def by_stirling(total: sp.Expr, rewrite: Rewrite, positive: Test) -> sp.Expr | None:
     """Log-gammas of x, if their parts in x*log(x) and in x cancel against the other terms."""
-    x = _variable_of(total)
+    x = variable_of(total)
     if x is None or not any(node.has(x) for node in total.atoms(sp.loggamma)):
         return None
     steep, linear, rest = sp.S.Zero, sp.S.Zero, []  # The multiples of x*log|x| and of x.
