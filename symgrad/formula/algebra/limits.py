@@ -16,6 +16,7 @@ from symgrad.formula.syntax.convert import from_sympy
 
 _DIGITS = 260
 _GAP_DIGITS = (25, 50, 100)
+_CRAMPED = 1e-12
 
 
 def limit(
@@ -24,7 +25,7 @@ def limit(
     """The limit as `symbol` goes to `place` from above (`side` 1) or below (-1), if found."""
     if not expr.has(symbol):
         return expr
-    probes = region.thinned(10)
+    probes = _with_room(region.thinned(10), place)
     with mp.workdps(_DIGITS):
         paths = [_approach(symbol, place, side, point) for point in probes.points]
         trails = [[evaluate(expr, step) for step in path] for path in paths]
@@ -37,6 +38,13 @@ def limit(
             if all(map(_converges, trails, targets)):
                 return candidate if candidate.is_Atom else tidy(candidate, region)
     return None
+
+
+def _with_room(probes: Region, place: sp.Expr) -> Region:
+    """Less those that put the place so near 0 or 1 that the gaps could span a singularity there."""
+    pairs = zip(probes.points, probes.values(place, _DIGITS), strict=True)
+    roomy = tuple(p for p, end in pairs if _CRAMPED < min(abs(end), abs(end - 1)))
+    return Region(roomy) if 2 * len(roomy) >= len(probes.points) else probes
 
 
 def _approach(symbol: sp.Symbol, place: sp.Expr, side: int, point: Point) -> list[Point]:

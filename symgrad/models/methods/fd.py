@@ -7,7 +7,7 @@ import sympy as sp
 
 from symgrad.formula.algebra.dag import Substitution
 from symgrad.formula.arrays.shapes import array_symbol, shape_of
-from symgrad.formula.switches import Absolute, Equal, Where
+from symgrad.formula.switches import Absolute, Equal
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.estimators import Change, Options, Stage
 from symgrad.models.methods.swaps import swap_branches
@@ -23,7 +23,8 @@ def derive_fd(stage: Stage, facts: Facts, options: Options) -> list[Change]:
     if stage.following is not None:
         return [Change(still)]
     wrt = stage.wrt
-    step = sp.Rational(str(options.step)) * Where(Equal(wrt, 0), 1, Absolute(wrt))
+    # SymPy knows this sum to be real. Else tanh would split its argument, which can take minutes.
+    step = sp.Rational(str(options.step)) * (Absolute(wrt) + Equal(wrt, 0))
     weight, sides = stage.seeds[wrt] / (2 * step), (wrt + step, wrt - step)
     branches = swap_branches(stage, wrt, weight, sides, "central difference", options.branches)
     return [Change(still, branches=tuple(branches))]
