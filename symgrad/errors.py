@@ -82,3 +82,9 @@ def ambiguous_comma(left: str, right: str) -> str:
 
 def shortened(text: str, width: int = 70) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def checked_order(order: object) -> int:
+    if isinstance(order, bool) or order not in (1, 2):
+        raise InputError(f"order must be 1 or 2, not {order!r}.")
+    return 1 if order == 1 else 2

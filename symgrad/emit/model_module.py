@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -55,6 +55,8 @@ class Program:
     joint: bool = False  # Keep the covariances of all the estimates.
     grid: bool = False  # One parameter is given as an array.
     components: tuple[str, ...] | None = None  # Those wanted, if not all of some array.
+    # For second derivatives: the entries' outputs that are an output's gradient in a parameter.
+    gradients: Mapping[str, tuple[str, str]] = field(default_factory=dict)
 
     @property
     def box(self) -> dict[str, tuple[float, float]]:
@@ -163,7 +165,10 @@ class _Writer:
         if self.model.data:
             yield Binding("_data", f"DataSlots([{', '.join(map(self.slot, self.model.data))}])")
             fields += ", data=_data"
-        yield Binding("_simulation", f"Simulation({fields})")
+        if program.gradients:
+            fields += f", gradients={_literal(program.gradients)}"
+        kind = "SecondOrderSimulation" if program.gradients else "Simulation"
+        yield Binding("_simulation", f"{kind}({fields})")
 
     def slot(self, node: Data) -> str:
         least, greatest = (int(np.sign(end)) for end in (node.values.min(), node.values.max()))

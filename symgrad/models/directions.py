@@ -6,8 +6,8 @@ import sympy as sp
 
 from symgrad.formula.algebra.dag import Substitution
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of, sized
-from symgrad.models.estimators import Change, GradientFormula
-from symgrad.models.records import Guard, ModelDeclaration, State, rewritten
+from symgrad.models.estimators import GradientFormula
+from symgrad.models.records import ModelDeclaration, rewritten
 
 SHIFT = sp.Symbol("_shift", real=True)
 
@@ -30,24 +30,7 @@ def _direction_of(parameter: sp.Symbol) -> sp.Expr:
 def along_generic_direction(estimator: GradientFormula, parameter: sp.Symbol) -> GradientFormula:
     """The same estimator in forward mode, as its checks need it."""
     put = Substitution({estimator.direction: _direction_of(parameter)})
-
-    def checks(listed: tuple[Guard, ...]) -> tuple[Guard, ...]:
-        return tuple(replace(check, condition=put(check.condition)) for check in listed)
-
-    def changed(change: Change) -> Change:
-        branches = tuple(replace(b, weight=put(b.weight)) for b in change.branches)
-        return Change(put.of_all(change.tangents), put(change.weight), branches)
-
-    return replace(
-        estimator,
-        term=put(estimator.term),
-        controls=put.of_all(estimator.controls),
-        changes=tuple(map(changed, estimator.changes)),
-        carried=tuple(State(s.symbol, put(s.start), put(s.next)) for s in estimator.carried),
-        checks=checks(estimator.checks),
-        step_checks=checks(estimator.step_checks),
-        direction=None,
-    )
+    return replace(estimator.substituted(put), direction=None)
 
 
 def shifted(model: ModelDeclaration, parameter: sp.Symbol) -> ModelDeclaration:

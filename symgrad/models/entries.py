@@ -1,10 +1,10 @@
 """The gradient of one output in one parameter by one method, or why there is none."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import get_args
+from typing import TypeVar, get_args
 
 import sympy as sp
 
@@ -29,8 +29,10 @@ from symgrad.models.methods.cycles import by_cycles
 from symgrad.models.methods.fd import carrying_parameters
 from symgrad.models.methods.spa.survival import with_survival
 from symgrad.models.records import ModelDeclaration
+from symgrad.models.second_order.components import with_scalar_components
 from symgrad.runtime.simulation.cautions import Caution
 
+T = TypeVar("T")
 DERIVATION_SECONDS = 120
 UNBIASED = tuple(name for name in METHODS if name != "fd")
 
@@ -72,6 +74,25 @@ class Entry:
         ]
 
 
+def refusing(derive: Callable[[], T]) -> T | Refusal:
+    """What is derived within the budget, or why nothing is."""
+    try:
+        with budget(DERIVATION_SECONDS):
+            return derive()
+    except BeyondArrays as refusal:
+        return Refusal(str(refusal), "beyond arrays")
+    except NoRule as lack:
+        return Refusal(f"it needs a derivative of {lack}", "beyond arrays")
+    except Refused as refusal:
+        return Refusal(str(refusal))
+    except (OutOfTime, RecursionError):
+        return Refusal("the model is too large or too deeply nested to derive it", "failed")
+    except Exception as error:
+        if isinstance(error, SymgradError) or is_from_output(error):
+            raise
+        return Refusal(f"symgrad failed to derive it ({type(error).__name__}: {error})", "failed")
+
+
 class Analysis:
     """Derives each entry once. Unless it `conditions`, all outputs keep to the same paths."""
 
@@ -81,6 +102,7 @@ class Analysis:
         self._knowledge: dict[ModelDeclaration, Knowledge] = {}
         self._quantities: dict[tuple[ModelDeclaration, sp.Expr], Quantity] = {}
         self._shifted: dict[sp.Symbol, Analysis] = {}
+        self._in_scalars: dict[frozenset[str], Analysis] = {}
         self._forms: dict[tuple[sp.Symbol, ...], ModelDeclaration] = {}
         self._entries: dict[tuple[object, ...], Entry | Refusal] = {}
 
@@ -100,28 +122,18 @@ class Analysis:
             self._shifted[parameter] = Analysis(shifted(self.model, parameter))
         return self._shifted[parameter]
 
+    def with_scalars(self, names: Collection[str]) -> "Analysis":
+        """That of the model in which these components of arrays are parameters of their own."""
+        key = frozenset(names)
+        if key not in self._in_scalars:
+            model = with_scalar_components(self.model, key)
+            self._in_scalars[key] = self if model is self.model else Analysis(model)
+        return self._in_scalars[key]
+
     def entry(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry | Refusal:
-        key = (output, wrt, method, options.branches, options.step)
+        key = (output, wrt, method, options.branches, options.step, options.nested)
         if key not in self._entries:
-            try:
-                with budget(DERIVATION_SECONDS):
-                    self._entries[key] = self._derive(output, wrt, method, options)
-            except BeyondArrays as refusal:
-                self._entries[key] = Refusal(str(refusal), "beyond arrays")
-            except NoRule as lack:
-                self._entries[key] = Refusal(f"it needs a derivative of {lack}", "beyond arrays")
-            except Refused as refusal:
-                self._entries[key] = Refusal(str(refusal))
-            except (OutOfTime, RecursionError):
-                self._entries[key] = Refusal(
-                    "the model is too large or too deeply nested to derive it", "failed"
-                )
-            except Exception as error:
-                if isinstance(error, SymgradError) or is_from_output(error):
-                    raise
-                self._entries[key] = Refusal(
-                    f"symgrad failed to derive it ({type(error).__name__}: {error})", "failed"
-                )
+            self._entries[key] = refusing(lambda: self._derive(output, wrt, method, options))
         return self._entries[key]
 
     def required(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry:

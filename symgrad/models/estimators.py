@@ -1,11 +1,12 @@
 """What a method is given, and what it returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import sympy as sp
 
+from symgrad.formula.algebra.dag import Rewrite, Substitution
 from symgrad.formula.arrays.shapes import Shape
 from symgrad.formula.evaluate.intervals import Interval
 from symgrad.models.records import Guard, State, Variable
@@ -72,6 +73,7 @@ class Stage:
     # The derivatives of the parameter and of the old state.
     seeds: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     is_static: bool = False  # Whether its one result is the output itself.
+    nested: bool = False  # As in `Options`.
 
     @property
     def draws(self) -> frozenset[sp.Symbol]:
@@ -87,6 +89,8 @@ class Branch:
     minus: tuple[sp.Expr, ...]
     text: str = field(default="", compare=False)
     shape: Shape = ()  # If it stands for a branch in each component, whose terms are summed.
+    # If the sides are exact limits: how each writes any other formula of the stage.
+    sides: tuple[Rewrite, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -139,6 +143,8 @@ class Options:
     max_steps: int = 100_000
     sampler: str = "random"
     backend: str = "numpy"
+    # The estimator is to be differentiated again, so it must hold exactly, at nearby values too.
+    nested: bool = False
 
 
 @dataclass(frozen=True)
@@ -165,3 +171,25 @@ class GradientFormula:
     advice: str = ""  # What to say if the run finds heavy tails.
     # The parameter values for which the analysis holds.
     box: Mapping[sp.Symbol, Interval] = field(default_factory=dict)
+    seams: tuple[sp.Expr, ...] = ()  # If it is nested: as in `ModelDeclaration`.
+
+    def substituted(self, put: Substitution) -> "GradientFormula":
+        """With other values or names for its direction, or for what it carries."""
+
+        def checks(listed: tuple[Guard, ...]) -> tuple[Guard, ...]:
+            return tuple(replace(check, condition=put(check.condition)) for check in listed)
+
+        def changed(change: Change) -> Change:
+            branches = tuple(replace(b, weight=put(b.weight)) for b in change.branches)
+            return Change(put.of_all(change.tangents), put(change.weight), branches)
+
+        return replace(
+            self,
+            term=put(self.term),
+            controls=put.of_all(self.controls),
+            changes=tuple(map(changed, self.changes)),
+            carried=tuple(State(*put.of_all([s.symbol, s.start, s.next])) for s in self.carried),
+            checks=checks(self.checks),
+            step_checks=checks(self.step_checks),
+            seams=put.of_all(self.seams),
+        )

@@ -74,7 +74,7 @@ def choose(
             if not found:
                 chosen[contest.target] = contest.last_resort()
             elif ran:
-                best = min(ran.items(), key=lambda pair: _rank(*pair))
+                best = min(ran.items(), key=lambda pair: rank(*pair))
                 if contest.thorough or not best[1].cautions:
                     leaders[best[0]] = (contest, best[1])
                 contest.thorough = True
@@ -175,7 +175,7 @@ def _require_stable(analysis: Analysis, options: Options) -> None:
             Pilot(analysis.model, (), options).run()
 
 
-def _rank(entry: Entry, trial: PilotSlope) -> tuple[float, ...]:
+def rank(entry: Entry, trial: PilotSlope) -> tuple[float, ...]:
     """Estimators that are not finite come last, and those that cannot be trusted just before."""
     doubts = sum(caution.kind != "assumed" for caution in trial.cautions)
     unseen = any(caution.kind == "few terms" for caution in trial.cautions)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from symgrad.emit.model_module import Program
 from symgrad.formula.algebra.dag import symbols_of_all
 from symgrad.formula.arrays.shapes import shape_of, width_of
@@ -95,6 +97,19 @@ class Pilot:
                 )
             )
         return trials
+
+    def baselines(self, entry: Entry) -> list[list[float]]:
+        """The multiples of the controls that a run would take off, for each of its estimators."""
+        with own_errors():
+            jobs = self.compiled.simulation.prepare(None, 8 * pilot_size(self.model), PILOT_SEED)
+        multiples = jobs[self.compiled.experiment_of(entry)].get("multiples")
+        columns = self.compiled.readings_of(entry)[0].columns[-len(entry.estimators) :]
+        return [np.ravel(multiples[column]).tolist() if multiples else [] for column in columns]
+
+    def means(self) -> list[tuple[float, float]]:
+        """Of the outputs, with their standard errors."""
+        report = self.compiled.run(None, pilot_size(self.model), PILOT_SEED + 1, Execution())
+        return [(output["value"], output["stderr"]) for output in report["outputs"].values()]
 
     def direction(self, entry: Entry) -> Array:
         return generic_direction(

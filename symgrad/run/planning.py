@@ -1,14 +1,14 @@
 """From what a user asks for to the program that answers it."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from typing import Any
 
 import sympy as sp
 
 from symgrad.emit.model_module import Program
-from symgrad.errors import InputError, NotApplicableError, unknown
+from symgrad.errors import InputError, NotApplicableError, checked_order, unknown
 from symgrad.formula.arrays.shapes import shape_of
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.entries import Analysis
@@ -16,6 +16,7 @@ from symgrad.models.estimators import Options
 from symgrad.models.methods.assembly import METHODS
 from symgrad.models.records import ModelDeclaration
 from symgrad.run.auto import Refused, choose
+from symgrad.run.hessians import MOST_PARAMETERS, second_derivatives
 from symgrad.runtime.arrays.components import component_names
 from symgrad.runtime.laws.gradient import unescaped
 
@@ -41,13 +42,14 @@ class Request:
     options: Options = field(default_factory=Options)
     values_only: tuple[str, ...] = ()  # Further outputs, whose gradients are not wanted.
     methods: Mapping[str, str] = field(default_factory=dict)  # For parameters that take another.
+    order: int = 1
 
 
 def request_for(
-    method: str, /, *, output: Names = None, wrt: Names = None, **tuning: Any
+    method: str, /, *, output: Names = None, wrt: Names = None, order: int = 1, **tuning: Any
 ) -> Request:
     for key in tuning.keys() - _TUNING.keys():
-        raise unknown("argument", key, ["output", "wrt", *_TUNING])
+        raise unknown("argument", key, ["output", "wrt", "order", *_TUNING])
     tuning = {
         k: v.strip().lower() if isinstance(v, str) else v
         for k, v in tuning.items()
@@ -67,7 +69,9 @@ def request_for(
     outputs, parameters = (
         [str(names)] if isinstance(names, sp.Symbol) else names for names in (output, wrt)
     )
-    return Request(method_named(method), outputs, parameters, Options(**tuning))
+    return Request(
+        method_named(method), outputs, parameters, Options(**tuning), order=checked_order(order)
+    )
 
 
 def method_named(name: object) -> str:
@@ -124,6 +128,9 @@ def plan(analysis: Analysis, request: Request, refused: Refused | None = None) -
     """`auto` passes over the methods that a run has `refused`."""
     model, options, method = analysis.model, request.options, method_named(request.method)
     outputs, parameters = targets(model, request)
+    if request.order == 2:
+        analysis, parameters = for_second_order(analysis, request)
+        model = analysis.model
     if (
         options.sampler == "sobol"
         and model.process
@@ -140,7 +147,35 @@ def plan(analysis: Analysis, request: Request, refused: Refused | None = None) -
     entries |= zip(open_, choose(analysis, open_, options, refused or {}), strict=True)
     cautions = tuple(doubt for output in outputs for doubt in analysis.doubts_about(output))
     listed = tuple(entries[key] for key in wanted)
-    components = wanted_components(model, request)
-    return Program(
-        model, (*outputs, *request.values_only), listed, options, cautions, components=components
-    )
+    program = Program(model, (*outputs, *request.values_only), listed, options, cautions)
+    if request.order == 1:
+        return replace(program, components=wanted_components(model, request))
+    seconds = [
+        found
+        for output in outputs
+        for found in second_derivatives(
+            analysis, output, parameters, method, options, refused or {}
+        )
+    ]
+    gradients = {s.entry.output: (s.first.output, s.first.wrt.name) for s in seconds}
+    return replace(program, entries=(*listed, *(s.entry for s in seconds)), gradients=gradients)
+
+
+def for_second_order(analysis: Analysis, request: Request) -> tuple[Analysis, list[sp.Symbol]]:
+    """The analysis in which all that is asked for are scalar parameters, and those."""
+    model = analysis.model
+    names = selected("parameter", request.wrt, model.values)
+    if len(names) > MOST_PARAMETERS:
+        raise NotApplicableError(
+            f"a Hessian in {len(names)} parameters has {len(names) * (len(names) + 1) // 2:,} "
+            f"entries, each with an estimator of its own. Choose at most {MOST_PARAMETERS} with "
+            f"--wrt, such as --wrt {names[0]} --wrt {names[1]}."
+        )
+    if model.process and model.process.steady:
+        raise NotApplicableError(
+            "second derivatives need a horizon, and this is a steady state. Give steps a number, "
+            "or compare the gradients of a sweep."
+        )
+    analysis = analysis.with_scalars(names)
+    by_name = {parameter.name: parameter for parameter in analysis.model.parameters}
+    return analysis, [by_name[name] for name in names]

@@ -28,13 +28,14 @@ def arguments():
     add("--method", action="append", choices=METHODS, help="this one, in place of the rotation")
     add("--limit", type=float, default=30, help="processor seconds for one method on one case")
     add("--arrays", action="store_true", help="models with arrays and barriers")
+    add("--order", type=int, default=1, choices=(1, 2), help="2 for second derivatives")
     add("--spec", action="store_true", help="only print the specs")
     return parser.parse_args()
 
 
 def judge(options, seed):
     began, case = time.process_time(), random_case(seed, in_arrays=options.arrays)
-    trial = Trial(case, seed)
+    trial = Trial(case, seed, options.order)
     methods = ["auto", *options.method] if options.method else methods_for(seed, options.named)
     verdicts = {method: trial.verdict(method, options.limit) for method in methods}
     return seed, case.kind, case.spec(), verdicts, time.process_time() - began

@@ -41,7 +41,7 @@ def points(dimensions, count, scrambling):
     return uniforms, density / density.sum()
 
 
-def differences(case, step, count, scramblings):
+def differences(case, step, count, scramblings, order=1):
     """From the means at five values of theta, which are `step` of it apart."""
     theta = case.parameters["theta"]
     width, means, magnitude = step * theta, np.empty((scramblings, 5)), 0.0
@@ -53,15 +53,26 @@ def differences(case, step, count, scramblings):
         terms = outputs * weights
         means[scrambling, k] = terms.sum()
         magnitude += np.abs(terms).sum() / means.size
+    size, jumps = max(case.unit, magnitude) / theta**order, JUMPS.search(str(case.tables()))
+    if order == 2:
+        return _second(
+            means / width**2, size, 3 / (count * scramblings * (step**2 if jumps else step))
+        )
     near = (means[:, 3] - means[:, 1]) / (2 * width)
     wide = (means[:, 4] - means[:, 0]) / (4 * width)
     # The first term covers curvature and a jump of the mean, the second a kink close to theta.
     bias = 2 * abs(np.mean(near - wide)) + abs(np.mean(means @ [1, -4, 6, -4, 1])) / (4 * width)
     # What happens to fewer than 3 points may have been missed. A jump counts only within the step.
-    size = max(case.unit, magnitude) / theta
-    share = 2 * step if JUMPS.search(str(case.tables())) else 1
+    share = 2 * step if jumps else 1
     unseen = 3 * size / (count * scramblings * share)
     return Reference(near.mean(), near.std(ddof=1) / scramblings**0.5, bias + unseen, size)
+
+
+def _second(scaled, size, unseen):
+    """From the five means over the square of the step. A kink is to it what a jump is to a slope."""
+    near, wide = scaled @ [0, 1, -2, 1, 0], scaled @ [1, 0, -2, 0, 1] / 4
+    bias = 2 * abs(np.mean(near - wide)) + unseen * size
+    return Reference(near.mean(), near.std(ddof=1) / len(near) ** 0.5, bias, size)
 
 
 def sharper(wide, narrow):
@@ -73,7 +84,10 @@ def sharper(wide, narrow):
     return narrow if consistent and narrow.reach < wide.reach else wide
 
 
-def first_reference(case):
+def first_reference(case, order=1):
+    if order == 2:
+        count = POINTS // 2 if case.steps >= 60 else 4 * POINTS * case.effort
+        return sharper(*(differences(case, step, count, 8, 2) for step in (0.1, 0.03)))
     if case.steps >= 60:
         return differences(case, 0.03, POINTS // 2, 8)
     count = POINTS * case.effort
@@ -83,6 +97,7 @@ def first_reference(case):
     return found
 
 
-def refined_reference(case):
+def refined_reference(case, order=1):
     count = POINTS * max(4 if case.steps < 60 else 1, case.effort)
-    return reduce(sharper, (differences(case, step, count, 16) for step in (0.02, 2e-3, 2e-5)))
+    steps = (0.02, 2e-3, 2e-5) if order == 1 else (0.03, 0.01, 1e-3)
+    return reduce(sharper, (differences(case, step, count, 16, order) for step in steps))

@@ -49,8 +49,8 @@ def processor_limit(seconds):
 class Trial:
     """The methods of one case share its model, with what has been derived, and its reference."""
 
-    def __init__(self, case, seed):
-        self.case, self.seed = case, seed
+    def __init__(self, case, seed, order=1):
+        self.case, self.seed, self.order = case, seed, order
         self.samples = 40_000 if case.steps < 60 else 8_000
 
     @cached_property
@@ -59,17 +59,17 @@ class Trial:
 
     @cached_property
     def reference(self):
-        return first_reference(self.case)
+        return first_reference(self.case, self.order)
 
     @cached_property
     def refined(self):
-        return refined_reference(self.case)
+        return refined_reference(self.case, self.order)
 
     def verdict(self, method, seconds=None):
         try:
             with processor_limit(seconds), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                estimator = self.model.estimator(method, wrt=self.case.wrt)
+                estimator = self.model.estimator(method, wrt=self.case.wrt, order=self.order)
                 result = estimator.run(self.case.run_at, samples=self.samples, seed=self.seed)
         except sg.NotApplicableError as error:
             return Verdict("refused", str(error))
@@ -78,7 +78,9 @@ class Trial:
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
             return Verdict("crashed", f"{error!r} at {place.filename}:{place.lineno}")
-        return self.judged(result["outputs"]["y"]["gradient"][self.case.wrt], result.warnings)
+        output, wrt = result["outputs"]["y"], self.case.wrt
+        entry = output["gradient"][wrt] if self.order == 1 else output["hessian"][wrt][wrt]
+        return self.judged(entry, result.warnings)
 
     def judged(self, entry, notes):
         reference = self.reference

@@ -43,7 +43,7 @@ def limit(
 def _with_room(probes: Region, place: sp.Expr) -> Region:
     """Less those that put the place so near 0 or 1 that the gaps could span a singularity there."""
     pairs = zip(probes.points, probes.values(place, _DIGITS), strict=True)
-    roomy = tuple(p for p, end in pairs if _CRAMPED < min(abs(end), abs(end - 1)))
+    roomy = tuple(p for p, end in pairs if min(abs(end), abs(end - 1)) > _CRAMPED)
     return Region(roomy) if 2 * len(roomy) >= len(probes.points) else probes
 
 

@@ -186,6 +186,7 @@ class Facts:
         self.cautions: list[Caution] = []
         self.checks: list[Guard] = []
         self.steep: list[sp.Expr] = []  # Terms whose slope has no bound.
+        self.seams: list[sp.Expr] = []
         self.guarded = self.undecided = False  # Whether a finding rests on the run, or on nothing.
         self._spread: dict[tuple[sp.Expr, frozenset[sp.Symbol]], bool] = {}
 
@@ -202,6 +203,7 @@ class Facts:
         self.cautions += other.cautions
         self.checks += other.checks
         self.steep += other.steep
+        self.seams += other.seams
         self.guarded |= other.guarded
         self.undecided |= other.undecided
 

@@ -81,11 +81,11 @@ def pathwise(variable: Variable, derivatives: Derivatives, *, in_noise: bool) ->
     return at_arguments(uncollapsed(variable), expr) if quick is None else quick
 
 
-def score(variable: Variable, derivatives: Derivatives) -> sp.Expr:
+def score(variable: Variable, derivatives: Derivatives, *, in_noise: bool) -> sp.Expr:
     assert isinstance(derivatives.score, Formula)
     expr = derivatives.score.expr
     if _is_simple(derivatives, expr):
-        quick = _at_draw(variable, derivatives, expr)
+        quick = _at_draw(variable, derivatives, expr) if in_noise else None
         if quick is not None:
             return quick
         if not variable.continuous or expr.is_polynomial(X):

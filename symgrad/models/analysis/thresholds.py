@@ -21,7 +21,7 @@ from symgrad.formula.switches import (
     is_condition,
     jumps,
 )
-from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.facts import CLOSEST, Facts
 from symgrad.models.analysis.findings import jump_across, jump_at_wholes
 from symgrad.models.analysis.surfaces import poles_of, roots_in
 from symgrad.models.draws import support
@@ -48,6 +48,17 @@ def _outside_roots(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
 def find_kinks(exprs: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
     kinked = (node for node in _outside_roots(exprs) if isinstance(node, _KINKS))
     return tuple(node for node in kinked if not is_condition(node))
+
+
+def smooth_switches(
+    exprs: Sequence[sp.Expr], thresholds: Sequence[Threshold], facts: Facts
+) -> tuple[sp.Expr, ...]:
+    """A comparison that is none of the `thresholds` is a kink, as in (S - K)*(S > K)."""
+    switches = (n for n in _outside_roots(exprs) if isinstance(n, Comparison | Sign))
+    gaps = dict.fromkeys(oriented(node.boundaries()[0])[0] for node in switches)
+    jumping, ranges = {threshold.g for threshold in thresholds}, facts.knowledge.ranges(CLOSEST)
+    kinks = (Absolute(g) for g in gaps if g not in jumping and not ranges(g).sign)
+    return tuple(kink for kink in kinks if isinstance(kink, Absolute))
 
 
 def mixes_pieces(g: sp.Expr) -> bool:

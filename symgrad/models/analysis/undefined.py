@@ -12,6 +12,7 @@ from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.evaluate.intervals import Ranges
 from symgrad.formula.switches import (
     Comparison,
+    Differs,
     Equal,
     Floor,
     Maximum,
@@ -101,7 +102,7 @@ def _suspects(expr: sp.Expr, safe: set[sp.Expr]) -> dict[sp.Expr, list[sp.Expr]]
     tame, found = set(safe), {}
     for node in nodes([expr]):
         doubtful = [arg for arg in node.args if arg not in tame]
-        if isinstance(node, Comparison) and doubtful:
+        if isinstance(node, Comparison) and doubtful and not isinstance(node, Differs):
             found[node] = doubtful
         plain = (
             node.is_Add or node.is_Mul or isinstance(node, Switch | Data | Total | MatrixProduct)

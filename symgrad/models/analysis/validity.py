@@ -10,7 +10,7 @@ from symgrad.formula.arrays.linear import RunningTotal, count_along, total, with
 from symgrad.formula.arrays.nonlinear import Extreme, InOrder, along
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
 from symgrad.formula.slack import SlackEqual, SlackFloor
-from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual
+from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of, size_of_terms
 from symgrad.models.analysis.growth import Tail, Tails, after_steps
@@ -32,7 +32,9 @@ def moving_thresholds(
             continue
         motion = motion_of(threshold.g, tangent, facts, lattice=threshold.kind == "lattice")
         guard = threshold.guard if motion is None else motion
-        if guard is None or (keep_all and guard != 0 and threshold.kind != "pole"):
+        # A guard speaks for the run's own values, and a second derivative looks beside them.
+        kept = stage.nested or (keep_all and threshold.kind != "pole")
+        if guard is None or (kept and guard != 0):
             found.append(threshold)
         else:
             message = (
@@ -136,7 +138,10 @@ def _ties_between_sides(kink: sp.Expr, tangent: Tangent, facts: Facts) -> Iterat
     suspects = [side for side in sides if len(sides) <= 6 or not facts.has_no_atoms(side)]
     for a, b in combinations(suspects, 2):
         if tangent(a) != tangent(b) and _may_be_zero(a - b, facts):
-            yield Equal(a, kink) * Equal(b, kink) * is_nonzero(tangent(a) - tangent(b))
+            tied, gap = Equal(a, kink) * Equal(b, kink), tangent(a) - tangent(b)
+            # Sides that only touch have one slope, and may yet differ in the second derivative.
+            facts.seams.append(Absolute(Where(tied, gap, 1)))
+            yield tied * is_nonzero(gap)
 
 
 def _ties_in_array(kink: sp.Expr, tangent: Tangent, facts: Facts) -> Iterator[sp.Expr]:

@@ -15,7 +15,7 @@ from symgrad.formula.switches import Equal, Where, jumps
 from symgrad.models.analysis.facts import Facts, Knowledge
 from symgrad.models.analysis.tails import advice_on_tails
 from symgrad.models.analysis.tangent import Tangent, slope_in
-from symgrad.models.analysis.thresholds import find_kinks, find_thresholds
+from symgrad.models.analysis.thresholds import find_kinks, find_thresholds, smooth_switches
 from symgrad.models.analysis.validity import note_python_functions, validity_of
 from symgrad.models.directions import along_generic_direction
 from symgrad.models.estimators import (
@@ -75,6 +75,8 @@ class Quantity:
 
     def estimator(self, wrt: sp.Symbol, method: str, options: Options) -> GradientFormula:
         """Raises Refused if the method would be biased."""
+        if options.nested:
+            return self.derived(wrt, method, options, reverse=False)
         reverse = shape_of(wrt) or (method != "fd" and self.sweeps_anyway)
         if not reverse and self.would_share_branches(method, options):
             with suppress(BeyondArrays):
@@ -99,7 +101,7 @@ class Quantity:
         analysed = self.stages if method != "fd" else self.bare_stages
         direction = array_symbol(f"_d{wrt.name}", shape_of(wrt)) if reverse else None
         seeds = {wrt: direction or sp.S.One}
-        stages = [replace(stage, wrt=wrt, seeds=seeds) for stage in analysed]
+        stages = [replace(stage, wrt=wrt, seeds=seeds, nested=options.nested) for stage in analysed]
         facts = self.fresh_facts()
         try:
             found = self.applying(method, METHODS[method], stages, facts, options)
@@ -116,6 +118,7 @@ class Quantity:
             advice=advice_on_tails(found, facts),
             box=facts.box,
             direction=direction,
+            seams=tuple(dict.fromkeys(facts.seams)) if options.nested else (),
         )
 
     @property
@@ -212,9 +215,16 @@ class Quantity:
         for stage in self.bare_stages:
             watched = [*stage.tracked, *(arg for v in stage.relevant for arg in v.args)]
             thresholds = find_thresholds(watched, self.facts)
-            analysed.append(replace(stage, thresholds=thresholds, kinks=find_kinks(watched)))
+            kinks = (*find_kinks(watched), *smooth_switches(watched, thresholds, self.facts))
+            analysed.append(replace(stage, thresholds=thresholds, kinks=kinks + self.seams(stage)))
         process = self.model.process
         return self.pulled_back(process, *analysed) if process else tuple(analysed)
+
+    def seams(self, stage: Stage) -> tuple[sp.Expr, ...]:
+        """Those whose symbols the stage has."""
+        known = {*self.model.parameters, *stage.draws}
+        known |= {STEP, *stage.following} if stage.following else set()
+        return tuple(seam for seam in self.model.seams if symbols_in(seam) <= known)
 
     def pulled_back(self, process: Process, start: Stage, step: Stage) -> tuple[Stage, Stage]:
         """Move each threshold on the state to the stage that produces that state."""
@@ -223,13 +233,14 @@ class Quantity:
         later = [t for t in step.thresholds if t not in own]
         last = sp.S.One if process.steps is None else Equal(STEP, process.steps)
         final = [replace(t, when=last) for t in find_thresholds([self.expr], self.facts)]
+        smooth = smooth_switches([self.expr], final, self.facts)
         final += find_thresholds([sp.S(process.until or 0)], self.facts)
         after = Substitution(step.following or {})
         # One on the inputs alone may lie on a threshold that the start crosses.
         lasting = [t for t in final if after(t.g) == t.g and STEP not in symbols_in(t.g)]
         still = [t for t in lasting if not symbols_in(t.g) & self.model.parameters.keys()]
         start = self.watching([replace(t, when=sp.S.One) for t in still], start, step)[0]
-        kinks = (*step.kinks, *find_kinks([after(self.expr)]))
+        kinks = (*step.kinks, *find_kinks([after(self.expr), *after.of_all(smooth)]))
         step = replace(step, thresholds=(*own, *_moved(final, after)), kinks=kinks)
         return self.watching(later, start, step)
 

@@ -36,6 +36,8 @@ def boundary_terms(
         flux = when * call(variable, "pdf", variable.symbol) * speed
         if variable.shape and variable.family.shape.breaks:
             raise BeyondArrays(f"the density of the array {variable.symbol} has a break")
+        if stage.nested and variable.family.shape.breaks:
+            raise Refused(f"its term at a break in the density of {variable.symbol} is not exact")
         for upper in (False, True):
             if not _has_no_flux(variable, speed, upper, facts):
                 yield from _at_end(stage, facts, variable, flux, upper, len(pushed) <= _MOST_KEPT)

@@ -71,7 +71,7 @@ def along_paths(stage: Stage, follow: set[sp.Symbol], facts: Facts) -> Tangent:
     tangent.of_all(variable.symbol for variable in stage.relevant)
     require_continuity(stage, tangent, facts)
     require_regular(stage, tangent, facts)
-    return Tangent(stage.variables, stage.seeds, follow, in_noise=True)
+    return Tangent(stage.variables, stage.seeds, follow, in_noise=not stage.nested)
 
 
 def require_regular(stage: Stage, tangent: Tangent, facts: Facts) -> None:

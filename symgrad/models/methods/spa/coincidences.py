@@ -33,15 +33,12 @@ from symgrad.models.draws import any_of, at_arguments, support
 from symgrad.models.estimators import Stage, Threshold
 from symgrad.models.methods.spa.crossings import Crossing
 from symgrad.models.methods.spa.pieces import WHOLE
+from symgrad.models.one_sided import may_coincide
 from symgrad.models.records import Guard, Variable
 
 
 def may_meet(crossing: Crossing, other: sp.Expr, facts: Facts) -> bool:
-    symbol = crossing.variable.symbol
-    both = ((other, crossing.piece.g), (crossing.piece.g, other))
-    # An input that only one of them holds keeps them apart.
-    apart = any(facts.has_no_atoms_anywhere(a, symbols_in(b) | {symbol}) for a, b in both)
-    return symbol in symbols_in(other) and not apart
+    return may_coincide(crossing.variable.symbol, crossing.piece.g, other, facts)
 
 
 def meets(other: Crossing, later: Collection[sp.Symbol], above: Rewrite, below: Rewrite) -> sp.Expr:

@@ -28,6 +28,7 @@ from symgrad.models.methods.spa.components import (
     shared_crossings,
 )
 from symgrad.models.methods.spa.crossings import Crossing, Solver
+from symgrad.models.methods.spa.exact_terms import ExactTerms
 from symgrad.models.methods.spa.jump_terms import JumpTerms
 from symgrad.models.methods.spa.pieces import past_and_present
 from symgrad.models.records import widest
@@ -58,6 +59,12 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
         else:
             terms = JumpTerms(stage, tangent, facts, crossing, active, str(number))
             branches += terms.branches(found)
+    if stage.nested:  # The guards of the terms above hold for these too.
+        exact = ExactTerms(stage, tangent, facts, active)
+        branches = [
+            *change.branches,
+            *(b for crossing in sources for b in exact.branches(crossing)),
+        ]
     return [replace(change, branches=tuple(branches))]
 
 

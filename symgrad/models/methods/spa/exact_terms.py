@@ -1,0 +1,104 @@
+"""SPA's terms for one crossing as exact formulas, which can be differentiated again.
+
+The two sides are limits, and not points a hair apart. That needs a formula for each root.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symgrad.formula.algebra.dag import Rewrite, holds, nodes, outermost, symbols_in
+from symgrad.formula.arrays.shapes import shape_of
+from symgrad.formula.slack import SlackEqual
+from symgrad.formula.switches import Equal, Less, Where, jumps
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.surfaces import is_regular
+from symgrad.models.analysis.tangent import slope_in
+from symgrad.models.boundaries import uncollapsed
+from symgrad.models.draws import any_of, call, support, within
+from symgrad.models.estimators import BeyondArrays, Branch, Refused, Stage
+from symgrad.models.methods.spa.coincidences import may_meet
+from symgrad.models.methods.spa.crossings import Crossing
+from symgrad.models.nodes import root as root_node
+from symgrad.models.one_sided import OneSided
+from symgrad.models.records import descendants
+
+
+@dataclass(frozen=True)
+class ExactTerms:
+    """`active` has every crossing of the stage, with the condition that it needs."""
+
+    stage: Stage
+    tangent: Rewrite
+    facts: Facts
+    active: Mapping[Crossing, sp.Expr]
+
+    def branches(self, crossing: Crossing) -> Iterator[Branch]:
+        symbol, g, roots = crossing.variable.symbol, crossing.piece.g, crossing.roots
+        if crossing.shared_by or crossing.plateau or shape_of(symbol) or shape_of(g):
+            raise BeyondArrays("its terms for a threshold in arrays have no exact formula")
+        if roots is None or crossing.piece.index is not None or holds(sp.Add(*roots), root_node):
+            raise Refused(f"it finds the zeros of {self.facts.describe(g)} numerically")
+        low, high = support(crossing.variable)
+        for count, root in enumerate(roots):
+            valid = self.defined(root) * self.steep(crossing) * within(low, root, high)
+            valid *= 1 - any_of(Equal(root, earlier) for earlier in roots[:count])
+            yield self.branch(crossing, root, valid)
+
+    def defined(self, root: sp.Expr) -> sp.Expr:
+        conditions = []
+        for node in nodes([root], lambda node: not jumps(node)):
+            if is_regular(node, self.facts) or (node.is_Pow and node.exp.is_Integer):
+                continue
+            if not (node.is_Pow or isinstance(node, sp.log)):
+                raise Refused(f"the root {self.facts.describe(root)} may not always exist")
+            conditions.append(Less(0, node.args[0]))
+        return sp.Mul(*conditions)
+
+    def steep(self, crossing: Crossing) -> sp.Expr:
+        """The condition that the input has any effect on g."""
+        symbol, factors = crossing.variable.symbol, sp.Mul.make_args(crossing.slope)
+        free = (f for f in factors if symbol not in symbols_in(f) and not self.facts.never_zero(f))
+        return sp.Mul(*(1 - Equal(factor, 0) for factor in free))
+
+    def branch(self, crossing: Crossing, root: sp.Expr, valid: sp.Expr) -> Branch:
+        stage, facts, symbol, g = self.stage, self.facts, crossing.variable.symbol, crossing.piece.g
+        above, below = sides = [
+            OneSided(stage.variables, symbol, g, root, side, facts, valid) for side in (1, -1)
+        ]
+        if not crossing.has_plain_root:
+            if above.height(g) != 0:
+                raise Refused(f"{facts.describe(root)} is not shown to be a zero of its threshold")
+            message = f"{facts.describe(g)} has a multiple root at these parameter values"
+            facts.guard(valid * Equal(above(crossing.slope), 0), message)
+        rivals = (c for c in self.active if c != crossing and may_meet(crossing, c.piece.g, facts))
+        # Where thresholds coincide, each sees the whole jump, so they share it.
+        sharers = 1 + sp.Add(*(self.met(rival, sides) for rival in rivals))
+        density = call(uncollapsed(crossing.variable), "pdf", root)
+        rate = above(self.tangent(g) / crossing.slope)
+        applies = valid * any_of(dict.fromkeys(side(self.active[crossing]) for side in sides))
+
+        def where_valid(side: OneSided) -> Rewrite:
+            return side if stage.is_static else lambda expr: Where(valid, side(expr), expr)
+
+        plus, minus = map(where_valid, (above, below))
+        return Branch(
+            Where(applies, density * rate / sharers, 0),
+            tuple(map(plus, stage.results)),
+            tuple(map(minus, stage.results)),
+            f"jump across {symbol} = {facts.describe(root)}",
+            sides=(plus, minus),
+        )
+
+    def met(self, rival: Crossing, sides: list[OneSided]) -> sp.Expr:
+        """The condition that its surface too passes between the two sides."""
+        above, g = sides[0], rival.piece.g
+        moved = descendants(self.stage.variables, above.symbol)
+        steps = (step for step in outermost(g, jumps) if above.symbol in symbols_in(step))
+        if rival.piece.index is not None or moved & symbols_in(g) or any(True for _ in steps):
+            raise Refused("two of its thresholds may coincide, and one of them jumps there")
+        slopes = (slope_in(g, above.symbol), rival.slope)
+        crossed = (1 - Equal(above(s), 0) for s in slopes if not self.facts.sign(s))
+        applies = any_of(dict.fromkeys(side(self.active[rival]) for side in sides))
+        return SlackEqual(above.height(g), 0) * sp.Mul(*crossed) * applies

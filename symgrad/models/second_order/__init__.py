@@ -1,0 +1,1 @@
+"""A first-order estimator written as a model, whose gradient is a second derivative."""
