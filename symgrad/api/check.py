@@ -13,13 +13,14 @@ from symgrad.formula.algebra.exclusive import exclusive
 
 @exclusive()
 def check(table: str | PathLike[str] | Mapping[str, Any]) -> Verdicts:
-    """Judge a table file, or a mapping with the same keys whose formulas may be SymPy expressions.
+    """Judge a TOML or CSV file, or a mapping like the TOML whose formulas may be SymPy's.
 
     A fault in the table as a whole raises `InputError`. One in a claim makes that claim undecided,
     with its `error` set.
     """
     # The references are slow to import, and most programs never need them.
     from symgrad.checking.claims.judge import judge_table
+    from symgrad.checking.claims.printed import read_printed
     from symgrad.checking.claims.table import read_table
 
     if isinstance(table, Mapping):
@@ -28,5 +29,6 @@ def check(table: str | PathLike[str] | Mapping[str, Any]) -> Verdicts:
         raise InputError(f"expected a table's path or a mapping, not {shortened(repr(table))}.")
     path = Path(table)
     with located(str(path)):
-        read = read_table(read_toml(path), path.name)
+        printed = path.suffix.lower() in (".csv", ".tsv")
+        read = read_printed(path) if printed else read_table(read_toml(path), path.name)
     return judge_table(read)

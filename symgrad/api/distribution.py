@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
@@ -21,11 +21,20 @@ from symgrad.emit.frameworks.modules import (
     source_for,
 )
 from symgrad.emit.output import module_path, write_modules
-from symgrad.errors import InputError, NotApplicableError, located, shortened, unknown
+from symgrad.errors import (
+    InputError,
+    NotApplicableError,
+    checked_order,
+    located,
+    shortened,
+    unknown,
+)
 from symgrad.families.declare.declaration import Declaration, X, read_declaration
 from symgrad.families.declare.parameters import point_from
 from symgrad.families.derive.family import Derivation, Derivatives, derive_family
+from symgrad.families.derive.information import fisher_information
 from symgrad.families.derive.records import Refusal, Split
+from symgrad.families.derive.second_order import second_order
 from symgrad.families.family import Formula
 from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.formula.switches import Equal
@@ -229,6 +238,24 @@ class Distribution:
         formula: Formula = self._applied(self._in(parameter).transport, "transport map")
         return self._public(formula.expr)
 
+    @exclusive()
+    def hessian(self, first: Name, second: Name) -> sp.Expr:
+        """The second derivative of log f in two parameters, inside the support."""
+        found = second_order(self._derivation).hessian(*self._names(first, second))
+        return self._public(self._applied(found, "Hessian").expr, order=2)
+
+    @exclusive()
+    def second_pathwise(self, first: Name, second: Name) -> sp.Expr:
+        """The second derivative of X at a fixed level, as a function of the draw x."""
+        found = second_order(self._derivation).second_pathwise(*self._names(first, second))
+        return self._public(self._applied(found, "second pathwise derivative").expr, order=2)
+
+    @exclusive()
+    def fisher(self, first: Name, second: Name) -> sp.Expr:
+        """The Fisher information: the mean of the product of the two scores."""
+        found = fisher_information(self._derivation, *self._names(first, second))
+        return self._public(self._applied(found, "Fisher information").expr, order=2)
+
     def hahn_jordan(self, parameter: Name) -> WeakDerivative:
         """The split into positive and negative parts, which has the least c."""
         return self._split(parameter, "hahn_jordan")
@@ -238,9 +265,9 @@ class Distribution:
         return self._split(parameter, "weak")
 
     @exclusive()
-    def lambdify(self) -> ModuleType:
+    def lambdify(self, *, order: int = 1) -> ModuleType:
         """The generated module, in memory."""
-        return family_module(self._derivation)
+        return family_module(self._derivation, order=checked_order(order))
 
     @exclusive()
     def to_scipy(self) -> type:
@@ -267,10 +294,10 @@ class Distribution:
         return self.to_jax().numpyro_class()
 
     @exclusive()
-    def generate(self, directory: str | Path, *, target: str = "numpy") -> Path:
+    def generate(self, directory: str | Path, *, target: str = "numpy", order: int = 1) -> Path:
         """Write the standalone module `<directory>/<name>.py`, and return its path."""
         path = module_path(directory, self.name, checked_target(target))
-        write_modules({path: source_for(self._derivation, target, "Python")})
+        write_modules({path: source_for(self._derivation, target, "Python", checked_order(order))})
         return path
 
     @exclusive()
@@ -281,13 +308,16 @@ class Distribution:
         samples: int = FAMILY_SAMPLES,
         seed: int = 0,
         target: str = "numpy",
+        order: int = 1,
     ) -> Verification:
         """Check every formula and estimator against mpmath, at typical parameters or `at` these."""
         shape = self._derivation.family.shape
         points = [point_from(at, self._declaration.parameters, shape.domain)] if at else None
         from symgrad.checking.verify.family import verify_family  # It is slow to import.
 
-        return verify_family(self._derivation, points, samples, seed, self._declaration, target)
+        return verify_family(
+            self._derivation, points, samples, seed, self._declaration, target, checked_order(order)
+        )
 
     def _in(self, parameter: Name) -> Derivatives:
         name = unescaped(name_of(parameter), self.parameters)
@@ -296,6 +326,9 @@ class Distribution:
         if name in self.parameters:
             raise NotApplicableError(f"{self.name}: {name} is a count, and has no derivative.")
         raise InputError(f"{self.name}: {unknown('parameter', name, self.parameters)}")
+
+    def _names(self, *parameters: Name) -> list[str]:
+        return [self._in(parameter).symbol.name for parameter in parameters]
 
     def _applied(self, derived: T | Refusal, what: str) -> T:
         if isinstance(derived, Refusal):
@@ -314,17 +347,19 @@ class Distribution:
         )
         return WeakDerivative(self._public(split.c.expr), plus, minus)
 
-    def _public(self, expr: sp.Expr) -> sp.Expr:
-        return to_sympy(sp.S(expr), self._symbols, self._implement)
+    def _public(self, expr: sp.Expr, order: int = 1) -> sp.Expr:
+        return to_sympy(sp.S(expr), self._symbols, partial(self._implement, order=order))
 
-    def _implement(self, name: str) -> type:
+    def _implement(self, name: str, order: int = 1) -> type:
         """A SymPy function that `evalf` and `sympy.lambdify` compute with the generated code."""
         derivation = self._derivation
 
         @np.errstate(all="ignore")
         def compute(*arguments: Any) -> Any:
             with exclusive():
-                function = getattr(family_module(derivation, complete=True), "_" + name)
+                function = getattr(
+                    family_module(derivation, complete=True, order=order), "_" + name
+                )
             return function(*(np.asarray(argument, dtype=float) for argument in arguments))
 
         known = _IMPLEMENTED.setdefault(self._declaration, {})

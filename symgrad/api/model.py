@@ -21,13 +21,13 @@ from symgrad.applications.sweep import read_grid, run_sweep
 from symgrad.checking.verify.checks import Verification
 from symgrad.emit.frameworks.modules import require_extra
 from symgrad.emit.output import module_path, write_modules
-from symgrad.errors import InputError
+from symgrad.errors import InputError, checked_order
 from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.formula.syntax.names import declared_name
 from symgrad.models.reading.data_table import with_data
 from symgrad.models.reading.declared_values import with_settings
 from symgrad.run.compiled import Execution, checked_execution
-from symgrad.run.planning import Names, request_for, selected, targets
+from symgrad.run.planning import Names, request_for, request_with_order, selected, targets
 from symgrad.run.study import Study, checked_values
 
 
@@ -39,7 +39,8 @@ class Model:
     or parameters, or a pair of that and its derivatives: `(f, {"X": df_dX})`.
 
     The `choices` that methods take are `output`, `wrt`, `branches`, `step`, `max_steps`, `sampler`
-    and `backend`, as on the command line.
+    and `backend`, as on the command line. `estimate`, `estimator`, `derive` and `generate` also
+    take `order`.
     """
 
     def __init__(
@@ -122,7 +123,8 @@ class Model:
         With a `reference`, inputs are drawn at those parameter values and reweighted. "auto", or a
         list of names, finds the values of least variance.
         """
-        return Estimator(Estimation(self._study, request_for(method, **choices), reference))
+        request = request_with_order(method, **choices)
+        return Estimator(Estimation(self._study, request, reference))
 
     def estimate(
         self,
@@ -142,7 +144,7 @@ class Model:
         execution = checked_execution(workers, executor, confidence)
         with exclusive():
             study = self._at(params, data)
-            estimation = Estimation(study, request_for(method, **choices), reference)
+            estimation = Estimation(study, request_with_order(method, **choices), reference)
         return announced(estimation.run({}, samples, seed, execution))
 
     @exclusive()
@@ -319,21 +321,29 @@ class Model:
     @exclusive()
     def derive(self, **choices: Any) -> dict[str, Any]:
         """Each estimator's formulas as text, as in `symgrad derive --json`."""
-        return derivation_sheet(self._study, request_for("auto", **choices)).to_dict()
+        return derivation_sheet(self._study, request_with_order("auto", **choices)).to_dict()
 
     @exclusive()
     def generate(self, directory: str | Path, method: str = "auto", **choices: Any) -> Path:
         """Write the standalone module, and return its path."""
         path = module_path(directory, self.name)
         label = Path(self._study.source).name or "Python"
-        write_modules({path: module_source(self._study, request_for(method, **choices), label)})
+        write_modules(
+            {path: module_source(self._study, request_with_order(method, **choices), label)}
+        )
         return path
 
     @exclusive()
     def verify(
-        self, params: Table = None, *, samples: int | None = None, seed: int = 0
+        self,
+        params: Table = None,
+        *,
+        samples: int | None = None,
+        seed: int = 0,
+        order: int = 1,
+        wrt: Names = None,
     ) -> Verification:
         """Check each estimator against differences of a plain simulation."""
         from symgrad.checking.verify.model import verify_model  # It is slow to import.
 
-        return verify_model(self._at(params), samples, seed)
+        return verify_model(self._at(params), samples, seed, checked_order(order), wrt)

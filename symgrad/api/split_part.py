@@ -89,9 +89,9 @@ class SplitPart(Distribution):
         """`pdf` or `pmf`, `cdf`, `sf`, `quantile` and `sample`, from the parent's own code."""
         return part_module(self._parent._derivation, f"{self._kind}_{self._parameter}", self._side)
 
-    def _implement(self, name: str) -> type:
+    def _implement(self, name: str, order: int = 1) -> type:
         own = "_derivation" in vars(self) and self._part.cdf.func.__name__ != name
-        return super()._implement(name) if own else self._parent._implement(name)
+        return super()._implement(name, order) if own else self._parent._implement(name, order)
 
 
 def _part_of(parent: Distribution, parameter: str, kind: str, side: str) -> Distribution:

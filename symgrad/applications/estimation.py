@@ -27,6 +27,8 @@ class Estimation:
         reference: Reference = None,
         adapt: Callable[[Program], Program] | None = None,
     ) -> None:
+        if reference and request.order == 2:
+            raise InputError("second derivatives cannot be reweighted. Leave the reference out.")
         if reference or request.options.backend == "numba":  # These take scalars.
             study = study.written_out or study
         self.study, self.request, self.adapt = study, request, adapt

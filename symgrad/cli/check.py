@@ -7,23 +7,34 @@ from typing import Annotated
 import typer
 
 from symgrad.api.check import check as check_table
-from symgrad.cli.options import AsJson, Format, Report, Style, check_report
+from symgrad.cli.options import AsJson, Csv, Format, Report, Style, check_report
 from symgrad.cli.output import print_json
-from symgrad.files.writing import write_atomically
+from symgrad.errors import InputError
+from symgrad.files.writing import require_writable, write_atomically
 from symgrad.report.formats import format_sheets
 from symgrad.report.pages import check_page
 from symgrad.report.verdict_sheet import verdict_sheet
+from symgrad.report.verdict_table import verdict_csv
 
 
 def check(
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A file of claims.")],
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="A file of claims, in TOML or CSV.")
+    ],
     style: Format = Style.text,
     report: Report = None,
+    csv: Csv = None,
     as_json: AsJson = False,
 ) -> None:
     """Judge printed formulas: which are wrong, why, and what is right."""
     check_report(report)
+    if csv is not None:
+        require_writable(csv)
+        if csv.exists() and table.exists() and csv.samefile(table):
+            raise InputError(f"--csv {csv}: that is the table itself. Choose another name.")
     verdicts = check_table(table)
+    if csv is not None:
+        write_atomically(csv, verdict_csv(verdicts))
     if report:
         write_atomically(report, check_page(verdicts))
     if as_json or style == Style.json:

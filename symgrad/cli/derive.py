@@ -4,6 +4,7 @@ from symgrad.applications.derivation import derivation_sheet
 from symgrad.cli.options import (
     AsJson,
     Format,
+    Order,
     Report,
     Settings,
     Style,
@@ -20,7 +21,7 @@ from symgrad.report.family_table import family_grids
 from symgrad.report.formats import format_sheets, render
 from symgrad.report.law_figures import input_galleries, law_gallery
 from symgrad.report.pages import Subject, derive_page
-from symgrad.run.planning import request_for
+from symgrad.run.planning import request_with_order
 from symgrad.run.study import study_of
 from symgrad.sheets.family_sheet import family_sheet
 
@@ -32,6 +33,7 @@ def derive(
     output: Outputs = None,
     wrt: Wrt = None,
     settings: Settings = None,
+    order: Order = 1,
     report: Report = None,
     as_json: AsJson = False,
 ) -> None:
@@ -45,12 +47,16 @@ def derive(
         for name, declaration in spec.distributions.items():
             with spec.locating(name):
                 derivations.append(derive_family(declaration))
-                sheets.append(family_sheet(derivations[-1]))
+                sheets.append(family_sheet(derivations[-1], order=order))
             if report:
                 subjects.append(Subject(sheets[-1], [law_gallery(derivations[-1])]))
         if spec.model is not None or output or wrt or settings:
             study = study_of(spec, assignments(settings))
-            models.append(derivation_sheet(study, request_for("auto", output=output, wrt=wrt)))
+            models.append(
+                derivation_sheet(
+                    study, request_with_order("auto", output=output, wrt=wrt, order=order)
+                )
+            )
             if report:
                 subjects.append(Subject(models[-1], list(input_galleries(study.model))))
     if report:
@@ -58,7 +64,7 @@ def derive(
     if as_json or style == Style.json:
         groups = {"distributions": sheets} | ({"models": models} if models else {})
         print_json({key: {s.name: s.to_dict() for s in group} for key, group in groups.items()})
-    elif style != Style.text and len(derivations) > 1 and not models:
+    elif style != Style.text and len(derivations) > 1 and not models and order == 1:
         print(render("grids", style, grids=family_grids(derivations)), end="")
     else:
         print(format_sheets([*sheets, *models], style), end="")

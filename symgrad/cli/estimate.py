@@ -2,9 +2,9 @@
 
 from symgrad.applications.estimation import Estimation
 from symgrad.cli import running as run
-from symgrad.cli.options import AsJson, Samples, Seed, Settings
+from symgrad.cli.options import AsJson, Csv, Order, Samples, Seed, Settings
 from symgrad.models.estimators import Options
-from symgrad.run.planning import request_for
+from symgrad.run.planning import request_with_order
 
 
 def estimate(
@@ -13,6 +13,7 @@ def estimate(
     output: run.Outputs = None,
     wrt: run.Wrt = None,
     settings: Settings = None,
+    order: Order = 1,
     samples: Samples = 1_000_000,
     seed: Seed = 0,
     reference: run.References = None,
@@ -24,14 +25,15 @@ def estimate(
     branches: run.Branches = None,
     step: run.Step = Options.step,
     max_steps: run.MaxSteps = Options.max_steps,
-    csv: run.Csv = None,
+    csv: Csv = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate a model's outputs and their gradients."""
-    request = request_for(
+    request = request_with_order(
         method,
         output=output,
         wrt=wrt,
+        order=order,
         sampler=sampler,
         backend=backend,
         branches=branches,

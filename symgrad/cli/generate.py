@@ -12,6 +12,7 @@ from symgrad.cli import running as run
 from symgrad.cli.options import (
     AsJson,
     Framework,
+    Order,
     Settings,
     Target,
     assignments,
@@ -25,7 +26,7 @@ from symgrad.errors import InputError
 from symgrad.families.derive.family import derive_family
 from symgrad.models.estimators import Options
 from symgrad.models.reading.spec import Spec, read_spec
-from symgrad.run.planning import Request, request_for
+from symgrad.run.planning import Request, request_with_order
 from symgrad.run.study import study_of
 
 
@@ -42,6 +43,7 @@ def generate(
     method: run.Method = "auto",
     wrt: run.Wrt = None,
     settings: Settings = None,
+    order: Order = 1,
     sampler: run.Sampler = "random",
     backend: run.Backend = "numpy",
     branches: run.Branches = None,
@@ -49,8 +51,14 @@ def generate(
     as_json: AsJson = False,
 ) -> None:
     """Write standalone modules. The options from --method on concern models."""
-    request = request_for(
-        method, wrt=wrt, sampler=sampler, backend=backend, branches=branches, max_steps=max_steps
+    request = request_with_order(
+        method,
+        order=order,
+        wrt=wrt,
+        sampler=sampler,
+        backend=backend,
+        branches=branches,
+        max_steps=max_steps,
     )
     modules: dict[Path, str] = {}
 
@@ -62,7 +70,7 @@ def generate(
         require_families_only(spec.model is not None, spec.source, target)
         for name, declaration in spec.distributions.items():
             with spec.locating(name):
-                add(name, source_for(derive_family(declaration), target.value, spec.label))
+                add(name, source_for(derive_family(declaration), target.value, spec.label, order))
         if spec.model is not None or settings:
             study = study_of(spec, assignments(settings))
             source = module_source(study, request, spec.label)

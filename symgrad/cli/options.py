@@ -33,6 +33,8 @@ Report = Annotated[
     Path | None,
     typer.Option(metavar="FILE.html", help="Also write a page with formulas, verdicts and plots."),
 ]
+Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")]
+Order = Annotated[int, typer.Option(min=1, max=2, help="2 adds second derivatives.")]
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")]
 Settings = Annotated[
     list[str] | None,

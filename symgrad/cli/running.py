@@ -55,7 +55,6 @@ References = Annotated[
         ),
     ),
 ]
-Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")]
 Branches = Annotated[
     int | None,
     typer.Option(

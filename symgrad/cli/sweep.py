@@ -7,7 +7,7 @@ import typer
 
 from symgrad.applications.sweep import read_grid, run_sweep
 from symgrad.cli import running as run
-from symgrad.cli.options import AsJson, Samples, Seed, Settings, assignments
+from symgrad.cli.options import AsJson, Csv, Samples, Seed, Settings, assignments
 from symgrad.models.estimators import Options
 from symgrad.report.plots import plot_sweep, require_plotting
 from symgrad.run.planning import request_for
@@ -21,7 +21,7 @@ def sweep(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw a PNG, SVG or PDF.")
     ] = None,
-    csv: run.Csv = None,
+    csv: Csv = None,
     method: run.Method = "auto",
     output: run.Outputs = None,
     wrt: run.Wrt = None,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
@@ -17,6 +17,7 @@ from symgrad.cli.options import (
     AsJson,
     Framework,
     OptionalSamples,
+    Order,
     Report,
     Seed,
     Settings,
@@ -47,6 +48,11 @@ from symgrad.sheets.sheet import Sheet
 def verify(
     specs: list[str | Spec],
     settings: Settings = None,
+    order: Order = 1,
+    wrt: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="With --order 2: only this parameter's. Repeatable."),
+    ] = None,
     samples: OptionalSamples = None,
     seed: Seed = 0,
     target: Target = Framework.numpy,
@@ -57,7 +63,7 @@ def verify(
     check_report(report)
     if target != Framework.numpy:
         require_extra(target.value)
-    verifier = _Verifier(assignments(settings), samples, seed, bool(report), target)
+    verifier = _Verifier(assignments(settings), samples, seed, bool(report), target, order, wrt)
     groups: dict[str, dict[str, Any]] = {"distributions": {}}
     subjects, checks = [], list[Check]()
     for name in specs:
@@ -86,6 +92,8 @@ class _Verifier:
     seed: int
     for_page: bool
     target: Framework
+    order: int
+    wrt: list[str] | None
 
     def of_spec(self, source: str | Spec) -> Iterator[tuple[str, Verification, Subject]]:
         stem, failures = (
@@ -125,12 +133,15 @@ class _Verifier:
             self.seed,
             declaration,
             self.target.value,
+            self.order,
         )
-        return result, lambda: Subject(family_sheet(derivation), [law_gallery(derivation, point)])
+        return result, lambda: Subject(
+            family_sheet(derivation, order=self.order), [law_gallery(derivation, point)]
+        )
 
     def model(self, spec: Spec) -> _Work:
         study = study_of(spec, self.values)
-        return verify_model(study, self.samples, self.seed), lambda: Subject(
+        return verify_model(study, self.samples, self.seed, self.order, self.wrt), lambda: Subject(
             derivation_sheet(study, Request()), list(input_galleries(study.model))
         )
 

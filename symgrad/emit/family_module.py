@@ -7,11 +7,13 @@ from types import ModuleType
 
 import sympy as sp
 
+from symgrad.emit.family_matrices import matrix_functions
 from symgrad.families.complete.completion import SYMBOLIC_SECONDS
 from symgrad.families.derive.family import Derivation, Derivatives
 from symgrad.families.derive.records import Pathwise, Refusal, Split
 from symgrad.families.family import Family, Formula, Kind
 from symgrad.families.lower.atom_formulas import formulas_of
+from symgrad.families.lower.second_order import second_order_definitions
 from symgrad.formula.algebra.budget import time_limit
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.special import Routine
@@ -37,25 +39,32 @@ _GRADIENT_DOC = (
 )
 
 
-def family_source(derivation: Derivation, source: str, *, complete: bool = False) -> str:
+def family_source(
+    derivation: Derivation, source: str, *, complete: bool = False, order: int = 1
+) -> str:
     """With `complete`, the module also keeps the private functions that nothing public calls."""
     family = derivation.family
     with time_limit(2 * SYMBOLIC_SECONDS, "writing the module"):
-        private = list(_private(derivation, complete))
+        private, public = list(_private(derivation, complete)), list(_public(derivation))
+        if order == 2:
+            private += second_order_definitions(derivation, formulas_of(family))
+            for matrix, function in matrix_functions(derivation):
+                private.append(matrix)
+                public.append(function)
         return render_module(
             "family.py.j2",
-            list(_public(derivation)),
+            public,
             private,
-            keep=[definition.name for definition in private] if complete else [],
+            keep=[d.name for d in private if not d.name.startswith("_d_")] if complete else [],
             source=source,
             name=family.name,
-            sections=family_sheet(derivation, brief=True).sections,
+            sections=family_sheet(derivation, brief=True, order=order).sections,
         )
 
 
 @lru_cache(maxsize=128)
-def family_module(derivation: Derivation, *, complete: bool = False) -> ModuleType:
-    source = family_source(derivation, "Python", complete=complete)
+def family_module(derivation: Derivation, *, complete: bool = False, order: int = 1) -> ModuleType:
+    source = family_source(derivation, "Python", complete=complete, order=order)
     return load_module(derivation.family.name, source)
 
 

@@ -1,25 +1,22 @@
 """Read columns of numbers from CSV, TSV and .npy files, as people save them."""
 
-import csv
 import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from symgrad.errors import InputError, shortened, unknown
-from symgrad.files.cells import cleaned, decimal_mark, is_number, number_in
+from symgrad.files.cells import decimal_mark, is_number, number_in
+from symgrad.files.csv_rows import DELIMITERS, column_key, require_even_rows, rows_with_header
 from symgrad.files.text import decoded, read_bytes
 
 MAX_DATA_BYTES, MAX_CELLS = 100_000_000, 5_000_000
-_DELIMITERS = ";\t,|"
-_LINES_ABOVE_HEADER = 100
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average)\s*:?", re.IGNORECASE)
-Row = tuple[int, list[str]]  # Its line in the file, and its cells.
 
 
 @dataclass(frozen=True)
@@ -38,13 +35,11 @@ class Columns:
         return list(range(places[0], places[1] + 1)) if self.span else places
 
 
-def _key(name: str) -> str:
-    return " ".join(cleaned(name).casefold().split())
-
-
 def _place_of(name: str, header: Sequence[str]) -> int:
     exact = [place for place, cell in enumerate(header) if cell == name]
-    places = exact or [place for place, cell in enumerate(header) if _key(cell) == _key(name)]
+    places = exact or [
+        place for place, cell in enumerate(header) if column_key(cell) == column_key(name)
+    ]
     if not places:
         raise unknown("column", name, filter(None, header))
     if len(places) > 1:
@@ -61,7 +56,7 @@ def read_columns(path: Path, columns: Columns) -> Any:
         return _from_npy(content, columns)
     if content.startswith(b"\x80") or path.suffix.lower() in (".pkl", ".pickle"):
         raise InputError("it is a pickle, which can run code when loaded. Save it as CSV or .npy.")
-    between = max(content.count(mark.encode()) for mark in _DELIMITERS)
+    between = max(content.count(mark.encode()) for mark in DELIMITERS)
     if between + max(content.count(b"\n"), content.count(b"\r")) > MAX_CELLS:
         raise InputError(f"it is over the limit of {MAX_CELLS:,} cells of text. Save it as .npy.")
     return _from_text(decoded(content, legacy=True), columns)
@@ -85,24 +80,12 @@ def _from_npy(content: bytes, columns: Columns) -> Any:
 
 
 def _from_text(text: str, columns: Columns) -> Any:
-    delimiter = max(_DELIMITERS, key=lambda d: _fit(_rows(text, d, _LINES_ABOVE_HEADER), columns))
-    rows = _rows(text, delimiter)
-    if not rows:
-        raise InputError("it is empty. Put a header in it, and the numbers below.")
-    start = _header_place(rows, columns)
-    if start < 0:
-        header = [str(k + 1) for k in range(max((len(cells) for _, cells in rows), default=0))]
-    else:
-        header = rows[start][1]
-    places, body = columns.places_in(header), rows[start + 1 :]
+    split = rows_with_header(text, columns.names or ())
+    _, header, body, delimiter = split
+    places = columns.places_in(header)
     if not body:
         raise InputError("it has no rows of numbers. Put them below the header.")
-    for line, cells in body:
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"row {line} has {len(cells)} cells, and the header {len(header)}. Put a cell that "
-                f"holds {delimiter!r} in quotes, or write decimals with a point."
-            )
+    require_even_rows(split)
     line, last = body[-1]
     if any(_SUMMARY.fullmatch(cell) for cell in last):
         raise InputError(f"row {line} is a total or a mean, and not data. Remove it.")
@@ -113,44 +96,6 @@ def _from_text(text: str, columns: Columns) -> Any:
     doubtful = ",." if delimiter == ";" and len(header) > 1 else ","
     lines, names = [line for line, _ in body], [header[k] for k in places]
     return _numbers(table, lines, names, decimal_mark(marked), doubtful)
-
-
-def _rows(text: str, delimiter: str, most: int | None = None) -> list[Row]:
-    """Those that are not empty."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, list(map(cleaned, cells))) for cells in islice(reader, most)]
-    except csv.Error as error:
-        raise InputError(
-            f"row {reader.line_num} cannot be read ({error}). Close its quotes."
-        ) from None
-    return [row for row in rows if any(row[1])]
-
-
-def _names_in(cells: Sequence[str], columns: Columns) -> int:
-    keys = set(map(_key, cells))
-    return sum(_key(name) in keys for name in columns.names or ())
-
-
-def _fit(rows: Sequence[Row], columns: Columns) -> tuple[int, int]:
-    """How well a delimiter splits the header: by the names found in it, and then by its cells."""
-    if not rows:
-        return (0, 0)
-    place = _header_place(rows, columns)
-    cells = rows[max(place, 0)][1]
-    return _names_in(cells, columns), len(cells) if place >= 0 else sum(map(is_number, cells))
-
-
-def _header_place(rows: Sequence[Row], columns: Columns) -> int:
-    """The row with the most names. Or else the last before any has a number, -1 if that is none."""
-    top = [cells for _, cells in rows[:_LINES_ABOVE_HEADER]]
-    numeric = [place for place, cells in enumerate(top) if any(map(is_number, cells))]
-    counts = [_names_in(cells, columns) for cells in top]
-    if any(counts) and not all(map(is_number, columns.names or ())):
-        best = [place for place, count in enumerate(counts) if count == max(counts)]
-        # A title may be the very name of a column.
-        return next(place for place in best if place + 1 not in best)
-    return numeric[0] - 1 if numeric else 0
 
 
 def _numbers(

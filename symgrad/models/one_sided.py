@@ -27,13 +27,14 @@ from symgrad.formula.switches import (
     as_condition,
 )
 from symgrad.models.analysis.facts import Facts
-from symgrad.models.analysis.refutation import is_seen
+from symgrad.models.analysis.refutation import looks_zero
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.draws import any_of, redrawn
 from symgrad.models.estimators import BeyondArrays, Refused
+from symgrad.models.nodes import root
 from symgrad.models.records import Variable
 
-_MOST_CASES = 200
+_MOST_CASES = 400
 _PART = sp.Symbol("_part", real=True)
 
 
@@ -60,7 +61,7 @@ class OneSided:
         valid: sp.Expr = sp.S.One,
     ) -> None:
         self.symbol, self.surface, self.side, self.facts = symbol, surface, side, facts
-        self.valid, self.cases = valid, 0
+        self.valid, self.signs = valid, dict[sp.Expr, sp.Expr]()
         self.variables = {variable.symbol: variable for variable in variables}
         self.done: dict[sp.Expr, sp.Expr] = {symbol: place}
 
@@ -94,9 +95,18 @@ class OneSided:
 
     def positive(self, g: sp.Expr) -> sp.Expr:
         """The condition that g > 0 beside the place, taking its switches one at a time."""
-        self.cases += 1
-        if self.cases > _MOST_CASES:
-            raise Refused("the two sides of its thresholds have too many cases")
+        if g not in self.signs:
+            if len(self.signs) > _MOST_CASES:
+                raise Refused("the two sides of its thresholds have too many cases")
+            self.signs[g] = self.by_cases(g)
+        return self.signs[g]
+
+    def by_cases(self, g: sp.Expr) -> sp.Expr:
+        constant, rest = g.as_coeff_Mul()
+        if rest.is_Pow and rest.exp.is_Integer and rest.exp > 1:  # It is level at its zeros.
+            if rest.exp.is_odd:
+                return self.positive(constant * rest.base)
+            return int(bool(constant > 0)) * any_of(self.positive(k * rest.base) for k in (1, -1))
         switches = outermost(g, lambda n: isinstance(n, Switch) and self.symbol in symbols_in(n))
         if not switches:
             return self.smoothly_positive(g)
@@ -140,7 +150,9 @@ class OneSided:
     def height(self, g: sp.Expr) -> sp.Expr:
         """g at the place, as a plain 0 where it is that."""
         there = self(g)
-        if is_seen(there, self.facts):
+        if isinstance(self.done[self.symbol], root) and g in (self.surface, -self.surface):
+            return sp.S.Zero
+        if not looks_zero(there, self.facts):
             return there
         if is_zero(there) or is_zero(denest(there, self.facts.region)):
             return sp.S.Zero

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations_with_replacement
 from typing import Any
 
 import sympy as sp
@@ -34,13 +35,19 @@ def _cells(entry: Document) -> list[str]:
 
 
 def entries(outputs: Document) -> Iterator[tuple[str, str, Document]]:
-    """Each output, parameter (or none) and estimate."""
+    """Each output, parameter (or none, or two with a space between) and estimate."""
     for name, output in outputs.items():
         yield name, "", output
         yield from ((name, parameter, entry) for parameter, entry in output["gradient"].items())
+        hessian = output.get("hessian", {})
+        for p, q in combinations_with_replacement(hessian, 2):
+            yield name, f"{p} {q}", hessian[p][q]
 
 
 def label(output: str, parameter: str) -> str:
+    names = [parameter] if parameter.endswith(")") else parameter.split()  # Or an array's summary.
+    if len(names) == 2:
+        return f"d2 {output}/d {names[0]} d {names[1]}"
     return f"d {output}/d {parameter}" if parameter else output
 
 
@@ -155,9 +162,8 @@ def result_latex(document: Document) -> str | None:
         return None
     lines = []
     for name, parameter, entry in found:
-        slope = (
-            rf"\frac{{\partial}}{{\partial {as_latex(sp.Symbol(parameter))}}}" if parameter else ""
-        )
+        symbols = (as_latex(sp.Symbol(part)) for part in parameter.split())
+        slope = "".join(rf"\frac{{\partial}}{{\partial {symbol}}}" for symbol in symbols)
         text = rf"\text{{{escape_latex(name)}}}"
         subject = text if "level" in document else rf"\mathbb{{E}}\left[{text}\right]"
         figures = [

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from symgrad.checking.claims.verdicts import Statement, Verdict, Verdicts
+from symgrad.report.verdict_table import verdict_grid
 from symgrad.sheets.sheet import Row, Section, Sheet
 
 
@@ -27,7 +28,7 @@ def verdict_sheet(verdicts: Verdicts) -> Sheet:
         if group or name != "Malformed"
     )
     summary = f"{len(claims)} claim{'' if len(claims) == 1 else 's'}: {tally}."
-    return Sheet(verdicts.title, tuple(sections), summary)
+    return Sheet(verdicts.title, tuple(sections), summary, verdict_grid(verdicts))
 
 
 def _line(claim: Verdict) -> Row:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
 from weakref import WeakKeyDictionary
 
 import sympy as sp
@@ -46,17 +45,16 @@ class _Nested:
 _NESTED: "WeakKeyDictionary[Entry, _Nested | Refusal]" = WeakKeyDictionary()
 
 
-def second_derivatives(
+def second_derivative(
     analysis: Analysis,
     output: str,
-    parameters: Sequence[sp.Symbol],
+    pair: tuple[sp.Symbol, ...],
     method: str,
     options: Options,
     refused: Refused,
-) -> Iterator[SecondDerivative]:
-    """One for each pair. `auto` passes over the methods that a run has `refused`."""
-    for pair in combinations_with_replacement(parameters, 2):
-        yield _Search(analysis, output, pair, options, refused).best(method)
+) -> SecondDerivative:
+    """`auto` passes over the methods that a run has `refused`."""
+    return _Search(analysis, output, pair, options, refused).best(method)
 
 
 class _Search:
@@ -117,7 +115,7 @@ class _Search:
 
     def of(self, first: Entry, wrt: sp.Symbol, method: str) -> SecondDerivative | Refusal:
         if first not in _NESTED:
-            _NESTED[first] = refusing(lambda: _nested(first, self.options))
+            _NESTED[first] = refusing(lambda: _nested(first, self.analysis, self.options))
         nested = _NESTED[first]
         if isinstance(nested, Refusal):
             return nested
@@ -160,16 +158,16 @@ class _Search:
         return (BeyondArraysError if beyond else NotApplicableError)(text)
 
 
-def _nested(first: Entry, options: Options) -> _Nested | Refusal:
+def _nested(first: Entry, analysis: Analysis, options: Options) -> _Nested | Refusal:
     """A pilot fits the baselines. Another confirms that the model has the estimator's mean."""
     if not first.model.process:  # Its other controls are whole estimators, too long to repeat.
         weights = ((e, e.changes[0].weight) for e in first.estimators)
         kept = (replace(e, controls=(w,) if w != 0 else ()) for e, w in weights)
         first = replace(first, estimators=tuple(kept))
     try:
-        pilot = Pilot(first.model, [first], options)
-        (own,) = pilot.run()
-        gradient = gradient_model(first, pilot.baselines(first))
+        gradient = gradient_model(first, Pilot(first.model, [first], options).baselines(first))
+        usual = analysis.required(first.output, first.wrt, first.method, options)
+        (own,) = Pilot(usual.model, [usual], options).run()
         (value, stderr), *_ = Pilot(gradient.model, (), options).means()
     except SymgradError as error:
         return Refusal(str(error).rstrip("."))

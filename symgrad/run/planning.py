@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
+from itertools import combinations_with_replacement
 from typing import Any
 
 import sympy as sp
@@ -16,7 +17,7 @@ from symgrad.models.estimators import Options
 from symgrad.models.methods.assembly import METHODS
 from symgrad.models.records import ModelDeclaration
 from symgrad.run.auto import Refused, choose
-from symgrad.run.hessians import MOST_PARAMETERS, second_derivatives
+from symgrad.run.hessians import MOST_PARAMETERS, second_derivative
 from symgrad.runtime.arrays.components import component_names
 from symgrad.runtime.laws.gradient import unescaped
 
@@ -46,10 +47,10 @@ class Request:
 
 
 def request_for(
-    method: str, /, *, output: Names = None, wrt: Names = None, order: int = 1, **tuning: Any
+    method: str, /, *, output: Names = None, wrt: Names = None, **tuning: Any
 ) -> Request:
     for key in tuning.keys() - _TUNING.keys():
-        raise unknown("argument", key, ["output", "wrt", "order", *_TUNING])
+        raise unknown("argument", key, ["output", "wrt", *_TUNING])
     tuning = {
         k: v.strip().lower() if isinstance(v, str) else v
         for k, v in tuning.items()
@@ -69,9 +70,12 @@ def request_for(
     outputs, parameters = (
         [str(names)] if isinstance(names, sp.Symbol) else names for names in (output, wrt)
     )
-    return Request(
-        method_named(method), outputs, parameters, Options(**tuning), order=checked_order(order)
-    )
+    return Request(method_named(method), outputs, parameters, Options(**tuning))
+
+
+def request_with_order(method: str, /, *, order: int = 1, **choices: Any) -> Request:
+    """For the commands that can give second derivatives."""
+    return replace(request_for(method, **choices), order=checked_order(order))
 
 
 def method_named(name: object) -> str:
@@ -151,11 +155,9 @@ def plan(analysis: Analysis, request: Request, refused: Refused | None = None) -
     if request.order == 1:
         return replace(program, components=wanted_components(model, request))
     seconds = [
-        found
+        second_derivative(analysis, output, pair, method, options, refused or {})
         for output in outputs
-        for found in second_derivatives(
-            analysis, output, parameters, method, options, refused or {}
-        )
+        for pair in combinations_with_replacement(parameters, 2)
     ]
     gradients = {s.entry.output: (s.first.output, s.first.wrt.name) for s in seconds}
     return replace(program, entries=(*listed, *(s.entry for s in seconds)), gradients=gradients)

@@ -1,13 +1,15 @@
 """The rows that `derive` shows for a family."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import combinations_with_replacement, islice
 
 import sympy as sp
 
 from symgrad.families.declare.declaration import FORMS, Declaration
 from symgrad.families.derive.family import Derivation, Derivatives
+from symgrad.families.derive.information import fisher_information
 from symgrad.families.derive.records import Part, Refusal, Split
+from symgrad.families.derive.second_order import second_order
 from symgrad.families.family import Family, Formula, Kind, Noise, merged_noises
 from symgrad.formula.special import Routine
 from symgrad.formula.syntax.latex.tokens import is_latex
@@ -25,7 +27,7 @@ _NOISES = {
 }
 
 
-def family_sheet(derivation: Derivation, *, brief: bool = False) -> Sheet:
+def family_sheet(derivation: Derivation, *, brief: bool = False, order: int = 1) -> Sheet:
     """`brief` keeps to what a generated module holds."""
     family = derivation.family
     sections = [
@@ -33,7 +35,17 @@ def family_sheet(derivation: Derivation, *, brief: bool = False) -> Sheet:
     ]
     for name, derivatives in derivation.by_name.items():
         sections.append(_section(f"Derivatives in {name}", _rows(derivatives, brief), family))
+    for p, q in combinations_with_replacement(derivation.by_name, 2) if order == 2 else ():
+        rows = _second_rows(derivation, p, q)
+        sections.append(_section(f"Second derivatives in {p} and {q}", rows, family))
     return Sheet(family.name, tuple(sections))
+
+
+def _second_rows(derivation: Derivation, p: str, q: str) -> Iterator[Row]:
+    at, derived = ("second_derivatives", p, q), second_order(derivation)
+    yield _row((*at, "hessian"), "hessian", derived.hessian(p, q))
+    yield _row((*at, "second_pathwise"), "second pathwise", derived.second_pathwise(p, q))
+    yield _row((*at, "fisher"), "Fisher information", fisher_information(derivation, p, q))
 
 
 def pathwise_sections(derivation: Derivation) -> list[Section]:

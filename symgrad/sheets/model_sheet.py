@@ -41,6 +41,32 @@ def model_sheet(knowledge: Knowledge, derived: Derived) -> Sheet:
     return Sheet(knowledge.model.name, tuple(sections))
 
 
+def second_section(output: str, pair: Sequence[sp.Symbol], entry: Entry) -> Section:
+    """The first derivative as a model, and then that model's estimator."""
+    writer, key = _Rows(Knowledge(entry.model)), _second_key(output, pair)
+    own = (
+        row
+        for row in writer.declaration(entry.model)
+        if row.key[0] in ("process", "until", "outputs")
+    )
+    rows = [replace(row, key=(*key, "as_model", *row.key)) for row in own]
+    rows += writer.methods(key, [(entry.method, entry)])
+    return Section(_second_title(output, pair), tuple(rows))
+
+
+def refused_second_section(output: str, pair: Sequence[sp.Symbol], reason: str) -> Section:
+    row = Row((*_second_key(output, pair), "auto"), "auto", note=reason, applies=False)
+    return Section(_second_title(output, pair), (row,))
+
+
+def _second_key(output: str, pair: Sequence[sp.Symbol]) -> Key:
+    return ("outputs", output, "hessian", *(symbol.name for symbol in pair))
+
+
+def _second_title(output: str, pair: Sequence[sp.Symbol]) -> str:
+    return f"Second derivative of {output} in {pair[0]} and {pair[1]}"
+
+
 class _Rows:
     def __init__(self, knowledge: Knowledge) -> None:
         self.knowledge, self.region = knowledge, Facts(knowledge).region

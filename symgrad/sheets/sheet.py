@@ -58,6 +58,9 @@ class Sheet:
     name: str
     sections: tuple[Section, ...]
     summary: str = ""
+    grid: Any = (
+        None  # A table that comes first, with the `headings`, `cells` and `lines` of a section.
+    )
 
     def to_dict(self) -> dict[str, Any]:
         document: dict[str, Any] = {}

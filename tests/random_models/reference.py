@@ -1,7 +1,7 @@
 """A random model's gradient by differences of quasi-Monte Carlo means, with their error."""
 
 import re
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -69,25 +69,27 @@ def differences(case, step, count, scramblings, order=1):
 
 
 def _second(scaled, size, unseen):
-    """From the five means over the square of the step. A kink is to it what a jump is to a slope."""
+    """From the five means over the square of the step. A kink counts as a jump does."""
     near, wide = scaled @ [0, 1, -2, 1, 0], scaled @ [1, 0, -2, 0, 1] / 4
     bias = 2 * abs(np.mean(near - wide)) + unseen * size
     return Reference(near.mean(), near.std(ddof=1) / len(near) ** 0.5, bias, size)
 
 
-def sharper(wide, narrow):
+def sharper(wide, narrow, order=1):
     """A wide step sees more of the jumps, and a narrow one bends less.
 
     The wide one's error covers its bending, so a narrow one that contradicts it has missed a jump.
     """
     consistent = abs(wide.value - narrow.value) <= wide.reach + narrow.reach
+    if order == 2 and not consistent:  # The error of a second difference does not cover a kink.
+        return narrow
     return narrow if consistent and narrow.reach < wide.reach else wide
 
 
 def first_reference(case, order=1):
     if order == 2:
         count = POINTS // 2 if case.steps >= 60 else 4 * POINTS * case.effort
-        return sharper(*(differences(case, step, count, 8, 2) for step in (0.1, 0.03)))
+        return sharper(*(differences(case, step, count, 8, 2) for step in (0.1, 0.03)), order)
     if case.steps >= 60:
         return differences(case, 0.03, POINTS // 2, 8)
     count = POINTS * case.effort
@@ -100,4 +102,6 @@ def first_reference(case, order=1):
 def refined_reference(case, order=1):
     count = POINTS * max(4 if case.steps < 60 else 1, case.effort)
     steps = (0.02, 2e-3, 2e-5) if order == 1 else (0.03, 0.01, 1e-3)
-    return reduce(sharper, (differences(case, step, count, 16, order) for step in steps))
+    return reduce(
+        partial(sharper, order=order), (differences(case, step, count, 16, order) for step in steps)
+    )

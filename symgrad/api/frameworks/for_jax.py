@@ -29,7 +29,7 @@ class JaxMean:
         def with_tangent(primals: Any, tangents: Any) -> tuple[Any, Any]:
             moved = [k for k in moved_arguments(tangents) if k]
             run = partial(self.run, names, [names[k - 1] for k in moved])
-            value, *slopes = final_partials(f"the mean of {self.mean.output}", run)(*primals)
+            value, *slopes = final_partials(self.mean.no_second_derivative, run)(*primals)
             terms = (jnp.sum(tangents[k] * slope) for k, slope in zip(moved, slopes, strict=True))
             return value, sum(terms, jnp.zeros_like(value))
 

@@ -7,8 +7,7 @@ from typing import Any
 import torch
 
 from symgrad.api.frameworks.mean import Mean
-from symgrad.runtime.frameworks.rules import Rule
-from symgrad.runtime.frameworks.torch_rules import FinalPartials
+from symgrad.runtime.frameworks.rules import NoDerivativeError
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class _Estimated(torch.autograd.Function):
     @staticmethod
     def setup_context(context: Any, inputs: Any, outputs: Any) -> None:
         mean, context.names, context.wrt, _, *tensors = inputs
-        context.subject = f"the mean of {mean.output}"
+        context.complaint = mean.no_second_derivative
         context.mark_non_differentiable(*outputs[1:])
         context.save_for_backward(*outputs[1:], *tensors)
 
@@ -51,8 +50,20 @@ class _Estimated(torch.autograd.Function):
     def backward(context: Any, gradient: Any, *_: Any) -> Any:
         count, saved = len(context.wrt), context.saved_tensors
         # They are tied to the parameters, so that differentiating again is refused.
-        kept = Rule(context.subject, sum, lambda _, *tensors: [t.clone() for t in tensors[:count]])
-        slopes = dict(zip(context.wrt, FinalPartials.apply(kept, context.wrt, *saved), strict=True))
+        slopes = dict(zip(context.wrt, _Final.apply(context.complaint, count, *saved), strict=True))
         pairs = zip(context.names, saved[count:], strict=True)
         found = ((gradient * slopes[n]).to(t.device) if n in slopes else None for n, t in pairs)
         return None, None, None, None, *found
+
+
+class _Final(torch.autograd.Function):
+    """The first `count` tensors. PyTorch would otherwise take them for constants, in silence."""
+
+    @staticmethod
+    def forward(context: Any, complaint: str, count: int, *tensors: Any) -> Any:
+        context.complaint = complaint
+        return tuple(tensor.clone() for tensor in tensors[:count])
+
+    @staticmethod
+    def backward(context: Any, *_: Any) -> Any:
+        raise NoDerivativeError(context.complaint)

@@ -39,6 +39,13 @@ class Mean:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"estimators": {}}
 
+    @property
+    def no_second_derivative(self) -> str:
+        return (
+            f"second derivatives of the mean of {self.output} are not attached to its gradient. "
+            "Use the model's estimate(order=2)."
+        )
+
     def checked_names(self, shapes: Mapping[str, Sequence[int]]) -> list[str]:
         """The parameters that a call's keywords name."""
         names = []

@@ -7,12 +7,13 @@ from functools import partial
 import sympy as sp
 
 from symgrad.checking.claims.glr import by_calculus
+from symgrad.checking.claims.moments import closed_moment
 from symgrad.checking.claims.points import needed
-from symgrad.checking.claims.table import Claim
+from symgrad.checking.claims.table import MOMENT_KINDS, Claim
 from symgrad.checking.claims.trial import holds, region_of
 from symgrad.checking.reference.arithmetic import Numerical
 from symgrad.checking.reference.laws import measure_of
-from symgrad.checking.reference.measure import Measure, support_of, unguarded
+from symgrad.checking.reference.measure import unguarded, weight_of
 from symgrad.families.combine.laws import VARIATE, LawExpression, Named, Transformed, Truncated
 from symgrad.families.complete.completion import complete
 from symgrad.families.declare.declaration import Declaration, U, X
@@ -24,7 +25,7 @@ from symgrad.formula.algebra.isolate import all_solutions, inverse
 from symgrad.formula.algebra.tidy import length, tidy
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.special import Routine
-from symgrad.formula.switches import Comparison, Floor, Where
+from symgrad.formula.switches import Comparison, Floor
 
 SECONDS = 15
 
@@ -62,18 +63,18 @@ def inside(expr: sp.Expr, region: Region) -> sp.Expr:
     return unguarded(expr.replace(lambda node: isinstance(node, Comparison), settle))
 
 
-def weight_of(law: Measure) -> sp.Expr:
-    """The density, or at an atom its mass."""
-    if law.lattices and law.spreads:
-        return Where(support_of(law.mass), law.mass, law.density)
-    return law.density if law.spreads else law.mass
-
-
 def _by_definition(claim: Claim, region: Region) -> Iterator[sp.Expr | None]:
     assert claim.law is not None
     law = measure_of(claim.law, claim.symbols)
     weight = inside(weight_of(law), region)
-    if claim.kind == "score":
+    if claim.kind in MOMENT_KINDS:
+        closed = closed_moment(claim.kind, claim.law, claim.fisher_pair)
+        yield closed and closed.value
+    elif claim.kind == "pdf":
+        yield weight
+    elif claim.kind == "cdf":
+        yield inside(law.cdf, region)
+    elif claim.kind == "score":
         yield derivative(log_of(weight, region), claim.wrt)
         yield derivative(weight, claim.wrt) / weight
     elif claim.kind == "density_derivative":

@@ -2,11 +2,12 @@
 
 import sympy as sp
 
-from symgrad.checking.claims.correction import SECONDS, inside, weight_of
+from symgrad.checking.claims.correction import SECONDS, inside
 from symgrad.checking.claims.table import Claim
 from symgrad.checking.claims.trial import identities_of, points_of
 from symgrad.checking.reference.arithmetic import DIGITS, Numerical
 from symgrad.checking.reference.laws import measure_of
+from symgrad.checking.reference.measure import weight_of
 from symgrad.families.declare.declaration import X
 from symgrad.formula.algebra.budget import attempt
 from symgrad.formula.algebra.calculus import derivative, is_closed, log_of
@@ -19,6 +20,11 @@ from symgrad.formula.syntax.text import as_text
 
 _DEFINITIONS = {
     "quantile": "the least x with F(x) >= u",
+    "pdf": "the density, or the mass of an atom",
+    "cdf": "the integral or sum of the density up to x",
+    "mean": "the integral or sum of x times the density",
+    "variance": "the mean of (x - mean)^2",
+    "fisher": "the mean of the square of the score, or of the product of the two scores",
     "pathwise": "-(dF/d{wrt})/f, for the CDF F and the density f",
     "score": "{score}",
     "density_derivative": "the density times the score, {score}",
@@ -28,7 +34,9 @@ _DEFINITIONS = {
 
 
 def in_words(claim: Claim, region: Region) -> dict[str, str]:
-    score = attempt(lambda: _score(claim, region), SECONDS) or f"d(log f)/d{claim.wrt}"
+    score = (
+        claim.needs_wrt and attempt(lambda: _score(claim, region), SECONDS)
+    ) or f"d(log f)/d{claim.wrt}"
     if claim.kind != "weak":
         words = _DEFINITIONS[claim.kind].format(wrt=claim.wrt, score=score)
         return {claim.kind.replace("_", " "): f"no closed form found: it is {words}"}

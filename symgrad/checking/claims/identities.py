@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symgrad.checking.claims.table import Claim
+from symgrad.checking.claims.moments import true_moment
+from symgrad.checking.claims.table import MOMENT_KINDS, Claim
 from symgrad.checking.reference.arithmetic import Numerical, Whichever, difference
 from symgrad.checking.reference.chart import Chart
 from symgrad.checking.reference.landmarks import Landmarks, landmarks, solved
 from symgrad.checking.reference.laws import measure_of
 from symgrad.checking.reference.measure import ONE, ZERO, Measure, at, support_of
 from symgrad.families.declare.declaration import U, X
-from symgrad.formula.switches import Less, Switch
+from symgrad.formula.switches import Equal, Less, Switch
 
 Slope = Callable[[sp.Expr, sp.Symbol], sp.Expr]  # A difference for trials, a derivative for proofs.
 
@@ -106,7 +107,8 @@ def _landmarks_in_x(formula: sp.Expr, level: sp.Expr) -> Landmarks:
 
 
 def _atoms_stand_still(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
-    missing = "weak derivative" if claim.kind == "weak" else claim.kind.replace("_", " ")
+    names = {"weak": "weak derivative", "fisher": "Fisher information"}
+    missing = names.get(claim.kind, claim.kind.replace("_", " "))
     for identity in _on_atoms(law, ZERO, change, "speed of the atom at x"):
         if identity.lattice and identity.lattice.place.has(claim.wrt):
             reason = f"an atom moves with {claim.wrt}, so the law has no {missing}"
@@ -116,6 +118,35 @@ def _atoms_stand_still(claim: Claim, law: Measure, change: Change) -> Iterator[I
 def _quantile(claim: Claim, law: Measure, _: Change) -> Iterator[Identity]:
     yield from _across(law, claim.formulas[0], X, "quantile")
     yield from _on_atoms(law, claim.formulas[0], lambda place: place, "quantile")
+
+
+def _pdf(claim: Claim, law: Measure, _: Change) -> Iterator[Identity]:
+    yield from _across(law, claim.formulas[0], law.density, "density")
+    yield from _on_atoms(law, claim.formulas[0], lambda place: at(law.mass, place), "probability")
+
+
+def _cdf(claim: Claim, law: Measure, _: Change) -> Iterator[Identity]:
+    formula = claim.formulas[0]
+    for whole in _across(law, formula, law.cdf, "CDF"):
+        yield from _anchored(whole, law, difference(formula, X), lambda f: f, "density")
+    yield from _on_atoms(law, formula, lambda place: at(law.cdf, place), "CDF")
+
+
+def _moment(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
+    """It is judged where it exists, since books leave that condition beside the table."""
+    assert claim.law is not None
+    wrt = claim.fisher_pair
+    if wrt:
+        yield from _atoms_stand_still(claim, law, change)
+    (formula,), (true, size) = (
+        claim.formulas,
+        true_moment(claim.kind, claim.law, claim.symbols, wrt),
+    )
+    subject, infinite = "Fisher information" if wrt else claim.kind, Equal(size, sp.oo)
+    if formula == sp.oo:
+        yield Identity(ZERO, 1 / true, f"reciprocal of the {subject}")
+    else:
+        yield Identity(formula, true, subject, landmarks(formula), where=1 - infinite)
 
 
 def _of_density(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
@@ -148,11 +179,15 @@ def _pathwise(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
     yield from _on_atoms(law, formula, change, subject)
 
 
-def _anchored(whole: Identity, law: Measure, slope: sp.Expr, change: Change) -> Iterator[Identity]:
+def _anchored(
+    whole: Identity,
+    law: Measure,
+    slope: sp.Expr,
+    change: Change,
+    subject: str = "derivative of the density",
+) -> Iterator[Identity]:
     """Quadrature is slow. An identity of CDFs holds if its slope does and its constants are 0."""
-    local = replace(
-        whole, claimed=slope, true=change(law.density), subject="derivative of the density"
-    )
+    local = replace(whole, claimed=slope, true=change(law.density), subject=subject)
     costly = whole.claimed.has(Numerical) or whole.true.has(Numerical)
     if costly and not (slope.has(U, Numerical) or law.density.has(Numerical)):
         yield from (replace(whole, anchor=True), local)
@@ -195,6 +230,9 @@ def split_identities(
 
 
 _BY_KIND = {
+    "pdf": _pdf,
+    "cdf": _cdf,
+    **dict.fromkeys(MOMENT_KINDS, _moment),
     "quantile": _quantile,
     "score": _of_density,
     "density_derivative": _of_density,

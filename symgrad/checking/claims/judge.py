@@ -9,7 +9,14 @@ from symgrad.checking.claims.definitions import in_words, moving_jumps
 from symgrad.checking.claims.diagnosis import is_partly_right, slips
 from symgrad.checking.claims.proof import prove
 from symgrad.checking.claims.table import Claim, ClaimEntry, ClaimTable
-from symgrad.checking.claims.trial import Failure, identities_of, points_of, region_of, try_claim
+from symgrad.checking.claims.trial import (
+    Failure,
+    identities_of,
+    points_of,
+    region_of,
+    try_claim,
+    without_value,
+)
 from symgrad.checking.claims.triples import Described, right_triple
 from symgrad.checking.claims.verdicts import Counterexample, Statement, Verdict, Verdicts
 from symgrad.checking.reference.arithmetic import TOLERANCE, Unsettled, close
@@ -29,7 +36,7 @@ TRIAL_SECONDS = 60
 
 
 def judge_table(table: ClaimTable) -> Verdicts:
-    return Verdicts(table.title, tuple(map(judge, table.entries)))
+    return Verdicts(table.title, tuple(map(judge, table.entries)), table.layout)
 
 
 def judge(entry: ClaimEntry, *, explain: bool = True) -> Verdict:
@@ -45,6 +52,9 @@ def judge(entry: ClaimEntry, *, explain: bool = True) -> Verdict:
             points = points_of(claim, identities)
             _require_invertible(claim, points)
             outcome = try_claim(claim, identities, points)
+            lacking = [] if outcome.failure else without_value(claim, identities, points)
+            if len(lacking) == len(points):
+                outcome = replace(outcome, failure=lacking[0])
     except InputError as error:
         return replace(blank, error=str(error))
     except Unsettled as error:
@@ -71,7 +81,7 @@ def judge(entry: ClaimEntry, *, explain: bool = True) -> Verdict:
         proved=proved,
         evidence="proved symbolically" if proved else evidence,
         points=outcome.agreed,
-        notes=(*blank.notes, *_cautions(claim)),
+        notes=(*blank.notes, *_cautions(claim, lacking)),
     )
 
 
@@ -89,7 +99,8 @@ def _about(claim: Claim) -> str:
     if claim.law is None:
         inputs = ", ".join(map(str, claim.over))
         return f"g = [{', '.join(map(as_text, claim.g))}] over {inputs}, in {claim.wrt}"
-    return law_text(claim.law) + (f", in {claim.wrt}" if claim.kind != "quantile" else "")
+    names = " and ".join(map(str, filter(None, (claim.wrt, claim.second_wrt))))
+    return law_text(claim.law) + (f", in {names}" if claim.needs_wrt else "")
 
 
 def _statement(claim: Claim | Described) -> Statement:
@@ -133,7 +144,8 @@ def _counterexample(failure: Failure) -> Counterexample:
     if 0 < 1 - failure.variables.get("u", 0) < 1e-9:
         where += f" (1 - u = {_number(1 - failure.variables['u'], 15)})"
     gives = _number(claimed, digits) if mp.isfinite(claimed) else "no real number"
-    text = f"the {failure.identity.subject} is {_number(true, digits)}, and the claim gives {gives}"
+    right = _number(true, digits) if mp.isfinite(true) else "not finite"
+    text = f"the {failure.identity.subject} is {right}, and the claim gives {gives}"
     if failure.identity.fault:
         text = failure.identity.fault
     point = {name: float(value) for name, value in failure.variables.items()}
@@ -145,8 +157,16 @@ def _number(value: Real, digits: int) -> str:
     return mp.nstr(value, digits).removesuffix(".0")
 
 
-def _cautions(claim: Claim) -> Iterator[str]:
+def _cautions(claim: Claim, lacking: list[Failure]) -> Iterator[str]:
     """A true score still gives a biased estimator where a jump of the density moves."""
+    for failure in lacking[:1]:
+        where = ", ".join(f"{name} = {_number(v, 6)}" for name, v in failure.variables.items())
+        yield f"it holds only where the {failure.identity.subject} is finite, and so not at {where}"
+    if claim.kind == "fisher" and (places := moving_jumps(claim)):
+        yield (
+            f"the density jumps at {places}, which moves with {claim.wrt}: this is the mean square "
+            "of the score, which then differs from minus the mean of the Hessian and bounds nothing"
+        )
     if claim.kind in ("score", "density_derivative") and (places := moving_jumps(claim)):
         yield (
             f"the density jumps at {places}, which moves with {claim.wrt}: the derivative of the "

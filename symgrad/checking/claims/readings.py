@@ -5,11 +5,14 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symgrad.checking.claims.table import Claim
-from symgrad.checking.reference.laws import families_in, law_text, with_families
+from symgrad.checking.claims.moments import closed_moment
+from symgrad.checking.claims.points import spanning
+from symgrad.checking.claims.table import MOMENT_KINDS, Claim
+from symgrad.checking.reference.laws import families_in, law_text, measure_of, with_families
 from symgrad.families.combine.laws import VARIATE, LawExpression, Named, Transformed
 from symgrad.families.declare.declaration import U, X
 from symgrad.families.declare.parameters import Parameter
+from symgrad.formula.evaluate.region import Region
 
 Reading = tuple[str, Claim]
 
@@ -18,11 +21,13 @@ _RECIPROCALS = {"rate": "the rate is read as a scale", "scale": "the scale is re
 
 def other_readings(claim: Claim) -> Iterator[Reading]:
     if claim.law is not None:
-        yield from _of_parameters(claim, (claim.law, *claim.parts))
+        readings = _of_parameters(claim, (claim.law, *claim.parts))
+        yield from (reading for reading in readings if _is_worth_a_trial(reading[1]))
     if claim.law is not None and claim.formulas[0].has(U):
         mirrored = replace(claim, formulas=(claim.formulas[0].xreplace({U: 1 - U}),))
         yield "right with 1 - u for u: it inverts the survival function, not the CDF", mirrored
-    if claim.kind != "quantile":
+    yield from _confusions(claim)
+    if claim.needs_wrt:
         held = sp.Tuple(*claim.g, *claim.formulas).free_symbols
         held |= {
             s
@@ -33,6 +38,27 @@ def other_readings(claim: Claim) -> Iterator[Reading]:
         for other in (p.symbol for p in claim.symbols if not p.count):
             if other in held - {claim.wrt, *claim.over} and any(f != 0 for f in claim.formulas):
                 yield f"right for the derivative in {other}", replace(claim, wrt=other)
+
+
+def _is_worth_a_trial(claim: Claim) -> bool:
+    """That of a moment takes quadratures, so a closed form has to suggest it first."""
+    if claim.kind not in MOMENT_KINDS or claim.law is None:
+        return True
+    closed = closed_moment(claim.kind, claim.law, claim.fisher_pair)
+    points = spanning(claim.symbols, measure_of(claim.law, claim.symbols).valid, 1)
+    return closed is not None and Region(points).agree(claim.formulas[0], closed.value)
+
+
+def _confusions(claim: Claim) -> Iterator[Reading]:
+    """Quantities that tables print in one another's place."""
+    formula = claim.formulas[0]
+    others = {
+        "cdf": [("it is the survival function", 1 - formula)],
+        "variance": [("it is the standard deviation", formula**2)],
+        "fisher": [("it is the reciprocal, as in the Cramer-Rao bound", 1 / formula)],
+    }
+    for diagnosis, mended in others.get(claim.kind, ()):
+        yield diagnosis, replace(claim, formulas=(mended,))
 
 
 def _of_parameters(claim: Claim, laws: Sequence[LawExpression]) -> Iterator[Reading]:

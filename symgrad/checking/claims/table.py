@@ -4,10 +4,11 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
+from symgrad.checking.claims.verdicts import Layout
 from symgrad.checking.reference.laws import Alias, families_in, with_families
 from symgrad.errors import InputError, located, shortened, unknown
 from symgrad.families.combine.laws import JointLaw, LawExpression, Named, read_law
@@ -19,16 +20,28 @@ from symgrad.formula.syntax.build import parse
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.reading.spec import FORMAT, read_distributions
 
+
+class LawKind(NamedTuple):
+    variables: tuple[sp.Symbol, ...]  # Of its formula.
+    needs_wrt: bool = True
+
+
 MAX_SYMBOLS = 200
 MAX_INPUTS = 12
-# What a claim about a law may state, and the variables of its formula.
+# What a claim about a law may state.
 LAW_KINDS = {
-    "quantile": (U,),
-    "score": (X,),
-    "pathwise": (X, U),
-    "density_derivative": (X,),
-    "weak": (),
+    "pdf": LawKind((X,), needs_wrt=False),
+    "cdf": LawKind((X,), needs_wrt=False),
+    "quantile": LawKind((U,), needs_wrt=False),
+    "score": LawKind((X,)),
+    "pathwise": LawKind((X, U)),
+    "density_derivative": LawKind((X,)),
+    "weak": LawKind(()),
+    "mean": LawKind((), needs_wrt=False),
+    "variance": LawKind((), needs_wrt=False),
+    "fisher": LawKind(()),
 }
+MOMENT_KINDS = ("mean", "variance", "fisher")
 MAP_KINDS = ("r", "d")
 _KINDS = (*LAW_KINDS, *MAP_KINDS)
 _KEYS = ("label", "note", "distribution", "wrt", "g", "over", *_KINDS)
@@ -46,6 +59,15 @@ class Claim:
     parts: tuple[LawExpression, ...] = ()  # Plus and minus.
     g: tuple[sp.Expr, ...] = ()
     over: tuple[sp.Symbol, ...] = ()
+    second_wrt: sp.Symbol | None = None  # Of a Fisher information off the diagonal.
+
+    @property
+    def fisher_pair(self) -> tuple[sp.Symbol, ...]:
+        return (self.wrt, self.second_wrt or self.wrt) if self.kind == "fisher" else ()
+
+    @property
+    def needs_wrt(self) -> bool:
+        return self.kind in MAP_KINDS or LAW_KINDS[self.kind].needs_wrt
 
 
 @dataclass(frozen=True)
@@ -60,6 +82,7 @@ class ClaimEntry:
 class ClaimTable:
     title: str
     entries: tuple[ClaimEntry, ...]
+    layout: Layout | None = None
 
 
 def read_table(contents: object, default_title: str) -> ClaimTable:
@@ -73,12 +96,12 @@ def read_table(contents: object, default_title: str) -> ClaimTable:
         raise InputError("claims: expected a list. Start each claim with the line [[claims]].")
     with located("symbols"):
         symbols = read_parameters(document.get("symbols", {}), (), MAX_SYMBOLS)
-    reader = _Reader(symbols, document.get("distributions", {}))
+    reader = ClaimReader(symbols, document.get("distributions", {}))
     entries = tuple(reader.entry(number, claim) for number, claim in enumerate(claims, start=1))
     for error in reader.broken.values():
         if not any(error in entry.error for entry in entries):
             raise InputError(error)
-    return ClaimTable(_one_line(document.get("title", "")) or default_title, entries)
+    return ClaimTable(one_line(document.get("title", "")) or default_title, entries)
 
 
 def _by_lowercase(contents: object) -> dict[str, Any]:
@@ -86,13 +109,13 @@ def _by_lowercase(contents: object) -> dict[str, Any]:
     return {str(key).strip().lower(): value for key, value in given.items()}
 
 
-def _one_line(text: object) -> str:
+def one_line(text: object) -> str:
     """Without control characters, which a terminal would obey."""
     composed = unicodedata.normalize("NFC", str(text))
     return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", composed).split())
 
 
-class _Reader:
+class ClaimReader:
     def __init__(self, symbols: tuple[Parameter, ...], distributions: object) -> None:
         self.symbols, self.names = symbols, symbols_of(symbols)
         self.law_names = {name: s for name, s in self.names.items() if name not in ("x", "u")}
@@ -120,8 +143,8 @@ class _Reader:
 
     def entry(self, number: int, contents: Any) -> ClaimEntry:
         words = _by_lowercase(contents)
-        label = _one_line(words.get("label", "")) or f"claim {number}"
-        note = _one_line(words.get("note", ""))
+        label = one_line(words.get("label", "")) or f"claim {number}"
+        note = one_line(words.get("note", ""))
         try:
             return ClaimEntry(label, self.claim(known_keys(contents, _KEYS)), note=note)
         except InputError as error:
@@ -135,7 +158,7 @@ class _Reader:
             raise InputError(f"it states {' and '.join(kinds)}. Give each a claim of its own.")
         kind = kinds[0]
         needed = ["g", "over"] if kind in MAP_KINDS else ["distribution"]
-        for key in needed + (["wrt"] if kind != "quantile" else []):
+        for key in needed + (["wrt"] if kind in MAP_KINDS or LAW_KINDS[kind].needs_wrt else []):
             if key not in fields:
                 raise InputError(f"'{key}' is missing, and {kind} needs it. Add it.")
         for key in ("distribution", "g", "over"):
@@ -146,7 +169,10 @@ class _Reader:
     def of_law(self, kind: str, fields: Mapping[str, Any]) -> Claim:
         with located("distribution"):
             law = self.law(fields["distribution"])
-        wrt = self.symbol("wrt", fields["wrt"], self.law_names) if "wrt" in fields else None
+        given = fields.get("wrt")
+        pair = kind == "fisher" and isinstance(given, list | tuple) and len(given) == 2
+        names = [] if "wrt" not in fields else _listed(given) if pair else [given]
+        wrt, second, *_ = *(self.symbol("wrt", n, self.law_names) for n in names), None, None
         symbols = tuple(p for p in self.symbols if p.name in self.law_names)
         sides: dict[str, LawExpression] = {}
         with located(kind):
@@ -160,9 +186,9 @@ class _Reader:
                     with located(side):
                         sides[side] = self.law(triple[side])
             else:
-                variables = {variable.name: variable for variable in LAW_KINDS[kind]}
+                variables = {variable.name: variable for variable in LAW_KINDS[kind].variables}
                 formula = parse(fields[kind], self.law_names | variables)
-        return Claim(kind, symbols, (formula,), wrt, law, tuple(sides.values()))
+        return Claim(kind, symbols, (formula,), wrt, law, tuple(sides.values()), second_wrt=second)
 
     def of_map(self, kind: str, fields: Mapping[str, Any]) -> Claim:
         g, formulas = (self.formulas(key, fields[key]) for key in ("g", kind))

@@ -11,7 +11,7 @@ from symgrad.checking.claims.glr import map_identities
 from symgrad.checking.claims.identities import Identity, law_identities
 from symgrad.checking.claims.points import beside_kinks, branch_of, distinct, needed, spanning
 from symgrad.checking.claims.sites import sites
-from symgrad.checking.claims.table import Claim
+from symgrad.checking.claims.table import MOMENT_KINDS, Claim
 from symgrad.checking.reference.arithmetic import (
     DIGITS,
     MpmathNode,
@@ -39,6 +39,7 @@ from symgrad.formula.syntax.text import as_text
 COVERAGE = 0.7
 DECADES = 6
 _ANCHORS = 2
+_MOST_QUADRATURES = 8  # Points at which a moment with no formula is tried.
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,8 @@ def points_of(
             f"{subject} at any values of the symbols. Check the arguments against their domains, "
             "and that the weights of a mixture add up to 1."
         )
+    if claim.kind in MOMENT_KINDS and any(isinstance(node, Numerical) for node in nodes):
+        points = Region(points).thinned(_MOST_QUADRATURES).points
     groups = zip(*(identity.found for identity in identities), Landmarks(), strict=True)
     found = Landmarks(*(tuple(dict.fromkeys(sum(group, ()))) for group in groups))
     return distinct([*points, *beside_kinks(parameters, keep, found, points)])
@@ -167,6 +170,21 @@ def try_claim(claim: Claim, identities: Sequence[Identity], points: Sequence[Poi
     return Outcome(agreed, unresolved, None, doubt, bool(blind))
 
 
+def without_value(
+    claim: Claim, identities: Sequence[Identity], points: Sequence[Point]
+) -> list[Failure]:
+    """Each point at which the moment that the claim states is infinite, or does not exist."""
+    if claim.kind not in MOMENT_KINDS:
+        return []
+    identity = identities[-1]
+    with mp.workdps(DIGITS):
+        lacking = [point for point in points if evaluate(identity.where, point) == 0]
+        values = [Values(evaluate(identity.claimed, point), mp.inf) for point in lacking]
+    identity = replace(identity, obstacle=f"the {identity.subject} is infinite or does not exist")
+    pairs = zip(lacking, values, strict=True)
+    return [Failure(identity, p, sides, _variables(claim, identity, p), 0) for p, sides in pairs]
+
+
 def _unsolved_kinks(claim: Claim) -> list[sp.Expr]:
     """A scan may miss their zeros, so a trial must be seen to reach both sides of them."""
     return [
@@ -199,6 +217,8 @@ def region_of(claim: Claim) -> Region:
         : 1 if claim.g else None
     ]
     points = spanning(parameters_of(claim, identities), domain_of(claim), 1)
+    if claim.kind in MOMENT_KINDS:
+        return Region(points)
     found: list[Point] = []
     for index, site in visit(identities, points):
         with mp.workdps(DIGITS):

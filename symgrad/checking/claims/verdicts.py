@@ -71,9 +71,31 @@ class Verdict:
 
 
 @dataclass(frozen=True)
+class Cell:
+    text: str
+    claim: int  # Its place among the claims.
+
+
+@dataclass(frozen=True)
+class PrintedRow:
+    distribution: str
+    wrt: str
+    cells: Mapping[str, Cell]  # By kind.
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the claims stand in a printed table."""
+
+    kinds: tuple[str, ...]
+    rows: tuple[PrintedRow, ...]
+
+
+@dataclass(frozen=True)
 class Verdicts:
     title: str
     claims: tuple[Verdict, ...]
+    layout: Layout | None = None
 
     @property
     def counts(self) -> dict[str, int]:

@@ -154,7 +154,7 @@ def restricted(
         Where(started * at_most(X, high), law.mass, 0),
         Where(started, Where(unfinished, between(first, here), total), 0),
         Where(started, Where(unfinished, between(here, last), 0), total),
-        tuple(_narrowed(chart, low, high) for chart in law.charts),
+        tuple(narrowed(chart, low, high) for chart in law.charts),
         (*law.edges, low, high),
         law.valid,
     )
@@ -168,7 +168,7 @@ def _pick(extremum: type[Switch], a: sp.Expr, b: sp.Expr) -> sp.Expr:
     return extremum(a, b)
 
 
-def _narrowed(chart: Chart, low: sp.Expr, high: sp.Expr) -> Chart:
+def narrowed(chart: Chart, low: sp.Expr, high: sp.Expr) -> Chart:
     if chart.place != X:
         return chart
     if chart.discrete:
@@ -188,6 +188,13 @@ def support_of(density: sp.Expr) -> sp.Expr:
         parts = [support_of(arg) for arg in density.args]
         return sp.Mul(*parts) if density.is_Mul else ONE if 1 in parts else Maximum(*parts)
     return support_of(density.base) if density.is_Pow and density.exp.is_positive else ONE
+
+
+def weight_of(law: Measure) -> sp.Expr:
+    """The density, or at an atom its mass."""
+    if law.lattices and law.spreads:
+        return Where(support_of(law.mass), law.mass, law.density)
+    return law.density if law.spreads else law.mass
 
 
 def unguarded(expr: sp.Expr) -> sp.Expr:

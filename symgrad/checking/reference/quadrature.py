@@ -1,4 +1,5 @@
-"""Integrals and sums to about 24 digits, or 40 at a higher precision. NaN where they fail.
+"""Integrals and sums to about 24 digits, or 40 at a higher precision. NaN where they fail,
+and infinite where an integral is seen to diverge.
 
 No choice here depends on the last digits of the integrand, so a nudged parameter gets the same
 nodes, and the error of the rule cancels in a difference.
@@ -42,6 +43,7 @@ class WeightedPoint(NamedTuple):
 
 
 _FAILED = [WeightedPoint(mp.nan, mp.nan, mp.nan)]
+_DIVERGENT = [WeightedPoint(mp.nan, mp.inf, mp.nan)]
 
 
 def total_mass(points: Iterable[WeightedPoint]) -> Real:
@@ -117,6 +119,8 @@ def _tail(density: Function, axis: Axis, start: Real, side: int) -> list[Weighte
     if not all(0 < value < mp.inf for value in heights):
         return _FAILED
     rate, earlier = (mp.log(b / a) for a, b in pairwise(heights))
+    if max(rate, earlier) < 1e-18:
+        return _DIVERGENT
     rest = height / rate if rate > 0 else mp.nan
     if not abs(earlier / rate - 1) * rest < 1e-22 * (total + rest):
         return _FAILED

@@ -8,6 +8,7 @@ from symgrad.checking.verify.atoms import AtomTrial
 from symgrad.checking.verify.checks import FAMILY_SAMPLES, Check, Verification, worst_of
 from symgrad.checking.verify.exported import exported_checks
 from symgrad.checking.verify.failures import recording_failures
+from symgrad.checking.verify.second_family import SecondTrial
 from symgrad.checking.verify.trial import Trial
 from symgrad.checking.verify.written_family import written_checks
 from symgrad.emit.frameworks.modules import checked_target, require_extra
@@ -32,6 +33,7 @@ def verify_family(
     seed: int = 0,
     declaration: Declaration | None = None,
     target: str = "numpy",
+    order: int = 1,
 ) -> Verification:
     """`declaration` is the user's own, with its text. Equal ones share one derivation."""
     with own_errors():
@@ -46,7 +48,7 @@ def verify_family(
         found: list[Check] = []
         with mp.workdps(DIGITS), quietly(), recording_failures("the module", found.append):
             own_seed = seed * len(points) + number
-            for check in _checks_at(derivation, point, samples, own_seed, declaration):
+            for check in _checks_at(derivation, point, samples, own_seed, declaration, order):
                 found.append(check)
             if target != "numpy":
                 values = [float(point[symbol]) for symbol in family.symbols]
@@ -54,7 +56,9 @@ def verify_family(
         checks += [replace(check, at=describe_point(point)) for check in found]
     if family.spread:
         with recording_failures("the law without atoms", checks.append):
-            rest = verify_family(derive_family(family.spread.declaration), points, samples, seed)
+            rest = verify_family(
+                derive_family(family.spread.declaration), points, samples, seed, order=order
+            )
             checks += [replace(check, name=f"{check.name}, without atoms") for check in rest.checks]
     return worst_of(family.name, checks, [describe_point(point) for point in points])
 
@@ -66,11 +70,18 @@ def _check_conditions(declaration: Declaration, point: Point) -> None:
 
 
 def _checks_at(
-    derivation: Derivation, point: Point, samples: int, seed: int, declaration: Declaration | None
+    derivation: Derivation,
+    point: Point,
+    samples: int,
+    seed: int,
+    declaration: Declaration | None,
+    order: int,
 ) -> Iterator[Check]:
     kind = derivation.family.kind
     trial = (AtomTrial if kind == Kind.MIXED else Trial)(derivation, point, samples, seed)
     yield from trial.point_mass() if kind == Kind.POINT else trial.checks()
+    if order == 2 and kind in (Kind.CONTINUOUS, Kind.DISCRETE):
+        yield from SecondTrial(trial).checks()
     if declaration and declaration.written:
         values = {symbol.name: float(value) for symbol, value in point.items()}
         yield from written_checks(declaration, trial.call, values, samples, seed)

@@ -22,11 +22,12 @@ from symgrad.checking.verify.checks import (
 )
 from symgrad.checking.verify.differences import Differences, Estimate
 from symgrad.checking.verify.failures import described, failure, recording_failures
+from symgrad.checking.verify.second_model import second_order_checks
 from symgrad.errors import BreakdownError, InputError, SymgradError, shortened
 from symgrad.families.declare.parameters import describe_point
 from symgrad.models.reading.forms import BY_ROWS
 from symgrad.run.compiled import Execution, own_errors
-from symgrad.run.planning import Request, components_of
+from symgrad.run.planning import Names, Request, components_of, for_second_order
 from symgrad.run.study import Study
 from symgrad.runtime.simulation.moments import whole_number
 
@@ -37,21 +38,26 @@ Row = Mapping[str, Any]
 _ABOUT_THE_MODEL = re.compile(r"^(inputs|process|define|outputs|root)\b|outside its domain")
 
 
-def verify_model(study: Study, samples: int | None, seed: int) -> Verification:
-    """By default a model with long arrays gets fewer samples."""
+def verify_model(
+    study: Study, samples: int | None, seed: int, order: int = 1, wrt: Names = None
+) -> Verification:
+    """By default a model with long arrays gets fewer samples. `wrt` narrows the second order."""
+    if order == 2:
+        with study.locating():
+            for_second_order(study.analysis, Request(wrt=wrt))  # It may refuse at once.
     if samples is None:
         samples = min(VERIFY_SAMPLES, max(_MOST_NUMBERS // study.model.width, _FEWEST_SAMPLES))
     with study.locating(), own_errors():
         samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
     checks: list[Check] = []
     with recording_failures("the estimators", checks.append):
-        for check in _checks(study, samples, seed):
+        for check in _checks(study, samples, seed, order, wrt):
             checks.append(check)
     point = shortened(describe_point(study.values), 200)
     return Verification(study.name, tuple(replace(c, at=point) for c in checks), (point,))
 
 
-def _checks(study: Study, samples: int, seed: int) -> Iterator[Check]:
+def _checks(study: Study, samples: int, seed: int, order: int, chosen: Names) -> Iterator[Check]:
     text = ModelText(study.tables, study.declared, BY_ROWS in study.model.cautions)
     directions = _directions(study, seed)
     places = {name: index for index, name in enumerate(study.values)}
@@ -76,6 +82,8 @@ def _checks(study: Study, samples: int, seed: int) -> Iterator[Check]:
             rows = {m: row for m, row in output["gradient"][parameter].items() if m != "fd"}
             slope = None if obstacle else _Slope(reference, name, index)
             yield from _of_methods(name, parameter, rows, slope)
+    if order == 2 and not obstacle:
+        yield from second_order_checks(study, reference.simulation, chosen, samples, seed)
 
 
 def _directions(study: Study, seed: int) -> Directions:

@@ -6,14 +6,17 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 from types import ModuleType
+from typing import Any
 
 from symgrad.emit.family_module import family_source
 from symgrad.emit.frameworks.lowering import FrameworkLowering
+from symgrad.emit.frameworks.second_order import second_rule_definitions
 from symgrad.errors import MissingExtraError, unknown
 from symgrad.families.complete.completion import SYMBOLIC_SECONDS
 from symgrad.families.derive.family import Derivation
 from symgrad.families.family import Family, Kind
 from symgrad.formula.algebra.budget import time_limit
+from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.formula.syntax.names import python_name
 from symgrad.program.definitions import Binding, Function
 from symgrad.program.inline import runtime_names
@@ -55,13 +58,16 @@ def class_name(family: Family) -> str:
     return name if usable else f"The{name}"
 
 
-def source_for(derivation: Derivation, target: str, label: str) -> str:
+def source_for(derivation: Derivation, target: str, label: str, order: int = 1) -> str:
     if target == "numpy":
-        return family_source(derivation, label)
+        return family_source(derivation, label, order=order)
     family, lowering = derivation.family, FrameworkLowering(derivation, target)
     name = class_name(family)
     with time_limit(2 * SYMBOLIC_SECONDS, "writing the module"):
         private = list(lowering.definitions())
+        if order == 2:
+            private += second_rule_definitions(lowering)
+            private.append(Binding("_twice", "_family.differentiate_twice(_second_rules)"))
         public = list(_jax_functions(family)) if target == "jax" else []
         classes = [name] if target == "torch" else []
         private.append(Binding(name, f"torch_class(_family, {json.dumps(name)})"))
@@ -70,6 +76,7 @@ def source_for(derivation: Derivation, target: str, label: str) -> str:
             "framework.py.j2",
             public,
             private,
+            keep=["_twice"] if order == 2 else [],
             exported=classes,
             source=label,
             name=family.name,
@@ -80,9 +87,22 @@ def source_for(derivation: Derivation, target: str, label: str) -> str:
 
 
 @lru_cache(maxsize=128)
-def framework_module(derivation: Derivation, target: str) -> ModuleType:
+def framework_module(derivation: Derivation, target: str, order: int = 1) -> ModuleType:
+    """One of the first order has the second derived when that is first asked of it."""
     require_extra(target)
-    return load_module(derivation.family.name, source_for(derivation, target, "Python"))
+    module = load_module(derivation.family.name, source_for(derivation, target, "Python", order))
+
+    def second_rules(*arguments: Any) -> Any:
+        with exclusive():
+            twice = framework_module(derivation, target, 2)
+        try:
+            return twice._second_rules(*arguments)
+        except twice.NoDerivativeError as error:
+            raise module.NoDerivativeError(str(error)) from None
+
+    if order == 1:
+        module._family.differentiate_twice(second_rules)
+    return module
 
 
 def _jax_functions(family: Family) -> Iterator[Function]:

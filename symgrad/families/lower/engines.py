@@ -78,7 +78,7 @@ def engine_definitions(shape: Shape, prefix: str = "_") -> list[Definition]:
     if shape.declaration.discrete:
         lattice = f"Lattice({kernel.name}, {support.name}, normalized={shape.normalized})"
         return [*borrowed, support, kernel, Binding(prefix + "engine", lattice)]
-    anchors = _anchors(shape, prefix)
+    anchors = anchors_function(shape, prefix)
     density = (
         f"Density({kernel.name}, {support.name}, {anchors.name}, normalized={shape.normalized})"
     )
@@ -166,7 +166,7 @@ def _without_derivative(expr: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr]:
     return [node for node in expr.atoms(sp.Function) if not is_closed(derivative(node, symbol))]
 
 
-def _exact_anchors(shape: Shape) -> list[sp.Expr]:
+def exact_anchors(shape: Shape) -> list[sp.Expr]:
     ends = [v for end in (shape.low, shape.high) for _, v in cases(end) if not v.is_infinite]
     return list(dict.fromkeys([*ends, *shape.breaks]))
 
@@ -181,16 +181,16 @@ def kernels_of(shape: Shape) -> list[KernelFormulas]:
     found: list[KernelFormulas] = []
     doc = "The log-density and its derivative in each parameter."
     kernel("kernel", X, shape.log_kernel, shape.region, doc)
-    for number, place in enumerate([] if shape.declaration.discrete else _exact_anchors(shape)):
+    for number, place in enumerate([] if shape.declaration.discrete else exact_anchors(shape)):
         if place != 0:
             region = shape.region.defining(GAP, X - place)
             doc = f"The same at x = {as_text(place)} + gap, with the gap held fixed."
-            kernel(f"kernel_{number}", GAP, _at_gap(shape.log_kernel, place, region), region, doc)
+            kernel(f"kernel_{number}", GAP, at_gap(shape.log_kernel, place, region), region, doc)
     return found
 
 
-def _anchors(shape: Shape, prefix: str) -> Function:
-    exact = _exact_anchors(shape)
+def anchors_function(shape: Shape, prefix: str, *, moving: bool = True) -> Function:
+    exact = exact_anchors(shape)
     around_zero = not (shape.low.is_nonnegative or shape.high.is_nonpositive)
     centres = [*shape.centres, sp.S.Zero] if around_zero else shape.centres
     plain = [place for place in dict.fromkeys(centres) if place not in exact]
@@ -201,20 +201,20 @@ def _anchors(shape: Shape, prefix: str) -> Function:
         if place != 0:
             fields.append(f"{prefix}kernel_{number}")
         speeds = [derivative(place, symbol) for symbol in shape.differentiable]
-        if any(speed != 0 for speed in speeds):
+        if moving and any(speed != 0 for speed in speeds):
             fields.append(f"[{', '.join(body.codes(*speeds))}]")
         anchors.append(f"Anchor({', '.join(fields)})")
     anchors += [f"Anchor({code})" for code in body.codes(*plain)]
     return Function(prefix + "anchors", arguments, (*body.lines, f"return [{', '.join(anchors)}]"))
 
 
-def _at_gap(expr: sp.Expr, place: sp.Expr, region: Region) -> sp.Expr:
+def at_gap(expr: sp.Expr, place: sp.Expr, region: Region) -> sp.Expr:
     """Put x = place + gap, and cancel by algebra what would otherwise cancel in floating point."""
     if expr == X:
         return place + GAP
     if not expr.has(X):
         return expr
-    node = expr.func(*(_at_gap(arg, place, region) for arg in expr.args))
+    node = expr.func(*(at_gap(arg, place, region) for arg in expr.args))
     if isinstance(node, Comparison):
         return node.func(0, _cancelled(node.args[1] - node.args[0], region))
     real_power = node.is_Pow and not node.exp.is_Integer

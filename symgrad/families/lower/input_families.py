@@ -6,6 +6,7 @@ from typing import Any
 
 from symgrad.families.declare.declaration import Declaration
 from symgrad.families.derive.family import derive_family
+from symgrad.families.lower.differences import difference_definitions
 from symgrad.families.lower.family_formulas import FamilyFormulas
 from symgrad.program.definitions import Definition
 from symgrad.program.loading import load_definitions
@@ -22,11 +23,13 @@ def family_definitions(
     def parts() -> Iterator[Definition]:
         yield from _law(declaration, prefix)
         for name, derivatives in derivation.by_name.items():
-            if function.endswith(f"_{name}"):
+            if function.endswith(f"_{name}") or f"_{name}_d_" in function:
                 yield from formulas.score(derivatives)
                 yield from formulas.pathwise(derivatives)
                 if function.startswith(("hahn_jordan", "plus", "minus")):
                     yield from formulas.weak(derivatives)
+        if function.startswith("d_"):
+            yield from difference_definitions(derivation, formulas)
 
     return tuple(parts())
 

@@ -8,8 +8,10 @@ from symgrad.families.declare.declaration import X
 from symgrad.families.derive.family import Derivatives
 from symgrad.families.derive.pathwise import empty_points
 from symgrad.families.derive.records import Pathwise
+from symgrad.families.derive.second_order import difference_name
 from symgrad.families.family import Family, Formula, Kind
 from symgrad.formula.algebra.calculus import derivative, is_closed
+from symgrad.formula.algebra.dag import substitute
 from symgrad.formula.algebra.tidy import length, tidy
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Switch
@@ -17,6 +19,7 @@ from symgrad.models.boundaries import uncollapsed
 from symgrad.models.cost import cost
 from symgrad.models.draws import at_arguments, call, draw_of, noises
 from symgrad.models.estimators import Refused
+from symgrad.models.nodes import FamilyCall, family_call
 from symgrad.models.records import Variable
 
 _SIMPLE_LENGTH = 30
@@ -101,3 +104,36 @@ def log_slope(variable: Variable) -> sp.Expr:
     if not is_closed(slope) or empty_points(variable.family).points:
         raise Refused(f"the density of {variable.symbol} has gaps, or no derivative in closed form")
     return at_arguments(variable, tidy(slope, shape.region))
+
+
+def call_slope(node: FamilyCall, index: int) -> sp.Expr | None:
+    """The derivative of one of a family's functions in an argument, if there is a rule for it."""
+    declaration, function = node.declaration, node.function
+    leading = node.args[: len(node.args) - len(declaration.symbols)]
+    law = Variable(X, declaration, node.args[len(leading) :], "")
+    symbol = (*(X for _ in leading), *declaration.symbols)[index]
+
+    def own(name: str, *first: sp.Expr) -> sp.Expr:
+        return family_call(declaration, name)(*first, *law.args)
+
+    if function == "logpdf":
+        return (
+            own(f"weight_{symbol}", *leading)
+            if index
+            else substitute(log_slope(law), {X: leading[0]})
+        )
+    if function == "log_normalizer":
+        return own(f"mean_score_{symbol}")
+    if function.startswith("mean_score_"):
+        return own(difference_name(function, symbol))
+    # Across a break of the density these have a kink or a jump, which a call would hide.
+    if not law.continuous or law.family.shape.breaks:
+        return None
+    if function == "quantile":
+        return own(f"pathwise_{symbol}", node) if index else 1 / own("pdf", node)
+    if not function.startswith("pathwise_"):
+        return None
+    if index:
+        return own(difference_name(function, symbol), *leading)
+    score = own(function.replace("pathwise_", "weight_", 1), *leading)
+    return -score - node * substitute(log_slope(law), {X: leading[0]})  # The continuity equation.

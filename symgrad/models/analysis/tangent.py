@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import sympy as sp
 
-from symgrad.families.declare.declaration import X
 from symgrad.families.derive.family import Derivatives
 from symgrad.families.derive.records import Refusal
 from symgrad.formula.algebra.calculus import is_closed
@@ -25,7 +24,7 @@ from symgrad.formula.switches import (
 from symgrad.models.analysis import input_formulas
 from symgrad.models.draws import may_be_zero
 from symgrad.models.estimators import Refused
-from symgrad.models.nodes import FamilyCall, PythonCall, family_call, python_call, root
+from symgrad.models.nodes import FamilyCall, PythonCall, python_call, root
 from symgrad.models.python_outputs import slots
 from symgrad.models.records import Variable
 
@@ -157,8 +156,11 @@ def _partial(node: sp.Expr, index: int) -> sp.Expr:
             f"it needs the derivative of the Python function in {name}. "
             f"Give the output as (function, {{'{name}': derivative}})"
         )
-    if isinstance(node, FamilyCall) and node.function == "logpdf":
-        return _log_density_slope(node, index)
+    if (
+        isinstance(node, FamilyCall)
+        and (rule := input_formulas.call_slope(node, index)) is not None
+    ):
+        return rule
     symbols = sp.symbols(f"_a:{len(node.args)}", real=True)
     slope = sp.nan if isinstance(node, FamilyCall) else node.func(*symbols).diff(symbols[index])
     if not is_closed(slope) or slope.has(sp.Derivative):
@@ -166,11 +168,3 @@ def _partial(node: sp.Expr, index: int) -> sp.Expr:
             f"{node.func.__name__} has no derivative in argument {index + 1} in closed form"
         )
     return substitute(slope, dict(zip(symbols, node.args, strict=True)))
-
-
-def _log_density_slope(node: FamilyCall, index: int) -> sp.Expr:
-    variable = Variable(X, node.declaration, node.args[1:], "")
-    if index:
-        name = variable.family.symbols[index - 1]
-        return family_call(node.declaration, f"weight_{name}")(*node.args)
-    return substitute(input_formulas.log_slope(variable), {X: node.args[0]})

@@ -11,7 +11,7 @@ from symgrad.families.derive.records import Pathwise
 from symgrad.families.family import Formula
 from symgrad.formula.arrays.nonlinear import AtExtreme, InOrder
 from symgrad.formula.arrays.shapes import array_symbol, shape_of
-from symgrad.formula.special import Routine
+from symgrad.formula.special import Routine, betaincinv, gammaincinv
 from symgrad.formula.switches import (
     Absolute,
     Equal,
@@ -100,7 +100,8 @@ class AsModel:
             return self.added(law, node)  # An input that is drawn again, under other arguments.
         leading = [self(arg) for arg in node.args[:split]]
         formula = _formula_of(law, node.function)
-        if formula is None or isinstance(formula, Routine):
+        # The inverse of an incomplete gamma or beta function has no formula for its slope.
+        if formula is None or isinstance(formula, Routine) or formula.has(gammaincinv, betaincinv):
             if not law.continuous and leading:
                 raise Refused(f"{node.declaration.name}'s {node.function} has no formula")
             return node.func(*leading, *law.args)

@@ -5,6 +5,7 @@ No framework differentiates a formula: each function's derivatives are the deriv
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,8 @@ from symgrad.runtime.doubts import warn_inaccurate
 from symgrad.runtime.frameworks.operations import Operations, Tensor
 from symgrad.runtime.random.streams import is_common
 
-SECOND_ORDER = (
-    "second derivatives of {} were not derived, so its gradient cannot be differentiated again. "
-    "Take differences of the gradient."
-)
+SECOND_ORDER = "second derivatives of {} were not derived. Generate the module with --order 2."
+THIRD_ORDER = "third derivatives of {} were not derived. Take differences of the second."
 
 
 class NoDerivativeError(NotImplementedError, ValueError):
@@ -25,11 +24,18 @@ class NoDerivativeError(NotImplementedError, ValueError):
 
 
 class Rule(NamedTuple):
-    """`partials(wanted, result, x, *values)` lists those in the arguments numbered `wanted`."""
+    """`partials(wanted, result, x, *values)` lists those in the arguments numbered `wanted`, and
+    `seconds` likewise for pairs of numbers."""
 
     name: str
     value: Formula
     partials: Formula
+    seconds: Formula | None = None
+
+    def second_partials(self, pairs: Sequence[tuple[int, int]], *tensors: Tensor) -> list[Tensor]:
+        if self.seconds is None:
+            raise NoDerivativeError(SECOND_ORDER.format(self.name))
+        return self.seconds(pairs, *tensors)
 
 
 class Domain(NamedTuple):
@@ -73,6 +79,10 @@ class ExportedFamily:
         self.cdf = Rule(f"{name}'s cdf", self.cumulative, self.flows)
         self.quantile = Rule(f"{name}'s quantile", self.inverse, self.quantile_slopes)
         self.moved = Rule(f"{name}'s draws", lambda x, *_: x + 0.0, self.speeds)
+
+    def differentiate_twice(self, second_rules: Formula) -> None:
+        for name in ("log_prob", "cdf", "quantile", "moved"):
+            setattr(self, name, getattr(self, name)._replace(seconds=partial(second_rules, name)))
 
     @property
     def objection(self) -> str:

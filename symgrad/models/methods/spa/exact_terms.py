@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import Rewrite, holds, nodes, outermost, symbols_in
+from symgrad.formula.algebra.dag import Rewrite, nodes, outermost, substitute, symbols_in
 from symgrad.formula.arrays.shapes import shape_of
 from symgrad.formula.slack import SlackEqual
-from symgrad.formula.switches import Equal, Less, Where, jumps
+from symgrad.formula.special import Phi_inv
+from symgrad.formula.switches import Equal, Where, jumps, opposite_signs
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.surfaces import is_regular
 from symgrad.models.analysis.tangent import slope_in
@@ -20,9 +21,16 @@ from symgrad.models.draws import any_of, call, support, within
 from symgrad.models.estimators import BeyondArrays, Branch, Refused, Stage
 from symgrad.models.methods.spa.coincidences import may_meet
 from symgrad.models.methods.spa.crossings import Crossing
-from symgrad.models.nodes import root as root_node
+from symgrad.models.nodes import root_if_any
 from symgrad.models.one_sided import OneSided
 from symgrad.models.records import descendants
+
+_DOMAINS = {
+    **dict.fromkeys((sp.Pow, sp.log), (0, sp.oo)),
+    **dict.fromkeys((sp.asin, sp.acos, sp.atanh, sp.erfinv), (-1, 1)),
+    sp.acosh: (1, sp.oo),
+    Phi_inv: (0, 1),
+}
 
 
 @dataclass(frozen=True)
@@ -38,11 +46,15 @@ class ExactTerms:
         symbol, g, roots = crossing.variable.symbol, crossing.piece.g, crossing.roots
         if crossing.shared_by or crossing.plateau or shape_of(symbol) or shape_of(g):
             raise BeyondArrays("its terms for a threshold in arrays have no exact formula")
-        if roots is None or crossing.piece.index is not None or holds(sp.Add(*roots), root_node):
+        if roots is None or crossing.piece.index is not None:
             raise Refused(f"it finds the zeros of {self.facts.describe(g)} numerically")
         low, high = support(crossing.variable)
         for count, root in enumerate(roots):
-            valid = self.defined(root) * self.steep(crossing) * within(low, root, high)
+            if isinstance(root, root_if_any):  # It is monotone, so its ends tell if it has one.
+                valid = opposite_signs(*(substitute(g, {symbol: end}) for end in root.args[2:]))
+            else:
+                valid = self.defined(root) * within(low, root, high)
+            valid *= self.steep(crossing)
             valid *= 1 - any_of(Equal(root, earlier) for earlier in roots[:count])
             yield self.branch(crossing, root, valid)
 
@@ -51,9 +63,10 @@ class ExactTerms:
         for node in nodes([root], lambda node: not jumps(node)):
             if is_regular(node, self.facts) or (node.is_Pow and node.exp.is_Integer):
                 continue
-            if not (node.is_Pow or isinstance(node, sp.log)):
+            if node.func not in _DOMAINS:
                 raise Refused(f"the root {self.facts.describe(root)} may not always exist")
-            conditions.append(Less(0, node.args[0]))
+            low, high = map(sp.S, _DOMAINS[node.func])
+            conditions.append(within(low, node.args[0], high))
         return sp.Mul(*conditions)
 
     def steep(self, crossing: Crossing) -> sp.Expr:

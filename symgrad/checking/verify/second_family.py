@@ -1,0 +1,114 @@
+"""The second-order checks of one family at one parameter point."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+import sympy as sp
+
+from symgrad.checking.reference.arithmetic import DIGITS, central_difference
+from symgrad.checking.reference.declared_law import Reference
+from symgrad.checking.reference.expectations import moment
+from symgrad.checking.verify.checks import Check, relative, undecided
+from symgrad.checking.verify.trial import Trial
+from symgrad.emit.family_module import family_module
+from symgrad.families.combine.laws import Named
+from symgrad.families.derive.information import fisher_information
+from symgrad.families.derive.records import Refusal
+from symgrad.families.derive.second_order import second_order
+from symgrad.formula.evaluate.mp_special import Real
+from symgrad.formula.evaluate.precise import evaluate
+from symgrad.formula.precision import mp
+from symgrad.runtime.base import Array
+
+_STEP = mp.mpf(2) ** -24
+_TOLERANCE = 1e-6  # A numerical second derivative is a difference of first ones.
+
+
+class SecondTrial:
+    """It follows the checks of the first `trial`, whose marks and reference it shares."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.trial, self.derivation = trial, trial.derivation
+        self.module = family_module(trial.derivation, order=2)
+        self.moved = cache(lambda *shifts: trial.reference_at(self.shifted(shifts)))
+        self.matrix = cache(self.of_module)
+
+    def shifted(self, shifts: tuple[tuple[sp.Symbol, Real], ...]) -> dict[sp.Symbol, Real]:
+        point = dict(self.trial.point)
+        for symbol, shift in shifts:
+            point[symbol] += shift
+        return point
+
+    def of_module(self, name: str) -> Array:
+        leading = () if name == "fisher" else (self.trial.x,)
+        return getattr(self.module, name)(*leading, **self.trial.keywords)
+
+    def checks(self) -> Iterator[Check]:
+        derived, names = second_order(self.derivation), list(self.derivation.by_name)
+        for p, q in combinations_with_replacement(names, 2):
+            for name, found, compare in (
+                ("hessian", derived.hessian(p, q), self.hessian),
+                ("second pathwise", derived.second_pathwise(p, q), self.second_pathwise),
+                ("fisher", fisher_information(self.derivation, p, q), self.fisher),
+            ):
+                if isinstance(found, Refusal):
+                    yield Check(name, f"{p}, {q}", None, note=found.reason)
+                else:
+                    yield from self.trial.guarded(name, f"{p}, {q}", compare(name, p, q))
+
+    def found(self, name: str, p: str, q: str) -> Array:
+        rows = list(self.derivation.by_name)
+        return self.matrix(name.replace(" ", "_"))[..., rows.index(p), rows.index(q)]
+
+    def change(self, quantity: Callable[[Reference], list[Real]], *names: str) -> Array:
+        """Its derivative in both parameters, from the four corners of a small square."""
+        p, q = (self.derivation.by_name[name].symbol for name in names)
+        h, k = (_STEP * (abs(self.trial.point[symbol]) or 1) for symbol in (p, q))
+        corners = (
+            a * b * np.array(quantity(self.moved((p, a * h), (q, b * k))), dtype=object)
+            for a, b in product((1, -1), repeat=2)
+        )
+        return np.array(sum(corners) / (4 * h * k), dtype=float)
+
+    def compared(self, name: str, p: str, q: str, expected: Array, unit: float) -> Check:
+        unit *= 1e5 * self.trial.per(p) * self.trial.per(q)
+        check = relative(name, f"{p}, {q}", self.found(name, p, q), expected, unit=unit)
+        return Check(check.name, check.parameter, check.error, _TOLERANCE)
+
+    def hessian(self, name: str, p: str, q: str) -> Iterator[Check]:
+        expected = self.change(lambda law: [mp.log(law.density(x)) for x in law.marks], p, q)
+        yield self.compared(name, p, q, expected, 1.0)
+
+    def second_pathwise(self, name: str, p: str, q: str) -> Iterator[Check]:
+        law = self.trial.law
+        steps = (_STEP * min(x - law.low, law.high - x, self.trial.width) for x in law.marks)
+        pairs = zip(law.marks, steps, strict=True)
+        bends = [central_difference(law.density, x, h) / (2 * law.density(x)) for x, h in pairs]
+
+        def quantiles(moved: Reference) -> list[Real]:
+            """At the marks' own levels, by a Newton step and its correction of the next order."""
+            rows = zip(law.marks, law.cdf, moved.cdf, law.sf, moved.sf, strict=True)
+            moves = [(u - v if u < 0.5 else t - s) / moved.density(x) for x, u, v, s, t in rows]
+            return [move - bend * move**2 for move, bend in zip(moves, bends, strict=True)]
+
+        yield self.compared(name, p, q, self.change(quantiles, p, q), self.trial.width)
+
+    def fisher(self, name: str, p: str, q: str) -> Iterator[Check]:
+        declaration, found = self.trial.family.declaration, self.found(name, p, q)
+        law, wrt = (
+            Named(declaration, declaration.symbols),
+            (self.derivation.by_name[n].symbol for n in (p, q)),
+        )
+        with mp.workdps(DIGITS):
+            formulas = moment("fisher", law, declaration.parameters, tuple(wrt))
+            expected, size = (float(evaluate(formula, self.trial.point)) for formula in formulas)
+        if np.isnan(size):
+            yield undecided(name, f"{p}, {q}", "the reference's quadrature does not converge")
+        elif np.isinf(size) and not np.isfinite(found):
+            yield Check(name, f"{p}, {q}", None, note="it is infinite, as the module says")
+        elif np.isnan(found) and any(self.trial.private(f"atoms_{n}") for n in (p, q)):
+            yield Check(name, f"{p}, {q}", None, note="the density jumps at a point that moves")
+        else:
+            yield relative(name, f"{p}, {q}", found, expected, 1e-6 * size)
