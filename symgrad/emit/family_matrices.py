@@ -36,8 +36,8 @@ def matrix_functions(derivation: Derivation) -> Iterator[tuple[Binding, Function
         for p, q in pairs_of(derivation):
             found = derive(p, q)
             code = json.dumps(found.reason) if isinstance(found, Refusal) else f"_{stem}_{p}_{q}"
-            entries.append(f"({rows.index(p)}, {rows.index(q)}): {code}")
-        fields = f'"{name}", {json.dumps(rows)}, {{{", ".join(entries)}}}'
+            entries.append(f"({rows.index(p)}, {rows.index(q)}, {code})")
+        fields = f'"{name}", {json.dumps(rows)}, [{", ".join(entries)}]'
         doc = (_SUMMARIES[name], "", f"The last two axes run over {', '.join(rows)}.")
         arguments, call = ("x", *keywords), f"at(_law, _quantile, x, {values})"
         if name == "fisher":

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symgrad.checking.claims.correction import inside
 from symgrad.checking.claims.identities import FRACTION
-from symgrad.checking.claims.readings import other_readings
+from symgrad.checking.claims.readings import confusions, other_readings
 from symgrad.checking.claims.table import Claim
 from symgrad.checking.claims.trial import DECADES, Failure, holds, points_of, visit
 from symgrad.checking.reference.arithmetic import DIGITS, close
@@ -41,6 +41,8 @@ class Slip(NamedTuple):
 
 def slips(claim: Claim, failure: Failure, right: Claim | None, region: Region) -> list[Slip]:
     """The simplest slip in the formula, and the first other reading under which it is right."""
+    if confusion := next((pair for pair in confusions(claim) if holds(pair[1], 2)), None):
+        return [Slip(*confusion)]
     omissions = _omissions(claim, failure, right, region)
     factors = [slip for slip in omissions if "factor" in slip.diagnosis and slip is omissions[0]]
     # If it mostly holds, a flipped sign inside could merely push the error out of sight.

@@ -25,7 +25,7 @@ from symgrad.formula.precision import mp
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Where
 
-_CONFIRMING_POINTS, _MATCH = 2, 1e-18
+_CONFIRMING_POINTS, _MOST_TRIED, _MATCH = 2, 8, 1e-18
 _UNKNOWN = Expectation(sp.nan, sp.S.One)
 Pair = tuple[sp.Symbol, ...]  # Of a Fisher information.
 
@@ -42,11 +42,12 @@ def true_moment(
     held = sp.Tuple(true, valid, *closed).free_symbols
     points = spanning(needed(symbols, frozenset(held)), valid * closed.exists, 1)
     with mp.workdps(DIGITS):
-        for point in islice(points, _CONFIRMING_POINTS):
-            found, expected = evaluate(closed.value, point), evaluate(true, point)
-            if not abs(found - expected) <= _MATCH * (abs(expected) + 1e-3):
-                return true, size
-    if not points:
+        pairs = ((evaluate(closed.value, p), evaluate(true, p)) for p in points[:_MOST_TRIED])
+        compared = list(
+            islice((pair for pair in pairs if not mp.isnan(pair[1])), _CONFIRMING_POINTS)
+        )
+        agree = [abs(a - b) <= _MATCH * (abs(a) + 1e-3) for a, b in compared]
+    if not (agree and all(agree)):
         return true, size
     return Where(closed.exists, closed.value, true), Where(closed.exists, 1, size)
 

@@ -26,7 +26,6 @@ def other_readings(claim: Claim) -> Iterator[Reading]:
     if claim.law is not None and claim.formulas[0].has(U):
         mirrored = replace(claim, formulas=(claim.formulas[0].xreplace({U: 1 - U}),))
         yield "right with 1 - u for u: it inverts the survival function, not the CDF", mirrored
-    yield from _confusions(claim)
     if claim.needs_wrt:
         held = sp.Tuple(*claim.g, *claim.formulas).free_symbols
         held |= {
@@ -49,7 +48,7 @@ def _is_worth_a_trial(claim: Claim) -> bool:
     return closed is not None and Region(points).agree(claim.formulas[0], closed.value)
 
 
-def _confusions(claim: Claim) -> Iterator[Reading]:
+def confusions(claim: Claim) -> Iterator[Reading]:
     """Quantities that tables print in one another's place."""
     formula = claim.formulas[0]
     others = {

@@ -13,7 +13,8 @@ from symgrad.families.combine.laws import VARIATE, LawExpression, Mixture, Trans
 from symgrad.families.declare.declaration import X
 from symgrad.families.declare.parameters import Parameter
 from symgrad.formula.algebra.calculus import derivative, is_closed
-from symgrad.formula.switches import LessEqual
+from symgrad.formula.evaluate.mp_special import Real
+from symgrad.formula.switches import Equal, Floor, LessEqual
 
 Symbols = tuple[Parameter, ...]
 _EVERYWHERE = (-sp.oo, sp.oo)
@@ -42,9 +43,12 @@ def moment(
 
 
 def _score(law: LawExpression, symbols: Symbols, wrt: sp.Symbol) -> sp.Expr:
-    weight = weight_of(measure_of(law, symbols))
-    exact = derivative(unguarded(weight), wrt)
-    return exact / unguarded(weight) if is_closed(exact) else difference(weight, wrt) / weight
+    measure = measure_of(law, symbols)
+    weight = weight_of(measure)
+    # A long sum ends in an integral, which needs the formula between the integers too.
+    plain = unguarded(weight).xreplace({} if measure.spreads else {Equal(X, Floor(X)): sp.S.One})
+    exact = derivative(plain, wrt)
+    return exact / plain if is_closed(exact) else difference(weight, wrt) / weight
 
 
 def mean_of(
@@ -85,7 +89,7 @@ def _between(ends: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
 
 @lru_cache(maxsize=1024)
 def _total(chart: Chart) -> sp.Expr:
-    symbols = chart.symbols
-    return numerical(lambda *values: chart.at(dict(zip(symbols, values, strict=True))).total)(
-        *symbols
-    )
+    def total(*values: Real) -> Real:
+        return chart.at(dict(zip(chart.symbols, values, strict=False))).total
+
+    return numerical(total)(*(chart.symbols or [sp.S.Half]))  # A node needs some argument.

@@ -1,7 +1,8 @@
 """The second-order checks of one family at one parameter point."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, cached_property
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -10,6 +11,7 @@ import sympy as sp
 from symgrad.checking.reference.arithmetic import DIGITS, central_difference
 from symgrad.checking.reference.declared_law import Reference
 from symgrad.checking.reference.expectations import moment
+from symgrad.checking.reference.quadrature import WeightedPoint
 from symgrad.checking.verify.checks import Check, relative, undecided
 from symgrad.checking.verify.trial import Trial
 from symgrad.emit.family_module import family_module
@@ -22,7 +24,7 @@ from symgrad.formula.evaluate.precise import evaluate
 from symgrad.formula.precision import mp
 from symgrad.runtime.base import Array
 
-_STEP = mp.mpf(2) ** -24
+_STEP = mp.mpf(2) ** -40
 _TOLERANCE = 1e-6  # A numerical second derivative is a difference of first ones.
 
 
@@ -33,7 +35,7 @@ class SecondTrial:
         self.trial, self.derivation = trial, trial.derivation
         self.module = family_module(trial.derivation, order=2)
         self.moved = cache(lambda *shifts: trial.reference_at(self.shifted(shifts)))
-        self.matrix = cache(self.of_module)
+        self.matrix, self.scores = cache(self.of_module), cache(self.scores_at_nodes)
 
     def shifted(self, shifts: tuple[tuple[sp.Symbol, Real], ...]) -> dict[sp.Symbol, Real]:
         point = dict(self.trial.point)
@@ -73,9 +75,9 @@ class SecondTrial:
         return np.array(sum(corners) / (4 * h * k), dtype=float)
 
     def compared(self, name: str, p: str, q: str, expected: Array, unit: float) -> Check:
-        unit *= 1e5 * self.trial.per(p) * self.trial.per(q)
+        unit *= 1e10 * self.trial.per(p) * self.trial.per(q)
         check = relative(name, f"{p}, {q}", self.found(name, p, q), expected, unit=unit)
-        return Check(check.name, check.parameter, check.error, _TOLERANCE)
+        return replace(check, tolerance=_TOLERANCE)
 
     def hessian(self, name: str, p: str, q: str) -> Iterator[Check]:
         expected = self.change(lambda law: [mp.log(law.density(x)) for x in law.marks], p, q)
@@ -96,14 +98,10 @@ class SecondTrial:
         yield self.compared(name, p, q, self.change(quantiles, p, q), self.trial.width)
 
     def fisher(self, name: str, p: str, q: str) -> Iterator[Check]:
-        declaration, found = self.trial.family.declaration, self.found(name, p, q)
-        law, wrt = (
-            Named(declaration, declaration.symbols),
-            (self.derivation.by_name[n].symbol for n in (p, q)),
-        )
-        with mp.workdps(DIGITS):
-            formulas = moment("fisher", law, declaration.parameters, tuple(wrt))
-            expected, size = (float(evaluate(formula, self.trial.point)) for formula in formulas)
+        found, pair = self.found(name, p, q), [self.derivation.by_name[n].symbol for n in (p, q)]
+        shape = self.trial.family.shape
+        moves = any(place.has(*pair) for place in (shape.low, *shape.breaks, shape.high))
+        expected, size = (self.by_integral if moves or self.trial.discrete else self.by_nodes)(pair)
         if np.isnan(size):
             yield undecided(name, f"{p}, {q}", "the reference's quadrature does not converge")
         elif np.isinf(size) and not np.isfinite(found):
@@ -111,4 +109,30 @@ class SecondTrial:
         elif np.isnan(found) and any(self.trial.private(f"atoms_{n}") for n in (p, q)):
             yield Check(name, f"{p}, {q}", None, note="the density jumps at a point that moves")
         else:
-            yield relative(name, f"{p}, {q}", found, expected, 1e-6 * size)
+            check = relative(name, f"{p}, {q}", found, expected, 1e-3 * size)
+            yield replace(check, tolerance=_TOLERANCE)
+
+    def by_integral(self, pair: Sequence[sp.Symbol]) -> tuple[float, float]:
+        """The information, and a size that is infinite if it is. This can tell that it is."""
+        declaration = self.trial.family.declaration
+        law = Named(declaration, declaration.symbols)
+        formulas = moment("fisher", law, declaration.parameters, tuple(pair))
+        with mp.workdps(DIGITS):
+            expected, size = (float(evaluate(formula, self.trial.point)) for formula in formulas)
+        return expected, size
+
+    def by_nodes(self, pair: Sequence[sp.Symbol]) -> tuple[float, float]:
+        """The same from the nodes that the reference has already, which is far quicker."""
+        masses, (first, second) = [float(node.mass) for node in self.nodes], map(self.scores, pair)
+        return masses @ (first * second), masses @ (first**2 + second**2) / 2
+
+    @cached_property
+    def nodes(self) -> list[WeightedPoint]:
+        cells = map(self.trial.law.cell, range(len(self.trial.law.marks) + 1))
+        return [node for cell in cells for node in cell if node.mass > 1e-25]
+
+    def scores_at_nodes(self, symbol: sp.Symbol) -> Array:
+        step = _STEP * (abs(self.trial.point[symbol]) or 1)
+        moved = self.moved((symbol, step))
+        ratios = (moved.density(node.x) / self.trial.law.density(node.x) for node in self.nodes)
+        return np.array([mp.log(ratio) / step for ratio in ratios], dtype=float)

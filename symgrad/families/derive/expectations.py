@@ -13,7 +13,7 @@ from symgrad.families.complete.counting import Counting
 from symgrad.families.declare.declaration import X
 from symgrad.families.family import Family, Noise
 from symgrad.formula.algebra.budget import attempt
-from symgrad.formula.algebra.calculus import denest, reduce_gammas
+from symgrad.formula.algebra.calculus import as_gammas, denest, reduce_gammas
 from symgrad.formula.algebra.tidy import length, tidy
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Less, Switch
@@ -126,7 +126,7 @@ class _Moments:
         (a, b), u = noise.args or (sp.S.One, sp.S.One), noise.symbol
         power, rest, logs, rest_logs = _exponents(term, [u, _REST, sp.log(u), sp.log(_REST)])
         self.positive += [a + power, b + rest]
-        moment = reduce_gammas(sp.beta(a + power + _TILT, b + rest + _OTHER_TILT) / sp.beta(a, b))
+        moment = as_gammas(sp.beta(a + power + _TILT, b + rest + _OTHER_TILT) / sp.beta(a, b))
         return _differentiated(_differentiated(moment, _TILT, logs), _OTHER_TILT, rest_logs)
 
     def of_normal(self, noise: Noise, term: sp.Expr) -> sp.Expr:

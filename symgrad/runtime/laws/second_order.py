@@ -79,10 +79,10 @@ class MatrixOfFormulas(NamedTuple):
 
     subject: str
     names: Sequence[str]
-    entries: Mapping[tuple[int, int], Formula | str]
+    entries: Sequence[tuple[int, int, Formula | str]]
 
     def found(self, evaluate: Formula, like: Array) -> Array:
-        values = {k: f if isinstance(f, str) else evaluate(f) for k, f in self.entries.items()}
+        values = {(p, q): f if isinstance(f, str) else evaluate(f) for p, q, f in self.entries}
         return symmetric_matrix(self.subject, self.names, values, like)
 
     def at(self, law: Law, quantile: Formula, x: Array, values: Values) -> Array:

@@ -94,6 +94,8 @@ class CallReader(Reader):
         if name == "psi" and (self.next.text, self.ahead(2).text) == ("^", "("):
             self.take()
             script = self.argument()
+        elif name == "psi" and script is None and (primes := self.primes()):
+            script = Piece(str(primes))
         if [token.text for token in self.group(1)[:2]] == ["{", "("] and self.next.text == "^":
             raise self.ambiguous(f"a derivative of {name}", "a power", token)
         power = self.argument() if self.accept("^") else None
@@ -117,6 +119,17 @@ class CallReader(Reader):
         if in_braces and name in OPERATORS and inner.isdigit() and self.at_plain_factor:
             raise self.ambiguous(f"{name}({inner}*...)", f"{name}({inner})*...")
         return Piece(power_of(found, power).within(ATOM)) if power else found
+
+    def primes(self) -> int:
+        r"""Takes those that come next, as ' or as ^{\prime}."""
+        count = 0
+        while self.accept("'"):
+            count += 1
+        raised = [t.text for t in self.group(1) if t.text not in ("{", "}")]
+        if self.next.text == "^" and set(raised) == {r"\prime"}:
+            self.position += 1 + len(self.group(1))
+            count += len(raised)
+        return count
 
     def called(
         self, name: str, script: Piece | None, arguments: list[Piece], is_letter: bool
