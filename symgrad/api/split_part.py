@@ -85,8 +85,10 @@ class SplitPart(Distribution):
         return Distribution._declared(self._derivation.family.declaration).to_scipy()
 
     @exclusive()
-    def lambdify(self) -> ModuleType:
+    def lambdify(self, *, order: int = 1) -> ModuleType:
         """`pdf` or `pmf`, `cdf`, `sf`, `quantile` and `sample`, from the parent's own code."""
+        if order != 1:
+            return super().lambdify(order=order)
         return part_module(self._parent._derivation, f"{self._kind}_{self._parameter}", self._side)
 
     def _implement(self, name: str, order: int = 1) -> type:

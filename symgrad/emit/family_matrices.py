@@ -1,14 +1,14 @@
 """The public functions that a family's module gains at the second order."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from symgrad.families.derive.family import Derivation
 from symgrad.families.derive.information import fisher_information
 from symgrad.families.derive.records import Refusal
 from symgrad.families.derive.second_order import second_order
-from symgrad.families.family import Kind
+from symgrad.families.family import Formula, Kind
 from symgrad.families.lower.second_order import pairs_of
 from symgrad.formula.syntax.names import python_name
 from symgrad.program.definitions import Binding, Function
@@ -24,7 +24,7 @@ def matrix_functions(derivation: Derivation) -> Iterator[tuple[Binding, Function
     family, derived, rows = derivation.family, second_order(derivation), list(derivation.by_name)
     names = [python_name(symbol.name) for symbol in family.symbols]
     keywords, values = ("*", *names) if names else (), f"[{', '.join(names)}]"
-    kinds = {
+    kinds: dict[str, Callable[[str, str], Formula | Refusal]] = {
         "hessian": derived.hessian,
         "second_pathwise": derived.second_pathwise,
         "fisher": partial(fisher_information, derivation),

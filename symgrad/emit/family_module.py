@@ -55,7 +55,7 @@ def family_source(
             "family.py.j2",
             public,
             private,
-            keep=[d.name for d in private if not d.name.startswith("_d_")] if complete else [],
+            keep=[definition.name for definition in private] if complete else [],
             source=source,
             name=family.name,
             sections=family_sheet(derivation, brief=True, order=order).sections,

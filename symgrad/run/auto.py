@@ -49,9 +49,15 @@ class _Contest:
 
 
 def choose(
-    analysis: Analysis, wanted: Sequence[Target], options: Options, refused: Refused
+    analysis: Analysis,
+    wanted: Sequence[Target],
+    options: Options,
+    refused: Refused,
+    *,
+    thorough: bool = True,
 ) -> list[Entry]:
-    thorough = not analysis.model.has_arrays
+    """Unless it is `thorough`, IPA has no rival where it serves."""
+    thorough = thorough and not analysis.model.has_arrays
     contests, chosen = (
         [_Contest(target, thorough=thorough) for target in wanted],
         dict[Target, Entry](),

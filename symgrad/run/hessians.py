@@ -134,7 +134,7 @@ class _Search:
         try:
             if method != "auto":
                 return analysis.entry(name, wrt, method, self.options)
-            return choose(analysis, [(name, wrt)], self.options, {})[0]
+            return choose(analysis, [(name, wrt)], self.options, {}, thorough=False)[0]
         except NotApplicableError:
             # The most general method has the reason that holds for all.
             last = analysis.entry(name, wrt, "spa", self.options)

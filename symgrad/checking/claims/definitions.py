@@ -34,9 +34,8 @@ _DEFINITIONS = {
 
 
 def in_words(claim: Claim, region: Region) -> dict[str, str]:
-    score = (
-        claim.needs_wrt and attempt(lambda: _score(claim, region), SECONDS)
-    ) or f"d(log f)/d{claim.wrt}"
+    found = attempt(lambda: _score(claim, region), SECONDS) if claim.needs_wrt else None
+    score = found or f"d(log f)/d{claim.wrt}"
     if claim.kind != "weak":
         words = _DEFINITIONS[claim.kind].format(wrt=claim.wrt, score=score)
         return {claim.kind.replace("_", " "): f"no closed form found: it is {words}"}

@@ -101,7 +101,9 @@ class SecondTrial:
         found, pair = self.found(name, p, q), [self.derivation.by_name[n].symbol for n in (p, q)]
         shape = self.trial.family.shape
         moves = any(place.has(*pair) for place in (shape.low, *shape.breaks, shape.high))
-        expected, size = (self.by_integral if moves or self.trial.discrete else self.by_nodes)(pair)
+        expected, size, doubt = (
+            self.by_integral if moves or self.trial.discrete else self.by_nodes
+        )(pair)
         if np.isnan(size):
             yield undecided(name, f"{p}, {q}", "the reference's quadrature does not converge")
         elif np.isinf(size) and not np.isfinite(found):
@@ -110,21 +112,26 @@ class SecondTrial:
             yield Check(name, f"{p}, {q}", None, note="the density jumps at a point that moves")
         else:
             check = relative(name, f"{p}, {q}", found, expected, 1e-3 * size)
-            yield replace(check, tolerance=_TOLERANCE)
+            yield replace(
+                check, tolerance=_TOLERANCE + doubt / max(abs(expected), 1e-3 * size, 1e-300)
+            )
 
-    def by_integral(self, pair: Sequence[sp.Symbol]) -> tuple[float, float]:
-        """The information, and a size that is infinite if it is. This can tell that it is."""
+    def by_integral(self, pair: Sequence[sp.Symbol]) -> tuple[float, float, float]:
+        """The information, a size that is infinite if it is, and a bound on the error."""
         declaration = self.trial.family.declaration
         law = Named(declaration, declaration.symbols)
         formulas = moment("fisher", law, declaration.parameters, tuple(pair))
         with mp.workdps(DIGITS):
             expected, size = (float(evaluate(formula, self.trial.point)) for formula in formulas)
-        return expected, size
+        return expected, size, 0.0
 
-    def by_nodes(self, pair: Sequence[sp.Symbol]) -> tuple[float, float]:
+    def by_nodes(self, pair: Sequence[sp.Symbol]) -> tuple[float, float, float]:
         """The same from the nodes that the reference has already, which is far quicker."""
         masses, (first, second) = [float(node.mass) for node in self.nodes], map(self.scores, pair)
-        return masses @ (first * second), masses @ (first**2 + second**2) / 2
+        sizes, places = masses * (first**2 + second**2) / 2, [node.x for node in self.nodes]
+        # Each outermost node stands for all that lies beyond it.
+        doubt = sum(sizes[places.index(pick(places))] for pick in (min, max))
+        return masses @ (first * second), sizes.sum(), doubt
 
     @cached_property
     def nodes(self) -> list[WeightedPoint]:

@@ -19,6 +19,7 @@ from symgrad.errors import NotApplicableError, SymgradError
 from symgrad.run.compiled import Execution
 from symgrad.run.planning import Names, Request, selected
 from symgrad.run.study import Study
+from symgrad.runtime.base import Array
 
 _STEPS = (0.08, 0.02, 0.005)  # Relative. A shorter one is taken where the longer leaves a domain.
 _UNSEEN_JUMPS = 4
@@ -90,7 +91,7 @@ class _References:
         return values
 
     def of_means(self, output: str, p: str, q: str) -> Estimate:
-        def difference(step: float) -> tuple[np.ndarray, float]:
+        def difference(step: float) -> tuple[Array, float]:
             signs = list(product((1, -1), repeat=2))
             runs: list[Run] = [self.run((p, a * step), (q, b * step)) for a, b in signs]
             means, area = (

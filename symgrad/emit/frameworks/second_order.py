@@ -10,7 +10,7 @@ from symgrad.families.declare.declaration import X
 from symgrad.families.derive.records import Pathwise
 from symgrad.families.derive.second_order import difference_name, second_order
 from symgrad.families.family import Formula, Kind
-from symgrad.families.lower.differences import difference_definitions
+from symgrad.families.lower.differences import difference_definitions, routines_in
 from symgrad.formula.special import Routine, routine
 from symgrad.program.definitions import Binding, Definition
 
@@ -18,9 +18,9 @@ from symgrad.program.definitions import Binding, Definition
 def second_rule_definitions(lowering: FrameworkLowering) -> Iterator[Definition]:
     """Defines `_second_rules`, after the lowering's own definitions."""
     formulas, known, entries = lowering.formulas, len(lowering.natives), []
-    yield from difference_definitions(lowering.derivation, formulas)
     for (kind, first, second), expr in _partials(lowering):
         name = f"{kind}_{first}_{second}"
+        yield from difference_definitions(lowering.family, formulas.prefix, routines_in([expr]))
         yield formulas.formula(name, formulas.zero_in_gaps(expr) if kind != "flow" else expr)
         entries.append(f'("{kind}", {first}, {second}): {lowering.native(name)}')
     yield from lowering.natives[known:]

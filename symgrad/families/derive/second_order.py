@@ -7,6 +7,7 @@ Where there is no formula, the routine d_<first>_d_<argument> takes differences 
 """
 
 from functools import cache, lru_cache
+from itertools import permutations
 
 import sympy as sp
 
@@ -38,12 +39,11 @@ class SecondOrder:
         return sorted((first, second), key=list(self.by_name).index)
 
     def hessian(self, first: str, second: str) -> Formula | Refusal:
-        p, q = (self.by_name[name] for name in self.in_order(first, second))
-        if isinstance(p.score, Refusal) or isinstance(q.score, Refusal):
-            return p.score if isinstance(p.score, Refusal) else q.score
-        forms = (
-            self.partial(f"score_{a.symbol}", a.score.expr, b.symbol) for a, b in ((p, q), (q, p))
-        )  # type: ignore[union-attr]
+        forms = []
+        for p, q in permutations(self.in_order(first, second)):
+            if isinstance(score := self.by_name[p].score, Refusal):
+                return score
+            forms.append(self.partial(f"score_{p}", score.expr, self.by_name[q].symbol))
         return self.routed(min(forms, key=lambda form: len(form.atoms(Routine))))
 
     def second_pathwise(self, first: str, second: str) -> Formula | Refusal:

@@ -1,39 +1,42 @@
 """Lower the differences that stand in for second derivatives with no formula."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 
 import sympy as sp
 
 from symgrad.families.declare.declaration import X
-from symgrad.families.derive.family import Derivation
 from symgrad.families.derive.second_order import difference_name
 from symgrad.families.family import Family
 from symgrad.families.lower.engines import formula_function
-from symgrad.families.lower.family_formulas import FamilyFormulas
+from symgrad.formula.special import Routine
 from symgrad.formula.switches import Absolute, Maximum, Minimum
 from symgrad.program.definitions import Binding, Definition
 
+_FIRST_DERIVATIVES = ("score", "pathwise", "flow", "mean_score")
 
-def difference_definitions(
-    derivation: Derivation, formulas: FamilyFormulas
-) -> Iterator[Definition]:
-    """The differences of each first derivative in each argument. A module keeps those it calls."""
-    family, prefix = derivation.family, formulas.prefix
-    arguments = (X, *family.symbols)
-    moving = (X, *family.shape.differentiable)
-    for symbol in moving:
-        room = [_room(family, symbol)]
-        yield formula_function(f"room_{symbol}", arguments, room, family.shape.region, prefix)
-    firsts = [f"{k}_{name}" for k in ("score", "pathwise", "flow") for name in derivation.by_name]
-    for function, symbol in product(["logpdf", "slope", *firsts], moving):
-        fields = f"{prefix}{function}, {arguments.index(symbol)}, {prefix}room_{symbol}"
-        yield Binding(prefix + difference_name(function, symbol), f"SlopeByDifferences({fields})")
-    for name, symbol in product(derivation.by_name, moving[1:]):
-        function, room = f"mean_score_{name}", f"partial({prefix}room_{symbol}, 0.0)"
-        fields = f"{prefix}{function}, {family.symbols.index(symbol)}, {room}"
-        line = f"remembered(SlopeByDifferences({fields}))"
-        yield Binding(prefix + difference_name(function, symbol), line)
+
+def routines_in(formulas: Iterable[sp.Expr]) -> set[str]:
+    return {call.func.__name__ for formula in formulas for call in formula.atoms(Routine)}
+
+
+def difference_definitions(family: Family, prefix: str, called: set[str]) -> Iterator[Definition]:
+    """Of the routines that are `called`, those that take differences of another function."""
+    arguments, moving = (X, *family.symbols), family.shape.differentiable
+    firsts = [f"{kind}_{symbol}" for kind in _FIRST_DERIVATIVES for symbol in moving]
+    for function, symbol in product(["logpdf", "slope", *firsts], (X, *moving)):
+        if (name := difference_name(function, symbol)) not in called:
+            continue
+        room = f"room_{symbol}"
+        yield formula_function(
+            room, arguments, [_room(family, symbol)], family.shape.region, prefix
+        )
+        place, room = arguments.index(symbol), prefix + room
+        if function.startswith("mean_score_"):  # It takes no x.
+            fields = f"{prefix}{function}, {place - 1}, partial({room}, 0.0)"
+            yield Binding(prefix + name, f"remembered(SlopeByDifferences({fields}))")
+        else:
+            yield Binding(prefix + name, f"SlopeByDifferences({prefix}{function}, {place}, {room})")
 
 
 def _room(family: Family, symbol: sp.Symbol) -> sp.Expr:

@@ -28,8 +28,7 @@ def family_definitions(
                 yield from formulas.pathwise(derivatives)
                 if function.startswith(("hahn_jordan", "plus", "minus")):
                     yield from formulas.weak(derivatives)
-        if function.startswith("d_"):
-            yield from difference_definitions(derivation, formulas)
+        yield from difference_definitions(derivation.family, prefix, {function})
 
     return tuple(parts())
 

@@ -9,7 +9,7 @@ from symgrad.families.derive.information import fisher_information
 from symgrad.families.derive.second_order import second_order
 from symgrad.families.family import Formula
 from symgrad.families.lower.atom_formulas import AtomFormulas
-from symgrad.families.lower.differences import difference_definitions
+from symgrad.families.lower.differences import difference_definitions, routines_in
 from symgrad.families.lower.engines import formula_function
 from symgrad.families.lower.family_formulas import FamilyFormulas
 from symgrad.families.lower.information_engine import information_definitions
@@ -26,13 +26,14 @@ def second_order_definitions(
 ) -> Iterator[Definition]:
     """Defines hessian_p_q, second_pathwise_p_q and fisher_p_q, for those pairs that have them."""
     derived = second_order(derivation)
-    yield from difference_definitions(derivation, formulas)
     for p, q in pairs_of(derivation):
         for name, found in (
             ("hessian", derived.hessian(p, q)),
             ("second_pathwise", derived.second_pathwise(p, q)),
         ):
             if isinstance(found, Formula):
+                called = routines_in([found.expr])
+                yield from difference_definitions(derivation.family, formulas.prefix, called)
                 yield formulas.formula(f"{name}_{p}_{q}", formulas.zero_in_gaps(found.expr))
     yield from _fisher_definitions(derivation, formulas)
 

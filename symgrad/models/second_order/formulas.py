@@ -7,7 +7,7 @@ import sympy as sp
 
 from symgrad.families.combine.laws import built_in_law
 from symgrad.families.declare.declaration import U, X
-from symgrad.families.derive.records import Pathwise
+from symgrad.families.derive.records import Pathwise, Split
 from symgrad.families.family import Formula
 from symgrad.formula.arrays.nonlinear import AtExtreme, InOrder
 from symgrad.formula.arrays.shapes import array_symbol, shape_of
@@ -118,7 +118,8 @@ def _formula_of(law: Variable, function: str) -> sp.Expr | None:
     if kind == "pathwise" and isinstance(found := law.derivation.by_name[name].pathwise, Pathwise):
         return found.in_x.expr
     if function.startswith("hahn_jordan_c_"):
-        return law.derivation.by_name[function.removeprefix("hahn_jordan_c_")].weak.c.expr
+        split = law.derivation.by_name[function.removeprefix("hahn_jordan_c_")].weak
+        return split.c.expr if isinstance(split, Split) else None
     return None
 
 

@@ -17,13 +17,13 @@ SETTLED, USABLE = 1e-7, 1e-5
 
 
 class SlopeByDifferences(NamedTuple):
-    """The derivative of `function` in its argument number `index`, which has `room` to move.
+    """The derivative of `function` in its argument number `place`, which has `room` to move.
 
     SciPy's would pass every parameter as an array, and so lose the tables that scalars share.
     """
 
     function: Formula
-    index: int
+    place: int
     room: Formula
 
     def __call__(self, *arguments: Array) -> Array:
@@ -49,7 +49,7 @@ class SlopeByDifferences(NamedTuple):
 
         def at(steps: int) -> Array:
             moved = list(arguments)
-            moved[self.index] = moved[self.index] + steps * share * room
+            moved[self.place] = moved[self.place] + steps * share * room
             return self.function(*moved)
 
         centre, *heights = np.broadcast_arrays(*map(at, (0, 1, 2, 3, 4, -1, -2, -3, -4)))

@@ -40,7 +40,7 @@ class Information:
             return [Anchor(a.place, a.kernel and partial(weighted, a.kernel)) for a in own]
 
         density = Density(partial(weighted, self.kernel), self.support, anchors, normalized=False)
-        whole = density.cells(np.array([-np.inf]), np.array([np.inf]), np.array(values))
+        whole = density.cells(np.array([-np.inf]), np.array([np.inf]), [*np.array(values)])
         if whole.signed[0, 0] > DIVERGENT_WIDTH:
             return np.inf if p == q else np.nan
         report_error("the Fisher information", whole.error[1] / whole.signed[0])
