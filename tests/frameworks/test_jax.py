@@ -72,13 +72,31 @@ def test_closed_forms_are_native():
     assert "All functions are native" in module.__doc__
 
 
+def test_a_quantile_differentiates_twice_under_jit():
+    gamma = sg.load("gamma").to_jax()
+    hessian = jax.jit(jax.hessian(lambda p: gamma.quantile(p[0], shape=p[1], rate=p[2])))
+    point, steps = np.array([0.3, 2.5, 2.0]), 1e-4 * np.eye(3)
+
+    def exact(u, shape, rate):
+        return stats.gamma.ppf(u, shape) / rate
+
+    corners = [(a * b, a, b) for a in (1, -1) for b in (1, -1)]
+    expected = [
+        [sum(s * exact(*point + a * h + b * k) for s, a, b in corners) / 4e-8 for k in steps]
+        for h in steps
+    ]
+    assert np.asarray(hessian(jnp.array(point))) == pytest.approx(np.array(expected), abs=2e-5)
+
+
 def test_a_missing_derivative_is_an_error_and_a_bad_parameter_nan():
     counts, key = sg.load("poisson").to_jax(), jax.random.key(0)
     with pytest.raises(NotImplementedError, match="discrete law"):
         jax.grad(lambda rate: counts.sample(key, (), rate=rate))(2.0)
     assert jax.grad(lambda rate: counts.logpmf(3, rate=rate))(2.0) == pytest.approx(0.5)
-    with pytest.raises(NotImplementedError, match="second derivatives"):
-        jax.hessian(lambda rate: counts.logpmf(3, rate=rate))(2.0)
+    second = jax.hessian(lambda rate: counts.logpmf(3, rate=rate))
+    assert second(2.0) == pytest.approx(-0.75)
+    with pytest.raises(NotImplementedError, match="third derivatives"):
+        jax.grad(second)(2.0)
     found = jax.jit(lambda rate: counts.sample(key, (2,), rate=rate))(jnp.array([-1.0, 1.0]))
     assert np.isnan(found).tolist() == [True, False]
 

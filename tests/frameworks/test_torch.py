@@ -12,7 +12,7 @@ from scipy import stats
 
 import symgrad as sg
 from tests.frameworks.contract import FAMILIES, broken_checks, family_named
-from tests.support import Z_LIMIT, run
+from tests.support import Z_LIMIT, assert_unbiased, import_file, run
 
 torch = pytest.importorskip("torch")
 pytestmark = pytest.mark.slow
@@ -104,8 +104,50 @@ def test_a_missing_derivative_is_an_error():
         counts.icdf(torch.tensor(0.5)).backward()
     kind = sg.load("exponential").to_torch()
     for function in (lambda r: kind(r).rsample(), lambda r: kind(r).log_prob(torch.tensor(1.0))):
-        with pytest.raises(NotImplementedError, match="second derivatives"):
-            torch.autograd.functional.hessian(function, rate)
+        (first,) = torch.autograd.grad(function(rate), rate, create_graph=True)
+        (second,) = torch.autograd.grad(first, rate, create_graph=True)
+        with pytest.raises(NotImplementedError, match="third derivatives"):
+            second.backward()
+
+
+@pytest.mark.parametrize(("name", "values"), [("gamma", (2.3, 1.4)), ("poisson", (2.3,))])
+def test_second_derivatives_are_differences_of_the_first(name, values):
+    kind, leaves = sg.load(name).to_torch(), [leaf(value) for value in values]
+    x = torch.tensor([1.0, 3.0], dtype=torch.float64, requires_grad=name == "gamma")
+    points = {"log_prob": x, "cdf": x} | ({"icdf": leaf([0.3, 0.9])} if name == "gamma" else {})
+    for method, point in points.items():
+        assert torch.autograd.gradgradcheck(
+            lambda x, *p, method=method: getattr(kind(*p), method)(x),
+            (point, *leaves),
+            check_fwd_over_rev=True,
+        )
+
+
+def test_draws_differentiate_twice():
+    kind, count = sg.load("gamma").to_torch(), 100_000
+    torch.manual_seed(0)
+    shapes = leaf([2.5] * count)
+    (first,) = torch.autograd.grad(
+        (kind(shapes, 2.0).rsample() ** 2).sum(), shapes, create_graph=True
+    )
+    (second,) = torch.autograd.grad(first.sum(), shapes)
+    # The mean square is shape*(shape + 1)/4.
+    assert_unbiased({"value": second.mean(), "stderr": second.std() / count**0.5}, 0.5)
+
+
+def test_a_generated_module_differentiates_twice_only_if_asked(tmp_path):
+    for order in (1, 2):
+        path = sg.load("exponential").generate(tmp_path / str(order), target="torch", order=order)
+        kind = import_file(path).Exponential
+
+        def log_density(rate, kind=kind):
+            return kind(rate).log_prob(torch.tensor(1.0))
+
+        if order == 1:
+            with pytest.raises(NotImplementedError, match="--order 2"):
+                torch.autograd.functional.hessian(log_density, leaf(2.0))
+        else:
+            assert torch.autograd.functional.hessian(log_density, leaf(2.0)) == pytest.approx(-0.25)
 
 
 def test_functional_transforms():

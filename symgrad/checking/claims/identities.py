@@ -133,7 +133,7 @@ def _cdf(claim: Claim, law: Measure, _: Change) -> Iterator[Identity]:
 
 
 def _moment(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
-    """It is judged where it exists, since books leave that condition beside the table."""
+    """It is compared where it exists. `without_value` lists the other points."""
     assert claim.law is not None
     wrt = claim.fisher_pair
     if wrt:

@@ -53,7 +53,7 @@ def judge(entry: ClaimEntry, *, explain: bool = True) -> Verdict:
             _require_invertible(claim, points)
             outcome = try_claim(claim, identities, points)
             lacking = [] if outcome.failure else without_value(claim, identities, points)
-            if len(lacking) == len(points):
+            if lacking and (len(lacking) == len(points) or not claim.inferred_domains):
                 outcome = replace(outcome, failure=lacking[0])
     except InputError as error:
         return replace(blank, error=str(error))
@@ -65,6 +65,9 @@ def judge(entry: ClaimEntry, *, explain: bool = True) -> Verdict:
         return replace(blank, reason=f"SymPy or mpmath gave up on it ({shortened(str(error))})")
     if outcome.failure:
         wrong = replace(blank, verdict="wrong", counterexample=_counterexample(outcome.failure))
+        if 0 < len(lacking) < len(points):
+            diagnosis = f"right only where the {outcome.failure.identity.subject} is finite"
+            return replace(wrong, diagnosis=diagnosis, correct=_statement(claim))
         return _explained(wrong, claim, outcome.failure) if explain else wrong
     # A proof cancels what may be undefined, so it cannot speak for a branch never seen to be real.
     proved = bool(outcome.agreed) and not outcome.blind and prove(claim, points[0])

@@ -118,7 +118,10 @@ def _claims(
             subject += f" in {' and '.join(map(canonical_name, names))}"
         claim["label"] = label = one_line(f"{fields.get('label', law)}: {subject}")
         entry = reader.entry(line, claim) if reader else ClaimEntry(label, None, fault)
-        yield kind, replace(entry, error=entry.error and f"row {line}: {entry.error}")
+        if entry.claim:
+            yield kind, replace(entry, claim=replace(entry.claim, inferred_domains=True))
+        else:
+            yield kind, replace(entry, error=f"row {line}: {entry.error}")
 
 
 def _formula(cell: str) -> str:

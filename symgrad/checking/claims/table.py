@@ -60,6 +60,7 @@ class Claim:
     g: tuple[sp.Expr, ...] = ()
     over: tuple[sp.Symbol, ...] = ()
     second_wrt: sp.Symbol | None = None  # Of a Fisher information off the diagonal.
+    inferred_domains: bool = False  # Then it is judged only where a moment exists.
 
     @property
     def fisher_pair(self) -> tuple[sp.Symbol, ...]:
