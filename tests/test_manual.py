@@ -18,6 +18,7 @@ PAGES = [
     "models",
     "arrays",
     "applications",
+    "second-order",
     "python",
     "modules",
     "reports",
