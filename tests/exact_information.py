@@ -17,6 +17,14 @@ def exact_information(name, point):
     count, known = len(exact.names), {}
 
     def term(x, row, column):
+        with np.errstate(all="ignore"):  # mpmath would labour over exp(-exp(x)).
+            if (
+                x not in known
+                and abs(x) > 50
+                and name not in DISCRETE
+                and not law.pdf(float(x)) > 0
+            ):
+                known[x] = [0] * count
         if x not in known:
             with exact.precision([x]):
                 density = exact.density(x, *exact.values)
@@ -27,7 +35,7 @@ def exact_information(name, point):
     def entry(row, column):
         if name in DISCRETE:
             ends = [exact.low, exact.high]
-            return mp.nsum(lambda k: term(k, row, column), ends)
+            return _summed(lambda k: term(k, row, column), *ends)
         kinks = [point[key] for key in ("loc", "mu") if key in point and exact.low < point[key]]
         cuts = sorted({exact.low, *map(mp.mpf, [*law.ppf(_LEVELS), *kinks]), exact.high})
         return sum(
@@ -42,3 +50,13 @@ def information_error(found, exact):
     """Each entry's, relative to the root of the product of its two diagonal entries."""
     sizes = np.sqrt(np.diag(exact))
     return float(np.max(np.abs(found - exact) / np.outer(sizes, sizes)))
+
+
+def _summed(term, low, high):
+    """A long tail is an integral, by the midpoint form of the Euler-Maclaurin formula."""
+    last = int(min(high, 500))
+    total = mp.fsum(term(mp.mpf(k)) for k in range(int(low), last + 1))
+    if last == high or abs(term(mp.mpf(last))) < 1e-30:
+        return total
+    slope = term(mp.mpf(last + 1)) - term(mp.mpf(last))
+    return total + mp.quad(term, [last + 0.5, 1e4, 1e7, 1e12]) + slope / 24

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 from typer.testing import CliRunner
 
-from symgrad.cli.app import app
+from symgrad.cli.app import app_for
 from symgrad.formula.syntax.vocabulary import FUNCTIONS
 
 ROOT = Path(__file__).parent.parent
@@ -26,9 +26,8 @@ def expected(folder):
 
 
 def run(*arguments):
-    return CliRunner().invoke(
-        app, [str(argument) for argument in arguments], catch_exceptions=False
-    )
+    words = [str(argument) for argument in arguments]
+    return CliRunner().invoke(app_for(words), words, catch_exceptions=False)
 
 
 def run_json(*arguments, status=0):

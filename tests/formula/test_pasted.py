@@ -150,6 +150,7 @@ def test_what_has_two_readings_is_refused(text):
         (r"f(t) = e^{-t} x", "the variable is t"),
         (r"\int_0^x t\,dt", r"\\int cannot be read"),
         (r"a\,yx", "unknown name 'yx'"),
+        (r"P(X > x) = e^{-x}", "upper tail"),
         (r"x^{0,5}", "decimals with a point"),
         ("\frac{a}{b}", "raw string"),
         ("\\frac{a}{\nu}", "raw string"),

@@ -16,6 +16,7 @@ from symgrad.formula.syntax.latex.tokens import (
 from symgrad.formula.syntax.tokens import syntax_error
 
 _EQUATION = r"only a left-hand side such as f(x) = is dropped. To compare, write (a = b)"
+_UPPER_TAIL = "that is an upper tail, which no key takes. Give one minus it as the cdf"
 
 
 def as_plain(text: str, names: Collection[str], variable: str = "") -> str:
@@ -78,5 +79,7 @@ def _own_variable(text: str, left: Sequence[Token]) -> str:
         raise syntax_error(text, left[-1].column, _EQUATION)
     inside = left[start + 1 : -2]
     first = inside[: min(outside_groups(inside, ",", ";", "|", r"\mid"), default=len(inside))]
+    if outside_groups(first, ">", ">="):
+        raise syntax_error(text, first[0].column, _UPPER_TAIL)
     is_event = len(first) == 3 and first[1].text in ("=", "==", "<=")
     return first[-1].text if len(first) == 1 or is_event else ""
