@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symgrad.formula.algebra.calculus import denest
-from symgrad.formula.algebra.dag import outermost, substitute, symbols_in
+from symgrad.formula.algebra.dag import Substitution, outermost, substitute, symbols_in
 from symgrad.formula.algebra.identities import is_zero
 from symgrad.formula.arrays.shapes import shape_of
 from symgrad.formula.slack import SlackEqual, SlackLess, SlackLessEqual
@@ -29,8 +29,8 @@ from symgrad.formula.switches import (
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.refutation import looks_zero
 from symgrad.models.analysis.tangent import slope_in
-from symgrad.models.draws import any_of, redrawn
-from symgrad.models.estimators import BeyondArrays, Refused
+from symgrad.models.draws import any_of, redrawn, support
+from symgrad.models.estimators import BeyondArrays, Branch, Refused, Stage
 from symgrad.models.nodes import root
 from symgrad.models.records import Variable
 
@@ -157,3 +157,13 @@ class OneSided:
         if is_zero(there) or is_zero(denest(there, self.facts.region)):
             return sp.S.Zero
         raise Refused(f"{self.facts.describe(g)} is not shown to be 0, or not 0, at a threshold")
+
+
+def branch_from_inside(
+    stage: Stage, variable: Variable, place: sp.Expr, weight: sp.Expr, text: str, facts: Facts
+) -> Branch:
+    """A boundary term, with the results' limit at an end from inside the support."""
+    symbol, side = variable.symbol, -1 if place == support(variable)[1] else 1
+    inside = OneSided(stage.variables, symbol, symbol - place, place, side, facts)
+    plus = tuple(map(inside, stage.results))
+    return Branch(weight, plus, stage.results, text, sides=(inside, Substitution({})))

@@ -140,7 +140,8 @@ class ModelDeclaration:
     ratio: sp.Expr = sp.S.One  # A likelihood ratio that weights the outputs. Its mean is 1.
     data: tuple[Data, ...] = ()
     cautions: tuple[Caution, ...] = ()  # On how it was read.
-    # If it is an estimator: kinks that stand for its changes of formula, whose ties are watched.
+    is_gradient: bool = False  # It is another model's estimator, to be differentiated again.
+    # If so: kinks that stand for its changes of formula, whose ties are watched.
     seams: tuple[sp.Expr, ...] = ()
 
     @property

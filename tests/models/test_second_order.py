@@ -132,13 +132,29 @@ def test_a_speed_of_zero_has_a_slope():
     assert_unbiased(second_of(model_of("X", theta=0.0, process=process).estimate(order=2)), 0.75)
 
 
-def test_sides_that_only_touch_are_warned_of():
-    result = model_of("max(theta^2*X, 0)", {"X": "exponential(rate=1)"}, 0.0)
+@pytest.mark.parametrize("method", ["auto", "glr", "spa"])
+@pytest.mark.parametrize(
+    ("y", "true"),
+    [
+        ("max(theta^2*Z, 0)", 2 * stats.norm.pdf(0)),
+        ("E < theta^2", 2),
+        ("abs(Z) < theta^2", 4 * stats.norm.pdf(0)),
+        ("max(U + theta - 1, 0) + max(-U - theta, 0)", 1),
+        ("max(E - theta, 0)", np.nan),
+        ("U + theta > V", np.nan),
+        ("max(Z - theta, 0)*(Z > 0)", np.nan),
+    ],
+)
+def test_at_a_tie_it_is_right_or_refused(y, true, method):
+    """NaN stands for a second derivative that does not exist."""
+    inputs = {**NORMAL, "E": "exponential(rate=1)", "U": "uniform(0, 1)", "V": "uniform(0, 1)"}
+    model = model_of(f"({y}) + (Z + theta)^2", inputs, 0.0)
     try:
-        warnings = result.estimate(order=2, samples=1000, method="ipa").warnings
+        result = model.estimate(order=2, samples=50_000, method=method)
     except sg.NotApplicableError as refusal:
-        warnings = [str(refusal)]
-    assert any("d y/d theta" in warning for warning in warnings)
+        assert "theta" in str(refusal) and "failed" not in str(refusal)
+    else:
+        assert_unbiased(second_of(result), true + 2, tight=False)
 
 
 def test_a_second_pathwise_derivative_of_a_call_is_refused():

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from functools import cached_property, partial
+from typing import Literal
 
 import numpy as np
 import sympy as sp
@@ -212,6 +213,13 @@ class Facts:
         if condition != 0:
             self.guarded = True
             self.checks.append(Guard(condition, message, "biased"))
+
+    def watch_kink(self, tied: sp.Expr, message: str) -> None:
+        """A first derivative then has one of two slopes. A second may have neither, so it stops."""
+        outcome: Literal["biased", "warning"] = (
+            "biased" if self.knowledge.model.is_gradient else "warning"
+        )
+        self.checks.append(Guard(tied, message, outcome))
 
     def doubt(self, reason: str) -> None:
         self.undecided = True

@@ -16,6 +16,7 @@ from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of, siz
 from symgrad.models.analysis.growth import Tail, Tails, after_steps
 from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.analysis.thresholds import SLACK, may_have_plateau
+from symgrad.models.draws import any_of
 from symgrad.models.estimators import GradientFormula, Refused, Stage, Threshold, Validity
 from symgrad.models.nodes import PythonCall, root
 from symgrad.models.records import Guard
@@ -110,7 +111,8 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                 f"{threshold.text} is met exactly with positive probability, so the mean jumps at "
                 f"this value of {stage.wrt} and has no derivative. Move {stage.wrt} off the tie"
             )
-            facts.checks.append(Guard(hit * is_nonzero(speed) * threshold.when, message, "biased"))
+            moves = _may_leave(g, speed, tangent, facts)
+            facts.checks.append(Guard(hit * moves * threshold.when, message, "biased"))
     for kink in (kink for kink in stage.kinks if any(tangent(arg) != 0 for arg in kink.args)):
         ties = _ties_in_array if isinstance(kink, ArrayNode) else _ties_between_sides
         for tied in ties(kink, tangent, facts):
@@ -118,7 +120,21 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                 f"{facts.describe(kink)} has ties with positive probability, so the mean has a "
                 f"kink at this value of {stage.wrt}, and its slopes on the two sides differ"
             )
-            facts.checks.append(Guard(tied, message, "warning"))
+            if kink in facts.knowledge.model.seams:
+                message = (
+                    f"the two sides of a kink touch at this value of {stage.wrt}. Move it a little"
+                )
+            facts.watch_kink(tied, message)
+
+
+def _may_leave(g: sp.Expr, speed: sp.Expr, tangent: Tangent, facts: Facts) -> sp.Expr:
+    """The condition that g is 0 at this one value. A gradient's slope can differ across a threshold
+    that only touches 0, as a^2 does."""
+    if not facts.knowledge.model.is_gradient:
+        return is_nonzero(speed)
+    if symbols_in(g) <= facts.levels.keys():
+        return sp.S.One
+    return any_of([is_nonzero(speed), is_nonzero(tangent(speed))])
 
 
 def _may_be_zero(g: sp.Expr, facts: Facts) -> bool:

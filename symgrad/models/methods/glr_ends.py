@@ -1,12 +1,14 @@
 """GLR's boundary terms: the probability that the push carries through the ends of each support."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import Substitution
+from symgrad.formula.algebra.dag import Substitution, holds, nodes, symbols_in
 from symgrad.formula.arrays.shapes import is_elementwise_in
-from symgrad.formula.switches import Absolute, Less, Maximum, Where
+from symgrad.formula.slack import SlackEqual
+from symgrad.formula.switches import Absolute, Equal, Less, Maximum, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.growth import Tail, Tails
 from symgrad.models.analysis.tails import growth, require_integrable, sizes_towards, tail_probes
@@ -14,6 +16,7 @@ from symgrad.models.draws import at_arguments, call, perturbed, support, within
 from symgrad.models.estimators import BeyondArrays, Branch, GlrInversion, Refused, Stage
 from symgrad.models.methods.spa.crossings import FAR
 from symgrad.models.methods.swaps import swap_branches
+from symgrad.models.one_sided import branch_from_inside
 from symgrad.models.records import Guard, Variable
 
 # A flux that falls as this power of the level, or faster, seems to be gone at the end.
@@ -38,6 +41,8 @@ def boundary_terms(
             raise BeyondArrays(f"the density of the array {variable.symbol} has a break")
         if stage.nested and variable.family.shape.breaks:
             raise Refused(f"its term at a break in the density of {variable.symbol} is not exact")
+        if stage.nested or facts.knowledge.model.is_gradient:
+            _watch_ends(stage, facts, variable, speed)
         for upper in (False, True):
             if not _has_no_flux(variable, speed, upper, facts):
                 yield from _at_end(stage, facts, variable, flux, upper, len(pushed) <= _MOST_KEPT)
@@ -79,7 +84,40 @@ def _at_end(
     message = f"much of the weight d of glr lies at {end}, in draws too rare to occur. Use spa"
     facts.checks.append(Guard(Less(usual / 10, Absolute(last - seldom)), message, "warning"))
     weight, sides = last * (1 if upper else -1), (moved(FAR)(variable.symbol), None)
-    yield from swap_branches(stage, variable.symbol, weight, sides, f"boundary term at {end}")
+    text = f"boundary term at {end}"
+    if stage.nested and (exact := _exactly_at_end(stage, facts, variable, upper, weight, text)):
+        yield exact
+    else:
+        yield from swap_branches(stage, variable.symbol, weight, sides, text)
+
+
+def _exactly_at_end(
+    stage: Stage, facts: Facts, variable: Variable, upper: bool, weight: sp.Expr, text: str
+) -> Branch | None:
+    """None where the results have no formula there, as log(0) has none."""
+    place = support(variable)[upper]
+    if variable.shape or place.is_infinite:
+        return None
+    there = nodes(Substitution({variable.symbol: place}).of_all(stage.results))
+    if any(n in (sp.nan, sp.zoo, sp.oo, -sp.oo) or (n.is_Pow and n.base == 0) for n in there):
+        return None
+    return branch_from_inside(stage, variable, place, weight, text, facts)
+
+
+def _watch_ends(stage: Stage, facts: Facts, variable: Variable, speed: sp.Expr) -> None:
+    """On a threshold that lies at an end, the boundary term gives the slope on one side only."""
+    message = (
+        f"a threshold lies exactly at an end of the support of {variable.symbol}, so the mean may "
+        f"have a kink at this value of {stage.wrt}, with no single slope"
+    )
+    held = (t for t in stage.thresholds if t.kind == "jump" and variable.symbol in symbols_in(t.g))
+    for threshold, end in product(held, support(variable)):
+        at_end = Substitution({variable.symbol: end})
+        if end.is_infinite or holds(gap := at_end(threshold.g), type(sp.nan), type(sp.zoo)):
+            continue
+        if not facts.has_no_atoms(gap):
+            moves = 1 - Equal(at_end(speed), 0) if not at_end(speed).has(sp.nan, sp.zoo) else 1
+            facts.watch_kink(SlackEqual(gap, 0) * moves * at_end(threshold.when), message)
 
 
 def _density_jumps(stage: Stage, variable: Variable, speed: sp.Expr) -> Iterator[Branch]:

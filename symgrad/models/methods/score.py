@@ -10,7 +10,7 @@ import sympy as sp
 
 from symgrad.families.derive.family import Derivatives
 from symgrad.families.derive.records import Atom
-from symgrad.formula.algebra.dag import Substitution, symbols_in
+from symgrad.formula.algebra.dag import symbols_in
 from symgrad.formula.arrays.linear import total
 from symgrad.formula.switches import Absolute, Equal, Less, Where
 from symgrad.models.analysis import input_formulas
@@ -18,10 +18,10 @@ from symgrad.models.analysis.facts import CLOSEST, Facts
 from symgrad.models.analysis.tangent import Tangent, scaled
 from symgrad.models.boundaries import collapsing_gaps
 from symgrad.models.draws import any_of, at_arguments, domain, on_boundary, support, within
-from symgrad.models.estimators import Branch, Change, Options, Refused, Stage
+from symgrad.models.estimators import Change, Options, Refused, Stage
 from symgrad.models.methods.ipa import along_paths, followers
 from symgrad.models.methods.swaps import swap_branches
-from symgrad.models.one_sided import OneSided
+from symgrad.models.one_sided import branch_from_inside
 from symgrad.models.records import Guard, Variable
 
 _NUDGE = sp.Rational(1, 2**40)
@@ -49,22 +49,12 @@ def with_scores(stage: Stage, tangent: Tangent, facts: Facts) -> Change:
         for atom in derivatives.atoms:
             weight, inside, text = _boundary_term(variable, atom, speed, facts)
             if stage.nested and not variable.shape:
-                branches.append(_exact_branch(stage, variable, atom, weight, text, facts))
+                place = at_arguments(variable, atom.place)
+                branches.append(branch_from_inside(stage, variable, place, weight, text, facts))
             else:
                 branches += swap_branches(stage, variable.symbol, weight, (inside, None), text)
             weights.append(total(weight, variable.shape))
     return Change(tangent.of_all(stage.tracked), sp.Add(*weights), tuple(branches))
-
-
-def _exact_branch(
-    stage: Stage, variable: Variable, atom: Atom, weight: sp.Expr, text: str, facts: Facts
-) -> Branch:
-    """With the output's limit from inside the support."""
-    place, symbol = at_arguments(variable, atom.place), variable.symbol
-    side = -1 if place == support(variable)[1] else 1
-    inside = OneSided(stage.variables, symbol, symbol - place, place, side, facts)
-    plus = tuple(map(inside, stage.results))
-    return Branch(weight, plus, stage.results, text, sides=(inside, Substitution({})))
 
 
 def _watch_boundary(

@@ -76,6 +76,7 @@ class _Builder:
             outputs={gradient_name(self.entry.output, self.entry.wrt): self.formula(quantities)},
             glr=GlrChoice(),
             cautions=(),
+            is_gradient=True,
             seams=tuple(kinks),
         )
         checks = [check for e in self.estimators for check in e.checks]

@@ -1,6 +1,7 @@
 """A simulation that reports second derivatives too."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 from symgrad.runtime.simulation.cautions import Caution
@@ -25,6 +26,7 @@ class SecondOrderSimulation(Simulation):
             for second, entry in outputs.pop(name, {}).get("gradient", {}).items():
                 found[output, first, second], found[output, second, first] = entry, dict(entry)
         for name, output in outputs.items():
-            names = list(output["gradient"])
-            output["hessian"] = {p: {q: found[name, p, q] for q in names} for p in names}
+            for p, q in product(output["gradient"], repeat=2):
+                if (name, p, q) in found:  # A run that looks for a faulty entry has only some.
+                    output.setdefault("hessian", {}).setdefault(p, {})[q] = found[name, p, q]
         return report, cautions

@@ -15,6 +15,7 @@ from symgrad.formula.algebra.dag import (
     symbols_in,
 )
 from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape_of
+from symgrad.formula.slack import SlackEqual
 from symgrad.formula.switches import (
     Absolute,
     Equal,
@@ -74,6 +75,11 @@ def watch_end(
     )
     met = any_of(Equal(place, end) for end in ends if end != place)  # Or they never part.
     facts.checks.append(Guard(met * (1 - Equal(speed, 0)), message, "warning"))
+    if facts.knowledge.model.is_gradient:
+        at_end = any_of(
+            SlackEqual(place, end) for end in support(variable) if end in ends and end != place
+        )
+        facts.watch_kink(at_end * (1 - Equal(speed, 0)), message)
 
 
 class Coincidences:
