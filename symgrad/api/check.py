@@ -20,8 +20,8 @@ def check(table: str | PathLike[str] | Mapping[str, Any]) -> Verdicts:
     """
     # The references are slow to import, and most programs never need them.
     from symgrad.checking.claims.judge import judge_table
-    from symgrad.checking.claims.printed import read_printed
-    from symgrad.checking.claims.table import read_table
+    from symgrad.checking.claims.reading.printed import read_printed
+    from symgrad.checking.claims.reading.table import read_table
 
     if isinstance(table, Mapping):
         return judge_table(read_table(table, "Claims"))

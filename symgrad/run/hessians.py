@@ -97,10 +97,11 @@ class _Search:
                 first = self.analysis.entry(
                     self.output, wrt, inner, replace(self.options, nested=True)
                 )
-                if isinstance(first, Entry) and (wrt, first.content) in seen:
-                    continue
+                if isinstance(first, Entry):
+                    if (wrt, first.content) in seen:
+                        continue
+                    seen.append((wrt, first.content))
                 found = first if isinstance(first, Refusal) else self.of(first, other, method)
-                seen += [(wrt, first.content)] if isinstance(first, Entry) else []
                 if isinstance(found, Refusal):
                     self.reasons[f"{inner} in {wrt}"] = found
                 elif self.was_refused(found):
@@ -201,9 +202,7 @@ def _resting_on(first: Entry, gradient: GradientModel, second: Entry) -> Entry:
     cautions: tuple[Caution, ...] = tuple(dict.fromkeys([*first.cautions, *second.cautions]))
     return replace(
         second,
-        method=second.method
-        if first.method == second.method
-        else f"{second.method} of {first.method}",
+        method=" of ".join(dict.fromkeys([second.method, first.method])),
         estimators=tuple(map(guarded, second.estimators)),
         cautions=cautions,
         details={**first.details, **second.details},

@@ -45,6 +45,7 @@ def test_the_information_has_a_closed_form_that_is_mpmaths(name):
     assert family.lambdify(order=2).fisher(**point) == pytest.approx(found, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cauchy", "laplace", "logarithmic"])
 def test_a_numerical_information_is_mpmaths(name):
     point = TABLE[name].point

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from symgrad import InputError
-from symgrad.checking.claims.table import read_table
+from symgrad.checking.claims.reading.table import read_table
 from symgrad.files.toml_files import read_toml
 from symgrad.models.reading.spec import read_spec
 from symgrad.run.study import study_of

@@ -34,7 +34,7 @@ def curvature(mean, theta=1.3, step=1e-3):
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(n, marks=pytest.mark.slow) if n in ("queue", "selling") else n for n in HESSIANS],
+    [pytest.param(n, marks=pytest.mark.slow) if n != "digital_option" else n for n in HESSIANS],
 )
 def test_the_examples_agree(name):
     result = sg.load(model_path(name)).estimate(order=2, samples=10**6)
@@ -83,6 +83,7 @@ STATIC = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", STATIC)
 def test_a_named_method_is_applied_twice(case):
     y, inputs, method, mean = STATIC[case]
@@ -120,6 +121,13 @@ def test_the_branches_of_a_process_become_states(case):
     y, process, mean = PROCESSES[case]
     result = model_of(y, process=process).estimate(order=2, method="spa", samples=400_000)
     assert_unbiased(second_of(result), curvature(mean))
+
+
+def test_differences_are_taken_twice_in_a_process():
+    process = {"start": {"X": "1"}, "draw": NORMAL, "next": {"X": "theta*X + Z/9"}, "steps": 2}
+    result = model_of("X", process=process).estimate(order=2, method="fd", samples=1000)
+    assert second_of(result)["value"] == pytest.approx(2, rel=1e-3)
+    assert any("biased" in warning for warning in result.warnings)
 
 
 def test_a_speed_of_zero_has_a_slope():
@@ -189,6 +197,7 @@ def test_components_of_an_array():
         assert_unbiased(second_of(result, "mu_7", "mu_2"), 2 * density)
 
 
+@pytest.mark.slow
 def test_the_commands_and_the_module(tmp_path):
     path = model_path("linear")
     document = run_json("estimate", path, "--order", 2, "-n", 1000, "--csv", tmp_path / "all.csv")

@@ -9,7 +9,7 @@ import sympy as sp
 from symgrad.checking.claims.glr import by_calculus
 from symgrad.checking.claims.moments import closed_moment
 from symgrad.checking.claims.points import needed
-from symgrad.checking.claims.table import MOMENT_KINDS, Claim
+from symgrad.checking.claims.reading.table import MOMENT_KINDS, Claim
 from symgrad.checking.claims.trial import holds, region_of
 from symgrad.checking.reference.arithmetic import Numerical
 from symgrad.checking.reference.laws import measure_of

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from symgrad.checking.claims.correction import SECONDS, inside
-from symgrad.checking.claims.table import Claim
+from symgrad.checking.claims.reading.table import Claim
 from symgrad.checking.claims.trial import identities_of, points_of
 from symgrad.checking.reference.arithmetic import DIGITS, Numerical
 from symgrad.checking.reference.laws import measure_of

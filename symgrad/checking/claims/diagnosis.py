@@ -10,8 +10,8 @@ import sympy as sp
 
 from symgrad.checking.claims.correction import inside
 from symgrad.checking.claims.identities import FRACTION
+from symgrad.checking.claims.reading.table import Claim
 from symgrad.checking.claims.readings import confusions, other_readings
-from symgrad.checking.claims.table import Claim
 from symgrad.checking.claims.trial import DECADES, Failure, holds, points_of, visit
 from symgrad.checking.reference.arithmetic import DIGITS, close
 from symgrad.checking.reference.comparison import Finding, compare

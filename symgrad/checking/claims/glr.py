@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 import sympy as sp
 
 from symgrad.checking.claims.identities import Identity
-from symgrad.checking.claims.table import Claim
+from symgrad.checking.claims.reading.table import Claim
 from symgrad.checking.reference.arithmetic import MpmathNode, central_difference, numerical, tiny
 from symgrad.checking.reference.landmarks import landmarks
 from symgrad.checking.reference.noise import shaken

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symgrad.checking.claims.moments import true_moment
-from symgrad.checking.claims.table import MOMENT_KINDS, Claim
+from symgrad.checking.claims.reading.table import MOMENT_KINDS, Claim
 from symgrad.checking.reference.arithmetic import Numerical, Whichever, difference
 from symgrad.checking.reference.chart import Chart
 from symgrad.checking.reference.landmarks import Landmarks, landmarks, solved

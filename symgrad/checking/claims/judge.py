@@ -8,7 +8,7 @@ from symgrad.checking.claims.correction import SECONDS, corrected
 from symgrad.checking.claims.definitions import in_words, moving_jumps
 from symgrad.checking.claims.diagnosis import is_partly_right, slips
 from symgrad.checking.claims.proof import prove
-from symgrad.checking.claims.table import Claim, ClaimEntry, ClaimTable
+from symgrad.checking.claims.reading.table import Claim, ClaimEntry, ClaimTable
 from symgrad.checking.claims.trial import (
     Failure,
     identities_of,

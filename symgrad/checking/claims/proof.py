@@ -12,7 +12,7 @@ import sympy as sp
 
 from symgrad.checking.claims.glr import map_identities
 from symgrad.checking.claims.identities import FRACTION, Identity, law_identities
-from symgrad.checking.claims.table import Claim
+from symgrad.checking.claims.reading.table import Claim
 from symgrad.checking.reference.arithmetic import DIGITS, Numerical
 from symgrad.checking.reference.chart import Chart
 from symgrad.checking.reference.landmarks import solved

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symgrad.checking.claims.moments import closed_moment
 from symgrad.checking.claims.points import spanning
-from symgrad.checking.claims.table import MOMENT_KINDS, Claim
+from symgrad.checking.claims.reading.table import MOMENT_KINDS, Claim
 from symgrad.checking.reference.laws import families_in, law_text, measure_of, with_families
 from symgrad.families.combine.laws import VARIATE, LawExpression, Named, Transformed
 from symgrad.families.declare.declaration import U, X

@@ -10,8 +10,8 @@ import sympy as sp
 from symgrad.checking.claims.glr import map_identities
 from symgrad.checking.claims.identities import Identity, law_identities
 from symgrad.checking.claims.points import beside_kinks, branch_of, distinct, needed, spanning
+from symgrad.checking.claims.reading.table import MOMENT_KINDS, Claim
 from symgrad.checking.claims.sites import sites
-from symgrad.checking.claims.table import MOMENT_KINDS, Claim
 from symgrad.checking.reference.arithmetic import (
     DIGITS,
     MpmathNode,

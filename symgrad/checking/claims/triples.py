@@ -7,7 +7,7 @@ import sympy as sp
 
 from symgrad.checking.claims.correction import compiled
 from symgrad.checking.claims.identities import split_identities
-from symgrad.checking.claims.table import Claim
+from symgrad.checking.claims.reading.table import Claim
 from symgrad.checking.claims.trial import holds, points_of, try_claim
 from symgrad.checking.reference.arithmetic import difference
 from symgrad.checking.reference.laws import measure_of

@@ -4,7 +4,6 @@ A formula in the draw is multiplied out into terms such as G^a * log(G)^n * exp(
 are derivatives of a gamma or beta function, or of a moment generating function.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import sympy as sp
@@ -57,18 +56,12 @@ class _Moments:
             value = denest(expr, family.shape.region).xreplace({X: family.draw.expr})
             for noise in family.draw.noises:
                 value = self.over(noise, value)
-        value = reduce_gammas(value).replace(
-            sp.polygamma, lambda *a: sp.expand_func(sp.polygamma(*a))
-        )
-        value = min(
-            tidy(value, family.shape.domain),
-            tidy(sp.expand(value), family.shape.domain),
-            key=length,
-        )
-        needed = dict.fromkeys(sp.factor(size) for size in self.positive)
-        return Expectation(
-            value, sp.Mul(*(Less(0, size) for size in needed if not size.is_positive))
-        )
+        value = reduce_gammas(value)
+        value = value.replace(lambda node: isinstance(node, sp.polygamma), sp.expand_func)
+        forms = (tidy(form, family.shape.domain) for form in (value, sp.expand(value)))
+        sizes = dict.fromkeys(map(sp.factor, self.positive))
+        exists = sp.Mul(*(Less(0, size) for size in sizes if not size.is_positive))
+        return Expectation(min(forms, key=length), exists)
 
     def of_count(self, expr: sp.Expr, law: Counting) -> sp.Expr:
         q, n, tilt = law.rate, law.size, sp.exp(_TILT)
@@ -81,32 +74,15 @@ class _Moments:
         return sp.Add(*(c * generating.diff(_TILT, k).xreplace({_TILT: 0}) for (k,), c in terms))
 
     def over(self, noise: Noise, expr: sp.Expr) -> sp.Expr:
-        symbol, bounded = noise.symbol, noise.method in ("random", "beta")
-        rule: Callable[[Noise, sp.Expr], sp.Expr] = (
-            self.of_beta
-            if bounded
-            else self.of_normal
-            if "normal" in noise.method
-            else self.of_gamma
-        )
+        symbol, total = noise.symbol, sp.S.Zero
+        rules = {"random": self.of_beta, "beta": self.of_beta, "standard_normal": self.of_normal}
+        rule = rules.get(noise.method, self.of_gamma)
+        rest = {1 - symbol: _REST, symbol - 1: -_REST} if rule == self.of_beta else {}
 
-        def in_factors(total: sp.Expr) -> sp.Expr:
-            factored = sp.factor(total) if total.has(symbol) else total
-            return (
-                factored.xreplace({1 - symbol: _REST, symbol - 1: -_REST}) if bounded else factored
-            )
+        def with_factors(node: sp.Expr) -> sp.Expr:
+            return node.func(sp.factor(node.args[0]).xreplace(rest), *node.args[1:])
 
-        # Inside logarithms and powers, so that they split.
-        expr = expr.replace(
-            lambda node: isinstance(node, sp.log), lambda n: sp.log(in_factors(n.args[0]))
-        )
-        expr = expr.replace(
-            lambda n: n.is_Pow and not n.exp.is_positive, lambda n: in_factors(n.base) ** n.exp
-        )
-        expr = expr.replace(
-            lambda n: n.is_Pow and not n.exp.is_Integer, lambda n: in_factors(n.base) ** n.exp
-        )
-        total = sp.S.Zero
+        expr = expr.replace(lambda n: _splits_by_factors(n) and n.args[0].has(symbol), with_factors)
         for term in sp.Add.make_args(sp.expand(sp.powdenest(expr, force=True), force=True)):
             constant, varying = sp.factor_terms(term).as_independent(symbol, _REST, as_Add=False)
             total += constant * rule(noise, sp.powsimp(varying))
@@ -132,6 +108,11 @@ class _Moments:
     def of_normal(self, noise: Noise, term: sp.Expr) -> sp.Expr:
         power, growth = _exponents(term, [noise.symbol, sp.exp(noise.symbol)])
         return _differentiated(sp.exp((growth + _TILT) ** 2 / 2), _TILT, power)
+
+
+def _splits_by_factors(node: sp.Expr) -> bool:
+    """A logarithm, or a power that cannot be multiplied out."""
+    return isinstance(node, sp.log) or (node.is_Pow and not (node.exp.is_Integer and node.exp > 0))
 
 
 def _exponents(term: sp.Expr, bases: list[sp.Expr]) -> list[sp.Expr]:

@@ -35,7 +35,8 @@ def carrying_parameters(model: ModelDeclaration, carried: Iterable[sp.Symbol]) -
     process = model.process
     if process is None:
         return model
-    copies = {p: array_symbol(f"_{p}_carried", shape_of(p)) for p in carried}
+    role = "carried_again" if model.is_gradient else "carried"
+    copies = {p: array_symbol(f"_{p}_{role}", shape_of(p)) for p in carried}
     carry = Substitution(copies)
     states = [State(state.symbol, state.start, carry(state.next)) for state in process.states]
     draws = [replace(draw, args=carry.of_all(draw.args)) for draw in process.draws]

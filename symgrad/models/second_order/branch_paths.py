@@ -60,6 +60,9 @@ class BranchPaths:
         self.states: list[State] = []
         self.draws: list[Variable] = []
         self.going: list[sp.Symbol] = []
+        # The branches of the start and of a step, each with the coin by which it is kept.
+        self.first: list[tuple[sp.Expr, Origin]] = []
+        self.later: list[tuple[sp.Expr, Origin]] = []
 
     def term(self, starts: Sequence[Origin], steps: Sequence[Origin]) -> sp.Expr:
         term, may_branch = sp.S.Zero, GOING
@@ -122,6 +125,7 @@ class BranchPaths:
             return substitute(
                 self.quantity, {expr: s for s, expr in meanings.items() if s not in flags}
             )
+        # It goes on if it has not stopped, or was just replaced. Once stopped it keeps its state.
         going, result = self.symbol(f"{tag}_going"), self.symbol(f"{tag}_result")
         steps = _chosen(going, [(coin, sp.S.One) for coin, _ in self.later])
         stops = values(until)[1]

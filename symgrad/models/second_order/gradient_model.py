@@ -64,11 +64,10 @@ class _Builder:
             pairs = zip(multiples, estimator.controls, strict=True)
             baseline = sp.Add(*(sp.Rational(f"{k:.6g}") * control for k, control in pairs))
             quantities.append(self.start(estimator.term - baseline))
-        process = None
+        convert, process = self.step if model.process else self.start, None
+        seams = tuple(convert(seam) for estimator in self.estimators for seam in estimator.seams)
         if model.process:
             process, quantities = self.with_carried(model.process, quantities)
-        kinks = [self.step(kink) for e in self.estimators for kink in e.seams] if process else []
-        kinks += [] if process else [self.start(kink) for e in self.estimators for kink in e.seams]
         derived = replace(
             model,
             inputs=(*model.inputs, *self.start.variables),
@@ -77,7 +76,7 @@ class _Builder:
             glr=GlrChoice(),
             cautions=(),
             is_gradient=True,
-            seams=tuple(kinks),
+            seams=seams,
         )
         checks = [check for e in self.estimators for check in e.checks]
         step_checks = [check for e in self.estimators for check in e.step_checks]

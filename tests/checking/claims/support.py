@@ -1,7 +1,7 @@
 """Small tables for the tests of `check`."""
 
 from symgrad.checking.claims.judge import judge
-from symgrad.checking.claims.table import read_table
+from symgrad.checking.claims.reading.table import read_table
 
 SYMBOLS = {"a": "positive", "s": "positive", "m": "real", "p": "unit", "u1": "unit", "u2": "unit"}
 DECLARED = {

@@ -6,7 +6,7 @@ import pytest
 
 import symgrad as sg
 from symgrad.checking.claims.judge import judge
-from symgrad.checking.claims.table import read_table
+from symgrad.checking.claims.reading.table import read_table
 from symgrad.files.toml_files import read_toml
 from symgrad.report.formats import format_sheets
 from symgrad.report.verdict_sheet import verdict_sheet

@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 from symgrad.checking.claims.judge import judge
-from symgrad.checking.claims.table import Claim, ClaimEntry
+from symgrad.checking.claims.reading.table import Claim, ClaimEntry
 from symgrad.checking.claims.triples import law_of_draw
 from symgrad.families import catalog
 from symgrad.families.combine.laws import Named

@@ -1,0 +1,1 @@
+"""Tables of claims as files state them, in TOML or CSV."""
