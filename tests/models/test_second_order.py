@@ -165,6 +165,13 @@ def test_at_a_tie_it_is_right_or_refused(y, true, method):
         assert_unbiased(second_of(result), true + 2, tight=False)
 
 
+@pytest.mark.parametrize(("y", "order"), [("exp(-X)", 2), ("(X > theta)/(theta + 2 - X)", 1)])
+def test_glr_refuses_a_pole_where_the_density_falls_to_a_moving_end(y, order):
+    model = model_of(y, {"X": "triangular(0, theta, theta + 2)"})
+    with pytest.raises(sg.NotApplicableError, match="a pole at the upper end of X"):
+        model.estimator(method="glr", order=order)
+
+
 def test_a_second_pathwise_derivative_of_a_call_is_refused():
     with pytest.raises(
         sg.NotApplicableError, match="in its own derivative in theta, the model jumps"

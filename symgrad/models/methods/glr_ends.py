@@ -71,6 +71,8 @@ def _at_end(
     power = growth(sizes_towards(flux, [variable], upper, tail_probes(facts)))
     if power > 0.02:
         raise Refused(f"r is infinite at an end of {variable.symbol}")
+    if power < -0.02 and symbols_in(support(variable)[upper]):
+        _require_nothing_left(stage, facts, variable, flux, upper)
     # Integration by parts is exact up to this level, and no draw falls beyond it.
     last, seldom = moved(FAR)(flux), moved(_SELDOM)(flux)
     usual = Maximum(*(Absolute(moved(sp.Rational(k, 10))(flux)) for k in (1, 5, 9)))
@@ -89,6 +91,23 @@ def _at_end(
         yield exact
     else:
         yield from swap_branches(stage, variable.symbol, weight, sides, text)
+
+
+def _require_nothing_left(
+    stage: Stage, facts: Facts, variable: Variable, flux: sp.Expr, upper: bool
+) -> None:
+    """The score has no term for a moving end where the density is 0. A pole there leaves one."""
+    probes = tail_probes(facts)
+    for result in stage.results:
+        alone, carried = (
+            growth(sizes_towards(expr, [variable], upper, probes))
+            for expr in (result, flux * result)
+        )
+        if alone > 0.02 and carried > _VANISHING:
+            raise Refused(
+                f"the output has a pole at the {'upper' if upper else 'lower'} end of "
+                f"{variable.symbol}, which moves"
+            )
 
 
 def _exactly_at_end(
