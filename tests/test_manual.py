@@ -17,6 +17,7 @@ PAGES = [
     "specs",
     "models",
     "arrays",
+    "methods",
     "applications",
     "second-order",
     "python",
