@@ -28,15 +28,21 @@ Gradient of call in strike
 
 Gradient of digital in spot
     spa: applies
-    spa branch 1: jump across Z = (sigma^2/2 + log(strike/spot) - 1/20)/sigma
+    spa branch 1 = exp(-(sigma^2/2 + log(strike/spot) -
+        1/20)^2/(2*sigma^2))/(sigma*spot*sqrt(2*pi))  [times the jump across Z = (sigma^2/2 +
+        log(strike/spot) - 1/20)/sigma, which is exp(-1/20)]
 
 Gradient of digital in sigma
     spa: applies
-    spa branch 1: jump across Z = (sigma^2/2 + log(strike/spot) - 1/20)/sigma
+    spa branch 1 = ((sigma^2/2 + log(strike/spot) - 1/20)/sigma - sigma)*exp(-(sigma^2/2 +
+        log(strike/spot) - 1/20)^2/(2*sigma^2))/(sigma*sqrt(2*pi))  [times the jump across Z =
+        (sigma^2/2 + log(strike/spot) - 1/20)/sigma, which is exp(-1/20)]
 
 Gradient of digital in strike
     spa: applies
-    spa branch 1: jump across Z = (sigma^2/2 + log(strike/spot) - 1/20)/sigma
+    spa branch 1 = -exp(-(sigma^2/2 + log(strike/spot) -
+        1/20)^2/(2*sigma^2))/(sigma*strike*sqrt(2*pi))  [times the jump across Z = (sigma^2/2
+        + log(strike/spot) - 1/20)/sigma, which is exp(-1/20)]
 """
 
 import keyword

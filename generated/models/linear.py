@@ -14,11 +14,15 @@ The model
 
 Gradient of cdf in theta
     spa: applies
-    spa branch 1: jump across U1 = exp(-(z + log(U2))/theta)
+    spa branch 1 = exp(-(z + log(U2))/theta)*log(exp(-(z + log(U2))/theta))/theta  [times the
+        jump across U1 = exp(-(z + log(U2))/theta), which is 1; 0 unless (0 < exp(-(z +
+        log(U2))/theta))*(exp(-(z + log(U2))/theta) < 1)]
 
 Gradient of cdf in z
     spa: applies
-    spa branch 1: jump across U1 = exp(-(z + log(U2))/theta)
+    spa branch 1 = exp(-(z + log(U2))/theta)/theta  [times the jump across U1 = exp(-(z +
+        log(U2))/theta), which is 1; 0 unless (0 < exp(-(z + log(U2))/theta))*(exp(-(z +
+        log(U2))/theta) < 1)]
 """
 
 import keyword

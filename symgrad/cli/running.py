@@ -19,6 +19,7 @@ from symgrad.errors import InputError
 from symgrad.files.writing import require_writable, write_atomically
 from symgrad.models.reading.data_table import Loaded
 from symgrad.models.reading.spec import read_spec
+from symgrad.report.comparison import comparison_notes
 from symgrad.report.results import remarks, result_csv, result_table, sweep_csv
 from symgrad.run.compiled import Execution, checked_execution
 from symgrad.run.study import Study, study_of
@@ -161,7 +162,7 @@ def show(
         if table:
             print_table(*result_table(document, confidence))
             print()
-        print(*remarks(document), sep="\n", flush=True)
+        print(*comparison_notes(document), *remarks(document), sep="\n", flush=True)
         for warning in document["warnings"]:
             print(f"warning: {warning}", file=sys.stderr)
     if document.get("interrupted"):

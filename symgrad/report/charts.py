@@ -112,15 +112,17 @@ def chart_of(figure: Figure) -> LineChart | None:
     )
 
 
-def efficiency_bars(rows: Iterable[tuple[str, str, bool]]) -> tuple[Sequence[Bar], Sequence[Tick]]:
-    """On a log scale. A row is a method, its efficiency as printed, and whether it is in doubt."""
+def efficiency_bars(
+    rows: Iterable[tuple[str, float, bool]],
+) -> tuple[Sequence[Bar], Sequence[Tick]]:
+    """On a log scale. A row is a method, its relative efficiency, and whether it is in doubt."""
     rows = list(rows)
-    logs = [math.log10(float(share)) if float(share) > 0 else -math.inf for _, share, _ in rows]
+    logs = [math.log10(share) if share > 0 else -math.inf for _, share, _ in rows]
     finite = [0.0, *filter(math.isfinite, logs)]
     low = max(math.ceil(min(finite) - 1.1), -_DECADES)
     axis = _Axis(low, min(max(finite), _DECADES), _BARS_LEFT, _BARS_RIGHT)
     bars = [
-        Bar(method, _BARS_LEFT, round(axis(log) - _BARS_LEFT, 1), share, doubtful)
+        Bar(method, _BARS_LEFT, round(axis(log) - _BARS_LEFT, 1), f"{share:.2g}", doubtful)
         for (method, share, doubtful), log in zip(rows, logs, strict=True)
     ]
     powers = range(math.floor(axis.high), low - 1, -math.ceil((axis.high - low) / 4))

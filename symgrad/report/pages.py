@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
 
 from symgrad.checking.claims.verdicts import Verdicts
 from symgrad.checking.verify.checks import Verification
 from symgrad.report import charts
 from symgrad.report.check_cells import HEADINGS, check_cells
+from symgrad.report.comparison import FIGURES, Outcome, gradients
+from symgrad.report.entries import Document, cells_of
 from symgrad.report.formats import render
 from symgrad.report.law_figures import Gallery
 from symgrad.report.mathml import as_mathml
-from symgrad.report.results import Document, remarks, result_table
+from symgrad.report.results import remarks
 from symgrad.report.verdict_sheet import verdict_sheet
 from symgrad.sheets.sheet import Sheet
 
@@ -51,22 +52,23 @@ def check_page(verdicts: Verdicts) -> bytes:
 
 
 def compare_page(name: str, document: Document) -> bytes:
-    headings, rows = result_table(document)
-    records = [dict(zip(headings, row, strict=True)) for row in rows]
-    gradients = []
-    for quantity, group in groupby((r for r in records if r["Method"]), lambda r: r["Quantity"]):
-        methods = list(group)
+    compared = []
+    for quantity, outcomes in gradients(document):
         bars, ticks = charts.efficiency_bars(
-            (row["Method"], row["Efficiency"], row["Method"] == "fd" or bool(row["Note"]))
-            for row in methods
-            if row["Efficiency"]
+            (outcome.methods[0], outcome.share, bool(outcome.note))
+            for outcome in outcomes
+            if outcome.share is not None
         )
-        gradients.append({"quantity": quantity, "methods": methods, "bars": bars, "ticks": ticks})
+        compared.append({"quantity": quantity, "outcomes": outcomes, "bars": bars, "ticks": ticks})
     return _page(
         "compare",
         name,
-        outputs=[record for record in records if not record["Method"]],
-        gradients=gradients,
+        outputs=[
+            Outcome((output,), "", tuple(cells_of(entry)[:2]))
+            for output, entry in document["outputs"].items()
+        ],
+        gradients=compared,
+        columns=FIGURES,
         remarks=remarks(document),
         warnings=document["warnings"],
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from symgrad.errors import InputError
 from symgrad.files.writing import write_atomically
-from symgrad.report.results import Document, entries, label
+from symgrad.report.entries import Document, entries, label
 
 _FORMATS = ("png", "svg", "pdf")
 

@@ -3,104 +3,41 @@
 import csv
 import io
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations_with_replacement
-from typing import Any
+from collections.abc import Sequence
 
 import sympy as sp
 
 from symgrad.formula.syntax.text import as_latex
+from symgrad.report.comparison import comparison_notes, comparison_table, is_comparison
+from symgrad.report.entries import Document, Table, cells_of, entries, label, rounded
 from symgrad.report.formats import escape_latex
 from symgrad.report.long_arrays import long_arrays, summarised
 
-Document = Mapping[str, Any]
-Table = tuple[Sequence[str], list[Sequence[str]]]
 _SHOWN_POINTS = 40
-
-
-def rounded(value: float, stderr: float) -> str:
-    """To the second digit of the standard error."""
-    if not (math.isfinite(value) and value and 0 < stderr < math.inf):
-        return f"{value:.7g}"
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(stderr)) + 2
-    return f"{value:#.{min(max(digits, 2), 9)}g}".rstrip(".")
-
-
-def _cells(entry: Document) -> list[str]:
-    if "span" in entry:
-        least, most = (rounded(end, entry["stderr"]) for end in entry["span"])
-        return [f"{least} to {most}", f"up to {entry['stderr']:.2g}", ""]
-    low, high = (rounded(end, entry["stderr"]) for end in entry["interval"])
-    return [rounded(entry["value"], entry["stderr"]), f"{entry['stderr']:.2g}", f"{low} to {high}"]
-
-
-def entries(outputs: Document) -> Iterator[tuple[str, str, Document]]:
-    """Each output, parameter (or none, or two with a space between) and estimate."""
-    for name, output in outputs.items():
-        yield name, "", output
-        yield from ((name, parameter, entry) for parameter, entry in output["gradient"].items())
-        hessian = output.get("hessian", {})
-        for p, q in combinations_with_replacement(hessian, 2):
-            yield name, f"{p} {q}", hessian[p][q]
-
-
-def label(output: str, parameter: str) -> str:
-    names = [parameter] if parameter.endswith(")") else parameter.split()  # Or an array's summary.
-    if len(names) == 2:
-        return f"d2 {output}/d {names[0]} d {names[1]}"
-    return f"d {output}/d {parameter}" if parameter else output
 
 
 def result_table(document: Document, confidence: float = 0.95) -> Table:
     if "points" in document:
         return _sweep_table(document)
-    document = {**document, "outputs": summarised(document["outputs"])}
-    if any(
-        parameter and "value" not in entry for _, parameter, entry in entries(document["outputs"])
-    ):
-        return _comparison_table(document)
+    if is_comparison(document):
+        return comparison_table(document)
     rows: list[Sequence[str]] = [
-        [label(name, parameter), *_cells(entry), entry.get("method", ""), entry.get("validity", "")]
-        for name, parameter, entry in entries(document["outputs"])
+        [
+            label(name, parameter),
+            *cells_of(entry),
+            entry.get("method", ""),
+            entry.get("validity", ""),
+        ]
+        for name, parameter, entry in entries(summarised(document["outputs"]))
     ]
     interval = f"{100 * confidence:g}% interval"
     return ("Quantity", "Estimate", "Std. error", interval, "Method", "Validity"), rows
 
 
-def _comparison_table(document: Document) -> Table:
-    rows: list[Sequence[str]] = []
-    for name, parameter, methods in entries(document["outputs"]):
-        if not parameter:
-            rows.append([name, "", *_cells(methods)[:2], "", "", "", ""])
-            continue
-        fair = [
-            row["efficiency"] for row in methods.values() if row["applies"] and not row["biased"]
-        ]
-        for method, row in methods.items():
-            if row["applies"]:
-                best = max(fair, default=row["efficiency"])
-                share = 1.0 if row["efficiency"] == best else row["efficiency"] / best
-                figures = [f"{row['variance']:.3g}", f"{row['seconds']:.3f}", f"{share:.2g}"]
-                cells = [*_cells(row)[:2], *figures, "; ".join(row["warnings"])]
-            else:
-                cells = [*[""] * 5, f"does not apply: {row['reason']}"]
-            rows.append([label(name, parameter), method, *cells])
-    return (
-        "Quantity",
-        "Method",
-        "Estimate",
-        "Std. error",
-        "Variance",
-        "Seconds",
-        "Efficiency",
-        "Note",
-    ), rows
-
-
 def _sweep_table(document: Document) -> Table:
     points, rows = document["points"], list[Sequence[str]]()
     for point in points:
-        cells = [" ± ".join(_cells(e)[:2]) for *_, e in entries(summarised(point["outputs"]))]
+        cells = [" ± ".join(cells_of(e)[:2]) for *_, e in entries(summarised(point["outputs"]))]
         extra = (
             [f"{point['effective_sample_size']:.0f}"] if "effective_sample_size" in point else []
         )
@@ -151,7 +88,8 @@ def result_text(document: Document) -> str:
     widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
     headings = [heading.removeprefix("95% ") for heading in headings]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (headings, *rows)]
-    return "\n".join([*lines, *remarks(document), *(f"warning: {w}" for w in document["warnings"])])
+    warnings = (f"warning: {warning}" for warning in document["warnings"])
+    return "\n".join([*lines, *comparison_notes(document), *remarks(document), *warnings])
 
 
 def result_latex(document: Document) -> str | None:
@@ -168,7 +106,7 @@ def result_latex(document: Document) -> str | None:
         subject = text if "level" in document else rf"\mathbb{{E}}\left[{text}\right]"
         figures = [
             as_latex(sp.Float(c)) if math.isfinite(float(c)) else rf"\text{{{c}}}"
-            for c in _cells(entry)[:2]
+            for c in cells_of(entry)[:2]
         ]
         method = rf"&& \text{{{entry['method']}}}" if parameter else ""
         lines.append(rf"{slope}{subject} &= {figures[0]} \pm {figures[1]} {method}")

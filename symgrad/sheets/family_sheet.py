@@ -1,6 +1,7 @@
 """The rows that `derive` shows for a family."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations_with_replacement, islice
 
 import sympy as sp
@@ -132,13 +133,21 @@ def _rows(derivatives: Derivatives, brief: bool) -> Iterator[Row]:
     discrete = derivatives.family.kind == Kind.DISCRETE
     weak = derivatives.weak
     if not brief:
-        yield from _split_rows(
-            (*at, "hahn_jordan"), "Hahn-Jordan", derivatives.hahn_jordan, discrete
-        )
+        split = derivatives.hahn_jordan
+        constant = _numerical_constant(split, derivatives.family)
+        rows = _split_rows((*at, "hahn_jordan"), "Hahn-Jordan", split, discrete)
+        yield from (replace(row, constant=constant) for row in rows)
         if isinstance(weak, Split) and weak.is_hahn_jordan:
             yield Row((*at, "weak"), "weak", note="the Hahn-Jordan split, coupled by inversion")
             return
     yield from _split_rows((*at, "weak"), "weak", weak, discrete)
+
+
+def _numerical_constant(split: Split | Refusal, family: Family) -> sp.Expr | None:
+    """None also where a parameter has the name c."""
+    if isinstance(split, Refusal) or any(symbol.name == "c" for symbol in family.symbols):
+        return None
+    return split.c.expr if isinstance(split.c.expr, Routine) else None
 
 
 def _split_rows(

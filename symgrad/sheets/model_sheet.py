@@ -14,13 +14,13 @@ from symgrad.formula.algebra.tidy import length, tidy
 from symgrad.formula.arrays.notation import with_indices
 from symgrad.formula.arrays.shapes import Shape, array_symbol, described, shape_of
 from symgrad.formula.special import Routine, Special
-from symgrad.formula.switches import Where
+from symgrad.formula.switches import Less, Where
 from symgrad.models.adjoints import gradient_of
 from symgrad.models.analysis.facts import Facts, Knowledge
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.draws import at_arguments, support
 from symgrad.models.entries import Entry
-from symgrad.models.estimators import Change, GlrInversion, GradientFormula
+from symgrad.models.estimators import Branch, Change, GlrInversion, GradientFormula
 from symgrad.models.methods.spa.crossings import FAR
 from symgrad.models.nodes import FamilyCall
 from symgrad.models.records import ModelDeclaration, Variable, mean
@@ -204,17 +204,23 @@ class _Rows:
         if change.inversion:
             yield from self.inversion(key, label, change.inversion)
         for number, branch in enumerate(change.branches[:_MOST_BRANCHES], start=1):
-            place = (*key, "branches", str(number))
-            if holds(branch.weight, Where):
-                yield Row(place, f"{label} branch {number}", note=branch.text)
-            else:
-                yield self.row(
-                    place, f"{label} branch {number}", branch.weight, f"times the {branch.text}"
-                )
+            yield self.branch((*key, "branches", str(number)), f"{label} branch {number}", branch)
         if len(change.branches) > _MOST_BRANCHES:
             yield Row(
                 (*key, "branches"), f"{label} branches", note=f"{len(change.branches)} in all"
             )
+
+    def branch(self, key: Key, label: str, branch: Branch) -> Row:
+        condition, taken = _where_taken(branch.weight)
+        weight, note = taken(branch.weight), f"times the {branch.text}"
+        if holds(weight, Where):
+            return Row(key, label, note=branch.text)
+        if self.knowledge.model.process is None and branch.text.startswith("jump"):
+            jump = taken(branch.plus[0] - branch.minus[0])
+            note += "" if holds(jump, Where) else f", which is {self.knowledge.describe(jump)}"
+        if condition != 1:
+            note += f"; 0 unless {self.knowledge.describe(condition)}"
+        return self.row(key, label, weight, note)
 
     def inversion(self, key: Key, label: str, inversion: GlrInversion) -> Iterator[Row]:
         """In the uniforms behind those inputs that have a simple quantile function."""
@@ -271,6 +277,16 @@ def _in_uniform(variable: Variable) -> tuple[sp.Symbol, sp.Expr]:
     if quantile.has(Routine) or quantile.atoms(Special) or forms[0] == u:
         return variable.symbol, variable.symbol
     return u, min(forms, key=length)
+
+
+def _where_taken(weight: sp.Expr) -> tuple[sp.Expr, Substitution]:
+    """The condition under which a weight is not 0, and what drops the tests of that condition."""
+    if not (isinstance(weight, Where) and weight.args[2] == 0):
+        return sp.S.One, Substitution({})
+    condition = weight.args[0]
+    factors = sp.Mul.make_args(condition)
+    finite = (f for f in factors if not (isinstance(f, Less) and {sp.oo, -sp.oo} & {*f.args}))
+    return sp.Mul(*finite), Substitution({condition: sp.S.One})
 
 
 def _spelled_out(formula: sp.Expr) -> sp.Expr:

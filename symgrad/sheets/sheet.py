@@ -10,7 +10,10 @@ from symgrad.formula.syntax.text import as_text
 
 @dataclass(frozen=True)
 class Row:
-    """`key` is the row's place in JSON. A row with no formula is all `note`."""
+    """`key` is the row's place in JSON. A row with no formula is all `note`.
+
+    `constant` is a part of the formula that people are shown as c, and JSON in full.
+    """
 
     key: tuple[str, ...]
     label: str
@@ -18,15 +21,24 @@ class Row:
     route: str = ""
     note: str = ""
     applies: bool = True
+    constant: sp.Expr | None = None
+
+    @property
+    def shown(self) -> sp.Expr | None:
+        if self.formula is None or self.formula == self.constant:
+            return None
+        if self.constant is None:
+            return self.formula
+        return self.formula.xreplace({self.constant: sp.Symbol("c")})
 
     @property
     def remark(self) -> str:
         return "; ".join(part for part in (self.route, self.note) if part)
 
     def line(self) -> str:
-        if self.formula is None:
-            return f"{self.label}: {'' if self.applies else 'does not apply: '}{self.note}"
-        return f"{self.label} = {as_text(self.formula)}" + (
+        if self.shown is None:
+            return f"{self.label}: {'' if self.applies else 'does not apply: '}{self.remark}"
+        return f"{self.label} = {as_text(self.shown)}" + (
             f"  [{self.remark}]" if self.remark else ""
         )
 
@@ -41,7 +53,7 @@ class Section:
 
     def cells(self) -> list[tuple[str | sp.Expr, ...]]:
         def shown(row: Row, otherwise: str) -> str | sp.Expr:
-            return otherwise if row.formula is None else row.formula
+            return otherwise if row.shown is None else row.shown
 
         if len(self.headings) == 2:
             return [(row.label, shown(row, row.remark)) for row in self.rows]

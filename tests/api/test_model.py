@@ -114,6 +114,17 @@ def test_derive_shows_the_weights_of_the_linear_model():
     assert not found["z"]["ipa"]["applies"]
 
 
+def test_derive_shows_the_weight_and_the_jump_of_spa():
+    outputs = run_json("derive", model_path("digital_option"))["models"]["digital_option"][
+        "outputs"
+    ]
+    branch = outputs["digital"]["gradient"]["spot"]["spa"]["branches"]["1"]
+    place = (math.log(105 / 100) - 0.05 + 0.2**2 / 2) / 0.2
+    density = math.exp(-(place**2) / 2) / math.sqrt(2 * math.pi)
+    assert formula(branch, spot=100, strike=105, sigma=0.2) == pytest.approx(density / (0.2 * 100))
+    assert branch["note"].endswith("which is exp(-1/20)")
+
+
 def test_derive_shows_the_weights_of_the_activity_network():
     found = sg.load(model_path("activity_network")).derive()["outputs"]["on_time"]["gradient"]
     assert {k: v["formula"] for k, v in found["z"]["glr"]["r"].items()} == {

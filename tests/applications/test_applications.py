@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 
 import numpy as np
 import pytest
@@ -205,6 +206,15 @@ def test_compare_lists_each_method_or_its_reason():
     assert "jumps at 1/2 < L" in rows["ipa"]["reason"]
     assert rows["fd"]["biased"] and rows["spa"]["variance"] < rows["score"]["variance"]
     assert "does not apply" in run("compare", model_path("linear"), "-n", 1000).stdout
+
+
+def test_compare_prints_identical_methods_once_and_no_efficiency_of_rounding():
+    printed = run("compare", model_path("digital_option"), "--wrt", "spot", "-n", 2000).stdout
+    rows = [re.split(r"\s{2,}", line.strip()) for line in printed.splitlines()]
+    assert "ipa, score, mvd, glr, spa" in [row[0] for row in rows]
+    efficiency = {row[0]: row[-1] for row in rows}
+    assert (efficiency["spa"], efficiency["glr"]) == ("no variance", "1")
+    assert max(map(len, printed.splitlines())) <= 100
 
 
 def test_no_baseline_is_fitted_to_the_wild_weights_beside_a_rare_event():

@@ -84,6 +84,13 @@ def test_derive_names_routes_and_refusals():
     assert "biased" in found["uniform"]["derivatives"]["high"]["score"]["note"]
 
 
+def test_a_numerical_constant_is_c_in_text_and_a_call_in_json():
+    shown = run("derive", "kumaraswamy").stdout
+    assert "0)/c  [" in shown and "hahn_jordan_c" not in shown
+    found = run_json("derive", "kumaraswamy")["distributions"]["kumaraswamy"]["derivatives"]
+    assert found["a"]["hahn_jordan"]["c"]["formula"] == "hahn_jordan_c_a(a, b)"
+
+
 def test_families_lists_the_built_ins():
     assert {"normal", "dirac", "double_maxwell"} <= run_json("families")["families"].keys()
     assert "weibull(shape, scale)" in run("families").output

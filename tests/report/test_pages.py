@@ -84,7 +84,8 @@ def test_json_and_the_page_hold_the_same_estimates(commands, tmp_path):
     path = tmp_path / "new" / "page.HTM"
     methods = run_json(*commands["compare"], "--report", path)["outputs"]["y"]["gradient"]["theta"]
     page = path.read_text(encoding="utf-8")
-    shown = dict(re.findall(r'<th>(\w+)</th>\n<td data-heading="estimate">(.*?)<', page))
+    rows = re.findall(r'<th>([\w+, ]+)</th>\n<td data-heading="estimate">(.*?)<', page)
+    shown = {method: estimate for names, estimate in rows for method in names.split(", ")}
     applied = {method: row for method, row in methods.items() if row["applies"]}
     assert shown.keys() == {"y", *applied}
     for method, row in applied.items():
