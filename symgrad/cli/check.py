@@ -8,7 +8,7 @@ import typer
 
 from symgrad.api.check import check as check_table
 from symgrad.cli.options import AsJson, Csv, Format, Report, Style, check_report
-from symgrad.cli.output import print_json
+from symgrad.cli.output import print_json, working_on
 from symgrad.errors import InputError
 from symgrad.files.writing import require_writable, write_atomically
 from symgrad.report.formats import format_sheets
@@ -32,7 +32,8 @@ def check(
         require_writable(csv)
         if csv.exists() and table.exists() and csv.samefile(table):
             raise InputError(f"--csv {csv}: that is the table itself. Choose another name.")
-    verdicts = check_table(table)
+    with working_on(f"Judging the claims of {table}"):
+        verdicts = check_table(table)
     if csv is not None:
         write_atomically(csv, verdict_csv(verdicts))
     if report:

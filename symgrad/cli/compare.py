@@ -2,7 +2,7 @@
 
 from symgrad.applications.compare import compare_methods
 from symgrad.cli import running as run
-from symgrad.cli.options import AsJson, Report, Samples, Seed, Settings, check_report
+from symgrad.cli.options import AsJson, Outputs, Report, Samples, Seed, Settings, Wrt, check_report
 from symgrad.files.writing import write_atomically
 from symgrad.models.estimators import Options
 from symgrad.report.pages import compare_page
@@ -11,8 +11,8 @@ from symgrad.run.planning import request_for
 
 def compare(
     spec: run.ModelName,
-    output: run.Outputs = None,
-    wrt: run.Wrt = None,
+    output: Outputs = None,
+    wrt: Wrt = None,
     settings: Settings = None,
     samples: Samples = 200_000,
     seed: Seed = 0,

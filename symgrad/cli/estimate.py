@@ -2,7 +2,7 @@
 
 from symgrad.applications.estimation import Estimation
 from symgrad.cli import running as run
-from symgrad.cli.options import AsJson, Csv, Order, Samples, Seed, Settings
+from symgrad.cli.options import AsJson, Csv, Order, Outputs, Samples, Seed, Settings, Wrt
 from symgrad.models.estimators import Options
 from symgrad.run.planning import request_with_order
 
@@ -10,8 +10,8 @@ from symgrad.run.planning import request_with_order
 def estimate(
     spec: run.ModelName,
     method: run.Method = "auto",
-    output: run.Outputs = None,
-    wrt: run.Wrt = None,
+    output: Outputs = None,
+    wrt: Wrt = None,
     settings: Settings = None,
     order: Order = 1,
     samples: Samples = 1_000_000,

@@ -15,10 +15,11 @@ from symgrad.cli.options import (
     Order,
     Settings,
     Target,
+    Wrt,
     assignments,
     require_families_only,
 )
-from symgrad.cli.output import print_json
+from symgrad.cli.output import print_json, working_on
 from symgrad.cli.typed_family import with_typed_family
 from symgrad.emit.frameworks.modules import source_for
 from symgrad.emit.output import difference, module_path, write_modules
@@ -41,7 +42,7 @@ def generate(
     ] = False,
     target: Target = Framework.numpy,
     method: run.Method = "auto",
-    wrt: run.Wrt = None,
+    wrt: Wrt = None,
     settings: Settings = None,
     order: Order = 1,
     sampler: run.Sampler = "random",
@@ -69,11 +70,12 @@ def generate(
     for spec in map(read_spec, specs):
         require_families_only(spec.model is not None, spec.source, target)
         for name, declaration in spec.distributions.items():
-            with spec.locating(name):
+            with spec.locating(name), working_on(f"Generating {name}"):
                 add(name, source_for(derive_family(declaration), target.value, spec.label, order))
         if spec.model is not None or settings:
             study = study_of(spec, assignments(settings))
-            source = module_source(study, request, spec.label)
+            with working_on(f"Generating {study.name}"):
+                source = module_source(study, request, spec.label)
             with study.locating():
                 add(study.name, source)
     stale = {path: diff for path, source in modules.items() if (diff := difference(path, source))}

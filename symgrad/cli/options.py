@@ -36,6 +36,12 @@ Report = Annotated[
 Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")]
 Order = Annotated[int, typer.Option(min=1, max=2, help="2 adds second derivatives.")]
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")]
+Outputs = Annotated[
+    list[str] | None, typer.Option("--output", metavar="NAME", help="Only this output. Repeatable.")
+]
+Wrt = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Only this parameter. Repeatable.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter this value. Repeatable."),

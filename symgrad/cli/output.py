@@ -3,7 +3,8 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rich import box
@@ -26,6 +27,18 @@ def _strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def working_on(task: str) -> Iterator[None]:
+    """Names the task in a terminal while it lasts. No thread runs, since workers may fork."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.live import Live  # Only a terminal needs it.
+
+    with Live(Text(f"{task}..."), console=Console(stderr=True), transient=True, auto_refresh=False):
+        yield
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -6,7 +6,7 @@ import typer
 
 from symgrad.applications.quantile import Quantiles
 from symgrad.cli import running as run
-from symgrad.cli.options import AsJson, Samples, Seed, Settings
+from symgrad.cli.options import AsJson, Samples, Seed, Settings, Wrt
 from symgrad.models.estimators import Options
 from symgrad.run.planning import request_for
 
@@ -19,7 +19,7 @@ def quantile(
         bool, typer.Option("--cvar", help="Also the mean above it, as NAME_cvar.")
     ] = False,
     method: run.Method = "auto",
-    wrt: run.Wrt = None,
+    wrt: Wrt = None,
     settings: Settings = None,
     samples: Samples = 1_000_000,
     seed: Seed = 0,

@@ -32,12 +32,6 @@ Method = Annotated[
     str,
     typer.Option(metavar="NAME", help="auto, ipa, score, mvd, glr, spa, ipa+score, ipa+mvd or fd."),
 ]
-Outputs = Annotated[
-    list[str] | None, typer.Option("--output", metavar="NAME", help="Only this output. Repeatable.")
-]
-Wrt = Annotated[
-    list[str] | None, typer.Option(metavar="NAME", help="Only this parameter. Repeatable.")
-]
 Workers = Annotated[
     int, typer.Option(min=1, max=1024, help="Cores to use. The digits do not depend on it.")
 ]

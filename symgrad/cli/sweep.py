@@ -7,7 +7,7 @@ import typer
 
 from symgrad.applications.sweep import read_grid, run_sweep
 from symgrad.cli import running as run
-from symgrad.cli.options import AsJson, Csv, Samples, Seed, Settings, assignments
+from symgrad.cli.options import AsJson, Csv, Outputs, Samples, Seed, Settings, Wrt, assignments
 from symgrad.models.estimators import Options
 from symgrad.report.plots import plot_sweep, require_plotting
 from symgrad.run.planning import request_for
@@ -23,8 +23,8 @@ def sweep(
     ] = None,
     csv: Csv = None,
     method: run.Method = "auto",
-    output: run.Outputs = None,
-    wrt: run.Wrt = None,
+    output: Outputs = None,
+    wrt: Wrt = None,
     settings: Settings = None,
     samples: Samples = 100_000,
     seed: Seed = 0,

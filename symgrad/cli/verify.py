@@ -26,7 +26,7 @@ from symgrad.cli.options import (
     check_report,
     require_families_only,
 )
-from symgrad.cli.output import print_json, print_table
+from symgrad.cli.output import print_json, print_table, working_on
 from symgrad.cli.typed_family import with_typed_family
 from symgrad.emit.frameworks.modules import require_extra
 from symgrad.errors import NotApplicableError
@@ -116,7 +116,7 @@ class _Verifier:
 
     def guarded(self, name: str, work: Callable[[], _Work]) -> tuple[Verification, Subject]:
         result, subject, failures = Verification(name, (), ()), _bare(name), list[Check]()
-        with recording_failures("the derivation", failures.append):
+        with working_on(f"Verifying {name}"), recording_failures("the derivation", failures.append):
             result, draw = work()
             subject = draw() if self.for_page else subject
         return replace(result, checks=(*result.checks, *failures)), subject
