@@ -86,7 +86,7 @@ def test_a_model_plots_the_inputs_that_its_parameters_move():
 
 def test_bars_are_on_a_log_scale_and_stay_in_the_frame():
     shares = ["1", "0.1", "0.01", "0", "inf"]
-    bars, ticks = charts.efficiency_bars(("ipa", share, False) for share in shares)
+    bars, ticks = charts.efficiency_bars(("ipa", float(share), False) for share in shares)
     ends, at = [bar.start + bar.length for bar in bars], {tick.label: tick.at for tick in ticks}
     assert ends[:3] == pytest.approx([at[share] for share in shares[:3]])
     assert ends[0] - ends[1] == pytest.approx(ends[1] - ends[2], abs=0.2)
