@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import jinja2
 from sympy import Expr, Symbol
@@ -98,3 +99,9 @@ def render(template: str, style: str, **context: object) -> str:
 
 def format_sheets(sheets: Sequence[Sheet], style: str) -> str:
     return render("sheets", style, sheets=sheets)
+
+
+def aligned(rows: Sequence[Sequence[Any]]) -> list[str]:
+    """Lines of plain text, with each column as wide as its widest cell."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

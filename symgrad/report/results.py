@@ -10,7 +10,7 @@ import sympy as sp
 from symgrad.formula.syntax.text import as_latex
 from symgrad.report.comparison import comparison_notes, comparison_table, is_comparison
 from symgrad.report.entries import Document, Table, cells_of, entries, label, rounded
-from symgrad.report.formats import escape_latex
+from symgrad.report.formats import aligned, escape_latex
 from symgrad.report.long_arrays import long_arrays, summarised
 
 _SHOWN_POINTS = 40
@@ -85,9 +85,8 @@ def result_text(document: Document) -> str:
     headings, rows = result_table(document)
     if len(rows) > _SHOWN_POINTS and "points" in document:
         rows = [*rows[:5], ["..."] * len(headings), *rows[-5:]]
-    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    headings = [heading.removeprefix("95% ") for heading in headings]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (headings, *rows)]
+    # The level is not known here. Its column keeps its width.
+    lines = aligned([[h.removeprefix("95% ").ljust(len(h)) for h in headings], *rows])
     warnings = (f"warning: {warning}" for warning in document["warnings"])
     return "\n".join([*lines, *comparison_notes(document), *remarks(document), *warnings])
 

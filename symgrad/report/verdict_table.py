@@ -8,6 +8,7 @@ import sympy as sp
 
 from symgrad.checking.claims.verdicts import Statement, Verdict, Verdicts
 from symgrad.formula.syntax.text import as_text
+from symgrad.report.formats import aligned
 
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -24,9 +25,7 @@ class VerdictGrid:
         return [(law, wrt, *map(_word, claims)) for law, wrt, claims in self.rows]
 
     def lines(self) -> list[str]:
-        table = [self.headings, *self.cells()]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        return aligned([self.headings, *self.cells()])
 
 
 def verdict_grid(verdicts: Verdicts) -> VerdictGrid | None:

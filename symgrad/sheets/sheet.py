@@ -70,9 +70,8 @@ class Sheet:
     name: str
     sections: tuple[Section, ...]
     summary: str = ""
-    grid: Any = (
-        None  # A table that comes first, with the `headings`, `cells` and `lines` of a section.
-    )
+    # A table that comes first, with the `headings`, `cells` and `lines` of a section.
+    grid: Any = None
 
     def to_dict(self) -> dict[str, Any]:
         document: dict[str, Any] = {}

@@ -113,7 +113,7 @@ class _References:
             except BeyondReference as error:
                 obstacle = error
                 continue
-            return _extrapolated(*jackknife(narrow), jackknife(narrow - wide)[0], blur)
+            return _with_step_error(*jackknife(narrow), jackknife(narrow - wide)[0], blur)
         raise obstacle
 
     def of_gradients(self, output: str, p: str, q: str) -> Estimate:
@@ -136,9 +136,9 @@ class _References:
             stderr = 3 * np.std(narrow, ddof=1) / math.sqrt(len(seeds))
             own = self.report(output, (q, step), seeds[0])["outputs"][output]
             rounding = 1e-10 * abs(own["value"]) / (self.size(p) * self.size(q))
-            return _extrapolated(narrow.mean(), stderr, (narrow - wide).mean(), rounding)
+            return _with_step_error(narrow.mean(), stderr, (narrow - wide).mean(), rounding)
         raise BeyondReference("no step fits the laws' domains")
 
 
-def _extrapolated(narrow: float, stderr: float, gap: float, blur: float) -> Estimate:
+def _with_step_error(narrow: float, stderr: float, gap: float, blur: float) -> Estimate:
     return Estimate(narrow, math.hypot(stderr, gap / 2, blur, 1e-4 * narrow))
