@@ -53,6 +53,40 @@ def test_budgets_that_expire_around_others_never_hang(rounds):
     run_python(_NESTED_EXPIRIES.format(rounds=rounds))
 
 
+_FINALIZERS = """
+import gc, sys, threading, time
+from symgrad.formula.algebra.budget import attempt
+
+class Cycle:
+    alive = False
+
+    def __init__(self):
+        self.itself, Cycle.alive = self, True
+
+    def __del__(self):
+        Cycle.alive = False
+        if threading.current_thread() is not threading.main_thread():
+            time.sleep(1e-4)  # It lets the worker run on, as freeing a tensor does.
+
+def descend(depth):
+    return descend(depth - 1) if depth else Cycle.alive or Cycle()
+
+def endless():
+    while True:
+        for depth in range(0, 400, 37):
+            descend(depth)
+
+gc.set_threshold(20)
+sys.setswitchinterval(1e-5)
+assert all(attempt(endless, 0.002) is None for _ in range(40))
+assert gc.isenabled()
+"""
+
+
+def test_garbage_that_the_watching_thread_collects_crashes_nothing():
+    run_python(_FINALIZERS)
+
+
 @pytest.mark.parametrize("clock", ["the thread's", "the process's"])
 def test_a_busy_thread_uses_up_no_budget(clock, monkeypatch):
     if clock == "the process's":  # All that macOS and Windows give.

@@ -6,6 +6,7 @@ machine or a busy thread changes nothing.
 """
 
 import ctypes
+import gc
 import sys
 import threading
 import time
@@ -49,11 +50,19 @@ def _own_clock() -> Callable[[], float]:
 
 
 def _imports_under_way(thread: int) -> int:
-    frame, count = sys._current_frames().get(thread), 0
-    while frame:
-        count += frame.f_code.co_filename.startswith("<frozen importlib")
-        frame = frame.f_back
-    return count
+    # Python 3.11 may collect garbage while it looks up a frame. A finalizer then lets the other
+    # thread run on and free that frame, which crashes the process.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        frame, count = sys._current_frames().get(thread), 0
+        while frame:
+            count += frame.f_code.co_filename.startswith("<frozen importlib")
+            frame = frame.f_back
+        return count
+    finally:
+        if collecting:
+            gc.enable()
 
 
 class _Watcher:
@@ -76,13 +85,15 @@ class _Watcher:
                     return
                 now = self.clock()
                 expired = [deadline for deadline in self.deadlines if deadline.time < now]
-                # Half a module would stay imported.
-                free = _imports_under_way(self.worker) <= self.imports
                 # Keep raising: a bare `except:` in a library can swallow one interruption.
-                if expired and free and now >= self.quiet_until:
+                if expired and now >= self.quiet_until and not self._is_importing():
                     self.quiet_until = now + _TIME_TO_UNWIND
                     _raise_in(self.worker, expired[0].interruption)
                 wait = min((d.time - now for d in self.deadlines), default=_POLL_SECONDS)
+
+    def _is_importing(self) -> bool:
+        """An interruption would leave half a module imported."""
+        return _imports_under_way(self.worker) > self.imports
 
     def close(self, depth: int) -> None:
         """End the budgets from that depth on. An outer one that has expired is raised again."""
