@@ -3,7 +3,7 @@
 import importlib.util
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from types import ModuleType
 from typing import Any
@@ -26,6 +26,7 @@ from symgrad.sheets.family_sheet import pathwise_sections
 
 TARGETS = ("numpy", "torch", "jax")
 _FRAMEWORKS = {"torch": "PyTorch", "jax": "JAX", "numpyro": "NumPyro"}
+_DIFFERENTIABLE_PARTIALS = {"torch": "TorchPartials.apply", "jax": "jax_partials"}
 # Under names that no parameter can hide.
 _JAX_ROUTINES = {
     "_apply": "apply_rule",
@@ -58,16 +59,20 @@ def class_name(family: Family) -> str:
     return name if usable else f"The{name}"
 
 
-def source_for(derivation: Derivation, target: str, label: str, order: int = 1) -> str:
+def source_for(
+    derivation: Derivation, target: str, label: str, order: int = 1, keep: Sequence[str] = ()
+) -> str:
     if target == "numpy":
         return family_source(derivation, label, order=order)
     family, lowering = derivation.family, FrameworkLowering(derivation, target)
     name = class_name(family)
     with time_limit(2 * SYMBOLIC_SECONDS, "writing the module"):
         private = list(lowering.definitions())
+        node = _DIFFERENTIABLE_PARTIALS[target]
+        private.append(Binding("_extend", f"partial(differentiate_twice, _family, {node})"))
         if order == 2:
             private += second_rule_definitions(lowering)
-            private.append(Binding("_twice", "_family.differentiate_twice(_second_rules)"))
+            private.append(Binding("_twice", "_extend(_second_rules)"))
         public = list(_jax_functions(family)) if target == "jax" else []
         classes = [name] if target == "torch" else []
         private.append(Binding(name, f"torch_class(_family, {json.dumps(name)})"))
@@ -76,7 +81,8 @@ def source_for(derivation: Derivation, target: str, label: str, order: int = 1) 
             "framework.py.j2",
             public,
             private,
-            keep=["_twice"] if order == 2 else [],
+            keep=["_twice"] if order == 2 else keep,
+            order=order,
             exported=classes,
             source=label,
             name=family.name,
@@ -90,7 +96,8 @@ def source_for(derivation: Derivation, target: str, label: str, order: int = 1) 
 def framework_module(derivation: Derivation, target: str, order: int = 1) -> ModuleType:
     """One of the first order has the second derived when that is first asked of it."""
     require_extra(target)
-    module = load_module(derivation.family.name, source_for(derivation, target, "Python", order))
+    source = source_for(derivation, target, "Python", order, keep=["_extend"])
+    module = load_module(derivation.family.name, source)
 
     def second_rules(*arguments: Any) -> Any:
         with exclusive():
@@ -101,7 +108,7 @@ def framework_module(derivation: Derivation, target: str, order: int = 1) -> Mod
             raise module.NoDerivativeError(str(error)) from None
 
     if order == 1:
-        module._family.differentiate_twice(second_rules)
+        module._extend(second_rules)
     return module
 
 

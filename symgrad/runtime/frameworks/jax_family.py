@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import product
 from typing import Any
 
 import jax
@@ -12,7 +11,7 @@ import numpy as np
 from symgrad.runtime.base import Formula
 from symgrad.runtime.frameworks.jax_operations import JaxNoise
 from symgrad.runtime.frameworks.operations import Tensor
-from symgrad.runtime.frameworks.rules import THIRD_ORDER, ExportedFamily, NoDerivativeError, Rule
+from symgrad.runtime.frameworks.rules import SECOND_ORDER, ExportedFamily, NoDerivativeError, Rule
 
 
 def as_floats(arguments: Sequence[Any]) -> list[Tensor]:
@@ -45,35 +44,24 @@ def final_partials(complaint: str, function: Formula) -> Formula:
     return final
 
 
+def with_partials(rule: Rule, wanted: Sequence[int], *doubles: Tensor) -> list[Tensor]:
+    result = rule.value(*doubles)
+    return [result, *rule.partials(wanted, result, *doubles)]
+
+
 def apply_rule(rule: Rule, *arguments: Any) -> Tensor:
     arrays = as_floats(arguments)
     kind = arrays[0].dtype
 
-    def with_partials(wanted: Sequence[int], *doubles: Tensor) -> list[Tensor]:
-        result = rule.value(*doubles)
-        return [result, *rule.partials(wanted, result, *doubles)]
-
-    def with_seconds(wanted: Sequence[int], moved: Sequence[int], *doubles: Tensor) -> list[Tensor]:
-        result, *firsts = with_partials([*wanted, *moved], *doubles)
-        pairs = list(product(wanted, moved))
-        return [result, *firsts, *rule.second_partials(pairs, result, *doubles)]
-
-    def along(tangents: Any, moved: Sequence[int], slopes: Any, like: Tensor) -> Tensor:
-        return sum((tangents[k] * next(slopes) for k in moved), jnp.zeros_like(like))
-
-    def partials_with_tangents(wanted: Sequence[int], primals: Any, tangents: Any) -> Any:
-        moved = moved_arguments(tangents)
-        every = partial(in_doubles, partial(with_seconds, wanted, moved), kind)
-        found = final_partials(THIRD_ORDER.format(rule.name), every)(*primals)
-        values, slopes = found[: 1 + len(wanted)], iter(found[1 + len(wanted) :])
-        return values, [along(tangents, moved, slopes, value) for value in values]
-
     def with_tangent(primals: Any, tangents: Any) -> tuple[Tensor, Tensor]:
         wanted = moved_arguments(tangents)
-        both = jax.custom_jvp(lambda *a: in_doubles(partial(with_partials, wanted), kind, *a))
-        both.defjvp(partial(partials_with_tangents, wanted), symbolic_zeros=True)
-        result, *partials = both(*primals)
-        return result, along(tangents, wanted, iter(partials), result)
+        both = partial(in_doubles, partial(with_partials, rule, wanted), kind)
+        if rule.differentiable_partials:
+            result, *partials = rule.differentiable_partials(wanted, both, *primals)
+        else:
+            result, *partials = final_partials(SECOND_ORDER.format(rule.name), both)(*primals)
+        terms = (tangents[k] * part for k, part in zip(wanted, partials, strict=True))
+        return result, sum(terms, jnp.zeros_like(result))
 
     function = jax.custom_jvp(lambda *a: in_doubles(lambda *d: [rule.value(*d)], kind, *a)[0])
     function.defjvp(with_tangent, symbolic_zeros=True)

@@ -44,6 +44,7 @@ class JaxOperations(Operations):
         return is_traced(condition) or bool(np.any(np.asarray(condition)))
 
     def count(self, condition: Tensor) -> int:
+        """How many elements meet it, or 0 if that cannot be seen."""
         return 0 if is_traced(condition) else int(np.count_nonzero(condition))
 
     def in_single(self, value: Tensor) -> Tensor:

@@ -32,14 +32,6 @@ class Operations:
     def tensor(self, value: Any) -> Tensor:
         raise NotImplementedError
 
-    def in_single(self, value: Tensor) -> Tensor:
-        """Rounded to single precision, and still a double."""
-        raise NotImplementedError
-
-    def count(self, condition: Tensor) -> int:
-        """How many elements meet it, or 0 if that cannot be seen."""
-        raise NotImplementedError
-
     def ndim(self, value: Any) -> int:
         return getattr(value, "ndim", 0)
 

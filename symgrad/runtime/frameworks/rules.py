@@ -5,7 +5,6 @@ No framework differentiates a formula: each function's derivatives are the deriv
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from symgrad.runtime.frameworks.operations import Operations, Tensor
 from symgrad.runtime.random.streams import is_common
 
 SECOND_ORDER = "second derivatives of {} were not derived. Generate the module with --order 2."
-THIRD_ORDER = "third derivatives of {} were not derived. Take differences of the second."
 
 
 class NoDerivativeError(NotImplementedError, ValueError):
@@ -24,18 +22,12 @@ class NoDerivativeError(NotImplementedError, ValueError):
 
 
 class Rule(NamedTuple):
-    """`partials(wanted, result, x, *values)` lists those in the arguments numbered `wanted`, and
-    `seconds` likewise for pairs of numbers."""
+    """`partials(wanted, result, x, *values)` lists those in the arguments numbered `wanted`."""
 
     name: str
     value: Formula
     partials: Formula
-    seconds: Formula | None = None
-
-    def second_partials(self, pairs: Sequence[tuple[int, int]], *tensors: Tensor) -> list[Tensor]:
-        if self.seconds is None:
-            raise NoDerivativeError(SECOND_ORDER.format(self.name))
-        return self.seconds(pairs, *tensors)
+    differentiable_partials: Formula | None = None  # Only at the second order.
 
 
 class Domain(NamedTuple):
@@ -79,10 +71,6 @@ class ExportedFamily:
         self.cdf = Rule(f"{name}'s cdf", self.cumulative, self.flows)
         self.quantile = Rule(f"{name}'s quantile", self.inverse, self.quantile_slopes)
         self.moved = Rule(f"{name}'s draws", lambda x, *_: x + 0.0, self.speeds)
-
-    def differentiate_twice(self, second_rules: Formula) -> None:
-        for name in ("log_prob", "cdf", "quantile", "moved"):
-            setattr(self, name, getattr(self, name)._replace(seconds=partial(second_rules, name)))
 
     @property
     def objection(self) -> str:

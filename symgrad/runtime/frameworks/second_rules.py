@@ -9,6 +9,15 @@ from symgrad.runtime.frameworks.operations import Tensor
 from symgrad.runtime.frameworks.rules import ExportedFamily, NoDerivativeError
 
 Pair = tuple[int, int]  # Of arguments, in order. The first argument, x or u, is number 0.
+THIRD_ORDER = "third derivatives of {} were not derived. Take differences of the second."
+
+
+def differentiate_twice(family: ExportedFamily, node: Formula, second_rules: Formula) -> None:
+    """`node(rule, seconds, ...)` is the framework's way to give a rule's partials derivatives."""
+    for name in ("log_prob", "cdf", "quantile", "moved"):
+        rule = getattr(family, name)
+        partials = partial(node, rule, partial(second_rules, name))
+        setattr(family, name, rule._replace(differentiable_partials=partials))
 
 
 class SecondRules:

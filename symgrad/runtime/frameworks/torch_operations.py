@@ -26,6 +26,7 @@ class TorchOperations(Operations):
         return condition.is_meta or bool(condition.any())
 
     def count(self, condition: Tensor) -> int:
+        """How many elements meet it, or 0 if that cannot be seen."""
         return 0 if condition.is_meta else int(condition.count_nonzero())
 
     def in_single(self, value: Tensor) -> Tensor:
