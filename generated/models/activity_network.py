@@ -92,16 +92,10 @@ Gradient of on_time in z
     glr choice 4 branch 3 = 1  [times the boundary term at the lower end of X4]
 """
 
-import keyword
-import math
-from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
-from contextvars import ContextVar
-from functools import cache, lru_cache
-from numbers import Real
-from typing import Any, Literal, NamedTuple
+import importlib.util
+from pathlib import Path
 
 import numpy as np
-from scipy import special
 
 __all__ = ["estimate"]
 
@@ -132,90 +126,84 @@ def _exponential1_quantile(u, rate):
 
 
 def _kernel1(watch, theta, z):
-    c6 = np.less(0, theta)
-    c7 = ~c6
-    watch(0, c7)
-    c9 = 1 / theta
-    c10 = _exponential1_quantile(np.float64(1 / 10), np.float64(1))
+    c1 = np.less(0, theta)
+    c2 = ~c1
+    watch(0, c2)
+    c3 = 1 / theta
+    c4 = _exponential1_quantile(np.float64(1 / 10), np.float64(1))
+    c5 = _exponential1_pdf(c4, np.float64(1))
+    c6 = np.abs(c5)
+    c7 = _exponential1_quantile(np.float64(1 / 2), np.float64(1))
+    c8 = _exponential1_pdf(c7, np.float64(1))
+    c9 = np.abs(c8)
+    c10 = _exponential1_quantile(np.float64(9 / 10), np.float64(1))
     c11 = _exponential1_pdf(c10, np.float64(1))
     c12 = np.abs(c11)
-    c13 = _exponential1_quantile(np.float64(1 / 2), np.float64(1))
+    c13 = _exponential1_quantile(np.float64(1 / 1048576), np.float64(1))
     c14 = _exponential1_pdf(c13, np.float64(1))
     c15 = np.abs(c14)
-    c16 = _exponential1_quantile(np.float64(9 / 10), np.float64(1))
-    c17 = _exponential1_pdf(c16, np.float64(1))
-    c18 = np.abs(c17)
-    c19 = _exponential1_quantile(np.float64(1 / 1048576), np.float64(1))
+    c16 = np.maximum(c6, c9)
+    c17 = np.maximum(c16, c12)
+    c18 = np.maximum(c17, c15)
+    c19 = _exponential1_quantile(np.float64(1 / 1125899906842624), np.float64(1))
     c20 = _exponential1_pdf(c19, np.float64(1))
     c21 = np.abs(c20)
-    c22 = np.maximum(c12, c15)
-    c23 = np.maximum(c22, c18)
-    c24 = np.maximum(c23, c21)
-    c25 = _exponential1_quantile(np.float64(1 / 1125899906842624), np.float64(1))
-    c26 = _exponential1_pdf(c25, np.float64(1))
-    c27 = np.abs(c26)
-    c28 = np.less(2 * c24, c27)
-    watch(1, c28)
-    c29 = np.maximum(c12, c15)
-    c30 = np.maximum(c29, c18)
-    c31 = np.abs(c20 - c26)
-    c32 = np.less(c30 / 10, c31)
-    watch(2, c32)
-    watch(3, c28)
-    watch(4, c32)
-    c33 = _exponential1_quantile(np.float64(1 / 10), theta)
+    c22 = np.less(2 * c18, c21)
+    watch(1, c22)
+    c23 = np.maximum(c6, c9)
+    c24 = np.maximum(c23, c12)
+    c25 = np.abs(c14 - c20)
+    c26 = np.less(c24 / 10, c25)
+    watch(2, c26)
+    watch(3, c22)
+    watch(4, c26)
+    c27 = _exponential1_quantile(np.float64(1 / 10), theta)
+    c28 = _exponential1_pdf(c27, theta)
+    c29 = np.abs(c28)
+    c30 = _exponential1_quantile(np.float64(1 / 2), theta)
+    c31 = _exponential1_pdf(c30, theta)
+    c32 = np.abs(c31)
+    c33 = _exponential1_quantile(np.float64(9 / 10), theta)
     c34 = _exponential1_pdf(c33, theta)
     c35 = np.abs(c34)
-    c36 = _exponential1_quantile(np.float64(1 / 2), theta)
+    c36 = _exponential1_quantile(np.float64(1 / 1048576), theta)
     c37 = _exponential1_pdf(c36, theta)
     c38 = np.abs(c37)
-    c39 = _exponential1_quantile(np.float64(9 / 10), theta)
-    c40 = _exponential1_pdf(c39, theta)
-    c41 = np.abs(c40)
-    c42 = _exponential1_quantile(np.float64(1 / 1048576), theta)
+    c39 = np.maximum(c29, c32)
+    c40 = np.maximum(c39, c35)
+    c41 = np.maximum(c40, c38)
+    c42 = _exponential1_quantile(np.float64(1 / 1125899906842624), theta)
     c43 = _exponential1_pdf(c42, theta)
     c44 = np.abs(c43)
-    c45 = np.maximum(c35, c38)
-    c46 = np.maximum(c45, c41)
-    c47 = np.maximum(c46, c44)
-    c48 = _exponential1_quantile(np.float64(1 / 1125899906842624), theta)
-    c49 = _exponential1_pdf(c48, theta)
-    c50 = np.abs(c49)
-    c51 = np.less(2 * c47, c50)
-    watch(5, c51)
-    c52 = np.maximum(c35, c38)
-    c53 = np.maximum(c52, c41)
-    c54 = np.abs(c43 - c49)
-    c55 = np.less(c53 / 10, c54)
-    watch(6, c55)
-    watch(7, c28)
-    watch(8, c32)
-    watch(9, c28)
-    watch(10, c32)
-    watch(11, c28)
-    watch(12, c32)
-    c81 = np.abs(z)
-    c82 = c81 / 1099511627776
-    c86 = -z
-    c178 = 2 * c26 - 2
-    c193 = c49 - theta
-    c194 = 3 * c26 - 3
-    c200 = 2 - 2 * c26
-    c202 = -c26
+    c45 = np.less(2 * c41, c44)
+    watch(5, c45)
+    c46 = np.maximum(c29, c32)
+    c47 = np.maximum(c46, c35)
+    c48 = np.abs(c37 - c43)
+    c49 = np.less(c47 / 10, c48)
+    watch(6, c49)
+    watch(7, c22)
+    watch(8, c26)
+    watch(9, c22)
+    watch(10, c26)
+    watch(11, c22)
+    watch(12, c26)
+    c50 = np.abs(z)
+    c51 = c50 / 1099511627776
+    c52 = 2 * c20 - 2
+    c53 = c43 - theta
+    c54 = 3 * c20 - 3
+    c55 = 2 - 2 * c20
+    c56 = -c20
 
     def sample(streams, size):
+        X1 = streams.main.standard_exponential(size)
+        X2 = streams.main.standard_exponential(size)
+        X3 = streams.main.standard_exponential(size)
+        X4 = streams.main.standard_exponential(size)
+        X5 = streams.main.standard_exponential(size)
         t0 = streams.main.standard_exponential(size)
-        X1 = t0
-        t0 = streams.main.standard_exponential(size)
-        X2 = t0
-        t0 = streams.main.standard_exponential(size)
-        X3 = t0
-        t0 = streams.main.standard_exponential(size)
-        X4 = t0
-        t0 = streams.main.standard_exponential(size)
-        X5 = t0
-        t0 = streams.main.standard_exponential(size)
-        X6 = c9 * t0
+        X6 = c3 * t0
         t0 = X1 + X4 + X6
         t1 = X2 + X5 + X6
         t2 = X1 + X3 + X5 + X6
@@ -242,13 +230,13 @@ def _kernel1(watch, theta, z):
         t11 = t11 / 1099511627776
         t14 = np.abs(X4)
         t14 = np.minimum(
-            c82 + t12 / 1099511627776 + t13 / 274877906944 + t11 + t14 / 1099511627776, t12 / 2
+            c51 + t12 / 1099511627776 + t13 / 274877906944 + t11 + t14 / 1099511627776, t12 / 2
         )
         t13 = -t14
         t12 = X1 + X4 + t8 + t13
-        t15 = np.sign(c86 + t12)
+        t15 = np.sign(t12 - z)
         t16 = X1 + X4 + t8 + t14
-        t17 = np.sign(c86 + t16)
+        t17 = np.sign(t16 - z)
         t17 = np.less(t15 * t17, 0)
         t15 = np.maximum(t16, X2 + X5 + t8 + t14)
         t15 = np.maximum(t15, X1 + X3 + X5 + t8 + t14)
@@ -262,7 +250,7 @@ def _kernel1(watch, theta, z):
         t14 = t14 * -1.0
         t15 = np.less_equal(t15, z)
         t15 = t15 * 1.0
-        t15 = np.where(t12, c9 * t5 * t10 * (t14 + t15), 0.0)
+        t15 = np.where(t12, c3 * t5 * t10 * (t14 + t15), 0.0)
         t14 = -X5
         t12 = t14 + z - X2
         t10 = np.less(0, t12)
@@ -282,13 +270,13 @@ def _kernel1(watch, theta, z):
         t8 = np.abs(X5)
         t8 = t8 / 1099511627776
         t6 = np.minimum(
-            c82 + t16 / 1099511627776 + t13 / 274877906944 + t6 / 1099511627776 + t8, t16 / 2
+            c51 + t16 / 1099511627776 + t13 / 274877906944 + t6 / 1099511627776 + t8, t16 / 2
         )
         t13 = -t6
         t16 = X2 + X5 + t17 + t13
-        t18 = np.sign(c86 + t16)
+        t18 = np.sign(t16 - z)
         t19 = X2 + X5 + t17 + t6
-        t20 = np.sign(c86 + t19)
+        t20 = np.sign(t19 - z)
         t20 = np.less(t18 * t20, 0)
         t18 = np.maximum(X1 + X4 + t17 + t6, t19)
         t18 = np.maximum(t18, X1 + X3 + X5 + t17 + t6)
@@ -302,7 +290,7 @@ def _kernel1(watch, theta, z):
         t6 = t6 * -1.0
         t18 = np.less_equal(t18, z)
         t18 = t18 * 1.0
-        t18 = np.where(t16, c9 * t12 * t7 * (t6 + t18), 0.0)
+        t18 = np.where(t16, c3 * t12 * t7 * (t6 + t18), 0.0)
         t14 = t4 + t14 + z - X3
         t4 = np.less(0, t14)
         t6 = np.less(t14, np.inf)
@@ -319,11 +307,11 @@ def _kernel1(watch, theta, z):
         t5 = np.minimum(1 / t14, t20 + t9 + t5)
         t20 = np.abs(X3)
         t20 = np.minimum(
-            c82 + t11 + t8 + t9 / 1099511627776 + t5 / 274877906944 + t20 / 1099511627776, t9 / 2
+            c51 + t11 + t8 + t9 / 1099511627776 + t5 / 274877906944 + t20 / 1099511627776, t9 / 2
         )
         t5 = -t20
-        t9 = np.sign(X1 + X3 + X5 + c86 + t16 + t5)
-        t8 = np.sign(X1 + X3 + X5 + c86 + t16 + t20)
+        t9 = np.sign(X1 + X3 + X5 + t16 + t5 - z)
+        t8 = np.sign(X1 + X3 + X5 + t16 + t20 - z)
         t8 = np.less(t9 * t8, 0)
         t9 = X1 + X3 + X5 + t16 + t20
         t20 = np.maximum(X1 + X4 + t16 + t20, X2 + X5 + t16 + t20)
@@ -339,926 +327,74 @@ def _kernel1(watch, theta, z):
         t5 = t5 * -1.0
         t20 = np.less_equal(t20, z)
         t20 = t20 * 1.0
-        t20 = np.where(t11, c9 * t14 * t12 * (t5 + t20), 0.0)
+        t20 = np.where(t11, c3 * t14 * t12 * (t5 + t20), 0.0)
         d_on_time_d_theta = t15 + t18 + t20
-        t20 = t3 * c178
+        t20 = t3 * c52
         t18 = t3 * -1.0
-        t15 = X5 + X6 + c25
+        t15 = X5 + X6 + c19
         t5 = np.maximum(t0, t15)
         t5 = np.maximum(t5, t2)
         t5 = np.less_equal(t5, z)
         t5 = t5 * 1.0
         t5 = t18 + t5
-        t11 = np.maximum(X4 + X6 + c25, t1)
+        t11 = np.maximum(X4 + X6 + c19, t1)
         t11 = np.maximum(t11, X3 + t15)
         t11 = np.less_equal(t11, z)
         t11 = t11 * 1.0
         t11 = t18 + t11
-        d_on_time_d_z = c26 * t5 + c26 * t11 + t20
-        t20 = t3 * c193
-        t15 = np.maximum(X1 + X4 + c48, X2 + X5 + c48)
-        t15 = np.maximum(t15, X1 + X3 + X5 + c48)
+        d_on_time_d_z = c20 * t5 + c20 * t11 + t20
+        t20 = t3 * c53
+        t15 = np.maximum(X1 + X4 + c42, X2 + X5 + c42)
+        t15 = np.maximum(t15, X1 + X3 + X5 + c42)
         t15 = np.less_equal(t15, z)
         t15 = t15 * 1.0
-        t12 = np.where(t3, c200, 0.0)
-        t5 = c202 * t5
-        t11 = c202 * t11
-        t15 = c49 * (t18 + t15) + t20 + t12 + t5 + t11
-        t20 = X1 + X6 + c25
-        t14 = np.maximum(t0, X2 + X6 + c25)
-        t14 = np.maximum(t14, X3 + t20)
+        t12 = np.where(t3, c55, 0.0)
+        t5 = c56 * t5
+        t11 = c56 * t11
+        d_on_time_d_z_control4 = c43 * (t18 + t15) + t20 + t12 + t5 + t11
+        t15 = X1 + X6 + c19
+        t20 = np.maximum(t0, X2 + X6 + c19)
+        t20 = np.maximum(t20, X3 + t15)
+        t20 = np.less_equal(t20, z)
+        t20 = t20 * 1.0
+        t14 = np.maximum(t15, t1)
+        t14 = np.maximum(t14, t2)
         t14 = np.less_equal(t14, z)
         t14 = t14 * 1.0
-        t8 = np.maximum(t20, t1)
-        t8 = np.maximum(t8, t2)
-        t8 = np.less_equal(t8, z)
-        t8 = t8 * 1.0
-        t8 = c26 * (t18 + t8)
-        t14 = c26 * (t18 + t14) + t5 + t11 + t8
-        t3 = t3 * c194
+        t14 = c20 * (t18 + t14)
+        d_on_time_d_z_control5 = c20 * (t18 + t20) + t5 + t11 + t14
+        t3 = t3 * c54
         t1 = np.maximum(t0, t1)
-        t1 = np.maximum(t1, X5 + t20)
+        t1 = np.maximum(t1, X5 + t15)
         t1 = np.less_equal(t1, z)
         t1 = t1 * 1.0
-        t1 = c26 * (t18 + t1) + t12 + t11 + t8 + t3
-        return [on_time, d_on_time_d_theta, d_on_time_d_z, c178, c193, c194, t15, t14, t1]
+        d_on_time_d_z_control6 = c20 * (t18 + t1) + t12 + t11 + t14 + t3
+        return [
+            on_time,
+            d_on_time_d_theta,
+            d_on_time_d_z,
+            c52,
+            c53,
+            c54,
+            d_on_time_d_z_control4,
+            d_on_time_d_z_control5,
+            d_on_time_d_z_control6,
+        ]
 
     return sample
 
 
-# Numerical routines, the same in every module.
-
-Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
-Formula = Callable[..., Any]  # Gives an array, or several.
-Size = int | tuple[int, ...]
-
-
-class BiasedMethodError(ValueError):
-    """The method asked for does not exist or would be biased."""
-
-
-def component_names(name: str, shape: tuple[int, ...]) -> list[str]:
-    """mu_1, mu_2 and so on, or L_1_1, L_1_2 row after row. A scalar keeps its name."""
-    return [name + "".join(f"_{k + 1}" for k in index) for index in np.ndindex(shape)]
-
-
-def by_component(parameters: Mapping[str, Any]) -> dict[str, float]:
-    found: dict[str, float] = {}
-    for name, value in parameters.items():
-        names = component_names(name, np.shape(value))
-        found.update(zip(names, np.ravel(value).tolist(), strict=True))
-    return found
-
-
-def gathered(name: str, like: Array, values: Mapping[str, float]) -> Array:
-    """One parameter, from the values of its components."""
-    if not np.ndim(like):
-        return values[name]
-    return np.reshape(
-        [values[key] for key in component_names(name, np.shape(like))], np.shape(like)
-    )
-
-
-def as_argument(value: Array) -> Array:
-    """An array gains the axis of the samples."""
-    return np.asarray(value, dtype=float)[..., None] if np.ndim(value) else np.float64(value)
-
-
-def finite_array(name: str, value: Any) -> Array:
-    """From lists, an array or a data frame."""
-    try:
-        if np.ma.is_masked(value):
-            value = np.ma.filled(value.astype(float), np.nan)
-        kind = np.asarray(value).dtype.kind
-        array = np.array(value, dtype=float) if kind in "biufO" else None
-    except (TypeError, ValueError):
-        array = None
-    if array is None:
-        raise ValueError(f"{name} must hold numbers only, in rows of one length.")
-    for index in np.argwhere(~np.isfinite(array))[:1]:
-        place = ", ".join(str(k + 1) for k in index)
-        raise ValueError(f"{name}[{place}] is missing or not finite. Give it a value, or drop it.")
-    return array
-
-
-def whole_parameter(name: str, value: Any, known: Collection[str]) -> dict[str, float]:
-    """The components of an array that is given at once, if `known` has such a parameter."""
-    shape: list[int] = []
-    for depth in (1, 2):
-        if name + "_1" * depth in known:
-            for axis in range(depth):
-                before, after = name + "_1" * axis, "_1" * (depth - axis - 1)
-                counts = range(1, len(known) + 1)
-                shape.append(next(k for k in counts if f"{before}_{k + 1}{after}" not in known))
-            break
-    if not shape:
-        return {}
-    array = finite_array(name, value)
-    if array.shape != tuple(shape):
-        raise ValueError(f"{name} has the shape {tuple(shape)}, and was given {array.shape}.")
-    return by_component({name: array})
-
-
-COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-
-
-class Collecting:
-    """Inside it, warnings go into the list that it gives."""
-
-    def __enter__(self) -> list[str]:
-        found: list[str] = []
-        self.token = COLLECTED.set(found)
-        return found
-
-    def __exit__(self, *error: object) -> None:
-        COLLECTED.reset(self.token)
-
-
-FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
-
-
-def layers(
-    density: Callable[[float], float],
-    inverse: Callable[[float], float],
-    tail: float,
-    beyond: float,
-    count: int = 256,
-) -> Array:
-    """The right edge of each layer from the bottom up, and the density there."""
-    area = tail * density(tail) + beyond
-    edges = [area / density(tail), tail]
-    while len(edges) < count:
-        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
-    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
-
-
-def normal_layers(tail: float, count: int) -> Array:
-    beyond = math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
-    return layers(
-        lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), tail, beyond, count
-    )
-
-
-# In whole arrays a doubtful draw costs far more than a sure one, and finer layers leave fewer.
-FINE_NORMAL_LAYERS = normal_layers(FINE_NORMAL_TAIL, FINE_LAYER_COUNT)
-BULK_SIZE = 8192  # Fewer draws do not repay the calls.
-POOL_SIZE = 1 << 15
-
-
-class BulkGenerator(np.random.Generator):
-    pool = np.empty(0)
-
-    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
-        if isinstance(size, tuple):
-            return self.from_pool(math.prod(size)).reshape(size)
-        if size < BULK_SIZE:
-            return super().standard_normal(size)
-        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
-
-    def from_pool(self, count: int) -> Array:
-        """The draws of several small blocks are made at once."""
-        if count > POOL_SIZE // 2:
-            return self.many_normals(count)
-        if self.pool.size < count:
-            self.pool = self.many_normals(POOL_SIZE // count * count)
-        draws, self.pool = self.pool[:count], self.pool[count:]
-        return draws
-
-    def many_normals(self, size: int) -> Array:
-        bits = self.bit_generator.random_raw(size).view(np.int64)
-        layer = bits & (FINE_LAYER_COUNT - 1)
-        bits >>= 11
-        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
-        x *= bits
-        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
-        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
-        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
-        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
-        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
-        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
-        tail = layer == 0
-        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
-        x[doubtful] = y
-        return x
-
-    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
-        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
-        if isinstance(size, tuple) or size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
-            return super().standard_gamma(shape, size)
-        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
-        root = z * (9 * centre) ** -0.5
-        root += 1
-        x = root * root
-        x *= root
-        z *= z
-        np.multiply(z, z, out=root)
-        root *= 0.0331
-        root += level
-        doubtful = np.flatnonzero(root >= 1)
-        cube = x[doubtful]
-        with np.errstate(all="ignore"):
-            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
-            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
-        x *= centre
-        x[rejected] = super().standard_gamma(shape, rejected.size)
-        return x
-
-    def beta(self, a: Array, b: Array, size: Size) -> Array:  # type: ignore[override]
-        plain = isinstance(size, tuple) or size < BULK_SIZE
-        if plain or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
-            return super().beta(a, b, size)
-        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
-        total += first
-        first /= total
-        return first
-
-
-CautionKind = Literal[
-    "biased",
-    "undecided",  # The method was neither shown to be valid nor refused.
-    "assumed",  # A time average is taken to be consistent.
-    "audit",
-    "guard",
-    "not finite",
-    "few terms",  # Hardly any sample is non-zero.
-    "heavy tails",
-    "large variance",
-    "constant",
-    "unsettled",
-    "note",
-]
-
-
-class Caution(NamedTuple):
-    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
-
-    kind: CautionKind
-    text: str
-    output: str = ""
-    parameter: str = ""
-    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
-
-    @property
-    def message(self) -> str:
-        first, *others = self.components or [self.parameter]
-        more = f" and {len(others)} more components" if others else ""
-        subject = self.output + (f", gradient in {first}{more}" if first else "")
-        return f"{subject}: {self.text}" if subject else self.text
-
-
-CHUNK = 1 << 15
-MAIN_STREAM, PILOT_STREAM = 0, 1
-FEW_TERMS = 30
-ROW, SHORT_ROW = 256, 64
-ONES = np.ones(ROW)
-
-
-def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
-    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
-
-
-def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(bit_source(seed, *key))
-
-
-def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
-    return (min(chunk, samples - start) for start in range(0, samples, chunk))
-
-
-def whole_number(name: str, value: Array, least: int) -> int:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or value % 1 != 0 or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-class Moments(NamedTuple):
-    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
-
-    size: int = 0
-    mean: float = 0.0
-    squares: float = 0.0
-    fourths: float = 0.0
-    nonzero: int = 0
-    nonfinite: int = 0
-
-    def merged(self, other: "Moments") -> "Moments":
-        size, shift = self.size + other.size, other.mean - self.mean
-        share = other.size / max(size, 1)
-        return Moments(
-            size,
-            self.mean + shift * share,
-            self.squares + other.squares + shift * shift * self.size * share,
-            self.fourths + other.fourths,
-            self.nonzero + other.nonzero,
-            self.nonfinite + other.nonfinite,
-        )
-
-    @property
-    def variance(self) -> float:
-        return self.squares / max(self.size - 1, 1)
-
-    @property
-    def stderr(self) -> float:
-        return math.sqrt(self.variance / max(self.size, 1))
-
-    def doubts(self) -> list[Caution]:
-        """Reasons not to trust the standard error."""
-        if self.nonfinite:
-            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
-            return [Caution("not finite", text)]
-        if self.nonzero < min(FEW_TERMS, self.size):
-            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
-            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
-        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        # A variance that is only rounding does no harm, whichever samples carry it.
-        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
-            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
-        return []
-
-
-def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
-    """`row_sums` are those of each ROW terms, if they are at hand."""
-    if np.ndim(terms) == 0:
-        finite = bool(np.isfinite(terms))
-        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = (
-        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
-    )
-    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
-    # The count matters only when it is small.
-    nonzero = int(np.count_nonzero(terms[:ROW]))
-    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
-
-
-def plain_sums(terms: Array) -> tuple[float, float, float]:
-    mean = float(np.add.reduce(terms)) / terms.size
-    powers = terms - mean
-    powers *= powers
-    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
-    return mean, float(np.add.reduce(powers)), float(fourths)
-
-
-def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
-    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
-
-    The rows are too short for BLAS to share among threads, whose number would change the digits.
-    """
-    if terms.size % ROW:
-        return plain_sums(terms)
-    rows = terms.reshape(-1, ROW)
-    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
-    powers = np.vecdot(rows, rows)
-    mean = float(np.add.reduce(sums)) / terms.size
-    powers -= (2 * mean) * sums
-    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
-    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
-        return plain_sums(terms)
-    powers += ROW * mean * mean - squares / len(rows)
-    return mean, squares, float(powers @ powers) + squares * squares / terms.size
-
-
-Check = tuple[str, str, int | None]  # An outcome, a message, and any one column that it concerns.
-
-
-@cache
-def reuse_buffers() -> None:
-    """Free one large block, after which glibc keeps smaller ones to use again.
-
-    Otherwise it returns each chunk's arrays to the system, and page faults double the run time.
-    """
-    np.empty(30 << 20, dtype=np.uint8)
-
-
-class Streams:
-    """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
-
-    def __init__(self, seed: int, *key: int) -> None:
-        reuse_buffers()
-        self.seed, self.key = seed, key
-        self.main: Any = BulkGenerator(bit_source(seed, *key))
-        self.others: dict[str, np.random.Generator] = {}
-
-    def named(self, label: str) -> np.random.Generator:
-        if label not in self.others:
-            self.others[label] = generator(self.seed, *self.key, 0, *label.encode())
-        return self.others[label]
-
-    def child(self, label: str) -> "Streams":
-        return Streams(self.seed, *self.key, 1, *label.encode())
-
-
-class Watch:
-    """`noted` has the numbers of the checks that held in some sample, and did not stop the run.
-
-    A check's outcome "biased if common" lets chance failures pass.
-    """
-
-    def __init__(self, checks: Sequence[Check], budget: float = np.inf) -> None:
-        self.checks, self.budget = checks, budget
-        self.noted: set[int] = set()
-        self.steps = self.branch_steps = 0
-        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
-
-    def __call__(self, index: int, failed: Array) -> None:
-        if index not in self.noted and failed.any():
-            self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
-
-    def record(self, index: int, failures: float, trials: int) -> None:
-        outcome, message, _ = self.checks[index]
-        if outcome in ("warning", "suspect", "cleared"):
-            self.noted.add(index)
-        elif outcome == "invalid":
-            raise ValueError(f"{message}.")
-        elif outcome == "biased" or is_common(failures, trials):
-            raise BiasedMethodError(f"{message}.")
-
-
-def is_common(failures: float, trials: int) -> bool:
-    """Too many to put down to chance."""
-    return failures > 5 + trials / 500
-
-
-def unescaped(name: str, known: Container[str]) -> str:
-    """`lambda_` stands for `lambda`, unless it is a name itself."""
-    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
-    return name[:-1] if escaped else name
-
-
-class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed.
-
-    `halves` has, in a steady state, how the second half of each chain differs from the first.
-    `terms` has the moments of single samples, where `moments` are those of their averages.
-    """
-
-    moments: Sequence[Moments] = ()
-    products: Array = None
-    noted: frozenset[int] = frozenset()
-    steps: int = 0
-    branch_steps: int = 0
-    halves: Sequence[Moments] = ()
-    terms: Sequence[Moments] = ()
-    inaccuracies: frozenset[str] = frozenset()  # What the families' routines warned of.
-
-    def merged(self, other: "Summary") -> "Summary":
-        if not self.moments:
-            return other
-        pairs, products = list(zip(self.moments, other.moments, strict=True)), None
-        if self.products is not None:
-            shift = np.array([b.mean - a.mean for a, b in pairs])
-            first, second = pairs[0][0].size, pairs[0][1].size
-            products = self.products + other.products
-            products += shift[:, None] * shift * (first * second / (first + second))
-        return Summary(
-            [a.merged(b) for a, b in pairs],
-            products,
-            self.noted | other.noted,
-            self.steps + other.steps,
-            self.branch_steps + other.branch_steps,
-            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
-            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
-            self.inaccuracies | other.inaccuracies,
-        )
-
-    def widened(self, errors: Sequence[float]) -> "Summary":
-        """With each column's standard error raised by an error that all its samples share."""
-        size = self.moments[0].size
-        added = np.square(errors) * (size * (size - 1))
-        pairs = zip(self.moments, added.tolist(), strict=True)
-        return self._replace(
-            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
-            products=None if self.products is None else self.products + np.diag(added),
-        )
-
-
-def summary_of(columns: Sequence[Array], size: int, joint: bool) -> Summary:
-    moments = [moments_of(column, size) for column in columns]
-    if not joint:
-        return Summary(moments)
-    centred = np.empty((len(columns), size))
-    for row, column, moment in zip(centred, columns, moments, strict=True):
-        np.subtract(column, moment.mean, out=row)
-    return Summary(moments, np.einsum("ik,jk->ij", centred, centred))
-
-
-class Reading(NamedTuple):
-    """An output, or its gradient in `parameter`: a column's mean, or a `formula` of several."""
-
-    output: str
-    parameter: str
-    method: str
-    columns: Sequence[int]
-    formula: Formula | None = None
-    details: Any = None
-    advice: str = ""  # Follows a warning of heavy tails.
-    component: tuple[str, int] | None = None  # Of an array: its name and position.
-
-
-def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
-    """The value and its standard error, by the delta method for a formula."""
-    moments = [summary.moments[column] for column in reading.columns]
-    if reading.formula is None:
-        return moments[0].mean, moments[0].stderr
-    with np.errstate(all="ignore"):
-        position = reading.component[1:] if reading.component else ()
-        arguments = (*values, *(m.mean for m in moments), *position)
-        value, *slopes = reading.formula(*map(np.float64, arguments))
-    size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
-    variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
-    return float(value), float(np.sqrt(np.maximum(variance, 0)))
-
-
-@lru_cache(maxsize=64)
-def student_quantile(freedom: float, confidence: float) -> float:
-    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
-
-
-def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
-    """The standard error is as well known as that of `size` normal samples."""
-    reach = student_quantile(size - 1, confidence) * stderr
-    return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
-
-
-def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
-    """The multiples of the controls that leave the least variance when taken off the term."""
-    multiples = np.zeros(len(controls))
-    if not np.ndim(term):
-        return multiples.tolist()
-    left = term - np.add.reduce(term) / size
-    variation, floor = float(left @ left), 1e-18 * float(term @ term)
-    basis: list[tuple[Array, Array]] = []
-    for index, control in enumerate(controls):
-        if not np.ndim(control):
-            continue
-        mean = np.add.reduce(control) / size
-        rest, recipe = control - mean, np.eye(len(controls))[index]
-        whole = float(rest @ rest)
-        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
-            continue
-        for unit, made_of in basis:
-            overlap = float(rest @ unit)
-            rest, recipe = rest - overlap * unit, recipe - overlap * made_of
-        spread = float(rest @ rest) if basis else whole
-        # What is constant but for rounding would only add that rounding, and what a few samples
-        # carry would be fitted to them.
-        few = bool(basis) and spread**2 < 20 * float((rest * rest) @ (rest * rest))
-        if max(floor, 1e-12 * whole) < spread < math.inf and not few:
-            unit, made_of = rest / math.sqrt(spread), recipe / math.sqrt(spread)
-            share = float(unit @ left)
-            # One that explains no more than chance would may have tails that the pilot never saw.
-            if share * share * size > 8 * variation:
-                basis.append((unit, made_of))
-                multiples += share * made_of
-                variation -= share * share
-    return multiples.tolist()
-
-
-Job = dict[str, Any]  # Plain data, which can be sent to a worker.
-LARGEST_PILOT = 8192
-
-
-class Experiment:
-    """`kernel` returns each column followed by its controls, of which `controls` has the counts.
-
-    `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
-    the covariances of the columns are kept too.
-    """
-
-    block = CHUNK  # Samples at a time.
-
-    def __init__(
-        self,
-        kernel: Formula,
-        controls: Sequence[int],
-        readings: Sequence[Reading],
-        fixed: Collection[int],
-        checks: Sequence[Check],
-        layout: Formula | None = None,
-        joint: bool = False,
-    ) -> None:
-        self.kernel, self.controls, self.readings, self.fixed = kernel, controls, readings, fixed
-        self.checks, self.layout, self.joint = checks, layout, joint
-
-    def prepare(
-        self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
-    ) -> Job:
-        job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {"block": self.block, **self.sizes(samples)}
-        if self.layout:
-            job |= self.layout(self, job)
-        if any(self.controls):
-            job["multiples"] = self.multiples(job)
-        return job
-
-    def sizes(self, samples: int) -> Job:
-        return {
-            "size": samples,
-            "chunk": CHUNK,
-            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
-        }
-
-    def multiples(self, job: Job) -> Array:
-        """From a pilot that is not reused, so that taking off the controls adds no bias."""
-        raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM), job["pilot"])
-        return [
-            best_multiples(t, c, job["pilot"]) if len(c) else [] for t, c in self.by_column(raw)
-        ]
-
-    def bound(self, job: Job) -> tuple[Any, Watch]:
-        watch = Watch(self.checks, job["budget"])
-        return self.kernel(
-            watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
-        ), watch
-
-    def by_column(self, raw: Sequence[Array] | Array) -> Iterator[tuple[Array, Any]]:
-        place = 0
-        for count in self.controls:
-            yield raw[place], raw[place + 1 : place + 1 + count]
-            place += 1 + count
-
-    def columns(self, raw: Sequence[Array], job: Job) -> Sequence[Array]:
-        if "multiples" not in job:
-            return raw
-        found = []
-        for (term, controls), multiples in zip(self.by_column(raw), job["multiples"], strict=True):
-            for control, multiple in zip(controls, multiples, strict=True):
-                term = term - multiple * control if np.any(multiple) else term
-            found.append(term)
-        return found
-
-    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array] | Array:
-        """The terms of each mean."""
-        return self.columns(raw, job)
-
-    def summary(self, job: Job, number: int) -> Summary:
-        """Of chunk `number`, whose digits depend on nothing but the job."""
-        sample, watch = self.bound(job)
-        size = min(job["chunk"], job["size"] - number * job["chunk"])
-        measure = self.measure_chains if "lengths" in job else self.measure
-        found = measure(sample, job, number, size)
-        watched = (frozenset(watch.noted), watch.steps, watch.branch_steps)
-        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
-
-    def blocks(
-        self, sample: Formula, job: Job, number: int, size: int
-    ) -> Iterator[tuple[Sequence[Array], int]]:
-        """A chunk's columns, a cache's worth at a time, each with its size."""
-        streams = Streams(job["seed"], MAIN_STREAM, number)
-        return ((sample(streams, part), part) for part in chunk_sizes(size, job["block"]))
-
-    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        total = Summary()
-        for raw, part in self.blocks(sample, job, number, size):
-            total = total.merged(self.of_block(raw, job, part))
-        return total
-
-    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
-        paths = sample.watched(job)
-        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
-
-    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
-        return summary_of(self.columns(raw, job), size, self.joint)
-
-    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
-        """All chains share the error of a window that holds no whole number of seasons."""
-        if not job.get("misfit"):
-            return total
-        pairs = zip(job["swings"], total.moments, strict=True)
-        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
-
-    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
-        """What the guards have to say, each with its column if it has one."""
-        noted = [self.checks[index] for index in sorted(total.noted)]
-        cleared = {check[1:] for check in noted if check[0] == "cleared"}
-        return [check[1:] for check in noted if check[1:] not in cleared]
-
-    def normal_size(self, total: Summary) -> float:
-        """The number of normal samples whose standard error would be as well known."""
-        return total.moments[0].size
-
-
-def chunk_count(job: Job) -> int:
-    return -(-job["size"] // job["chunk"])
-
-
-def static_layout(experiment: Experiment, job: Job) -> Job:
-    """A static model's block is over so soon that seeding each one would show in its time."""
-    return {"chunk": 4 * CHUNK}
-
-
-HALVES_LIMIT = 5  # Standard errors.
-UNSEEN_SWAPS = (
-    "the output is non-zero so seldom that some input's part of the gradient may not have shown"
+# Numerical routines. They are loaded by path, so that this folder need not be on sys.path.
+_spec = importlib.util.spec_from_file_location(
+    __name__, Path(__file__).with_name("_symgrad_numpy.py")
 )
-
-
-class Simulation:
-    """`box` has the open ranges of the parameters for which the analysis holds.
-
-    `wanted` names the components of arrays to report, if not all. `data` has the model's arrays.
-    """
-
-    def __init__(
-        self,
-        parameters: Mapping[str, Any],
-        box: Mapping[str, tuple[float, float]],
-        experiments: Sequence[Experiment],
-        cautions: Sequence[Caution] = (),
-        wanted: Collection[str] | None = None,
-        data: Any = None,
-    ) -> None:
-        self.defaults, self.experiments = by_component(parameters), experiments
-        self.arrays = {name: np.array(value) for name, value in parameters.items()}
-        self.box = {
-            name: ends
-            for key, ends in box.items()
-            for name in component_names(key, self.arrays[key].shape)
-        }
-        self.cautions, self.data = cautions, data
-        self.wanted = set(self.defaults if wanted is None else wanted)
-
-    def values_of(self, params: Mapping[str, Any] | None) -> dict[str, float]:
-        values = dict(self.defaults)
-        for key, value in (params or {}).items():
-            name = key if key in values else unescaped(key, self.arrays)
-            if name not in values:
-                whole = whole_parameter(name, value, values)
-                if not whole:
-                    raise ValueError(
-                        f"unknown parameter {key!r}. Choose among {list(self.arrays)}."
-                    )
-                values |= whole
-            elif isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-                raise ValueError(f"{name} must be one finite number, not {value!r}.")
-            else:
-                values[name] = float(value)
-        return values
-
-    def outside(self, values: Mapping[str, float]) -> list[str]:
-        return [name for name, (low, high) in self.box.items() if not low < values[name] < high]
-
-    def arguments(self, values: Mapping[str, float], data: Any = None) -> list[Array]:
-        """The parameters and the data, as a kernel takes them."""
-        found = [
-            as_argument(gathered(name, like, values)) if like.ndim else values[name]
-            for name, like in self.arrays.items()
-        ]
-        return found + self.data.arguments(data) if self.data else found
-
-    def prepare(
-        self,
-        params: Mapping[str, Any] | None,
-        samples: int,
-        seed: int,
-        budget: float = np.inf,
-        data: Any = None,
-    ) -> list[Job]:
-        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
-        values = self.values_of(params)
-        arguments = self.arguments(values, data)
-        with np.errstate(all="ignore"), Collecting():  # Pilots warn of nothing that the run won't.
-            for name in self.outside(values):
-                # A value that no law allows is the better complaint.
-                self.experiments[0].prepare(arguments, 2, seed)
-                raise ValueError(
-                    f"{name} = {values[name]:g} is outside {self.box[name]}, where this estimator "
-                    f"is known to be valid. Generate it again with --set {name}={values[name]:g}."
-                )
-            return [e.prepare(arguments, samples, seed, budget) for e in self.experiments]
-
-    def summary(self, index: int, job: Job, number: int) -> Summary:
-        with np.errstate(all="ignore"), Collecting() as doubts:
-            found = self.experiments[index].summary(job, number)
-        return found._replace(inaccuracies=frozenset(doubts)) if doubts else found
-
-    def summaries(self, index: int, job: Job, numbers: Sequence[int]) -> list[tuple[Any, ...]]:
-        """As plain tuples, which any process can read."""
-        found = [self.summary(index, job, number) for number in numbers]
-        return [
-            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
-            for summary in found
-        ]
-
-    def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
-        return total.merged(Summary(*fields))
-
-    def estimate(
-        self, params: Mapping[str, Any] | None, samples: int, seed: int, data: Any = None
-    ) -> dict[str, Any]:
-        jobs, totals = self.prepare(params, samples, seed, data=data), []
-        with np.errstate(all="ignore"):
-            for index, job in enumerate(jobs):
-                totals.append(Summary())
-                for number in range(chunk_count(job)):
-                    totals[-1] = totals[-1].merged(self.summary(index, job, number))
-        return self.report(jobs, totals)
-
-    def report(
-        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
-    ) -> dict[str, Any]:
-        return self.findings(jobs, totals, confidence)[0]
-
-    def findings(
-        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
-    ) -> tuple[dict[str, Any], list[Caution]]:
-        """The report, and its warnings as records."""
-        outputs: dict[str, Any] = {}
-        extras: dict[str, float] = {}
-        seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
-        cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
-        for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
-            warnings = experiment.warnings(total)
-            cautions |= {
-                text: Caution("guard", text) for text, column in warnings if column is None
-            }
-            for text in sorted(total.inaccuracies)[:3]:
-                cautions[text] = Caution("note", text)
-            if not total.moments:
-                continue
-            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
-            if size != total.moments[0].size:
-                extras["degrees_of_freedom"] = size - 1
-            for reading in experiment.readings:
-                name = reading.component[0] if reading.component else reading.parameter
-                if name and name not in self.wanted:
-                    continue
-                value, stderr = estimate_of(reading, widened, job["values"])
-                entry = with_interval(value, stderr, size, confidence)
-                output = outputs.setdefault(reading.output, {})
-                if reading.parameter:
-                    entry |= {"method": reading.method, **(reading.details or {})}
-                    output.setdefault("gradient", {})[name] = entry
-                else:
-                    output |= entry
-                doubts = list(doubts_about(reading, experiment, job, total, value))
-                unseen = [text for text, column in warnings if column in reading.columns]
-                if unseen and not any(doubt.kind == "few terms" for doubt in doubts):
-                    doubts.append(Caution("few terms", unseen[0]))
-                if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
-                    seldom.add(reading.output)
-                elif reading.output in seldom and "mvd" in reading.method and not doubts:
-                    doubts.append(Caution("few terms", UNSEEN_SWAPS))
-                for doubt in doubts:
-                    add_caution(cautions, doubt, reading)
-        for output in outputs.values():
-            found = output.pop("gradient", {})
-            output["gradient"] = {name: found[name] for name in self.defaults if name in found}
-        report = {
-            "format": 1,
-            "samples": jobs[0]["samples"],
-            "seed": jobs[0]["seed"],
-            "warnings": list(dict.fromkeys(caution.message for caution in cautions.values())),
-            "outputs": outputs,
-            **extras,
-        }
-        return report, list(cautions.values())
-
-
-def window_doubts(job: Job, total: Summary) -> Iterator[str]:
-    yield from job["doubts"]
-    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
-    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
-        yield (
-            "the two halves of the steps that were averaged differ beyond noise, so the process "
-            "has not reached its long run, and the estimate is biased"
-        )
-
-
-def doubts_about(
-    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
-) -> Iterator[Caution]:
-    for column in reading.columns:
-        moments = (total.terms or total.moments)[column]
-        if column in experiment.fixed and not moments.nonfinite:
-            continue
-        doubts = moments.doubts()
-        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
-            doubts = [doubts[0]._replace(text=f"{doubts[0].text}. {reading.advice}")]
-        if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
-            text = f"all {moments.size} samples are equal, so any rarer outcome has been missed"
-            doubts = [Caution("constant", text)]
-        yield from doubts
-    if "lengths" in job:
-        yield from (Caution("unsettled", doubt) for doubt in window_doubts(job, total))
-    if reading.formula and not np.isfinite(value):
-        yield Caution("not finite", "its formula is not finite at the estimated means")
-
-
-def add_caution(cautions: dict[object, Caution], doubt: Caution, reading: Reading) -> None:
-    """The components of an array share one warning of each kind."""
-    doubt = doubt._replace(output=reading.output, parameter=reading.parameter)
-    if not reading.component:
-        cautions[doubt] = doubt
-        return
-    key = (doubt.kind, reading.output, reading.parameter)
-    known = cautions.get(key, doubt)
-    if known.components[-1:] != reading.component[:1]:
-        cautions[key] = known._replace(components=(*known.components, reading.component[0]))
-
+_runtime = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(_runtime)
+__getattr__ = _runtime.__getattribute__  # For its errors and warnings.
+Experiment = _runtime.Experiment
+Reading = _runtime.Reading
+Simulation = _runtime.Simulation
+static_layout = _runtime.static_layout
 
 _readings1 = [
     Reading("on_time", "", "", [0], None),

@@ -39,17 +39,10 @@ Gradient of fifth in theta
         time]
 """
 
-import keyword
-import math
-from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
-from contextvars import ContextVar
-from functools import cache, lru_cache
-from itertools import islice
-from numbers import Real
-from typing import Any, Literal, NamedTuple
+import importlib.util
+from pathlib import Path
 
 import numpy as np
-from scipy import special
 
 __all__ = ["estimate"]
 
@@ -85,77 +78,76 @@ def _kernel1(watch, theta, hazard, loss):
     c3 = c1 & c2
     c4 = ~c3
     watch(0, c4)
-    c6 = -1 / np.log(theta)
-    c9 = np.equal(1 - theta, 0)
-    c10 = np.equal(1 - theta, 1)
-    c11 = c9 | c10
-    watch(1, c11)
-    c12 = -theta
-    c14 = 1 - theta
-    c15 = np.log(c14 * np.exp(hazard) + theta)
-    c32 = 1 - theta
-    c33 = 1 / c32
-    c34 = c33 / hazard
-    c59 = 1 / hazard
-    c171 = np.abs(theta)
-    c172 = c171 + 1
-    c176 = np.abs(1 / c32)
-    c177 = np.abs(c59)
-    c178 = c176 / 10000000000
-    c179 = c177 * c178
-    c196 = _uniform1_quantile(np.float64(1 / 10), np.float64(0), np.float64(1))
-    c197 = _uniform1_pdf(c196, np.float64(0), np.float64(1))
-    c198 = c196 * c197 / (theta - 1)
-    c200 = _uniform1_quantile(np.float64(1 / 2), np.float64(0), np.float64(1))
-    c201 = _uniform1_pdf(c200, np.float64(0), np.float64(1))
-    c202 = c200 * c201 / (theta - 1)
-    c204 = _uniform1_quantile(np.float64(9 / 10), np.float64(0), np.float64(1))
-    c205 = _uniform1_pdf(c204, np.float64(0), np.float64(1))
-    c206 = c204 * c205 / (theta - 1)
-    c208 = _uniform1_quantile(np.float64(1 / 1048576), np.float64(0), np.float64(1))
-    c210 = _uniform1_pdf(c208, np.float64(0), np.float64(1))
-    c211 = c208 * c210 / (theta - 1)
-    c216 = _uniform1_quantile(np.float64(1 / 1125899906842624), np.float64(0), np.float64(1))
-    c218 = _uniform1_pdf(c216, np.float64(0), np.float64(1))
-    c219 = c216 * c218 / (theta - 1)
-    c225 = -c208 * c210 / (theta - 1)
-    c228 = _uniform1_quantile(np.float64(1048575 / 1048576), np.float64(0), np.float64(1))
-    c230 = _uniform1_pdf(c228, np.float64(0), np.float64(1))
-    c231 = c228 * c230 / (theta - 1)
-    c236 = _uniform1_quantile(
+    c5 = -1 / np.log(theta)
+    c6 = np.equal(1 - theta, 0)
+    c7 = np.equal(1 - theta, 1)
+    c8 = c6 | c7
+    watch(1, c8)
+    c9 = 1 - theta
+    c10 = np.log(c9 * np.exp(hazard) + theta)
+    c11 = 1 - theta
+    c12 = 1 / c11
+    c13 = c12 / hazard
+    c14 = -theta
+    c15 = 1 / hazard
+    c16 = np.abs(theta)
+    c17 = c16 + 1
+    c18 = np.abs(1 / c11)
+    c19 = np.abs(c15)
+    c20 = c18 / 10000000000
+    c21 = c19 * c20
+    c22 = _uniform1_quantile(np.float64(1 / 10), np.float64(0), np.float64(1))
+    c23 = _uniform1_pdf(c22, np.float64(0), np.float64(1))
+    c24 = c22 * c23 / (theta - 1)
+    c25 = _uniform1_quantile(np.float64(1 / 2), np.float64(0), np.float64(1))
+    c26 = _uniform1_pdf(c25, np.float64(0), np.float64(1))
+    c27 = c25 * c26 / (theta - 1)
+    c28 = _uniform1_quantile(np.float64(9 / 10), np.float64(0), np.float64(1))
+    c29 = _uniform1_pdf(c28, np.float64(0), np.float64(1))
+    c30 = c28 * c29 / (theta - 1)
+    c31 = _uniform1_quantile(np.float64(1 / 1048576), np.float64(0), np.float64(1))
+    c32 = _uniform1_pdf(c31, np.float64(0), np.float64(1))
+    c33 = c31 * c32 / (theta - 1)
+    c34 = _uniform1_quantile(np.float64(1 / 1125899906842624), np.float64(0), np.float64(1))
+    c35 = _uniform1_pdf(c34, np.float64(0), np.float64(1))
+    c36 = c34 * c35 / (theta - 1)
+    c37 = -c31 * c32 / (theta - 1)
+    c38 = _uniform1_quantile(np.float64(1048575 / 1048576), np.float64(0), np.float64(1))
+    c39 = _uniform1_pdf(c38, np.float64(0), np.float64(1))
+    c40 = c38 * c39 / (theta - 1)
+    c41 = _uniform1_quantile(
         np.float64(1125899906842623 / 1125899906842624), np.float64(0), np.float64(1)
     )
-    c238 = _uniform1_pdf(c236, np.float64(0), np.float64(1))
-    c239 = c236 * c238 / (theta - 1)
-    c245 = -c228 * c230 / (theta - 1)
-    c258 = positions((10,))
-    c259 = reshaped(c258, (10,), (10, 1))
-    c260 = np.less(c258, c259)
-    c272 = ~c260
-    c273 = np.not_equal(c258, c258)
-    c274 = np.not_equal(c259, c259)
-    c275 = c273 | c274
-    c276 = ~c275
-    c277 = c272 & c276
-    c302 = sum_along(loss, (10,), None)
-    c303 = 3 * c302 / 10
-    c308 = 1 / theta
-    c310 = -1 / c32
-    c315 = 1 / c32
-    c331 = 1 / (theta - 1)
-    c332 = -10 * c216 * c218 * c331
-    c333 = 10 * c236 * c238 * c331
-    c365 = -c59
-    c380 = c59 / 10
+    c42 = _uniform1_pdf(c41, np.float64(0), np.float64(1))
+    c43 = c41 * c42 / (theta - 1)
+    c44 = -c38 * c39 / (theta - 1)
+    c45 = positions((10,))
+    c46 = reshaped(c45, (10,), (10, 1))
+    c47 = np.less(c45, c46)
+    c48 = ~c47
+    c49 = np.not_equal(c45, c45)
+    c50 = np.not_equal(c46, c46)
+    c51 = c49 | c50
+    c52 = ~c51
+    c53 = c48 & c52
+    c54 = sum_along(loss, (10,), None)
+    c55 = 3 * c54 / 10
+    c56 = 1 / theta
+    c57 = -1 / c11
+    c58 = 1 / c11
+    c59 = 1 / (theta - 1)
+    c60 = -10 * c34 * c35 * c59
+    c61 = 10 * c41 * c42 * c59
+    c62 = -c15
+    c63 = c15 / 10
 
     def sample(streams, size):
         t0 = streams.main.standard_exponential(size)
-        t0 = np.floor(c6 * t0)
+        t0 = np.floor(c5 * t0)
         V_frailty = t0 + 1
-        t0 = streams.main.random((10, size))
-        V_U = t0
+        V_U = streams.main.random((10, size))
         t0 = 1 / V_frailty
-        t1 = V_frailty * c15
+        t1 = V_frailty * c10
         t2 = -t1
         t3 = np.equal(t2, 0)
         t3 = ~t3
@@ -170,33 +162,34 @@ def _kernel1(watch, theta, hazard, loss):
         t5 = t1 & t5
         t5 = np.where(t5, t4, t2)
         t4 = -t0
-        t4 = c12 + np.exp(t5 * t4)
-        t4 = np.equal(c34 * t4 * (c32 / t4**2 - 1 / t4), 0)
-        t4 = ~t4
-        t5 = np.equal(t3, 0)
-        t2 = np.equal(t3, 1)
-        t2 = t5 | t2
-        t2 = t4 & t2
-        watch(2, t2)
-        t2 = np.less(0, t3)
-        t4 = np.less(t3, 1)
-        t5 = t2 & t4
-        t5 = np.where(t5, t3, V_U)
-        t1 = _uniform1_pdf(t5, np.float64(0), np.float64(1))
-        t6 = -t5
+        t2 = -theta
+        t2 = t2 + np.exp(t5 * t4)
+        t2 = np.equal(c13 * t2 * (c11 / t2**2 - 1 / t2), 0)
+        t2 = ~t2
+        t4 = np.equal(t3, 0)
+        t5 = np.equal(t3, 1)
+        t5 = t4 | t5
+        t5 = t2 & t5
+        watch(2, t5)
+        t5 = np.less(0, t3)
+        t2 = np.less(t3, 1)
+        t4 = t5 & t2
+        t4 = np.where(t4, t3, V_U)
+        t1 = _uniform1_pdf(t4, np.float64(0), np.float64(1))
+        t6 = -t4
         t7 = np.abs(t6 + V_U)
-        t8 = np.abs(t5)
-        t9 = np.equal(t5, 0)
+        t8 = np.abs(t4)
+        t9 = np.equal(t4, 0)
         t9 = t9 * 1.0
         t9 = np.minimum(1 / t1, t7 + t8 + t9)
-        t7 = np.log(t5)
+        t7 = np.log(t4)
         t7 = t0 * t7
         t10 = -t7
         t11 = np.maximum(np.float64(0), t10)
         t11 = -t11
         t12 = np.exp(t10 + t11)
-        t13 = 1 / t5
-        t12 = c59 * t0 * t12 * t13 / (c12 * np.exp(t11) + t12)
+        t13 = 1 / t4
+        t12 = c15 * t0 * t12 * t13 / (c14 * np.exp(t11) + t12)
         t11 = np.equal(t12, 0)
         t11 = ~t11
         t14 = np.abs(t12)
@@ -204,9 +197,10 @@ def _kernel1(watch, theta, hazard, loss):
         t14 = t11 & t14
         t14 = ~t14
         t10 = np.exp(t10)
-        t11 = c12 + t10
+        t11 = -theta
+        t11 = t10 + t11
         t15 = 1 / t11
-        t10 = c59 * t0 * t13 * np.positive(t10) * np.positive(t15)
+        t10 = c15 * t0 * t13 * np.positive(t10) * np.positive(t15)
         t13 = np.abs(t10)
         t13 = np.less(t13, np.inf)
         t13 = t14 & t13
@@ -218,54 +212,56 @@ def _kernel1(watch, theta, hazard, loss):
         t13 = np.minimum(t8 / 1099511627776 + t9 / 4194304 + t13 / 1099511627776, t8 / 2)
         t13 = np.minimum(t13, t6 / 2)
         t6 = -t0
-        t6 = t6 * np.log(t5 - t13)
+        t6 = t6 * np.log(t4 - t13)
         t9 = np.maximum(np.float64(0), t6)
         t9 = -t9
-        t9 = t9 + np.log(c32 / (c12 * np.exp(t9) + np.exp(t6 + t9)))
+        t9 = t9 + np.log(c11 / (c14 * np.exp(t9) + np.exp(t6 + t9)))
         t8 = np.equal(t9, 0)
         t8 = ~t8
         t10 = np.abs(t9)
         t10 = np.less(t10, np.inf)
         t10 = t8 & t10
         t10 = ~t10
-        t6 = np.log(np.positive(c32 / (c12 + np.exp(t6))))
-        t8 = np.abs(t6)
-        t8 = np.less(t8, np.inf)
-        t8 = t10 & t8
-        t8 = np.where(t8, t6, t9)
-        t8 = c59 * t8
-        t6 = np.sign(t8 + 1)
+        t8 = -theta
+        t8 = np.log(np.positive(c11 / (t8 + np.exp(t6))))
+        t6 = np.abs(t8)
+        t6 = np.less(t6, np.inf)
+        t6 = t10 & t6
+        t6 = np.where(t6, t8, t9)
+        t6 = c15 * t6
+        t8 = np.sign(t6 + 1)
         t9 = -t0
-        t9 = t9 * np.log(t5 + t13)
+        t9 = t9 * np.log(t4 + t13)
         t13 = np.maximum(np.float64(0), t9)
         t13 = -t13
-        t13 = t13 + np.log(c32 / (c12 * np.exp(t13) + np.exp(t9 + t13)))
+        t13 = t13 + np.log(c11 / (c14 * np.exp(t13) + np.exp(t9 + t13)))
         t10 = np.equal(t13, 0)
         t10 = ~t10
         t12 = np.abs(t13)
         t12 = np.less(t12, np.inf)
         t12 = t10 & t12
         t12 = ~t12
-        t9 = np.log(np.positive(c32 / (c12 + np.exp(t9))))
-        t10 = np.abs(t9)
-        t10 = np.less(t10, np.inf)
-        t10 = t12 & t10
-        t10 = np.where(t10, t9, t13)
-        t10 = c59 * t10
-        t9 = np.sign(t10 + 1)
-        t9 = np.less(t6 * t9, 0)
-        t6 = streams.named("U_V_U_guard").random((10, size))
-        t13 = np.minimum(V_U, t6)
+        t10 = -theta
+        t10 = np.log(np.positive(c11 / (t10 + np.exp(t9))))
+        t9 = np.abs(t10)
+        t9 = np.less(t9, np.inf)
+        t9 = t12 & t9
+        t9 = np.where(t9, t10, t13)
+        t9 = c15 * t9
+        t10 = np.sign(t9 + 1)
+        t10 = np.less(t8 * t10, 0)
+        t8 = streams.named("U_V_U_guard").random((10, size))
+        t13 = np.minimum(V_U, t8)
         t13 = np.less_equal(t13, t3)
-        t12 = np.maximum(V_U, t6)
+        t12 = np.maximum(V_U, t8)
         t12 = np.less_equal(t3, t12)
-        t12 = t2 & t9 & t4 & t13 & t12
+        t12 = t5 & t10 & t2 & t13 & t12
         t12 = ~t12
         t13 = -t0
         t13 = t13 * np.log(V_U)
         t3 = np.maximum(np.float64(0), t13)
         t14 = -t3
-        t16 = t14 + np.log(c32 / (c12 * np.exp(t14) + np.exp(t13 + t14)))
+        t16 = t14 + np.log(c11 / (c14 * np.exp(t14) + np.exp(t13 + t14)))
         t17 = np.equal(t16, 0)
         t17 = ~t17
         t18 = np.abs(t16)
@@ -273,54 +269,56 @@ def _kernel1(watch, theta, hazard, loss):
         t18 = t17 & t18
         t18 = ~t18
         t17 = np.exp(t13)
-        t19 = c12 + t17
+        t19 = -theta
+        t19 = t17 + t19
         t20 = 1 / t19
-        t21 = np.log(np.positive(c32 * t20))
+        t21 = np.log(np.positive(c11 * t20))
         t22 = np.abs(t21)
         t23 = np.less(t22, np.inf)
         t23 = t18 & t23
         t21 = np.where(t23, t21, t16)
-        t21 = c59 * t21
+        t21 = c15 * t21
         t16 = np.sign(t21 + 1)
         t18 = -t0
-        t18 = t18 * np.log(t6)
-        t6 = np.maximum(np.float64(0), t18)
-        t6 = -t6
-        t6 = t6 + np.log(c32 / (c12 * np.exp(t6) + np.exp(t18 + t6)))
-        t24 = np.equal(t6, 0)
+        t18 = t18 * np.log(t8)
+        t8 = np.maximum(np.float64(0), t18)
+        t8 = -t8
+        t8 = t8 + np.log(c11 / (c14 * np.exp(t8) + np.exp(t18 + t8)))
+        t24 = np.equal(t8, 0)
         t24 = ~t24
-        t25 = np.abs(t6)
+        t25 = np.abs(t8)
         t25 = np.less(t25, np.inf)
         t25 = t24 & t25
         t25 = ~t25
-        t18 = np.log(np.positive(c32 / (c12 + np.exp(t18))))
-        t24 = np.abs(t18)
-        t24 = np.less(t24, np.inf)
-        t24 = t25 & t24
-        t24 = np.where(t24, t18, t6)
-        t24 = np.sign(c59 * t24 + 1)
-        t24 = np.less(t16 * t24, 0)
-        t24 = t12 & t24
-        watch(3, t24)
-        t24 = 1 / t19**2
-        t12 = c32 * t24 - t20
-        t12 = c34 * t19 * t12
+        t24 = -theta
+        t24 = np.log(np.positive(c11 / (t24 + np.exp(t18))))
+        t18 = np.abs(t24)
+        t18 = np.less(t18, np.inf)
+        t18 = t25 & t18
+        t18 = np.where(t18, t24, t8)
+        t18 = np.sign(c15 * t18 + 1)
+        t18 = np.less(t16 * t18, 0)
+        t18 = t12 & t18
+        watch(3, t18)
+        t18 = 1 / t19**2
+        t12 = c11 * t18 - t20
+        t12 = c13 * t19 * t12
         t19 = -t12
         t19 = reshaped(t19, (10,), (10, 1))
         t16 = np.abs(t19)
-        t24 = np.abs(t24)
+        t18 = np.abs(t18)
         t20 = np.abs(t20)
         t17 = np.abs(t17)
         t19 = np.abs(t12 + t19)
-        t19 = np.less(c179 * (c171 + t17) * (c172 * t24 + t20) + t16 / 10000000000, t19)
-        t14 = np.abs(np.log(c32 / (c12 * np.exp(t14) + np.exp(t13 + t14))))
+        t19 = np.less(c21 * (c16 + t17) * (c17 * t18 + t20) + t16 / 10000000000, t19)
+        t14 = np.abs(np.log(c11 / (c14 * np.exp(t14) + np.exp(t13 + t14))))
         t3 = np.equal(t13, t3)
         t13 = np.abs(np.log(V_U))
         t13 = t13 + 1
         t13 = np.where(t3, t0 * t13, 0.0)
         t13 = np.maximum(np.float64(0), t13)
         t13 = np.where(t23, t22 + 1, t14 + t13 + 1)
-        t13 = np.minimum(c177 * t13, np.float64(1e+300))
+        t13 = np.minimum(c19 * t13, np.float64(1e+300))
         tau = -t21
         t14 = reshaped(tau, (10,), (10, 1))
         t23 = np.less_equal(-t13 / 8796093022208, t21 + t14)
@@ -328,43 +326,43 @@ def _kernel1(watch, theta, hazard, loss):
         t22 = t23 & t22
         t22 = t19 & t22
         watch(4, t22)
-        t22 = np.abs(V_frailty * c198 * np.expm1(t0 * np.log(c196)))
-        t19 = np.abs(V_frailty * c202 * np.expm1(t0 * np.log(c200)))
-        t23 = np.abs(V_frailty * c206 * np.expm1(t0 * np.log(c204)))
-        t3 = -np.expm1(t0 * np.log(c208))
-        t17 = np.abs(V_frailty * c211 * t3)
+        t22 = np.abs(V_frailty * c24 * np.expm1(t0 * np.log(c22)))
+        t19 = np.abs(V_frailty * c27 * np.expm1(t0 * np.log(c25)))
+        t23 = np.abs(V_frailty * c30 * np.expm1(t0 * np.log(c28)))
+        t3 = -np.expm1(t0 * np.log(c31))
+        t17 = np.abs(V_frailty * c33 * t3)
         t20 = np.maximum(t22, t19)
         t20 = np.maximum(t20, t23)
         t20 = np.maximum(t20, t17)
-        t17 = -np.expm1(t0 * np.log(c216))
-        t24 = V_frailty * c219 * t17
-        t16 = np.abs(t24)
+        t17 = -np.expm1(t0 * np.log(c34))
+        t18 = V_frailty * c36 * t17
+        t16 = np.abs(t18)
         t16 = np.less(2 * t20, t16)
         watch(5, t16)
         t16 = np.maximum(t22, t19)
         t16 = np.maximum(t16, t23)
-        t24 = np.abs(V_frailty * c225 * t3 + t24)
-        t24 = np.less(t16 / 10, t24)
-        watch(6, t24)
-        t24 = -np.expm1(t0 * np.log(c228))
-        t16 = np.abs(V_frailty * c231 * t24)
+        t18 = np.abs(V_frailty * c37 * t3 + t18)
+        t18 = np.less(t16 / 10, t18)
+        watch(6, t18)
+        t18 = -np.expm1(t0 * np.log(c38))
+        t16 = np.abs(V_frailty * c40 * t18)
         t3 = np.maximum(t23, t19)
         t3 = np.maximum(t3, t22)
         t3 = np.maximum(t3, t16)
-        t16 = -np.expm1(t0 * np.log(c236))
-        t20 = V_frailty * c239 * t16
+        t16 = -np.expm1(t0 * np.log(c41))
+        t20 = V_frailty * c43 * t16
         t12 = np.abs(t20)
         t12 = np.less(2 * t3, t12)
         watch(7, t12)
         t23 = np.maximum(t23, t19)
         t23 = np.maximum(t23, t22)
-        t20 = np.abs(V_frailty * c245 * t24 + t20)
+        t20 = np.abs(V_frailty * c44 * t18 + t20)
         t20 = np.less(t23 / 10, t20)
         watch(8, t20)
         t20 = np.not_equal(tau, tau)
         t23 = ~t20
-        t24 = np.less(tau, 1)
-        t22 = ~t24
+        t18 = np.less(tau, 1)
+        t22 = ~t18
         t22 = t23 & t22
         t23 = ~t22
         t23 = t23 & t20
@@ -375,7 +373,7 @@ def _kernel1(watch, theta, hazard, loss):
         t23 = np.less_equal(tau - t13 / 8796093022208, t14)
         t19 = np.less_equal(t14 - t13 / 8796093022208, tau)
         t19 = t23 & t19
-        t23 = c260 & t19
+        t23 = c47 & t19
         t23 = t23 * 1.0
         t13 = np.less(t13 / 8796093022208 + tau, t14)
         t13 = t13 * 1.0
@@ -388,9 +386,9 @@ def _kernel1(watch, theta, hazard, loss):
         t12 = ~t12
         t19 = ~t19
         t19 = t12 & t19
-        t19 = c277 | t19
+        t19 = c53 | t19
         t19 = ~t19
-        t12 = c273 | c274 | t20 | t14
+        t12 = c49 | c50 | t20 | t14
         t12 = t19 & t12
         t12 = t12 | t20 | t14
         t12 = t12 * 1.0
@@ -406,1228 +404,153 @@ def _kernel1(watch, theta, hazard, loss):
         t12 = extreme_along(t12, (10,), None, True)
         t12 = np.less(0, t12)
         watch(10, t12)
-        t12 = t24 * loss
+        t12 = t18 * loss
         t14 = sum_along(t12, (10,), None)
-        tranche = np.minimum(t14, c303)
-        t13 = t13 & t24
+        tranche = np.minimum(t14, c55)
+        t13 = t13 & t18
         t13 = np.where(t13, loss * np.exp(t21 / 10), 0.0)
         fifth = sum_along(t13, (10,), None)
-        t13 = c308 * (V_frailty - 1)
-        t13 = c310 + t13
-        t21 = np.equal(t1, 0)
-        t21 = ~t21
-        t21 = t21 & t2 & t9 & t4
-        t9 = V_frailty * c315
-        t8 = np.less(-t8, 1)
-        t8 = t8 * loss
+        t13 = c56 * (V_frailty - 1)
+        d_tranche_d_theta_control1 = c57 + t13
+        t13 = np.equal(t1, 0)
+        t13 = ~t13
+        t13 = t13 & t5 & t10 & t2
+        t10 = V_frailty * c58
+        t6 = np.less(-t6, 1)
+        t6 = t6 * loss
         t12 = other_terms(t12, (10,), None)
-        t8 = np.minimum(t8 + t12, c303)
-        t10 = np.less(-t10, 1)
-        t10 = t10 * loss
-        t10 = np.minimum(t12 + t10, c303)
-        t9 = t11**2 * t9 * (c32 / t11**2 - t15)
-        t9 = np.where(t21, t5 * t1 * t9 * (t10 - t8) * np.exp(t7), 0.0)
-        t9 = sum_along(t9, (10,), None)
-        d_tranche_d_theta = tranche * t13 + t9
-        t9 = V_U**t0
-        t9 = V_frailty * t9 + t9
-        t9 = sum_along(t9, (10,), None)
-        t9 = V_frailty * c332 * t17 + c331 * (t9 - 10 * V_frailty) + t13
-        t9 = V_frailty * c333 * t16 + t9
+        t6 = np.minimum(t6 + t12, c55)
+        t9 = np.less(-t9, 1)
+        t9 = t9 * loss
+        t9 = np.minimum(t12 + t9, c55)
+        t10 = t11**2 * t10 * (c11 / t11**2 - t15)
+        t10 = np.where(t13, t4 * t1 * t10 * (t9 - t6) * np.exp(t7), 0.0)
+        t10 = sum_along(t10, (10,), None)
+        d_tranche_d_theta = tranche * d_tranche_d_theta_control1 + t10
+        t10 = V_U**t0
+        t10 = V_frailty * t10 + t10
+        t10 = sum_along(t10, (10,), None)
+        t10 = V_frailty * c60 * t17 + c59 * (t10 - 10 * V_frailty) + d_tranche_d_theta_control1
+        d_fifth_d_theta_control1 = V_frailty * c61 * t16 + t10
         t10 = -fifth
-        t8 = streams.named("position_V_U").random(size)
-        t8 = np.floor(10 * t8)
-        t8 = np.equal(c258, t8 + 1)
-        t21 = np.where(t8, c216, V_U)
-        t7 = -t0
-        t7 = t7 * np.log(t21)
-        t1 = np.maximum(np.float64(0), t7)
-        t5 = -t1
-        t15 = t5 + np.log(c32 / (c12 * np.exp(t5) + np.exp(t7 + t5)))
-        t11 = np.equal(t15, 0)
-        t11 = ~t11
-        t12 = np.abs(t15)
-        t12 = np.less(t12, np.inf)
-        t12 = t11 & t12
-        t12 = ~t12
-        t11 = np.log(np.positive(c32 / (c12 + np.exp(t7))))
-        t4 = np.abs(t11)
-        t2 = np.less(t4, np.inf)
-        t2 = t12 & t2
-        t5 = np.abs(np.log(c32 / (c12 * np.exp(t5) + np.exp(t7 + t5))))
-        t1 = np.equal(t7, t1)
-        t21 = np.abs(np.log(t21))
-        t21 = t21 + 1
-        t21 = np.where(t1, t0 * t21, 0.0)
-        t21 = np.maximum(np.float64(0), t21)
-        t21 = np.where(t2, t4 + 1, t5 + t21 + 1)
-        t21 = np.minimum(c177 * t21, np.float64(1e+300))
-        t2 = np.where(t2, t11, t15)
-        t11 = c365 * t2
-        t15 = reshaped(t11, (10,), (10, 1))
-        t5 = np.less_equal(t11 - t21 / 8796093022208, t15)
-        t4 = np.less_equal(t15 - t21 / 8796093022208, t11)
-        t4 = t5 & t4
-        t4 = c260 & t4
-        t4 = t4 * 1.0
-        t15 = np.less(t21 / 8796093022208 + t11, t15)
-        t15 = t15 * 1.0
-        t15 = t4 + t15
-        t15 = sum_along(t15, (10, 10), 1)
-        t15 = np.equal(t15 + 1, 5)
-        t11 = np.less(t11, 1)
+        t9 = streams.named("position_V_U").random(size)
+        t9 = np.floor(10 * t9)
+        t9 = np.equal(c45, t9 + 1)
+        t6 = np.where(t9, c34, V_U)
+        t13 = -t0
+        t13 = t13 * np.log(t6)
+        t7 = np.maximum(np.float64(0), t13)
+        t1 = -t7
+        t4 = t1 + np.log(c11 / (c14 * np.exp(t1) + np.exp(t13 + t1)))
+        t15 = np.equal(t4, 0)
+        t15 = ~t15
+        t11 = np.abs(t4)
+        t11 = np.less(t11, np.inf)
         t11 = t15 & t11
-        t11 = np.where(t11, loss * np.exp(c380 * t2), 0.0)
-        t11 = sum_along(t11, (10,), None)
-        t8 = np.where(t8, c236, V_U)
-        t2 = -t0
-        t2 = t2 * np.log(t8)
-        t15 = np.maximum(np.float64(0), t2)
-        t4 = -t15
-        t21 = t4 + np.log(c32 / (c12 * np.exp(t4) + np.exp(t2 + t4)))
-        t5 = np.equal(t21, 0)
-        t5 = ~t5
-        t1 = np.abs(t21)
-        t1 = np.less(t1, np.inf)
-        t1 = t5 & t1
-        t1 = ~t1
-        t5 = np.log(np.positive(c32 / (c12 + np.exp(t2))))
-        t7 = np.abs(t5)
-        t12 = np.less(t7, np.inf)
+        t11 = ~t11
+        t15 = -theta
+        t15 = np.log(np.positive(c11 / (t15 + np.exp(t13))))
+        t12 = np.abs(t15)
+        t2 = np.less(t12, np.inf)
+        t2 = t11 & t2
+        t1 = np.abs(np.log(c11 / (c14 * np.exp(t1) + np.exp(t13 + t1))))
+        t7 = np.equal(t13, t7)
+        t6 = np.abs(np.log(t6))
+        t6 = t6 + 1
+        t6 = np.where(t7, t0 * t6, 0.0)
+        t6 = np.maximum(np.float64(0), t6)
+        t6 = np.where(t2, t12 + 1, t1 + t6 + 1)
+        t6 = np.minimum(c19 * t6, np.float64(1e+300))
+        t2 = np.where(t2, t15, t4)
+        t15 = c62 * t2
+        t4 = reshaped(t15, (10,), (10, 1))
+        t1 = np.less_equal(t15 - t6 / 8796093022208, t4)
+        t12 = np.less_equal(t4 - t6 / 8796093022208, t15)
         t12 = t1 & t12
-        t4 = np.abs(np.log(c32 / (c12 * np.exp(t4) + np.exp(t2 + t4))))
-        t15 = np.equal(t2, t15)
-        t8 = np.abs(np.log(t8))
-        t8 = t8 + 1
-        t8 = np.where(t15, t0 * t8, 0.0)
-        t8 = np.maximum(np.float64(0), t8)
-        t8 = np.where(t12, t7 + 1, t4 + t8 + 1)
-        t8 = np.minimum(c177 * t8, np.float64(1e+300))
-        t12 = np.where(t12, t5, t21)
-        t5 = c365 * t12
-        t21 = reshaped(t5, (10,), (10, 1))
-        t4 = np.less_equal(t5 - t8 / 8796093022208, t21)
-        t7 = np.less_equal(t21 - t8 / 8796093022208, t5)
-        t7 = t4 & t7
-        t7 = c260 & t7
-        t7 = t7 * 1.0
-        t21 = np.less(t8 / 8796093022208 + t5, t21)
-        t21 = t21 * 1.0
-        t21 = t7 + t21
-        t21 = sum_along(t21, (10, 10), 1)
-        t21 = np.equal(t21 + 1, 5)
-        t5 = np.less(t5, 1)
-        t5 = t21 & t5
-        t5 = np.where(t5, loss * np.exp(c380 * t12), 0.0)
-        t5 = sum_along(t5, (10,), None)
-        t11 = V_frailty * c332 * t17 * (t10 + t11) + fifth * t9
-        d_fifth_d_theta = V_frailty * c333 * t16 * (t10 + t5) + t11
-        return [tranche, fifth, d_tranche_d_theta, t13, d_fifth_d_theta, t9]
+        t12 = c47 & t12
+        t12 = t12 * 1.0
+        t4 = np.less(t6 / 8796093022208 + t15, t4)
+        t4 = t4 * 1.0
+        t4 = t12 + t4
+        t4 = sum_along(t4, (10, 10), 1)
+        t4 = np.equal(t4 + 1, 5)
+        t15 = np.less(t15, 1)
+        t15 = t4 & t15
+        t15 = np.where(t15, loss * np.exp(c63 * t2), 0.0)
+        t15 = sum_along(t15, (10,), None)
+        t9 = np.where(t9, c41, V_U)
+        t2 = -t0
+        t2 = t2 * np.log(t9)
+        t4 = np.maximum(np.float64(0), t2)
+        t12 = -t4
+        t6 = t12 + np.log(c11 / (c14 * np.exp(t12) + np.exp(t2 + t12)))
+        t1 = np.equal(t6, 0)
+        t1 = ~t1
+        t7 = np.abs(t6)
+        t7 = np.less(t7, np.inf)
+        t7 = t1 & t7
+        t7 = ~t7
+        t1 = -theta
+        t1 = np.log(np.positive(c11 / (t1 + np.exp(t2))))
+        t13 = np.abs(t1)
+        t11 = np.less(t13, np.inf)
+        t11 = t7 & t11
+        t12 = np.abs(np.log(c11 / (c14 * np.exp(t12) + np.exp(t2 + t12))))
+        t4 = np.equal(t2, t4)
+        t9 = np.abs(np.log(t9))
+        t9 = t9 + 1
+        t9 = np.where(t4, t0 * t9, 0.0)
+        t9 = np.maximum(np.float64(0), t9)
+        t9 = np.where(t11, t13 + 1, t12 + t9 + 1)
+        t9 = np.minimum(c19 * t9, np.float64(1e+300))
+        t11 = np.where(t11, t1, t6)
+        t1 = c62 * t11
+        t6 = reshaped(t1, (10,), (10, 1))
+        t12 = np.less_equal(t1 - t9 / 8796093022208, t6)
+        t13 = np.less_equal(t6 - t9 / 8796093022208, t1)
+        t13 = t12 & t13
+        t13 = c47 & t13
+        t13 = t13 * 1.0
+        t6 = np.less(t9 / 8796093022208 + t1, t6)
+        t6 = t6 * 1.0
+        t6 = t13 + t6
+        t6 = sum_along(t6, (10, 10), 1)
+        t6 = np.equal(t6 + 1, 5)
+        t1 = np.less(t1, 1)
+        t1 = t6 & t1
+        t1 = np.where(t1, loss * np.exp(c63 * t11), 0.0)
+        t1 = sum_along(t1, (10,), None)
+        t15 = V_frailty * c60 * t17 * (t10 + t15) + fifth * d_fifth_d_theta_control1
+        d_fifth_d_theta = V_frailty * c61 * t16 * (t10 + t1) + t15
+        return [
+            tranche,
+            fifth,
+            d_tranche_d_theta,
+            d_tranche_d_theta_control1,
+            d_fifth_d_theta,
+            d_fifth_d_theta_control1,
+        ]
 
     return sample
 
 
-# Numerical routines, the same in every module.
-
-Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
-Formula = Callable[..., Any]  # Gives an array, or several.
-Size = int | tuple[int, ...]
-
-
-class BiasedMethodError(ValueError):
-    """The method asked for does not exist or would be biased."""
-
-
-def component_names(name: str, shape: tuple[int, ...]) -> list[str]:
-    """mu_1, mu_2 and so on, or L_1_1, L_1_2 row after row. A scalar keeps its name."""
-    return [name + "".join(f"_{k + 1}" for k in index) for index in np.ndindex(shape)]
-
-
-def by_component(parameters: Mapping[str, Any]) -> dict[str, float]:
-    found: dict[str, float] = {}
-    for name, value in parameters.items():
-        names = component_names(name, np.shape(value))
-        found.update(zip(names, np.ravel(value).tolist(), strict=True))
-    return found
-
-
-def gathered(name: str, like: Array, values: Mapping[str, float]) -> Array:
-    """One parameter, from the values of its components."""
-    if not np.ndim(like):
-        return values[name]
-    return np.reshape(
-        [values[key] for key in component_names(name, np.shape(like))], np.shape(like)
-    )
-
-
-def as_argument(value: Array) -> Array:
-    """An array gains the axis of the samples."""
-    return np.asarray(value, dtype=float)[..., None] if np.ndim(value) else np.float64(value)
-
-
-def finite_array(name: str, value: Any) -> Array:
-    """From lists, an array or a data frame."""
-    try:
-        if np.ma.is_masked(value):
-            value = np.ma.filled(value.astype(float), np.nan)
-        kind = np.asarray(value).dtype.kind
-        array = np.array(value, dtype=float) if kind in "biufO" else None
-    except (TypeError, ValueError):
-        array = None
-    if array is None:
-        raise ValueError(f"{name} must hold numbers only, in rows of one length.")
-    for index in np.argwhere(~np.isfinite(array))[:1]:
-        place = ", ".join(str(k + 1) for k in index)
-        raise ValueError(f"{name}[{place}] is missing or not finite. Give it a value, or drop it.")
-    return array
-
-
-def whole_parameter(name: str, value: Any, known: Collection[str]) -> dict[str, float]:
-    """The components of an array that is given at once, if `known` has such a parameter."""
-    shape: list[int] = []
-    for depth in (1, 2):
-        if name + "_1" * depth in known:
-            for axis in range(depth):
-                before, after = name + "_1" * axis, "_1" * (depth - axis - 1)
-                counts = range(1, len(known) + 1)
-                shape.append(next(k for k in counts if f"{before}_{k + 1}{after}" not in known))
-            break
-    if not shape:
-        return {}
-    array = finite_array(name, value)
-    if array.shape != tuple(shape):
-        raise ValueError(f"{name} has the shape {tuple(shape)}, and was given {array.shape}.")
-    return by_component({name: array})
-
-
-class DataSlot(NamedTuple):
-    """`values` is None if the module does not hold them. `signs` is None for a constant, and else
-    has the least and the greatest sign that the analysis allowed for."""
-
-    name: str
-    shape: tuple[int, ...]
-    signs: tuple[int, int] | None
-    values: Array = None
-
-    def argument(self, given: Mapping[str, Any]) -> Array:
-        if self.name not in given:
-            if self.values is None:
-                raise ValueError(
-                    f"the module holds no {self.name}. Pass data={{{self.name!r}: ...}}."
-                )
-            return as_argument(self.values)
-        array = finite_array(self.name, given[self.name])
-        if array.shape != self.shape:
-            raise ValueError(
-                f"{self.name} had the shape {self.shape} when this estimator was derived, and was "
-                f"given {array.shape}. Generate it again from the new data."
-            )
-        least, greatest = self.signs or (-1, 1)
-        if int(array.min() > 0) - int(array.min() < 0) < least or (
-            int(array.max() > 0) - int(array.max() < 0) > greatest
-        ):
-            raise ValueError(
-                f"{self.name} has values of a sign that it lacked when this estimator was derived, "
-                "so it is not known to be valid. Generate it again from the new data."
-            )
-        return as_argument(array)
-
-
-class DataSlots(NamedTuple):
-    slots: list[DataSlot]
-
-    def arguments(self, given: Mapping[str, Any] | None) -> list[Array]:
-        given = {} if given is None else dict(given.items())
-        names = [slot.name for slot in self.slots if slot.signs]
-        for name in given.keys() - names:
-            raise ValueError(f"unknown data {name!r}. Choose among {names}.")
-        return [slot.argument(given) for slot in self.slots]
-
-
-Shape = tuple[int, ...]
-
-
-def spread_out(x: Array, shape: Shape) -> Array:
-    """With every axis of the shape, and that of the samples."""
-    x = np.asarray(x)
-    if x.ndim and x.shape[:-1] == shape:
-        return x
-    return np.broadcast_to(x, (*shape, x.shape[-1] if x.ndim else 1))
-
-
-def settled(x: Array) -> Array:
-    """A scalar that does not vary is a plain number."""
-    return x[0] if x.shape == (1,) else x
-
-
-def axis_first(x: Array, shape: Shape, axis: int | None) -> Array:
-    x = spread_out(x, shape)
-    return x.reshape(-1, x.shape[-1]) if axis is None else x.swapaxes(0, axis)
-
-
-def axis_back(x: Array, shape: Shape, axis: int | None) -> Array:
-    return x.reshape(*shape, -1) if axis is None else x.swapaxes(0, axis)
-
-
-def reshaped(x: Array, shape: Shape, new: Shape) -> Array:
-    return spread_out(x, shape).reshape(*new, -1)
-
-
-def positions(shape: Shape) -> Array:
-    return np.arange(1.0, math.prod(shape) + 1).reshape(*shape, 1)
-
-
-LONG_ROW = 64  # From this length on, a loop over rows is quicker than NumPy's scan down columns.
-
-
-def sum_along(x: Array, shape: Shape, axis: int | None) -> Array:
-    return settled(np.add.reduce(axis_first(x, shape, axis)))
-
-
-def scanned(operation: np.ufunc, x: Array) -> Array:
-    if x[0].size < LONG_ROW:
-        return operation.accumulate(x)
-    found = np.empty(x.shape)
-    found[0] = x[0]
-    for row in range(1, len(x)):
-        operation(found[row - 1], x[row], out=found[row])
-    return found
-
-
-def scanned_before(operation: np.ufunc, x: Array, neutral: float) -> Array:
-    return scanned(operation, np.concatenate([np.full_like(x[:1], neutral), x[:-1]]))
-
-
-def of_the_others(operation: np.ufunc, x: Array, neutral: float) -> Array:
-    after = scanned_before(operation, x[::-1], neutral)[::-1]
-    return operation(scanned_before(operation, x, neutral), after)
-
-
-def other_terms(x: Array, shape: Shape, axis: int | None) -> Array:
-    return axis_back(of_the_others(np.add, axis_first(x, shape, axis), 0.0), shape, axis)
-
-
-def extreme_along(x: Array, shape: Shape, axis: int | None, upper: bool) -> Array:
-    return settled((np.maximum if upper else np.minimum).reduce(axis_first(x, shape, axis)))
-
-
-COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-
-
-class Collecting:
-    """Inside it, warnings go into the list that it gives."""
-
-    def __enter__(self) -> list[str]:
-        found: list[str] = []
-        self.token = COLLECTED.set(found)
-        return found
-
-    def __exit__(self, *error: object) -> None:
-        COLLECTED.reset(self.token)
-
-
-FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
-
-
-def layers(
-    density: Callable[[float], float],
-    inverse: Callable[[float], float],
-    tail: float,
-    beyond: float,
-    count: int = 256,
-) -> Array:
-    """The right edge of each layer from the bottom up, and the density there."""
-    area = tail * density(tail) + beyond
-    edges = [area / density(tail), tail]
-    while len(edges) < count:
-        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
-    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
-
-
-def normal_layers(tail: float, count: int) -> Array:
-    beyond = math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
-    return layers(
-        lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), tail, beyond, count
-    )
-
-
-# In whole arrays a doubtful draw costs far more than a sure one, and finer layers leave fewer.
-FINE_NORMAL_LAYERS = normal_layers(FINE_NORMAL_TAIL, FINE_LAYER_COUNT)
-BULK_SIZE = 8192  # Fewer draws do not repay the calls.
-POOL_SIZE = 1 << 15
-
-
-class BulkGenerator(np.random.Generator):
-    pool = np.empty(0)
-
-    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
-        if isinstance(size, tuple):
-            return self.from_pool(math.prod(size)).reshape(size)
-        if size < BULK_SIZE:
-            return super().standard_normal(size)
-        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
-
-    def from_pool(self, count: int) -> Array:
-        """The draws of several small blocks are made at once."""
-        if count > POOL_SIZE // 2:
-            return self.many_normals(count)
-        if self.pool.size < count:
-            self.pool = self.many_normals(POOL_SIZE // count * count)
-        draws, self.pool = self.pool[:count], self.pool[count:]
-        return draws
-
-    def many_normals(self, size: int) -> Array:
-        bits = self.bit_generator.random_raw(size).view(np.int64)
-        layer = bits & (FINE_LAYER_COUNT - 1)
-        bits >>= 11
-        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
-        x *= bits
-        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
-        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
-        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
-        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
-        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
-        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
-        tail = layer == 0
-        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
-        x[doubtful] = y
-        return x
-
-    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
-        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
-        if isinstance(size, tuple) or size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
-            return super().standard_gamma(shape, size)
-        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
-        root = z * (9 * centre) ** -0.5
-        root += 1
-        x = root * root
-        x *= root
-        z *= z
-        np.multiply(z, z, out=root)
-        root *= 0.0331
-        root += level
-        doubtful = np.flatnonzero(root >= 1)
-        cube = x[doubtful]
-        with np.errstate(all="ignore"):
-            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
-            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
-        x *= centre
-        x[rejected] = super().standard_gamma(shape, rejected.size)
-        return x
-
-    def beta(self, a: Array, b: Array, size: Size) -> Array:  # type: ignore[override]
-        plain = isinstance(size, tuple) or size < BULK_SIZE
-        if plain or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
-            return super().beta(a, b, size)
-        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
-        total += first
-        first /= total
-        return first
-
-
-CautionKind = Literal[
-    "biased",
-    "undecided",  # The method was neither shown to be valid nor refused.
-    "assumed",  # A time average is taken to be consistent.
-    "audit",
-    "guard",
-    "not finite",
-    "few terms",  # Hardly any sample is non-zero.
-    "heavy tails",
-    "large variance",
-    "constant",
-    "unsettled",
-    "note",
-]
-
-
-class Caution(NamedTuple):
-    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
-
-    kind: CautionKind
-    text: str
-    output: str = ""
-    parameter: str = ""
-    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
-
-    @property
-    def message(self) -> str:
-        first, *others = self.components or [self.parameter]
-        more = f" and {len(others)} more components" if others else ""
-        subject = self.output + (f", gradient in {first}{more}" if first else "")
-        return f"{subject}: {self.text}" if subject else self.text
-
-
-CHUNK = 1 << 15
-MAIN_STREAM, PILOT_STREAM = 0, 1
-FEW_TERMS = 30
-ROW, SHORT_ROW = 256, 64
-ONES = np.ones(ROW)
-
-
-def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
-    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
-
-
-def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(bit_source(seed, *key))
-
-
-def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
-    return (min(chunk, samples - start) for start in range(0, samples, chunk))
-
-
-def whole_number(name: str, value: Array, least: int) -> int:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or value % 1 != 0 or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-class Moments(NamedTuple):
-    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
-
-    size: int = 0
-    mean: float = 0.0
-    squares: float = 0.0
-    fourths: float = 0.0
-    nonzero: int = 0
-    nonfinite: int = 0
-
-    def merged(self, other: "Moments") -> "Moments":
-        size, shift = self.size + other.size, other.mean - self.mean
-        share = other.size / max(size, 1)
-        return Moments(
-            size,
-            self.mean + shift * share,
-            self.squares + other.squares + shift * shift * self.size * share,
-            self.fourths + other.fourths,
-            self.nonzero + other.nonzero,
-            self.nonfinite + other.nonfinite,
-        )
-
-    @property
-    def variance(self) -> float:
-        return self.squares / max(self.size - 1, 1)
-
-    @property
-    def stderr(self) -> float:
-        return math.sqrt(self.variance / max(self.size, 1))
-
-    def doubts(self) -> list[Caution]:
-        """Reasons not to trust the standard error."""
-        if self.nonfinite:
-            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
-            return [Caution("not finite", text)]
-        if self.nonzero < min(FEW_TERMS, self.size):
-            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
-            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
-        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        # A variance that is only rounding does no harm, whichever samples carry it.
-        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
-            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
-        return []
-
-
-def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
-    """`row_sums` are those of each ROW terms, if they are at hand."""
-    if np.ndim(terms) == 0:
-        finite = bool(np.isfinite(terms))
-        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = (
-        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
-    )
-    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
-    # The count matters only when it is small.
-    nonzero = int(np.count_nonzero(terms[:ROW]))
-    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
-
-
-def plain_sums(terms: Array) -> tuple[float, float, float]:
-    mean = float(np.add.reduce(terms)) / terms.size
-    powers = terms - mean
-    powers *= powers
-    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
-    return mean, float(np.add.reduce(powers)), float(fourths)
-
-
-def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
-    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
-
-    The rows are too short for BLAS to share among threads, whose number would change the digits.
-    """
-    if terms.size % ROW:
-        return plain_sums(terms)
-    rows = terms.reshape(-1, ROW)
-    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
-    powers = np.vecdot(rows, rows)
-    mean = float(np.add.reduce(sums)) / terms.size
-    powers -= (2 * mean) * sums
-    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
-    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
-        return plain_sums(terms)
-    powers += ROW * mean * mean - squares / len(rows)
-    return mean, squares, float(powers @ powers) + squares * squares / terms.size
-
-
-def row_moments(terms: Array) -> Array:
-    """The fields of Moments after the first, for each row of a table."""
-    size, fields = terms.shape[1], np.zeros((5, len(terms)))
-    exact = np.ones(len(terms), dtype=bool)
-    if size % (8 * SHORT_ROW) == 0:  # As in `sums_by_rows`.
-        pieces = terms.reshape(len(terms), 8, -1)
-        length, sums = size // 8, np.einsum("ijk->ij", pieces)
-        mean = np.add.reduce(sums, axis=1, keepdims=True) / size
-        powers = np.vecdot(pieces, pieces) - (2 * sums - length * mean) * mean
-        squares = np.add.reduce(powers, axis=1)
-        powers -= squares[:, None] / 8
-        fields[:3] = mean[:, 0], squares, np.vecdot(powers, powers) * (8 / 7) + squares**2 / size
-        exact = ~(squares > 1e-4 * size * fields[0] ** 2)
-    if exact.any():
-        fields[0, exact] = np.add.reduce(terms[exact], axis=1) / size
-        powers = np.square(terms[exact] - fields[0, exact, None])
-        fields[1:3, exact] = np.add.reduce(powers, axis=1), np.vecdot(powers, powers)
-        fields[4, exact] = size - np.count_nonzero(np.isfinite(terms[exact]), axis=1)
-    fields[3] = np.add.reduce(terms[:, :SHORT_ROW] != 0, axis=1)
-    sparse = fields[3] < SHORT_ROW / 8  # The count matters only when it is small.
-    if sparse.any():
-        fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
-    fields[3, ~sparse] *= size / min(size, SHORT_ROW)
-    return fields
-
-
-Check = tuple[str, str, int | None]  # An outcome, a message, and any one column that it concerns.
-
-
-@cache
-def reuse_buffers() -> None:
-    """Free one large block, after which glibc keeps smaller ones to use again.
-
-    Otherwise it returns each chunk's arrays to the system, and page faults double the run time.
-    """
-    np.empty(30 << 20, dtype=np.uint8)
-
-
-class Streams:
-    """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
-
-    def __init__(self, seed: int, *key: int) -> None:
-        reuse_buffers()
-        self.seed, self.key = seed, key
-        self.main: Any = BulkGenerator(bit_source(seed, *key))
-        self.others: dict[str, np.random.Generator] = {}
-
-    def named(self, label: str) -> np.random.Generator:
-        if label not in self.others:
-            self.others[label] = generator(self.seed, *self.key, 0, *label.encode())
-        return self.others[label]
-
-    def child(self, label: str) -> "Streams":
-        return Streams(self.seed, *self.key, 1, *label.encode())
-
-
-class Watch:
-    """`noted` has the numbers of the checks that held in some sample, and did not stop the run.
-
-    A check's outcome "biased if common" lets chance failures pass.
-    """
-
-    def __init__(self, checks: Sequence[Check], budget: float = np.inf) -> None:
-        self.checks, self.budget = checks, budget
-        self.noted: set[int] = set()
-        self.steps = self.branch_steps = 0
-        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
-
-    def __call__(self, index: int, failed: Array) -> None:
-        if index not in self.noted and failed.any():
-            self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
-
-    def record(self, index: int, failures: float, trials: int) -> None:
-        outcome, message, _ = self.checks[index]
-        if outcome in ("warning", "suspect", "cleared"):
-            self.noted.add(index)
-        elif outcome == "invalid":
-            raise ValueError(f"{message}.")
-        elif outcome == "biased" or is_common(failures, trials):
-            raise BiasedMethodError(f"{message}.")
-
-
-def is_common(failures: float, trials: int) -> bool:
-    """Too many to put down to chance."""
-    return failures > 5 + trials / 500
-
-
-def unescaped(name: str, known: Container[str]) -> str:
-    """`lambda_` stands for `lambda`, unless it is a name itself."""
-    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
-    return name[:-1] if escaped else name
-
-
-class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed.
-
-    `halves` has, in a steady state, how the second half of each chain differs from the first.
-    `terms` has the moments of single samples, where `moments` are those of their averages.
-    """
-
-    moments: Sequence[Moments] = ()
-    products: Array = None
-    noted: frozenset[int] = frozenset()
-    steps: int = 0
-    branch_steps: int = 0
-    halves: Sequence[Moments] = ()
-    terms: Sequence[Moments] = ()
-    inaccuracies: frozenset[str] = frozenset()  # What the families' routines warned of.
-
-    def merged(self, other: "Summary") -> "Summary":
-        if not self.moments:
-            return other
-        pairs, products = list(zip(self.moments, other.moments, strict=True)), None
-        if self.products is not None:
-            shift = np.array([b.mean - a.mean for a, b in pairs])
-            first, second = pairs[0][0].size, pairs[0][1].size
-            products = self.products + other.products
-            products += shift[:, None] * shift * (first * second / (first + second))
-        return Summary(
-            [a.merged(b) for a, b in pairs],
-            products,
-            self.noted | other.noted,
-            self.steps + other.steps,
-            self.branch_steps + other.branch_steps,
-            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
-            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
-            self.inaccuracies | other.inaccuracies,
-        )
-
-    def widened(self, errors: Sequence[float]) -> "Summary":
-        """With each column's standard error raised by an error that all its samples share."""
-        size = self.moments[0].size
-        added = np.square(errors) * (size * (size - 1))
-        pairs = zip(self.moments, added.tolist(), strict=True)
-        return self._replace(
-            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
-            products=None if self.products is None else self.products + np.diag(added),
-        )
-
-
-def summary_of(columns: Sequence[Array], size: int, joint: bool) -> Summary:
-    moments = [moments_of(column, size) for column in columns]
-    if not joint:
-        return Summary(moments)
-    centred = np.empty((len(columns), size))
-    for row, column, moment in zip(centred, columns, moments, strict=True):
-        np.subtract(column, moment.mean, out=row)
-    return Summary(moments, np.einsum("ik,jk->ij", centred, centred))
-
-
-class Reading(NamedTuple):
-    """An output, or its gradient in `parameter`: a column's mean, or a `formula` of several."""
-
-    output: str
-    parameter: str
-    method: str
-    columns: Sequence[int]
-    formula: Formula | None = None
-    details: Any = None
-    advice: str = ""  # Follows a warning of heavy tails.
-    component: tuple[str, int] | None = None  # Of an array: its name and position.
-
-
-def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
-    """The value and its standard error, by the delta method for a formula."""
-    moments = [summary.moments[column] for column in reading.columns]
-    if reading.formula is None:
-        return moments[0].mean, moments[0].stderr
-    with np.errstate(all="ignore"):
-        position = reading.component[1:] if reading.component else ()
-        arguments = (*values, *(m.mean for m in moments), *position)
-        value, *slopes = reading.formula(*map(np.float64, arguments))
-    size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
-    variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
-    return float(value), float(np.sqrt(np.maximum(variance, 0)))
-
-
-@lru_cache(maxsize=64)
-def student_quantile(freedom: float, confidence: float) -> float:
-    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
-
-
-def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
-    """The standard error is as well known as that of `size` normal samples."""
-    reach = student_quantile(size - 1, confidence) * stderr
-    return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
-
-
-def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
-    """The multiples of the controls that leave the least variance when taken off the term."""
-    multiples = np.zeros(len(controls))
-    if not np.ndim(term):
-        return multiples.tolist()
-    left = term - np.add.reduce(term) / size
-    variation, floor = float(left @ left), 1e-18 * float(term @ term)
-    basis: list[tuple[Array, Array]] = []
-    for index, control in enumerate(controls):
-        if not np.ndim(control):
-            continue
-        mean = np.add.reduce(control) / size
-        rest, recipe = control - mean, np.eye(len(controls))[index]
-        whole = float(rest @ rest)
-        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
-            continue
-        for unit, made_of in basis:
-            overlap = float(rest @ unit)
-            rest, recipe = rest - overlap * unit, recipe - overlap * made_of
-        spread = float(rest @ rest) if basis else whole
-        # What is constant but for rounding would only add that rounding, and what a few samples
-        # carry would be fitted to them.
-        few = bool(basis) and spread**2 < 20 * float((rest * rest) @ (rest * rest))
-        if max(floor, 1e-12 * whole) < spread < math.inf and not few:
-            unit, made_of = rest / math.sqrt(spread), recipe / math.sqrt(spread)
-            share = float(unit @ left)
-            # One that explains no more than chance would may have tails that the pilot never saw.
-            if share * share * size > 8 * variation:
-                basis.append((unit, made_of))
-                multiples += share * made_of
-                variation -= share * share
-    return multiples.tolist()
-
-
-Job = dict[str, Any]  # Plain data, which can be sent to a worker.
-LARGEST_PILOT = 8192
-
-
-class Experiment:
-    """`kernel` returns each column followed by its controls, of which `controls` has the counts.
-
-    `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
-    the covariances of the columns are kept too.
-    """
-
-    block = CHUNK  # Samples at a time.
-
-    def __init__(
-        self,
-        kernel: Formula,
-        controls: Sequence[int],
-        readings: Sequence[Reading],
-        fixed: Collection[int],
-        checks: Sequence[Check],
-        layout: Formula | None = None,
-        joint: bool = False,
-    ) -> None:
-        self.kernel, self.controls, self.readings, self.fixed = kernel, controls, readings, fixed
-        self.checks, self.layout, self.joint = checks, layout, joint
-
-    def prepare(
-        self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
-    ) -> Job:
-        job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {"block": self.block, **self.sizes(samples)}
-        if self.layout:
-            job |= self.layout(self, job)
-        if any(self.controls):
-            job["multiples"] = self.multiples(job)
-        return job
-
-    def sizes(self, samples: int) -> Job:
-        return {
-            "size": samples,
-            "chunk": CHUNK,
-            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
-        }
-
-    def multiples(self, job: Job) -> Array:
-        """From a pilot that is not reused, so that taking off the controls adds no bias."""
-        raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM), job["pilot"])
-        return [
-            best_multiples(t, c, job["pilot"]) if len(c) else [] for t, c in self.by_column(raw)
-        ]
-
-    def bound(self, job: Job) -> tuple[Any, Watch]:
-        watch = Watch(self.checks, job["budget"])
-        return self.kernel(
-            watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
-        ), watch
-
-    def by_column(self, raw: Sequence[Array] | Array) -> Iterator[tuple[Array, Any]]:
-        place = 0
-        for count in self.controls:
-            yield raw[place], raw[place + 1 : place + 1 + count]
-            place += 1 + count
-
-    def columns(self, raw: Sequence[Array], job: Job) -> Sequence[Array]:
-        if "multiples" not in job:
-            return raw
-        found = []
-        for (term, controls), multiples in zip(self.by_column(raw), job["multiples"], strict=True):
-            for control, multiple in zip(controls, multiples, strict=True):
-                term = term - multiple * control if np.any(multiple) else term
-            found.append(term)
-        return found
-
-    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array] | Array:
-        """The terms of each mean."""
-        return self.columns(raw, job)
-
-    def summary(self, job: Job, number: int) -> Summary:
-        """Of chunk `number`, whose digits depend on nothing but the job."""
-        sample, watch = self.bound(job)
-        size = min(job["chunk"], job["size"] - number * job["chunk"])
-        measure = self.measure_chains if "lengths" in job else self.measure
-        found = measure(sample, job, number, size)
-        watched = (frozenset(watch.noted), watch.steps, watch.branch_steps)
-        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
-
-    def blocks(
-        self, sample: Formula, job: Job, number: int, size: int
-    ) -> Iterator[tuple[Sequence[Array], int]]:
-        """A chunk's columns, a cache's worth at a time, each with its size."""
-        streams = Streams(job["seed"], MAIN_STREAM, number)
-        return ((sample(streams, part), part) for part in chunk_sizes(size, job["block"]))
-
-    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        total = Summary()
-        for raw, part in self.blocks(sample, job, number, size):
-            total = total.merged(self.of_block(raw, job, part))
-        return total
-
-    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
-        paths = sample.watched(job)
-        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
-
-    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
-        return summary_of(self.columns(raw, job), size, self.joint)
-
-    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
-        """All chains share the error of a window that holds no whole number of seasons."""
-        if not job.get("misfit"):
-            return total
-        pairs = zip(job["swings"], total.moments, strict=True)
-        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
-
-    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
-        """What the guards have to say, each with its column if it has one."""
-        noted = [self.checks[index] for index in sorted(total.noted)]
-        cleared = {check[1:] for check in noted if check[0] == "cleared"}
-        return [check[1:] for check in noted if check[1:] not in cleared]
-
-    def normal_size(self, total: Summary) -> float:
-        """The number of normal samples whose standard error would be as well known."""
-        return total.moments[0].size
-
-
-def chunk_count(job: Job) -> int:
-    return -(-job["size"] // job["chunk"])
-
-
-LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
-SMALLEST_TABLE = 1 << 15
-SMALLEST_BUFFER, NUMPYS_BUFFER = 256, 8192
-
-
-class ArrayExperiment(Experiment):
-    """`shapes` are those of the columns, and `block` samples go through the kernel at a time.
-
-    A job's `projections` add rows to the summary: each is some rows, with a weight for each.
-    """
-
-    def __init__(
-        self, *fields: Any, shapes: Sequence[Shape], block: int, joint: bool = False
-    ) -> None:
-        super().__init__(*fields, joint=joint)  # type: ignore[misc]
-        self.shapes, self.block = shapes, block
-        *self.firsts, self.height = np.cumsum([0, *map(math.prod, shapes)]).tolist()
-        self.readings = [part for reading in self.readings for part in self.by_row(reading)]
-        self.fixed = {row for column in self.fixed for row in self.rows_of(column)}
-
-    def rows_of(self, column: int) -> range:
-        return range(self.firsts[column], self.firsts[column] + math.prod(self.shapes[column]))
-
-    def by_row(self, reading: Reading) -> Iterator[Reading]:
-        shape = self.shapes[reading.columns[-1]]
-        for k, name in enumerate(component_names(reading.parameter, shape)):
-            rows = [self.firsts[c] + k * bool(self.shapes[c]) for c in reading.columns]
-            yield reading._replace(columns=rows, component=(name, k + 1) if shape else None)
-
-    def sizes(self, samples: int) -> Job:
-        sizes = super().sizes(samples)
-        room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)
-        chunk = min(sizes["chunk"], max(32 * self.block, 8192))
-        return sizes | {"chunk": chunk, "pilot": min(sizes["pilot"], room)}
-
-    def multiples(self, job: Job) -> Array:
-        sample, streams = self.bound(job)[0], Streams(job["seed"], PILOT_STREAM)
-        blocks = [
-            (list(self.by_column(sample(streams, part))), part)
-            for part in chunk_sizes(job["pilot"], job["block"])
-        ]
-        found: list[Array] = []
-        for column, (count, shape) in enumerate(zip(self.controls, self.shapes, strict=True)):
-            parts = [
-                [as_rows(x, shape, part) for x in (raw[column][0], *raw[column][1])]
-                for raw, part in blocks
-                if count
-            ]
-            table: Array = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
-            rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
-            found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
-        return found
-
-    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Array:
-        projections = job.get("projections", ())
-        table = np.empty((self.height + len(projections), size))
-        for column, first, shape in zip(
-            self.columns(raw, job), self.firsts, self.shapes, strict=True
-        ):
-            table[first : first + math.prod(shape)].reshape(*shape, size)[...] = column
-        for row, (rows, weights) in enumerate(projections, start=self.height):
-            table[row] = weights @ table[rows]
-        return table
-
-    def tables(self, sample: Formula, job: Job, number: int, size: int) -> Iterator[Array]:
-        """A chunk's rows. Those of narrow blocks are joined, which spares calls."""
-        blocks = (self.rows(raw, job, part) for raw, part in self.blocks(sample, job, number, size))
-        count = max(SMALLEST_TABLE // (self.height * job["block"]), 1)
-        while batch := list(islice(blocks, count)):
-            yield np.concatenate(batch, axis=1) if len(batch) > 1 else batch[0]
-
-    def summary(self, job: Job, number: int) -> Summary:
-        with np.errstate():  # It puts the size back.
-            # NumPy copies what it broadcasts along rows that are shorter than its buffer.
-            np.setbufsize(min(max(self.block, SMALLEST_BUFFER), NUMPYS_BUFFER))
-            return super().summary(job, number)
-
-    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        total, products = Moments(), 0.0
-        for table in self.tables(sample, job, number, size):
-            part = table.shape[1]
-            fields = row_moments(table)
-            if self.joint:
-                deviations = table - fields[0, :, None]
-                shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
-                products = products + deviations @ deviations.T + shift[:, None] * shift
-            total = total.merged(Moments(part, *fields))
-        rows = np.transpose(total[1:]).tolist()
-        moments = [Moments(size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
-        return Summary(moments, products if self.joint else None)
-
-
-def as_rows(x: Array, shape: Shape, size: int) -> Array:
-    return np.broadcast_to(spread_out(x, shape), (*shape, size)).reshape(-1, size)
-
-
-HALVES_LIMIT = 5  # Standard errors.
-UNSEEN_SWAPS = (
-    "the output is non-zero so seldom that some input's part of the gradient may not have shown"
+# Numerical routines. They are loaded by path, so that this folder need not be on sys.path.
+_spec = importlib.util.spec_from_file_location(
+    __name__, Path(__file__).with_name("_symgrad_numpy.py")
 )
-
-
-class Simulation:
-    """`box` has the open ranges of the parameters for which the analysis holds.
-
-    `wanted` names the components of arrays to report, if not all. `data` has the model's arrays.
-    """
-
-    def __init__(
-        self,
-        parameters: Mapping[str, Any],
-        box: Mapping[str, tuple[float, float]],
-        experiments: Sequence[Experiment],
-        cautions: Sequence[Caution] = (),
-        wanted: Collection[str] | None = None,
-        data: Any = None,
-    ) -> None:
-        self.defaults, self.experiments = by_component(parameters), experiments
-        self.arrays = {name: np.array(value) for name, value in parameters.items()}
-        self.box = {
-            name: ends
-            for key, ends in box.items()
-            for name in component_names(key, self.arrays[key].shape)
-        }
-        self.cautions, self.data = cautions, data
-        self.wanted = set(self.defaults if wanted is None else wanted)
-
-    def values_of(self, params: Mapping[str, Any] | None) -> dict[str, float]:
-        values = dict(self.defaults)
-        for key, value in (params or {}).items():
-            name = key if key in values else unescaped(key, self.arrays)
-            if name not in values:
-                whole = whole_parameter(name, value, values)
-                if not whole:
-                    raise ValueError(
-                        f"unknown parameter {key!r}. Choose among {list(self.arrays)}."
-                    )
-                values |= whole
-            elif isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-                raise ValueError(f"{name} must be one finite number, not {value!r}.")
-            else:
-                values[name] = float(value)
-        return values
-
-    def outside(self, values: Mapping[str, float]) -> list[str]:
-        return [name for name, (low, high) in self.box.items() if not low < values[name] < high]
-
-    def arguments(self, values: Mapping[str, float], data: Any = None) -> list[Array]:
-        """The parameters and the data, as a kernel takes them."""
-        found = [
-            as_argument(gathered(name, like, values)) if like.ndim else values[name]
-            for name, like in self.arrays.items()
-        ]
-        return found + self.data.arguments(data) if self.data else found
-
-    def prepare(
-        self,
-        params: Mapping[str, Any] | None,
-        samples: int,
-        seed: int,
-        budget: float = np.inf,
-        data: Any = None,
-    ) -> list[Job]:
-        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
-        values = self.values_of(params)
-        arguments = self.arguments(values, data)
-        with np.errstate(all="ignore"), Collecting():  # Pilots warn of nothing that the run won't.
-            for name in self.outside(values):
-                # A value that no law allows is the better complaint.
-                self.experiments[0].prepare(arguments, 2, seed)
-                raise ValueError(
-                    f"{name} = {values[name]:g} is outside {self.box[name]}, where this estimator "
-                    f"is known to be valid. Generate it again with --set {name}={values[name]:g}."
-                )
-            return [e.prepare(arguments, samples, seed, budget) for e in self.experiments]
-
-    def summary(self, index: int, job: Job, number: int) -> Summary:
-        with np.errstate(all="ignore"), Collecting() as doubts:
-            found = self.experiments[index].summary(job, number)
-        return found._replace(inaccuracies=frozenset(doubts)) if doubts else found
-
-    def summaries(self, index: int, job: Job, numbers: Sequence[int]) -> list[tuple[Any, ...]]:
-        """As plain tuples, which any process can read."""
-        found = [self.summary(index, job, number) for number in numbers]
-        return [
-            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
-            for summary in found
-        ]
-
-    def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
-        return total.merged(Summary(*fields))
-
-    def estimate(
-        self, params: Mapping[str, Any] | None, samples: int, seed: int, data: Any = None
-    ) -> dict[str, Any]:
-        jobs, totals = self.prepare(params, samples, seed, data=data), []
-        with np.errstate(all="ignore"):
-            for index, job in enumerate(jobs):
-                totals.append(Summary())
-                for number in range(chunk_count(job)):
-                    totals[-1] = totals[-1].merged(self.summary(index, job, number))
-        return self.report(jobs, totals)
-
-    def report(
-        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
-    ) -> dict[str, Any]:
-        return self.findings(jobs, totals, confidence)[0]
-
-    def findings(
-        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
-    ) -> tuple[dict[str, Any], list[Caution]]:
-        """The report, and its warnings as records."""
-        outputs: dict[str, Any] = {}
-        extras: dict[str, float] = {}
-        seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
-        cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
-        for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
-            warnings = experiment.warnings(total)
-            cautions |= {
-                text: Caution("guard", text) for text, column in warnings if column is None
-            }
-            for text in sorted(total.inaccuracies)[:3]:
-                cautions[text] = Caution("note", text)
-            if not total.moments:
-                continue
-            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
-            if size != total.moments[0].size:
-                extras["degrees_of_freedom"] = size - 1
-            for reading in experiment.readings:
-                name = reading.component[0] if reading.component else reading.parameter
-                if name and name not in self.wanted:
-                    continue
-                value, stderr = estimate_of(reading, widened, job["values"])
-                entry = with_interval(value, stderr, size, confidence)
-                output = outputs.setdefault(reading.output, {})
-                if reading.parameter:
-                    entry |= {"method": reading.method, **(reading.details or {})}
-                    output.setdefault("gradient", {})[name] = entry
-                else:
-                    output |= entry
-                doubts = list(doubts_about(reading, experiment, job, total, value))
-                unseen = [text for text, column in warnings if column in reading.columns]
-                if unseen and not any(doubt.kind == "few terms" for doubt in doubts):
-                    doubts.append(Caution("few terms", unseen[0]))
-                if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
-                    seldom.add(reading.output)
-                elif reading.output in seldom and "mvd" in reading.method and not doubts:
-                    doubts.append(Caution("few terms", UNSEEN_SWAPS))
-                for doubt in doubts:
-                    add_caution(cautions, doubt, reading)
-        for output in outputs.values():
-            found = output.pop("gradient", {})
-            output["gradient"] = {name: found[name] for name in self.defaults if name in found}
-        report = {
-            "format": 1,
-            "samples": jobs[0]["samples"],
-            "seed": jobs[0]["seed"],
-            "warnings": list(dict.fromkeys(caution.message for caution in cautions.values())),
-            "outputs": outputs,
-            **extras,
-        }
-        return report, list(cautions.values())
-
-
-def window_doubts(job: Job, total: Summary) -> Iterator[str]:
-    yield from job["doubts"]
-    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
-    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
-        yield (
-            "the two halves of the steps that were averaged differ beyond noise, so the process "
-            "has not reached its long run, and the estimate is biased"
-        )
-
-
-def doubts_about(
-    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
-) -> Iterator[Caution]:
-    for column in reading.columns:
-        moments = (total.terms or total.moments)[column]
-        if column in experiment.fixed and not moments.nonfinite:
-            continue
-        doubts = moments.doubts()
-        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
-            doubts = [doubts[0]._replace(text=f"{doubts[0].text}. {reading.advice}")]
-        if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
-            text = f"all {moments.size} samples are equal, so any rarer outcome has been missed"
-            doubts = [Caution("constant", text)]
-        yield from doubts
-    if "lengths" in job:
-        yield from (Caution("unsettled", doubt) for doubt in window_doubts(job, total))
-    if reading.formula and not np.isfinite(value):
-        yield Caution("not finite", "its formula is not finite at the estimated means")
-
-
-def add_caution(cautions: dict[object, Caution], doubt: Caution, reading: Reading) -> None:
-    """The components of an array share one warning of each kind."""
-    doubt = doubt._replace(output=reading.output, parameter=reading.parameter)
-    if not reading.component:
-        cautions[doubt] = doubt
-        return
-    key = (doubt.kind, reading.output, reading.parameter)
-    known = cautions.get(key, doubt)
-    if known.components[-1:] != reading.component[:1]:
-        cautions[key] = known._replace(components=(*known.components, reading.component[0]))
-
+_runtime = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(_runtime)
+__getattr__ = _runtime.__getattribute__  # For its errors and warnings.
+ArrayExperiment = _runtime.ArrayExperiment
+DataSlot = _runtime.DataSlot
+DataSlots = _runtime.DataSlots
+Reading = _runtime.Reading
+Simulation = _runtime.Simulation
+extreme_along = _runtime.extreme_along
+other_terms = _runtime.other_terms
+positions = _runtime.positions
+reshaped = _runtime.reshaped
+sum_along = _runtime.sum_along
 
 _readings1 = [
     Reading("tranche", "", "", [0], None),

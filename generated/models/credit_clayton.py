@@ -86,18 +86,10 @@ Gradient of fifth in theta
         component at a time]
 """
 
-import keyword
-import math
-import warnings
-from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
-from contextvars import ContextVar
-from functools import cache, cached_property, lru_cache, partial, reduce
-from itertools import islice, product
-from numbers import Real
-from typing import Any, Literal, NamedTuple
+import importlib.util
+from pathlib import Path
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy import special
 
 __all__ = ["estimate"]
@@ -200,96 +192,94 @@ def _kernel1(watch, theta, hazard, loss):
     c2 = ~c1
     watch(0, c2)
     c3 = 1 / theta
-    c6 = -np.expm1(theta * hazard)
-    c23 = -c3 - 1
-    c25 = c3 / hazard
-    c34 = -c3
-    c36 = 1 / hazard
-    c62 = 1 / theta**2
-    c63 = c36 * c62
-    c69 = np.abs(1 / theta**2)
-    c70 = np.abs(c36)
-    c71 = c69 / 10000000000
-    c72 = c70 * c71
-    c83 = _uniform1_quantile(np.float64(1 / 10), np.float64(0), np.float64(1))
-    c84 = -np.log(c83)
-    c87 = _uniform1_pdf(c83, np.float64(0), np.float64(1))
-    c88 = c3 * c83 * c87
-    c90 = _uniform1_quantile(np.float64(1 / 2), np.float64(0), np.float64(1))
-    c91 = -np.log(c90)
-    c94 = _uniform1_pdf(c90, np.float64(0), np.float64(1))
-    c95 = c3 * c90 * c94
-    c97 = _uniform1_quantile(np.float64(9 / 10), np.float64(0), np.float64(1))
-    c98 = -np.log(c97)
-    c101 = _uniform1_pdf(c97, np.float64(0), np.float64(1))
-    c102 = c3 * c97 * c101
-    c104 = _uniform1_quantile(np.float64(1 / 1048576), np.float64(0), np.float64(1))
-    c105 = -np.log(c104)
-    c109 = _uniform1_pdf(c104, np.float64(0), np.float64(1))
-    c110 = c3 * c104 * c109
-    c115 = _uniform1_quantile(np.float64(1 / 1125899906842624), np.float64(0), np.float64(1))
-    c116 = -np.log(c115)
-    c120 = _uniform1_pdf(c115, np.float64(0), np.float64(1))
-    c121 = c3 * c115 * c120
-    c127 = -c3 * c104 * c109
-    c130 = _uniform1_quantile(np.float64(1048575 / 1048576), np.float64(0), np.float64(1))
-    c131 = -np.log(c130)
-    c135 = _uniform1_pdf(c130, np.float64(0), np.float64(1))
-    c136 = c3 * c130 * c135
-    c141 = _uniform1_quantile(
+    c4 = -np.expm1(theta * hazard)
+    c5 = -c3 - 1
+    c6 = c3 / hazard
+    c7 = -c3
+    c8 = 1 / hazard
+    c9 = 1 / theta**2
+    c10 = c8 * c9
+    c11 = np.abs(1 / theta**2)
+    c12 = np.abs(c8)
+    c13 = c11 / 10000000000
+    c14 = c12 * c13
+    c15 = _uniform1_quantile(np.float64(1 / 10), np.float64(0), np.float64(1))
+    c16 = -np.log(c15)
+    c17 = _uniform1_pdf(c15, np.float64(0), np.float64(1))
+    c18 = c3 * c15 * c17
+    c19 = _uniform1_quantile(np.float64(1 / 2), np.float64(0), np.float64(1))
+    c20 = -np.log(c19)
+    c21 = _uniform1_pdf(c19, np.float64(0), np.float64(1))
+    c22 = c3 * c19 * c21
+    c23 = _uniform1_quantile(np.float64(9 / 10), np.float64(0), np.float64(1))
+    c24 = -np.log(c23)
+    c25 = _uniform1_pdf(c23, np.float64(0), np.float64(1))
+    c26 = c3 * c23 * c25
+    c27 = _uniform1_quantile(np.float64(1 / 1048576), np.float64(0), np.float64(1))
+    c28 = -np.log(c27)
+    c29 = _uniform1_pdf(c27, np.float64(0), np.float64(1))
+    c30 = c3 * c27 * c29
+    c31 = _uniform1_quantile(np.float64(1 / 1125899906842624), np.float64(0), np.float64(1))
+    c32 = -np.log(c31)
+    c33 = _uniform1_pdf(c31, np.float64(0), np.float64(1))
+    c34 = c3 * c31 * c33
+    c35 = -c3 * c27 * c29
+    c36 = _uniform1_quantile(np.float64(1048575 / 1048576), np.float64(0), np.float64(1))
+    c37 = -np.log(c36)
+    c38 = _uniform1_pdf(c36, np.float64(0), np.float64(1))
+    c39 = c3 * c36 * c38
+    c40 = _uniform1_quantile(
         np.float64(1125899906842623 / 1125899906842624), np.float64(0), np.float64(1)
     )
-    c142 = -np.log(c141)
-    c146 = _uniform1_pdf(c141, np.float64(0), np.float64(1))
-    c147 = c3 * c141 * c146
-    c153 = -c3 * c130 * c135
-    c156 = c3 * c83
-    c158 = _gamma2_support(c3, np.float64(1))
-    c160 = c83 * np.log(c83) / theta**2
-    c162 = c3 * c90
-    c163 = c90 * np.log(c90) / theta**2
-    c165 = c3 * c97
-    c166 = c97 * np.log(c97) / theta**2
-    c168 = c3 * c104
-    c169 = c104 * np.log(c104) / theta**2
-    c176 = c3 * c115
-    c177 = c115 * np.log(c115) / theta**2
-    c186 = c3 * c130
-    c187 = c130 * np.log(c130) / theta**2
-    c194 = c3 * c141
-    c195 = c141 * np.log(c141) / theta**2
-    c204 = _gamma2_cdf(np.float64(1e-300), c3, np.float64(1))
-    c205 = np.less(1 / 1000000, c204)
-    watch(7, c205)
-    c216 = positions((10,))
-    c217 = reshaped(c216, (10,), (10, 1))
-    c218 = np.less(c216, c217)
-    c230 = ~c218
-    c231 = np.not_equal(c216, c216)
-    c232 = np.not_equal(c217, c217)
-    c233 = c231 | c232
-    c234 = ~c233
-    c235 = c230 & c234
-    c260 = sum_along(loss, (10,), None)
-    c261 = 3 * c260 / 10
-    c269 = c3 + 1
-    c279 = 1 / theta**2
-    c280 = 1 / theta**3
-    c289 = -c279
-    c290 = -10 * c3 * c115 * c120
-    c291 = 10 * c3 * c141 * c146
-    c292 = 10 * c3
-    c303 = -c36
-    c318 = c36 / 10
-    c352 = -10 * c3 * c141 * c146
-    c354 = 10 * c3 * c115 * c120
+    c41 = -np.log(c40)
+    c42 = _uniform1_pdf(c40, np.float64(0), np.float64(1))
+    c43 = c3 * c40 * c42
+    c44 = -c3 * c36 * c38
+    c45 = c3 * c15
+    c46 = _gamma2_support(c3, np.float64(1))
+    c47 = c15 * np.log(c15) / theta**2
+    c48 = c3 * c19
+    c49 = c19 * np.log(c19) / theta**2
+    c50 = c3 * c23
+    c51 = c23 * np.log(c23) / theta**2
+    c52 = c3 * c27
+    c53 = c27 * np.log(c27) / theta**2
+    c54 = c3 * c31
+    c55 = c31 * np.log(c31) / theta**2
+    c56 = c3 * c36
+    c57 = c36 * np.log(c36) / theta**2
+    c58 = c3 * c40
+    c59 = c40 * np.log(c40) / theta**2
+    c60 = _gamma2_cdf(np.float64(1e-300), c3, np.float64(1))
+    c61 = np.less(1 / 1000000, c60)
+    watch(7, c61)
+    c62 = positions((10,))
+    c63 = reshaped(c62, (10,), (10, 1))
+    c64 = np.less(c62, c63)
+    c65 = ~c64
+    c66 = np.not_equal(c62, c62)
+    c67 = np.not_equal(c63, c63)
+    c68 = c66 | c67
+    c69 = ~c68
+    c70 = c65 & c69
+    c71 = sum_along(loss, (10,), None)
+    c72 = 3 * c71 / 10
+    c73 = c3 + 1
+    c74 = 1 / theta**2
+    c75 = 1 / theta**3
+    c76 = -c74
+    c77 = -10 * c3 * c31 * c33
+    c78 = 10 * c3 * c40 * c42
+    c79 = 10 * c3
+    c80 = -c8
+    c81 = c8 / 10
+    c82 = -10 * c3 * c40 * c42
+    c83 = 10 * c3 * c31 * c33
 
     def sample(streams, size):
-        t0 = streams.main.standard_gamma(c3, size)
-        V_frailty = t0
-        t0 = streams.main.random((10, size))
-        V_U = t0
-        t0 = np.exp(V_frailty * c6)
+        V_frailty = streams.main.standard_gamma(c3, size)
+        V_U = streams.main.random((10, size))
+        t0 = np.exp(V_frailty * c4)
         t1 = np.less(0, t0)
         t2 = 1 / V_frailty
         t3 = np.less(t0, 1)
@@ -305,8 +295,8 @@ def _kernel1(watch, theta, hazard, loss):
         t7 = np.log(t4)
         t10 = -t2
         t10 = t7 * t10 + 1
-        t11 = np.power(t10, c23)
-        t12 = c25 * t2 * t10**c3 * t11 / t4
+        t11 = np.power(t10, c5)
+        t12 = c6 * t2 * t10**c3 * t11 / t4
         t13 = np.equal(t12, 0)
         t12 = np.abs(t12)
         t12 = np.where(t13, 0.0, 1 / t12)
@@ -314,12 +304,12 @@ def _kernel1(watch, theta, hazard, loss):
         t12 = np.minimum(t8 / 1099511627776 + t9 / 4194304 + t12 / 1099511627776, t8 / 2)
         t12 = np.minimum(t12, t6 / 2)
         t6 = -t2
-        t6 = c34 * np.log1p(t6 * np.log(t4 - t12))
-        t6 = c36 * t6
+        t6 = c7 * np.log1p(t6 * np.log(t4 - t12))
+        t6 = c8 * t6
         t9 = np.sign(t6 + 1)
         t8 = -t2
-        t8 = c34 * np.log1p(t8 * np.log(t4 + t12))
-        t8 = c36 * t8
+        t8 = c7 * np.log1p(t8 * np.log(t4 + t12))
+        t8 = c8 * t8
         t12 = np.sign(t8 + 1)
         t12 = np.less(t9 * t12, 0)
         t9 = streams.named("U_V_U_guard").random((10, size))
@@ -332,24 +322,24 @@ def _kernel1(watch, theta, hazard, loss):
         t13 = np.log(V_U)
         t0 = -t2
         t0 = t13 * t0 + 1
-        t15 = c34 * np.log(np.abs(t0))
-        t16 = c36 * t15
+        t15 = c7 * np.log(np.abs(t0))
+        t16 = c8 * t15
         t17 = np.sign(t16 + 1)
         t18 = -t2
-        t18 = np.sign(c34 * c36 * np.log1p(t18 * np.log(t9)) + 1)
+        t18 = np.sign(c7 * c8 * np.log1p(t18 * np.log(t9)) + 1)
         t18 = np.less(t17 * t18, 0)
         t18 = t14 & t18
         watch(1, t18)
         t18 = np.log(t0)
-        t14 = c63 * t18
+        t14 = c10 * t18
         t17 = -t14
         t17 = reshaped(t17, (10,), (10, 1))
         t9 = np.abs(t17)
         t19 = np.abs(t18)
         t17 = np.abs(t14 + t17)
-        t17 = np.less(c72 * (t19 + 1) + t9 / 10000000000, t17)
+        t17 = np.less(c14 * (t19 + 1) + t9 / 10000000000, t17)
         t15 = np.abs(t15)
-        t15 = np.minimum(c70 * (t15 + 1), np.float64(1e+300))
+        t15 = np.minimum(c12 * (t15 + 1), np.float64(1e+300))
         tau = -t16
         t19 = reshaped(tau, (10,), (10, 1))
         t9 = np.less_equal(-t15 / 8796093022208, t16 + t19)
@@ -357,66 +347,66 @@ def _kernel1(watch, theta, hazard, loss):
         t14 = t9 & t14
         t14 = t17 & t14
         watch(2, t14)
-        t14 = c84 * t2 + 1
+        t14 = c16 * t2 + 1
         t17 = np.log(t14)
-        t9 = np.abs(c88 * t17 * (V_frailty + c84))
-        t20 = c91 * t2 + 1
+        t9 = np.abs(c18 * t17 * (V_frailty + c16))
+        t20 = c20 * t2 + 1
         t21 = np.log(t20)
-        t22 = np.abs(c95 * t21 * (V_frailty + c91))
-        t23 = c98 * t2 + 1
+        t22 = np.abs(c22 * t21 * (V_frailty + c20))
+        t23 = c24 * t2 + 1
         t24 = np.log(t23)
-        t25 = np.abs(c102 * t24 * (V_frailty + c98))
-        t26 = V_frailty + c105
-        t27 = c105 * t2 + 1
+        t25 = np.abs(c26 * t24 * (V_frailty + c24))
+        t26 = V_frailty + c28
+        t27 = c28 * t2 + 1
         t28 = np.log(t27)
-        t29 = np.abs(c110 * t26 * t28)
+        t29 = np.abs(c30 * t26 * t28)
         t30 = np.maximum(t9, t22)
         t30 = np.maximum(t30, t25)
         t30 = np.maximum(t30, t29)
-        t29 = V_frailty + c116
-        t31 = c116 * t2 + 1
+        t29 = V_frailty + c32
+        t31 = c32 * t2 + 1
         t32 = np.log(t31)
-        t33 = c121 * t29 * t32
+        t33 = c34 * t29 * t32
         t34 = np.abs(t33)
         t34 = np.less(2 * t30, t34)
         watch(3, t34)
         t34 = np.maximum(t9, t22)
         t34 = np.maximum(t34, t25)
-        t33 = np.abs(c127 * t26 * t28 + t33)
+        t33 = np.abs(c35 * t26 * t28 + t33)
         t33 = np.less(t34 / 10, t33)
         watch(4, t33)
-        t33 = V_frailty + c131
-        t34 = c131 * t2 + 1
+        t33 = V_frailty + c37
+        t34 = c37 * t2 + 1
         t26 = np.log(t34)
-        t30 = np.abs(c136 * t33 * t26)
+        t30 = np.abs(c39 * t33 * t26)
         t35 = np.maximum(t25, t22)
         t35 = np.maximum(t35, t9)
         t35 = np.maximum(t35, t30)
-        t30 = V_frailty + c142
-        t36 = c142 * t2 + 1
+        t30 = V_frailty + c41
+        t36 = c41 * t2 + 1
         t37 = np.log(t36)
-        t38 = c147 * t30 * t37
+        t38 = c43 * t30 * t37
         t39 = np.abs(t38)
         t39 = np.less(2 * t35, t39)
         watch(5, t39)
         t25 = np.maximum(t25, t22)
         t25 = np.maximum(t25, t9)
-        t38 = np.abs(c153 * t33 * t26 + t38)
+        t38 = np.abs(c44 * t33 * t26 + t38)
         t38 = np.less(t25 / 10, t38)
         watch(6, t38)
         t38 = _gamma2_patched0_pathwise_shape(V_frailty, c3, np.float64(1))
-        t38 = zero_at_ends(t38, V_frailty, c158)
-        t17 = np.abs(c87 * (V_frailty * c156 * t14 * t17 + c160 * t2 * t38))
-        t21 = np.abs(c94 * (V_frailty * c162 * t20 * t21 + c163 * t2 * t38))
-        t24 = np.abs(c101 * (V_frailty * c165 * t23 * t24 + c166 * t2 * t38))
-        t28 = V_frailty * c168 * t27 * t28 + c169 * t2 * t38
-        t28 = c109 * t28
+        t38 = zero_at_ends(t38, V_frailty, c46)
+        t17 = np.abs(c17 * (V_frailty * c45 * t14 * t17 + c47 * t2 * t38))
+        t21 = np.abs(c21 * (V_frailty * c48 * t20 * t21 + c49 * t2 * t38))
+        t24 = np.abs(c25 * (V_frailty * c50 * t23 * t24 + c51 * t2 * t38))
+        t28 = V_frailty * c52 * t27 * t28 + c53 * t2 * t38
+        t28 = c29 * t28
         t27 = np.abs(t28)
         t23 = np.maximum(t17, t21)
         t23 = np.maximum(t23, t24)
         t23 = np.maximum(t23, t27)
-        t31 = V_frailty * c176 * t31 * t32 + c177 * t2 * t38
-        t31 = c120 * t31
+        t31 = V_frailty * c54 * t31 * t32 + c55 * t2 * t38
+        t31 = c33 * t31
         t27 = np.abs(t31)
         t27 = np.less(2 * t23, t27)
         watch(3, t27)
@@ -425,14 +415,14 @@ def _kernel1(watch, theta, hazard, loss):
         t28 = np.abs(t31 - t28)
         t28 = np.less(t27 / 10, t28)
         watch(4, t28)
-        t26 = V_frailty * c186 * t34 * t26 + c187 * t2 * t38
-        t26 = c135 * t26
+        t26 = V_frailty * c56 * t34 * t26 + c57 * t2 * t38
+        t26 = c38 * t26
         t34 = np.abs(t26)
         t28 = np.maximum(t24, t21)
         t28 = np.maximum(t28, t17)
         t28 = np.maximum(t28, t34)
-        t36 = V_frailty * c194 * t36 * t37 + c195 * t2 * t38
-        t36 = c146 * t36
+        t36 = V_frailty * c58 * t36 * t37 + c59 * t2 * t38
+        t36 = c42 * t36
         t34 = np.abs(t36)
         t34 = np.less(2 * t28, t34)
         watch(5, t34)
@@ -455,7 +445,7 @@ def _kernel1(watch, theta, hazard, loss):
         t24 = np.less_equal(tau - t15 / 8796093022208, t19)
         t34 = np.less_equal(t19 - t15 / 8796093022208, tau)
         t34 = t24 & t34
-        t24 = c218 & t34
+        t24 = c64 & t34
         t24 = t24 * 1.0
         t15 = np.less(t15 / 8796093022208 + tau, t19)
         t15 = t15 * 1.0
@@ -468,9 +458,9 @@ def _kernel1(watch, theta, hazard, loss):
         t28 = ~t28
         t34 = ~t34
         t34 = t28 & t34
-        t34 = c235 | t34
+        t34 = c70 | t34
         t34 = ~t34
-        t28 = c231 | c232 | t26 | t19
+        t28 = c66 | c67 | t26 | t19
         t28 = t34 & t28
         t28 = t28 | t26 | t19
         t28 = t28 * 1.0
@@ -488,2516 +478,134 @@ def _kernel1(watch, theta, hazard, loss):
         watch(9, t28)
         t28 = t17 * loss
         t19 = sum_along(t28, (10,), None)
-        tranche = np.minimum(t19, c261)
+        tranche = np.minimum(t19, c72)
         t15 = t15 & t17
         t15 = np.where(t15, loss * np.exp(t16 / 10), 0.0)
         fifth = sum_along(t15, (10,), None)
         t15 = np.equal(t5, 0)
         t15 = ~t15
         t15 = t15 & t1 & t12 & t3
-        t12 = np.power(t10, c269)
+        t12 = np.power(t10, c73)
         t3 = V_frailty * theta
         t6 = np.less(-t6, 1)
         t6 = t6 * loss
         t28 = other_terms(t28, (10,), None)
-        t6 = np.minimum(t6 + t28, c261)
+        t6 = np.minimum(t6 + t28, c72)
         t8 = np.less(-t8, 1)
         t8 = t8 * loss
-        t8 = np.minimum(t28 + t8, c261)
-        t28 = c280 * t38 / V_frailty**2
+        t8 = np.minimum(t28 + t8, c72)
+        t28 = c75 * t38 / V_frailty**2
         t8 = t12 * t3 * (t8 - t6)
-        t8 = np.where(t15, t4 * t5 * t8 * (c279 * t10**c34 * np.log(t10) + t7 * t11 * t28), 0.0)
+        t8 = np.where(t15, t4 * t5 * t8 * (c74 * t10**c7 * np.log(t10) + t7 * t11 * t28), 0.0)
         d_tranche_d_theta = sum_along(t8, (10,), None)
         t8 = sum_of_products(t18, t13, (10,))
         t28 = sum_along(t18, (10,), None)
-        t28 = c3 * t28 * (V_frailty - 1) + c34 * t8
+        t28 = c3 * t28 * (V_frailty - 1) + c7 * t8
         t8 = _gamma2_weight_shape(V_frailty, c3, np.float64(1))
-        t8 = c289 * t8 + c290 * t29 * t32 + c291 * t30 * t37 + c292 - t28
-        t28 = -fifth
-        t15 = streams.named("position_V_U").random(size)
-        t15 = np.floor(10 * t15)
-        t15 = np.equal(c216, t15 + 1)
-        t11 = np.where(t15, c115, V_U)
-        t10 = -t2
-        t10 = c34 * np.log1p(t10 * np.log(t11))
-        t11 = np.abs(t10)
-        t11 = np.minimum(c70 * (t11 + 1), np.float64(1e+300))
-        t7 = c303 * t10
-        t5 = reshaped(t7, (10,), (10, 1))
-        t4 = np.less_equal(t7 - t11 / 8796093022208, t5)
-        t6 = np.less_equal(t5 - t11 / 8796093022208, t7)
-        t6 = t4 & t6
-        t6 = c218 & t6
-        t6 = t6 * 1.0
-        t5 = np.less(t11 / 8796093022208 + t7, t5)
-        t5 = t5 * 1.0
-        t5 = t6 + t5
-        t5 = sum_along(t5, (10, 10), 1)
-        t5 = np.equal(t5 + 1, 5)
-        t7 = np.less(t7, 1)
-        t7 = t5 & t7
-        t7 = np.where(t7, loss * np.exp(c318 * t10), 0.0)
-        t7 = sum_along(t7, (10,), None)
-        t7 = t28 + t7
-        t15 = np.where(t15, c141, V_U)
-        t10 = -t2
-        t10 = c34 * np.log1p(t10 * np.log(t15))
-        t15 = np.abs(t10)
-        t15 = np.minimum(c70 * (t15 + 1), np.float64(1e+300))
-        t5 = c303 * t10
-        t6 = reshaped(t5, (10,), (10, 1))
-        t11 = np.less_equal(t5 - t15 / 8796093022208, t6)
-        t4 = np.less_equal(t6 - t15 / 8796093022208, t5)
-        t4 = t11 & t4
-        t4 = c218 & t4
+        d_fifth_d_theta_control1 = c76 * t8 + c77 * t29 * t32 + c78 * t30 * t37 + c79 - t28
+        t8 = -fifth
+        t28 = streams.named("position_V_U").random(size)
+        t28 = np.floor(10 * t28)
+        t28 = np.equal(c62, t28 + 1)
+        t15 = np.where(t28, c31, V_U)
+        t11 = -t2
+        t11 = c7 * np.log1p(t11 * np.log(t15))
+        t15 = np.abs(t11)
+        t15 = np.minimum(c12 * (t15 + 1), np.float64(1e+300))
+        t10 = c80 * t11
+        t7 = reshaped(t10, (10,), (10, 1))
+        t5 = np.less_equal(t10 - t15 / 8796093022208, t7)
+        t4 = np.less_equal(t7 - t15 / 8796093022208, t10)
+        t4 = t5 & t4
+        t4 = c64 & t4
         t4 = t4 * 1.0
-        t6 = np.less(t15 / 8796093022208 + t5, t6)
-        t6 = t6 * 1.0
-        t6 = t4 + t6
-        t6 = sum_along(t6, (10, 10), 1)
-        t6 = np.equal(t6 + 1, 5)
-        t5 = np.less(t5, 1)
-        t5 = t6 & t5
-        t5 = np.where(t5, loss * np.exp(c318 * t10), 0.0)
-        t5 = sum_along(t5, (10,), None)
-        t5 = t28 + t5
-        d_fifth_d_theta = c290 * t29 * t32 * t7 + c291 * t30 * t37 * t5 + fifth * t8
-        t0 = sum_of_products(t0, t18, (10,))
-        t10 = c3 * t2 * t38
-        t10 = t13 * t10 - t18
+        t7 = np.less(t15 / 8796093022208 + t10, t7)
+        t7 = t7 * 1.0
+        t7 = t4 + t7
+        t7 = sum_along(t7, (10, 10), 1)
+        t7 = np.equal(t7 + 1, 5)
+        t10 = np.less(t10, 1)
+        t10 = t7 & t10
+        t10 = np.where(t10, loss * np.exp(c81 * t11), 0.0)
         t10 = sum_along(t10, (10,), None)
+        t10 = t8 + t10
+        t28 = np.where(t28, c40, V_U)
+        t11 = -t2
+        t11 = c7 * np.log1p(t11 * np.log(t28))
+        t28 = np.abs(t11)
+        t28 = np.minimum(c12 * (t28 + 1), np.float64(1e+300))
+        t7 = c80 * t11
+        t4 = reshaped(t7, (10,), (10, 1))
+        t15 = np.less_equal(t7 - t28 / 8796093022208, t4)
+        t5 = np.less_equal(t4 - t28 / 8796093022208, t7)
+        t5 = t15 & t5
+        t5 = c64 & t5
+        t5 = t5 * 1.0
+        t4 = np.less(t28 / 8796093022208 + t7, t4)
+        t4 = t4 * 1.0
+        t4 = t5 + t4
+        t4 = sum_along(t4, (10, 10), 1)
+        t4 = np.equal(t4 + 1, 5)
+        t7 = np.less(t7, 1)
+        t7 = t4 & t7
+        t7 = np.where(t7, loss * np.exp(c81 * t11), 0.0)
+        t7 = sum_along(t7, (10,), None)
+        t7 = t8 + t7
+        d_fifth_d_theta = (
+            c77 * t29 * t32 * t10 + c78 * t30 * t37 * t7 + fifth * d_fifth_d_theta_control1
+        )
+        t0 = sum_of_products(t0, t18, (10,))
+        t11 = c3 * t2 * t38
+        t11 = t13 * t11 - t18
+        t11 = sum_along(t11, (10,), None)
         t31 = -10 * t31
         t36 = 10 * t36
-        t10 = c34 * (V_frailty * t0 + c292 * t2 * t38 + t10 - 10) + t31 + t36
-        t36 = fifth * t10 + t8 * t28 + t7 * t31 + t5 * t36
-        t36 = c352 * t30 * t37 * t5 + c354 * t29 * t32 * t7 + t36
-        return [tranche, fifth, d_tranche_d_theta, d_fifth_d_theta, t8, t10, t36]
+        d_fifth_d_theta_control2 = c7 * (V_frailty * t0 + c79 * t2 * t38 + t11 - 10) + t31 + t36
+        t36 = (
+            fifth * d_fifth_d_theta_control2 + d_fifth_d_theta_control1 * t8 + t10 * t31 + t7 * t36
+        )
+        d_fifth_d_theta_control3 = c82 * t30 * t37 * t7 + c83 * t29 * t32 * t10 + t36
+        return [
+            tranche,
+            fifth,
+            d_tranche_d_theta,
+            d_fifth_d_theta,
+            d_fifth_d_theta_control1,
+            d_fifth_d_theta_control2,
+            d_fifth_d_theta_control3,
+        ]
 
     return sample
 
 
-# Numerical routines, the same in every module.
-
-Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
-Values = Sequence[Array]  # Parameter values, in the order declared.
-Formula = Callable[..., Any]  # Gives an array, or several.
-Size = int | tuple[int, ...]
-# Errors beyond this relative size are reported.
-TRUSTED_ERROR = 1e-7
-
-
-class BiasedMethodError(ValueError):
-    """The method asked for does not exist or would be biased."""
-
-
-def are_scalars(values: Values) -> bool:
-    return all(np.ndim(value) == 0 for value in values)
-
-
-def pick(values: Values, index: Array) -> list[Array]:
-    """Index the arrays among `values`, and leave the scalars."""
-    return [value[index] if np.ndim(value) else value for value in values]
-
-
-def flatten(x: Array, values: Values) -> tuple[tuple[int, ...], Array, list[Array]]:
-    """The common shape, with `x` and the arrays among `values` spread over it and made flat."""
-    shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
-    flat = [np.broadcast_to(v, shape).ravel() if np.ndim(v) else v for v in values]
-    return shape, np.broadcast_to(np.asarray(x, dtype=float), shape).ravel(), flat
-
-
-def by_parameters(function: Formula, x: Array, values: Values) -> Array:
-    """Call `function(x, *floats)` once for each distinct set of parameter values."""
-    shape, x, values = flatten(x, values)
-    if are_scalars(values):
-        result = np.asarray(function(x, *map(float, values)))
-        return result.reshape(result.shape[:-1] + shape)
-    rows = np.column_stack(np.broadcast_arrays(*values))
-    distinct, group, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
-    order = np.argsort(group.ravel(), kind="stable")
-    members = np.split(order, np.cumsum(counts)[:-1])
-    parts = [function(x[m], *map(float, row)) for m, row in zip(members, distinct, strict=False)]
-    result = np.concatenate(parts, axis=-1)[..., np.argsort(order)] if parts else np.empty(0)
-    return result.reshape(result.shape[:-1] + shape)
-
-
-def repair(value: Array, wrong: Array, exact: Formula, x: Array, *values: Array) -> Array:
-    """Replace the entries of `value` marked `wrong` by `exact(x, *values)`."""
-    if not np.any(wrong):
-        return value
-    shape, x, flat = flatten(x, values)
-    mended = np.array(np.broadcast_to(value, shape), dtype=float).ravel()
-    index = np.flatnonzero(np.broadcast_to(wrong, shape))
-    mended[index] = exact(x[index], *pick(flat, index))
-    return mended.reshape(shape)
-
-
-def component_names(name: str, shape: tuple[int, ...]) -> list[str]:
-    """mu_1, mu_2 and so on, or L_1_1, L_1_2 row after row. A scalar keeps its name."""
-    return [name + "".join(f"_{k + 1}" for k in index) for index in np.ndindex(shape)]
-
-
-def by_component(parameters: Mapping[str, Any]) -> dict[str, float]:
-    found: dict[str, float] = {}
-    for name, value in parameters.items():
-        names = component_names(name, np.shape(value))
-        found.update(zip(names, np.ravel(value).tolist(), strict=True))
-    return found
-
-
-def gathered(name: str, like: Array, values: Mapping[str, float]) -> Array:
-    """One parameter, from the values of its components."""
-    if not np.ndim(like):
-        return values[name]
-    return np.reshape(
-        [values[key] for key in component_names(name, np.shape(like))], np.shape(like)
-    )
-
-
-def as_argument(value: Array) -> Array:
-    """An array gains the axis of the samples."""
-    return np.asarray(value, dtype=float)[..., None] if np.ndim(value) else np.float64(value)
-
-
-def finite_array(name: str, value: Any) -> Array:
-    """From lists, an array or a data frame."""
-    try:
-        if np.ma.is_masked(value):
-            value = np.ma.filled(value.astype(float), np.nan)
-        kind = np.asarray(value).dtype.kind
-        array = np.array(value, dtype=float) if kind in "biufO" else None
-    except (TypeError, ValueError):
-        array = None
-    if array is None:
-        raise ValueError(f"{name} must hold numbers only, in rows of one length.")
-    for index in np.argwhere(~np.isfinite(array))[:1]:
-        place = ", ".join(str(k + 1) for k in index)
-        raise ValueError(f"{name}[{place}] is missing or not finite. Give it a value, or drop it.")
-    return array
-
-
-def whole_parameter(name: str, value: Any, known: Collection[str]) -> dict[str, float]:
-    """The components of an array that is given at once, if `known` has such a parameter."""
-    shape: list[int] = []
-    for depth in (1, 2):
-        if name + "_1" * depth in known:
-            for axis in range(depth):
-                before, after = name + "_1" * axis, "_1" * (depth - axis - 1)
-                counts = range(1, len(known) + 1)
-                shape.append(next(k for k in counts if f"{before}_{k + 1}{after}" not in known))
-            break
-    if not shape:
-        return {}
-    array = finite_array(name, value)
-    if array.shape != tuple(shape):
-        raise ValueError(f"{name} has the shape {tuple(shape)}, and was given {array.shape}.")
-    return by_component({name: array})
-
-
-class DataSlot(NamedTuple):
-    """`values` is None if the module does not hold them. `signs` is None for a constant, and else
-    has the least and the greatest sign that the analysis allowed for."""
-
-    name: str
-    shape: tuple[int, ...]
-    signs: tuple[int, int] | None
-    values: Array = None
-
-    def argument(self, given: Mapping[str, Any]) -> Array:
-        if self.name not in given:
-            if self.values is None:
-                raise ValueError(
-                    f"the module holds no {self.name}. Pass data={{{self.name!r}: ...}}."
-                )
-            return as_argument(self.values)
-        array = finite_array(self.name, given[self.name])
-        if array.shape != self.shape:
-            raise ValueError(
-                f"{self.name} had the shape {self.shape} when this estimator was derived, and was "
-                f"given {array.shape}. Generate it again from the new data."
-            )
-        least, greatest = self.signs or (-1, 1)
-        if int(array.min() > 0) - int(array.min() < 0) < least or (
-            int(array.max() > 0) - int(array.max() < 0) > greatest
-        ):
-            raise ValueError(
-                f"{self.name} has values of a sign that it lacked when this estimator was derived, "
-                "so it is not known to be valid. Generate it again from the new data."
-            )
-        return as_argument(array)
-
-
-class DataSlots(NamedTuple):
-    slots: list[DataSlot]
-
-    def arguments(self, given: Mapping[str, Any] | None) -> list[Array]:
-        given = {} if given is None else dict(given.items())
-        names = [slot.name for slot in self.slots if slot.signs]
-        for name in given.keys() - names:
-            raise ValueError(f"unknown data {name!r}. Choose among {names}.")
-        return [slot.argument(given) for slot in self.slots]
-
-
-Shape = tuple[int, ...]
-
-
-def spread_out(x: Array, shape: Shape) -> Array:
-    """With every axis of the shape, and that of the samples."""
-    x = np.asarray(x)
-    if x.ndim and x.shape[:-1] == shape:
-        return x
-    return np.broadcast_to(x, (*shape, x.shape[-1] if x.ndim else 1))
-
-
-def settled(x: Array) -> Array:
-    """A scalar that does not vary is a plain number."""
-    return x[0] if x.shape == (1,) else x
-
-
-def axis_first(x: Array, shape: Shape, axis: int | None) -> Array:
-    x = spread_out(x, shape)
-    return x.reshape(-1, x.shape[-1]) if axis is None else x.swapaxes(0, axis)
-
-
-def axis_back(x: Array, shape: Shape, axis: int | None) -> Array:
-    return x.reshape(*shape, -1) if axis is None else x.swapaxes(0, axis)
-
-
-def reshaped(x: Array, shape: Shape, new: Shape) -> Array:
-    return spread_out(x, shape).reshape(*new, -1)
-
-
-def positions(shape: Shape) -> Array:
-    return np.arange(1.0, math.prod(shape) + 1).reshape(*shape, 1)
-
-
-LONG_ROW = 64  # From this length on, a loop over rows is quicker than NumPy's scan down columns.
-
-
-def sum_along(x: Array, shape: Shape, axis: int | None) -> Array:
-    return settled(np.add.reduce(axis_first(x, shape, axis)))
-
-
-def sum_of_products(x: Array, y: Array, shape: Shape) -> Array:
-    x, y = axis_first(x, shape, None), axis_first(y, shape, None)
-    if x.shape != y.shape:
-        return x[:, 0] @ y if x.shape[1] == 1 else y[:, 0] @ x
-    return settled(np.einsum("ij,ij->j", x, y))
-
-
-def scanned(operation: np.ufunc, x: Array) -> Array:
-    if x[0].size < LONG_ROW:
-        return operation.accumulate(x)
-    found = np.empty(x.shape)
-    found[0] = x[0]
-    for row in range(1, len(x)):
-        operation(found[row - 1], x[row], out=found[row])
-    return found
-
-
-def scanned_before(operation: np.ufunc, x: Array, neutral: float) -> Array:
-    return scanned(operation, np.concatenate([np.full_like(x[:1], neutral), x[:-1]]))
-
-
-def of_the_others(operation: np.ufunc, x: Array, neutral: float) -> Array:
-    after = scanned_before(operation, x[::-1], neutral)[::-1]
-    return operation(scanned_before(operation, x, neutral), after)
-
-
-def other_terms(x: Array, shape: Shape, axis: int | None) -> Array:
-    return axis_back(of_the_others(np.add, axis_first(x, shape, axis), 0.0), shape, axis)
-
-
-def extreme_along(x: Array, shape: Shape, axis: int | None, upper: bool) -> Array:
-    return settled((np.maximum if upper else np.minimum).reduce(axis_first(x, shape, axis)))
-
-
-COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-
-
-class AccuracyWarning(RuntimeWarning):
-    """A value could not be computed to the usual accuracy."""
-
-
-class Collecting:
-    """Inside it, warnings go into the list that it gives."""
-
-    def __enter__(self) -> list[str]:
-        found: list[str] = []
-        self.token = COLLECTED.set(found)
-        return found
-
-    def __exit__(self, *error: object) -> None:
-        COLLECTED.reset(self.token)
-
-
-def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
-    found = COLLECTED.get()
-    if found is None:
-        warnings.warn(message, category, stacklevel=depth + 1)
-    elif message not in found:
-        found.append(message)
-
-
-def warn_inaccurate(message: str) -> None:
-    warn(message, AccuracyWarning, 3)
-
-
-FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
-
-
-def layers(
-    density: Callable[[float], float],
-    inverse: Callable[[float], float],
-    tail: float,
-    beyond: float,
-    count: int = 256,
-) -> Array:
-    """The right edge of each layer from the bottom up, and the density there."""
-    area = tail * density(tail) + beyond
-    edges = [area / density(tail), tail]
-    while len(edges) < count:
-        edges.append(inverse(density(edges[-1]) + area / edges[-1]))
-    return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
-
-
-def normal_layers(tail: float, count: int) -> Array:
-    beyond = math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
-    return layers(
-        lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), tail, beyond, count
-    )
-
-
-# In whole arrays a doubtful draw costs far more than a sure one, and finer layers leave fewer.
-FINE_NORMAL_LAYERS = normal_layers(FINE_NORMAL_TAIL, FINE_LAYER_COUNT)
-BULK_SIZE = 8192  # Fewer draws do not repay the calls.
-POOL_SIZE = 1 << 15
-
-
-class BulkGenerator(np.random.Generator):
-    pool = np.empty(0)
-
-    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
-        if isinstance(size, tuple):
-            return self.from_pool(math.prod(size)).reshape(size)
-        if size < BULK_SIZE:
-            return super().standard_normal(size)
-        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
-
-    def from_pool(self, count: int) -> Array:
-        """The draws of several small blocks are made at once."""
-        if count > POOL_SIZE // 2:
-            return self.many_normals(count)
-        if self.pool.size < count:
-            self.pool = self.many_normals(POOL_SIZE // count * count)
-        draws, self.pool = self.pool[:count], self.pool[count:]
-        return draws
-
-    def many_normals(self, size: int) -> Array:
-        bits = self.bit_generator.random_raw(size).view(np.int64)
-        layer = bits & (FINE_LAYER_COUNT - 1)
-        bits >>= 11
-        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
-        x *= bits
-        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
-        doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
-        layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
-        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
-        rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
-        y[rejected] = super().standard_normal(np.count_nonzero(rejected))
-        tail = layer == 0
-        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
-        x[doubtful] = y
-        return x
-
-    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
-        """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
-        if isinstance(size, tuple) or size < BULK_SIZE or np.ndim(shape) or not 1 < shape < 1e6:
-            return super().standard_gamma(shape, size)
-        centre, z, level = shape - 1 / 3, self.standard_normal(size), self.random(size)
-        root = z * (9 * centre) ** -0.5
-        root += 1
-        x = root * root
-        x *= root
-        z *= z
-        np.multiply(z, z, out=root)
-        root *= 0.0331
-        root += level
-        doubtful = np.flatnonzero(root >= 1)
-        cube = x[doubtful]
-        with np.errstate(all="ignore"):
-            bound = z[doubtful] / 2 + centre * (1 - cube + np.log(cube))
-            rejected = doubtful[~(np.log(level[doubtful]) < bound)]
-        x *= centre
-        x[rejected] = super().standard_gamma(shape, rejected.size)
-        return x
-
-    def beta(self, a: Array, b: Array, size: Size) -> Array:  # type: ignore[override]
-        plain = isinstance(size, tuple) or size < BULK_SIZE
-        if plain or np.ndim(a) or np.ndim(b) or not min(a, b) > 1:
-            return super().beta(a, b, size)
-        first, total = self.standard_gamma(a, size), self.standard_gamma(b, size)
-        total += first
-        first /= total
-        return first
-
-
-CautionKind = Literal[
-    "biased",
-    "undecided",  # The method was neither shown to be valid nor refused.
-    "assumed",  # A time average is taken to be consistent.
-    "audit",
-    "guard",
-    "not finite",
-    "few terms",  # Hardly any sample is non-zero.
-    "heavy tails",
-    "large variance",
-    "constant",
-    "unsettled",
-    "note",
-]
-
-
-class Caution(NamedTuple):
-    """It concerns the run, or an `output`, or that output's gradient in `parameter`."""
-
-    kind: CautionKind
-    text: str
-    output: str = ""
-    parameter: str = ""
-    components: tuple[str, ...] = ()  # Those concerned, if the parameter is an array.
-
-    @property
-    def message(self) -> str:
-        first, *others = self.components or [self.parameter]
-        more = f" and {len(others)} more components" if others else ""
-        subject = self.output + (f", gradient in {first}{more}" if first else "")
-        return f"{subject}: {self.text}" if subject else self.text
-
-
-CHUNK = 1 << 15
-MAIN_STREAM, PILOT_STREAM = 0, 1
-FEW_TERMS = 30
-ROW, SHORT_ROW = 256, 64
-ONES = np.ones(ROW)
-
-
-def bit_source(seed: int, *key: int) -> np.random.BitGenerator:
-    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
-
-
-def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(bit_source(seed, *key))
-
-
-def chunk_sizes(samples: int, chunk: int = CHUNK) -> Iterator[int]:
-    return (min(chunk, samples - start) for start in range(0, samples, chunk))
-
-
-def whole_number(name: str, value: Array, least: int) -> int:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or value % 1 != 0 or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-class Moments(NamedTuple):
-    """Count, mean, and sums of the second and fourth powers of deviations within chunks."""
-
-    size: int = 0
-    mean: float = 0.0
-    squares: float = 0.0
-    fourths: float = 0.0
-    nonzero: int = 0
-    nonfinite: int = 0
-
-    def merged(self, other: "Moments") -> "Moments":
-        size, shift = self.size + other.size, other.mean - self.mean
-        share = other.size / max(size, 1)
-        return Moments(
-            size,
-            self.mean + shift * share,
-            self.squares + other.squares + shift * shift * self.size * share,
-            self.fourths + other.fourths,
-            self.nonzero + other.nonzero,
-            self.nonfinite + other.nonfinite,
-        )
-
-    @property
-    def variance(self) -> float:
-        return self.squares / max(self.size - 1, 1)
-
-    @property
-    def stderr(self) -> float:
-        return math.sqrt(self.variance / max(self.size, 1))
-
-    def doubts(self) -> list[Caution]:
-        """Reasons not to trust the standard error."""
-        if self.nonfinite:
-            text = f"{self.nonfinite} of {self.size} terms are not finite, so neither is the mean"
-            return [Caution("not finite", text)]
-        if self.nonzero < min(FEW_TERMS, self.size):
-            text = f"{self.nonzero or 'none'} of {self.size} terms are non-zero"
-            return [Caution("few terms", f"{text}, so the error bar cannot be trusted")]
-        carriers = self.squares * (self.squares / self.fourths) if self.fourths else np.inf
-        # A variance that is only rounding does no harm, whichever samples carry it.
-        if self.stderr > 1e-7 * abs(self.mean) and carriers < min(FEW_TERMS, self.size / 100):
-            text = f"about {carriers:.0f} of {self.size} samples carry the variance"
-            return [Caution("heavy tails", f"{text}, so the error bar cannot be trusted")]
-        return []
-
-
-def moments_of(terms: Array, size: int, row_sums: Array = None) -> Moments:
-    """`row_sums` are those of each ROW terms, if they are at hand."""
-    if np.ndim(terms) == 0:
-        finite = bool(np.isfinite(terms))
-        return Moments(size, float(terms), 0.0, 0.0, size * bool(terms), size * (not finite))
-    mean, squares, fourths = (
-        sums_by_rows(terms, row_sums) if size >= 16 * ROW else plain_sums(terms)
-    )
-    nonfinite = 0 if math.isfinite(mean) else size - int(np.count_nonzero(np.isfinite(terms)))
-    # The count matters only when it is small.
-    nonzero = int(np.count_nonzero(terms[:ROW]))
-    nonzero = nonzero if nonzero >= FEW_TERMS else int(np.count_nonzero(terms != 0))
-    return Moments(size, mean, squares, fourths, nonzero, nonfinite)
-
-
-def plain_sums(terms: Array) -> tuple[float, float, float]:
-    mean = float(np.add.reduce(terms)) / terms.size
-    powers = terms - mean
-    powers *= powers
-    fourths = powers.dot(powers) if terms.size < 16 * ROW else np.einsum("i,i->", powers, powers)
-    return mean, float(np.add.reduce(powers)), float(fourths)
-
-
-def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
-    """In two passes that write nothing. The spread of the rows' squares gives the fourth powers.
-
-    The rows are too short for BLAS to share among threads, whose number would change the digits.
-    """
-    if terms.size % ROW:
-        return plain_sums(terms)
-    rows = terms.reshape(-1, ROW)
-    sums = np.vecdot(rows, ONES) if row_sums is None else row_sums
-    powers = np.vecdot(rows, rows)
-    mean = float(np.add.reduce(sums)) / terms.size
-    powers -= (2 * mean) * sums
-    squares = float(np.add.reduce(powers)) + terms.size * mean * mean
-    if not squares > 1e-4 * terms.size * mean * mean:  # Too many digits have cancelled.
-        return plain_sums(terms)
-    powers += ROW * mean * mean - squares / len(rows)
-    return mean, squares, float(powers @ powers) + squares * squares / terms.size
-
-
-def row_moments(terms: Array) -> Array:
-    """The fields of Moments after the first, for each row of a table."""
-    size, fields = terms.shape[1], np.zeros((5, len(terms)))
-    exact = np.ones(len(terms), dtype=bool)
-    if size % (8 * SHORT_ROW) == 0:  # As in `sums_by_rows`.
-        pieces = terms.reshape(len(terms), 8, -1)
-        length, sums = size // 8, np.einsum("ijk->ij", pieces)
-        mean = np.add.reduce(sums, axis=1, keepdims=True) / size
-        powers = np.vecdot(pieces, pieces) - (2 * sums - length * mean) * mean
-        squares = np.add.reduce(powers, axis=1)
-        powers -= squares[:, None] / 8
-        fields[:3] = mean[:, 0], squares, np.vecdot(powers, powers) * (8 / 7) + squares**2 / size
-        exact = ~(squares > 1e-4 * size * fields[0] ** 2)
-    if exact.any():
-        fields[0, exact] = np.add.reduce(terms[exact], axis=1) / size
-        powers = np.square(terms[exact] - fields[0, exact, None])
-        fields[1:3, exact] = np.add.reduce(powers, axis=1), np.vecdot(powers, powers)
-        fields[4, exact] = size - np.count_nonzero(np.isfinite(terms[exact]), axis=1)
-    fields[3] = np.add.reduce(terms[:, :SHORT_ROW] != 0, axis=1)
-    sparse = fields[3] < SHORT_ROW / 8  # The count matters only when it is small.
-    if sparse.any():
-        fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
-    fields[3, ~sparse] *= size / min(size, SHORT_ROW)
-    return fields
-
-
-Check = tuple[str, str, int | None]  # An outcome, a message, and any one column that it concerns.
-
-
-@cache
-def reuse_buffers() -> None:
-    """Free one large block, after which glibc keeps smaller ones to use again.
-
-    Otherwise it returns each chunk's arrays to the system, and page faults double the run time.
-    """
-    np.empty(30 << 20, dtype=np.uint8)
-
-
-class Streams:
-    """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
-
-    def __init__(self, seed: int, *key: int) -> None:
-        reuse_buffers()
-        self.seed, self.key = seed, key
-        self.main: Any = BulkGenerator(bit_source(seed, *key))
-        self.others: dict[str, np.random.Generator] = {}
-
-    def named(self, label: str) -> np.random.Generator:
-        if label not in self.others:
-            self.others[label] = generator(self.seed, *self.key, 0, *label.encode())
-        return self.others[label]
-
-    def child(self, label: str) -> "Streams":
-        return Streams(self.seed, *self.key, 1, *label.encode())
-
-
-class Watch:
-    """`noted` has the numbers of the checks that held in some sample, and did not stop the run.
-
-    A check's outcome "biased if common" lets chance failures pass.
-    """
-
-    def __init__(self, checks: Sequence[Check], budget: float = np.inf) -> None:
-        self.checks, self.budget = checks, budget
-        self.noted: set[int] = set()
-        self.steps = self.branch_steps = 0
-        self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
-
-    def __call__(self, index: int, failed: Array) -> None:
-        if index not in self.noted and failed.any():
-            self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
-
-    def record(self, index: int, failures: float, trials: int) -> None:
-        outcome, message, _ = self.checks[index]
-        if outcome in ("warning", "suspect", "cleared"):
-            self.noted.add(index)
-        elif outcome == "invalid":
-            raise ValueError(f"{message}.")
-        elif outcome == "biased" or is_common(failures, trials):
-            raise BiasedMethodError(f"{message}.")
-
-
-def is_common(failures: float, trials: int) -> bool:
-    """Too many to put down to chance."""
-    return failures > 5 + trials / 500
-
-
-def zero_at_ends(slope: Array, x: Array, ends: Sequence[Array]) -> Array:
-    """A draw that rounds onto a fixed end of its support stays there."""
-    if not np.isnan(np.sum(slope)):
-        return slope
-    return np.where(np.isnan(slope) & ((x == ends[0]) | (x == ends[1])), 0.0, slope)
-
-
-NEAREST, FARTHEST = 1e-300, 1e300
-PANEL_TOLERANCE = 2e-13
-PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
-
-
-def chebyshev_rule(count: int) -> tuple[Array, Array]:
-    """Nodes on [0, 1], and columns that give the integral and the last three coefficients."""
-    nodes = -np.cos(np.pi * np.arange(count) / (count - 1))
-    to_coefficients = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
-    integrals = np.array([0.0 if k % 2 else 1 / (1 - k * k) for k in range(count)])
-    return (nodes + 1) / 2, np.vstack([integrals @ to_coefficients, to_coefficients[-3:]]).T
-
-
-PANEL_NODES, PANEL_RULE = chebyshev_rule(21)
-
-
-class Integrals(NamedTuple):
-    """One column for each interval, in units of exp(scale). Row 0 is the mass, then the scores."""
-
-    scale: Array
-    signed: Array
-    absolute: Array
-    error: Array
-
-
-def no_integrals(rows: int, count: int) -> Integrals:
-    zeros = [np.zeros((rows, count)) for _ in range(3)]
-    return Integrals(np.full(count, -FARTHEST), *zeros)
-
-
-def rescale(total: Integrals, owner: Array, scale: Array) -> Array:
-    """Raise the units of `total` to hold parts of the given scales. Returns their factors."""
-    before = total.scale.copy()
-    np.maximum.at(total.scale, owner, scale)
-    for block in total[1:]:
-        block *= np.exp(before - total.scale)
-    return np.exp(scale - total.scale[owner])
-
-
-def add_integrals(total: Integrals, owner: Array, parts: Integrals) -> None:
-    factor = rescale(total, owner, parts.scale)
-    for block, part in zip(total[1:], parts[1:], strict=True):
-        block += sum_by_owner(part * factor, owner, total.scale.size)
-
-
-def sum_by_owner(rows: Array, owner: Array, count: int) -> Array:
-    return np.array([np.bincount(owner, row, count) for row in rows])
-
-
-def weigh(kernel: Formula, gap: Array, values: Values) -> tuple[Array, Array]:
-    """log(density * gap), and rows of 1 and the scores. Overflow far out counts as no mass."""
-    log_density, *scores = np.broadcast_arrays(*kernel(gap, *values), gap)[:-1]
-    factors = np.array([np.ones(gap.shape), *scores])
-    usable = np.isfinite(log_density) & np.isfinite(factors).all(axis=0)
-    return np.where(usable, log_density + np.log(gap), -np.inf), np.where(usable, factors, 0.0)
-
-
-def integrate_gaps(kernel: Formula, near: Array, far: Array, values: Values) -> Integrals:
-    """Integrate over gaps from `near` to `far`. `kernel` gives the log-density, then scores."""
-    stop = np.minimum(far, FARTHEST)
-    start = np.where(near > 0, np.minimum(near, stop), np.minimum(stop, NEAREST))
-    cuts = np.clip(PANEL_KNOTS, np.reshape(start, (-1, 1)), np.reshape(stop, (-1, 1)))
-    owner: Array
-    owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
-    total = refine_panels(kernel, cuts[owner, column], cuts[owner, column + 1], owner, values, far)
-    for open_end, gap, inward in ((near == 0, start, 1), (far == np.inf, stop, -1)):
-        index = np.flatnonzero(open_end)
-        if index.size:
-            add_integrals(total, index, power_tail(kernel, gap[index], inward, pick(values, index)))
-    return total
-
-
-def refine_panels(
-    kernel: Formula, left: Array, right: Array, owner: Array, values: Values, like: Array
-) -> Integrals:
-    count, total = like.size, None
-    most = np.clip(20_000 // max(count, 1), 40, 400)  # Panels in one interval, at one time.
-    parent_error = np.full(left.size, np.inf)
-    for rounds_left in range(70, -1, -1):
-        width = np.log1p((right - left) / left)
-        gap: Array = left[:, None] * np.exp(width[:, None] * PANEL_NODES)
-        gap[:, -1] = right
-        log_weight, factors = weigh(kernel, gap, pick(values, owner[:, None]))
-        scale = np.maximum(log_weight.max(axis=1), -FARTHEST)
-        terms = factors * np.exp(log_weight - scale[:, None])
-        moments = np.einsum("rpn,nk->rpk", terms, PANEL_RULE, optimize=True) * width[:, None]
-        absolute = np.einsum("rpn,n->rp", np.abs(terms), PANEL_RULE[:, 0]) * width
-        error = np.abs(moments[..., 1:]).max(axis=-1)
-
-        total = total or no_integrals(len(terms), count)
-        factor = rescale(total, owner, scale)
-        size = total.absolute + sum_by_owner(absolute * factor, owner, count)
-        own_error = (error / (absolute + NEAREST)).max(axis=0)
-        done = (error * factor <= PANEL_TOLERANCE * size[:, owner]).all(axis=0)
-        done &= ~hides_peak(log_weight)
-        # Rounding noise does not shrink with the panel. Stop, and let the error estimate tell.
-        done |= (own_error < 1e-6) & (own_error > parent_error / 1.2)
-        done |= (width < 1e-14) | (np.bincount(owner)[owner] > most) | (rounds_left == 0)
-        parts = (moments[..., 0], absolute, error)
-        add_integrals(total, owner[done], Integrals(scale[done], *(p[:, done] for p in parts)))
-        if done.all():
-            break
-        left, right, width = left[~done], right[~done], width[~done]
-        cuts = np.array([left, *(left * np.exp(width * k / 3) for k in (1, 2)), right])
-        left, right = cuts[:-1].ravel(), cuts[1:].ravel()
-        owner, parent_error = np.tile(owner[~done], 3), np.tile(own_error[~done], 3)
-    assert total is not None
-    return total
-
-
-def hides_peak(log_weight: Array) -> Array:
-    """Whether a panel has a sharp local maximum, whose true height may be far above its nodes."""
-    rise, fall = log_weight[:, 1:-1] - log_weight[:, :-2], log_weight[:, 1:-1] - log_weight[:, 2:]
-    sharp = (rise + fall > 10 + 1e-9 * np.abs(log_weight[:, 1:-1])) & np.isfinite(rise + fall)
-    return ((rise > 0) & (fall > 0) & sharp & (log_weight[:, 1:-1] > -1e12)).any(axis=1)
-
-
-def power_tail(kernel: Formula, gap: Array, inward: int, values: Values) -> Integrals:
-    """What lies beyond the range of floats, taking the density to go on as a power."""
-    step = 8.0
-    gaps = gap[:, None] * np.exp(inward * step * np.arange(3))
-    log_weight, factors = weigh(kernel, gaps, pick(values, np.s_[:, None]))
-    decay, next_decay = (np.diff(log_weight, axis=1) / step).T
-    present = np.isfinite(log_weight).all(axis=1)
-    mass = np.where(present, 1 / np.maximum(decay, 1e-100), 0.0)
-    signed = mass * (factors[..., 0] - mass * (factors[..., 1] - factors[..., 0]) / step)
-    bend = np.where(present, np.minimum(np.abs(next_decay - decay) * mass**2 / step, 1), 0.0)
-    scale = np.where(present, log_weight[:, 0], -FARTHEST)
-    return Integrals(scale, signed, np.abs(signed), np.abs(signed) * bend)
-
-
-FEW_SETS = 16
-SHORTEST_ROW = 16  # Of samples that share their parameters. Fewer do not repay a table.
-
-
-class Shelf:
-    """Keeps the latest tables, and enough of them for the widest call so far."""
-
-    def __init__(self, build: Formula) -> None:
-        self.build, self.room = build, FEW_SETS
-        self.built = lru_cache(self.room)(self.with_doubts)
-
-    def with_doubts(self, *floats: float) -> tuple[Any, list[str]]:
-        with Collecting() as doubts:
-            return self.build(*floats), doubts
-
-    def table(self, *floats: float) -> Any:
-        """It warns at each use, since whoever built it may not have been listening."""
-        table, doubts = self.built(*floats)
-        for doubt in doubts:
-            warn_inaccurate(doubt)
-        return table
-
-    def make_room(self, count: int) -> None:
-        if count > self.room:
-            self.room = 2 * count
-            self.built = lru_cache(self.room)(self.with_doubts)
-
-    def read(self, use: Formula, x: Array, values: Values) -> Array:
-        """`use(table, x)` for each set of values. None if they differ in too many samples."""
-        if are_scalars(values):
-            return use(self.table(*map(float, values)), x)
-        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, values))
-        if (
-            len(shape) > 1
-            and shape[-1] >= SHORTEST_ROW
-            and all(np.shape(value)[-1:] <= (1,) for value in values)
-        ):
-            columns = (np.broadcast_to(v, (*shape[:-1], 1)).ravel().tolist() for v in values)
-            sets = list(zip(*columns, strict=True))
-            self.make_room(len(set(sets)))
-            rows = zip(sets, np.broadcast_to(x, shape).reshape(len(sets), -1), strict=True)
-            return np.reshape([use(self.table(*floats), row) for floats, row in rows], shape)
-        # Arguments that a count decides, as in a compound sum, take few values.
-        seen = [np.ravel(value)[: 16 * self.room] for value in values]
-        if all(np.unique(first).size <= min(self.room, first.size / 4 + 1) for first in seen):
-            return self.by_set(use, x, values)
-        return None
-
-    def read_all(self, use: Formula, x: Array, values: Values) -> Array:
-        """The same where there is no other way, however many the sets."""
-        found = None if are_scalars(values) else self.read(use, x, values)
-        return self.by_set(use, x, values) if found is None else found
-
-    def by_set(self, use: Formula, x: Array, values: Values) -> Array:
-        return by_parameters(lambda part, *floats: use(self.table(*floats), part), x, values)
-
-
-SWEEP_POINTS = 2048
-
-
-class Anchor(NamedTuple):
-    """A place where the density may end, jump, kink or peak.
-
-    `kernel(gap, *values)` is the log-density at `place + gap` and its derivatives at a fixed gap.
-    Moving with the anchor accounts for the atoms that its `speeds` would otherwise add.
-    """
-
-    place: Array
-    kernel: Formula | None = None
-    speeds: Sequence[Array] = ()
-
-
-class TailIntegrals(NamedTuple):
-    """Results at each point. The derivatives have a row for each parameter."""
-
-    log_cdf: Array
-    log_sf: Array
-    cdf_derivative: Array
-    pathwise: Array
-    cdf_error: Array
-    pathwise_error: Array
-
-
-class Density:
-    def __init__(
-        self,
-        kernel: Formula,
-        support: Formula,
-        anchors: Callable[..., list[Anchor]],
-        normalized: bool,
-    ) -> None:
-        self.kernel, self.support, self.anchors = kernel, support, anchors
-        self.normalized = normalized
-        self.normalizers = Shelf(self.find_normalizer)
-
-    def cdf(self, x: Array, *values: Array) -> Array:
-        return self.probability(0, x, values)
-
-    def sf(self, x: Array, *values: Array) -> Array:
-        return self.probability(1, x, values)
-
-    def probability(self, side: int, x: Array, values: Values) -> Array:
-        sweep = self.sweep(x, values)
-        probability = np.exp(sweep[side])
-        # The larger probability is one minus the smaller, whose error it shares.
-        smaller = np.exp(np.minimum(sweep.log_cdf, sweep.log_sf))
-        report_error("the distribution function", sweep.cdf_error * smaller / probability)
-        return probability
-
-    def log_odds(self, x: Array, *values: Array) -> Array:
-        sweep = self.sweep(x, values)
-        return sweep.log_cdf - sweep.log_sf
-
-    def cdf_derivative(self, row: int, x: Array, *values: Array) -> Array:
-        return self.sweep(x, values).cdf_derivative[row]
-
-    def pathwise(self, row: int, x: Array, *values: Array) -> Array:
-        sweep = self.sweep(x, values)
-        report_error("the pathwise derivative", sweep.pathwise_error[row])
-        value = sweep.pathwise[row]
-        for anchor in self.anchors(*values):  # An end of the support moves at its own speed.
-            at_end = np.isinf(sweep.log_cdf - sweep.log_sf) & (x == anchor.place)
-            value = np.where(at_end, anchor.speeds[row] if anchor.speeds else 0.0, value)
-        return value
-
-    def normalizer(self, row: int, *values: Array) -> Array:
-        """The log of the kernel's integral in row 0, and its derivatives in the next rows."""
-        known = self.normalizers.read(lambda rows, zeros: rows[row] + zeros, 0.0, values)
-        return self.find_normalizer(*values)[row] if known is None else known
-
-    def find_normalizer(self, *values: Array) -> Array:
-        shape, origin, flat = flatten(0.0, [np.asarray(value, dtype=float) for value in values])
-        blocks = []
-        for start in range(0, origin.size, SWEEP_POINTS):
-            block = slice(start, start + SWEEP_POINTS)
-            ends = np.full(origin[block].size, np.inf)
-            whole = self.cells(-ends, ends, pick(flat, block))
-            report_error("the density's integral", whole.error[0] / whole.signed[0])
-            rows = whole.signed / whole.signed[0]
-            rows[0] = whole.scale + np.log(whole.signed[0])
-            blocks.append(rows)
-        return np.concatenate(blocks, axis=1).reshape(-1, *shape)
-
-    def sweep(self, x: Array, values: Values) -> TailIntegrals:
-        """Integrate from both ends up to each x. Points that share parameters share the work."""
-        shape, x, values = flatten(x, [np.asarray(value, dtype=float) for value in values])
-        shared = are_scalars(values)
-        back: Array = slice(None)
-        if shared:
-            x, back = np.unique(x, return_inverse=True)
-        blocks = []
-        for start in range(0, max(x.size, 1), SWEEP_POINTS):
-            block = slice(start, start + SWEEP_POINTS)
-            points = x[None, block] if shared else x[block, None]
-            blocks.append(self.sweep_rows(points, pick(values, block)))
-        fields = (np.concatenate(field, axis=-1)[..., back] for field in zip(*blocks, strict=True))
-        return TailIntegrals(*(field.reshape(field.shape[:-1] + shape) for field in fields))
-
-    def sweep_rows(self, points: Array, values: Values) -> TailIntegrals:
-        """`points` has a sorted row for each set of parameter values."""
-        columns = pick(values, np.s_[:, None])
-        low, high = self.support(*columns)
-        for anchor in self.anchors(*columns):
-            if anchor.speeds:  # A cell that ends on an anchor would move with it.
-                inner = (points == anchor.place) & (points > low) & (points < high)
-                points = np.where(inner, np.nextafter(points, np.inf), points)
-        ends = np.full((len(points), 1), np.inf)
-        edges = np.hstack([-ends, np.where(np.isnan(points), np.inf, points), ends])
-        row = np.repeat(np.arange(len(points)), points.shape[1] + 1)
-        cells = self.cells(edges[:, :-1].ravel(), edges[:, 1:].ravel(), pick(values, row))
-        scale, signed, absolute, error = (
-            part.reshape(*part.shape[:-1], len(points), -1) for part in cells
-        )
-        peak = scale.max(axis=1, keepdims=True)
-        whole = (signed * np.exp(scale - peak)).sum(axis=-1, keepdims=True)
-        if self.normalized:
-            check_total_mass(np.exp(peak) * whole[0])
-            mean_score = np.zeros_like(whole[1:])
-        else:
-            mean_score = whole[1:] / whole[0]
-        flux = signed[1:] - mean_score * signed[0]
-        spread = absolute[1:] + np.abs(mean_score) * signed[0]
-        log_density = self.kernel(points, *columns)[0] - peak
-
-        def from_both_ends(amounts: Array, unit: Array) -> Array:
-            logs = np.log(np.maximum(amounts, 0)) + (scale - peak)
-            below = np.logaddexp.accumulate(logs, axis=-1)[..., :-1]
-            above = np.logaddexp.accumulate(logs[..., ::-1], axis=-1)[..., -2::-1]
-            return np.array([below, above]) - unit
-
-        log_mass = from_both_ends(signed[0], 0.0)
-        log_total = np.logaddexp(*log_mass)
-        cdf_error = np.exp(from_both_ends(error[0], log_mass))
-        gain, loss, size, doubt = (from_both_ends(p, 0.0) for p in (flux, -flux, spread, error[1:]))
-        # The side with less to add up has less to cancel.
-        from_below = size[0] < size[1]
-        rise, fall = np.where(from_below, gain[0], loss[1]), np.where(from_below, loss[0], gain[1])
-        pathwise = np.exp(fall - log_density) - np.exp(rise - log_density)
-        fields: Values = (
-            *(log_mass - log_total),
-            np.exp(rise - log_total) - np.exp(fall - log_total),
-            np.where(np.isinf(log_density), 0.0, pathwise),
-            np.where(log_mass[0] < log_mass[1], *cdf_error),
-            np.exp(np.where(from_below, *(doubt - size))),
-        )
-        missing = np.where(np.isnan(points), np.nan, 0.0)
-        return TailIntegrals(*((f + missing).reshape(*f.shape[:-2], points.size) for f in fields))
-
-    def cells(self, left: Array, right: Array, values: Values) -> Integrals:
-        """The mass of each interval (left, right], and its derivative in each parameter."""
-        total = no_integrals(len(self.kernel(np.zeros(1), *pick(values, slice(1)))), left.size)
-        anchors = self.anchors(*values)
-        zones = anchor_zones([anchor.place for anchor in anchors], *self.support(*values))
-        for number, (anchor, reach) in enumerate(zip(anchors, zones, strict=True)):
-            for side, limit, (inner, outer) in zip(
-                (-1, 1), reach, ((right, left), (left, right)), strict=True
-            ):
-                near = np.maximum(side * (inner - anchor.place), 0.0)
-                far = np.minimum(side * (outer - anchor.place), limit)
-                index = np.flatnonzero(near < far)
-                if index.size:
-                    parts = self.zone(number, side, near[index], far[index], pick(values, index))
-                    add_integrals(total, index, parts)
-        return total
-
-    def zone(self, number: int, side: int, near: Array, far: Array, values: Values) -> Integrals:
-        anchor = self.anchors(*values)[number]
-        kernel = partial(self.kernel_near, anchor.kernel, side)
-        parts = integrate_gaps(kernel, near, far, [anchor.place, *values])
-        # The interval's own ends stand still while the anchor moves.
-        for gap, sign in ((near, side), (far, -side)) if anchor.speeds else ():
-            density = np.exp(kernel(gap, anchor.place, *values)[0] - parts.scale)
-            density = np.where((gap > 0) & np.isfinite(gap) & np.isfinite(density), density, 0.0)
-            for row, speed in enumerate(anchor.speeds, start=1):
-                parts.signed[row] += sign * speed * density
-                parts.absolute[row] += np.abs(speed) * density
-        return parts
-
-    def kernel_near(
-        self, own: Formula | None, side: int, gap: Array, place: Array, *values: Array
-    ) -> Array:
-        return own(side * gap, *values) if own else self.kernel(place + side * gap, *values)
-
-
-def anchor_zones(places: Values, low: Array, high: Array) -> list[tuple[Array, Array]]:
-    """How far each anchor serves, downwards and upwards: half-way to the next, or to the end."""
-    active: list[Array] = []
-    for place in places:
-        serves = (place >= low) & (place <= high) & np.isfinite(place)
-        for earlier in active:
-            serves = serves & (place != earlier)
-        active.append(np.where(serves, place, np.nan))
-    zones = []
-    for place in active:
-        down, up = place - low, high - place
-        for other in active:
-            down = np.where(other < place, np.minimum(down, (place - other) / 2), down)
-            up = np.where(other > place, np.minimum(up, (other - place) / 2), up)
-        zones.append((down, up))
-    return zones
-
-
-def report_error(quantity: str, relative_error: Array) -> None:
-    worst = np.max(np.where(np.isfinite(relative_error), relative_error, 0.0), initial=0.0)
-    if worst > TRUSTED_ERROR:
-        warn_inaccurate(f"{quantity} is accurate to only about {min(worst, 1):.0e} here")
-
-
-def check_total_mass(mass: Array) -> None:
-    wrong = ~(np.abs(mass - 1) < 10 * TRUSTED_ERROR)
-    if np.any(wrong):
-        raise ValueError(
-            f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
-            "these parameter values are outside the range where the declaration can be evaluated"
-        )
-
-
-TAIL_NODES, TAIL_RULE = chebyshev_rule(33)
-TAIL_TOLERANCE = 3e-6  # On the last coefficients. The integral errs a thousand times less.
-TAIL_DROP = 26.0  # Of the log-density, from the start of a tail to its cut.
-TAIL_TRIALS = np.array([0.0, 0.35, 1.0, 3.0, 9.0])[:, None]
-TAIL_REMAINDER = 1e-10
-TAIL_ROUNDS, PANELS_AT_ONCE = 14, 512
-
-
-class Tail(NamedTuple):
-    """Its point at s lies `reach * exp(sign * s)` from `pivot`, a distance with a sign.
-
-    With a sign of 0 that is `reach * (1 - s)`, for an end where the density is smooth. `kernel`
-    takes the place and the `constants`, and gives the log-density and some scores.
-    """
-
-    kernel: Formula
-    pivot: Array
-    reach: Array
-    sign: int
-    constants: list[Array]
-
-    def of(self, index: Array) -> "Tail":
-        pivot, reach, *constants = pick([self.pivot, self.reach, *self.constants], index)
-        return Tail(self.kernel, pivot, reach, self.sign, constants)
-
-    def place(self, s: Array) -> Array:
-        place = np.exp(s if self.sign > 0 else -s) if self.sign else 1 - s
-        place *= self.reach
-        if np.ndim(self.pivot) or self.pivot:
-            place += self.pivot
-        return place
-
-    def at(self, s: Array) -> tuple[Array, list[Array]]:
-        """The log-density in s, less log |reach|, and the scores."""
-        logs, *scores = self.kernel(self.place(s), *self.constants)
-        return logs + s if self.sign > 0 else logs - s if self.sign else logs + 0 * s, scores
-
-
-class Panels(NamedTuple):
-    """The stretches of s that were accepted, with the density at their nodes."""
-
-    owner: Array
-    start: Array
-    width: Array
-    heights: Array
-
-
-class TailSums(NamedTuple):
-    """`sums` has the mass and each score's integral, in units of exp(`log_unit`)."""
-
-    log_unit: Array
-    log_density: Array  # Where the tail starts.
-    sums: Array
-    panels: list[Panels]
-
-
-def tail_length(tail: Tail, descent: Array, bend: Array) -> tuple[Array, Array, Array]:
-    """Where the log-density in s has dropped far enough, its first value, and its greatest seen."""
-    root = np.sqrt(descent**2 + 2 * TAIL_DROP * np.maximum(bend, 0))
-    guess = np.fmin(2 * TAIL_DROP / (descent + root), 70.0)
-    trials = TAIL_TRIALS * guess
-    logs = tail.at(trials)[0]
-    peak = np.fmax.reduce(logs)
-    drops = np.log(np.fmin(np.maximum(logs[0] - logs[1:], 1e-3), 1e9) / TAIL_DROP)
-    length = trials[-1]
-    for k in range(len(drops) - 1, 0, -1):  # The log of the drop is concave, so this errs long.
-        between = trials[k] + (trials[k + 1] - trials[k]) * drops[k - 1] / (drops[k - 1] - drops[k])
-        length = np.where(drops[k] > 0, between, length)
-    return np.where(drops[0] > 0, trials[1], length), logs[0], peak
-
-
-def tail_sums(tail: Tail, descent: Array, bend: Array, thorough: bool, keep: bool) -> TailSums:
-    """`descent` and `bend` are minus the first two derivatives of the log-density in s.
-
-    If `thorough`, it looks for mass beyond the first deep valley too. With `keep` it keeps panels.
-    """
-    count, log_reach = tail.reach.size, np.log(np.abs(tail.reach))
-    if tail.sign:
-        width, first, peak = tail_length(tail, descent, bend)
-    else:
-        logs = tail.at(np.linspace(0, 1, 5)[:, None] + np.zeros(count))[0]
-        width, first, peak = np.ones(count), logs[0], logs.max(axis=0)
-    limit = 690 - tail.sign * log_reach  # Floats end here.
-    sums = sizes = np.zeros((1, count))
-    owner, start, kept = np.arange(count), np.zeros(count), []
-    width, outermost = np.minimum(width, limit), np.full(count, tail.sign != 0)
-    part, unit = tail, peak
-    for rounds in range(TAIL_ROUNDS):
-        # In the first round each tail has one panel, and nothing needs sorting out.
-        summed = partial(sum_by_owner, owner=owner, count=count) if rounds else np.asarray
-        blocks = [slice(k, k + PANELS_AT_ONCE) for k in range(0, owner.size, PANELS_AT_ONCE)]
-        parts = [
-            panel_sums(part.of(b), start[b], width[b], unit[b], thorough, keep) for b in blocks
-        ]
-        signed, absolute, error, last, *heights = (
-            np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)
-        )
-        size = (sizes + summed(absolute))[:, owner] if rounds else absolute
-        done = (error <= TAIL_TOLERANCE * size).all(axis=0)
-        sums, sizes = sums + summed(signed * done), sizes + summed(absolute * done)
-        if keep:
-            kept.append(Panels(owner[done], start[done], width[done], heights[0][:, done]))
-        end = start + width
-        short = (last * end > TAIL_DROP * TAIL_REMAINDER * size).any(axis=0)
-        longer = outermost & (short | thorough & (end < 40))
-        sums[:, owner[longer & ~(end < limit[owner] - 1e-6)]] = np.nan
-        alive = np.isfinite(sums[0, owner])
-        longer, halved = np.flatnonzero(longer & alive), np.flatnonzero(~done & alive)
-        extra = np.minimum((8 if thorough else 1) * end[longer], limit[owner[longer]] - end[longer])
-        half = width[halved] / 2
-        owner = np.concatenate([owner[longer], owner[halved], owner[halved]])
-        start = np.concatenate([end[longer], start[halved], start[halved] + half])
-        width, outermost = np.concatenate([extra, half, half]), np.arange(owner.size) < extra.size
-        if not owner.size:
-            break
-        width[np.bincount(owner)[owner] > 24] = np.nan  # Rounding noise doubles them without end.
-        part, unit = tail.of(owner), peak[owner]
-    sums[:, owner] = np.nan
-    return TailSums(peak + log_reach, first, sums, kept)
-
-
-def panel_sums(
-    tail: Tail, start: Array, width: Array, unit: Array, thorough: bool, keep: bool
-) -> list[Array]:
-    """For the mass and each score: the integral, that of its size, its error and its last value."""
-    s = TAIL_NODES[:, None] * width
-    logs, scores = tail.at(s + start if start.any() else s)
-    logs -= unit
-    terms = np.empty((1 + len(scores), *logs.shape))
-    np.exp(logs, out=terms[0])
-    for term, score in zip(terms[1:], scores, strict=True):
-        np.multiply(terms[0], score, out=term)
-    moments = TAIL_RULE.T @ terms
-    if not np.isfinite(moments[1:, 0]).all():  # Far out, a score may overflow with no mass left.
-        moments = TAIL_RULE.T @ (terms := np.where(terms[0] == 0, 0.0, terms))
-    moments *= width
-    sizes = TAIL_RULE[:, 0] @ np.abs(terms[1:], out=terms[1:])
-    absolute = np.vstack([moments[:1, 0], sizes * width])
-    error = np.abs(moments[:, 1:]).max(axis=1)
-    if thorough:
-        error[:, hides_peak(logs.T)] = np.inf
-    found = [moments[:, 0], absolute, error, terms[:, -1].copy()]
-    return [*found, terms[0]] if keep else found
-
-
-TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * TAIL_NODES - 1, TAIL_NODES.size - 1))
-# From densities at the nodes to the series of the mass beyond a point, in a panel of width 1.
-TO_MASS_SERIES = -chebyshev.chebint(TO_SERIES, lbnd=1, scl=0.5)
-TO_NODE_MASSES = chebyshev.chebvander(2 * TAIL_NODES - 1, TAIL_NODES.size) @ TO_MASS_SERIES
-
-
-def point_of_mass(rounds: list[Panels], masses: Array, index: Array) -> Array:
-    """For the tails in `index`: the s beyond which each has its mass."""
-    owner, start, width, heights = (np.concatenate(f, axis=-1) for f in zip(*rounds, strict=True))
-    order = np.lexsort((-start, owner))  # Each tail's panels, from the far end inwards.
-    own = (TAIL_RULE[:, 0] @ heights * width)[order]
-    place = np.searchsorted(owner[order], index)
-    last, left = np.searchsorted(owner[order], index, "right") - 1, masses[index]
-    while np.any(passed := (left > own[place]) & (place < last)):
-        left, place = left - passed * own[place], place + passed
-    panel = order[place]
-    return start[panel] + width[panel] * within_panel(heights[:, panel], left / width[panel])
-
-
-def within_panel(heights: Array, mass: Array) -> Array:
-    """By Newton's method, kept between the two nodes that bracket the point."""
-    beyond, columns = TO_NODE_MASSES @ heights, np.arange(mass.size)
-    node = np.clip(np.count_nonzero(beyond > mass, axis=0), 1, TAIL_NODES.size - 1)
-    low, high = TAIL_NODES[node - 1], TAIL_NODES[node]
-    before, after = beyond[node - 1, columns], beyond[node, columns]
-    point = low + (high - low) * np.clip(np.nan_to_num((before - mass) / (before - after)), 0, 1)
-    mass_series, density_series = TO_MASS_SERIES @ heights, TO_SERIES @ heights
-    for _ in range(30):
-        terms = chebyshev.chebvander(2 * point - 1, TAIL_NODES.size).T
-        excess = np.einsum("ij,ij->j", terms, mass_series) - mass
-        low, high = np.where(excess > 0, point, low), np.where(excess > 0, high, point)
-        moved = point + excess / np.einsum("ij,ij->j", terms[:-1], density_series)
-        inside = (moved >= low) & (moved <= high)
-        settled = np.abs(excess) <= np.where(inside, 1e-6 * mass, 1e-12 * beyond[0])
-        point = np.where(inside, moved, np.where(settled, point, (low + high) / 2))
-        if settled.all():
-            break
-    return point
-
-
-MASS_TOLERANCE = 1e-8
-NO_SCORE, EVERY_SCORE = -1, -2  # In place of a parameter's row.
-
-
-class Slopes(NamedTuple):
-    """Points of a batch, with the first two derivatives of the log-density there."""
-
-    members: Array
-    x: Array
-    first: Array
-    second: Array
-
-    def of(self, index: Array) -> "Slopes":
-        return Slopes(*pick(self, index))
-
-
-class Sides(NamedTuple):
-    """At each point, the lesser tail's side and its log-probability, and what follows from them.
-
-    `pathwise` and `mean_score` have a row for each score that was asked for.
-    """
-
-    side: Array
-    log_tail: Array
-    log_density: Array
-    pathwise: Array
-    log_total: Array  # Of the kernel's integral.
-    mean_score: Array
-
-
-class Modes(NamedTuple):
-    """What is proved of a density's shape."""
-
-    unimodal: bool  # On the stretched support, so that one tail is enough.
-    one_peak: bool  # No peak can hide between nodes, so that its total needs no second opinion.
-
-
-class Batch:
-    def __init__(
-        self,
-        density: Density,
-        lean: Mapping[Formula, tuple[Formula, Formula]],
-        modes: Modes,
-        count: int,
-        values: list[Array],
-    ) -> None:
-        self.density, self.lean, self.modes = density, lean, modes
-        self.values, self.members = values, np.arange(count)
-        self.low, self.high = density.support(*values)
-        self.anchors, self.known = density.anchors(*values), dict[Formula, list[Array]]()
-
-    def constants(self, kernel: Formula) -> list[Array]:
-        if kernel not in self.known:
-            self.known[kernel] = self.lean[kernel][0](*self.values)
-        return self.known[kernel]
-
-    def log_kernel(self, x: Array, members: Array = slice(None)) -> Array:
-        kernel = self.density.kernel
-        logs = self.lean[kernel][1](NO_SCORE, x, *pick(self.constants(kernel), members))[0]
-        return np.broadcast_to(logs, x.shape)
-
-    def probability(self, side: int, x: Array) -> Array:
-        found = self.sides(x, NO_SCORE)
-        return np.where(found.side == side, np.exp(found.log_tail), -np.expm1(found.log_tail))
-
-    def quantile(self, u: Array) -> Array:
-        """Newton's method on the logarithm of the lesser tail."""
-        x, pending = self.rough_quantile(u), self.members
-        for _ in range(6):
-            found = self.sides(x[pending], NO_SCORE, pending)
-            wanted = np.where(found.side < 0, np.log(u[pending]), np.log1p(-u[pending]))
-            excess = found.log_tail - wanted
-            x[pending] += found.side * excess * np.exp(found.log_tail - found.log_density)
-            pending = pending[np.abs(excess) > 1e-6]
-            if not pending.size:
-                break
-        x[pending] = np.nan
-        return x
-
-    def rough_quantile(self, u: Array) -> Array:
-        points, x = self.slopes(self.start(), self.members), np.full(u.size, np.nan)
-        for thorough in self.passes():
-            tails = [self.tail(side, points, NO_SCORE, thorough, True) for side in (-1, 1)]
-            logs = [sums.log_unit + np.log(sums.sums[0]) for _, sums, _ in tails]
-            total = np.logaddexp(*logs)
-            sound, level = self.adds_up(total, points.members), u[points.members]
-            below = level < np.exp(logs[0] - total)
-            for (tail, sums, origin), own, beyond in zip(
-                tails, (below, ~below), (level, 1 - level), strict=True
-            ):
-                index = np.flatnonzero(own & sound)
-                s = point_of_mass(sums.panels, beyond * np.exp(total - sums.log_unit), index)
-                x[points.members[index]] = pick([origin], index)[0] + tail.of(index).place(s)
-            if sound.all():
-                break
-            points = points.of(~sound)
-        return x
-
-    def start(self) -> Array:
-        """The most likely of the anchors, and of a plain point inside the support."""
-        low, high = self.low, self.high
-        inner = np.where(np.isfinite(high), (low + high) / 2, low + 1)
-        inner = np.where(np.isfinite(low), inner, np.minimum(high - 1, 0))
-        places = [inner, *(anchor.place for anchor in self.anchors)]
-        x = np.array(np.broadcast_arrays(*places, self.members)[:-1], dtype=float)
-        room = np.minimum(x - low, high - x)
-        logs = self.log_kernel(x) + np.where(np.isinf(room), 0, np.log(room))
-        return x[np.argmax(np.where(np.isfinite(logs), logs, -np.inf), axis=0), self.members]
-
-    def slopes(self, x: Array, members: Array) -> Slopes:
-        low, high = pick([self.low, self.high], members)
-        room = np.minimum(x - low, high - x)
-        endless = np.isinf(room)
-        step = np.where(endless, 1.0, room) / 1000
-        for _ in range(4):
-            left, middle, right = self.log_kernel(np.array([x - step, x, x + step]), members)
-            first, second = (right - left) / 2, right + left - 2 * middle
-            found = Slopes(members, x, first / step, second / step**2)
-            # On the whole line nothing tells the scale, so a step may be far too long or short.
-            change = first**2 + np.abs(second)
-            unfit = endless & ~((change > 1e-11) & (change < 1))
-            if not unfit.any():
-                break
-            step = np.where(unfit, step * np.fmax(np.minimum(1e-3 / change**0.5, 1e4), 1e-4), step)
-        return found
-
-    def passes(self) -> tuple[bool, ...]:
-        """Whether each is thorough. A missed peak shows in a known total, or must be looked for."""
-        if self.modes.unimodal:
-            return (False,)
-        return (True,) if self.known_total is None else (False, True)
-
-    @cached_property
-    def known_total(self) -> Array:
-        """The logarithm of the kernel's integral, where a peak could otherwise be missed."""
-        if self.density.normalized:
-            return 0.0
-        return None if self.modes.one_peak else self.density.normalizer(0, *self.values)
-
-    def adds_up(self, log_total: Array, members: Array) -> Array:
-        if self.known_total is None:
-            return np.isfinite(log_total)
-        return np.abs(log_total - pick([self.known_total], members)[0]) < MASS_TOLERANCE
-
-    def tail(
-        self, side: int, points: Slopes, row: int, thorough: bool, keep: bool = False
-    ) -> tuple[Tail, TailSums, Array]:
-        """Below or above the points. The last result is the place that its kernel counts from."""
-        x, members = points.x, points.members
-        ends = [self.low, self.high][::-side]
-        end, other = pick(ends, members)
-        at_end = (a for a in self.anchors if np.all(np.isfinite(a.place) & (a.place == ends[0])))
-        anchor = next(at_end, None)
-        kernel = (anchor and anchor.kernel) or self.density.kernel
-        # Where a fixed end is smooth, the plain kernel's constants serve on both sides.
-        plain = anchor and not anchor.speeds and np.isfinite(self.log_kernel(end + 0 * x, members))
-        kernel = self.density.kernel if np.all(plain) else kernel
-        lean, constants = partial(self.lean[kernel][1], row), pick(self.constants(kernel), members)
-        if anchor:
-            pivot, origin = (end, 0.0) if np.all(plain) else (0.0, end)
-            smooth = all(np.isfinite(part).all() for part in lean(pivot + 0 * x, *constants))
-            tail = Tail(lean, pivot, x - end, 0 if smooth else -1, constants)
-        elif np.isfinite(other).all():
-            reach = np.where(np.isinf(end), x - other, np.nan)
-            tail, origin = Tail(lean, other, reach, 1, constants), 0.0
-        else:
-            reach = 8 * side / (np.abs(points.first) + np.sqrt(np.abs(points.second)))
-            reach = np.where(np.isinf(end), reach, np.nan)
-            tail, origin = Tail(lean, x - reach, reach, 1, constants), 0.0
-        pull = side * np.abs(tail.reach) * points.first
-        bend = -(tail.reach**2) * points.second - tail.sign * pull
-        found = tail_sums(tail, -pull - tail.sign, bend, thorough, keep)
-        if anchor and anchor.speeds and row != NO_SCORE:
-            # That kernel's scores hold the distance from the end, and so move the point with it.
-            speeds = pick(anchor.speeds if row == EVERY_SCORE else [anchor.speeds[row]], members)
-            for total, speed in zip(found.sums[1:], speeds, strict=True):
-                total += side * speed * np.exp(found.log_density - found.log_unit)
-        return tail, found, origin
-
-    def sides(self, x: Array, row: int, members: Array = None) -> Sides:
-        points = self.slopes(x, self.members if members is None else members)
-        fields: list[Array] = []
-
-        def fill(index: Array, found: Sides) -> None:
-            if not fields:
-                fields.extend(np.full((*np.shape(part)[:-1], x.size), np.nan) for part in found)
-            for field, part in zip(fields, found, strict=True):
-                field[..., index] = part
-
-        if self.modes.unimodal and self.density.normalized:
-            low, high = pick([self.low, self.high], points.members)
-            rising = points.first + 1 / (x - low) - 1 / (high - x) > 0
-            for side, index in ((-1, np.flatnonzero(rising)), (1, np.flatnonzero(~rising))):
-                if index.size:
-                    fill(index, self.one_tail(side, points.of(index), row))
-            return Sides(*fields)
-        pending = np.arange(x.size)
-        for thorough in self.passes():
-            found = self.both_tails(points.of(pending), row, thorough)
-            sound = self.adds_up(found.log_total, points.members[pending])
-            fill(pending[sound], Sides(*(field[..., sound] for field in found)))
-            pending = pending[~sound]
-            if not pending.size:
-                break
-        return Sides(*fields)
-
-    def one_tail(self, side: int, points: Slopes, row: int) -> Sides:
-        log_unit, log_density, sums, _ = self.tail(side, points, row, False)[1]
-        mass, flux = sums[0], sums[1:]
-        # If nearly all the mass lies on this side, the other one's would be lost in its error.
-        log_unit[~(log_unit + np.log(mass) < -0.01)] = np.nan
-        pathwise = side * flux * np.exp(log_unit - log_density)
-        return Sides(side, log_unit + np.log(mass), log_density, pathwise, 0.0, 0.0)
-
-    def both_tails(self, points: Slopes, row: int, thorough: bool) -> Sides:
-        tails = [self.tail(side, points, row, thorough)[1] for side in (-1, 1)]
-        logs = [tail.log_unit + np.log(tail.sums[0]) for tail in tails]
-        total, lower = np.logaddexp(*logs), logs[0] < logs[1]
-        mean = sum(tail.sums[1:] * np.exp(tail.log_unit - total) for tail in tails)
-        log_unit, log_density, sums = (np.where(lower, tails[0][k], tails[1][k]) for k in range(3))
-        side = np.where(lower, -1, 1)
-        flux = sums[1:] if self.density.normalized else sums[1:] - mean * sums[0]
-        pathwise = side * flux * np.exp(log_unit - log_density)
-        return Sides(side, np.minimum(*logs) - total, log_density - total, pathwise, total, mean)
-
-
-SMALLEST_BATCH, LARGEST_BATCH = 16, 10_000
-
-
-class Batches:
-    """`lean` has two functions for each of the density's kernels: one gives the parts that hold
-    parameters alone, and the other takes a row, a place and those.
-    """
-
-    def __init__(
-        self, density: Density, lean: Mapping[Formula, tuple[Formula, Formula]], modes: Modes
-    ) -> None:
-        self.density, self.batch = density, partial(Batch, density, lean, modes)
-        self.modes = modes
-
-    def cdf(self, x: Array, *values: Array) -> Array:
-        return self.solved(lambda batch, x: batch.probability(-1, x), self.density.cdf, x, values)
-
-    def sf(self, x: Array, *values: Array) -> Array:
-        return self.solved(lambda batch, x: batch.probability(1, x), self.density.sf, x, values)
-
-    def cdf_derivative(self, row: int, x: Array, *values: Array) -> Array:
-        def quick(batch: Batch, x: Array) -> Array:
-            found = batch.sides(x, row)
-            return -found.pathwise[0] * np.exp(found.log_density)
-
-        return self.solved(quick, partial(self.density.cdf_derivative, row), x, values)
-
-    def pathwise(self, row: int, x: Array, *values: Array) -> Array:
-        adaptive = partial(self.density.pathwise, row)
-        return self.solved(lambda batch, x: batch.sides(x, row).pathwise[0], adaptive, x, values)
-
-    @np.errstate(all="ignore")
-    def every_pathwise(self, x: Array, *values: Array) -> Array:
-        """A row for each parameter, from one pass. NaN marks what the rule cannot vouch for."""
-        shape, flat, columns = flatten(x, values)
-        found = self.in_blocks(lambda batch, x: batch.sides(x, EVERY_SCORE).pathwise, flat, columns)
-        return found.reshape(len(found), *shape)
-
-    def in_blocks(self, quick: Formula, x: Array, values: Values) -> Array:
-        blocks = [slice(k, k + LARGEST_BATCH) for k in range(0, x.size, LARGEST_BATCH)]
-        parts = [quick(self.batch(x[b].size, pick(values, b)), x[b]) for b in blocks]
-        return np.concatenate(parts, axis=-1)
-
-    def normalizer(self, row: int, *values: Array) -> Array:
-        def quick(batch: Batch, _: Array) -> Array:
-            found = batch.sides(batch.start(), row - 1)
-            return found.mean_score[0] if row else found.log_total
-
-        def adaptive(_: Array, *values: Array) -> Array:
-            return self.density.normalizer(row, *values)
-
-        if not self.modes.one_peak:
-            return self.density.normalizer(row, *values)
-        return self.solved(quick, adaptive, 0.0, values)
-
-    def quantile(self, search: Formula, u: Array, *values: Array) -> Array:
-        return self.solved(Batch.quantile, search, u, values)
-
-    def draw(self, search: Formula, u: Array, *values: Array) -> Array:
-        """The quantile, to about 1e-9 in probability."""
-        return self.solved(Batch.rough_quantile, search, u, values, always=True)
-
-    @np.errstate(all="ignore")
-    def solved(
-        self, quick: Formula, adaptive: Formula, x: Array, values: Values, always: bool = False
-    ) -> Array:
-        """`quick` gives NaN where it cannot vouch for its result."""
-        shape, flat, columns = flatten(x, [np.asarray(value, dtype=float) for value in values])
-        if not flat.size or (not always and (are_scalars(values) or flat.size < SMALLEST_BATCH)):
-            return adaptive(x, *values)
-        found = self.in_blocks(quick, flat, columns)
-        return repair(found, ~np.isfinite(found), adaptive, flat, *columns).reshape(shape)
-
-
-TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
-TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
-
-
-def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
-    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
-    value, scratch = coefficients[0].take(piece, mode="clip"), None
-    for row in coefficients[1:]:
-        scratch = row.take(piece, mode="clip", out=scratch)
-        value *= position
-        value += scratch
-    return value
-
-
-TABLE_CELLS = 32
-TABLE_TOLERANCE = 1e-11
-TABLE_TAIL = 1e-9
-TABLE_WORTHWHILE = 1024  # Points in one call.
-TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
-
-
-class Coordinate:
-    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
-
-    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
-        self.low, self.high, self.centre, self.width = low, high, centre, width
-        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
-
-    def forward(self, x: Array) -> tuple[Array, Array]:
-        """The coordinate t of x, and dx/dt up to a constant factor."""
-        above = x - self.low if self.low else x
-        if all(self.bounded):
-            below = self.high - x
-            return np.log(above / below), above * below
-        if any(self.bounded):
-            gap = above if self.bounded[0] else self.high - x
-            return np.log(gap), gap
-        z = (x - self.centre) / self.width
-        return np.arcsinh(z), np.sqrt(1 + z * z)
-
-    def backward(self, t: Array) -> Array:
-        if all(self.bounded):
-            return self.low + (self.high - self.low) * special.expit(t)
-        if any(self.bounded):
-            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
-        return self.centre + self.width * np.sinh(t)
-
-
-class Table:
-    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
-
-    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
-        self.exact, self.coordinate = exact, coordinate
-        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
-        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
-        counts = np.full(TABLE_CELLS, 2)
-        fitted: list[Array] = [None] * TABLE_CELLS
-        previous = np.full(TABLE_CELLS, np.inf)
-        pending = np.arange(TABLE_CELLS)
-        while pending.size:
-            coefficients, excess = self.fit(pending, counts[pending])
-            firsts = np.cumsum(counts[pending]) - counts[pending]
-            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
-                fitted[cell] = part
-            worst = np.maximum.reduceat(excess, firsts)
-            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
-            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
-            again = (worst > 1) & improving & (counts[pending] < 256)
-            previous[pending] = worst
-            pending = pending[again]
-            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
-            counts[pending] *= growth
-        # One empty piece at each end catches everything out of range.
-        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
-        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
-        self.counts = np.array([1, *counts, 1], dtype=float)
-        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
-
-    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
-        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
-        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
-        widths = np.repeat(1 / counts, counts)
-        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
-        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
-        value = self.exact(x) / self.coordinate.forward(x)[1]
-        coefficients = TO_POWERS @ value[:, :6]
-        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
-        size = np.abs(value).max(axis=1)
-        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
-        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
-        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
-        # Further rows leave out the pieces that are accurate only beside the typical size.
-        close = error <= 30 * TABLE_TOLERANCE * size
-        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
-        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
-
-    def evaluate(self, row: int, x: Array) -> Array:
-        position, stretch = self.coordinate.forward(x)
-        position *= 1 / self.step
-        position += 1 - self.start / self.step
-        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
-        index = position.astype(np.intp)
-        scratch = self.counts.take(index, mode="clip")
-        position *= scratch
-        position += self.offsets.take(index, mode="clip", out=scratch)
-        np.copyto(index, position, casting="unsafe")
-        position -= index
-        value = on_pieces(self.coefficients[row], index, position)
-        value *= stretch
-        return value
-
-
-class TabulatedPathwise:
-    """Reads a table where it has one, and calls `direct` elsewhere.
-
-    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
-    """
-
-    def __init__(
-        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
-    ) -> None:
-        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
-        self.tables = Shelf(self.build_table)
-
-    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
-        """With `strict`, values too small to matter to an estimate keep their digits too."""
-
-        def read(table: Table, points: Array) -> Array:
-            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
-
-        direct = partial(self.direct, row)
-        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
-        if value is None:
-            value = direct(x, *values)
-        else:
-            value = repair(value, np.isnan(value), direct, x, *values)
-        return self.mend(row, value, x, *values) if strict and self.mend else value
-
-    def build_table(self, *floats: float) -> Table:
-        values = list(np.array(floats))
-        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
-        first, lower, median, upper, last = self.quantile(levels, *values)
-        low, high = self.density.support(*values)
-        # Closer to an end than this, x itself has too few digits.
-        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
-        ends = np.clip([first, last], low + margins[0], high - margins[1])
-        coordinate = Coordinate(low, high, median, upper - lower)
-        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
-
-
-class ScoreOfDraws:
-    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
-
-    `tails` has the distribution function for the lower end and the survival function for the
-    upper, or None for an end that needs no care.
-    """
-
-    def __init__(
-        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
-    ) -> None:
-        self.score, self.flow, self.support, self.tails = score, flow, support, tails
-
-    def __call__(self, x: Array, *values: Array) -> Array:
-        score = self.score(x, *values)
-        for side, tail in enumerate(self.tails):
-            if tail:
-                edge = self.edge(side, *values)
-                within = x >= edge if side else x <= edge
-                score = repair(score, within, partial(self.mean, side, tail), x, *values)
-        return score
-
-    def edge(self, side: int, *values: Array) -> Array:
-        end = self.support(*values)[side]
-        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
-
-    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
-        edge = np.atleast_1d(self.edge(side, *values))
-        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
-
-
-def unescaped(name: str, known: Container[str]) -> str:
-    """`lambda_` stands for `lambda`, unless it is a name itself."""
-    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
-    return name[:-1] if escaped else name
-
-
-class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed.
-
-    `halves` has, in a steady state, how the second half of each chain differs from the first.
-    `terms` has the moments of single samples, where `moments` are those of their averages.
-    """
-
-    moments: Sequence[Moments] = ()
-    products: Array = None
-    noted: frozenset[int] = frozenset()
-    steps: int = 0
-    branch_steps: int = 0
-    halves: Sequence[Moments] = ()
-    terms: Sequence[Moments] = ()
-    inaccuracies: frozenset[str] = frozenset()  # What the families' routines warned of.
-
-    def merged(self, other: "Summary") -> "Summary":
-        if not self.moments:
-            return other
-        pairs, products = list(zip(self.moments, other.moments, strict=True)), None
-        if self.products is not None:
-            shift = np.array([b.mean - a.mean for a, b in pairs])
-            first, second = pairs[0][0].size, pairs[0][1].size
-            products = self.products + other.products
-            products += shift[:, None] * shift * (first * second / (first + second))
-        return Summary(
-            [a.merged(b) for a, b in pairs],
-            products,
-            self.noted | other.noted,
-            self.steps + other.steps,
-            self.branch_steps + other.branch_steps,
-            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
-            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
-            self.inaccuracies | other.inaccuracies,
-        )
-
-    def widened(self, errors: Sequence[float]) -> "Summary":
-        """With each column's standard error raised by an error that all its samples share."""
-        size = self.moments[0].size
-        added = np.square(errors) * (size * (size - 1))
-        pairs = zip(self.moments, added.tolist(), strict=True)
-        return self._replace(
-            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
-            products=None if self.products is None else self.products + np.diag(added),
-        )
-
-
-def summary_of(columns: Sequence[Array], size: int, joint: bool) -> Summary:
-    moments = [moments_of(column, size) for column in columns]
-    if not joint:
-        return Summary(moments)
-    centred = np.empty((len(columns), size))
-    for row, column, moment in zip(centred, columns, moments, strict=True):
-        np.subtract(column, moment.mean, out=row)
-    return Summary(moments, np.einsum("ik,jk->ij", centred, centred))
-
-
-class Reading(NamedTuple):
-    """An output, or its gradient in `parameter`: a column's mean, or a `formula` of several."""
-
-    output: str
-    parameter: str
-    method: str
-    columns: Sequence[int]
-    formula: Formula | None = None
-    details: Any = None
-    advice: str = ""  # Follows a warning of heavy tails.
-    component: tuple[str, int] | None = None  # Of an array: its name and position.
-
-
-def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
-    """The value and its standard error, by the delta method for a formula."""
-    moments = [summary.moments[column] for column in reading.columns]
-    if reading.formula is None:
-        return moments[0].mean, moments[0].stderr
-    with np.errstate(all="ignore"):
-        position = reading.component[1:] if reading.component else ()
-        arguments = (*values, *(m.mean for m in moments), *position)
-        value, *slopes = reading.formula(*map(np.float64, arguments))
-    size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
-    variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
-    return float(value), float(np.sqrt(np.maximum(variance, 0)))
-
-
-@lru_cache(maxsize=64)
-def student_quantile(freedom: float, confidence: float) -> float:
-    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
-
-
-def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
-    """The standard error is as well known as that of `size` normal samples."""
-    reach = student_quantile(size - 1, confidence) * stderr
-    return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
-
-
-def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
-    """The multiples of the controls that leave the least variance when taken off the term."""
-    multiples = np.zeros(len(controls))
-    if not np.ndim(term):
-        return multiples.tolist()
-    left = term - np.add.reduce(term) / size
-    variation, floor = float(left @ left), 1e-18 * float(term @ term)
-    basis: list[tuple[Array, Array]] = []
-    for index, control in enumerate(controls):
-        if not np.ndim(control):
-            continue
-        mean = np.add.reduce(control) / size
-        rest, recipe = control - mean, np.eye(len(controls))[index]
-        whole = float(rest @ rest)
-        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
-            continue
-        for unit, made_of in basis:
-            overlap = float(rest @ unit)
-            rest, recipe = rest - overlap * unit, recipe - overlap * made_of
-        spread = float(rest @ rest) if basis else whole
-        # What is constant but for rounding would only add that rounding, and what a few samples
-        # carry would be fitted to them.
-        few = bool(basis) and spread**2 < 20 * float((rest * rest) @ (rest * rest))
-        if max(floor, 1e-12 * whole) < spread < math.inf and not few:
-            unit, made_of = rest / math.sqrt(spread), recipe / math.sqrt(spread)
-            share = float(unit @ left)
-            # One that explains no more than chance would may have tails that the pilot never saw.
-            if share * share * size > 8 * variation:
-                basis.append((unit, made_of))
-                multiples += share * made_of
-                variation -= share * share
-    return multiples.tolist()
-
-
-Job = dict[str, Any]  # Plain data, which can be sent to a worker.
-LARGEST_PILOT = 8192
-
-
-class Experiment:
-    """`kernel` returns each column followed by its controls, of which `controls` has the counts.
-
-    `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
-    the covariances of the columns are kept too.
-    """
-
-    block = CHUNK  # Samples at a time.
-
-    def __init__(
-        self,
-        kernel: Formula,
-        controls: Sequence[int],
-        readings: Sequence[Reading],
-        fixed: Collection[int],
-        checks: Sequence[Check],
-        layout: Formula | None = None,
-        joint: bool = False,
-    ) -> None:
-        self.kernel, self.controls, self.readings, self.fixed = kernel, controls, readings, fixed
-        self.checks, self.layout, self.joint = checks, layout, joint
-
-    def prepare(
-        self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
-    ) -> Job:
-        job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {"block": self.block, **self.sizes(samples)}
-        if self.layout:
-            job |= self.layout(self, job)
-        if any(self.controls):
-            job["multiples"] = self.multiples(job)
-        return job
-
-    def sizes(self, samples: int) -> Job:
-        return {
-            "size": samples,
-            "chunk": CHUNK,
-            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
-        }
-
-    def multiples(self, job: Job) -> Array:
-        """From a pilot that is not reused, so that taking off the controls adds no bias."""
-        raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM), job["pilot"])
-        return [
-            best_multiples(t, c, job["pilot"]) if len(c) else [] for t, c in self.by_column(raw)
-        ]
-
-    def bound(self, job: Job) -> tuple[Any, Watch]:
-        watch = Watch(self.checks, job["budget"])
-        return self.kernel(
-            watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
-        ), watch
-
-    def by_column(self, raw: Sequence[Array] | Array) -> Iterator[tuple[Array, Any]]:
-        place = 0
-        for count in self.controls:
-            yield raw[place], raw[place + 1 : place + 1 + count]
-            place += 1 + count
-
-    def columns(self, raw: Sequence[Array], job: Job) -> Sequence[Array]:
-        if "multiples" not in job:
-            return raw
-        found = []
-        for (term, controls), multiples in zip(self.by_column(raw), job["multiples"], strict=True):
-            for control, multiple in zip(controls, multiples, strict=True):
-                term = term - multiple * control if np.any(multiple) else term
-            found.append(term)
-        return found
-
-    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array] | Array:
-        """The terms of each mean."""
-        return self.columns(raw, job)
-
-    def summary(self, job: Job, number: int) -> Summary:
-        """Of chunk `number`, whose digits depend on nothing but the job."""
-        sample, watch = self.bound(job)
-        size = min(job["chunk"], job["size"] - number * job["chunk"])
-        measure = self.measure_chains if "lengths" in job else self.measure
-        found = measure(sample, job, number, size)
-        watched = (frozenset(watch.noted), watch.steps, watch.branch_steps)
-        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
-
-    def blocks(
-        self, sample: Formula, job: Job, number: int, size: int
-    ) -> Iterator[tuple[Sequence[Array], int]]:
-        """A chunk's columns, a cache's worth at a time, each with its size."""
-        streams = Streams(job["seed"], MAIN_STREAM, number)
-        return ((sample(streams, part), part) for part in chunk_sizes(size, job["block"]))
-
-    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        total = Summary()
-        for raw, part in self.blocks(sample, job, number, size):
-            total = total.merged(self.of_block(raw, job, part))
-        return total
-
-    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
-        paths = sample.watched(job)
-        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
-
-    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
-        return summary_of(self.columns(raw, job), size, self.joint)
-
-    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
-        """All chains share the error of a window that holds no whole number of seasons."""
-        if not job.get("misfit"):
-            return total
-        pairs = zip(job["swings"], total.moments, strict=True)
-        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
-
-    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
-        """What the guards have to say, each with its column if it has one."""
-        noted = [self.checks[index] for index in sorted(total.noted)]
-        cleared = {check[1:] for check in noted if check[0] == "cleared"}
-        return [check[1:] for check in noted if check[1:] not in cleared]
-
-    def normal_size(self, total: Summary) -> float:
-        """The number of normal samples whose standard error would be as well known."""
-        return total.moments[0].size
-
-
-def chunk_count(job: Job) -> int:
-    return -(-job["size"] // job["chunk"])
-
-
-LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
-SMALLEST_TABLE = 1 << 15
-SMALLEST_BUFFER, NUMPYS_BUFFER = 256, 8192
-
-
-class ArrayExperiment(Experiment):
-    """`shapes` are those of the columns, and `block` samples go through the kernel at a time.
-
-    A job's `projections` add rows to the summary: each is some rows, with a weight for each.
-    """
-
-    def __init__(
-        self, *fields: Any, shapes: Sequence[Shape], block: int, joint: bool = False
-    ) -> None:
-        super().__init__(*fields, joint=joint)  # type: ignore[misc]
-        self.shapes, self.block = shapes, block
-        *self.firsts, self.height = np.cumsum([0, *map(math.prod, shapes)]).tolist()
-        self.readings = [part for reading in self.readings for part in self.by_row(reading)]
-        self.fixed = {row for column in self.fixed for row in self.rows_of(column)}
-
-    def rows_of(self, column: int) -> range:
-        return range(self.firsts[column], self.firsts[column] + math.prod(self.shapes[column]))
-
-    def by_row(self, reading: Reading) -> Iterator[Reading]:
-        shape = self.shapes[reading.columns[-1]]
-        for k, name in enumerate(component_names(reading.parameter, shape)):
-            rows = [self.firsts[c] + k * bool(self.shapes[c]) for c in reading.columns]
-            yield reading._replace(columns=rows, component=(name, k + 1) if shape else None)
-
-    def sizes(self, samples: int) -> Job:
-        sizes = super().sizes(samples)
-        room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)
-        chunk = min(sizes["chunk"], max(32 * self.block, 8192))
-        return sizes | {"chunk": chunk, "pilot": min(sizes["pilot"], room)}
-
-    def multiples(self, job: Job) -> Array:
-        sample, streams = self.bound(job)[0], Streams(job["seed"], PILOT_STREAM)
-        blocks = [
-            (list(self.by_column(sample(streams, part))), part)
-            for part in chunk_sizes(job["pilot"], job["block"])
-        ]
-        found: list[Array] = []
-        for column, (count, shape) in enumerate(zip(self.controls, self.shapes, strict=True)):
-            parts = [
-                [as_rows(x, shape, part) for x in (raw[column][0], *raw[column][1])]
-                for raw, part in blocks
-                if count
-            ]
-            table: Array = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
-            rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
-            found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
-        return found
-
-    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Array:
-        projections = job.get("projections", ())
-        table = np.empty((self.height + len(projections), size))
-        for column, first, shape in zip(
-            self.columns(raw, job), self.firsts, self.shapes, strict=True
-        ):
-            table[first : first + math.prod(shape)].reshape(*shape, size)[...] = column
-        for row, (rows, weights) in enumerate(projections, start=self.height):
-            table[row] = weights @ table[rows]
-        return table
-
-    def tables(self, sample: Formula, job: Job, number: int, size: int) -> Iterator[Array]:
-        """A chunk's rows. Those of narrow blocks are joined, which spares calls."""
-        blocks = (self.rows(raw, job, part) for raw, part in self.blocks(sample, job, number, size))
-        count = max(SMALLEST_TABLE // (self.height * job["block"]), 1)
-        while batch := list(islice(blocks, count)):
-            yield np.concatenate(batch, axis=1) if len(batch) > 1 else batch[0]
-
-    def summary(self, job: Job, number: int) -> Summary:
-        with np.errstate():  # It puts the size back.
-            # NumPy copies what it broadcasts along rows that are shorter than its buffer.
-            np.setbufsize(min(max(self.block, SMALLEST_BUFFER), NUMPYS_BUFFER))
-            return super().summary(job, number)
-
-    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        total, products = Moments(), 0.0
-        for table in self.tables(sample, job, number, size):
-            part = table.shape[1]
-            fields = row_moments(table)
-            if self.joint:
-                deviations = table - fields[0, :, None]
-                shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
-                products = products + deviations @ deviations.T + shift[:, None] * shift
-            total = total.merged(Moments(part, *fields))
-        rows = np.transpose(total[1:]).tolist()
-        moments = [Moments(size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
-        return Summary(moments, products if self.joint else None)
-
-
-def as_rows(x: Array, shape: Shape, size: int) -> Array:
-    return np.broadcast_to(spread_out(x, shape), (*shape, size)).reshape(-1, size)
-
-
-HALVES_LIMIT = 5  # Standard errors.
-UNSEEN_SWAPS = (
-    "the output is non-zero so seldom that some input's part of the gradient may not have shown"
+# Numerical routines. They are loaded by path, so that this folder need not be on sys.path.
+_spec = importlib.util.spec_from_file_location(
+    __name__, Path(__file__).with_name("_symgrad_numpy.py")
 )
-
-
-class Simulation:
-    """`box` has the open ranges of the parameters for which the analysis holds.
-
-    `wanted` names the components of arrays to report, if not all. `data` has the model's arrays.
-    """
-
-    def __init__(
-        self,
-        parameters: Mapping[str, Any],
-        box: Mapping[str, tuple[float, float]],
-        experiments: Sequence[Experiment],
-        cautions: Sequence[Caution] = (),
-        wanted: Collection[str] | None = None,
-        data: Any = None,
-    ) -> None:
-        self.defaults, self.experiments = by_component(parameters), experiments
-        self.arrays = {name: np.array(value) for name, value in parameters.items()}
-        self.box = {
-            name: ends
-            for key, ends in box.items()
-            for name in component_names(key, self.arrays[key].shape)
-        }
-        self.cautions, self.data = cautions, data
-        self.wanted = set(self.defaults if wanted is None else wanted)
-
-    def values_of(self, params: Mapping[str, Any] | None) -> dict[str, float]:
-        values = dict(self.defaults)
-        for key, value in (params or {}).items():
-            name = key if key in values else unescaped(key, self.arrays)
-            if name not in values:
-                whole = whole_parameter(name, value, values)
-                if not whole:
-                    raise ValueError(
-                        f"unknown parameter {key!r}. Choose among {list(self.arrays)}."
-                    )
-                values |= whole
-            elif isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-                raise ValueError(f"{name} must be one finite number, not {value!r}.")
-            else:
-                values[name] = float(value)
-        return values
-
-    def outside(self, values: Mapping[str, float]) -> list[str]:
-        return [name for name, (low, high) in self.box.items() if not low < values[name] < high]
-
-    def arguments(self, values: Mapping[str, float], data: Any = None) -> list[Array]:
-        """The parameters and the data, as a kernel takes them."""
-        found = [
-            as_argument(gathered(name, like, values)) if like.ndim else values[name]
-            for name, like in self.arrays.items()
-        ]
-        return found + self.data.arguments(data) if self.data else found
-
-    def prepare(
-        self,
-        params: Mapping[str, Any] | None,
-        samples: int,
-        seed: int,
-        budget: float = np.inf,
-        data: Any = None,
-    ) -> list[Job]:
-        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
-        values = self.values_of(params)
-        arguments = self.arguments(values, data)
-        with np.errstate(all="ignore"), Collecting():  # Pilots warn of nothing that the run won't.
-            for name in self.outside(values):
-                # A value that no law allows is the better complaint.
-                self.experiments[0].prepare(arguments, 2, seed)
-                raise ValueError(
-                    f"{name} = {values[name]:g} is outside {self.box[name]}, where this estimator "
-                    f"is known to be valid. Generate it again with --set {name}={values[name]:g}."
-                )
-            return [e.prepare(arguments, samples, seed, budget) for e in self.experiments]
-
-    def summary(self, index: int, job: Job, number: int) -> Summary:
-        with np.errstate(all="ignore"), Collecting() as doubts:
-            found = self.experiments[index].summary(job, number)
-        return found._replace(inaccuracies=frozenset(doubts)) if doubts else found
-
-    def summaries(self, index: int, job: Job, numbers: Sequence[int]) -> list[tuple[Any, ...]]:
-        """As plain tuples, which any process can read."""
-        found = [self.summary(index, job, number) for number in numbers]
-        return [
-            tuple([*map(tuple, field)] if isinstance(field, list) else field for field in summary)
-            for summary in found
-        ]
-
-    def merged(self, total: Summary, plain: Sequence[Any]) -> Summary:
-        fields: Any = ([*map(Moments._make, f)] if isinstance(f, list) else f for f in plain)
-        return total.merged(Summary(*fields))
-
-    def estimate(
-        self, params: Mapping[str, Any] | None, samples: int, seed: int, data: Any = None
-    ) -> dict[str, Any]:
-        jobs, totals = self.prepare(params, samples, seed, data=data), []
-        with np.errstate(all="ignore"):
-            for index, job in enumerate(jobs):
-                totals.append(Summary())
-                for number in range(chunk_count(job)):
-                    totals[-1] = totals[-1].merged(self.summary(index, job, number))
-        return self.report(jobs, totals)
-
-    def report(
-        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
-    ) -> dict[str, Any]:
-        return self.findings(jobs, totals, confidence)[0]
-
-    def findings(
-        self, jobs: Sequence[Job], totals: Sequence[Summary], confidence: float = 0.95
-    ) -> tuple[dict[str, Any], list[Caution]]:
-        """The report, and its warnings as records."""
-        outputs: dict[str, Any] = {}
-        extras: dict[str, float] = {}
-        seldom: set[str] = set()  # The outputs that are non-zero in too few samples.
-        cautions: dict[object, Caution] = {caution: caution for caution in self.cautions}
-        for experiment, job, total in zip(self.experiments, jobs, totals, strict=True):
-            warnings = experiment.warnings(total)
-            cautions |= {
-                text: Caution("guard", text) for text, column in warnings if column is None
-            }
-            for text in sorted(total.inaccuracies)[:3]:
-                cautions[text] = Caution("note", text)
-            if not total.moments:
-                continue
-            widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
-            if size != total.moments[0].size:
-                extras["degrees_of_freedom"] = size - 1
-            for reading in experiment.readings:
-                name = reading.component[0] if reading.component else reading.parameter
-                if name and name not in self.wanted:
-                    continue
-                value, stderr = estimate_of(reading, widened, job["values"])
-                entry = with_interval(value, stderr, size, confidence)
-                output = outputs.setdefault(reading.output, {})
-                if reading.parameter:
-                    entry |= {"method": reading.method, **(reading.details or {})}
-                    output.setdefault("gradient", {})[name] = entry
-                else:
-                    output |= entry
-                doubts = list(doubts_about(reading, experiment, job, total, value))
-                unseen = [text for text, column in warnings if column in reading.columns]
-                if unseen and not any(doubt.kind == "few terms" for doubt in doubts):
-                    doubts.append(Caution("few terms", unseen[0]))
-                if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
-                    seldom.add(reading.output)
-                elif reading.output in seldom and "mvd" in reading.method and not doubts:
-                    doubts.append(Caution("few terms", UNSEEN_SWAPS))
-                for doubt in doubts:
-                    add_caution(cautions, doubt, reading)
-        for output in outputs.values():
-            found = output.pop("gradient", {})
-            output["gradient"] = {name: found[name] for name in self.defaults if name in found}
-        report = {
-            "format": 1,
-            "samples": jobs[0]["samples"],
-            "seed": jobs[0]["seed"],
-            "warnings": list(dict.fromkeys(caution.message for caution in cautions.values())),
-            "outputs": outputs,
-            **extras,
-        }
-        return report, list(cautions.values())
-
-
-def window_doubts(job: Job, total: Summary) -> Iterator[str]:
-    yield from job["doubts"]
-    changes = zip(total.halves, job["tolerances"], strict=False)  # The states may be unwatched.
-    if any(abs(m.mean) > HALVES_LIMIT * m.stderr + tolerance for m, tolerance in changes):
-        yield (
-            "the two halves of the steps that were averaged differ beyond noise, so the process "
-            "has not reached its long run, and the estimate is biased"
-        )
-
-
-def doubts_about(
-    reading: Reading, experiment: Experiment, job: Job, total: Summary, value: float
-) -> Iterator[Caution]:
-    for column in reading.columns:
-        moments = (total.terms or total.moments)[column]
-        if column in experiment.fixed and not moments.nonfinite:
-            continue
-        doubts = moments.doubts()
-        if doubts and reading.advice and moments.nonzero >= FEW_TERMS:
-            doubts = [doubts[0]._replace(text=f"{doubts[0].text}. {reading.advice}")]
-        if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
-            text = f"all {moments.size} samples are equal, so any rarer outcome has been missed"
-            doubts = [Caution("constant", text)]
-        yield from doubts
-    if "lengths" in job:
-        yield from (Caution("unsettled", doubt) for doubt in window_doubts(job, total))
-    if reading.formula and not np.isfinite(value):
-        yield Caution("not finite", "its formula is not finite at the estimated means")
-
-
-def add_caution(cautions: dict[object, Caution], doubt: Caution, reading: Reading) -> None:
-    """The components of an array share one warning of each kind."""
-    doubt = doubt._replace(output=reading.output, parameter=reading.parameter)
-    if not reading.component:
-        cautions[doubt] = doubt
-        return
-    key = (doubt.kind, reading.output, reading.parameter)
-    known = cautions.get(key, doubt)
-    if known.components[-1:] != reading.component[:1]:
-        cautions[key] = known._replace(components=(*known.components, reading.component[0]))
-
-
-PATCH_POINTS = 4096  # Beyond this many in a call, a table of its own pays.
-PATCH_PIECES = 96
-PATCH_TOLERANCE = 1e-7
-CELLS_PER_OCTAVE = 3
-DEGREES = np.arange(5, -1, -1)
-
-
-class Patch:
-    """Polynomials in x and in each varying parameter. NaN marks a piece that failed its check."""
-
-    def __init__(
-        self, exact: Formula, at: Formula, count: int, coordinate: Coordinate, ends: Array
-    ) -> None:
-        self.coordinate = coordinate
-        self.start, stop = np.sort(coordinate.forward(ends)[0])
-        self.step = (stop - self.start) / PATCH_PIECES
-        x = coordinate.backward(
-            self.start + self.step * (np.arange(PATCH_PIECES) + TABLE_NODES[:, None])
-        )
-        values = np.array([exact(x, *at(place)) for place in product(TABLE_NODES, repeat=count)])
-        pieces = np.pad(
-            TO_POWERS @ (values / coordinate.forward(x)[1]),
-            [(0, 0), (0, 0), (1, 1)],
-            constant_values=np.nan,
-        )
-        self.coefficients = reduce(np.kron, [TO_POWERS] * count) @ pieces.reshape(len(pieces), -1)
-        # Such an interpolant errs most at the ends of its pieces and the corners of its cell.
-        x = coordinate.backward(self.start + self.step * (np.arange(PATCH_PIECES) + 1e-6))
-        for corner in product((0.0, 1.0), repeat=count):
-            truth = exact(x, *at(corner))
-            sound = np.abs(self.evaluate(x, corner) - truth) <= PATCH_TOLERANCE * np.abs(truth)
-            self.coefficients.reshape(-1, 6, PATCH_PIECES + 2)[..., 1:-1][..., ~sound] = np.nan
-
-    def evaluate(self, x: Array, place: Sequence[float]) -> Array:
-        weights = reduce(np.multiply.outer, [position**DEGREES for position in place]).ravel()
-        rows = np.einsum("i,ij->j", weights, self.coefficients).reshape(6, -1)
-        position, stretch = self.coordinate.forward(x)
-        position = position * (1 / self.step) + (1 - self.start / self.step)
-        index = position.astype(np.intp)
-        position -= index
-        return on_pieces(rows, index, position) * stretch
-
-
-class Patches:
-    """Stands in for `exact`. `varying` has the places of the parameters that are not constant."""
-
-    def __init__(
-        self, exact: Formula, quantile: Formula, support: Formula, varying: Sequence[int]
-    ) -> None:
-        self.exact, self.quantile, self.support, self.varying = exact, quantile, support, varying
-        self.patch = lru_cache(maxsize=256)(self.build_patch)
-
-    def __call__(self, x: Array, *values: Array) -> Array:
-        if not 0 < np.ndim(x) <= 2 or x.size > PATCH_POINTS or not are_scalars(values):
-            return self.exact(x, *values)
-        cell: list[Any] = list(values)
-        place = []
-        for index in self.varying:
-            whole, part = divmod(CELLS_PER_OCTAVE * math.log2(abs(values[index]) or 1), 1)
-            cell[index] = np.sign(values[index]) * 2 ** (whole / CELLS_PER_OCTAVE)
-            place.append(part)
-        patch = self.patch(*cell)
-        if patch is None:
-            return self.exact(x, *values)
-        value = patch.evaluate(x, place)
-        return repair(value, np.isnan(value), self.exact, x, *values)
-
-    def build_patch(self, *cell: Array) -> Patch | None:
-        def at(place: Sequence[float]) -> list[Array]:
-            values = list(cell)
-            for index, position in zip(self.varying, place, strict=True):
-                values[index] = cell[index] * 2 ** (position / CELLS_PER_OCTAVE)
-            return values
-
-        count = len(self.varying)
-        middle = at([0.5] * count)
-        low, high = self.support(*middle)
-        if tuple(self.support(*cell)) != (low, high):
-            return None
-        first, lower, median, upper, last = self.quantile(
-            np.array([1e-8, 0.25, 0.5, 0.75, 1 - 1e-8]), *middle
-        )
-        if not low < first < last < high:
-            return None
-        with Collecting():  # A cell may reach beyond the family's domain.
-            return Patch(
-                self.exact,
-                at,
-                count,
-                Coordinate(low, high, median, upper - lower),
-                np.array([first, last]),
-            )
-
-
-FEWEST_IN_CELL, FARTHEST_CELL = 16, 60
-
-
-def unknown_at(x: Array, *values: Array) -> Array:
-    return np.nan * x
-
-
-class Atlas:
-    """Stands in for `batches.pathwise`, and serves the row of the parameter number `index`.
-
-    `standard(x, *values)` gives the point z of equal level where the other parameters have their
-    `usual` values, and dx/dz.
-    """
-
-    def __init__(
-        self, batches: Batches, index: int, standard: Formula, usual: Sequence[float]
-    ) -> None:
-        self.batches, self.index, self.standard, self.usual = batches, index, standard, usual
-        self.patches = Patches(self.exact, self.quantile, batches.density.support, [index])
-        self.joined = lru_cache(maxsize=4)(self.join)
-
-    def exact(self, x: Array, *values: Array) -> Array:
-        def quick(batch: Batch, x: Array) -> Array:
-            return batch.sides(x, self.index).pathwise[0]
-
-        return self.batches.solved(quick, unknown_at, x, values, always=True)
-
-    def quantile(self, u: Array, *values: Array) -> Array:
-        return self.batches.draw(unknown_at, u, *values)
-
-    def join(self, *cells: int) -> tuple[Array, Array]:
-        """The patches' coefficients side by side, and where and how wide each one's pieces are."""
-        coefficients = np.full((6, 6, len(cells) + 1, PATCH_PIECES + 2), np.nan)
-        frames = np.ones((4, len(cells) + 1))
-        for number, cell in enumerate(cells, start=1):
-            values = list(np.array(self.usual, dtype=float))
-            whole, negative = divmod(cell, 2)
-            size = 2 ** ((whole - FARTHEST_CELL) / CELLS_PER_OCTAVE)
-            values[self.index] = np.float64(-size if negative else size)
-            if patch := self.patches.patch(*values):
-                coefficients[:, :, number] = patch.coefficients.reshape(6, 6, -1)
-                own = patch.coordinate
-                frames[:, number] = patch.start, patch.step, own.centre, own.width
-        return coefficients.reshape(6, 6, -1), frames
-
-    @np.errstate(all="ignore")
-    def __call__(self, row: int, x: Array, *values: Array) -> Array:
-        shape, flat, columns = flatten(x, values)
-        if row != self.index or flat.size < PATCH_POINTS:
-            return self.batches.pathwise(row, x, *values)
-        own = np.broadcast_to(columns[row], flat.shape)
-        place = CELLS_PER_OCTAVE * np.log2(np.abs(own)) + FARTHEST_CELL
-        whole = np.fmin(np.fmax(place, 0), 2 * FARTHEST_CELL).astype(np.intp)
-        place -= whole
-        cell = 2 * whole + (own < 0)
-        served = np.bincount(cell) >= FEWEST_IN_CELL
-        served[:2] = served[4 * FARTHEST_CELL :] = False
-        coefficients, frames = self.joined(*np.flatnonzero(served).tolist())
-        number = (np.cumsum(served) * served).take(cell)
-        start, step, centre, width = frames.take(number, axis=1)
-        z, scale = self.standard(flat, *columns)
-        low, high = self.batches.density.support(*np.array(self.usual, dtype=float))
-        position, stretch = Coordinate(low, high, centre, width).forward(z)
-        position = np.clip((position - start) / step + 1, 0, PATCH_PIECES + 1)
-        piece = position.astype(np.intp)
-        position -= piece
-        piece += number * (PATCH_PIECES + 2)
-        value = on_pieces(coefficients[0], piece, position)
-        for rows in coefficients[1:]:
-            value *= place
-            value += on_pieces(rows, piece, position)
-        value *= stretch * scale
-
-        def direct(x: Array, *values: Array) -> Array:
-            return self.batches.pathwise(row, x, *values)
-
-        return repair(value, np.isnan(value), direct, flat, *columns).reshape(shape)
-
+_runtime = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(_runtime)
+__getattr__ = _runtime.__getattribute__  # For its errors and warnings.
+Anchor = _runtime.Anchor
+ArrayExperiment = _runtime.ArrayExperiment
+Atlas = _runtime.Atlas
+Batches = _runtime.Batches
+DataSlot = _runtime.DataSlot
+DataSlots = _runtime.DataSlots
+Density = _runtime.Density
+EVERY_SCORE = _runtime.EVERY_SCORE
+Modes = _runtime.Modes
+Patches = _runtime.Patches
+Reading = _runtime.Reading
+ScoreOfDraws = _runtime.ScoreOfDraws
+Simulation = _runtime.Simulation
+TabulatedPathwise = _runtime.TabulatedPathwise
+extreme_along = _runtime.extreme_along
+other_terms = _runtime.other_terms
+positions = _runtime.positions
+reshaped = _runtime.reshaped
+sum_along = _runtime.sum_along
+sum_of_products = _runtime.sum_of_products
+zero_at_ends = _runtime.zero_at_ends
 
 _gamma2_engine = Density(_gamma2_kernel, _gamma2_support, _gamma2_anchors, normalized=True)
 _gamma2_batches = Batches(

@@ -21,6 +21,7 @@ from symgrad.emit.frameworks.modules import (
     source_for,
 )
 from symgrad.emit.output import module_path, write_modules
+from symgrad.emit.shared_runtime import runtime_file, with_runtime
 from symgrad.errors import (
     InputError,
     NotApplicableError,
@@ -294,10 +295,23 @@ class Distribution:
         return self.to_jax().numpyro_class()
 
     @exclusive()
-    def generate(self, directory: str | Path, *, target: str = "numpy", order: int = 1) -> Path:
-        """Write the standalone module `<directory>/<name>.py`, and return its path."""
+    def generate(
+        self,
+        directory: str | Path,
+        *,
+        target: str = "numpy",
+        order: int = 1,
+        shared_runtime: bool = False,
+    ) -> Path:
+        """Write the standalone module `<directory>/<name>.py`, and return its path.
+
+        With `shared_runtime`, the folder's modules keep their numerical routines in one file.
+        """
         path = module_path(directory, self.name, checked_target(target))
-        write_modules({path: source_for(self._derivation, target, "Python", checked_order(order))})
+        shared = runtime_file(target, shared_runtime)
+        order = checked_order(order)
+        source = source_for(self._derivation, target, "Python", order, shared_runtime=shared)
+        write_modules(with_runtime({path: source}, shared))
         return path
 
     @exclusive()

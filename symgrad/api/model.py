@@ -21,6 +21,7 @@ from symgrad.applications.sweep import read_grid, run_sweep
 from symgrad.checking.verify.checks import Verification
 from symgrad.emit.frameworks.modules import require_extra
 from symgrad.emit.output import module_path, write_modules
+from symgrad.emit.shared_runtime import runtime_file, with_runtime
 from symgrad.errors import InputError, checked_order
 from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.formula.syntax.names import declared_name
@@ -324,13 +325,23 @@ class Model:
         return derivation_sheet(self._study, request_with_order("auto", **choices)).to_dict()
 
     @exclusive()
-    def generate(self, directory: str | Path, method: str = "auto", **choices: Any) -> Path:
-        """Write the standalone module, and return its path."""
+    def generate(
+        self,
+        directory: str | Path,
+        method: str = "auto",
+        *,
+        shared_runtime: bool = False,
+        **choices: Any,
+    ) -> Path:
+        """Write the standalone module, and return its path.
+
+        With `shared_runtime`, the folder's modules keep their numerical routines in one file.
+        """
         path = module_path(directory, self.name)
         label = Path(self._study.source).name or "Python"
-        write_modules(
-            {path: module_source(self._study, request_with_order(method, **choices), label)}
-        )
+        shared = runtime_file("numpy", shared_runtime)
+        source = module_source(self._study, request_with_order(method, **choices), label, shared)
+        write_modules(with_runtime({path: source}, shared))
         return path
 
     @exclusive()

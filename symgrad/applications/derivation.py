@@ -39,14 +39,16 @@ def _second_sections(study: Study, request: Request) -> Iterator[Section]:
                 yield second_section(output, pair, found.entry)
 
 
-def module_source(study: Study, request: Request, label: str) -> str:
+def module_source(study: Study, request: Request, label: str, shared_runtime: str = "") -> str:
     if request.options.backend == "numba":
         study = study.written_out or study
     with study.locating():
         study, program = study.in_some_form(lambda form: (form, plan(form.analysis, request)))
         derived = [(entry.output, entry.wrt, [(entry.method, entry)]) for entry in program.entries]
         sheet = model_sheet(study.analysis.knowledge(study.model), derived)
-        source = model_source(program, label, sheet.sections, alone=True)
+        source = model_source(
+            program, label, sheet.sections, alone=True, shared_runtime=shared_runtime
+        )
         if source.functions:
             raise InputError(
                 "an output is a Python function, which a module cannot hold. Write it as a formula."

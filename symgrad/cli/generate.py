@@ -23,6 +23,7 @@ from symgrad.cli.output import print_json, working_on
 from symgrad.cli.typed_family import with_typed_family
 from symgrad.emit.frameworks.modules import source_for
 from symgrad.emit.output import difference, module_path, write_modules
+from symgrad.emit.shared_runtime import runtime_file, with_runtime
 from symgrad.errors import InputError
 from symgrad.families.derive.family import derive_family
 from symgrad.models.estimators import Options
@@ -39,6 +40,12 @@ def generate(
     ] = Path(),
     check: Annotated[
         bool, typer.Option("--check", help="Only compare, and exit with 1 if a file differs.")
+    ] = False,
+    shared_runtime: Annotated[
+        bool,
+        typer.Option(
+            "--shared-runtime", help="Write the numerical routines once, beside the modules."
+        ),
     ] = False,
     target: Target = Framework.numpy,
     method: run.Method = "auto",
@@ -62,6 +69,7 @@ def generate(
         max_steps=max_steps,
     )
     modules: dict[Path, str] = {}
+    shared = runtime_file(target.value, shared_runtime)
 
     def add(name: str, source: str) -> None:
         if modules.setdefault(module_path(directory, name, target), source) != source:
@@ -71,13 +79,18 @@ def generate(
         require_families_only(spec.model is not None, spec.source, target)
         for name, declaration in spec.distributions.items():
             with spec.locating(name), working_on(f"Generating {name}"):
-                add(name, source_for(derive_family(declaration), target.value, spec.label, order))
+                derivation = derive_family(declaration)
+                add(
+                    name,
+                    source_for(derivation, target.value, spec.label, order, shared_runtime=shared),
+                )
         if spec.model is not None or settings:
             study = study_of(spec, assignments(settings))
             with working_on(f"Generating {study.name}"):
-                source = module_source(study, request, spec.label)
+                source = module_source(study, request, spec.label, shared)
             with study.locating():
                 add(study.name, source)
+    modules = with_runtime(modules, shared)
     stale = {path: diff for path, source in modules.items() if (diff := difference(path, source))}
     if not check:
         write_modules(modules)
@@ -99,6 +112,7 @@ def generate(
         if check and stale:
             files = [spec for spec in specs if isinstance(spec, str)]
             command = shlex.join(["symgrad", "generate", *files, "-o", str(directory)])
+            command += " --shared-runtime" if shared_runtime else ""
             if request != Request() or settings or target != Framework.numpy or files != specs:
                 command += ", with the same options"
             print("".join(stale.values()) + f"To bring them up to date, run: {command}")

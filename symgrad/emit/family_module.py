@@ -40,7 +40,12 @@ _GRADIENT_DOC = (
 
 
 def family_source(
-    derivation: Derivation, source: str, *, complete: bool = False, order: int = 1
+    derivation: Derivation,
+    source: str,
+    *,
+    complete: bool = False,
+    order: int = 1,
+    shared_runtime: str = "",
 ) -> str:
     """With `complete`, the module also keeps the private functions that nothing public calls."""
     family = derivation.family
@@ -56,6 +61,7 @@ def family_source(
             public,
             private,
             keep=[definition.name for definition in private] if complete else [],
+            shared_runtime=shared_runtime,
             source=source,
             name=family.name,
             sections=family_sheet(derivation, brief=True, order=order).sections,

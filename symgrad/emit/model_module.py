@@ -89,6 +89,7 @@ def model_source(
     sections: Sequence[Section] = (),
     *,
     alone: bool = False,
+    shared_runtime: str = "",
 ) -> Source:
     """A module that stands `alone` holds its constants, and its data unless they are large."""
     writer = _Writer(program, alone)
@@ -101,6 +102,7 @@ def model_source(
     line = f"return _simulation.estimate(params, samples, seed{given})"
     public = Function("estimate", tuple(arguments), (line,), doc)
     header = {"source": label, "name": program.model.name, "sections": sections}
+    header["shared_runtime"] = shared_runtime
     return Source(public, [*writer.families, *private], writer.functions, header)
 
 

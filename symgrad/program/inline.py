@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 from symgrad import runtime
 
 T = TypeVar("T")
+# What a module needs to load a shared runtime.
+LOADER_IMPORTS = {"importlib": ("importlib.util", ""), "Path": ("pathlib", "Path")}
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,16 @@ class _Piece:
 @dataclass(frozen=True)
 class Runtime:
     imports: str
-    source: str
+    definitions: tuple[str, ...]
+
+    @property
+    def source(self) -> str:
+        source, previous_is_block = "", False
+        for definition in self.definitions:
+            is_block = "\ndef " in "\n" + definition or "\nclass " in "\n" + definition
+            source += ("\n\n\n" if is_block or previous_is_block else "\n") + definition
+            previous_is_block = is_block
+        return source.strip()
 
 
 def names_in(code: str | ast.AST) -> frozenset[str]:
@@ -106,10 +117,13 @@ def _defined(node: ast.stmt) -> frozenset[str]:
     return frozenset(name.id for name in names if isinstance(name.ctx, ast.Store))
 
 
-def runtime_names() -> list[str]:
+def routine_names() -> set[str]:
+    return {name for piece in _library()[0] for name in piece.names}
+
+
+def runtime_names() -> set[str]:
     """All that a module may carry or import."""
-    pieces, imports = _library()
-    return [*(name for piece in pieces for name in piece.names), *imports]
+    return routine_names() | _library()[1].keys()
 
 
 @cache
@@ -121,15 +135,11 @@ def runtime_namespace() -> dict[str, Any]:
 
 def runtime_for(used: Iterable[str]) -> Runtime:
     pieces, imports = _library()
+    imports = imports | LOADER_IMPORTS
     needed = reachable(used, {name: piece for piece in pieces for name in piece.names})
-    source = ""
-    previous_is_block = False
-    for piece in (piece for piece in pieces if piece.names & needed):
-        is_block = "\ndef " in "\n" + piece.source or "\nclass " in "\n" + piece.source
-        source += ("\n\n\n" if is_block or previous_is_block else "\n") + piece.source
-        previous_is_block = is_block
     return Runtime(
-        _import_lines(imports[name] for name in needed if name in imports), source.strip()
+        _import_lines(imports[name] for name in needed if name in imports),
+        tuple(piece.source for piece in pieces if piece.names & needed),
     )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 
 from symgrad.program.definitions import Binding, Definition, Function
-from symgrad.program.inline import names_in, reachable, runtime_for
+from symgrad.program.inline import LOADER_IMPORTS, names_in, reachable, routine_names, runtime_for
 from symgrad.program.wrapping import LINE_WIDTH, wrapped
 
 
@@ -63,15 +63,22 @@ def render_module(
     private: Sequence[Definition],
     keep: Sequence[str] = (),
     exported: Sequence[str] = (),
+    shared_runtime: str = "",
     **context: object,
 ) -> str:
-    """A standalone module with the `public` functions, the `exported` bindings, and their needs."""
+    """A module with the `public` functions, the `exported` bindings, and their needs.
+
+    It carries its numerical routines, unless `shared_runtime` names a file beside it that has them.
+    """
     sources = {definition.name: source_of(definition) for definition in (*public, *private)}
     uses = {name: names_in(source) for name, source in sources.items()}
     listed = sorted([*exported, *(function.name for function in public)])
     needed = reachable([*keep, *listed], uses)
     kept = list({d.name: d for d in private if d.name in needed}.values())
     ambiguous = any(a in ("l", "I", "O") for function in public for a in function.arguments)
+    outside = needed - sources.keys()
+    borrowed = outside & routine_names() if shared_runtime else set()
+    carried = (outside - borrowed) | LOADER_IMPORTS.keys() if shared_runtime else outside
     return (
         templates()
         .get_template(template)
@@ -81,7 +88,9 @@ def render_module(
             public=[sources[function.name] for function in public],
             formulas=[sources[d.name] for d in kept if isinstance(d, Function)],
             bindings=[sources[d.name] for d in kept if isinstance(d, Binding)],
-            runtime=runtime_for(needed - sources.keys()),
+            runtime=runtime_for(carried),
+            shared_runtime=shared_runtime,
+            borrowed=sorted(borrowed),
             **context,
         )
     )

@@ -10,7 +10,7 @@ LINE_WIDTH = 100
 
 
 def wrapped(line: str, indent: int) -> list[str]:
-    """Break a long statement inside its last brackets, one item to a line."""
+    """Break a long statement inside its last brackets: one item to a line, unless all are words."""
     if indent + len(line) <= LINE_WIDTH:
         return [line]
     items = _last_items(line)
@@ -22,7 +22,10 @@ def wrapped(line: str, indent: int) -> list[str]:
         )
     head, parts, tail = items
     inner = [", ".join(parts)]
-    if indent + 4 + len(inner[0]) > LINE_WIDTH or len(parts) == 1:
+    too_long = indent + 4 + len(inner[0]) > LINE_WIDTH
+    if too_long and not any(" " in part for part in parts):
+        inner = _flowed([part + "," for part in parts], LINE_WIDTH - indent - 4)
+    elif too_long or len(parts) == 1:
         inner = [piece for part in parts for piece in _wrapped_item(part + ",", indent + 4)]
     return [head, *("    " + piece for piece in inner), tail]
 

@@ -15,9 +15,8 @@ GROUPS = {
 def test_generated_is_up_to_date_and_needs_no_budget_to_run_out(folder, monkeypatch):
     interruptions = []
     monkeypatch.setattr(budget, "_raise_in", lambda *call: interruptions.append(call))
-    result = run("generate", *GROUPS[folder], "-o", ROOT / "generated" / folder, "--check")
+    place = ROOT / "generated" / folder
+    result = run("generate", *GROUPS[folder], "--shared-runtime", "-o", place, "--check")
     assert result.exit_code == 0, result.output[-6000:]
-    assert result.output.count("up to date") == len(
-        list((ROOT / "generated" / folder).glob("*.py"))
-    )
+    assert result.output.count("up to date") == len(list(place.glob("*.py")))
     assert not interruptions

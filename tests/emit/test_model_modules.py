@@ -90,6 +90,6 @@ def test_names_that_generated_code_uses_are_free_for_users(tmp_path, backend):
 @pytest.mark.slow
 def test_the_checked_in_modules_are_up_to_date():
     specs, folder = sorted((EXAMPLES / "models").glob("*.toml")), ROOT / "generated" / "models"
-    assert [spec.stem for spec in specs] == sorted(path.stem for path in folder.glob("*.py"))
-    result = run("generate", *specs, "-o", folder, "--check")
+    assert [spec.stem for spec in specs] == sorted(path.stem for path in folder.glob("[!_]*.py"))
+    result = run("generate", *specs, "--shared-runtime", "-o", folder, "--check")
     assert result.exit_code == 0, result.output[-6000:]

@@ -60,10 +60,16 @@ def class_name(family: Family) -> str:
 
 
 def source_for(
-    derivation: Derivation, target: str, label: str, order: int = 1, keep: Sequence[str] = ()
+    derivation: Derivation,
+    target: str,
+    label: str,
+    order: int = 1,
+    *,
+    keep: Sequence[str] = (),
+    shared_runtime: str = "",
 ) -> str:
     if target == "numpy":
-        return family_source(derivation, label, order=order)
+        return family_source(derivation, label, order=order, shared_runtime=shared_runtime)
     family, lowering = derivation.family, FrameworkLowering(derivation, target)
     name = class_name(family)
     with time_limit(2 * SYMBOLIC_SECONDS, "writing the module"):
@@ -84,6 +90,7 @@ def source_for(
             keep=["_twice"] if order == 2 else keep,
             order=order,
             exported=classes,
+            shared_runtime=shared_runtime,
             source=label,
             name=family.name,
             framework=_FRAMEWORKS[target],

@@ -1,5 +1,6 @@
 """Fuse the estimators that run on one form of a model into the columns of one kernel."""
 
+import itertools
 import zlib
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -58,6 +59,8 @@ class Fusion:
         self.kernel.carried = list(self.process.states) if self.process else []
         self.kernel.labels = {value: name for name, value in model.named.items()}
         self.kernel.labels |= {s.next: f"next_{s.symbol}" for s in self.kernel.carried}
+        self.taken = {*map(str, model.parameters), *(str(v.symbol) for v in model.variables)}
+        self.taken |= {state.symbol.name for state in self.kernel.carried}
         self.controls: list[int] = []
         self.shapes: list[Shape] = []
         self.fixed: list[int] = []
@@ -73,6 +76,19 @@ class Fusion:
             self.kernel.carried += self.kernel.sweep.keep()
         if self.process:
             self.kernel.compared = _compared(model, self.process, self.kernel.quantities)
+            self.label_steps(self.process)
+
+    def label_steps(self, process: Process) -> None:
+        """Name what a step returns beside the process's own states."""
+        labels = self.kernel.labels
+        for state in self.kernel.carried:
+            labels.setdefault(state.next, f"next_{state.symbol.name.lstrip('_')}")
+        branches = (b for group in self.kernel.groups for b in (*group.start, *group.step))
+        for number, branch in enumerate(branches, start=1):
+            labels.setdefault(branch.weight, f"branch{number}_weight")
+            for side, values in (("plus", branch.plus), ("minus", branch.minus)):
+                for symbol, value in zip(process.symbols, values, strict=True):
+                    labels.setdefault(value, f"branch{number}_{symbol.name.lstrip('_')}_{side}")
 
     @property
     def block(self) -> int:
@@ -113,6 +129,8 @@ class Fusion:
     ) -> int:
         if key not in self.columns:
             self.kernel.labels.setdefault(term, name)
+            for number, control in enumerate(controls, start=1):
+                self.kernel.labels.setdefault(control, f"{name}_control{number}")
             self.shapes.append(shape)
             self.columns[key] = len(self.controls)
             self.controls.append(len(controls))
@@ -143,12 +161,12 @@ class Fusion:
             return self.columns[key]
         name, place = f"d_{entry.output}_d_{entry.wrt}", len(kernel.columns)
         if estimator.direction is not None:
-            self.watch_forward(along_generic_direction(estimator, entry.wrt))
+            self.watch_forward(along_generic_direction(estimator, entry.wrt), entry.wrt)
             term, *controls = self.gradients(quantity, estimator)
             column = self.column(key, name, term, controls, shape_of(entry.wrt))
             self.fixed = [index for index in self.fixed if index != column or not self.process]
             return column
-        renamed = self.carry(estimator.carried)
+        renamed = self.carry(estimator.carried, entry.wrt)
         self.watch(estimator, renamed)
         column = self.column(key, name, renamed(estimator.term), renamed.of_all(estimator.controls))
         if estimator.trace:
@@ -174,11 +192,11 @@ class Fusion:
         self.kernel.checks += map(placed, estimator.checks)
         self.kernel.step_checks += map(placed, estimator.step_checks)
 
-    def watch_forward(self, estimator: GradientFormula) -> None:
+    def watch_forward(self, estimator: GradientFormula, wrt: sp.Symbol) -> None:
         """Carries only the tangents that its checks read."""
         uses = {state.symbol: symbols_in(state.next) for state in estimator.carried}
         read = reachable(symbols_of_all(c.condition for c in estimator.step_checks), uses)
-        self.watch(estimator, self.carry([s for s in estimator.carried if s.symbol in read]))
+        self.watch(estimator, self.carry([s for s in estimator.carried if s.symbol in read], wrt))
 
     def gradients(self, quantity: sp.Expr, estimator: GradientFormula) -> list[sp.Expr]:
         """The term and the controls in reverse mode, but for what a sweep adds to them."""
@@ -225,7 +243,7 @@ class Fusion:
             self.kernel.quantities.append(quantity)
         return self.kernel.quantities.index(quantity)
 
-    def carry(self, states: Sequence[State]) -> Substitution:
+    def carry(self, states: Sequence[State], wrt: sp.Symbol) -> Substitution:
         """Two estimators share a carried value if its whole recursion is the same in both."""
         own = {state.symbol: state for state in states}
         uses = {symbol: symbols_in(state.next) & own.keys() for symbol, state in own.items()}
@@ -233,14 +251,19 @@ class Fusion:
         for symbol, state in own.items():
             key = (symbol, frozenset(own[other] for other in reachable([symbol], uses)))
             if key not in self.shared:
-                self.shared[key] = array_symbol(
-                    f"{symbol}_{len(self.shared) + 1}", shape_of(symbol)
-                )
+                name = self.unused_name(f"{symbol}_{wrt}")
+                self.shared[key] = array_symbol(name, shape_of(symbol))
                 new.append(state)
             names[symbol] = self.shared[key]
         renamed = Substitution(names)
         self.kernel.carried += [State(*renamed.of_all([s.symbol, s.start, s.next])) for s in new]
         return renamed
+
+    def unused_name(self, stem: str) -> str:
+        numbered = (f"{stem}_{number}" for number in itertools.count(2))
+        name = next(name for name in itertools.chain([stem], numbered) if name not in self.taken)
+        self.taken.add(name)
+        return name
 
 
 def _may_be_nonzero(weight: sp.Expr, linear: Collection[sp.Symbol]) -> sp.Expr:

@@ -167,6 +167,7 @@ class KernelWriter:
         checks = [*kernel.step_checks, *process.checks]
         body = self.body(state, process.draws, checks, [*updates, stop], branches)
         results = (body.listed(updates), body.test(stop), _branches(body, branches))
+        self.namer.names.setdefault(body.test(stop), "stops")
         self.add(body.routine("advance", state, results, draws=True))
 
         self.of_state("finish", state, kernel.columns, kernel.final_checks)
@@ -193,6 +194,7 @@ class KernelWriter:
         self.of_state("quantities", state, kernel.quantities)
         if process.until is not None:
             body = self.body(state, (), [], [process.until])
+            self.namer.names.setdefault(body.test(process.until), "stops")
             self.add(body.routine("stopped", state, body.test(process.until)))
         patience = "np.inf" if process.until is None else str(kernel.max_steps)
         if process.steady and kernel.merges:

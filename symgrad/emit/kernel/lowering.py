@@ -5,7 +5,7 @@ Shared parts are computed once, and parts that hold only parameters move out to 
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import sympy as sp
@@ -50,6 +50,7 @@ class Namer:
     data: dict[sp.Expr, sp.Symbol] = field(default_factory=dict)
     labels: dict[sp.Expr, str] = field(default_factory=dict)
     count: int = 0
+    lettered: Counter[str] = field(default_factory=Counter)
     safe: WithoutOverflow = field(default_factory=WithoutOverflow)
 
     def temporary(self, letter: str) -> sp.Symbol:
@@ -57,7 +58,8 @@ class Namer:
         self.count += 1
         symbol = sp.Symbol(f"_{letter}{self.count:06}", real=True)
         if letter != "t":
-            self.names[symbol] = f"{letter}{self.count}"
+            self.lettered[letter] += 1
+            self.names[symbol] = f"{letter}{self.lettered[letter]}"
         return symbol
 
 
@@ -111,8 +113,12 @@ class Lowering:
         return _stable(self.form(sp.S(expr)))
 
     def define(self, symbol: sp.Symbol, expr: sp.Expr) -> None:
-        operation = st.Arithmetic(self.value(expr))
-        self.statements.append(st.Assign(symbol, operation, shape_of(symbol)))
+        value, last = self.value(expr), self.statements[-1] if self.statements else None
+        if isinstance(expr, Random) and isinstance(last, st.Assign) and last.target == value:
+            # An input that is its own noise is drawn straight into its name.
+            self.statements[-1], self.forms[expr] = replace(last, target=symbol), symbol
+        else:
+            self.statements.append(st.Assign(symbol, st.Arithmetic(value), shape_of(symbol)))
 
     def assign(self, operation: st.Operation, node: sp.Expr = sp.S.Zero) -> sp.Symbol:
         """`node` is the formula whose value, or part of whose value, this is."""
@@ -234,7 +240,8 @@ class Lowering:
         result, width = node.identity, 1
         # The smaller operands are joined first, which takes fewer passes over the largest.
         for arg in sorted(args, key=width_of):
-            part = self.form(arg)
+            # `S - strike` reads better than a name for -strike, and costs the same.
+            part = arg if node.is_Add and self.is_negated_name(arg) else self.form(arg)
             # SymPy would spread a number over a sum, which costs a pass for each term.
             if node.is_Mul and part.is_Add and args[-1].is_Number:
                 part = self.named(part, arg)
@@ -242,6 +249,9 @@ class Lowering:
                 result = self.named(result, node)
             result, width = node.func(result, part), width_of(arg)
         return result
+
+    def is_negated_name(self, node: sp.Expr) -> bool:
+        return node.is_Mul and (-node).is_Symbol and not self.is_varying(node)
 
     def chosen(
         self, node: sp.Expr, condition: sp.Expr, then: sp.Expr, otherwise: sp.Expr
