@@ -40,8 +40,6 @@ def _second_sections(study: Study, request: Request) -> Iterator[Section]:
 
 
 def module_source(study: Study, request: Request, label: str, shared_runtime: str = "") -> str:
-    if request.options.backend == "numba":
-        study = study.written_out or study
     with study.locating():
         study, program = study.in_some_form(lambda form: (form, plan(form.analysis, request)))
         derived = [(entry.output, entry.wrt, [(entry.method, entry)]) for entry in program.entries]

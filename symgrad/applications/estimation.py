@@ -29,7 +29,7 @@ class Estimation:
     ) -> None:
         if reference and request.order == 2:
             raise InputError("second derivatives cannot be reweighted. Leave the reference out.")
-        if reference or request.options.backend == "numba":  # These take scalars.
+        if reference:  # Reweighting takes scalars.
             study = study.written_out or study
         self.study, self.request, self.adapt = study, request, adapt
         self.runners: dict[Study, Runner] = {}

@@ -103,7 +103,10 @@ def model_source(
     public = Function("estimate", tuple(arguments), (line,), doc)
     header = {"source": label, "name": program.model.name, "sections": sections}
     header["shared_runtime"] = shared_runtime
-    return Source(public, [*writer.families, *private], writer.functions, header)
+    families = writer.families
+    if program.options.backend == "numba":
+        families = list(map(_with_compiled_tables, families))
+    return Source(public, [*families, *private], writer.functions, header)
 
 
 class _Writer:
@@ -112,7 +115,6 @@ class _Writer:
         self.prefixes: dict[Declaration, str] = {}
         self.families: list[Definition] = []
         self.functions: dict[str, Any] = {}
-        self.notes: list[Caution] = []
         self.called: set[type] = set()
 
     def callee(self, node: sp.Expr) -> str:
@@ -149,7 +151,6 @@ class _Writer:
             p.name: np.asarray(value).tolist() for p, value in self.model.parameters.items()
         }
         cautions = [
-            *self.notes,
             *self.model.cautions,
             *program.cautions,
             *(
@@ -185,9 +186,6 @@ class _Writer:
         writer, readings = KernelWriter(fusion.kernel, self.callee), []
         fuse = self.program.options.backend == "numba"
         yield from writer.functions(f"_kernel{number}", fuse=fuse)
-        if writer.obstacle:
-            text = f"Numba cannot compile {writer.obstacle}, so NumPy was used"
-            self.notes.append(Caution("note", text))
         for index, readout in enumerate(fusion.readouts, start=1):
             entry = readout.entry
             fields = [readout.output, *([entry.wrt.name, entry.method] if entry else ["", ""])]
@@ -215,7 +213,7 @@ class _Writer:
             kind = "ArrayExperiment"
             fields += [f"shapes={fusion.shapes}", f"block={fusion.block}"]
         kind = f"Sobol{kind}" if self.program.options.sampler == "sobol" else kind
-        kind = "NumbaExperiment" if fuse and not writer.obstacle else kind
+        kind = "NumbaPathExperiment" if writer.whole_paths else f"Numba{kind}" if fuse else kind
         kind = "GridExperiment" if self.program.grid else kind
         yield Binding(f"_experiment{number}", f"{kind}({', '.join(fields)}, joint={joint})")
 
@@ -236,6 +234,12 @@ class _Writer:
         body.expect(results)
         routine = body.routine(name, symbols, body.listed(results))
         return NumpyPrinter(routine, body.namer.names).function()
+
+
+def _with_compiled_tables(definition: Definition) -> Definition:
+    if isinstance(definition, Binding) and definition.value.startswith("TabulatedPathwise("):
+        return Binding(definition.name, f"Compiled{definition.value}")
+    return definition
 
 
 def _is_tabulated(node: FamilyCall) -> bool:

@@ -1,5 +1,6 @@
-"""The Numba back end: a kernel's routines as one loop over scalars."""
+"""The Numba back end: whole paths, or groups of arithmetic, as loops over scalars."""
 
+from collections import ChainMap
 from collections.abc import Iterator, MutableMapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symgrad.program import statements as st
-from symgrad.program.definitions import Function
+from symgrad.program.definitions import Binding, Definition, Function
 from symgrad.program.numpy_printer import NumpyPrinter
 
 _SCALAR_FORMS = {
@@ -26,7 +27,7 @@ Names = MutableMapping[sp.Symbol, str]
 
 
 class NotFusable(Exception):
-    """The text says which part Numba cannot compile."""
+    """A path has a step that no loop over scalars can take."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Recursion:
 
 
 @dataclass(frozen=True)
-class FusedLoop:
+class PathLoop:
     """The function takes a generator for each of the `streams`, and then the `constants`."""
 
     function: Function
@@ -61,10 +62,8 @@ class _ScalarPrinter(NumpyPrinter):
     def assignment(self, statement: st.Assign) -> Iterator[str]:
         target, operation = self.names[statement.target], statement.operation
         arguments = getattr(operation, "arguments", ())
-        if statement.shape:
-            raise NotFusable("arrays")
         if any(isinstance(argument, st.Procedure) for argument in arguments):
-            raise NotFusable("a search for a root")
+            raise NotFusable
         own = isinstance(operation, st.RandomCall) and not operation.stream
         if own and (method := getattr(operation, "method", "")) in _INLINED_SAMPLERS:
             yield f"{target}, bits_ = next_{method}(bits_)"
@@ -86,26 +85,49 @@ class _ScalarPrinter(NumpyPrinter):
         if function in _SCALAR_FORMS:
             return _SCALAR_FORMS[function].format(*codes)
         if not function.startswith("np."):
-            raise NotFusable(function.lstrip("_"))
+            raise NotFusable
         return super().call(function, codes)
 
 
-def fused_loop(
-    name: str, last: st.Procedure, recursion: Recursion | None, names: Names
-) -> FusedLoop:
-    """`last` gives the columns: of a sample, or of a path's final state."""
+def path_loop(name: str, finish: st.Procedure, recursion: Recursion, names: Names) -> PathLoop:
+    """`finish` gives the columns of a path's final state."""
     streams: list[str] = []
-    body = list(_path(recursion, names, streams)) if recursion else []
-    printer = _ScalarPrinter(last, names, streams)
-    columns: Any = last.results
+    body = list(_path(recursion, names, streams))
+    printer = _ScalarPrinter(finish, names, streams)
+    columns: Any = finish.results
     body += printer.statements()
     body += [f"columns_[{k}, i_] = {printer.argument(c)}" for k, c in enumerate(columns)]
-    read = [last, recursion.start, recursion.advance, recursion.steps] if recursion else [last]
+    read = [finish, recursion.start, recursion.advance, recursion.steps]
     constants = sorted({names[symbol] for symbol in st.names_read(read)})
     generators = [f"rng{k}_" for k in range(len(streams) + 1)]
     arguments = ("size", "columns_", "failed_", "bits_", *generators, *constants)
     lines = ["steps_ = 0", "for i_ in range(size):", *_indented(body), "return steps_"]
-    return FusedLoop(Function(name, arguments, tuple(lines)), len(columns), streams, constants)
+    return PathLoop(Function(name, arguments, tuple(lines)), len(columns), streams, constants)
+
+
+def elementwise_loop(
+    name: str, group: st.Procedure, names: Names
+) -> tuple[list[Definition], st.Call]:
+    """Defines the group as a compiled function of arrays, and gives the call of that."""
+    inputs = [*group.arguments, *dict.fromkeys(st.names_read(group))]
+    own = {symbol: names.get(symbol, f"s{k}") for k, symbol in enumerate(inputs)}
+    printer = _ScalarPrinter(group, ChainMap(own, names), [])
+    results: Any = group.results
+    tests = {
+        statement.target
+        for statement in group.statements
+        if isinstance(statement, st.Assign)
+        and isinstance(statement.operation, st.Compare | st.Connect)
+    }
+    body = [f"{own[symbol]} = element_at(in{k}_, row_, i_)" for k, symbol in enumerate(inputs)]
+    body += printer.statements()
+    body += [f"out{k}_[row_, i_] = {printer.code(result)}" for k, result in enumerate(results)]
+    lines = ["for row_ in range(out0_.shape[0]):", "    for i_ in range(out0_.shape[1]):"]
+    arguments = [f"out{k}_" for k in range(len(results))] + [f"in{k}_" for k in range(len(inputs))]
+    loop = Function(f"{name}_loop", tuple(arguments), (*lines, *_indented(_indented(body))))
+    kinds = ", ".join("np.bool_" if result in tests else "float" for result in results)
+    binding = Binding(name, f"Elementwise({loop.name}, [{kinds}], {len(group.arguments)})")
+    return [loop, binding], st.Call(name, tuple(inputs))
 
 
 def _path(recursion: Recursion, names: Names, streams: list[str]) -> Iterator[str]:

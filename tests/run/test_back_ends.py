@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.stats import qmc
 
 import symgrad as sg
-from symgrad.runtime.random import ziggurat
-from symgrad.runtime.simulation.fused import jitted
+from symgrad.runtime.compiled import samplers
+from symgrad.runtime.compiled.jit import jitted
 from symgrad.runtime.simulation.sobol import scrambled_blocks, sobol_directions
 from tests.support import (
     EXAMPLES,
@@ -56,9 +56,9 @@ def test_numba_keeps_the_checks_of_a_run():
 @pytest.mark.parametrize(
     ("sampler", "law"),
     [
-        (ziggurat.next_standard_normal, stats.norm),
-        (ziggurat.next_standard_exponential, stats.expon),
-        (ziggurat.next_random, stats.uniform),
+        (samplers.next_standard_normal, stats.norm),
+        (samplers.next_standard_exponential, stats.expon),
+        (samplers.next_random, stats.uniform),
     ],
 )
 def test_the_compiled_samplers_follow_their_laws(sampler, law):
@@ -77,7 +77,7 @@ def test_the_compiled_bits_are_those_of_numpy():
         for index in range(draws.size):
             draws[index], state = next_bits(state)
 
-    next_bits, source, draws = ziggurat.next_bits, np.random.SFC64(1), np.empty(9, np.int64)
+    next_bits, source, draws = samplers.next_bits, np.random.SFC64(1), np.empty(9, np.int64)
     jitted(fill)(draws, tuple(source.state["state"]["state"]))
     assert np.array_equal(draws, source.random_raw(9).view(np.int64))
 

@@ -1,8 +1,10 @@
 """Write the kernel of a model: one function of the parameters, around those that sample."""
 
+import itertools
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import sympy as sp
 
@@ -17,11 +19,18 @@ from symgrad.models.draws import by_inversion, call, draw_of, drawn, noises
 from symgrad.models.estimators import Branch, Trace
 from symgrad.models.nodes import Random, random
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Guard, ModelDeclaration, State, Variable
-from symgrad.program.definitions import Function
-from symgrad.program.numba_printer import FusedLoop, NotFusable, Recursion, fused_loop
+from symgrad.program.definitions import Definition, Function
+from symgrad.program.fusion import fused
+from symgrad.program.numba_printer import (
+    NotFusable,
+    PathLoop,
+    Recursion,
+    elementwise_loop,
+    path_loop,
+)
 from symgrad.program.numpy_printer import NumpyPrinter
 from symgrad.program.printer import Printer
-from symgrad.program.statements import Procedure, Report, Results
+from symgrad.program.statements import Call, Procedure, Report, Results
 
 
 @dataclass(frozen=True)
@@ -75,7 +84,8 @@ class KernelWriter:
         symbols += kernel.sweep.symbols if kernel.sweep else []
         self.namer = namer_for(symbols, kernel.labels, callee, data)
         self.outer = Lowering(self.namer, letter="c")
-        self.obstacle, self.steps = "", sp.S.Zero
+        self.steps = sp.S.Zero
+        self.whole_paths: PathLoop | None = None
         self.state = [STEP, *(state.symbol for state in kernel.carried)]
         self.routines: dict[str, Procedure] = {}
         self.messages: dict[tuple[str, str, int | None], int] = {}
@@ -87,8 +97,8 @@ class KernelWriter:
     def add(self, routine: Procedure) -> None:
         self.routines[routine.name] = routine
 
-    def functions(self, name: str, *, fuse: bool) -> list[Function]:
-        """With `fuse`, a loop for Numba too if it can compile this. If not, `obstacle` says why."""
+    def functions(self, name: str, *, fuse: bool) -> list[Definition]:
+        """With `fuse`, loops for Numba too: over whole paths if it can, or else over arithmetic."""
         wiring, result = self.write_process() if self.process else ([], self.write_static())
         if self.kernel.replays:
             listed = ", ".join(
@@ -101,15 +111,18 @@ class KernelWriter:
                 if self.process
                 else f"{replays}.after({result})"
             )
-        routines, loops = list(self.routines.values()), []
-        if fuse and (loop := self.loop(f"{name}_loop")):
+        routines, loops = list(self.routines.values()), list[Definition]()
+        self.whole_paths = self.path_loop(f"{name}_loop") if fuse else None
+        if loop := self.whole_paths:
             fields = [loop.function.name, str(loop.width), json.dumps(loop.streams)]
             fields.append(f"[{', '.join(loop.constants)}]")
             if self.process and self.process.steady:  # NumPy's paths find the warm-up.
                 fields.append(result)
             else:
                 routines = []
-            result, loops = f"Loop(watch, {', '.join(fields)})", [loop.function]
+            result, loops = f"CompiledPaths(watch, {', '.join(fields)})", [loop.function]
+        elif fuse:
+            routines = [self.with_loops(routine, name, loops) for routine in routines]
         names = self.namer.names
         lines = list(NumpyPrinter(self.outer.routine(name, (), ()), names).statements())
         for routine in routines:
@@ -118,25 +131,28 @@ class KernelWriter:
         arguments = ("watch", *(names[symbol] for symbol in self.parameters))
         return [Function(name, arguments, tuple(lines[not lines[0] :])), *loops]
 
-    def loop(self, name: str) -> FusedLoop | None:
-        kernel, routines, recursion = self.kernel, self.routines, None
-        if self.process:
-            stops = self.process.until is not None
-            recursion = Recursion(
-                routines["start"], routines["advance"], self.state, self.steps, stops
-            )
-        try:
-            if kernel.replays or kernel.groups:
-                raise NotFusable(
-                    "the replay of paths" if kernel.replays else "the branches of a process"
-                )
-            if kernel.model.has_arrays:
-                raise NotFusable("arrays")
-            last = routines["finish" if self.process else "sample"]
-            return fused_loop(name, last, recursion, self.namer.names)
-        except NotFusable as error:
-            self.obstacle = str(error)
+    def path_loop(self, name: str) -> PathLoop | None:
+        kernel, routines = self.kernel, self.routines
+        if not self.process or kernel.replays or kernel.groups or self.model.has_arrays:
             return None
+        stops = self.process.until is not None
+        recursion = Recursion(routines["start"], routines["advance"], self.state, self.steps, stops)
+        try:
+            return path_loop(name, routines["finish"], recursion, self.namer.names)
+        except NotFusable:
+            return None
+
+    def with_loops(self, routine: Procedure, kernel: str, loops: list[Definition]) -> Procedure:
+        """The routine with its arithmetic compiled. Adds the definitions for that to `loops`."""
+        numbers = itertools.count(1)
+
+        def compiler(group: Procedure) -> Call:
+            name = f"{kernel}_{routine.name}{next(numbers)}"
+            definitions, call = elementwise_loop(name, group, self.namer.names)
+            loops.extend(definitions)
+            return call
+
+        return fused(routine, [STEP], partial(self.namer.temporary, "t"), compiler)
 
     def write_static(self) -> str:
         inputs, kernel = self.model.inputs, self.kernel

@@ -12,7 +12,7 @@ from symgrad.program.definitions import local_names
 
 # Temporaries, a kernel's own functions and arguments, and what a loop for Numba holds.
 _TAKEN = re.compile(
-    r"[cfst]\d+|replay\d+_\w+|rng\d+_|new\d+_|(i|bits|stop|steps|failed|columns)_"
+    r"[cfst]\d+|replay\d+_\w+|rng\d+_|(new|in|out)\d+_|(i|row|bits|stop|steps|failed|columns)_"
     r"|watch|streams|sample|start|advance|finish|proceed|stops|stopped|quantities|branching"
     r"|first|last|back|sweep|math|range|int|float|map"
 )

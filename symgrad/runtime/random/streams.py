@@ -25,10 +25,12 @@ def reuse_buffers() -> None:
 class Streams:
     """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
 
+    main_type = BulkGenerator
+
     def __init__(self, seed: int, *key: int) -> None:
         reuse_buffers()
         self.seed, self.key = seed, key
-        self.main: Any = BulkGenerator(bit_source(seed, *key))
+        self.main: Any = self.main_type(bit_source(seed, *key))
         self.others: dict[str, np.random.Generator] = {}
 
     def named(self, label: str) -> np.random.Generator:
@@ -37,7 +39,7 @@ class Streams:
         return self.others[label]
 
     def child(self, label: str) -> "Streams":
-        return Streams(self.seed, *self.key, 1, *label.encode())
+        return type(self)(self.seed, *self.key, 1, *label.encode())
 
 
 class Watch:

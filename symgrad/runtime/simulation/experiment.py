@@ -22,6 +22,7 @@ class Experiment:
     """
 
     block = CHUNK  # Samples at a time.
+    streams_type = Streams
 
     def __init__(
         self,
@@ -100,7 +101,7 @@ class Experiment:
         self, sample: Formula, job: Job, number: int, size: int
     ) -> Iterator[tuple[Sequence[Array], int]]:
         """A chunk's columns, a cache's worth at a time, each with its size."""
-        streams = Streams(job["seed"], MAIN_STREAM, number)
+        streams = self.streams_type(job["seed"], MAIN_STREAM, number)
         return ((sample(streams, part), part) for part in chunk_sizes(size, job["block"]))
 
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:

@@ -114,6 +114,8 @@ class TabulatedPathwise:
     `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
     """
 
+    table_type = Table
+
     def __init__(
         self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
     ) -> None:
@@ -143,4 +145,4 @@ class TabulatedPathwise:
         margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
         ends = np.clip([first, last], low + margins[0], high - margins[1])
         coordinate = Coordinate(low, high, median, upper - lower)
-        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
+        return self.table_type(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)

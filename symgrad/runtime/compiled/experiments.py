@@ -1,45 +1,22 @@
-"""The Numba back end: one compiled loop draws each sample and computes all its columns."""
+"""Experiments whose draws, paths and moments are compiled."""
 
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from symgrad.runtime.base import Array, BiasedMethodError, Formula, Values
+from symgrad.runtime.compiled.draws import CompiledStreams
+from symgrad.runtime.compiled.jit import jitted
 from symgrad.runtime.paths.halves import halves_by_rerun
 from symgrad.runtime.random.streams import Streams, Watch
-from symgrad.runtime.random.ziggurat import (
-    next_bits,
-    next_random,
-    next_standard_exponential,
-    next_standard_normal,
-    whole_exponential,
-    whole_normal,
-)
+from symgrad.runtime.simulation.array_experiment import ArrayExperiment
 from symgrad.runtime.simulation.experiment import Experiment, Job
-from symgrad.runtime.simulation.moments import Moments
+from symgrad.runtime.simulation.moments import Moments, moments_of
 from symgrad.runtime.simulation.summary import Summary
 
 
-@cache
-def numba_with_samplers() -> Any:
-    import numba.extending  # An extra.
-
-    for sampler in (next_bits, next_random, next_standard_exponential, next_standard_normal):
-        numba.extending.register_jitable(forceinline=True)(sampler)
-    for sampler in (whole_exponential, whole_normal):
-        numba.extending.register_jitable(sampler)
-    return numba
-
-
-@cache
-def jitted(function: Callable[..., Any], reorder_sums: bool = False) -> Any:
-    flags = {"reassoc", "nsz"} if reorder_sums else False
-    return numba_with_samplers().njit(nogil=True, error_model="numpy", fastmath=flags)(function)
-
-
-class Loop:
+class CompiledPaths:
     """Called like a kernel's sampler. `paths` is the process in NumPy, to find a warm-up."""
 
     def __init__(
@@ -74,11 +51,6 @@ class Loop:
         return [row[:size] for row in columns]
 
 
-def looped_subtraction(terms: Array, multiple: float, control: Array) -> None:
-    for i in range(terms.size):
-        terms[i] -= multiple * control[i]
-
-
 def looped_moments(terms: Array) -> tuple[float, float, float, int]:
     total, nonzero, squares, fourths = 0.0, 0, 0.0, 0.0
     for i in range(terms.size):
@@ -92,20 +64,30 @@ def looped_moments(terms: Array) -> tuple[float, float, float, int]:
     return mean, squares, fourths, nonzero
 
 
+def compiled_moments(terms: Array, size: int) -> Moments:
+    if np.ndim(terms) == 0:
+        return moments_of(terms, size)
+    mean, *sums = jitted(looped_moments, True)(terms)
+    nonfinite = 0 if np.isfinite(mean) else size - int(np.isfinite(terms).sum())
+    return Moments._make([size, mean, *sums, nonfinite])
+
+
 class NumbaExperiment(Experiment):
-    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
-        halves = halves_by_rerun(self.bound, job, number, size)
-        return self.measure(sample, job, number, size)._replace(halves=halves)
+    streams_type = CompiledStreams
 
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
         if self.joint:
             return super().of_block(raw, job, size)
-        moments = []
-        for index, (terms, controls) in enumerate(self.by_column(raw)):
-            for k, control in enumerate(controls):
-                if multiple := job["multiples"][index][k]:
-                    jitted(looped_subtraction)(terms, multiple, control)
-            mean, *sums = jitted(looped_moments, True)(terms)
-            nonfinite = 0 if np.isfinite(mean) else size - int(np.isfinite(terms).sum())
-            moments.append(Moments._make([size, mean, *sums, nonfinite]))
-        return Summary(moments)
+        return Summary([compiled_moments(terms, size) for terms in self.columns(raw, job)])
+
+
+class NumbaPathExperiment(NumbaExperiment):
+    """Its kernel gives `CompiledPaths`."""
+
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        halves = halves_by_rerun(self.bound, job, number, size)
+        return self.measure(sample, job, number, size)._replace(halves=halves)
+
+
+class NumbaArrayExperiment(ArrayExperiment):
+    streams_type = CompiledStreams

@@ -1,0 +1,79 @@
+"""Whole arrays of draws from compiled samplers."""
+
+import math
+
+import numpy as np
+
+from symgrad.runtime.base import Array, Formula, Size
+from symgrad.runtime.compiled.jit import jitted
+from symgrad.runtime.compiled.samplers import (
+    next_random,
+    next_standard_exponential,
+    next_standard_normal,
+)
+from symgrad.runtime.random.bulk import BulkGenerator
+from symgrad.runtime.random.streams import Streams
+
+FEWEST_COMPILED_DRAWS = 1024  # Fewer do not repay seeding a loop.
+
+
+def fill_uniform(draws: Array, state: Array) -> None:
+    for i in range(draws.size):
+        draws[i], state = next_random(state)
+
+
+def fill_normal(draws: Array, state: Array) -> None:
+    for i in range(draws.size):
+        draws[i], state = next_standard_normal(state)
+
+
+def fill_exponential(draws: Array, state: Array) -> None:
+    for i in range(draws.size):
+        draws[i], state = next_standard_exponential(state)
+
+
+def fill_gamma(draws: Array, state: Array, shape: float) -> None:
+    """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
+    centre = shape - 1 / 3
+    scale, i = 1 / math.sqrt(9 * centre), 0
+    while i < draws.size:
+        z, state = next_standard_normal(state)
+        level, state = next_random(state)
+        root, square = 1 + scale * z, z * z
+        cube = root * root * root
+        draws[i] = centre * cube
+        if level < 1 - 0.0331 * square * square or (
+            root > 0 and math.log(level) < square / 2 + centre * (1 - cube + math.log(cube))
+        ):
+            i += 1
+
+
+class CompiledGenerator(BulkGenerator):
+    def filled(self, fill: Formula, size: Size, *arguments: float) -> Array:
+        draws = np.empty(size)
+        jitted(fill)(draws.ravel(), tuple(self.bit_generator.random_raw(4)), *arguments)
+        return draws
+
+    def random(self, size: Size) -> Array:  # type: ignore[override]
+        return self.filled(fill_uniform, size) if are_many(size) else super().random(size)
+
+    def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
+        return self.filled(fill_normal, size) if are_many(size) else super().standard_normal(size)
+
+    def standard_exponential(self, size: Size) -> Array:  # type: ignore[override]
+        if not are_many(size):
+            return super().standard_exponential(size)
+        return self.filled(fill_exponential, size)
+
+    def standard_gamma(self, shape: Array, size: Size) -> Array:  # type: ignore[override]
+        if not are_many(size) or np.ndim(shape) or not 1 < shape < 1e6:
+            return super().standard_gamma(shape, size)
+        return self.filled(fill_gamma, size, float(shape))
+
+
+def are_many(size: Size) -> bool:
+    return (math.prod(size) if isinstance(size, tuple) else size) >= FEWEST_COMPILED_DRAWS
+
+
+class CompiledStreams(Streams):
+    main_type = CompiledGenerator
