@@ -77,6 +77,12 @@ def test_a_bad_table_is_refused_with_its_place(text, words, tmp_path):
     assert result.exit_code == 2 and "bad.csv" in result.output and words in result.output
 
 
+@pytest.mark.parametrize("letter", [r"\lambda", r"\Lambda", r"\varphi", r"\vartheta", r"\ell"])
+def test_any_letter_of_latex_is_a_symbol_of_the_law(letter, tmp_path):
+    table = write(tmp_path, f"law,mean\n$\\text{{poisson}}({letter})$,${letter}$\n", "table.csv")
+    assert [(claim.verdict, claim.error) for claim in sg.check(table).claims] == [("correct", "")]
+
+
 def test_a_symbol_takes_the_domain_of_its_argument(tmp_path):
     text = (
         'distribution,cdf,symbols\n"uniform(a, b)",(x - a)/abs(b - a),\n'

@@ -1,8 +1,6 @@
 """The symbols of a printed law, and their domains."""
 
 import re
-import unicodedata
-from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -10,7 +8,7 @@ import sympy as sp
 from symgrad.checking.reference.laws import families_in
 from symgrad.errors import InputError
 from symgrad.families.combine.laws import LawExpression, Mixture, read_law
-from symgrad.formula.syntax.latex.tokens import is_latex
+from symgrad.formula.syntax.latex.tokens import GREEK, is_latex
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.formula.syntax.text import as_text
 
@@ -59,16 +57,16 @@ def _named(low: sp.Expr, high: sp.Expr) -> Any:
 
 
 def _names_in(text: str) -> list[str]:
-    """Those that are not called, and are no keywords."""
+    """The names in a law that stand for symbols: not a call, an argument's label or a keyword."""
     if is_latex(text):
         text = re.sub(r"\\(text|mathrm|operatorname)\s*\{[^}]*\}|\\(left|right)", " ", text)
         text = re.sub(r"_\{(\w+)\}", r"_\1", text)
-        text = re.sub(r"\\([A-Za-z]+)", lambda m: f" {m[1]}" if _is_greek(m[1]) else " ", text)
+        text = re.sub(r"\\([A-Za-z]+)", lambda command: f" {_letter_of(command[1])}", text)
     words = re.findall(r"(?<![\w.])[^\W\d]\w*\b(?!\s*(?:\(|=(?!=)))", text)
     return [name for name in dict.fromkeys(map(canonical_name, words)) if name not in _NOT_SYMBOLS]
 
 
-def _is_greek(word: str) -> bool:
-    with suppress(KeyError):
-        return bool(unicodedata.lookup(f"GREEK SMALL LETTER {word.replace('lambda', 'lamda')}"))
-    return False
+def _letter_of(command: str) -> str:
+    """The name of the letter that a LaTeX command sets, or "" for any other command."""
+    letter = command.removeprefix("var")
+    return letter if letter in GREEK else ""
