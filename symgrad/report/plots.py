@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from symgrad.errors import InputError
-from symgrad.files.writing import write_atomically
+from symgrad.files.writing import require_writable, write_atomically
 from symgrad.report.entries import Document, entries, label
 
 _FORMATS = ("png", "svg", "pdf")
@@ -23,6 +23,7 @@ def require_plotting(path: Path) -> None:
         raise InputError(
             '--plot needs matplotlib. In the clone, run: pip install ".[plot]".'
         ) from None
+    require_writable(path)
 
 
 def _panels(rows: int, columns: int) -> tuple[Any, Any]:
