@@ -38,10 +38,12 @@ def condition(value: Number) -> Guarded:
 
 
 def bare(x: Number) -> Number:
+    """Without its guard. It may still be `Wide`."""
     return x.value if isinstance(x, Guarded) else x
 
 
 def plain(x: Number) -> Number:
+    """As a float or an array of floats, which may overflow."""
     x = bare(x)
     if isinstance(x, Wide):
         return np.ldexp(x.mantissa, np.clip(np.nan_to_num(x.exponent), -5000, 5000).astype(int))
@@ -152,7 +154,10 @@ def comparable(a: Number, b: Number) -> tuple[Number, Number]:
 
 
 def tied(a: Number, b: Number) -> Number:
-    """a, or b where only rounding parts them. Not if values crowd there, as finer ones would."""
+    """a, with b in its place wherever they differ by rounding alone.
+
+    If some gaps are only a little wider, the small ones are real too, and a is left as it is.
+    """
     with np.errstate(all="ignore"):
         gap = np.abs(a - b) / np.abs(b)
     return a if np.any((gap > _TIE) & (gap < 64 * _TIE)) else np.where(gap <= _TIE, b, a)

@@ -33,7 +33,7 @@ def filled(shape: Sequence[int], value: Value) -> Value:
 
 
 def aligned(values: Sequence[Value]) -> list[Value]:
-    """The lists among them, in their common shape."""
+    """The values, with the lists among them broadcast to their common shape."""
     shapes = set(map(lengths, values)) - {()}
     if len(shapes) < 2:
         return list(values)
@@ -86,7 +86,7 @@ def diagonal(value: Value) -> Value:
 
 
 def cholesky(matrix: Value) -> Value:
-    """Of the symmetric part, entry by entry."""
+    """The lower factor of the matrix's symmetric part."""
     factor: list[Vector] = [[np.float64(0)] * len(matrix) for _ in matrix]
     for i, row in enumerate(factor):
         for j in range(i + 1):
@@ -137,11 +137,9 @@ def along_axis(name: str, value: Value, axis: Number = None) -> Value:
         return function(value)
     if axis is None and name != "sort":
         found, width = function(flattened(value)), len(value[0])
-        return (
-            found
-            if name in REDUCTIONS
-            else [found[k : k + width] for k in range(0, len(found), width)]
-        )
+        if name in REDUCTIONS:
+            return found
+        return [found[k : k + width] for k in range(0, len(found), width)]
     if axis is None or round(float(axis)) % 2:
         return list(map(function, value))
     return transpose(list(map(function, transpose(value))))

@@ -7,8 +7,9 @@ import numpy as np
 
 from symgrad.checking.as_written import arithmetic as ar
 from symgrad.checking.as_written.arithmetic import Number
-from symgrad.checking.as_written.formulas import Value, components, truth
-from symgrad.checking.as_written.model_text import ModelInterpreter
+from symgrad.checking.as_written.arrays import Value
+from symgrad.checking.as_written.formulas import components, truth
+from symgrad.checking.as_written.model_interpreter import ModelInterpreter
 from symgrad.checking.as_written.obstacles import BeyondReference, OutsideDomain
 
 STEP_LIMIT = 100_000

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from symgrad.checking.as_written.arithmetic import Number
-from symgrad.checking.as_written.formulas import Value, components
-from symgrad.checking.as_written.model_text import ModelInterpreter, ModelText
+from symgrad.checking.as_written.arrays import Value
+from symgrad.checking.as_written.formulas import components
+from symgrad.checking.as_written.model_interpreter import ModelInterpreter
+from symgrad.checking.as_written.model_text import ModelText
 from symgrad.checking.as_written.processes import (
     STEP_LIMIT,
     AveragedSteps,
@@ -62,7 +64,7 @@ class ReferenceSimulation:
 
     @np.errstate(all="ignore")
     def run(self, point: Sequence[float], flipped: int = 0) -> Run:
-        """A run with a condition `flipped` shows how much hangs on it, for which few paths do."""
+        """With a condition `flipped`, a few paths show how much the means depend on it."""
         steps = self.window.stop - self.window.start if self.window else 1
         per_batch, tally = max(self.samples // (steps * BATCHES), 1), Tally(flipped)
         per_batch = min(per_batch, 4) if flipped else per_batch

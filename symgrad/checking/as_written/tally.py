@@ -4,7 +4,7 @@ import numpy as np
 
 from symgrad.checking.as_written.arithmetic import Number
 
-FEW = 100
+FEW = 100  # An event that fewer samples meet is rare.
 
 
 class Tally:

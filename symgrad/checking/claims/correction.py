@@ -8,12 +8,12 @@ import sympy as sp
 
 from symgrad.checking.claims.glr import by_calculus
 from symgrad.checking.claims.moments import closed_moment
-from symgrad.checking.claims.points import needed
 from symgrad.checking.claims.reading.table import MOMENT_KINDS, Claim
 from symgrad.checking.claims.trial import holds, region_of
 from symgrad.checking.reference.arithmetic import Numerical
-from symgrad.checking.reference.laws import measure_of
+from symgrad.checking.reference.laws import arguments_of, measure_of
 from symgrad.checking.reference.measure import unguarded, weight_of
+from symgrad.checking.reference.points import needed_parameters
 from symgrad.families.combine.laws import VARIATE, LawExpression, Named, Transformed, Truncated
 from symgrad.families.complete.completion import complete
 from symgrad.families.declare.declaration import Declaration, U, X
@@ -27,11 +27,11 @@ from symgrad.formula.evaluate.region import Region
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Comparison, Floor
 
-SECONDS = 15
+STEP_SECONDS = 15  # For each step of correcting or explaining a wrong claim.
 
 
 def corrected(claim: Claim, region: Region) -> Claim | None:
-    """In the variables that the claim uses, if there is such a formula."""
+    """The claim with a right formula, in its own variables where possible, or None."""
     if claim.g:
         *r, d = by_calculus(claim.g, claim.over, claim.wrt)
         formulas = tuple(tidy(formula, region) for formula in (r if claim.kind == "r" else [d]))
@@ -39,7 +39,7 @@ def corrected(claim: Claim, region: Region) -> Claim | None:
         return right if all(map(_is_formula, formulas)) and holds(right) else None
     for source in (_by_definition, _by_compiler):
         found: list[sp.Expr] | None = attempt(
-            partial(list, filter(_is_formula, source(claim, region))), SECONDS
+            partial(list, filter(_is_formula, source(claim, region))), STEP_SECONDS
         )
         forms = [form for raw in found or () for form in (tidy(raw, region), raw)]
         wanted = claim.formulas[0].has(U)
@@ -89,17 +89,16 @@ def _by_definition(claim: Claim, region: Region) -> Iterator[sp.Expr | None]:
     else:
         cdf = inside(law.cdf, region)
         if law.spreads:
-            yield -derivative(cdf, claim.wrt) / (
-                weight if cdf.has(Numerical) else derivative(cdf, X)
-            )
+            density = weight if cdf.has(Numerical) else derivative(cdf, X)
+            yield -derivative(cdf, claim.wrt) / density
         yield from _through_transform(claim)
         yield from (derivative(quantile, claim.wrt) for quantile in _quantiles(claim.law, claim))
 
 
 def _quantiles(law: LawExpression, claim: Claim) -> list[sp.Expr]:
-    """Candidates: a transform may rise or fall."""
+    """Candidates for the quantile function: a transform may rise or fall."""
     if isinstance(law, Named):
-        values = dict(zip(law.declaration.symbols, law.args, strict=True))
+        values = arguments_of(law)
         return [complete(law.declaration).quantile.expr.xreplace(values)]
     if isinstance(law, Transformed):
         inner = [q.xreplace({U: u}) for q in _quantiles(law.law, claim) for u in (U, 1 - U)]
@@ -114,7 +113,7 @@ def _quantiles(law: LawExpression, claim: Claim) -> list[sp.Expr]:
 
 
 def _through_transform(claim: Claim) -> Iterator[sp.Expr]:
-    """If only the transform holds the parameter, the inner variate stands still."""
+    """Pathwise derivatives that are right if only the transform holds the parameter."""
     if isinstance(claim.law, Transformed):
         speed = derivative(claim.law.formula, claim.wrt)
         for back in all_solutions(claim.law.formula, VARIATE, X) or ():
@@ -123,17 +122,19 @@ def _through_transform(claim: Claim) -> Iterator[sp.Expr]:
 
 def _by_compiler(claim: Claim, region: Region) -> Iterator[sp.Expr]:
     if claim.kind == "pathwise":
-        derivatives, factor, values = compiled(claim, region)
+        derivatives, factor, values = compiler_derivatives(claim, region)
         if not isinstance(derivatives.pathwise, Refusal):
             yield factor * derivatives.pathwise.in_x.expr.xreplace(values)
 
 
-def compiled(claim: Claim, region: Region) -> tuple[Derivatives, sp.Expr, dict[sp.Symbol, sp.Expr]]:
+def compiler_derivatives(
+    claim: Claim, region: Region
+) -> tuple[Derivatives, sp.Expr, dict[sp.Symbol, sp.Expr]]:
     """What `derive` makes of the law, the chain rule's factor, and the family's arguments."""
     assert claim.law is not None
     assert claim.wrt is not None
     if isinstance(claim.law, Named):
-        values = dict(zip(claim.law.declaration.symbols, claim.law.args, strict=True))
+        values = arguments_of(claim.law)
         moving = [symbol for symbol, arg in values.items() if arg.has(claim.wrt)]
         if len(moving) == 1:
             derivatives = derive_family(claim.law.declaration).by_name[moving[0].name]
@@ -141,6 +142,6 @@ def compiled(claim: Claim, region: Region) -> tuple[Derivatives, sp.Expr, dict[s
     law = measure_of(claim.law, claim.symbols)
     form, weight = ("pdf", law.density) if law.spreads else ("pmf", law.mass)
     formula, ends = inside(weight, region), (inside(law.low, region), inside(law.high, region))
-    parameters = needed(claim.symbols, sp.Tuple(formula, *ends).free_symbols)
+    parameters = needed_parameters(claim.symbols, sp.Tuple(formula, *ends).free_symbols)
     declaration = Declaration("law", parameters, ends, ((form, formula),))
     return derive_family(declaration).by_name[claim.wrt.name], sp.S.One, {}

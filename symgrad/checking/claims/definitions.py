@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from symgrad.checking.claims.correction import SECONDS, inside
+from symgrad.checking.claims.correction import STEP_SECONDS, inside
 from symgrad.checking.claims.reading.table import Claim
 from symgrad.checking.claims.trial import identities_of, points_of
 from symgrad.checking.reference.arithmetic import DIGITS, Numerical
@@ -34,23 +34,23 @@ _DEFINITIONS = {
 
 
 def in_words(claim: Claim, region: Region) -> dict[str, str]:
-    found = attempt(lambda: _score(claim, region), SECONDS) if claim.needs_wrt else None
+    found = attempt(lambda: _score(claim, region), STEP_SECONDS) if claim.needs_wrt else None
     score = found or f"d(log f)/d{claim.wrt}"
     if claim.kind != "weak":
         words = _DEFINITIONS[claim.kind].format(wrt=claim.wrt, score=score)
-        return {claim.kind.replace("_", " "): f"no closed form found: it is {words}"}
+        return {claim.kind_in_words: f"no closed form found: it is {words}"}
     places = moving_jumps(claim)
-    atoms = f", and an atom at {places} of mass speed*(f on the left - f on the right)"
+    atoms = places and f", and an atom at {places} of mass speed*(f on the left - f on the right)"
     return {
         "c": "no closed form found: it is the mass of either part of the derivative of the law, "
-        f"which is the density f times the score {score}{atoms * bool(places)}",
+        f"which is the density f times the score {score}{atoms}",
         "plus": "the positive part of that derivative, over c",
         "minus": "its negative part, over c",
     }
 
 
 def _score(claim: Claim, region: Region) -> str:
-    """A normalizing constant that has no formula only takes away the mean."""
+    """The score as text, or "". A normalizing constant with no formula only subtracts its mean."""
     assert claim.law is not None
     weight = inside(weight_of(measure_of(claim.law, claim.symbols)), region)
     factors = sp.Mul.make_args(weight)

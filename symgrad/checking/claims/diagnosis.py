@@ -10,9 +10,9 @@ import sympy as sp
 
 from symgrad.checking.claims.correction import inside
 from symgrad.checking.claims.identities import FRACTION
+from symgrad.checking.claims.other_readings import confusions, other_readings
 from symgrad.checking.claims.reading.table import Claim
-from symgrad.checking.claims.readings import confusions, other_readings
-from symgrad.checking.claims.trial import DECADES, Failure, holds, points_of, visit
+from symgrad.checking.claims.trial import DECADES, Failure, applicable_sites, holds, points_of
 from symgrad.checking.reference.arithmetic import DIGITS, close
 from symgrad.checking.reference.comparison import Finding, compare
 from symgrad.checking.reference.landmarks import on_branch
@@ -28,7 +28,7 @@ from symgrad.formula.precision import mp
 from symgrad.formula.syntax.text import as_text
 
 MAX_TERMS = 16
-_MOSTLY = 5
+_MOSTLY = 5  # A claim that passed this many points before it failed is taken to hold mostly.
 _SHORT = 6  # The length of a factor or term that is worth naming although it holds the variable.
 
 
@@ -66,10 +66,12 @@ def _signs(claim: Claim) -> Iterator[Slip]:
         yield Slip("plus and minus are swapped", replace(claim, parts=claim.parts[::-1]))
     yield Slip("sign is reversed", _scaled(claim, sp.S.NegativeOne))
     for index, formula in enumerate(claim.formulas if claim.formulas[1:] else ()):
-        yield Slip(f"sign is reversed in r for {claim.over[index]}", _with(claim, index, -formula))
+        yield Slip(
+            f"sign is reversed in r for {claim.over[index]}", _with_formula(claim, index, -formula)
+        )
 
 
-def _with(claim: Claim, index: int, formula: sp.Expr) -> Claim:
+def _with_formula(claim: Claim, index: int, formula: sp.Expr) -> Claim:
     return replace(claim, formulas=(*claim.formulas[:index], formula, *claim.formulas[index + 1 :]))
 
 
@@ -78,13 +80,13 @@ def _term_signs(claim: Claim) -> Iterator[Slip]:
         sums = [node for node in subexpressions(formula) if node.is_Add][::-1]
         terms = [(total, term) for total in sums for term in total.as_ordered_terms()]
         for total, term in terms[:MAX_TERMS]:
-            mended = _with(claim, index, formula.xreplace({total: total - 2 * term}))
+            mended = _with_formula(claim, index, formula.xreplace({total: total - 2 * term}))
             size = -term if term.could_extract_minus_sign() else term
             yield Slip(f"the term {as_text(size)} has the wrong sign", mended)
 
 
 def _omissions(claim: Claim, failure: Failure, right: Claim | None, region: Region) -> list[Slip]:
-    """Any formula is right but for some factor or term. Only a simple one explains anything."""
+    """Missing factors and terms. Any error can be put so, and only a simple one explains it."""
     variables = claim.over or (X, U)
     pairs = list(zip(claim.formulas, right.formulas if right else (), strict=False))
     longest = max((length(true) for _, true in pairs), default=2 * _SHORT)
@@ -105,7 +107,7 @@ def _omissions(claim: Claim, failure: Failure, right: Claim | None, region: Regi
             if -term in sp.Add.make_args(claimed):
                 diagnosis = f"the term {as_text(-term)} does not belong"
             diagnosis += f" in r for {claim.over[index]}" if pairs[1:] else ""
-            found.append((term, Slip(diagnosis, _with(claim, index, claimed + term))))
+            found.append((term, Slip(diagnosis, _with_formula(claim, index, claimed + term))))
     found.sort(key=lambda pair: (pair[0].has(*variables), length(pair[0])))
     return [slip for part, slip in found if abs(part) != 1 or "term" in slip.diagnosis]
 
@@ -139,7 +141,7 @@ def _monomial_ratio(failure: Failure) -> sp.Expr:
 
 
 def _recognized(number: Real) -> sp.Expr:
-    """As a fraction times the constants that normalize densities."""
+    """The number as a fraction times powers of e, pi and 2, as in normalizers, or NaN."""
     halves = [sp.Rational(k, 2) for k in (0, 1, -1, 2, -2)]
     for of_e, of_pi, of_two in product(halves, halves, halves[:2]):
         unit = sp.exp(of_e) * sp.pi**of_pi * 2**of_two
@@ -171,7 +173,7 @@ def is_partly_right(claim: Claim, failure: Failure) -> bool:
     if claim.parts or not (identity.found.kinks or any(law.edges[2:] for law in identity.laws)):
         return failure.passed >= _MOSTLY and not claim.parts
     points = points_of(claim, [identity])
-    for _, site in visit([identity], points[:6] if identity.laws else points):
+    for _, site in applicable_sites([identity], points[:6] if identity.laws else points):
         finding, values = compare(identity.claimed, identity.true, site)
         agreed += finding == Finding.AGREE and values.true != 0
         tried += 1

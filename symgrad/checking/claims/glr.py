@@ -9,7 +9,7 @@ from symgrad.checking.claims.identities import Identity
 from symgrad.checking.claims.reading.table import Claim
 from symgrad.checking.reference.arithmetic import MpmathNode, central_difference, numerical, tiny
 from symgrad.checking.reference.landmarks import landmarks
-from symgrad.checking.reference.noise import shaken
+from symgrad.checking.reference.rounding_noise import with_noise
 from symgrad.formula.algebra.calculus import derivative
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
@@ -38,8 +38,10 @@ def _by_differences(
     g: tuple[sp.Expr, ...], over: tuple[sp.Symbol, ...], wrt: sp.Symbol
 ) -> list[sp.Expr]:
     symbols = list(sp.ordered(sp.Tuple(*g, *over, wrt).free_symbols))
-    # Terms that stand still would only cost digits.
-    moving = {s: [shaken(row.as_independent(s, as_Add=True)[1]) for row in g] for s in (*over, wrt)}
+    # Terms that are free of the symbol would only cost digits.
+    moving = {
+        s: [with_noise(row.as_independent(s, as_Add=True)[1]) for row in g] for s in (*over, wrt)
+    }
 
     def slope(function: Callable[[Point], Real], point: Point, symbol: sp.Symbol) -> Real:
         value = point[symbol]

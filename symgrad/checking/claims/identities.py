@@ -16,6 +16,7 @@ from symgrad.families.declare.declaration import U, X
 from symgrad.formula.switches import Equal, Less, Switch
 
 Slope = Callable[[sp.Expr, sp.Symbol], sp.Expr]  # A difference for trials, a derivative for proofs.
+Change = Callable[[sp.Expr], sp.Expr]  # A slope in the claim's own parameter.
 
 # How far u lies into the levels that an atom takes up.
 FRACTION = sp.Symbol("_fraction", positive=True)
@@ -39,7 +40,8 @@ class Identity:
     shown: tuple[tuple[str, sp.Expr], ...] = ()  # The variables of a counterexample.
     obstacle: str = ""  # If this fails then no formula is right, for this reason.
     fault: str = ""  # If this fails, the diagnosis.
-    anchor: bool = False  # Whether a few parameter values do, as its slope in x is tried at all.
+    # Whether a few parameter values suffice, because its slope in x is tried at all of them.
+    anchor: bool = False
 
 
 def law_identities(claim: Claim, slope: Slope) -> list[Identity]:
@@ -48,16 +50,13 @@ def law_identities(claim: Claim, slope: Slope) -> list[Identity]:
     return list(_BY_KIND[claim.kind](claim, law, lambda expr: slope(expr, claim.wrt)))
 
 
-Change = Callable[[sp.Expr], sp.Expr]
-
-
-def flow(law: Measure, change: Change) -> sp.Expr:
+def cdf_derivative(law: Measure, change: Change) -> sp.Expr:
     """The derivative of the CDF, from the tail that is smaller."""
     return Whichever(Less(law.cdf, sp.S.Half), change(law.cdf), -change(law.sf))
 
 
-def _across(law: Measure, formula: sp.Expr, true: sp.Expr, subject: str) -> Iterator[Identity]:
-    """Wherever the law has a density. There u stands for the CDF at x."""
+def _on_density(law: Measure, formula: sp.Expr, true: sp.Expr, subject: str) -> Iterator[Identity]:
+    """`formula = true` wherever the law has a density. There u stands for the CDF at x."""
     if law.spreads:
         yield Identity(
             formula.xreplace({U: law.cdf}),
@@ -74,7 +73,7 @@ def _across(law: Measure, formula: sp.Expr, true: sp.Expr, subject: str) -> Iter
 def _on_atoms(
     law: Measure, formula: sp.Expr, true: Callable[[sp.Expr], sp.Expr], subject: str
 ) -> Iterator[Identity]:
-    """`true` takes an atom's place."""
+    """`formula = true(place)` at the place of each atom."""
     level = law.cdf - (1 - FRACTION) * law.mass
     for chart in law.lattices:
         found = _landmarks_in_x(formula, level)
@@ -106,9 +105,9 @@ def _landmarks_in_x(formula: sp.Expr, level: sp.Expr) -> Landmarks:
     return Landmarks(tuple(kinks), *(tuple(e for e in g if not e.has(U)) for g in found[1:]))
 
 
-def _atoms_stand_still(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
+def _atoms_do_not_move(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
     names = {"weak": "weak derivative", "fisher": "Fisher information"}
-    missing = names.get(claim.kind, claim.kind.replace("_", " "))
+    missing = names.get(claim.kind, claim.kind_in_words)
     for identity in _on_atoms(law, ZERO, change, "speed of the atom at x"):
         if identity.lattice and identity.lattice.place.has(claim.wrt):
             reason = f"an atom moves with {claim.wrt}, so the law has no {missing}"
@@ -116,32 +115,30 @@ def _atoms_stand_still(claim: Claim, law: Measure, change: Change) -> Iterator[I
 
 
 def _quantile(claim: Claim, law: Measure, _: Change) -> Iterator[Identity]:
-    yield from _across(law, claim.formulas[0], X, "quantile")
+    yield from _on_density(law, claim.formulas[0], X, "quantile")
     yield from _on_atoms(law, claim.formulas[0], lambda place: place, "quantile")
 
 
 def _pdf(claim: Claim, law: Measure, _: Change) -> Iterator[Identity]:
-    yield from _across(law, claim.formulas[0], law.density, "density")
+    yield from _on_density(law, claim.formulas[0], law.density, "density")
     yield from _on_atoms(law, claim.formulas[0], lambda place: at(law.mass, place), "probability")
 
 
 def _cdf(claim: Claim, law: Measure, _: Change) -> Iterator[Identity]:
     formula = claim.formulas[0]
-    for whole in _across(law, formula, law.cdf, "CDF"):
+    for whole in _on_density(law, formula, law.cdf, "CDF"):
         yield from _anchored(whole, law, difference(formula, X), lambda f: f, "density")
     yield from _on_atoms(law, formula, lambda place: at(law.cdf, place), "CDF")
 
 
 def _moment(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
-    """It is compared where it exists. `without_value` lists the other points."""
+    """A moment is compared where it exists. `missing_moments` lists the other points."""
     assert claim.law is not None
     wrt = claim.fisher_pair
     if wrt:
-        yield from _atoms_stand_still(claim, law, change)
-    (formula,), (true, size) = (
-        claim.formulas,
-        true_moment(claim.kind, claim.law, claim.symbols, wrt),
-    )
+        yield from _atoms_do_not_move(claim, law, change)
+    (formula,) = claim.formulas
+    true, size = true_moment(claim.kind, claim.law, claim.symbols, wrt)
     subject, infinite = "Fisher information" if wrt else claim.kind, Equal(size, sp.oo)
     if formula == sp.oo:
         yield Identity(ZERO, 1 / true, f"reciprocal of the {subject}")
@@ -153,9 +150,9 @@ def _of_density(claim: Claim, law: Measure, change: Change) -> Iterator[Identity
     def true(weight: sp.Expr) -> sp.Expr:
         return change(weight) / weight if claim.kind == "score" else change(weight)
 
-    formula, subject = claim.formulas[0], claim.kind.replace("_", " ")
-    yield from _atoms_stand_still(claim, law, change)
-    yield from _across(law, formula, true(law.density), subject)
+    formula, subject = claim.formulas[0], claim.kind_in_words
+    yield from _atoms_do_not_move(claim, law, change)
+    yield from _on_density(law, formula, true(law.density), subject)
     yield from _on_atoms(law, formula, lambda place: at(true(law.mass), place), subject)
 
 
@@ -163,7 +160,7 @@ def _pathwise(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
     if law.lattices or law.charts[1:] or law.charts[0].kernel.has(Switch):
         yield Identity(
             ZERO,
-            flow(law, change),
+            cdf_derivative(law, change),
             "derivative of the CDF at an x that is never drawn",
             where=1 - support_of(law.density),
             laws=(law,),
@@ -173,8 +170,8 @@ def _pathwise(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
             "pathwise derivative",
         )
     formula, subject = claim.formulas[0], "pathwise derivative"
-    velocity = -flow(law, change) / law.density if law.spreads else ZERO
-    for whole in _across(law, formula, velocity, subject):
+    velocity = -cdf_derivative(law, change) / law.density if law.spreads else ZERO
+    for whole in _on_density(law, formula, velocity, subject):
         yield from _anchored(whole, law, -difference(formula * law.density, X), change)
     yield from _on_atoms(law, formula, change, subject)
 
@@ -197,7 +194,7 @@ def _anchored(
 
 def _weak(claim: Claim, law: Measure, change: Change) -> Iterator[Identity]:
     plus, minus = (measure_of(part, claim.symbols) for part in claim.parts)
-    yield from _atoms_stand_still(claim, law, change)
+    yield from _atoms_do_not_move(claim, law, change)
     for name, part in (("plus", plus), ("minus", minus)):
         if part.valid != 1:
             fault = f"{name} is not a law everywhere: an argument or a weight leaves its domain"
@@ -218,7 +215,9 @@ def split_identities(
     if any(part.spreads for part in laws):
         gap = Whichever(Less(law.cdf, sp.S.Half), plus.cdf - minus.cdf, minus.sf - plus.sf)
         subject = "derivative of the CDF"
-        whole = Identity(c * gap, flow(law, change), subject, found, laws=laws, shown=(("x", X),))
+        whole = Identity(
+            c * gap, cdf_derivative(law, change), subject, found, laws=laws, shown=(("x", X),)
+        )
         yield from _anchored(whole, law, c * (plus.density - minus.density), change)
         return
     for chart in dict.fromkeys(chart for part in laws for chart in part.charts):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from symgrad.checking.claims.correction import SECONDS, corrected
+from symgrad.checking.claims.correction import STEP_SECONDS, corrected
 from symgrad.checking.claims.definitions import in_words, moving_jumps
 from symgrad.checking.claims.diagnosis import is_partly_right, slips
 from symgrad.checking.claims.proof import prove
@@ -12,10 +12,10 @@ from symgrad.checking.claims.reading.table import Claim, ClaimEntry, ClaimTable
 from symgrad.checking.claims.trial import (
     Failure,
     identities_of,
+    missing_moments,
     points_of,
     region_of,
     try_claim,
-    without_value,
 )
 from symgrad.checking.claims.triples import Described, right_triple
 from symgrad.checking.claims.verdicts import Counterexample, Statement, Verdict, Verdicts
@@ -52,7 +52,7 @@ def judge(entry: ClaimEntry, *, explain: bool = True) -> Verdict:
             points = points_of(claim, identities)
             _require_invertible(claim, points)
             outcome = try_claim(claim, identities, points)
-            lacking = [] if outcome.failure else without_value(claim, identities, points)
+            lacking = [] if outcome.failure else missing_moments(claim, identities, points)
             if lacking and (len(lacking) == len(points) or not claim.inferred_domains):
                 outcome = replace(outcome, failure=lacking[0])
     except InputError as error:
@@ -114,27 +114,27 @@ def _statement(claim: Claim | Described) -> Statement:
         return {"c": claim.formulas[0], "plus": plus, "minus": minus}
     if claim.formulas[1:]:
         return {f"r for {u}": r for u, r in zip(claim.over, claim.formulas, strict=True)}
-    return {claim.kind.replace("_", " "): claim.formulas[0]}
+    return {claim.kind_in_words: claim.formulas[0]}
 
 
 def _explained(verdict: Verdict, claim: Claim, failure: Failure) -> Verdict:
-    """The verdict stands on its counterexample. The rest is help, and may run out of time."""
-    name = "weak derivative" if claim.parts else claim.kind.replace("_", " ")
+    """Adds the right formula and a diagnosis, as far as time allows. The verdict stands."""
+    name = "weak derivative" if claim.parts else claim.kind_in_words
     if failure.identity.obstacle:
         return replace(verdict, diagnosis=failure.identity.obstacle, correct={name: "none exists"})
-    region = attempt(lambda: region_of(claim), SECONDS) or Region(())
+    region = attempt(lambda: region_of(claim), STEP_SECONDS) or Region(())
     right = attempt(
-        lambda: (right_triple if claim.parts else corrected)(claim, region), 2 * SECONDS
+        lambda: (right_triple if claim.parts else corrected)(claim, region), 2 * STEP_SECONDS
     )
     formula = right if isinstance(right, Claim) else None
-    found = attempt(lambda: slips(claim, failure, formula, region), 2 * SECONDS) or []
+    found = attempt(lambda: slips(claim, failure, formula, region), 2 * STEP_SECONDS) or []
     for mended in (slip.mended for slip in found):
         if (mended.law, mended.wrt) == (claim.law, claim.wrt) and (claim.parts or not right):
             tidied = [min(f, tidy(f, region), key=length) for f in mended.formulas]
             right = replace(mended, formulas=tuple(tidied))
             break
     diagnosis = "; ".join(slip.diagnosis for slip in found) or failure.identity.fault
-    if not diagnosis and attempt(lambda: is_partly_right(claim, failure), SECONDS):
+    if not diagnosis and attempt(lambda: is_partly_right(claim, failure), STEP_SECONDS):
         diagnosis = "right only in part of its domain"
     correct = _statement(right) if right else in_words(claim, region)
     return replace(verdict, diagnosis=diagnosis, correct=correct)
@@ -161,7 +161,7 @@ def _number(value: Real, digits: int) -> str:
 
 
 def _cautions(claim: Claim, lacking: list[Failure]) -> Iterator[str]:
-    """A true score still gives a biased estimator where a jump of the density moves."""
+    """Notes on a correct claim, such as that a true score may still give a biased estimator."""
     for failure in lacking[:1]:
         where = ", ".join(f"{name} = {_number(v, 6)}" for name, v in failure.variables.items())
         yield f"it holds only where the {failure.identity.subject} is finite, and so not at {where}"

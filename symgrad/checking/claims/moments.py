@@ -9,10 +9,10 @@ from itertools import islice, product
 
 import sympy as sp
 
-from symgrad.checking.claims.points import needed, spanning
-from symgrad.checking.reference.arithmetic import DIGITS
+from symgrad.checking.reference.arithmetic import DIGITS, QUADRATURE_TOLERANCE
 from symgrad.checking.reference.expectations import Symbols, moment
-from symgrad.checking.reference.laws import Alias, measure_of
+from symgrad.checking.reference.laws import Alias, arguments_of, measure_of
+from symgrad.checking.reference.points import needed_parameters, spanning_points
 from symgrad.families.combine.laws import VARIATE, LawExpression, Mixture, Named, Transformed
 from symgrad.families.declare.declaration import X
 from symgrad.families.derive.expectations import Expectation, expectation
@@ -25,7 +25,7 @@ from symgrad.formula.precision import mp
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Where
 
-_CONFIRMING_POINTS, _MOST_TRIED, _MATCH = 2, 8, 1e-18
+_CONFIRMING_POINTS, _MOST_TRIED = 2, 8
 _UNKNOWN = Expectation(sp.nan, sp.S.One)
 Pair = tuple[sp.Symbol, ...]  # Of a Fisher information.
 
@@ -34,19 +34,19 @@ Pair = tuple[sp.Symbol, ...]  # Of a Fisher information.
 def true_moment(
     kind: str, law: LawExpression, symbols: Symbols, wrt: Pair
 ) -> tuple[sp.Expr, sp.Expr]:
-    """Its formula, and a size that is infinite where it does not exist."""
+    """The moment's formula, and a size that is infinite where the moment does not exist."""
     true, size = moment(kind, law, symbols, wrt)
     if (closed := closed_moment(kind, law, wrt)) is None:
         return true, size
     valid = measure_of(law, symbols).valid
     held = sp.Tuple(true, valid, *closed).free_symbols
-    points = spanning(needed(symbols, frozenset(held)), valid * closed.exists, 1)
+    points = spanning_points(needed_parameters(symbols, frozenset(held)), valid * closed.exists, 1)
     with mp.workdps(DIGITS):
         pairs = ((evaluate(closed.value, p), evaluate(true, p)) for p in points[:_MOST_TRIED])
         compared = list(
             islice((pair for pair in pairs if not mp.isnan(pair[1])), _CONFIRMING_POINTS)
         )
-        agree = [abs(a - b) <= _MATCH * (abs(a) + 1e-3) for a, b in compared]
+        agree = [abs(a - b) <= QUADRATURE_TOLERANCE * (abs(a) + 1e-3) for a, b in compared]
     if not (agree and all(agree)):
         return true, size
     return Where(closed.exists, closed.value, true), Where(closed.exists, 1, size)
@@ -54,7 +54,7 @@ def true_moment(
 
 @lru_cache(maxsize=512)
 def closed_moment(kind: str, law: LawExpression, wrt: Pair) -> Expectation | None:
-    """A candidate, which nothing has confirmed yet."""
+    """The compiler's closed form, if it has one. Nothing has confirmed it yet."""
     if kind == "mean":
         found = _mean(X, law)
     elif kind == "variance":
@@ -83,15 +83,15 @@ def _mean(g: sp.Expr, law: LawExpression) -> Expectation:
         found = _mean(g.xreplace(hidden), law.meaning)
     else:
         found = expectation(g.xreplace(hidden), derive_family(law.declaration).family) or _UNKNOWN
-    values = dict(zip(law.declaration.symbols, law.args, strict=True))
+    values = arguments_of(law)
     values |= {new: old for old, new in hidden.items()}
     return Expectation(*(part.xreplace(values) for part in found))
 
 
 def _information(law: Named, first: sp.Symbol, second: sp.Symbol) -> Expectation:
-    """By the chain rule, from that in the family's own parameters."""
+    """The Fisher information, by the chain rule from that in the family's own parameters."""
     derivation, terms = derive_family(law.declaration), []
-    values = dict(zip(law.declaration.symbols, law.args, strict=True))
+    values = arguments_of(law)
     for p, q in product(derivation.family.shape.differentiable, repeat=2):
         if (factor := derivative(values[p], first) * derivative(values[q], second)) != 0:
             found = fisher_information(derivation, p.name, q.name)

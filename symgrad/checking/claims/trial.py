@@ -9,7 +9,6 @@ import sympy as sp
 
 from symgrad.checking.claims.glr import map_identities
 from symgrad.checking.claims.identities import Identity, law_identities
-from symgrad.checking.claims.points import beside_kinks, branch_of, distinct, needed, spanning
 from symgrad.checking.claims.reading.table import MOMENT_KINDS, Claim
 from symgrad.checking.claims.sites import sites
 from symgrad.checking.reference.arithmetic import (
@@ -20,10 +19,17 @@ from symgrad.checking.reference.arithmetic import (
     difference,
 )
 from symgrad.checking.reference.comparison import Finding, Values, compare
-from symgrad.checking.reference.inverses import with_sure_inverses
+from symgrad.checking.reference.inverses import with_bracketed_inverses
 from symgrad.checking.reference.landmarks import Landmarks, landmarks, solved
 from symgrad.checking.reference.laws import measure_of
 from symgrad.checking.reference.measure import support_of
+from symgrad.checking.reference.points import (
+    beside_kinks,
+    branch_of,
+    distinct,
+    needed_parameters,
+    spanning_points,
+)
 from symgrad.errors import InputError
 from symgrad.families.declare.declaration import U, X
 from symgrad.families.declare.parameters import Parameter
@@ -38,7 +44,7 @@ from symgrad.formula.syntax.text import as_text
 # The share of the points that must be resolved, besides one on each branch of the claim.
 COVERAGE = 0.7
 DECADES = 6
-_ANCHORS = 2
+_ANCHORS = 2  # Points at which an identity marked `anchor` is tried.
 _MOST_QUADRATURES = 8  # Points at which a moment with no formula is tried.
 
 
@@ -66,10 +72,16 @@ class Outcome:
 
 def identities_of(claim: Claim) -> list[Identity]:
     if claim.g:
-        g, formulas = (tuple(map(with_sure_inverses, group)) for group in (claim.g, claim.formulas))
+        g, formulas = (
+            tuple(map(with_bracketed_inverses, group)) for group in (claim.g, claim.formulas)
+        )
         return map_identities(replace(claim, g=g, formulas=formulas), exact=False)
     return [
-        replace(each, claimed=with_sure_inverses(each.claimed), true=with_sure_inverses(each.true))
+        replace(
+            each,
+            claimed=with_bracketed_inverses(each.claimed),
+            true=with_bracketed_inverses(each.true),
+        )
         for each in law_identities(claim, difference)
     ]
 
@@ -78,7 +90,7 @@ def domain_of(claim: Claim) -> sp.Expr:
     """The condition on the symbols under which the claim's law or map exists."""
     if claim.law is not None:
         return measure_of(claim.law, claim.symbols).valid
-    return sp.Mul(*(Less(Absolute(with_sure_inverses(row)), sp.oo) for row in claim.g))
+    return sp.Mul(*(Less(Absolute(with_bracketed_inverses(row)), sp.oo) for row in claim.g))
 
 
 def parameters_of(claim: Claim, identities: Sequence[Identity]) -> tuple[Parameter, ...]:
@@ -89,7 +101,7 @@ def parameters_of(claim: Claim, identities: Sequence[Identity]) -> tuple[Paramet
         formulas += [identity.claimed, identity.true, identity.where, *identity.ends]
         formulas += [expr for c in charts for expr in (c.kernel, c.low, c.high, c.place)]
         formulas += [edge for law in identity.laws for edge in law.edges]
-    return needed(claim.symbols, frozenset().union(*map(_symbols_in, formulas)))
+    return needed_parameters(claim.symbols, frozenset().union(*map(_symbols_in, formulas)))
 
 
 @lru_cache(maxsize=4096)
@@ -100,13 +112,16 @@ def _symbols_in(expr: sp.Expr) -> frozenset[sp.Symbol]:
 def points_of(
     claim: Claim, identities: Sequence[Identity], most: int = DECADES
 ) -> tuple[Point, ...]:
-    """Special functions and quadrature grow slow far out, so they are spared the last decades."""
+    """The parameter values of a trial, which reach `most` powers of ten to each side of 1.
+
+    Special functions and quadrature grow slow far out, so with them the points reach less far.
+    """
     sides = sp.Tuple(*(s for i in identities if not i.anchor for s in (i.claimed, i.true)))
     nodes = sp.Tuple(sides, *claim.formulas, *claim.g).atoms(Special, sp.besseli, sp.besselk)
     slow = any(not isinstance(node, MpmathNode) for node in nodes)
     decades = 2 if any(isinstance(node, Numerical) for node in nodes) else 3 if slow else most
     parameters, keep = parameters_of(claim, identities), domain_of(claim)
-    points = spanning(parameters, keep, min(decades, most))
+    points = spanning_points(parameters, keep, min(decades, most))
     if not points:
         subject = "g is not a real number" if claim.g else "distribution: it is not a law"
         raise InputError(
@@ -120,7 +135,9 @@ def points_of(
     return distinct([*points, *beside_kinks(parameters, keep, found, points)])
 
 
-def visit(identities: Sequence[Identity], points: Sequence[Point]) -> Iterator[tuple[int, Point]]:
+def applicable_sites(
+    identities: Sequence[Identity], points: Sequence[Point]
+) -> Iterator[tuple[int, Point]]:
     """Each identity's index, with each site at which it applies. Preconditions go first."""
     for index, identity in enumerate(identities):
         in_symbols = any(not kink.has(X) for kink in identity.found.kinks)
@@ -135,7 +152,7 @@ def try_claim(claim: Claim, identities: Sequence[Identity], points: Sequence[Poi
     seen: set[object] = set()
     unseen: dict[object, dict[str, Real]] = {}
     sides: dict[sp.Expr, set[bool]] = {kink: set() for kink in _unsolved_kinks(claim)}
-    for index, site in visit(identities, points):
+    for index, site in applicable_sites(identities, points):
         identity = identities[index]
         finding, values = compare(identity.claimed, identity.true, site)
         if finding == Finding.DIFFER:
@@ -153,9 +170,8 @@ def try_claim(claim: Claim, identities: Sequence[Identity], points: Sequence[Poi
             variables = _variables(claim, identity, site)
             with mp.workdps(DIGITS):
                 point = {s: variables.get(s.name, mp.nan) for s in kink.free_symbols}
-                found |= (
-                    set(branch_of([kink], point)) if mp.isfinite(sum(point.values())) else set()
-                )
+                if mp.isfinite(sum(point.values())):
+                    found.update(branch_of([kink], point))
     agreed = passed.total()
     blind = [variables for branch, variables in unseen.items() if branch not in seen]
     unreached = [kink for kink, found in sides.items() if len(found) < 2]
@@ -170,7 +186,7 @@ def try_claim(claim: Claim, identities: Sequence[Identity], points: Sequence[Poi
     return Outcome(agreed, unresolved, None, doubt, bool(blind))
 
 
-def without_value(
+def missing_moments(
     claim: Claim, identities: Sequence[Identity], points: Sequence[Point]
 ) -> list[Failure]:
     """Each point at which the moment that the claim states is infinite, or does not exist."""
@@ -186,7 +202,7 @@ def without_value(
 
 
 def _unsolved_kinks(claim: Claim) -> list[sp.Expr]:
-    """A scan may miss their zeros, so a trial must be seen to reach both sides of them."""
+    """Kinks whose zeros only a scan finds. It may miss them, so a trial must reach both sides."""
     return [
         kink
         for kink in landmarks(*claim.formulas).kinks
@@ -212,21 +228,21 @@ def holds(claim: Claim, decades: int = DECADES) -> bool:
 
 def region_of(claim: Claim) -> Region:
     """Sites at which the claim's own formula applies."""
-    identities = [identity for identity in identities_of(claim) if not identity.obstacle]
-    identities = [identity for identity in identities if not identity.fault][
-        : 1 if claim.g else None
-    ]
-    points = spanning(parameters_of(claim, identities), domain_of(claim), 1)
+    identities = [each for each in identities_of(claim) if not (each.obstacle or each.fault)]
+    if claim.g:
+        identities = identities[:1]
+    points = spanning_points(parameters_of(claim, identities), domain_of(claim), 1)
     if claim.kind in MOMENT_KINDS:
         return Region(points)
     found: list[Point] = []
-    for index, site in visit(identities, points):
+    for index, site in applicable_sites(identities, points):
         with mp.workdps(DIGITS):
             shown = {name: evaluate(expr, site) for name, expr in identities[index].shown}
         if claim.law is not None:
             level = shown.get("u", mp.mpf(1 + len(found) % 7) / 8.1)
             site = {**site, X: shown.get("x", site[X]), U: level}
-        found += [site] if claim.g or 1e-15 < site[U] < 1 - 1e-15 else []
+        if claim.g or 1e-15 < site[U] < 1 - 1e-15:
+            found.append(site)
     region = Region(tuple(found))
     if claim.law is not None and (law := measure_of(claim.law, claim.symbols)).spreads:
         region = region if law.lattices else region.where(support_of(law.density))

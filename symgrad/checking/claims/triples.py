@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symgrad.checking.claims.correction import compiled
+from symgrad.checking.claims.correction import compiler_derivatives
 from symgrad.checking.claims.identities import split_identities
 from symgrad.checking.claims.reading.table import Claim
 from symgrad.checking.claims.trial import holds, points_of, try_claim
@@ -42,7 +42,7 @@ class Described:
 
 
 def right_triple(claim: Claim, region: Region) -> Claim | Described | None:
-    derivatives, factor, values = compiled(claim, region)
+    derivatives, factor, values = compiler_derivatives(claim, region)
     split = derivatives.weak
     if not isinstance(split, Split) or split.c.expr.has(Routine):
         return None

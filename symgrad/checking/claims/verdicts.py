@@ -15,6 +15,10 @@ VERDICTS = ("correct", "wrong", "undecided")
 Statement = Mapping[str, sp.Expr | str]
 
 
+def texts_of(statement: Statement) -> dict[str, str]:
+    return {name: v if isinstance(v, str) else as_text(v) for name, v in statement.items()}
+
+
 @dataclass(frozen=True)
 class Counterexample:
     """At `point` the claim makes `quantity` equal to `claimed`, which is NaN if it is undefined."""
@@ -63,7 +67,7 @@ class Verdict:
 
     def _shaped(self, statement: Statement) -> Any:
         """In the shape that a table gives it. Words stand where there is no formula."""
-        texts = {k: v if isinstance(v, str) else as_text(v) for k, v in statement.items()}
+        texts = texts_of(statement)
         if "c" in texts:
             return texts
         listed = self.kind == "r" and not any(isinstance(v, str) for v in statement.values())

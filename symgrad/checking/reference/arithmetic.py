@@ -15,6 +15,7 @@ from symgrad.formula.switches import Where
 
 DIGITS = 60
 TOLERANCE = 1e-20
+QUADRATURE_TOLERANCE = 1e-18  # Within which a closed form must match a quadrature.
 _SERIALS = count()
 
 
@@ -40,6 +41,7 @@ class Numerical(MpmathNode):
 
 
 def numerical(function: Callable[..., Real], base: type[MpmathNode] = Numerical) -> Any:
+    """A new SymPy function, whose value in mpmath is `function` of its arguments."""
     return type(f"numerical{next(_SERIALS)}", (base,), {"precise": staticmethod(function)})
 
 
@@ -58,6 +60,8 @@ class Whichever(Where):
 
 
 class Nudged(MpmathNode):
+    """Its first argument, moved by the step of a difference to the side 1 or -1."""
+
     @staticmethod
     def precise(value: Real, side: Real) -> Real:
         return value + side * tiny(1 / 3) * (abs(value) or 1)
@@ -70,7 +74,7 @@ def difference(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
 
 
 def central_difference(function: Callable[[Real], Real], x: Real, step: Real) -> Real:
-    """The same for a function. Its values may be matrices."""
+    """The slope of a function at x. Its values may be matrices."""
     return (function(x + step) - function(x - step)) / (2 * step)
 
 

@@ -64,6 +64,8 @@ def _folded(kernel: sp.Expr) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
 
 
 class Profile:
+    """A chart at given parameter values, with its integrals or sums."""
+
     def __init__(self, chart: Chart, values: tuple[Real, ...]) -> None:
         self.chart, self.values = chart, values
         self.point = dict(zip(chart.symbols, values, strict=True))
@@ -88,7 +90,10 @@ class Profile:
 
     @cached_property
     def marks(self) -> list[Real]:
-        """From the bulk to both tails. Nudged parameters share them, so differences are smooth."""
+        """Values of x from the bulk to both tails.
+
+        Nudged parameters share them, so that differences are smooth.
+        """
         floats = tuple(mp.mpf(float(value)) for value in self.values)
         with mp.workdps(DIGITS):
             return _profile(self.chart, floats, mp.prec)._own_marks
@@ -109,7 +114,7 @@ class Profile:
 
     @cached_property
     def _cells(self) -> list[tuple[Axis, Real, Real]]:
-        """Each with its axis and its first and last x."""
+        """The stretches between marks, each as its axis and its first and last x."""
         cells = []
         for a, b in pairwise(self.cuts):
             axis = Axis(a, b)

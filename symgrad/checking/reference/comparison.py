@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symgrad.checking.reference.arithmetic import DIGITS, MpmathNode, Numerical, close
-from symgrad.checking.reference.noise import shaken
+from symgrad.checking.reference.rounding_noise import with_noise
 from symgrad.formula import special
 from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
@@ -38,7 +38,7 @@ def compare(claimed: sp.Expr, true: sp.Expr, point: Point) -> tuple[Finding, Val
     if now.true and close(*now):
         return Finding.AGREE, now
     ladder = _MORE_DIGITS[:1] if _is_costly(claimed) or _is_costly(true) else _MORE_DIGITS
-    noisy = shaken(claimed), shaken(true)
+    noisy = with_noise(claimed), with_noise(true)
     now = _values(*noisy, point, DIGITS)
     if not (now.claimed or now.true):  # Zero by their form, or by symmetry, and not by underflow.
         return Finding.AGREE, now
@@ -86,7 +86,9 @@ def _is_undefined(expr: sp.Expr, point: Point) -> bool:
     """Whether a function in `expr` is outside its domain, rather than beyond mpmath's reach."""
 
     def values(part: sp.Expr) -> list[Real]:
-        return [_values(shaken(part), sp.S.Zero, point, d).claimed for d in (DIGITS, 2 * DIGITS)]
+        return [
+            _values(with_noise(part), sp.S.Zero, point, d).claimed for d in (DIGITS, 2 * DIGITS)
+        ]
 
     if not expr.args:
         return expr.is_finite is False or expr.is_real is False or expr is sp.nan

@@ -9,8 +9,7 @@ from itertools import accumulate, pairwise
 
 import sympy as sp
 
-from symgrad.checking.reference import arithmetic
-from symgrad.checking.reference.arithmetic import Unsettled, central_difference
+from symgrad.checking.reference.arithmetic import DIGITS, Unsettled, central_difference
 from symgrad.checking.reference.axis import Axis, root_between, roots
 from symgrad.checking.reference.quadrature import WeightedPoint, points_between, series, total_mass
 from symgrad.families.declare.declaration import Declaration, U, X
@@ -19,7 +18,7 @@ from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.precision import mp
 from symgrad.formula.switches import Switch
 
-DIGITS = 110
+FORMULA_DIGITS = 110  # For a declared formula, which may cancel. Quadrature rules need fewer.
 _MOST_BREAKS = 200
 _LONGEST_ODDS = 170
 
@@ -105,8 +104,8 @@ class Reference:
         fences = self.fences()
         low, high = fences[index : index + 2]
         # The formula may need all the digits. The rule does not, and is far cheaper without.
-        precise = mp.workdps(DIGITS)(density)
-        with mp.workdps(arithmetic.DIGITS):
+        precise = mp.workdps(FORMULA_DIGITS)(density)
+        with mp.workdps(DIGITS):
             return [
                 point
                 for a, b in pairwise([fences[0], *self.breaks, fences[-1]])
@@ -124,6 +123,10 @@ class Reference:
         total = self.total
         return [WeightedPoint(x, p / total, f / total) for x, p, f in self.raw_cell(index)]
 
+    def nodes(self) -> list[WeightedPoint]:
+        """The nodes of all cells, which together integrate over the whole law."""
+        return [node for index in range(len(self.marks) + 1) for node in self.cell(index)]
+
     @cached_property
     def masses(self) -> list[Real]:
         if self.form == "cdf":
@@ -139,12 +142,19 @@ class Reference:
         return list(accumulate(self.masses[::-1]))[-2::-1]
 
     def expectation(self, payoff: Callable[[Real], Real]) -> Real:
-        """For a payoff that is constant before the first mark and after the last."""
+        """The mean of a payoff that is constant before the first mark and after the last."""
         inner = (node for index in range(1, len(self.marks)) for node in self.cell(index))
-        outer = self.masses[0] * payoff(self.marks[0]) + self.masses[-1] * payoff(
-            self.marks[-1] + 1
-        )
+        before, after = payoff(self.marks[0]), payoff(self.marks[-1] + 1)
+        outer = self.masses[0] * before + self.masses[-1] * after
         return outer + mp.fsum(node.mass * payoff(node.x) for node in inner)
+
+    def quantile_shifts(self, moved: "Reference") -> list[Real]:
+        """How far each mark moves at its own level in the law `moved`, by one Newton step."""
+        rows = zip(self.marks, self.cdf, moved.cdf, self.sf, moved.sf, strict=True)
+        return [
+            (cdf - moved_cdf if cdf < 0.5 else moved_sf - sf) / moved.density(x)
+            for x, cdf, moved_cdf, sf, moved_sf in rows
+        ]
 
 
 class QuantileReference(Reference):

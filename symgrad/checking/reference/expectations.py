@@ -7,7 +7,7 @@ import sympy as sp
 
 from symgrad.checking.reference.arithmetic import Unsettled, difference, numerical
 from symgrad.checking.reference.chart import Chart
-from symgrad.checking.reference.laws import Alias, measure_of
+from symgrad.checking.reference.laws import Alias, arguments_of, measure_of
 from symgrad.checking.reference.measure import at, narrowed, unguarded, weight_of
 from symgrad.families.combine.laws import VARIATE, LawExpression, Mixture, Transformed, Truncated
 from symgrad.families.declare.declaration import X
@@ -54,7 +54,7 @@ def _score(law: LawExpression, symbols: Symbols, wrt: sp.Symbol) -> sp.Expr:
 def mean_of(
     g: sp.Expr, law: LawExpression, symbols: Symbols, ends: tuple[sp.Expr, sp.Expr] = _EVERYWHERE
 ) -> sp.Expr:
-    """Of a formula in x that is not negative, counted only between the `ends`."""
+    """The mean of a formula in x that is not negative, counted only between the `ends`."""
     if isinstance(law, Mixture):
         pairs = zip(law.weights, law.laws, strict=True)
         return sp.Add(*(weight * mean_of(g, part, symbols, ends) for weight, part in pairs))
@@ -70,7 +70,7 @@ def mean_of(
         inner = mean_of(
             (g * _between(ends)).xreplace(hidden), law.meaning, law.declaration.parameters
         )
-        values = dict(zip(law.declaration.symbols, law.args, strict=True))
+        values = arguments_of(law)
         return inner.xreplace(values | {new: old for old, new in hidden.items()})
     charts = measure_of(law, symbols).charts
     if len(charts) != 1:

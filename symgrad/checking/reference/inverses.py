@@ -16,7 +16,7 @@ _WIDTHS = (1e-7, 1e-2, 3, 30, 1e3, 1e5, 1e7)
 
 
 def _is_ordinary(level: Real) -> bool:
-    """Here Newton's method keeps enough digits, and is quicker. It gives NaN if it fails."""
+    """Whether the quicker Newton's method keeps enough digits. It gives NaN if it fails."""
     return bool(1e-100 < level < 1 - 1e-6)
 
 
@@ -50,7 +50,6 @@ class _GammaQuantile(MpmathNode):
         if level < 0.5:
             guess = scipy.special.gammaincinv(float(shape), float(level))
         cdf, sf = (partial(f, shape) for f in (mp_special.gamma_cdf, mp_special.gamma_sf))
-
         return _search(cdf, sf, level, Axis(mp.mpf(0), mp.inf), guess)
 
 
@@ -72,7 +71,6 @@ class _BetaQuantile(MpmathNode):
         return _search(cdf, sf, level, Axis(mp.mpf(0), mp.mpf(1)), guess)
 
 
-def with_sure_inverses(expr: sp.Expr) -> sp.Expr:
-    return expr.replace(special.gammaincinv, _GammaQuantile).replace(
-        special.betaincinv, _BetaQuantile
-    )
+def with_bracketed_inverses(expr: sp.Expr) -> sp.Expr:
+    expr = expr.replace(special.gammaincinv, _GammaQuantile)
+    return expr.replace(special.betaincinv, _BetaQuantile)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import sympy as sp
 
 from symgrad.checking.reference.arithmetic import Gap, Unsettled
-from symgrad.checking.reference.declared import declared_measure
+from symgrad.checking.reference.declared_measure import declared_measure
 from symgrad.checking.reference.measure import Measure, at_most, less, restricted, weighted
 from symgrad.checking.reference.transform import transformed
 from symgrad.families import catalog
@@ -31,10 +31,15 @@ class Alias(Named):
     meaning: LawExpression
 
 
+def arguments_of(law: Named) -> dict[sp.Symbol, sp.Expr]:
+    """The formula that the law gives each of its family's parameters."""
+    return dict(zip(law.declaration.symbols, law.args, strict=True))
+
+
 @lru_cache(maxsize=512)
 def measure_of(law: LawExpression, symbols: tuple[Parameter, ...]) -> Measure:
     if isinstance(law, Named):
-        values = dict(zip(law.declaration.symbols, law.args, strict=True))
+        values = arguments_of(law)
         if isinstance(law, Alias):
             family = measure_of(law.meaning, law.declaration.parameters)
         else:
@@ -59,7 +64,7 @@ def measure_of(law: LawExpression, symbols: tuple[Parameter, ...]) -> Measure:
 
 def _in_domains(law: Named) -> sp.Expr:
     """A constant may lie on a finite end of a bounded domain, as in `bernoulli(p=1)`."""
-    values = dict(zip(law.declaration.symbols, law.args, strict=True))
+    values = arguments_of(law)
     conditions = []
     for parameter, value in zip(law.declaration.parameters, law.args, strict=True):
         low, high = parameter.low.xreplace(values), parameter.high.xreplace(values)
@@ -95,7 +100,7 @@ def law_text(law: LawExpression) -> str:
         name = law.declaration.name
         if name in catalog.entries() and law.declaration == catalog.built_in(name):
             name = name.removesuffix("_scale")
-        pairs = zip(law.declaration.symbols, law.args, strict=True)
+        pairs = arguments_of(law).items()
         return f"{name}({', '.join(f'{symbol}={as_text(arg)}' for symbol, arg in pairs)})"
     if isinstance(law, Transformed):
         last = sp.Symbol("~")  # Sorts after every name, so the law ends a product.

@@ -49,10 +49,12 @@ class Measure:
 
     @property
     def lattices(self) -> tuple[Chart, ...]:
+        """The parts made of atoms."""
         return tuple(chart for chart in self.charts if chart.discrete)
 
     @property
     def spreads(self) -> tuple[Chart, ...]:
+        """The parts that have a density."""
         return tuple(chart for chart in self.charts if not chart.discrete)
 
 
@@ -63,7 +65,7 @@ def less(a: sp.Expr, b: sp.Expr) -> sp.Expr:
 
 
 def at_most(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    """For the places of atoms, which two formulas may round differently."""
+    """a <= b up to rounding, as two formulas may round the place of one atom differently."""
     if a == -sp.oo or b == sp.oo or (b - a).is_extended_nonnegative:
         return ONE
     return LessEqual(Gap(a, b), 0)
@@ -74,7 +76,7 @@ def at(formula: sp.Expr, place: sp.Expr) -> sp.Expr:
 
 
 def spread(chart: Chart, density: sp.Expr, cdf: sp.Expr, sf: sp.Expr) -> Measure:
-    """From formulas that hold between the chart's ends."""
+    """A law with a density, from formulas that hold between the chart's ends."""
     started, unfinished = less(chart.low, X), less(X, chart.high)
     return Measure(
         chart.low,
@@ -89,7 +91,7 @@ def spread(chart: Chart, density: sp.Expr, cdf: sp.Expr, sf: sp.Expr) -> Measure
 
 
 def lattice(chart: Chart, pmf: sp.Expr, cdf: sp.Expr, sf: sp.Expr) -> Measure:
-    """From formulas that hold on the integers between the chart's ends."""
+    """A law on the integers, from formulas that hold on those between the chart's ends."""
     k = Snapped(X)
     started = ONE if chart.low.is_infinite else LessEqual(chart.low, k)
     within = ONE if chart.high.is_infinite else LessEqual(k, chart.high)

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import sympy as sp
 
-from symgrad.checking.claims.points import needed, spanning
 from symgrad.checking.reference.arithmetic import DIGITS, Unsettled, Whichever, numerical
 from symgrad.checking.reference.axis import Axis, root_between
 from symgrad.checking.reference.chart import Chart
@@ -24,6 +23,7 @@ from symgrad.checking.reference.measure import (
     restricted,
     weighted,
 )
+from symgrad.checking.reference.points import needed_parameters, spanning_points
 from symgrad.families.complete.landmarks import in_order
 from symgrad.families.declare.declaration import X
 from symgrad.families.declare.parameters import Parameter
@@ -50,7 +50,7 @@ def transformed(
     if formula == X:
         return law
     held = sp.Tuple(formula, law.cdf, law.valid, law.low, law.high).free_symbols
-    region = Region(spanning(needed(parameters, held), law.valid))
+    region = Region(spanning_points(needed_parameters(parameters, held), law.valid))
     if not region.points:
         return law  # Never valid, which the caller reports.
     floors = [node for node in formula.atoms(Floor) if node.has(X)]
@@ -65,8 +65,8 @@ def transformed(
     if cuts is None:
         raise Unsettled(f"the turning points of {as_text(formula)} change order")
     parts: list[Measure] = []
+    whole = len(cuts) == 2
     for low, high in pairwise(cuts):
-        whole = len(cuts) == 2
         part, mass = (law, ONE) if whole else restricted(law, low, high, with_low=not parts)
         parts.append(_Stretch(formula, low, high, region, ends or {}).image(part, mass))
     return parts[0] if len(parts) == 1 else weighted([ONE] * len(parts), parts)
@@ -161,9 +161,7 @@ class _Stretch:
         if value is None:
             raise Unsettled(f"{as_text(self.whole)} has no value at x = {as_text(place)}")
         values = set(self.region.values(value))
-        return (
-            {mp.inf: sp.oo, -mp.inf: -sp.oo}.get(values.pop(), value) if len(values) == 1 else value
-        )
+        return sp.oo if values == {mp.inf} else -sp.oo if values == {-mp.inf} else value
 
     def _substituted(self, node: sp.Expr, place: sp.Expr, side: int) -> sp.Expr:
         """The value at an end. A pole takes the sign that it has just inside."""

@@ -7,9 +7,9 @@ from operator import attrgetter
 import numpy as np
 import sympy as sp
 
-from symgrad.checking.reference.declared_law import DIGITS, reference_type
+from symgrad.checking.reference.declared_law import FORMULA_DIGITS, reference_type
 from symgrad.checking.verify.checks import Check, relative
-from symgrad.checking.verify.trial import Trial
+from symgrad.checking.verify.trial import FamilyTrial
 from symgrad.families.combine.log_shares import log_shares
 from symgrad.families.declare.declaration import X
 from symgrad.families.derive.records import Pathwise, Refusal
@@ -36,13 +36,13 @@ def _shares(family: Family, point: Point) -> list[Real]:
         if formula.has(Routine):  # It is known to the precision of floats only.
             share, least = evaluate(formula, point), mp.mpf(1e-3)
         else:
-            with mp.workdps(DIGITS + _EXTRA_DIGITS):
+            with mp.workdps(FORMULA_DIGITS + _EXTRA_DIGITS):
                 share, least = evaluate(formula, point), mp.mpf(10) ** -_EXTRA_DIGITS
         shares.append(+share if share > least else mp.exp(evaluate(log, point)))
     return shares if family.spread else [*shares[:-1], mp.mpf(0)]
 
 
-class _Whole:
+class _MixedReference:
     """The atoms, and the reference for the rest of the law, at one point."""
 
     def __init__(self, trial: "AtomTrial", point: Point) -> None:
@@ -69,14 +69,14 @@ class _Whole:
             self.sf.append(self.weight * above + mp.fsum(m for p, m in self.atoms if p > x))
 
     def expectation(self, payoff: Callable[[Real], Real]) -> Real:
-        cells = map(self.rest.cell, range(len(self.rest.marks) + 1)) if self.rest else ()
-        rest = mp.fsum(node.mass * payoff(node.x) for cell in cells for node in cell)
+        nodes = self.rest.nodes() if self.rest else []
+        rest = mp.fsum(node.mass * payoff(node.x) for node in nodes)
         return self.weight * rest + mp.fsum(mass * payoff(place) for place, mass in self.atoms)
 
 
-class AtomTrial(Trial):
-    def reference_at(self, point: Point) -> _Whole:  # type: ignore[override]
-        return _Whole(self, point)
+class AtomTrial(FamilyTrial):
+    def reference_at(self, point: Point) -> _MixedReference:  # type: ignore[override]
+        return _MixedReference(self, point)
 
     def choose_marks(self) -> np.ndarray:
         """Beside the atoms and across the rest, but on no atom."""
@@ -95,12 +95,12 @@ class AtomTrial(Trial):
             yield from self.guarded("derivatives", name, self.derivative_checks(name))
             yield from self.guarded("estimators", name, self.estimators(name, derivatives))
 
-    def precise_flow(self) -> Array:
-        rise, fall = (self.precise_change(attrgetter(tail)) for tail in ("cdf", "sf"))
+    def precise_cdf_derivative(self) -> Array:
+        rise, fall = (self.precise_derivative(attrgetter(tail)) for tail in ("cdf", "sf"))
         return np.where(np.less(self.whole.cdf, self.whole.sf), rise, -fall)
 
-    def flow(self) -> Array:
-        return self.precise_flow().astype(float)
+    def cdf_derivative(self) -> Array:
+        return self.precise_cdf_derivative().astype(float)
 
     def at_atoms(self, amounts: Sequence[Real]) -> tuple[Array, Array]:
         """The distinct places that have mass, and the sum of the atoms' `amounts` at each."""
@@ -150,19 +150,21 @@ class AtomTrial(Trial):
         derivatives, whole = self.derivation.by_name[name], self.whole
         density, own = np.array(whole.density), [mass for _, mass in whole.atoms]
         places, masses = self.at_atoms(own)
-        speeds, rates = self.precise_change(attrgetter("atoms")).T
+        speeds, rates = self.precise_derivative(attrgetter("atoms")).T
         if not isinstance(derivatives.score, Refusal):
             dense = density > 0
-            smooth = self.precise_change(attrgetter("density"))[dense] / density[dense]
+            smooth = self.precise_derivative(attrgetter("density"))[dense] / density[dense]
             found = self.call(f"score_{name}", [*places, *self.x[dense]])
             expected = [*self.at_atoms(rates)[1] / masses, *smooth]
-            yield relative("score", name, found, expected, 1e-3 * self.per(name))
+            yield relative("score", name, found, expected, 1e-3 * self.unit_per(name))
         if isinstance(derivatives.pathwise, Pathwise):
             steep = self.steep(np.minimum(whole.cdf, whole.sf)) & whole.drawn
-            smooth = -self.precise_flow()[steep] / density[steep]
+            smooth = -self.precise_cdf_derivative()[steep] / density[steep]
             found = self.call(f"pathwise_{name}", [*places, *self.x[steep]])
             expected = [*self.at_atoms(speeds * own)[1] / masses, *smooth]
-            yield relative("pathwise", name, found, expected, 1e-3 * self.width * self.per(name))
+            yield relative(
+                "pathwise", name, found, expected, 1e-3 * self.width * self.unit_per(name)
+            )
         else:
             yield Check("pathwise", name, None, note=derivatives.pathwise.reason)
         yield from self.splits(name, derivatives)

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 RELATIVE_TOLERANCE = 1e-8
-# A correct estimator exceeds this once in two million checks.
 FAMILY_SAMPLES = 200_000
+# A correct estimator exceeds this once in two million checks.
 STANDARD_ERRORS = 5.0
 
 
 @dataclass(frozen=True)
 class Check:
-    """`error` is None where the method rightly refuses, and `note` then says why.
+    """`error` is None where the method rightly refuses or the reference cannot tell.
 
-    So it is where the reference cannot tell, but such a check is not `decided`, and does not pass.
+    `note` then says why. In the second case the check is not `decided`, and does not pass.
     """
 
     name: str
@@ -57,8 +57,9 @@ def relative(
     floor: float | None = None,
     unit: float = 1.0,
 ) -> Check:
-    """Near a zero of the reference, the error is relative to its typical size.
+    """The largest relative error. Where the reference is near 0, it is relative to `floor`.
 
+    The default floor is a small share of the reference's typical size.
     `unit` is the quantity's natural size, for where the reference is 0 throughout.
     """
     found, expected = np.asarray(found, dtype=float), np.array(expected, dtype=float)
@@ -68,6 +69,7 @@ def relative(
 
 
 def statistical(name: str, parameter: str, found: Any, expected: Any, stderr: Any) -> Check:
+    """The largest gap between `found` and `expected`, in standard errors."""
     expected = np.array(expected, dtype=float)
     with np.errstate(all="ignore"):
         error = np.abs(found - expected) / (stderr + 1e-9 * np.abs(expected) + 1e-300)

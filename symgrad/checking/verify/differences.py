@@ -15,7 +15,7 @@ from symgrad.runtime.base import Array
 
 _FIRST_STEP = 0.04  # Relative to the parameter.
 _TRIES = 16
-_UNSEEN_JUMPS = 4  # Counted as error, so that seeing none or few is no false certainty.
+UNSEEN_JUMPS = 4  # Counted as error, so that seeing none or few is no false certainty.
 _INVERSION_ERROR = 1e-4  # Relative. That of the reference's tables, with room to spare.
 _ROUNDING = 1e-13
 
@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
     stderr: float
 
 
-class _Trial(NamedTuple):
+class _StepTrial(NamedTuple):
     """The differences at one step."""
 
     estimate: Estimate
@@ -54,11 +54,10 @@ class Differences:
 
     @cached_property
     def centre(self) -> Run:
-        """Where a formula reads 0/0 at a parameter of 0, the run just beside it stands in."""
+        """The run at the declared values, or just beside them if a parameter of 0 gives 0/0."""
         run = self.simulation.run(self.declared)
-        if 0 in self.declared and not all(
-            np.isfinite(m.replicates).all() for m in run.means.values()
-        ):
+        finite = all(np.isfinite(mean.replicates).all() for mean in run.means.values())
+        if 0 in self.declared and not finite:
             return self.simulation.run([value or 1e-8 for value in self.declared])
         return run
 
@@ -70,7 +69,7 @@ class Differences:
 
     @np.errstate(all="ignore")
     def slope(self, output: str, index: int) -> Estimate:
-        """The step shrinks until the mean is near linear, or grows until the samples feel it."""
+        """The step shrinks until the mean is near linear, or grows until the samples change."""
         size = abs(self.point[index]) or 1.0
         step, trial = _FIRST_STEP * size, None
         for _ in range(_TRIES):
@@ -93,7 +92,9 @@ class Differences:
         self.steps[output, index] = step
         return trial.estimate
 
-    def lengthened(self, shorter: _Trial, output: str, index: int, step: float) -> _Trial | None:
+    def lengthened(
+        self, shorter: _StepTrial, output: str, index: int, step: float
+    ) -> _StepTrial | None:
         """The trial at a longer step, if it is still near linear and agrees with the shorter."""
         longer = self.trial(output, index, step)
         fits = longer and not longer.too_long and _agree(longer.estimate, shorter.estimate)
@@ -125,7 +126,7 @@ class Differences:
         return self.steps.get((output, index), _FIRST_STEP * (abs(self.point[index]) or 1.0))
 
     def moved(self, output: str, index: int, shift: float) -> Run | None:
-        """None if the output has no mean there."""
+        """The run with one parameter shifted, or None if the output has no mean there."""
         if (index, shift) not in self.runs:
             count = len(self.declared)
             way = np.arange(count) == index if index < count else self.directions[index - count]
@@ -137,7 +138,7 @@ class Differences:
         run = self.runs[index, shift]
         return run if run and np.isfinite(run.means[output].replicates).all() else None
 
-    def trial(self, output: str, index: int, step: float) -> _Trial | None:
+    def trial(self, output: str, index: int, step: float) -> _StepTrial | None:
         """Richardson's extrapolation of two differences, one-sided at the edge of a domain."""
         runs, sides = {0: self.centre}, []
         for side in (1, -1):
@@ -156,7 +157,7 @@ class Differences:
         gap, gap_error = jackknife(near - far)
         level, spread = jackknife(at[0])
         grain = max(run.means[output].grain for run in runs.values())
-        unseen = _UNSEEN_JUMPS * grain if self.centre.tally.may_jump else _INVERSION_ERROR * grain
+        unseen = UNSEEN_JUMPS * grain if self.centre.tally.may_jump else _INVERSION_ERROR * grain
         blur = (unseen * (1 if down else 2) + _ROUNDING * abs(level)) / abs(width)
         kink, kink_error = _kink(at, step) if down else (0.0, 0.0)
         bias = math.hypot(gap, 1.25 * max(kink - kink_error, 0))
@@ -167,7 +168,7 @@ class Differences:
         curved = 2 * abs(value) > abs(gap) > 0.05 * abs(value) + 4 * math.hypot(gap_error, blur)
         curvature = abs((at[2] + at[-2] - 2 * at[0]).mean()) / step if down else 0.0
         kinked = kink > 0.05 * abs(value) + 0.4 * curvature + 4 * math.hypot(kink_error, 4 * blur)
-        return _Trial(Estimate(value, error), response, curved or kinked)
+        return _StepTrial(Estimate(value, error), response, curved or kinked)
 
 
 def _kink(at: Mapping[int, Array], step: float) -> tuple[float, float]:

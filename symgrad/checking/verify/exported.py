@@ -26,7 +26,7 @@ class ExportTrial:
         self, derivation: Derivation, target: str, dtype: str, values: Sequence[float]
     ) -> None:
         self.derivation, self.family, self.dtype = derivation, derivation.family, dtype
-        self.label, self.flushes = f"{target} {dtype}", target == "jax"
+        self.label, self.flushes_subnormals = f"{target} {dtype}", target == "jax"
         self.module = family_module(derivation, complete=True)
         self.framework = FRAMEWORKS[target](framework_module(derivation, target), dtype)
         self.names = [python_name(symbol.name) for symbol in self.family.symbols]
@@ -40,9 +40,9 @@ class ExportTrial:
         """An atom as rounded to the type stands for the atom."""
         values = list(self.values.values())
         places = self.module._whole.places(values) if self.family.kind == Kind.MIXED else []
-        for place in (
-            self.module._support(*values)[:1] if self.family.kind == Kind.POINT else places
-        ):
+        if self.family.kind == Kind.POINT:
+            places = self.module._support(*values)[:1]
+        for place in places:
             x = np.where(x == self.rounded(place), place, x)
         return x
 
@@ -54,18 +54,16 @@ class ExportTrial:
         quantiles = self.numpy("quantile", u)
         # JAX reads and writes a subnormal number as 0, so the median stands in for such a point.
         subnormal = (quantiles != 0) & (np.abs(quantiles) < np.finfo(self.dtype).tiny)
-        u = np.where(subnormal & self.flushes, 0.5, u)
+        u = np.where(subnormal & self.flushes_subnormals, 0.5, u)
         quantiles = self.numpy("quantile", u)
         x = self.on_atoms(self.rounded(quantiles))
-        scores = {n: f"score_{n}" for n in self.derivation.by_name}
-        moving = [
-            n for n, own in self.derivation.by_name.items() if isinstance(own.pathwise, Pathwise)
-        ]
-        scores = {name: score for name, score in scores.items() if hasattr(self.module, score)}
-        slopes = {name: self.numpy(score, x) for name, score in scores.items()}
+        by_name = self.derivation.by_name
+        moving = [name for name, own in by_name.items() if isinstance(own.pathwise, Pathwise)]
+        scored = [name for name in by_name if hasattr(self.module, f"score_{name}")]
+        slopes = {name: self.numpy(f"score_{name}", x) for name in scored}
         yield from self.compared("log_prob", x, self.log_prob(x), slopes)
-        flows = {name: self.flow(name, x, name in moving) for name in scores}
-        yield from self.compared("cdf", x, self.numpy("cdf", x), flows)
+        cdf_slopes = {name: self.cdf_derivative(name, x, name in moving) for name in scored}
+        yield from self.compared("cdf", x, self.numpy("cdf", x), cdf_slopes)
         speeds = {name: self.numpy(f"pathwise_{name}", quantiles) for name in moving}
         yield from self.compared("quantile", u, quantiles, speeds)
         if self.family.kind == Kind.CONTINUOUS:
@@ -77,7 +75,7 @@ class ExportTrial:
         mass = self.numpy("logpmf", x) if self.family.kind == Kind.MIXED else found
         return np.where(mass > -np.inf, mass, found)
 
-    def flow(self, name: str, x: Array, moves: bool) -> Array:
+    def cdf_derivative(self, name: str, x: Array, moves: bool) -> Array:
         if moves and self.family.kind == Kind.CONTINUOUS:
             return -self.numpy(f"pathwise_{name}", x) * self.numpy("pdf", x)
         key, lower = python_name(name), self.numpy("cdf", x) < 0.5
@@ -103,15 +101,14 @@ class ExportTrial:
 
     def in_the_argument(self, x: Array, u: Array, quantiles: Array) -> Iterator[Check]:
         for function, at, expected in (
-            ("log_prob", x, self.slope(x)),
+            ("log_prob", x, self.log_prob_slope(x)),
             ("cdf", x, self.numpy("pdf", x)),
             ("quantile", u, np.exp(-self.log_prob(quantiles))),
         ):
             (found,) = self.framework.at(function, at, self.values, ["x"])[1]
             yield self.check(f"gradient of {function}", "u" if at is u else "x", found, expected)
 
-    def slope(self, x: Array) -> Array:
-        """That of the log-density."""
+    def log_prob_slope(self, x: Array) -> Array:
         tail = np.minimum(self.numpy("cdf", x), self.numpy("sf", x))
         low, high = self.module._support(*self.values.values())
         reach = np.minimum(tail / self.numpy("pdf", x), np.minimum(x - low, high - x))
@@ -120,16 +117,13 @@ class ExportTrial:
     def of_draws(
         self, moving: list[str], places: Array, samples: int, seed: int
     ) -> Iterator[Check]:
-        whole = len(moving) == len(self.derivation.by_name)
-        wrt = list(map(python_name, moving if whole else ()))
+        # Draws are differentiated only if every parameter has a pathwise derivative.
+        names = moving if len(moving) == len(self.derivation.by_name) else []
+        wrt = list(map(python_name, names))
         draws, gradients = self.framework.draws(len(_LEVELS), seed, self.values, wrt)
-        for name, gradient in zip(moving if whole else (), gradients, strict=True):
-            yield self.check(
-                "gradient of draws",
-                name,
-                gradient,
-                self.numpy(f"pathwise_{name}", self.on_atoms(draws)),
-            )
+        for name, gradient in zip(names, gradients, strict=True):
+            expected = self.numpy(f"pathwise_{name}", self.on_atoms(draws))
+            yield self.check("gradient of draws", name, gradient, expected)
         draws = self.framework.draws(samples, seed, self.values, [])[0]
         # Draws are rounded to the type, and so may land on either side of a place that is near.
         limits, discrete = np.finfo(self.dtype), self.family.kind == Kind.DISCRETE

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from symgrad.checking.reference.declared_law import DIGITS
+from symgrad.checking.reference.declared_law import FORMULA_DIGITS
 from symgrad.checking.verify.atoms import AtomTrial
 from symgrad.checking.verify.checks import FAMILY_SAMPLES, Check, Verification, worst_of
 from symgrad.checking.verify.exported import exported_checks
 from symgrad.checking.verify.failures import recording_failures
-from symgrad.checking.verify.second_family import SecondTrial
-from symgrad.checking.verify.trial import Trial
+from symgrad.checking.verify.second_family import SecondOrderTrial
+from symgrad.checking.verify.trial import FamilyTrial
 from symgrad.checking.verify.written_family import written_checks
 from symgrad.emit.frameworks.modules import checked_target, require_extra
 from symgrad.errors import InputError
@@ -46,8 +46,9 @@ def verify_family(
     for number, point in enumerate(points):
         _check_conditions(family.declaration, point)
         found: list[Check] = []
-        with mp.workdps(DIGITS), quietly(), recording_failures("the module", found.append):
+        with mp.workdps(FORMULA_DIGITS), quietly(), recording_failures("the module", found.append):
             own_seed = seed * len(points) + number
+            # One at a time, so that those made before an error are kept.
             for check in _checks_at(derivation, point, samples, own_seed, declaration, order):
                 found.append(check)
             if target != "numpy":
@@ -78,10 +79,10 @@ def _checks_at(
     order: int,
 ) -> Iterator[Check]:
     kind = derivation.family.kind
-    trial = (AtomTrial if kind == Kind.MIXED else Trial)(derivation, point, samples, seed)
+    trial = (AtomTrial if kind == Kind.MIXED else FamilyTrial)(derivation, point, samples, seed)
     yield from trial.point_mass() if kind == Kind.POINT else trial.checks()
     if order == 2 and kind in (Kind.CONTINUOUS, Kind.DISCRETE):
-        yield from SecondTrial(trial).checks()
+        yield from SecondOrderTrial(trial).checks()
     if declaration and declaration.written:
         values = {symbol.name: float(value) for symbol, value in point.items()}
         yield from written_checks(declaration, trial.call, values, samples, seed)

@@ -24,7 +24,7 @@ class _Framework:
         def call(x: Any, **parameters: Any) -> Any:
             return self.function(function, x, parameters)
 
-        return self.differentiated(call, self.spread({"x": x, **values}, x.size, wrt), wrt)
+        return self.differentiated(call, self.per_element({"x": x, **values}, x.size, wrt), wrt)
 
     def draws(
         self, count: int, seed: int, values: Mapping[str, float], wrt: Sequence[str]
@@ -32,9 +32,11 @@ class _Framework:
         def call(**parameters: Any) -> Any:
             return self.sample(count, seed, parameters, bool(wrt))
 
-        return self.differentiated(call, self.spread(values, count, wrt), wrt)
+        return self.differentiated(call, self.per_element(values, count, wrt), wrt)
 
-    def spread(self, values: Mapping[str, Any], count: int, wrt: Sequence[str]) -> dict[str, Array]:
+    def per_element(
+        self, values: Mapping[str, Any], count: int, wrt: Sequence[str]
+    ) -> dict[str, Array]:
         full = {
             name: value + np.zeros(count) if name in wrt else value
             for name, value in values.items()

@@ -87,17 +87,19 @@ def _checks(study: Study, samples: int, seed: int, order: int, chosen: Names) ->
 
 
 def _directions(study: Study, seed: int) -> Directions:
-    """One in which all components rise, and two with random signs, which a misplaced one fails."""
+    """Three directions for each long array of parameters.
+
+    All components rise in the first. The others have random signs, to catch a misplaced one.
+    """
     found, rng = {}, np.random.default_rng(seed)
     for wrt, value in study.model.parameters.items():
         if np.size(value) > _MOST_COMPONENTS:
             sizes = np.where(value == 0, np.abs(value).max() or 1, np.abs(value))
             ways = [rng.uniform(0.5, 1, value.shape), *rng.choice([-1, 1], (2, *value.shape))]
-            symmetric = np.array_equal(value, value.T)
+            if np.array_equal(value, value.T):  # A covariance matrix must stay symmetric.
+                ways = [(way + way.T) / 2 for way in ways]
             found[wrt] = {
-                f"{wrt} along direction {k}": (
-                    sizes * ((way + way.T) / 2 if symmetric else way)
-                ).ravel()
+                f"{wrt} along direction {k}": (sizes * way).ravel()
                 for k, way in enumerate(ways, start=1)
             }
     return found
@@ -147,7 +149,7 @@ def _has_means(reference: Differences) -> bool:
 
 
 def _against(name: str, parameter: str, row: Row, other: Estimate, slope: _Slope | None) -> Check:
-    """Right estimates disagree if one of them hangs on events that its samples hardly met."""
+    """A disagreement is undecided if it may come from events that few samples met."""
     joint = math.hypot(
         row["stderr"], other.stderr, 1e-7 * other.value, slope.rounding() if slope else 0
     )
@@ -155,7 +157,7 @@ def _against(name: str, parameter: str, row: Row, other: Estimate, slope: _Slope
     note = f"{row['value']:.6g} against {other.value:.6g}"
     if not check.passed and math.isfinite(row["value"]):
         excess = abs(row["value"] - other.value) - STANDARD_ERRORS * joint
-        doubt = _few_samples(row) if row["stderr"] else ""
+        doubt = _sampling_doubt(row) if row["stderr"] else ""
         if not doubt and slope and excess <= slope.hidden():
             doubt = "an event that few samples met may be the cause"
         if doubt:
@@ -198,12 +200,13 @@ def _of_methods(
             yield _against_reference(name, parameter, row, slope.estimate, slope)
         # Differences of a jump are noisy, and another method is often the sharper test.
         others = [m for m, o in valid.items() if o["value"] != row["value"] and not o["warnings"]]
-        if others and not _few_samples(row):
+        if others and not _sampling_doubt(row):
             best = min(others, key=lambda m: valid[m]["stderr"])
             other = Estimate(valid[best]["value"], valid[best]["stderr"])
             yield _against(f"{label} against {best}", parameter, row, other, slope)
 
 
-def _few_samples(row: Row) -> str:
+def _sampling_doubt(row: Row) -> str:
+    """The first warning that the error bar cannot be trusted, if there is one."""
     warnings = zip(row.get("warnings", ()), row.get("warning_kinds", ()), strict=True)
     return next((text for text, kind in warnings if kind in ("few terms", "heavy tails")), "")

@@ -13,7 +13,7 @@ from symgrad.checking.reference.declared_law import Reference
 from symgrad.checking.reference.expectations import moment
 from symgrad.checking.reference.quadrature import WeightedPoint
 from symgrad.checking.verify.checks import Check, relative, undecided
-from symgrad.checking.verify.trial import Trial
+from symgrad.checking.verify.trial import FamilyTrial
 from symgrad.emit.family_module import family_module
 from symgrad.families.combine.laws import Named
 from symgrad.families.derive.information import fisher_information
@@ -28,10 +28,10 @@ _STEP = mp.mpf(2) ** -40
 _TOLERANCE = 1e-6  # A numerical second derivative is a difference of first ones.
 
 
-class SecondTrial:
-    """It follows the checks of the first `trial`, whose marks and reference it shares."""
+class SecondOrderTrial:
+    """Runs after the first-order `trial`, whose marks and reference it shares."""
 
-    def __init__(self, trial: Trial) -> None:
+    def __init__(self, trial: FamilyTrial) -> None:
         self.trial, self.derivation = trial, trial.derivation
         self.module = family_module(trial.derivation, order=2)
         self.moved = cache(lambda *shifts: trial.reference_at(self.shifted(shifts)))
@@ -64,8 +64,8 @@ class SecondTrial:
         rows = list(self.derivation.by_name)
         return self.matrix(name.replace(" ", "_"))[..., rows.index(p), rows.index(q)]
 
-    def change(self, quantity: Callable[[Reference], list[Real]], *names: str) -> Array:
-        """Its derivative in both parameters, from the four corners of a small square."""
+    def mixed_derivative(self, quantity: Callable[[Reference], list[Real]], *names: str) -> Array:
+        """A quantity's derivative in both parameters, from the four corners of a small square."""
         p, q = (self.derivation.by_name[name].symbol for name in names)
         h, k = (_STEP * (abs(self.trial.point[symbol]) or 1) for symbol in (p, q))
         corners = (
@@ -75,12 +75,14 @@ class SecondTrial:
         return np.array(sum(corners) / (4 * h * k), dtype=float)
 
     def compared(self, name: str, p: str, q: str, expected: Array, unit: float) -> Check:
-        unit *= 1e10 * self.trial.per(p) * self.trial.per(q)
+        unit *= 1e10 * self.trial.unit_per(p) * self.trial.unit_per(q)
         check = relative(name, f"{p}, {q}", self.found(name, p, q), expected, unit=unit)
         return replace(check, tolerance=_TOLERANCE)
 
     def hessian(self, name: str, p: str, q: str) -> Iterator[Check]:
-        expected = self.change(lambda law: [mp.log(law.density(x)) for x in law.marks], p, q)
+        expected = self.mixed_derivative(
+            lambda law: [mp.log(law.density(x)) for x in law.marks], p, q
+        )
         yield self.compared(name, p, q, expected, 1.0)
 
     def second_pathwise(self, name: str, p: str, q: str) -> Iterator[Check]:
@@ -91,19 +93,17 @@ class SecondTrial:
 
         def quantiles(moved: Reference) -> list[Real]:
             """At the marks' own levels, by a Newton step and its correction of the next order."""
-            rows = zip(law.marks, law.cdf, moved.cdf, law.sf, moved.sf, strict=True)
-            moves = [(u - v if u < 0.5 else t - s) / moved.density(x) for x, u, v, s, t in rows]
+            moves = law.quantile_shifts(moved)
             return [move - bend * move**2 for move, bend in zip(moves, bends, strict=True)]
 
-        yield self.compared(name, p, q, self.change(quantiles, p, q), self.trial.width)
+        yield self.compared(name, p, q, self.mixed_derivative(quantiles, p, q), self.trial.width)
 
     def fisher(self, name: str, p: str, q: str) -> Iterator[Check]:
         found, pair = self.found(name, p, q), [self.derivation.by_name[n].symbol for n in (p, q)]
         shape = self.trial.family.shape
         moves = any(place.has(*pair) for place in (shape.low, *shape.breaks, shape.high))
-        expected, size, doubt = (
-            self.by_integral if moves or self.trial.discrete else self.by_nodes
-        )(pair)
+        information = self.by_integral if moves or self.trial.discrete else self.by_nodes
+        expected, size, doubt = information(pair)
         if np.isnan(size):
             yield undecided(name, f"{p}, {q}", "the reference's quadrature does not converge")
         elif np.isinf(size) and not np.isfinite(found):
@@ -112,9 +112,8 @@ class SecondTrial:
             yield Check(name, f"{p}, {q}", None, note="the density jumps at a point that moves")
         else:
             check = relative(name, f"{p}, {q}", found, expected, 1e-3 * size)
-            yield replace(
-                check, tolerance=_TOLERANCE + doubt / max(abs(expected), 1e-3 * size, 1e-300)
-            )
+            slack = doubt / max(abs(expected), 1e-3 * size, 1e-300)
+            yield replace(check, tolerance=_TOLERANCE + slack)
 
     def by_integral(self, pair: Sequence[sp.Symbol]) -> tuple[float, float, float]:
         """The information, a size that is infinite if it is, and a bound on the error."""
@@ -126,7 +125,7 @@ class SecondTrial:
         return expected, size, 0.0
 
     def by_nodes(self, pair: Sequence[sp.Symbol]) -> tuple[float, float, float]:
-        """The same from the nodes that the reference has already, which is far quicker."""
+        """As `by_integral`, but far quicker, from the nodes that the reference has already."""
         masses, (first, second) = [float(node.mass) for node in self.nodes], map(self.scores, pair)
         sizes, places = masses * (first**2 + second**2) / 2, [node.x for node in self.nodes]
         # Each outermost node stands for all that lies beyond it.
@@ -135,8 +134,7 @@ class SecondTrial:
 
     @cached_property
     def nodes(self) -> list[WeightedPoint]:
-        cells = map(self.trial.law.cell, range(len(self.trial.law.marks) + 1))
-        return [node for cell in cells for node in cell if node.mass > 1e-25]
+        return [node for node in self.trial.law.nodes() if node.mass > 1e-25]
 
     def scores_at_nodes(self, symbol: sp.Symbol) -> Array:
         step = _STEP * (abs(self.trial.point[symbol]) or 1)

@@ -14,7 +14,7 @@ from symgrad.applications.estimation import Estimation
 from symgrad.checking.as_written.obstacles import BeyondReference
 from symgrad.checking.as_written.simulation import ReferenceSimulation, Run, jackknife
 from symgrad.checking.verify.checks import STANDARD_ERRORS, Check, statistical, undecided
-from symgrad.checking.verify.differences import Estimate
+from symgrad.checking.verify.differences import UNSEEN_JUMPS, Estimate
 from symgrad.errors import NotApplicableError, SymgradError
 from symgrad.run.compiled import Execution
 from symgrad.run.planning import Names, Request, selected
@@ -22,16 +22,13 @@ from symgrad.run.study import Study
 from symgrad.runtime.base import Array
 
 _STEPS = (0.08, 0.02, 0.005)  # Relative. A shorter one is taken where the longer leaves a domain.
-_UNSEEN_JUMPS = 4
 
 
 def second_order_checks(
     study: Study, simulation: ReferenceSimulation, wrt: Names, samples: int, seed: int
 ) -> Iterator[Check]:
-    names, references = (
-        selected("parameter", wrt, study.values),
-        _References(study, simulation, wrt, samples, seed),
-    )
+    names = selected("parameter", wrt, study.values)
+    references = _References(study, simulation, wrt, samples, seed)
     for output in study.model.outputs:
         try:
             estimation = Estimation(study, Request(outputs=output, wrt=wrt, order=2))
@@ -67,7 +64,7 @@ def _against(
 
 
 class _References:
-    """Each takes differences at a step and at half of it. Their gap counts as error."""
+    """Second derivatives by differences at a step and at half of it, whose gap counts as error."""
 
     def __init__(
         self, study: Study, simulation: ReferenceSimulation, wrt: Names, samples: int, seed: int
@@ -94,16 +91,13 @@ class _References:
         def difference(step: float) -> tuple[Array, float]:
             signs = list(product((1, -1), repeat=2))
             runs: list[Run] = [self.run((p, a * step), (q, b * step)) for a, b in signs]
-            means, area = (
-                [run.means[output] for run in runs],
-                4 * step**2 * self.size(p) * self.size(q),
-            )
+            means = [run.means[output] for run in runs]
+            area = 4 * step**2 * self.size(p) * self.size(q)
             total = sum(a * b * m.replicates for (a, b), m in zip(signs, means, strict=True))
             if not np.isfinite(total).all():
                 raise BeyondReference("the output is not finite in some of its samples")
-            blur = _UNSEEN_JUMPS * max(m.grain for m in means) + 1e-12 * abs(
-                means[0].replicates.mean()
-            )
+            rounding = 1e-12 * abs(means[0].replicates.mean())
+            blur = UNSEEN_JUMPS * max(mean.grain for mean in means) + rounding
             return total / area, blur / area
 
         obstacle = BeyondReference("no step fits the laws' domains")

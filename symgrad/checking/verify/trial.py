@@ -30,18 +30,14 @@ _LEVELS = np.array([1e-6, 2e-3, 0.04, 0.23, 0.47, 0.71, 0.93, 0.997, 1 - 1e-6])
 _STEP = mp.mpf(2) ** -70
 
 
-def keywords_of(point: Point) -> dict[str, float]:
-    return {python_name(symbol.name): float(value) for symbol, value in point.items()}
-
-
-class Trial:
-    """All checks at one parameter point."""
+class FamilyTrial:
+    """Compares the generated module with `law`, the reference, at the marks `x`."""
 
     def __init__(self, derivation: Derivation, point: Point, samples: int, seed: int) -> None:
         self.derivation, self.family = derivation, derivation.family
         self.module = family_module(derivation, complete=True)
         self.point, self.samples, self.seed = point, samples, seed
-        self.keywords = keywords_of(point)
+        self.keywords = {python_name(symbol.name): float(value) for symbol, value in point.items()}
         self.values = [np.float64(value) for value in self.keywords.values()]
         self.discrete = self.family.kind == Kind.DISCRETE
 
@@ -49,6 +45,7 @@ class Trial:
         return getattr(self.module, name)(*arguments, **self.keywords)
 
     def private(self, name: str, *arguments: Any) -> Array:
+        """A private function of the module, which takes the parameters by position."""
         return getattr(self.module, "_" + name)(*arguments, *self.values)
 
     def reference_at(self, point: Point) -> Reference:
@@ -78,6 +75,7 @@ class Trial:
 
     @staticmethod
     def guarded(name: str, parameter: str, checks: Iterator[Check]) -> Iterator[Check]:
+        """The checks, with an error that ends them turned into one more."""
         try:
             yield from checks
         except Unsettled as reason:
@@ -88,21 +86,21 @@ class Trial:
             else:
                 yield failure(name, parameter, described(error))
 
-    def per(self, name: str) -> float:
+    def unit_per(self, name: str) -> float:
         """The natural size of a derivative in this parameter, so that floors shrink with it."""
         return 1 / max(abs(self.keywords[python_name(name)]), 1.0)
 
     @property
     def width(self) -> float:
-        """The natural size of x, likewise."""
+        """The natural size of x, so that floors shrink with it."""
         return min(float(np.ptp(self.x)) or 1.0, 1.0)
 
     def vary(self, symbol: sp.Symbol) -> None:
-        """Make it the current parameter."""
+        """Choose the parameter that `derivative` differentiates in."""
         self.varied = self.point[symbol]
         self.moved = cache(lambda value: self.reference_at({**self.point, symbol: value}))
 
-    def precise_change(self, quantity: Callable[[Any], Any]) -> Array:
+    def precise_derivative(self, quantity: Callable[[Any], Any]) -> Array:
         """The derivative of a quantity of the reference in the current parameter, in mpmath."""
 
         def at(value: Real) -> Array:
@@ -110,12 +108,14 @@ class Trial:
 
         return central_difference(at, self.varied, _STEP * (abs(self.varied) or 1))
 
-    def change(self, quantity: Callable[[Any], Any]) -> Array:
-        return np.array(self.precise_change(quantity), dtype=float)
+    def derivative(self, quantity: Callable[[Any], Any]) -> Array:
+        return np.array(self.precise_derivative(quantity), dtype=float)
 
-    def flow(self) -> Array:
+    def cdf_derivative(self) -> Array:
         lower = np.array(self.law.cdf, dtype=float) < 0.5
-        return np.where(lower, self.change(lambda law: law.cdf), -self.change(lambda law: law.sf))
+        return np.where(
+            lower, self.derivative(lambda law: law.cdf), -self.derivative(lambda law: law.sf)
+        )
 
     def regular_cells(self) -> list[int]:
         """The cells in which floats can follow the law: those with no end and no break."""
@@ -123,7 +123,7 @@ class Trial:
         pairs = enumerate(pairwise(self.law.marks), start=1)
         return [index for index, (a, b) in pairs if not any(a <= cut <= b for cut in cuts)]
 
-    def other_mass(self, law: Reference) -> Real:
+    def irregular_mass(self, law: Reference) -> Real:
         regular = self.regular_cells()
         return mp.fsum(mass for index, mass in enumerate(law.masses) if index not in regular)
 
@@ -139,7 +139,7 @@ class Trial:
         x, law, name = self.x, self.law, "pmf" if self.discrete else "pdf"
         densities = np.array([law.density(mark) for mark in law.marks], dtype=float)
         inner, _ = self.regular_mean(lambda y, density: self.call(name, y) / density)
-        yield relative("normalisation", "", inner + float(self.other_mass(law)), 1.0)
+        yield relative("normalisation", "", inner + float(self.irregular_mass(law)), 1.0)
         yield relative(name, "", self.call(name, x), densities, 0.0)
         yield relative("log" + name, "", self.call("log" + name, x), np.log(densities), 1.0)
         yield relative("cdf", "", self.call("cdf", x), law.cdf, 0.0)
@@ -154,6 +154,7 @@ class Trial:
         yield self.fit("sampler fit", "", draws, levels)
 
     def fit(self, name: str, parameter: str, draws: Array, levels: Array) -> Check:
+        """The share of the draws up to each mark, against the CDF `levels` there."""
         observed = np.searchsorted(np.sort(draws), self.x, "right") / draws.size
         # The added counts keep the normal approximation safe in the far tails.
         spread = np.sqrt(np.abs(levels * (1 - levels)) / draws.size) + 1 / draws.size
@@ -162,22 +163,21 @@ class Trial:
     def score(self, name: str, derivatives: Derivatives) -> Iterator[Check]:
         if isinstance(derivatives.score, Refusal):
             return
-        expected = self.change(lambda law: [mp.log(law.density(mark)) for mark in law.marks])
-        yield relative(
-            "score", name, self.call(f"score_{name}", self.x), expected, unit=self.per(name)
-        )
+        expected = self.derivative(lambda law: [mp.log(law.density(mark)) for mark in law.marks])
+        found = self.call(f"score_{name}", self.x)
+        yield relative("score", name, found, expected, unit=self.unit_per(name))
         low, high = self.private("support")
         atoms = [m for place, m in self.private(f"atoms_{name}") if low <= place <= high]
         if np.isfinite(atoms).all():
             inner, size = self.regular_mean(lambda y, _: self.call(f"score_{name}", y))
-            outer = self.change(self.other_mass) - self.reference_atoms()
-            scale = size + np.abs(atoms).sum() + abs(outer) + 1e-14 * self.per(name)
+            outer = self.derivative(self.irregular_mass) - self.reference_atoms()
+            scale = size + np.abs(atoms).sum() + abs(outer) + 1e-14 * self.unit_per(name)
             yield relative("zero-mean score", name, inner + outer + sum(atoms), 0.0, scale)
 
     def reference_atoms(self) -> float:
         """The part of the law's derivative that is due to moving ends and jumps."""
         law, total = self.law, mp.mpf(0)
-        speeds = [] if self.discrete else self.change(lambda moved: moved.edges())
+        speeds = [] if self.discrete else self.derivative(lambda moved: moved.edges())
         for place, speed in zip(law.edges(), speeds, strict=False):
             if abs(speed) > 1e-20:
                 total += speed * (law.density_beside(place, -1) - law.density_beside(place, 1))
@@ -190,11 +190,11 @@ class Trial:
             return
 
         def quantiles(moved: Reference) -> list[Real]:
-            """At the marks' own levels, by one Newton step, which is exact to the order needed."""
-            rows = zip(law.marks, law.cdf, moved.cdf, law.sf, moved.sf, strict=True)
-            return [x + (u - v if u < 0.5 else t - s) / moved.density(x) for x, u, v, s, t in rows]
+            """At the marks' own levels. One Newton step is exact to the order needed."""
+            shifts = law.quantile_shifts(moved)
+            return [x + shift for x, shift in zip(law.marks, shifts, strict=True)]
 
-        expected, unit = self.change(quantiles), self.width * self.per(name)
+        expected, unit = self.derivative(quantiles), self.width * self.unit_per(name)
         yield relative("pathwise", name, self.call(f"pathwise_{name}", self.x), expected, unit=unit)
         many = self.call(f"pathwise_{name}", np.tile(self.x, 2048))
         yield relative("pathwise", name, many[: self.x.size], expected, unit=unit)
@@ -208,11 +208,11 @@ class Trial:
             def carried(to: Reference) -> list[Real]:
                 return [evaluate(transport.expr, {**to.point, **start, X: x}) for x in law.marks]
 
-            yield relative("transport", name, self.change(carried), expected)
+            yield relative("transport", name, self.derivative(carried), expected)
             yield relative("transport", name, carried(law), self.x)
 
     def splits(self, name: str, derivatives: Derivatives) -> Iterator[Check]:
-        flow = self.flow()
+        flow = self.cdf_derivative()
         for kind, split in (("hahn_jordan", derivatives.hahn_jordan), ("weak", derivatives.weak)):
             label = "Hahn-Jordan" if kind == "hahn_jordan" else "weak split"
             if not isinstance(split, Split):
@@ -220,7 +220,7 @@ class Trial:
                 continue
             c, *draws = self.private(f"{kind}_{name}", generator(self.seed, 3), self.samples // 4)
             parts = [self.private(f"cdf_of_{s}_{kind}_{name}", self.x) for s in ("plus", "minus")]
-            size = np.abs(flow).max() + 1e-6 * c + 1e-14 * self.per(name)
+            size = np.abs(flow).max() + 1e-6 * c + 1e-14 * self.unit_per(name)
             yield relative(f"{label} identity", name, c * (parts[0] - parts[1]), flow, size)
             if not split.c.expr.has(Routine):
                 yield relative(f"{label} identity", name, evaluate(split.c.expr, self.point), c)
@@ -240,18 +240,17 @@ class Trial:
             t = np.clip((y - start) / width, 0, 1)
             return 6 * t * (1 - t) / width
 
-        smooth = self.change(lambda law: law.expectation(ramp))
+        smooth = self.derivative(lambda law: law.expectation(ramp))
         cases: Mapping[str, tuple[Any, Any, Any]] = {
             "smooth": (ramp, ramp_slope, smooth),
-            "step": (lambda y: y > x[middle], None, -self.flow()[middle]),
+            "step": (lambda y: y > x[middle], None, -self.cdf_derivative()[middle]),
         }
         for method in ("ipa", "score", "mvd"):
             for payoff, (h, dh, expected) in cases.items():
                 if method != "ipa" or dh:
                     label = f"{method}, {payoff} payoff"
-                    yield from self.guarded(
-                        label, name, self.estimate(label, name, method, h, dh, expected)
-                    )
+                    checks = self.estimate(label, name, method, h, dh, expected)
+                    yield from self.guarded(label, name, checks)
 
     def estimate(
         self, label: str, name: str, method: str, h: Any, dh: Any, expected: Any
@@ -259,7 +258,7 @@ class Trial:
         options = {"method": method, "samples": self.samples, "seed": self.seed}
         found = self.module.gradient(h, self.keywords, dh=dh, wrt=name, **options)[name]
         # Where all terms are equal the error bar is 0, yet one draw in as many may differ.
-        spread = found["stderr"] + abs(found["value"]) / self.samples + 1e-13 * self.per(name)
+        spread = found["stderr"] + abs(found["value"]) / self.samples + 1e-13 * self.unit_per(name)
         check = statistical(label, name, found["value"], expected, spread)
         level = self.call("cdf", self.x[(len(self.x) - 1) // 2])
         if not check.passed and min(level, 1 - level) * self.samples < FEW:

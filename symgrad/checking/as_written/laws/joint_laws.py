@@ -7,12 +7,11 @@ from scipy import special
 
 from symgrad.checking.as_written import arrays
 from symgrad.checking.as_written.arithmetic import Number
+from symgrad.checking.as_written.arrays import Vector
 from symgrad.checking.as_written.laws.kinds import ReferenceLaw
 from symgrad.checking.as_written.laws.scipy_laws import SCIPY_LAWS
 from symgrad.checking.as_written.noise import Levels
 from symgrad.checking.as_written.obstacles import OutsideDomain
-
-Vector = list[Number]
 
 
 def multivariate_normal(mean: Vector, cov: Sequence[Vector], levels: Levels) -> Vector:

@@ -9,7 +9,8 @@ import numpy as np
 from symgrad.checking.as_written import arithmetic as ar
 from symgrad.checking.as_written import arrays
 from symgrad.checking.as_written.arithmetic import Number
-from symgrad.checking.as_written.formulas import Interpreter, Value
+from symgrad.checking.as_written.arrays import Value
+from symgrad.checking.as_written.formulas import Interpreter
 from symgrad.checking.as_written.functions import FUNCTIONS
 from symgrad.checking.as_written.laws import joint_laws
 from symgrad.checking.as_written.laws.declared import Tabulated, law_of_formulas
@@ -33,6 +34,7 @@ _SIGNATURES = {
     "ali_mikhail_haq": ("theta", "size"),
     "archimedean": ("generator", "variable", "frailty", "size"),
 }
+_ESCAPED_KEYWORDS = {f"{word}_" for word in keyword.kwlist}
 
 
 def draw(law: object, names: Interpreter, families: Families, levels: Levels) -> Value:
@@ -48,10 +50,8 @@ def law_of_family(family: FamilyText, *values: Number) -> ReferenceLaw:
     return _LawReader(Interpreter(arguments), family.families, None).read(family.fields["law"])
 
 
-_ESCAPED_KEYWORDS = {f"{word}_" for word in keyword.kwlist}
-
-
 def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda` for `lambda_`, unless that is a name of its own."""
     return name[:-1] if name not in known and name in _ESCAPED_KEYWORDS else name
 
 
@@ -76,6 +76,7 @@ def _built_in_law(family: FamilyText, *values: Number) -> ReferenceLaw:
 
 
 def _bound(node: Node, names: Sequence[str]) -> dict[str, Node]:
+    """The arguments of a call by name, whether it gives them by label or by position."""
     pairs = enumerate(zip(node.labels, node.children, strict=True))
     return {unescaped(label, names) or names[place]: child for place, (label, child) in pairs}
 

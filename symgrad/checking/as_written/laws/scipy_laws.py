@@ -21,9 +21,8 @@ class ScipyLaw(ReferenceLaw):
         self.standard: Any = getattr(stats, name)
         self.discrete = isinstance(self.standard, stats.rv_discrete)
         self.shapes, self.loc, self.scale = shapes, loc, scale
-        self.in_far_tails: Callable[[], ReferenceLaw] | None = (
-            None  # The same law, computed in logarithms.
-        )
+        # Makes the same law in logarithms, for a truncation that SciPy's tails cannot resolve.
+        self.in_far_tails: Callable[[], ReferenceLaw] | None = None
 
     def between(self, low: Number, high: Number) -> ReferenceLaw:
         try:

@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from symgrad.checking.reference.laws import families_in
+from symgrad.checking.reference.laws import arguments_of, families_in
 from symgrad.errors import InputError
 from symgrad.families.combine.laws import LawExpression, Mixture, read_law
 from symgrad.formula.syntax.latex.tokens import GREEK, is_latex
@@ -35,7 +35,7 @@ def inferred_domains(text: str) -> dict[str, Any]:
     if not isinstance(law, LawExpression):
         return dict.fromkeys(symbols, "real")
     for family in families_in(law):
-        values = dict(zip(family.declaration.symbols, family.args, strict=True))
+        values = arguments_of(family)
         for parameter, arg in zip(family.declaration.parameters, family.args, strict=True):
             ends = [end.xreplace(values) for end in (parameter.low, parameter.high)]
             known = all(symbol.name in found for end in ends for symbol in end.free_symbols)

@@ -44,9 +44,8 @@ _BLANK = re.compile(r"\$?(-+|—|n/?a)?\$?", re.IGNORECASE)
 
 def read_printed(path: Path) -> ClaimTable:
     text = decoded(read_bytes(path, MAX_TABLE_BYTES), legacy=True)
-    above, header, body, _ = split = rows_with_header(
-        text, ("distribution", "law", "wrt", "parameter", *_KINDS)
-    )
+    split = rows_with_header(text, ("distribution", "law", "wrt", "parameter", *_KINDS))
+    above, header, body, _ = split
     if not body:
         raise InputError("it holds no claims. Put a row for each distribution below the header.")
     columns = _columns(header, body)
@@ -101,9 +100,8 @@ def _claims(
         with located("distribution"):
             domains = inferred_domains(law)
         with located("symbols"):
-            reader = ClaimReader(
-                read_parameters(domains | declared_domains(fields.get("symbols", ""))), {}
-            )
+            domains |= declared_domains(fields.get("symbols", ""))
+            reader = ClaimReader(read_parameters(domains), {})
     except InputError as error:
         fault = str(error)
     names = [name.strip(" $") for name in fields.get("wrt", "").split(",") if name.strip(" $")]

@@ -67,8 +67,16 @@ class Claim:
         return (self.wrt, self.second_wrt or self.wrt) if self.kind == "fisher" else ()
 
     @property
+    def kind_in_words(self) -> str:
+        return self.kind.replace("_", " ")
+
+    @property
     def needs_wrt(self) -> bool:
-        return self.kind in MAP_KINDS or LAW_KINDS[self.kind].needs_wrt
+        return _needs_wrt(self.kind)
+
+
+def _needs_wrt(kind: str) -> bool:
+    return kind in MAP_KINDS or LAW_KINDS[kind].needs_wrt
 
 
 @dataclass(frozen=True)
@@ -159,7 +167,7 @@ class ClaimReader:
             raise InputError(f"it states {' and '.join(kinds)}. Give each a claim of its own.")
         kind = kinds[0]
         needed = ["g", "over"] if kind in MAP_KINDS else ["distribution"]
-        for key in needed + (["wrt"] if kind in MAP_KINDS or LAW_KINDS[kind].needs_wrt else []):
+        for key in needed + (["wrt"] if _needs_wrt(kind) else []):
             if key not in fields:
                 raise InputError(f"'{key}' is missing, and {kind} needs it. Add it.")
         for key in ("distribution", "g", "over"):

@@ -9,12 +9,18 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symgrad.checking.claims.points import spanning
-from symgrad.checking.reference.arithmetic import DIGITS, Unsettled, close, numerical
+from symgrad.checking.reference.arithmetic import (
+    DIGITS,
+    QUADRATURE_TOLERANCE,
+    Unsettled,
+    close,
+    numerical,
+)
 from symgrad.checking.reference.chart import Chart
 from symgrad.checking.reference.comparison import Finding, compare
 from symgrad.checking.reference.landmarks import landmarks, solved
 from symgrad.checking.reference.measure import ONE, ZERO, Measure, at, atom, lattice, less, spread
+from symgrad.checking.reference.points import spanning_points
 from symgrad.checking.reference.transform import transformed
 from symgrad.families.complete.completion import complete
 from symgrad.families.declare.declaration import Declaration, U, X
@@ -25,8 +31,6 @@ from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.precision import mp
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import LessEqual
-
-_MATCH = 1e-18
 
 
 @lru_cache(maxsize=256)
@@ -76,14 +80,18 @@ def _compiled(family: Family, chart: Chart) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
 
 
 def _by_quadrature(chart: Chart, normalize: bool) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """The density, the CDF and the survival function."""
+
     def share(side: Real, x: Real, *values: Real) -> Real:
+        """The tail below x (`side` -1) or above it (1), or the whole mass (0)."""
         profile = chart.at(dict(zip(chart.symbols, values, strict=True)))
         if not side:
             return profile.total
         if normalize:
             return profile.tail(x, int(side)) / profile.total
         # A mass other than 1 shows that the quadrature missed a part.
-        return profile.tail(x, int(side)) if close(profile.total, 1, _MATCH) else mp.nan
+        is_whole = close(profile.total, 1, QUADRATURE_TOLERANCE)
+        return profile.tail(x, int(side)) if is_whole else mp.nan
 
     node = numerical(share)
     density = chart.kernel / node(0, 0, *chart.symbols) if normalize else chart.kernel
@@ -97,7 +105,7 @@ def _confirmed(
     if any(formula.has(Routine) for formula in formulas):
         return False
     density, cdf, sf = formulas
-    points = spanning(family.declaration.parameters, keep)
+    points = spanning_points(family.declaration.parameters, keep)
     if chart.discrete:
         slopes = [cdf - at(cdf, X - 1), at(sf, X - 1) - sf]
     else:
@@ -106,7 +114,8 @@ def _confirmed(
     with mp.workdps(DIGITS):
         for site in _sites(chart, points[0]):
             pairs = zip(formulas, by_quadrature, strict=True)
-            if not all(close(evaluate(a, site), evaluate(b, site), _MATCH) for a, b in pairs):
+            values = ((evaluate(a, site), evaluate(b, site)) for a, b in pairs)
+            if not all(close(a, b, QUADRATURE_TOLERANCE) for a, b in values):
                 return False
         return not any(
             compare(slope, density, site)[0] == Finding.DIFFER

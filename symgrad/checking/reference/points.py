@@ -1,4 +1,4 @@
-"""The values of the symbols at which a claim is tried."""
+"""Parameter values that span their domains, at which formulas are compared."""
 
 import random
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,14 +14,16 @@ from symgrad.formula.evaluate.mp_special import Real
 from symgrad.formula.evaluate.precise import Point, evaluate
 from symgrad.formula.precision import mp
 
-_JOINT = 6
+_JOINT = 6  # How many points move all symbols far from 1 at once.
 _MAX_COUNT = 400
 
 Setting = tuple[float, int]  # A power of ten, and a sign for a symbol that takes both.
 
 
-def needed(parameters: Sequence[Parameter], symbols: Iterable[sp.Symbol]) -> tuple[Parameter, ...]:
-    """Those among `symbols`, and those that their domains name."""
+def needed_parameters(
+    parameters: Sequence[Parameter], symbols: Iterable[sp.Symbol]
+) -> tuple[Parameter, ...]:
+    """The parameters among `symbols`, and those that their domains name."""
     wanted = set(symbols)
     for parameter in reversed(parameters):
         if parameter.symbol in wanted:
@@ -30,7 +32,7 @@ def needed(parameters: Sequence[Parameter], symbols: Iterable[sp.Symbol]) -> tup
 
 
 @lru_cache(maxsize=512)
-def spanning(
+def spanning_points(
     parameters: tuple[Parameter, ...], keep: sp.Expr, decades: int = 3
 ) -> tuple[Point, ...]:
     """Points at which `keep` holds: typical ones, then each symbol at its extremes, then all."""
@@ -69,7 +71,7 @@ def _point(
     settings: Mapping[sp.Symbol, Setting],
     kept: Point | None = None,
 ) -> Point | None:
-    """A value in `kept` stays if its domain still holds it."""
+    """A value in each domain, or None. One in `kept` stays if its domain still holds it."""
     point: dict[sp.Symbol, Real] = {}
     for parameter in parameters:
         low, high = evaluate(parameter.low, point), evaluate(parameter.high, point)
@@ -127,4 +129,5 @@ def _beside(parameter: Parameter, found: Landmarks, point: Point) -> list[Real]:
 
 
 def branch_of(kinks: Sequence[sp.Expr], point: Point) -> tuple[bool, ...]:
+    """The side of each kink that the point lies on."""
     return tuple(bool(evaluate(kink, point) > 0) for kink in kinks)

@@ -74,23 +74,23 @@ class _Provided(MpmathNode):
 
 
 @lru_cache(maxsize=20_000)
-def shaken(expr: sp.Expr) -> sp.Expr:
+def with_noise(expr: sp.Expr) -> sp.Expr:
     """`expr` with noise wherever it rounds. Also 1/(-1)! is 0, as authors mean it."""
     if not expr.args:
         return expr
     if is_condition(expr):
         return _provided(expr, _distances(expr))
     if isinstance(expr, Whichever):
-        return Whichever(expr.args[0], *map(shaken, expr.args[1:]))
+        return Whichever(expr.args[0], *map(with_noise, expr.args[1:]))
     if expr.is_Pow and isinstance(expr.base, sp.gamma | sp.factorial) and expr.exp.is_negative:
-        z = shaken(expr.base.args[0] + int(isinstance(expr.base, sp.factorial)))
-        return _Noisy(_OverGamma(z) ** shaken(-expr.exp), z)
+        z = with_noise(expr.base.args[0] + int(isinstance(expr.base, sp.factorial)))
+        return _Noisy(_OverGamma(z) ** with_noise(-expr.exp), z)
     if expr.is_Add:
-        return _NoisySum(*map(shaken, expr.args))
+        return _NoisySum(*map(with_noise, expr.args))
     # Conditions stay bare, as they guard what is undefined where they fail.
     tests = expr.args[:1] if isinstance(expr, Where) else expr.args if expr.is_Mul else ()
     tests = tuple(filter(is_condition, tests))
-    args = [arg if arg in tests else shaken(arg) for arg in expr.args]
+    args = [arg if arg in tests else with_noise(arg) for arg in expr.args]
     node = expr.func(*args, evaluate=False)
     if expr.is_Mul or isinstance(expr, Switch):
         return _provided(node, [d for part in tests or (expr,) for d in _distances(part)])
@@ -113,5 +113,5 @@ def _distances(expr: sp.Expr) -> list[sp.Expr]:
 
 def _provided(node: sp.Expr, distances: Sequence[sp.Expr]) -> sp.Expr:
     finite = [d for d in distances if not d.has(sp.oo, -sp.oo)]
-    checks = [_Clear(shaken(d), d) for d in finite if d.has(sp.Function, sp.Pow)]
+    checks = [_Clear(with_noise(d), d) for d in finite if d.has(sp.Function, sp.Pow)]
     return _Provided(node, *checks) if checks else node

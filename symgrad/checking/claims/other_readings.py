@@ -6,9 +6,9 @@ from dataclasses import replace
 import sympy as sp
 
 from symgrad.checking.claims.moments import closed_moment
-from symgrad.checking.claims.points import spanning
 from symgrad.checking.claims.reading.table import MOMENT_KINDS, Claim
 from symgrad.checking.reference.laws import families_in, law_text, measure_of, with_families
+from symgrad.checking.reference.points import spanning_points
 from symgrad.families.combine.laws import VARIATE, LawExpression, Named, Transformed
 from symgrad.families.declare.declaration import U, X
 from symgrad.families.declare.parameters import Parameter
@@ -28,23 +28,19 @@ def other_readings(claim: Claim) -> Iterator[Reading]:
         yield "right with 1 - u for u: it inverts the survival function, not the CDF", mirrored
     if claim.needs_wrt:
         held = sp.Tuple(*claim.g, *claim.formulas).free_symbols
-        held |= {
-            s
-            for f in families_in(claim.law or LawExpression())
-            for a in f.args
-            for s in a.free_symbols
-        }
+        for family in families_in(claim.law) if claim.law is not None else ():
+            held = held.union(*(arg.free_symbols for arg in family.args))
         for other in (p.symbol for p in claim.symbols if not p.count):
             if other in held - {claim.wrt, *claim.over} and any(f != 0 for f in claim.formulas):
                 yield f"right for the derivative in {other}", replace(claim, wrt=other)
 
 
 def _is_worth_a_trial(claim: Claim) -> bool:
-    """That of a moment takes quadratures, so a closed form has to suggest it first."""
+    """The trial of a moment takes quadratures, so a closed form has to suggest it first."""
     if claim.kind not in MOMENT_KINDS or claim.law is None:
         return True
     closed = closed_moment(claim.kind, claim.law, claim.fisher_pair)
-    points = spanning(claim.symbols, measure_of(claim.law, claim.symbols).valid, 1)
+    points = spanning_points(claim.symbols, measure_of(claim.law, claim.symbols).valid, 1)
     return closed is not None and Region(points).agree(claim.formulas[0], closed.value)
 
 
