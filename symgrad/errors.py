@@ -32,7 +32,7 @@ class NotApplicableError(SymgradError):
 
 
 class BeyondArraysError(NotApplicableError):
-    """The same, but for a reason that may go once the model's arrays are written out."""
+    """A method is refused for a reason that may go once the model's arrays are written out."""
 
 
 @contextmanager
@@ -58,6 +58,7 @@ def calling_output(name: str) -> Iterator[None]:
 
 
 def is_from_output(error: BaseException) -> bool:
+    """Whether `calling_output` marked the error as raised by a user's function."""
     return any(note.startswith(_RAISED_BY) for note in getattr(error, "__notes__", ()))
 
 

@@ -67,7 +67,7 @@ class Estimator:
         executor: Executor | None = None,
         confidence: float = 0.95,
     ) -> Result:
-        """At values for which its validity has not been shown, it is derived again first."""
+        """Estimate at `params`. Where its validity has not been shown, it is derived again."""
         execution = checked_execution(workers, executor, confidence)
         values = checked_values(params, self._values)
         return announced(self._derived().run(values, samples, seed, execution))

@@ -19,6 +19,8 @@ from symgrad.formula.syntax.convert import own_symbols, to_sympy
 from symgrad.formula.syntax.names import canonical_name, declared_name
 from symgrad.formula.syntax.vocabulary import CONSTANTS
 
+_MAX_SYMBOLS = 200
+
 
 @dataclass(frozen=True)
 class GlrWeights:
@@ -58,7 +60,8 @@ def glr_weights(
     given = own_symbols(*rows, *inputs, wrt)
     input_names = [declared_name(u) for u in inputs]
     with located("domains"):
-        known = read_parameters({**dict.fromkeys(input_names, "unit"), **(domains or {})}, (), 200)
+        declared = {**dict.fromkeys(input_names, "unit"), **(domains or {})}
+        known = read_parameters(declared, (), _MAX_SYMBOLS)
     builder = _OpenBuilder({parameter.name: parameter.symbol for parameter in known})
     with located("g"):
         formulas = [builder.read(row) for row in rows]
@@ -71,7 +74,7 @@ def glr_weights(
     with time_limit(SYMBOLIC_SECONDS, "deriving the GLR weights"):
         real = sp.Mul(*(Less(Absolute(formula), sp.oo) for formula in formulas))
         anywhere, positive = (
-            probe([*known, *(_guess(s, given.get(s.name), floor) for s in free)], real)
+            probe([*known, *(_assumed_domain(s, given.get(s.name), floor) for s in free)], real)
             for floor in (-sp.oo, sp.S.Zero)
         )
         region = Region(anywhere.points + positive.points)
@@ -94,7 +97,8 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if many else [value]
 
 
-def _guess(symbol: sp.Symbol, own: sp.Symbol | None, floor: sp.Expr) -> Parameter:
+def _assumed_domain(symbol: sp.Symbol, own: sp.Symbol | None, floor: sp.Expr) -> Parameter:
+    """The sign of the caller's `own` symbol if it has one, and else all above `floor`."""
     if own is not None and own.is_nonpositive:
         return Parameter(symbol, -sp.oo, sp.S.Zero)
     return Parameter(symbol, sp.S.Zero if own is not None and own.is_nonnegative else floor, sp.oo)

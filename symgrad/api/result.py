@@ -42,7 +42,7 @@ class Result(Mapping[str, Any]):
 
 
 def announced(document: Mapping[str, Any]) -> Result:
-    """Its warnings are also issued, at the line that called the public method."""
+    """The result, whose warnings are also issued at the line that called the public method."""
     for message in document["warnings"]:
         warnings.warn(message, EstimateWarning, stacklevel=3)
     return Result(document)

@@ -12,6 +12,10 @@ from symgrad.errors import NotApplicableError
 from symgrad.families.family import Family, Kind
 from symgrad.formula.syntax.names import python_name
 
+# The generated function for each of SciPy's methods.
+_CONTINUOUS = {"pdf": "pdf", "logpdf": "logpdf", "cdf": "cdf", "ccdf": "sf", "icdf": "quantile"}
+_DISCRETE = {"pmf": "pmf", "logpmf": "logpmf", "cdf": "cdf", "sf": "sf", "ppf": "quantile"}
+
 
 def scipy_class(family: Family, module: ModuleType) -> type:
     if family.kind not in (Kind.CONTINUOUS, Kind.DISCRETE):
@@ -28,9 +32,8 @@ def scipy_class(family: Family, module: ModuleType) -> type:
 
     @np.errstate(all="ignore")
     def end(side: int, values: dict[str, Any]) -> Any:
-        return np.asarray(
-            module._support(*(np.asarray(values[n], dtype=float) for n in names))[side], dtype=float
-        )
+        ends = module._support(*(np.asarray(values[name], dtype=float) for name in names))
+        return np.asarray(ends[side], dtype=float)
 
     def sample(size: Sequence[int], rng: Any, values: dict[str, Any]) -> Any:
         return module.sample(np.random.default_rng(rng), size, **values)
@@ -46,13 +49,7 @@ def scipy_class(family: Family, module: ModuleType) -> type:
         },
         "sample": lambda _, full_shape=(), *, rng=None, **v: sample(full_shape, rng, v),
     }
-    for theirs, ours in {
-        "pdf": "pdf",
-        "logpdf": "logpdf",
-        "cdf": "cdf",
-        "ccdf": "sf",
-        "icdf": "quantile",
-    }.items():
+    for theirs, ours in _CONTINUOUS.items():
         members[theirs] = _as_method(getattr(module, ours))
     return stats.make_distribution(type(family.name, (), members)())
 
@@ -99,12 +96,6 @@ def _on_integers(
         "a": -math.inf,
         "b": math.inf,
     }
-    for theirs, ours in {
-        "pmf": "pmf",
-        "logpmf": "logpmf",
-        "cdf": "cdf",
-        "sf": "sf",
-        "ppf": "quantile",
-    }.items():
+    for theirs, ours in _DISCRETE.items():
         members["_" + theirs] = _as_method(getattr(module, ours))
     return type(name, (stats.rv_discrete,), members)()

@@ -1,5 +1,6 @@
 """One side of a weak derivative, as a distribution."""
 
+from contextlib import suppress
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -41,13 +42,10 @@ class SplitPart(Distribution):
     @cached_property
     def _derivation(self) -> Derivation:
         formulas = sp.Tuple(*self._declaration.forms.values(), self._part.low, self._part.high)
-        if not formulas.has(Routine) and (
-            not self._part.atoms or self._declaration.support is None
-        ):
-            try:
+        is_lone_atom = self._declaration.support is None
+        if not formulas.has(Routine) and (is_lone_atom or not self._part.atoms):
+            with suppress(InputError):
                 return derive_family(self._declaration)
-            except InputError:
-                pass
         raise NotApplicableError(
             f"{self.name} has atoms or numerical constants, so nothing further is derived from it. "
             "Its lambdify() has the distribution function and a sampler."

@@ -7,10 +7,9 @@ from typing import Annotated
 import typer
 
 from symgrad.api.check import check as check_table
-from symgrad.cli.options import AsJson, Csv, Format, Report, Style, check_report
+from symgrad.cli.options import AsJson, Csv, Format, Report, Style, check_csv_path, check_report
 from symgrad.cli.output import print_json, working_on
-from symgrad.errors import InputError
-from symgrad.files.writing import require_writable, write_atomically
+from symgrad.files.writing import write_atomically
 from symgrad.report.formats import format_sheets
 from symgrad.report.pages import check_page
 from symgrad.report.verdict_sheet import verdict_sheet
@@ -29,9 +28,7 @@ def check(
     """Judge printed formulas: which are wrong, why, and what is right."""
     check_report(report)
     if csv is not None:
-        require_writable(csv)
-        if csv.exists() and table.exists() and csv.samefile(table):
-            raise InputError(f"--csv {csv}: that is the table itself. Choose another name.")
+        check_csv_path(csv, [table], "that is the table itself")
     with working_on(f"Judging the claims of {table}"):
         verdicts = check_table(table)
     if csv is not None:

@@ -43,8 +43,7 @@ def estimate(
     study = run.load_study(spec, settings)
     run.check_csv(csv, study)
     with run.executing(workers, scheduler, confidence) as execution:
-        document = Estimation(study, request, run.reference_from(reference)).run(
-            {}, samples, seed, execution
-        )
+        estimation = Estimation(study, request, run.reference_from(reference))
+        document = estimation.run({}, samples, seed, execution)
     run.write_csv(csv, document, as_json)
     run.show(document, as_json, confidence)

@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -26,7 +27,6 @@ class Framework(StrEnum):
 Target = Annotated[
     Framework, typer.Option(case_sensitive=False, help="The library that a family's code is for.")
 ]
-SpecName = Annotated[str, typer.Argument(metavar="SPEC", help="A spec file or a built-in family.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Format = Annotated[Style, typer.Option("--format", case_sensitive=False, help="The output format.")]
 Report = Annotated[
@@ -66,11 +66,18 @@ OptionalSamples = Annotated[int | None, _SAMPLES]
 
 
 def check_report(path: Path | None) -> None:
-    """Called before the work, so that none is wasted. The ending keeps a spec from being lost."""
+    """Called before the work, so that none is wasted. The suffix keeps a spec from being lost."""
     if path is not None:
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"--report {path}: end the name with .html.")
         require_writable(path)
+
+
+def check_csv_path(path: Path, inputs: Iterable[Path], complaint: str) -> None:
+    """Called before the work, so that none is wasted. No file among `inputs` may be replaced."""
+    require_writable(path)
+    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        raise InputError(f"--csv {path}: {complaint}. Choose another name.")
 
 
 def require_families_only(has_model: bool, source: str, target: Framework) -> None:

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 JSON_FORMAT = 1
-_COLOURS = {"ok": "green", "correct": "green", "WRONG": "bold red", "wrong": "bold red"}
+_COLOURS = {"ok": "green", "WRONG": "bold red"}
 
 
 def print_json(document: Mapping[str, Any]) -> None:

@@ -13,10 +13,10 @@ from rich.console import Console
 from rich.progress import Progress
 
 from symgrad.applications.estimation import Reference
-from symgrad.cli.options import assignments
+from symgrad.cli.options import assignments, check_csv_path
 from symgrad.cli.output import print_json, print_table
 from symgrad.errors import InputError
-from symgrad.files.writing import require_writable, write_atomically
+from symgrad.files.writing import write_atomically
 from symgrad.models.reading.data_table import Loaded
 from symgrad.models.reading.spec import read_spec
 from symgrad.report.comparison import comparison_notes
@@ -75,19 +75,10 @@ def load_study(spec: str, settings: list[str] | None) -> Study:
 
 
 def check_csv(path: Path | None, study: Study) -> None:
-    """Called before the work, so that none is wasted, and no file that the model reads is lost."""
     if path is not None:
-        require_writable(path)
-        folder = Path(study.source).parent
-        read = [
-            folder / x.source.file
-            for x in study.tables.get("data", {}).values()
-            if isinstance(x, Loaded)
-        ]
-        if path.exists() and any(
-            other.exists() and path.samefile(other) for other in (Path(study.source), *read)
-        ):
-            raise InputError(f"--csv {path}: the model reads that file. Choose another name.")
+        spec, tables = Path(study.source), study.tables.get("data", {}).values()
+        data = [spec.parent / table.source.file for table in tables if isinstance(table, Loaded)]
+        check_csv_path(path, [spec, *data], "the model reads that file")
 
 
 def write_csv(path: Path | None, document: Mapping[str, Any], as_json: bool) -> None:
@@ -98,11 +89,10 @@ def write_csv(path: Path | None, document: Mapping[str, Any], as_json: bool) -> 
 
 
 def reference_from(references: list[str] | None) -> Reference:
-    return (
-        assignments(references, "--reference")
-        if any("=" in r for r in references or ())
-        else references
-    )
+    """The values to draw at, or else the names whose best values are to be found."""
+    if any("=" in reference for reference in references or ()):
+        return assignments(references, "--reference")
+    return references
 
 
 @contextmanager
@@ -120,13 +110,13 @@ def executing(workers: int, scheduler: str | None, confidence: float) -> Iterato
         task, shown = bar.add_task("Deriving", total=None), -1.0
         bar.refresh()
 
-        def show(share: float) -> None:
+        def show_progress(share: float) -> None:
             nonlocal shown
             if abs(share - shown) >= 0.005:
                 shown = share
                 bar.update(task, description="Sampling", total=1, completed=share, refresh=True)
 
-        yield replace(execution, progress=show)
+        yield replace(execution, progress=show_progress)
 
 
 @contextmanager

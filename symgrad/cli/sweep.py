@@ -53,6 +53,6 @@ def sweep(
     run.write_csv(csv, document, as_json)
     if plot:
         plot_sweep(document, plot, confidence)
-    if plot and not as_json:
-        print(f"{plot}: written")
+        if not as_json:
+            print(f"{plot}: written")
     run.show(document, as_json, confidence, table=not (csv or plot))

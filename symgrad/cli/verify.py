@@ -96,10 +96,9 @@ class _Verifier:
     wrt: list[str] | None
 
     def of_spec(self, source: str | Spec) -> Iterator[tuple[str, Verification, Subject]]:
-        stem, failures = (
-            Path(source.source if isinstance(source, Spec) else source).stem,
-            list[Check](),
-        )
+        """Each result, with its key in the JSON and what a page shows of it."""
+        stem = Path(source.source if isinstance(source, Spec) else source).stem
+        failures: list[Check] = []
         with recording_failures("reading the spec", failures.append):
             spec = read_spec(source)
         if failures:
@@ -141,7 +140,8 @@ class _Verifier:
 
     def model(self, spec: Spec) -> _Work:
         study = study_of(spec, self.values)
-        return verify_model(study, self.samples, self.seed, self.order, self.wrt), lambda: Subject(
+        result = verify_model(study, self.samples, self.seed, self.order, self.wrt)
+        return result, lambda: Subject(
             derivation_sheet(study, Request()), list(input_galleries(study.model))
         )
 

@@ -79,6 +79,6 @@ def _outcomes(methods: Document) -> Iterator[Outcome]:
 
 
 def _is_constant(row: Document) -> bool:
-    """Its terms differ by rounding alone, so that their efficiency means nothing."""
+    """Whether a method's terms differ by rounding alone, so that efficiency means nothing."""
     size = max(map(abs, row.get("span", [row["value"]])))
     return bool(row["variance"] ** 0.5 <= _ROUNDING * size < float("inf"))

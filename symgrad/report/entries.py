@@ -18,6 +18,7 @@ def rounded(value: float, stderr: float) -> str:
 
 
 def cells_of(entry: Document) -> list[str]:
+    """The estimate, its standard error and its interval."""
     if "span" in entry:
         least, most = (rounded(end, entry["stderr"]) for end in entry["span"])
         return [f"{least} to {most}", f"up to {entry['stderr']:.2g}", ""]

@@ -1,7 +1,9 @@
-"""Sheets as plain text, Markdown and LaTeX."""
+"""Sheets and tables as plain text, Markdown, LaTeX and CSV."""
 
+import csv
+import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -101,7 +103,13 @@ def format_sheets(sheets: Sequence[Sheet], style: str) -> str:
     return render("sheets", style, sheets=sheets)
 
 
-def aligned(rows: Sequence[Sequence[Any]]) -> list[str]:
+def text_columns(rows: Sequence[Sequence[Any]]) -> list[str]:
     """Lines of plain text, with each column as wide as its widest cell."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()

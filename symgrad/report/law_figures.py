@@ -25,6 +25,7 @@ MOST_INPUTS = 6
 _MOST_STEMS = 80
 _TITLES = {Kind.CONTINUOUS: "The density", Kind.DISCRETE: "The probabilities"}
 _LEVELS = np.linspace(0.004, 0.996, 125)
+_TAIL = 24  # How many of the levels lie in each outer fifth of the law.
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,7 @@ class _Plotter:
             return Figure(title, "", (low, high), masses=masses)
         x = self.grid(low, high, quantiles)
         y = height(x)
-        bulk = np.abs(height(np.append(np.linspace(low, high, 60)[1:-1], quantiles[24:-24])))
+        bulk = np.abs(height(np.append(np.linspace(low, high, 60)[1:-1], quantiles[_TAIL:-_TAIL])))
         usual = bulk[np.isfinite(bulk)].max(initial=0)
         ceiling = 1.5 * usual if usual and np.any(np.abs(y) > 5 * usual) else np.inf
         notes = ["Point masses are labelled, and have a scale of their own."] if masses else []
@@ -157,7 +158,7 @@ class _Plotter:
 
     def span(self, quantiles: Array, masses: Collection[float]) -> tuple[float, float]:
         """Most of the law, less the far part of a heavy tail, with the ends that are near it."""
-        lower, upper = quantiles[[24, -25]]
+        lower, upper = quantiles[[_TAIL, -_TAIL - 1]]
         reach = 3 * (upper - lower) or np.inf
         low, high = max(quantiles[0], lower - reach), min(quantiles[-1], upper + reach)
         near = max((high - low) / 3, 1.0 * (self.kind == Kind.DISCRETE))

@@ -10,7 +10,7 @@ _COMPONENT = re.compile(r"(.+?)(?:_\d+){1,2}")
 
 
 def long_arrays(names: Iterable[str]) -> dict[str, list[str]]:
-    """The names of their components, by array."""
+    """The names of the components of each array that is too long to list."""
     found: dict[str, list[str]] = {}
     for name in names:
         if match := _COMPONENT.fullmatch(name):

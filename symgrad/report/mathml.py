@@ -31,7 +31,7 @@ def as_mathml(formula: sp.Expr) -> Markup:
     text = as_text(formula)
     try:
         tree = parse_tree(text)
-        pieces = _terms(tree, False) if tree.kind == "sum" else [_set(tree)]
+        pieces = _terms(tree, False) if tree.kind == "sum" else [_typeset(tree)]
     except (InputError, NotImplementedError):  # Beyond the parser's limits, or these rules.
         return Markup("<code>{}</code>").format(text)
     return Markup("<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces))
@@ -57,7 +57,7 @@ def _fenced(content: str, brackets: str = "()") -> str:
     return _tag("mrow", left, content, right)
 
 
-def _set(node: Node, script: bool = False) -> str:
+def _typeset(node: Node, script: bool = False) -> str:
     """One element. In a `script` a fraction takes a slash, since a stacked one is too small."""
     match node.kind:
         case "number":
@@ -73,17 +73,17 @@ def _set(node: Node, script: bool = False) -> str:
         case "power":
             base, exponent = node.children
             plain = base.kind in ("number", "name", "index", "call") and base.text != "sqrt"
-            raised = _set(base, script) if plain else _fenced(_set(base, script))
-            return _tag("msup", raised, _set(exponent, True))
+            raised = _typeset(base, script) if plain else _fenced(_typeset(base, script))
+            return _tag("msup", raised, _typeset(exponent, True))
         case "compare":
             return _tag("mrow", "<mn>𝟏</mn>", _fenced(_condition(node), "{}"))
         case "if":
             return _cases(node)
         case "index":
-            vector, index = map(_set, node.children)
+            vector, index = map(_typeset, node.children)
             return _tag("mrow", vector, _fenced(index, "[]"))
         case "call":
-            return _call(node.text, [_set(child, script) for child in node.children])
+            return _call(node.text, [_typeset(child, script) for child in node.children])
     raise NotImplementedError(f"no rule typesets a node of kind {node.kind}")
 
 
@@ -98,14 +98,14 @@ def _name(name: str) -> str:
 
 
 def _grouped(node: Node, script: bool) -> str:
-    content = _set(node, script)
+    content = _typeset(node, script)
     return _fenced(content) if node.kind in ("sum", "negate") else content
 
 
 def _terms(node: Node, script: bool) -> list[str]:
     first, *others = node.children
     signed = zip(node.labels, others, strict=True)
-    return [_set(first, script), *(_operator(s) + _grouped(term, script) for s, term in signed)]
+    return [_typeset(first, script), *(_operator(s) + _grouped(term, script) for s, term in signed)]
 
 
 def _product(node: Node, script: bool) -> str:
@@ -122,7 +122,7 @@ def _product(node: Node, script: bool) -> str:
         several = len(below) > 1 or below[0].kind == "product"
         body = _factors(above, script) + slash + (_fenced(divisor) if several else divisor)
     else:
-        sides = (_set(s[0]) if len(s) == 1 else _factors(s, script) for s in (above, below))
+        sides = (_typeset(s[0]) if len(s) == 1 else _factors(s, script) for s in (above, below))
         # Without this, a fraction inside a fraction shrinks until it cannot be read.
         body = _tag("mfrac", *(f'<mrow displaystyle="true">{side}</mrow>' for side in sides))
     return _tag("mrow", "<mo>−</mo>" if negative else "", body)
@@ -145,8 +145,8 @@ def _is_word(node: Node) -> bool:
 
 def _condition(node: Node) -> str:
     if node.kind != "compare":
-        return _tag("mrow", _set(node), _operator("!="), "<mn>0</mn>")
-    first, *others = map(_set, node.children)
+        return _tag("mrow", _typeset(node), _operator("!="), "<mn>0</mn>")
+    first, *others = map(_typeset, node.children)
     links = zip(node.labels, others, strict=True)
     return _tag("mrow", first, *(_operator(sign) + side for sign, side in links))
 
@@ -155,8 +155,8 @@ def _cases(node: Node) -> str:
     rows = []
     while node.kind == "if":
         condition, value, node = node.children
-        rows.append((_set(value), "<mtext>if\xa0</mtext>" + _condition(condition)))
-    rows.append((_set(node), "<mtext>otherwise</mtext>"))
+        rows.append((_typeset(value), "<mtext>if\xa0</mtext>" + _condition(condition)))
+    rows.append((_typeset(node), "<mtext>otherwise</mtext>"))
     cells = (_tag("mtr", *(_tag("mtd", cell) for cell in row)) for row in rows)
     return _fenced(f'<mtable displaystyle="true">{"".join(cells)}</mtable>', "{}")
 

@@ -1,7 +1,5 @@
 """The results of a model's runs as tables."""
 
-import csv
-import io
 import math
 from collections.abc import Sequence
 
@@ -10,7 +8,8 @@ import sympy as sp
 from symgrad.formula.syntax.text import as_latex
 from symgrad.report.comparison import comparison_notes, comparison_table, is_comparison
 from symgrad.report.entries import Document, Table, cells_of, entries, label, rounded
-from symgrad.report.formats import aligned, escape_latex
+from symgrad.report.family_latex import aligned
+from symgrad.report.formats import csv_text, escape_latex, text_columns
 from symgrad.report.long_arrays import long_arrays, summarised
 
 _SHOWN_POINTS = 40
@@ -38,10 +37,9 @@ def _sweep_table(document: Document) -> Table:
     points, rows = document["points"], list[Sequence[str]]()
     for point in points:
         cells = [" ± ".join(cells_of(e)[:2]) for *_, e in entries(summarised(point["outputs"]))]
-        extra = (
-            [f"{point['effective_sample_size']:.0f}"] if "effective_sample_size" in point else []
-        )
-        rows.append([f"{point['parameters'][document['over']]:.6g}", *cells, *extra])
+        if "effective_sample_size" in point:
+            cells.append(f"{point['effective_sample_size']:.0f}")
+        rows.append([f"{point['parameters'][document['over']]:.6g}", *cells])
     headings = [
         document["over"],
         *(label(n, p) for n, p, _ in entries(summarised(points[0]["outputs"]))),
@@ -67,7 +65,7 @@ def remarks(document: Document) -> list[str]:
             + ("." if size is None else f"; effective sample size {size:,.0f}.")
         )
     outputs = (document.get("points") or [document])[0].get("outputs", {})
-    if any(long_arrays(output["gradient"]) for output in outputs.values()):
+    if _has_long_arrays(outputs):
         lines.append(
             "An array is shown by its size and range. --json, or --csv, has each component."
         )
@@ -81,21 +79,25 @@ def remarks(document: Document) -> list[str]:
     return [*lines, f"{level}{document['samples']:,} samples, seed {document['seed']}."]
 
 
+def _has_long_arrays(outputs: Document) -> bool:
+    return any(long_arrays(output["gradient"]) for output in outputs.values())
+
+
 def result_text(document: Document) -> str:
     headings, rows = result_table(document)
     if len(rows) > _SHOWN_POINTS and "points" in document:
         rows = [*rows[:5], ["..."] * len(headings), *rows[-5:]]
     # The level is not known here. Its column keeps its width.
-    lines = aligned([[h.removeprefix("95% ").ljust(len(h)) for h in headings], *rows])
+    lines = text_columns([[h.removeprefix("95% ").ljust(len(h)) for h in headings], *rows])
     warnings = (f"warning: {warning}" for warning in document["warnings"])
     return "\n".join([*lines, *comparison_notes(document), *remarks(document), *warnings])
 
 
 def result_latex(document: Document) -> str | None:
     """For a notebook. A sweep, a comparison or a long gradient reads better as text."""
-    found = list(entries(document.get("outputs", {})))
-    long = any(long_arrays(output["gradient"]) for output in document.get("outputs", {}).values())
-    if long or not found or any("value" not in entry for *_, entry in found):
+    outputs = document.get("outputs", {})
+    found = list(entries(outputs))
+    if _has_long_arrays(outputs) or not found or any("value" not in entry for *_, entry in found):
         return None
     lines = []
     for name, parameter, entry in found:
@@ -111,34 +113,31 @@ def result_latex(document: Document) -> str | None:
         lines.append(rf"{slope}{subject} &= {figures[0]} \pm {figures[1]} {method}")
     notes = [*remarks(document), *(f"warning: {warning}" for warning in document["warnings"])]
     lines += [rf"&\text{{{escape_latex(note)}}}" for note in notes]
-    return "$$\\begin{aligned}" + r" \\ ".join(lines) + "\\end{aligned}$$"
+    return aligned(lines)
 
 
 def result_csv(document: Document) -> str:
     """A row for each output, and for each component of its gradient."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["output", "parameter", "value", "stderr", "low", "high", "method", "validity"])
-    for name, parameter, entry in entries(document["outputs"]):
-        figures = [entry["value"], entry["stderr"], *entry["interval"]]
-        writer.writerow([name, parameter, *figures, entry.get("method"), entry.get("validity")])
-    return text.getvalue()
+    headings = ["output", "parameter", "value", "stderr", "low", "high", "method", "validity"]
+    rows = (
+        [name, parameter, *_figures(entry), entry.get("method"), entry.get("validity")]
+        for name, parameter, entry in entries(document["outputs"])
+    )
+    return csv_text([headings, *rows])
 
 
 def sweep_csv(document: Document) -> str:
-    text = io.StringIO()
-    writer, points = csv.writer(text, lineterminator="\n"), document["points"]
+    """A row for each point of the grid."""
+    points = document["points"]
     names = [f"d_{n}_d_{p}" if p else n for n, p, _ in entries(points[0]["outputs"])]
     extras = ["effective_sample_size"] if "reference" in document else []
     suffixes = ("", "_stderr", "_low", "_high")
-    writer.writerow(
-        [document["over"], *(name + suffix for name in names for suffix in suffixes), *extras]
-    )
+    rows = [[document["over"], *(name + suffix for name in names for suffix in suffixes), *extras]]
     for point in points:
-        figures = [
-            x
-            for *_, e in entries(point["outputs"])
-            for x in (e["value"], e["stderr"], *e["interval"])
-        ]
-        writer.writerow([*point["parameters"].values(), *figures, *(point[key] for key in extras)])
-    return text.getvalue()
+        figures = [x for *_, entry in entries(point["outputs"]) for x in _figures(entry)]
+        rows.append([*point["parameters"].values(), *figures, *(point[key] for key in extras)])
+    return csv_text(rows)
+
+
+def _figures(entry: Document) -> list[float]:
+    return [entry["value"], entry["stderr"], *entry["interval"]]

@@ -43,11 +43,10 @@ def _findings(claim: Verdict) -> Iterator[Row]:
     def stated(prefix: str, statement: Statement | None) -> Iterator[Row]:
         for name, value in (statement or {}).items():
             label = f"{prefix} {name}"
-            yield (
-                words(label, value)
-                if isinstance(value, str)
-                else Row((claim.label, label), label, value)
-            )
+            if isinstance(value, str):
+                yield words(label, value)
+            else:
+                yield Row((claim.label, label), label, value)
 
     yield words("about", claim.about)
     yield from stated("claimed", claim.claimed)

@@ -1,14 +1,11 @@
 """The verdicts on a printed table, laid out as that table."""
 
-import csv
-import io
 from dataclasses import dataclass
 
 import sympy as sp
 
-from symgrad.checking.claims.verdicts import Statement, Verdict, Verdicts
-from symgrad.formula.syntax.text import as_text
-from symgrad.report.formats import aligned
+from symgrad.checking.claims.verdicts import Layout, Statement, Verdict, Verdicts, texts_of
+from symgrad.report.formats import csv_text, text_columns
 
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -25,7 +22,7 @@ class VerdictGrid:
         return [(law, wrt, *map(_word, claims)) for law, wrt, claims in self.rows]
 
     def lines(self) -> list[str]:
-        return aligned([self.headings, *self.cells()])
+        return text_columns([self.headings, *self.cells()])
 
 
 def verdict_grid(verdicts: Verdicts) -> VerdictGrid | None:
@@ -47,30 +44,30 @@ def _word(claim: Verdict | None) -> str:
 
 def verdict_csv(verdicts: Verdicts) -> str:
     """A printed table keeps its shape, with a verdict beside each cell. Else a claim is a row."""
-    rows: list[list[str]] = []
-    if layout := verdicts.layout:
-        rows.append(
-            ["distribution", "wrt", *(h for k in layout.kinds for h in (k, f"{k} verdict"))]
-        )
-        for row in layout.rows:
-            rows.append([row.distribution, row.wrt])
-            for cell in map(row.cells.get, layout.kinds):
-                claim = verdicts.claims[cell.claim] if cell else None
-                rows[-1] += (
-                    [cell.text or _stated(claim.claimed), _finding(claim)]
-                    if cell and claim
-                    else ["", ""]
-                )
+    if verdicts.layout:
+        rows = _printed_rows(verdicts, verdicts.layout)
     else:
-        rows.append(["label", "about", "claimed", "verdict"])
+        rows = [["label", "about", "claimed", "verdict"]]
         rows += [[c.label, c.about, _stated(c.claimed), _finding(c)] for c in verdicts.claims]
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([map(_as_text_cell, row) for row in rows])
-    return text.getvalue()
+    return csv_text(map(_as_text_cell, row) for row in rows)
+
+
+def _printed_rows(verdicts: Verdicts, layout: Layout) -> list[list[str]]:
+    rows = [["distribution", "wrt", *(h for k in layout.kinds for h in (k, f"{k} verdict"))]]
+    for row in layout.rows:
+        texts = [row.distribution, row.wrt]
+        for cell in map(row.cells.get, layout.kinds):
+            if cell is None:
+                texts += ["", ""]
+            else:
+                claim = verdicts.claims[cell.claim]
+                texts += [cell.text or _stated(claim.claimed), _finding(claim)]
+        rows.append(texts)
+    return rows
 
 
 def _stated(statement: Statement | None) -> str:
-    texts = {k: v if isinstance(v, str) else as_text(v) for k, v in (statement or {}).items()}
+    texts = texts_of(statement or {})
     return "; ".join(f"{name} = {text}" if len(texts) > 1 else text for name, text in texts.items())
 
 

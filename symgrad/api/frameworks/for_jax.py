@@ -38,12 +38,13 @@ class JaxMean:
         return function(words, *arrays)
 
     def run(self, names: Sequence[str], wrt: Sequence[str], words: Any, *arrays: Any) -> list[Any]:
+        """The mean, then its gradients. `words` are the bits of a key, or empty without one."""
         kind = jnp.result_type(*arrays, float)
 
         def estimated(words: Any, *values: Any) -> list[Any]:
-            seed = (
-                int.from_bytes(np.asarray(words).tobytes(), "little") if words.size else self.seed
-            )
+            seed = self.seed
+            if words.size:
+                seed = int.from_bytes(np.asarray(words).tobytes(), "little")
             found = self.mean.with_gradients(dict(zip(names, values, strict=True)), wrt, seed)
             return [part.astype(kind) for part in found]
 

@@ -16,7 +16,7 @@ from symgrad.runtime.laws.gradient import unescaped
 
 
 def shapes_of(names: Iterable[str], components: Collection[str]) -> dict[str, tuple[int, ...]]:
-    """From the names of the components, which hold whether or not an array was written out."""
+    """Each parameter's shape, read from the names of the components, such as w_2_3."""
 
     def shape(name: str) -> tuple[int, ...]:
         own = [key for key in components if re.fullmatch(rf"{name}(_\d+){{1,2}}", key)]
