@@ -22,6 +22,7 @@ from symgrad.models.entries import Analysis
 from symgrad.models.records import expectation_of
 from symgrad.run.compiled import Compiled, Execution, own_errors
 from symgrad.run.planning import Request, selected
+from symgrad.run.projections import combined_stderr
 from symgrad.run.runner import Runner
 from symgrad.run.study import Study, Values
 from symgrad.runtime.base import Array
@@ -38,7 +39,7 @@ _FEWEST_BEYOND = 10
 class Quantiles:
     def __init__(self, study: Study, of: str, request: Request, *, cvar: bool = False) -> None:
         self.name, self.cvar, self.study = of.strip(), cvar, study
-        if study.model.process and study.model.process.steady:
+        if study.model.steady:
             raise NotApplicableError(
                 "a steady state's quantile is not derived. Sweep the threshold of average(X <= z)."
             )
@@ -53,9 +54,7 @@ class Quantiles:
         self.quantity = model.outputs[key].quantities[0]
         self.model = replace(model, outputs={key: model.outputs[key]})
         self.wrt = selected("parameter", request.wrt, study.model.values)
-        self.request = replace(
-            request, options=replace(request.options, sampler="random", backend="numpy")
-        )
+        self.request = replace(request, options=request.options.for_plain_run())
         self.values = Compiled(Program(self.model, (key,), (), self.request.options))
         self.runner: Runner | None = None
 
@@ -211,8 +210,7 @@ class _Measured:
         )
 
     def stderr(self, influence: Array) -> float:
-        variance = influence @ self.total.products @ influence / (self.size * (self.size - 1))
-        return float(np.sqrt(max(variance, 0)))
+        return combined_stderr(self.total, influence)
 
 
 @contextmanager

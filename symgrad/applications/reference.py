@@ -52,7 +52,7 @@ def best_reference(
         "second": expectation_of(payoff**2 * ratios["reference"] * ratios["trial"]),
         "hits": expectation_of(1 - Equal(payoff, 0)),
     }
-    options = replace(options, sampler="random", backend="numpy")
+    options = options.for_plain_run()
     compiled = Compiled(Program(replace(found.model, outputs=outputs), tuple(outputs), (), options))
 
     def measure(name: str, drawn: Any, trial: Any, size: int, round_: int) -> float:

@@ -28,8 +28,7 @@ def reweightable(analysis: Analysis) -> ModelDeclaration:
             "reweighting takes an array of parameters only if it is small enough to be written out."
         )
     try:
-        steady = model.process is not None and model.process.steady
-        return by_cycles(model, analysis.knowledge(model)) if steady else model
+        return by_cycles(model, analysis.knowledge(model)) if model.steady else model
     except Refused as refusal:
         raise NotApplicableError(f"reweighting does not apply: {refusal}.") from None
 

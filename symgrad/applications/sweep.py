@@ -168,7 +168,7 @@ def _broadcasts(program: Program, name: str) -> bool:
     ):
         return False
     if process is not None:
-        paths = [sp.S(process.until or 0), *map(drawn, model.variables)]
+        paths = [process.stop, *map(drawn, model.variables)]
         paths += [e for state in process.needed_for(paths) for e in (state.start, state.next)]
         branches = any(change.branches for e in estimators for change in e.changes)
         if process.steady or branches or symbol in symbols_of_all(paths):

@@ -16,7 +16,7 @@ from symgrad.formula.arrays.linear import summed_to
 from symgrad.formula.arrays.shapes import ArrayNode, NoRule, Shape, shape_of
 from symgrad.formula.special import Phi
 from symgrad.formula.switches import Comparison, Equal, Switch, Where, as_condition, is_condition
-from symgrad.models.draws import may_be_zero
+from symgrad.models.conditions import may_be_zero
 from symgrad.models.nodes import Random
 
 Seeded = tuple[sp.Expr, sp.Expr, Shape]  # A formula, its cotangent, and the shape that both have.

@@ -9,13 +9,10 @@ from symgrad.families.declare.declaration import Declaration, X
 from symgrad.families.derive.family import derive_family
 from symgrad.families.family import Draw, Kind, Noises
 from symgrad.formula.algebra.dag import Substitution
-from symgrad.formula.arrays.bounds import data_bounds
-from symgrad.formula.arrays.leaves import Data
-from symgrad.formula.arrays.nonlinear import anywhere
-from symgrad.formula.arrays.shapes import ArrayNode, can_broadcast, shape_of
 from symgrad.formula.special import Routine, routine
-from symgrad.formula.switches import Equal, Less, LessEqual, Maximum, Switch
-from symgrad.models.nodes import Carried, family_call, random
+from symgrad.formula.switches import Maximum
+from symgrad.models.conditions import may_be_zero
+from symgrad.models.nodes import family_call, random
 from symgrad.models.records import Variable
 
 Arguments = Sequence[sp.Expr]
@@ -116,38 +113,3 @@ def domain(variable: Variable) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
         (at_arguments(variable, parameter.low), arg, at_arguments(variable, parameter.high))
         for parameter, arg in zip(variable.declaration.parameters, variable.args, strict=True)
     ]
-
-
-def any_of(conditions: Iterable[sp.Expr]) -> sp.Expr:
-    """Elementwise, where their shapes allow it."""
-    possible = [condition for condition in conditions if condition != 0]
-    if not can_broadcast(map(shape_of, possible)):
-        possible = list(map(anywhere, possible))
-    return sp.S.One if 1 in possible else Maximum(*possible) if possible else sp.S.Zero
-
-
-def on_boundary(low: sp.Expr, arg: sp.Expr, high: sp.Expr) -> sp.Expr:
-    return any_of(Equal(arg, end) for end in (low, high) if not end.is_infinite)
-
-
-def within(low: sp.Expr, value: sp.Expr, high: sp.Expr, *, closed: bool = False) -> sp.Expr:
-    below = LessEqual if closed else Less
-    above_low = below(low, value) if low != -sp.oo else 1
-    below_high = below(value, high) if high != sp.oo else 1
-    return sp.Mul(above_low, below_high)
-
-
-@lru_cache(maxsize=50_000)
-def may_be_zero(expr: sp.Expr) -> bool:
-    """Whether a count, a state or a switch lets it be exactly 0 in some samples."""
-    if expr.is_Symbol:
-        return not expr.is_positive and bool(expr.is_integer or isinstance(expr, Carried))
-    if expr.is_Add:
-        return all(map(may_be_zero, expr.args))
-    if isinstance(expr, Data):
-        return not data_bounds(expr).sign
-    if isinstance(expr, ArrayNode):
-        return not expr.args or any(map(may_be_zero, expr.args))
-    if expr.is_Pow:
-        return not expr.exp.is_negative and may_be_zero(expr.base)
-    return any(map(may_be_zero, expr.args)) if expr.is_Mul else isinstance(expr, Switch)

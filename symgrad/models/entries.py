@@ -154,12 +154,11 @@ class Analysis:
         return "No unbiased method applies. fd gives a biased estimate."
 
     def _derive(self, output: str, wrt: sp.Symbol, method: str, options: Options) -> Entry:
-        process = self.model.process
         if method == "fd":
             return self._on(self._carrying(wrt), output, wrt, method, options)
         if method == "spa" and self.conditions and (entry := self._surviving(output, wrt, options)):
             return entry
-        if process is None or not process.steady:
+        if not self.model.steady:
             return self._on(self.model, output, wrt, method, options)
         if shape_of(wrt):
             raise BeyondArrays("a steady state takes an array of parameters only written out")

@@ -146,6 +146,10 @@ class Options:
     # The estimator is to be differentiated again, so it must hold exactly, at nearby values too.
     nested: bool = False
 
+    def for_plain_run(self) -> "Options":
+        """With independent samples on NumPy, whatever sampler and back end were asked for."""
+        return replace(self, sampler="random", backend="numpy")
+
 
 @dataclass(frozen=True)
 class GradientFormula:

@@ -29,7 +29,8 @@ from symgrad.formula.switches import (
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.refutation import looks_zero
 from symgrad.models.analysis.tangent import slope_in
-from symgrad.models.draws import any_of, redrawn, support
+from symgrad.models.conditions import any_of
+from symgrad.models.draws import redrawn, support
 from symgrad.models.estimators import BeyondArrays, Branch, Refused, Stage
 from symgrad.models.nodes import root
 from symgrad.models.records import Variable

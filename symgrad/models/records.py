@@ -10,7 +10,7 @@ import sympy as sp
 from symgrad.families.declare.declaration import Declaration
 from symgrad.families.derive.family import Derivation, derive_family
 from symgrad.families.family import Family, Kind
-from symgrad.formula.algebra.dag import Rewrite, nodes, symbols_in, symbols_of_all
+from symgrad.formula.algebra.dag import Rewrite, Substitution, nodes, symbols_in, symbols_of_all
 from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.shapes import Shape, has_arrays, shape_of, width_of
 from symgrad.runtime.arrays.components import by_component
@@ -87,16 +87,25 @@ class Process:
         return self.steps == HORIZON
 
     @property
+    def has_fixed_horizon(self) -> bool:
+        return self.until is None and not self.steady
+
+    @property
+    def stop(self) -> sp.Expr:
+        """The condition `until`, or 0 if there is none."""
+        return sp.S(self.until or 0)
+
+    @property
     def symbols(self) -> tuple[sp.Symbol, ...]:
         return tuple(state.symbol for state in self.states)
 
     def needed_for(self, exprs: Iterable[sp.Expr]) -> tuple[State, ...]:
         """The states that the values of `exprs`, or the time of stopping, depend on."""
-        needed = symbols_of_all([*exprs, sp.S(self.until or 0)])
+        needed = symbols_of_all([*exprs, self.stop])
         while True:
             states = tuple(state for state in self.states if state.symbol in needed)
             updates = [state.next for state in states]
-            laws = [arg for draw in ancestors(self.draws, updates) for arg in draw.args]
+            laws = law_arguments(ancestors(self.draws, updates))
             if symbols_of_all([*updates, *laws]) <= needed:
                 return states
             needed |= symbols_of_all([*updates, *laws])
@@ -148,6 +157,14 @@ class ModelDeclaration:
     def variables(self) -> tuple[Variable, ...]:
         return self.inputs + (self.process.draws if self.process else ())
 
+    @property
+    def states(self) -> tuple[State, ...]:
+        return self.process.states if self.process else ()
+
+    @property
+    def steady(self) -> bool:
+        return self.process is not None and self.process.steady
+
     @cached_property
     def values(self) -> dict[str, float]:
         """Of the parameters, with each component of an array under its own name."""
@@ -160,7 +177,7 @@ class ModelDeclaration:
         found += [quantity for output in self.outputs.values() for quantity in output.quantities]
         if self.process:
             found += [e for s in self.process.states for e in (s.symbol, s.start, s.next)]
-            found.append(sp.S(self.process.until or 0))
+            found.append(self.process.stop)
         return found
 
     @cached_property
@@ -176,6 +193,20 @@ class ModelDeclaration:
 def widest(exprs: Iterable[sp.Expr], fixed: Collection[sp.Symbol]) -> int:
     arrays = (node for node in nodes(exprs) if shape_of(node))
     return max((width_of(a) for a in arrays if not symbols_in(a).issubset(fixed)), default=1)
+
+
+def after_step(states: Iterable[State]) -> Substitution:
+    """Writes a formula on the state after a step in the state before it and the step's draws."""
+    return Substitution({state.symbol: state.next for state in states})
+
+
+def at_start(states: Iterable[State]) -> Substitution:
+    """Writes a formula on the state as it stands before step 1."""
+    return Substitution({STEP: 0, **{state.symbol: state.start for state in states}})
+
+
+def law_arguments(variables: Iterable[Variable]) -> list[sp.Expr]:
+    return [arg for variable in variables for arg in variable.args]
 
 
 def ancestors(variables: Iterable[Variable], exprs: Iterable[sp.Expr]) -> tuple[Variable, ...]:

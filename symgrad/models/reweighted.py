@@ -14,8 +14,9 @@ from symgrad.formula.algebra.dag import Substitution, symbols_of_all
 from symgrad.formula.arrays.linear import total
 from symgrad.formula.arrays.nonlinear import anywhere
 from symgrad.formula.switches import Equal, Less, Maximum, Where
-from symgrad.models.draws import call, domain, on_boundary, support, within
-from symgrad.models.records import Guard, ModelDeclaration, State, Variable
+from symgrad.models.conditions import on_boundary, within
+from symgrad.models.draws import call, domain, support
+from symgrad.models.records import Guard, ModelDeclaration, State, Variable, law_arguments
 
 
 def twin(symbol: sp.Symbol, role: str) -> sp.Symbol:
@@ -24,7 +25,7 @@ def twin(symbol: sp.Symbol, role: str) -> sp.Symbol:
 
 
 def in_laws(model: ModelDeclaration) -> list[sp.Symbol]:
-    found = symbols_of_all(arg for variable in model.variables for arg in variable.args)
+    found = symbols_of_all(law_arguments(model.variables))
     return [symbol for symbol in model.parameters if symbol in found]
 
 
@@ -66,14 +67,11 @@ def reweighted(
     process, inputs = model.process, model.inputs
     logs, allowed = {role: log_ratio(inputs, role) for role in roles}, possible(inputs)
     if process is not None:
+        sums = {role: sp.Symbol(f"_log_{role}", real=True) for role in roles}
         states = [
-            State(sp.Symbol(f"_log_{role}", real=True), logs[role], sp.S.Zero) for role in roles
+            State(s, logs[role], s + log_ratio(process.draws, role)) for role, s in sums.items()
         ]
-        states = [
-            replace(s, next=s.symbol + log_ratio(process.draws, r))
-            for s, r in zip(states, roles, strict=True)
-        ]
-        logs = {role: state.symbol for role, state in zip(roles, states, strict=True)}
+        logs = sums
         if allowed * possible(process.draws) != 1:
             inside = sp.Symbol("_inside", real=True)
             states.append(State(inside, allowed, inside * possible(process.draws)))

@@ -176,7 +176,7 @@ def _tried(
 def _require_stable(analysis: Analysis, options: Options) -> None:
     """No method helps a process that does not stop or settle, and each is slow to say so."""
     process = analysis.model.process
-    if process and (process.steady or process.until is not None):
+    if process and not process.has_fixed_horizon:
         with suppress(InputError):
             Pilot(analysis.model, (), options).run()
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -52,9 +52,8 @@ class Pilot:
 
     def __init__(self, model: ModelDeclaration, entries: Sequence[Entry], options: Options) -> None:
         self.model, self.entries = model, entries
-        plain = replace(options, sampler="random", backend="numpy")
         outputs = () if entries else tuple(model.outputs)
-        self.compiled = Compiled(Program(model, outputs, tuple(entries), plain))
+        self.compiled = Compiled(Program(model, outputs, tuple(entries), options.for_plain_run()))
 
     def run(self, multiple: int = 1, params: dict[str, float] | None = None) -> list[PilotSlope]:
         entries, simulation = self.entries, self.compiled.simulation

@@ -135,11 +135,7 @@ def plan(analysis: Analysis, request: Request, refused: Refused | None = None) -
     if request.order == 2:
         analysis, parameters = for_second_order(analysis, request)
         model = analysis.model
-    if (
-        options.sampler == "sobol"
-        and model.process
-        and (model.process.until is not None or model.process.steady)
-    ):
+    if options.sampler == "sobol" and model.process and not model.process.has_fixed_horizon:
         raise NotApplicableError(
             "sobol needs a fixed number of draws for each sample, and so a fixed horizon. "
             "Leave --sampler out."
@@ -173,7 +169,7 @@ def for_second_order(analysis: Analysis, request: Request) -> tuple[Analysis, li
             f"entries, each with an estimator of its own. Choose at most {MOST_PARAMETERS} with "
             f"--wrt, such as --wrt {names[0]} --wrt {names[1]}."
         )
-    if model.process and model.process.steady:
+    if model.steady:
         raise NotApplicableError(
             "second derivatives need a horizon, and this is a steady state. Give steps a number, "
             "or compare the gradients of a sweep."

@@ -57,7 +57,12 @@ class Projections:
             )
             value += weight * own
             np.add.at(influence, reading.columns, weight * np.array(slopes))
-        size = total.moments[0].size
-        variance = influence @ total.products @ influence / (size * (size - 1))
         doubts = [d for row in np.flatnonzero(influence) for d in total.moments[row].doubts()]
-        return Slope(float(value), float(np.sqrt(max(variance, 0))), doubts[:1])
+        return Slope(float(value), combined_stderr(total, influence), doubts[:1])
+
+
+def combined_stderr(total: Any, weights: Array) -> float:
+    """The standard error of a weighted sum of the column means in a run's summary."""
+    size = total.moments[0].size
+    variance = weights @ total.products @ weights / (size * (size - 1))
+    return float(np.sqrt(max(variance, 0)))

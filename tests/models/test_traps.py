@@ -9,7 +9,7 @@ import pytest
 
 import symgrad as sg
 from symgrad.models.analysis import findings, refutation, thresholds
-from symgrad.models.methods import assembly
+from symgrad.models.methods import stages
 from tests.support import SPECS
 
 TRAPS = json.loads((SPECS / "traps" / "expected.json").read_text())
@@ -106,11 +106,11 @@ def test_a_trap_is_caught_when_every_jump_looks_harmless(name, monkeypatch):
 @pytest.mark.parametrize("name", [name for name in JUMPING if "at" not in TRAPS[name]["y"]])
 def test_the_audit_alone_catches_a_trap_when_no_threshold_is_found(name, monkeypatch):
     """It looks where the estimator is derived, so a run at other values needs the guards."""
-    monkeypatch.setattr(assembly, "find_thresholds", lambda *_: ())
+    monkeypatch.setattr(stages, "find_thresholds", lambda *_: ())
     assert_caught(name)
 
 
 def test_the_sabotage_does_bias_a_method_that_is_not_audited(monkeypatch):
-    monkeypatch.setattr(assembly, "find_thresholds", lambda *_: ())
+    monkeypatch.setattr(stages, "find_thresholds", lambda *_: ())
     result = run(fresh("cube_threshold"), "cube_threshold", "ipa", 1000)
     assert not agrees(*pairs(result, "cube_threshold")[0])

@@ -45,6 +45,7 @@ from symgrad.formula.syntax.text import as_text
 from symgrad.models.analysis.probes import Probes
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.boundaries import collapsing_gaps
+from symgrad.models.conditions import value_args
 from symgrad.models.draws import support
 from symgrad.models.nodes import PythonCall, root
 from symgrad.models.records import STEP, Guard, ModelDeclaration
@@ -77,7 +78,7 @@ class Knowledge:
     def __init__(self, model: ModelDeclaration) -> None:
         self.model, self.probes = model, Probes(model, model.parameters)
         self.variables = {variable.symbol: variable for variable in model.variables}
-        self.states = {s.symbol: s for s in (model.process.states if model.process else ())}
+        self.states = {state.symbol: state for state in model.states}
         self.ladders = {
             symbol: _ladder_for_all(value) for symbol, value in model.parameters.items()
         }
@@ -222,8 +223,12 @@ class Facts:
         self.checks.append(Guard(tied, message, outcome))
 
     def doubt(self, reason: str) -> None:
+        self.leave_undecided(Caution("undecided", f"validity is undecided: {reason}"))
+
+    def leave_undecided(self, caution: Caution) -> None:
+        """Record that neither a proof nor a guard vouches for the estimator, and why."""
         self.undecided = True
-        self.cautions.append(Caution("undecided", f"validity is undecided: {reason}"))
+        self.cautions.append(caution)
 
     def confine(self, parameters: Iterable[sp.Symbol], level: int) -> None:
         self.levels |= {p: max(self.levels[p], level) for p in parameters}
@@ -269,7 +274,7 @@ class Facts:
             spread = variable.continuous and node not in fixed
             return spread and all(map(self.never_zero, collapsing_gaps(variable)))
         if isinstance(node, Extremum | Absolute | Where):
-            return all(self.has_no_atoms(a, fixed) for a in node.args[isinstance(node, Where) :])
+            return all(self.has_no_atoms(a, fixed) for a in value_args(node))
         if jumps(node) or isinstance(node, PythonCall):
             return False
         if isinstance(node, ArrayNode):
@@ -292,8 +297,7 @@ class Facts:
         if not symbols_in(expr) & held or not self.has_no_atoms(expr, fixed):
             return self.has_no_atoms(expr, fixed)
         if isinstance(expr, Extremum | Absolute | Where):
-            sides = expr.args[isinstance(expr, Where) :]
-            return all(self.has_no_atoms_anywhere(side, fixed) for side in sides)
+            return all(self.has_no_atoms_anywhere(side, fixed) for side in value_args(expr))
         if isinstance(expr, ArrayNode | root):
             return False
         for index, lead in enumerate(expr.args):

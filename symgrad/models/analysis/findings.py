@@ -12,8 +12,7 @@ import sympy as sp
 from symgrad.formula.algebra.dag import Substitution, nodes
 from symgrad.formula.algebra.identities import is_zero
 from symgrad.formula.arrays.shapes import elementwise_parts, is_array_node, shape_of
-from symgrad.formula.slack import is_whole
-from symgrad.formula.switches import Absolute, Floor, Less, LessEqual, Switch, Where, jumps
+from symgrad.formula.switches import Absolute, Floor, LessEqual, Switch, jumps
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.refutation import (
     Points,
@@ -25,6 +24,7 @@ from symgrad.models.analysis.refutation import (
     points_on,
     scattered,
 )
+from symgrad.models.analysis.rounding import is_nonzero, size_of
 from symgrad.models.analysis.surfaces import (
     SurfaceSheet,
     all_sheets,
@@ -34,7 +34,8 @@ from symgrad.models.analysis.surfaces import (
     unknowns_of,
 )
 from symgrad.models.analysis.tangent import Tangent
-from symgrad.models.draws import any_of, support, within
+from symgrad.models.conditions import any_of, within
+from symgrad.models.draws import support
 
 Side = Mapping[sp.Expr, sp.Expr]  # The values of some switches.
 _UNDEFINED = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I)
@@ -201,26 +202,3 @@ def _lies_on(sheet: SurfaceSheet, facts: Facts) -> sp.Expr:
     variable = facts.knowledge.variables.get(sheet.unknown)
     low, high = support(variable) if variable else (-sp.oo, sp.oo)
     return LessEqual(Absolute(there(sheet.factor)), size / 10**12) * within(low, sheet.root, high)
-
-
-def size_of(expr: sp.Expr) -> sp.Expr:
-    """That of the terms that may cancel in it."""
-    sizes: dict[sp.Expr, sp.Expr] = {}
-    for node in nodes([expr], lambda node: node.is_Add or node.is_Mul or isinstance(node, Where)):
-        if isinstance(node, Where):
-            sizes[node] = Where(node.args[0], *(sizes[arg] for arg in node.args[1:]))
-        elif (node.is_Add and not is_whole(node)) or node.is_Mul:
-            sizes[node] = node.func(*(sizes[arg] for arg in node.args))
-        else:
-            sizes[node] = Absolute(node) + int(isinstance(node, sp.log))
-    return sizes[expr]
-
-
-def size_of_terms(expr: sp.Expr) -> sp.Expr:
-    """Cheaper than `size_of`, since it looks no deeper than the outermost sum."""
-    return sp.Add(*map(Absolute, sp.Add.make_args(expr)))
-
-
-def is_nonzero(expr: sp.Expr) -> sp.Expr:
-    """The condition that it exceeds the rounding of its terms."""
-    return Less(size_of(expr) / 10**10, Absolute(expr))

@@ -8,7 +8,6 @@ import numpy as np
 import sympy as sp
 
 from symgrad.families.lower.input_families import family_function
-from symgrad.formula.algebra.dag import Substitution
 from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
 from symgrad.formula.evaluate.region import Region
@@ -17,7 +16,7 @@ from symgrad.formula.switches import Where, is_condition
 from symgrad.models.draws import drawn
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root
 from symgrad.models.python_outputs import caller
-from symgrad.models.records import HORIZON, STEP, WARM_UP, ModelDeclaration, Variable
+from symgrad.models.records import HORIZON, STEP, WARM_UP, ModelDeclaration, Variable, after_step
 from symgrad.program.loading import runtime_function, vectorized
 from symgrad.runtime.arrays.components import as_argument
 from symgrad.runtime.base import Array
@@ -117,6 +116,10 @@ class Probes:
     def at(self) -> Evaluator:
         return self.evaluator()
 
+    def at_each(self, expr: sp.Expr) -> Array:
+        """One value for each probe, even of a formula that is constant."""
+        return self.at(expr) + np.zeros(self.size)
+
     @cached_property
     def values(self) -> dict[sp.Expr, Array]:
         values: dict[sp.Expr, Array] = {p: as_argument(v) for p, v in self.parameters.items()}
@@ -127,9 +130,7 @@ class Probes:
             start = self.evaluator(values)
             values |= {s.symbol: self.filled(start(s.start), s.symbol) for s in process.states}
             last = 1.0 + np.arange(self.size) % PROBED_STEPS
-            stop = Substitution({s.symbol: s.next for s in process.states})(
-                sp.S(process.until or 0)
-            )
+            stop = after_step(process.states)(process.stop)
             for step in range(1, PROBED_STEPS + 1):
                 values[STEP] = np.minimum(step, last)
                 self.draw(process.draws, values)

@@ -19,6 +19,7 @@ from symgrad.formula.switches import Absolute, Extremum, Switch, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.probes import Evaluator
 from symgrad.models.analysis.surfaces import SurfaceSheet
+from symgrad.models.conditions import value_args
 from symgrad.models.nodes import FamilyCall, Random
 from symgrad.runtime.base import Array
 from symgrad.runtime.simulation.moments import generator
@@ -97,7 +98,7 @@ def magnitude(expr: sp.Expr, at: Evaluator) -> Array:
                     operator.mul if node.is_Mul else pow, [sizes[a] for a in node.args]
                 )
             else:
-                total = sum(sizes[arg] for arg in node.args[isinstance(node, Where) :])
+                total = sum(sizes[arg] for arg in value_args(node))
                 sizes[node] = (
                     total if node.is_Add or isinstance(node, Where) else np.minimum(total, 1)
                 )

@@ -9,7 +9,7 @@ import sympy as sp
 from symgrad.formula.algebra.dag import symbols_in
 from symgrad.formula.arrays.shapes import width_of
 from symgrad.models.analysis.facts import Facts
-from symgrad.models.analysis.growth import Tail, Tails
+from symgrad.models.analysis.moments import Tail, Tails
 from symgrad.models.analysis.probes import Probes
 from symgrad.models.boundaries import uncollapsed
 from symgrad.models.draws import call

@@ -22,7 +22,7 @@ from symgrad.formula.switches import (
     jumps,
 )
 from symgrad.models.analysis import input_formulas
-from symgrad.models.draws import may_be_zero
+from symgrad.models.conditions import may_be_zero
 from symgrad.models.estimators import Refused
 from symgrad.models.nodes import FamilyCall, PythonCall, python_call, root
 from symgrad.models.python_outputs import slots

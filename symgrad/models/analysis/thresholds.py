@@ -29,7 +29,6 @@ from symgrad.models.estimators import Threshold
 from symgrad.models.nodes import is_bound, root
 
 _KINKS = (Extremum, Absolute, Extreme, Sorted)
-SLACK = sp.Rational(1, 2**42)  # Two sides that are this close on a plateau count as equal.
 
 
 def _outside_roots(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:

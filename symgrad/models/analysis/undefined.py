@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import nodes
+from symgrad.formula.algebra.dag import holds, nodes
 from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.linear import MatrixProduct, Taken, Total
 from symgrad.formula.arrays.nonlinear import anywhere
@@ -21,7 +21,8 @@ from symgrad.formula.switches import (
     is_condition,
     is_nan,
 )
-from symgrad.models.draws import any_of, draw_of, within
+from symgrad.models.conditions import any_of, within
+from symgrad.models.draws import draw_of
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Guard, ModelDeclaration, Variable
 
 
@@ -83,6 +84,11 @@ def rounding_checks(
                     "samples, which may bias the estimates. Compare them on another scale"
                 )
                 yield Guard(Equal(*node.args), message, "warning")
+
+
+def has_undefined(expr: sp.Expr) -> bool:
+    """Whether SymPy has met 0/0 or a division by 0 in it, as a substitution may bring about."""
+    return holds(expr, type(sp.nan), type(sp.zoo))
 
 
 def is_plain(variable: Variable) -> bool:

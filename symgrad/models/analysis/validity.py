@@ -10,13 +10,14 @@ from symgrad.formula.arrays.linear import RunningTotal, count_along, total, with
 from symgrad.formula.arrays.nonlinear import Extreme, InOrder, along
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
 from symgrad.formula.slack import SlackEqual, SlackFloor
-from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Where
+from symgrad.formula.switches import Absolute, Equal, Floor, Less, Where
 from symgrad.models.analysis.facts import Facts
-from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of, size_of_terms
-from symgrad.models.analysis.growth import Tail, Tails, after_steps
+from symgrad.models.analysis.findings import motion_of
+from symgrad.models.analysis.moments import Tail, Tails, after_steps
+from symgrad.models.analysis.rounding import is_nonzero, is_within_slack, size_of
 from symgrad.models.analysis.tangent import Tangent, slope_in
-from symgrad.models.analysis.thresholds import SLACK, may_have_plateau
-from symgrad.models.draws import any_of
+from symgrad.models.analysis.thresholds import may_have_plateau
+from symgrad.models.conditions import any_of
 from symgrad.models.estimators import GradientFormula, Refused, Stage, Threshold, Validity
 from symgrad.models.nodes import PythonCall, root
 from symgrad.models.records import Guard
@@ -66,7 +67,7 @@ def validity_of(estimator: GradientFormula, quantity: sp.Expr, facts: Facts) -> 
     process = facts.knowledge.model.process
     if process is None:
         tails = Tails(facts.knowledge)
-    elif process.until is None and not process.steady:
+    elif process.has_fixed_horizon:
         tails = after_steps(facts.knowledge, [*process.states, *estimator.carried])
     else:
         return "checked"
@@ -106,7 +107,7 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
             equal, floor = (SlackEqual, SlackFloor) if threshold.has_slack else (Equal, Floor)
             hit = equal(g, floor(g) if threshold.kind == "lattice" else 0)
             if threshold.kind == "jump" and may_have_plateau(g, facts):
-                hit = LessEqual(Absolute(g), 2 * SLACK * size_of_terms(g))
+                hit = is_within_slack(Absolute(g), g)
             message = (
                 f"{threshold.text} is met exactly with positive probability, so the mean jumps at "
                 f"this value of {stage.wrt} and has no derivative. Move {stage.wrt} off the tie"

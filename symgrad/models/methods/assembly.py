@@ -7,16 +7,16 @@ from functools import cached_property
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import Substitution, nodes, symbols_in, symbols_of_all
+from symgrad.formula.algebra.dag import nodes, symbols_in, symbols_of_all
 from symgrad.formula.arrays.linear import total
 from symgrad.formula.arrays.shapes import array_symbol, shape_of
 from symgrad.formula.opaque import Opaque
-from symgrad.formula.switches import Equal, Where, jumps
+from symgrad.formula.switches import jumps
 from symgrad.models.analysis.facts import Facts, Knowledge
 from symgrad.models.analysis.tails import advice_on_tails
 from symgrad.models.analysis.tangent import Tangent, slope_in
-from symgrad.models.analysis.thresholds import find_kinks, find_thresholds, smooth_switches
 from symgrad.models.analysis.validity import note_python_functions, validity_of
+from symgrad.models.conditions import weighted
 from symgrad.models.directions import along_generic_direction
 from symgrad.models.estimators import (
     BeyondArrays,
@@ -35,6 +35,7 @@ from symgrad.models.methods.mvd import derive_ipa_and_mvd, derive_mvd
 from symgrad.models.methods.score import derive_ipa_and_score, derive_score
 from symgrad.models.methods.spa.method import derive_spa, derive_spa_between_jumps
 from symgrad.models.methods.spa.tracing import trace_of
+from symgrad.models.methods.stages import analysed_stages, bare_stages, with_state_thresholds
 from symgrad.models.nodes import Carried
 from symgrad.models.records import (
     HORIZON,
@@ -44,7 +45,7 @@ from symgrad.models.records import (
     ModelDeclaration,
     Process,
     State,
-    ancestors,
+    law_arguments,
 )
 
 Method = Callable[[Stage, Facts, Options], list[Change]]
@@ -98,7 +99,7 @@ class Quantity:
     def derived(
         self, wrt: sp.Symbol, method: str, options: Options, *, reverse: bool
     ) -> GradientFormula:
-        analysed = self.stages if method != "fd" else self.bare_stages
+        analysed = bare_stages(self.expr, self.model) if method == "fd" else self.stages
         direction = array_symbol(f"_d{wrt.name}", shape_of(wrt)) if reverse else None
         seeds = {wrt: direction or sp.S.One}
         stages = [replace(stage, wrt=wrt, seeds=seeds, nested=options.nested) for stage in analysed]
@@ -141,7 +142,7 @@ class Quantity:
                 if len(step.earlier) == _MOST_EARLIER_THRESHOLDS:
                     raise
                 relay = Threshold(unreached.g, "jump", unreached.text, unreached.when, relayed=True)
-                start, step = self.watching([relay], start, step)
+                start, step = with_state_thresholds([relay], start, step)
                 step = replace(step, earlier=step.earlier | {(unreached.g, unreached.when)})
 
     def for_static(
@@ -161,7 +162,7 @@ class Quantity:
 
     def ratio_slope(self, seeds: Mapping[sp.Symbol, sp.Expr], method: str) -> list[sp.Expr]:
         """With the draws held it has mean 0, and serves as the baseline of a reweighted score."""
-        laws = symbols_of_all(arg for variable in self.model.variables for arg in variable.args)
+        laws = symbols_of_all(law_arguments(self.model.variables))
         ratio = self.model.ratio
         held = (
             method == "ipa"
@@ -178,83 +179,14 @@ class Quantity:
 
     def term(self, change: Change) -> sp.Expr:
         terms = [change.tangents[0], self.expr * change.weight]
-        for branch in change.branches:
-            difference, weight = branch.plus[0] - branch.minus[0], branch.weight
-            if isinstance(weight, Where) and weight.args[2] == 0:
-                term = Where(weight.args[0], weight.args[1] * difference, 0)
-            else:
-                term = weight * difference
-            terms.append(total(term, branch.shape))
+        terms += [
+            total(weighted(b.weight, b.plus[0] - b.minus[0]), b.shape) for b in change.branches
+        ]
         return sp.Add(*terms)
 
     @cached_property
-    def bare_stages(self) -> tuple[Stage, ...]:
-        inputs, process = self.model.inputs, self.model.process
-        if process is None:
-            results = (self.expr,)
-            return (Stage(inputs, ancestors(inputs, results), results, results, is_static=True),)
-        needed = process.needed_for([self.expr])
-        starts, updates = (tuple(s.start for s in needed), tuple(s.next for s in needed))
-        following = {state.symbol: state.next for state in process.states}
-        return (
-            Stage(
-                inputs, ancestors(inputs, starts), tuple(s.start for s in process.states), starts
-            ),
-            Stage(
-                process.draws,
-                ancestors(process.draws, updates),
-                tuple(following.values()),
-                updates,
-                following=following,
-            ),
-        )
-
-    @cached_property
     def stages(self) -> tuple[Stage, ...]:
-        analysed = []
-        for stage in self.bare_stages:
-            watched = [*stage.tracked, *(arg for v in stage.relevant for arg in v.args)]
-            thresholds = find_thresholds(watched, self.facts)
-            kinks = (*find_kinks(watched), *smooth_switches(watched, thresholds, self.facts))
-            analysed.append(replace(stage, thresholds=thresholds, kinks=kinks + self.seams(stage)))
-        process = self.model.process
-        return self.pulled_back(process, *analysed) if process else tuple(analysed)
-
-    def seams(self, stage: Stage) -> tuple[sp.Expr, ...]:
-        """Those whose symbols the stage has."""
-        known = {*self.model.parameters, *stage.draws}
-        known |= {STEP, *stage.following} if stage.following else set()
-        return tuple(seam for seam in self.model.seams if symbols_in(seam) <= known)
-
-    def pulled_back(self, process: Process, start: Stage, step: Stage) -> tuple[Stage, Stage]:
-        """Move each threshold on the state to the stage that produces that state."""
-        draws = {draw.symbol for draw in process.draws}
-        own = [t for t in step.thresholds if symbols_in(t.g) & draws]
-        later = [t for t in step.thresholds if t not in own]
-        last = sp.S.One if process.steps is None else Equal(STEP, process.steps)
-        final = [replace(t, when=last) for t in find_thresholds([self.expr], self.facts)]
-        smooth = smooth_switches([self.expr], final, self.facts)
-        final += find_thresholds([sp.S(process.until or 0)], self.facts)
-        after = Substitution(step.following or {})
-        # One on the inputs alone may lie on a threshold that the start crosses.
-        lasting = [t for t in final if after(t.g) == t.g and STEP not in symbols_in(t.g)]
-        still = [t for t in lasting if not symbols_in(t.g) & self.model.parameters.keys()]
-        start = self.watching([replace(t, when=sp.S.One) for t in still], start, step)[0]
-        kinks = (*step.kinks, *find_kinks([after(self.expr), *after.of_all(smooth)]))
-        step = replace(step, thresholds=(*own, *_moved(final, after)), kinks=kinks)
-        return self.watching(later, start, step)
-
-    def watching(
-        self, thresholds: Sequence[Threshold], start: Stage, step: Stage
-    ) -> tuple[Stage, Stage]:
-        """The stages that also see to these thresholds on the state before a step."""
-        following = step.following or {}
-        first = Substitution({STEP: 1, **dict(zip(following, start.results, strict=True))})
-        second = Substitution({STEP: STEP + 1, **following})
-        return (
-            replace(start, thresholds=(*start.thresholds, *_moved(thresholds, first))),
-            replace(step, thresholds=(*step.thresholds, *_moved(thresholds, second))),
-        )
+        return analysed_stages(self.expr, self.facts)
 
     def for_process(
         self, start: Stage, step: Stage, name: str, method: Method, whole: Facts, options: Options
@@ -314,8 +246,9 @@ class Quantity:
             if known or len(controls) < _MOST_CONTROLS:
                 symbol = sp.Symbol(f"_control{number}", real=True)
                 carried.append(State(symbol, sp.S.Zero, symbol + past * weight))
-                causal += [share * symbol] if known else []
-                if not known:
+                if known:
+                    causal.append(share * symbol)
+                else:
                     controls.append(symbol)
         return sp.Add(*causal)
 
@@ -335,35 +268,14 @@ def fixed_multiple(quantity: sp.Expr, state: sp.Symbol, model: ModelDeclaration)
 
 def _additive(process: Process) -> frozenset[sp.Symbol]:
     """The states that only add up: nothing else that happens depends on them."""
-    increments = {s.symbol: s.next - s.symbol for s in process.states}
-    return frozenset(
-        state.symbol
-        for state in process.states
-        if increments[state.symbol] != 0
-        if state.symbol
-        not in symbols_of_all(
-            [
-                increments[state.symbol],
-                *(other.next for other in process.states if other is not state),
-                *(arg for draw in process.draws for arg in draw.args),
-                sp.S(process.until or 0),
-            ]
-        )
-    )
+    shared = [*law_arguments(process.draws), process.stop]
 
+    def only_adds_up(state: State) -> bool:
+        increment = state.next - state.symbol
+        others = (other.next for other in process.states if other is not state)
+        return increment != 0 and state.symbol not in symbols_of_all([increment, *others, *shared])
 
-def _moved(thresholds: Sequence[Threshold], substitution: Substitution) -> list[Threshold]:
-    return [
-        replace(
-            t,
-            g=substitution(t.g),
-            when=substitution(t.when),
-            guard=None if t.guard is None else substitution(t.guard),
-            switches=(),
-            on_next_state=True,
-        )
-        for t in thresholds
-    ]
+    return frozenset(state.symbol for state in process.states if only_adds_up(state))
 
 
 def _live(checks: Sequence[Guard]) -> tuple[Guard, ...]:

@@ -17,6 +17,8 @@ from symgrad.models.records import (
     Output,
     Process,
     State,
+    after_step,
+    law_arguments,
     mean,
 )
 
@@ -30,7 +32,7 @@ def by_cycles(model: ModelDeclaration, knowledge: Knowledge) -> ModelDeclaration
     states = [replace(state, next=counted(state.next)) for state in process.states]
     increments = [state.next - state.symbol for state in states]
     totals = symbols_of_all(q for output in model.outputs.values() for q in output.quantities)
-    laws = [arg for draw in process.draws for arg in draw.args]
+    laws = law_arguments(process.draws)
     read = symbols_of_all(
         [*laws, *(i for s, i in zip(states, increments, strict=True) if s.symbol in totals)]
     )
@@ -44,7 +46,7 @@ def by_cycles(model: ModelDeclaration, knowledge: Knowledge) -> ModelDeclaration
             raise Refused(f"in a steady state it needs regenerative cycles. {_HINT}")
         until = sp.Mul(*(Equal(state.symbol, state.start) for state in memory))
     origin = _origin(until, states)
-    after = Substitution({state.symbol: state.next for state in states})
+    after = after_step(states)
     tolerance = sp.Rational(1, 10**12)
     back = sp.Mul(
         *(

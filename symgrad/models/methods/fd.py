@@ -17,9 +17,8 @@ from symgrad.runtime.simulation.cautions import Caution
 
 def derive_fd(stage: Stage, facts: Facts, options: Options) -> list[Change]:
     still = (sp.S.Zero,) * len(stage.tracked)
-    facts.undecided = True
     text = f"biased: a central difference with a step of {options.step:g} of {stage.wrt}"
-    facts.cautions.append(Caution("biased", text))
+    facts.leave_undecided(Caution("biased", text))
     if stage.following is not None:
         return [Change(still)]
     wrt = stage.wrt

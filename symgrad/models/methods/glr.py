@@ -26,9 +26,9 @@ from symgrad.models.analysis import input_formulas
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.surfaces import singular_where
 from symgrad.models.analysis.tangent import Tangent
-from symgrad.models.analysis.undefined import is_plain
+from symgrad.models.analysis.undefined import has_undefined, is_plain
 from symgrad.models.analysis.validity import moving_thresholds, note_fine_points, require_continuity
-from symgrad.models.draws import any_of
+from symgrad.models.conditions import any_of
 from symgrad.models.estimators import BeyondArrays, Change, GlrInversion, Options, Refused, Stage
 from symgrad.models.methods.glr_ends import boundary_terms
 from symgrad.models.methods.glr_maps import candidate_maps, independent
@@ -169,7 +169,7 @@ def _inversion(
     ):
         raise Refused("the Jacobian is singular, or too large to invert")
     rho = tuple(map(tidied, solve_linear(jacobian, speeds)))
-    if any(node in (sp.zoo, sp.nan) for node in nodes(rho)):
+    if any(map(has_undefined, rho)):
         raise Refused("the Jacobian is singular in some samples")
     pushed = {variable.symbol for variable, speed in zip(over, rho, strict=True) if speed != 0}
     moved = pushed.union(*(descendants(stage.variables, symbol) for symbol in pushed))

@@ -5,14 +5,17 @@ from itertools import product
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import Substitution, holds, nodes, symbols_in
+from symgrad.formula.algebra.dag import Substitution, nodes, symbols_in
 from symgrad.formula.arrays.shapes import is_elementwise_in
 from symgrad.formula.slack import SlackEqual
 from symgrad.formula.switches import Absolute, Equal, Less, Maximum, Where
 from symgrad.models.analysis.facts import Facts
-from symgrad.models.analysis.growth import Tail, Tails
+from symgrad.models.analysis.moments import Tail, Tails
+from symgrad.models.analysis.rounding import step_beside
 from symgrad.models.analysis.tails import growth, require_integrable, sizes_towards, tail_probes
-from symgrad.models.draws import at_arguments, call, perturbed, support, within
+from symgrad.models.analysis.undefined import has_undefined
+from symgrad.models.conditions import within
+from symgrad.models.draws import at_arguments, call, perturbed, support
 from symgrad.models.estimators import BeyondArrays, Branch, GlrInversion, Refused, Stage
 from symgrad.models.methods.spa.crossings import FAR
 from symgrad.models.methods.swaps import swap_branches
@@ -21,7 +24,6 @@ from symgrad.models.records import Guard, Variable
 
 # A flux that falls as this power of the level, or faster, seems to be gone at the end.
 _VANISHING = -0.3
-_BESIDE = sp.Rational(1, 2**40)
 _SELDOM = sp.Rational(1, 2**20)  # A level that a run hardly reaches.
 _MOST_KEPT = 4  # Each term costs an evaluation of the model. With more pushes, guards stand in.
 
@@ -132,10 +134,10 @@ def _watch_ends(stage: Stage, facts: Facts, variable: Variable, speed: sp.Expr) 
     held = (t for t in stage.thresholds if t.kind == "jump" and variable.symbol in symbols_in(t.g))
     for threshold, end in product(held, support(variable)):
         at_end = Substitution({variable.symbol: end})
-        if end.is_infinite or holds(gap := at_end(threshold.g), type(sp.nan), type(sp.zoo)):
+        if end.is_infinite or has_undefined(gap := at_end(threshold.g)):
             continue
         if not facts.has_no_atoms(gap):
-            moves = 1 - Equal(at_end(speed), 0) if not at_end(speed).has(sp.nan, sp.zoo) else 1
+            moves = 1 if has_undefined(at_end(speed)) else 1 - Equal(at_end(speed), 0)
             facts.watch_kink(SlackEqual(gap, 0) * moves * at_end(threshold.when), message)
 
 
@@ -143,7 +145,7 @@ def _density_jumps(stage: Stage, variable: Variable, speed: sp.Expr) -> Iterator
     low, high = support(variable)
     for point in variable.family.shape.breaks:
         place = at_arguments(variable, point)
-        gap = _BESIDE * (Absolute(place) + Absolute(variable.symbol - place))
+        gap = step_beside(place, variable.symbol)
         inside = within(low, place, high)
         left, right, there = (
             perturbed(

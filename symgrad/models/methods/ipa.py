@@ -22,13 +22,13 @@ from symgrad.models.analysis import input_formulas
 from symgrad.models.analysis.facts import CLOSEST, Facts
 from symgrad.models.analysis.rare_parts import watch_rare_branches
 from symgrad.models.analysis.tails import require_integrable
-from symgrad.models.analysis.tangent import Tangent
+from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.analysis.validity import require_continuity
 from symgrad.models.boundaries import collapsing_gaps, uncollapsed
 from symgrad.models.draws import call
 from symgrad.models.estimators import Change, Options, Refused, Stage
 from symgrad.models.nodes import PythonCall
-from symgrad.models.records import Variable
+from symgrad.models.records import Variable, law_arguments
 from symgrad.runtime.base import Array, BiasedMethodError
 from symgrad.runtime.laws.payoffs import check_slope
 from symgrad.runtime.simulation.cautions import Caution
@@ -40,8 +40,7 @@ _STEP_LIKE = 1000  # Then about one sample in 10,000 lies on the slope of a sigm
 
 
 def derive_ipa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
-    everything = set(stage.draws)
-    return [Change(along_paths(stage, everything, facts).of_all(stage.tracked))]
+    return [Change(along_paths(stage, set(stage.draws), facts).of_all(stage.tracked))]
 
 
 def _has_pathwise(derivatives: Derivatives) -> bool:
@@ -102,18 +101,17 @@ def _caution_if_step_like(stage: Stage, tangent: Tangent, facts: Facts) -> None:
         heights = np.atleast_1d(facts.probes.at(z))
         crossed = np.any(heights > 0) and np.any(heights < 0) and not facts.is_stepwise(z)
         if crossed and np.nanquantile(np.abs(heights), 0.1) > _STEP_LIKE:
-            facts.undecided = True
             text = (
                 f"{facts.describe(node)} is nearly a step, whose slope sits in draws that hardly "
                 "ever occur, so the error bar cannot be trusted. Write it as a comparison"
             )
-            facts.cautions.append(Caution("heavy tails", text))
+            facts.leave_undecided(Caution("heavy tails", text))
 
 
 def _steep_terms(stage: Stage, tangent: Tangent, facts: Facts) -> list[sp.Expr]:
     """Roots, logarithms and divisions whose slope has no bound: what heavy tails come from."""
     ranges = facts.knowledge.ranges(CLOSEST)
-    formulas = [*stage.tracked, *(arg for variable in stage.relevant for arg in variable.args)]
+    formulas = [*stage.tracked, *law_arguments(stage.relevant)]
     return [
         node
         for node in nodes(formulas, lambda node: not jumps(node))
@@ -150,27 +148,26 @@ def _caution_if_spiked(variable: Variable, tangent: Tangent, facts: Facts) -> No
         speed = np.abs(at(call(law, f"pathwise_{derivatives.symbol}", x)))
         spread = np.nansum(mass * speed * speed) / np.nansum(mass * speed) ** 2
         if spread > _USELESS_SPREAD or np.any((mass == 0) & (np.diff(edges) > 0)):
-            facts.undecided = True
             text = (
                 f"{variable.place}: most of its pathwise derivative in {derivatives.symbol} "
                 "sits in draws that hardly ever occur, so the estimate and its error bar cannot "
                 "be trusted"
             )
-            facts.cautions.append(Caution("heavy tails", text))
+            facts.leave_undecided(Caution("heavy tails", text))
 
 
 def _refuse_found_jump(node: PythonCall, tangent: Tangent, facts: Facts) -> None:
     """Walk from one probe to another in the moving arguments, and compare rises with slopes."""
     place = sp.Symbol("_place", real=True)
-    values = [facts.probes.at(arg) + np.zeros(facts.probes.size) for arg in node.args]
-    order = np.argsort(facts.probes.at(node) + np.zeros(facts.probes.size))
+    values = [facts.probes.at_each(arg) for arg in node.args]
+    order = np.argsort(facts.probes.at_each(node))
     for first, last in zip(order[:3], order[::-1], strict=False):
         line = [
             sp.Float(v[first]) + (sp.Float(v[last] - v[first]) * place if tangent(arg) != 0 else 0)
             for v, arg in zip(values, node.args, strict=True)
         ]
         height = node.func(*line)
-        slope = Tangent((), {place: sp.S.One})(height)
+        slope = slope_in(height, place)
 
         def along(expr: sp.Expr, t: Array) -> Array:
             return facts.probes.evaluator({place: t})(expr) + 0 * t

@@ -20,7 +20,8 @@ from symgrad.models.analysis.rare_parts import watch_swap
 from symgrad.models.analysis.tangent import Tangent, scaled
 from symgrad.models.analysis.undefined import is_plain
 from symgrad.models.boundaries import uncollapsed
-from symgrad.models.draws import any_of, at_arguments, drawn, perturbed
+from symgrad.models.conditions import any_of
+from symgrad.models.draws import at_arguments, drawn, perturbed
 from symgrad.models.estimators import Branch, Change, Options, Refused, Stage
 from symgrad.models.methods.ipa import along_paths, followers
 from symgrad.models.methods.score import guard_point_law, watch_limit

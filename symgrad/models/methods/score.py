@@ -15,16 +15,16 @@ from symgrad.formula.arrays.linear import total
 from symgrad.formula.switches import Absolute, Equal, Less, Where
 from symgrad.models.analysis import input_formulas
 from symgrad.models.analysis.facts import CLOSEST, Facts
+from symgrad.models.analysis.rounding import step_beside
 from symgrad.models.analysis.tangent import Tangent, scaled
 from symgrad.models.boundaries import collapsing_gaps
-from symgrad.models.draws import any_of, at_arguments, domain, on_boundary, support, within
+from symgrad.models.conditions import any_of, on_boundary, within
+from symgrad.models.draws import at_arguments, domain, support
 from symgrad.models.estimators import Change, Options, Refused, Stage
 from symgrad.models.methods.ipa import along_paths, followers
 from symgrad.models.methods.swaps import swap_branches
 from symgrad.models.one_sided import branch_from_inside
 from symgrad.models.records import Guard, Variable
-
-_NUDGE = sp.Rational(1, 2**40)
 
 
 def derive_score(stage: Stage, facts: Facts, _: Options) -> list[Change]:
@@ -104,7 +104,8 @@ def _boundary_term(
     message = f"{subject}, where the density is infinite. Use ipa or spa"
     facts.checks.append(Guard(1 - Less(Absolute(mass), sp.oo), message, "biased"))
     # The output may jump at the end itself, so take it from just inside.
-    gap = _NUDGE * (Absolute(place) + Absolute(variable.symbol - place))
-    inside = place + gap * ((place == low) - (place == high))
+    gap = step_beside(place, variable.symbol)
+    inwards = int(place == low) - int(place == high)
+    inside = place + gap * inwards
     text = f"boundary term at {variable.symbol} = {facts.describe(place)}"
     return mass * speed, inside, text

@@ -17,6 +17,7 @@ from symgrad.formula.arrays.linear import MatrixProduct, RunningTotal, Total
 from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.switches import Absolute, Extremum, Floor, Where, jumps
 from symgrad.models.analysis.facts import smooth_symbols
+from symgrad.models.conditions import value_args
 from symgrad.models.records import STEP, ModelDeclaration, rewritten
 
 _FINEST = 10**9  # Beyond this, rounding may be as large as a step.
@@ -36,8 +37,7 @@ class Lattice:
         self.parameters = model.parameters
         # An input is carried as a state that starts from itself, which would prove anything.
         inputs = {variable.symbol for variable in model.variables}
-        states = model.process.states if model.process else ()
-        self.states = [state for state in states if state.symbol not in inputs]
+        self.states = [state for state in model.states if state.symbol not in inputs]
         self.known = {v.symbol: 1 for v in model.variables if v.declaration.discrete} | {STEP: 1}
         self.known |= {state.symbol: 1 for state in self.states}
         while True:  # Each round only multiplies a denominator, or gives it up.
@@ -61,7 +61,7 @@ class Lattice:
         if jumps(node) or isinstance(node, IdentityMatrix | Positions):
             return 1
         if node.is_Add or isinstance(node, Extremum | Absolute | Total | RunningTotal | Where):
-            return self.common(*node.args[isinstance(node, Where) :])
+            return self.common(*value_args(node))
         if node.is_Mul or isinstance(node, MatrixProduct):
             found = math.prod(map(self.denominator, node.args))
         elif node.is_Pow and node.exp.is_Integer and node.exp > 0:

@@ -72,7 +72,7 @@ def _suits_scalars(model: ModelDeclaration, reader: TableReader) -> bool:
     if not (model.has_arrays or model.data) or any(node.replaceable for node in model.data):
         return False
     inputs, parameters = components_in(model)
-    if model.process and model.process.steady:  # Its tangents are carried forward.
+    if model.steady:  # Its tangents are carried forward.
         return bool(parameters) or model.width <= SMALL
     if max(reader.inputs.widest_normal, reader.draws.widest_normal) > 2:
         return False

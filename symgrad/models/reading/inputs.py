@@ -20,7 +20,8 @@ from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Wh
 from symgrad.formula.syntax.array_values import Whole, expr_of, shape_written, value_of
 from symgrad.formula.syntax.text import as_text
 from symgrad.models.boundaries import keeps_density
-from symgrad.models.draws import any_of, at_arguments, domain, within
+from symgrad.models.conditions import any_of, within
+from symgrad.models.draws import at_arguments, domain
 from symgrad.models.reading.array_laws import ArrayLaw, DirichletVector, NormalVector
 from symgrad.models.records import Guard, Variable
 from symgrad.models.truncation import drawn_between, has_closed_inverse

@@ -10,7 +10,8 @@ from symgrad.formula.algebra.dag import symbols_in, symbols_of_all
 from symgrad.formula.arrays.nonlinear import Extreme, Sorted
 from symgrad.formula.switches import Absolute, Equal, Less, LessEqual, Sign
 from symgrad.models.analysis.facts import Facts
-from symgrad.models.analysis.thresholds import SLACK, find_kinks, may_have_plateau, mixes_pieces
+from symgrad.models.analysis.rounding import SLACK
+from symgrad.models.analysis.thresholds import find_kinks, may_have_plateau, mixes_pieces
 
 
 def with_slack_on_plateau(node: sp.Expr, facts: Facts) -> sp.Expr:

@@ -22,7 +22,7 @@ from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.nodes import Carried, is_bound
 from symgrad.models.reading.inputs import Inputs
 from symgrad.models.reading.scope import ModelBuilder, Scope, average, expect, scalars, total
-from symgrad.models.records import HORIZON, STEP, WARM_UP, Process, State
+from symgrad.models.records import HORIZON, STEP, WARM_UP, Process, State, law_arguments
 
 MAX_FIXED_STEPS = 10**7
 
@@ -95,13 +95,7 @@ class ProcessReader:
             return expect(self.totals[term] / (HORIZON - WARM_UP))
         return self.totals[term] / (STEP if isinstance(node, average) else 1)
 
-    def finish(
-        self,
-        inputs: Inputs,
-        draws: Inputs,
-        static: Collection[sp.Symbol],
-        quantities: Sequence[sp.Expr],
-    ) -> Process:
+    def finish(self, inputs: Inputs, draws: Inputs, quantities: Sequence[sp.Expr]) -> Process:
         later = {STEP, *self.starts, *draws.symbols}
         for variable in inputs.variables:
             with located(variable.place):
@@ -120,7 +114,7 @@ class ProcessReader:
         used = symbols_of_all(
             [
                 *(state.next for state in states),
-                *(arg for draw in draws.variables for arg in draw.args),
+                *law_arguments(draws.variables),
                 *(check.condition for draw in draws.variables for check in draw.checks),
                 *(sp.S(condition or 0) for condition in (until, regenerates)),
                 *quantities,

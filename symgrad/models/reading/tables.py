@@ -141,7 +141,6 @@ class TableReader:
             raise InputError('inputs: there is no random input. Add one: X = "normal(0, 1)".')
         if len(self.inputs.variables) + len(self.draws.variables) > MAX_INPUTS:
             raise InputError(f"inputs: there are more than {MAX_INPUTS} scalars, the limit.")
-        static = self.inputs.symbols | set(self.parameters)
         formulas = self.output_formulas()
         outputs, process = {}, None
         if self.process:
@@ -151,7 +150,7 @@ class TableReader:
                 outputs[key] = self.output(formula)
         if self.process:
             quantities = [q for output in outputs.values() for q in output.quantities]
-            process = self.process.finish(self.inputs, self.draws, static, quantities)
+            process = self.process.finish(self.inputs, self.draws, quantities)
         with located("glr"):
             glr = self.glr_choice()
         inputs, known = tuple(self.inputs.variables), tuple(self.use.data)
@@ -181,7 +180,8 @@ class TableReader:
                 else:
                     value = ModelBuilder(self.scope, earlier, output=True).read(formula)
             found |= scalars(name, value)
-            earlier |= {} if name in self.scope else {name: value}
+            if name not in self.scope:
+                earlier[name] = value
         return found
 
     def python_output(self, name: str, function: Callable[..., Any], partials: Any) -> sp.Expr:

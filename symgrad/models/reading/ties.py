@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import Rewrite, Substitution, nodes
+from symgrad.formula.algebra.dag import Rewrite, nodes
 from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.slack import WITH_SLACK, SlackLess, is_whole, keeps_zero, may_cancel
@@ -23,7 +23,7 @@ from symgrad.formula.switches import (
 from symgrad.models.analysis.facts import Facts, Knowledge
 from symgrad.models.reading.decimals import Lattice, with_exact_decimals
 from symgrad.models.reading.plateaus import with_slack_on_plateau
-from symgrad.models.records import ModelDeclaration, rewritten
+from symgrad.models.records import ModelDeclaration, after_step, rewritten
 
 _LARGE = 2**20
 _MIRRORED = {Maximum: Minimum, Minimum: Maximum}
@@ -85,8 +85,8 @@ def _cancelled(node: sp.Expr) -> sp.Expr:
 class _Ties:
     def __init__(self, model: ModelDeclaration) -> None:
         self.facts, self.lattice = Facts(Knowledge(model)), Lattice(model)
-        states = model.process.states if model.process else ()
-        self.one_step_back = Substitution({state.symbol: state.next for state in states})
+        states = model.states
+        self.one_step_back = after_step(states)
         self.rounded: set[sp.Symbol] = set()
         while True:
             self.is_exact = cache(self.find_exact)

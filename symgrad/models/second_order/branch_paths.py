@@ -21,9 +21,19 @@ from symgrad.formula.algebra.dag import (
 )
 from symgrad.formula.arrays.shapes import array_symbol, shape_of
 from symgrad.formula.switches import Equal, Less, Where, jumps
+from symgrad.models.conditions import weighted
 from symgrad.models.estimators import Branch
 from symgrad.models.nodes import Carried
-from symgrad.models.records import STEP, Process, State, Variable, ancestors
+from symgrad.models.records import (
+    STEP,
+    Process,
+    State,
+    Variable,
+    after_step,
+    ancestors,
+    at_start,
+    law_arguments,
+)
 from symgrad.models.second_order.formulas import AsModel
 
 GOING = Carried("_going", real=True)  # 1 until the path itself stops.
@@ -47,7 +57,7 @@ class Origin:
         step = {STEP: self.after(STEP)}
         return self.convert(substitute(expr, dict(zip(self.symbols, results, strict=True)) | step))
 
-    def weighted(self, weight: sp.Expr) -> Self:
+    def with_weight(self, weight: sp.Expr) -> Self:
         return replace(self, branch=replace(self.branch, weight=weight))
 
 
@@ -69,7 +79,7 @@ class BranchPaths:
         if self.process.until is None:
             last, may_branch = Equal(STEP, self.process.steps), Less(STEP, self.process.steps)
             term = self.at_last_step(steps, last)
-            earlier = (o.weighted(substitute(o.branch.weight, {last: 0})) for o in steps)
+            earlier = (o.with_weight(substitute(o.branch.weight, {last: 0})) for o in steps)
             steps = [origin for origin in earlier if origin.branch.weight != 0]
         if not (starts or steps):
             return term
@@ -92,10 +102,7 @@ class BranchPaths:
         for origin in steps:
             weight = origin.convert(substitute(origin.branch.weight, {last: 1}))
             jump = origin.value(0, self.quantity) - origin.value(1, self.quantity)
-            guarded = isinstance(weight, Where) and weight.args[2] == 0
-            terms.append(
-                Where(weight.args[0], weight.args[1] * jump, 0) if guarded else weight * jump
-            )
+            terms.append(weighted(weight, jump))
         if not any(term != 0 for term in terms):
             return sp.S.Zero
         total = self.symbol("last")
@@ -112,7 +119,7 @@ class BranchPaths:
         own = self.own_path(tag, {old: new for new, old in (meanings | flags).items()})
         after = Substitution({s.symbol: own(s.next) for s in self.needed})
         meanings |= {flag: substitute(test, {STEP: STEP + 1}) for flag, test in flags.items()}
-        begun = Substitution({STEP: 0, **{s.symbol: s.start for s in self.needed}})
+        begun = at_start(self.needed)
 
         def values(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
             return (
@@ -147,7 +154,7 @@ class BranchPaths:
     def next_tests(self) -> Iterator[sp.Expr]:
         """The comparisons that a step makes on the old state alone."""
         updates, states = [s.next for s in self.needed], {s.symbol for s in self.needed}
-        laws = [arg for draw in ancestors(self.process.draws, updates) for arg in draw.args]
+        laws = law_arguments(ancestors(self.process.draws, updates))
         draws = {draw.symbol for draw in self.process.draws}
         tests = outermost(
             sp.Tuple(*updates, *laws), lambda n: jumps(n) and not symbols_in(n) & draws
@@ -187,7 +194,7 @@ def outlasting(process: Process, terms: Sequence[sp.Expr]) -> tuple[list[State],
 
     It keeps the state from before its last step, at which its laws are known to be valid.
     """
-    after = Substitution({state.symbol: state.next for state in process.states})
+    after = after_step(process.states)
     stops = after(process.until)
     goes_on = Equal(GOING, 1) * (1 - stops)
     states = [replace(s, next=Where(goes_on, s.next, s.symbol)) for s in process.states]

@@ -83,7 +83,8 @@ class AsModel:
             return Where(args[0] * is_nan(args[2]), 0, args[2])
         if isinstance(node, Equal) and isinstance(args[1], Extremum) and args[0] in args[1].args:
             others = args[1].func(*(arg for arg in args[1].args if arg != args[0]))
-            return LessEqual(*(others, args[0])[:: 1 if isinstance(args[1], Maximum) else -1])
+            upper = isinstance(args[1], Maximum)
+            return LessEqual(others, args[0]) if upper else LessEqual(args[0], others)
         return node.func(*args)
 
     def hides_infinite_slope(self, node: Where) -> bool:

@@ -13,13 +13,14 @@ from symgrad.models.entries import Entry
 from symgrad.models.estimators import GradientFormula, Refused
 from symgrad.models.nodes import Carried
 from symgrad.models.records import (
-    STEP,
     GlrChoice,
     Guard,
     ModelDeclaration,
     Output,
     Process,
     State,
+    after_step,
+    at_start,
     expectation_of,
     mean,
 )
@@ -111,8 +112,8 @@ class _Builder:
     def branches(
         self, process: Process, quantity: sp.Expr, estimator: GradientFormula, prefix: str
     ) -> tuple[BranchPaths, sp.Expr]:
-        begun = Substitution({STEP: 0, **{state.symbol: state.start for state in process.states}})
-        after = Substitution({state.symbol: state.next for state in process.states})
+        begun = at_start(process.states)
+        after = after_step(process.states)
         stages = zip(estimator.changes, (begun, after), (self.start, self.step), strict=True)
         starts, steps = (
             [Origin(branch, moved, convert, process.symbols) for branch in change.branches]

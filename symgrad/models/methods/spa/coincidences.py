@@ -28,9 +28,10 @@ from symgrad.formula.switches import (
     jumps,
 )
 from symgrad.models.analysis.facts import Facts
-from symgrad.models.analysis.findings import is_nonzero, size_of_terms
+from symgrad.models.analysis.rounding import distance_to_whole, is_nonzero, size_of_terms
 from symgrad.models.analysis.tangent import slope_in
-from symgrad.models.draws import any_of, at_arguments, support
+from symgrad.models.conditions import any_of
+from symgrad.models.draws import at_arguments, support
 from symgrad.models.estimators import Stage, Threshold
 from symgrad.models.methods.spa.crossings import Crossing
 from symgrad.models.methods.spa.pieces import WHOLE
@@ -214,4 +215,4 @@ class Coincidences:
 
 def _distance(threshold: Threshold) -> sp.Expr:
     g = threshold.g
-    return Absolute(g - Floor(g + sp.S.Half) if threshold.kind == "lattice" else g)
+    return distance_to_whole(g) if threshold.kind == "lattice" else Absolute(g)

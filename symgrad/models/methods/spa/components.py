@@ -23,13 +23,12 @@ from symgrad.formula.algebra.dag import (
 from symgrad.formula.arrays.leaves import positions
 from symgrad.formula.arrays.linear import Taken, component, total
 from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape_of
-from symgrad.formula.switches import Absolute, Equal, Floor, LessEqual, Where, jumps
+from symgrad.formula.switches import Equal, Where, jumps
 from symgrad.models.adjoints import gradient_of
 from symgrad.models.analysis.facts import Facts, smooth_symbols
-from symgrad.models.analysis.findings import size_of_terms
+from symgrad.models.analysis.rounding import distance_to_whole, is_within_slack
 from symgrad.models.analysis.surfaces import factors_of, poles_in
 from symgrad.models.analysis.tangent import Tangent, slope_in
-from symgrad.models.analysis.thresholds import SLACK
 from symgrad.models.draws import call
 from symgrad.models.estimators import BeyondArrays, Branch, Threshold, Unsolved
 from symgrad.models.methods.spa.coincidences import may_meet
@@ -62,8 +61,7 @@ def plateau_crossing(threshold: Threshold, solver: Solver) -> Crossing:
 
 def plateau_guard(threshold: Threshold) -> Guard:
     """The search for a floor's crossings would miss the edge of a plateau at a whole number."""
-    g = threshold.g
-    at_whole = LessEqual(Absolute(g - Floor(g + sp.S.Half)), 2 * SLACK * size_of_terms(g))
+    at_whole = is_within_slack(distance_to_whole(threshold.g), threshold.g)
     message = (
         f"the argument of {threshold.text} stays at a whole number with positive probability, "
         "which spa does not follow in arrays. Write that step as a comparison, such as x > 0"

@@ -7,7 +7,6 @@ import numpy as np
 import sympy as sp
 
 from symgrad.formula.algebra.dag import (
-    holds,
     nodes,
     outermost,
     substitute,
@@ -37,8 +36,10 @@ from symgrad.models.analysis.surfaces import (
 )
 from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.analysis.thresholds import oriented
+from symgrad.models.analysis.undefined import has_undefined
 from symgrad.models.boundaries import collapsing_gaps, uncollapsed
-from symgrad.models.draws import any_of, call
+from symgrad.models.conditions import any_of
+from symgrad.models.draws import call
 from symgrad.models.estimators import Stage, Threshold, UnreachedThreshold, Unsolved
 from symgrad.models.methods.spa.pieces import WHOLE, Piece, piece_of, smooth_pieces, unwound
 from symgrad.models.nodes import bound_symbol, root, root_if_any
@@ -48,7 +49,6 @@ FAR = sp.Rational(1, 2**50)  # A level that no draw comes nearer to an end than.
 _MOST_PIECES = 256
 _MOST_TRIES = 8
 _FEEBLE = 10
-_UNDEFINED = (type(sp.nan), type(sp.zoo))
 
 
 @dataclass(frozen=True)
@@ -150,9 +150,9 @@ class Solver:
     @np.errstate(all="ignore")
     def is_feeble(self, g: sp.Expr, variable: Variable) -> bool:
         """Whether it moves g so little that hardly any sample would have a root within reach."""
-        at, zeros = self.facts.probes.at, np.zeros(self.facts.probes.size)
+        at = self.facts.probes.at_each
         density = at(call(uncollapsed(variable), "pdf", variable.symbol))
-        reach, heights = np.abs(at(slope_in(g, variable.symbol)) / density) + zeros, at(g) + zeros
+        reach, heights = np.abs(at(slope_in(g, variable.symbol)) / density), at(g)
         reach = reach[reach > 0]
         met = np.any(heights > 0) and np.any(heights < 0) and reach.size
         return bool(met and _FEEBLE * np.max(reach) < np.nanquantile(np.abs(heights), 0.1))
@@ -161,7 +161,7 @@ class Solver:
         """Best is an input that always matters, moves g one way, and spreads it most."""
         ranges, at = self.facts.knowledge.ranges(CLOSEST), self.facts.probes.at
         slope = slope_in(g, variable.symbol)
-        size = np.abs(at(slope) + np.zeros(self.facts.probes.size))
+        size = np.abs(self.facts.probes.at_each(slope))
         spread = np.subtract(*np.quantile(at(variable.symbol), [0.75, 0.25]))
         return (
             not all(ranges(gap).sign for gap in collapsing_gaps(variable)) or variable.frailty,
@@ -221,7 +221,8 @@ class Solver:
             if facts.is_stepwise(base, [symbol]) or facts.sign(base):
                 continue
             if symbol not in symbols_in(base):
-                yield from [base] if self.may_vanish(piece, base) else []
+                if self.may_vanish(piece, base):
+                    yield base
             elif not self.has_sign_at_zero(base, symbol):
                 if shape_of(symbol):  # No one value need lie in the support of every component.
                     raise Unsolved(self.text)
@@ -250,7 +251,7 @@ class Solver:
     def has_sign_at_zero(self, expr: sp.Expr, symbol: sp.Symbol) -> bool:
         regular = all(is_regular(n, self.facts) for n in nodes([expr]) if symbol in symbols_in(n))
         there = substitute(expr, {symbol: 0})
-        return regular and not holds(there, *_UNDEFINED) and bool(self.facts.sign(there))
+        return regular and not has_undefined(there) and bool(self.facts.sign(there))
 
     def where_flat(
         self, piece: Piece, slope: sp.Expr, symbol: sp.Symbol, flat: frozenset[sp.Symbol]
@@ -264,7 +265,7 @@ class Solver:
         # One such as max(v, 0) stands still where it is 0, but for ties, which are watched.
         free = (base for base in bases if not (isinstance(base, Extremum) and 0 in base.args))
         moving = any(self.tangent(base) != 0 for base in free)
-        if moving or any(symbol in symbols_in(rest) or holds(rest, *_UNDEFINED) for rest in rests):
+        if moving or any(symbol in symbols_in(rest) or has_undefined(rest) for rest in rests):
             return self.solve(piece, flat | {symbol})
         found, outer = [], self.flat_when
         try:

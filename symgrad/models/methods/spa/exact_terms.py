@@ -17,7 +17,8 @@ from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.surfaces import is_regular
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.boundaries import uncollapsed
-from symgrad.models.draws import any_of, call, support, within
+from symgrad.models.conditions import any_of, within
+from symgrad.models.draws import call, support
 from symgrad.models.estimators import BeyondArrays, Branch, Refused, Stage
 from symgrad.models.methods.spa.coincidences import may_meet
 from symgrad.models.methods.spa.crossings import Crossing

@@ -32,11 +32,12 @@ from symgrad.formula.switches import (
     opposite_signs,
 )
 from symgrad.models.analysis.facts import CLOSEST, Facts
-from symgrad.models.analysis.findings import size_of, size_of_terms
+from symgrad.models.analysis.rounding import size_of, size_of_terms
 from symgrad.models.analysis.surfaces import is_regular, poles_in
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.boundaries import uncollapsed
-from symgrad.models.draws import any_of, call, drawn, perturbed, support
+from symgrad.models.conditions import any_of
+from symgrad.models.draws import call, drawn, perturbed, support
 from symgrad.models.estimators import Branch, Stage, Threshold
 from symgrad.models.methods.spa.coincidences import Coincidences, may_meet, meets, watch_end
 from symgrad.models.methods.spa.crossings import Crossing, forgiving

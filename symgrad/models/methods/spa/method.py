@@ -17,7 +17,7 @@ from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.tangent import Tangent
 from symgrad.models.analysis.thresholds import may_have_plateau, mixes_pieces
 from symgrad.models.analysis.validity import moving_thresholds, note_fine_points, refuse_moving
-from symgrad.models.draws import any_of
+from symgrad.models.conditions import any_of
 from symgrad.models.estimators import Change, Options, Stage, Threshold, Unsolved
 from symgrad.models.methods.ipa import followers, require_regular
 from symgrad.models.methods.score import with_scores

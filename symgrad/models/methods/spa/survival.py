@@ -41,9 +41,11 @@ from symgrad.models.records import (
     Process,
     State,
     Variable,
+    after_step,
     ancestors,
     descendants,
     expectation_of,
+    law_arguments,
 )
 from symgrad.models.truncation import drawn_between, has_closed_inverse
 
@@ -84,7 +86,7 @@ def with_survival(model: ModelDeclaration, output: str, facts: Facts) -> ModelDe
         return None
     (quantity,) = model.outputs[output].quantities
     if process.until is None:
-        found = (_flagged(*form, facts) for form in _with_flags(process, quantity))
+        found = (_flagged(process, *form, facts) for form in _with_flags(process, quantity))
         rewritten = next(filter(None, found), None)
     else:
         rewritten = _stopped(process, quantity, facts)
@@ -97,32 +99,31 @@ def with_survival(model: ModelDeclaration, output: str, facts: Facts) -> ModelDe
     return replace(model, process=process, outputs={output: expectation_of(quantity)}, named={})
 
 
-def _with_flags(process: Process, quantity: sp.Expr) -> Iterator[tuple[Process, sp.Expr, State]]:
+def _with_flags(process: Process, quantity: sp.Expr) -> Iterator[tuple[sp.Expr, State]]:
     """Each state that may tell whether the path lives, as a flag that is 1 while it does."""
     for state in process.needed_for([quantity]):
         symbol, others = state.symbol, [s for s in process.needed_for([quantity]) if s != state]
-        laws = [arg for draw in process.draws for arg in draw.args]
+        laws = law_arguments(process.draws)
         if shape_of(symbol) or symbol in symbols_of_all([*laws, *(s.next for s in others)]):
             continue
         for alive, dead in ((1, 0), (0, 1)):
-            if state.start == alive and set(
-                _outcomes(substitute(state.next, {symbol: dead})).values()
-            ) == {dead}:
+            if state.start != alive:
+                continue
+            once_dead = _outcomes(substitute(state.next, {symbol: dead}))
+            if set(once_dead.values()) == {dead}:
                 survives = dead + (alive - dead) * substitute(state.next, {symbol: alive})
                 flagged = substitute(quantity, {symbol: dead + (alive - dead) * _WEIGHT})
-                yield process, flagged, State(_WEIGHT, sp.S.One, survives)
+                yield flagged, State(_WEIGHT, sp.S.One, survives)
         if isinstance(state.next, Extremum) and symbol in state.next.args:
             yield from _from_extreme(process, quantity, state)
 
 
 def _from_extreme(
     process: Process, quantity: sp.Expr, state: State
-) -> Iterator[tuple[Process, sp.Expr, State]]:
+) -> Iterator[tuple[sp.Expr, State]]:
     """A running minimum is above a barrier if every value so far was, and likewise a maximum."""
-    symbol, latest = (
-        state.symbol,
-        state.next.func(*(a for a in state.next.args if a != state.symbol)),
-    )
+    symbol = state.symbol
+    latest = state.next.func(*(arg for arg in state.next.args if arg != symbol))
     uses = [n for n in outermost(quantity, jumps) if symbol in symbols_in(n)]
     if len(uses) != 1 or not isinstance(uses[0], Less | LessEqual) or symbol not in uses[0].args:
         return
@@ -134,7 +135,7 @@ def _from_extreme(
     if symbol not in symbols_of_all([flagged, latest, barrier]) and not symbols_in(test) & changing:
         start, later = (substitute(test, {symbol: value}) for value in (state.start, latest))
         start, later = (start, later) if holds_alive else (1 - start, 1 - later)
-        yield process, flagged, State(_WEIGHT, start, later)
+        yield flagged, State(_WEIGHT, start, later)
 
 
 def _flagged(
@@ -173,7 +174,7 @@ def _stopped(process: Process, quantity: sp.Expr, facts: Facts) -> tuple[Process
     caps = [a for a in until.args if isinstance(a, LessEqual) and a.args[1] == STEP]
     if len(caps) != 1 or not caps[0].args[0].is_Integer:
         return None
-    after = Substitution({state.symbol: state.next for state in process.states})
+    after = after_step(process.states)
     barrier = _barrier(1 - after(Maximum(*(a for a in until.args if a != caps[0]))), process, facts)
     if barrier is None or (barrier.low is not None and barrier.high is not None):
         return None

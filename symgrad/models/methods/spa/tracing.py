@@ -52,7 +52,7 @@ def trace_of(quantity: sp.Expr, stages: Sequence[Stage], wrt: sp.Symbol, facts: 
         return Trace((_traced(stages[0], wrt, (), facts),))
     states = tuple(state.symbol for state in process.needed_for([quantity]))
     start, step = stages
-    stop = Substitution(step.following or {})(sp.S(process.until or 0))
+    stop = Substitution(step.following or {})(process.stop)
     traced = (
         _traced(start, wrt, (), facts),
         _traced(step, wrt, states, facts, stop),
