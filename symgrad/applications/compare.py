@@ -32,7 +32,10 @@ def compare_methods(
     execution: Execution,
     directions: Directions | None = None,
 ) -> dict[str, Any]:
-    """The slopes along an array's `directions` stand in place of its components."""
+    """A report with a row for each method under each gradient.
+
+    The slopes along an array's `directions` stand in place of its components.
+    """
     quiet = replace(execution, progress=None, interruptible=False)
     trial = _Trial(request, samples, seed, quiet, directions or {})
     with study.locating():
@@ -62,15 +65,17 @@ def compare_methods(
 def entries_of(
     study: Study, output: str, wrt: sp.Symbol, request: Request
 ) -> Iterator[tuple[str, Entry | Refusal]]:
-    """A hybrid is listed only where it differs from both of its parts."""
+    """Each method's entry or refusal. A hybrid is listed only if it differs from both its parts."""
     seen: dict[str, Entry] = {}
     for method in METHODS:
         entry = study.analysis.entry(output, wrt, method, request.options)
         if isinstance(entry, Entry):
             parts = [seen[part].content for part in method.split("+") if part in seen]
             seen[method] = entry
-        news = entry.content not in parts if isinstance(entry, Entry) else entry.failed
-        if "+" not in method or news:
+            differs = entry.content not in parts
+        else:
+            differs = entry.failed
+        if "+" not in method or differs:
             yield method, entry
 
 
@@ -88,7 +93,11 @@ class _Trial:
         """What a small model's arrays refuse is tried on them written out, as an estimate does."""
         rows = self.rows(study, wrt, entry)
         settled = all(row["applies"] or row.get("failed") for row in rows.values())
-        if settled or wrt in self.directions or not (study.was_written_out and study.written_out):
+        if (
+            settled
+            or wrt in self.directions
+            or not (study.fits_first_release and study.written_out)
+        ):
             return rows
         scalars = study.written_out
         for symbol in [symbol for symbol in scalars.model.parameters if symbol.name in rows]:
@@ -97,7 +106,7 @@ class _Trial:
         return rows
 
     def rows(self, study: Study, wrt: sp.Symbol, entry: Entry | Refusal) -> Rows:
-        """The seconds are those of the whole array."""
+        """Run one entry. Each component's row has the seconds of the whole array."""
         names = self.directions.get(wrt) or components_of(wrt)
         if isinstance(entry, Refusal):
             row = {"applies": False, "reason": entry.reason}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from symgrad.applications.reference import best_reference
-from symgrad.applications.reweighting import at_reference, tidied
+from symgrad.applications.reweighting import at_reference, with_effective_sizes
 from symgrad.emit.model_module import Program
 from symgrad.errors import InputError, located
 from symgrad.formula.algebra.exclusive import exclusive
@@ -55,7 +55,11 @@ class Estimation:
         return self.finished(report)
 
     def finished(self, report: dict[str, Any]) -> dict[str, Any]:
-        return tidied(report, report["samples"], self.reference) if self.reference else report
+        return (
+            with_effective_sizes(report, report["samples"], self.reference)
+            if self.reference
+            else report
+        )
 
 
 def _resolved(study: Study, request: Request, reference: Reference) -> dict[str, float]:

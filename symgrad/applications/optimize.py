@@ -76,7 +76,7 @@ class _Search:
         return self.read(self.report(point, samples, stream))
 
     def read(self, report: Mapping[str, Any]) -> tuple[Array, Array]:
-        """Of the objective to minimise, in the unit box, with its standard error."""
+        """The gradient of the objective to minimise, in the unit box, with its standard error."""
         (output,) = report["outputs"].values()
         entries = [output["gradient"][name] for name in self.names]
         slope, error = (
@@ -90,6 +90,7 @@ class _Search:
             self.execution.progress(len(self.path) / (SEARCH_STEPS + AVERAGED_STEPS + 20))
 
     def approach(self, samples: int) -> None:
+        """Step against the gradient's sign. A step shrinks when that flips, and else grows."""
         lengths, before = np.full(len(self.names), 0.1), np.zeros(len(self.names))
         for _ in range(SEARCH_STEPS):
             signs = np.sign(self.slope(self.path[-1], samples, len(self.path))[0])
@@ -98,7 +99,7 @@ class _Search:
             before = signs
 
     def curvature(self, point: Array, samples: int) -> Array:
-        """From differences of the gradient on common samples, made positive definite."""
+        """The Hessian, from differences of the gradient on common samples, made definite."""
         columns = []
         wander = np.std(self.path[-SEARCH_STEPS // 4 :], axis=0)
         scale = np.abs(self.low + self.width * point) / self.width
@@ -115,6 +116,7 @@ class _Search:
         return vectors * values @ vectors.T
 
     def average(self, curvature: Array, samples: int) -> None:
+        """The steps whose points are averaged: x -= inverse(curvature) * gradient / n^0.6."""
         for count in range(1, AVERAGED_STEPS + 1):
             slope = self.slope(self.path[-1], samples, len(self.path))[0]
             step = _newton(curvature, self.path[-1], slope) / count**0.6
@@ -142,27 +144,29 @@ def run_optimization(
     execution: Execution,
 ) -> dict[str, Any]:
     with study.locating(), own_errors():
-        samples, seed = (
-            whole_number("samples", samples, FEWEST_SAMPLES),
-            whole_number("seed", seed, 0),
-        )
+        samples = whole_number("samples", samples, FEWEST_SAMPLES)
+        seed = whole_number("seed", seed, 0)
         limits, outputs = read_bounds(bounds, study), targets(study.model, request)[0]
         if len(outputs) != 1:
             raise InputError(f"choose the output to optimise with --output: {', '.join(outputs)}.")
     search = _Search(study, request, limits, -1 if maximize else 1, seed, execution)
     curvature = None
     endings = [KeyboardInterrupt] if execution.interruptible else []
+    # An eighth of the samples each for the search, the curvature and the last estimate.
     with contextlib.suppress(*endings):
         search.approach(samples // (8 * SEARCH_STEPS))
         search.path.append(np.mean(search.path[-SEARCH_STEPS // 6 :], axis=0))
         found = search.curvature(search.path[-1], samples // (16 * len(limits)))
         search.average(found, samples * 5 // (8 * AVERAGED_STEPS))
         curvature = found
-    averaged = (
-        search.path[-AVERAGED_STEPS * 5 // 6 :] if curvature is not None else search.path[-1:]
-    )
-    point = np.mean(averaged, axis=0)
-    report = search.report(point, samples // (8 if curvature is not None else 200), 0)
+    if curvature is None:  # Interrupted.
+        point, final_samples = search.path[-1], samples // 200
+    else:
+        point, final_samples = (
+            np.mean(search.path[-AVERAGED_STEPS * 5 // 6 :], axis=0),
+            samples // 8,
+        )
+    report = search.report(point, final_samples, 0)
     verdict = _verdict(search, report, point, curvature)
     return (
         report
@@ -177,7 +181,7 @@ def run_optimization(
 
 
 def _verdict(
-    search: _Search, report: Mapping[str, Any], point: Array, curvature: Array
+    search: _Search, report: Mapping[str, Any], point: Array, curvature: Array | None
 ) -> dict[str, Any]:
     if curvature is None:
         return {

@@ -2,10 +2,12 @@
 
 With F(z) = P(Z <= z), the quantile's error is that of F divided by the density dF/dz, and its
 gradient is -(dF/dtheta)/(dF/dz). Both slopes of F are estimated without bias on the same samples.
+At the level p with quantile q, CVaR = q + E[max(Z - q, 0)]/(1 - p). That is stationary in q, so its
+gradient is that of the expectation with q held, over 1 - p.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -146,9 +148,14 @@ class Quantiles:
         def entry(value: float, influence: Array) -> dict[str, Any]:
             return with_interval(value, centre.stderr(influence), centre.size, confidence)
 
-        def gradient(output: str, formula: Any, influence: Any) -> dict[str, Any]:
+        def gradient(
+            output: str,
+            formula: Callable[["_Measured", str], float],
+            influence: Callable[[str], Array],
+        ) -> dict[str, Any]:
             found = {}
             for name in self.wrt:
+                # The formula's slope in z, through which the quantile's own error enters.
                 drift = np.nan_to_num((formula(beside[1], name) - formula(beside[0], name)) / gap)
                 found[name] = entry(formula(centre, name), influence(name) + drift * shift)
                 used = [centre.readings[output, name], centre.readings[_CDF, LEVEL.name]]
@@ -205,6 +212,7 @@ class _Measured:
         return self.total.moments[self.readings[output, parameter].columns[0]].mean
 
     def unit(self, output: str, parameter: str = "") -> Array:
+        """The weights that pick one column, from which linear combinations are built."""
         return 1.0 * (
             np.arange(len(self.total.moments)) == self.readings[output, parameter].columns[0]
         )

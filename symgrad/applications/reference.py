@@ -22,7 +22,7 @@ from symgrad.models.draws import support
 from symgrad.models.entries import Analysis
 from symgrad.models.estimators import Options
 from symgrad.models.records import expectation_of
-from symgrad.models.reweighted import in_laws, is_exponential_family, reweighted, twin
+from symgrad.models.reweighted import in_laws, is_exponential_family, reweighted, role_symbol
 from symgrad.run.compiled import Compiled, Execution
 
 _SEARCH_STREAM = 2**64  # Added to the seed, so that the search shares no draw with the estimate.
@@ -58,7 +58,9 @@ def best_reference(
     def measure(name: str, drawn: Any, trial: Any, size: int, round_: int) -> float:
         pairs = (("reference", drawn), ("trial", trial))
         values = {
-            twin(p, role).name: v for role, at in pairs for p, v in zip(symbols, at, strict=True)
+            role_symbol(p, role).name: v
+            for role, at in pairs
+            for p, v in zip(symbols, at, strict=True)
         }
         try:
             report = compiled.run(values, size, seed + _SEARCH_STREAM + round_, Execution())
@@ -67,7 +69,7 @@ def best_reference(
         return report["outputs"][name]["value"]
 
     start = np.array([model.parameters[p] for p in symbols])
-    tries = _ever_further(start)
+    tries = _widening_trials(start)
     best = next(
         (
             at
@@ -103,7 +105,7 @@ def best_reference(
     }
 
 
-def _ever_further(start: Any) -> Iterator[Any]:
+def _widening_trials(start: Any) -> Iterator[Any]:
     """A rare event must first be seen: try each parameter further and further out."""
     yield start
     for power in np.arange(-1, 12, 0.5):

@@ -65,7 +65,9 @@ def at_reference(
     return Analysis(replace(found.model, outputs=weighted, ratio=ratio), conditions=False), request
 
 
-def tidied(report: dict[str, Any], size: int, reference: Mapping[str, float]) -> dict[str, Any]:
+def with_effective_sizes(
+    report: dict[str, Any], size: int, reference: Mapping[str, float]
+) -> dict[str, Any]:
     """Turn the unlisted outputs into effective sample sizes."""
     outputs = report["outputs"]
     share = outputs.pop(_SHARE)["value"]

@@ -21,6 +21,7 @@ from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.draws import drawn
 from symgrad.models.nodes import FamilyCall, PythonCall, Random, root, sign_change
 from symgrad.models.reading.declared_values import with_settings
+from symgrad.models.records import descendants
 from symgrad.run.compiled import Compiled, Execution, own_errors
 from symgrad.run.planning import Request, selected
 from symgrad.run.study import Study
@@ -65,7 +66,8 @@ def run_sweep(
         study = study.with_tables(with_settings(study.tables, {name: sorted(grid)[len(grid) // 2]}))
     estimation, reports = Estimation(study, request, reference), list[dict[str, Any]]()
     with study.locating(), own_errors():
-        whole_number("samples", samples, 2), whole_number("seed", seed, 0)
+        whole_number("samples", samples, 2)
+        whole_number("seed", seed, 0)
         try:
             for compiled, run in groupby(
                 grid, lambda value: estimation.runner.covering({name: value})[0]
@@ -173,9 +175,7 @@ def _broadcasts(program: Program, name: str) -> bool:
         branches = any(change.branches for e in estimators for change in e.changes)
         if process.steady or branches or symbol in symbols_of_all(paths):
             return False
-    moving = {symbol}
-    for variable in model.variables:
-        moving |= {variable.symbol} if moving & symbols_of_all(variable.args) else set()
+    moving = {symbol, *descendants(model.variables, symbol)}
     formulas = [
         *map(drawn, model.variables),
         *(e for x in estimators for e in (x.term, *x.controls)),
@@ -187,11 +187,20 @@ def _broadcasts(program: Program, name: str) -> bool:
 def _is_scalar_only(node: sp.Expr, moving: set[sp.Symbol]) -> bool:
     if isinstance(node, FamilyCall):  # These may be tabulated, for one set of arguments at a time.
         tabulated = not node.function.startswith(("pdf", "logpdf", "weight"))
-        return tabulated and bool(
-            moving & symbols_of_all(node.args[not node.function.startswith("hahn") :])
-        )
+        # The first argument is x or a level, but for the Hahn-Jordan split.
+        args = node.args if node.function.startswith("hahn") else node.args[1:]
+        return tabulated and bool(moving & symbols_of_all(args))
     scalar_only = isinstance(node, Random | PythonCall | root | sign_change)
     return scalar_only and bool(moving & symbols_in(node))
+
+
+def _with_places(found: Sequence[tuple[float, str]], name: str, points: int) -> str:
+    """One warning for all the values that gave it, which says where unless all `points` did."""
+    value, warning = found[0]
+    if len(found) >= points:
+        return warning
+    others = f" and {len(found) - 1} more" if len(found) > 1 else ""
+    return f"{warning} (at {name} = {value:g}{others})"
 
 
 def _joined(
@@ -212,16 +221,7 @@ def _joined(
         points.append({"parameters": {name: value}, "outputs": report["outputs"], **extras})
         for warning in report["warnings"]:
             warnings.setdefault(re.sub(r"\b\d+\b", "", warning), []).append((value, warning))
-    listed = [
-        found[0][1]
-        + (
-            f" (at {name} = {found[0][0]:g}"
-            + (f" and {len(found) - 1} more" if len(found) > 1 else "")
-            + ")"
-        )
-        * (len(found) < len(grid))
-        for found in warnings.values()
-    ]
+    listed = [_with_places(found, name, len(grid)) for found in warnings.values()]
     last = {
         key: value
         for key, value in reports[-1].items()

@@ -31,11 +31,12 @@ def gradient_terms(
 
 
 def gradient_of(expr: sp.Expr, speed: sp.Symbol, fixed: Collection[sp.Symbol]) -> sp.Expr:
+    """The coefficients of `speed` in a scalar formula that is linear in it."""
     return gathered_sum(gradient_terms([(expr, sp.S.One, ())], [speed], fixed).get(speed, ()))
 
 
 def gathered_sum(terms: Iterable[sp.Expr]) -> sp.Expr:
-    """With the factors that all terms share taken out, since they share a cotangent."""
+    """The sum, with the factors that all terms share, such as a cotangent, taken out."""
     total = sp.Add(*terms)
     if not total.is_Add:
         return total
@@ -134,7 +135,7 @@ def _is_test(node: sp.Expr, fixed: frozenset[sp.Symbol]) -> bool:
 
 @lru_cache(maxsize=50_000)
 def _is_finite(node: sp.Expr, fixed: frozenset[sp.Symbol]) -> bool:
-    """By its form, overflow aside."""
+    """Whether its form shows it to be finite, overflow aside."""
     if node.is_Atom or isinstance(node, Comparison):
         return True
     if symbols_in(node) <= fixed and not holds(node, Random):

@@ -22,7 +22,10 @@ _LEVELS = np.array([0.1, 0.5, 0.9])
 
 @lru_cache(maxsize=1024)
 def keeps_density(declaration: Declaration, index: int, upper: bool) -> bool:
-    """Whether it has one with that parameter at that end, as a triangle has with its mode there."""
+    """Whether the law has a density with that parameter at that end of its domain.
+
+    A triangle has, with its mode at an end. A gamma of shape 0 has not.
+    """
     parameter = declaration.parameters[index]
     point = dict(derive_family(declaration).family.shape.domain.points[0])
     point[parameter.symbol] = evaluate(parameter.high if upper else parameter.low, point)
@@ -38,7 +41,7 @@ def keeps_density(declaration: Declaration, index: int, upper: bool) -> bool:
 
 @lru_cache(maxsize=4096)
 def _collapsing(variable: Variable) -> tuple[tuple[int, sp.Expr], ...]:
-    """The arguments, by index, that a count, a state or a switch may put on such an end."""
+    """The index and end of each argument that a count, a state or a switch may make collapse."""
     return tuple(
         (index, end)
         for index, (low, arg, high) in enumerate(domain(variable) if variable.continuous else ())
@@ -59,7 +62,7 @@ def collapsing_gaps(variable: Variable) -> list[sp.Expr]:
 
 
 def uncollapsed(variable: Variable, only: sp.Symbol | None = None) -> Variable:
-    """The same, with its arguments, or `only` one, moved off any end where it collapses.
+    """The input with its arguments, or `only` one, moved off any end where its law collapses.
 
     A family's numerical routines refuse the boundary, even where their value is not used.
     """

@@ -13,7 +13,7 @@ SHIFT = sp.Symbol("_shift", real=True)
 
 
 class GenericDirection(ArrayNode):
-    """Of a parameter. What is linear in the speeds, and is 0 along it, is almost surely 0."""
+    """An arbitrary direction in an array. A linear form that is 0 along it is almost surely 0."""
 
     routine, word = "generic_direction", "direction"
 

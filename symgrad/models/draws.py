@@ -35,6 +35,7 @@ def at_arguments(
 
 
 def call(variable: Variable, function: str, x: sp.Expr) -> sp.Expr:
+    """One of the family's generated functions, at x and the input's arguments."""
     return family_call(variable.declaration, function)(x, *variable.args)
 
 
@@ -58,7 +59,7 @@ def noises(
 
 
 def draw_of(variable: Variable) -> Draw:
-    """The family's own, unless that reads 0/0 somewhere. Its quantile function has the limit."""
+    """The family's sampler, or inversion if the sampler reads 0/0 at some arguments."""
     return _safe_draw(variable.declaration)
 
 
@@ -74,6 +75,7 @@ def _safe_draw(declaration: Declaration) -> Draw:
 
 
 def drawn(variable: Variable, draw: Draw | None = None, purpose: str = "") -> sp.Expr:
+    """The input as a formula in base noise."""
     draw = draw or draw_of(variable)
     return at_arguments(variable, draw.expr, others=noises(variable, draw, variable.args, purpose))
 

@@ -117,13 +117,13 @@ class Analysis:
         return self._knowledge[model]
 
     def along(self, parameter: sp.Symbol) -> "Analysis":
-        """That of the model with this array moved along one direction."""
+        """The analysis of the model with this array moved along one direction."""
         if parameter not in self._shifted:
             self._shifted[parameter] = Analysis(shifted(self.model, parameter))
         return self._shifted[parameter]
 
     def with_scalars(self, names: Collection[str]) -> "Analysis":
-        """That of the model in which these components of arrays are parameters of their own."""
+        """The analysis in which these components of arrays are parameters of their own."""
         key = frozenset(names)
         if key not in self._in_scalars:
             model = with_scalar_components(self.model, key)
@@ -178,6 +178,7 @@ class Analysis:
         return entry.doubted(Caution("assumed", doubt)) if objection else entry
 
     def _surviving(self, output: str, wrt: sp.Symbol, options: Options) -> Entry | None:
+        """SPA by one-step survival, if the output has a barrier that allows it."""
         if output not in self._survivals:
             facts = Facts(self.knowledge(self.model))
             self._survivals[output] = form = with_survival(self.model, output, facts)
@@ -196,11 +197,14 @@ class Analysis:
         return self._quantities[model, expr]
 
     def _carrying(self, wrt: sp.Symbol) -> ModelDeclaration:
-        """The scalar parameters share one form. An array is too dear to carry unless it moves,
-        and so is a scalar that would give each path a matrix of its own."""
+        """The form of the model for finite differences, with `wrt` in its state.
+
+        The scalar parameters share one form. An array is too costly to carry unless it moves, and
+        so is a scalar that would give each path a matrix of its own.
+        """
         matrices = (node for node in nodes(self.model.formulas) if len(shape_of(node)) == 2)
-        dear = symbols_of_all(matrices)
-        cheap = tuple(p for p in self.model.parameters if not (shape_of(p) or p in dear))
+        costly = symbols_of_all(matrices)
+        cheap = tuple(p for p in self.model.parameters if not (shape_of(p) or p in costly))
         carried = cheap if wrt in cheap else (wrt,)
         if carried not in self._forms:
             self._forms[carried] = carrying_parameters(self.model, carried)
@@ -225,7 +229,7 @@ class Analysis:
         return max(widths, default=1) > max(width_of(v.symbol) for v in self.model.variables)
 
     def doubts_about(self, output: str) -> Iterator[Caution]:
-        """Whether the output's own mean and variance exist."""
+        """Cautions that the output's own mean or variance may not exist."""
         facts = Facts(self.knowledge(self.model))
         for expr in () if self.model.process else self.model.outputs[output].quantities:
             try:

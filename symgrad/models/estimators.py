@@ -167,7 +167,7 @@ class GradientFormula:
     checks: tuple[Guard, ...] = ()
     step_checks: tuple[Guard, ...] = ()
     cautions: tuple[Caution, ...] = ()
-    may_part_later: bool = False  # Two paths a hair apart may part at any later step.
+    may_part_later: bool = False  # Two paths that are all but equal may part at any later step.
     trace: Trace | None = None  # If the run finds the jumps, by replaying whole paths.
     validity: Validity = "checked"
     # In reverse mode, the symbol for the parameter's speed. All of the above is linear in it.
@@ -175,7 +175,7 @@ class GradientFormula:
     advice: str = ""  # What to say if the run finds heavy tails.
     # The parameter values for which the analysis holds.
     box: Mapping[sp.Symbol, Interval] = field(default_factory=dict)
-    seams: tuple[sp.Expr, ...] = ()  # If it is nested: as in `ModelDeclaration`.
+    tangencies: tuple[sp.Expr, ...] = ()  # If it is nested: as in `ModelDeclaration`.
 
     def substituted(self, put: Substitution) -> "GradientFormula":
         """With other values or names for its direction, or for what it carries."""
@@ -195,5 +195,5 @@ class GradientFormula:
             carried=tuple(State(*put.of_all([s.symbol, s.start, s.next])) for s in self.carried),
             checks=checks(self.checks),
             step_checks=checks(self.step_checks),
-            seams=put.of_all(self.seams),
+            tangencies=put.of_all(self.tangencies),
         )

@@ -1,6 +1,6 @@
 """A formula's limit as one input comes up, or down, to a place.
 
-A first derivative can afford to step a hair off the place. An estimator that is differentiated
+A first derivative can afford to step just off the place. An estimator that is differentiated
 again cannot: each comparison that switches there would become a threshold that is all but 0.
 """
 
@@ -118,7 +118,7 @@ class OneSided:
             test, sides = Less(0, node.args[0]), (node.args[0], -node.args[0])
         elif isinstance(node, Extremum):
             sides, upper = (node.args[0], node.func(*node.args[1:])), isinstance(node, Maximum)
-            test = Less(*sides[:: -1 if upper else 1])
+            test = Less(*reversed(sides)) if upper else Less(*sides)
             if trend := self.facts.sign(slope_in(substitute(g, {node: _PART}), _PART)):
                 parts = [self.positive(substitute(g, {node: arg})) for arg in node.args]
                 return any_of(parts) if (trend > 0) == upper else sp.Mul(*parts)

@@ -25,11 +25,8 @@ def caller(kind: type[PythonCall]) -> Callable[..., Array]:
 
     def call(*scalars: Array) -> Array:
         arrays = np.broadcast_arrays(*scalars)
-        flat, size, keywords = (
-            [np.array(a, dtype=float).ravel() for a in arrays],
-            arrays[0].size,
-            {},
-        )
+        flat = [np.array(a, dtype=float).ravel() for a in arrays]
+        size, keywords = arrays[0].size, {}
         for key, width in function.widths.items():
             keywords[key] = flat[0] if width is None else np.stack(flat[:width], axis=-1)
             flat = flat[width or 1 :]

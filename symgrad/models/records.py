@@ -150,8 +150,9 @@ class ModelDeclaration:
     data: tuple[Data, ...] = ()
     cautions: tuple[Caution, ...] = ()  # On how it was read.
     is_gradient: bool = False  # It is another model's estimator, to be differentiated again.
-    # If so: kinks that stand for its changes of formula, whose ties are watched.
-    seams: tuple[sp.Expr, ...] = ()
+    # If so: formulas with a kink where the sides of a max or min meet with equal slopes. The second
+    # derivative may differ there, so their ties are watched.
+    tangencies: tuple[sp.Expr, ...] = ()
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -210,7 +211,7 @@ def law_arguments(variables: Iterable[Variable]) -> list[sp.Expr]:
 
 
 def ancestors(variables: Iterable[Variable], exprs: Iterable[sp.Expr]) -> tuple[Variable, ...]:
-    """Those that `exprs` depend on, directly or through laws, in order."""
+    """The variables that `exprs` depend on, directly or through laws, in order."""
     needed, found = set(symbols_of_all(exprs)), []
     for variable in reversed(list(variables)):
         if variable.symbol in needed:
@@ -220,6 +221,7 @@ def ancestors(variables: Iterable[Variable], exprs: Iterable[sp.Expr]) -> tuple[
 
 
 def descendants(variables: Iterable[Variable], symbol: sp.Symbol) -> frozenset[sp.Symbol]:
+    """The variables whose laws depend on `symbol`, directly or through others."""
     reached = {symbol}
     for variable in variables:
         if reached & symbols_of_all(variable.args):
@@ -228,7 +230,7 @@ def descendants(variables: Iterable[Variable], symbol: sp.Symbol) -> frozenset[s
 
 
 def rewritten(model: ModelDeclaration, change: Rewrite) -> ModelDeclaration:
-    """With the change made in every law and formula, but not in the checks."""
+    """The model with the change made in every law and formula, but not in the checks."""
 
     def laws(variables: Iterable[Variable]) -> tuple[Variable, ...]:
         return tuple(replace(v, args=tuple(map(change, v.args))) for v in variables)

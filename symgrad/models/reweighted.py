@@ -1,5 +1,7 @@
 """Draw the inputs at reference values of the parameters, and weight by the likelihood ratio.
 
+    E[h] at theta = E[h * f(x; theta)/f(x; reference)] at the reference
+
 Rubinstein and Shapiro, "On Optimal Choice of Reference Parameters in the Likelihood Ratio Method",
 1992.
 """
@@ -19,12 +21,13 @@ from symgrad.models.draws import call, domain, support
 from symgrad.models.records import Guard, ModelDeclaration, State, Variable, law_arguments
 
 
-def twin(symbol: sp.Symbol, role: str) -> sp.Symbol:
-    """Its name is one that no model can have."""
+def role_symbol(symbol: sp.Symbol, role: str) -> sp.Symbol:
+    """The parameter's copy in a role such as the reference. No model can have its name."""
     return sp.Symbol(f"_{role}_{symbol.name}", real=True)
 
 
 def in_laws(model: ModelDeclaration) -> list[sp.Symbol]:
+    """The parameters that enter some input's law."""
     found = symbols_of_all(law_arguments(model.variables))
     return [symbol for symbol in model.parameters if symbol in found]
 
@@ -32,7 +35,7 @@ def in_laws(model: ModelDeclaration) -> list[sp.Symbol]:
 @dataclass(frozen=True)
 class Reweighted:
     """`model` draws at the reference, and its outputs are still unweighted. `ratios` has, for each
-    role, the likelihood ratio of the parameters to their twins in that role."""
+    role, the likelihood ratio of the parameters to their copies in that role."""
 
     model: ModelDeclaration
     ratios: Mapping[str, sp.Expr]
@@ -43,11 +46,11 @@ def reweighted(
     reference: Mapping[sp.Symbol, float],
     roles: Sequence[str] = ("reference",),
 ) -> Reweighted:
-    twins = {role: Substitution({p: twin(p, role) for p in reference}) for role in roles}
-    parameters = {twin(p, role): value for role in roles for p, value in reference.items()}
+    copies = {role: Substitution({p: role_symbol(p, role) for p in reference}) for role in roles}
+    parameters = {role_symbol(p, role): value for role in roles for p, value in reference.items()}
 
     def log_ratio(variables: Sequence[Variable], role: str) -> sp.Expr:
-        moved = [(v, replace(v, args=twins[role].of_all(v.args))) for v in variables]
+        moved = [(v, replace(v, args=copies[role].of_all(v.args))) for v in variables]
         terms = (
             total(call(v, "logpdf", v.symbol) - call(w, "logpdf", v.symbol), v.shape)
             for v, w in moved
@@ -62,7 +65,7 @@ def reweighted(
         return sp.Mul(*(1 - anywhere(1 - condition) for condition in inside))
 
     def redirected(variables: Sequence[Variable]) -> tuple[Variable, ...]:
-        return tuple(_drawn_at(variable, twins[roles[0]]) for variable in variables)
+        return tuple(_drawn_at(variable, copies[roles[0]]) for variable in variables)
 
     process, inputs = model.process, model.inputs
     logs, allowed = {role: log_ratio(inputs, role) for role in roles}, possible(inputs)
@@ -88,14 +91,14 @@ def reweighted(
     return Reweighted(changed, {role: Where(allowed, sp.exp(log), 0) for role, log in logs.items()})
 
 
-def _drawn_at(variable: Variable, twins: Substitution) -> Variable:
-    other = replace(variable, args=twins.of_all(variable.args))
+def _drawn_at(variable: Variable, copies: Substitution) -> Variable:
+    other = replace(variable, args=copies.of_all(variable.args))
     if other == variable:
         return variable
     checks = [
         *variable.checks,
         *(
-            replace(c, condition=twins(c.condition), message=f"at the reference, {c.message}")
+            replace(c, condition=copies(c.condition), message=f"at the reference, {c.message}")
             for c in variable.checks
         ),
     ]

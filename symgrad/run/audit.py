@@ -1,6 +1,6 @@
 """Compare a gradient with differences of the plain output, which owe nothing to the analysis.
 
-A first look is cheap and hasty. What it suspects is tried again on many more samples, and stands
+A first comparison uses few samples. What it suspects is tried again on many more, and stands
 only if neither noise, nor the difference's own bias, nor events too rare for it can explain it.
 """
 
@@ -28,7 +28,7 @@ WIDE, NARROW, NARROWEST = 0.04, 0.01, 0.0025  # Steps, relative to the parameter
 _SUSPECT, _CERTAIN = 3.0, 5.0  # Standard errors.
 _LEAST_SHARE = 0.01  # A smaller disagreement is left alone.
 _MORE_SAMPLES = 16
-# Nanoseconds by the cost model. A dear estimator gets fewer samples.
+# Nanoseconds by the cost model. A costly estimator gets fewer samples.
 _FIRST_WORK, _MOST_WORK = 2e7, 2e9
 _FINEST = 1e-4  # Steps shrink by about this much at most, where the gradient bends across them.
 
@@ -44,21 +44,22 @@ def audit(
     for entry, difference in _differences(analysis, list(trials), options, WIDE, more).items():
         noise = math.hypot(trials[entry].stderr, difference.stderr)
         # If no sample differs at all, a narrower step would not see enough to judge by.
-        blind = difference.flagged or (difference.shaky and not difference.stderr)
-        if _differ(trials[entry], difference, _SUSPECT * noise) and not blind:
+        inconclusive = difference.flagged or (difference.unreliable and not difference.stderr)
+        if _differ(trials[entry], difference, _SUSPECT * noise) and not inconclusive:
             first = replace(trials[entry], work=max(trials[entry].work, difference.work / more))
             try:
                 complaint = _confirmed(analysis, entry, first, options)
             except (SymgradError, KeyError):  # A step leaves the domain, so nothing can be told.
                 continue
-            disputes |= {entry: complaint} if complaint else {}
+            if complaint:
+                disputes[entry] = complaint
     return disputes
 
 
 def _differences(
     analysis: Analysis, entries: Sequence[Entry], options: Options, step: float, multiple: int = 1
 ) -> dict[Entry, PilotSlope]:
-    """For those entries that have one."""
+    """A pilot of central differences, for each entry that has one."""
     options = replace(options, step=step, branches=None)
     arrays = [entry for entry in entries if shape_of(entry.wrt)]
     if arrays:  # Each is moved along one direction, in a model of its own.
@@ -94,18 +95,19 @@ def _differ(first: PilotSlope, second: PilotSlope, allowance: float) -> bool:
 def _confirmed(
     analysis: Analysis, entry: Entry, first: PilotSlope, options: Options, scale: float = 1
 ) -> str:
+    """The complaint against a suspect entry if longer runs bear it out, and else ""."""
     more = int(np.clip(_MOST_WORK / first.work, 2, _MORE_SAMPLES))
 
     def difference(step: float) -> PilotSlope:
         return _differences(analysis, [entry], options, scale * step, more)[entry]
 
-    if (narrow := difference(NARROW)).shaky:
+    if (narrow := difference(NARROW)).unreliable:
         return ""
     pilot = Pilot(analysis.model, [entry], options)
     (own,) = pilot.run(more)
     # If only the longer run sees the few samples that carry the gradient, most runs miss them.
-    own = first if own.shaky else own
-    if own.shaky and own.stderr:
+    own = first if own.unreliable else own
+    if own.unreliable and own.stderr:
         return ""
     value, shape = analysis.model.parameters[entry.wrt], shape_of(entry.wrt)
     step = scale * NARROW * (1 if shape else abs(value) or 1)
@@ -172,7 +174,7 @@ def _jump_power(pilot: Pilot, entry: Entry, options: Options, more: int) -> floa
 
 
 def _rounding(analysis: Analysis, entry: Entry, options: Options) -> float:
-    """That of the output, which a difference divides by its step."""
+    """The output's rounding error, which a difference divides by its step."""
     model = analysis.model
     size = expectation_of(Absolute(model.outputs[entry.output].quantities[0]))
     compiled = Pilot(replace(model, outputs={"size": size}), (), options).compiled

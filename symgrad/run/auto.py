@@ -17,11 +17,13 @@ from symgrad.run.pilots import Pilot, PilotSlope
 from symgrad.runtime.simulation.cautions import Caution
 
 Target = tuple[str, sp.Symbol]  # An output and a parameter.
-Refused = Mapping[tuple[str, str], frozenset[str]]  # Methods, by the names of output and parameter.
+RefusedMethods = Mapping[
+    tuple[str, str], frozenset[str]
+]  # Methods, by the names of output and parameter.
 
 
 @dataclass
-class _Contest:
+class _Choice:
     """`refused` entries failed in a run, `failed` ones in a pilot, and `disputed` ones an audit."""
 
     target: Target
@@ -31,86 +33,85 @@ class _Contest:
     thorough: bool = True  # Whether every method is tried, even once one serves.
 
     @property
-    def out(self) -> list[Entry]:
+    def excluded(self) -> list[Entry]:
         return [*self.failed, *self.refused, *self.disputed]
 
-    def winner(self, entry: Entry) -> Entry:
+    def with_audit_notes(self, entry: Entry) -> Entry:
         dropped = (f"the audit dropped {e.method}, which {why}" for e, why in self.disputed.items())
         cautions = (*entry.cautions, *(Caution("audit", text) for text in dropped))
         return replace(entry, cautions=cautions) if self.disputed else entry
 
     def last_resort(self) -> Entry:
-        """A failed one may serve at other values or without a pilot's budget, or else say why."""
+        """With no candidate left: a disputed entry, marked, or one whose run will say why not."""
         for entry, why in self.disputed.items():
             return entry.doubted(
                 Caution("undecided", f"validity is undecided: in the audit {entry.method} {why}")
             )
-        return self.out[0]
+        return self.excluded[0]
 
 
 def choose(
     analysis: Analysis,
     wanted: Sequence[Target],
     options: Options,
-    refused: Refused,
+    refused: RefusedMethods,
     *,
     thorough: bool = True,
 ) -> list[Entry]:
-    """Unless it is `thorough`, IPA has no rival where it serves."""
+    """An entry for each target. Unless it is `thorough`, IPA is taken wherever it serves."""
     thorough = thorough and not analysis.model.has_arrays
-    contests, chosen = (
-        [_Contest(target, thorough=thorough) for target in wanted],
-        dict[Target, Entry](),
-    )
-    for contest in contests:
-        output, wrt = contest.target
+    choices = [_Choice(target, thorough=thorough) for target in wanted]
+    chosen: dict[Target, Entry] = {}
+    for choice in choices:
+        output, wrt = choice.target
         methods = (m for m in UNBIASED if m in refused.get((output, wrt.name), ()))
         entries = (analysis.entry(output, wrt, method, options) for method in methods)
-        contest.refused += [entry for entry in entries if isinstance(entry, Entry)]
+        choice.refused += [entry for entry in entries if isinstance(entry, Entry)]
     trials: dict[Entry, PilotSlope | None] = {}
-    while contests := [contest for contest in contests if contest.target not in chosen]:
-        fields = [_candidates(analysis, contest, options) for contest in contests]
+    while choices := [choice for choice in choices if choice.target not in chosen]:
+        candidates = [_candidates(analysis, choice, options) for choice in choices]
         for method in UNBIASED:
-            untried = [e for found in fields for e in _worth_a_pilot(found, trials)]
+            untried = [e for found in candidates for e in _worth_a_pilot(found, trials)]
             trials |= _tried([e for e in untried if e.method == method], analysis, options)
         leaders = {}
-        for contest, found in zip(contests, fields, strict=True):
+        for choice, found in zip(choices, candidates, strict=True):
             ran = {entry: trial for entry in found if (trial := trials.get(entry))}
-            contest.failed += [entry for entry in found if entry in trials and entry not in ran]
+            choice.failed += [entry for entry in found if entry in trials and entry not in ran]
             if not found:
-                chosen[contest.target] = contest.last_resort()
+                chosen[choice.target] = choice.last_resort()
             elif ran:
                 best = min(ran.items(), key=lambda pair: rank(*pair))
-                if contest.thorough or not best[1].cautions:
-                    leaders[best[0]] = (contest, best[1])
-                contest.thorough = True
+                if choice.thorough or not best[1].cautions:
+                    leaders[best[0]] = (choice, best[1])
+                choice.thorough = True
         disputes = audit(analysis, {entry: pair[1] for entry, pair in leaders.items()}, options)
-        for entry, (contest, _) in leaders.items():
+        for entry, (choice, _) in leaders.items():
             if entry in disputes:
-                contest.disputed[entry] = disputes[entry]
+                choice.disputed[entry] = disputes[entry]
             else:
-                chosen[contest.target] = contest.winner(entry)
+                chosen[choice.target] = choice.with_audit_notes(entry)
     return [chosen[target] for target in wanted]
 
 
-def _candidates(analysis: Analysis, contest: _Contest, options: Options) -> list[Entry]:
-    (output, wrt), out = contest.target, contest.out
+def _candidates(analysis: Analysis, choice: _Choice, options: Options) -> list[Entry]:
+    """The distinct valid entries that are not yet excluded. Raises if there never was one."""
+    (output, wrt), excluded = choice.target, choice.excluded
     found: list[Entry] = []
     reasons = {}
     for method in UNBIASED:
-        if not contest.thorough and any(entry.method == "ipa" for entry in found):
+        if not choice.thorough and any(entry.method == "ipa" for entry in found):
             break  # A derivative along the path is seldom beaten.
-        if method == "glr" and _seems_hopeless(analysis, contest, options):
+        if method == "glr" and _skips_glr(analysis, choice, options):
             continue
         if any(entry.method == "ipa" for entry in found) and method not in ("score", "mvd"):
             continue  # With no moving threshold and no discrete law, the others are IPA again.
-        served = not contest.thorough and any(entry.method == "glr" for entry in found)
+        served = not choice.thorough and any(entry.method == "glr" for entry in found)
         if method == "spa" and served and analysis.compares_pairs(output):
             continue  # SPA would search for one of very many thresholds in each sample.
         entry = analysis.entry(output, wrt, method, options)
         if isinstance(entry, Refusal):
             reasons[method] = entry
-        elif any(entry.content == other.content for other in out):
+        elif any(entry.content == other.content for other in excluded):
             continue
         elif entry.is_zero and not entry.cautions:
             return [entry]
@@ -119,9 +120,11 @@ def _candidates(analysis: Analysis, contest: _Contest, options: Options) -> list
             same = [other for other in found if other.content == entry.content]
             if "+" in method and same and same[0].method in ("glr", "spa"):
                 found[found.index(same[0])] = entry
-            found += [] if same else [entry]
-    if not found and not out:
-        listed = "".join(f"\n  {method}: {reasons[method].reason}." for method in UNBIASED[:5])
+            if not same:
+                found.append(entry)
+    if not found and not excluded:
+        pure = (method for method in UNBIASED if "+" not in method)
+        listed = "".join(f"\n  {method}: {reasons[method].reason}." for method in pure)
         beyond = any(refusal.kind == "beyond arrays" for refusal in reasons.values())
         raise (BeyondArraysError if beyond else NotApplicableError)(
             f"no unbiased method applies to {output} in {wrt}.{listed}\nfd gives a biased estimate."
@@ -135,7 +138,7 @@ def _worth_a_pilot(
     """Replays cost dozens of paths a sample, and do not repay that beside a precise method."""
     served = any(
         (trial := trials.get(entry))
-        and not (trial.cautions or trial.shaky)
+        and not (trial.cautions or trial.unreliable)
         and trial.noise < abs(trial.value) / 10
         for entry in found
     )
@@ -143,11 +146,11 @@ def _worth_a_pilot(
     return [e for e in untried if not (served and any(part.trace for part in e.estimators))]
 
 
-def _seems_hopeless(analysis: Analysis, contest: _Contest, options: Options) -> bool:
+def _skips_glr(analysis: Analysis, choice: _Choice, options: Options) -> bool:
     """GLR is the dearest to derive. In a process it is passed over if SPA applies, and GLR has
     been refused for this output in the first parameter that needed either."""
-    output, wrt = contest.target
-    if analysis.model.process is None or contest.out:
+    output, wrt = choice.target
+    if analysis.model.process is None or choice.excluded:
         return False
     earlier = takewhile(lambda parameter: parameter != wrt, analysis.model.parameters)
     needing = (p for p in earlier if isinstance(analysis.entry(output, p, "ipa", options), Refusal))
@@ -161,7 +164,7 @@ def _seems_hopeless(analysis: Analysis, contest: _Contest, options: Options) -> 
 def _tried(
     entries: Sequence[Entry], analysis: Analysis, options: Options
 ) -> dict[Entry, PilotSlope | None]:
-    """None for an entry that its pilot refuses."""
+    """Each entry's pilot, or None if that refuses it."""
     if not entries:
         return {}
     try:
@@ -182,7 +185,10 @@ def _require_stable(analysis: Analysis, options: Options) -> None:
 
 
 def rank(entry: Entry, trial: PilotSlope) -> tuple[float, ...]:
-    """Estimators that are not finite come last, and those that cannot be trusted just before."""
+    """A key for sorting, the best first: variance times cost, and ten times that for each doubt.
+
+    Estimators that are not finite come last, and those that cannot be trusted just before.
+    """
     doubts = sum(caution.kind != "assumed" for caution in trial.cautions)
     unseen = any(caution.kind == "few terms" for caution in trial.cautions)
     undecided = any(estimator.validity == "undecided" for estimator in entry.estimators)

@@ -15,7 +15,7 @@ from symgrad.models.entries import Analysis, Entry, refusing
 from symgrad.models.estimators import GradientFormula, Options
 from symgrad.models.records import Guard
 from symgrad.models.second_order.gradient_model import GradientModel, gradient_model
-from symgrad.run.auto import Refused, choose, rank
+from symgrad.run.auto import RefusedMethods, choose, rank
 from symgrad.run.pilots import Pilot, PilotSlope
 from symgrad.runtime.simulation.cautions import Caution
 
@@ -42,6 +42,7 @@ class _Nested:
     analysis: Analysis
 
 
+# Each first derivative as a model, which all the second derivatives in its row share.
 _NESTED: "WeakKeyDictionary[Entry, _Nested | Refusal]" = WeakKeyDictionary()
 
 
@@ -51,7 +52,7 @@ def second_derivative(
     pair: tuple[sp.Symbol, ...],
     method: str,
     options: Options,
-    refused: Refused,
+    refused: RefusedMethods,
 ) -> SecondDerivative:
     """`auto` passes over the methods that a run has `refused`."""
     return _Search(analysis, output, pair, options, refused).best(method)
@@ -64,7 +65,7 @@ class _Search:
         output: str,
         pair: tuple[sp.Symbol, ...],
         options: Options,
-        refused: Refused,
+        refused: RefusedMethods,
     ) -> None:
         self.analysis, self.output, self.pair = analysis, output, pair
         self.options, self.refused = options, refused
@@ -173,7 +174,7 @@ def _nested(first: Entry, analysis: Analysis, options: Options) -> _Nested | Ref
     except SymgradError as error:
         return Refusal(str(error).rstrip("."))
     allowance = _DISAGREEMENT * math.hypot(own.stderr, stderr) + abs(own.value) / 100
-    if stderr and not own.shaky and abs(value - own.value) > allowance:
+    if stderr and not own.unreliable and abs(value - own.value) > allowance:
         return Refusal(f"as a model it gave {value:.4g}, and not {own.value:.4g}", "failed")
     return _Nested(gradient, Analysis(gradient.model))
 

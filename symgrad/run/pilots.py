@@ -26,12 +26,12 @@ _PILOT_SAMPLES = {"static": 16_384, "paths": 4096, "steady": 200_000}
 _PILOT_STEPS, _PILOT_NUMBERS = 2_000_000, 1 << 19
 _BRANCH_WORK = 4e8  # A method whose branches cost more than this in the pilot has lost.
 _OVERHEAD = 3.0  # Of a column's moments, or of a step's bookkeeping.
-_REPLAYS = 45
+_REPLAYS = 45  # Paths that a traced estimator replays for each sample.
 
 
 @dataclass(frozen=True)
 class PilotSlope:
-    """A gradient as a pilot found it. It is `shaky` if its error bar cannot be trusted.
+    """A gradient as a pilot found it. It is `unreliable` if its error bar cannot be trusted.
 
     For an array that is the slope along the generic direction, and `noise` is the norm of all the
     components' standard errors.
@@ -40,7 +40,7 @@ class PilotSlope:
     value: float
     stderr: float
     noise: float
-    shaky: bool
+    unreliable: bool
     cautions: tuple[Caution, ...]
     work: float
     paths: int
@@ -106,7 +106,7 @@ class Pilot:
         return [np.ravel(multiples[column]).tolist() if multiples else [] for column in columns]
 
     def means(self) -> list[tuple[float, float]]:
-        """Of the outputs, with their standard errors."""
+        """The outputs' means, with their standard errors."""
         report = self.compiled.run(None, pilot_size(self.model), PILOT_SEED + 1, Execution())
         return [(output["value"], output["stderr"]) for output in report["outputs"].values()]
 
@@ -127,6 +127,7 @@ def pilot_size(model: ModelDeclaration) -> int:
 
 
 def _work(entry: Entry, samples: int, steps: float, branch_steps: float) -> float:
+    """Nanoseconds by the cost model, for this many samples, steps and steps of branches."""
     model, estimators = entry.model, entry.estimators
     fixed = {*model.parameters, HORIZON, WARM_UP}
     once = [*map(drawn, model.inputs), *model.outputs[entry.output].quantities]

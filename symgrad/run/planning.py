@@ -16,7 +16,7 @@ from symgrad.models.entries import Analysis
 from symgrad.models.estimators import Options
 from symgrad.models.methods.assembly import METHODS
 from symgrad.models.records import ModelDeclaration
-from symgrad.run.auto import Refused, choose
+from symgrad.run.auto import RefusedMethods, choose
 from symgrad.run.hessians import MOST_PARAMETERS, second_derivative
 from symgrad.runtime.arrays.components import component_names
 from symgrad.runtime.laws.gradient import unescaped
@@ -86,7 +86,7 @@ def method_named(name: object) -> str:
 
 
 def selected(kind: str, asked: Names, known: Iterable[str]) -> list[str]:
-    """In the order declared. A vector's name stands for all its components."""
+    """The known names that are asked for, in their order. A vector's stands for its components."""
     known = dict.fromkeys(known)
     if asked is None:
         return list(known)
@@ -113,7 +113,7 @@ def components_of(parameter: sp.Symbol) -> list[str]:
 
 
 def wanted_components(model: ModelDeclaration, request: Request) -> tuple[str, ...] | None:
-    """None unless only a part of some array is asked for."""
+    """The components that are asked for, or None if no array is asked for only in part."""
     names = selected("parameter", request.wrt, model.values)
     whole = sum(len(components_of(p)) for p in targets(model, request)[1])
     return None if len(names) == whole else tuple(names)
@@ -128,7 +128,7 @@ def targets(model: ModelDeclaration, request: Request) -> tuple[list[str], list[
     return outputs, [p for p in model.parameters if not names.isdisjoint(components_of(p))]
 
 
-def plan(analysis: Analysis, request: Request, refused: Refused | None = None) -> Program:
+def plan(analysis: Analysis, request: Request, refused: RefusedMethods | None = None) -> Program:
     """`auto` passes over the methods that a run has `refused`."""
     model, options, method = analysis.model, request.options, method_named(request.method)
     outputs, parameters = targets(model, request)

@@ -22,7 +22,7 @@ class Slope(NamedTuple):
 
 
 class Projections:
-    """Adds rows for them to the `jobs`, which are then to be run."""
+    """Adds a row for each direction to the `jobs`, which are then to be run."""
 
     def __init__(
         self, compiled: Compiled, jobs: Sequence[Job], directions: Mapping[Entry, Sequence[Array]]
@@ -48,7 +48,7 @@ class Projections:
 
     @np.errstate(all="ignore")
     def of_formula(self, entry: Entry, direction: Array, total: Any, values: Any) -> Slope:
-        """By the delta method."""
+        """The slope of a function of expectations, with its error by the delta method."""
         value, influence = 0.0, np.zeros(len(total.moments))
         for reading, weight in zip(self.compiled.readings_of(entry), direction, strict=True):
             means = (total.moments[column].mean for column in reading.columns)

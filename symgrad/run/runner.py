@@ -10,7 +10,7 @@ from symgrad.errors import NotApplicableError, SymgradError
 from symgrad.formula.algebra.exclusive import exclusive
 from symgrad.models.entries import Analysis, Entry
 from symgrad.models.records import ModelDeclaration
-from symgrad.run.auto import Refused
+from symgrad.run.auto import RefusedMethods
 from symgrad.run.compiled import Compiled, Execution
 from symgrad.run.planning import Request, method_named, plan
 from symgrad.run.study import Values
@@ -18,7 +18,7 @@ from symgrad.runtime.arrays.components import gathered
 
 T = TypeVar("T")
 _MOST_KEPT = 16
-_FIRST_LOOK = 1 << 17
+_FIRST_LOOK = 1 << 17  # Samples of the short run that looks for the entries at fault.
 
 
 @dataclass
@@ -43,7 +43,7 @@ class Runner:
         self.derived = [_Derived(analysis)]
         self._compiled(self.derived[0], {})
 
-    def _compiled(self, derived: _Derived, refused: Refused) -> Compiled:
+    def _compiled(self, derived: _Derived, refused: RefusedMethods) -> Compiled:
         key: frozenset[object] = frozenset(refused.items())
         if key not in derived.programs:
             with exclusive():
@@ -52,8 +52,9 @@ class Runner:
         return derived.programs[key]
 
     def covering(
-        self, params: Values, refused: Refused | None = None
+        self, params: Values, refused: RefusedMethods | None = None
     ) -> tuple[Compiled, dict[str, float]]:
+        """A program whose analysis holds at these parameters, and the values of all of them."""
         values, refused = {**self.defaults, **params}, refused or {}
         for derived in tuple(self.derived):  # Another thread may add to it.
             compiled = self._compiled(derived, refused)
@@ -105,7 +106,7 @@ class Runner:
 
 def _culprits(program: Program, values: Values, samples: int, seed: int) -> list[Entry]:
     """The entries that fail on their own, if the outputs alone do not. Most fail soon."""
-    long = isinstance(samples, Real) and samples > _FIRST_LOOK  # It may be what was at fault.
+    long = isinstance(samples, Real) and samples > _FIRST_LOOK  # It may be no number at all.
     for size in (_FIRST_LOOK, samples) if long else (samples,):
         if not _runs(replace(program, entries=()), values, size, seed):
             break

@@ -1,4 +1,4 @@
-"""A model with what has been derived for it, and estimators that follow its parameters."""
+"""A model with its tables, what has been derived for it, and its form in scalars."""
 
 import sys
 from collections.abc import Callable, Mapping
@@ -30,7 +30,7 @@ Values = Mapping[str, float]
 
 
 class Study:
-    """`source` names it in messages."""
+    """A model as read from its `tables`. `source` names it in messages."""
 
     @exclusive()
     def __init__(
@@ -79,7 +79,7 @@ class Study:
         return None
 
     @cached_property
-    def was_written_out(self) -> bool:
+    def fits_first_release(self) -> bool:
         """Whether it is small, and in the first release's language, which had only scalars."""
         if max(components_in(self.model)) <= SMALL:
             with suppress(InputError):
@@ -96,7 +96,9 @@ class Study:
         except NotApplicableError as error:
             with exclusive():
                 guarded = in_run and max(components_in(self.model)) <= SMALL
-                worthwhile = isinstance(error, BeyondArraysError) or guarded or self.was_written_out
+                worthwhile = (
+                    isinstance(error, BeyondArraysError) or guarded or self.fits_first_release
+                )
                 if not (worthwhile and self.written_out):
                     raise
         return work(self.written_out)

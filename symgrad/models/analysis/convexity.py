@@ -21,7 +21,7 @@ from symgrad.models.draws import at_arguments
 from symgrad.models.nodes import root
 from symgrad.models.records import ModelDeclaration, Variable
 
-Shape = frozenset[int]  # Holds 1 if convex, and -1 if concave.
+Curvature = frozenset[int]  # Holds 1 if convex, and -1 if concave.
 AFFINE, NEITHER = frozenset({1, -1}), frozenset[int]()
 
 
@@ -39,8 +39,8 @@ def consistency_objection(
     inner = [state for state in states if state not in totals]
     objection = ""
     for sense in (1, -1):
-        shapes = _Shapes(model, wrt, {state.symbol for state in inner}, sense, facts)
-        bad = [s for s in inner if sense not in shapes(s.start) & shapes(s.next)]
+        curvatures = _Curvatures(model, wrt, {state.symbol for state in inner}, sense, facts)
+        bad = [s for s in inner if sense not in curvatures(s.start) & curvatures(s.next)]
         if bad:
             objection = objection or (
                 f"the update of {bad[0].symbol} is not shown to be convex or concave in {wrt}, and "
@@ -50,7 +50,7 @@ def consistency_objection(
         # The result carries over to any sum of terms that are each convex or concave.
         updates = {state.next: state.symbol for state in inner}
         terms = [t for s in totals for t in sp.Add.make_args(_averaged(s.next - s.symbol))]
-        if all(shapes(term) or shapes(substitute(term, updates)) for term in terms):
+        if all(curvatures(term) or curvatures(substitute(term, updates)) for term in terms):
             return ""
         objection = f"the quantity averaged is not shown to be convex or concave in {wrt}"
     return objection
@@ -60,7 +60,7 @@ def _averaged(increment: sp.Expr) -> sp.Expr:
     return increment.args[1] if isinstance(increment, Where) else increment
 
 
-class _Shapes:
+class _Curvatures:
     """Curvature in the parameter along a path, given that the old states have that of `sense`."""
 
     def __init__(
@@ -77,7 +77,7 @@ class _Shapes:
         for _ in model.process.states:
             self.moving |= {v.symbol for v in model.variables if any(map(self.moves, v.args))}
             self.moving |= {s.symbol for s in model.process.states if self.moves(s.start + s.next)}
-        self.known: dict[sp.Expr, Shape] = {wrt: AFFINE}
+        self.known: dict[sp.Expr, Curvature] = {wrt: AFFINE}
         self.known |= {
             s: frozenset({sense}) for s in self.moving & set(states) - self.variables.keys()
         }
@@ -85,20 +85,22 @@ class _Shapes:
     def moves(self, expr: sp.Expr) -> bool:
         return bool(symbols_in(expr) & self.moving)
 
-    def __call__(self, expr: sp.Expr) -> Shape:
+    def __call__(self, expr: sp.Expr) -> Curvature:
         if expr not in self.known:
             self.known[expr] = self.of_node(expr) if self.moves(expr) else AFFINE
         return self.known[expr]
 
-    def scaled(self, shape: Shape, factor: sp.Expr) -> Shape:
-        if shape == AFFINE or self.facts.nonnegative(factor):
-            return shape
-        return frozenset(-k for k in shape) if self.facts.nonnegative(-factor) else NEITHER
+    def scaled(self, curvature: Curvature, factor: sp.Expr) -> Curvature:
+        """The curvature after multiplying by a factor, whose sign must be proved."""
+        if curvature == AFFINE or self.facts.nonnegative(factor):
+            return curvature
+        return frozenset(-k for k in curvature) if self.facts.nonnegative(-factor) else NEITHER
 
-    def curved(self, bend: sp.Expr) -> Shape:
+    def curved(self, bend: sp.Expr) -> Curvature:
+        """The curvature that a second derivative `bend` is proved to give."""
         return frozenset(k for k in (1, -1) if self.facts.nonnegative(k * bend))
 
-    def of_node(self, node: sp.Expr) -> Shape:
+    def of_node(self, node: sp.Expr) -> Curvature:
         if node in self.variables:
             return self.of_draw(self.variables[node])
         moving = [arg for arg in node.args if self.moves(arg)]
@@ -120,7 +122,7 @@ class _Shapes:
         slope, bend = (substitute(e, {inner: moving[0]}) for e in (slope, slope_in(slope, inner)))
         return self.curved(bend) & self.scaled(common, slope)
 
-    def of_draw(self, variable: Variable) -> Shape:
+    def of_draw(self, variable: Variable) -> Curvature:
         """Only locations and scales are told apart, and a rate, whose draws are convex."""
         moving = [(d, arg) for d, arg in derivatives_of(variable) if self.moves(arg)]
         if len(moving) != 1 or not isinstance(pathwise := moving[0][0].pathwise, Pathwise):
@@ -133,7 +135,7 @@ class _Shapes:
         speed, bend = (at_arguments(variable, formula) for formula in (speed, bend))
         return self.curved(bend) & self.scaled(self(arg), speed)
 
-    def of_root(self, node: sp.Expr) -> Shape:
+    def of_root(self, node: sp.Expr) -> Curvature:
         """If level(s) = inflow and the level rises, s bends against the level."""
         f, unknown = node.args[:2]
         level = sp.Add(*(term for term in sp.Add.make_args(f) if unknown in symbols_in(term)))

@@ -57,7 +57,8 @@ ANY, SAME_SIGN, SAME_SIDE_OF_ONE, DOUBLED, NEARBY, CLOSEST = range(6)
 _STEPS = Interval(1.0, math.inf, has_high=False)
 
 
-def _ladder(value: float) -> list[Interval]:
+def _nested_ranges(value: float) -> list[Interval]:
+    """The ranges around a value, one for each level from `ANY` to `CLOSEST`."""
     size = abs(value)
     if not size:
         return [REALS, *(Interval(-w, w, False, False) for w in (1e3, 1, 0.5, 0.1, 1e-9))]
@@ -67,24 +68,25 @@ def _ladder(value: float) -> list[Interval]:
     return [REALS, *(step if value > 0 else -step for step in (POSITIVE, *near))]
 
 
-def _ladder_for_all(values: Array) -> list[Interval]:
-    least, most = _ladder(float(np.min(values))), _ladder(float(np.max(values)))
-    return [union(*rungs) for rungs in zip(least, most, strict=True)]
+def _nested_ranges_of_all(values: Array) -> list[Interval]:
+    least, most = _nested_ranges(float(np.min(values))), _nested_ranges(float(np.max(values)))
+    return [union(*pair) for pair in zip(least, most, strict=True)]
 
 
 class Knowledge:
-    """What all the estimators of a model share."""
+    """What all the estimators of a model share: its probes, and bounds on its formulas."""
 
     def __init__(self, model: ModelDeclaration) -> None:
         self.model, self.probes = model, Probes(model, model.parameters)
         self.variables = {variable.symbol: variable for variable in model.variables}
         self.states = {state.symbol: state for state in model.states}
-        self.ladders = {
-            symbol: _ladder_for_all(value) for symbol, value in model.parameters.items()
+        self.parameter_ranges = {
+            symbol: _nested_ranges_of_all(value) for symbol, value in model.parameters.items()
         }
         self._ranges: dict[int, Ranges] = {}
 
     def ranges(self, level: int) -> Ranges:
+        """Bounds on formulas at every step, with each parameter in its range at `level`."""
         if level not in self._ranges:
             moving = [s for s in self.states.values() if s.symbol not in self.variables]
             ranges = self._ranges_given(level, {})
@@ -100,11 +102,11 @@ class Knowledge:
 
     def _ranges_given(self, level: int, states: dict[sp.Symbol, Interval]) -> Ranges:
         def of_leaf(leaf: sp.Expr) -> Interval:
-            if leaf in self.ladders:
-                return self.ladders[leaf][level]
+            if leaf in self.parameter_ranges:
+                return self.parameter_ranges[leaf][level]
             if leaf in self.variables:
-                whole = union(*map(ranges, support(self.variables[leaf])))
                 variable = self.variables[leaf]
+                whole = union(*map(ranges, support(variable)))
                 gaps = collapsing_gaps(variable)
                 spread = variable.continuous and all(ranges(gap).sign for gap in gaps)
                 return Interval(whole.low, whole.high, False, False) if spread else whole
@@ -130,7 +132,7 @@ class Knowledge:
         return frozenset(found)
 
     def parameters_behind(self, expr: sp.Expr) -> set[sp.Symbol]:
-        """Those on which the range of `expr` may depend."""
+        """The parameters on which the range of `expr` may depend."""
         reached, pending = set(), list(symbols_in(expr))
         while pending:
             symbol = pending.pop()
@@ -141,7 +143,7 @@ class Knowledge:
                     pending += symbols_of_all([*support(variable), *collapsing_gaps(variable)])
                 elif symbol in self.states:
                     pending += symbols_of_all([self.states[symbol].start, self.states[symbol].next])
-        return reached & self.ladders.keys()
+        return reached & self.parameter_ranges.keys()
 
     @cached_property
     def abbreviate(self) -> Substitution:
@@ -171,7 +173,7 @@ def _widened(old: Interval, new: Interval) -> Interval:
 
 
 def smooth_symbols(expr: sp.Expr) -> frozenset[sp.Symbol]:
-    """Those that occur outside comparisons and floors."""
+    """The symbols that occur outside comparisons and floors."""
     return frozenset(n for n in nodes([expr], lambda node: not jumps(node)) if n.is_Symbol)
 
 
@@ -184,20 +186,24 @@ class Facts:
 
     def __init__(self, knowledge: Knowledge) -> None:
         self.knowledge, self.probes, self.describe = knowledge, knowledge.probes, knowledge.describe
-        self.levels = dict.fromkeys(knowledge.ladders, ANY)
+        self.levels = dict.fromkeys(knowledge.parameter_ranges, ANY)
         self.cautions: list[Caution] = []
-        self.checks: list[Guard] = []
+        self.checks: list[Guard] = []  # For the run. Only `guard` makes the validity rest on one.
         self.steep: list[sp.Expr] = []  # Terms whose slope has no bound.
-        self.seams: list[sp.Expr] = []
+        self.tangencies: list[sp.Expr] = []  # As in `ModelDeclaration`.
         self.guarded = self.undecided = False  # Whether a finding rests on the run, or on nothing.
         self._spread: dict[tuple[sp.Expr, frozenset[sp.Symbol]], bool] = {}
 
     @property
     def box(self) -> dict[sp.Symbol, Interval]:
-        return {p: self.knowledge.ladders[p][level] for p, level in self.levels.items() if level}
+        return {
+            p: self.knowledge.parameter_ranges[p][level]
+            for p, level in self.levels.items()
+            if level
+        }
 
     def scratch(self) -> "Facts":
-        """For findings that are to be absorbed later, or dropped."""
+        """An empty record, for findings that are to be absorbed later, or dropped."""
         return Facts(self.knowledge)
 
     def absorb(self, other: "Facts") -> None:
@@ -205,7 +211,7 @@ class Facts:
         self.cautions += other.cautions
         self.checks += other.checks
         self.steep += other.steep
-        self.seams += other.seams
+        self.tangencies += other.tangencies
         self.guarded |= other.guarded
         self.undecided |= other.undecided
 
@@ -216,7 +222,11 @@ class Facts:
             self.checks.append(Guard(condition, message, "biased"))
 
     def watch_kink(self, tied: sp.Expr, message: str) -> None:
-        """A first derivative then has one of two slopes. A second may have neither, so it stops."""
+        """Have the run look for ties at a kink.
+
+        A first derivative then has one of two slopes, so it warns. A second may have neither, so it
+        stops.
+        """
         outcome: Literal["biased", "warning"] = (
             "biased" if self.knowledge.model.is_gradient else "warning"
         )
@@ -236,6 +246,7 @@ class Facts:
     def proves(
         self, expr: sp.Expr, claim: Callable[[Interval], object], up_to: int = CLOSEST
     ) -> bool:
+        """Whether the bounds on `expr` meet the claim. If so, `box` narrows as far as needed."""
         if not claim(self.knowledge.ranges(up_to)(expr)):
             return False
         level = next(k for k in range(up_to + 1) if claim(self.knowledge.ranges(k)(expr)))
@@ -251,11 +262,11 @@ class Facts:
         return self.proves(expr, lambda bounds: bounds.low >= 0)
 
     def is_stepwise(self, expr: sp.Expr, fixed: Collection[sp.Symbol] = ()) -> bool:
-        """Whether it takes separate values only, given those `fixed`."""
+        """Whether `expr` is piecewise constant in the continuous inputs that are not `fixed`."""
         return not (smooth_symbols(expr) & self.knowledge.continuous).difference(fixed)
 
     def never_zero(self, expr: sp.Expr) -> bool:
-        """But for an event of probability 0."""
+        """Whether `expr` is proved to be 0 with probability 0."""
         if expr.is_Mul:
             return all(map(self.never_zero, expr.args))
         return self.has_no_atoms(expr) or bool(self.sign(expr))
@@ -289,7 +300,7 @@ class Facts:
         return lead is not None and all(map(self.never_zero, scales))
 
     def has_no_atoms_anywhere(self, expr: sp.Expr, fixed: Collection[sp.Symbol]) -> bool:
-        """The same at every value of those `fixed`, and not only at almost every one.
+        """`has_no_atoms` at every value of the inputs `fixed`, and not only at almost every one.
 
         A root may pin an input just where the rest has no effect, as X = 0 does in X*Y.
         """
@@ -335,7 +346,7 @@ class Facts:
         )
 
     def _is_analytic(self, expr: sp.Expr) -> bool:
-        """In continuous inputs alone, or free of them."""
+        """Whether `expr` is smooth and holds only continuous inputs, or holds none of those."""
         variables = self.knowledge.variables
         smooth = {s for s in symbols_in(expr) if s in variables and variables[s].continuous}
         plain = symbols_in(expr) <= smooth | self.levels.keys() and not holds(

@@ -16,13 +16,13 @@ from symgrad.formula.switches import Absolute, Floor, LessEqual, Switch, jumps
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.refutation import (
     Points,
-    blurred,
+    generic_points,
     is_seen,
     looks_zero,
     magnitude,
     negligible,
     points_on,
-    scattered,
+    smoothed,
 )
 from symgrad.models.analysis.rounding import is_nonzero, size_of
 from symgrad.models.analysis.surfaces import (
@@ -57,10 +57,10 @@ def jump_across(
 
 
 def jump_at_wholes(node: Floor, exprs: Sequence[sp.Expr], facts: Facts) -> sp.Expr | None:
-    """The same for a floor, which passes from its argument less 1 to its argument."""
+    """The difference in `exprs` as a floor passes from its argument less 1 to its argument."""
     sides = [{node: node.args[0]}, {node: node.args[0] - 1}]
     touched = _touched(exprs, {node})
-    if _seen_apart(touched, sides, scattered(facts), facts):
+    if _seen_apart(touched, sides, generic_points(facts), facts):
         return None
     guard = _everywhere(_differences(touched, sides, {}), facts)
     # The guard looks between the whole numbers, where a switch such as floor(X) == 1 never shows.
@@ -113,7 +113,10 @@ def _on_surface(
     *,
     needs_spread: bool = False,
 ) -> sp.Expr | None:
-    """`refutes` is a quick look for the term, before any algebra."""
+    """Decide whether the `residuals` vanish on the zeros of all the `factors`.
+
+    `refutes` is a quick look for the term, before any algebra.
+    """
     guards = []
     for factor in factors:
         found = []
@@ -145,6 +148,7 @@ def _all(
 
 
 def _everywhere(residuals: Sequence[sp.Expr], facts: Facts) -> sp.Expr | None:
+    """Decide whether the `residuals` vanish identically."""
     if not all(residual == 0 or looks_zero(residual, facts) for residual in residuals):
         return None
     return _any_nonzero(residuals)
@@ -181,9 +185,9 @@ def _holding_jumps(
 def _seen_apart(
     exprs: Sequence[sp.Expr], sides: Sequence[Side], points: Points, facts: Facts
 ) -> bool:
-    at = blurred(facts, points)
+    at = smoothed(facts, points)
     first, *others = (
-        blurred(facts, {**points, **{node: at(value) for node, value in side.items()}})
+        smoothed(facts, {**points, **{node: at(value) for node, value in side.items()}})
         for side in sides
     )
     with np.errstate(all="ignore"):

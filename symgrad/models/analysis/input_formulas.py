@@ -75,7 +75,10 @@ def _at_draw(variable: Variable, derivatives: Derivatives, expr: sp.Expr) -> sp.
 
 
 def pathwise(variable: Variable, derivatives: Derivatives, *, in_noise: bool) -> sp.Expr:
-    """`in_noise` is quicker, but cannot be differentiated or moved to a perturbed path."""
+    """dx/dtheta in one argument of the law, at the input.
+
+    `in_noise` is quicker, but cannot be differentiated or moved to a perturbed path.
+    """
     if not has_simple_pathwise(derivatives):
         return call(uncollapsed(variable), f"pathwise_{derivatives.symbol}", variable.symbol)
     assert isinstance(derivatives.pathwise, Pathwise)
@@ -85,6 +88,7 @@ def pathwise(variable: Variable, derivatives: Derivatives, *, in_noise: bool) ->
 
 
 def score(variable: Variable, derivatives: Derivatives, *, in_noise: bool) -> sp.Expr:
+    """dlog f(x)/dtheta in one argument of the law, at the input."""
     assert isinstance(derivatives.score, Formula)
     expr = derivatives.score.expr
     if _is_simple(derivatives, expr):

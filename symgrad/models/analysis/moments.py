@@ -43,7 +43,7 @@ _NOISES = {
 
 
 class Tails:
-    """Inputs that are not `given` are drawn. Any other symbol is fixed."""
+    """The `Tail` of a formula. Inputs that are not `given` are drawn. Any other symbol is fixed."""
 
     def __init__(self, knowledge: Knowledge, given: Mapping[sp.Symbol, Tail] | None = None) -> None:
         self.knowledge, self.ranges = knowledge, knowledge.ranges(ANY)

@@ -28,7 +28,9 @@ Points = Mapping[sp.Expr, Array]
 _ENOUGH_POINTS = 3
 
 
-class Blurred(Evaluator):
+class SmoothedEvaluator(Evaluator):
+    """Evaluates formulas with a smooth function in place of each kink, jump and opaque node."""
+
     def compute(self, expr: sp.Expr) -> Array:
         if isinstance(expr, Data):
             return np.resize(generator(2).permutation(expr.values.ravel()[:4096]), self.size)
@@ -51,15 +53,15 @@ class Blurred(Evaluator):
         return super().call(expr, args)
 
 
-def scattered(facts: Facts) -> dict[sp.Expr, Array]:
-    """The probes, shaken so that no parameter, count or state has a special value."""
+def generic_points(facts: Facts) -> dict[sp.Expr, Array]:
+    """The probes, perturbed so that no parameter, count or state has a special value."""
     probes, rng = facts.probes, generator(1)
     variables = facts.knowledge.variables
     values = {}
     for symbol, whole in probes.values.items():
         value = probes.one_component(whole)
         shake = rng.uniform(0.1, 0.4, probes.size)
-        if symbol in facts.knowledge.ladders:
+        if symbol in facts.knowledge.model.parameters:
             values[symbol] = np.where(value != 0, value * (1 - shake / 4), shake / 4)
         elif symbol in variables and variables[symbol].continuous:
             values[symbol] = value
@@ -68,11 +70,12 @@ def scattered(facts: Facts) -> dict[sp.Expr, Array]:
     return values
 
 
-def blurred(facts: Facts, values: Mapping[sp.Expr, Array]) -> Blurred:
-    return Blurred(values, facts.probes.size, facts.probes.rng)
+def smoothed(facts: Facts, values: Mapping[sp.Expr, Array]) -> SmoothedEvaluator:
+    return SmoothedEvaluator(values, facts.probes.size, facts.probes.rng)
 
 
 def negligible(difference: Array, scale: Array) -> bool | None:
+    """Whether the difference is only rounding at every point. None if too few are finite."""
     difference, scale = np.broadcast_arrays(np.atleast_1d(np.abs(difference)), scale)
     usable = np.isfinite(difference) & np.isfinite(scale)
     if usable.sum() < min(_ENOUGH_POINTS, usable.size):
@@ -107,8 +110,8 @@ def magnitude(expr: sp.Expr, at: Evaluator) -> Array:
 
 def points_on(sheet: SurfaceSheet, facts: Facts) -> Iterator[Points]:
     """The probes moved onto the sheet, if enough of them reach it."""
-    values = scattered(facts)
-    there = blurred(facts, {**values, sheet.unknown: blurred(facts, values)(sheet.root)})
+    values = generic_points(facts)
+    there = smoothed(facts, {**values, sheet.unknown: smoothed(facts, values)(sheet.root)})
     real = np.abs(there(sheet.factor)) <= 1e-9 * (magnitude(sheet.factor, there) + 1e-3)
     kept = np.flatnonzero(np.broadcast_to(real, facts.probes.size))
     if kept.size >= _ENOUGH_POINTS:
@@ -120,8 +123,8 @@ def points_on(sheet: SurfaceSheet, facts: Facts) -> Iterator[Points]:
 
 
 def looks_zero(expr: sp.Expr, facts: Facts, values: Points | None = None) -> bool | None:
-    """None if it cannot be evaluated."""
-    at = blurred(facts, scattered(facts) if values is None else values)
+    """Whether `expr` is 0 but for rounding at the points. None if it cannot be evaluated."""
+    at = smoothed(facts, generic_points(facts) if values is None else values)
     return negligible(at(expr), magnitude(expr, at))
 
 

@@ -160,14 +160,17 @@ def base_of(g: sp.Expr, facts: Facts) -> sp.Expr:
 
 
 def hides_multiple_root(g: sp.Expr) -> bool:
-    """As a cube that is multiplied out does. Beside that root, its sign is lost in rounding."""
+    """Whether a sum in g has a repeated factor, as a cube that is multiplied out does.
+
+    Beside that root, the sign of g is lost in rounding.
+    """
     sums = (node for node in nodes([g]) if node.is_Add)
     factors = (f for total in sums for f in sp.Mul.make_args(_factorised(total)))
     return any(f.is_Pow and f.exp.is_Integer and f.exp > 1 and f.base.is_Add for f in factors)
 
 
 def poles_in(g: sp.Expr, facts: Facts) -> list[sp.Expr]:
-    """Those outside its own comparisons, floors and equations."""
+    """The formulas at whose zeros g has a pole, outside its comparisons, floors and equations."""
     smooth = nodes([g], lambda node: not jumps(node) and not bound_by(node))
     return list(dict.fromkeys(pole for node in smooth for pole in poles_of(node, facts)))
 
@@ -196,13 +199,12 @@ def unknowns_of(g: sp.Expr, facts: Facts) -> list[sp.Expr]:
     switches = outermost(g, lambda node: isinstance(node, Switch | Opaque))
     unknowns = [*sorted(symbols_in(g), key=str), *switches]
     varying = [unknown for unknown in unknowns if not facts.is_stepwise(unknown)]
-    return [*varying[:_MOST_UNKNOWNS], *(u for u in unknowns if u not in varying)][
-        : 2 * _MOST_UNKNOWNS
-    ]
+    ordered = [*varying[:_MOST_UNKNOWNS], *(u for u in unknowns if u not in varying)]
+    return ordered[: 2 * _MOST_UNKNOWNS]
 
 
 def sheets_in(g: sp.Expr, unknown: sp.Expr, facts: Facts) -> list[SurfaceSheet] | None:
-    """Less those that lie outside the support of the unknown."""
+    """The zeros of g in one unknown, less those outside its support. None if it is unsolved."""
     roots = roots_in(g, unknown)
     if roots is None:
         return None

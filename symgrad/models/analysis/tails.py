@@ -68,8 +68,10 @@ def growth(sizes: Sequence[float]) -> float:
 def _worst_growth(
     expr: sp.Expr, variables: Iterable[Variable], probes: Probes
 ) -> tuple[float, str]:
+    """The largest `growth` towards any end of the inputs, and where that is."""
     involved = [variable for variable in ancestors(variables, [expr]) if variable.continuous]
-    involved = involved[: _MOST_INPUTS // 2] + involved[_MOST_INPUTS // 2 :][-_MOST_INPUTS // 2 :]
+    if len(involved) > _MOST_INPUTS:
+        involved = involved[: _MOST_INPUTS // 2] + involved[-_MOST_INPUTS // 2 :]
     worst = (0.0, "")
     for group, upper in _corners(involved):
         power = growth(sizes_towards(expr, group, upper, probes)) / len(group)
@@ -89,7 +91,10 @@ def _corners(variables: Sequence[Variable]) -> Iterator[tuple[Sequence[Variable]
 def require_integrable(
     expr: sp.Expr, noun: str, variables: Iterable[Variable], facts: Facts
 ) -> None:
-    """Refuse what is seen not to be. Short of a proof, the run's test of its tails stands in."""
+    """Refuse a term that is seen to have no mean, and caution if it seems to have no variance.
+
+    Short of a proof, the run's test of its tails stands in.
+    """
     if not symbols_in(expr) & facts.knowledge.continuous:
         return
     if not facts.knowledge.model.process and Tails(facts.knowledge)(expr) < Tail.UNKNOWN:

@@ -130,7 +130,7 @@ def scaled(slope: sp.Expr, speed: sp.Expr) -> sp.Expr:
 
 def _of_extremum(node: Extremum, speeds: tuple[sp.Expr, ...]) -> sp.Expr:
     if len(speeds) == 2:
-        first, second = node.args[:: 1 if isinstance(node, Maximum) else -1]
+        first, second = node.args if isinstance(node, Maximum) else reversed(node.args)
         return Where(Less(second, first), *speeds)
     result = usual = Counter(speeds).most_common(1)[0][0]
     for arg, speed in zip(node.args, speeds, strict=True):

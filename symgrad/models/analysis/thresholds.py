@@ -32,7 +32,7 @@ _KINKS = (Extremum, Absolute, Extreme, Sorted)
 
 
 def _outside_roots(exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
-    """Leaves out the parts of an equation that hold its unknown."""
+    """The nodes of `exprs`, less the parts of an equation that hold its unknown."""
     found, inner = [], set[sp.Expr]()
     for node in nodes(exprs):
         if not isinstance(node, root) and (
@@ -77,7 +77,7 @@ def oriented(g: sp.Expr) -> tuple[sp.Expr, int]:
 
 
 def find_thresholds(exprs: Sequence[sp.Expr], facts: Facts) -> tuple[Threshold, ...]:
-    """Those across which some of `exprs` are not proved to be continuous."""
+    """The surfaces across which some of `exprs` are not proved to be continuous."""
     groups: dict[sp.Expr, dict[sp.Expr, int]] = {}
     found: list[Threshold] = []
     # A pole that is only compared is one more place where that comparison switches.
@@ -104,11 +104,12 @@ def find_thresholds(exprs: Sequence[sp.Expr], facts: Facts) -> tuple[Threshold, 
 
 
 def _value_on(node: sp.Expr, side: int) -> int:
+    """The value of a comparison or a sign where its boundary formula has the sign `side`."""
     if isinstance(node, Sign):
         return side
-    return int(
-        side == 0 if isinstance(node, Equal) else side > 0 if isinstance(node, Less) else side >= 0
-    )
+    if isinstance(node, Equal):
+        return int(side == 0)
+    return int(side > 0 if isinstance(node, Less) else side >= 0)
 
 
 def _jump(

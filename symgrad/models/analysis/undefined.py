@@ -52,7 +52,7 @@ def undefined_checks(
                 "Test the domain first, as in X > 0 and log(X) > 1"
             )
             faults = {node: any_of(map(is_nan, sides)) for node, sides in suspects.items()}
-            checks.append(Guard(_spoiled(expr, faults), message, "invalid"))
+            checks.append(Guard(_rests_on_fault(expr, faults), message, "invalid"))
     return checks
 
 
@@ -68,7 +68,7 @@ def index_checks(
                 "some samples. Indices count from 1"
             )
             if valid != 1:
-                yield Guard(_spoiled(expr, {node: anywhere(1 - valid)}), message, "invalid")
+                yield Guard(_rests_on_fault(expr, {node: anywhere(1 - valid)}), message, "invalid")
 
 
 def rounding_checks(
@@ -105,9 +105,9 @@ def is_plain(variable: Variable) -> bool:
 
 def _suspects(expr: sp.Expr, safe: set[sp.Expr]) -> dict[sp.Expr, list[sp.Expr]]:
     """The comparisons, with those of their sides that are not polynomials in `safe` symbols."""
-    tame, found = set(safe), {}
+    never_nan, found = set(safe), {}
     for node in nodes([expr]):
-        doubtful = [arg for arg in node.args if arg not in tame]
+        doubtful = [arg for arg in node.args if arg not in never_nan]
         if isinstance(node, Comparison) and doubtful and not isinstance(node, Differs):
             found[node] = doubtful
         plain = (
@@ -115,15 +115,15 @@ def _suspects(expr: sp.Expr, safe: set[sp.Expr]) -> dict[sp.Expr, list[sp.Expr]]
         )
         plain = plain or (node.is_Pow and node.exp.is_Integer and node.exp > 0)
         if node.is_number or isinstance(node, Comparison) or (plain and not doubtful):
-            tame.add(node)
+            never_nan.add(node)
     return found
 
 
-def _spoiled(expr: sp.Expr, faults: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+def _rests_on_fault(expr: sp.Expr, faults: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
     """The condition that the value of `expr` rests on a node whose fault holds."""
-    spoiled: dict[sp.Expr, sp.Expr] = {}
+    faulty: dict[sp.Expr, sp.Expr] = {}
     for node in nodes([expr]):
-        parts = [spoiled[arg] for arg in node.args]
+        parts = [faulty[arg] for arg in node.args]
         if isinstance(node, ArrayNode):
             parts = list(map(anywhere, parts))
         condition = any_of([*parts, faults.get(node, sp.S.Zero)])
@@ -135,8 +135,8 @@ def _spoiled(expr: sp.Expr, faults: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
             pairs = [pair for pair in zip(node.args, parts, strict=True) if is_condition(pair[0])]
             settled = any_of(_settles(node, arg) * (1 - own) for arg, own in pairs)
             condition *= 1 - settled
-        spoiled[node] = condition
-    return spoiled[expr]
+        faulty[node] = condition
+    return faulty[expr]
 
 
 def _settles(node: sp.Expr, condition: sp.Expr) -> sp.Expr:

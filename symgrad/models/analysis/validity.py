@@ -26,8 +26,10 @@ from symgrad.models.records import Guard
 def moving_thresholds(
     stage: Stage, tangent: Tangent, facts: Facts, *, keep_all: bool = False
 ) -> list[Threshold]:
-    """Those that are seen to move and to jump. Any other that is not proved harmless gets a guard,
-    or with `keep_all` is listed too."""
+    """The thresholds that are seen to move and to jump.
+
+    Any other that is not proved harmless gets a guard, or with `keep_all` is listed too.
+    """
     found = []
     for threshold in stage.thresholds:
         if facts.is_stepwise(threshold.g):
@@ -57,7 +59,7 @@ def refuse_moving(thresholds: Iterable[Threshold], stage: Stage, facts: Facts) -
 
 def require_continuity(stage: Stage, tangent: Tangent, facts: Facts) -> None:
     refuse_moving(moving_thresholds(stage, tangent, facts), stage, facts)
-    note_fine_points(stage, tangent, facts)
+    watch_ties_and_roots(stage, tangent, facts)
 
 
 def validity_of(estimator: GradientFormula, quantity: sp.Expr, facts: Facts) -> Validity:
@@ -78,8 +80,8 @@ def validity_of(estimator: GradientFormula, quantity: sp.Expr, facts: Facts) -> 
     return "proved" if light and not facts.guarded else "checked"
 
 
-def note_fine_points(stage: Stage, tangent: Tangent, facts: Facts) -> None:
-    """What only a run can tell, and what nothing can."""
+def watch_ties_and_roots(stage: Stage, tangent: Tangent, facts: Facts) -> None:
+    """Have the run look for ties. Doubt Python functions, and roots that may not be unique."""
     _watch_ties(stage, tangent, facts)
     note_python_functions(tangent.of_all(stage.tracked), facts)
     for node in nodes(stage.tracked):
@@ -121,7 +123,7 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                 f"{facts.describe(kink)} has ties with positive probability, so the mean has a "
                 f"kink at this value of {stage.wrt}, and its slopes on the two sides differ"
             )
-            if kink in facts.knowledge.model.seams:
+            if kink in facts.knowledge.model.tangencies:
                 message = (
                     f"the two sides of a kink touch at this value of {stage.wrt}. Move it a little"
                 )
@@ -157,7 +159,7 @@ def _ties_between_sides(kink: sp.Expr, tangent: Tangent, facts: Facts) -> Iterat
         if tangent(a) != tangent(b) and _may_be_zero(a - b, facts):
             tied, gap = Equal(a, kink) * Equal(b, kink), tangent(a) - tangent(b)
             # Sides that only touch have one slope, and may yet differ in the second derivative.
-            facts.seams.append(Absolute(Where(tied, gap, 1)))
+            facts.tangencies.append(Absolute(Where(tied, gap, 1)))
             yield tied * is_nonzero(gap)
 
 

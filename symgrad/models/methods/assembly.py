@@ -1,4 +1,10 @@
-"""Apply a method to a model: once to a static one, and to the start and the step of a process."""
+"""Apply a method to a model: once to a static one, and to the start and the step of a process.
+
+In a process the derivative of each state that moves is a state too, and so is the sum of the
+weights. With Q the quantity at the final state s,
+
+    term = dQ/dtheta + dQ/ds * ds/dtheta + Q * (the sum of the weights) + the branches
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -78,7 +84,7 @@ class Quantity:
         """Raises Refused if the method would be biased."""
         if options.nested:
             return self.derived(wrt, method, options, reverse=False)
-        reverse = shape_of(wrt) or (method != "fd" and self.sweeps_anyway)
+        reverse = shape_of(wrt) or (method != "fd" and self.needs_reverse_mode)
         if not reverse and self.would_share_branches(method, options):
             with suppress(BeyondArrays):
                 return self.shared_if_branching(
@@ -119,18 +125,19 @@ class Quantity:
             advice=advice_on_tails(found, facts),
             box=facts.box,
             direction=direction,
-            seams=tuple(dict.fromkeys(facts.seams)) if options.nested else (),
+            tangencies=tuple(dict.fromkeys(facts.tangencies)) if options.nested else (),
         )
 
     @property
-    def sweeps_anyway(self) -> bool:
-        """Then scalar parameters join the sweep, and share its branches."""
+    def needs_reverse_mode(self) -> bool:
+        """Whether arrays of parameters do. Scalars then join the sweep, and share its branches."""
         process = self.model.process
         return bool(process and not process.steady and any(map(shape_of, self.model.parameters)))
 
     def applying(
         self, name: str, method: Method, stages: Sequence[Stage], facts: Facts, options: Options
     ) -> GradientFormula:
+        """Apply the method. A threshold that a step's draws may miss is passed to earlier steps."""
         if len(stages) == 1:
             return self.for_static(stages[0], name, method, facts, options)
         start, step = stages
@@ -161,7 +168,7 @@ class Quantity:
         )
 
     def ratio_slope(self, seeds: Mapping[sp.Symbol, sp.Expr], method: str) -> list[sp.Expr]:
-        """With the draws held it has mean 0, and serves as the baseline of a reweighted score."""
+        """The likelihood ratio's slope, a control: with the draws held it is a score, of mean 0."""
         laws = symbols_of_all(law_arguments(self.model.variables))
         ratio = self.model.ratio
         held = (
@@ -178,6 +185,7 @@ class Quantity:
         return facts
 
     def term(self, change: Change) -> sp.Expr:
+        """A static model's term: tangent + quantity * weight + the branches."""
         terms = [change.tangents[0], self.expr * change.weight]
         terms += [
             total(weighted(b.weight, b.plus[0] - b.minus[0]), b.shape) for b in change.branches

@@ -1,4 +1,7 @@
-"""A steady state as a ratio over regenerative cycles, each of which is a path that stops."""
+"""A steady state as a ratio over regenerative cycles, each of which is a path that stops.
+
+long-run average of f = E[sum of f over a cycle] / E[length of a cycle]
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,7 @@
-"""Central differences with common random numbers. Biased, and there for comparison."""
+"""Central differences with common random numbers. Biased, and there for comparison.
+
+term = (h(theta + s) - h(theta - s)) / (2*s), with s = step * |theta|, or step at theta = 0
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -27,7 +27,11 @@ from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.surfaces import singular_where
 from symgrad.models.analysis.tangent import Tangent
 from symgrad.models.analysis.undefined import has_undefined, is_plain
-from symgrad.models.analysis.validity import moving_thresholds, note_fine_points, require_continuity
+from symgrad.models.analysis.validity import (
+    moving_thresholds,
+    require_continuity,
+    watch_ties_and_roots,
+)
 from symgrad.models.conditions import any_of
 from symgrad.models.estimators import BeyondArrays, Change, GlrInversion, Options, Refused, Stage
 from symgrad.models.methods.glr_ends import boundary_terms
@@ -55,14 +59,15 @@ def derive_glr(stage: Stage, facts: Facts, _: Options) -> list[Change]:
         require_continuity(stage, base, facts)
         require_regular(stage, base, facts)
         return [with_scores(stage, base, facts)]
-    note_fine_points(stage, base, facts)
+    watch_ties_and_roots(stage, base, facts)
     when = any_of(t.when for t in stage.thresholds if t in moving or t.guard is not None)
-    wanted, reasons = 1 if facts.knowledge.model.process else MOST_VARIANTS, list[Refused]()
+    wanted = 1 if facts.knowledge.model.process else MOST_VARIANTS
+    reasons: list[Refused] = []
     found = _variants(stage, base, facts, when, wanted, reasons)
     if not found:
         beyond = [reason for reason in reasons if isinstance(reason, BeyondArrays)]
         kind = BeyondArrays if any(shape_of(threshold.g) for threshold in moving) else Refused
-        raise [*beyond, *reasons, kind(f"no input can hold {moving[0].text} still")][0]
+        raise next(iter(beyond or reasons), kind(f"no input can hold {moving[0].text} still"))
     if len(found) < wanted and any(
         v.symbol in followers(stage) for v, *_ in base.held(stage.relevant)
     ):
@@ -71,15 +76,18 @@ def derive_glr(stage: Stage, facts: Facts, _: Options) -> list[Change]:
         found += [
             pair for pair in _variants(stage, loose, facts, when, 1, []) if not pair[1].cautions
         ]
-    for pair in found:
-        facts.absorb(pair[1])
-    return [pair[0] for pair in found]
+    for _variant, its_facts in found:
+        facts.absorb(its_facts)
+    return [change for change, _facts in found]
 
 
 def _variants(
     stage: Stage, base: Tangent, facts: Facts, when: sp.Expr, wanted: int, reasons: list[Refused]
 ) -> list[tuple[Change, Facts]]:
-    """Those that raise no doubt, or else the first that is valid."""
+    """Up to `wanted` valid pushes that raise no caution, or else the first that is valid.
+
+    Each refusal is added to `reasons`.
+    """
     found: dict[object, tuple[Change, Facts]] = {}
     sound: list[tuple[Change, Facts]] = []
     for g, over in _choices(stage, base, facts):
@@ -100,6 +108,7 @@ def _variants(
 
 
 def _push(stage: Stage, base: Tangent, variable: Variable) -> Tangent:
+    """The derivative in one input, with the inputs that depend on it following as in `base`."""
     return Tangent(stage.variables, {variable.symbol: sp.S.One}, base.follow)
 
 
@@ -110,11 +119,8 @@ def _choices(
     asked, at, one = facts.knowledge.model.glr, facts.probes.at, facts.probes.one_component
     by_symbol = {variable.symbol: variable for variable in stage.variables}
     named = [by_symbol[symbol] for symbol in asked.over if symbol in by_symbol]
-    for rows in (
-        [Substitution(stage.following or {}).of_all(asked.g)]
-        if asked.g
-        else candidate_maps(stage, facts)
-    ):
+    given = Substitution(stage.following or {}).of_all(asked.g)
+    for rows in [given] if given else candidate_maps(stage, facts):
         inputs = named or [
             v for v in ancestors(stage.variables, rows) if v.continuous and not v.frailty
         ]
@@ -125,7 +131,7 @@ def _choices(
         )
         if not values.size:
             continue
-        # The probe at which most entries are alive shows the rank.
+        # The probe at which most entries are nonzero shows the rank.
         columns = np.nan_to_num(values[..., np.argmax((np.abs(values) > 0).sum(axis=(0, 1)))])
         count = len(inputs)
         starts = [0] if named else [0, *range(count - 1, 0, -1)][:MOST_TRIES]
@@ -158,6 +164,8 @@ def _fitting(inputs: Sequence[Variable], rows: Sequence[sp.Expr], stage: Stage) 
 def _inversion(
     stage: Stage, base: Tangent, facts: Facts, g: Sequence[sp.Expr], over: Sequence[Variable]
 ) -> GlrInversion:
+    """rho = J^-1 dg/dtheta, and the part of d that the push gives: -div(f * rho)/f."""
+
     def tidied(expr: sp.Expr) -> sp.Expr:
         return tidy(expr, facts.region) if written_size(expr) < 300 else expr
 
@@ -183,6 +191,12 @@ def _inversion(
             log_slope = input_formulas.log_slope(variable)
             log_slope = log_slope if shape else total(log_slope, variable.shape)
             terms.append(-total(tidied(push(speed) + speed * log_slope), shape))
+    _check_poles(over, rho, facts)
+    return GlrInversion(tuple(over), tuple(g), jacobian, rho, sp.Add(*terms))
+
+
+def _check_poles(over: Sequence[Variable], rho: Sequence[sp.Expr], facts: Facts) -> None:
+    """Refuse a push that may have a pole, and caution if only the weight d may have one."""
     for node in nodes(rho):
         pole = singular_where(node, facts)
         if pole is not None and symbols_in(pole) and not facts.sign(pole):
@@ -195,7 +209,6 @@ def _inversion(
             if pole is not None and variable.symbol in symbols_in(pole) and not facts.sign(pole):
                 text = f"d may have a pole where {facts.describe(pole)} = 0, and a large variance"
                 facts.cautions.append(Caution("large variance", text))
-    return GlrInversion(tuple(over), tuple(g), jacobian, rho, sp.Add(*terms))
 
 
 def _change(
@@ -208,7 +221,7 @@ def _change(
 
     tangent = pushing(sp.S.One)
     for row in inversion.g:
-        _settle(row, tangent)
+        _mark_still(row, tangent)
     require_continuity(stage, tangent, facts)
     require_regular(stage, tangent, facts)
     for variable in inversion.over:
@@ -224,7 +237,7 @@ def _change(
     return Change(change.tangents, weight, (*change.branches, *ends), inversion)
 
 
-def _settle(g: sp.Expr, tangent: Tangent) -> None:
+def _mark_still(g: sp.Expr, tangent: Tangent) -> None:
     """Record that g stands still, and so do the parts that it is a fixed function of."""
     while not g.is_Symbol:
         tangent.known[g] = sp.S.Zero

@@ -1,4 +1,9 @@
-"""GLR's boundary terms: the probability that the push carries through the ends of each support."""
+"""GLR's boundary terms: the probability that the push carries through the ends of each support.
+
+    term = [f(x) * rho * h] at the upper end of x - the same at the lower end
+
+A jump in the density f adds (f * rho below it - f * rho above it) * h there.
+"""
 
 from collections.abc import Iterator
 from itertools import product
@@ -115,7 +120,7 @@ def _require_nothing_left(
 def _exactly_at_end(
     stage: Stage, facts: Facts, variable: Variable, upper: bool, weight: sp.Expr, text: str
 ) -> Branch | None:
-    """None where the results have no formula there, as log(0) has none."""
+    """The boundary term as a limit. None where the results have none, as log(0) has none."""
     place = support(variable)[upper]
     if variable.shape or place.is_infinite:
         return None

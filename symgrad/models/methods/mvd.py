@@ -60,8 +60,7 @@ def _with_swaps(stage: Stage, tangent: Tangent, facts: Facts, options: Options) 
         if (numerical or split.is_hahn_jordan) and not all(map(facts.is_stepwise, variable.args)):
             raise Refused(
                 f"{variable.place}: its weak derivative in {name} is found numerically, which "
-                "would "
-                "have to be done anew for each sample, since the law's arguments vary"
+                "would have to be done anew for each sample, since the law's arguments vary"
             )
         law = uncollapsed(variable, derivatives.symbol)
         watch_limit(variable, tangent, facts)
@@ -71,7 +70,8 @@ def _with_swaps(stage: Stage, tangent: Tangent, facts: Facts, options: Options) 
         plus, minus = (drawn(law, part.draw, name) for part in (split.plus, split.minus))
         message = f"{variable.place}: its weak derivative in {name} is undefined at these arguments"
         undefined = any_of(map(is_nan, (plus, minus))) * (1 - Equal(scaled(c, speed), 0))
-        facts.checks += [] if is_plain(variable) else [Guard(undefined, message, "biased")]
+        if not is_plain(variable):
+            facts.checks.append(Guard(undefined, message, "biased"))
         guard_point_law(variable, scaled(c, speed), facts)
         text = f"{variable.symbol} from the weak derivative in {name}"
         swaps.append(_Swap(variable, scaled(c, speed), (plus, minus), text))

@@ -61,7 +61,7 @@ def _watch_boundary(
     variable: Variable, derivatives: Derivatives, speed: sp.Expr, facts: Facts
 ) -> None:
     low, arg, high = domain(variable)[variable.family.symbols.index(derivatives.symbol)]
-    if variable.continuous and symbols_in(arg) <= facts.knowledge.ladders.keys():
+    if variable.continuous and symbols_in(arg) <= facts.knowledge.model.parameters.keys():
         return  # The boundary is outside its domain.
     message = (
         f"{variable.place}: {derivatives.symbol} = {facts.describe(arg)} is on the boundary of its "

@@ -35,7 +35,9 @@ def analysed_stages(quantity: sp.Expr, facts: Facts) -> tuple[Stage, ...]:
         exprs = [*stage.tracked, *law_arguments(stage.relevant)]
         thresholds = find_thresholds(exprs, facts)
         kinks = (*find_kinks(exprs), *smooth_switches(exprs, thresholds, facts))
-        stages.append(replace(stage, thresholds=thresholds, kinks=kinks + _seams_in(stage, model)))
+        stages.append(
+            replace(stage, thresholds=thresholds, kinks=kinks + _tangencies_in(stage, model))
+        )
     if model.process is None:
         return tuple(stages)
     start, step = stages
@@ -55,11 +57,11 @@ def with_state_thresholds(
     )
 
 
-def _seams_in(stage: Stage, model: ModelDeclaration) -> tuple[sp.Expr, ...]:
+def _tangencies_in(stage: Stage, model: ModelDeclaration) -> tuple[sp.Expr, ...]:
     known = {*model.parameters, *stage.draws}
     if stage.following:
         known |= {STEP, *stage.following}
-    return tuple(seam for seam in model.seams if symbols_in(seam) <= known)
+    return tuple(tangency for tangency in model.tangencies if symbols_in(tangency) <= known)
 
 
 def _pulled_back(

@@ -25,14 +25,16 @@ _MOST_VALUES = 10_000
 
 
 def with_exact_decimals(model: ModelDeclaration) -> ModelDeclaration:
-    lattice = Lattice(model)
+    denominators = Denominators(model)
     tests = [node for node in nodes(model.formulas) if jumps(node)]
-    if all(lattice.exact(test) == test for test in tests):
+    if all(denominators.exact(test) == test for test in tests):
         return model
-    return rewritten(model, lattice.exact)
+    return rewritten(model, denominators.exact)
 
 
-class Lattice:
+class Denominators:
+    """For each formula, a whole number D such that its values are multiples of 1/D, if any."""
+
     def __init__(self, model: ModelDeclaration) -> None:
         self.parameters = model.parameters
         # An input is carried as a state that starts from itself, which would prove anything.
@@ -99,7 +101,7 @@ class Lattice:
 
 
 def _denominator_of(values: np.ndarray) -> int:
-    """That of the shortest decimals which round to them."""
+    """The common denominator of the shortest decimals that round to the values, or 0."""
     found, distinct = 1, np.unique(values)
     for value in distinct[:_MOST_VALUES].tolist():
         found = math.lcm(found, Fraction(repr(value)).denominator)

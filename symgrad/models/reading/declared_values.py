@@ -58,7 +58,7 @@ def with_settings(tables: Mapping[str, Any], settings: Mapping[str, Any]) -> dic
     places = {
         canonical_name(str(key)): (changed[kind], key) for kind in present for key in changed[kind]
     }
-    copied = set()
+    copied: set[str] = set()  # The arrays that are private lists by now, and may be changed.
     for key, value in settings.items():
         name = whole = unescaped(canonical_name(str(key)), places)
         indices: list[int] = []
@@ -75,5 +75,6 @@ def with_settings(tables: Mapping[str, Any], settings: Mapping[str, Any]) -> dic
             if not (isinstance(container, list) and 0 <= index < len(container)):
                 raise InputError(f"{whole} has no component {name}. They count from {whole}_1.")
         container[place] = value
-        copied -= set() if indices else {whole}
+        if not indices:
+            copied.discard(whole)
     return changed

@@ -117,11 +117,13 @@ class Inputs:
 
     def scalar(self, name: str, law: laws.Named) -> sp.Expr:
         family = derive_family(law.declaration).family
-        facts = {"real": True}
+        assumptions = {"real": True}
         if family.kind == Kind.DISCRETE:
-            facts = {"integer": True} | ({"positive": True} if family.shape.low.is_positive else {})
+            assumptions = {"integer": True} | (
+                {"positive": True} if family.shape.low.is_positive else {}
+            )
         variable = Variable(
-            array_symbol(name, self.shape, sp.Symbol, **facts),
+            array_symbol(name, self.shape, sp.Symbol, **assumptions),
             law.declaration,
             law.args,
             self.place,
@@ -207,8 +209,8 @@ class Inputs:
         vector, matrix = (law.size,), (law.size, law.size)
         self.widest_normal = max(self.widest_normal, law.size)
         factor, mirrored = along(Cholesky, matrix)(law.cov), transposed(law.cov, matrix)
-        lopsided = Less(Absolute(law.cov) / 10**9, Absolute(law.cov - mirrored))
-        self.require(1 - lopsided, "cov is not a symmetric matrix. Correct it")
+        asymmetric = Less(Absolute(law.cov) / 10**9, Absolute(law.cov - mirrored))
+        self.require(1 - asymmetric, "cov is not a symmetric matrix. Correct it")
         self.require(1 - is_nan(factor), "cov is not positive definite. Correct it")
         standard = built_in_law("normal", 0, 1)
         noise = self.in_shape(self.fresh(f"{name}_noise"), standard, vector)

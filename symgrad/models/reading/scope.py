@@ -22,7 +22,7 @@ class total(Opaque):
 
 
 class average(Opaque):
-    """Likewise."""
+    """Stands in an output until it is written as a total over the number of steps."""
 
 
 class expect(Opaque):

@@ -21,7 +21,7 @@ from symgrad.formula.switches import (
     jumps,
 )
 from symgrad.models.analysis.facts import Facts, Knowledge
-from symgrad.models.reading.decimals import Lattice, with_exact_decimals
+from symgrad.models.reading.decimals import Denominators, with_exact_decimals
 from symgrad.models.reading.plateaus import with_slack_on_plateau
 from symgrad.models.records import ModelDeclaration, after_step, rewritten
 
@@ -30,8 +30,9 @@ _MIRRORED = {Maximum: Minimum, Minimum: Maximum}
 
 
 def with_sound_ties(model: ModelDeclaration) -> ModelDeclaration:
+    """The model with cancellations made exact, and slack in the comparisons that may tie."""
     as_written = bool(model.glr.g)  # A map for GLR is recognised in the formulas by its form.
-    model = model if as_written else _changed(model, _switched_off)
+    model = model if as_written else _changed(model, _with_large_term_apart)
     if not any(map(jumps, nodes(model.formulas))):
         return model
     model = model if as_written else _changed(model, _cancelled)
@@ -53,7 +54,7 @@ def _changed(model: ModelDeclaration, rule: Rewrite) -> ModelDeclaration:
     return model if same else rewritten(model, visit)
 
 
-def _switched_off(node: sp.Expr) -> sp.Expr:
+def _with_large_term_apart(node: sp.Expr) -> sp.Expr:
     """SymPy spreads X + 1e20*(1 - B) into three terms, in whose sum X would be lost."""
     large = node.args[0] if node.is_Add and node.args[0].is_Number else sp.S.Zero
     if not (large.is_finite and abs(large) >= _LARGE):
@@ -84,7 +85,7 @@ def _cancelled(node: sp.Expr) -> sp.Expr:
 
 class _Ties:
     def __init__(self, model: ModelDeclaration) -> None:
-        self.facts, self.lattice = Facts(Knowledge(model)), Lattice(model)
+        self.facts, self.denominators = Facts(Knowledge(model)), Denominators(model)
         states = model.states
         self.one_step_back = after_step(states)
         self.rounded: set[sp.Symbol] = set()
@@ -97,7 +98,7 @@ class _Ties:
 
     def find_exact(self, node: sp.Expr) -> bool:
         """Whether it is computed with no rounding: copied, or a count of halves or quarters."""
-        if self.lattice.denominator(node).bit_count() == 1 or isinstance(node, Data):
+        if self.denominators.denominator(node).bit_count() == 1 or isinstance(node, Data):
             return True
         if node.is_Atom:
             return node not in self.rounded

@@ -166,8 +166,8 @@ class BranchPaths:
         own = Substitution(names)
         for draw in ancestors(self.process.draws, [state.next for state in self.needed]):
             if symbols_of_all(draw.args) & own.given.keys():
-                name, facts = f"_{self.prefix}{tag}_{draw.symbol}", draw.symbol.assumptions0
-                symbol = array_symbol(name, draw.shape, sp.Symbol, **facts)
+                name, assumptions = f"_{self.prefix}{tag}_{draw.symbol}", draw.symbol.assumptions0
+                symbol = array_symbol(name, draw.shape, sp.Symbol, **assumptions)
                 self.draws.append(
                     replace(draw, symbol=symbol, args=own.of_all(draw.args), checks=())
                 )
@@ -189,7 +189,9 @@ def _chosen(otherwise: sp.Expr, choices: Sequence[tuple[sp.Expr, sp.Expr]]) -> s
     return otherwise
 
 
-def outlasting(process: Process, terms: Sequence[sp.Expr]) -> tuple[list[State], list[sp.Symbol]]:
+def frozen_after_stopping(
+    process: Process, terms: Sequence[sp.Expr]
+) -> tuple[list[State], list[sp.Symbol]]:
     """The states of a path that may stop before its branch does, and those that hold the `terms`.
 
     It keeps the state from before its last step, at which its laws are known to be valid.

@@ -63,9 +63,9 @@ class AsModel:
         return self.added(Variable(X, law.declaration, law.args, ""), like)
 
     def added(self, law: Variable, like: sp.Expr) -> sp.Symbol:
-        facts = {"real": True} if law.continuous else {"integer": True}
+        assumptions = {"real": True} if law.continuous else {"integer": True}
         name = f"_{self.prefix}{len(self.variables) + 1}"
-        symbol = array_symbol(name, shape_of(like), sp.Symbol, **facts)
+        symbol = array_symbol(name, shape_of(like), sp.Symbol, **assumptions)
         self.variables.append(replace(law, symbol=symbol, place="the gradient's own noise"))
         return symbol
 

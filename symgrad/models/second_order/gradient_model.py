@@ -24,7 +24,12 @@ from symgrad.models.records import (
     expectation_of,
     mean,
 )
-from symgrad.models.second_order.branch_paths import GOING, BranchPaths, Origin, outlasting
+from symgrad.models.second_order.branch_paths import (
+    GOING,
+    BranchPaths,
+    Origin,
+    frozen_after_stopping,
+)
 from symgrad.models.second_order.formulas import AsModel
 
 
@@ -66,7 +71,9 @@ class _Builder:
             baseline = sp.Add(*(sp.Rational(f"{k:.6g}") * control for k, control in pairs))
             quantities.append(self.start(estimator.term - baseline))
         convert, process = self.step if model.process else self.start, None
-        seams = tuple(convert(seam) for estimator in self.estimators for seam in estimator.seams)
+        tangencies = tuple(
+            convert(tangency) for estimator in self.estimators for tangency in estimator.tangencies
+        )
         if model.process:
             process, quantities = self.with_carried(model.process, quantities)
         derived = replace(
@@ -77,7 +84,7 @@ class _Builder:
             glr=GlrChoice(),
             cautions=(),
             is_gradient=True,
-            seams=seams,
+            tangencies=tangencies,
         )
         checks = [check for e in self.estimators for check in e.checks]
         step_checks = [check for e in self.estimators for check in e.step_checks]
@@ -100,7 +107,7 @@ class _Builder:
         branching = [self.branches(process, q, e, f"branch{number}_") for number, (q, e) in pairs]
         until, going = process.until, [flag for paths, _ in branching for flag in paths.going]
         if going:
-            states, terms = outlasting(replace(process, states=tuple(states)), terms)
+            states, terms = frozen_after_stopping(replace(process, states=tuple(states)), terms)
             until = sp.Mul(*(Equal(flag, 0) for flag in (GOING, *going)))
         for place, (paths, term) in enumerate(branching, start=len(terms) - len(branching)):
             states += paths.states

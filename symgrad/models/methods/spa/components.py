@@ -106,7 +106,7 @@ class ArrayTerms:
             terms = _SwappedTerms(
                 self.stage, self.tangent, self.facts, self.crossing, self.active, self.label
             )
-            terms.stepping_only(sp.S.One)
+            terms.as_component(sp.S.One)
             with suppress(NotSwappable):
                 found = terms.branches(self.sources)
                 return [replace(branch, shape=self.shape) for branch in found]
@@ -153,7 +153,9 @@ class ArrayTerms:
 
     def slopes(self, g: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
         push = array_symbol("_push", shape_of(symbol))
-        return gradient_of(Tangent((), {symbol: push})(g), push, self.facts.knowledge.ladders)
+        return gradient_of(
+            Tangent((), {symbol: push})(g), push, self.facts.knowledge.model.parameters
+        )
 
     def squared_slopes(self, g: sp.Expr, variable: Variable) -> sp.Expr:
         """In units of the input's spread."""
@@ -208,7 +210,7 @@ class ArrayTerms:
         active = {crossing: scalar(self.active[self.crossing]), **rivals}
         label = f"{self.label}_{variable.symbol}"
         terms = JumpTerms(scalar_stage, speeds.__getitem__, facts, crossing, active, label)
-        terms.stepping_only(enter(weight))
+        terms.as_component(enter(weight))
         found = terms.branches(self.sources)
         facts.checks = [replace(c, condition=leave(c.condition)) for c in facts.checks]
         self.facts.absorb(facts)
@@ -250,7 +252,7 @@ def _entered(crossing: Crossing, enter: Rewrite) -> Crossing:
 
 
 def _only_position(g: sp.Expr, variable: Variable) -> sp.Expr | None:
-    """That of the one component of the input that g holds, if it is one."""
+    """The position of the only component of the input that g holds, or None if it holds more."""
     symbol = variable.symbol
     if not variable.shape:
         return sp.S.One

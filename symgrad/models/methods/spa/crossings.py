@@ -48,7 +48,7 @@ from symgrad.models.records import Guard, Variable, descendants
 FAR = sp.Rational(1, 2**50)  # A level that no draw comes nearer to an end than.
 _MOST_PIECES = 256
 _MOST_TRIES = 8
-_FEEBLE = 10
+_WEAK_REACH = 10
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Crossing:
 
 
 def collapse(variable: Variable, facts: Facts) -> sp.Expr:
-    """The condition that it has no density to use."""
+    """The condition that the input's law is a point, with no density to use."""
     return any_of(Equal(gap, 0) for gap in collapsing_gaps(variable) if not facts.never_zero(gap))
 
 
@@ -87,13 +87,15 @@ def require_spread(variable: Variable, facts: Facts) -> None:
 
 
 class Solver:
+    """Covers a threshold with crossings, each of one smooth piece by one input."""
+
     def __init__(self, stage: Stage, tangent: Tangent, facts: Facts) -> None:
         self.stage, self.tangent, self.facts = stage, tangent, facts
         self.work, self.text, self.may_search = 0, "", False
         self.flat_when = sp.S.One  # What is known of the state, on the part that is being solved.
 
     def crossings(self, threshold: Threshold) -> list[Crossing]:
-        """By formulas for the roots if some input has them, since a search costs far more."""
+        """The crossings of a threshold: by formulas if any input has them, and else by search."""
         piece, self.text = piece_of(threshold), threshold.text
         for may_search in (False, True):
             self.work, self.may_search = 0, may_search
@@ -119,7 +121,7 @@ class Solver:
             if not symbols_in(g) & self.stage.draws:
                 raise UnreachedThreshold(oriented(g)[0], self.flat_when, self.text)
         for variable in self.candidates(g, flat):
-            if piece.index is None and self.is_feeble(g, variable):
+            if piece.index is None and self.is_too_weak(g, variable):
                 continue
             try:
                 return list(self.solve_for(piece, variable, flat))
@@ -128,6 +130,7 @@ class Solver:
         raise Unsolved(self.text)
 
     def candidates(self, g: sp.Expr, flat: frozenset[sp.Symbol]) -> list[Variable]:
+        """The inputs that g might be solved for, the best first."""
         free, variables = smooth_symbols(g) - flat, self.stage.variables
         usable = [
             variable
@@ -148,14 +151,14 @@ class Solver:
         return all(not jumps(node) and is_regular(node, self.facts) for node in holding)
 
     @np.errstate(all="ignore")
-    def is_feeble(self, g: sp.Expr, variable: Variable) -> bool:
+    def is_too_weak(self, g: sp.Expr, variable: Variable) -> bool:
         """Whether it moves g so little that hardly any sample would have a root within reach."""
         at = self.facts.probes.at_each
         density = at(call(uncollapsed(variable), "pdf", variable.symbol))
         reach, heights = np.abs(at(slope_in(g, variable.symbol)) / density), at(g)
         reach = reach[reach > 0]
         met = np.any(heights > 0) and np.any(heights < 0) and reach.size
-        return bool(met and _FEEBLE * np.max(reach) < np.nanquantile(np.abs(heights), 0.1))
+        return bool(met and _WEAK_REACH * np.max(reach) < np.nanquantile(np.abs(heights), 0.1))
 
     def rank(self, g: sp.Expr, variable: Variable) -> tuple[object, ...]:
         """Best is an input that always matters, moves g one way, and spreads it most."""
@@ -298,6 +301,7 @@ class Solver:
         return plain and not poles and not hides_multiple_root(g)
 
     def roots(self, g: sp.Expr, variable: Variable, slope: sp.Expr) -> tuple[sp.Expr, ...] | None:
+        """Formulas that hold every zero of g in the input, or None if the run is to search."""
         symbol, facts = variable.symbol, self.facts
         parts = [node for node in nodes([g]) if symbol in symbols_in(node)]
         found = roots_in(g, symbol) if self.is_algebraic(g, symbol) else None
@@ -312,9 +316,9 @@ class Solver:
         return None
 
 
-def forgiving(g: sp.Expr) -> sp.Expr:
-    """A search goes far out, where a `root` may leave its bracket. It is NaN there."""
+def with_lenient_roots(g: sp.Expr) -> sp.Expr:
+    """g with each `root` NaN outside its bracket, and no error, since a search goes far out."""
     for node in nodes([g]):
         if type(node) is root:
-            return forgiving(substitute(g, {node: root_if_any(*node.args)}))
+            return with_lenient_roots(substitute(g, {node: root_if_any(*node.args)}))
     return g

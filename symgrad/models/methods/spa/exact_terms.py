@@ -1,6 +1,6 @@
 """SPA's terms for one crossing as exact formulas, which can be differentiated again.
 
-The two sides are limits, and not points a hair apart. That needs a formula for each root.
+The two sides are limits, and not points a small step apart. That needs a formula for each root.
 """
 
 from collections.abc import Iterator, Mapping
@@ -8,7 +8,14 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import Rewrite, nodes, outermost, substitute, symbols_in
+from symgrad.formula.algebra.dag import (
+    Rewrite,
+    nodes,
+    outermost,
+    substitute,
+    symbols_in,
+    symbols_of_all,
+)
 from symgrad.formula.arrays.shapes import shape_of
 from symgrad.formula.slack import SlackEqual
 from symgrad.formula.special import Phi_inv
@@ -109,8 +116,8 @@ class ExactTerms:
         """The condition that its surface too passes between the two sides."""
         above, g = sides[0], rival.piece.g
         moved = descendants(self.stage.variables, above.symbol)
-        steps = (step for step in outermost(g, jumps) if above.symbol in symbols_in(step))
-        if rival.piece.index is not None or moved & symbols_in(g) or any(True for _ in steps):
+        has_steps = above.symbol in symbols_of_all(outermost(g, jumps))
+        if rival.piece.index is not None or moved & symbols_in(g) or has_steps:
             raise Refused("two of its thresholds may coincide, and one of them jumps there")
         slopes = (slope_in(g, above.symbol), rival.slope)
         crossed = (1 - Equal(above(s), 0) for s in slopes if not self.facts.sign(s))

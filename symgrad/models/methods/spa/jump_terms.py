@@ -40,21 +40,24 @@ from symgrad.models.conditions import any_of
 from symgrad.models.draws import call, drawn, perturbed, support
 from symgrad.models.estimators import Branch, Stage, Threshold
 from symgrad.models.methods.spa.coincidences import Coincidences, may_meet, meets, watch_end
-from symgrad.models.methods.spa.crossings import Crossing, forgiving
+from symgrad.models.methods.spa.crossings import Crossing, with_lenient_roots
 from symgrad.models.methods.spa.pieces import WHOLE
 from symgrad.models.nodes import Item, bound_symbol, random, sign_change, sign_change_or_plateau
 from symgrad.models.records import Guard, descendants
 
 # The two sides of a threshold are taken this far from it, in probability. That is near enough to
 # change the output by under a millionth, and far enough that its square outlasts rounding.
-_ASIDE, _ROUNDING = sp.Rational(1, 2**22), sp.Rational(1, 2**40)
+_WIDE_STEP, _ROUNDING = sp.Rational(1, 2**22), sp.Rational(1, 2**40)
 _PAST_SLACK = sp.Rational(1, 2**17)  # Its square outlasts a comparison's slack too.
 _NOISE = sp.Rational(1, 2**48)
-_HAIR = sp.Rational(1, 2**38)  # Enough where every threshold nearby is crossed squarely.
+_NARROW_STEP = sp.Rational(1, 2**38)  # Enough if every threshold nearby is transversal.
 
 
 class JumpTerms:
-    """`active` has every crossing of the stage, with the condition that it needs."""
+    """Each place x adds density(x) * (dg/dtheta)/(dg/dx) * (results above x - results below x).
+
+    `active` has every crossing of the stage, with the condition that it needs.
+    """
 
     def __init__(
         self,
@@ -77,13 +80,14 @@ class JumpTerms:
         self.steep = sp.Mul(*(need for need in needs if self.symbol not in symbols_in(need)))
         self.rivals = [c for c in active if c != crossing and may_meet(crossing, c.piece.g, facts)]
         self.meeting = [t for t in stage.thresholds if may_meet(crossing, t.g, facts)]
+        self.has_slack = any(threshold.has_slack for threshold in self.meeting)
         self.later = descendants(stage.variables, self.symbol)
         self.accepted: list[tuple[sp.Expr, sp.Expr]] = []  # Each root, and whether it is one.
         self.in_place, self.may_switch, self.share = True, True, sp.S.One
         self.may_have_poles = True
 
-    def stepping_only(self, share: sp.Expr) -> None:
-        """For one component of an array, whose comparisons cannot be set by hand."""
+    def as_component(self, share: sp.Expr) -> None:
+        """Take a `share` of the term, and always step: comparisons in arrays cannot be set."""
         self.in_place, self.may_switch, self.share = False, False, share
         self.may_have_poles = False  # The array was shown to have none.
 
@@ -123,6 +127,7 @@ class JumpTerms:
         return meeting[0] if lone and single and self.facts.sign(crossing.slope) else None
 
     def switched(self, threshold: Threshold, root: sp.Expr, inside: sp.Expr) -> Branch:
+        """The term at a root, with the two sides made by setting the comparisons to each value."""
         stage, place = self.stage, Where(inside, root, self.symbol)
         on, off = (
             perturbed(
@@ -138,6 +143,7 @@ class JumpTerms:
         return Branch(weight, on.of_all(stage.results), off.of_all(stage.results), self.text(root))
 
     def solved(self, root: sp.Expr, inside: sp.Expr) -> Branch:
+        """The term at a root, with the two sides a small step above and below it."""
         place = Where(inside, root, self.symbol)
         gap = self.gap(place, root)
         above, below = (self.at(place + k * gap) for k in (1, -1))
@@ -159,7 +165,7 @@ class JumpTerms:
             above, below = (self.at(place + k * width) for k in (1, -1))
             return sp.Add(*(self.met(rival, place, above, below) for rival in rivals))
 
-        if not self.rivals or self.is_square:
+        if not self.rivals or self.is_transversal:
             return
         # These take steps of another width, and so agree only about roots that coincide.
         unlike = [c for c in self.rivals if c.roots is None or c.variable != self.crossing.variable]
@@ -184,10 +190,11 @@ class JumpTerms:
         return LessEqual(there, Absolute(above(self.slope)) / 1000)
 
     def searched(self, coincidences: Coincidences) -> Branch:
+        """The term at one sign change that the run finds at random, over the chance of it."""
         unknown, level = bound_symbol("_x"), bound_symbol("_level")
-        g = forgiving(substitute(self.g, {self.symbol: unknown}))
+        g = with_lenient_roots(substitute(self.g, {self.symbol: unknown}))
         # Beside a multiple root the sign is rounding or slack, which the output need not share.
-        noise = 8 * ROUNDING if any(t.has_slack for t in self.meeting) else _NOISE
+        noise = 8 * ROUNDING if self.has_slack else _NOISE
         clear = Where(Less(Absolute(g), size_of(g) * noise), 0, g)
         search = (sign_change_or_plateau if self.crossing.plateau else sign_change)(
             g if self.crossing.plateau else clear,
@@ -225,6 +232,7 @@ class JumpTerms:
         rate: sp.Expr,
         text: str,
     ) -> Branch:
+        """The branch between two sides, of weight density * rate where the crossing is `real`."""
         density = call(self.law, "pdf", place)
         real *= self.applies(self.crossing, place, above, below)
         real *= 1 - Equal(density, 0)  # Far out, a rate overflows.
@@ -245,7 +253,7 @@ class JumpTerms:
         # A steep ramp may lie wholly between the two sides. The place itself could be a kink.
         ramp = self.symbol in symbols_in(self.active[crossing])
         sides = [above, below]
-        if ramp and not (self.is_square or shape_of(self.symbol)):
+        if ramp and not (self.is_transversal or shape_of(self.symbol)):
             sides.append(self.at(place + (above(self.symbol) - place) / 2**18))
         return any_of(side(self.active[crossing]) for side in sides)
 
@@ -286,7 +294,7 @@ class JumpTerms:
         self.facts.guard(changes * (1 - found) * self.active[self.crossing], message)
 
     def is_zero(self) -> sp.Expr:
-        """Undoing a power or a bounded function can give a root that is none."""
+        """The condition that g is 0. Undoing a power, say, can give a spurious root."""
         if self.crossing.has_plain_root:
             return sp.S.One
         size = size_of_terms(self.g) + Absolute(self.slope * self.symbol)
@@ -299,17 +307,17 @@ class JumpTerms:
         return f"jump across {self.symbol} = {self.facts.describe(root)}"
 
     def gap(self, place: sp.Expr, root: sp.Expr) -> sp.Expr:
-        """Wide enough that rounding cannot hide the crossing, and never out of the support."""
+        """The step to each side: too wide for rounding to hide, and never out of the support."""
         symbol, slope = self.symbol, substitute(self.slope, {self.symbol: place})
         terms = sp.Add(
             *(Absolute(t) for t in sp.Add.make_args(self.g) if symbol not in symbols_in(t))
         )
-        if any(t.has_slack for t in self.meeting):  # A hair too must reach beyond the slack.
+        if self.has_slack:  # Even the narrow step must reach beyond it.
             terms += substitute(size_that_may_cancel(self.g), {symbol: place})
         blur = Where(Equal(slope, 0), 0, terms / Absolute(slope))
         reach = Absolute(place) + Absolute(symbol - place) + Equal(place, 0)
-        wide = _PAST_SLACK if any(t.has_slack for t in self.meeting) else _ASIDE
-        aside = _HAIR if self.is_square else wide
+        wide = _PAST_SLACK if self.has_slack else _WIDE_STEP
+        aside = _NARROW_STEP if self.is_transversal else wide
         aside *= Minimum(1 / call(self.law, "pdf", place), reach)
         # It must not span another root, or another repeat.
         for other in self.fixed.of_all(self.crossing.roots or ()):
@@ -323,13 +331,13 @@ class JumpTerms:
         return Minimum(gap, *(Absolute(end - place) / 2 for end in ends))
 
     @cached_property
-    def is_square(self) -> bool:
-        """Whether every threshold nearby is crossed squarely. Rivals must step equally far."""
+    def is_transversal(self) -> bool:
+        """Whether no threshold nearby can merely touch 0. Rivals must step equally far."""
         plain = all(crossing.has_plain_root for crossing in (self.crossing, *self.rivals))
         return plain and all(self.is_monotone(threshold.g) for threshold in self.meeting)
 
     def is_monotone(self, g: sp.Expr) -> bool:
-        """Strictly so between its kinks, so that it cannot merely touch 0."""
+        """Whether g is strictly monotone in the input between its kinks."""
         slope = slope_in(g, self.symbol)
         outside = nodes([slope], lambda node: not isinstance(node, Comparison | Sign))
         return self.symbol not in outside or bool(self.facts.knowledge.ranges(CLOSEST)(slope).sign)

@@ -16,7 +16,7 @@ from symgrad.formula.algebra.dag import nodes, symbols_in
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.tangent import Tangent
 from symgrad.models.analysis.thresholds import may_have_plateau, mixes_pieces
-from symgrad.models.analysis.validity import moving_thresholds, note_fine_points, refuse_moving
+from symgrad.models.analysis.validity import moving_thresholds, refuse_moving, watch_ties_and_roots
 from symgrad.models.conditions import any_of
 from symgrad.models.estimators import Change, Options, Stage, Threshold, Unsolved
 from symgrad.models.methods.ipa import followers, require_regular
@@ -86,7 +86,7 @@ def _crossings(threshold: Threshold, solver: Solver) -> list[Crossing]:
     try:
         return solver.crossings(threshold)
     except Unsolved:
-        if widest([threshold.g], solver.facts.knowledge.ladders) == 1:
+        if widest([threshold.g], solver.facts.knowledge.model.parameters) == 1:
             raise
     return list(shared_crossings(threshold, solver))
 
@@ -100,6 +100,6 @@ def _between_jumps(stage: Stage, facts: Facts) -> tuple[Tangent, Change, list[Th
     tangent = Tangent(stage.variables, stage.seeds, followers(stage))
     moving = moving_thresholds(stage, tangent, facts, keep_all=True)
     refuse_moving([threshold for threshold in moving if threshold.kind == "pole"], stage, facts)
-    note_fine_points(stage, tangent, facts)
+    watch_ties_and_roots(stage, tangent, facts)
     require_regular(stage, tangent, facts)
     return tangent, with_scores(stage, tangent, facts), [t for t in moving if t.kind != "pole"]

@@ -67,7 +67,7 @@ def _selected(node: sp.Expr, value: sp.Expr) -> sp.Expr:
 
 
 def smooth_pieces(piece: Piece, symbol: sp.Symbol) -> Iterator[tuple[Piece, sp.Expr]]:
-    """Each with a condition, outside which it is no part of the threshold."""
+    """The parts that are smooth in `symbol`, each with the condition under which it applies."""
 
     def splits(node: sp.Expr) -> bool:
         return isinstance(node, Switch | root | ArrayNode) and symbol in symbols_in(node)

@@ -212,7 +212,7 @@ def _outcomes(expr: sp.Expr) -> dict[tuple[int, ...], sp.Expr]:
 
 
 def _barrier(survives: sp.Expr, process: Process, facts: Facts) -> Barrier | None:
-    """If the condition is one or two comparisons, which one draw decides by a place for each."""
+    """The barrier, if survival is one or two comparisons with a root in the same draw."""
     tests = outermost(survives, jumps)
     outcomes = _outcomes(survives)
     if not tests or set(outcomes.values()) != {0, 1} or any(map(shape_of, tests)):

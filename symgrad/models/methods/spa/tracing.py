@@ -73,7 +73,7 @@ def _traced(
     for variable in (v for v in stage.relevant if v.continuous):
         density, push = call(uncollapsed(variable), "pdf", variable.symbol), push_symbol(variable)
         seeds[variable.symbol] = Where(collapse(variable, facts), 0, push / density)
-        dependent = symbols_of_all(variable.args) - facts.knowledge.ladders.keys()
+        dependent = symbols_of_all(variable.args) - facts.knowledge.model.parameters.keys()
         if dependent and variable.symbol not in follow:
             raise Refused(
                 f"a threshold can be solved for no input, and {variable.symbol} has no pathwise "
@@ -100,7 +100,7 @@ def _unstacked(expr: sp.Expr) -> sp.Expr:
 
 
 def _switches(stage: Stage, stop: sp.Expr, facts: Facts) -> Iterator[sp.Expr]:
-    """Each before any that depends on it. A count is one too, since its law may change."""
+    """The stage's switches in order of dependence. A count is one, since its law may change."""
     for variable in stage.relevant:
         yield from _switches_in(variable.args, facts)
         if not variable.continuous:
