@@ -93,19 +93,17 @@ def selected(kind: str, asked: Names, known: Iterable[str]) -> list[str]:
     found = set()
     for item in [asked] if isinstance(asked, str) else asked:
         name = item if item in known else unescaped(canonical_name(str(item)), known)
-        parts = (
-            [name]
-            if name in known
-            else [
-                k
-                for k in known
-                if k.startswith((f"{name}[", f"{name}_")) and k[len(name) + 1].isdigit()
-            ]
-        )
+        parts = [name] if name in known else [k for k in known if _is_component(k, name)]
         if not parts:
             raise unknown(kind, name, known)
         found.update(parts)
     return [name for name in known if name in found]
+
+
+def _is_component(name: str, array: str) -> bool:
+    """As beta_2 is of beta, and y[2] of y."""
+    index = name[len(array) + 1 :]
+    return name.startswith((f"{array}[", f"{array}_")) and index[:1].isdigit()
 
 
 def components_of(parameter: sp.Symbol) -> list[str]:

@@ -2,6 +2,7 @@
 
 import pytest
 
+import symgrad as sg
 from tests.support import model_path, run, write
 
 STATIC = '[parameters]\ntheta = 1.0\n[inputs]\nX = "{law}"\n{more}\n[outputs]\ny = "{output}"\n'
@@ -107,3 +108,9 @@ def test_a_faulty_argument_is_refused(arguments, words):
 
 def test_a_family_is_not_a_model():
     assert "declares no model" in run("estimate", "normal").stderr
+
+
+def test_a_name_that_lacks_only_a_final_underscore_is_unknown():
+    model = sg.Model({"a_": 1}, {"X": "normal(a_, 1)"}, {"y": "X^2"})
+    with pytest.raises(sg.InputError, match="unknown parameter"):
+        model.estimate(wrt="a", samples=100)
