@@ -2,10 +2,12 @@
 
 With F(z) = P(Z <= z), the quantile's error is that of F divided by the density dF/dz, and its
 gradient is -(dF/dtheta)/(dF/dz). Both slopes of F are estimated without bias on the same samples.
+At the level p with quantile q, CVaR = q + E[max(Z - q, 0)]/(1 - p). That is stationary in q, so its
+gradient is that of the expectation with q held, over 1 - p.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -22,6 +24,7 @@ from symgrad.models.entries import Analysis
 from symgrad.models.records import expectation_of
 from symgrad.run.compiled import Compiled, Execution, own_errors
 from symgrad.run.planning import Request, selected
+from symgrad.run.projections import combined_stderr
 from symgrad.run.runner import Runner
 from symgrad.run.study import Study, Values
 from symgrad.runtime.base import Array
@@ -38,7 +41,7 @@ _FEWEST_BEYOND = 10
 class Quantiles:
     def __init__(self, study: Study, of: str, request: Request, *, cvar: bool = False) -> None:
         self.name, self.cvar, self.study = of.strip(), cvar, study
-        if study.model.process and study.model.process.steady:
+        if study.model.steady:
             raise NotApplicableError(
                 "a steady state's quantile is not derived. Sweep the threshold of average(X <= z)."
             )
@@ -53,9 +56,7 @@ class Quantiles:
         self.quantity = model.outputs[key].quantities[0]
         self.model = replace(model, outputs={key: model.outputs[key]})
         self.wrt = selected("parameter", request.wrt, study.model.values)
-        self.request = replace(
-            request, options=replace(request.options, sampler="random", backend="numpy")
-        )
+        self.request = replace(request, options=request.options.for_plain_run())
         self.values = Compiled(Program(self.model, (key,), (), self.request.options))
         self.runner: Runner | None = None
 
@@ -147,9 +148,14 @@ class Quantiles:
         def entry(value: float, influence: Array) -> dict[str, Any]:
             return with_interval(value, centre.stderr(influence), centre.size, confidence)
 
-        def gradient(output: str, formula: Any, influence: Any) -> dict[str, Any]:
+        def gradient(
+            output: str,
+            formula: Callable[["_Measured", str], float],
+            influence: Callable[[str], Array],
+        ) -> dict[str, Any]:
             found = {}
             for name in self.wrt:
+                # The formula's slope in z, through which the quantile's own error enters.
                 drift = np.nan_to_num((formula(beside[1], name) - formula(beside[0], name)) / gap)
                 found[name] = entry(formula(centre, name), influence(name) + drift * shift)
                 used = [centre.readings[output, name], centre.readings[_CDF, LEVEL.name]]
@@ -206,13 +212,13 @@ class _Measured:
         return self.total.moments[self.readings[output, parameter].columns[0]].mean
 
     def unit(self, output: str, parameter: str = "") -> Array:
+        """The weights that pick one column, from which linear combinations are built."""
         return 1.0 * (
             np.arange(len(self.total.moments)) == self.readings[output, parameter].columns[0]
         )
 
     def stderr(self, influence: Array) -> float:
-        variance = influence @ self.total.products @ influence / (self.size * (self.size - 1))
-        return float(np.sqrt(max(variance, 0)))
+        return combined_stderr(self.total, influence)
 
 
 @contextmanager

@@ -28,8 +28,7 @@ def reweightable(analysis: Analysis) -> ModelDeclaration:
             "reweighting takes an array of parameters only if it is small enough to be written out."
         )
     try:
-        steady = model.process is not None and model.process.steady
-        return by_cycles(model, analysis.knowledge(model)) if steady else model
+        return by_cycles(model, analysis.knowledge(model)) if model.steady else model
     except Refused as refusal:
         raise NotApplicableError(f"reweighting does not apply: {refusal}.") from None
 
@@ -66,7 +65,9 @@ def at_reference(
     return Analysis(replace(found.model, outputs=weighted, ratio=ratio), conditions=False), request
 
 
-def tidied(report: dict[str, Any], size: int, reference: Mapping[str, float]) -> dict[str, Any]:
+def with_effective_sizes(
+    report: dict[str, Any], size: int, reference: Mapping[str, float]
+) -> dict[str, Any]:
     """Turn the unlisted outputs into effective sample sizes."""
     outputs = report["outputs"]
     share = outputs.pop(_SHARE)["value"]

@@ -16,7 +16,7 @@ from symgrad.models.entries import Analysis
 from symgrad.models.estimators import Options
 from symgrad.models.methods.assembly import METHODS
 from symgrad.models.records import ModelDeclaration
-from symgrad.run.auto import Refused, choose
+from symgrad.run.auto import RefusedMethods, choose
 from symgrad.run.hessians import MOST_PARAMETERS, second_derivative
 from symgrad.runtime.arrays.components import component_names
 from symgrad.runtime.laws.gradient import unescaped
@@ -86,26 +86,24 @@ def method_named(name: object) -> str:
 
 
 def selected(kind: str, asked: Names, known: Iterable[str]) -> list[str]:
-    """In the order declared. A vector's name stands for all its components."""
+    """The known names that are asked for, in their order. A vector's stands for its components."""
     known = dict.fromkeys(known)
     if asked is None:
         return list(known)
     found = set()
     for item in [asked] if isinstance(asked, str) else asked:
         name = item if item in known else unescaped(canonical_name(str(item)), known)
-        parts = (
-            [name]
-            if name in known
-            else [
-                k
-                for k in known
-                if k.startswith((f"{name}[", f"{name}_")) and k[len(name) + 1].isdigit()
-            ]
-        )
+        parts = [name] if name in known else [k for k in known if _is_component(k, name)]
         if not parts:
             raise unknown(kind, name, known)
         found.update(parts)
     return [name for name in known if name in found]
+
+
+def _is_component(name: str, array: str) -> bool:
+    """As beta_2 is of beta, and y[2] of y."""
+    index = name[len(array) + 1 :]
+    return name.startswith((f"{array}[", f"{array}_")) and index[:1].isdigit()
 
 
 def components_of(parameter: sp.Symbol) -> list[str]:
@@ -113,7 +111,7 @@ def components_of(parameter: sp.Symbol) -> list[str]:
 
 
 def wanted_components(model: ModelDeclaration, request: Request) -> tuple[str, ...] | None:
-    """None unless only a part of some array is asked for."""
+    """The components that are asked for, or None if no array is asked for only in part."""
     names = selected("parameter", request.wrt, model.values)
     whole = sum(len(components_of(p)) for p in targets(model, request)[1])
     return None if len(names) == whole else tuple(names)
@@ -128,18 +126,14 @@ def targets(model: ModelDeclaration, request: Request) -> tuple[list[str], list[
     return outputs, [p for p in model.parameters if not names.isdisjoint(components_of(p))]
 
 
-def plan(analysis: Analysis, request: Request, refused: Refused | None = None) -> Program:
+def plan(analysis: Analysis, request: Request, refused: RefusedMethods | None = None) -> Program:
     """`auto` passes over the methods that a run has `refused`."""
     model, options, method = analysis.model, request.options, method_named(request.method)
     outputs, parameters = targets(model, request)
     if request.order == 2:
         analysis, parameters = for_second_order(analysis, request)
         model = analysis.model
-    if (
-        options.sampler == "sobol"
-        and model.process
-        and (model.process.until is not None or model.process.steady)
-    ):
+    if options.sampler == "sobol" and model.process and not model.process.has_fixed_horizon:
         raise NotApplicableError(
             "sobol needs a fixed number of draws for each sample, and so a fixed horizon. "
             "Leave --sampler out."
@@ -173,7 +167,7 @@ def for_second_order(analysis: Analysis, request: Request) -> tuple[Analysis, li
             f"entries, each with an estimator of its own. Choose at most {MOST_PARAMETERS} with "
             f"--wrt, such as --wrt {names[0]} --wrt {names[1]}."
         )
-    if model.process and model.process.steady:
+    if model.steady:
         raise NotApplicableError(
             "second derivatives need a horizon, and this is a steady state. Give steps a number, "
             "or compare the gradients of a sweep."

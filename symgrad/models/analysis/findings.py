@@ -12,19 +12,19 @@ import sympy as sp
 from symgrad.formula.algebra.dag import Substitution, nodes
 from symgrad.formula.algebra.identities import is_zero
 from symgrad.formula.arrays.shapes import elementwise_parts, is_array_node, shape_of
-from symgrad.formula.slack import is_whole
-from symgrad.formula.switches import Absolute, Floor, Less, LessEqual, Switch, Where, jumps
+from symgrad.formula.switches import Absolute, Floor, LessEqual, Switch, jumps
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.refutation import (
     Points,
-    blurred,
+    generic_points,
     is_seen,
     looks_zero,
     magnitude,
     negligible,
     points_on,
-    scattered,
+    smoothed,
 )
+from symgrad.models.analysis.rounding import is_nonzero, size_of
 from symgrad.models.analysis.surfaces import (
     SurfaceSheet,
     all_sheets,
@@ -34,7 +34,8 @@ from symgrad.models.analysis.surfaces import (
     unknowns_of,
 )
 from symgrad.models.analysis.tangent import Tangent
-from symgrad.models.draws import any_of, support, within
+from symgrad.models.conditions import any_of, within
+from symgrad.models.draws import support
 
 Side = Mapping[sp.Expr, sp.Expr]  # The values of some switches.
 _UNDEFINED = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I)
@@ -56,10 +57,10 @@ def jump_across(
 
 
 def jump_at_wholes(node: Floor, exprs: Sequence[sp.Expr], facts: Facts) -> sp.Expr | None:
-    """The same for a floor, which passes from its argument less 1 to its argument."""
+    """The difference in `exprs` as a floor passes from its argument less 1 to its argument."""
     sides = [{node: node.args[0]}, {node: node.args[0] - 1}]
     touched = _touched(exprs, {node})
-    if _seen_apart(touched, sides, scattered(facts), facts):
+    if _seen_apart(touched, sides, generic_points(facts), facts):
         return None
     guard = _everywhere(_differences(touched, sides, {}), facts)
     # The guard looks between the whole numbers, where a switch such as floor(X) == 1 never shows.
@@ -112,7 +113,10 @@ def _on_surface(
     *,
     needs_spread: bool = False,
 ) -> sp.Expr | None:
-    """`refutes` is a quick look for the term, before any algebra."""
+    """Decide whether the `residuals` vanish on the zeros of all the `factors`.
+
+    `refutes` is a quick look for the term, before any algebra.
+    """
     guards = []
     for factor in factors:
         found = []
@@ -144,6 +148,7 @@ def _all(
 
 
 def _everywhere(residuals: Sequence[sp.Expr], facts: Facts) -> sp.Expr | None:
+    """Decide whether the `residuals` vanish identically."""
     if not all(residual == 0 or looks_zero(residual, facts) for residual in residuals):
         return None
     return _any_nonzero(residuals)
@@ -180,9 +185,9 @@ def _holding_jumps(
 def _seen_apart(
     exprs: Sequence[sp.Expr], sides: Sequence[Side], points: Points, facts: Facts
 ) -> bool:
-    at = blurred(facts, points)
+    at = smoothed(facts, points)
     first, *others = (
-        blurred(facts, {**points, **{node: at(value) for node, value in side.items()}})
+        smoothed(facts, {**points, **{node: at(value) for node, value in side.items()}})
         for side in sides
     )
     with np.errstate(all="ignore"):
@@ -201,26 +206,3 @@ def _lies_on(sheet: SurfaceSheet, facts: Facts) -> sp.Expr:
     variable = facts.knowledge.variables.get(sheet.unknown)
     low, high = support(variable) if variable else (-sp.oo, sp.oo)
     return LessEqual(Absolute(there(sheet.factor)), size / 10**12) * within(low, sheet.root, high)
-
-
-def size_of(expr: sp.Expr) -> sp.Expr:
-    """That of the terms that may cancel in it."""
-    sizes: dict[sp.Expr, sp.Expr] = {}
-    for node in nodes([expr], lambda node: node.is_Add or node.is_Mul or isinstance(node, Where)):
-        if isinstance(node, Where):
-            sizes[node] = Where(node.args[0], *(sizes[arg] for arg in node.args[1:]))
-        elif (node.is_Add and not is_whole(node)) or node.is_Mul:
-            sizes[node] = node.func(*(sizes[arg] for arg in node.args))
-        else:
-            sizes[node] = Absolute(node) + int(isinstance(node, sp.log))
-    return sizes[expr]
-
-
-def size_of_terms(expr: sp.Expr) -> sp.Expr:
-    """Cheaper than `size_of`, since it looks no deeper than the outermost sum."""
-    return sp.Add(*map(Absolute, sp.Add.make_args(expr)))
-
-
-def is_nonzero(expr: sp.Expr) -> sp.Expr:
-    """The condition that it exceeds the rounding of its terms."""
-    return Less(size_of(expr) / 10**10, Absolute(expr))

@@ -19,6 +19,7 @@ from symgrad.formula.switches import Absolute, Extremum, Switch, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.probes import Evaluator
 from symgrad.models.analysis.surfaces import SurfaceSheet
+from symgrad.models.conditions import value_args
 from symgrad.models.nodes import FamilyCall, Random
 from symgrad.runtime.base import Array
 from symgrad.runtime.simulation.moments import generator
@@ -27,7 +28,9 @@ Points = Mapping[sp.Expr, Array]
 _ENOUGH_POINTS = 3
 
 
-class Blurred(Evaluator):
+class SmoothedEvaluator(Evaluator):
+    """Evaluates formulas with a smooth function in place of each kink, jump and opaque node."""
+
     def compute(self, expr: sp.Expr) -> Array:
         if isinstance(expr, Data):
             return np.resize(generator(2).permutation(expr.values.ravel()[:4096]), self.size)
@@ -50,15 +53,15 @@ class Blurred(Evaluator):
         return super().call(expr, args)
 
 
-def scattered(facts: Facts) -> dict[sp.Expr, Array]:
-    """The probes, shaken so that no parameter, count or state has a special value."""
+def generic_points(facts: Facts) -> dict[sp.Expr, Array]:
+    """The probes, perturbed so that no parameter, count or state has a special value."""
     probes, rng = facts.probes, generator(1)
     variables = facts.knowledge.variables
     values = {}
     for symbol, whole in probes.values.items():
         value = probes.one_component(whole)
         shake = rng.uniform(0.1, 0.4, probes.size)
-        if symbol in facts.knowledge.ladders:
+        if symbol in facts.knowledge.model.parameters:
             values[symbol] = np.where(value != 0, value * (1 - shake / 4), shake / 4)
         elif symbol in variables and variables[symbol].continuous:
             values[symbol] = value
@@ -67,11 +70,12 @@ def scattered(facts: Facts) -> dict[sp.Expr, Array]:
     return values
 
 
-def blurred(facts: Facts, values: Mapping[sp.Expr, Array]) -> Blurred:
-    return Blurred(values, facts.probes.size, facts.probes.rng)
+def smoothed(facts: Facts, values: Mapping[sp.Expr, Array]) -> SmoothedEvaluator:
+    return SmoothedEvaluator(values, facts.probes.size, facts.probes.rng)
 
 
 def negligible(difference: Array, scale: Array) -> bool | None:
+    """Whether the difference is only rounding at every point. None if too few are finite."""
     difference, scale = np.broadcast_arrays(np.atleast_1d(np.abs(difference)), scale)
     usable = np.isfinite(difference) & np.isfinite(scale)
     if usable.sum() < min(_ENOUGH_POINTS, usable.size):
@@ -97,7 +101,7 @@ def magnitude(expr: sp.Expr, at: Evaluator) -> Array:
                     operator.mul if node.is_Mul else pow, [sizes[a] for a in node.args]
                 )
             else:
-                total = sum(sizes[arg] for arg in node.args[isinstance(node, Where) :])
+                total = sum(sizes[arg] for arg in value_args(node))
                 sizes[node] = (
                     total if node.is_Add or isinstance(node, Where) else np.minimum(total, 1)
                 )
@@ -106,8 +110,8 @@ def magnitude(expr: sp.Expr, at: Evaluator) -> Array:
 
 def points_on(sheet: SurfaceSheet, facts: Facts) -> Iterator[Points]:
     """The probes moved onto the sheet, if enough of them reach it."""
-    values = scattered(facts)
-    there = blurred(facts, {**values, sheet.unknown: blurred(facts, values)(sheet.root)})
+    values = generic_points(facts)
+    there = smoothed(facts, {**values, sheet.unknown: smoothed(facts, values)(sheet.root)})
     real = np.abs(there(sheet.factor)) <= 1e-9 * (magnitude(sheet.factor, there) + 1e-3)
     kept = np.flatnonzero(np.broadcast_to(real, facts.probes.size))
     if kept.size >= _ENOUGH_POINTS:
@@ -119,8 +123,8 @@ def points_on(sheet: SurfaceSheet, facts: Facts) -> Iterator[Points]:
 
 
 def looks_zero(expr: sp.Expr, facts: Facts, values: Points | None = None) -> bool | None:
-    """None if it cannot be evaluated."""
-    at = blurred(facts, scattered(facts) if values is None else values)
+    """Whether `expr` is 0 but for rounding at the points. None if it cannot be evaluated."""
+    at = smoothed(facts, generic_points(facts) if values is None else values)
     return negligible(at(expr), magnitude(expr, at))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import nodes
+from symgrad.formula.algebra.dag import holds, nodes
 from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.linear import MatrixProduct, Taken, Total
 from symgrad.formula.arrays.nonlinear import anywhere
@@ -21,7 +21,8 @@ from symgrad.formula.switches import (
     is_condition,
     is_nan,
 )
-from symgrad.models.draws import any_of, draw_of, within
+from symgrad.models.conditions import any_of, within
+from symgrad.models.draws import draw_of
 from symgrad.models.records import HORIZON, STEP, WARM_UP, Guard, ModelDeclaration, Variable
 
 
@@ -51,7 +52,7 @@ def undefined_checks(
                 "Test the domain first, as in X > 0 and log(X) > 1"
             )
             faults = {node: any_of(map(is_nan, sides)) for node, sides in suspects.items()}
-            checks.append(Guard(_spoiled(expr, faults), message, "invalid"))
+            checks.append(Guard(_rests_on_fault(expr, faults), message, "invalid"))
     return checks
 
 
@@ -67,7 +68,7 @@ def index_checks(
                 "some samples. Indices count from 1"
             )
             if valid != 1:
-                yield Guard(_spoiled(expr, {node: anywhere(1 - valid)}), message, "invalid")
+                yield Guard(_rests_on_fault(expr, {node: anywhere(1 - valid)}), message, "invalid")
 
 
 def rounding_checks(
@@ -85,6 +86,11 @@ def rounding_checks(
                 yield Guard(Equal(*node.args), message, "warning")
 
 
+def has_undefined(expr: sp.Expr) -> bool:
+    """Whether SymPy has met 0/0 or a division by 0 in it, as a substitution may bring about."""
+    return holds(expr, type(sp.nan), type(sp.zoo))
+
+
 def is_plain(variable: Variable) -> bool:
     """Whether its draws are numbers at all arguments in the family's domain."""
     return all(
@@ -99,9 +105,9 @@ def is_plain(variable: Variable) -> bool:
 
 def _suspects(expr: sp.Expr, safe: set[sp.Expr]) -> dict[sp.Expr, list[sp.Expr]]:
     """The comparisons, with those of their sides that are not polynomials in `safe` symbols."""
-    tame, found = set(safe), {}
+    never_nan, found = set(safe), {}
     for node in nodes([expr]):
-        doubtful = [arg for arg in node.args if arg not in tame]
+        doubtful = [arg for arg in node.args if arg not in never_nan]
         if isinstance(node, Comparison) and doubtful and not isinstance(node, Differs):
             found[node] = doubtful
         plain = (
@@ -109,15 +115,15 @@ def _suspects(expr: sp.Expr, safe: set[sp.Expr]) -> dict[sp.Expr, list[sp.Expr]]
         )
         plain = plain or (node.is_Pow and node.exp.is_Integer and node.exp > 0)
         if node.is_number or isinstance(node, Comparison) or (plain and not doubtful):
-            tame.add(node)
+            never_nan.add(node)
     return found
 
 
-def _spoiled(expr: sp.Expr, faults: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+def _rests_on_fault(expr: sp.Expr, faults: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
     """The condition that the value of `expr` rests on a node whose fault holds."""
-    spoiled: dict[sp.Expr, sp.Expr] = {}
+    faulty: dict[sp.Expr, sp.Expr] = {}
     for node in nodes([expr]):
-        parts = [spoiled[arg] for arg in node.args]
+        parts = [faulty[arg] for arg in node.args]
         if isinstance(node, ArrayNode):
             parts = list(map(anywhere, parts))
         condition = any_of([*parts, faults.get(node, sp.S.Zero)])
@@ -129,8 +135,8 @@ def _spoiled(expr: sp.Expr, faults: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
             pairs = [pair for pair in zip(node.args, parts, strict=True) if is_condition(pair[0])]
             settled = any_of(_settles(node, arg) * (1 - own) for arg, own in pairs)
             condition *= 1 - settled
-        spoiled[node] = condition
-    return spoiled[expr]
+        faulty[node] = condition
+    return faulty[expr]
 
 
 def _settles(node: sp.Expr, condition: sp.Expr) -> sp.Expr:

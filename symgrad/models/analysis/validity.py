@@ -10,13 +10,14 @@ from symgrad.formula.arrays.linear import RunningTotal, count_along, total, with
 from symgrad.formula.arrays.nonlinear import Extreme, InOrder, along
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
 from symgrad.formula.slack import SlackEqual, SlackFloor
-from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Where
+from symgrad.formula.switches import Absolute, Equal, Floor, Less, Where
 from symgrad.models.analysis.facts import Facts
-from symgrad.models.analysis.findings import is_nonzero, motion_of, size_of, size_of_terms
-from symgrad.models.analysis.growth import Tail, Tails, after_steps
+from symgrad.models.analysis.findings import motion_of
+from symgrad.models.analysis.moments import Tail, Tails, after_steps
+from symgrad.models.analysis.rounding import is_nonzero, is_within_slack, size_of
 from symgrad.models.analysis.tangent import Tangent, slope_in
-from symgrad.models.analysis.thresholds import SLACK, may_have_plateau
-from symgrad.models.draws import any_of
+from symgrad.models.analysis.thresholds import may_have_plateau
+from symgrad.models.conditions import any_of
 from symgrad.models.estimators import GradientFormula, Refused, Stage, Threshold, Validity
 from symgrad.models.nodes import PythonCall, root
 from symgrad.models.records import Guard
@@ -25,8 +26,10 @@ from symgrad.models.records import Guard
 def moving_thresholds(
     stage: Stage, tangent: Tangent, facts: Facts, *, keep_all: bool = False
 ) -> list[Threshold]:
-    """Those that are seen to move and to jump. Any other that is not proved harmless gets a guard,
-    or with `keep_all` is listed too."""
+    """The thresholds that are seen to move and to jump.
+
+    Any other that is not proved harmless gets a guard, or with `keep_all` is listed too.
+    """
     found = []
     for threshold in stage.thresholds:
         if facts.is_stepwise(threshold.g):
@@ -56,7 +59,7 @@ def refuse_moving(thresholds: Iterable[Threshold], stage: Stage, facts: Facts) -
 
 def require_continuity(stage: Stage, tangent: Tangent, facts: Facts) -> None:
     refuse_moving(moving_thresholds(stage, tangent, facts), stage, facts)
-    note_fine_points(stage, tangent, facts)
+    watch_ties_and_roots(stage, tangent, facts)
 
 
 def validity_of(estimator: GradientFormula, quantity: sp.Expr, facts: Facts) -> Validity:
@@ -66,7 +69,7 @@ def validity_of(estimator: GradientFormula, quantity: sp.Expr, facts: Facts) -> 
     process = facts.knowledge.model.process
     if process is None:
         tails = Tails(facts.knowledge)
-    elif process.until is None and not process.steady:
+    elif process.has_fixed_horizon:
         tails = after_steps(facts.knowledge, [*process.states, *estimator.carried])
     else:
         return "checked"
@@ -77,8 +80,8 @@ def validity_of(estimator: GradientFormula, quantity: sp.Expr, facts: Facts) -> 
     return "proved" if light and not facts.guarded else "checked"
 
 
-def note_fine_points(stage: Stage, tangent: Tangent, facts: Facts) -> None:
-    """What only a run can tell, and what nothing can."""
+def watch_ties_and_roots(stage: Stage, tangent: Tangent, facts: Facts) -> None:
+    """Have the run look for ties. Doubt Python functions, and roots that may not be unique."""
     _watch_ties(stage, tangent, facts)
     note_python_functions(tangent.of_all(stage.tracked), facts)
     for node in nodes(stage.tracked):
@@ -106,7 +109,7 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
             equal, floor = (SlackEqual, SlackFloor) if threshold.has_slack else (Equal, Floor)
             hit = equal(g, floor(g) if threshold.kind == "lattice" else 0)
             if threshold.kind == "jump" and may_have_plateau(g, facts):
-                hit = LessEqual(Absolute(g), 2 * SLACK * size_of_terms(g))
+                hit = is_within_slack(Absolute(g), g)
             message = (
                 f"{threshold.text} is met exactly with positive probability, so the mean jumps at "
                 f"this value of {stage.wrt} and has no derivative. Move {stage.wrt} off the tie"
@@ -120,7 +123,7 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                 f"{facts.describe(kink)} has ties with positive probability, so the mean has a "
                 f"kink at this value of {stage.wrt}, and its slopes on the two sides differ"
             )
-            if kink in facts.knowledge.model.seams:
+            if kink in facts.knowledge.model.tangencies:
                 message = (
                     f"the two sides of a kink touch at this value of {stage.wrt}. Move it a little"
                 )
@@ -156,7 +159,7 @@ def _ties_between_sides(kink: sp.Expr, tangent: Tangent, facts: Facts) -> Iterat
         if tangent(a) != tangent(b) and _may_be_zero(a - b, facts):
             tied, gap = Equal(a, kink) * Equal(b, kink), tangent(a) - tangent(b)
             # Sides that only touch have one slope, and may yet differ in the second derivative.
-            facts.seams.append(Absolute(Where(tied, gap, 1)))
+            facts.tangencies.append(Absolute(Where(tied, gap, 1)))
             yield tied * is_nonzero(gap)
 
 

@@ -63,9 +63,9 @@ class AsModel:
         return self.added(Variable(X, law.declaration, law.args, ""), like)
 
     def added(self, law: Variable, like: sp.Expr) -> sp.Symbol:
-        facts = {"real": True} if law.continuous else {"integer": True}
+        assumptions = {"real": True} if law.continuous else {"integer": True}
         name = f"_{self.prefix}{len(self.variables) + 1}"
-        symbol = array_symbol(name, shape_of(like), sp.Symbol, **facts)
+        symbol = array_symbol(name, shape_of(like), sp.Symbol, **assumptions)
         self.variables.append(replace(law, symbol=symbol, place="the gradient's own noise"))
         return symbol
 
@@ -83,7 +83,8 @@ class AsModel:
             return Where(args[0] * is_nan(args[2]), 0, args[2])
         if isinstance(node, Equal) and isinstance(args[1], Extremum) and args[0] in args[1].args:
             others = args[1].func(*(arg for arg in args[1].args if arg != args[0]))
-            return LessEqual(*(others, args[0])[:: 1 if isinstance(args[1], Maximum) else -1])
+            upper = isinstance(args[1], Maximum)
+            return LessEqual(others, args[0]) if upper else LessEqual(args[0], others)
         return node.func(*args)
 
     def hides_infinite_slope(self, node: Where) -> bool:

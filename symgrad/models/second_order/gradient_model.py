@@ -13,17 +13,23 @@ from symgrad.models.entries import Entry
 from symgrad.models.estimators import GradientFormula, Refused
 from symgrad.models.nodes import Carried
 from symgrad.models.records import (
-    STEP,
     GlrChoice,
     Guard,
     ModelDeclaration,
     Output,
     Process,
     State,
+    after_step,
+    at_start,
     expectation_of,
     mean,
 )
-from symgrad.models.second_order.branch_paths import GOING, BranchPaths, Origin, outlasting
+from symgrad.models.second_order.branch_paths import (
+    GOING,
+    BranchPaths,
+    Origin,
+    frozen_after_stopping,
+)
 from symgrad.models.second_order.formulas import AsModel
 
 
@@ -65,7 +71,9 @@ class _Builder:
             baseline = sp.Add(*(sp.Rational(f"{k:.6g}") * control for k, control in pairs))
             quantities.append(self.start(estimator.term - baseline))
         convert, process = self.step if model.process else self.start, None
-        seams = tuple(convert(seam) for estimator in self.estimators for seam in estimator.seams)
+        tangencies = tuple(
+            convert(tangency) for estimator in self.estimators for tangency in estimator.tangencies
+        )
         if model.process:
             process, quantities = self.with_carried(model.process, quantities)
         derived = replace(
@@ -76,7 +84,7 @@ class _Builder:
             glr=GlrChoice(),
             cautions=(),
             is_gradient=True,
-            seams=seams,
+            tangencies=tangencies,
         )
         checks = [check for e in self.estimators for check in e.checks]
         step_checks = [check for e in self.estimators for check in e.step_checks]
@@ -99,7 +107,7 @@ class _Builder:
         branching = [self.branches(process, q, e, f"branch{number}_") for number, (q, e) in pairs]
         until, going = process.until, [flag for paths, _ in branching for flag in paths.going]
         if going:
-            states, terms = outlasting(replace(process, states=tuple(states)), terms)
+            states, terms = frozen_after_stopping(replace(process, states=tuple(states)), terms)
             until = sp.Mul(*(Equal(flag, 0) for flag in (GOING, *going)))
         for place, (paths, term) in enumerate(branching, start=len(terms) - len(branching)):
             states += paths.states
@@ -111,8 +119,8 @@ class _Builder:
     def branches(
         self, process: Process, quantity: sp.Expr, estimator: GradientFormula, prefix: str
     ) -> tuple[BranchPaths, sp.Expr]:
-        begun = Substitution({STEP: 0, **{state.symbol: state.start for state in process.states}})
-        after = Substitution({state.symbol: state.next for state in process.states})
+        begun = at_start(process.states)
+        after = after_step(process.states)
         stages = zip(estimator.changes, (begun, after), (self.start, self.step), strict=True)
         starts, steps = (
             [Origin(branch, moved, convert, process.symbols) for branch in change.branches]

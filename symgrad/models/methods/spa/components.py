@@ -23,13 +23,12 @@ from symgrad.formula.algebra.dag import (
 from symgrad.formula.arrays.leaves import positions
 from symgrad.formula.arrays.linear import Taken, component, total
 from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape_of
-from symgrad.formula.switches import Absolute, Equal, Floor, LessEqual, Where, jumps
+from symgrad.formula.switches import Equal, Where, jumps
 from symgrad.models.adjoints import gradient_of
 from symgrad.models.analysis.facts import Facts, smooth_symbols
-from symgrad.models.analysis.findings import size_of_terms
+from symgrad.models.analysis.rounding import distance_to_whole, is_within_slack
 from symgrad.models.analysis.surfaces import factors_of, poles_in
 from symgrad.models.analysis.tangent import Tangent, slope_in
-from symgrad.models.analysis.thresholds import SLACK
 from symgrad.models.draws import call
 from symgrad.models.estimators import BeyondArrays, Branch, Threshold, Unsolved
 from symgrad.models.methods.spa.coincidences import may_meet
@@ -62,8 +61,7 @@ def plateau_crossing(threshold: Threshold, solver: Solver) -> Crossing:
 
 def plateau_guard(threshold: Threshold) -> Guard:
     """The search for a floor's crossings would miss the edge of a plateau at a whole number."""
-    g = threshold.g
-    at_whole = LessEqual(Absolute(g - Floor(g + sp.S.Half)), 2 * SLACK * size_of_terms(g))
+    at_whole = is_within_slack(distance_to_whole(threshold.g), threshold.g)
     message = (
         f"the argument of {threshold.text} stays at a whole number with positive probability, "
         "which spa does not follow in arrays. Write that step as a comparison, such as x > 0"
@@ -108,7 +106,7 @@ class ArrayTerms:
             terms = _SwappedTerms(
                 self.stage, self.tangent, self.facts, self.crossing, self.active, self.label
             )
-            terms.stepping_only(sp.S.One)
+            terms.as_component(sp.S.One)
             with suppress(NotSwappable):
                 found = terms.branches(self.sources)
                 return [replace(branch, shape=self.shape) for branch in found]
@@ -155,7 +153,9 @@ class ArrayTerms:
 
     def slopes(self, g: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
         push = array_symbol("_push", shape_of(symbol))
-        return gradient_of(Tangent((), {symbol: push})(g), push, self.facts.knowledge.ladders)
+        return gradient_of(
+            Tangent((), {symbol: push})(g), push, self.facts.knowledge.model.parameters
+        )
 
     def squared_slopes(self, g: sp.Expr, variable: Variable) -> sp.Expr:
         """In units of the input's spread."""
@@ -210,7 +210,7 @@ class ArrayTerms:
         active = {crossing: scalar(self.active[self.crossing]), **rivals}
         label = f"{self.label}_{variable.symbol}"
         terms = JumpTerms(scalar_stage, speeds.__getitem__, facts, crossing, active, label)
-        terms.stepping_only(enter(weight))
+        terms.as_component(enter(weight))
         found = terms.branches(self.sources)
         facts.checks = [replace(c, condition=leave(c.condition)) for c in facts.checks]
         self.facts.absorb(facts)
@@ -252,7 +252,7 @@ def _entered(crossing: Crossing, enter: Rewrite) -> Crossing:
 
 
 def _only_position(g: sp.Expr, variable: Variable) -> sp.Expr | None:
-    """That of the one component of the input that g holds, if it is one."""
+    """The position of the only component of the input that g holds, or None if it holds more."""
     symbol = variable.symbol
     if not variable.shape:
         return sp.S.One
