@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
@@ -36,7 +36,7 @@ def compare_methods(
 
     The slopes along an array's `directions` stand in place of its components.
     """
-    quiet = replace(execution, progress=None, interruptible=False)
+    quiet = execution.for_part
     trial = _Trial(request, samples, seed, quiet, directions or {})
     with study.locating():
         outputs, parameters = targets(study.model, request)

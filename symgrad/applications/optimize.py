@@ -67,7 +67,7 @@ class _Search:
         return dict(zip(self.names, values.tolist(), strict=True))
 
     def report(self, point: Array, samples: int, stream: int) -> dict[str, Any]:
-        execution = replace(self.execution, progress=None, interruptible=False)
+        execution = self.execution.for_part
         return self.estimation.run(
             self.parameters(point), samples, self.seed + (stream << 64), execution
         )

@@ -140,7 +140,7 @@ def _reports(
                 job = experiment.prepare_grid(grid, samples, seed, rows)
             found = compiled.totals([job], execution)
     if found is None:
-        single = replace(execution, progress=None, interruptible=False)
+        single = execution.for_part
         for number, value in enumerate(values, start=1):
             yield estimation.runner.run({name: value}, samples, seed, single)
             report_share(number / len(values))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -26,6 +26,11 @@ class Execution:
     progress: Callable[[float], None] | None = None
     confidence: float = 0.95
     interruptible: bool = False  # Whether Ctrl-C ends the run with what it has.
+
+    @property
+    def for_part(self) -> "Execution":
+        """For one run among several, whose caller shows the progress and hears Ctrl-C."""
+        return replace(self, progress=None, interruptible=False)
 
 
 def checked_execution(workers: Any, executor: Any, confidence: Any) -> Execution:

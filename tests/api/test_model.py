@@ -51,6 +51,12 @@ def test_a_function_of_the_parameter_itself_is_refused_without_its_derivative():
         model(lambda X, theta: theta < X).estimate()
 
 
+def test_a_function_of_a_matrix_is_refused():
+    inputs, outputs = {"X": "normal(m, 1, size=[2, 3])"}, {"y": lambda X: X.sum(axis=1)}
+    with pytest.raises(sg.InputError, match="X is a matrix"):
+        sg.Model({"m": 1.0}, inputs, outputs).estimate()
+
+
 def test_a_function_must_be_vectorized_and_name_known_inputs():
     for function in (lambda V: V, lambda V: V.sum()):
         with pytest.raises(sg.InputError, match="vectorized"):

@@ -7,17 +7,22 @@ from scipy.stats import qmc
 
 import symgrad as sg
 from symgrad.runtime.compiled import samplers
+from symgrad.runtime.compiled.draws import CompiledGenerator
 from symgrad.runtime.compiled.jit import jitted
 from symgrad.runtime.simulation.sobol import scrambled_blocks, sobol_directions
+from tests.run.same_draws import columns_apart
 from tests.support import (
     EXAMPLES,
     Z_LIMIT,
     assert_follows,
     assert_unbiased,
     expected,
+    import_file,
     model_path,
     slope_of,
 )
+
+SLOWER_JOBS = ("term_structure", "knock_out", "tranche", "epidemic")
 
 
 @pytest.mark.parametrize(
@@ -38,11 +43,33 @@ def test_numba_agrees_with_the_exact_answer(name, output, method, samples):
     assert_unbiased(slope_of(result, output), expected("models")[name][output]["gradient"]["theta"])
 
 
-def test_what_numba_cannot_compile_runs_in_numpy_and_says_so():
-    model = sg.load(EXAMPLES / "benchmarks" / "w3_gamma.toml")
-    result = model.estimate(samples=5000, method="ipa", backend="numba")
-    assert "NumPy was used" in result.warnings[0]
-    assert result["outputs"] == model.estimate(samples=5000, method="ipa")["outputs"]
+@pytest.mark.parametrize(
+    ("spec", "method"),
+    [
+        ("benchmarks/w4_beta", "ipa"),
+        ("models/digital_option", "spa"),
+        ("models/selling", "spa"),
+        ("jobs/basket", "auto"),
+        *(pytest.param(f"jobs/{job}", "auto", marks=pytest.mark.slow) for job in SLOWER_JOBS),
+    ],
+)
+def test_compiled_arithmetic_and_tables_give_numpys_numbers(spec, method):
+    assert columns_apart(sg.load(EXAMPLES / f"{spec}.toml"), method) < 1e-9
+
+
+def test_compiled_draws_and_tables_give_the_exact_gradient():
+    inputs = {"X": "gamma(shape=a, rate=2)", "Y": "beta(a, 3)", "Z": "normal(a, 1, size=40)"}
+    model = sg.Model({"a": 2.5}, inputs, {"y": "X^2 + 20*Y + mean(Z^2)"})
+    result = model.estimate(samples=200_000, method="ipa", backend="numba")
+    assert not result.warnings
+    assert_unbiased(slope_of(result, "y", "a"), 6 / 4 + 20 * 3 / 5.5**2 + 5)
+
+
+def test_a_module_for_numba_stands_alone(tmp_path):
+    model = sg.load(EXAMPLES / "benchmarks" / "w4_beta.toml")
+    module = import_file(model.generate(tmp_path, "ipa", backend="numba"))
+    own = model.estimate(samples=20_000, seed=1, method="ipa", backend="numba")
+    assert module.estimate(samples=20_000, seed=1)["outputs"] == own["outputs"]
 
 
 def test_numba_keeps_the_checks_of_a_run():
@@ -54,20 +81,17 @@ def test_numba_keeps_the_checks_of_a_run():
 
 
 @pytest.mark.parametrize(
-    ("sampler", "law"),
+    ("method", "arguments", "law"),
     [
-        (samplers.next_standard_normal, stats.norm),
-        (samplers.next_standard_exponential, stats.expon),
-        (samplers.next_random, stats.uniform),
+        ("standard_normal", (), stats.norm),
+        ("standard_exponential", (), stats.expon),
+        ("random", (), stats.uniform),
+        ("standard_gamma", (1.05,), stats.gamma(1.05)),
+        ("standard_gamma", (40.0,), stats.gamma(40)),
     ],
 )
-def test_the_compiled_samplers_follow_their_laws(sampler, law):
-    def fill(draws, state):
-        for index in range(draws.size):
-            draws[index], state = sampler(state)
-
-    draws = np.empty(1 << 22)
-    jitted(fill)(draws, tuple(np.random.SFC64(0).random_raw(4)))
+def test_the_compiled_samplers_follow_their_laws(method, arguments, law):
+    draws = getattr(CompiledGenerator(np.random.SFC64(0)), method)(*arguments, 1 << 22)
     levels = [2e-5, 1e-4, 1e-3, 0.01, 0.1, 0.3, 0.5]
     assert_follows(draws, law.cdf, law.ppf(levels + [1 - level for level in levels]))
 

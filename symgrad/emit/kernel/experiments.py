@@ -26,7 +26,7 @@ from symgrad.models.entries import Entry
 from symgrad.models.estimators import Branch, GradientFormula, Options
 from symgrad.models.methods.assembly import fixed_multiple
 from symgrad.models.nodes import Random
-from symgrad.models.records import STEP, Guard, ModelDeclaration, Process, State, mean
+from symgrad.models.records import STEP, Guard, ModelDeclaration, Process, State, after_step, mean
 from symgrad.program.inline import reachable
 
 POSITION = sp.Symbol("_position", integer=True)
@@ -113,7 +113,7 @@ class Fusion:
             kernel.checks += checks(ends)
             return
         states = process.needed_for(quantity for _, quantity in ends)
-        stop = Substitution({s.symbol: s.next for s in states})(sp.S(process.until or 0))
+        stop = after_step(states)(process.stop)
         kernel.checks += checks(("process.start", state.start) for state in states)
         kernel.step_checks += checks((v.place, arg) for v in process.draws for arg in v.args)
         kernel.step_checks += checks(("process", e) for e in (*(s.next for s in states), stop))

@@ -13,12 +13,21 @@ from symgrad.emit.kernel.naming import data_symbols, namer_for
 from symgrad.emit.kernel.noise_thresholds import in_noise
 from symgrad.emit.kernel.replays import replay_symbols, write_replay
 from symgrad.emit.kernel.reverse import Sweep
-from symgrad.formula.algebra.dag import Substitution, nodes, symbols_of_all
+from symgrad.formula.algebra.dag import nodes, symbols_of_all
 from symgrad.formula.arrays.shapes import shape_of
 from symgrad.models.draws import by_inversion, call, draw_of, drawn, noises
 from symgrad.models.estimators import Branch, Trace
 from symgrad.models.nodes import Random, random
-from symgrad.models.records import HORIZON, STEP, WARM_UP, Guard, ModelDeclaration, State, Variable
+from symgrad.models.records import (
+    HORIZON,
+    STEP,
+    WARM_UP,
+    Guard,
+    ModelDeclaration,
+    State,
+    Variable,
+    after_step,
+)
 from symgrad.program.definitions import Definition, Function
 from symgrad.program.fusion import fused
 from symgrad.program.numba_printer import (
@@ -72,10 +81,9 @@ class Kernel:
 class KernelWriter:
     def __init__(self, kernel: Kernel, callee: Callable[[sp.Expr], str]) -> None:
         self.kernel, self.model, self.process = kernel, kernel.model, kernel.model.process
-        steady = self.process is not None and self.process.steady
         data = data_symbols(self.model)
         self.parameters = [*self.model.parameters, *data.values()]
-        if steady:
+        if self.model.steady:
             self.parameters += [HORIZON, WARM_UP]
         symbols = [*self.parameters, *(v.symbol for v in self.model.variables)]
         if self.process:
@@ -116,7 +124,7 @@ class KernelWriter:
         if loop := self.whole_paths:
             fields = [loop.function.name, str(loop.width), json.dumps(loop.streams)]
             fields.append(f"[{', '.join(loop.constants)}]")
-            if self.process and self.process.steady:  # NumPy's paths find the warm-up.
+            if self.model.steady:  # NumPy's paths find the warm-up.
                 fields.append(result)
             else:
                 routines = []
@@ -176,9 +184,7 @@ class KernelWriter:
         self.add(body.routine("start", (), results, draws=True))
 
         updates = [s.next for s in kernel.carried]
-        stop = sp.S(
-            Substitution({s.symbol: s.next for s in process.states})(process.until or sp.S.Zero)
-        )
+        stop = sp.S(after_step(process.states)(process.stop))
         branches = [(k, branch) for k, group in enumerate(kernel.groups) for branch in group.step]
         checks = [*kernel.step_checks, *process.checks]
         body = self.body(state, process.draws, checks, [*updates, stop], branches)

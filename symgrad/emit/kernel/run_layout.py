@@ -9,19 +9,19 @@ from symgrad.formula.algebra.dag import nodes, symbols_in, symbols_of_all
 from symgrad.formula.arrays.shapes import shape_of
 from symgrad.formula.switches import jumps
 from symgrad.models.estimators import Options
-from symgrad.models.records import STEP, WARM_UP
+from symgrad.models.records import STEP, WARM_UP, law_arguments
 from symgrad.runtime.simulation.moments import CHUNK
 
 
 def layout_of(fusion: Fusion, options: Options) -> tuple[str, list[sp.Expr]]:
     """Its name with its first arguments, and the terms that set a steady state's seasons."""
     model, process = fusion.model, fusion.process
-    laws = [argument for variable in model.variables for argument in variable.args]
+    laws = law_arguments(model.variables)
     if options.sampler == "sobol":
         formulas = [*fusion.kernel.columns, *(state.next for state in fusion.kernel.carried), *laws]
         counts = not all(variable.continuous for variable in model.variables)
         return "jump_layout" if counts or any(map(jumps, nodes(formulas))) else "None", []
-    if process is None or (process.until is None and not process.steady):
+    if process is None or process.has_fixed_horizon:
         return "None" if process or fusion.block < CHUNK else "static_layout", []
     if not (process.steady or process.cycle):
         return "stopping_layout", []

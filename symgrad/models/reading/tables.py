@@ -195,7 +195,14 @@ class TableReader:
         values = {key: listed(value) for key, value in values.items()}
         self.use.takes_apart = True
         widths = {k: len(v) if isinstance(v, list) else None for k, v in values.items()}
-        args = [item for key, value in values.items() for item in scalars(key, value).values()]
+        components = {key: scalars(key, value) for key, value in values.items()}
+        for key, width in widths.items():
+            if len(components[key]) != (width or 1):
+                raise InputError(
+                    f"{key} is a matrix, and a Python function takes only numbers and vectors. "
+                    f"Name what it needs of {key} in `define`, or write the output as a formula."
+                )
+        args = [item for own in components.values() for item in own.values()]
         return python_call(name, PythonFunction(function, widths, dict(partials)))(*args)
 
     def meant_by(self, keyword: str) -> str:
