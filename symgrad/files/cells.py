@@ -42,7 +42,7 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The one that the first telling cell has. None if all could have either, as 1,234 could."""
+    """The mark of the first cell that is a number under one mark only, as 1,234 is not."""
     for cell in cells:
         marks = [mark for mark in _PATTERNS if number_in(cell, mark) is not None]
         if len(marks) == 1:

@@ -15,6 +15,8 @@ Row = tuple[int, list[str]]  # Its line in the file, and its cells.
 
 
 class Split(NamedTuple):
+    """A table's rows: any title above the header, the header, and the body below it."""
+
     above: list[Row]
     header: list[str]
     body: list[Row]
@@ -22,12 +24,15 @@ class Split(NamedTuple):
 
 
 def column_key(name: str) -> str:
+    """The form in which names of columns are compared: case and spacing do not count."""
     return " ".join(cleaned(name).casefold().split())
 
 
 def rows_with_header(text: str, names: Sequence[str]) -> Split:
     """`names` are looked for in the header. Without one, the columns are numbered."""
-    delimiter = max(DELIMITERS, key=lambda d: _fit(_rows(text, d, _LINES_ABOVE_HEADER), names))
+    delimiter = max(
+        DELIMITERS, key=lambda d: _delimiter_score(_rows(text, d, _LINES_ABOVE_HEADER), names)
+    )
     rows = _rows(text, delimiter)
     if not rows:
         raise InputError("it is empty. Put a header in it, and the rows below.")
@@ -49,7 +54,7 @@ def require_even_rows(split: Split) -> None:
 
 
 def _rows(text: str, delimiter: str, most: int | None = None) -> list[Row]:
-    """Those that are not empty."""
+    """The rows that are not empty, among the first `most`."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, list(map(cleaned, cells))) for cells in islice(reader, most)]
@@ -65,7 +70,7 @@ def _names_in(cells: Sequence[str], names: Sequence[str]) -> int:
     return sum(column_key(name) in keys for name in names)
 
 
-def _fit(rows: Sequence[Row], names: Sequence[str]) -> tuple[int, int]:
+def _delimiter_score(rows: Sequence[Row], names: Sequence[str]) -> tuple[int, int]:
     """How well a delimiter splits the header: by the names found in it, and then by its cells."""
     if not rows:
         return (0, 0)
@@ -75,7 +80,10 @@ def _fit(rows: Sequence[Row], names: Sequence[str]) -> tuple[int, int]:
 
 
 def _header_place(rows: Sequence[Row], names: Sequence[str]) -> int:
-    """The row with the most names. Or else the last before any has a number, -1 if that is none."""
+    """The index of the header, or -1 if there is none.
+
+    It is the row with the most `names`, or else the one before the first row with a number.
+    """
     top = [cells for _, cells in rows[:_LINES_ABOVE_HEADER]]
     numeric = [place for place, cells in enumerate(top) if any(map(is_number, cells))]
     counts = [_names_in(cells, names) for cells in top]

@@ -21,7 +21,10 @@ _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average)\s*:?", re.IGNO
 
 @dataclass(frozen=True)
 class Columns:
-    """Those of these `names`, or with `span` all from the first to the second. None is all."""
+    """A choice of columns: those `names`, or every column if that is None.
+
+    With `span`, it is all from the first name to the second.
+    """
 
     names: tuple[str, ...] | None = None
     span: bool = False
@@ -56,8 +59,8 @@ def read_columns(path: Path, columns: Columns) -> Any:
         return _from_npy(content, columns)
     if content.startswith(b"\x80") or path.suffix.lower() in (".pkl", ".pickle"):
         raise InputError("it is a pickle, which can run code when loaded. Save it as CSV or .npy.")
-    between = max(content.count(mark.encode()) for mark in DELIMITERS)
-    if between + max(content.count(b"\n"), content.count(b"\r")) > MAX_CELLS:
+    delimiters = max(content.count(mark.encode()) for mark in DELIMITERS)
+    if delimiters + max(content.count(b"\n"), content.count(b"\r")) > MAX_CELLS:
         raise InputError(f"it is over the limit of {MAX_CELLS:,} cells of text. Save it as .npy.")
     return _from_text(decoded(content, legacy=True), columns)
 
@@ -99,13 +102,13 @@ def _from_text(text: str, columns: Columns) -> Any:
 
 
 def _numbers(
-    table: list[list[str]], lines: list[int], names: list[str], telling: str | None, doubtful: str
+    table: list[list[str]], lines: list[int], names: list[str], decimal: str | None, doubtful: str
 ) -> Any:
-    """`telling` is the file's decimal mark. If that is unknown, `doubtful` marks are refused."""
+    """`decimal` is the file's decimal mark. If that is unknown, `doubtful` marks are refused."""
     cells = [cell for row in table for cell in row]
-    values = [number_in(cell, telling or ".") for cell in cells]
+    values = [number_in(cell, decimal or ".") for cell in cells]
     for index, (cell, value) in enumerate(zip(cells, values, strict=True)):
-        unclear = not telling and any(mark in cell for mark in doubtful)
+        unclear = not decimal and any(mark in cell for mark in doubtful)
         if value is not None and not unclear:
             continue
         place = f"row {lines[index // len(names)]}, column {names[index % len(names)]}"
@@ -118,7 +121,7 @@ def _numbers(
             )
         if is_number(cell):
             raise InputError(
-                f"{place}: {cell} has another decimal mark than the {telling!r} of earlier cells. "
+                f"{place}: {cell} has another decimal mark than the {decimal!r} of earlier cells. "
                 "Use one mark throughout, and nothing between thousands."
             )
         raise InputError(

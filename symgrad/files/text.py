@@ -5,7 +5,7 @@ from pathlib import Path
 
 from symgrad.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,7 +18,7 @@ _UNMARKED: dict[tuple[bool, ...], str] = {
     (False, True, True): "utf-32-le",
     (True, True, True): "utf-32-be",
 }
-_DOCUMENTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF")
+_DOCUMENT_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -33,14 +33,15 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decoded(data: bytes, *, legacy: bool = False) -> str:
-    """With plain line ends. With `legacy`, what is not UTF-8 is taken for Windows-1252.
+    """The text, with each line ending in a line feed.
 
-    That is safe only where a misread letter cannot change a number.
+    With `legacy`, what is not UTF-8 is taken for Windows-1252. That is safe only where a misread
+    letter cannot change a number.
     """
-    if data.startswith(_DOCUMENTS):
+    if data.startswith(_DOCUMENT_SIGNATURES):
         raise InputError("it is an office document, a PDF or an archive. Save it as plain text.")
     unmarked = _UNMARKED.get(tuple(byte == 0 for byte in data[:3]), "utf-8")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), unmarked)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

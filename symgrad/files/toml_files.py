@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from symgrad.errors import InputError, shortened, unknown
-from symgrad.files.mistakes import advice, refuse_misreadings
 from symgrad.files.text import decoded, read_bytes
+from symgrad.files.toml_mistakes import advice, refuse_misreadings
 
 MAX_BYTES = 1_000_000
 

@@ -56,7 +56,7 @@ def advice(text: str, message: str) -> str:
 
 
 def refuse_misreadings(text: str) -> None:
-    """For valid TOML that is unlikely to mean what its author did."""
+    """Refuse valid TOML that is unlikely to mean what its author did."""
 
     def refusal(position: int, cause: str) -> InputError:
         number = text.count("\n", 0, position) + 1
@@ -75,4 +75,5 @@ def refuse_misreadings(text: str) -> None:
 
 
 def _blanked(found: re.Match[str]) -> str:
+    """A string or comment with its text removed and its length kept."""
     return (" " if found[0][0] == "#" else '"') * len(found[0])
