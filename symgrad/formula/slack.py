@@ -51,7 +51,10 @@ PLAIN = {slack: plain for plain, slack in WITH_SLACK.items()}
 
 
 def spelled_out(node: sp.Expr, varies: Callable[[sp.Expr], bool]) -> sp.Expr:
-    """In plain nodes. Against a constant, the slack costs nothing for each sample."""
+    """A node with slack, written in plain nodes.
+
+    The slack joins the side that does not vary, so against a constant it costs nothing per sample.
+    """
     if isinstance(node, Floor):
         return Floor(node.args[0] + _slack(size_that_may_cancel(node.args[0])))
     left, right = node.args
@@ -59,7 +62,7 @@ def spelled_out(node: sp.Expr, varies: Callable[[sp.Expr], bool]) -> sp.Expr:
         left, right = sp.S.Zero, right - left
     terms = [term for side in (left, right) for term in _terms(side)]
     # At a tie, any one term is no larger than the others together.
-    spared = [term for term in terms if varies(term) and not _hides_cancelling(term)]
+    spared = [term for term in terms if varies(term) and not _holds_cancellation(term)]
     slack = _slack(
         sp.Add(*(size_that_may_cancel(term) for term in terms if term not in spared[:1]))
     )
@@ -90,7 +93,7 @@ def keeps_zero(node: sp.Expr) -> bool:
 
 @lru_cache(maxsize=50_000)
 def is_whole(node: sp.Expr) -> bool:
-    """By its form. Sums and products of whole numbers are exact."""
+    """Whether its form shows it to be a whole number. Sums and products of those are exact."""
     if node.is_Add or node.is_Mul or isinstance(node, Total | RunningTotal | OtherTerms):
         return all(map(is_whole, node.args))
     return jumps(node) or bool(node.is_Atom and node.is_integer)
@@ -104,14 +107,14 @@ def _slack(size: sp.Expr) -> sp.Expr:
     return ROUNDING * Minimum(size, _LARGEST)
 
 
-def _hides_cancelling(node: sp.Expr) -> bool:
+def _holds_cancellation(node: sp.Expr) -> bool:
     return any(map(may_cancel, nodes([node], keeps_zero)))
 
 
 @lru_cache(maxsize=50_000)
 def size_that_may_cancel(node: sp.Expr) -> sp.Expr:
-    """That of what may cancel in it, which its rounding error is in proportion to."""
-    if not _hides_cancelling(node):
+    """The size of the terms that may cancel in `node`. Its rounding error is in proportion."""
+    if not _holds_cancellation(node):
         return Absolute(node)
     if isinstance(node, sp.log):
         return 1 + Absolute(node)
@@ -120,7 +123,7 @@ def size_that_may_cancel(node: sp.Expr) -> sp.Expr:
             *(
                 size_that_may_cancel(factor)
                 * Absolute(sp.Mul(*(f for f in node.args if f != factor)))
-                for factor in filter(_hides_cancelling, node.args)
+                for factor in filter(_holds_cancellation, node.args)
             )
         )
     if node.is_Pow:

@@ -20,6 +20,8 @@ class NoClosedForm(sp.Function):
 
 
 class Special(sp.Function):
+    """A function with its value in mpmath, `precise`, and a derivative in its last argument."""
+
     is_real = True
     precise: ClassVar[Callable[..., Any]]
     at_ends: ClassVar[dict[sp.Expr, sp.Expr | int]] = {}  # Values by last argument.
@@ -31,6 +33,7 @@ class Special(sp.Function):
 
     @classmethod
     def elementary(cls, *args: sp.Expr) -> sp.Expr | None:
+        """A simpler formula for these arguments, if there is one."""
         return None
 
     def slope(self) -> sp.Expr:
@@ -177,4 +180,5 @@ class Routine(sp.Function):
 
 
 def routine(name: str, **attributes: object) -> type[Routine]:
+    """A new `Routine` of that name, with these class attributes."""
     return type(name, (Routine,), attributes)

@@ -173,7 +173,7 @@ def jumps(node: sp.Expr) -> bool:
 
 
 def opposite_signs(first: sp.Expr, second: sp.Expr) -> sp.Expr:
-    """By signs, since the product of two small values may underflow."""
+    """The condition `first*second < 0`, by signs, since that product may underflow."""
     return Less(Sign(first) * Sign(second), 0)
 
 
@@ -192,4 +192,5 @@ def is_condition(expr: sp.Expr) -> bool:
 
 
 def as_condition(expr: sp.Expr) -> sp.Expr:
+    """`expr != 0`, unless it is a condition already."""
     return expr if is_condition(expr) else 1 - Equal(expr, 0)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from symgrad.formula.algebra.dag import nodes
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.special import NoClosedForm
 from symgrad.formula.switches import (
@@ -39,21 +40,13 @@ def _cancel_signs(product: sp.Expr) -> sp.Expr:
 
 
 def is_closed(expr: sp.Expr) -> bool:
+    """Whether it is a closed form: nothing in it is unevaluated or undefined."""
     return not expr.has(NoClosedForm, sp.Subs, sp.Integral, sp.nan, sp.zoo)
 
 
 def subexpressions(expr: sp.Expr) -> Iterator[sp.Expr]:
     """Each distinct node once, inner ones first, in an order that is the same on every run."""
-    seen: set[sp.Expr] = set()
-
-    def visit(node: sp.Expr) -> Iterator[sp.Expr]:
-        if node not in seen:
-            seen.add(node)
-            for arg in node.args:
-                yield from visit(arg)
-            yield node
-
-    return visit(expr)
+    return iter(nodes([expr]))
 
 
 def cases(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:

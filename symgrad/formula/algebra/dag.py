@@ -10,14 +10,14 @@ Rewrite = Callable[[sp.Expr], sp.Expr]
 
 @lru_cache(maxsize=200_000)
 def symbols_in(expr: sp.Expr) -> frozenset[sp.Symbol]:
-    """The free ones."""
+    """The free symbols."""
     if expr.is_Symbol:
         return frozenset([expr])
     return frozenset().union(*map(symbols_in, expr.args)).difference(bound_by(expr))
 
 
 def bound_by(node: sp.Expr) -> list[sp.Symbol]:
-    """A class lists in `binds` the places of the unknowns among its arguments."""
+    """The symbols that a node binds. Its class gives their argument indices in `binds`."""
     return [node.args[place] for place in getattr(node, "binds", ())]
 
 
@@ -43,10 +43,12 @@ def nodes(
 
 
 def holds(expr: sp.Expr, *kinds: type) -> bool:
+    """Whether some node of `expr` is of one of the `kinds`."""
     return any(isinstance(node, kinds) for node in nodes([expr]))
 
 
 def outermost(expr: sp.Expr, wanted: Callable[[sp.Expr], bool]) -> list[sp.Expr]:
+    """The `wanted` nodes that lie inside no other wanted node."""
     return [node for node in nodes([expr], lambda node: not wanted(node)) if wanted(node)]
 
 

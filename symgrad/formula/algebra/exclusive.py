@@ -11,57 +11,57 @@ from contextlib import contextmanager
 
 from symgrad.formula.precision import mp
 
-_PLAIN_BITS = 53
+_DOUBLE_PRECISION_BITS = 53
 
 
-class _Turn:
+class _Lock:
     lock = threading.Lock()
     owner: int | None = None
 
 
 def _reset_in_child() -> None:
     """The thread that held the lock does not exist after a fork."""
-    if _Turn.owner != threading.get_ident():
-        _Turn.lock, _Turn.owner = threading.Lock(), None
+    if _Lock.owner != threading.get_ident():
+        _Lock.lock, _Lock.owner = threading.Lock(), None
 
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_reset_in_child)
 
 
-def _take(bits: int) -> None:
-    _Turn.lock.acquire()
-    _Turn.owner, mp.prec = threading.get_ident(), bits
+def _acquire(bits: int) -> None:
+    _Lock.lock.acquire()
+    _Lock.owner, mp.prec = threading.get_ident(), bits
 
 
-def _give_up() -> None:
-    if _Turn.owner == threading.get_ident():  # Ctrl-C may have ended the wait for it.
-        _Turn.owner = None
-        _Turn.lock.release()
+def _release() -> None:
+    if _Lock.owner == threading.get_ident():  # Ctrl-C may have ended the wait for it.
+        _Lock.owner = None
+        _Lock.lock.release()
 
 
 @contextmanager
 def exclusive() -> Iterator[None]:
-    """It nests, and serves as a decorator too."""
-    if _Turn.owner == threading.get_ident():
+    """Hold the lock on symbolic work. It nests, and serves as a decorator too."""
+    if _Lock.owner == threading.get_ident():
         yield
         return
     try:
-        _take(_PLAIN_BITS)
+        _acquire(_DOUBLE_PRECISION_BITS)
         yield
     finally:
-        _give_up()
+        _release()
 
 
 @contextmanager
 def letting_others_in() -> Iterator[None]:
-    """For numerical work in the middle of symbolic work."""
-    if _Turn.owner != threading.get_ident():
+    """Release the lock, if this thread holds it, for numerical work amid symbolic work."""
+    if _Lock.owner != threading.get_ident():
         yield
         return
     bits = mp.prec
     try:
-        _give_up()
+        _release()
         yield
     finally:
-        _take(bits)
+        _acquire(bits)

@@ -7,14 +7,14 @@ from symgrad.formula.algebra.dag import nodes, written_size
 from symgrad.formula.algebra.masks import Masks, is_small
 from symgrad.formula.switches import Where
 
-_LARGEST = 3000
+_MAX_NODES = 3000
 
 
 def is_zero(expr: sp.Expr) -> bool:
     """Whether it cancels as a rational function of its other parts, each in a normal form."""
     if expr == 0:
         return True
-    return written_size(expr) < _LARGEST and attempt(lambda: _normal_form(expr)) == 0
+    return written_size(expr) < _MAX_NODES and attempt(lambda: _normal_form(expr)) == 0
 
 
 def _normal_form(expr: sp.Expr) -> sp.Expr:

@@ -48,16 +48,16 @@ _SOME_BRANCHES: dict[Any, Inverse] = {
 
 
 class _Stuck(Exception):
-    pass
+    """No rule undoes the outermost operation."""
 
 
 def all_solutions(
     expr: sp.Expr, symbol: sp.Symbol, target: sp.Expr = 0, *, stable: bool = False
 ) -> list[sp.Expr] | None:
-    """Formulas among which is every real solution of `expr = target`, or None if there are none
-    to be found. Some may be spurious or complex.
+    """Formulas that include every real solution of `expr = target`, or None if it is too hard.
 
-    If `stable`, a quadratic's roots keep their digits, and hold where its leading term vanishes.
+    Some may be spurious or complex. If `stable`, a quadratic's roots keep their digits, and hold
+    where its leading term vanishes.
     """
     return _solutions(expr, symbol, sp.S(target), _ALL_BRANCHES, stable)
 
@@ -79,7 +79,7 @@ def _solutions(
     inverses: dict[Any, Inverse],
     stable: bool = False,
 ) -> list[sp.Expr] | None:
-    def peel(left: sp.Expr, right: sp.Expr, depth: int) -> list[sp.Expr]:
+    def solve(left: sp.Expr, right: sp.Expr, depth: int) -> list[sp.Expr]:
         if right.has(sp.nan, sp.zoo, sp.I, sp.oo, -sp.oo) or not left.has(symbol):
             return []
         if left == symbol:
@@ -87,9 +87,9 @@ def _solutions(
         if depth > 30:
             raise _Stuck
         steps = _undo(left, right, symbol, inverses, stable)
-        return [root for inner, value in steps for root in peel(inner, value, depth + 1)]
+        return [root for inner, value in steps for root in solve(inner, value, depth + 1)]
 
-    return attempt(lambda: list(dict.fromkeys(peel(expr, target, 0))))
+    return attempt(lambda: list(dict.fromkeys(solve(expr, target, 0))))
 
 
 def _undo(
@@ -112,10 +112,9 @@ def _undo(
             return [(exponent, sp.log(right) / sp.log(base))]
         if right == 0:
             return [] if exponent.is_negative else [(base, right)]
-        if exponent.is_odd and abs(exponent) > 1:
-            root = right ** (1 / exponent)
-            return [(base, root), (base, -((-right) ** (1 / exponent)))]
         root = right ** (1 / exponent)
+        if exponent.is_odd and abs(exponent) > 1:
+            return [(base, root), (base, -((-right) ** (1 / exponent)))]
         return [(base, root), (base, -root)] if exponent.is_even else [(base, root)]
     if left.func in inverses and moving[0] == left.args[-1]:
         return [(moving[0], value) for value in inverses[left.func](right, *left.args[:-1])]
@@ -156,12 +155,12 @@ def _polynomial_roots(polynomial: sp.Expr, unknown: sp.Symbol, stable: bool) -> 
             case [b, c]:
                 roots.append(-c / b)
             case [a, b, c]:
-                spread = sp.sqrt(sp.factor(b**2 - 4 * a * c))
+                radical = sp.sqrt(sp.factor(b**2 - 4 * a * c))
                 if stable and b != 0:
-                    half = -(b + Where(Less(b, 0), -spread, spread)) / 2
+                    half = -(b + Where(Less(b, 0), -radical, radical)) / 2
                     roots += [half / a, c / half]
                 else:
-                    roots += [(-b + spread) / (2 * a), (-b - spread) / (2 * a)]
+                    roots += [(-b + radical) / (2 * a), (-b - radical) / (2 * a)]
             case _:
                 raise _Stuck
     return roots

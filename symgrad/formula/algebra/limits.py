@@ -16,7 +16,7 @@ from symgrad.formula.syntax.convert import from_sympy
 
 _DIGITS = 260
 _GAP_DIGITS = (25, 50, 100)
-_CRAMPED = 1e-12
+_MIN_DISTANCE = 1e-12
 
 
 def limit(
@@ -25,36 +25,40 @@ def limit(
     """The limit as `symbol` goes to `place` from above (`side` 1) or below (-1), if found."""
     if not expr.has(symbol):
         return expr
-    probes = _with_room(region.thinned(10), place)
+    probes = _away_from_0_and_1(region.thinned(10), place)
     with mp.workdps(_DIGITS):
         paths = [_approach(symbol, place, side, point) for point in probes.points]
-        trails = [[evaluate(expr, step) for step in path] for path in paths]
+        sequences = [[evaluate(expr, step) for step in path] for path in paths]
         branch = branch_at(expr, symbol, [path[-1] for path in paths])
     for candidate in _candidates(branch, symbol, place, side, probes):
         if candidate is None or not is_closed(candidate) or candidate.has(sp.AccumBounds):
             continue
         targets = probes.values(candidate, _DIGITS)
         with mp.workdps(_DIGITS):
-            if all(map(_converges, trails, targets)):
+            if all(map(_converges, sequences, targets)):
                 return candidate if candidate.is_Atom else tidy(candidate, region)
     return None
 
 
-def _with_room(probes: Region, place: sp.Expr) -> Region:
-    """Less those that put the place so near 0 or 1 that the gaps could span a singularity there."""
+def _away_from_0_and_1(probes: Region, place: sp.Expr) -> Region:
+    """The probes that keep `place` clear of 0 and 1, or all of them if most do not.
+
+    Otherwise the approach to `place` could cross a singularity at 0 or 1.
+    """
     pairs = zip(probes.points, probes.values(place, _DIGITS), strict=True)
-    roomy = tuple(p for p, end in pairs if min(abs(end), abs(end - 1)) > _CRAMPED)
-    return Region(roomy) if 2 * len(roomy) >= len(probes.points) else probes
+    kept = tuple(p for p, end in pairs if min(abs(end), abs(end - 1)) > _MIN_DISTANCE)
+    return Region(kept) if 2 * len(kept) >= len(probes.points) else probes
 
 
 def _approach(symbol: sp.Symbol, place: sp.Expr, side: int, point: Point) -> list[Point]:
+    """The `point`, with `symbol` ever closer to `place` on that `side`."""
     end = evaluate(place, point)
     gaps = [mp.mpf(10) ** -digits for digits in _GAP_DIGITS]
     return [{**point, symbol: end + side * g if mp.isfinite(end) else -side / g} for g in gaps]
 
 
 def branch_at(expr: sp.Expr, symbol: sp.Symbol, points: Sequence[Point]) -> sp.Expr:
-    """Settle each switch that takes one branch at all of the `points`."""
+    """`expr` with each switch in `symbol` replaced by the branch that all the `points` take."""
 
     def settle(node: sp.Expr) -> sp.Expr:
         values = [evaluate(node, point) for point in points]
@@ -107,13 +111,13 @@ def _sympy_limit(expr: sp.Expr, symbol: sp.Symbol, place: sp.Expr, side: int) ->
     return from_sympy(result, {s.name: s for s in result.free_symbols}.__getitem__)
 
 
-def _converges(trail: list[Real], target: Real) -> bool:
+def _converges(sequence: list[Real], target: Real) -> bool:
     """Whether the values, at gaps that square each time, are closing in on `target`."""
-    if mp.isnan(target) or any(map(mp.isnan, trail)):
+    if mp.isnan(target) or any(map(mp.isnan, sequence)):
         return False
     if mp.isinf(target):
-        far, middle, near = (value * mp.sign(target) for value in trail)
+        far, middle, near = (value * mp.sign(target) for value in sequence)
         return near == mp.inf or (near - middle > 0.9 * (middle - far) > 0 and near > 0)
-    far, middle, near = (abs(value - target) for value in trail)
+    far, middle, near = (abs(value - target) for value in sequence)
     arrived = near <= 1e-50 * abs(target) or near < 1e-20 * min(middle, 1)
     return arrived or (near < 0.75 * middle and middle < 0.75 * far)

@@ -12,19 +12,19 @@ import sympy as sp
 
 from symgrad.formula.algebra.budget import attempt
 from symgrad.formula.algebra.calculus import denest, subexpressions
-from symgrad.formula.algebra.dag import Substitution, outermost, substitute
+from symgrad.formula.algebra.dag import Substitution, nodes, outermost, substitute
 from symgrad.formula.algebra.masks import Masks, is_small
-from symgrad.formula.arrays.shapes import ArrayNode
+from symgrad.formula.arrays.shapes import is_array_node
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.special import Routine
 from symgrad.formula.switches import Where
 
 MAX_NODES = 300
 MAX_BRANCHES = 4
-NOWHERE = Region(())
+_NO_PROBES = Region(())
 
 
-def tidy(expr: sp.Expr, region: Region = NOWHERE) -> sp.Expr:
+def tidy(expr: sp.Expr, region: Region = _NO_PROBES) -> sp.Expr:
     return min(_all_forms(expr, region), key=length)
 
 
@@ -34,8 +34,8 @@ def factored(expr: sp.Expr, region: Region) -> sp.Expr:
 
 
 def _all_forms(expr: sp.Expr, region: Region) -> list[sp.Expr]:
-    """The rules are for one component, so they never look inside what mixes an array's."""
-    mixing = outermost(expr, lambda node: isinstance(node, ArrayNode))
+    """Equal forms of `expr`. The rewrites are elementwise, so array nodes are hidden from them."""
+    mixing = outermost(expr, is_array_node)
     if not mixing:
         return _forms(_prepared(expr, region), region)
     hidden = {node: sp.Symbol(f"_array{k:03}", real=True) for k, node in enumerate(mixing)}
@@ -77,14 +77,17 @@ def _tidy_inside(expr: sp.Expr, region: Region) -> sp.Expr:
 
 
 def _forms(expr: sp.Expr, region: Region) -> list[sp.Expr]:
-    if length(expr) < 3 or sum(1 for _ in subexpressions(expr)) > MAX_NODES:
+    if length(expr) < 3 or len(nodes([expr])) > MAX_NODES:
         return [expr]
     return [_polish(form, region) for form in (expr, *_rational_forms(expr))]
 
 
 @lru_cache(maxsize=4096)
 def _rational_forms(expr: sp.Expr) -> tuple[sp.Expr, ...]:
-    """Where `mu` occurs only in `x - mu`, that stays whole: multiplied out, it would cancel."""
+    """The factored and collected forms of `expr`.
+
+    Where `mu` occurs only in `x - mu`, that stays whole: multiplied out, it would cancel.
+    """
     for total in (node for node in subexpressions(expr) if node.is_Add and len(node.args) == 2):
         (a, first), (b, second) = (term.as_coeff_Mul() for term in total.args)
         if a + b == 0 and first.is_Symbol and second.is_Symbol:
@@ -125,6 +128,7 @@ def _collected(rational: sp.Expr, masks: Masks) -> sp.Expr:
 
 
 def _polish(expr: sp.Expr, region: Region) -> sp.Expr:
+    """Merge the powers of each base, turn sums to read forwards, and merge logarithms."""
     if expr.is_Add:
         return _merge_logs(sp.Add(*(_polish(term, region) for term in expr.args)), region)
     if not (expr.is_Mul or expr.is_Pow):

@@ -24,6 +24,7 @@ from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.evaluate.intervals import (
     POSITIVE,
     REALS,
+    UNIT,
     Interval,
     Ranges,
     product_of,
@@ -31,7 +32,7 @@ from symgrad.formula.evaluate.intervals import (
     union,
 )
 
-_UNIT, _NONNEGATIVE = Interval(0.0, 1.0), Interval(0.0, math.inf, True, False)
+_NONNEGATIVE = Interval(0.0, math.inf, True, False)
 
 
 def data_bounds(node: Any) -> Interval:
@@ -41,19 +42,19 @@ def data_bounds(node: Any) -> Interval:
         return Interval(low, high)
     if low >= 0:
         return POSITIVE if low else _NONNEGATIVE
-    return REALS if high > 0 else -POSITIVE if high else -_NONNEGATIVE
+    if high <= 0:
+        return -POSITIVE if high else -_NONNEGATIVE
+    return REALS
 
 
 def array_bounds(node: sp.Expr, ranges: Ranges) -> Interval:
     if isinstance(node, Data):
         return data_bounds(node)
     assert isinstance(node, ArrayNode)
-    if isinstance(node, IdentityMatrix | Positions):
-        return (
-            _UNIT
-            if isinstance(node, IdentityMatrix)
-            else Interval(1.0, math.prod(node.array_shape))
-        )
+    if isinstance(node, IdentityMatrix):
+        return UNIT
+    if isinstance(node, Positions):
+        return Interval(1.0, math.prod(node.array_shape))
     if isinstance(node, Stacked):
         return union(*map(ranges, node.args))
     last, count = ranges(node.args[-1]), float(count_along(node.inner, node.axis))

@@ -186,6 +186,7 @@ def without_axis(shape: Shape, axis: int | None) -> Shape:
 
 
 def reduction(kind: type, shape: Shape, axis: int | None = None, **details: object) -> type:
+    """The class of node that reduces an array of that shape along an axis, or along all."""
     axis = None if len(shape) == 1 else axis
     return sized(kind, without_axis(shape, axis), inner=shape, axis=axis, **details)
 
@@ -237,7 +238,7 @@ def taken(array: sp.Expr, shape: Shape, index: sp.Expr, chosen: Shape = ()) -> s
 
 
 def component(array: sp.Expr, shape: Shape, position: sp.Expr) -> sp.Expr:
-    """By its position, counted row after row from 1."""
+    """The component at a `position`, counted row after row from 1."""
     if len(shape) == 2:
         row = Floor((position - sp.S.Half) / shape[1])
         return taken(taken(array, shape, row + 1), shape[1:], position - row * shape[1])

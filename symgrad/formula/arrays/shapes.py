@@ -36,6 +36,7 @@ class ArrayNode(Opaque):
         return (self.inner, self.axis)
 
     def tangent(self, speeds: tuple[sp.Expr, ...]) -> sp.Expr:
+        """The node's derivative, given the derivative of each operand."""
         raise NoRule(self.word)
 
     def adjoint(self, index: int, cotangent: sp.Expr) -> tuple[sp.Expr, Shape]:
@@ -48,7 +49,7 @@ class ArrayNode(Opaque):
 
 @cache
 def sized(kind: type, shape: Shape, **details: Any) -> Any:
-    """The kind of symbol or node for one shape. Made once, so that equal ones compare equal."""
+    """The subclass of a symbol or node for one shape. Cached, so that equal nodes compare equal."""
     label = "_".join(map(str, (kind.__name__, *shape, *details.values())))
     name = "".join(c if c.isalnum() else "_" for c in label)
     return type(name, (kind,), {"array_shape": shape, **details})
@@ -60,7 +61,7 @@ def array_symbol(name: str, shape: Shape, kind: type = sp.Symbol, **facts: bool)
 
 @lru_cache(maxsize=200_000)
 def shape_of(expr: sp.Expr) -> Shape:
-    """The least that it needs. Algebra may have left less than was written, as in X - X."""
+    """The shape that its parts broadcast to. It may be smaller than written, as in X - X."""
     own = getattr(expr, "array_shape", None)
     if own is not None:
         return own
@@ -107,4 +108,5 @@ def in_one_component(exprs: Iterable[sp.Expr], changes: dict[sp.Expr, sp.Expr]) 
 
 
 def described(shape: Shape) -> str:
+    """A shape as messages write it: (3) or (3, 2)."""
     return str(shape).replace(",)", ")")

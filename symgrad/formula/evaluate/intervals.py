@@ -39,9 +39,12 @@ class Interval(NamedTuple):
 
 REALS = Interval(-math.inf, math.inf, False, False)
 POSITIVE = Interval(0.0, math.inf, False, False)
+UNIT = Interval(0.0, 1.0)
+_SIGNED_UNIT = Interval(-1.0, 1.0)
 
 
 def hull(ends: Iterable[End]) -> Interval:
+    """The least interval that holds all the `ends`."""
     listed = list(ends)
     if any(math.isnan(value) for value, _ in listed):
         return REALS
@@ -55,7 +58,7 @@ def hull(ends: Iterable[End]) -> Interval:
 
 
 def _unless_underflow(value: float, sign: float) -> float:
-    """What is not 0 stays on its side of it."""
+    """`value`, or the least float of that `sign` if it has underflowed to 0."""
     return value or (math.copysign(math.ulp(0), sign) if sign else 0.0)
 
 
@@ -88,10 +91,14 @@ def _absolute(a: Interval) -> Interval:
 
 
 def _monotone(function: Callable[[Any], Any], a: Interval, domain: Interval = REALS) -> Interval:
-    """Values outside the function's `domain` give NaN when sampled, and are reported there."""
-    held = (min(max(value, domain.low), domain.high) for value, _ in a.ends)
+    """The image of `a` under a monotone function.
+
+    Values outside the `domain` are left out: they give NaN when sampled, and are reported there.
+    """
+    clipped = (min(max(value, domain.low), domain.high) for value, _ in a.ends)
     ends = [
-        (end, reached or end != value) for end, (value, reached) in zip(held, a.ends, strict=True)
+        (end, reached or end != value)
+        for end, (value, reached) in zip(clipped, a.ends, strict=True)
     ]
     images = ((function(mp.mpf(value)), reached) for value, reached in ends)
     return hull((_unless_underflow(float(y), float(mp.sign(y))), reached) for y, reached in images)
@@ -108,7 +115,7 @@ def _power(base: Interval, exponent: Interval) -> Interval:
         if base.low < 0:
             return REALS
         result = _exp(product_of(exponent, _monotone(mp.log, base, POSITIVE)))
-        return result if base.sign else union(result, Interval(0.0, 1.0))
+        return result if base.sign else union(result, UNIT)
     if n < 0 and base.sign is None:
         return POSITIVE if base.low >= 0 or n % 2 == 0 else REALS
     if n % 2 == 1 and base.low < 0:
@@ -120,9 +127,10 @@ def _power(base: Interval, exponent: Interval) -> Interval:
     return _monotone(lambda z: z**n if z or n >= 0 else mp.inf, base, POSITIVE)
 
 
-def _wave(function: Callable[[Any], Any], a: Interval, peak: float) -> Interval:
+def _sinusoid(function: Callable[[Any], Any], a: Interval, peak: float) -> Interval:
+    """The image of `a` under the sine or the cosine, which has a maximum at `peak`."""
     if not (a.high - a.low < 2 * math.pi and abs(a.low) < 1e6):
-        return _BALANCED
+        return _SIGNED_UNIT
     first, last = ((end - peak) / math.pi for end in (a.low, a.high))
     turns = range(math.ceil(first - 1e-9), math.floor(last + 1e-9) + 1)
     # An end such as pi is rounded, so its value counts as reached, and a little more.
@@ -132,38 +140,37 @@ def _wave(function: Callable[[Any], Any], a: Interval, peak: float) -> Interval:
     )
 
 
-def _of_formula(kind: type, domain: Interval = REALS) -> Callable[[Interval], Interval]:
+def _monotone_rule(kind: type, domain: Interval = REALS) -> Callable[[Interval], Interval]:
     z = sp.Symbol("z")
     return lambda a: _monotone(lambda value: evaluate(kind(z), {z: value}), a, domain)
 
 
-_UNIT, _BALANCED = Interval(0.0, 1.0), Interval(-1.0, 1.0)
 _RULES: dict[Any, Callable[..., Interval]] = {
     sp.Add: lambda *parts: reduce(sum_of, parts),
     sp.Mul: lambda *parts: reduce(product_of, parts),
     sp.Pow: _power,
     sp.exp: _exp,
     sp.log: lambda a: _monotone(mp.log, a, POSITIVE),
-    sp.cosh: lambda a: _of_formula(sp.cosh)(_absolute(a)),
+    sp.cosh: lambda a: _monotone_rule(sp.cosh)(_absolute(a)),
     sp.gamma: lambda a: POSITIVE if a.sign == 1 else REALS,
     sp.beta: lambda a, b: POSITIVE if a.sign == b.sign == 1 else REALS,
     sp.factorial: lambda a: POSITIVE if a.low > -1 else REALS,
-    special.Phi_inv: _of_formula(special.Phi_inv, _UNIT),
+    special.Phi_inv: _monotone_rule(special.Phi_inv, UNIT),
     switches.Maximum: lambda *parts: reduce(_maximum, parts),
     switches.Minimum: lambda *parts: -reduce(_maximum, [-part for part in parts]),
     switches.Absolute: _absolute,
     switches.Where: lambda _, a, b: union(a, b),
-    switches.Sign: lambda a: Interval(a.sign, a.sign) if a.sign else _BALANCED,
+    switches.Sign: lambda a: Interval(a.sign, a.sign) if a.sign else _SIGNED_UNIT,
     switches.Floor: lambda a: hull((float(mp.floor(value)), True) for value, _ in a.ends),
-    sp.sin: lambda a: _wave(mp.sin, a, math.pi / 2),
-    sp.cos: lambda a: _wave(mp.cos, a, 0.0),
-    **dict.fromkeys((special.gammainc, special.gammaincc, special.betainc), lambda *_: _UNIT),
-    **dict.fromkeys((switches.Less, switches.LessEqual, switches.Equal), lambda *_: _UNIT),
+    sp.sin: lambda a: _sinusoid(mp.sin, a, math.pi / 2),
+    sp.cos: lambda a: _sinusoid(mp.cos, a, 0.0),
+    **dict.fromkeys((special.gammainc, special.gammaincc, special.betainc), lambda *_: UNIT),
+    **dict.fromkeys((switches.Less, switches.LessEqual, switches.Equal), lambda *_: UNIT),
     **{
-        kind: _of_formula(kind)
+        kind: _monotone_rule(kind)
         for kind in (sp.atan, sp.sinh, sp.tanh, sp.asinh, sp.erf, sp.erfc, special.Phi)
     },
-    **{kind: _of_formula(kind, _BALANCED) for kind in (sp.asin, sp.acos, sp.atanh)},
+    **{kind: _monotone_rule(kind, _SIGNED_UNIT) for kind in (sp.asin, sp.acos, sp.atanh)},
 }
 _RULES |= {slack: _RULES[plain] for slack, plain in PLAIN.items()}
 

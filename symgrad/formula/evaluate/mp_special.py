@@ -1,4 +1,4 @@
-"""Distribution functions and their inverses at mpmath's working precision."""
+"""Special functions at mpmath's working precision, guarded where mpmath would take too long."""
 
 from collections.abc import Callable
 from itertools import count
@@ -15,12 +15,17 @@ Function = Callable[[Real], Real]
 HUGE = 1e15
 
 
+def saturated(z: Real, limit: float = HUGE) -> Real:
+    """`z`, or the infinity of its sign from that size on."""
+    return z if abs(z) < limit else z * mp.inf
+
+
 def exp(z: Real) -> Real:
-    return mp.exp(z if abs(z) < HUGE else z * mp.inf)
+    return mp.exp(saturated(z))
 
 
 def erfc(z: Real) -> Real:
-    return mp.erfc(z if abs(z) < 1e7 else z * mp.inf)
+    return mp.erfc(saturated(z, 1e7))
 
 
 def normal_cdf(z: Real) -> Real:
@@ -137,20 +142,24 @@ def expn(order: Real, z: Real) -> Real:
     return mp.nan if z < 0 else mp.expint(order, z) if z < HUGE else mp.mpf(0)
 
 
+def _bessel_is_feasible(order: Real, z: Real) -> bool:
+    return abs(z) < HUGE and abs(order) < 1e5
+
+
 def besselj(order: Real, z: Real) -> Real:
-    return mp.besselj(order, z) if abs(z) < HUGE and abs(order) < 1e5 else mp.nan
+    return mp.besselj(order, z) if _bessel_is_feasible(order, z) else mp.nan
 
 
-def hyp1f1(a: Real, b: Real, z: Real) -> Real:
-    return mp.hyp1f1(a, b, z) if z < HUGE and max(abs(a), abs(b)) < 1e5 else mp.nan
-
-
-def hyp2f1(a: Real, b: Real, c: Real, z: Real) -> Real:
-    return mp.hyp2f1(a, b, c, z) if max(abs(a), abs(b), abs(c)) < 1e5 else mp.nan
+def besseli(order: Real, z: Real) -> Real:
+    if not _bessel_is_feasible(order, z):
+        return mp.nan
+    return mp.besseli(abs(order) if mp.isint(order) else order, z)
 
 
 def besselk(order: Real, z: Real) -> Real:
     """At a whole order mpmath takes a limit, which is slow until its asymptotic series serves."""
+    if not _bessel_is_feasible(order, z):
+        return mp.nan
     if not (mp.isint(order) and abs(order) < 50 and 0 < z < mp.prec):
         return mp.besselk(order, z)
     with mp.extraprec(20 + int(3 * z)):  # The series cancels by exp(2*z).
@@ -166,3 +175,11 @@ def besselk(order: Real, z: Real) -> Real:
         for n in range(1, int(abs(order)) + 1):
             lower, upper = upper, lower + 2 * n / z * upper
     return +lower
+
+
+def hyp1f1(a: Real, b: Real, z: Real) -> Real:
+    return mp.hyp1f1(a, b, z) if z < HUGE and max(abs(a), abs(b)) < 1e5 else mp.nan
+
+
+def hyp2f1(a: Real, b: Real, c: Real, z: Real) -> Real:
+    return mp.hyp2f1(a, b, c, z) if max(abs(a), abs(b), abs(c)) < 1e5 else mp.nan

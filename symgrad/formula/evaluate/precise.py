@@ -24,36 +24,32 @@ def _power(base: Real, exponent: Real) -> Real:
     return base**exponent
 
 
-def _moderate(function: Callable[..., Real], size: float = HUGE) -> Callable[..., Real]:
-    """Guard a function whose cost grows with its arguments."""
-    return lambda *args: function(*args) if all(abs(a) < size for a in args) else mp.nan
+def _within_floats(function: Callable[..., Real]) -> Callable[..., Real]:
+    """NaN for arguments beyond the range of floats, since the cost grows with them."""
+    return lambda *args: function(*args) if all(abs(a) < 1e300 for a in args) else mp.nan
 
 
 def _saturating(function: Callable[[Real], Real]) -> Callable[[Real], Real]:
-    return lambda z: function(z if abs(z) < HUGE else z * mp.inf)
-
-
-def _bessel(function: Callable[[Real, Real], Real]) -> Callable[[Real, Real], Real]:
-    return lambda order, z: function(order, z) if abs(z) < HUGE and abs(order) < 1e5 else mp.nan
+    return lambda z: function(mp_special.saturated(z))
 
 
 _SAME_NAME = "log asin acos atan acot asinh acosh atanh acoth erfinv loggamma"
 _RULES: dict[Any, Callable[..., Real]] = {
     **{getattr(sp, name): getattr(mp, name) for name in _SAME_NAME.split()},
-    **{getattr(sp, n): _moderate(getattr(mp, n), 1e300) for n in ("sin", "cos", "tan", "cot")},
+    **{getattr(sp, n): _within_floats(getattr(mp, n)) for n in ("sin", "cos", "tan", "cot")},
     **{getattr(sp, n): _saturating(getattr(mp, n)) for n in ("sinh", "cosh", "tanh", "coth")},
     sp.Add: lambda *terms: mp.fsum(terms),
     sp.Pow: _power,
     sp.exp: mp_special.exp,
     sp.erf: mp.erf,
     sp.erfc: mp_special.erfc,
-    sp.gamma: _moderate(mp.gamma, 1e300),
-    sp.factorial: _moderate(mp.factorial, 1e300),
-    sp.binomial: _moderate(mp.binomial, 1e300),
-    sp.beta: _moderate(mp.beta, 1e300),
+    sp.gamma: _within_floats(mp.gamma),
+    sp.factorial: _within_floats(mp.factorial),
+    sp.binomial: _within_floats(mp.binomial),
+    sp.beta: _within_floats(mp.beta),
     sp.polygamma: lambda order, z: mp.psi(int(order), z),
-    sp.besseli: _bessel(lambda n, z: mp.besseli(abs(n) if mp.isint(n) else n, z)),
-    sp.besselk: _bessel(mp_special.besselk),
+    sp.besseli: mp_special.besseli,
+    sp.besselk: mp_special.besselk,
     sp.Abs: abs,
     sp.sign: mp.sign,
     switches.Absolute: abs,
@@ -124,11 +120,11 @@ def _product(parts: list[Evaluator], conditions: list[bool]) -> Evaluator:
 
 def _apply(rule: Callable[..., Real] | None, args: list[Real]) -> Real:
     raw = tuple(getattr(arg, "_mpf_", None) or mp.mpf(arg)._mpf_ for arg in args)
-    return mp.nan if rule is None or libmp.fnan in raw else _applied(rule, raw, mp.prec)
+    return mp.nan if rule is None or libmp.fnan in raw else _apply_cached(rule, raw, mp.prec)
 
 
 @lru_cache(maxsize=100_000)
-def _applied(rule: Callable[..., Real], raw: tuple[Any, ...], _precision: int) -> Real:
+def _apply_cached(rule: Callable[..., Real], raw: tuple[Any, ...], _precision: int) -> Real:
     """Formulas of one family share most of their parts, and are tried at the same points."""
     try:
         value = rule(*map(mp.make_mpf, raw))

@@ -1,5 +1,6 @@
 """Probe points that stand for a region, to test identities and signs in high precision."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -12,6 +13,7 @@ from symgrad.formula.precision import mp
 DIGITS = 60
 _AGREEMENT = 1e-25
 _NEGLIGIBLE = 1e-45
+_GOLDEN_STEP = 0.618034  # Its multiples, modulo 1, spread evenly.
 
 
 def between(low: Real, high: Real, position: float) -> Real:
@@ -36,6 +38,7 @@ class Region:
             return [evaluate(expr, point) for point in self.points]
 
     def covers(self, expr: sp.Expr) -> bool:
+        """Whether the points give a value to each symbol of `expr`."""
         return bool(self.points) and expr.free_symbols <= self.points[0].keys()
 
     def sign(self, expr: sp.Expr) -> int | None:
@@ -51,7 +54,7 @@ class Region:
         with mp.workdps(DIGITS):
             for point in self.points:
                 value = float(evaluate(expr, point))
-                defined += value == value
+                defined += not math.isnan(value)
                 if abs(value) > _NEGLIGIBLE:
                     if found * value < 0:
                         return None
@@ -71,6 +74,7 @@ class Region:
         return 2 * compared > len(self.points)
 
     def where(self, condition: sp.Expr) -> "Region":
+        """The points at which `condition` holds."""
         if not self.covers(condition):
             return Region(())
         if condition not in self.derived:
@@ -78,13 +82,19 @@ class Region:
             self.derived[condition] = Region(tuple(point for point, holds in kept if holds == 1))
         return self.derived[condition]
 
+    def where_or_all(self, condition: sp.Expr) -> "Region":
+        """The points at which `condition` holds, or all of them if it holds at none."""
+        held = self.where(condition)
+        return held if held.points else self
+
     def thinned(self, count: int) -> "Region":
         """About `count` of the points, for costly tests."""
         total = len(self.points)
-        picks = sorted({int(total * (k * 0.618034 % 1)) for k in range(count)})
+        picks = sorted({int(total * (k * _GOLDEN_STEP % 1)) for k in range(count)})
         return self if total <= count else Region(tuple(self.points[k] for k in picks))
 
     def defining(self, symbol: sp.Symbol, expr: sp.Expr) -> "Region":
+        """Each point at which `expr` is finite, with that value for `symbol` added."""
         if (symbol, expr) not in self.derived:
             pairs = zip(self.points, self.values(expr), strict=True)
             points = tuple({**point, symbol: v} for point, v in pairs if mp.isfinite(v))
@@ -109,6 +119,7 @@ class Region:
 
 
 def _equal_at(candidate: sp.Expr, reference: sp.Expr, point: Point, digits: int) -> bool | None:
+    """None if the comparison tells nothing, as where the reference is not finite."""
     with mp.workdps(digits):
         expected = evaluate(reference, point)
         if not mp.isfinite(expected):

@@ -1,4 +1,4 @@
-"""The functions of arrays. Each takes a whole array, and most take lists too, and keep them so."""
+"""The functions of arrays. Each takes a whole array or a list, and most keep a list a list."""
 
 from collections.abc import Callable
 from functools import partial
@@ -26,17 +26,17 @@ Reducer = Callable[[sp.Expr, Shape, Axis], sp.Expr]
 MAX_RANKED_WHOLE = 1000
 
 
-def _node(kind: type) -> Reducer:
+def _reducer(kind: type) -> Reducer:
     return lambda expr, shape, axis: linear.reduction(kind, shape, axis)(expr)
 
 
 _REDUCERS: dict[str, Reducer] = {
     "sum": linear.total,
     "mean": lambda x, shape, axis: linear.total(x, shape, axis) / linear.count_along(shape, axis),
-    "prod": _node(nonlinear.Product),
+    "prod": _reducer(nonlinear.Product),
     "min": partial(nonlinear.extreme, upper=False),
     "max": partial(nonlinear.extreme, upper=True),
-    "logsumexp": _node(nonlinear.LogSumExp),
+    "logsumexp": _reducer(nonlinear.LogSumExp),
 }
 _OF_LIST = OF_VECTOR | {"logsumexp": lambda values: sp.log(sp.Add(*map(sp.exp, values)))}
 _SCANS = {"cumsum": linear.RunningTotal, "cumprod": nonlinear.RunningProduct}

@@ -21,7 +21,7 @@ class NeedsScalars(InputError):
 
 @dataclass(frozen=True)
 class Whole:
-    """An array that stays one formula. That may need less than the `shape`, as 0 does."""
+    """An array that stays one formula. `expr` broadcasts to the `shape`, and may be a scalar."""
 
     expr: sp.Expr
     shape: Shape
@@ -58,15 +58,19 @@ def expr_of(value: Any) -> sp.Expr:
     return value.expr if isinstance(value, Whole) else value
 
 
-def listed(value: Any) -> Any:
-    """With a whole array taken apart into lists."""
-    if not isinstance(value, Whole):
-        return value
-    if math.prod(value.shape) > MAX_LISTED:
+def check_listable(shape: Shape) -> None:
+    if math.prod(shape) > MAX_LISTED:
         raise InputError(
-            f"here an array is taken apart, and its shape {described(value.shape)} is over the "
+            f"here an array is taken apart, and its shape {described(shape)} is over the "
             f"limit of {MAX_LISTED:,} components for that. Reduce it, or take some by index."
         )
+
+
+def listed(value: Any) -> Any:
+    """The value, with a whole array taken apart into nested lists."""
+    if not isinstance(value, Whole):
+        return value
+    check_listable(value.shape)
     rows = (taken(value.expr, value.shape, sp.Integer(k + 1)) for k in range(value.shape[0]))
     return [listed(value_of(row, value.shape[1:])) for row in rows]
 

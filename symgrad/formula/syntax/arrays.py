@@ -19,6 +19,7 @@ from symgrad.formula.syntax.array_functions import WITH_AXIS, WITHOUT_AXIS
 from symgrad.formula.syntax.array_values import (
     Whole,
     as_objects,
+    check_listable,
     common_shape,
     expr_of,
     listed,
@@ -72,8 +73,8 @@ class ArrayBuilder(VectorBuilder):
         shape = self.joint_shape(values)
         if any(isinstance(value, Whole) for value in values):
             return Whole(self.apply(function, list(map(expr_of, values))), shape)
-        spread = [np.broadcast_to(as_objects(value), shape).tolist() for value in values]
-        return super().apply(function, spread)
+        broadcast = [np.broadcast_to(as_objects(value), shape).tolist() for value in values]
+        return super().apply(function, broadcast)
 
     def joint_shape(self, values: list[Any]) -> Shape:
         shapes = list(map(shape_written, values))
@@ -127,13 +128,15 @@ class ArrayBuilder(VectorBuilder):
             raise InputError(f"{node.text} takes a length, as in {node.text}(3).")
         if node.text == "eye":
             whole = value_of(identity(shape[0]), shape * 2)
-            scalars = self.use.form is Form.SCALARS and listed(whole)
-            return sp.eye(shape[0]).tolist() if scalars else whole
+            if self.use.form is not Form.SCALARS:
+                return whole
+            check_listable(whole.shape)
+            return sp.eye(shape[0]).tolist()
         return value_of(_FILLED[node.text], shape)
 
 
 def lengths_of(value: Any, subject: str) -> Shape:
-    """From a number, or a list of one or two."""
+    """The shape that a number, or a list of one or two, stands for."""
     lengths = value if isinstance(value, list) else [value]
     if not 1 <= len(lengths) <= 2 or not all(isinstance(n, sp.Integer) and n > 0 for n in lengths):
         raise InputError(f"{subject} must be a constant whole number from 1 up, or two of them.")
@@ -149,7 +152,7 @@ def _axis(value: Any, shape: Shape) -> int:
 
 
 def _known_values(index: Any) -> list[float]:
-    """Those of its values that need no run."""
+    """The values of an index that are known before a run."""
     if isinstance(index, list):
         return [value for item in index for value in _known_values(item)]
     expr = expr_of(index)

@@ -167,8 +167,6 @@ def _number(value: object) -> sp.Expr:
     if isinstance(value, Integral):
         return size.checked(sp.Integer(int(value)))
     number = float(value)
-    return (
-        sp.Rational(repr(number))
-        if math.isfinite(number)
-        else sp.oo * int(math.copysign(1, number))
-    )
+    if math.isinf(number):
+        return sp.oo if number > 0 else -sp.oo
+    return sp.Rational(repr(number))

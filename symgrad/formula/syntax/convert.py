@@ -21,7 +21,7 @@ def _piecewise(*pairs: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
     return result
 
 
-def _unlisted(function: type) -> NoReturn:
+def _refuse_function(function: type) -> NoReturn:
     raise InputError(
         f"{function.__name__} is not in symgrad's vocabulary. "
         "Rewrite it with the functions listed in docs/formulas.md."
@@ -30,11 +30,11 @@ def _unlisted(function: type) -> NoReturn:
 
 def _hypergeometric(upper: Sequence[sp.Expr], lower: Sequence[sp.Expr], z: sp.Expr) -> sp.Expr:
     kinds = {(1, 1): higher.hyp1f1, (2, 1): higher.hyp2f1}
-    return (kinds.get((len(upper), len(lower))) or _unlisted(sp.hyper))(*upper, *lower, z)
+    return (kinds.get((len(upper), len(lower))) or _refuse_function(sp.hyper))(*upper, *lower, z)
 
 
 _SPELLED_OUT = ("sec", "csc", "sech", "csch", "asec", "acsc", "asech", "acsch")
-_INWARD: dict[Any, Callable[..., Any]] = {
+_FROM_SYMPY: dict[Any, Callable[..., Any]] = {
     **{getattr(sp, name): FUNCTIONS[name].make for name in _SPELLED_OUT},
     log1p: FUNCTIONS["log1p"].make,
     expm1: FUNCTIONS["expm1"].make,
@@ -61,7 +61,9 @@ _INWARD: dict[Any, Callable[..., Any]] = {
     sp.uppergamma: lambda a, z: sp.gamma(a) * special.gammaincc(a, z),
     sp.betainc_regularized: lambda a, b, y, z: special.betainc(a, b, z) - special.betainc(a, b, y),
     sp.zeta: lambda s, q=sp.S.One: higher.zeta(s, q),
-    sp.LambertW: lambda *args: higher.lambertw(*args) if len(args) == 1 else _unlisted(sp.LambertW),
+    sp.LambertW: lambda *args: (
+        higher.lambertw(*args) if len(args) == 1 else _refuse_function(sp.LambertW)
+    ),
     sp.Ei: higher.expi,
     sp.expint: FUNCTIONS["expn"].make,
     sp.besselj: higher.besselj,
@@ -80,9 +82,9 @@ def from_sympy(expr: sp.Basic, lookup: Callable[[str], Any]) -> Any:
         return sp.Rational(repr(float(expr)))
     if not expr.args and getattr(expr, "is_extended_real", False):
         return expr
-    make = _INWARD.get(expr.func, expr.func if has_rule(expr.func) else None)
+    make = _FROM_SYMPY.get(expr.func, expr.func if has_rule(expr.func) else None)
     if make is None:
-        _unlisted(expr.func)
+        _refuse_function(expr.func)
     return make(*(from_sympy(arg, lookup) for arg in expr.args))
 
 
@@ -92,7 +94,7 @@ def _boolean(condition: sp.Expr) -> sp.Basic:
     return sp.Ne(condition, 0)
 
 
-_OUTWARD: dict[Any, Callable[..., sp.Expr]] = {
+_TO_SYMPY: dict[Any, Callable[..., sp.Expr]] = {
     sw.Absolute: lambda z: sp.Abs(z, evaluate=False),
     sw.Sign: sp.sign,
     sw.Floor: sp.floor,
@@ -115,7 +117,7 @@ def to_sympy(
         return symbols.get(expr.name, sp.Symbol(expr.name))
     if not expr.args and not isinstance(expr, special.Routine):
         return expr
-    make = _OUTWARD.get(expr.func, expr.func)
+    make = _TO_SYMPY.get(expr.func, expr.func)
     if implement and isinstance(expr, special.Routine):
         make = implement(expr.func.__name__)
     return make(*(to_sympy(arg, symbols, implement) for arg in expr.args))

@@ -90,22 +90,23 @@ class _Parser:
         check_nesting(self.depth)
 
     def expression(self) -> Node:
-        value = self.run(0)
+        value = self.binary(0)
         if not self.accept("if"):
             return value
         self.descend()
-        condition = self.run(0)
+        condition = self.binary(0)
         self.expect("else")
         otherwise = self.expression()
         self.depth -= 1
         return Node("if", children=(condition, value, otherwise))
 
-    def run(self, loosest: int) -> Node:
+    def binary(self, loosest: int) -> Node:
+        """Operands joined by the operators of the level `loosest`, and of tighter ones."""
         left = self.operand()
         while (level := _LEVEL_OF.get(self.next.text, -1)) >= loosest:
             operands, operators = [left], list[str]()
             while _LEVEL_OF.get(self.next.text) == level:
-                token, operand = self.take(), self.run(level + 1)
+                token, operand = self.take(), self.binary(level + 1)
                 operator = token.text
                 if operator in _BITWISE:
                     self.require_conditions(token, operands[-1], operand)
@@ -127,7 +128,7 @@ class _Parser:
         self.descend()
         indexed = 0
         if self.accept("not"):
-            node = Node("not", children=(self.run(_COMPARE_LEVEL),))
+            node = Node("not", children=(self.binary(_COMPARE_LEVEL),))
         elif self.next.text == "~":
             token, inner = self.take(), self.operand()
             self.require_conditions(token, inner)

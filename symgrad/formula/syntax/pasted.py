@@ -34,7 +34,7 @@ _parsed = cache(parse_tree)
 def read_tree(
     text: str, names: Collection[str], variable: str = "", families: Collection[str] = ()
 ) -> Node:
-    """The declared `names` and `families` keep their meaning."""
+    """The plain syntax tree of a formula. Declared `names` and `families` are not respelled."""
     tree = parse_tree(as_plain(text, names, variable) if is_latex(text) else text)
     respeller = _Respeller(names, families)
     plain = respeller.respelled(tree)
@@ -67,7 +67,7 @@ def _nodes(tree: Node) -> Iterator[Node]:
         yield from _nodes(child)
 
 
-def _is_whole(arguments: tuple[Node, ...]) -> bool:
+def _is_one_integer(arguments: tuple[Node, ...]) -> bool:
     return len(arguments) == 1 and arguments[0].text.isdigit()
 
 
@@ -90,10 +90,11 @@ class _Respeller:
             self.saw_python = True
             return self.member(node)
         node = replace(node, children=tuple(map(self.respelled, node.children)))
-        declared = node.text in self.families or node.text in self.names
-        if node.kind == "call" and node.text == "S" and not declared and _is_whole(node.children):
+        if node.kind != "call" or node.text in self.families or node.text in self.names:
+            return node
+        if node.text == "S" and _is_one_integer(node.children):  # As in SymPy's S(1)/2.
             return node.children[0]
-        return _call(node) if node.kind == "call" and not declared else node
+        return _plain_call(node)
 
     def module_of(self, node: Node) -> str | None:
         if node.kind == "member" and (outer := self.module_of(node.children[0])):
@@ -110,7 +111,7 @@ class _Respeller:
         skipped = module is not None
         arguments = tuple(map(self.respelled, node.children[skipped:]))
         call = Node("call", name, arguments, node.labels[skipped:])
-        if module in spellings.NORMAL_MODULES and (found := _filled(call, spellings.OF_NORMAL)):
+        if module in spellings.NORMAL_MODULES and (found := _expanded(call, spellings.OF_NORMAL)):
             return self.respelled(found)
         if module and "stats" in module.split("."):
             raise _no_law_function(written, "function of a law", "NAME")
@@ -120,11 +121,11 @@ class _Respeller:
             raise unknown("method", name, spellings.METHODS)
         if name == "log" and module in spellings.WITH_LOG_BASE and call.labels == ("", ""):
             call = replace(call, labels=("", "base"))
-        if found := _filled(call, spellings.IN_MODULES):
+        if found := _expanded(call, spellings.IN_MODULES):
             return found
         reduces = name in spellings.REDUCTIONS and call.labels[1:2] != ("",)
         shared = name in spellings.SHARED and written != "torch.binomial"  # That one draws.
-        if (plain := _call(call)) is not call or reduces or shared:
+        if (plain := _plain_call(call)) is not call or reduces or shared:
             return plain
         if name in ("min", "max"):
             raise InputError(
@@ -133,8 +134,8 @@ class _Respeller:
         raise unknown("function", written, [*FUNCTIONS, *spellings.SPELLINGS])
 
 
-def _call(node: Node) -> Node:
-    """The node itself, unless it has another spelling."""
+def _plain_call(node: Node) -> Node:
+    """The call in the plain language. That is the node itself, unless it has another spelling."""
     name, plain = node.text, not any(node.labels) and len(node.children) > 1
     if name == "Piecewise":
         return _piecewise(node)
@@ -143,7 +144,7 @@ def _call(node: Node) -> Node:
     if name in spellings.CONNECTIVES and plain:
         kind = spellings.CONNECTIVES[name]
         return Node(kind, "", node.children, (kind,) * (len(node.children) - 1))
-    if found := _filled(node, spellings.SPELLINGS):
+    if found := _expanded(node, spellings.SPELLINGS):
         return found
     if name in spellings.SPELLINGS and name not in FUNCTIONS:
         forms = (f"{name}({s.partition(';')[0]})" for s, _ in spellings.SPELLINGS[name])
@@ -167,14 +168,16 @@ def _piecewise(node: Node) -> Node:
     return tree
 
 
-def _filled(call: Node, table: spellings.Spellings) -> Node | None:
+def _expanded(call: Node, table: spellings.Spellings) -> Node | None:
+    """The formula that the `table` gives for a call, if one of its signatures fits."""
     for signature, formula in table.get(call.text, ()):
-        if (arguments := _bound(call, signature)) is not None:
+        if (arguments := _bound_arguments(call, signature)) is not None:
             return substituted(_parsed(formula), arguments)
     return None
 
 
-def _bound(call: Node, signature: str) -> dict[str, Node] | None:
+def _bound_arguments(call: Node, signature: str) -> dict[str, Node] | None:
+    """The call's arguments by name, with the defaults. None if it does not fit the signature."""
     free, _, fixed = signature.partition("; ")
     listed = [part.partition("=") for part in free.split(", ")]
     names = [name for name, _, _ in listed]

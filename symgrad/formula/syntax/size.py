@@ -11,6 +11,7 @@ from symgrad.formula.precision import mp
 MAX_DIGITS = 1000
 MAX_EXPONENT = 1000
 MAX_SPECIAL_ARGUMENT = 400
+_DIGITS_PER_BIT = 0.30103
 
 # SymPy evaluates these exactly at integers and half-integers, at a cost that grows with them.
 _EXACT_AT_INTEGERS = {"gamma", "loggamma", "factorial", "binomial", "beta", "digamma", "trigamma"}
@@ -82,7 +83,7 @@ def _multiplied_numbers(expr: sp.Expr) -> list[sp.Rational]:
 
 
 def _digits(number: sp.Rational) -> float:
-    return (max(abs(number.p), number.q).bit_length() - 1) * 0.30103
+    return (max(abs(number.p), number.q).bit_length() - 1) * _DIGITS_PER_BIT
 
 
 def _too_large(what: str) -> InputError:

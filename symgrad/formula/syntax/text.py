@@ -4,6 +4,7 @@ from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from symgrad.formula.arrays.leaves import Data
@@ -38,14 +39,18 @@ def _roots_together(product: sp.Expr) -> sp.Expr:
     return sp.Mul._from_args((*rest, root)) if rest else product
 
 
-class _Text(StrPrinter):
-    printmethod = "_symgrad_text"
+class _Conventions(Printer):
+    """How sums and products are arranged, in text and in LaTeX alike."""
 
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
         return ordered_terms(expr)
 
     def _print_Mul(self, expr: sp.Expr) -> str:
         return super()._print_Mul(_roots_together(expr))
+
+
+class _Text(_Conventions, StrPrinter):
+    printmethod = "_symgrad_text"
 
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"
@@ -84,13 +89,7 @@ class _Text(StrPrinter):
         return f"{node.word}({operands}{'' if node.axis is None else f', axis={node.axis}'})"
 
 
-class _Latex(LatexPrinter):
-    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
-        return ordered_terms(expr)
-
-    def _print_Mul(self, expr: sp.Expr) -> str:
-        return super()._print_Mul(_roots_together(expr))
-
+class _Latex(_Conventions, LatexPrinter):
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         if "__" in expr.name or expr.name.endswith("_"):
             return rf"\mathit{{{_escaped(expr.name)}}}"
@@ -102,10 +101,8 @@ class _Latex(LatexPrinter):
         return _raised(rf"{name}\left({z}\right)", exp)
 
     def _print_Function(self, expr: sp.Expr, exp: str | None = None) -> str:
-        name, args = (
-            PLAIN.get(expr.func, expr.func).__name__,
-            [self._print(arg) for arg in expr.args],
-        )
+        name = PLAIN.get(expr.func, expr.func).__name__
+        args = [self._print(arg) for arg in expr.args]
         if isinstance(expr, Comparison):
             sign = {"<": "<", "<=": r"\le", "==": "="}[expr.sign]
             return _raised(rf"\mathbf{{1}}\left\{{{args[0]} {sign} {args[1]}\right\}}", exp)
@@ -125,7 +122,8 @@ class _Latex(LatexPrinter):
         name = expr.word if isinstance(expr, ArrayNode) else name
         if name in _BRACKETS:
             return _raised(_BRACKETS[name] % args[0], exp)
-        if name in _SYMBOLS or isinstance(expr, Routine) or expr.func.__module__.startswith("symg"):
+        is_own = isinstance(expr, Routine) or expr.func.__module__.startswith("symgrad.")
+        if name in _SYMBOLS or is_own:
             head = _SYMBOLS.get(name) or rf"\operatorname{{{_escaped(name)}}}"
             return _raised(rf"{head}\left({', '.join(args)}\right)", exp)
         return super()._print_Function(expr, exp)

@@ -13,6 +13,8 @@ MAX_ORDER = 50
 
 
 class Word(NamedTuple):
+    """A function of the language: what builds it from its arguments, and their number."""
+
     make: Callable[..., sp.Expr]
     arity: int | None = 1  # None: two or more.
 

@@ -10,7 +10,14 @@ from symgrad.formula.syntax.latex.symbols import (
     SYMBOLS,
     is_function_word,
 )
-from symgrad.formula.syntax.latex.tokens import CLOSING, RELATIONS, Token, group_end, outside_groups
+from symgrad.formula.syntax.latex.tokens import (
+    CLOSING,
+    RELATIONS,
+    Token,
+    group_end,
+    outside_groups,
+    without_braces,
+)
 
 _BRACKETS = ("(", "[", r"\{")
 
@@ -121,11 +128,11 @@ class CallReader(Reader):
         return Piece(power_of(found, power).within(ATOM)) if power else found
 
     def primes(self) -> int:
-        r"""Takes those that come next, as ' or as ^{\prime}."""
+        r"""Takes the primes that come next, as ' or as ^{\prime}, and counts them."""
         count = 0
         while self.accept("'"):
             count += 1
-        raised = [t.text for t in self.group(1) if t.text not in ("{", "}")]
+        raised = without_braces(self.group(1))
         if self.next.text == "^" and set(raised) == {r"\prime"}:
             self.position += 1 + len(self.group(1))
             count += len(raised)
@@ -145,7 +152,7 @@ class CallReader(Reader):
         return Piece(template.format(*texts, s=script and script.text))
 
     def arguments(self) -> list[Piece]:
-        """Each keeps a space that came before it, by which a decimal comma is told."""
+        """Those of a call. Each keeps its leading space, which rules out a decimal comma."""
         group = self.group()
         wrapped = self.ahead(1).text in _BRACKETS and group_end(group, 1) == len(group) - 1
         if wrapped and self.accept("{"):

@@ -6,14 +6,14 @@ from functools import cache
 from symgrad.errors import InputError, unknown
 from symgrad.formula.syntax.latex.cursor import Cursor
 from symgrad.formula.syntax.latex.symbols import FUNCTION_LETTERS, OPERATORS, is_function_word
-from symgrad.formula.syntax.latex.tokens import CLOSING, Token
+from symgrad.formula.syntax.latex.tokens import CLOSING, Token, without_braces
 
 _ACCENTS = {"hat": "hat", "widehat": "hat", "bar": "bar", "overline": "bar", "tilde": "tilde"}
 ACCENTS = {f"\\{command}": word for command, word in _ACCENTS.items()}
 
 
 class Letters(Cursor):
-    """`variable` renames the one that the left-hand side names, as the k of `f(k) =`."""
+    """Reads names. `variable` pairs the k of a left-hand side `f(k) =` with the name it means."""
 
     names: Collection[str]
     variable: tuple[str, str] = ("", "")
@@ -22,7 +22,7 @@ class Letters(Cursor):
         return name in self.names or name == self.variable[0]
 
     def declared(self, *spellings: str) -> str | None:
-        """The first of them that is declared."""
+        """The first of the `spellings` that is declared, with the variable under its own name."""
         name = next(filter(self.is_declared, spellings), None)
         if name and self.variable[0] and name == self.variable[1]:
             raise self.error(f"the variable is {self.variable[0]} here, so {name} has no meaning")
@@ -80,7 +80,7 @@ class Letters(Cursor):
     def accented(self) -> str:
         accent, group = ACCENTS[self.take().text], self.group()
         self.position += len(group)
-        base = "".join(token.text for token in group if token.text not in ("{", "}"))
+        base = "".join(without_braces(group))
         if name := self.declared(f"{base}_{accent}", f"{base}{accent}"):
             return name
         raise self.unknown_name(f"{base}_{accent}")

@@ -7,7 +7,14 @@ from symgrad.errors import ambiguous_comma
 from symgrad.formula.syntax.latex.cursor import ATOM, CONDITION, EULER, POWER, PRODUCT, SUM, Piece
 from symgrad.formula.syntax.latex.letters import ACCENTS, Letters
 from symgrad.formula.syntax.latex.neighbours import TRAILING, refuse_one_number, refuse_remark
-from symgrad.formula.syntax.latex.tokens import CLOSING, MEDIUM, RELATIONS, Token, outside_groups
+from symgrad.formula.syntax.latex.tokens import (
+    CLOSING,
+    MEDIUM,
+    RELATIONS,
+    Token,
+    outside_groups,
+    without_braces,
+)
 from symgrad.formula.syntax.parser import check_nesting
 from symgrad.formula.syntax.tokens import check_length
 
@@ -15,7 +22,7 @@ _BRACKETED = {r"\lvert": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
 _NO_FACTOR = {*CLOSING.values(), r"\over", r"\choose", r"\in", r"\\"}
 
 
-class Interval(NamedTuple):
+class _Interval(NamedTuple):
     low: Piece
     high: Piece
     brackets: str
@@ -57,7 +64,7 @@ class Reader(Letters):
             raise self.error(TRAILING, self.gaps[self.depth])
         return found
 
-    def interval(self) -> Interval:
+    def interval(self) -> _Interval:
         if (opening := self.next.text) not in ("(", "["):
             raise self.unexpected("an interval, such as [0, 1)")
         self.take()
@@ -66,7 +73,7 @@ class Reader(Letters):
         high, closing = self.sum(), self.next.text
         if not self.accept(")", "]"):
             raise self.unexpected("the end of the interval")
-        return Interval(low, high, opening + closing)
+        return _Interval(low, high, opening + closing)
 
     def sum(self) -> Piece:
         found = self.term()
@@ -87,7 +94,7 @@ class Reader(Letters):
         return found
 
     def factors(self) -> list[Piece]:
-        """Those that stand side by side."""
+        """The factors that stand side by side, with any leading sign on the first."""
         negative = False
         while self.next.text in ("+", "-"):
             negative ^= self.take().text == "-"
@@ -117,7 +124,7 @@ class Reader(Letters):
         while self.next.text in ("^", "_", "!"):
             if self.accept("!"):
                 found = Piece(f"factorial({found.text})")
-            elif [token.text for token in self.group(1) if token.text not in ("{", "}")] == ["+"]:
+            elif without_braces(self.group(1)) == ["+"]:
                 self.position += 1 + len(self.group(1))
                 found = Piece(f"max({found.text}, 0)")
             elif raised or not self.accept("^"):
@@ -131,7 +138,7 @@ class Reader(Letters):
         return found
 
     def argument(self, *, last: bool = True) -> Piece:
-        """That of a script or a command: a group, or else one character."""
+        """The argument of a script or a command: a group, or else one character."""
         token, run = self.next, self.run_of("letter") or self.run_of("digit")
         if token.text == "{":
             return self.braces()
@@ -166,7 +173,7 @@ class Reader(Letters):
             return self.bare_braces()
         if token.text == r"\begin" or (token.text, self.ahead(1).text) == (r"\{", r"\begin"):
             return self.cases()
-        if token.text in CLOSING and token.text != "{":
+        if token.text in CLOSING:
             self.take()
             inner = self.expression()
             self.refuse_decimal_comma()
@@ -221,7 +228,7 @@ class Reader(Letters):
         return found
 
     def bare_braces(self) -> Piece:
-        """They group in the source and not on the page, where the author checked the formula."""
+        """A group in braces. They do not show on the page, so they must not change the meaning."""
         first, before = self.next, self.tokens[self.position - 1]
         alone = not self.position or before.text in (*CLOSING, "+", r"\over", r"\choose")
         found = self.braces()
@@ -234,7 +241,7 @@ class Reader(Letters):
         return Piece(found.within(ATOM))
 
     def cases(self) -> Piece:
-        """The first row that holds. Where none does, it is 0."""
+        """A cases environment: the value of the first row that holds, or 0 where none does."""
         self.accept(r"\{")
         self.expect(r"\begin")
         rows, otherwise = [], "0"
@@ -254,7 +261,7 @@ class Reader(Letters):
         return Piece(f"({''.join(rows)}{otherwise})")
 
     def row_condition(self) -> str:
-        """Commas join its parts."""
+        """The condition of one row of cases. A comma in it means `and`."""
         parts: list[str] = []
         while not parts or (self.accept(",") and self.next.text not in (r"\\", r"\end")):
             token, part = self.next, self.expression()

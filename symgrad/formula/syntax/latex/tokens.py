@@ -30,8 +30,8 @@ CLOSING = {
 }
 CONNECTIVES = ("if", "for", "when", "and", "or", "otherwise", "else", "elsewhere")
 RELATIONS = ("<", "<=", ">", ">=", "!=", "=", "==")
-THIN, MEDIUM, WIDE = 1, 2, 3
-_SAME = {
+THIN, MEDIUM, WIDE = 1, 2, 3  # Widths of space.
+_SYNONYMS = {
     sign: plain
     for plain, signs in {
         "*": r"\cdot \times \ast",
@@ -79,14 +79,16 @@ _TOKEN = re.compile(
 _PHRASE = re.compile(rf"[\s,]*({'|'.join(CONNECTIVES)})\b", re.IGNORECASE)
 _ESCAPES = {"\a": "a", "\b": "b", "\f": "f", "\n": "n", "\r": "r", "\t": "t", "\v": "v"}
 _ESCAPED = re.compile(f"([{''.join(_ESCAPES)}])([a-z]+)")
-_LOST = "alpha beta begin big bigl bigr binom frac nu ne neq rho right rvert tan tanh tau text"
-_LOST += " tfrac theta times varphi varepsilon vert"
+_STARTS_AS_ESCAPE = frozenset(
+    """alpha beta begin big bigl bigr binom frac nu ne neq rho right rvert tan tanh tau text tfrac
+    theta times varphi varepsilon vert""".split()
+)
 
 
 class Token(NamedTuple):
     """A `word` was set upright or has been put together from letters."""
 
-    kind: str  # letter, digit, greek, word, sign or end
+    kind: str  # letter, italic (a letter that stands alone), digit, greek, word, sign or end
     text: str
     column: int
     spaced: int = 0  # The widest space before it.
@@ -99,7 +101,7 @@ def is_latex(text: str) -> bool:
 def refuse_lost_backslash(text: str) -> None:
     r"""Between double quotes, TOML and Python read `\nu` as a new line and a u."""
     for match in _ESCAPED.finditer(text):
-        if (command := _ESCAPES[match[1]] + match[2]) in _LOST.split():
+        if (command := _ESCAPES[match[1]] + match[2]) in _STARTS_AS_ESCAPE:
             raise InputError(
                 f"the backslash of \\{command} was read as an escape. Put LaTeX between single "
                 "quotes in TOML, and in a raw string r'...' in Python."
@@ -150,7 +152,7 @@ def _tokens_of(match: re.Match[str], column: int) -> Iterator[Token]:
     elif words:
         yield from _tokens_in(words, column)
     elif match["plain"]:
-        yield _token_of(_SAME.get(match["plain"], match["plain"]), column)
+        yield _token_of(_SYNONYMS.get(match["plain"], match["plain"]), column)
 
 
 def _token_of(text: str, column: int) -> Token:
@@ -170,6 +172,10 @@ def group_end(tokens: Sequence[Token], start: int) -> int:
         if depth <= 0:
             return index + 1
     return len(tokens)
+
+
+def without_braces(tokens: Sequence[Token]) -> list[str]:
+    return [token.text for token in tokens if token.text not in ("{", "}")]
 
 
 def outside_groups(tokens: Sequence[Token], *signs: str) -> list[int]:
