@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from symgrad.families.declare.declaration import Declaration
+from symgrad.families.declare.declaration import Atoms, Declaration
 from symgrad.families.declare.parameters import TYPICAL_PROBES
 from symgrad.formula.evaluate.region import Region
+from symgrad.formula.special import Routine
 
 if TYPE_CHECKING:
     from symgrad.families.complete.counting import Counting
@@ -36,6 +37,11 @@ class Formula:
     expr: sp.Expr
     route: Route
     note: str = ""
+
+    @classmethod
+    def derived(cls, expr: sp.Expr, note: str = "") -> "Formula":
+        """A closed form, unless it calls a routine. Only then does it carry the `note`."""
+        return cls(expr, Route.NUMERICAL, note) if expr.has(Routine) else cls(expr, Route.DERIVED)
 
 
 @dataclass(frozen=True)
@@ -109,6 +115,7 @@ class Shape:
 
     @property
     def typical(self) -> Region:
+        """The probes of the parameters, less the extreme ones."""
         return Region(self.domain.points[:TYPICAL_PROBES])
 
 
@@ -127,7 +134,7 @@ class Family:
     edges: tuple[Edge, ...] = ()
     counting: "Counting | None" = None
     oracle: "Oracle | None" = None  # None where there is no density formula to integrate.
-    masses: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # The places and masses of the atoms.
+    masses: Atoms = ()
     spread: "Family | None" = None  # The law given that the draw is no atom.
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from symgrad.families.complete.completion import complete
+from symgrad.families.complete.inversion import level_partial
 from symgrad.families.complete.oracle import quietly
 from symgrad.families.declare.declaration import Declaration, U
 from symgrad.families.lower.engines import Lender, compiled
@@ -78,10 +79,7 @@ def borrowed_level(declaration: Declaration) -> Callable[[sp.Expr], sp.Expr]:
 
         return by_newton(at(quantile), at(slope), x, start(*map(float, (x, *values))))
 
-    def partial(node: sp.Expr, index: int) -> sp.Expr:
-        rise = -derivative(quantile, symbols[index - 1]) if index else sp.S.One
-        return (rise / slope).xreplace(dict(zip(arguments, (node, *node.args[1:]), strict=True)))
-
     lender = Lender(_tag(declaration), family, None)
+    partial = level_partial(quantile, slope, symbols)
     level = routine(f"level_{lender.tag}", lender=lender, precise=polished, partial=partial)
     return lambda x: level(x, *symbols)

@@ -19,6 +19,7 @@ from symgrad.families.combine.laws import (
 from symgrad.families.combine.mixtures import check_weights, mixed_pieces
 from symgrad.families.combine.pieces import LawContext, Pieces
 from symgrad.families.combine.transforms import transformed_pieces
+from symgrad.families.combine.truncation import truncated_pieces
 from symgrad.families.complete.completion import SYMBOLIC_SECONDS, complete
 from symgrad.families.declare.declaration import Declaration
 from symgrad.families.declare.parameters import MAX_PARAMETERS, Parameter, symbols_of
@@ -50,7 +51,7 @@ def _pieces(law: LawExpression, context: LawContext) -> Pieces:
         case Named():
             return context.named(law.declaration, law.args)
         case Truncated():
-            return context.truncated(_pieces(law.law, context), law.low, law.high)
+            return truncated_pieces(_pieces(law.law, context), law.low, law.high, context)
         case Mixture():
             return mixed_pieces(law.weights, [_pieces(part, context) for part in law.laws], context)
         case Transformed():
@@ -102,6 +103,7 @@ class _Lifted:
     def lift(
         self, like: sp.Symbol, arg: sp.Expr, low: sp.Expr = -sp.oo, high: sp.Expr = sp.oo
     ) -> sp.Symbol:
+        """A new parameter that stands for `arg`, with the name and assumptions of `like`."""
         taken, name = {"x", "u", *symbols_of(self.parameters)}, like.name
         while name in taken:
             name = f"{like.name}_{len(taken)}" if name == like.name else name + "_"

@@ -207,6 +207,7 @@ class LawBuilder(VectorBuilder):
         return self.mixed(weights, [built_in_law("dirac", v) for v in values], given.get("size"))
 
     def copula(self, law: Archimedean) -> LawExpression:
+        """Every copula passes through here, so that a subclass can wrap it."""
         return law
 
     def clayton(self, node: Node) -> LawExpression:
@@ -214,16 +215,14 @@ class LawBuilder(VectorBuilder):
         theta = self.scalar(given["theta"])
         frailty = built_in_law("gamma", 1 / theta, 1)
         generator = (1 + VARIATE) ** (-1 / theta)
-        return self.copula(Archimedean(generator, frailty, self.size(given["size"]), True))
+        return self.copula(Archimedean(generator, frailty, self.size(given["size"]), trusted=True))
 
     def ali_mikhail_haq(self, node: Node) -> LawExpression:
         given = bound_arguments(node, ["theta", "size"])
         theta = self.scalar(given["theta"])
-        generator, frailty = (
-            (1 - theta) / (sp.exp(VARIATE) - theta),
-            built_in_law("geometric", 1 - theta),
-        )
-        return self.copula(Archimedean(generator, frailty, self.size(given["size"]), True))
+        frailty = built_in_law("geometric", 1 - theta)
+        generator = (1 - theta) / (sp.exp(VARIATE) - theta)
+        return self.copula(Archimedean(generator, frailty, self.size(given["size"]), trusted=True))
 
     def archimedean(self, node: Node) -> LawExpression:
         given = bound_arguments(node, ["generator", "variable", "frailty", "size"])

@@ -11,7 +11,7 @@ import sympy as sp
 
 from symgrad.families.combine.borrowed import borrowed_log_mass
 from symgrad.families.complete.completion import complete
-from symgrad.families.declare.declaration import Declaration, X, read_declaration
+from symgrad.families.declare.declaration import Declaration, X, read_declaration, spread_weight
 from symgrad.formula.algebra.calculus import is_closed, log_of
 from symgrad.formula.algebra.tidy import tidy
 from symgrad.formula.evaluate.region import Region
@@ -40,7 +40,7 @@ _INTEGRALS: dict[type, tuple[object, object, str]] = {
 
 
 def later(find: Callable[[], sp.Expr], symbols: Sequence[sp.Symbol]) -> sp.Expr:
-    """A node that stands for `find()`, a formula in the `symbols`."""
+    """A node that stands for `find()`, a formula in the `symbols`, until `log_shares` needs it."""
     formula = cache(find)
 
     def at(*args: sp.Expr) -> sp.Expr:
@@ -60,7 +60,7 @@ def log_shares(declaration: Declaration) -> tuple[sp.Expr, ...]:
         return tuple(map(_resolved, declaration.log_shares))
     family = complete(declaration)
     domain, masses = family.shape.domain, [mass for _, mass in family.masses]
-    weight = tidy(1 - sp.Add(*masses), domain) if family.spread else sp.S.Zero
+    weight = tidy(spread_weight(family.masses), domain) if family.spread else sp.S.Zero
     return tuple(log_probability(share, domain) for share in (*masses, weight))
 
 

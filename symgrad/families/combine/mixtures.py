@@ -38,7 +38,7 @@ def mixed_pieces(
 ) -> Pieces:
     check_weights(weights)
     for weight in weights:
-        context.require(
+        context.require_less(
             sp.S.Zero, weight, f"the weight {as_text(weight)} is negative", strict=False
         )
     weighted = [(w, part) for w, part in zip(weights, parts, strict=True) if w != 0]
@@ -75,6 +75,7 @@ def _without_lattice(part: Pieces, context: LawContext) -> Pieces:
 
 
 def _blend(shares: Sequence[tuple[sp.Expr, Spread]], context: LawContext) -> Spread:
+    """The mixture of spreads of one kind, whose shares sum to 1."""
     weights, spreads = zip(*shares, strict=True)
     low, high = least(*(s.low for s in spreads)), greatest(*(s.high for s in spreads))
 

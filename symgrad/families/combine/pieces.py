@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symgrad.errors import InputError
-from symgrad.families.combine.borrowed import borrowed_level, borrowed_log_mass
+from symgrad.families.combine.borrowed import borrowed_log_mass
 from symgrad.families.combine.log_shares import (
     has_plain_log,
     later,
@@ -15,9 +15,16 @@ from symgrad.families.combine.log_shares import (
     log_sum,
 )
 from symgrad.families.complete.completion import complete
-from symgrad.families.declare.declaration import Condition, Declaration, U, X
-from symgrad.families.declare.parameters import Parameter, probe
-from symgrad.families.declare.regimes import with_regimes
+from symgrad.families.declare.declaration import (
+    Atoms,
+    Condition,
+    Declaration,
+    X,
+    all_hold,
+    spread_weight,
+)
+from symgrad.families.declare.parameters import Parameter
+from symgrad.families.declare.regimes import probe_regimes
 from symgrad.families.family import Draw, Family, Formula, Kind, Noises, merged_noises
 from symgrad.formula.algebra.calculus import derivative, is_closed
 from symgrad.formula.evaluate.region import Region
@@ -26,7 +33,6 @@ from symgrad.formula.switches import Equal, Floor, Less, LessEqual, Maximum, Min
 from symgrad.formula.syntax.text import as_text
 
 MAX_ATOMS = 64
-Atoms = tuple[tuple[sp.Expr, sp.Expr], ...]  # Places and masses.
 
 
 @dataclass(frozen=True)
@@ -54,11 +60,11 @@ class Pieces:
     atoms: Atoms = ()
     spread: Spread | None = None
     logs: tuple[sp.Expr, ...] = (sp.S.Zero,)
-    left: sp.Expr | None = None  # The weight, where a formula for it does not cancel.
+    stable_weight: sp.Expr | None = None  # A formula for `weight` in which nothing cancels.
 
     @property
     def weight(self) -> sp.Expr:
-        return 1 - sp.Add(*(mass for _, mass in self.atoms)) if self.left is None else self.left
+        return spread_weight(self.atoms) if self.stable_weight is None else self.stable_weight
 
 
 def point_pieces(place: sp.Expr) -> Pieces:
@@ -76,18 +82,21 @@ class LawContext:
 
     @property
     def domain(self) -> Region:
-        keep = sp.Mul(*(condition.holds for condition in self.conditions))
-        return with_regimes(probe(self.parameters, keep), self.parameters, keep, self.written)
+        return probe_regimes(self.parameters, all_hold(self.conditions), self.written)
 
-    def require(self, low: sp.Expr, high: sp.Expr, complaint: str, strict: bool = True) -> None:
+    def require_less(
+        self, low: sp.Expr, high: sp.Expr, complaint: str, strict: bool = True
+    ) -> None:
+        """Add the condition that `low` is below `high`, unless the domains imply it."""
         gap = high - low
         implied = any(
             (low, high) in ((p.low, p.symbol), (p.symbol, p.high)) for p in self.parameters
         )
         if not (implied or (gap.is_extended_positive if strict else gap.is_extended_nonnegative)):
-            self.insist((Less if strict else LessEqual)(low, high), complaint)
+            self.require((Less if strict else LessEqual)(low, high), complaint)
 
-    def insist(self, holds: sp.Expr, complaint: str) -> None:
+    def require(self, holds: sp.Expr, complaint: str) -> None:
+        """Add a condition on the parameters. One that never holds is refused at once."""
         if holds == 0:
             raise InputError(f"{complaint}.")
         if holds != 1 and holds not in [condition.holds for condition in self.conditions]:
@@ -106,11 +115,11 @@ class LawContext:
                 (arg, parameter.high.xreplace(values)),
             ):
                 if not any(end.is_infinite for end in pair) or arg.is_infinite:
-                    self.require(*pair, complaint)
+                    self.require_less(*pair, complaint)
             if parameter.count and not arg.is_integer:
                 raise InputError(f'{complaint}. Give an integer, or a parameter of domain "count".')
         for condition in declaration.conditions:
-            self.insist(condition.holds.xreplace(values), condition.complaint)
+            self.require(condition.holds.xreplace(values), condition.complaint)
         family = complete(declaration)
         if family.kind == Kind.POINT:
             return point_pieces(family.shape.low.xreplace(values))
@@ -187,27 +196,22 @@ class LawContext:
         return borrowed_log_mass(self.declared(Pieces((), spread)))
 
     def normalized_density(self, spread: Spread) -> sp.Expr:
-        if spread.density is None:
-            raise InputError(
-                "a family known only by its quantile function has no density to mix. "
-                "Declare its pdf too, or mix it as a model's input."
-            )
-        return spread.density * sp.exp(-self.log_mass(spread))
+        return _required_density(spread) * sp.exp(-self.log_mass(spread))
 
     def probability(self, spread: Spread, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-        """That of lying between `low` and `high`, both included."""
-        within = _narrowed(spread, low, high)
+        """The probability of lying between `low` and `high`, both included."""
+        within = narrowed(spread, low, high)
         if (within.low, within.high) == (spread.low, spread.high):
             return sp.S.One
         tail = self.closed_tail(spread, low, high, self.is_smooth)
         if tail is not None:
             return tail
-        self.normalized_density(spread)
+        _required_density(spread)
         return sp.exp(self.log_mass(within) - self.log_mass(spread))
 
     def log_probability(self, spread: Spread, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-        """By quadrature, unless a closed form keeps its digits in logarithms."""
-        within = _narrowed(spread, low, high)
+        """The logarithm of `probability`: by quadrature, unless a closed form keeps its digits."""
+        within = narrowed(spread, low, high)
         if (within.low, within.high) == (spread.low, spread.high):
             return sp.S.Zero
 
@@ -227,7 +231,7 @@ class LawContext:
         self, spread: Spread, low: sp.Expr, high: sp.Expr, usable: Callable[[sp.Expr], bool]
     ) -> sp.Expr | None:
         """The probability between them, if that is one of the spread's tails."""
-        within = _narrowed(spread, low, high)
+        within = narrowed(spread, low, high)
         tail, cut = (spread.cdf, high) if within.low == spread.low else (spread.sf, low)
         one_sided = within.low == spread.low or within.high == spread.high
         if not one_sided or spread.discrete or tail is None or not usable(tail):
@@ -238,59 +242,18 @@ class LawContext:
     def is_smooth(self, expr: sp.Expr) -> bool:
         return all(is_closed(derivative(expr, p.symbol)) for p in self.parameters if not p.count)
 
-    def truncated(self, pieces: Pieces, low: sp.Expr, high: sp.Expr) -> Pieces:
-        spread = pieces.spread
-        complaint = "the bounds leave no probability between them"
-        discrete = spread is None or spread.discrete
-        self.require(low, high, complaint, strict=not discrete)
-        masses = [m * _is_between(place, low, high) for place, m in pieces.atoms]
-        rest = None
-        if spread is not None:
-            rest = _narrowed(spread, low, high)
-            if pieces.atoms and (rest.high - rest.low).is_extended_nonpositive:
-                rest = None
-            else:
-                self.require(rest.low, rest.high, complaint, strict=not discrete)
-        total = sp.Add(*masses)
-        if spread is not None and rest is not None and pieces.atoms:
-            total += pieces.weight * self.probability(spread, low, high)
-        elif rest is None:
-            self.require(sp.S.Zero, total, complaint)
-        if spread is not None and rest is not None and spread.density is None:
-            rest = self.truncated_quantile(spread, rest)
-        if not pieces.atoms:
-            return Pieces((), rest)
-        kept = [k for k, mass in enumerate(masses) if mass != 0]
-        atoms = tuple((pieces.atoms[k][0], masses[k] / total) for k in kept)
-        logs = [
-            Where(_is_between(pieces.atoms[k][0], low, high), pieces.logs[k], -sp.oo) for k in kept
-        ]
-        logs.append(
-            pieces.logs[-1] + self.log_probability(spread, low, high) if spread and rest else -sp.oo
+
+def _required_density(spread: Spread) -> sp.Expr:
+    if spread.density is None:
+        raise InputError(
+            "a family known only by its quantile function has no density to mix. "
+            "Declare its pdf too, or mix it as a model's input."
         )
-        return Pieces(atoms, rest, normalized_logs(logs))
-
-    def truncated_quantile(self, whole: Spread, part: Spread) -> Spread:
-        assert whole.quantile is not None
-        level = borrowed_level(self.declared(Pieces((), whole)))
-        start = Where(Less(whole.low, part.low), level(part.low), 0)
-        stop = Where(Less(part.high, whole.high), level(part.high), 1)
-        self.require(
-            stop / 10**6,
-            stop - start,
-            "the bounds leave too little probability for a family known only by its quantile "
-            "function. Declare its pdf too",
-        )
-        quantile = whole.quantile.xreplace({U: start + U * (stop - start)})
-        return Spread(part.low, part.high, None, quantile=quantile)
+    return spread.density
 
 
-def normalized_logs(logs: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
-    total = log_sum(logs)
-    return tuple(log if log == -sp.oo else log - total for log in logs)
-
-
-def _narrowed(spread: Spread, low: sp.Expr, high: sp.Expr) -> Spread:
+def narrowed(spread: Spread, low: sp.Expr, high: sp.Expr) -> Spread:
+    """The spread with its support cut to those bounds. Its density is then not normalized."""
     if spread.discrete:
         low, high = -Floor(-low), Floor(high)
     low, high = greatest(spread.low, low), least(spread.high, high)
@@ -303,8 +266,8 @@ def greatest(*values: sp.Expr) -> sp.Expr:
     """Their maximum, less those that the symbols' assumptions show to be no greater."""
     kept: list[sp.Expr] = []
     for value in dict.fromkeys(values):
-        if not any(_at_most(value, other) for other in kept):
-            kept = [*(other for other in kept if not _at_most(other, value)), value]
+        if not any(is_surely_at_most(value, other) for other in kept):
+            kept = [*(other for other in kept if not is_surely_at_most(other, value)), value]
     return Maximum(*kept)
 
 
@@ -314,13 +277,9 @@ def least(*values: sp.Expr) -> sp.Expr:
     return Minimum(*(-value for value in kept))
 
 
-def _at_most(first: sp.Expr, second: sp.Expr) -> bool:
+def is_surely_at_most(first: sp.Expr, second: sp.Expr) -> bool:
+    """Whether the symbols' assumptions show it."""
     return first == -sp.oo or second == sp.oo or bool((second - first).is_extended_nonnegative)
-
-
-def _is_between(place: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-    pairs = ((low, place), (place, high))
-    return sp.Mul(*(LessEqual(*pair) for pair in pairs if not _at_most(*pair)))
 
 
 def held_within(expr: sp.Expr, spread: Spread, below: sp.Expr, above: sp.Expr) -> sp.Expr:
@@ -367,6 +326,7 @@ def _of_atoms(empty: Declaration, atoms: Atoms, logs: Sequence[sp.Expr]) -> Decl
 
 
 def _is_own_routine(node: sp.Basic) -> bool:
+    """Whether it is a routine that only the module of the family itself defines."""
     return isinstance(node, Routine) and node.lender is None
 
 

@@ -8,17 +8,17 @@ import sympy as sp
 from symgrad.errors import InputError
 from symgrad.families.combine.laws import VARIATE
 from symgrad.families.combine.pieces import LawContext, Pieces, Spread, as_atoms, point_pieces
+from symgrad.families.combine.truncation import truncated_pieces
 from symgrad.families.complete.landmarks import span
-from symgrad.families.complete.oracle import floats, grid, quietly
+from symgrad.families.complete.oracle import floats, floats_at, grid, quietly
 from symgrad.families.declare.declaration import U, X
-from symgrad.families.declare.validation import at
+from symgrad.families.declare.parameters import at_point
 from symgrad.families.family import Draw
 from symgrad.families.lower.engines import compiled
 from symgrad.formula.algebra.calculus import cases, derivative
 from symgrad.formula.algebra.isolate import inverse
 from symgrad.formula.algebra.limits import limit
 from symgrad.formula.algebra.tidy import tidy
-from symgrad.formula.evaluate.precise import evaluate
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.switches import Absolute, Equal, Extremum, Less, Maximum, Where
 from symgrad.formula.syntax.text import as_text
@@ -54,6 +54,7 @@ def transformed_pieces(pieces: Pieces, formula: sp.Expr, context: LawContext) ->
 def _censored(
     pieces: Pieces, formula: sp.Expr, nodes: list[sp.Expr], context: LawContext
 ) -> Pieces:
+    """The innermost min or max among the `nodes` gathers a tail into an atom at its cut."""
     node = min(nodes, key=lambda candidate: len(candidate.atoms(Extremum)))
     inner = [arg for arg in node.args if arg.has(VARIATE)]
     outer = formula.xreplace({node: X})
@@ -62,8 +63,9 @@ def _censored(
     cut = node.func(*(arg for arg in node.args if arg != inner[0]))
     pieces = transformed_pieces(pieces, inner[0], context)
     assert pieces.spread is not None
-    kept, lost = ((cut, sp.oo), (-sp.oo, cut))[:: 1 if isinstance(node, Maximum) else -1]
-    rest = context.truncated(Pieces((), pieces.spread), *kept).spread
+    below, above = (-sp.oo, cut), (cut, sp.oo)
+    kept, lost = (above, below) if isinstance(node, Maximum) else (below, above)
+    rest = truncated_pieces(Pieces((), pieces.spread), *kept, context).spread
     atoms = [(node.func(place, cut), mass) for place, mass in pieces.atoms]
     *logs, log_weight = pieces.logs
     weight = pieces.weight
@@ -81,7 +83,7 @@ def _monotone(spread: Spread, formula: sp.Expr, context: LawContext) -> Spread:
     factor, rest = sp.factor_terms(slope).as_independent(VARIATE, as_Add=False)
     if not (factor.is_positive or factor.is_negative):
         complaint = f"{as_text(factor)} is 0, which leaves a point mass. Use it as a model's input"
-        context.insist(1 - Equal(factor, 0), complaint)
+        context.require(1 - Equal(factor, 0), complaint)
     domain = context.domain
     region = span(spread.low, spread.high, domain, symbol=VARIATE)
     _check_monotone(formula, spread, context)
@@ -100,17 +102,17 @@ def _monotone(spread: Spread, formula: sp.Expr, context: LawContext) -> Spread:
 def _check_monotone(formula: sp.Expr, spread: Spread, context: LawContext) -> None:
     function = compiled(formula, (VARIATE, *(p.symbol for p in context.parameters)), Region(()))
     for point in context.domain.points:
-        x = grid(*(float(evaluate(end, point)) for end in (spread.low, spread.high)))
+        x = grid(*floats_at(point, spread.low, spread.high))
         with quietly():
             y = function(x, *floats(point))
             steps = np.diff(y) / (np.abs(y[1:]) + np.abs(y[:-1]))
         if np.isnan(y[np.abs(x) < 50]).any():
             raise InputError(
-                f"the transform is not a real number for every value of the law{at(point)}. "
+                f"the transform is not a real number for every value of the law{at_point(point)}. "
                 "Truncate the law to where it is."
             )
         if (steps > 1e-9).any() and (steps < -1e-9).any():
-            raise InputError(f"the transform is not monotone{at(point)}. {_IN_A_MODEL}")
+            raise InputError(f"the transform is not monotone{at_point(point)}. {_IN_A_MODEL}")
 
 
 def _image(
@@ -124,7 +126,7 @@ def _image(
 
     def end(up: tuple[sp.Expr, int], down: tuple[sp.Expr, int]) -> sp.Expr:
         sides = [(test, *where) for test, where in ((rising, up), (1 - rising, down)) if test != 0]
-        found = [_value_at(formula, place, side, domain.where(test)) for test, place, side in sides]
+        found = [_limit_at(formula, place, side, domain.where(test)) for test, place, side in sides]
         return Where(rising, found[0], found[-1])
 
     ends = ((spread.low, 1), (spread.high, -1))
@@ -144,11 +146,10 @@ def _image(
     return Spread(low, high, density, spread.discrete, spread.normalized, cdf, sf, quantile, draw)
 
 
-def _value_at(formula: sp.Expr, end: sp.Expr, side: int, domain: Region) -> sp.Expr:
+def _limit_at(formula: sp.Expr, end: sp.Expr, side: int, domain: Region) -> sp.Expr:
     result = None
     for test, place in reversed(cases(end)):
-        held = domain.where(test)
-        value = limit(formula, VARIATE, place, side, held if held.points else domain)
+        value = limit(formula, VARIATE, place, side, domain.where_or_all(test))
         if value is None or not domain.points:
             raise InputError(f"cannot find the ends of the transformed law. {_IN_A_MODEL}")
         result = value if result is None else Where(test, value, result)

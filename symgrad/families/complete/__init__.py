@@ -1,1 +1,1 @@
-"""Completing what a declaration leaves out."""
+"""Checking that a declaration is a distribution, and completing what it leaves out."""

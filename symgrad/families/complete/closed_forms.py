@@ -112,40 +112,46 @@ def joined(
     cdfs = [*(a + share * p.cdf for p, share, a, _ in rows[:-1]), 1 - shares[-1] * pieces[-1].sf]
     sfs = [1 - shares[0] * pieces[0].cdf, *(b + share * p.sf for p, share, _, b in rows[1:])]
     held = [row for row in rows if row[0] is not EMPTY]
-    live, starts = [row[0] for row in held], [row[2] for row in held[1:]]
+    nonempty, starts = [row[0] for row in held], [row[2] for row in held[1:]]
     quantile = None
-    if all(piece.quantile is not None for piece in live):
+    if all(piece.quantile is not None for piece in nonempty):
         levels = [*((U - a) / share for _, share, a, _ in held[:-1]), 1 - (1 - U) / held[-1][1]]
-        branches = [sp.S(p.quantile).xreplace({U: u}) for p, u in zip(live, levels, strict=True)]
+        branches = [
+            sp.S(p.quantile).xreplace({U: u}) for p, u in zip(nonempty, levels, strict=True)
+        ]
         quantile = select(U, starts, branches)
-    shapes = {piece.gamma_shape for piece in live}
+    shapes = {piece.gamma_shape for piece in nonempty}
     return Recognized(
         mass,
         select(X, cuts[1:-1], cdfs),
         select(X, cuts[1:-1], sfs),
         quantile,
-        mixed([piece.draw for piece in live], starts, noises),
+        mixed_draw([piece.draw for piece in nonempty], starts, noises),
         shapes.pop() if len(shapes) == 1 else None,
-        mixed([piece.from_gamma for piece in live], starts, noises),
+        mixed_draw([piece.from_gamma for piece in nonempty], starts, noises),
     )
 
 
 def select(value: sp.Expr, thresholds: Sequence[sp.Expr], branches: Sequence[sp.Expr]) -> sp.Expr:
+    """The first branch whose threshold is above `value`. The last branch has no threshold."""
     result = branches[-1]
     for threshold, branch in reversed(list(zip(thresholds, branches, strict=False))):
         result = Where(Less(value, threshold), branch, result)
     return result
 
 
-def mixed(
+def mixed_draw(
     options: Sequence[Draw | None], thresholds: Sequence[sp.Expr], noises: Noises, letter: str = "V"
 ) -> Draw | None:
     """One of the `options`, chosen by where a uniform falls among the `thresholds`."""
     draws = [draw for draw in options if draw]
-    if len(draws) < len(options) or len(draws) == 1:
-        return options[0] if len(options) == 1 else None
+    if len(options) == 1:
+        return options[0]
+    if len(draws) < len(options):
+        return None
     selector = noises(letter, "random")
     expr = select(selector.expr, thresholds, [draw.expr for draw in draws])
+    # An even choice between mirror images is a random sign, which needs only one of them.
     centre = sp.expand((draws[0].expr + draws[1].expr) / 2)
     if list(thresholds) == [sp.S.Half] and centre.free_symbols < draws[0].expr.free_symbols:
         expr = centre + Sign(selector.expr - sp.S.Half) * tidy(draws[1].expr - centre)

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from symgrad.families.complete.kernels import Recognized
-from symgrad.families.complete.oracle import Oracle, floats, quietly
+from symgrad.families.complete.oracle import Oracle, floats, floats_at, quietly
 from symgrad.families.declare.declaration import U, X
 from symgrad.families.lower.engines import compiled
 from symgrad.formula.algebra.calculus import log_of
-from symgrad.formula.evaluate.precise import Point, evaluate
+from symgrad.formula.evaluate.precise import Point
 from symgrad.formula.precision import mp
 
 _LEVELS = np.array([0.2, 0.7])
@@ -26,7 +26,7 @@ def survives_far_tails(found: Recognized, oracle: Oracle) -> bool:
     quantile = found.quantile is not None and compiled(found.quantile, (U, *symbols), shape.domain)
     for point in _far_points(oracle):
         values = floats(point)
-        low, high = (float(evaluate(end, point)) for end in ends)
+        low, high = floats_at(point, *ends)
         with quietly():
             exact = oracle.log_mass(point)
             if not (low < high and abs(exact) < 1e6):
@@ -49,6 +49,5 @@ def _far_points(oracle: Oracle) -> Iterator[Point]:
     for point in shape.typical.points[:3] if moving else ():
         for factor in (10**3, 10**5, 10**12):
             far = {s: mp.mpf(float(v * factor)) if s in moving else v for s, v in point.items()}
-            bounds = [(p.low, p.symbol, p.high) for p in shape.declaration.parameters]
-            if all(evaluate(low, far) < far[s] < evaluate(high, far) for low, s, high in bounds):
+            if all(parameter.is_within_bounds(far) for parameter in shape.declaration.parameters):
                 yield far

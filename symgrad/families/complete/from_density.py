@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symgrad.families.complete import validation
 from symgrad.families.complete.closed_forms import by_pieces, closed_form
 from symgrad.families.complete.counting import recognize_counting
 from symgrad.families.complete.far_tails import survives_far_tails
+from symgrad.families.complete.inversion import by_inversion, by_routine, searched_quantile
 from symgrad.families.complete.kernels import Recognized
 from symgrad.families.complete.landmarks import (
     drop_between,
@@ -18,8 +20,6 @@ from symgrad.families.complete.landmarks import (
     span_integers,
 )
 from symgrad.families.complete.oracle import Oracle
-from symgrad.families.complete.standard import by_inversion
-from symgrad.families.declare import validation
 from symgrad.families.declare.declaration import Declaration, U, X
 from symgrad.families.family import Draw, Edge, Family, Formula, Kind, Noises, Route, Shape
 from symgrad.formula.algebra.calculus import cases, derivative, log_of
@@ -66,7 +66,8 @@ def from_density(
     quantile = known.get("quantile") or _quantile(cdf, found, shape)
     if found and declaration.normalize and quantile.route == Route.DERIVED:
         inverted = replace(found, quantile=quantile.expr)
-        quantile = quantile if survives_far_tails(inverted, oracle) else _searched(shape)
+        if not survives_far_tails(inverted, oracle):
+            quantile = searched_quantile(declaration.symbols)
     draw = declaration.draw or _draw(found, quantile, shape, noises)
     if declaration.discrete:
         return Family(
@@ -83,6 +84,7 @@ def _shape(
     ends: tuple[sp.Expr, sp.Expr],
     domain: Region,
 ) -> tuple[Shape, sp.Expr]:
+    """The shape and the density, from the formula `expr` for that `form`."""
     discrete = declaration.discrete
     breaks = () if discrete else find_breaks(expr, X, *ends, domain)
     region = span_integers(*ends, domain) if discrete else span(*ends, domain, breaks)
@@ -114,9 +116,8 @@ def _check_agreement(known: Mapping[str, Formula], form: str, oracle: Oracle) ->
     region = oracle.shape.region
     if "pdf" in known and "logpdf" in known:
         ratio = sp.exp(known["logpdf"].expr) / known["pdf"].expr
-        constant = region.agree(
-            derivative(known["logpdf"].expr - sp.log(known["pdf"].expr), X), 0 * X
-        )
+        log_ratio = known["logpdf"].expr - sp.log(known["pdf"].expr)
+        constant = region.agree(derivative(log_ratio, X), sp.S.Zero)
         if not constant or (oracle.shape.normalized and not region.agree(sp.S.One, ratio)):
             raise validation.disagreement("pdf", "logpdf")
     if "cdf" in known and form != "cdf" and (point := oracle.cdf_mismatch(known["cdf"].expr)):
@@ -148,6 +149,7 @@ def _normalized(
 
 
 def _tails(cdf: Formula | None, found: Recognized | None, shape: Shape) -> tuple[Formula, Formula]:
+    """The distribution and survival functions."""
     if cdf:
         sf = found.sf if found else tidy(1 - cdf.expr, shape.region)
         return cdf, Formula(sf, Route.DERIVED)
@@ -167,16 +169,11 @@ def _quantile(cdf: Formula, found: Recognized | None, shape: Shape) -> Formula:
         expr = inverse(cdf.expr, X, U, _bulk(cdf.expr, shape))
     if expr is not None:
         return Formula(expr, Route.DERIVED)
-    return _searched(shape)
-
-
-def _searched(shape: Shape) -> Formula:
-    call = routine("quantile")(U, *shape.declaration.symbols)
-    return Formula(call, Route.NUMERICAL, "the least x with cdf(x) >= u")
+    return searched_quantile(shape.declaration.symbols)
 
 
 def _bulk(cdf: sp.Expr, shape: Shape) -> Region:
-    """Far in a tail the CDF rounds to 0 or 1, and no inverse could recover x."""
+    """The probes at which the CDF does not round to 0 or 1, so that an inverse can recover x."""
     margin = sp.Rational(1, 10**20)
     return shape.region.where(Less(margin, cdf) * Less(cdf, 1 - margin))
 
@@ -186,8 +183,7 @@ def _draw(found: Recognized | None, quantile: Formula, shape: Shape, noises: Noi
         return found.draw
     if quantile.route != Route.NUMERICAL:
         return by_inversion(quantile.expr, noises)
-    uniform = noises("U", "random")
-    return Draw(routine("inverse")(uniform.expr, *shape.declaration.symbols), uniform.noises)
+    return by_routine("inverse", shape.declaration.symbols, noises)
 
 
 def _edges(density: sp.Expr, factor: sp.Expr, shape: Shape) -> tuple[Edge, ...]:
@@ -195,12 +191,14 @@ def _edges(density: sp.Expr, factor: sp.Expr, shape: Shape) -> tuple[Edge, ...]:
     edges = []
     places = [(shape.low, (1,)), *((b, (-1, 1)) for b in shape.breaks), (shape.high, (-1,))]
     for whole, sides in places:
-        inside = Less(shape.low, whole) * Less(whole, shape.high) if len(sides) == 2 else sp.S.One
-        for test, place in cases(whole) if len(sides) == 1 else [(inside, whole)]:
+        if len(sides) == 2:  # A break counts only while it is inside the support.
+            branches = [(Less(shape.low, whole) * Less(whole, shape.high), whole)]
+        else:
+            branches = cases(whole)
+        for test, place in branches:
             if not place.free_symbols & set(shape.differentiable):
                 continue
-            held = shape.domain.where(test)
-            domain = held if held.points else shape.domain
+            domain = shape.domain.where_or_all(test)
             left, right = (
                 limit(density, X, place, side, domain) if side in sides else sp.S.Zero
                 for side in (-1, 1)
@@ -208,6 +206,7 @@ def _edges(density: sp.Expr, factor: sp.Expr, shape: Shape) -> tuple[Edge, ...]:
             drop = None
             if left is not None and right is not None:
                 drop = drop_between(left, right, domain) * factor
-                drop = drop if held == shape.domain and place == whole else Where(test, drop, 0)
+                if shape.domain.where(test) != shape.domain or place != whole:
+                    drop = Where(test, drop, 0)
             edges.append(Edge(place, drop))
     return tuple(edges)

@@ -3,8 +3,8 @@
 import sympy as sp
 
 from symgrad.errors import InputError
+from symgrad.families.complete.inversion import by_inversion, level_partial
 from symgrad.families.complete.landmarks import drop_between, find_breaks, span
-from symgrad.families.complete.standard import by_inversion
 from symgrad.families.declare.declaration import Declaration, U, X
 from symgrad.families.family import Draw, Edge, Family, Formula, Kind, Noises, Route, Shape
 from symgrad.formula.algebra.calculus import derivative, log_of
@@ -32,13 +32,7 @@ def from_quantile(
             "Declare it by its cdf or as a law, or by its pmf if it is on the integers."
         )
 
-    def partial(node: sp.Expr, index: int) -> sp.Expr:
-        rise = -derivative(quantile, symbols[index - 1]) if index else _ONE
-        return (rise / slope).xreplace(
-            dict(zip((U, *symbols), (node, *node.args[1:]), strict=True))
-        )
-
-    above = routine("sf")
+    above, partial = routine("sf"), level_partial(quantile, slope, symbols)
     level = routine("cdf", partial=partial, complement=above)(X, *symbols)
     log_density = -log_of(slope, levels).xreplace({U: level})
     shape = Shape(declaration, *ends, log_density, True, (), (), domain, levels)

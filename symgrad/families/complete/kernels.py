@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from symgrad.families.complete import standard
-from symgrad.families.complete.landmarks import span
+from symgrad.families.complete.landmarks import span, span_levels
 from symgrad.families.complete.standard import Standard, T
 from symgrad.families.declare.declaration import U, X
 from symgrad.families.family import Draw, Noises
@@ -50,6 +50,7 @@ class Recognized:
 
 
 def inner_functions(*densities: sp.Expr) -> list[sp.Expr]:
+    """The candidates for y(x): x itself, then the powers and functions of x, shortest first."""
     nodes = [
         node
         for density in densities
@@ -157,12 +158,13 @@ def _fit(
 
 def _linear_fraction(expr: sp.Expr, t: sp.Symbol, domain: Region) -> tuple[sp.Expr, ...] | None:
     """(p, q, r) such that `expr` is (p + q*t)/(1 + r*t), if there are any."""
-    coefficients = _cancelled(expr, t)
+    coefficients = _fraction_coefficients(expr, t)
     return coefficients and tuple(tidy(value, domain) for value in coefficients)
 
 
 @lru_cache(maxsize=1024)
-def _cancelled(expr: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, ...] | None:
+def _fraction_coefficients(expr: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, ...] | None:
+    """The coefficients for `_linear_fraction`, before tidying. They depend on no probes."""
     for _ in range(2):  # The second pass sees that sqrt(t)^2 is t.
         masks = Masks()
         rational = masks.hide(expr)
@@ -196,7 +198,7 @@ def _assemble(
     mass = sp.S.One
     if not region.thinned(12).agree(ratio, mass):
         mass = tidy(tidy(reduce_gammas(ratio), region).xreplace({T: law.typical}), domain)
-    levels = span(sp.S.Zero, sp.S.One, domain, symbol=U)
+    levels = span_levels(domain)
     return Recognized(
         mass,
         tidy(cdf.xreplace({T: t_of_x}), region),

@@ -6,7 +6,7 @@ from itertools import pairwise
 import sympy as sp
 
 from symgrad.errors import InputError
-from symgrad.families.declare.declaration import X
+from symgrad.families.declare.declaration import U, X
 from symgrad.formula.algebra.calculus import subexpressions
 from symgrad.formula.algebra.identities import is_zero
 from symgrad.formula.algebra.isolate import all_solutions
@@ -98,6 +98,11 @@ def span(
     return domain.derived.setdefault(key, Region(tuple(points)))
 
 
+def span_levels(domain: Region) -> Region:
+    """Probes of the parameters and of u, from 0 to 1."""
+    return span(sp.S.Zero, sp.S.One, domain, symbol=U)
+
+
 def span_integers(low: sp.Expr, high: sp.Expr, domain: Region) -> Region:
     points = []
     for point, a, b in zip(domain.points, domain.values(low), domain.values(high), strict=True):
@@ -111,8 +116,7 @@ def span_integers(low: sp.Expr, high: sp.Expr, domain: Region) -> Region:
 
 def drop_between(left: sp.Expr, right: sp.Expr, domain: Region) -> sp.Expr:
     """The fall of a density across a point. A pole on both sides counts as an infinite one."""
-    if any(
-        mp.isinf(a) and mp.isinf(b) for a, b in zip(*map(domain.values, (left, right)), strict=True)
-    ):
+    pairs = zip(domain.values(left), domain.values(right), strict=True)
+    if any(mp.isinf(a) and mp.isinf(b) for a, b in pairs):
         return Where(Less(left + right, sp.oo), left - right, sp.oo)
     return sp.S.Zero if is_zero(left - right) else tidy(left - right, domain)

@@ -26,12 +26,17 @@ _SIZES = np.concatenate(
 
 @contextmanager
 def quietly() -> Iterator[None]:
+    """Silence NumPy's floating-point warnings and the runtime's own."""
     with np.errstate(all="ignore"), Collecting():
         yield
 
 
 def floats(point: Point) -> list[np.float64]:
     return [np.float64(value) for value in point.values()]
+
+
+def floats_at(point: Point, *formulas: sp.Expr) -> list[float]:
+    return [float(evaluate(formula, point)) for formula in formulas]
 
 
 def grid(low: float, high: float, sizes: Array = _SIZES) -> Array:
@@ -47,6 +52,8 @@ def grid(low: float, high: float, sizes: Array = _SIZES) -> Array:
 
 
 class Oracle:
+    """A family's density, integrated or summed numerically."""
+
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self.engine: Any = load_engine(shape)
@@ -70,11 +77,11 @@ class Oracle:
             return self.engine.cdf_derivative(row, x, *floats(point))
 
     @cached_property
-    def spread(self) -> list[tuple[Point, Array, Array]]:
+    def cdf_grids(self) -> list[tuple[Point, Array, Array]]:
         """For a few typical parameters: points from tail to tail, and their probabilities."""
         rows = []
         for point in self.shape.typical.points[:CHECKED_POINTS]:
-            low, high = (float(evaluate(end, point)) for end in (self.shape.low, self.shape.high))
+            low, high = floats_at(point, self.shape.low, self.shape.high)
             x = grid(low - self.shape.declaration.discrete, high)
             if self.shape.declaration.discrete:
                 x = np.unique(np.clip(np.floor(x), low, high))
@@ -89,8 +96,8 @@ class Oracle:
         return rows
 
     def bulk(self) -> Iterator[tuple[Point, Array, Array]]:
-        """Five of the points in `spread`, where the law has its mass."""
-        for point, x, levels in self.spread:
+        """Five of the points in `cdf_grids`, where the law has its mass."""
+        for point, x, levels in self.cdf_grids:
             wanted = np.array([0.03, 0.25, 0.5, 0.75, 0.97])
             nearest = np.unique(np.abs(levels[:, None] - wanted).argmin(axis=0))
             yield point, x[nearest], levels[nearest]
@@ -115,7 +122,7 @@ class Oracle:
     def _loses_digits(self, formula: sp.Expr) -> bool:
         """Whether floating point spoils `formula` somewhere that the law puts mass."""
         function = compiled(formula, (X, *self.shape.declaration.symbols), self.shape.region)
-        for point, x, levels in self.spread:
+        for point, x, levels in self.cdf_grids:
             x = x[(levels > 1e-14) & (levels < 1 - 1e-14)]
             x = np.unique(np.concatenate([x[:4], x[4:-4:12], x[-4:]]))
             with quietly():
@@ -130,5 +137,6 @@ class Oracle:
 
 
 def precisely(expr: sp.Expr, x: Array, point: Point, symbol: sp.Symbol = X) -> Array:
+    """`expr` at each of the values `x` of `symbol`, in high precision and then rounded."""
     with mp.workdps(DIGITS):
         return np.array([float(evaluate(expr, {**point, symbol: mp.mpf(float(v))})) for v in x])

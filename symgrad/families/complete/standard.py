@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symgrad.families.complete.inversion import by_inversion
 from symgrad.families.declare.declaration import U
 from symgrad.families.family import Draw, Noises, merged_noises
 from symgrad.formula import special
@@ -68,18 +69,3 @@ def beta_prime(a: sp.Expr, b: sp.Expr, noises: Noises) -> Standard:
         special.betaincinv(a, b, U) / special.betaincinv(b, a, 1 - U),
         Draw(top.expr / bottom.expr, merged_noises([top, bottom])),
     )
-
-
-def by_inversion(quantile: sp.Expr, noises: Noises) -> Draw:
-    """Draw through `quantile`, by an exponential where that saves taking a logarithm."""
-    exponential = noises("E", "standard_exponential")
-    for inner in (1 - U, U):
-        rewritten = quantile.xreplace({inner: sp.exp(-exponential.expr)})
-        rewritten = rewritten.replace(
-            lambda node: node.is_Pow and isinstance(node.base, sp.exp),
-            lambda node: sp.exp(node.base.args[0] * node.exp),
-        )
-        if not rewritten.has(U) and not rewritten.has(sp.exp(-exponential.expr)):
-            return Draw(rewritten, exponential.noises)
-    uniform = noises("U", "random")
-    return Draw(quantile.xreplace({U: uniform.expr}), uniform.noises)

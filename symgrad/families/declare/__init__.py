@@ -1,1 +1,1 @@
-"""Declarations, and the checks that they are distributions."""
+"""Declarations and their parameters, read from a spec or from `sympy.stats`."""

@@ -1,6 +1,6 @@
 """A distribution as the user declared it, parsed and nothing more."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, SupportsIndex
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 X = sp.Symbol("x", real=True)
 U = sp.Symbol("u", positive=True)
 FORMS = ("pdf", "logpdf", "cdf", "quantile", "pmf")
+Atoms = tuple[tuple[sp.Expr, sp.Expr], ...]  # Places and masses.
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,15 @@ class Condition:
 
     holds: sp.Expr
     complaint: str
+
+
+def all_hold(conditions: Iterable[Condition]) -> sp.Expr:
+    return sp.Mul(*(condition.holds for condition in conditions))
+
+
+def spread_weight(atoms: Iterable[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    """The probability that the atoms leave to the rest of the law."""
+    return 1 - sp.Add(*(mass for _, mass in atoms))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +64,9 @@ class Declaration:
     formulas: tuple[tuple[str, sp.Expr], ...]
     normalize: bool = False
     conditions: tuple[Condition, ...] = ()
-    atoms: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # Places and masses.
+    atoms: Atoms = ()
     draw: "Draw | None" = None
-    # Of the atoms' masses and what they leave: see log_shares.py.
+    # The logarithms of the atoms' masses, and last of what they leave: see combine/log_shares.py.
     log_shares: tuple[sp.Expr, ...] = field(default=(), compare=False, repr=False)
     written: Written | None = field(default=None, compare=False, repr=False)
     # Reads it anew, for pickle: a law's formulas hold classes that exist only in this process.

@@ -53,16 +53,16 @@ def from_stats(variable: object, name: object, domains: Mapping[Any, Any]) -> De
 def _declared(name: str, parameters: tuple[Parameter, ...], law: Any) -> Declaration:
     names = {**symbols_of(parameters), "x": X}
     if isinstance(law, ContinuousDistribution):
-        return _spread(name, parameters, "pdf", law.pdf(X), (law.set.inf, law.set.sup))
+        return _from_density(name, parameters, "pdf", law.pdf(X), (law.set.inf, law.set.sup))
     k = sp.Symbol("x", integer=True)
     if not hasattr(law, "pmf"):
-        return _spread(name, parameters, "pmf", law.pdf(k), (law.set.inf, law.set.sup))
+        return _from_density(name, parameters, "pmf", law.pdf(k), (law.set.inf, law.set.sup))
     ends = attempt(lambda: (law.low, law.high))
-    masses = attempt(lambda: _listed(law, ends))
+    masses = attempt(lambda: _masses_by_place(law, ends))
     pmf = attempt(lambda: law.pmf(k)) if ends else None
     on_range = masses is None or (ends and set(masses) <= set(sp.Range(ends[0], ends[1] + 1)))
     if ends and pmf is not None and on_range:
-        return _spread(name, parameters, "pmf", pmf, ends)
+        return _from_density(name, parameters, "pmf", pmf, ends)
     if masses is None:
         raise InputError("SymPy gives no formula for its probabilities. Make its size a number.")
     atoms = tuple(built_in_law("dirac", parse(place, names)) for place in masses)
@@ -71,7 +71,9 @@ def _declared(name: str, parameters: tuple[Parameter, ...], law: Any) -> Declara
     )
 
 
-def _listed(law: Any, ends: tuple[sp.Expr, sp.Expr] | None) -> dict[sp.Expr, sp.Expr] | None:
+def _masses_by_place(
+    law: Any, ends: tuple[sp.Expr, sp.Expr] | None
+) -> dict[sp.Expr, sp.Expr] | None:
     if ends and not (ends[1] - ends[0]).is_Integer:
         return None
     if ends and law.is_symbolic:
@@ -80,7 +82,7 @@ def _listed(law: Any, ends: tuple[sp.Expr, sp.Expr] | None) -> dict[sp.Expr, sp.
     return {sp.S(place): sp.S(mass) for place, mass in law.dict.items()}
 
 
-def _spread(
+def _from_density(
     name: str, parameters: tuple[Parameter, ...], form: str, density: sp.Expr, ends: tuple[Any, Any]
 ) -> Declaration:
     names = {**symbols_of(parameters), "x": X}
@@ -107,6 +109,7 @@ def _spread(
 
 
 def _written_out(total: sp.Sum, largest: sp.Expr) -> sp.Expr:
+    """A sum whose last index depends on x, term by term. `largest` is the greatest x."""
     index, first, last = total.limits[0]
     most = last.xreplace({s: largest for s in last.free_symbols if s.name == "x"})
     if len(total.limits) > 1 or not (most - first).is_Integer or most - first >= MAX_ATOMS:
@@ -120,6 +123,7 @@ def _written_out(total: sp.Sum, largest: sp.Expr) -> sp.Expr:
 
 
 def _check_constant(declaration: Declaration, constant: sp.Expr) -> None:
+    """Refuse a kernel that the `constant` left out of it does not normalize."""
     family = complete(declaration)
     for point in family.shape.typical.points if constant != 1 and family.oracle else ():
         values = {symbol.name: float(value) for symbol, value in point.items()}

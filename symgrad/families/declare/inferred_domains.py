@@ -36,16 +36,11 @@ def infer_parameters(
         given = {name_of(key): value for key, value in table(domains).items()}
         for key in given.keys() - set(names):
             raise unknown("parameter", key, names)
-    marks = sorted(
-        {
-            sp.S.Zero,
-            sp.S.One,
-            *(sp.Rational(str(arg)) for arg in law.args if arg.is_Number and arg.is_finite),
-        }
-    )
+    constants = (sp.Rational(str(arg)) for arg in law.args if arg.is_Number and arg.is_finite)
+    marks = sorted({sp.S.Zero, sp.S.One, *constants})  # Where a domain is likely to end.
     trials, whole = _accepted(law, symbols, marks)
     found: dict[str, Any] = {}
-    counts = {}
+    count_ends = {}
     for index, (symbol, name) in enumerate(zip(symbols, names, strict=True)):
         # A family defined on whole numbers by habit, such as the chi, keeps its derivative.
         count = bool(symbol.is_integer) or (symbol in whole and hasattr(law, "pmf"))
@@ -54,13 +49,14 @@ def infer_parameters(
             _bound(symbol, candidates, trials, side, symbol in whole, count) for side in (1, -1)
         ]
         found[name] = given.get(name, "count" if count else ends)
-        counts[name] = ends if count and name not in given else None
+        if count and name not in given:
+            count_ends[name] = ends
     parameters = read_parameters(found)
     own = dict(zip(symbols, (parameter.symbol for parameter in parameters), strict=True))
     return tuple(
-        p
-        if (ends_ := counts[p.name]) is None
-        else _count_between(p, *(end.xreplace(own) for end in ends_))
+        _count_between(p, *(end.xreplace(own) for end in count_ends[p.name]))
+        if p.name in count_ends
+        else p
         for p in parameters
     )
 

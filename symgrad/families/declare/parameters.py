@@ -43,6 +43,9 @@ class Parameter:
     def name(self) -> str:
         return self.symbol.name
 
+    def is_within_bounds(self, point: Point) -> bool:
+        return bool(evaluate(self.low, point) < point[self.symbol] < evaluate(self.high, point))
+
     @property
     def description(self) -> str:
         if self.count:
@@ -118,6 +121,7 @@ def probe(parameters: Sequence[Parameter], keep: sp.Expr = sp.S.One) -> Region:
 
 
 def _latin_column(source: random.Random, count: int, margin: float) -> list[float]:
+    """One parameter's positions in a Latin hypercube, kept about `margin` away from 0 and 1."""
     order = sorted(range(count), key=lambda _: source.random())
     span = (1 - 2 * margin) / (count - 1)
     return [margin + span * rank + 0.02 * (source.random() - 0.5) for rank in order]
@@ -141,6 +145,11 @@ def describe_point(point: Point) -> str:
     return ", ".join(f"{symbol} = {float(value):.6g}" for symbol, value in point.items())
 
 
+def at_point(point: Point) -> str:
+    """The words " at a = 1, b = 2" for a message, or nothing if there are no parameters."""
+    return f" at {describe_point(point)}" if point else ""
+
+
 def point_from(values: Mapping[Any, Any], parameters: Sequence[Parameter], domain: Region) -> Point:
     """The given values, with typical ones for the rest. Refuses any outside its domain."""
     symbols = symbols_of(parameters)
@@ -153,8 +162,7 @@ def point_from(values: Mapping[Any, Any], parameters: Sequence[Parameter], domai
             point[symbols[name]] = mp.mpf(read_number(value))
     for parameter in parameters:
         value = point[parameter.symbol]
-        inside = evaluate(parameter.low, point) < value < evaluate(parameter.high, point)
-        if not inside or (parameter.count and value != int(value)):
+        if not parameter.is_within_bounds(point) or (parameter.count and value != int(value)):
             raise InputError(
                 f"{parameter.name} = {float(value):g} is outside its domain: "
                 f"it must be {parameter.description}."

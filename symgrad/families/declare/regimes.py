@@ -9,7 +9,7 @@ from itertools import combinations
 
 import sympy as sp
 
-from symgrad.families.declare.parameters import Parameter
+from symgrad.families.declare.parameters import Parameter, probe
 from symgrad.formula.algebra.calculus import subexpressions
 from symgrad.formula.algebra.isolate import all_solutions
 from symgrad.formula.evaluate.precise import Point, evaluate
@@ -21,24 +21,21 @@ MAX_REGIMES = 16
 _SHIFTS = (0.13, -0.13, 0.71, -0.41, 0.011, -0.011)  # Past a border, relative to its place.
 
 
-def with_regimes(
-    domain: Region,
+def probe_regimes(
     parameters: Sequence[Parameter],
     keep: sp.Expr,
     formulas: Iterable[sp.Expr],
     ends: Sequence[sp.Expr] = (),
 ) -> Region:
-    """The probes of `domain`, and a few in each regime of the `formulas` that they miss."""
+    """Probes of the parameters where `keep` is true, with some in each regime of the `formulas`."""
+    domain = probe(parameters, keep)
     borders = _borders([*formulas, *ends], ends, {parameter.symbol for parameter in parameters})
 
     def regime(point: Point) -> tuple[bool, ...]:
         return tuple(bool(evaluate(border, point) > 0) for border in borders)
 
     def allowed(point: Point) -> bool:
-        bounds = (
-            (evaluate(p.low, point), point[p.symbol], evaluate(p.high, point)) for p in parameters
-        )
-        return all(low < value < high for low, value, high in bounds) and evaluate(keep, point) == 1
+        return all(p.is_within_bounds(point) for p in parameters) and evaluate(keep, point) == 1
 
     with mp.workdps(DIGITS):
         known = {regime(point): point for point in reversed(domain.points)}
@@ -59,15 +56,20 @@ def _borders(
     """Formulas in the parameters whose signs decide the regime."""
     borders, places = [], [end for end in ends if not end.has(sp.oo, -sp.oo)]
     for node in subexpressions(sp.Tuple(*formulas)):
-        switching = isinstance(node, Switch) and not isinstance(node, Floor)
-        for g in node.boundaries() if switching else node.args if isinstance(node, sp.Abs) else ():
-            variables = g.free_symbols - symbols
+        for boundary in _boundaries(node):
+            variables = boundary.free_symbols - symbols
             if not variables:
-                borders.append(g)
+                borders.append(boundary)
             elif len(variables) == 1:
-                places += all_solutions(g, *variables) or []
+                places += all_solutions(boundary, *variables) or []
     borders += [a - b for a, b in combinations(dict.fromkeys(places), 2)]
     return [border for border in dict.fromkeys(borders) if border.free_symbols]
+
+
+def _boundaries(node: sp.Expr) -> tuple[sp.Expr, ...]:
+    if isinstance(node, Switch) and not isinstance(node, Floor):
+        return node.boundaries()
+    return node.args if isinstance(node, sp.Abs) else ()
 
 
 def _across(borders: Sequence[sp.Expr], point: Point) -> Iterator[Point]:

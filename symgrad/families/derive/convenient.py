@@ -11,13 +11,13 @@ from itertools import accumulate, pairwise
 import sympy as sp
 
 from symgrad.families.complete.antiderivative import terms_of
-from symgrad.families.complete.closed_forms import EMPTY, joined, mixed, restricted
+from symgrad.families.complete.closed_forms import EMPTY, joined, mixed_draw, restricted
 from symgrad.families.complete.kernels import Recognized, inner_functions, recognize
 from symgrad.families.complete.landmarks import in_order, span
 from symgrad.families.complete.standard import T, gamma_draw
 from symgrad.families.declare.declaration import U, X
 from symgrad.families.derive.records import Atom, Part, Split
-from symgrad.families.family import Draw, Family, Formula, Noises, Route, merged_noises
+from symgrad.families.family import Draw, Family, Formula, Noises, merged_noises
 from symgrad.formula.algebra.calculus import derivative
 from symgrad.formula.algebra.tidy import length, tidy
 from symgrad.formula.special import Routine, Special
@@ -43,13 +43,16 @@ def derive_convenient(
     domain = family.shape.domain
     points = []
     for atom in atoms:
-        sign, mass = domain.sign(sp.S(atom.mass)), sp.S(atom.mass)
+        mass = sp.S(atom.mass)
+        sign = domain.sign(mass)
         if not sign and not mass.has(Routine):
             return None
-        sign = sign or domain.sign(mass.replace(lambda e: isinstance(e, Routine), lambda _: 0 * X))
-        cdf = LessEqual(atom.place, X)
+        if not sign:  # The value of a log-normalizer does not change the sign.
+            kernel = mass.replace(lambda node: isinstance(node, Routine), lambda _: sp.S.Zero)
+            sign = domain.sign(kernel)
         if not sign or mass.has(sp.oo, -sp.oo):
             return None
+        cdf = LessEqual(atom.place, X)
         law = Recognized(sign * mass, cdf, 1 - cdf, atom.place, Draw(atom.place))
         points.append(_Term(sign, law, atom.place, atom.place))
     for expansion in _expansions(family, symbol, score):
@@ -64,6 +67,7 @@ def derive_convenient(
 
 
 def _expansions(family: Family, symbol: sp.Symbol, score: Formula) -> Iterator[list[sp.Expr]]:
+    """Ways to write the score as a sum of a few terms."""
     if not score.expr.has(X):
         yield [score.expr] if score.expr != 0 else []
     elif not score.expr.has(Routine) and not family.pdf.expr.has(Routine):
@@ -77,6 +81,7 @@ def _expansions(family: Family, symbol: sp.Symbol, score: Formula) -> Iterator[l
 def _recognized(
     family: Family, expansion: list[sp.Expr], points: list[_Term], by_gamma: bool, noises: Noises
 ) -> list[_Term] | None:
+    """Each term of the `expansion` times the density, as laws of one sign. None if one is not."""
     shape, pdf = family.shape, family.pdf.expr
     if len(expansion) == 1 and not expansion[0].has(X):
         # The law itself against atoms: any sampler serves, as there is nothing to couple with.
@@ -139,6 +144,7 @@ def _across(
 def _coupled(
     terms: list[_Term], by_gamma: bool, family: Family, noises: Noises
 ) -> list[_Term] | None:
+    """The terms, with draws that share their noises."""
     if len(terms) == 1 and terms[0].law.draw:
         return terms
     noises = Noises([*family.symbols, sp.Symbol("V")])
@@ -184,7 +190,7 @@ def _assembled(terms: list[_Term], family: Family, noises: Noises) -> Split | No
         return None
     c = min(totals, key=length)
     plus, minus = (_part(side, c, family, noises) for side in sides)
-    return Split(Formula(c, Route.NUMERICAL if c.has(Routine) else Route.DERIVED), plus, minus)
+    return Split(Formula.derived(c), plus, minus)
 
 
 def _part(terms: list[_Term], c: sp.Expr, family: Family, noises: Noises) -> Part:
@@ -205,6 +211,6 @@ def _part(terms: list[_Term], c: sp.Expr, family: Family, noises: Noises) -> Par
         )
         density += share * term.density * within
         cdf += share * Where(LessEqual(X, term.low), 0, Where(Less(X, term.high), term.law.cdf, 1))
-    draw = mixed([term.law.draw for term in terms], list(accumulate(shares))[:-1], noises, "W")
+    draw = mixed_draw([term.law.draw for term in terms], list(accumulate(shares))[:-1], noises, "W")
     assert draw is not None
     return Part(density, low, high, tuple(atoms), cdf, draw)

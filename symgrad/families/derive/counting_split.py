@@ -32,7 +32,8 @@ def derive_counting_split(family: Family, symbol: sp.Symbol) -> Split | None:
         extra = geometric_draw(law.rate, noises, "E1")
     base = lower.draw(noises)
     raised = Draw(base.expr + 1 + extra.expr, merged_noises([base, extra]))
-    plus, minus = (_part(upper, raised), _part(lower, base))[::sign]
+    above, below = _part(upper, raised), _part(lower, base)
+    plus, minus = (above, below) if sign > 0 else (below, above)
     return Split(Formula(tidy(sign * speed * mass, domain), Route.DERIVED), plus, minus)
 
 

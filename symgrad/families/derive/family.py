@@ -20,7 +20,9 @@ from symgrad.formula.algebra.budget import time_limit
 T = TypeVar("T")
 
 
-def once(method: Callable[[Any], T]) -> "cached_property[T]":
+def derived_once(method: Callable[[Any], T]) -> "cached_property[T]":
+    """A cached property that is computed under the time limit on symbolic work."""
+
     @wraps(method)
     def bounded(self: "Derivatives") -> T:
         with time_limit(SYMBOLIC_SECONDS, f"deriving {method.__name__} in {self.symbol}"):
@@ -35,11 +37,11 @@ class Derivatives:
     def __init__(self, family: Family, symbol: sp.Symbol) -> None:
         self.family, self.symbol = family, symbol
 
-    @once
+    @derived_once
     def score(self) -> Formula | Refusal:
         return derive_score(self.family, self.symbol)
 
-    @once
+    @derived_once
     def atoms(self) -> tuple[Atom, ...]:
         return derive_atoms(self.family, self.symbol)
 
@@ -47,7 +49,7 @@ class Derivatives:
     def score_objection(self) -> str:
         return score_objection(self.atoms, self.symbol)
 
-    @once
+    @derived_once
     def pathwise(self) -> Pathwise | Refusal:
         return derive_pathwise(self.family, self.symbol)
 
@@ -59,17 +61,17 @@ class Derivatives:
             name += "0"
         return sp.Symbol(name, **self.symbol.assumptions0)
 
-    @once
+    @derived_once
     def transport(self) -> Formula | Refusal:
         if isinstance(self.pathwise, Refusal):
             return self.pathwise
         return derive_transport(self.family, self.symbol, self.pathwise, self.start)
 
-    @once
+    @derived_once
     def flow(self) -> Formula:
         return derive_flow(self.family, self.symbol, self.pathwise)
 
-    @once
+    @derived_once
     def hahn_jordan(self) -> Split | Refusal:
         objection = weak_objection(self.family, self.atoms)
         if objection:
@@ -77,7 +79,7 @@ class Derivatives:
         assert isinstance(self.score, Formula)
         return derive_hahn_jordan(self.family, self.symbol, self.score, self.flow, self.atoms)
 
-    @once
+    @derived_once
     def weak(self) -> Split | Refusal:
         if weak_objection(self.family, self.atoms) or isinstance(self.score, Refusal):
             split = None
@@ -89,10 +91,12 @@ class Derivatives:
 
 
 class Derivation:
+    """A family, with its derivations in each parameter by that parameter's name."""
+
     def __init__(self, family: Family) -> None:
-        self.family = family
         from symgrad.families.derive.with_atoms import AtomDerivatives  # It builds on this module.
 
+        self.family = family
         kind = AtomDerivatives if family.kind == Kind.MIXED else Derivatives
         self.by_name = {s.name: kind(family, s) for s in family.shape.differentiable}
 

@@ -8,10 +8,11 @@ from itertools import pairwise
 
 import sympy as sp
 
+from symgrad.families.complete.inversion import by_routine
 from symgrad.families.complete.landmarks import in_order, span
 from symgrad.families.declare.declaration import X
 from symgrad.families.derive.records import Atom, Part, Pathwise, Refusal, Split
-from symgrad.families.family import Draw, Family, Formula, Kind, Noises, Route
+from symgrad.families.family import Family, Formula, Kind, Noises, Route
 from symgrad.formula.algebra.calculus import derivative, is_closed
 from symgrad.formula.algebra.isolate import all_solutions
 from symgrad.formula.algebra.limits import limit
@@ -26,15 +27,17 @@ SIDES = {1: "plus", -1: "minus"}
 
 def derive_flow(family: Family, symbol: sp.Symbol, pathwise: Pathwise | Refusal) -> Formula:
     """dF/dtheta inside the support."""
-    if isinstance(pathwise, Pathwise) and not pathwise.in_x.expr.func.__name__.startswith(
-        "pathwise_"
-    ):
+    if isinstance(pathwise, Pathwise) and not _is_tabulated(pathwise):
         flow = -pathwise.in_x.expr * family.pdf.expr
     else:
         flow = derivative(family.cdf.expr, symbol)
     if is_closed(flow):
-        return Formula(flow, Route.NUMERICAL if flow.has(Routine) else Route.DERIVED)
+        return Formula.derived(flow)
     return Formula(routine(f"flow_{symbol}")(X, *family.symbols), Route.NUMERICAL)
+
+
+def _is_tabulated(pathwise: Pathwise) -> bool:
+    return pathwise.in_x.expr.func.__name__.startswith("pathwise_")
 
 
 def weak_objection(family: Family, atoms: tuple[Atom, ...]) -> Refusal | None:
@@ -59,10 +62,7 @@ def derive_hahn_jordan(
     else:
         segments = _segments(family, score, roots)
         mass = _continuous_mass(family, segments, flow, atoms) if segments else None
-    if mass is None:
-        c = _numerical_mass(family, symbol)
-    else:
-        c = Formula(mass, Route.NUMERICAL if mass.has(Routine) else Route.DERIVED)
+    c = _numerical_mass(family, symbol) if mass is None else Formula.derived(mass)
     plus, minus = (_part(family, symbol, sign, score, c.expr, segments, atoms) for sign in SIDES)
     changes = [a[1] for a, b in pairwise(segments) if a[2] != b[2]] if segments else None
     return Split(c, plus, minus, True, None if changes is None else tuple(changes))
@@ -83,6 +83,7 @@ def _numerical_mass(family: Family, symbol: sp.Symbol) -> Formula:
 
 
 def _roots(family: Family, score: Formula) -> list[sp.Expr] | None:
+    """Formulas that include every zero of the score, or None if they cannot be found."""
     if any(call.has(X) for call in score.expr.atoms(Routine)):
         return None
     roots: list[sp.Expr] = []
@@ -179,7 +180,6 @@ def _part(
         if direction != -1:
             share = mass if direction else Where(Less(0, mass), mass, 0)
             shares.append(Atom(atom.place, tidy(share / c, shape.domain)))
-    uniform = Noises(family.symbols)("U", "random")
-    cdf, quantile = (routine(f"{SIDES[sign]}_{name}_{symbol}") for name in ("cdf", "quantile"))
-    draw = Draw(quantile(uniform.expr, *family.symbols), uniform.noises)
-    return Part(density, low, high, tuple(shares), cdf(X, *family.symbols), draw)
+    cdf = routine(f"{SIDES[sign]}_cdf_{symbol}")(X, *family.symbols)
+    draw = by_routine(f"{SIDES[sign]}_quantile_{symbol}", family.symbols, Noises(family.symbols))
+    return Part(density, low, high, tuple(shares), cdf, draw)

@@ -11,6 +11,7 @@ from functools import lru_cache
 import sympy as sp
 
 from symgrad.families.complete.oracle import TOLERANCE, floats, quietly
+from symgrad.families.declare.declaration import spread_weight
 from symgrad.families.derive.expectations import Expectation, expectation
 from symgrad.families.derive.family import Derivation, Derivatives, derive_family
 from symgrad.families.derive.records import Refusal
@@ -104,9 +105,9 @@ def _numerical(derivation: Derivation) -> Callable[..., float]:
 
 
 def _with_atoms(family: Family, pair: list[Derivatives]) -> Formula | Refusal:
-    """That of the choice among the atoms and the rest, and the rest's own."""
+    """The information in the choice among the atoms and the rest, plus the rest's, weighted."""
     masses = [mass for _, mass in family.masses]
-    weight = 1 - sp.Add(*masses)
+    weight = spread_weight(family.masses)
     shares = [*masses, weight] if family.spread else masses
     total = sp.Add(*(sp.Mul(*(derivative(m, own.symbol) for own in pair)) / m for m in shares))
     if total.has(Routine) or not is_closed(total):

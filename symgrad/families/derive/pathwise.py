@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symgrad.families.complete.antiderivative import integral_up_to_x
-from symgrad.families.complete.landmarks import span
+from symgrad.families.complete.landmarks import span_levels
 from symgrad.families.declare.declaration import U, X
 from symgrad.families.derive.records import Pathwise, Refusal
 from symgrad.families.family import Family, Formula, Kind, Route
@@ -54,26 +54,27 @@ def _of_quantile(family: Family, symbol: sp.Symbol) -> Formula | None:
         return None
     if slope.has(Routine):
         return Formula(slope, Route.NUMERICAL) if family.oracle is None else None
-    levels = span(sp.S.Zero, sp.S.One, family.shape.domain, symbol=U)
+    levels = span_levels(family.shape.domain)
     return Formula(tidy(slope, levels), Route.DERIVED)
 
 
 def _from_level(family: Family, in_u: Formula) -> Pathwise:
     """Write a derivative in u as one in x, avoiding the root search where it is affine in x."""
-    quantile, levels = family.quantile.expr, family.shape.region
-    if in_u.route == Route.NUMERICAL:
+    velocity = None if in_u.route == Route.NUMERICAL else _affine_in_x(in_u.expr, family)
+    if velocity is None:
         in_x = in_u.expr.xreplace({U: family.cdf.expr})
         return Pathwise(Formula(in_x, Route.NUMERICAL, family.pdf.note), in_u)
-    if in_u.expr.has(U):
-        stretch = tidy(derivative(in_u.expr, U) / derivative(quantile, U), levels)
-        shift = tidy(in_u.expr - stretch * quantile, levels)
-        if stretch.has(U) or shift.has(U):
-            in_x = in_u.expr.xreplace({U: family.cdf.expr})
-            return Pathwise(Formula(in_x, Route.NUMERICAL, family.pdf.note), in_u)
-        velocity = tidy(shift + stretch * X)
-    else:
-        velocity = in_u.expr
     return Pathwise(Formula(velocity, Route.DERIVED), in_u, _role(velocity))
+
+
+def _affine_in_x(in_u: sp.Expr, family: Family) -> sp.Expr | None:
+    """A formula in u as shift + stretch*x, if it is of that form at x = quantile(u)."""
+    if not in_u.has(U):
+        return in_u
+    quantile, levels = family.quantile.expr, family.shape.region
+    stretch = tidy(derivative(in_u, U) / derivative(quantile, U), levels)
+    shift = tidy(in_u - stretch * quantile, levels)
+    return None if stretch.has(U) or shift.has(U) else tidy(shift + stretch * X)
 
 
 def _candidates(family: Family, symbol: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr | None]]:
@@ -108,6 +109,7 @@ def _candidates(family: Family, symbol: sp.Symbol) -> Iterator[tuple[sp.Expr, sp
 
 
 def _invariants(family: Family, symbol: sp.Symbol) -> list[sp.Expr]:
+    """Guesses at a function of x and the parameter whose law does not change with it."""
     low, high = family.shape.low, family.shape.high
     guesses = [X, X - symbol, X / symbol, X * symbol, X**2 / symbol, X**2 * symbol]
     guesses += [

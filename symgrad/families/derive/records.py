@@ -38,8 +38,8 @@ class Atom:
 class Pathwise:
     in_x: Formula
     in_u: Formula | None = None
-    role: str = ""  # location, scale or neither
-    invariant: sp.Expr | None = None  # A function of x that the parameter does not change.
+    role: str = ""  # "location", "scale", or "" for neither.
+    invariant: sp.Expr | None = None  # A function of x whose law the parameter does not change.
 
 
 @dataclass(frozen=True)

@@ -26,13 +26,11 @@ def derive_score(family: Family, symbol: sp.Symbol) -> Formula | Refusal:
         level = family.cdf.expr
         in_u = raw.xreplace({level: U})
         in_u = in_u if in_u.has(Routine) else tidy(in_u, family.shape.region)
-        route = Route.NUMERICAL if in_u.has(U) else Route.DERIVED
-        return Formula(in_u.xreplace({U: level}), route, family.pdf.note * in_u.has(U))
-    score = tidy(raw, family.shape.region)
-    if score.has(Routine):
-        note = f"mean_score_{symbol} is the mean of the other terms, by quadrature"
-        return Formula(score, Route.NUMERICAL, note)
-    return Formula(score, Route.DERIVED)
+        if not in_u.has(U):
+            return Formula(in_u, Route.DERIVED)
+        return Formula(in_u.xreplace({U: level}), Route.NUMERICAL, family.pdf.note)
+    note = f"mean_score_{symbol} is the mean of the other terms, by quadrature"
+    return Formula.derived(tidy(raw, family.shape.region), note)
 
 
 def derive_atoms(family: Family, symbol: sp.Symbol) -> tuple[Atom, ...]:

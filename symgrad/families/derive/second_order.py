@@ -15,7 +15,7 @@ from symgrad.families.complete.completion import SYMBOLIC_SECONDS
 from symgrad.families.declare.declaration import U, X
 from symgrad.families.derive.family import Derivation
 from symgrad.families.derive.records import Pathwise, Refusal
-from symgrad.families.family import Formula, Kind, Route
+from symgrad.families.family import Formula, Kind
 from symgrad.formula.algebra.budget import time_limit
 from symgrad.formula.algebra.calculus import derivative, is_closed
 from symgrad.formula.algebra.tidy import tidy
@@ -29,7 +29,7 @@ def difference_name(function: str, symbol: sp.Symbol) -> str:
 
 
 class SecondOrder:
-    """Parameters are given by name."""
+    """A family's second derivatives. Parameters are given by name."""
 
     def __init__(self, derivation: Derivation) -> None:
         self.family, self.by_name = derivation.family, derivation.by_name
@@ -72,7 +72,7 @@ class SecondOrder:
         return self.partial(f"pathwise_{name}", speed, symbol)
 
     def _partial(self, function: str, expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-        """Of the formula `expr` for the family's function of that name."""
+        """The derivative of `expr`, the formula of the family's `function` of that name."""
         with time_limit(SYMBOLIC_SECONDS, f"differentiating {function} in {symbol}"):
             slope = derivative(expr, symbol).replace(NoClosedForm, _of_mean_score)
             if is_closed(slope) and not (self.family.kind == Kind.MIXED and slope.has(Routine)):
@@ -80,7 +80,7 @@ class SecondOrder:
         return routine(difference_name(function, symbol))(X, *self.family.symbols)
 
     def tidied(self, expr: sp.Expr) -> sp.Expr:
-        """A family known by its quantile has its formulas in the level."""
+        """A family known only by its quantile function is tidied in u = cdf(x)."""
         level = self.family.cdf.expr
         if self.family.oracle or self.family.kind != Kind.CONTINUOUS:
             return expr if expr.has(Routine) else tidy(expr, self.family.shape.region)
@@ -90,14 +90,12 @@ class SecondOrder:
         )
 
     def routed(self, expr: sp.Expr) -> Formula:
-        if not expr.has(Routine):
-            return Formula(expr, Route.DERIVED)
         differenced = any(call.func.__name__.startswith("d_") for call in expr.atoms(Routine))
-        return Formula(expr, Route.NUMERICAL, _NOTE if differenced else "")
+        return Formula.derived(expr, _NOTE if differenced else "")
 
 
 def _of_mean_score(node: sp.Expr, index: sp.Integer) -> sp.Expr:
-    """It holds no x, so its differences are taken once for all the points."""
+    """A routine for the derivative of a mean score. It holds no x, so one call serves all x."""
     if not (isinstance(node, Routine) and node.func.__name__.startswith("mean_score_")):
         return NoClosedForm(node, index)
     return routine(difference_name(node.func.__name__, node.args[index - 1]))(*node.args)

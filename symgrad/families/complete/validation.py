@@ -4,10 +4,18 @@ import numpy as np
 import sympy as sp
 
 from symgrad.errors import BreakdownError, InputError
-from symgrad.families.complete.oracle import TOLERANCE, Oracle, floats, grid, precisely, quietly
+from symgrad.families.complete.oracle import (
+    TOLERANCE,
+    Oracle,
+    floats,
+    floats_at,
+    grid,
+    precisely,
+    quietly,
+)
+from symgrad.families.complete.precise_mass import precise_mass
 from symgrad.families.declare.declaration import Declaration, U, X
-from symgrad.families.declare.parameters import describe_point
-from symgrad.families.declare.precise_mass import precise_mass
+from symgrad.families.declare.parameters import at_point
 from symgrad.families.family import Shape
 from symgrad.families.lower.engines import compiled
 from symgrad.formula.algebra.budget import attempt
@@ -18,18 +26,16 @@ from symgrad.formula.syntax.text import as_text
 
 MASS_TOLERANCE = 1e-8
 _CONFIRMING_SECONDS = 2
-_NARROW = "Correct the formula, the support or the parameters' domains."
-_FINE = np.concatenate([np.geomspace(1e-9, 1e-2, 30), np.geomspace(1.1e-2, 1e2, 400), [1e3, 1e5]])
+_REMEDY = "Correct the formula, the support or the parameters' domains."
+_FINE_SIZES = np.concatenate(
+    [np.geomspace(1e-9, 1e-2, 30), np.geomspace(1.1e-2, 1e2, 400), [1e3, 1e5]]
+)
 _FAULTS = {
     "pdf": "the density is negative",
     "pmf": "the probability is negative",
     "cdf": "the CDF is decreasing",
     "quantile": "the quantile function is decreasing",
 }
-
-
-def at(point: Point) -> str:
-    return f" at {describe_point(point)}" if point else ""
 
 
 def check_nonnegative(
@@ -43,23 +49,24 @@ def check_nonnegative(
     variable = U if form == "quantile" else X
     function = compiled(expr, (variable, *declaration.symbols), Region(()))
     for point in domain.points:
-        low, high = (float(evaluate(end, point)) for end in ends)
-        x = grid(low - (form == "pmf"), high + (form == "pmf"), _FINE)
+        low, high = floats_at(point, *ends)
+        x = grid(low - (form == "pmf"), high + (form == "pmf"), _FINE_SIZES)
         x = np.unique(np.clip(np.round(x), low, high)) if form == "pmf" else x
         with quietly():
             values = np.broadcast_to(function(x, *floats(point)), x.shape)
-        # Floating point only points at suspects. High precision convicts.
+        # Rounding alone can make a value negative or NaN, so the worst are checked precisely.
         undefined = x[np.isnan(values) & (np.abs(x) < 1e3)]
         suspects = [*x[np.argsort(values)[:2]], *undefined[len(undefined) // 2 :][:1]]
         for place, value in zip(suspects, precisely(expr, suspects, point, variable), strict=True):
-            where = at({variable: place, **point})
+            where = at_point({variable: place, **point})
             if value < -1e-40:
-                raise InputError(f"{form}: {_FAULTS.get(form, _FAULTS['pdf'])}{where}. {_NARROW}")
+                raise InputError(f"{form}: {_FAULTS.get(form, _FAULTS['pdf'])}{where}. {_REMEDY}")
             if np.isnan(value) and undefined.size > 1:
-                raise InputError(f"{form}: the formula is not a real number{where}. {_NARROW}")
+                raise InputError(f"{form}: the formula is not a real number{where}. {_REMEDY}")
 
 
 def check_mass(form: str, oracle: Oracle) -> None:
+    """The total must be 1, or finite and positive if it is yet to be normalized."""
     shape = oracle.shape
     verb = "sums" if form == "pmf" else "integrates"
     for point in shape.typical.points:
@@ -70,36 +77,39 @@ def check_mass(form: str, oracle: Oracle) -> None:
         if not -1e290 < log_mass < 200 and (shape.normalized or _diverges(log_mass, oracle, point)):
             _confirm_mass(form, shape, point)
             amount = "infinity" if log_mass > 0 else "0"
-            raise InputError(f"{form}: it {verb} to {amount}, not 1,{at(point)}. {_NARROW}")
+            raise InputError(f"{form}: it {verb} to {amount}, not 1,{at_point(point)}. {_REMEDY}")
         if shape.normalized and abs(log_mass) > MASS_TOLERANCE:
             mass = f"{np.exp(log_mass):.9g}"
-            if _outruns_floats(shape, point):
+            if _has_mass_beyond_floats(shape, point):
                 raise InputError(
-                    f"{form}: a part of its mass lies beyond 1e300{at(point)}, where floats cannot "
-                    "follow. Declare the law of a logarithm of the variate."
+                    f"{form}: a part of its mass lies beyond 1e300{at_point(point)}, where floats "
+                    "cannot follow. Declare the law of a logarithm of the variate."
                 )
             _confirm_mass(form, shape, point)
             if form in ("cdf", "quantile"):
-                raise InputError(f"{form}: the CDF rises by {mass}, not 1,{at(point)}. {_NARROW}")
+                raise InputError(
+                    f"{form}: the CDF rises by {mass}, not 1,{at_point(point)}. {_REMEDY}"
+                )
             raise InputError(
-                f"{form}: it {verb} to {mass}, not 1,{at(point)}. {_NARROW} "
+                f"{form}: it {verb} to {mass}, not 1,{at_point(point)}. {_REMEDY} "
                 "If it is known only up to a constant, set normalize = true."
             )
 
 
 def _confirm_mass(form: str, shape: Shape, point: Point) -> None:
-    """Floating point only suspects a wrong total. A right formula is not to be blamed for it."""
+    """Raise a BreakdownError if the total is right in high precision, and only floats failed."""
     mass, error = attempt(lambda: precise_mass(shape, point), _CONFIRMING_SECONDS) or (0, 1)
     settled = error < 1e-7 * min(mass, 1)  # The estimate of the error never exceeds 1.
     if settled and (abs(mass - 1) < MASS_TOLERANCE + error or not shape.normalized):
         raise BreakdownError(
-            f"{form}: the formula is a distribution{at(point)}, but symgrad cannot evaluate it "
-            "accurately enough in floating point. Write it so that no terms cancel in a tail or at "
-            "an end, and so that a narrow peak lies at the zero of a term such as (x - m)^2."
+            f"{form}: the formula is a distribution{at_point(point)}, but symgrad cannot "
+            "evaluate it accurately enough in floating point. Write it so that no terms cancel in "
+            "a tail or at an end, and so that a narrow peak lies at the zero of a term such as "
+            "(x - m)^2."
         )
 
 
-def _outruns_floats(shape: Shape, point: Point) -> bool:
+def _has_mass_beyond_floats(shape: Shape, point: Point) -> bool:
     """Whether a tail falls so slowly that it is integrable, but only just."""
     with mp.workdps(DIGITS):
         for end in (evaluate(shape.low, point), evaluate(shape.high, point)):
@@ -114,7 +124,7 @@ def _diverges(log_mass: float, oracle: Oracle, point: Point) -> bool:
     """An unnormalized kernel may be huge. It diverges if its mass is all in the far ends."""
     if not abs(log_mass) < 1e290:
         return True
-    low, high = (float(evaluate(end, point)) for end in (oracle.shape.low, oracle.shape.high))
+    low, high = floats_at(point, oracle.shape.low, oracle.shape.high)
     x = grid(low, high)
     x = np.floor(x) if oracle.shape.declaration.discrete else x
     levels = oracle.cdf([x[0], x[-1]], point)
@@ -135,8 +145,8 @@ def check_cdf_is_continuous(cdf: sp.Expr, shape: Shape) -> None:
                 value = evaluate(cdf, {**point, X: x})
                 if abs(value - wanted) > TOLERANCE:
                     raise InputError(
-                        f"cdf: it {verb} at {float(value):.6g}, not {wanted},{at(point)}. "
-                        f"{_NARROW} For an atom at an end, write its jump, as in (x >= 0)*(...)."
+                        f"cdf: it {verb} at {float(value):.6g}, not {wanted},{at_point(point)}. "
+                        f"{_REMEDY} For an atom at an end, write its jump, as in (x >= 0)*(...)."
                     )
             for place in shape.breaks:
                 x = evaluate(place, point)
@@ -160,12 +170,14 @@ def check_integer_support(shape: Shape) -> None:
 
 
 def disagreement(first: str, second: str, point: Point | None = None) -> InputError:
-    return InputError(f"{first} and {second} disagree{at(point or {})}. Correct or remove one.")
+    return InputError(
+        f"{first} and {second} disagree{at_point(point or {})}. Correct or remove one."
+    )
 
 
 def check_quantile(quantile: sp.Expr, other: str, oracle: Oracle) -> None:
     levels = np.array([0.02, 0.31, 0.57, 0.83, 0.99])
-    for point, _, _ in oracle.spread:
+    for point, _, _ in oracle.cdf_grids:
         x = precisely(quantile, levels, point, U)
         if oracle.shape.declaration.discrete:
             right = (oracle.cdf(x - 1, point) < levels) & (levels <= oracle.cdf(x, point))

@@ -34,7 +34,7 @@ def precise_mass(shape: Shape, point: Point) -> tuple[Real, Real]:
         mass, error = mp.fsum(map(kernel, mp.arange(first, last + 1))), mp.mpf(0)
         for edge, end, side in ((first, low, -1), (last, high, 1)):
             if edge != end:  # By the midpoint form of the Euler-Maclaurin formula.
-                tail, doubt = integral(*sorted([edge + side / 2, end + side / 2]))
+                tail, tail_error = integral(*sorted([edge + side / 2, end + side / 2]))
                 mass += tail + (kernel(edge + side) - kernel(edge)) / 24
-                error += doubt
+                error += tail_error
         return mass, error
