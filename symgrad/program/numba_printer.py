@@ -20,6 +20,9 @@ _SCALAR_FORMS = {
     "special.gammaln": "math.lgamma({})",
     "softplus_from": "({0} if {1} == np.inf else np.log1p({1}))",
     "share_of_odds": "(1.0 if {0} == np.inf else {0} / (1 + {0}))",
+    # Numba's own test both sides for NaN, even a constant.
+    "np.maximum": "({0} if ({1} < {0}) | np.isnan({0}) else {1})",
+    "np.minimum": "({0} if ({1} > {0}) | np.isnan({0}) else {1})",
     "np.float64": "float({})",
 }
 _INLINED_SAMPLERS = ("random", "standard_normal", "standard_exponential")

@@ -13,9 +13,8 @@ def columns_of(model, method, backend, size):
     with patch.object(KernelWriter, "path_loop", return_value=None):
         runner = model.estimator(method, backend=backend)._derived().runner
     simulation = runner.covering({})[0].simulation
-    for experiment, job in zip(
-        simulation.experiments, simulation.prepare({}, size, 0), strict=True
-    ):
+    jobs = simulation.prepare({}, size, 0)
+    for experiment, job in zip(simulation.experiments, jobs, strict=True):
         with np.errstate(all="ignore"):
             yield from experiment.bound(job)[0](Streams(0), min(size, experiment.block))
 

@@ -24,7 +24,7 @@ def test_the_draws_follow_the_law(method, arguments, law):
     assert stats.kstest(draws[: 1 << 21], law.cdf).pvalue > 1e-5
 
 
-@pytest.mark.parametrize("name", ["NORMAL_LAYERS", "FINE_NORMAL_LAYERS", "EXPONENTIAL_LAYERS"])
+@pytest.mark.parametrize("name", ["NORMAL_LAYERS", "EXPONENTIAL_LAYERS"])
 def test_the_top_layer_has_the_area_of_the_others(name):
     edges, heights = getattr(layers, name)
     areas = edges[1:-1] * np.diff(heights[1:])

@@ -33,19 +33,24 @@ def fill_exponential(draws: Array, state: Array) -> None:
 
 
 def fill_gamma(draws: Array, state: Array, shape: float) -> None:
-    """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000."""
+    """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000.
+
+    With t = scale*z, the log of the chance to accept is -3*centre times the integral of
+    s^3/(1 + s) from 0 to t. Bounding that gives a closer squeeze than theirs.
+    """
     centre = shape - 1 / 3
-    scale, i = 1 / math.sqrt(9 * centre), 0
-    while i < draws.size:
-        z, state = next_standard_normal(state)
-        level, state = next_random(state)
-        root, square = 1 + scale * z, z * z
-        cube = root * root * root
+    scale, squeeze = 1 / math.sqrt(9 * centre), 1 / (108 * centre)
+    for i in range(draws.size):
+        while True:
+            z, state = next_standard_normal(state)
+            level, state = next_random(state)
+            root, square = 1 + scale * z, z * z
+            cube = root * root * root
+            if (1 - level) * min(root, 1.0) > squeeze * square * square:
+                break
+            if root > 0 and math.log(level) < square / 2 + centre * (1 - cube + math.log(cube)):
+                break
         draws[i] = centre * cube
-        if level < 1 - 0.0331 * square * square or (
-            root > 0 and math.log(level) < square / 2 + centre * (1 - cube + math.log(cube))
-        ):
-            i += 1
 
 
 class CompiledGenerator(BulkGenerator):

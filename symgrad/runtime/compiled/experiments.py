@@ -1,5 +1,6 @@
 """Experiments whose draws, paths and moments are compiled."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from symgrad.runtime.paths.halves import halves_by_rerun
 from symgrad.runtime.random.streams import Streams, Watch
 from symgrad.runtime.simulation.array_experiment import ArrayExperiment
 from symgrad.runtime.simulation.experiment import Experiment, Job
-from symgrad.runtime.simulation.moments import Moments, moments_of
+from symgrad.runtime.simulation.moments import CHUNK, Moments, moments_of
 from symgrad.runtime.simulation.summary import Summary
 
 
@@ -68,11 +69,12 @@ def compiled_moments(terms: Array, size: int) -> Moments:
     if np.ndim(terms) == 0:
         return moments_of(terms, size)
     mean, *sums = jitted(looped_moments, True)(terms)
-    nonfinite = 0 if np.isfinite(mean) else size - int(np.isfinite(terms).sum())
+    nonfinite = 0 if math.isfinite(mean) else size - int(np.isfinite(terms).sum())
     return Moments._make([size, mean, *sums, nonfinite])
 
 
 class NumbaExperiment(Experiment):
+    block = 2 * CHUNK  # Compiled loops make few arrays, and Python's share would show.
     streams_type = CompiledStreams
 
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:

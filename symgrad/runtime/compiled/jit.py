@@ -5,14 +5,7 @@ from functools import cache
 from typing import Any
 
 from symgrad.runtime.base import Array
-from symgrad.runtime.compiled.samplers import (
-    next_bits,
-    next_random,
-    next_standard_exponential,
-    next_standard_normal,
-    whole_exponential,
-    whole_normal,
-)
+from symgrad.runtime.compiled.samplers import CALLED_SAMPLERS, INLINED_SAMPLERS
 
 
 def element_at(operand: Array, row: int, column: int) -> Array:
@@ -24,9 +17,9 @@ def element_at(operand: Array, row: int, column: int) -> Array:
 def numba_with_helpers() -> Any:
     import numba.extending  # An extra.
 
-    for sampler in (next_bits, next_random, next_standard_exponential, next_standard_normal):
+    for sampler in INLINED_SAMPLERS:
         numba.extending.register_jitable(forceinline=True)(sampler)
-    for sampler in (whole_exponential, whole_normal):
+    for sampler in CALLED_SAMPLERS:
         numba.extending.register_jitable(sampler)
 
     @numba.extending.overload(element_at, jit_options={"forceinline": True})
@@ -43,6 +36,7 @@ def numba_with_helpers() -> Any:
 
 
 @cache
-def jitted(function: Callable[..., Any], reorder_sums: bool = False) -> Any:
-    flags = {"reassoc", "nsz"} if reorder_sums else False
+def jitted(function: Callable[..., Any], reorder: bool = False) -> Any:
+    """With `reorder`, sums and products may be regrouped, which changes only their rounding."""
+    flags = {"reassoc", "contract", "nsz"} if reorder else False
     return numba_with_helpers().njit(nogil=True, error_model="numpy", fastmath=flags)(function)

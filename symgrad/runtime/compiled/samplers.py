@@ -12,6 +12,7 @@ from symgrad.runtime.base import Array
 from symgrad.runtime.random.layers import (
     EXPONENTIAL_LAYERS,
     EXPONENTIAL_TAIL,
+    LAYER_COUNT,
     NORMAL_LAYERS,
     NORMAL_TAIL,
 )
@@ -30,48 +31,58 @@ def next_bits(state: Array) -> Array:
     return np.int64(bits), following
 
 
+def uniform_from(bits: int) -> float:
+    """Strictly between 0 and 1. It leaves the lowest bits to choose a layer."""
+    return (bits >> 12) * 2.0**-52 + (0.5 + 2.0**-53)
+
+
+def layer_of(bits: int) -> Array:
+    return np.uint64(bits & (LAYER_COUNT - 1))  # Unsigned, so that indexing needs no test.
+
+
 def next_random(state: Array) -> Array:
     bits, state = next_bits(state)
-    return ((bits >> 12) + 0.5) * 2.0**-52 + 0.5, state
+    return uniform_from(bits), state
 
 
 def next_standard_exponential(state: Array) -> Array:
     """Short enough to inline. The few draws that are not accepted at once take the long way."""
-    bits, following = next_bits(state)
-    layer = np.uint8(bits)  # Unsigned, so that indexing needs no test.
-    x = ((bits >> 12) + (2**51 + 0.5)) * 2.0**-52 * EXPONENTIAL_LAYERS[0, layer]
-    return (x, following) if x < EXPONENTIAL_LAYERS[0, layer + 1] else whole_exponential(state)
+    bits, state = next_bits(state)
+    layer = layer_of(bits)
+    x = uniform_from(bits) * EXPONENTIAL_LAYERS[0, layer]
+    sure = x < EXPONENTIAL_LAYERS[0, layer + np.uint64(1)]
+    return (x, state) if sure else doubtful_exponential(bits, state)
 
 
 def next_standard_normal(state: Array) -> Array:
-    bits, following = next_bits(state)
-    layer = np.uint8(bits)
-    x = ((bits >> 12) + 0.5) * 2.0**-51 * NORMAL_LAYERS[0, layer]
-    return (x, following) if abs(x) < NORMAL_LAYERS[0, layer + 1] else whole_normal(state)
+    bits, state = next_bits(state)
+    layer = layer_of(bits)
+    x = ((bits >> 12) * 2.0**-51 + 2.0**-52) * NORMAL_LAYERS[0, layer]
+    sure = abs(x) < NORMAL_LAYERS[0, layer + np.uint64(1)]
+    return (x, state) if sure else doubtful_normal(bits, state)
 
 
-def whole_exponential(state: Array) -> Array:
+def doubtful_exponential(bits: int, state: Array) -> Array:
     shift = 0.0
     while True:
-        bits, state = next_bits(state)
-        layer = bits & 255
-        x = (((bits >> 12) + 0.5) * 2.0**-52 + 0.5) * EXPONENTIAL_LAYERS[0, layer]
+        layer = bits & (LAYER_COUNT - 1)
+        x = uniform_from(bits) * EXPONENTIAL_LAYERS[0, layer]
         if x < EXPONENTIAL_LAYERS[0, layer + 1]:
             return shift + x, state
         if layer == 0:  # The tail is the same law again.
             shift += EXPONENTIAL_TAIL
-            continue
-        level, state = next_random(state)
-        low, high = EXPONENTIAL_LAYERS[1, layer], EXPONENTIAL_LAYERS[1, layer + 1]
-        if low + level * (high - low) < math.exp(-x):
-            return shift + x, state
-
-
-def whole_normal(state: Array) -> Array:
-    while True:
+        else:
+            level, state = next_random(state)
+            low, high = EXPONENTIAL_LAYERS[1, layer], EXPONENTIAL_LAYERS[1, layer + 1]
+            if low + level * (high - low) < math.exp(-x):
+                return shift + x, state
         bits, state = next_bits(state)
-        layer = bits & 255
-        x = ((bits >> 12) + 0.5) * 2.0**-51 * NORMAL_LAYERS[0, layer]
+
+
+def doubtful_normal(bits: int, state: Array) -> Array:
+    while True:
+        layer = bits & (LAYER_COUNT - 1)
+        x = ((bits >> 12) * 2.0**-51 + 2.0**-52) * NORMAL_LAYERS[0, layer]
         if abs(x) < NORMAL_LAYERS[0, layer + 1]:
             return x, state
         while layer == 0:
@@ -84,3 +95,15 @@ def whole_normal(state: Array) -> Array:
         low, high = NORMAL_LAYERS[1, layer], NORMAL_LAYERS[1, layer + 1]
         if low + level * (high - low) < math.exp(-x * x / 2):
             return x, state
+        bits, state = next_bits(state)
+
+
+INLINED_SAMPLERS = (
+    next_bits,
+    uniform_from,
+    layer_of,
+    next_random,
+    next_standard_exponential,
+    next_standard_normal,
+)
+CALLED_SAMPLERS = (doubtful_exponential, doubtful_normal)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from symgrad.runtime.base import Array, Size
-from symgrad.runtime.random.layers import FINE_LAYER_COUNT, FINE_NORMAL_LAYERS, FINE_NORMAL_TAIL
+from symgrad.runtime.random.layers import LAYER_COUNT, NORMAL_LAYERS, NORMAL_TAIL
 
 BULK_SIZE = 8192  # Fewer draws do not repay the calls.
 POOL_SIZE = 1 << 15
@@ -36,18 +36,18 @@ class BulkGenerator(np.random.Generator):
 
     def many_normals(self, size: int) -> Array:
         bits = self.bit_generator.random_raw(size).view(np.int64)
-        layer = bits & (FINE_LAYER_COUNT - 1)
+        layer = bits & (LAYER_COUNT - 1)
         bits >>= 11
-        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
+        x = (NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
         x *= bits
-        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
+        inner = NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
         doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
         layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
-        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
+        low, high = NORMAL_LAYERS[1, layer], NORMAL_LAYERS[1, layer + 1]
         rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
         y[rejected] = super().standard_normal(np.count_nonzero(rejected))
         tail = layer == 0
-        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
+        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-NORMAL_TAIL)), y[tail])
         x[doubtful] = y
         return x
 
