@@ -9,6 +9,7 @@ import sympy as sp
 
 from symgrad.program import statements as st
 from symgrad.program.definitions import Binding, Definition, Function
+from symgrad.program.inline import reachable
 from symgrad.program.numpy_printer import NumpyPrinter
 
 _SCALAR_FORMS = {
@@ -112,25 +113,27 @@ def elementwise_loop(
     name: str, group: st.Procedure, names: Names
 ) -> tuple[list[Definition], st.Call]:
     """Defines the group as a compiled function of arrays, and gives the call of that."""
-    inputs = [*group.arguments, *dict.fromkeys(st.names_read(group))]
+    inputs = list(dict.fromkeys([*group.arguments, *st.names_read(group)]))
     own = {symbol: names.get(symbol, f"s{k}") for k, symbol in enumerate(inputs)}
     printer = _ScalarPrinter(group, ChainMap(own, names), [])
     results: Any = group.results
-    tests = {
-        statement.target
-        for statement in group.statements
-        if isinstance(statement, st.Assign)
-        and isinstance(statement.operation, st.Compare | st.Connect)
-    }
     body = [f"{own[symbol]} = element_at(in{k}_, row_, i_)" for k, symbol in enumerate(inputs)]
     body += printer.statements()
     body += [f"out{k}_[row_, i_] = {printer.code(result)}" for k, result in enumerate(results)]
     lines = ["for row_ in range(out0_.shape[0]):", "    for i_ in range(out0_.shape[1]):"]
     arguments = [f"out{k}_" for k in range(len(results))] + [f"in{k}_" for k in range(len(inputs))]
     loop = Function(f"{name}_loop", tuple(arguments), (*lines, *_indented(_indented(body))))
-    kinds = ", ".join("np.bool_" if result in tests else "float" for result in results)
-    binding = Binding(name, f"Elementwise({loop.name}, [{kinds}], {len(group.arguments)})")
+    described = ", ".join(_described(result, group, inputs) for result in results)
+    binding = Binding(name, f"Elementwise({loop.name}, [{described}], {len(group.arguments)})")
     return [loop, binding], st.Call(name, tuple(inputs))
+
+
+def _described(result: sp.Symbol, group: st.Procedure, inputs: Sequence[sp.Symbol]) -> str:
+    """Its type, and the places of the inputs that it depends on."""
+    operations = {s.target: s.operation for s in group.statements if isinstance(s, st.Assign)}
+    sources = reachable([result], {name: st.names_read(op) for name, op in operations.items()})
+    kind = "np.bool_" if isinstance(operations[result], st.Compare | st.Connect) else "float"
+    return f"({kind}, {[k for k, symbol in enumerate(inputs) if symbol in sources]})"
 
 
 def _path(recursion: Recursion, names: Names, streams: list[str]) -> Iterator[str]:

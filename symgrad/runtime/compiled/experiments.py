@@ -13,7 +13,7 @@ from symgrad.runtime.paths.halves import halves_by_rerun
 from symgrad.runtime.random.streams import Streams, Watch
 from symgrad.runtime.simulation.array_experiment import ArrayExperiment
 from symgrad.runtime.simulation.experiment import Experiment, Job
-from symgrad.runtime.simulation.moments import CHUNK, Moments, moments_of
+from symgrad.runtime.simulation.moments import Moments, moments_of
 from symgrad.runtime.simulation.summary import Summary
 
 
@@ -74,7 +74,6 @@ def compiled_moments(terms: Array, size: int) -> Moments:
 
 
 class NumbaExperiment(Experiment):
-    block = 2 * CHUNK  # Compiled loops make few arrays, and Python's share would show.
     streams_type = CompiledStreams
 
     def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:

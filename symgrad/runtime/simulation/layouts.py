@@ -22,8 +22,8 @@ ENDLESS_TERM = (
 
 
 def static_layout(experiment: Experiment, job: Job) -> Job:
-    """A static model's block is over so soon that seeding each one would show in its time."""
-    return {"chunk": 4 * CHUNK}
+    """A static model's block is over so soon that Python's calls and the seeding would show."""
+    return {"chunk": 4 * CHUNK, "block": 2 * CHUNK}
 
 
 def stopping_layout(experiment: Experiment, job: Job) -> Job:

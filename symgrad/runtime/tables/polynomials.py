@@ -1,4 +1,4 @@
-"""Piecewise polynomials of degree 5, which every table is made of."""
+"""Piecewise polynomials, which every table is made of. Most are of degree 5."""
 
 import numpy as np
 
@@ -11,9 +11,8 @@ TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the high
 def interpolating(nodes: Array, values: Array) -> Array:
     """For pieces with nodes of their own: the powers of the distance from the first node."""
     nodes, powers = nodes - nodes[0], values.copy()
-    for k in range(
-        1, len(nodes)
-    ):  # Newton's divided differences, and then his form multiplied out.
+    # Newton's divided differences, and then his form multiplied out.
+    for k in range(1, len(nodes)):
         powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
     for k in range(len(nodes) - 2, 0, -1):
         powers[k:-1] -= nodes[k] * powers[k + 1 :]

@@ -7,6 +7,7 @@ from scipy import special
 
 from symgrad.runtime.base import Array, Formula, repair
 from symgrad.runtime.tables.density import Density
+from symgrad.runtime.tables.even_pieces import EvenPieces
 from symgrad.runtime.tables.polynomials import TABLE_NODES, TO_POWERS, on_pieces
 from symgrad.runtime.tables.shelf import Shelf
 
@@ -14,6 +15,7 @@ TABLE_CELLS = 32
 TABLE_TOLERANCE = 1e-11
 TABLE_TAIL = 1e-9
 TABLE_WORTHWHILE = 1024  # Points in one call.
+EVEN_WORTHWHILE = 16384
 TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
 
 
@@ -47,8 +49,11 @@ class Coordinate:
 class Table:
     """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
 
-    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
-        self.exact, self.coordinate = exact, coordinate
+    def __init__(
+        self, exact: Formula, coordinate: Coordinate, ends: Array, even_type: type = EvenPieces
+    ) -> None:
+        self.exact, self.coordinate, self.even_type = exact, coordinate, even_type
+        self.even: dict[int, EvenPieces] = {}
         start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
         self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
         counts = np.full(TABLE_CELLS, 2)
@@ -94,6 +99,18 @@ class Table:
 
     def evaluate(self, row: int, x: Array) -> Array:
         position, stretch = self.coordinate.forward(x)
+        if x.size >= EVEN_WORTHWHILE and row < len(self.coefficients) // 2:
+            if row not in self.even:
+                stop = self.start + TABLE_CELLS * self.step
+                self.even[row] = self.even_type(partial(self.at, row), self.start, stop)
+            if self.even[row].is_complete:
+                return self.even[row].times(position, stretch)
+        value = self.at(row, position)
+        value *= stretch
+        return value
+
+    def at(self, row: int, position: Array) -> Array:
+        """At values of the coordinate, which are overwritten."""
         position *= 1 / self.step
         position += 1 - self.start / self.step
         np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
@@ -103,9 +120,7 @@ class Table:
         position += self.offsets.take(index, mode="clip", out=scratch)
         np.copyto(index, position, casting="unsafe")
         position -= index
-        value = on_pieces(self.coefficients[row], index, position)
-        value *= stretch
-        return value
+        return on_pieces(self.coefficients[row], index, position)
 
 
 class TabulatedPathwise:
@@ -114,7 +129,7 @@ class TabulatedPathwise:
     `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
     """
 
-    table_type = Table
+    even_type = EvenPieces
 
     def __init__(
         self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
@@ -145,4 +160,6 @@ class TabulatedPathwise:
         margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
         ends = np.clip([first, last], low + margins[0], high - margins[1])
         coordinate = Coordinate(low, high, median, upper - lower)
-        return self.table_type(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
+        return Table(
+            lambda x: self.density.sweep(x, values).pathwise, coordinate, ends, self.even_type
+        )
