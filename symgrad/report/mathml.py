@@ -7,13 +7,10 @@ import re
 import unicodedata
 from itertools import pairwise
 
-import sympy as sp
-from markupsafe import Markup, escape
+from markupsafe import escape
 
-from symgrad.errors import InputError
 from symgrad.formula.syntax.names import canonical_name
-from symgrad.formula.syntax.parser import Node, parse_tree
-from symgrad.formula.syntax.text import as_text
+from symgrad.formula.syntax.parser import Node
 
 _ALPHABET = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _LETTERS = {canonical_name(letter): letter for letter in _ALPHABET} | {"oo": "∞"}
@@ -22,30 +19,19 @@ _SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _BRACKETS = {"abs": "||", "floor": "⌊⌋"}
 _HEADS = {"gamma": "Γ", "beta": "B", "digamma": "ψ", "Phi": "Φ", "besseli": "I", "besselk": "K"}
 _JUXTAPOSED = '<mo lspace="0" rspace="0.17em">\u2062</mo>'
-_APPLIED = '<mo lspace="0" rspace="0">\u2061</mo>'
-_DOT = '<mo lspace="0.11em" rspace="0.11em">⋅</mo>'
-
-
-def as_mathml(formula: sp.Expr) -> Markup:
-    """One `math` element for each term of a sum, because browsers break no line inside one."""
-    text = as_text(formula)
-    try:
-        tree = parse_tree(text)
-        pieces = _terms(tree, False) if tree.kind == "sum" else [_typeset(tree)]
-    except (InputError, NotImplementedError):  # Beyond the parser's limits, or these rules.
-        return Markup("<code>{}</code>").format(text)
-    return Markup("<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces))
+APPLIED = '<mo lspace="0" rspace="0">\u2061</mo>'
+DOT = '<mo lspace="0.11em" rspace="0.11em">⋅</mo>'
 
 
 def _tag(name: str, *children: str) -> str:
     return f"<{name}>{''.join(children)}</{name}>"
 
 
-def _operator(sign: str) -> str:
+def operator(sign: str) -> str:
     return f'<mo form="infix">{escape(_SIGNS.get(sign, sign))}</mo>'
 
 
-def _upright(name: str) -> str:
+def upright(name: str) -> str:
     return f'<mi mathvariant="normal">{escape(name)}</mi>'
 
 
@@ -57,7 +43,7 @@ def _fenced(content: str, brackets: str = "()") -> str:
     return _tag("mrow", left, content, right)
 
 
-def _typeset(node: Node, script: bool = False) -> str:
+def typeset(node: Node, script: bool = False) -> str:
     """One element. In a `script` a fraction takes a slash, since a stacked one is too small."""
     match node.kind:
         case "number":
@@ -73,17 +59,17 @@ def _typeset(node: Node, script: bool = False) -> str:
         case "power":
             base, exponent = node.children
             plain = base.kind in ("number", "name", "index", "call") and base.text != "sqrt"
-            raised = _typeset(base, script) if plain else _fenced(_typeset(base, script))
-            return _tag("msup", raised, _typeset(exponent, True))
+            raised = typeset(base, script) if plain else _fenced(typeset(base, script))
+            return _tag("msup", raised, typeset(exponent, True))
         case "compare":
             return _tag("mrow", "<mn>𝟏</mn>", _fenced(_condition(node), "{}"))
         case "if":
             return _cases(node)
         case "index":
-            vector, index = map(_typeset, node.children)
+            vector, index = map(typeset, node.children)
             return _tag("mrow", vector, _fenced(index, "[]"))
         case "call":
-            return _call(node.text, [_typeset(child, script) for child in node.children])
+            return _call(node.text, [typeset(child, script) for child in node.children])
     raise NotImplementedError(f"no rule typesets a node of kind {node.kind}")
 
 
@@ -94,18 +80,18 @@ def _name(name: str) -> str:
         return _tag("msub", _name(parts[1]), _tag("mn", index) if index.isdigit() else _name(index))
     letter = _LETTERS.get(name, name)
     capital = name in _LETTERS and unicodedata.category(letter) == "Lu"
-    return _upright(letter) if capital else _tag("mi", escape(letter))
+    return upright(letter) if capital else _tag("mi", escape(letter))
 
 
 def _grouped(node: Node, script: bool) -> str:
-    content = _typeset(node, script)
+    content = typeset(node, script)
     return _fenced(content) if node.kind in ("sum", "negate") else content
 
 
 def _terms(node: Node, script: bool) -> list[str]:
     first, *others = node.children
     signed = zip(node.labels, others, strict=True)
-    return [_typeset(first, script), *(_operator(s) + _grouped(term, script) for s, term in signed)]
+    return [typeset(first, script), *(operator(s) + _grouped(term, script) for s, term in signed)]
 
 
 def _product(node: Node, script: bool) -> str:
@@ -122,7 +108,7 @@ def _product(node: Node, script: bool) -> str:
         several = len(below) > 1 or below[0].kind == "product"
         body = _factors(above, script) + slash + (_fenced(divisor) if several else divisor)
     else:
-        sides = (_typeset(s[0]) if len(s) == 1 else _factors(s, script) for s in (above, below))
+        sides = (typeset(s[0]) if len(s) == 1 else _factors(s, script) for s in (above, below))
         # Without this, a fraction inside a fraction shrinks until it cannot be read.
         body = _tag("mfrac", *(f'<mrow displaystyle="true">{side}</mrow>' for side in sides))
     return _tag("mrow", "<mo>−</mo>" if negative else "", body)
@@ -134,7 +120,7 @@ def _factors(factors: list[Node], script: bool) -> str:
         leading = right.children[0] if right.kind in ("power", "product") else right
         # `rate (1 + x)` would read as a call, and `2 3^x` as one number.
         dotted = _is_word(left) or _is_word(leading) or leading.kind in ("number", "compare")
-        pieces += [_DOT if dotted else _JUXTAPOSED, _grouped(right, script)]
+        pieces += [DOT if dotted else _JUXTAPOSED, _grouped(right, script)]
     return _tag("mrow", *pieces)
 
 
@@ -145,18 +131,18 @@ def _is_word(node: Node) -> bool:
 
 def _condition(node: Node) -> str:
     if node.kind != "compare":
-        return _tag("mrow", _typeset(node), _operator("!="), "<mn>0</mn>")
-    first, *others = map(_typeset, node.children)
+        return _tag("mrow", typeset(node), operator("!="), "<mn>0</mn>")
+    first, *others = map(typeset, node.children)
     links = zip(node.labels, others, strict=True)
-    return _tag("mrow", first, *(_operator(sign) + side for sign, side in links))
+    return _tag("mrow", first, *(operator(sign) + side for sign, side in links))
 
 
 def _cases(node: Node) -> str:
     rows = []
     while node.kind == "if":
         condition, value, node = node.children
-        rows.append((_typeset(value), "<mtext>if\xa0</mtext>" + _condition(condition)))
-    rows.append((_typeset(node), "<mtext>otherwise</mtext>"))
+        rows.append((typeset(value), "<mtext>if\xa0</mtext>" + _condition(condition)))
+    rows.append((typeset(node), "<mtext>otherwise</mtext>"))
     cells = (_tag("mtr", *(_tag("mtd", cell) for cell in row)) for row in rows)
     return _fenced(f'<mtable displaystyle="true">{"".join(cells)}</mtable>', "{}")
 
@@ -166,9 +152,9 @@ def _call(name: str, arguments: list[str]) -> str:
         return _tag("msqrt", *arguments)
     if len(arguments) == 1 and name in _BRACKETS:
         return _fenced(arguments[0], _BRACKETS[name])
-    head = _upright(_HEADS.get(name, name))
+    head = upright(_HEADS.get(name, name))
     if name == "Phi_inv":
-        head = _tag("msup", _upright("Φ"), "<mrow><mo>−</mo><mn>1</mn></mrow>")
+        head = _tag("msup", upright("Φ"), "<mrow><mo>−</mo><mn>1</mn></mrow>")
     elif name in ("besseli", "besselk"):
         head, arguments = _tag("msub", head, arguments[0]), arguments[1:]
-    return _tag("mrow", head, _APPLIED, _fenced("<mo>,</mo>".join(arguments)))
+    return _tag("mrow", head, APPLIED, _fenced("<mo>,</mo>".join(arguments)))

@@ -11,7 +11,7 @@ from symgrad.report.comparison import FIGURES, Outcome, gradients
 from symgrad.report.entries import Document, cells_of
 from symgrad.report.formats import render
 from symgrad.report.law_figures import Gallery
-from symgrad.report.mathml import as_mathml
+from symgrad.report.math_lines import as_mathml
 from symgrad.report.results import remarks
 from symgrad.report.verdict_sheet import verdict_sheet
 from symgrad.sheets.sheet import Sheet

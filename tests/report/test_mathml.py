@@ -7,11 +7,13 @@ import pytest
 import sympy as sp
 
 from symgrad.formula.syntax.build import parse
-from symgrad.report.mathml import as_mathml
+from symgrad.formula.syntax.parser import parse_tree
+from symgrad.formula.syntax.text import as_text
+from symgrad.report.math_lines import as_mathml, in_pieces
 
 NAMES = {s.name: s for s in sp.symbols("x theta rate u1", positive=True)}
 SIGNS = {"−": "-", "\u2062": "*", "⋅": "*", "\u2061": "", "≤": "<=", "θ": "theta", "Γ": "gamma"}
-SIGNS |= {"𝟏": "", "{": "(", "}": ")", "=": "==", "≠": "!="}
+SIGNS |= {"𝟏": "", "{": "(", "}": ")", "=": "==", "≠": "!=", ",": ", "}
 
 
 def read(element):
@@ -22,6 +24,8 @@ def read(element):
             return "(({})/({}))".format(*parts)
         case "msup":
             return "{}^({})".format(*parts)
+        case "mtext":
+            return element.text.replace("\xa0", " ")
         case "msqrt":
             return f"sqrt({parts[0]})"
         case "mrow" if parts[0] == "|":
@@ -31,8 +35,12 @@ def read(element):
     return "".join(parts) or SIGNS.get(element.text, element.text or "")
 
 
+def as_tree(markup):
+    return ElementTree.fromstring(f"<p>{markup}</p>".replace("<wbr>", ""))
+
+
 def typeset(formula):
-    return ElementTree.fromstring(f"<p>{as_mathml(formula)}</p>".replace("<wbr>", ""))
+    return as_tree(as_mathml(formula))
 
 
 def random_text(source, depth):
@@ -44,7 +52,8 @@ def random_text(source, depth):
     return source.choice([*forms.split(), *others]).format(*parts)
 
 
-def test_random_formulas_read_back():
+@pytest.mark.parametrize("room", [4, 12, 1000])
+def test_random_formulas_read_back(room):
     source, compared = random.Random(0), 0
     for _ in range(250):
         try:
@@ -52,7 +61,7 @@ def test_random_formulas_read_back():
         except ValueError:  # Such as 1/0.
             continue
         point = {symbol: sp.Rational(source.randint(20, 190), 101) for symbol in NAMES.values()}
-        again = parse(read(typeset(formula)), NAMES)
+        again = parse(read(as_tree(in_pieces(parse_tree(as_text(formula)), room))), NAMES)
         if again != formula:
             assert float(again.subs(point)) == pytest.approx(float(formula.subs(point))), formula
         compared += 1

@@ -40,7 +40,7 @@ def commands(tmp_path_factory):
     folder = tmp_path_factory.mktemp("specs")
     model = write(folder, MODEL, f"{FILE_NAME}.toml")
     return {
-        "derive": ["derive", EXAMPLES / "families" / "lomax.toml", "bernoulli", model],
+        "derive": ["derive", EXAMPLES / "families" / "lomax.toml", "bernoulli", "burr", model],
         "verify": ["verify", "uniform", model, "-n", 2000],
         "check": ["check", write(folder, TABLE)],
         "compare": ["compare", model, "-n", 2000],
@@ -140,6 +140,7 @@ def test_a_page_loads_nothing_runs_nothing_and_fits(reports, seen, name):
         assert not {"script", "img", "link", "iframe", "i"} & set(view["tags"])
         assert all(address.startswith("#") for address in view["addresses"])
         assert (view["overflow"], view["overlapping"], view["clipped"]) == (0, 0, [])
+        assert view["cut"] == []
 
 
 def test_users_text_stays_text(seen):

@@ -11,7 +11,7 @@ from symgrad.runtime.compiled.jit import jitted
 
 
 class Elementwise:
-    """`loop` fills a table for each of the `results`, which give a type and the inputs it depends on.
+    """`loop` fills a table for each of the `results`: a type, and the inputs that it depends on.
 
     The first `varying` inputs may differ by sample.
     """
