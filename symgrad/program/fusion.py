@@ -4,6 +4,7 @@ What a loop would be slower at stays outside: NumPy's exp and log work on severa
 and draws, tables and reductions have array routines of their own.
 """
 
+import heapq
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from symgrad.program import statements as st
 
 _LOOPED_CALLS = ("np.maximum", "np.minimum")
 _FEWEST_OPERATIONS = 3  # Fewer do not repay the call.
+_MOST_LOOPS = 6  # In one routine. Each takes about a third of a second to compile.
 _MOST_STATEMENTS = 120  # LLVM's time grows faster than the loop.
 
 # Turns a group, as a routine of its varying inputs, into the call that runs it.
@@ -31,11 +33,17 @@ def fused(
     for statement in routine.statements:
         schedule.add(statement)
     schedule.finish()
+    sizes = {
+        number: sum(map(_operations, part))
+        for number, part in enumerate(schedule.parts)
+        if isinstance(part, list)
+    }
+    largest = heapq.nlargest(_MOST_LOOPS, sizes, key=sizes.__getitem__)
     statements: list[st.Statement] = []
     for number, part in enumerate(schedule.parts):
         if not isinstance(part, list):
             statements.append(part)
-        elif sum(map(_operations, part)) < _FEWEST_OPERATIONS:
+        elif number not in largest or sizes[number] < _FEWEST_OPERATIONS:
             statements += part
         else:
             read = set(st.names_read([schedule.parts[number + 1 :], routine.results]))
