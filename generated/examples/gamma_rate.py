@@ -47,19 +47,8 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_alpha",
-    "pathwise_beta",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_alpha",
-    "score_beta",
-    "sf",
-    "weak_alpha",
-    "weak_beta",
+    "cdf", "gradient", "logpdf", "pathwise_alpha", "pathwise_beta", "pdf", "quantile", "sample",
+    "score_alpha", "score_beta", "sf", "weak_alpha", "weak_beta",
 ]
 
 
@@ -303,7 +292,6 @@ _runtime = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(_runtime)
 __getattr__ = _runtime.__getattribute__  # For its errors and warnings.
 Anchor = _runtime.Anchor
-Atlas = _runtime.Atlas
 Batches = _runtime.Batches
 Bound = _runtime.Bound
 Density = _runtime.Density
@@ -313,6 +301,7 @@ Gradient = _runtime.Gradient
 Law = _runtime.Law
 Modes = _runtime.Modes
 ScoreOfDraws = _runtime.ScoreOfDraws
+ShapeTable = _runtime.ShapeTable
 TabulatedPathwise = _runtime.TabulatedPathwise
 continuous_split = _runtime.continuous_split
 
@@ -322,8 +311,8 @@ _batches = Batches(
     _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=True, one_peak=True)
 )
 _weight_alpha = ScoreOfDraws(_score_alpha, _flow_alpha, _support, _cdf, None)
-_atlas = Atlas(_batches, 0, _standard, [1, 1])
-_tables = TabulatedPathwise(_engine, _quantile, _atlas)
+_shape_table = ShapeTable(_batches, 0, _standard, [1, 1])
+_tables = TabulatedPathwise(_engine, _quantile, _shape_table)
 _parts_alpha = continuous_split(_flow_alpha, _score_alpha, _quantile, _support, _atoms_alpha)
 _weight_beta = _score_beta
 _estimators = {

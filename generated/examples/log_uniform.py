@@ -31,15 +31,7 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_theta",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_theta",
-    "sf",
+    "cdf", "gradient", "logpdf", "pathwise_theta", "pdf", "quantile", "sample", "score_theta", "sf",
     "weak_theta",
 ]
 

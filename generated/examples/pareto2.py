@@ -42,19 +42,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_alpha",
-    "pathwise_lambda",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_alpha",
-    "score_lambda",
-    "sf",
-    "weak_alpha",
-    "weak_lambda",
+    "cdf", "gradient", "logpdf", "pathwise_alpha", "pathwise_lambda", "pdf", "quantile", "sample",
+    "score_alpha", "score_lambda", "sf", "weak_alpha", "weak_lambda",
 ]
 
 

@@ -54,19 +54,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_kappa",
-    "pathwise_skew",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_kappa",
-    "score_skew",
-    "sf",
-    "weak_kappa",
-    "weak_skew",
+    "cdf", "gradient", "logpdf", "pathwise_kappa", "pathwise_skew", "pdf", "quantile", "sample",
+    "score_kappa", "score_skew", "sf", "weak_kappa", "weak_skew",
 ]
 
 

@@ -152,140 +152,6 @@ def integer_quantile(cdf: Formula, sf: Formula, u: Array, ends: Values, values: 
     return first_integer_where(reached, low + 0 * u, high + np.zeros(u.shape)).reshape(shape)
 
 
-COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-
-
-class AccuracyWarning(RuntimeWarning):
-    """A value could not be computed to the usual accuracy."""
-
-
-class Collecting:
-    """Inside it, warnings go into the list that it gives."""
-
-    def __enter__(self) -> list[str]:
-        found: list[str] = []
-        self.token = COLLECTED.set(found)
-        return found
-
-    def __exit__(self, *error: object) -> None:
-        COLLECTED.reset(self.token)
-
-
-def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
-    found = COLLECTED.get()
-    if found is None:
-        warnings.warn(message, category, stacklevel=depth + 1)
-    elif message not in found:
-        found.append(message)
-
-
-def warn_inaccurate(message: str) -> None:
-    warn(message, AccuracyWarning, 3)
-
-
-def log1mexp(z: Array) -> Array:
-    """log(1 - exp(z)) for z <= 0."""
-    return np.where(z > -0.7, np.log(-np.expm1(z)), np.log1p(-np.exp(z)))
-
-
-def stirling_remainder(w: Array) -> Array:
-    square = 1 / (w * w)
-    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / w
-
-
-def log_excess(z: Array, shift: Array) -> Array:
-    """z*log(z + shift) - z*log|z|."""
-    plain = special.xlogy(z, z + shift) - special.xlogy(z, np.abs(z))
-    return np.where(z > 1, z * np.log1p(np.divide(shift, z)), plain)
-
-
-def reduced_loggamma(z: Array, shift: Array) -> Array:
-    """loggamma(z + shift) - z*log|z| + z, which grows only as log(z)."""
-    w = z + shift + 0.0
-    series = log_excess(z, shift) - shift + (shift - 0.5) * np.log(w) + stirling_remainder(w)
-    plain = special.gammaln(w) - special.xlogy(z, np.abs(z)) + z
-    return np.where(np.minimum(z, w) > 30, series + np.log(2 * np.pi) / 2, plain)
-
-
-def log_gamma_ratio(z: Array, shift: Array) -> Array:
-    """loggamma(z + shift) - loggamma(z), accurate when z is large."""
-    series = (z - 0.5) * np.log1p(shift / z) + shift * (np.log(z + shift) - 1)
-    series = series + (stirling_remainder(z + shift) - stirling_remainder(z))
-    plain = special.gammaln(z + shift) - special.gammaln(z)
-    return np.where(np.minimum(z, z + shift) > 30, series, plain)
-
-
-def digamma_difference(z: Array, shift: Array) -> Array:
-    """digamma(z + shift) - digamma(z), accurate when the shift is small beside z."""
-    plain = special.digamma(z + shift) - special.digamma(z)
-    delicate = (z > 0) & (np.abs(shift) < z / 100)
-    if not np.any(delicate):
-        return plain
-    start, end = z + 16, z + 16 + shift
-    recurrence = sum(shift / ((z + k) * (z + shift + k)) for k in range(16))
-    log_ratio = np.log1p(shift / start)
-    series = log_ratio + shift / (2 * start * end)
-    for k, factor in enumerate((1 / 12, -1 / 120, 1 / 252, -1 / 240, 1 / 132), start=1):
-        series = series - factor * start ** (-2.0 * k) * np.expm1(-2 * k * log_ratio)
-    return np.where(delicate, recurrence + series, plain)
-
-
-def log1p_ratio(z: Array) -> Array:
-    """log(1 + z)/z, which is 1 at z = 0."""
-    return np.where(z == 0, 1.0, np.log1p(z) / z)
-
-
-def log1p_square(z: Array) -> Array:
-    """log(1 + z^2), also where z^2 overflows."""
-    value = np.log1p(z * z)
-    return (
-        np.where(value == np.inf, 2 * np.log(np.abs(z)), value)
-        if np.any(np.isinf(value))
-        else value
-    )
-
-
-def scaled_besseli(order: Array, z: Array) -> Array:
-    """besseli(order, z) * exp(-|z|). SciPy's own is NaN beyond about 1e9."""
-    series = (1 - (4 * order**2 - 1) / (8 * z)) / np.sqrt(2 * np.pi * z)
-    whole = np.ndim(order) == 0 and order in (0, 1)  # These have far quicker routines.
-    plain = (special.i1e if order else special.i0e)(z) if whole else special.ive(order, z)
-    return np.where(z > 1e8, series, plain)
-
-
-def besseli_deficit(order: Array, other: Array, z: Array) -> Array:
-    """1 - besseli(order, z)/besseli(other, z), by Hankel's expansion where z is large."""
-    top = bottom = total = 1.0
-    difference = 0.0
-    for k in range(1, 14):
-        top = top * ((2 * k - 1) ** 2 - 4 * order**2) / (8 * k * z)
-        bottom = bottom * ((2 * k - 1) ** 2 - 4 * other**2) / (8 * k * z)
-        difference, total = difference + (bottom - top), total + bottom
-    plain = 1 - scaled_besseli(order, z) / scaled_besseli(other, z)
-    return np.where(z > 50 + 2 * (order**2 + other**2), difference / total, plain)
-
-
-def betainc_of_tails(a: Array, b: Array, z: Array, rest: Array) -> Array:
-    """betainc(a, b, z), where `rest` is 1 - z."""
-    return np.where(z < 0.5, special.betainc(a, b, z), special.betaincc(b, a, rest))
-
-
-def scaled_difference(gap: Array) -> Array:
-    """(exp(a) - exp(b)) / exp(max(a, b)), where `gap` is a - b."""
-    return -np.sign(gap) * np.expm1(-np.abs(gap))
-
-
-def beta_quantile(a: Array, b: Array, u: Array) -> Array:
-    """SciPy's own stops at the least normal float, where it should underflow."""
-    z = special.betaincinv(a, b, u)
-    return np.where(z < 2.3e-308, 0.0, z)
-
-
-def beta_upper_quantile(a: Array, b: Array, tail: Array) -> Array:
-    z = special.betainccinv(a, b, tail)
-    return np.where(z < 2.3e-308, 0.0, z)
-
-
 CautionKind = Literal[
     "biased",
     "undecided",  # The method was neither shown to be valid nor refused.
@@ -433,6 +299,103 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     return mean, squares, float(powers @ powers) + squares * squares / terms.size
 
 
+def chebyshev_nodes(count: int) -> Array:
+    """On [0, 1], without its ends."""
+    return (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+
+
+TABLE_NODES = chebyshev_nodes(6)
+TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
+
+
+def interpolating(nodes: Array, values: Array) -> Array:
+    """For pieces with nodes of their own: the powers of the distance from the first node."""
+    nodes, powers = nodes - nodes[0], values.copy()
+    # Newton's divided differences, and then his form multiplied out.
+    for k in range(1, len(nodes)):
+        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
+    for k in range(len(nodes) - 2, 0, -1):
+        powers[k:-1] -= nodes[k] * powers[k + 1 :]
+    return powers[::-1]
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
+
+
+EVEN_COUNT = 4096
+EVEN_TOLERANCE = 1e-11
+EVEN_NODES = chebyshev_nodes(4)
+EVEN_CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])  # The error of such an interpolant peaks here.
+
+
+class EvenPieces:
+    """Stands for `function` from `start` to `stop`. It gives NaN outside, and where it errs."""
+
+    def __init__(self, function: Formula, start: float, stop: float) -> None:
+        width = (stop - start) / EVEN_COUNT
+        self.scale, self.shift = 1 / width, 1 - start / width
+        local = np.concatenate([EVEN_NODES, EVEN_CHECKS])
+        values = function(start + width * (np.arange(EVEN_COUNT) + local[:, None]))
+        cubics = np.linalg.inv(np.vander(EVEN_NODES)) @ values[:4]
+        error = np.abs(np.vander(EVEN_CHECKS, 4) @ cubics - values[4:]).max(axis=0)
+        size = np.abs(values).max(axis=0)
+        typical = np.median(np.nan_to_num(size))
+        sound = error <= EVEN_TOLERANCE * np.maximum(size, 1e-3 * typical)
+        self.is_complete = bool(np.all(sound | np.isnan(size)))
+        # One empty piece at each end catches everything out of range.
+        self.cubics = np.pad(
+            np.where(sound, cubics, np.nan), [(0, 0), (1, 1)], constant_values=np.nan
+        )
+
+    def times(self, points: Array, factor: Array) -> Array:
+        """Its values at the points, which are overwritten, times the factor."""
+        points *= self.scale
+        points += self.shift
+        piece = points.astype(np.intp)
+        points -= piece
+        value = on_pieces(self.cubics, piece, points)
+        value *= factor
+        return value
+
+
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class AccuracyWarning(RuntimeWarning):
+    """A value could not be computed to the usual accuracy."""
+
+
+class Collecting:
+    """Inside it, warnings go into the list that it gives."""
+
+    def __enter__(self) -> list[str]:
+        found: list[str] = []
+        self.token = COLLECTED.set(found)
+        return found
+
+    def __exit__(self, *error: object) -> None:
+        COLLECTED.reset(self.token)
+
+
+def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
+    found = COLLECTED.get()
+    if found is None:
+        warnings.warn(message, category, stacklevel=depth + 1)
+    elif message not in found:
+        found.append(message)
+
+
+def warn_inaccurate(message: str) -> None:
+    warn(message, AccuracyWarning, 3)
+
+
 NEAREST, FARTHEST = 1e-300, 1e300
 PANEL_TOLERANCE = 2e-13
 PANEL_KNOTS = np.exp([-np.inf, -200, -60, -18, -6, -2, 0, 2, 6, 18, 60, 200, np.inf])
@@ -568,7 +531,7 @@ FEW_SETS = 16
 SHORTEST_ROW = 16  # Of samples that share their parameters. Fewer do not repay a table.
 
 
-class Shelf:
+class TableCache:
     """Keeps the latest tables, and enough of them for the widest call so far."""
 
     def __init__(self, build: Formula) -> None:
@@ -657,7 +620,7 @@ class Density:
     ) -> None:
         self.kernel, self.support, self.anchors = kernel, support, anchors
         self.normalized = normalized
-        self.normalizers = Shelf(self.find_normalizer)
+        self.normalizers = TableCache(self.find_normalizer)
 
     def cdf(self, x: Array, *values: Array) -> Array:
         return self.probability(0, x, values)
@@ -839,6 +802,263 @@ def check_total_mass(mass: Array) -> None:
             f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
             "these parameter values are outside the range where the declaration can be evaluated"
         )
+
+
+TABLE_CELLS = 32
+TABLE_TOLERANCE = 1e-11
+TABLE_TAIL = 1e-9
+TABLE_WORTHWHILE = 1024  # Points in one call.
+EVEN_WORTHWHILE = 16384
+TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
+
+
+class Coordinate:
+    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
+
+    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
+        self.low, self.high, self.centre, self.width = low, high, centre, width
+        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
+
+    def forward(self, x: Array) -> tuple[Array, Array]:
+        """The coordinate t of x, and dx/dt up to a constant factor."""
+        above = x - self.low if self.low else x
+        if all(self.bounded):
+            below = self.high - x
+            return np.log(above / below), above * below
+        if any(self.bounded):
+            gap = above if self.bounded[0] else self.high - x
+            return np.log(gap), gap
+        z = (x - self.centre) / self.width
+        return np.arcsinh(z), np.sqrt(1 + z * z)
+
+    def backward(self, t: Array) -> Array:
+        if all(self.bounded):
+            return self.low + (self.high - self.low) * special.expit(t)
+        if any(self.bounded):
+            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
+        return self.centre + self.width * np.sinh(t)
+
+
+class Table:
+    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
+
+    def __init__(
+        self, exact: Formula, coordinate: Coordinate, ends: Array, even_type: type = EvenPieces
+    ) -> None:
+        self.exact, self.coordinate, self.even_type = exact, coordinate, even_type
+        self.even: dict[int, EvenPieces] = {}
+        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
+        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
+        counts = np.full(TABLE_CELLS, 2)
+        fitted: list[Array] = [None] * TABLE_CELLS
+        previous = np.full(TABLE_CELLS, np.inf)
+        pending = np.arange(TABLE_CELLS)
+        while pending.size:
+            coefficients, excess = self.fit(pending, counts[pending])
+            firsts = np.cumsum(counts[pending]) - counts[pending]
+            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
+                fitted[cell] = part
+            worst = np.maximum.reduceat(excess, firsts)
+            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
+            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
+            again = (worst > 1) & improving & (counts[pending] < 256)
+            previous[pending] = worst
+            pending = pending[again]
+            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
+            counts[pending] *= growth
+        # One empty piece at each end catches everything out of range.
+        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
+        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
+        self.counts = np.array([1, *counts, 1], dtype=float)
+        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
+
+    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
+        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
+        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
+        widths = np.repeat(1 / counts, counts)
+        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
+        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
+        value = self.exact(x) / self.coordinate.forward(x)[1]
+        coefficients = TO_POWERS @ value[:, :6]
+        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
+        size = np.abs(value).max(axis=1)
+        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
+        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
+        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
+        # Further rows leave out the pieces that are accurate only beside the typical size.
+        close = error <= 30 * TABLE_TOLERANCE * size
+        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
+        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
+
+    def evaluate(self, row: int, x: Array) -> Array:
+        position, stretch = self.coordinate.forward(x)
+        if x.size >= EVEN_WORTHWHILE and row < len(self.coefficients) // 2:
+            if row not in self.even:
+                stop = self.start + TABLE_CELLS * self.step
+                self.even[row] = self.even_type(partial(self.at, row), self.start, stop)
+            if self.even[row].is_complete:
+                return self.even[row].times(position, stretch)
+        value = self.at(row, position)
+        value *= stretch
+        return value
+
+    def at(self, row: int, position: Array) -> Array:
+        """At values of the coordinate, which are overwritten."""
+        position *= 1 / self.step
+        position += 1 - self.start / self.step
+        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
+        index = position.astype(np.intp)
+        scratch = self.counts.take(index, mode="clip")
+        position *= scratch
+        position += self.offsets.take(index, mode="clip", out=scratch)
+        np.copyto(index, position, casting="unsafe")
+        position -= index
+        return on_pieces(self.coefficients[row], index, position)
+
+
+class TabulatedPathwise:
+    """Reads a table where it has one, and calls `direct` elsewhere.
+
+    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
+    """
+
+    even_type = EvenPieces
+
+    def __init__(
+        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
+    ) -> None:
+        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
+        self.tables = TableCache(self.build_table)
+
+    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
+        """With `strict`, values too small to matter to an estimate keep their digits too."""
+
+        def read(table: Table, points: Array) -> Array:
+            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
+
+        direct = partial(self.direct, row)
+        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
+        if value is None:
+            value = direct(x, *values)
+        else:
+            value = repair(value, np.isnan(value), direct, x, *values)
+        return self.mend(row, value, x, *values) if strict and self.mend else value
+
+    def build_table(self, *floats: float) -> Table:
+        values = list(np.array(floats))
+        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
+        first, lower, median, upper, last = self.quantile(levels, *values)
+        low, high = self.density.support(*values)
+        # Closer to an end than this, x itself has too few digits.
+        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
+        ends = np.clip([first, last], low + margins[0], high - margins[1])
+        coordinate = Coordinate(low, high, median, upper - lower)
+        return Table(
+            lambda x: self.density.sweep(x, values).pathwise, coordinate, ends, self.even_type
+        )
+
+
+def log1mexp(z: Array) -> Array:
+    """log(1 - exp(z)) for z <= 0."""
+    return np.where(z > -0.7, np.log(-np.expm1(z)), np.log1p(-np.exp(z)))
+
+
+def stirling_remainder(w: Array) -> Array:
+    square = 1 / (w * w)
+    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / w
+
+
+def log_excess(z: Array, shift: Array) -> Array:
+    """z*log(z + shift) - z*log|z|."""
+    plain = special.xlogy(z, z + shift) - special.xlogy(z, np.abs(z))
+    return np.where(z > 1, z * np.log1p(np.divide(shift, z)), plain)
+
+
+def reduced_loggamma(z: Array, shift: Array) -> Array:
+    """loggamma(z + shift) - z*log|z| + z, which grows only as log(z)."""
+    w = z + shift + 0.0
+    series = log_excess(z, shift) - shift + (shift - 0.5) * np.log(w) + stirling_remainder(w)
+    plain = special.gammaln(w) - special.xlogy(z, np.abs(z)) + z
+    return np.where(np.minimum(z, w) > 30, series + np.log(2 * np.pi) / 2, plain)
+
+
+def log_gamma_ratio(z: Array, shift: Array) -> Array:
+    """loggamma(z + shift) - loggamma(z), accurate when z is large."""
+    series = (z - 0.5) * np.log1p(shift / z) + shift * (np.log(z + shift) - 1)
+    series = series + (stirling_remainder(z + shift) - stirling_remainder(z))
+    plain = special.gammaln(z + shift) - special.gammaln(z)
+    return np.where(np.minimum(z, z + shift) > 30, series, plain)
+
+
+def digamma_difference(z: Array, shift: Array) -> Array:
+    """digamma(z + shift) - digamma(z), accurate when the shift is small beside z."""
+    plain = special.digamma(z + shift) - special.digamma(z)
+    delicate = (z > 0) & (np.abs(shift) < z / 100)
+    if not np.any(delicate):
+        return plain
+    start, end = z + 16, z + 16 + shift
+    recurrence = sum(shift / ((z + k) * (z + shift + k)) for k in range(16))
+    log_ratio = np.log1p(shift / start)
+    series = log_ratio + shift / (2 * start * end)
+    for k, factor in enumerate((1 / 12, -1 / 120, 1 / 252, -1 / 240, 1 / 132), start=1):
+        series = series - factor * start ** (-2.0 * k) * np.expm1(-2 * k * log_ratio)
+    return np.where(delicate, recurrence + series, plain)
+
+
+def log1p_ratio(z: Array) -> Array:
+    """log(1 + z)/z, which is 1 at z = 0."""
+    return np.where(z == 0, 1.0, np.log1p(z) / z)
+
+
+def log1p_square(z: Array) -> Array:
+    """log(1 + z^2), also where z^2 overflows."""
+    value = np.log1p(z * z)
+    return (
+        np.where(value == np.inf, 2 * np.log(np.abs(z)), value)
+        if np.any(np.isinf(value))
+        else value
+    )
+
+
+def scaled_besseli(order: Array, z: Array) -> Array:
+    """besseli(order, z) * exp(-|z|). SciPy's own is NaN beyond about 1e9."""
+    series = (1 - (4 * order**2 - 1) / (8 * z)) / np.sqrt(2 * np.pi * z)
+    whole = np.ndim(order) == 0 and order in (0, 1)  # These have far quicker routines.
+    plain = (special.i1e if order else special.i0e)(z) if whole else special.ive(order, z)
+    return np.where(z > 1e8, series, plain)
+
+
+def besseli_deficit(order: Array, other: Array, z: Array) -> Array:
+    """1 - besseli(order, z)/besseli(other, z), by Hankel's expansion where z is large."""
+    top = bottom = total = 1.0
+    difference = 0.0
+    for k in range(1, 14):
+        top = top * ((2 * k - 1) ** 2 - 4 * order**2) / (8 * k * z)
+        bottom = bottom * ((2 * k - 1) ** 2 - 4 * other**2) / (8 * k * z)
+        difference, total = difference + (bottom - top), total + bottom
+    plain = 1 - scaled_besseli(order, z) / scaled_besseli(other, z)
+    return np.where(z > 50 + 2 * (order**2 + other**2), difference / total, plain)
+
+
+def betainc_of_tails(a: Array, b: Array, z: Array, rest: Array) -> Array:
+    """betainc(a, b, z), where `rest` is 1 - z."""
+    return np.where(z < 0.5, special.betainc(a, b, z), special.betaincc(b, a, rest))
+
+
+def scaled_difference(gap: Array) -> Array:
+    """(exp(a) - exp(b)) / exp(max(a, b)), where `gap` is a - b."""
+    return -np.sign(gap) * np.expm1(-np.abs(gap))
+
+
+def beta_quantile(a: Array, b: Array, u: Array) -> Array:
+    """SciPy's own stops at the least normal float, where it should underflow."""
+    z = special.betaincinv(a, b, u)
+    return np.where(z < 2.3e-308, 0.0, z)
+
+
+def beta_upper_quantile(a: Array, b: Array, tail: Array) -> Array:
+    z = special.betainccinv(a, b, tail)
+    return np.where(z < 2.3e-308, 0.0, z)
 
 
 TAIL_NODES, TAIL_RULE = chebyshev_rule(33)
@@ -1175,7 +1395,7 @@ class Batch:
     ) -> tuple[Tail, TailSums, Array]:
         """Below or above the points. The last result is the place that its kernel counts from."""
         x, members = points.x, points.members
-        ends = [self.low, self.high][::-side]
+        ends = [self.low, self.high] if side < 0 else [self.high, self.low]
         end, other = pick(ends, members)
         at_end = (a for a in self.anchors if np.all(np.isfinite(a.place) & (a.place == ends[0])))
         anchor = next(at_end, None)
@@ -1326,32 +1546,6 @@ class Batches:
         return repair(found, ~np.isfinite(found), adaptive, flat, *columns).reshape(shape)
 
 
-TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
-TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
-
-
-def interpolating(nodes: Array, values: Array) -> Array:
-    """For pieces with nodes of their own: the powers of the distance from the first node."""
-    nodes, powers = nodes - nodes[0], values.copy()
-    for k in range(
-        1, len(nodes)
-    ):  # Newton's divided differences, and then his form multiplied out.
-        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
-    for k in range(len(nodes) - 2, 0, -1):
-        powers[k:-1] -= nodes[k] * powers[k + 1 :]
-    return powers[::-1]
-
-
-def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
-    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
-    value, scratch = coefficients[0].take(piece, mode="clip"), None
-    for row in coefficients[1:]:
-        scratch = row.take(piece, mode="clip", out=scratch)
-        value *= position
-        value += scratch
-    return value
-
-
 INVERSE_TOLERANCE = 1e-11
 INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
 GUIDE_SIZE = 1 << 14
@@ -1429,7 +1623,7 @@ class Inversion:
 
     def __init__(self, log_odds: Formula, support: Formula, batches: Any = None) -> None:
         self.log_odds, self.support, self.batches = log_odds, support, batches
-        self.tables = Shelf(self.build_table)
+        self.tables = TableCache(self.build_table)
 
     def quantile(self, u: Array, *values: Array) -> Array:
         if self.batches:
@@ -1463,142 +1657,6 @@ class Inversion:
 
         sizes = np.array([1e-30, 1e-8, 1e-2, 1, 1e2, 1e8, 1e30, np.inf])
         return InverseTable(cumulative, np.clip([*-sizes, 0, *sizes], low, high))
-
-
-TABLE_CELLS = 32
-TABLE_TOLERANCE = 1e-11
-TABLE_TAIL = 1e-9
-TABLE_WORTHWHILE = 1024  # Points in one call.
-TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
-
-
-class Coordinate:
-    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
-
-    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
-        self.low, self.high, self.centre, self.width = low, high, centre, width
-        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
-
-    def forward(self, x: Array) -> tuple[Array, Array]:
-        """The coordinate t of x, and dx/dt up to a constant factor."""
-        above = x - self.low if self.low else x
-        if all(self.bounded):
-            below = self.high - x
-            return np.log(above / below), above * below
-        if any(self.bounded):
-            gap = above if self.bounded[0] else self.high - x
-            return np.log(gap), gap
-        z = (x - self.centre) / self.width
-        return np.arcsinh(z), np.sqrt(1 + z * z)
-
-    def backward(self, t: Array) -> Array:
-        if all(self.bounded):
-            return self.low + (self.high - self.low) * special.expit(t)
-        if any(self.bounded):
-            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
-        return self.centre + self.width * np.sinh(t)
-
-
-class Table:
-    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
-
-    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
-        self.exact, self.coordinate = exact, coordinate
-        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
-        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
-        counts = np.full(TABLE_CELLS, 2)
-        fitted: list[Array] = [None] * TABLE_CELLS
-        previous = np.full(TABLE_CELLS, np.inf)
-        pending = np.arange(TABLE_CELLS)
-        while pending.size:
-            coefficients, excess = self.fit(pending, counts[pending])
-            firsts = np.cumsum(counts[pending]) - counts[pending]
-            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
-                fitted[cell] = part
-            worst = np.maximum.reduceat(excess, firsts)
-            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
-            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
-            again = (worst > 1) & improving & (counts[pending] < 256)
-            previous[pending] = worst
-            pending = pending[again]
-            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
-            counts[pending] *= growth
-        # One empty piece at each end catches everything out of range.
-        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
-        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
-        self.counts = np.array([1, *counts, 1], dtype=float)
-        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
-
-    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
-        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
-        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
-        widths = np.repeat(1 / counts, counts)
-        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
-        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
-        value = self.exact(x) / self.coordinate.forward(x)[1]
-        coefficients = TO_POWERS @ value[:, :6]
-        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
-        size = np.abs(value).max(axis=1)
-        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
-        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
-        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
-        # Further rows leave out the pieces that are accurate only beside the typical size.
-        close = error <= 30 * TABLE_TOLERANCE * size
-        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
-        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
-
-    def evaluate(self, row: int, x: Array) -> Array:
-        position, stretch = self.coordinate.forward(x)
-        position *= 1 / self.step
-        position += 1 - self.start / self.step
-        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
-        index = position.astype(np.intp)
-        scratch = self.counts.take(index, mode="clip")
-        position *= scratch
-        position += self.offsets.take(index, mode="clip", out=scratch)
-        np.copyto(index, position, casting="unsafe")
-        position -= index
-        value = on_pieces(self.coefficients[row], index, position)
-        value *= stretch
-        return value
-
-
-class TabulatedPathwise:
-    """Reads a table where it has one, and calls `direct` elsewhere.
-
-    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
-    """
-
-    def __init__(
-        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
-    ) -> None:
-        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
-        self.tables = Shelf(self.build_table)
-
-    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
-        """With `strict`, values too small to matter to an estimate keep their digits too."""
-
-        def read(table: Table, points: Array) -> Array:
-            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
-
-        direct = partial(self.direct, row)
-        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
-        if value is None:
-            value = direct(x, *values)
-        else:
-            value = repair(value, np.isnan(value), direct, x, *values)
-        return self.mend(row, value, x, *values) if strict and self.mend else value
-
-    def build_table(self, *floats: float) -> Table:
-        values = list(np.array(floats))
-        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
-        first, lower, median, upper, last = self.quantile(levels, *values)
-        low, high = self.density.support(*values)
-        # Closer to an end than this, x itself has too few digits.
-        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
-        ends = np.clip([first, last], low + margins[0], high - margins[1])
-        coordinate = Coordinate(low, high, median, upper - lower)
-        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
 
 
 ROUNDING_PROBES = 32
@@ -2217,7 +2275,7 @@ class Window:
 class Lattice:
     def __init__(self, kernel: Formula, support: Formula, normalized: bool) -> None:
         self.kernel, self.support, self.normalized = kernel, support, normalized
-        self.windows = Shelf(self.build_window)
+        self.windows = TableCache(self.build_window)
 
     def build_window(self, *floats: float) -> Window:
         values = list(np.array(floats))
@@ -2345,7 +2403,7 @@ class HahnJordan:
     """`sign` is 1 for the positive part and -1 for the negative one."""
 
     def __init__(self, build: Callable[..., ContinuousParts | DiscreteParts]) -> None:
-        self.parts = Shelf(build)
+        self.parts = TableCache(build)
 
     def constant(self, *values: Array) -> Array:
         return self.parts.read_all(lambda parts, x: x + parts.c, 0.0, values)
@@ -2375,6 +2433,39 @@ def continuous_split(
 
 def discrete_split(lattice: Lattice, row: int) -> HahnJordan:
     return HahnJordan(lambda *floats: DiscreteParts(lattice.windows.table(*floats), row))
+
+
+CENTRAL_MASS = 1e-3
+
+
+def from_centre(
+    density: Density, row: int, value: Array, x: Array, centre: Array, *values: Array
+) -> Array:
+    """Mends `value` near the centre. No mass crosses that, so the integral can start there."""
+
+    def moments(row: int, values: tuple[Array, ...]) -> Array:
+        return 0.0 if density.normalized else density.normalizer(row, *values)
+
+    def integrated(x: Array, known: Array, centre: Array, *values: Array) -> Array:
+        between = density.cells(np.minimum(x, centre), np.maximum(x, centre), list(values))
+        flux = between.signed[row + 1] - moments(row + 1, values) * between.signed[0]
+        speed = np.sign(centre - x) * flux * np.exp(between.scale - density.kernel(x, *values)[0])
+        mass = between.signed[0] * np.exp(between.scale - moments(0, values))
+        return np.where(x == centre, 0.0, np.where(mass < 0.1, speed, known))
+
+    height = np.exp(density.kernel(x, *values)[0] - moments(0, values))
+    near = (np.abs(x - centre) * height < CENTRAL_MASS) | (x == centre)
+    return repair(value, near, integrated, x, value, centre, *values)
+
+
+def sine_by_tangent(angle: Array) -> Array:
+    tangent = np.tan(angle / 2)
+    return 2 * tangent / (1 + tangent * tangent)
+
+
+def cosine_by_tangent(angle: Array) -> Array:
+    """Its error is that of rounding 1, even beside a zero."""
+    return 2 / (1 + np.square(np.tan(angle / 2))) - 1
 
 
 REMOVABLE_REACH = 2e-3  # Farther off than this, the formula as written keeps ten digits.
@@ -2556,7 +2647,7 @@ def unknown_at(x: Array, *values: Array) -> Array:
     return np.nan * x
 
 
-class Atlas:
+class ShapeTable:
     """Stands in for `batches.pathwise`, and serves the row of the parameter number `index`.
 
     `standard(x, *values)` gives the point z of equal level where the other parameters have their
@@ -2626,36 +2717,3 @@ class Atlas:
             return self.batches.pathwise(row, x, *values)
 
         return repair(value, np.isnan(value), direct, flat, *columns).reshape(shape)
-
-
-CENTRAL_MASS = 1e-3
-
-
-def from_centre(
-    density: Density, row: int, value: Array, x: Array, centre: Array, *values: Array
-) -> Array:
-    """Mends `value` near the centre. No mass crosses that, so the integral can start there."""
-
-    def moments(row: int, values: tuple[Array, ...]) -> Array:
-        return 0.0 if density.normalized else density.normalizer(row, *values)
-
-    def integrated(x: Array, known: Array, centre: Array, *values: Array) -> Array:
-        between = density.cells(np.minimum(x, centre), np.maximum(x, centre), list(values))
-        flux = between.signed[row + 1] - moments(row + 1, values) * between.signed[0]
-        speed = np.sign(centre - x) * flux * np.exp(between.scale - density.kernel(x, *values)[0])
-        mass = between.signed[0] * np.exp(between.scale - moments(0, values))
-        return np.where(x == centre, 0.0, np.where(mass < 0.1, speed, known))
-
-    height = np.exp(density.kernel(x, *values)[0] - moments(0, values))
-    near = (np.abs(x - centre) * height < CENTRAL_MASS) | (x == centre)
-    return repair(value, near, integrated, x, value, centre, *values)
-
-
-def sine_by_tangent(angle: Array) -> Array:
-    tangent = np.tan(angle / 2)
-    return 2 * tangent / (1 + tangent * tangent)
-
-
-def cosine_by_tangent(angle: Array) -> Array:
-    """Its error is that of rounding 1, even beside a zero."""
-    return 2 / (1 + np.square(np.tan(angle / 2))) - 1

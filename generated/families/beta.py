@@ -51,19 +51,8 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_a",
-    "pathwise_b",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_a",
-    "score_b",
-    "sf",
-    "weak_a",
-    "weak_b",
+    "cdf", "gradient", "logpdf", "pathwise_a", "pathwise_b", "pdf", "quantile", "sample", "score_a",
+    "score_b", "sf", "weak_a", "weak_b",
 ]
 
 

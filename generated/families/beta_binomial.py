@@ -52,16 +52,7 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpmf",
-    "pmf",
-    "quantile",
-    "sample",
-    "score_a",
-    "score_b",
-    "sf",
-    "weak_a",
+    "cdf", "gradient", "logpmf", "pmf", "quantile", "sample", "score_a", "score_b", "sf", "weak_a",
     "weak_b",
 ]
 

@@ -64,19 +64,8 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_scale",
-    "pathwise_shape",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_scale",
-    "score_shape",
-    "sf",
-    "weak_scale",
-    "weak_shape",
+    "cdf", "gradient", "logpdf", "pathwise_scale", "pathwise_shape", "pdf", "quantile", "sample",
+    "score_scale", "score_shape", "sf", "weak_scale", "weak_shape",
 ]
 
 

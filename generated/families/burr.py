@@ -57,22 +57,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_c",
-    "pathwise_k",
-    "pathwise_scale",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_c",
-    "score_k",
-    "score_scale",
-    "sf",
-    "weak_c",
-    "weak_k",
-    "weak_scale",
+    "cdf", "gradient", "logpdf", "pathwise_c", "pathwise_k", "pathwise_scale", "pdf", "quantile",
+    "sample", "score_c", "score_k", "score_scale", "sf", "weak_c", "weak_k", "weak_scale",
 ]
 
 

@@ -36,15 +36,7 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_nu",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_nu",
-    "sf",
+    "cdf", "gradient", "logpdf", "pathwise_nu", "pdf", "quantile", "sample", "score_nu", "sf",
     "weak_nu",
 ]
 
@@ -258,7 +250,6 @@ _runtime = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(_runtime)
 __getattr__ = _runtime.__getattribute__  # For its errors and warnings.
 Anchor = _runtime.Anchor
-Atlas = _runtime.Atlas
 Batches = _runtime.Batches
 Bound = _runtime.Bound
 Density = _runtime.Density
@@ -268,6 +259,7 @@ Inversion = _runtime.Inversion
 Law = _runtime.Law
 Modes = _runtime.Modes
 ScoreOfDraws = _runtime.ScoreOfDraws
+ShapeTable = _runtime.ShapeTable
 TabulatedPathwise = _runtime.TabulatedPathwise
 continuous_split = _runtime.continuous_split
 repair = _runtime.repair
@@ -279,8 +271,8 @@ _batches = Batches(
     _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=True, one_peak=True)
 )
 _weight_nu = ScoreOfDraws(_score_nu, _flow_nu, _support, _cdf, None)
-_atlas = Atlas(_batches, 0, _standard, [1])
-_tables = TabulatedPathwise(_engine, _quantile, _atlas)
+_shape_table = ShapeTable(_batches, 0, _standard, [1])
+_tables = TabulatedPathwise(_engine, _quantile, _shape_table)
 _parts_nu = continuous_split(_flow_nu, _score_nu, _quantile, _support, _atoms_nu)
 _estimators = {"nu": Estimators(_pathwise_nu, _weight_nu, _weak_nu)}
 _gradient = Gradient(_law, ["nu"], _sample, _estimators, (_cdf, _sf))

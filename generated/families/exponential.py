@@ -29,15 +29,7 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_rate",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_rate",
-    "sf",
+    "cdf", "gradient", "logpdf", "pathwise_rate", "pdf", "quantile", "sample", "score_rate", "sf",
     "weak_rate",
 ]
 

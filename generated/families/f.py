@@ -54,19 +54,8 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_d1",
-    "pathwise_d2",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_d1",
-    "score_d2",
-    "sf",
-    "weak_d1",
-    "weak_d2",
+    "cdf", "gradient", "logpdf", "pathwise_d1", "pathwise_d2", "pdf", "quantile", "sample",
+    "score_d1", "score_d2", "sf", "weak_d1", "weak_d2",
 ]
 
 

@@ -44,19 +44,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_scale",
-    "pathwise_shape",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_scale",
-    "score_shape",
-    "sf",
-    "weak_scale",
-    "weak_shape",
+    "cdf", "gradient", "logpdf", "pathwise_scale", "pathwise_shape", "pdf", "quantile", "sample",
+    "score_scale", "score_shape", "sf", "weak_scale", "weak_shape",
 ]
 
 

@@ -78,21 +78,8 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_loc",
-    "pathwise_scale",
-    "pathwise_shape",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_loc",
-    "score_scale",
-    "score_shape",
-    "sf",
-    "weak_loc",
-    "weak_scale",
+    "cdf", "gradient", "logpdf", "pathwise_loc", "pathwise_scale", "pathwise_shape", "pdf",
+    "quantile", "sample", "score_loc", "score_scale", "score_shape", "sf", "weak_loc", "weak_scale",
     "weak_shape",
 ]
 

@@ -42,19 +42,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_rate",
-    "pathwise_shape",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_rate",
-    "score_shape",
-    "sf",
-    "weak_rate",
-    "weak_shape",
+    "cdf", "gradient", "logpdf", "pathwise_rate", "pathwise_shape", "pdf", "quantile", "sample",
+    "score_rate", "score_shape", "sf", "weak_rate", "weak_shape",
 ]
 
 

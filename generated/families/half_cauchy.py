@@ -30,15 +30,7 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_scale",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_scale",
-    "sf",
+    "cdf", "gradient", "logpdf", "pathwise_scale", "pdf", "quantile", "sample", "score_scale", "sf",
     "weak_scale",
 ]
 

@@ -32,15 +32,7 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_sigma",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_sigma",
-    "sf",
+    "cdf", "gradient", "logpdf", "pathwise_sigma", "pdf", "quantile", "sample", "score_sigma", "sf",
     "weak_sigma",
 ]
 

@@ -47,19 +47,8 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_scale",
-    "pathwise_shape",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_scale",
-    "score_shape",
-    "sf",
-    "weak_scale",
-    "weak_shape",
+    "cdf", "gradient", "logpdf", "pathwise_scale", "pathwise_shape", "pdf", "quantile", "sample",
+    "score_scale", "score_shape", "sf", "weak_scale", "weak_shape",
 ]
 
 
@@ -308,7 +297,6 @@ _runtime = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(_runtime)
 __getattr__ = _runtime.__getattribute__  # For its errors and warnings.
 Anchor = _runtime.Anchor
-Atlas = _runtime.Atlas
 Batches = _runtime.Batches
 Bound = _runtime.Bound
 Density = _runtime.Density
@@ -318,6 +306,7 @@ Gradient = _runtime.Gradient
 Law = _runtime.Law
 Modes = _runtime.Modes
 ScoreOfDraws = _runtime.ScoreOfDraws
+ShapeTable = _runtime.ShapeTable
 TabulatedPathwise = _runtime.TabulatedPathwise
 continuous_split = _runtime.continuous_split
 
@@ -327,8 +316,8 @@ _batches = Batches(
     _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=True, one_peak=True)
 )
 _weight_shape = ScoreOfDraws(_score_shape, _flow_shape, _support, _cdf, None)
-_atlas = Atlas(_batches, 0, _standard, [1, 1])
-_tables = TabulatedPathwise(_engine, _quantile, _atlas)
+_shape_table = ShapeTable(_batches, 0, _standard, [1, 1])
+_tables = TabulatedPathwise(_engine, _quantile, _shape_table)
 _parts_shape = continuous_split(_flow_shape, _score_shape, _quantile, _support, _atoms_shape)
 _weight_scale = ScoreOfDraws(_score_scale, _flow_scale, _support, _cdf, None)
 _estimators = {

@@ -53,19 +53,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_mu",
-    "pathwise_shape",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_mu",
-    "score_shape",
-    "sf",
-    "weak_mu",
-    "weak_shape",
+    "cdf", "gradient", "logpdf", "pathwise_mu", "pathwise_shape", "pdf", "quantile", "sample",
+    "score_mu", "score_shape", "sf", "weak_mu", "weak_shape",
 ]
 
 

@@ -41,19 +41,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_a",
-    "pathwise_b",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_a",
-    "score_b",
-    "sf",
-    "weak_a",
-    "weak_b",
+    "cdf", "gradient", "logpdf", "pathwise_a", "pathwise_b", "pdf", "quantile", "sample", "score_a",
+    "score_b", "sf", "weak_a", "weak_b",
 ]
 
 

@@ -44,19 +44,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_high",
-    "pathwise_low",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_high",
-    "score_low",
-    "sf",
-    "weak_high",
-    "weak_low",
+    "cdf", "gradient", "logpdf", "pathwise_high", "pathwise_low", "pdf", "quantile", "sample",
+    "score_high", "score_low", "sf", "weak_high", "weak_low",
 ]
 
 

@@ -47,19 +47,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_loc",
-    "pathwise_scale",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_loc",
-    "score_scale",
-    "sf",
-    "weak_loc",
-    "weak_scale",
+    "cdf", "gradient", "logpdf", "pathwise_loc", "pathwise_scale", "pdf", "quantile", "sample",
+    "score_loc", "score_scale", "sf", "weak_loc", "weak_scale",
 ]
 
 

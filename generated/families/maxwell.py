@@ -32,15 +32,7 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_scale",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_scale",
-    "sf",
+    "cdf", "gradient", "logpdf", "pathwise_scale", "pdf", "quantile", "sample", "score_scale", "sf",
     "weak_scale",
 ]
 

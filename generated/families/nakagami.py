@@ -47,19 +47,8 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_m",
-    "pathwise_omega",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_m",
-    "score_omega",
-    "sf",
-    "weak_m",
-    "weak_omega",
+    "cdf", "gradient", "logpdf", "pathwise_m", "pathwise_omega", "pdf", "quantile", "sample",
+    "score_m", "score_omega", "sf", "weak_m", "weak_omega",
 ]
 
 
@@ -328,7 +317,6 @@ _runtime = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(_runtime)
 __getattr__ = _runtime.__getattribute__  # For its errors and warnings.
 Anchor = _runtime.Anchor
-Atlas = _runtime.Atlas
 Batches = _runtime.Batches
 Bound = _runtime.Bound
 Density = _runtime.Density
@@ -339,6 +327,7 @@ Inversion = _runtime.Inversion
 Law = _runtime.Law
 Modes = _runtime.Modes
 ScoreOfDraws = _runtime.ScoreOfDraws
+ShapeTable = _runtime.ShapeTable
 TabulatedPathwise = _runtime.TabulatedPathwise
 continuous_split = _runtime.continuous_split
 repair = _runtime.repair
@@ -350,8 +339,8 @@ _batches = Batches(
     _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=True, one_peak=True)
 )
 _weight_m = ScoreOfDraws(_score_m, _flow_m, _support, _cdf, None)
-_atlas = Atlas(_batches, 0, _standard, [1, 1])
-_tables = TabulatedPathwise(_engine, _quantile, _atlas)
+_shape_table = ShapeTable(_batches, 0, _standard, [1, 1])
+_tables = TabulatedPathwise(_engine, _quantile, _shape_table)
 _parts_m = continuous_split(_flow_m, _score_m, _quantile, _support, _atoms_m)
 _weight_omega = _score_omega
 _estimators = {

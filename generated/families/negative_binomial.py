@@ -45,16 +45,7 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpmf",
-    "pmf",
-    "quantile",
-    "sample",
-    "score_p",
-    "score_r",
-    "sf",
-    "weak_p",
+    "cdf", "gradient", "logpmf", "pmf", "quantile", "sample", "score_p", "score_r", "sf", "weak_p",
     "weak_r",
 ]
 

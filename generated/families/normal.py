@@ -43,19 +43,8 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_mu",
-    "pathwise_sigma",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_mu",
-    "score_sigma",
-    "sf",
-    "weak_mu",
-    "weak_sigma",
+    "cdf", "gradient", "logpdf", "pathwise_mu", "pathwise_sigma", "pdf", "quantile", "sample",
+    "score_mu", "score_sigma", "sf", "weak_mu", "weak_sigma",
 ]
 
 

@@ -43,19 +43,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_high",
-    "pathwise_shape",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_high",
-    "score_shape",
-    "sf",
-    "weak_high",
-    "weak_shape",
+    "cdf", "gradient", "logpdf", "pathwise_high", "pathwise_shape", "pdf", "quantile", "sample",
+    "score_high", "score_shape", "sf", "weak_high", "weak_shape",
 ]
 
 

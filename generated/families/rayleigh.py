@@ -31,15 +31,7 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_sigma",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_sigma",
-    "sf",
+    "cdf", "gradient", "logpdf", "pathwise_sigma", "pdf", "quantile", "sample", "score_sigma", "sf",
     "weak_sigma",
 ]
 

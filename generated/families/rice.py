@@ -52,19 +52,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_nu",
-    "pathwise_sigma",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_nu",
-    "score_sigma",
-    "sf",
-    "weak_nu",
-    "weak_sigma",
+    "cdf", "gradient", "logpdf", "pathwise_nu", "pathwise_sigma", "pdf", "quantile", "sample",
+    "score_nu", "score_sigma", "sf", "weak_nu", "weak_sigma",
 ]
 
 

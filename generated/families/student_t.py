@@ -74,22 +74,8 @@ import numpy as np
 from scipy import special
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_mu",
-    "pathwise_nu",
-    "pathwise_sigma",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_mu",
-    "score_nu",
-    "score_sigma",
-    "sf",
-    "weak_mu",
-    "weak_nu",
-    "weak_sigma",
+    "cdf", "gradient", "logpdf", "pathwise_mu", "pathwise_nu", "pathwise_sigma", "pdf", "quantile",
+    "sample", "score_mu", "score_nu", "score_sigma", "sf", "weak_mu", "weak_nu", "weak_sigma",
 ]
 
 
@@ -498,7 +484,6 @@ _runtime = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(_runtime)
 __getattr__ = _runtime.__getattribute__  # For its errors and warnings.
 Anchor = _runtime.Anchor
-Atlas = _runtime.Atlas
 Batches = _runtime.Batches
 Bound = _runtime.Bound
 Density = _runtime.Density
@@ -508,6 +493,7 @@ Gradient = _runtime.Gradient
 Inversion = _runtime.Inversion
 Law = _runtime.Law
 Modes = _runtime.Modes
+ShapeTable = _runtime.ShapeTable
 TabulatedPathwise = _runtime.TabulatedPathwise
 beta_quantile = _runtime.beta_quantile
 beta_upper_quantile = _runtime.beta_upper_quantile
@@ -526,8 +512,8 @@ _weight_nu = _score_nu
 _batches = Batches(
     _engine, {_kernel: (_constants_of_kernel, _lean_kernel)}, Modes(unimodal=False, one_peak=False)
 )
-_atlas = Atlas(_batches, 0, _standard, [1, 0, 1])
-_tables = TabulatedPathwise(_engine, _quantile, _atlas, _centred)
+_shape_table = ShapeTable(_batches, 0, _standard, [1, 0, 1])
+_tables = TabulatedPathwise(_engine, _quantile, _shape_table, _centred)
 _parts_nu = continuous_split(_flow_nu, _score_nu, _quantile, _support, _atoms_nu)
 _weight_mu = _score_mu
 _weight_sigma = _score_sigma

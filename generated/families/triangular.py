@@ -89,21 +89,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_high",
-    "pathwise_low",
-    "pathwise_mode",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_high",
-    "score_low",
-    "score_mode",
-    "sf",
-    "weak_high",
-    "weak_low",
+    "cdf", "gradient", "logpdf", "pathwise_high", "pathwise_low", "pathwise_mode", "pdf",
+    "quantile", "sample", "score_high", "score_low", "score_mode", "sf", "weak_high", "weak_low",
     "weak_mode",
 ]
 

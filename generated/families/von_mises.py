@@ -47,19 +47,8 @@ from pathlib import Path
 import numpy as np
 
 __all__ = [
-    "cdf",
-    "gradient",
-    "logpdf",
-    "pathwise_kappa",
-    "pathwise_mu",
-    "pdf",
-    "quantile",
-    "sample",
-    "score_kappa",
-    "score_mu",
-    "sf",
-    "weak_kappa",
-    "weak_mu",
+    "cdf", "gradient", "logpdf", "pathwise_kappa", "pathwise_mu", "pdf", "quantile", "sample",
+    "score_kappa", "score_mu", "sf", "weak_kappa", "weak_mu",
 ]
 
 

@@ -155,9 +155,7 @@ class DataSlot(NamedTuple):
                 f"given {array.shape}. Generate it again from the new data."
             )
         least, greatest = self.signs or (-1, 1)
-        if int(array.min() > 0) - int(array.min() < 0) < least or (
-            int(array.max() > 0) - int(array.max() < 0) > greatest
-        ):
+        if np.sign(array.min()) < least or np.sign(array.max()) > greatest:
             raise ValueError(
                 f"{self.name} has values of a sign that it lacked when this estimator was derived, "
                 "so it is not known to be valid. Generate it again from the new data."
@@ -187,7 +185,7 @@ def spread_out(x: Array, shape: Shape) -> Array:
     return np.broadcast_to(x, (*shape, x.shape[-1] if x.ndim else 1))
 
 
-def settled(x: Array) -> Array:
+def plain_if_fixed(x: Array) -> Array:
     """A scalar that does not vary is a plain number."""
     return x[0] if x.shape == (1,) else x
 
@@ -213,14 +211,14 @@ LONG_ROW = 64  # From this length on, a loop over rows is quicker than NumPy's s
 
 
 def sum_along(x: Array, shape: Shape, axis: int | None) -> Array:
-    return settled(np.add.reduce(axis_first(x, shape, axis)))
+    return plain_if_fixed(np.add.reduce(axis_first(x, shape, axis)))
 
 
 def sum_of_products(x: Array, y: Array, shape: Shape) -> Array:
     x, y = axis_first(x, shape, None), axis_first(y, shape, None)
     if x.shape != y.shape:
         return x[:, 0] @ y if x.shape[1] == 1 else y[:, 0] @ x
-    return settled(np.einsum("ij,ij->j", x, y))
+    return plain_if_fixed(np.einsum("ij,ij->j", x, y))
 
 
 def scanned(operation: np.ufunc, x: Array) -> Array:
@@ -247,7 +245,7 @@ def other_terms(x: Array, shape: Shape, axis: int | None) -> Array:
 
 
 def extreme_along(x: Array, shape: Shape, axis: int | None, upper: bool) -> Array:
-    return settled((np.maximum if upper else np.minimum).reduce(axis_first(x, shape, axis)))
+    return plain_if_fixed((np.maximum if upper else np.minimum).reduce(axis_first(x, shape, axis)))
 
 
 LARGEST = 1e300
@@ -298,64 +296,29 @@ def required_root(function: Formula, low: Array, high: Array) -> Array:
     return found
 
 
-COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-
-
-class AccuracyWarning(RuntimeWarning):
-    """A value could not be computed to the usual accuracy."""
-
-
-class Collecting:
-    """Inside it, warnings go into the list that it gives."""
-
-    def __enter__(self) -> list[str]:
-        found: list[str] = []
-        self.token = COLLECTED.set(found)
-        return found
-
-    def __exit__(self, *error: object) -> None:
-        COLLECTED.reset(self.token)
-
-
-def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
-    found = COLLECTED.get()
-    if found is None:
-        warnings.warn(message, category, stacklevel=depth + 1)
-    elif message not in found:
-        found.append(message)
-
-
-def warn_inaccurate(message: str) -> None:
-    warn(message, AccuracyWarning, 3)
-
-
-FINE_LAYER_COUNT, FINE_NORMAL_TAIL = 1024, 4.038849846109504
+# More than the usual 256, since a doubtful draw costs far more than a sure one.
+LAYER_COUNT = 1024
+# Where the tail begins, if that many layers of equal area are to cover the density.
+NORMAL_TAIL, EXPONENTIAL_TAIL = 4.038849846109504, 9.256164544265544
 
 
 def layers(
-    density: Callable[[float], float],
-    inverse: Callable[[float], float],
-    tail: float,
-    beyond: float,
-    count: int = 256,
+    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
 ) -> Array:
     """The right edge of each layer from the bottom up, and the density there."""
     area = tail * density(tail) + beyond
     edges = [area / density(tail), tail]
-    while len(edges) < count:
+    while len(edges) < LAYER_COUNT:
         edges.append(inverse(density(edges[-1]) + area / edges[-1]))
     return np.array([[*edges, 0.0], [*map(density, edges), 1.0]])
 
 
-def normal_layers(tail: float, count: int) -> Array:
-    beyond = math.sqrt(math.pi / 2) * math.erfc(tail / math.sqrt(2))
-    return layers(
-        lambda x: math.exp(-x * x / 2), lambda y: math.sqrt(-2 * math.log(y)), tail, beyond, count
-    )
-
-
-# In whole arrays a doubtful draw costs far more than a sure one, and finer layers leave fewer.
-FINE_NORMAL_LAYERS = normal_layers(FINE_NORMAL_TAIL, FINE_LAYER_COUNT)
+NORMAL_LAYERS = layers(
+    lambda x: math.exp(-x * x / 2),
+    lambda y: math.sqrt(-2 * math.log(y)),
+    NORMAL_TAIL,
+    math.sqrt(math.pi / 2) * math.erfc(NORMAL_TAIL / math.sqrt(2)),
+)
 BULK_SIZE = 8192  # Fewer draws do not repay the calls.
 POOL_SIZE = 1 << 15
 
@@ -381,18 +344,18 @@ class BulkGenerator(np.random.Generator):
 
     def many_normals(self, size: int) -> Array:
         bits = self.bit_generator.random_raw(size).view(np.int64)
-        layer = bits & (FINE_LAYER_COUNT - 1)
+        layer = bits & (LAYER_COUNT - 1)
         bits >>= 11
-        x = (FINE_NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
+        x = (NORMAL_LAYERS[0] * 2.0**-52).take(layer, mode="wrap")
         x *= bits
-        inner = FINE_NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
+        inner = NORMAL_LAYERS[0, 1:].take(layer, mode="wrap")
         doubtful = np.flatnonzero(np.abs(x, out=bits.view(float)) >= inner)
         layer, y, level = layer[doubtful], x[doubtful], 1 - self.random(doubtful.size)
-        low, high = FINE_NORMAL_LAYERS[1, layer], FINE_NORMAL_LAYERS[1, layer + 1]
+        low, high = NORMAL_LAYERS[1, layer], NORMAL_LAYERS[1, layer + 1]
         rejected = (low + level * (high - low) >= np.exp(-y * y / 2)) & (layer > 0)
         y[rejected] = super().standard_normal(np.count_nonzero(rejected))
         tail = layer == 0
-        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-FINE_NORMAL_TAIL)), y[tail])
+        y[tail] = np.copysign(special.ndtri(level[tail] * special.ndtr(-NORMAL_TAIL)), y[tail])
         x[doubtful] = y
         return x
 
@@ -616,10 +579,12 @@ def reuse_buffers() -> None:
 class Streams:
     """`main` draws the model's inputs. Whatever an estimator adds has a stream of its own name."""
 
+    main_type = BulkGenerator
+
     def __init__(self, seed: int, *key: int) -> None:
         reuse_buffers()
         self.seed, self.key = seed, key
-        self.main: Any = BulkGenerator(bit_source(seed, *key))
+        self.main: Any = self.main_type(bit_source(seed, *key))
         self.others: dict[str, np.random.Generator] = {}
 
     def named(self, label: str) -> np.random.Generator:
@@ -628,7 +593,7 @@ class Streams:
         return self.others[label]
 
     def child(self, label: str) -> "Streams":
-        return Streams(self.seed, *self.key, 1, *label.encode())
+        return type(self)(self.seed, *self.key, 1, *label.encode())
 
 
 class Watch:
@@ -667,6 +632,469 @@ def zero_at_ends(slope: Array, x: Array, ends: Sequence[Array]) -> Array:
     if not np.isnan(np.sum(slope)):
         return slope
     return np.where(np.isnan(slope) & ((x == ends[0]) | (x == ends[1])), 0.0, slope)
+
+
+class Halves:
+    """Watches the paths of a job. `moments` are of the second half less the first.
+
+    A column is compared by its means, and a state by its last values.
+    """
+
+    def __init__(self, job: dict[str, Any], finish: Formula) -> None:
+        end, begin = job["lengths"]
+        self.marks, self.finish = (begin, (begin + end) // 2, end), finish
+        self.states = job["watched_states"]
+        self.seen: list[tuple[Array, Array]] = []
+        self.moments: Sequence[Moments] = ()
+
+    def see(self, step: float, carried: Sequence[Array], size: int) -> None:
+        if step in self.marks:
+            self.seen.append((self.finish(step, *carried), [carried[k] for k in self.states]))
+        if step == self.marks[-1]:
+            columns, states = zip(*self.seen, strict=True)
+            changes = [2 * (c - 2 * b + a) for a, b, c in zip(*columns, strict=True)]
+            changes += [np.subtract(c, b, dtype=float) for _, b, c in zip(*states, strict=True)]
+            self.moments = [moments_of(change, size) for change in changes]
+
+
+class Summary(NamedTuple):
+    """`products` sums the products of deviations of each two columns, if they are needed.
+
+    `halves` has, in a steady state, how the second half of each chain differs from the first.
+    `terms` has the moments of single samples, where `moments` are those of their averages.
+    """
+
+    moments: Sequence[Moments] = ()
+    products: Array = None
+    noted: frozenset[int] = frozenset()
+    steps: int = 0
+    branch_steps: int = 0
+    halves: Sequence[Moments] = ()
+    terms: Sequence[Moments] = ()
+    inaccuracies: frozenset[str] = frozenset()  # What the families' routines warned of.
+
+    def merged(self, other: "Summary") -> "Summary":
+        if not self.moments:
+            return other
+        pairs, products = list(zip(self.moments, other.moments, strict=True)), None
+        if self.products is not None:
+            shift = np.array([b.mean - a.mean for a, b in pairs])
+            first, second = pairs[0][0].size, pairs[0][1].size
+            products = self.products + other.products
+            products += shift[:, None] * shift * (first * second / (first + second))
+        return Summary(
+            [a.merged(b) for a, b in pairs],
+            products,
+            self.noted | other.noted,
+            self.steps + other.steps,
+            self.branch_steps + other.branch_steps,
+            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+            self.inaccuracies | other.inaccuracies,
+        )
+
+    def widened(self, errors: Sequence[float]) -> "Summary":
+        """With each column's standard error raised by an error that all its samples share."""
+        size = self.moments[0].size
+        added = np.square(errors) * (size * (size - 1))
+        pairs = zip(self.moments, added.tolist(), strict=True)
+        return self._replace(
+            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
+            products=None if self.products is None else self.products + np.diag(added),
+        )
+
+
+def summary_of(columns: Sequence[Array], size: int, joint: bool) -> Summary:
+    moments = [moments_of(column, size) for column in columns]
+    if not joint:
+        return Summary(moments)
+    centred = np.empty((len(columns), size))
+    for row, column, moment in zip(centred, columns, moments, strict=True):
+        np.subtract(column, moment.mean, out=row)
+    return Summary(moments, np.einsum("ik,jk->ij", centred, centred))
+
+
+class Reading(NamedTuple):
+    """An output, or its gradient in `parameter`: a column's mean, or a `formula` of several."""
+
+    output: str
+    parameter: str
+    method: str
+    columns: Sequence[int]
+    formula: Formula | None = None
+    details: Any = None
+    advice: str = ""  # Follows a warning of heavy tails.
+    component: tuple[str, int] | None = None  # Of an array: its name and position.
+
+
+def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
+    """The value and its standard error, by the delta method for a formula."""
+    moments = [summary.moments[column] for column in reading.columns]
+    if reading.formula is None:
+        return moments[0].mean, moments[0].stderr
+    with np.errstate(all="ignore"):
+        position = reading.component[1:] if reading.component else ()
+        arguments = (*values, *(m.mean for m in moments), *position)
+        value, *slopes = reading.formula(*map(np.float64, arguments))
+    size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
+    variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
+    return float(value), float(np.sqrt(np.maximum(variance, 0)))
+
+
+@lru_cache(maxsize=64)
+def student_quantile(freedom: float, confidence: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
+
+
+def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
+    """The standard error is as well known as that of `size` normal samples."""
+    reach = student_quantile(size - 1, confidence) * stderr
+    return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
+
+
+def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
+    """The multiples of the controls that leave the least variance when taken off the term."""
+    multiples = np.zeros(len(controls))
+    if not np.ndim(term):
+        return multiples.tolist()
+    left = term - np.add.reduce(term) / size
+    variation, floor = float(left @ left), 1e-18 * float(term @ term)
+    basis: list[tuple[Array, Array]] = []
+    for index, control in enumerate(controls):
+        if not np.ndim(control):
+            continue
+        mean = np.add.reduce(control) / size
+        rest, recipe = control - mean, np.eye(len(controls))[index]
+        whole = float(rest @ rest)
+        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+            continue
+        for unit, made_of in basis:
+            overlap = float(rest @ unit)
+            rest, recipe = rest - overlap * unit, recipe - overlap * made_of
+        spread = float(rest @ rest) if basis else whole
+        # What is constant but for rounding would only add that rounding, and what a few samples
+        # carry would be fitted to them.
+        few = bool(basis) and spread**2 < 20 * float((rest * rest) @ (rest * rest))
+        if max(floor, 1e-12 * whole) < spread < math.inf and not few:
+            unit, made_of = rest / math.sqrt(spread), recipe / math.sqrt(spread)
+            share = float(unit @ left)
+            # One that explains no more than chance would may have tails that the pilot never saw.
+            if share * share * size > 8 * variation:
+                basis.append((unit, made_of))
+                multiples += share * made_of
+                variation -= share * share
+    return multiples.tolist()
+
+
+Job = dict[str, Any]  # Plain data, which can be sent to a worker.
+LARGEST_PILOT = 8192
+
+
+class Experiment:
+    """`kernel` returns each column followed by its controls, of which `controls` has the counts.
+
+    `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
+    the covariances of the columns are kept too.
+    """
+
+    block = CHUNK  # Samples at a time.
+    streams_type = Streams
+
+    def __init__(
+        self,
+        kernel: Formula,
+        controls: Sequence[int],
+        readings: Sequence[Reading],
+        fixed: Collection[int],
+        checks: Sequence[Check],
+        layout: Formula | None = None,
+        joint: bool = False,
+    ) -> None:
+        self.kernel, self.controls, self.readings, self.fixed = kernel, controls, readings, fixed
+        self.checks, self.layout, self.joint = checks, layout, joint
+
+    def prepare(
+        self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
+    ) -> Job:
+        job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
+        job |= {"block": self.block, **self.sizes(samples)}
+        if self.layout:
+            job |= self.layout(self, job)
+        if any(self.controls):
+            job["multiples"] = self.multiples(job)
+        return job
+
+    def sizes(self, samples: int) -> Job:
+        return {
+            "size": samples,
+            "chunk": CHUNK,
+            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
+        }
+
+    def multiples(self, job: Job) -> Array:
+        """From a pilot that is not reused, so that taking off the controls adds no bias."""
+        raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM), job["pilot"])
+        return [
+            best_multiples(t, c, job["pilot"]) if len(c) else [] for t, c in self.by_column(raw)
+        ]
+
+    def bound(self, job: Job) -> tuple[Any, Watch]:
+        watch = Watch(self.checks, job["budget"])
+        return self.kernel(
+            watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
+        ), watch
+
+    def by_column(self, raw: Sequence[Array] | Array) -> Iterator[tuple[Array, Any]]:
+        place = 0
+        for count in self.controls:
+            yield raw[place], raw[place + 1 : place + 1 + count]
+            place += 1 + count
+
+    def columns(self, raw: Sequence[Array], job: Job) -> Sequence[Array]:
+        if "multiples" not in job:
+            return raw
+        found = []
+        for (term, controls), multiples in zip(self.by_column(raw), job["multiples"], strict=True):
+            for control, multiple in zip(controls, multiples, strict=True):
+                term = term - multiple * control if np.any(multiple) else term
+            found.append(term)
+        return found
+
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array] | Array:
+        """The terms of each mean."""
+        return self.columns(raw, job)
+
+    def summary(self, job: Job, number: int) -> Summary:
+        """Of chunk `number`, whose digits depend on nothing but the job."""
+        sample, watch = self.bound(job)
+        size = min(job["chunk"], job["size"] - number * job["chunk"])
+        measure = self.measure_chains if "lengths" in job else self.measure
+        found = measure(sample, job, number, size)
+        watched = (frozenset(watch.noted), watch.steps, watch.branch_steps)
+        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
+
+    def blocks(
+        self, sample: Formula, job: Job, number: int, size: int
+    ) -> Iterator[tuple[Sequence[Array], int]]:
+        """A chunk's columns, a cache's worth at a time, each with its size."""
+        streams = self.streams_type(job["seed"], MAIN_STREAM, number)
+        return ((sample(streams, part), part) for part in chunk_sizes(size, job["block"]))
+
+    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+        total = Summary()
+        for raw, part in self.blocks(sample, job, number, size):
+            total = total.merged(self.of_block(raw, job, part))
+        return total
+
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        paths = sample.watched(job)
+        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
+
+    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
+        return summary_of(self.columns(raw, job), size, self.joint)
+
+    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
+        """All chains share the error of a window that holds no whole number of seasons."""
+        if not job.get("misfit"):
+            return total
+        pairs = zip(job["swings"], total.moments, strict=True)
+        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
+        """What the guards have to say, each with its column if it has one."""
+        noted = [self.checks[index] for index in sorted(total.noted)]
+        cleared = {check[1:] for check in noted if check[0] == "cleared"}
+        return [check[1:] for check in noted if check[1:] not in cleared]
+
+    def normal_size(self, total: Summary) -> float:
+        """The number of normal samples whose standard error would be as well known."""
+        return total.moments[0].size
+
+
+def chunk_count(job: Job) -> int:
+    return -(-job["size"] // job["chunk"])
+
+
+LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
+SMALLEST_TABLE = 1 << 15
+SMALLEST_BUFFER, NUMPYS_BUFFER = 256, 8192
+
+
+class ArrayExperiment(Experiment):
+    """`shapes` are those of the columns, and `block` samples go through the kernel at a time.
+
+    A job's `projections` add rows to the summary: each is some rows, with a weight for each.
+    """
+
+    def __init__(
+        self, *fields: Any, shapes: Sequence[Shape], block: int, joint: bool = False
+    ) -> None:
+        super().__init__(*fields, joint=joint)  # type: ignore[misc]
+        self.shapes, self.block = shapes, block
+        *self.firsts, self.height = np.cumsum([0, *map(math.prod, shapes)]).tolist()
+        self.readings = [part for reading in self.readings for part in self.by_row(reading)]
+        self.fixed = {row for column in self.fixed for row in self.rows_of(column)}
+
+    def rows_of(self, column: int) -> range:
+        return range(self.firsts[column], self.firsts[column] + math.prod(self.shapes[column]))
+
+    def by_row(self, reading: Reading) -> Iterator[Reading]:
+        shape = self.shapes[reading.columns[-1]]
+        for k, name in enumerate(component_names(reading.parameter, shape)):
+            rows = [self.firsts[c] + k * bool(self.shapes[c]) for c in reading.columns]
+            yield reading._replace(columns=rows, component=(name, k + 1) if shape else None)
+
+    def sizes(self, samples: int) -> Job:
+        sizes = super().sizes(samples)
+        room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)
+        chunk = min(sizes["chunk"], max(32 * self.block, 8192))
+        return sizes | {"chunk": chunk, "pilot": min(sizes["pilot"], room)}
+
+    def multiples(self, job: Job) -> Array:
+        sample, streams = self.bound(job)[0], Streams(job["seed"], PILOT_STREAM)
+        blocks = [
+            (list(self.by_column(sample(streams, part))), part)
+            for part in chunk_sizes(job["pilot"], job["block"])
+        ]
+        found: list[Array] = []
+        for column, (count, shape) in enumerate(zip(self.controls, self.shapes, strict=True)):
+            parts = [
+                [as_rows(x, shape, part) for x in (raw[column][0], *raw[column][1])]
+                for raw, part in blocks
+                if count
+            ]
+            table: Array = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
+            rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
+            found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
+        return found
+
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Array:
+        projections = job.get("projections", ())
+        table = np.empty((self.height + len(projections), size))
+        for column, first, shape in zip(
+            self.columns(raw, job), self.firsts, self.shapes, strict=True
+        ):
+            table[first : first + math.prod(shape)].reshape(*shape, size)[...] = column
+        for row, (rows, weights) in enumerate(projections, start=self.height):
+            table[row] = weights @ table[rows]
+        return table
+
+    def tables(self, sample: Formula, job: Job, number: int, size: int) -> Iterator[Array]:
+        """A chunk's rows. Those of narrow blocks are joined, which spares calls."""
+        blocks = (self.rows(raw, job, part) for raw, part in self.blocks(sample, job, number, size))
+        count = max(SMALLEST_TABLE // (self.height * job["block"]), 1)
+        while batch := list(islice(blocks, count)):
+            yield np.concatenate(batch, axis=1) if len(batch) > 1 else batch[0]
+
+    def summary(self, job: Job, number: int) -> Summary:
+        with np.errstate():  # It puts the size back.
+            # NumPy copies what it broadcasts along rows that are shorter than its buffer.
+            np.setbufsize(min(max(self.block, SMALLEST_BUFFER), NUMPYS_BUFFER))
+            return super().summary(job, number)
+
+    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+        total, products = Moments(), 0.0
+        for table in self.tables(sample, job, number, size):
+            part = table.shape[1]
+            fields = row_moments(table)
+            if self.joint:
+                deviations = table - fields[0, :, None]
+                shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
+                products = products + deviations @ deviations.T + shift[:, None] * shift
+            total = total.merged(Moments(part, *fields))
+        rows = np.transpose(total[1:]).tolist()
+        moments = [Moments(size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
+        return Summary(moments, products if self.joint else None)
+
+
+def as_rows(x: Array, shape: Shape, size: int) -> Array:
+    return np.broadcast_to(spread_out(x, shape), (*shape, size)).reshape(-1, size)
+
+
+def chebyshev_nodes(count: int) -> Array:
+    """On [0, 1], without its ends."""
+    return (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+
+
+TABLE_NODES = chebyshev_nodes(6)
+TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
+
+
+EVEN_COUNT = 4096
+EVEN_TOLERANCE = 1e-11
+EVEN_NODES = chebyshev_nodes(4)
+EVEN_CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])  # The error of such an interpolant peaks here.
+
+
+class EvenPieces:
+    """Stands for `function` from `start` to `stop`. It gives NaN outside, and where it errs."""
+
+    def __init__(self, function: Formula, start: float, stop: float) -> None:
+        width = (stop - start) / EVEN_COUNT
+        self.scale, self.shift = 1 / width, 1 - start / width
+        local = np.concatenate([EVEN_NODES, EVEN_CHECKS])
+        values = function(start + width * (np.arange(EVEN_COUNT) + local[:, None]))
+        cubics = np.linalg.inv(np.vander(EVEN_NODES)) @ values[:4]
+        error = np.abs(np.vander(EVEN_CHECKS, 4) @ cubics - values[4:]).max(axis=0)
+        size = np.abs(values).max(axis=0)
+        typical = np.median(np.nan_to_num(size))
+        sound = error <= EVEN_TOLERANCE * np.maximum(size, 1e-3 * typical)
+        self.is_complete = bool(np.all(sound | np.isnan(size)))
+        # One empty piece at each end catches everything out of range.
+        self.cubics = np.pad(
+            np.where(sound, cubics, np.nan), [(0, 0), (1, 1)], constant_values=np.nan
+        )
+
+    def times(self, points: Array, factor: Array) -> Array:
+        """Its values at the points, which are overwritten, times the factor."""
+        points *= self.scale
+        points += self.shift
+        piece = points.astype(np.intp)
+        points -= piece
+        value = on_pieces(self.cubics, piece, points)
+        value *= factor
+        return value
+
+
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class AccuracyWarning(RuntimeWarning):
+    """A value could not be computed to the usual accuracy."""
+
+
+class Collecting:
+    """Inside it, warnings go into the list that it gives."""
+
+    def __enter__(self) -> list[str]:
+        found: list[str] = []
+        self.token = COLLECTED.set(found)
+        return found
+
+    def __exit__(self, *error: object) -> None:
+        COLLECTED.reset(self.token)
+
+
+def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
+    found = COLLECTED.get()
+    if found is None:
+        warnings.warn(message, category, stacklevel=depth + 1)
+    elif message not in found:
+        found.append(message)
+
+
+def warn_inaccurate(message: str) -> None:
+    warn(message, AccuracyWarning, 3)
 
 
 NEAREST, FARTHEST = 1e-300, 1e300
@@ -804,7 +1232,7 @@ FEW_SETS = 16
 SHORTEST_ROW = 16  # Of samples that share their parameters. Fewer do not repay a table.
 
 
-class Shelf:
+class TableCache:
     """Keeps the latest tables, and enough of them for the widest call so far."""
 
     def __init__(self, build: Formula) -> None:
@@ -893,7 +1321,7 @@ class Density:
     ) -> None:
         self.kernel, self.support, self.anchors = kernel, support, anchors
         self.normalized = normalized
-        self.normalizers = Shelf(self.find_normalizer)
+        self.normalizers = TableCache(self.find_normalizer)
 
     def cdf(self, x: Array, *values: Array) -> Array:
         return self.probability(0, x, values)
@@ -1074,6 +1502,160 @@ def check_total_mass(mass: Array) -> None:
         raise ValueError(
             f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
             "these parameter values are outside the range where the declaration can be evaluated"
+        )
+
+
+TABLE_CELLS = 32
+TABLE_TOLERANCE = 1e-11
+TABLE_TAIL = 1e-9
+TABLE_WORTHWHILE = 1024  # Points in one call.
+EVEN_WORTHWHILE = 16384
+TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
+
+
+class Coordinate:
+    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
+
+    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
+        self.low, self.high, self.centre, self.width = low, high, centre, width
+        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
+
+    def forward(self, x: Array) -> tuple[Array, Array]:
+        """The coordinate t of x, and dx/dt up to a constant factor."""
+        above = x - self.low if self.low else x
+        if all(self.bounded):
+            below = self.high - x
+            return np.log(above / below), above * below
+        if any(self.bounded):
+            gap = above if self.bounded[0] else self.high - x
+            return np.log(gap), gap
+        z = (x - self.centre) / self.width
+        return np.arcsinh(z), np.sqrt(1 + z * z)
+
+    def backward(self, t: Array) -> Array:
+        if all(self.bounded):
+            return self.low + (self.high - self.low) * special.expit(t)
+        if any(self.bounded):
+            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
+        return self.centre + self.width * np.sinh(t)
+
+
+class Table:
+    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
+
+    def __init__(
+        self, exact: Formula, coordinate: Coordinate, ends: Array, even_type: type = EvenPieces
+    ) -> None:
+        self.exact, self.coordinate, self.even_type = exact, coordinate, even_type
+        self.even: dict[int, EvenPieces] = {}
+        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
+        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
+        counts = np.full(TABLE_CELLS, 2)
+        fitted: list[Array] = [None] * TABLE_CELLS
+        previous = np.full(TABLE_CELLS, np.inf)
+        pending = np.arange(TABLE_CELLS)
+        while pending.size:
+            coefficients, excess = self.fit(pending, counts[pending])
+            firsts = np.cumsum(counts[pending]) - counts[pending]
+            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
+                fitted[cell] = part
+            worst = np.maximum.reduceat(excess, firsts)
+            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
+            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
+            again = (worst > 1) & improving & (counts[pending] < 256)
+            previous[pending] = worst
+            pending = pending[again]
+            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
+            counts[pending] *= growth
+        # One empty piece at each end catches everything out of range.
+        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
+        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
+        self.counts = np.array([1, *counts, 1], dtype=float)
+        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
+
+    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
+        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
+        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
+        widths = np.repeat(1 / counts, counts)
+        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
+        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
+        value = self.exact(x) / self.coordinate.forward(x)[1]
+        coefficients = TO_POWERS @ value[:, :6]
+        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
+        size = np.abs(value).max(axis=1)
+        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
+        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
+        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
+        # Further rows leave out the pieces that are accurate only beside the typical size.
+        close = error <= 30 * TABLE_TOLERANCE * size
+        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
+        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
+
+    def evaluate(self, row: int, x: Array) -> Array:
+        position, stretch = self.coordinate.forward(x)
+        if x.size >= EVEN_WORTHWHILE and row < len(self.coefficients) // 2:
+            if row not in self.even:
+                stop = self.start + TABLE_CELLS * self.step
+                self.even[row] = self.even_type(partial(self.at, row), self.start, stop)
+            if self.even[row].is_complete:
+                return self.even[row].times(position, stretch)
+        value = self.at(row, position)
+        value *= stretch
+        return value
+
+    def at(self, row: int, position: Array) -> Array:
+        """At values of the coordinate, which are overwritten."""
+        position *= 1 / self.step
+        position += 1 - self.start / self.step
+        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
+        index = position.astype(np.intp)
+        scratch = self.counts.take(index, mode="clip")
+        position *= scratch
+        position += self.offsets.take(index, mode="clip", out=scratch)
+        np.copyto(index, position, casting="unsafe")
+        position -= index
+        return on_pieces(self.coefficients[row], index, position)
+
+
+class TabulatedPathwise:
+    """Reads a table where it has one, and calls `direct` elsewhere.
+
+    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
+    """
+
+    even_type = EvenPieces
+
+    def __init__(
+        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
+    ) -> None:
+        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
+        self.tables = TableCache(self.build_table)
+
+    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
+        """With `strict`, values too small to matter to an estimate keep their digits too."""
+
+        def read(table: Table, points: Array) -> Array:
+            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
+
+        direct = partial(self.direct, row)
+        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
+        if value is None:
+            value = direct(x, *values)
+        else:
+            value = repair(value, np.isnan(value), direct, x, *values)
+        return self.mend(row, value, x, *values) if strict and self.mend else value
+
+    def build_table(self, *floats: float) -> Table:
+        values = list(np.array(floats))
+        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
+        first, lower, median, upper, last = self.quantile(levels, *values)
+        low, high = self.density.support(*values)
+        # Closer to an end than this, x itself has too few digits.
+        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
+        ends = np.clip([first, last], low + margins[0], high - margins[1])
+        coordinate = Coordinate(low, high, median, upper - lower)
+        return Table(
+            lambda x: self.density.sweep(x, values).pathwise, coordinate, ends, self.even_type
         )
 
 
@@ -1411,7 +1993,7 @@ class Batch:
     ) -> tuple[Tail, TailSums, Array]:
         """Below or above the points. The last result is the place that its kernel counts from."""
         x, members = points.x, points.members
-        ends = [self.low, self.high][::-side]
+        ends = [self.low, self.high] if side < 0 else [self.high, self.low]
         end, other = pick(ends, members)
         at_end = (a for a in self.anchors if np.all(np.isfinite(a.place) & (a.place == ends[0])))
         anchor = next(at_end, None)
@@ -1560,156 +2142,6 @@ class Batches:
             return adaptive(x, *values)
         found = self.in_blocks(quick, flat, columns)
         return repair(found, ~np.isfinite(found), adaptive, flat, *columns).reshape(shape)
-
-
-TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
-TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
-
-
-def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
-    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
-    value, scratch = coefficients[0].take(piece, mode="clip"), None
-    for row in coefficients[1:]:
-        scratch = row.take(piece, mode="clip", out=scratch)
-        value *= position
-        value += scratch
-    return value
-
-
-TABLE_CELLS = 32
-TABLE_TOLERANCE = 1e-11
-TABLE_TAIL = 1e-9
-TABLE_WORTHWHILE = 1024  # Points in one call.
-TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
-
-
-class Coordinate:
-    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
-
-    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
-        self.low, self.high, self.centre, self.width = low, high, centre, width
-        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
-
-    def forward(self, x: Array) -> tuple[Array, Array]:
-        """The coordinate t of x, and dx/dt up to a constant factor."""
-        above = x - self.low if self.low else x
-        if all(self.bounded):
-            below = self.high - x
-            return np.log(above / below), above * below
-        if any(self.bounded):
-            gap = above if self.bounded[0] else self.high - x
-            return np.log(gap), gap
-        z = (x - self.centre) / self.width
-        return np.arcsinh(z), np.sqrt(1 + z * z)
-
-    def backward(self, t: Array) -> Array:
-        if all(self.bounded):
-            return self.low + (self.high - self.low) * special.expit(t)
-        if any(self.bounded):
-            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
-        return self.centre + self.width * np.sinh(t)
-
-
-class Table:
-    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
-
-    def __init__(self, exact: Formula, coordinate: Coordinate, ends: Array) -> None:
-        self.exact, self.coordinate = exact, coordinate
-        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
-        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
-        counts = np.full(TABLE_CELLS, 2)
-        fitted: list[Array] = [None] * TABLE_CELLS
-        previous = np.full(TABLE_CELLS, np.inf)
-        pending = np.arange(TABLE_CELLS)
-        while pending.size:
-            coefficients, excess = self.fit(pending, counts[pending])
-            firsts = np.cumsum(counts[pending]) - counts[pending]
-            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
-                fitted[cell] = part
-            worst = np.maximum.reduceat(excess, firsts)
-            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
-            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
-            again = (worst > 1) & improving & (counts[pending] < 256)
-            previous[pending] = worst
-            pending = pending[again]
-            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
-            counts[pending] *= growth
-        # One empty piece at each end catches everything out of range.
-        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
-        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
-        self.counts = np.array([1, *counts, 1], dtype=float)
-        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
-
-    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
-        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
-        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
-        widths = np.repeat(1 / counts, counts)
-        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
-        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
-        value = self.exact(x) / self.coordinate.forward(x)[1]
-        coefficients = TO_POWERS @ value[:, :6]
-        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
-        size = np.abs(value).max(axis=1)
-        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
-        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
-        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
-        # Further rows leave out the pieces that are accurate only beside the typical size.
-        close = error <= 30 * TABLE_TOLERANCE * size
-        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
-        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
-
-    def evaluate(self, row: int, x: Array) -> Array:
-        position, stretch = self.coordinate.forward(x)
-        position *= 1 / self.step
-        position += 1 - self.start / self.step
-        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
-        index = position.astype(np.intp)
-        scratch = self.counts.take(index, mode="clip")
-        position *= scratch
-        position += self.offsets.take(index, mode="clip", out=scratch)
-        np.copyto(index, position, casting="unsafe")
-        position -= index
-        value = on_pieces(self.coefficients[row], index, position)
-        value *= stretch
-        return value
-
-
-class TabulatedPathwise:
-    """Reads a table where it has one, and calls `direct` elsewhere.
-
-    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
-    """
-
-    def __init__(
-        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
-    ) -> None:
-        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
-        self.tables = Shelf(self.build_table)
-
-    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
-        """With `strict`, values too small to matter to an estimate keep their digits too."""
-
-        def read(table: Table, points: Array) -> Array:
-            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
-
-        direct = partial(self.direct, row)
-        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
-        if value is None:
-            value = direct(x, *values)
-        else:
-            value = repair(value, np.isnan(value), direct, x, *values)
-        return self.mend(row, value, x, *values) if strict and self.mend else value
-
-    def build_table(self, *floats: float) -> Table:
-        values = list(np.array(floats))
-        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
-        first, lower, median, upper, last = self.quantile(levels, *values)
-        low, high = self.density.support(*values)
-        # Closer to an end than this, x itself has too few digits.
-        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
-        ends = np.clip([first, last], low + margins[0], high - margins[1])
-        coordinate = Coordinate(low, high, median, upper - lower)
-        return Table(lambda x: self.density.sweep(x, values).pathwise, coordinate, ends)
 
 
 class ScoreOfDraws:
@@ -1943,29 +2375,6 @@ class ChainPilot:
         return np.concatenate([np.diff(record[: self.width]), record[self.width :, :, 1:]])
 
 
-class Halves:
-    """Watches the paths of a job. `moments` are of the second half less the first.
-
-    A column is compared by its means, and a state by its last values.
-    """
-
-    def __init__(self, job: dict[str, Any], finish: Formula) -> None:
-        end, begin = job["lengths"]
-        self.marks, self.finish = (begin, (begin + end) // 2, end), finish
-        self.states = job["watched_states"]
-        self.seen: list[tuple[Array, Array]] = []
-        self.moments: Sequence[Moments] = ()
-
-    def see(self, step: float, carried: Sequence[Array], size: int) -> None:
-        if step in self.marks:
-            self.seen.append((self.finish(step, *carried), [carried[k] for k in self.states]))
-        if step == self.marks[-1]:
-            columns, states = zip(*self.seen, strict=True)
-            changes = [2 * (c - 2 * b + a) for a, b, c in zip(*columns, strict=True)]
-            changes += [np.subtract(c, b, dtype=float) for _, b, c in zip(*states, strict=True)]
-            self.moments = [moments_of(change, size) for change in changes]
-
-
 class Paths(NamedTuple):
     """Without `stops` every path takes `steps` steps. With it, none may take more."""
 
@@ -2040,9 +2449,8 @@ def retired(
     staying, places = np.flatnonzero(~stop), owners[leaving]
     kept = []
     for index, value in enumerate(values):
-        if (
-            np.ndim(value) > 1 and value.shape[:-1] != final[index].shape[:-1]
-        ):  # An array or a grid.
+        # An array or a grid has more axes than were made for it.
+        if np.ndim(value) > 1 and value.shape[:-1] != final[index].shape[:-1]:
             final[index] = final[index] + np.zeros((*value.shape[:-1], 1))
         varies = np.shape(value)[-1:] == owners.shape
         final[index][..., places] = value.take(leaving, axis=-1) if varies else value
@@ -2229,359 +2637,6 @@ def level_tests(pilot: ChainPilot, period: int, limit: float) -> Iterator[Array]
         first, half, quarter = half, last, 2 * quarter
 
 
-class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed.
-
-    `halves` has, in a steady state, how the second half of each chain differs from the first.
-    `terms` has the moments of single samples, where `moments` are those of their averages.
-    """
-
-    moments: Sequence[Moments] = ()
-    products: Array = None
-    noted: frozenset[int] = frozenset()
-    steps: int = 0
-    branch_steps: int = 0
-    halves: Sequence[Moments] = ()
-    terms: Sequence[Moments] = ()
-    inaccuracies: frozenset[str] = frozenset()  # What the families' routines warned of.
-
-    def merged(self, other: "Summary") -> "Summary":
-        if not self.moments:
-            return other
-        pairs, products = list(zip(self.moments, other.moments, strict=True)), None
-        if self.products is not None:
-            shift = np.array([b.mean - a.mean for a, b in pairs])
-            first, second = pairs[0][0].size, pairs[0][1].size
-            products = self.products + other.products
-            products += shift[:, None] * shift * (first * second / (first + second))
-        return Summary(
-            [a.merged(b) for a, b in pairs],
-            products,
-            self.noted | other.noted,
-            self.steps + other.steps,
-            self.branch_steps + other.branch_steps,
-            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
-            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
-            self.inaccuracies | other.inaccuracies,
-        )
-
-    def widened(self, errors: Sequence[float]) -> "Summary":
-        """With each column's standard error raised by an error that all its samples share."""
-        size = self.moments[0].size
-        added = np.square(errors) * (size * (size - 1))
-        pairs = zip(self.moments, added.tolist(), strict=True)
-        return self._replace(
-            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
-            products=None if self.products is None else self.products + np.diag(added),
-        )
-
-
-def summary_of(columns: Sequence[Array], size: int, joint: bool) -> Summary:
-    moments = [moments_of(column, size) for column in columns]
-    if not joint:
-        return Summary(moments)
-    centred = np.empty((len(columns), size))
-    for row, column, moment in zip(centred, columns, moments, strict=True):
-        np.subtract(column, moment.mean, out=row)
-    return Summary(moments, np.einsum("ik,jk->ij", centred, centred))
-
-
-class Reading(NamedTuple):
-    """An output, or its gradient in `parameter`: a column's mean, or a `formula` of several."""
-
-    output: str
-    parameter: str
-    method: str
-    columns: Sequence[int]
-    formula: Formula | None = None
-    details: Any = None
-    advice: str = ""  # Follows a warning of heavy tails.
-    component: tuple[str, int] | None = None  # Of an array: its name and position.
-
-
-def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
-    """The value and its standard error, by the delta method for a formula."""
-    moments = [summary.moments[column] for column in reading.columns]
-    if reading.formula is None:
-        return moments[0].mean, moments[0].stderr
-    with np.errstate(all="ignore"):
-        position = reading.component[1:] if reading.component else ()
-        arguments = (*values, *(m.mean for m in moments), *position)
-        value, *slopes = reading.formula(*map(np.float64, arguments))
-    size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
-    variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
-    return float(value), float(np.sqrt(np.maximum(variance, 0)))
-
-
-@lru_cache(maxsize=64)
-def student_quantile(freedom: float, confidence: float) -> float:
-    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
-
-
-def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
-    """The standard error is as well known as that of `size` normal samples."""
-    reach = student_quantile(size - 1, confidence) * stderr
-    return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
-
-
-def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
-    """The multiples of the controls that leave the least variance when taken off the term."""
-    multiples = np.zeros(len(controls))
-    if not np.ndim(term):
-        return multiples.tolist()
-    left = term - np.add.reduce(term) / size
-    variation, floor = float(left @ left), 1e-18 * float(term @ term)
-    basis: list[tuple[Array, Array]] = []
-    for index, control in enumerate(controls):
-        if not np.ndim(control):
-            continue
-        mean = np.add.reduce(control) / size
-        rest, recipe = control - mean, np.eye(len(controls))[index]
-        whole = float(rest @ rest)
-        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
-            continue
-        for unit, made_of in basis:
-            overlap = float(rest @ unit)
-            rest, recipe = rest - overlap * unit, recipe - overlap * made_of
-        spread = float(rest @ rest) if basis else whole
-        # What is constant but for rounding would only add that rounding, and what a few samples
-        # carry would be fitted to them.
-        few = bool(basis) and spread**2 < 20 * float((rest * rest) @ (rest * rest))
-        if max(floor, 1e-12 * whole) < spread < math.inf and not few:
-            unit, made_of = rest / math.sqrt(spread), recipe / math.sqrt(spread)
-            share = float(unit @ left)
-            # One that explains no more than chance would may have tails that the pilot never saw.
-            if share * share * size > 8 * variation:
-                basis.append((unit, made_of))
-                multiples += share * made_of
-                variation -= share * share
-    return multiples.tolist()
-
-
-Job = dict[str, Any]  # Plain data, which can be sent to a worker.
-LARGEST_PILOT = 8192
-
-
-class Experiment:
-    """`kernel` returns each column followed by its controls, of which `controls` has the counts.
-
-    `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
-    the covariances of the columns are kept too.
-    """
-
-    block = CHUNK  # Samples at a time.
-
-    def __init__(
-        self,
-        kernel: Formula,
-        controls: Sequence[int],
-        readings: Sequence[Reading],
-        fixed: Collection[int],
-        checks: Sequence[Check],
-        layout: Formula | None = None,
-        joint: bool = False,
-    ) -> None:
-        self.kernel, self.controls, self.readings, self.fixed = kernel, controls, readings, fixed
-        self.checks, self.layout, self.joint = checks, layout, joint
-
-    def prepare(
-        self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
-    ) -> Job:
-        job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {"block": self.block, **self.sizes(samples)}
-        if self.layout:
-            job |= self.layout(self, job)
-        if any(self.controls):
-            job["multiples"] = self.multiples(job)
-        return job
-
-    def sizes(self, samples: int) -> Job:
-        return {
-            "size": samples,
-            "chunk": CHUNK,
-            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
-        }
-
-    def multiples(self, job: Job) -> Array:
-        """From a pilot that is not reused, so that taking off the controls adds no bias."""
-        raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM), job["pilot"])
-        return [
-            best_multiples(t, c, job["pilot"]) if len(c) else [] for t, c in self.by_column(raw)
-        ]
-
-    def bound(self, job: Job) -> tuple[Any, Watch]:
-        watch = Watch(self.checks, job["budget"])
-        return self.kernel(
-            watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
-        ), watch
-
-    def by_column(self, raw: Sequence[Array] | Array) -> Iterator[tuple[Array, Any]]:
-        place = 0
-        for count in self.controls:
-            yield raw[place], raw[place + 1 : place + 1 + count]
-            place += 1 + count
-
-    def columns(self, raw: Sequence[Array], job: Job) -> Sequence[Array]:
-        if "multiples" not in job:
-            return raw
-        found = []
-        for (term, controls), multiples in zip(self.by_column(raw), job["multiples"], strict=True):
-            for control, multiple in zip(controls, multiples, strict=True):
-                term = term - multiple * control if np.any(multiple) else term
-            found.append(term)
-        return found
-
-    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array] | Array:
-        """The terms of each mean."""
-        return self.columns(raw, job)
-
-    def summary(self, job: Job, number: int) -> Summary:
-        """Of chunk `number`, whose digits depend on nothing but the job."""
-        sample, watch = self.bound(job)
-        size = min(job["chunk"], job["size"] - number * job["chunk"])
-        measure = self.measure_chains if "lengths" in job else self.measure
-        found = measure(sample, job, number, size)
-        watched = (frozenset(watch.noted), watch.steps, watch.branch_steps)
-        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
-
-    def blocks(
-        self, sample: Formula, job: Job, number: int, size: int
-    ) -> Iterator[tuple[Sequence[Array], int]]:
-        """A chunk's columns, a cache's worth at a time, each with its size."""
-        streams = Streams(job["seed"], MAIN_STREAM, number)
-        return ((sample(streams, part), part) for part in chunk_sizes(size, job["block"]))
-
-    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        total = Summary()
-        for raw, part in self.blocks(sample, job, number, size):
-            total = total.merged(self.of_block(raw, job, part))
-        return total
-
-    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
-        paths = sample.watched(job)
-        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
-
-    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
-        return summary_of(self.columns(raw, job), size, self.joint)
-
-    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
-        """All chains share the error of a window that holds no whole number of seasons."""
-        if not job.get("misfit"):
-            return total
-        pairs = zip(job["swings"], total.moments, strict=True)
-        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
-
-    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
-        """What the guards have to say, each with its column if it has one."""
-        noted = [self.checks[index] for index in sorted(total.noted)]
-        cleared = {check[1:] for check in noted if check[0] == "cleared"}
-        return [check[1:] for check in noted if check[1:] not in cleared]
-
-    def normal_size(self, total: Summary) -> float:
-        """The number of normal samples whose standard error would be as well known."""
-        return total.moments[0].size
-
-
-def chunk_count(job: Job) -> int:
-    return -(-job["size"] // job["chunk"])
-
-
-LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
-SMALLEST_TABLE = 1 << 15
-SMALLEST_BUFFER, NUMPYS_BUFFER = 256, 8192
-
-
-class ArrayExperiment(Experiment):
-    """`shapes` are those of the columns, and `block` samples go through the kernel at a time.
-
-    A job's `projections` add rows to the summary: each is some rows, with a weight for each.
-    """
-
-    def __init__(
-        self, *fields: Any, shapes: Sequence[Shape], block: int, joint: bool = False
-    ) -> None:
-        super().__init__(*fields, joint=joint)  # type: ignore[misc]
-        self.shapes, self.block = shapes, block
-        *self.firsts, self.height = np.cumsum([0, *map(math.prod, shapes)]).tolist()
-        self.readings = [part for reading in self.readings for part in self.by_row(reading)]
-        self.fixed = {row for column in self.fixed for row in self.rows_of(column)}
-
-    def rows_of(self, column: int) -> range:
-        return range(self.firsts[column], self.firsts[column] + math.prod(self.shapes[column]))
-
-    def by_row(self, reading: Reading) -> Iterator[Reading]:
-        shape = self.shapes[reading.columns[-1]]
-        for k, name in enumerate(component_names(reading.parameter, shape)):
-            rows = [self.firsts[c] + k * bool(self.shapes[c]) for c in reading.columns]
-            yield reading._replace(columns=rows, component=(name, k + 1) if shape else None)
-
-    def sizes(self, samples: int) -> Job:
-        sizes = super().sizes(samples)
-        room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)
-        chunk = min(sizes["chunk"], max(32 * self.block, 8192))
-        return sizes | {"chunk": chunk, "pilot": min(sizes["pilot"], room)}
-
-    def multiples(self, job: Job) -> Array:
-        sample, streams = self.bound(job)[0], Streams(job["seed"], PILOT_STREAM)
-        blocks = [
-            (list(self.by_column(sample(streams, part))), part)
-            for part in chunk_sizes(job["pilot"], job["block"])
-        ]
-        found: list[Array] = []
-        for column, (count, shape) in enumerate(zip(self.controls, self.shapes, strict=True)):
-            parts = [
-                [as_rows(x, shape, part) for x in (raw[column][0], *raw[column][1])]
-                for raw, part in blocks
-                if count
-            ]
-            table: Array = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
-            rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
-            found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
-        return found
-
-    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Array:
-        projections = job.get("projections", ())
-        table = np.empty((self.height + len(projections), size))
-        for column, first, shape in zip(
-            self.columns(raw, job), self.firsts, self.shapes, strict=True
-        ):
-            table[first : first + math.prod(shape)].reshape(*shape, size)[...] = column
-        for row, (rows, weights) in enumerate(projections, start=self.height):
-            table[row] = weights @ table[rows]
-        return table
-
-    def tables(self, sample: Formula, job: Job, number: int, size: int) -> Iterator[Array]:
-        """A chunk's rows. Those of narrow blocks are joined, which spares calls."""
-        blocks = (self.rows(raw, job, part) for raw, part in self.blocks(sample, job, number, size))
-        count = max(SMALLEST_TABLE // (self.height * job["block"]), 1)
-        while batch := list(islice(blocks, count)):
-            yield np.concatenate(batch, axis=1) if len(batch) > 1 else batch[0]
-
-    def summary(self, job: Job, number: int) -> Summary:
-        with np.errstate():  # It puts the size back.
-            # NumPy copies what it broadcasts along rows that are shorter than its buffer.
-            np.setbufsize(min(max(self.block, SMALLEST_BUFFER), NUMPYS_BUFFER))
-            return super().summary(job, number)
-
-    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        total, products = Moments(), 0.0
-        for table in self.tables(sample, job, number, size):
-            part = table.shape[1]
-            fields = row_moments(table)
-            if self.joint:
-                deviations = table - fields[0, :, None]
-                shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
-                products = products + deviations @ deviations.T + shift[:, None] * shift
-            total = total.merged(Moments(part, *fields))
-        rows = np.transpose(total[1:]).tolist()
-        moments = [Moments(size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
-        return Summary(moments, products if self.joint else None)
-
-
-def as_rows(x: Array, shape: Shape, size: int) -> Array:
-    return np.broadcast_to(spread_out(x, shape), (*shape, size)).reshape(-1, size)
-
-
 FEWEST_CHAINS = 64
 TAPED_STEPS = 512  # A block is sized for paths up to about this long.
 SHORTEST_DATED_PILOT = 1024  # For a process that reads step, and so may show a season late.
@@ -2592,8 +2647,8 @@ ENDLESS_TERM = (
 
 
 def static_layout(experiment: Experiment, job: Job) -> Job:
-    """A static model's block is over so soon that seeding each one would show in its time."""
-    return {"chunk": 4 * CHUNK}
+    """A static model's block is over so soon that Python's calls and the seeding would show."""
+    return {"chunk": 4 * CHUNK, "block": 2 * CHUNK}
 
 
 def stopping_layout(experiment: Experiment, job: Job) -> Job:
@@ -2971,7 +3026,7 @@ def unknown_at(x: Array, *values: Array) -> Array:
     return np.nan * x
 
 
-class Atlas:
+class ShapeTable:
     """Stands in for `batches.pathwise`, and serves the row of the parameter number `index`.
 
     `standard(x, *values)` gives the point z of equal level where the other parameters have their

@@ -370,15 +370,8 @@ def _kernel1(watch, theta, z):
         t1 = t1 * 1.0
         d_on_time_d_z_control6 = c20 * (t18 + t1) + t12 + t11 + t14 + t3
         return [
-            on_time,
-            d_on_time_d_theta,
-            d_on_time_d_z,
-            c52,
-            c53,
-            c54,
-            d_on_time_d_z_control4,
-            d_on_time_d_z_control5,
-            d_on_time_d_z_control6,
+            on_time, d_on_time_d_theta, d_on_time_d_z, c52, c53, c54, d_on_time_d_z_control4,
+            d_on_time_d_z_control5, d_on_time_d_z_control6,
         ]
 
     return sample

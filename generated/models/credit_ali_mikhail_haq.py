@@ -523,11 +523,7 @@ def _kernel1(watch, theta, hazard, loss):
         t15 = V_frailty * c60 * t17 * (t10 + t15) + fifth * d_fifth_d_theta_control1
         d_fifth_d_theta = V_frailty * c61 * t16 * (t10 + t1) + t15
         return [
-            tranche,
-            fifth,
-            d_tranche_d_theta,
-            d_tranche_d_theta_control1,
-            d_fifth_d_theta,
+            tranche, fifth, d_tranche_d_theta, d_tranche_d_theta_control1, d_fifth_d_theta,
             d_fifth_d_theta_control1,
         ]
 

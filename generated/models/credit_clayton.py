@@ -566,13 +566,8 @@ def _kernel1(watch, theta, hazard, loss):
         )
         d_fifth_d_theta_control3 = c82 * t30 * t37 * t7 + c83 * t29 * t32 * t10 + t36
         return [
-            tranche,
-            fifth,
-            d_tranche_d_theta,
-            d_fifth_d_theta,
-            d_fifth_d_theta_control1,
-            d_fifth_d_theta_control2,
-            d_fifth_d_theta_control3,
+            tranche, fifth, d_tranche_d_theta, d_fifth_d_theta, d_fifth_d_theta_control1,
+            d_fifth_d_theta_control2, d_fifth_d_theta_control3,
         ]
 
     return sample
@@ -587,7 +582,6 @@ _spec.loader.exec_module(_runtime)
 __getattr__ = _runtime.__getattribute__  # For its errors and warnings.
 Anchor = _runtime.Anchor
 ArrayExperiment = _runtime.ArrayExperiment
-Atlas = _runtime.Atlas
 Batches = _runtime.Batches
 DataSlot = _runtime.DataSlot
 DataSlots = _runtime.DataSlots
@@ -597,6 +591,7 @@ Modes = _runtime.Modes
 Patches = _runtime.Patches
 Reading = _runtime.Reading
 ScoreOfDraws = _runtime.ScoreOfDraws
+ShapeTable = _runtime.ShapeTable
 Simulation = _runtime.Simulation
 TabulatedPathwise = _runtime.TabulatedPathwise
 extreme_along = _runtime.extreme_along
@@ -616,8 +611,8 @@ _gamma2_batches = Batches(
 _gamma2_weight_shape = ScoreOfDraws(
     _gamma2_score_shape, _gamma2_flow_shape, _gamma2_support, _gamma2_cdf, None
 )
-_gamma2_atlas = Atlas(_gamma2_batches, 0, _gamma2_standard, [1, 1])
-_gamma2_tables = TabulatedPathwise(_gamma2_engine, _gamma2_quantile, _gamma2_atlas)
+_gamma2_shape_table = ShapeTable(_gamma2_batches, 0, _gamma2_standard, [1, 1])
+_gamma2_tables = TabulatedPathwise(_gamma2_engine, _gamma2_quantile, _gamma2_shape_table)
 _gamma2_patched0_pathwise_shape = Patches(
     _gamma2_pathwise_shape, _gamma2_quantile, _gamma2_support, [0]
 )

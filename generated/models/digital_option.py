@@ -116,14 +116,8 @@ def _kernel1(watch, spot, sigma, strike):
         d_digital_d_sigma = np.where(c8, c12 * t0 * t4 * t1 * (t3 - sigma), 0.0)
         d_digital_d_strike = np.where(c8, c13 * t0 * t1, 0.0)
         return [
-            call,
-            digital,
-            d_call_d_spot,
-            d_call_d_sigma,
-            d_call_d_strike,
-            d_digital_d_spot,
-            d_digital_d_sigma,
-            d_digital_d_strike,
+            call, digital, d_call_d_spot, d_call_d_sigma, d_call_d_strike, d_digital_d_spot,
+            d_digital_d_sigma, d_digital_d_strike,
         ]
 
     return sample

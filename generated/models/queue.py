@@ -56,27 +56,14 @@ def _kernel1(watch, theta):
     def start(streams, size):
         return (
             [
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
+                np.float64(0), np.float64(0), np.float64(0), np.float64(0), np.float64(0),
+                np.float64(0), np.float64(0),
             ],
             [],
         )
 
     def advance(
-        streams,
-        size,
-        step,
-        X,
-        total1,
-        dX_theta,
-        dtotal1_theta,
-        weight_theta,
-        control0_theta,
+        streams, size, step, X, total1, dX_theta, dtotal1_theta, weight_theta, control0_theta,
         control1_theta,
     ):
         A = streams.main.standard_exponential(size)
@@ -98,13 +85,8 @@ def _kernel1(watch, theta):
         next_control1_theta = X * t0 + control1_theta
         return (
             [
-                next_X,
-                next_total1,
-                next_dX_theta,
-                next_dtotal1_theta,
-                next_weight_theta,
-                next_control0_theta,
-                next_control1_theta,
+                next_X, next_total1, next_dX_theta, next_dtotal1_theta, next_weight_theta,
+                next_control0_theta, next_control1_theta,
             ],
             c4,
             [],
@@ -122,13 +104,8 @@ def _kernel1(watch, theta):
         d_sojourn_d_theta = dtotal1_theta * t0
         d_last_is_quick_d_theta = t1 * weight_theta
         return [
-            sojourn,
-            last_is_quick,
-            d_sojourn_d_theta,
-            d_last_is_quick_d_theta,
-            weight_theta,
-            control0_theta,
-            control1_theta,
+            sojourn, last_is_quick, d_sojourn_d_theta, d_last_is_quick_d_theta, weight_theta,
+            control0_theta, control1_theta,
         ]
 
     return Paths(watch, start, advance, finish, 20, False)

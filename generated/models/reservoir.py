@@ -66,11 +66,7 @@ def _kernel1(watch, theta, horizon, warm_up):
     def start(streams, size):
         return (
             [
-                np.float64(1),
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
-                np.float64(0),
+                np.float64(1), np.float64(0), np.float64(0), np.float64(0), np.float64(0),
                 np.float64(0),
             ],
             [],
@@ -101,11 +97,7 @@ def _kernel1(watch, theta, horizon, warm_up):
         next_dtotal2_theta = dtotal2_theta + t0
         return (
             [
-                next_S,
-                next_total1,
-                next_total2,
-                next_dS_theta,
-                next_dtotal1_theta,
+                next_S, next_total1, next_total2, next_dS_theta, next_dtotal1_theta,
                 next_dtotal2_theta,
             ],
             c3,

@@ -68,9 +68,8 @@ class Model:
         if isinstance(inputs, Mapping):
             inputs = dict(inputs)
             for key, law in inputs.items():
-                if isinstance(
-                    law, Distribution
-                ):  # Its parameters are the model's of the same names.
+                # Its parameters are the model's of the same names.
+                if isinstance(law, Distribution):
                     declared[law.name] = law._declaration
                     names = (symbol.name for symbol in law._declaration.symbols)
                     inputs[key] = f"{law.name}({', '.join(f'{n}={n}' for n in names)})"

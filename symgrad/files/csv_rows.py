@@ -1,4 +1,4 @@
-"""Split a table saved as text into its header and rows, whatever its delimiter and title."""
+"""SplitRows a table saved as text into its header and rows, whatever its delimiter and title."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ _LINES_ABOVE_HEADER = 100
 Row = tuple[int, list[str]]  # Its line in the file, and its cells.
 
 
-class Split(NamedTuple):
+class SplitRows(NamedTuple):
     """A table's rows: any title above the header, the header, and the body below it."""
 
     above: list[Row]
@@ -28,7 +28,7 @@ def column_key(name: str) -> str:
     return " ".join(cleaned(name).casefold().split())
 
 
-def rows_with_header(text: str, names: Sequence[str]) -> Split:
+def rows_with_header(text: str, names: Sequence[str]) -> SplitRows:
     """`names` are looked for in the header. Without one, the columns are numbered."""
     delimiter = max(
         DELIMITERS, key=lambda d: _delimiter_score(_rows(text, d, _LINES_ABOVE_HEADER), names)
@@ -41,10 +41,10 @@ def rows_with_header(text: str, names: Sequence[str]) -> Split:
         header = [str(k + 1) for k in range(max((len(cells) for _, cells in rows), default=0))]
     else:
         header = rows[start][1]
-    return Split(rows[: max(start, 0)], header, rows[start + 1 :], delimiter)
+    return SplitRows(rows[: max(start, 0)], header, rows[start + 1 :], delimiter)
 
 
-def require_even_rows(split: Split) -> None:
+def require_even_rows(split: SplitRows) -> None:
     for line, cells in split.body:
         if any(cells[len(split.header) :]):
             raise InputError(

@@ -58,9 +58,9 @@ class root_if_any(root):
 
 
 class sign_change(Opaque):
-    """`sign_change(g, x, knot, level, luck)`: one place where g changes sign in x, at random.
+    """`sign_change(g, x, knot, level, uniform)`: one place where g changes sign in x, at random.
 
-    `knot` is the quantile of x at `level`, and both are bound. The uniform `luck` makes the choice.
+    `knot` is the quantile of x at `level`, and both are bound. The `uniform` makes the choice.
     """
 
     binds = (1, 3)

@@ -13,7 +13,7 @@ _WIDTH = 100
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MethodOutcome:
     """`figures` follow `FIGURES`, and a refusal has none.
 
     `share` is the efficiency over the best unbiased one. A term with no variance has none.
@@ -34,7 +34,7 @@ def is_comparison(document: Document) -> bool:
     return any(parameter and "value" not in entry for _, parameter, entry in found)
 
 
-def gradients(document: Document) -> Iterator[tuple[str, list[Outcome]]]:
+def gradients(document: Document) -> Iterator[tuple[str, list[MethodOutcome]]]:
     for name, parameter, methods in entries(summarised(document["outputs"])):
         if parameter:
             yield label(name, parameter), list(_outcomes(methods))
@@ -57,7 +57,7 @@ def comparison_notes(document: Document) -> Iterator[str]:
             yield textwrap.fill(text, _WIDTH, subsequent_indent="  ")
 
 
-def _outcomes(methods: Document) -> Iterator[Outcome]:
+def _outcomes(methods: Document) -> Iterator[MethodOutcome]:
     alike: dict[str, list[str]] = {}
     for method, row in methods.items():
         told = [row.get(key) for key in ("reason", "value", "span", "variance", "warnings")]
@@ -67,15 +67,15 @@ def _outcomes(methods: Document) -> Iterator[Outcome]:
     for names in map(tuple, alike.values()):
         row = max((methods[name] for name in names), key=lambda row: row.get("efficiency", 0))
         if not row["applies"]:
-            yield Outcome(names, f"does not apply: {row['reason']}")
+            yield MethodOutcome(names, f"does not apply: {row['reason']}")
             continue
         note, seconds = "; ".join(row["warnings"]), f"{row['seconds']:.3f}"
         if _is_constant(row):
-            yield Outcome(names, note, (cells_of(row)[0], "0", "0", seconds, "no variance"))
+            yield MethodOutcome(names, note, (cells_of(row)[0], "0", "0", seconds, "no variance"))
             continue
         share = row["efficiency"] / best if best else 1.0
         figures = (*cells_of(row)[:2], f"{row['variance']:.3g}", seconds, f"{share:.2g}")
-        yield Outcome(names, note, figures, share)
+        yield MethodOutcome(names, note, figures, share)
 
 
 def _is_constant(row: Document) -> bool:

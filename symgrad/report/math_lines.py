@@ -62,7 +62,7 @@ def _pieces(node: Node, room: int) -> list[str]:
         case "negate":
             return _led("<mo>−</mo>", _operand(node.children[0], room, ("sum", "negate")))
         case "power":
-            return _power(*node.children, room=room)
+            return _power(node.children[0], node.children[1], room)
         case "call":
             arguments = [_pieces(child, room) for child in node.children]
             inside = [p for a in arguments[:-1] for p in (*a[:-1], a[-1] + "<mo>,</mo>")]

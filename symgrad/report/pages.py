@@ -7,7 +7,7 @@ from symgrad.checking.claims.verdicts import Verdicts
 from symgrad.checking.verify.checks import Verification
 from symgrad.report import charts
 from symgrad.report.check_cells import HEADINGS, check_cells
-from symgrad.report.comparison import FIGURES, Outcome, gradients
+from symgrad.report.comparison import FIGURES, MethodOutcome, gradients
 from symgrad.report.entries import Document, cells_of
 from symgrad.report.formats import render
 from symgrad.report.law_figures import Gallery
@@ -64,7 +64,7 @@ def compare_page(name: str, document: Document) -> bytes:
         "compare",
         name,
         outputs=[
-            Outcome((output,), "", tuple(cells_of(entry)[:2]))
+            MethodOutcome((output,), "", tuple(cells_of(entry)[:2]))
             for output, entry in document["outputs"].items()
         ],
         gradients=compared,

@@ -6,7 +6,6 @@ taskset -c 0 python -m tests.benchmarks.jobs [answers] [peers] [growth] [credit]
 import compileall
 import json
 import resource
-import subprocess
 import sys
 import time
 from functools import partial
@@ -14,7 +13,7 @@ from functools import partial
 import numpy as np
 
 import symgrad as sg
-from tests.benchmarks.timing import interleaved, print_row
+from tests.benchmarks.timing import in_start_ups, interleaved, print_row, python
 from tests.jobs import by_parameter, job_path, scaled_job
 from tests.support import expected, model_path
 
@@ -26,20 +25,6 @@ RACES = {
     "logistic_regression": ("elbo", 40_000),
     "gamma_rates": ("fit", 20_000),
 }
-
-
-def python(*arguments):
-    """What it prints, and its processor seconds."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, check=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return done.stdout, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
-def in_start_ups(*arguments):
-    output, seconds = python(*arguments)
-    start_ups = [python("-c", "import sympy, numpy, scipy.special")[1] for _ in range(3)]
-    return output, float(seconds / np.median(start_ups))
 
 
 def answers():

@@ -1,6 +1,9 @@
 """What the benchmarks share."""
 
+import resource
 import statistics
+import subprocess
+import sys
 import time
 
 import symgrad as sg
@@ -29,6 +32,20 @@ def interleaved(contenders, repeats=5, clock=time.perf_counter):
             call()
             times[name].append(clock() - began)
     return {name: statistics.median(found[1:]) for name, found in times.items()}
+
+
+def python(*arguments):
+    """What it prints, and its processor seconds."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, check=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return done.stdout, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def in_start_ups(*arguments):
+    output, seconds = python(*arguments)
+    start_ups = [python("-c", "import sympy, numpy, scipy.special")[1] for _ in range(3)]
+    return output, seconds / statistics.median(start_ups)
 
 
 def print_row(*cells):

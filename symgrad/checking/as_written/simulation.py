@@ -24,13 +24,13 @@ _CHUNK, _MOST_NUMBERS = 1 << 15, 1 << 23
 _SHORTEST_WINDOW = 256
 
 
-class Mean(NamedTuple):
+class SimulatedMean(NamedTuple):
     replicates: Number  # From all batches but one, in turn.
     grain: float  # How far one sample can move it, judging by the range of those seen.
 
 
 class Run(NamedTuple):
-    means: dict[str, Mean]
+    means: dict[str, SimulatedMean]
     tally: Tally
 
 
@@ -78,7 +78,7 @@ class ReferenceSimulation:
                 low, high = ranges.get(key, (np.inf, -np.inf))
                 ranges[key] = min(low, values.min()), max(high, values.max())
         means = {
-            key: Mean(
+            key: SimulatedMean(
                 (total.sum() - total) / (size - per_batch),
                 (ranges[key][1] - ranges[key][0]) / (size * np.sqrt(steps)),
             )
@@ -113,7 +113,9 @@ class ReferenceSimulation:
                     end.tally.add(key, values)
                     yield key, values
 
-    def outputs(self, end: ModelInterpreter, means: dict[str, Mean]) -> dict[str, Mean]:
+    def outputs(
+        self, end: ModelInterpreter, means: dict[str, SimulatedMean]
+    ) -> dict[str, SimulatedMean]:
         """`means` has the quantities. Those under `expect` go through the outputs' formulas."""
         if not self.text.means:
             return means
@@ -136,5 +138,5 @@ class ReferenceSimulation:
                     found[key] = means[key]
                 else:
                     shifts = values[BATCHES + 1 :, 0] - values[BATCHES, 0]
-                    found[key] = Mean(values[:BATCHES, 0], np.abs(shifts).sum())
+                    found[key] = SimulatedMean(values[:BATCHES, 0], np.abs(shifts).sum())
         return found

@@ -311,9 +311,9 @@ class Lowering:
         return self.assign(st.Call(solver, (function, self.atom(low), self.atom(high))), node)
 
     def searched(self, node: sp.Expr) -> sp.Expr:
-        g, unknown, knot, level, luck = node.args
+        g, unknown, knot, level, uniform = node.args
         function = self.local_routine(unknown, (g, slope_in(g, unknown)))
-        arguments = (function, self.local_routine(level, (knot,)), self.atom(luck))
+        arguments = (function, self.local_routine(level, (knot,)), self.atom(uniform))
         search = "random_sign_change_in_arrays" if has_arrays([g]) else "random_sign_change"
         plateaus = (True,) if isinstance(node, sign_change_or_plateau) else ()
         return self.assign(st.Call(search, arguments, plateaus))

@@ -26,7 +26,6 @@ from symgrad.families.family import (
     Route,
     merged_noises,
 )
-from symgrad.families.lower.atlases import atlas_definitions
 from symgrad.families.lower.batches import batch_definitions
 from symgrad.families.lower.engines import (
     differenced,
@@ -34,6 +33,7 @@ from symgrad.families.lower.engines import (
     formula_function,
     implicit_definitions,
 )
+from symgrad.families.lower.shape_tables import shape_table_definitions
 from symgrad.families.lower.singularities import is_bridged
 from symgrad.families.lower.symmetry import fixed_centre
 from symgrad.formula.special import Routine, betaincinv, gammaincinv, routine
@@ -259,9 +259,17 @@ class FamilyFormulas:
         table = self.call(name, "tables", self.shape.differentiable.index(derivatives.symbol))
         doc = "The closed form loses digits in floating point, so quadrature takes its place."
         yield table if pathwise.in_x.route == Route.NUMERICAL else replace(table, doc=(doc,))
-        atlas = self.batches and atlas_definitions(self.family, derivatives.symbol, self.prefix)
-        yield from (*self.batches, *atlas)
-        direct = "atlas" if atlas else "batches.pathwise" if self.batches else "engine.pathwise"
+        shape_table = self.batches and shape_table_definitions(
+            self.family, derivatives.symbol, self.prefix
+        )
+        yield from (*self.batches, *shape_table)
+        direct = (
+            "shape_table"
+            if shape_table
+            else "batches.pathwise"
+            if self.batches
+            else "engine.pathwise"
+        )
         yield from self.centred
         needs = ("engine", "quantile", direct, *(["centred"] if self.centred else []))
         yield self.binding("tables", "TabulatedPathwise", *needs)

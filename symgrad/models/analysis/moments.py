@@ -24,7 +24,7 @@ from symgrad.models.nodes import Random
 from symgrad.models.records import State
 
 
-class Tail(IntEnum):
+class TailWeight(IntEnum):
     FIXED = 0
     BOUNDED = 1
     GAUSSIAN = 2  # Even its exponential has all moments.
@@ -35,57 +35,67 @@ class Tail(IntEnum):
 _BOUNDED = (Comparison, Sign, Phi, sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.erfc)
 _PRODUCTS = (Product, OtherFactors, RunningProduct, RunningProductSlope)
 _NOISES = {
-    **dict.fromkeys(("random", "beta"), Tail.BOUNDED),
-    "standard_normal": Tail.GAUSSIAN,
-    **dict.fromkeys(("standard_exponential", "standard_gamma", "poisson"), Tail.LIGHT),
-    **dict.fromkeys(("binomial", "negative_binomial", "geometric"), Tail.LIGHT),
+    **dict.fromkeys(("random", "beta"), TailWeight.BOUNDED),
+    "standard_normal": TailWeight.GAUSSIAN,
+    **dict.fromkeys(("standard_exponential", "standard_gamma", "poisson"), TailWeight.LIGHT),
+    **dict.fromkeys(("binomial", "negative_binomial", "geometric"), TailWeight.LIGHT),
 }
 
 
 class Tails:
-    """The `Tail` of a formula. Inputs that are not `given` are drawn. Any other symbol is fixed."""
+    """A formula's `TailWeight`. Inputs that are not `given` are drawn, and other symbols fixed."""
 
-    def __init__(self, knowledge: Knowledge, given: Mapping[sp.Symbol, Tail] | None = None) -> None:
+    def __init__(
+        self, knowledge: Knowledge, given: Mapping[sp.Symbol, TailWeight] | None = None
+    ) -> None:
         self.knowledge, self.ranges = knowledge, knowledge.ranges(ANY)
-        self.known: dict[sp.Expr, Tail] = dict(given or {})
+        self.known: dict[sp.Expr, TailWeight] = dict(given or {})
 
-    def __call__(self, expr: sp.Expr) -> Tail:
+    def __call__(self, expr: sp.Expr) -> TailWeight:
         for node in nodes([expr], lambda node: node not in self.known):
             if node not in self.known:
                 self.known[node] = self.of_node(node, [self.known[arg] for arg in node.args])
         return self.known[expr]
 
-    def of_node(self, node: sp.Expr, parts: list[Tail]) -> Tail:
-        worst = max(parts, default=Tail.FIXED)
+    def of_node(self, node: sp.Expr, parts: list[TailWeight]) -> TailWeight:
+        worst = max(parts, default=TailWeight.FIXED)
         if node in self.knowledge.variables:
             return self(drawn(self.knowledge.variables[node]))
         if isinstance(node, Random):
-            return _NOISES.get(node.method, Tail.UNKNOWN) if worst == Tail.FIXED else Tail.UNKNOWN
-        if worst == Tail.FIXED or isinstance(node, _BOUNDED):
-            return min(worst, Tail.BOUNDED)
+            return (
+                _NOISES.get(node.method, TailWeight.UNKNOWN)
+                if worst == TailWeight.FIXED
+                else TailWeight.UNKNOWN
+            )
+        if worst == TailWeight.FIXED or isinstance(node, _BOUNDED):
+            return min(worst, TailWeight.BOUNDED)
         if isinstance(node, Where):
-            return max(Tail.BOUNDED, *parts[1:])
+            return max(TailWeight.BOUNDED, *parts[1:])
         if node.is_Add or isinstance(node, Switch | Total | RunningTotal | LogSumExp):
             return worst
         if isinstance(node, ArrayNode) and node.selects:
-            return worst if isinstance(node, Stacked) else max(Tail.BOUNDED, parts[-1])
+            return worst if isinstance(node, Stacked) else max(TailWeight.BOUNDED, parts[-1])
         if isinstance(node, _PRODUCTS):
-            return worst if worst == Tail.BOUNDED else max(worst, Tail.LIGHT)
+            return worst if worst == TailWeight.BOUNDED else max(worst, TailWeight.LIGHT)
         if node.is_Mul or isinstance(node, MatrixProduct):
-            return max(worst, Tail.LIGHT) if sum(p > Tail.BOUNDED for p in parts) > 1 else worst
+            return (
+                max(worst, TailWeight.LIGHT)
+                if sum(p > TailWeight.BOUNDED for p in parts) > 1
+                else worst
+            )
         return self.of_function(node, parts, worst)
 
-    def of_function(self, node: sp.Expr, parts: list[Tail], worst: Tail) -> Tail:
+    def of_function(self, node: sp.Expr, parts: list[TailWeight], worst: TailWeight) -> TailWeight:
         whole, inner = self.ranges(node), node.args[0]
         if math.isfinite(whole.high - whole.low):
-            return Tail.BOUNDED
-        if isinstance(node, sp.exp | sp.sinh | sp.cosh) and worst <= Tail.GAUSSIAN:
-            return Tail.BOUNDED if worst == Tail.BOUNDED else Tail.LIGHT
-        if node.is_Pow and parts[1] == Tail.FIXED and self.ranges(node.exp).low >= 0:
-            return worst if worst == Tail.BOUNDED else max(worst, Tail.LIGHT)
+            return TailWeight.BOUNDED
+        if isinstance(node, sp.exp | sp.sinh | sp.cosh) and worst <= TailWeight.GAUSSIAN:
+            return TailWeight.BOUNDED if worst == TailWeight.BOUNDED else TailWeight.LIGHT
+        if node.is_Pow and parts[1] == TailWeight.FIXED and self.ranges(node.exp).low >= 0:
+            return worst if worst == TailWeight.BOUNDED else max(worst, TailWeight.LIGHT)
         if isinstance(node, sp.log) and (isinstance(inner, Random) or self.ranges(inner).low > 0):
-            return max(worst, Tail.LIGHT)
-        return Tail.UNKNOWN
+            return max(worst, TailWeight.LIGHT)
+        return TailWeight.UNKNOWN
 
 
 def after_steps(knowledge: Knowledge, states: list[State]) -> Tails:

@@ -9,7 +9,7 @@ import sympy as sp
 from symgrad.formula.algebra.dag import symbols_in
 from symgrad.formula.arrays.shapes import width_of
 from symgrad.models.analysis.facts import Facts
-from symgrad.models.analysis.moments import Tail, Tails
+from symgrad.models.analysis.moments import Tails, TailWeight
 from symgrad.models.analysis.probes import Probes
 from symgrad.models.boundaries import uncollapsed
 from symgrad.models.draws import call
@@ -97,7 +97,7 @@ def require_integrable(
     """
     if not symbols_in(expr) & facts.knowledge.continuous:
         return
-    if not facts.knowledge.model.process and Tails(facts.knowledge)(expr) < Tail.UNKNOWN:
+    if not facts.knowledge.model.process and Tails(facts.knowledge)(expr) < TailWeight.UNKNOWN:
         return
     power, place = _worst_growth(expr, variables, tail_probes(facts))
     if power >= NOT_INTEGRABLE:

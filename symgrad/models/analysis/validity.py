@@ -13,7 +13,7 @@ from symgrad.formula.slack import SlackEqual, SlackFloor
 from symgrad.formula.switches import Absolute, Equal, Floor, Less, Where
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.findings import motion_of
-from symgrad.models.analysis.moments import Tail, Tails, after_steps
+from symgrad.models.analysis.moments import Tails, TailWeight, after_steps
 from symgrad.models.analysis.rounding import is_nonzero, is_within_slack, size_of
 from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.analysis.thresholds import may_have_plateau
@@ -76,7 +76,7 @@ def validity_of(estimator: GradientFormula, quantity: sp.Expr, facts: Facts) -> 
     branches = [branch for change in estimator.changes for branch in change.branches]
     terms = [quantity, estimator.term, *estimator.controls]
     terms += [e for b in branches if process for e in (b.weight, *b.plus, *b.minus)]
-    light = all(tails(term) < Tail.UNKNOWN for term in terms)
+    light = all(tails(term) < TailWeight.UNKNOWN for term in terms)
     return "proved" if light and not facts.guarded else "checked"
 
 

@@ -15,7 +15,7 @@ from symgrad.formula.arrays.shapes import is_elementwise_in
 from symgrad.formula.slack import SlackEqual
 from symgrad.formula.switches import Absolute, Equal, Less, Maximum, Where
 from symgrad.models.analysis.facts import Facts
-from symgrad.models.analysis.moments import Tail, Tails
+from symgrad.models.analysis.moments import Tails, TailWeight
 from symgrad.models.analysis.rounding import step_beside
 from symgrad.models.analysis.tails import growth, require_integrable, sizes_towards, tail_probes
 from symgrad.models.analysis.undefined import has_undefined
@@ -59,10 +59,12 @@ def boundary_terms(
 def _has_no_flux(variable: Variable, speed: sp.Expr, upper: bool, facts: Facts) -> bool:
     """Density times speed tends to 0 at an infinite end, if it is integrable."""
     others = {
-        symbol: Tail.FIXED for symbol in facts.knowledge.variables if symbol != variable.symbol
+        symbol: TailWeight.FIXED
+        for symbol in facts.knowledge.variables
+        if symbol != variable.symbol
     }
     infinite = support(variable)[upper].is_infinite
-    return bool(infinite) and Tails(facts.knowledge, others)(speed) < Tail.UNKNOWN
+    return bool(infinite) and Tails(facts.knowledge, others)(speed) < TailWeight.UNKNOWN
 
 
 def _at_end(

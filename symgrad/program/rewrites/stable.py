@@ -133,9 +133,8 @@ class _Stabilizer:
             exponents = [self.exponent_of(f), self.exponent_of(g)]
             if None not in exponents:
                 gap = self.rewrite(exponents[0] - exponents[1])  # type: ignore[operator]
-                if gap.has(
-                    Where
-                ):  # The exponents' own difference needs care, as in (x + 1)^b - x^b.
+                # The exponents' own difference needs care, as in (x + 1)^b - x^b.
+                if gap.has(Where):
                     larger = _exp(self.call("np.maximum", *exponents))
                     return self.rewrite(a) * larger * lowered("scaled_difference")(gap)
                 return self.rewrite(a) * self.call("exp_difference", *exponents)
@@ -242,9 +241,8 @@ class _Stabilizer:
     def product(self, expr: sp.Expr) -> sp.Expr | None:
         """Factors that overflow on their own are multiplied as a sum of logarithms."""
         for base in (f.base for f in expr.args if f.is_Pow and sp.log(f.base) in expr.args):
-            if (
-                base.is_Symbol and self.region.covers(base) and 0 in self.region.values(base)
-            ):  # 0^a * log(0)
+            # 0^a * log(0) is 0 in the limit.
+            if base.is_Symbol and self.region.covers(base) and 0 in self.region.values(base):
                 return Where(Equal(base, 0), 0, sp.Mul(*map(self.rewrite, expr.args)))
         wild = [f for f in expr.args if f.free_symbols and self.leaves_range(*f.as_base_exp())]
         if not wild or not all(map(self.positive, wild)):

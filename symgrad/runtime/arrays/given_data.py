@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from symgrad.runtime.arrays.components import as_argument, finite_array
 from symgrad.runtime.base import Array
 
@@ -30,9 +32,7 @@ class DataSlot(NamedTuple):
                 f"given {array.shape}. Generate it again from the new data."
             )
         least, greatest = self.signs or (-1, 1)
-        if int(array.min() > 0) - int(array.min() < 0) < least or (
-            int(array.max() > 0) - int(array.max() < 0) > greatest
-        ):
+        if np.sign(array.min()) < least or np.sign(array.max()) > greatest:
             raise ValueError(
                 f"{self.name} has values of a sign that it lacked when this estimator was derived, "
                 "so it is not known to be valid. Generate it again from the new data."

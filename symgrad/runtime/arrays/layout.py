@@ -19,7 +19,7 @@ def spread_out(x: Array, shape: Shape) -> Array:
     return np.broadcast_to(x, (*shape, x.shape[-1] if x.ndim else 1))
 
 
-def settled(x: Array) -> Array:
+def plain_if_fixed(x: Array) -> Array:
     """A scalar that does not vary is a plain number."""
     return x[0] if x.shape == (1,) else x
 
@@ -64,7 +64,9 @@ def taken(index: Array, x: Array, shape: Shape, chosen: Shape) -> Array:
     """NaN where there is no such component."""
     x = spread_out(x, shape)
     if not chosen and np.ndim(index) == 0:
-        return settled(x[int(index) - 1]) if 1 <= index <= len(x) and index % 1 == 0 else np.nan
+        return (
+            plain_if_fixed(x[int(index) - 1]) if 1 <= index <= len(x) and index % 1 == 0 else np.nan
+        )
     rows, valid = rows_named(spread_out(index, chosen) if chosen else index, len(x))
     if len(shape) == 2:
         rows, valid = rows[..., None, :], valid[..., None, :]

@@ -6,7 +6,7 @@ from symgrad.runtime.arrays.layout import (
     Shape,
     axis_back,
     axis_first,
-    settled,
+    plain_if_fixed,
     spread_out,
 )
 from symgrad.runtime.base import Array
@@ -15,25 +15,25 @@ LONG_ROW = 64  # From this length on, a loop over rows is quicker than NumPy's s
 
 
 def sum_along(x: Array, shape: Shape, axis: int | None) -> Array:
-    return settled(np.add.reduce(axis_first(x, shape, axis)))
+    return plain_if_fixed(np.add.reduce(axis_first(x, shape, axis)))
 
 
 def sum_of_products(x: Array, y: Array, shape: Shape) -> Array:
     x, y = axis_first(x, shape, None), axis_first(y, shape, None)
     if x.shape != y.shape:
         return x[:, 0] @ y if x.shape[1] == 1 else y[:, 0] @ x
-    return settled(np.einsum("ij,ij->j", x, y))
+    return plain_if_fixed(np.einsum("ij,ij->j", x, y))
 
 
 def product_along(x: Array, shape: Shape, axis: int | None) -> Array:
-    return settled(np.multiply.reduce(axis_first(x, shape, axis)))
+    return plain_if_fixed(np.multiply.reduce(axis_first(x, shape, axis)))
 
 
 def logsumexp_along(x: Array, shape: Shape, axis: int | None) -> Array:
     x = axis_first(x, shape, axis)
     top = np.maximum.reduce(x)
     top = np.where(np.isfinite(top), top, 0.0)
-    return settled(np.log(np.add.reduce(np.exp(x - top))) + top)
+    return plain_if_fixed(np.log(np.add.reduce(np.exp(x - top))) + top)
 
 
 def scanned(operation: np.ufunc, x: Array) -> Array:
@@ -92,7 +92,7 @@ def cumprod_adjoint(x: Array, cotangent: Array, shape: Shape, axis: int | None) 
 
 
 def extreme_along(x: Array, shape: Shape, axis: int | None, upper: bool) -> Array:
-    return settled((np.maximum if upper else np.minimum).reduce(axis_first(x, shape, axis)))
+    return plain_if_fixed((np.maximum if upper else np.minimum).reduce(axis_first(x, shape, axis)))
 
 
 def other_extreme(x: Array, shape: Shape, axis: int | None, upper: bool) -> Array:
@@ -111,7 +111,9 @@ def leading(keys: Array, upper: bool) -> Array:
 def at_extreme(keys: Array, x: Array, shape: Shape, axis: int | None, upper: bool) -> Array:
     chosen, x = leading(axis_first(keys, shape, axis), upper), axis_first(x, shape, axis)
     found = np.add.reduce(chosen * x)
-    return settled(np.add.reduce(np.where(chosen, x, 0.0)) if np.isnan(found).any() else found)
+    return plain_if_fixed(
+        np.add.reduce(np.where(chosen, x, 0.0)) if np.isnan(found).any() else found
+    )
 
 
 def onto_extreme(keys: Array, x: Array, shape: Shape, axis: int | None, upper: bool) -> Array:

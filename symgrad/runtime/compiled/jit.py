@@ -19,8 +19,8 @@ def numba_with_helpers() -> Any:
 
     for sampler in INLINED_SAMPLERS:
         numba.extending.register_jitable(forceinline=True)(sampler)
-    for sampler in CALLED_SAMPLERS:
-        numba.extending.register_jitable(sampler)
+    for helper in CALLED_SAMPLERS:
+        numba.extending.register_jitable(helper)
 
     @numba.extending.overload(element_at, jit_options={"forceinline": True})
     def by_type(operand, row, column):  # type: ignore[no-untyped-def]

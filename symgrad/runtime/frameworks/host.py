@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, are_scalars, repair
-from symgrad.runtime.tables.batches import SMALLEST_BATCH
+from symgrad.runtime.quadrature.batches import SMALLEST_BATCH
 from symgrad.runtime.tables.inversion import WORTH_A_TABLE
 from symgrad.runtime.tables.tabulation import TabulatedPathwise
 

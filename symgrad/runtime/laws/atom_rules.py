@@ -9,7 +9,7 @@ from symgrad.runtime.base import Array, Formula, Values, repair
 from symgrad.runtime.laws.atoms import WithAtoms
 
 
-def wholly(inside: Array) -> tuple[Array, Array]:
+def certain_side(inside: Array) -> tuple[Array, Array]:
     """The log-probabilities of an event and of its opposite, for a share on one side of it."""
     return np.where(inside, 0.0, -np.inf), np.where(inside, -np.inf, 0.0)
 
@@ -63,14 +63,18 @@ class AtomRules(NamedTuple):
         if self.inner_score is None:
             return inner
         *atoms, log_weight = self.law.log_shares(*values)
-        return inner + self.gain([wholly(False)] * len(atoms) + [wholly(True)], log_weight, values)
+        return inner + self.gain(
+            [certain_side(False)] * len(atoms) + [certain_side(True)], log_weight, values
+        )
 
     def at_atoms(self, value: Array, elsewhere: Formula, x: Array, values: Values) -> Array:
         absent = self.law.logpmf(x, *values) == -np.inf
         return repair(value + np.zeros(absent.shape), absent, elsewhere, x, *values)
 
     def score(self, x: Array, *values: Array) -> Array:
-        sides = [wholly(x == place) for place in self.law.places(values)] + [wholly(False)]
+        sides = [certain_side(x == place) for place in self.law.places(values)] + [
+            certain_side(False)
+        ]
         own = self.gain(sides, self.law.logpmf(x, *values), values)
         return self.at_atoms(own, self.smooth_score, x, values)
 
@@ -90,7 +94,7 @@ class AtomRules(NamedTuple):
 
     def exchange(self, x: Array, values: Values, log_unit: Array = 0.0) -> Array:
         """The part of the CDF's derivative that is due to the shares."""
-        sides = [wholly(place <= x) for place in self.law.places(values)]
+        sides = [certain_side(place <= x) for place in self.law.places(values)]
         return self.gain([*sides, self.law.spread_log_tails(x, values)], log_unit, values)
 
     def flow(self, x: Array, *values: Array) -> Array:
@@ -104,6 +108,6 @@ class AtomRules(NamedTuple):
     def jumps(self, *values: Array) -> list[tuple[Array, Array]]:
         """Every point mass in the derivative of the law."""
         places = self.law.places(values)
-        alone = [[wholly(j == k) for j in range(len(places) + 1)] for k in range(len(places))]
+        alone = [[certain_side(j == k) for j in range(len(places) + 1)] for k in range(len(places))]
         rates = [self.gain(sides, 0.0, values) for sides in alone]
         return [*zip(places, rates, strict=True), *self.edges(*values)]

@@ -81,17 +81,17 @@ class MatrixOfFormulas(NamedTuple):
     names: Sequence[str]
     entries: Sequence[tuple[int, int, Formula | str]]
 
-    def found(self, evaluate: Formula, like: Array) -> Array:
+    def evaluated(self, evaluate: Formula, like: Array) -> Array:
         values = {(p, q): f if isinstance(f, str) else evaluate(f) for p, q, f in self.entries}
         return symmetric_matrix(self.subject, self.names, values, like)
 
     def at(self, law: Law, quantile: Formula, x: Array, values: Values) -> Array:
         """0 outside the support."""
         like = np.broadcast(x, 0, *law.checked(values))
-        return self.found(lambda f: law.watched(self.subject, f, quantile, x, values), like)
+        return self.evaluated(lambda f: law.watched(self.subject, f, quantile, x, values), like)
 
     @np.errstate(all="ignore")
     def constant(self, law: Law, values: Values) -> Array:
         """For formulas that do not read x."""
         values = law.checked(values)
-        return self.found(lambda f: f(np.float64(0), *values), np.broadcast(0, 0, *values))
+        return self.evaluated(lambda f: f(np.float64(0), *values), np.broadcast(0, 0, *values))

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from symgrad.runtime.base import Array, BiasedMethodError, Formula
+from symgrad.runtime.quadrature.lattice import Lattice, Window
 from symgrad.runtime.roots import ordinal_midpoint
+from symgrad.runtime.tables.cache import TableCache
 from symgrad.runtime.tables.inversion import InverseTable
-from symgrad.runtime.tables.lattice import Lattice, Window
-from symgrad.runtime.tables.shelf import Shelf
 
 SCAN_LEVELS = np.union1d(special.expit(np.linspace(-27, 27, 109)), np.linspace(0, 1, 1025)[1:-1])
 
@@ -116,7 +116,7 @@ class HahnJordan:
     """`sign` is 1 for the positive part and -1 for the negative one."""
 
     def __init__(self, build: Callable[..., ContinuousParts | DiscreteParts]) -> None:
-        self.parts = Shelf(build)
+        self.parts = TableCache(build)
 
     def constant(self, *values: Array) -> Array:
         return self.parts.read_all(lambda parts, x: x + parts.c, 0.0, values)

@@ -84,9 +84,8 @@ def retired(
     staying, places = np.flatnonzero(~stop), owners[leaving]
     kept = []
     for index, value in enumerate(values):
-        if (
-            np.ndim(value) > 1 and value.shape[:-1] != final[index].shape[:-1]
-        ):  # An array or a grid.
+        # An array or a grid has more axes than were made for it.
+        if np.ndim(value) > 1 and value.shape[:-1] != final[index].shape[:-1]:
             final[index] = final[index] + np.zeros((*value.shape[:-1], 1))
         varies = np.shape(value)[-1:] == owners.shape
         final[index][..., places] = value.take(leaving, axis=-1) if varies else value

@@ -75,10 +75,8 @@ class Replay(NamedTuple):
         choice, options = self.chosen(noise, size, rng)
         quantile = self.quantile_of(noise, choice)
 
-        look, levels = (
-            partial(self.signature, noise, choice),
-            knot_levels(REPLAY_KNOTS, REPLAY_ODDS),
-        )
+        look = partial(self.signature, noise, choice)
+        levels = knot_levels(REPLAY_KNOTS, REPLAY_ODDS)
         knots = np.array([quantile(level) for level in levels[:, 0]])
         seen = [np.array(part) for part in zip(*map(look, knots), strict=True)]
         low, high, odds = random_switch(
@@ -138,9 +136,8 @@ class Replay(NamedTuple):
         early = rng.random(size) < (0.5 if inputs and draws else bool(inputs))
         step = np.where(early, 0, 1 + np.floor(steps * rng.random(size)))
         draw = np.floor(np.where(early, inputs, draws) * rng.random(size))
-        return Choice(step, draw), np.where(early, inputs, draws * steps) * (
-            1 + bool(inputs * draws)
-        )
+        kinds = 2 if inputs and draws else 1
+        return Choice(step, draw), kinds * np.where(early, inputs, draws * steps)
 
     def quantile_of(self, noise: Streams, choice: Choice) -> Formula:
         """That of each path's chosen draw."""

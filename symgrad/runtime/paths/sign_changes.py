@@ -33,7 +33,7 @@ def random_switch(
     levels: Array,
     knots: Array,
     seen: Sequence[Array],
-    luck: Array,
+    uniform: Array,
     halvings: int,
 ) -> tuple[Array, Array, Array]:
     """Points below and above a switch, and 1 over their chance, or 0 where none was found.
@@ -45,8 +45,8 @@ def random_switch(
     tails = np.minimum(levels[1:], 1 - levels[:-1])
     weights = interest([part[:-1] for part in seen], [part[1:] for part in seen]) * np.sqrt(tails)
     weights = np.where(np.diff(knots, axis=0) > 0, weights + CURIOSITY * np.diff(levels, axis=0), 0)
-    cell, chance, luck = chosen_cell(weights, luck)
-    column = np.arange(luck.size) % knots.shape[1]
+    cell, chance, uniform = chosen_cell(weights, uniform)
+    column = np.arange(uniform.size) % knots.shape[1]
     left, right = ([part[cell + k, column] for part in (knots, *seen)] for k in (0, 1))
     for depth in range(halvings):
         x = halfway(left[0], right[0])
@@ -54,25 +54,27 @@ def random_switch(
         least = 10 * CURIOSITY / (depth + 2) ** 2
         lower, upper = interest(left[1:], middle[1:]), interest(middle[1:], right[1:])
         share = (lower + least) / (lower + upper + 2 * least)
-        down = luck < share
+        down = uniform < share
         taken = np.where(down, share, 1 - share)
         # A cell stays as it is once rounding is about to close it, or has eaten the function.
         wide = (right[0] - left[0] > 2.0**-42 * np.abs(x)) & (middle[1] != 0)
-        luck, chance = (luck - share * ~down) / taken, np.where(wide, chance * taken, chance)
+        uniform, chance = (uniform - share * ~down) / taken, np.where(wide, chance * taken, chance)
         left = [np.where(wide & ~down, new, old) for new, old in zip(middle, left, strict=True)]
         right = [np.where(wide & down, new, old) for new, old in zip(middle, right, strict=True)]
     found = (interest(left[1:], right[1:]) == 1) & (chance > 0)
     return left[0], right[0], np.where(found, 1 / chance, 0.0)
 
 
-def chosen_cell(weights: Array, luck: Array) -> tuple[Array, Array, Array]:
+def chosen_cell(weights: Array, uniform: Array) -> tuple[Array, Array, Array]:
     """A row for each sample by the `weights`, its chance, and what is left of the uniform."""
     shares = weights / weights.sum(axis=0)
     sums = np.cumsum(shares, axis=0)
     shared = sums.shape[1] == 1
-    cell = np.searchsorted(sums[:, 0], luck, "right") if shared else (sums <= luck).sum(axis=0)
-    place = np.minimum(cell, len(sums) - 1), np.arange(luck.size) % sums.shape[1]
-    return place[0], shares[place], 1 - (sums[place] - luck) / shares[place]
+    cell = (
+        np.searchsorted(sums[:, 0], uniform, "right") if shared else (sums <= uniform).sum(axis=0)
+    )
+    place = np.minimum(cell, len(sums) - 1), np.arange(uniform.size) % sums.shape[1]
+    return place[0], shares[place], 1 - (sums[place] - uniform) / shares[place]
 
 
 def halfway(low: Array, high: Array) -> Array:
@@ -99,7 +101,7 @@ def plateau_interest(left: Sequence[Array], right: Sequence[Array]) -> Array:
 
 
 def random_sign_change(
-    function: Formula, quantile: Formula, luck: Array, plateaus: bool = False
+    function: Formula, quantile: Formula, uniform: Array, plateaus: bool = False
 ) -> Sequence[Array]:
     """`function` returns a value and a slope. Poles count as changes.
 
@@ -115,22 +117,22 @@ def random_sign_change(
     knots = np.nan_to_num(quantile(levels), nan=np.nan)
     if plateaus:
         seen = with_sign(knots)
-        return random_switch(with_sign, plateau_interest, levels, knots, seen, luck, HALVINGS)
+        return random_switch(with_sign, plateau_interest, levels, knots, seen, uniform, HALVINGS)
     knots, value, slope = np.broadcast_arrays(knots, *function(knots))
     if not value.all():  # A knot where rounding hides the sign gives way to the one before it.
         rows = np.maximum.accumulate(np.arange(len(knots))[:, None] * (value != 0), axis=0)
         knots, value, slope = (np.take_along_axis(a, rows, axis=0) for a in (knots, value, slope))
-    return random_switch(function, sign_interest, levels, knots, (value, slope), luck, HALVINGS)
+    return random_switch(function, sign_interest, levels, knots, (value, slope), uniform, HALVINGS)
 
 
 def random_sign_change_in_arrays(
-    function: Formula, quantile: Formula, luck: Array, plateaus: bool = False
+    function: Formula, quantile: Formula, uniform: Array, plateaus: bool = False
 ) -> Sequence[Array]:
     """For a function that holds arrays, and so takes one point for each sample at a time."""
 
     def by_row(x: Array) -> Array:
-        rows = np.broadcast_to(x, (*np.shape(x)[:-1], luck.size)).reshape(-1, luck.size)
-        found = np.array([np.broadcast_arrays(*function(row), luck)[:2] for row in rows])
+        rows = np.broadcast_to(x, (*np.shape(x)[:-1], uniform.size)).reshape(-1, uniform.size)
+        found = np.array([np.broadcast_arrays(*function(row), uniform)[:2] for row in rows])
         return found[0] if np.ndim(x) < 2 else found.swapaxes(0, 1)
 
-    return random_sign_change(by_row, quantile, luck, plateaus)
+    return random_sign_change(by_row, quantile, uniform, plateaus)

@@ -1,1 +1,1 @@
-"""The numerical route: quadrature, inversion and tables."""
+"""Piecewise polynomials that stand in for the numerical route, where it is needed many times."""

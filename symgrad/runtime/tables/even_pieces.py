@@ -3,11 +3,11 @@
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula
-from symgrad.runtime.tables.polynomials import on_pieces
+from symgrad.runtime.tables.polynomials import chebyshev_nodes, on_pieces
 
 EVEN_COUNT = 4096
 EVEN_TOLERANCE = 1e-11
-EVEN_NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2  # Chebyshev's, on [0, 1].
+EVEN_NODES = chebyshev_nodes(4)
 EVEN_CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])  # The error of such an interpolant peaks here.
 
 

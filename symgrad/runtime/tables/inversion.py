@@ -11,8 +11,8 @@ import numpy as np
 from symgrad.runtime.base import Array, Formula, Values, are_scalars
 from symgrad.runtime.doubts import warn_inaccurate
 from symgrad.runtime.roots import LARGEST, from_ordinal, solve_increasing, to_ordinal
+from symgrad.runtime.tables.cache import TableCache
 from symgrad.runtime.tables.polynomials import interpolating, on_pieces
-from symgrad.runtime.tables.shelf import Shelf
 
 INVERSE_TOLERANCE = 1e-11
 INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
@@ -91,7 +91,7 @@ class Inversion:
 
     def __init__(self, log_odds: Formula, support: Formula, batches: Any = None) -> None:
         self.log_odds, self.support, self.batches = log_odds, support, batches
-        self.tables = Shelf(self.build_table)
+        self.tables = TableCache(self.build_table)
 
     def quantile(self, u: Array, *values: Array) -> Array:
         if self.batches:

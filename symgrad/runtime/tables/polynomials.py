@@ -4,7 +4,13 @@ import numpy as np
 
 from symgrad.runtime.base import Array
 
-TABLE_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1].
+
+def chebyshev_nodes(count: int) -> Array:
+    """On [0, 1], without its ends."""
+    return (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+
+
+TABLE_NODES = chebyshev_nodes(6)
 TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
 
 

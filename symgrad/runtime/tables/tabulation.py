@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from symgrad.runtime.base import Array, Formula, repair
-from symgrad.runtime.tables.density import Density
+from symgrad.runtime.quadrature.density import Density
+from symgrad.runtime.tables.cache import TableCache
 from symgrad.runtime.tables.even_pieces import EvenPieces
 from symgrad.runtime.tables.polynomials import TABLE_NODES, TO_POWERS, on_pieces
-from symgrad.runtime.tables.shelf import Shelf
 
 TABLE_CELLS = 32
 TABLE_TOLERANCE = 1e-11
@@ -135,7 +135,7 @@ class TabulatedPathwise:
         self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
     ) -> None:
         self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
-        self.tables = Shelf(self.build_table)
+        self.tables = TableCache(self.build_table)
 
     def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
         """With `strict`, values too small to matter to an estimate keep their digits too."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from symgrad.formula.syntax.latex.tokens import CLOSING, RELATIONS, Token
+from symgrad.formula.syntax.latex.tokens import CLOSING, RELATIONS, LatexToken
 from symgrad.formula.syntax.tokens import syntax_error
 
 OPEN, CLOSE = r"\lvert", r"\rvert"
@@ -11,7 +11,7 @@ _NO_END = {*_INFIX, *CLOSING, "+", "-", "if", "for", "when"}
 _NO_START = {*_INFIX, *CLOSING.values(), "!"}
 
 
-def with_sided_bars(text: str, tokens: list[Token]) -> list[Token]:
+def with_sided_bars(text: str, tokens: list[LatexToken]) -> list[LatexToken]:
     """Bars pair within one bracket, and must do so in one way only."""
     groups: dict[int, list[int]] = defaultdict(list)
     openers = [-1]
@@ -34,7 +34,7 @@ def with_sided_bars(text: str, tokens: list[Token]) -> list[Token]:
     return sided
 
 
-def _pairings(tokens: list[Token], places: list[int]) -> list[str]:
+def _pairings(tokens: list[LatexToken], places: list[int]) -> list[str]:
     """Up to two, each written in round brackets."""
     ways = {(0, ""): [""]}  # By depth, and the side of the last bar.
     for index in places:

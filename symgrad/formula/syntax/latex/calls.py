@@ -1,6 +1,6 @@
 """What starts with a name in LaTeX: a declared name, a constant, an indicator or a function."""
 
-from symgrad.formula.syntax.latex.cursor import ATOM, EULER, Piece
+from symgrad.formula.syntax.latex.cursor import ATOM, EULER, LatexPiece
 from symgrad.formula.syntax.latex.reader import Reader, power_of, product_of
 from symgrad.formula.syntax.latex.symbols import (
     CIRCULAR,
@@ -13,7 +13,7 @@ from symgrad.formula.syntax.latex.symbols import (
 from symgrad.formula.syntax.latex.tokens import (
     CLOSING,
     RELATIONS,
-    Token,
+    LatexToken,
     group_end,
     outside_groups,
     without_braces,
@@ -23,7 +23,7 @@ _BRACKETS = ("(", "[", r"\{")
 
 
 class CallReader(Reader):
-    def named(self) -> Piece:
+    def named(self) -> LatexPiece:
         if self.next.kind == "letter":
             self.group_letters()
         token = self.next
@@ -42,14 +42,14 @@ class CallReader(Reader):
             return indicator
         if token.kind == "digit":
             raise self.error("a number takes no subscript")
-        return Piece("pi") if name == "pi" else self.function(name, token)
+        return LatexPiece("pi") if name == "pi" else self.function(name, token)
 
     def is_name(self, name: str) -> bool:
         r"""In `\beta(a, b)` the letter is a function, even if a parameter is called so too."""
         whole = self.subscripted(name, 0)
         return bool(whole) or (self.is_declared(name) and not self.has_several_arguments())
 
-    def refuse_likely_call(self, name: str, token: Token) -> None:
+    def refuse_likely_call(self, name: str, token: LatexToken) -> None:
         r"""With `\phi` declared, `\phi(1 - x)` is a product, but `\phi(x)` needs no brackets."""
         inside = self.group()[1:-1] if self.next.text == "(" else []
         indicates = name == "I" and outside_groups(inside, *RELATIONS)
@@ -57,7 +57,7 @@ class CallReader(Reader):
         if inside and (indicates or (is_function and not outside_groups(inside[1:], "+", "-"))):
             raise self.ambiguous(f"the declared {name} times a bracket", "a function", token)
 
-    def as_declared(self, name: str) -> Piece:
+    def as_declared(self, name: str) -> LatexPiece:
         name, count = self.subscripted(name, 0) or (name, 0)
         self.position += count
         found = str(self.declared(name))
@@ -65,18 +65,18 @@ class CallReader(Reader):
         group = self.group(is_script)
         flat = "".join(token.text for token in group if token.text not in ("{", "}", "[", "]"))
         if is_script and flat == "+":
-            return Piece(found)
+            return LatexPiece(found)
         if is_script and not flat.replace(",", "").isdigit():
             raise self.unknown_name(f"{name}_{flat}")
         # Nobody brackets a lone number or letter as a factor, so it is an index.
         if is_script or (self.next.text == "[" and flat.replace(",", "").isdigit()):
             self.position += is_script + len(group)
-            return Piece(f"{found}[{flat.replace(',', ', ')}]")
+            return LatexPiece(f"{found}[{flat.replace(',', ', ')}]")
         if self.next.text == "[" and self.is_declared(flat):
             raise self.ambiguous(f"{found}[{flat}]", f"{found}*{flat}")
-        return Piece(found)
+        return LatexPiece(found)
 
-    def indicator(self, name: str) -> Piece | None:
+    def indicator(self, name: str) -> LatexPiece | None:
         """Of a condition, as a subscript or in brackets, or of an interval and then its point."""
         is_script = self.next.text == "_"
         group = self.group(is_script)
@@ -86,7 +86,7 @@ class CallReader(Reader):
             repeated = {token.text for token in group} >= {self.ahead(1).text}
             if is_script and len(self.group()) == 3 and self.next.text == "(" and repeated:
                 self.position += 3
-            return Piece(found.within(ATOM))
+            return LatexPiece(found.within(ATOM))
         if not (is_script and len(group) > 2 and outside_groups(group[2:-2], ",")):
             return None
         self.position += 2
@@ -94,15 +94,15 @@ class CallReader(Reader):
         self.expect("}")
         if self.next.text != "(":
             raise self.unexpected(f"the point, as in {name}_{{[0, 1]}}(x)")
-        return Piece(interval.holds(self.atom()).within(ATOM))
+        return LatexPiece(interval.holds(self.atom()).within(ATOM))
 
-    def function(self, name: str, token: Token) -> Piece:
+    def function(self, name: str, token: LatexToken) -> LatexPiece:
         script = self.argument() if self.accept("_") else None
         if name == "psi" and (self.next.text, self.ahead(2).text) == ("^", "("):
             self.take()
             script = self.argument()
         elif name == "psi" and script is None and (primes := self.primes()):
-            script = Piece(str(primes))
+            script = LatexPiece(str(primes))
         if [token.text for token in self.group(1)[:2]] == ["{", "("] and self.next.text == "^":
             raise self.ambiguous(f"a derivative of {name}", "a power", token)
         power = self.argument() if self.accept("^") else None
@@ -125,7 +125,7 @@ class CallReader(Reader):
             raise self.ambiguous(f"({name}({inner}))^...", f"{name}(({inner})^...)")
         if in_braces and name in OPERATORS and inner.isdigit() and self.at_plain_factor:
             raise self.ambiguous(f"{name}({inner}*...)", f"{name}({inner})*...")
-        return Piece(power_of(found, power).within(ATOM)) if power else found
+        return LatexPiece(power_of(found, power).within(ATOM)) if power else found
 
     def primes(self) -> int:
         r"""Takes the primes that come next, as ' or as ^{\prime}, and counts them."""
@@ -139,19 +139,19 @@ class CallReader(Reader):
         return count
 
     def called(
-        self, name: str, script: Piece | None, arguments: list[Piece], is_letter: bool
-    ) -> Piece:
-        if name == "W" and script == Piece("0"):
+        self, name: str, script: LatexPiece | None, arguments: list[LatexPiece], is_letter: bool
+    ) -> LatexPiece:
+        if name == "W" and script == LatexPiece("0"):
             script = None
         if script is None and not is_letter:
-            return Piece(f"{name}({_listed(arguments)})")
+            return LatexPiece(f"{name}({_listed(arguments)})")
         template = SYMBOLS.get((name, script is not None, len(arguments)))
         if template is None:
             raise self.unknown_name(name if script is None else f"{name}_{script.text}")
         texts = [argument.text.strip() for argument in arguments]
-        return Piece(template.format(*texts, s=script and script.text))
+        return LatexPiece(template.format(*texts, s=script and script.text))
 
-    def arguments(self) -> list[Piece]:
+    def arguments(self) -> list[LatexPiece]:
         """Those of a call. Each keeps its leading space, which rules out a decimal comma."""
         group = self.group()
         wrapped = self.ahead(1).text in _BRACKETS and group_end(group, 1) == len(group) - 1
@@ -163,7 +163,7 @@ class CallReader(Reader):
             return [self.braces()]
         if self.next.text not in _BRACKETS:
             raise self.unexpected("arguments in brackets")
-        closing, found = CLOSING[self.take().text], list[Piece]()
+        closing, found = CLOSING[self.take().text], list[LatexPiece]()
         while not found or self.accept(",", ";"):
             space = " " if found and self.next.spaced else ""
             keyword = self.run_of("letter") or self.run_of("word")
@@ -176,7 +176,7 @@ class CallReader(Reader):
         self.expect(closing)
         return found
 
-    def bare_argument(self, name: str) -> Piece:
+    def bare_argument(self, name: str) -> LatexPiece:
         r"""One factor, as in `\ln x`, or a constant's multiple of one, as in `\sin 2x`."""
         parts = [self.factor()]
         while name in CIRCULAR and self.at_plain_factor and _is_constant(parts[-1]):
@@ -195,9 +195,9 @@ class CallReader(Reader):
         return self.at_factor and not (self.next.kind == "sign" and self.next.text[1:] in OPERATORS)
 
 
-def _listed(arguments: list[Piece]) -> str:
+def _listed(arguments: list[LatexPiece]) -> str:
     return ",".join(argument.text for argument in arguments)
 
 
-def _is_constant(piece: Piece) -> bool:
+def _is_constant(piece: LatexPiece) -> bool:
     return piece.text == "pi" or piece.text.isdigit()

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from symgrad.errors import InputError
-from symgrad.formula.syntax.latex.tokens import Token, group_end
+from symgrad.formula.syntax.latex.tokens import LatexToken, group_end
 from symgrad.formula.syntax.tokens import syntax_error
 
 CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
 
 
-class Piece(NamedTuple):
+class LatexPiece(NamedTuple):
     """Plain text, with how tightly it binds."""
 
     text: str
@@ -20,22 +20,22 @@ class Piece(NamedTuple):
         return self.text if self.binding >= binding else f"({self.text})"
 
 
-EULER = Piece("exp(1)")
+EULER = LatexPiece("exp(1)")
 
 
 class Cursor:
-    def __init__(self, text: str, tokens: Sequence[Token]) -> None:
-        end = Token("end", "", tokens[-1].column if tokens else 0)
+    def __init__(self, text: str, tokens: Sequence[LatexToken]) -> None:
+        end = LatexToken("end", "", tokens[-1].column if tokens else 0)
         self.text, self.tokens, self.position = text, [*tokens, end], 0
 
     @property
-    def next(self) -> Token:
+    def next(self) -> LatexToken:
         return self.ahead(0)
 
-    def ahead(self, count: int) -> Token:
+    def ahead(self, count: int) -> LatexToken:
         return self.tokens[min(self.position + count, len(self.tokens) - 1)]
 
-    def take(self) -> Token:
+    def take(self) -> LatexToken:
         token = self.next
         self.position += token.kind != "end"
         return token
@@ -56,15 +56,15 @@ class Cursor:
             end += 1
         return "".join(self.ahead(k).text for k in range(start, end))
 
-    def group(self, start: int = 0) -> list[Token]:
+    def group(self, start: int = 0) -> list[LatexToken]:
         """The token that far ahead, or the whole bracket that it opens."""
         first = min(self.position + start, len(self.tokens) - 1)
         return self.tokens[first : group_end(self.tokens, first)]
 
-    def error(self, cause: str, token: Token | None = None) -> InputError:
+    def error(self, cause: str, token: LatexToken | None = None) -> InputError:
         return syntax_error(self.text, (token or self.next).column, cause)
 
-    def ambiguous(self, first: str, second: str, token: Token | None = None) -> InputError:
+    def ambiguous(self, first: str, second: str, token: LatexToken | None = None) -> InputError:
         cause = f"this is ambiguous: it may be {first} or {second}. Add brackets, or \\cdot"
         return self.error(cause, token)
 

@@ -6,7 +6,7 @@ from functools import cache
 from symgrad.errors import InputError, unknown
 from symgrad.formula.syntax.latex.cursor import Cursor
 from symgrad.formula.syntax.latex.symbols import FUNCTION_LETTERS, OPERATORS, is_function_word
-from symgrad.formula.syntax.latex.tokens import CLOSING, Token, without_braces
+from symgrad.formula.syntax.latex.tokens import CLOSING, LatexToken, without_braces
 
 _ACCENTS = {"hat": "hat", "widehat": "hat", "bar": "bar", "overline": "bar", "tilde": "tilde"}
 ACCENTS = {f"\\{command}": word for command, word in _ACCENTS.items()}
@@ -72,7 +72,9 @@ class Letters(Cursor):
         if not ways and not (after == "(" and len(run) > 1):  # It may be a law or an array's sum.
             known = max(k for k in range(len(run)) if splits(k))
             raise self.unknown_name(run[known:])
-        words = [Token("word", word, first.column, first.spaced) for word in (ways or [(run,)])[0]]
+        words = [
+            LatexToken("word", word, first.column, first.spaced) for word in (ways or [(run,)])[0]
+        ]
         lone = len(words[-1].text) == 1  # An italic e is a declared e, if there is one.
         words[-1] = words[-1]._replace(kind="italic" if lone else "word")
         self.tokens[self.position : self.position + len(run)] = words

@@ -1,7 +1,7 @@
 """Two things side by side that may be something other than a product."""
 
-from symgrad.formula.syntax.latex.cursor import EULER, Cursor, Piece
-from symgrad.formula.syntax.latex.tokens import MEDIUM, RELATIONS, THIN, WIDE, Token
+from symgrad.formula.syntax.latex.cursor import EULER, Cursor, LatexPiece
+from symgrad.formula.syntax.latex.tokens import MEDIUM, RELATIONS, THIN, WIDE, LatexToken
 
 TRAILING = (
     "a condition or a number follows the formula. Remove it, and give a range as the support or "
@@ -9,7 +9,7 @@ TRAILING = (
 )
 
 
-def refuse_remark(cursor: Cursor, right: Piece, first: Token) -> None:
+def refuse_remark(cursor: Cursor, right: LatexPiece, first: LatexToken) -> None:
     """An equation's number or its range stands apart from it. `first` is `right`'s first token."""
     gap = WIDE
     if first.text in ("(", "[") and _is_number(right):
@@ -20,7 +20,9 @@ def refuse_remark(cursor: Cursor, right: Piece, first: Token) -> None:
         raise cursor.error(TRAILING, first)
 
 
-def refuse_one_number(cursor: Cursor, left: Piece, right: Piece, last: Token, first: Token) -> None:
+def refuse_one_number(
+    cursor: Cursor, left: LatexPiece, right: LatexPiece, last: LatexToken, first: LatexToken
+) -> None:
     r"""As in `1\,000`, `x2`, `2\frac12` and `2e-3`. They meet at the tokens `last` and `first`."""
     other = ""
     bare = first.kind == "digit" or (first.text == "{" and _is_number(right))
@@ -38,5 +40,5 @@ def refuse_one_number(cursor: Cursor, left: Piece, right: Piece, last: Token, fi
         raise cursor.ambiguous(other, f"{left.text}*{right.text}", first)
 
 
-def _is_number(piece: Piece) -> bool:
+def _is_number(piece: LatexPiece) -> bool:
     return piece.text.replace(".", "").isdigit()

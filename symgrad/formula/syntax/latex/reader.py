@@ -4,14 +4,22 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from symgrad.errors import ambiguous_comma
-from symgrad.formula.syntax.latex.cursor import ATOM, CONDITION, EULER, POWER, PRODUCT, SUM, Piece
+from symgrad.formula.syntax.latex.cursor import (
+    ATOM,
+    CONDITION,
+    EULER,
+    POWER,
+    PRODUCT,
+    SUM,
+    LatexPiece,
+)
 from symgrad.formula.syntax.latex.letters import ACCENTS, Letters
 from symgrad.formula.syntax.latex.neighbours import TRAILING, refuse_one_number, refuse_remark
 from symgrad.formula.syntax.latex.tokens import (
     CLOSING,
     MEDIUM,
     RELATIONS,
-    Token,
+    LatexToken,
     outside_groups,
     without_braces,
 )
@@ -23,43 +31,45 @@ _NO_FACTOR = {*CLOSING.values(), r"\over", r"\choose", r"\in", r"\\"}
 
 
 class _Interval(NamedTuple):
-    low: Piece
-    high: Piece
+    low: LatexPiece
+    high: LatexPiece
     brackets: str
 
-    def holds(self, x: Piece) -> Piece:
+    def holds(self, x: LatexPiece) -> LatexPiece:
         above, below = ("<=" if bracket in "[]" else "<" for bracket in self.brackets)
-        return Piece(f"{self.low.text} {above} {x.within(SUM)} {below} {self.high.text}", CONDITION)
+        return LatexPiece(
+            f"{self.low.text} {above} {x.within(SUM)} {below} {self.high.text}", CONDITION
+        )
 
 
 class Reader(Letters):
     """A subclass reads what starts with a name or a function, in `named`."""
 
-    def __init__(self, text: str, tokens: Sequence[Token], names: Collection[str]) -> None:
+    def __init__(self, text: str, tokens: Sequence[LatexToken], names: Collection[str]) -> None:
         super().__init__(text, tokens)
         self.names, self.depth = names, 0
-        self.gaps: dict[int, Token] = {}  # By depth, a factor that stands well apart.
+        self.gaps: dict[int, LatexToken] = {}  # By depth, a factor that stands well apart.
 
-    def named(self) -> Piece:
+    def named(self) -> LatexPiece:
         raise NotImplementedError
 
-    def expression(self, connectives: Sequence[str] = ("or", "and")) -> Piece:
+    def expression(self, connectives: Sequence[str] = ("or", "and")) -> LatexPiece:
         if not connectives:
             return self.comparison()
         parts = [self.expression(connectives[1:])]
         while self.accept(connectives[0]):
             parts.append(self.expression(connectives[1:]))
         joined = f" {connectives[0]} ".join(part.text for part in parts)
-        return parts[0] if len(parts) == 1 else Piece(joined, CONDITION)
+        return parts[0] if len(parts) == 1 else LatexPiece(joined, CONDITION)
 
-    def comparison(self) -> Piece:
+    def comparison(self) -> LatexPiece:
         self.gaps.pop(self.depth, None)
         found = self.sum()
         if self.accept(r"\in"):
             found = self.interval().holds(found)
         while self.next.text in RELATIONS:
             sign = "==" if (token := self.take()).text == "=" else token.text
-            found = Piece(f"{found.text} {sign} {self.sum().within(SUM)}", CONDITION)
+            found = LatexPiece(f"{found.text} {sign} {self.sum().within(SUM)}", CONDITION)
         if found.binding == CONDITION and self.depth in self.gaps:  # As in `e^{-x} \; x > 0`.
             raise self.error(TRAILING, self.gaps[self.depth])
         return found
@@ -75,13 +85,15 @@ class Reader(Letters):
             raise self.unexpected("the end of the interval")
         return _Interval(low, high, opening + closing)
 
-    def sum(self) -> Piece:
+    def sum(self) -> LatexPiece:
         found = self.term()
         while self.next.text in ("+", "-"):
-            found = Piece(f"{found.text} {self.take().text} {self.term().within(PRODUCT)}", SUM)
+            found = LatexPiece(
+                f"{found.text} {self.take().text} {self.term().within(PRODUCT)}", SUM
+            )
         return found
 
-    def term(self) -> Piece:
+    def term(self) -> LatexPiece:
         found = product_of(self.factors())
         while self.next.text in ("*", "/"):
             sign, factors = self.take(), self.factors()
@@ -90,10 +102,10 @@ class Reader(Letters):
                 apart = f"({left}/{factors[0].within(POWER)})*{product_of(factors[1:]).text}"
                 raise self.ambiguous(f"{left}/({whole.text})", apart, sign)
             binding = POWER if sign.text == "/" else PRODUCT
-            found = Piece(f"{left}{sign.text}{whole.within(binding)}", PRODUCT)
+            found = LatexPiece(f"{left}{sign.text}{whole.within(binding)}", PRODUCT)
         return found
 
-    def factors(self) -> list[Piece]:
+    def factors(self) -> list[LatexPiece]:
         """The factors that stand side by side, with any leading sign on the first."""
         negative = False
         while self.next.text in ("+", "-"):
@@ -107,7 +119,7 @@ class Reader(Letters):
             if token.spaced == MEDIUM:
                 self.gaps[self.depth] = token
         if negative:
-            found[0] = Piece(f"-{found[0].within(PRODUCT)}", PRODUCT)
+            found[0] = LatexPiece(f"-{found[0].within(PRODUCT)}", PRODUCT)
         return found
 
     @property
@@ -117,16 +129,16 @@ class Reader(Letters):
             return token.kind != "end"
         return token.text in CLOSING or (token.text[0] == "\\" and token.text not in _NO_FACTOR)
 
-    def factor(self) -> Piece:
+    def factor(self) -> LatexPiece:
         self.depth += 1
         check_nesting(self.depth)
         found, raised = self.atom(), False
         while self.next.text in ("^", "_", "!"):
             if self.accept("!"):
-                found = Piece(f"factorial({found.text})")
+                found = LatexPiece(f"factorial({found.text})")
             elif without_braces(self.group(1)) == ["+"]:
                 self.position += 1 + len(self.group(1))
-                found = Piece(f"max({found.text}, 0)")
+                found = LatexPiece(f"max({found.text}, 0)")
             elif raised or not self.accept("^"):
                 raise self.error("this script has no meaning here. Check its braces")
             else:
@@ -137,7 +149,7 @@ class Reader(Letters):
         check_length(found.text)
         return found
 
-    def argument(self, *, last: bool = True) -> Piece:
+    def argument(self, *, last: bool = True) -> LatexPiece:
         """The argument of a script or a command: a group, or else one character."""
         token, run = self.next, self.run_of("letter") or self.run_of("digit")
         if token.text == "{":
@@ -145,7 +157,7 @@ class Reader(Letters):
         if token.kind == "digit":
             if last and (len(run) > 1 or self.ahead(1).text + self.ahead(2).kind == ".digit"):
                 raise self.error("this is ambiguous, since TeX takes one digit only. Add braces")
-            return Piece(self.take().text)
+            return LatexPiece(self.take().text)
         if token.kind in ("letter", "greek"):
             if token.kind == "letter" and len(run) > 1 and self.is_declared(run):
                 raise self.ambiguous(run, "*".join(run))
@@ -155,15 +167,15 @@ class Reader(Letters):
             raise self.error("TeX takes the minus sign alone here. Add braces")
         return self.atom()
 
-    def atom_of(self, tokens: Sequence[Token]) -> Piece:
+    def atom_of(self, tokens: Sequence[LatexToken]) -> LatexPiece:
         """Reads these tokens by themselves."""
         outer = self.tokens, self.position
-        self.tokens, self.position = [*tokens, Token("end", "", tokens[-1].column)], 0
+        self.tokens, self.position = [*tokens, LatexToken("end", "", tokens[-1].column)], 0
         found = self.atom()
         self.tokens, self.position = outer
         return found
 
-    def atom(self) -> Piece:
+    def atom(self) -> LatexPiece:
         token = self.next
         if token.kind == "digit" and self.ahead(1).text != "_":
             return self.number()
@@ -179,55 +191,55 @@ class Reader(Letters):
             self.refuse_decimal_comma()
             self.expect(CLOSING[token.text])
             if token.text in _BRACKETED:
-                return Piece(f"{_BRACKETED[token.text]}({inner.text})")
-            return Piece(inner.within(ATOM))
+                return LatexPiece(f"{_BRACKETED[token.text]}({inner.text})")
+            return LatexPiece(inner.within(ATOM))
         if self.accept(r"\frac"):
             top, bottom = self.argument(last=False), self.argument()
             if top.text == "d" and bottom.text.startswith("d*"):
                 raise self.ambiguous("a derivative, which cannot be read,", "a ratio", token)
             return fraction_of(top, bottom)
         if self.accept(r"\binom"):
-            return Piece(f"binomial({self.argument(last=False).text}, {self.argument().text})")
+            return LatexPiece(f"binomial({self.argument(last=False).text}, {self.argument().text})")
         if self.accept("√"):
             found = self.argument() if self.next.text == "{" else self.atom()
             if self.at_factor and self.tokens[self.position - 1].text not in CLOSING.values():
                 raise self.ambiguous(f"sqrt({found.text})*...", f"sqrt({found.text}*...)", token)
-            return Piece(f"sqrt({found.text})")
+            return LatexPiece(f"sqrt({found.text})")
         if self.accept(r"\sqrt"):
             if self.next.text != "[":
-                return Piece(f"sqrt({self.argument().text})")
-            order = fraction_of(Piece("1"), self.atom())
-            return Piece(power_of(self.argument(), order).within(ATOM))
+                return LatexPiece(f"sqrt({self.argument().text})")
+            order = fraction_of(LatexPiece("1"), self.atom())
+            return LatexPiece(power_of(self.argument(), order).within(ATOM))
         if self.accept(r"\infty"):
-            return Piece("oo")
-        return Piece(self.accented()) if token.text in ACCENTS else self.named()
+            return LatexPiece("oo")
+        return LatexPiece(self.accented()) if token.text in ACCENTS else self.named()
 
-    def number(self) -> Piece:
+    def number(self) -> LatexPiece:
         digits = self.run_of("digit")
         self.position += len(digits)
         if self.next.text == "." and self.ahead(1).kind == "digit":
             decimals = self.run_of("digit", start=1)
             self.position += 1 + len(decimals)
             digits += f".{decimals}"
-        return Piece(digits)
+        return LatexPiece(digits)
 
     def refuse_decimal_comma(self) -> None:
         before = self.tokens[self.position - 1]
         if self.next.text == "," and before.kind == self.ahead(1).kind == "digit":
             raise self.error(ambiguous_comma(before.text, self.run_of("digit", start=1)))
 
-    def braces(self) -> Piece:
+    def braces(self) -> LatexPiece:
         self.expect("{")
         found = self.expression()
         if self.accept(r"\over"):
             found = fraction_of(found, self.expression())
         elif self.accept(r"\choose"):
-            found = Piece(f"binomial({found.text}, {self.expression().text})")
+            found = LatexPiece(f"binomial({found.text}, {self.expression().text})")
         self.refuse_decimal_comma()
         self.expect("}")
         return found
 
-    def bare_braces(self) -> Piece:
+    def bare_braces(self) -> LatexPiece:
         """A group in braces. They do not show on the page, so they must not change the meaning."""
         first, before = self.next, self.tokens[self.position - 1]
         alone = not self.position or before.text in (*CLOSING, "+", r"\over", r"\choose")
@@ -238,9 +250,9 @@ class Reader(Letters):
             raise self.ambiguous(f"({found.text}){sign}...", f"{found.text}{sign}...", first)
         if found.binding < PRODUCT and not alone:
             raise self.ambiguous(f"the factor ({found.text})", "its terms, unbracketed", first)
-        return Piece(found.within(ATOM))
+        return LatexPiece(found.within(ATOM))
 
-    def cases(self) -> Piece:
+    def cases(self) -> LatexPiece:
         """A cases environment: the value of the first row that holds, or 0 where none does."""
         self.accept(r"\{")
         self.expect(r"\begin")
@@ -258,7 +270,7 @@ class Reader(Letters):
             rows.append(f"{value} if {self.row_condition()} else ")
             while self.accept(".", ";", r"\\"):
                 pass
-        return Piece(f"({''.join(rows)}{otherwise})")
+        return LatexPiece(f"({''.join(rows)}{otherwise})")
 
     def row_condition(self) -> str:
         """The condition of one row of cases. A comma in it means `and`."""
@@ -278,17 +290,17 @@ class Reader(Letters):
         return self.next.text == "(" and bool(outside_groups(self.group()[1:-1], ",", ";"))
 
 
-def product_of(factors: Sequence[Piece]) -> Piece:
+def product_of(factors: Sequence[LatexPiece]) -> LatexPiece:
     if len(factors) == 1:
         return factors[0]
-    return Piece("*".join(factor.within(PRODUCT) for factor in factors), PRODUCT)
+    return LatexPiece("*".join(factor.within(PRODUCT) for factor in factors), PRODUCT)
 
 
-def fraction_of(top: Piece, bottom: Piece) -> Piece:
-    return Piece(f"({top.within(PRODUCT)}/{bottom.within(POWER)})")
+def fraction_of(top: LatexPiece, bottom: LatexPiece) -> LatexPiece:
+    return LatexPiece(f"({top.within(PRODUCT)}/{bottom.within(POWER)})")
 
 
-def power_of(base: Piece, exponent: Piece) -> Piece:
+def power_of(base: LatexPiece, exponent: LatexPiece) -> LatexPiece:
     if base == EULER:
-        return Piece(f"exp({exponent.text})")
-    return Piece(f"{base.within(ATOM)}^{exponent.within(ATOM)}", POWER)
+        return LatexPiece(f"exp({exponent.text})")
+    return LatexPiece(f"{base.within(ATOM)}^{exponent.within(ATOM)}", POWER)

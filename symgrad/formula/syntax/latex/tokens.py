@@ -85,7 +85,7 @@ _STARTS_AS_ESCAPE = frozenset(
 )
 
 
-class Token(NamedTuple):
+class LatexToken(NamedTuple):
     """A `word` was set upright or has been put together from letters."""
 
     kind: str  # letter, italic (a letter that stands alone), digit, greek, word, sign or end
@@ -108,7 +108,7 @@ def refuse_lost_backslash(text: str) -> None:
             )
 
 
-def tokenize(text: str) -> list[Token]:
+def tokenize(text: str) -> list[LatexToken]:
     check_length(text)
     refuse_lost_backslash(text)
     tokens = list(_tokens_in(text.translate(TYPOGRAPHY), 0))
@@ -122,7 +122,7 @@ def tokenize(text: str) -> list[Token]:
     return _subscripts_first(_unwrapped(tokens))
 
 
-def _tokens_in(text: str, offset: int) -> Iterator[Token]:
+def _tokens_in(text: str, offset: int) -> Iterator[LatexToken]:
     spaced = 0
     for match in _TOKEN.finditer(text):
         found = list(_tokens_of(match, offset + match.start()))
@@ -131,40 +131,40 @@ def _tokens_in(text: str, offset: int) -> Iterator[Token]:
         spaced = 0 if found else max(spaced, width)
 
 
-def _tokens_of(match: re.Match[str], column: int) -> Iterator[Token]:
+def _tokens_of(match: re.Match[str], column: int) -> Iterator[LatexToken]:
     words = match["words"] or match["one"] or match["roman"] or ""
     if match["row"] or match["begin"] or match["end"]:
         sign = r"\\" if match["row"] else r"\begin" if match["begin"] else r"\end"
-        yield Token("sign", sign, column)
+        yield LatexToken("sign", sign, column)
     elif match["bar"] not in (None, "."):
         side = match["size"][0] if match["size"] in ("left", "right") else match["size"][-1]
-        yield Token("sign", rf"\{side}vert" if side in "lr" else "|", column)
+        yield LatexToken("sign", rf"\{side}vert" if side in "lr" else "|", column)
     elif match["upper"]:
-        yield Token("word", f"hyp{match['upper']}f1", column)
+        yield LatexToken("word", f"hyp{match['upper']}f1", column)
     elif match["raised"]:
         digits = match["raised"].translate(PLAIN_DIGITS).replace("⁻", "-")
         yield from (token._replace(column=column) for token in _tokens_in(f"^{{{digits}}}", 0))
     elif phrase := _PHRASE.match(words):
-        yield Token("sign", phrase[1].lower(), column, THIN)
+        yield LatexToken("sign", phrase[1].lower(), column, THIN)
         yield from _tokens_in(words[phrase.end() :], column)
     elif re.fullmatch(r"\w+", word := words.strip().replace(r"\_", "_")):
-        yield Token("word", canonical_name(word), column)
+        yield LatexToken("word", canonical_name(word), column)
     elif words:
         yield from _tokens_in(words, column)
     elif match["plain"]:
         yield _token_of(_SYNONYMS.get(match["plain"], match["plain"]), column)
 
 
-def _token_of(text: str, column: int) -> Token:
+def _token_of(text: str, column: int) -> LatexToken:
     name = canonical_name(text) if len(text) == 1 else text[1:]
     if name.removeprefix("var") in GREEK:
-        return Token("greek", name, column)
+        return LatexToken("greek", name, column)
     if len(text) == 1 and text.isascii() and text.isalnum():
-        return Token("digit" if text.isdigit() else "letter", text, column)
-    return Token("sign", text, column)
+        return LatexToken("digit" if text.isdigit() else "letter", text, column)
+    return LatexToken("sign", text, column)
 
 
-def group_end(tokens: Sequence[Token], start: int) -> int:
+def group_end(tokens: Sequence[LatexToken], start: int) -> int:
     """The index after the token at `start`, or after the bracket that closes it."""
     depth = 0
     for index in range(start, len(tokens)):
@@ -174,11 +174,11 @@ def group_end(tokens: Sequence[Token], start: int) -> int:
     return len(tokens)
 
 
-def without_braces(tokens: Sequence[Token]) -> list[str]:
+def without_braces(tokens: Sequence[LatexToken]) -> list[str]:
     return [token.text for token in tokens if token.text not in ("{", "}")]
 
 
-def outside_groups(tokens: Sequence[Token], *signs: str) -> list[int]:
+def outside_groups(tokens: Sequence[LatexToken], *signs: str) -> list[int]:
     """The places of these signs that no bracket encloses."""
     index, found = 0, []
     while index < len(tokens):
@@ -188,9 +188,9 @@ def outside_groups(tokens: Sequence[Token], *signs: str) -> list[int]:
     return found
 
 
-def _unwrapped(tokens: list[Token]) -> list[Token]:
+def _unwrapped(tokens: list[LatexToken]) -> list[LatexToken]:
     r"""Braces around a lone sign or function, as in `{\text{if }}`, only change the spacing."""
-    kept: list[Token] = []
+    kept: list[LatexToken] = []
     for token in tokens:
         kept.append(token)
         if len(kept) > 2 and (kept[-3].text, token.text) == ("{", "}"):
@@ -202,7 +202,7 @@ def _unwrapped(tokens: list[Token]) -> list[Token]:
     return kept
 
 
-def _subscripts_first(tokens: list[Token]) -> list[Token]:
+def _subscripts_first(tokens: list[LatexToken]) -> list[LatexToken]:
     r"""`\sigma^2_1` is `\sigma_1^2`."""
     for start in range(len(tokens) - 1):
         if tokens[start].text == "^" and tokens[start + 1].text != "(":

@@ -8,7 +8,7 @@ from symgrad.formula.syntax.latex.cursor import CONDITION
 from symgrad.formula.syntax.latex.neighbours import TRAILING
 from symgrad.formula.syntax.latex.tokens import (
     CONNECTIVES,
-    Token,
+    LatexToken,
     group_end,
     outside_groups,
     tokenize,
@@ -42,7 +42,7 @@ def as_plain(text: str, names: Collection[str], variable: str = "") -> str:
     return found.text
 
 
-def _trimmed(tokens: list[Token]) -> list[Token]:
+def _trimmed(tokens: list[LatexToken]) -> list[LatexToken]:
     r"""Without the last punctuation, or the braces of `{\displaystyle ...}`."""
     while tokens:
         if tokens[-1].text in (",", ".", ";", r"\\"):
@@ -56,8 +56,8 @@ def _trimmed(tokens: list[Token]) -> list[Token]:
     return tokens
 
 
-def _on_one_line(text: str, tokens: list[Token]) -> list[Token]:
-    layout, kept = set(outside_groups(tokens, "&", r"\\")), list[Token]()
+def _on_one_line(text: str, tokens: list[LatexToken]) -> list[LatexToken]:
+    layout, kept = set(outside_groups(tokens, "&", r"\\")), list[LatexToken]()
     for index, token in enumerate(tokens):
         if index - 1 in layout and kept and kept[-1].text == token.text == "-":
             raise syntax_error(text, token.column, "a sign on both lines is ambiguous. Keep one")
@@ -66,7 +66,7 @@ def _on_one_line(text: str, tokens: list[Token]) -> list[Token]:
     return kept
 
 
-def _own_variable(text: str, left: Sequence[Token]) -> str:
+def _own_variable(text: str, left: Sequence[LatexToken]) -> str:
     """The k of `f(k; p) =` or of `P(X = k) =`. Any other kind of left-hand side is refused."""
     start = 1
     while left[0].kind == "letter" and left[start].kind == "letter":

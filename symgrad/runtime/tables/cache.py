@@ -12,7 +12,7 @@ FEW_SETS = 16
 SHORTEST_ROW = 16  # Of samples that share their parameters. Fewer do not repay a table.
 
 
-class Shelf:
+class TableCache:
     """Keeps the latest tables, and enough of them for the widest call so far."""
 
     def __init__(self, build: Formula) -> None:

@@ -8,8 +8,13 @@ import numpy as np
 
 from symgrad.runtime.base import TRUSTED_ERROR, Array, Formula, Values, are_scalars, flatten, pick
 from symgrad.runtime.doubts import warn_inaccurate
-from symgrad.runtime.tables.quadrature import Integrals, add_integrals, integrate_gaps, no_integrals
-from symgrad.runtime.tables.shelf import Shelf
+from symgrad.runtime.quadrature.adaptive import (
+    Integrals,
+    add_integrals,
+    integrate_gaps,
+    no_integrals,
+)
+from symgrad.runtime.tables.cache import TableCache
 
 SWEEP_POINTS = 2048
 
@@ -47,7 +52,7 @@ class Density:
     ) -> None:
         self.kernel, self.support, self.anchors = kernel, support, anchors
         self.normalized = normalized
-        self.normalizers = Shelf(self.find_normalizer)
+        self.normalizers = TableCache(self.find_normalizer)
 
     def cdf(self, x: Array, *values: Array) -> Array:
         return self.probability(0, x, values)

@@ -6,11 +6,11 @@ import numpy as np
 
 from symgrad.runtime.base import TRUSTED_ERROR, Array, Formula
 from symgrad.runtime.doubts import warn_inaccurate
+from symgrad.runtime.quadrature.adaptive import integrate_gaps
+from symgrad.runtime.quadrature.density import check_total_mass
 from symgrad.runtime.roots import first_integer_where
-from symgrad.runtime.tables.density import check_total_mass
+from symgrad.runtime.tables.cache import TableCache
 from symgrad.runtime.tables.inversion import InverseTable
-from symgrad.runtime.tables.quadrature import integrate_gaps
-from symgrad.runtime.tables.shelf import Shelf
 
 WINDOW_REACH = 1 << 16
 LOG_UNDERFLOW = -750.0
@@ -135,7 +135,7 @@ class Window:
 class Lattice:
     def __init__(self, kernel: Formula, support: Formula, normalized: bool) -> None:
         self.kernel, self.support, self.normalized = kernel, support, normalized
-        self.windows = Shelf(self.build_window)
+        self.windows = TableCache(self.build_window)
 
     def build_window(self, *floats: float) -> Window:
         values = list(np.array(floats))

@@ -14,8 +14,8 @@ from symgrad.program.definitions import Binding, Definition
 _USUAL = {"location": sp.S.Zero, "scale": sp.S.One}
 
 
-def atlas_definitions(family: Family, shape: sp.Symbol, prefix: str) -> list[Definition]:
-    """Defines `atlas`, if every other parameter is a location or a scale that ignores `shape`."""
+def shape_table_definitions(family: Family, shape: sp.Symbol, prefix: str) -> list[Definition]:
+    """Defines `shape_table`, if the other parameters are locations or scales that ignore `shape`."""
     derivation, z = derive_family(family.declaration), X
     usual: dict[sp.Symbol, sp.Expr] = {}
     for parameter in family.declaration.parameters:
@@ -38,4 +38,4 @@ def atlas_definitions(family: Family, shape: sp.Symbol, prefix: str) -> list[Def
     )
     values = [int(usual.get(symbol, 1)) for symbol in family.symbols]
     fields = f"{prefix}batches, {family.symbols.index(shape)}, {standard.name}, {values}"
-    return [standard, Binding(prefix + "atlas", f"Atlas({fields})")]
+    return [standard, Binding(prefix + "shape_table", f"ShapeTable({fields})")]

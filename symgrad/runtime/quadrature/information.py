@@ -6,8 +6,8 @@ import numpy as np
 
 from symgrad.runtime.base import Array, Formula, by_parameters
 from symgrad.runtime.doubts import warn
-from symgrad.runtime.tables.density import Anchor, Density, report_error
-from symgrad.runtime.tables.lattice import Lattice
+from symgrad.runtime.quadrature.density import Anchor, Density, report_error
+from symgrad.runtime.quadrature.lattice import Lattice
 
 # The width of an integrand, in the logarithm of the distance from an end, that no finite one has.
 DIVERGENT_WIDTH = 1e8

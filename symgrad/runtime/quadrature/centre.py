@@ -3,7 +3,7 @@
 import numpy as np
 
 from symgrad.runtime.base import Array, repair
-from symgrad.runtime.tables.density import Density
+from symgrad.runtime.quadrature.density import Density
 
 CENTRAL_MASS = 1e-3
 

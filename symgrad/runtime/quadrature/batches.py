@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, Values, are_scalars, flatten, pick, repair
-from symgrad.runtime.tables.batch import EVERY_SCORE, Batch, Modes
-from symgrad.runtime.tables.density import Density
+from symgrad.runtime.quadrature.batch import EVERY_SCORE, Batch, Modes
+from symgrad.runtime.quadrature.density import Density
 
 SMALLEST_BATCH, LARGEST_BATCH = 16, 10_000
 

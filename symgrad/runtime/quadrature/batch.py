@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, pick
-from symgrad.runtime.tables.density import Density
-from symgrad.runtime.tables.panel_inverse import point_of_mass
-from symgrad.runtime.tables.tail_rule import Tail, TailSums, tail_sums
+from symgrad.runtime.quadrature.density import Density
+from symgrad.runtime.quadrature.panel_inverse import point_of_mass
+from symgrad.runtime.quadrature.tail_rule import Tail, TailSums, tail_sums
 
 MASS_TOLERANCE = 1e-8
 NO_SCORE, EVERY_SCORE = -1, -2  # In place of a parameter's row.
@@ -160,7 +160,7 @@ class Batch:
     ) -> tuple[Tail, TailSums, Array]:
         """Below or above the points. The last result is the place that its kernel counts from."""
         x, members = points.x, points.members
-        ends = [self.low, self.high][::-side]
+        ends = [self.low, self.high] if side < 0 else [self.high, self.low]
         end, other = pick(ends, members)
         at_end = (a for a in self.anchors if np.all(np.isfinite(a.place) & (a.place == ends[0])))
         anchor = next(at_end, None)

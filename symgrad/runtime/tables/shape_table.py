@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, flatten, repair
-from symgrad.runtime.tables.batch import Batch
-from symgrad.runtime.tables.batches import Batches
+from symgrad.runtime.quadrature.batch import Batch
+from symgrad.runtime.quadrature.batches import Batches
 from symgrad.runtime.tables.patches import CELLS_PER_OCTAVE, PATCH_PIECES, PATCH_POINTS, Patches
 from symgrad.runtime.tables.polynomials import on_pieces
 from symgrad.runtime.tables.tabulation import Coordinate
@@ -22,7 +22,7 @@ def unknown_at(x: Array, *values: Array) -> Array:
     return np.nan * x
 
 
-class Atlas:
+class ShapeTable:
     """Stands in for `batches.pathwise`, and serves the row of the parameter number `index`.
 
     `standard(x, *values)` gives the point z of equal level where the other parameters have their

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from symgrad.runtime.base import Array
-from symgrad.runtime.tables.tail_rule import TAIL_NODES, TAIL_RULE, Panels
+from symgrad.runtime.quadrature.tail_rule import TAIL_NODES, TAIL_RULE, Panels
 
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * TAIL_NODES - 1, TAIL_NODES.size - 1))
 # From densities at the nodes to the series of the mass beyond a point, in a panel of width 1.

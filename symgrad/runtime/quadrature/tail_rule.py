@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symgrad.runtime.base import Array, Formula, pick
-from symgrad.runtime.tables.quadrature import chebyshev_rule, hides_peak, sum_by_owner
+from symgrad.runtime.quadrature.adaptive import chebyshev_rule, hides_peak, sum_by_owner
 
 TAIL_NODES, TAIL_RULE = chebyshev_rule(33)
 TAIL_TOLERANCE = 3e-6  # On the last coefficients. The integral errs a thousand times less.

@@ -1,0 +1,1 @@
+"""The numerical route: integrals and sums of a density and its scores."""
