@@ -89,4 +89,4 @@ def test_a_formula_that_rounding_spoils_says_so():
 
 
 def test_closed_forms_need_no_quadrature():
-    assert not any(hasattr(module_of(name), "Density") for name in ("pareto", "log_uniform"))
+    assert not any("Density" in vars(module_of(name)) for name in ("pareto", "log_uniform"))

@@ -143,10 +143,14 @@ class Reference:
 
     def expectation(self, payoff: Callable[[Real], Real]) -> Real:
         """The mean of a payoff that is constant before the first mark and after the last."""
-        inner = (node for index in range(1, len(self.marks)) for node in self.cell(index))
+        inner = (pair for index in range(1, len(self.marks)) for pair in self.weighted(index))
         before, after = payoff(self.marks[0]), payoff(self.marks[-1] + 1)
         outer = self.masses[0] * before + self.masses[-1] * after
-        return outer + mp.fsum(node.mass * payoff(node.x) for node in inner)
+        return outer + mp.fsum(mass * payoff(x) for x, mass in inner)
+
+    def weighted(self, index: int) -> list[tuple[Real, Real]]:
+        """The nodes of a cell, each with its probability."""
+        return [(node.x, node.mass) for node in self.cell(index)]
 
     def quantile_shifts(self, moved: "Reference") -> list[Real]:
         """How far each mark moves at its own level in the law `moved`, by one Newton step."""
@@ -196,6 +200,10 @@ class QuantileReference(Reference):
             WeightedPoint(self.value(u), mass, 1 / (self.slope(u, 0, 1) or mp.nan))
             for u, mass, _ in self.integrated(lambda _: 1, index)
         ]
+
+    def weighted(self, index: int) -> list[tuple[Real, Real]]:
+        """Without the densities, which would triple the cost."""
+        return [(self.value(u), mass) for u, mass, _ in self.integrated(lambda _: 1, index)]
 
 
 class DiscreteReference(Reference):

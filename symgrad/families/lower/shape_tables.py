@@ -15,7 +15,7 @@ _USUAL = {"location": sp.S.Zero, "scale": sp.S.One}
 
 
 def shape_table_definitions(family: Family, shape: sp.Symbol, prefix: str) -> list[Definition]:
-    """Defines `shape_table`, if the other parameters are locations or scales that ignore `shape`."""
+    """Defines `shape_table`, if the other parameters are locations or scales free of `shape`."""
     derivation, z = derive_family(family.declaration), X
     usual: dict[sp.Symbol, sp.Expr] = {}
     for parameter in family.declaration.parameters:
