@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from symgrad.cli.output import print_json
 from symgrad.errors import SymgradError
 
 # Each is the function of that name in the module of that name. Only the one that runs is imported.
@@ -55,8 +56,6 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
         except SymgradError as error:
             print(f"error: {error}", file=sys.stderr)
             if options.get("as_json") or options.get("style") == "json":
-                from symgrad.cli.output import print_json  # Rich is slow to import.
-
                 print_json({"error": str(error), "status": error.exit_status})
             raise typer.Exit(error.exit_status) from None
 

@@ -1,4 +1,7 @@
-"""Printing to the terminal. Users' text is never read as markup."""
+"""Printing to the terminal. Users' text is never read as markup.
+
+Rich is slow to import, so only the functions that use it do.
+"""
 
 import json
 import math
@@ -6,11 +9,6 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
-
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 JSON_FORMAT = 1
 _COLOURS = {"ok": "green", "WRONG": "bold red"}
@@ -35,13 +33,20 @@ def working_on(task: str) -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
-    from rich.live import Live  # Only a terminal needs it.
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
 
     with Live(Text(f"{task}..."), console=Console(stderr=True), transient=True, auto_refresh=False):
         yield
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading in headings:
         table.add_column(Text(heading), overflow="fold")

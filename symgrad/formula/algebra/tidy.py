@@ -107,6 +107,8 @@ def _rational_forms(expr: sp.Expr) -> tuple[sp.Expr, ...]:
                 continue
             tried.add(rational)
             yield masks.reveal(rational)
+            if _has_no_factors(rational):
+                continue
             yield masks.reveal(sp.factor_terms(rational))
             if is_small(rational) and rational.has(sp.Add):
                 yield masks.reveal(sp.factor(rational))
@@ -115,6 +117,16 @@ def _rational_forms(expr: sp.Expr) -> tuple[sp.Expr, ...]:
                 yield masks.reveal(sp.Add(*map(sp.factor, rational.args)))
 
     return attempt(lambda: tuple(search())) or ()
+
+
+def _has_no_factors(rational: sp.Expr) -> bool:
+    """A quick proof for sums like mu + sigma*z, which spares SymPy's search.
+
+    The terms must be products of symbols, with no symbol twice.
+    """
+    factors = [f for term in sp.Add.make_args(rational) for f in sp.Mul.make_args(term)]
+    symbols = [factor for factor in factors if factor not in (1, -1)]
+    return all(factor.is_Symbol for factor in symbols) and len(set(symbols)) == len(symbols)
 
 
 def _collected(rational: sp.Expr, masks: Masks) -> sp.Expr:
