@@ -73,83 +73,380 @@ def filled(size: Array, value: Array) -> Array:
     return np.zeros(size) + value
 
 
-LARGEST = 1e300
+class ScoreOfDraws:
+    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
+
+    `tails` has the distribution function for the lower end and the survival function for the
+    upper, or None for an end that needs no care.
+    """
+
+    def __init__(
+        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
+    ) -> None:
+        self.score, self.flow, self.support, self.tails = score, flow, support, tails
+
+    def __call__(self, x: Array, *values: Array) -> Array:
+        score = self.score(x, *values)
+        for side, tail in enumerate(self.tails):
+            if tail:
+                edge = self.edge(side, *values)
+                within = x >= edge if side else x <= edge
+                score = repair(score, within, partial(self.mean, side, tail), x, *values)
+        return score
+
+    def edge(self, side: int, *values: Array) -> Array:
+        end = self.support(*values)[side]
+        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
+
+    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
+        edge = np.atleast_1d(self.edge(side, *values))
+        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
 
 
-def to_ordinal(x: Array) -> Array:
-    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
-    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
-    return np.where(np.asarray(x) < 0, -bits, bits)
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
-def from_ordinal(ordinal: Array) -> Array:
-    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
+class AccuracyWarning(RuntimeWarning):
+    """A value could not be computed to the usual accuracy."""
 
 
-def ordinal_midpoint(low: Array, high: Array) -> Array:
-    a, b = to_ordinal(low), to_ordinal(high)
-    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
+class Collecting:
+    """Inside it, warnings go into the list that it gives."""
+
+    def __enter__(self) -> list[str]:
+        found: list[str] = []
+        self.token = COLLECTED.set(found)
+        return found
+
+    def __exit__(self, *error: object) -> None:
+        COLLECTED.reset(self.token)
 
 
-def solve_increasing(
-    function: Formula, target: Array, low: Array, high: Array, values: Values
-) -> Array:
-    """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
-    from scipy.optimize import elementwise  # It is slow to import, and seldom needed.
-
-    shape, target, (low, high, *values) = flatten(target, (low, high, *values))
-    low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
-    first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)
-
-    def excess(x: Array, index: Array) -> Array:
-        value = function(x, *pick(values, index)) - target[index]
-        # A formula overflows to NaN far out, where the nearer end tells the sign.
-        far_out = np.where(x > ordinal_midpoint(first[index], last[index]), 1.0, -1.0)
-        value = np.where(np.isnan(value), far_out * LARGEST, value)
-        value = np.where(x <= first[index], -LARGEST, np.where(x >= last[index], LARGEST, value))
-        return np.clip(value, -LARGEST, LARGEST)
-
-    index, left, right = np.arange(target.size), first, last
-    for _ in range(13):
-        middle = ordinal_midpoint(left, right)
-        reached = excess(middle, index) >= 0
-        left, right = np.where(reached, left, middle), np.where(reached, middle, right)
-    found = elementwise.find_root(
-        excess, (left, right), args=(index,), tolerances={"fatol": 0.0}, maxiter=120
-    )
-    # Rounding can move a root just past its bracket, whose nearer end is then the answer.
-    nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
-    root = np.where(np.isnan(found.x), nearer, found.x)
-    root = np.where(np.abs(root) < 1 / LARGEST, np.clip(0.0, low, high), root)
-    root = np.where(np.abs(root) > 0.99 * LARGEST, root * np.inf, root)
-    root = np.where(target == -np.inf, low, np.where(target == np.inf, high, root))
-    return np.where(np.isnan(target), np.nan, root).reshape(shape)
+def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
+    found = COLLECTED.get()
+    if found is None:
+        warnings.warn(message, category, stacklevel=depth + 1)
+    elif message not in found:
+        found.append(message)
 
 
-def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
-    """The least integer in [low, high] at which the monotone test `holds(k)` is true."""
-    below, above = np.maximum(low, -LARGEST) - 1.0, np.minimum(high, LARGEST) + 0.0
-    for _ in range(130):
-        middle = np.floor(ordinal_midpoint(below + 0.5, above))
-        middle = np.clip(middle, below + 1, np.maximum(above - 1, below + 1))
-        undecided = (middle > below) & (middle < above)
-        if not np.any(undecided):
-            break
-        reached = holds(middle)
-        below = np.where(undecided & ~reached, middle, below)
-        above = np.where(undecided & reached, middle, above)
-    return np.where(above >= LARGEST, np.inf, above)
+def warn_inaccurate(message: str) -> None:
+    warn(message, AccuracyWarning, 3)
 
 
-def integer_quantile(cdf: Formula, sf: Formula, u: Array, ends: Values, values: Values) -> Array:
-    shape, u, (low, high, *values) = flatten(u, (*ends, *values))
+ROUNDING_PROBES = 32
+ROUNDING_LIMIT = 1e-6
+EXACT_OPERATIONS = (np.negative, np.absolute, np.sign, np.floor, np.maximum, np.minimum)
+TYPICAL_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
-    def reached(k: Array) -> Array:
-        # The slack keeps quantile(cdf(k)) at k despite rounding.
-        lower = cdf(k, *values) >= u * (1 - 1e-14)
-        return np.where(u < 0.5, lower, sf(k, *values) <= (1 - u) * (1 + 1e-14) + 2e-16)
 
-    return first_integer_where(reached, low + 0 * u, high + np.zeros(u.shape)).reshape(shape)
+class Jittered(np.ndarray):
+    """Each inexact result moves by a few units in the last place, as its own bits decide."""
+
+    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
+        plain = [np.asarray(item) if isinstance(item, Jittered) else item for item in inputs]
+        result = np.asarray(getattr(ufunc, method)(*plain, **options))
+        if result.dtype != float:
+            return result
+        if ufunc not in EXACT_OPERATIONS:
+            units = result.view(np.int64) % 11 - 5
+            exact = (result == np.floor(result)) & (np.abs(result) != 1) | np.isinf(result)
+            result = np.where(exact, result, result + units * np.spacing(result))
+        return result.view(Jittered)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        result = super().__array_function__(function, types, args, options)
+        return result.view(Jittered) if function is np.where and len(args) == 3 else result
+
+
+def check_rounding(
+    name: str, formula: Formula, quantile: Formula, x: Array, values: Values
+) -> None:
+    """Looks at the extremes of `x` and a few points between."""
+    _, x, flat = flatten(x, values)
+    if not x.size:
+        return
+    index = np.append(np.arange(0, x.size, 1 + x.size // ROUNDING_PROBES), [x.argmin(), x.argmax()])
+    x, flat = x[index], pick(flat, index)
+    value = formula(x, *flat)
+    other = np.asarray(formula(*(np.asarray(item).view(Jittered) for item in (x, *flat))))
+    error = np.nan_to_num(np.abs(other - value), posinf=0) / 4
+    if not np.any(error > ROUNDING_LIMIT * np.abs(value)):
+        return
+    # Neither a zero of the function nor the effect of rounding x itself is the formula's fault.
+    usual = np.abs(formula(quantile(TYPICAL_LEVELS[:, None], *flat), *flat) + np.zeros((5, 1)))
+    slack = 30 * np.abs(formula(x * (1 + 1e-9), *flat) - value) * 2e-7
+    error = np.where(error > slack, error, 0) / np.maximum(np.abs(value), np.median(usual, axis=0))
+    if (worst := np.max(np.nan_to_num(error))) > ROUNDING_LIMIT:
+        warn_inaccurate(f"{name} is accurate to only about {min(worst, 1):.0e} here")
+
+
+class Bound(NamedTuple):
+    """The open interval in which a parameter must lie."""
+
+    name: str
+    low: Array
+    high: Array
+    description: str
+    integer: bool = False
+
+
+def check_bounds(owner: str, bounds: Sequence[Bound], values: Values) -> None:
+    for bound, value in zip(bounds, values, strict=True):
+        allowed = (value > bound.low) & (value < bound.high)
+        if bound.integer:
+            allowed = allowed & (value == np.floor(value))
+        if not np.all(allowed):
+            offender = np.broadcast_to(value, np.shape(allowed))[~allowed].flat[0]
+            raise ValueError(
+                f"{owner}: {bound.name} = {offender:g} is outside its domain: "
+                f"it must be {bound.description}."
+            )
+
+
+class Law:
+    def __init__(
+        self,
+        name: str,
+        bounds: Callable[..., list[Bound]],
+        support: Formula,
+        discrete: bool,
+        has_atoms: bool = False,
+        conditions: Formula | None = None,
+    ) -> None:
+        self.has_atoms, self.conditions = has_atoms, conditions
+        self.name, self.bounds, self.support, self.discrete = name, bounds, support, discrete
+
+    @np.errstate(all="ignore")
+    def checked(self, values: Values) -> list[Array]:
+        values = [np.asarray(value, dtype=float)[()] for value in values]
+        check_bounds(self.name, self.bounds(*values), values)
+        for holds, complaint in self.conditions(*values) if self.conditions else ():
+            if not np.all(holds):
+                raise ValueError(f"{self.name}: {complaint}.")
+        low, high = self.support(*values)
+        if not np.all(low <= high):
+            raise ValueError(f"{self.name}: the support is empty at these parameter values.")
+        return values
+
+    @np.errstate(all="ignore")
+    def inside(self, formula: Formula, x: Array, values: Values, outside: float = 0.0) -> Array:
+        """A function that is defined on the support, and takes the value `outside` elsewhere."""
+        x, values = np.asarray(x, dtype=float), self.checked(values)
+        low, high = self.support(*values)
+        absent = (x < low) | (x > high) | np.isinf(x)
+        if self.discrete:
+            absent = absent | (x > np.floor(x))
+        return self.masked(formula, x, values, absent, outside)
+
+    @np.errstate(all="ignore")
+    def watched(
+        self, name: str, formula: Formula, quantile: Formula, x: Array, values: Values
+    ) -> Array:
+        """As `inside`, with a warning if rounding spoils the formula."""
+
+        def compared(x: Array, *values: Array) -> Array:
+            check_rounding(f"{self.name}: {name}", formula, quantile, x, values)
+            return formula(x, *values)
+
+        return self.inside(compared, x, values)
+
+    def log_inside(self, formula: Formula, x: Array, values: Values) -> Array:
+        return self.inside(formula, x, values, -np.inf)
+
+    @np.errstate(all="ignore")
+    def cumulative(self, formula: Formula, x: Array, values: Values, below: float = 0.0) -> Array:
+        """A function that goes from `below` to `1 - below` across the support."""
+        x, values = np.asarray(x, dtype=float), self.checked(values)
+        x = np.floor(x) if self.discrete else x
+        low, high = self.support(*values)
+        before = (x < low) | (x == -np.inf) if self.discrete or self.has_atoms else x <= low
+        ends = np.where(x >= high, 1 - below, below)
+        return np.clip(self.masked(formula, x, values, before | (x >= high), ends), 0, 1)
+
+    @np.errstate(all="ignore")
+    def inverse(self, formula: Formula, u: Array, values: Values) -> Array:
+        u, values = np.asarray(u, dtype=float), self.checked(values)
+        if np.any((u < 0) | (u > 1)):
+            raise ValueError(f"{self.name}: u must lie between 0 and 1.")
+        low, high = self.support(*values)
+        x = self.masked(formula, u, values, (u == 0) | (u == 1), np.where(u == 0, low, high))
+        if np.any(np.isinf(x) & ((x < low) | (x > high))):
+            warn_inaccurate(f"{self.name}: the quantile function overflows at these arguments")
+        return np.clip(x, low, high)
+
+    @np.errstate(all="ignore")
+    def draw(self, formula: Formula, rng: Array, size: Array, values: Values) -> Array:
+        values = self.checked(values)
+        shape = np.broadcast_shapes(*map(np.shape, values)) if size is None else size
+        draws = formula(rng, shape, *values)
+        if not isinstance(draws, tuple) and not np.isfinite(draws).all():
+            warn_inaccurate(f"{self.name}: some draws overflow at these parameter values")
+        return draws
+
+    def masked(
+        self, formula: Formula, x: Array, values: Values, absent: Array, fill: Array
+    ) -> Array:
+        shape = np.broadcast_shapes(x.shape, *map(np.shape, values))
+        missing = np.isnan(x)
+        value: Array
+        if np.any(absent | missing):
+            value = np.broadcast_to(np.where(missing, np.nan, fill), shape)
+            value = repair(value, ~(absent | missing), formula, x, *values)
+        else:
+            value = formula(x, *values) if x.size else 0.0
+        undefined = np.isnan(value) & ~missing
+        if undefined.any():
+            value = repair(value, undefined, self.just_inside(formula), x, *values)
+            if np.any(np.isnan(value) & ~missing):
+                warn_inaccurate(f"{self.name}: the formula overflows at some of these arguments")
+        return np.array(np.broadcast_to(value, shape), dtype=float)[()]
+
+    def just_inside(self, formula: Formula) -> Formula:
+        """At an end of the support a formula may read 0 * inf. Its limit is the value beside it."""
+
+        def nudged(x: Array, *values: Array) -> Array:
+            low, high = self.support(*values)
+            step = np.maximum(np.spacing(np.abs(x)), 1e-150)
+            return formula(x + step * ((x == low) * 1.0 - (x == high)), *values)
+
+        return nudged
+
+
+def payoff_at(function: Formula, x: Array) -> Array:
+    value = np.asarray(function(x), dtype=float)
+    if value.shape not in ((), np.shape(x)):
+        raise ValueError(
+            f"the payoff must give one number for each sample: shape {np.shape(x)}, "
+            f"not {value.shape}."
+        )
+    return value
+
+
+def check_slope(h: Formula, dh: Formula, draws: Array) -> None:
+    """Refuse IPA if `h` jumps between the `draws`, or if `dh` is not its derivative."""
+
+    def mismatch(left: Array, right: Array) -> Array:
+        slope = payoff_at(dh, left) + 4 * payoff_at(dh, (left + right) / 2) + payoff_at(dh, right)
+        rise = payoff_at(h, right) - payoff_at(h, left)
+        return np.nan_to_num(np.abs(rise - slope * (right - left) / 6), posinf=0)
+
+    x, counts = np.unique(draws[np.isfinite(draws)], return_counts=True)
+    if x.size <= 64 and (counts > 1).any():  # Atoms: only their neighbourhoods matter.
+        for atom in x:
+            check_slope(h, dh, atom + 1e-7 * (abs(atom) or 1.0) * np.arange(-8, 9))
+        return
+    if x.size < 2:
+        return
+    heights = np.broadcast_to(payoff_at(h, x), x.shape)
+    errors, rises = mismatch(x[:-1], x[1:]), np.abs(np.diff(heights))
+    noise = 1e-10 * np.maximum(np.abs(heights[1:]), np.abs(heights[:-1]))
+    suspects = np.argsort(errors)[-8:]
+    suspects = suspects[errors[suspects] > noise[suspects]]
+    left, right = x[suspects], x[suspects + 1]
+    for _ in range(40 if suspects.size else 0):
+        middle = (left + right) / 2
+        in_left = mismatch(left, middle) > mismatch(middle, right)
+        left, right = np.where(in_left, left, middle), np.where(in_left, middle, right)
+    if suspects.size:
+        step = np.abs(payoff_at(h, right) - payoff_at(h, left))
+        jumps = (step > 0.3 * errors[suspects]) & (step > 1e-3 * rises[suspects] + noise[suspects])
+        if np.any(jumps):
+            raise BiasedMethodError(
+                f"ipa would be biased: the payoff jumps at x = {left[jumps][0]:.6g}. "
+                "Use score or mvd."
+            )
+    if np.mean(errors > 5e-3 * rises + noise) > 0.25:
+        raise ValueError("dh is not the derivative of h: it disagrees with differences of h.")
+
+
+RARE_DRAWS = 10
+
+
+class BlindSpots:
+    """`pilot` is a sample of the law at `values`, and `tails` has its cdf and sf."""
+
+    def __init__(
+        self, law: Law, tails: Sequence[Formula], values: Values, h: Formula, pilot: Array
+    ) -> None:
+        self.law, self.tails, self.values = law, tails, values
+        x = np.sort(pilot[np.isfinite(pilot)])
+        x = x if x.size > 1 else np.zeros(2)
+        widest = np.argmax(np.diff(x)[x.size // 256 : x.size - 1 - x.size // 256]) + x.size // 256
+        steps = (x[x.size * 15 // 16] - x[x.size // 16] or 1.0) * 2.0 ** np.arange(-4, 10, 0.5)
+        valley = np.linspace(x[widest], x[widest + 1], 33)
+        grid = np.concatenate(
+            [x[:: x.size // 32 or 1], x[-1:], valley, x[0] - steps, x[-1] + steps]
+        )
+        grid = np.clip(np.floor(grid) if law.discrete else grid, *law.support(*values))
+        self.grid, self.median = np.unique(grid), x[x.size // 2]
+        heights = payoff_at(h, self.grid) + np.zeros(self.grid.size)
+        self.rises = np.nan_to_num(np.abs(np.diff(heights)), posinf=0)
+        self.levels = self.signed_tails(values)
+
+    def signed_tails(self, values: Values) -> Array:
+        """The CDF up to the median, and the CDF minus 1 above it, where that keeps its digits."""
+        lower = self.grid < self.median
+        below = self.law.cumulative(self.tails[0], self.grid[lower], values)
+        above = self.law.cumulative(self.tails[1], self.grid[~lower], values, below=1.0)
+        return np.concatenate([below, -above])
+
+    def flow(self, index: int) -> Array:
+        """The size of dF/dtheta on the grid, by a difference."""
+        bound, value = self.law.bounds(*self.values)[index], self.values[index]
+        step = 1e-5 * (abs(value) or 1.0) * (1 if bound.high - value > value - bound.low else -1)
+        for _ in range(4):
+            moved = [*self.values[:index], value + step, *self.values[index + 1 :]]
+            change = np.abs(self.signed_tails(moved) - self.levels)
+            if change.max() < 1e-3:
+                break
+            step /= 100
+        return change / abs(step)
+
+    def missed(self, index: int, method: str, samples: int) -> tuple[float, float]:
+        """About how much of the gradient lies where draws are too rare, and its whole size."""
+        try:
+            flow = self.flow(index)
+        except ValueError:  # The step left the domain.
+            return 0.0, 0.0
+        single = (np.diff(self.grid) == 1) & self.law.discrete
+        carried = np.nan_to_num(
+            np.where(single, flow[:-1], np.minimum(flow[:-1], flow[1:])) * self.rises
+        )
+        rare = min(RARE_DRAWS / samples, 1e-3)
+        if method == "ipa":
+            mass = np.abs(np.diff(self.levels + (self.grid >= self.median)))
+            order = np.argsort(mass / (carried + 1e-300))
+            hidden = order[np.cumsum(mass[order]) < rare]
+        else:
+            hidden = np.flatnonzero(np.abs(self.levels[:-1]) < rare)
+        return float(carried[hidden].sum()), float(carried.sum())
+
+    def doubts(self, index: int, method: str, samples: int) -> list[str]:
+        hidden, whole = self.missed(index, method, samples)
+        if not hidden > 0.1 * whole:
+            return []
+        other = "score or mvd" if method == "ipa" else "mvd"
+        return [
+            (
+                f"about {hidden / whole:.0%} of it sits in draws too rare to occur in {samples} "
+                f"samples, so neither the estimate nor its error bar holds. Use {other}"
+            )
+        ]
+
+
+def collapsed_draws(law: Law, values: Values, pilot: Array) -> list[str]:
+    """A law with a density has no draws on an end of its support, unless floats run out."""
+    doubts = []
+    for end in () if law.discrete or law.has_atoms else law.support(*values):
+        share = np.mean((pilot == end) | (np.abs(pilot - end) < 1e-308))
+        if share and np.ptp(law.support(*values)) > 0:
+            verb = "underflow to" if end == 0 else "overflow to" if np.isinf(end) else "round to"
+            doubts.append(
+                f"about {share:.2%} of the draws {verb} {end:g}, so whatever the payoff does "
+                "that close to the end is lost. Declare the law of a logarithm of the variate"
+            )
+    return doubts
 
 
 CautionKind = Literal[
@@ -299,101 +596,152 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
     return mean, squares, float(powers @ powers) + squares * squares / terms.size
 
 
-def chebyshev_nodes(count: int) -> Array:
-    """On [0, 1], without its ends."""
-    return (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}
+PILOT_DRAWS = 4096
 
 
-TABLE_NODES = chebyshev_nodes(6)
-TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
+class Estimators(NamedTuple):
+    """For one parameter: each method's formula, or the reason why there is none."""
+
+    ipa: Formula | str
+    score: Formula | str
+    mvd: Formula | str
+    atoms: Formula | None = None  # The places and masses that the score leaves out.
 
 
-def interpolating(nodes: Array, values: Array) -> Array:
-    """For pieces with nodes of their own: the powers of the distance from the first node."""
-    nodes, powers = nodes - nodes[0], values.copy()
-    # Newton's divided differences, and then his form multiplied out.
-    for k in range(1, len(nodes)):
-        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
-    for k in range(len(nodes) - 2, 0, -1):
-        powers[k:-1] -= nodes[k] * powers[k + 1 :]
-    return powers[::-1]
+class Gradient:
+    def __init__(
+        self,
+        law: Law,
+        names: Sequence[str],
+        sample: Formula,
+        rules: Mapping[str, Estimators],
+        tails: Sequence[Formula],
+    ) -> None:
+        self.tails = tails
+        self.law, self.names, self.sample, self.rules = law, names, sample, rules
+
+    @np.errstate(all="ignore")
+    def __call__(
+        self,
+        h: Formula,
+        params: Mapping[str, float],
+        method: str,
+        samples: int,
+        seed: int,
+        dh: Formula | None,
+        wrt: str | Sequence[str] | None,
+    ) -> dict[str, dict[str, Any]]:
+        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
+        if method not in METHOD_NAMES:
+            raise ValueError(f"unknown method {method!r}. Choose ipa, score or mvd.")
+        method, values = METHOD_NAMES[method], self.values_of(params)
+        wanted = self.rules if wrt is None else [wrt] if isinstance(wrt, str) else wrt
+        names = (unescaped(name, self.names) for name in wanted)
+        formulas = {name: self.formula(name, method, values) for name in names}
+
+        pilot = self.sample(generator(seed, PILOT_STREAM), PILOT_DRAWS, *values)
+        weight = self.weight(method, h, dh, pilot)
+        totals = dict.fromkeys(formulas, Moments())
+        for number, size in enumerate(chunk_sizes(samples)):
+            rng = generator(seed, MAIN_STREAM, number)
+            terms = self.terms(method, list(formulas.values()), weight, rng, size, values)
+            for name, term in zip(formulas, terms, strict=True):
+                totals[name] = totals[name].merged(moments_of(term, size))
+        for doubt in collapsed_draws(self.law, values, pilot):
+            warn(f"{self.law.name}: {doubt}", depth=4)
+        spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
+        for name, total in totals.items():
+            unseen = spots and spots.doubts(self.names.index(name), method, samples)
+            for doubt in unseen or [caution.text for caution in total.doubts()]:
+                warn(f"gradient in {name}: {doubt}", depth=4)
+        return {
+            name: {"value": total.mean, "stderr": total.stderr, "method": method}
+            for name, total in totals.items()
+        }
+
+    def values_of(self, params: Mapping[str, float]) -> Values:
+        given = {unescaped(name, self.names): value for name, value in params.items()}
+        if given.keys() != set(self.names) or any(map(np.ndim, given.values())):
+            raise ValueError(
+                f"{self.law.name}: params must give one number for each of {list(self.names)}, "
+                f"not {dict(params)}."
+            )
+        values = [np.asarray(given[name], dtype=float)[()] for name in self.names]
+        return self.law.checked(self.off_the_boundary(values) if self.law.discrete else values)
+
+    def off_the_boundary(self, values: Values) -> Values:
+        """A discrete law may have a limit at an end of a domain, as a Poisson rate has at 0."""
+
+        def inward(step: float) -> list[Array]:
+            rows = zip(self.names, values, self.law.bounds(*values), strict=True)
+            return [
+                v + step * max(abs(v), 1) * (1.0 * (v == b.low) - (v == b.high)) * (n in self.rules)
+                if np.isfinite(v)
+                else v
+                for n, v, b in rows
+            ]
+
+        near = inward(1e-13)
+        if near == values:
+            return values
+        draws = [self.sample(generator(0), 64, *self.law.checked(v)) for v in (near, inward(1e-10))]
+        return near if np.array_equal(*draws) else values
+
+    def formula(self, name: str, method: str, values: Values) -> Formula:
+        if name not in self.rules:
+            raise ValueError(f"no gradient in {name!r}. Choose among {list(self.rules)}.")
+        rule = self.rules[name]
+        formula = getattr(rule, method)
+        low, high = self.law.support(*values)
+        for place, mass in rule.atoms(*values) if method == "score" and rule.atoms else ():
+            if low <= place <= high and np.isfinite(place) and mass != 0:
+                formula = (
+                    f"the support or a jump of the density moves with it at x = {place:g}, "
+                    "which the plain score estimator misses. Use ipa or mvd."
+                )
+        if isinstance(formula, str):
+            raise BiasedMethodError(f"{self.law.name}: no {method} estimator in {name}: {formula}")
+        return formula
+
+    def weight(self, method: str, h: Formula, dh: Formula | None, pilot: Array) -> Formula:
+        """The function of a draw that the method multiplies or subtracts."""
+        if method == "ipa":
+            if dh is None:
+                raise ValueError("ipa needs dh, the derivative of h. Give it, or use score or mvd.")
+            check_slope(h, dh, pilot)
+            return lambda x: payoff_at(dh, x)
+        # The pilot is not reused, so subtracting its mean leaves the score estimator unbiased.
+        baseline = np.nan_to_num(payoff_at(h, pilot).mean(), posinf=0, neginf=0)
+        return lambda x: payoff_at(h, x) - baseline if method == "score" else payoff_at(h, x)
+
+    def terms(
+        self,
+        method: str,
+        formulas: Sequence[Formula],
+        weight: Formula,
+        rng: np.random.Generator,
+        size: int,
+        values: Values,
+    ) -> Iterator[Array]:
+        if method == "mvd":
+            for formula in formulas:
+                c, plus, minus = formula(rng, size, *values)
+                yield c * (weight(plus) - weight(minus))
+            return
+        x = self.sample(rng, size, *values)
+        factor = weight(x)
+        for formula in formulas:
+            term = formula(x, *values)
+            if method == "ipa" and np.isnan(np.sum(term)):  # A draw rounded onto an end.
+                term = self.law.inside(formula, x, values)
+            yield factor * term
 
 
-def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
-    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
-    value, scratch = coefficients[0].take(piece, mode="clip"), None
-    for row in coefficients[1:]:
-        scratch = row.take(piece, mode="clip", out=scratch)
-        value *= position
-        value += scratch
-    return value
-
-
-EVEN_COUNT = 4096
-EVEN_TOLERANCE = 1e-11
-EVEN_NODES = chebyshev_nodes(4)
-EVEN_CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])  # The error of such an interpolant peaks here.
-
-
-class EvenPieces:
-    """Stands for `function` from `start` to `stop`. It gives NaN outside, and where it errs."""
-
-    def __init__(self, function: Formula, start: float, stop: float) -> None:
-        width = (stop - start) / EVEN_COUNT
-        self.scale, self.shift = 1 / width, 1 - start / width
-        local = np.concatenate([EVEN_NODES, EVEN_CHECKS])
-        values = function(start + width * (np.arange(EVEN_COUNT) + local[:, None]))
-        cubics = np.linalg.inv(np.vander(EVEN_NODES)) @ values[:4]
-        error = np.abs(np.vander(EVEN_CHECKS, 4) @ cubics - values[4:]).max(axis=0)
-        size = np.abs(values).max(axis=0)
-        typical = np.median(np.nan_to_num(size))
-        sound = error <= EVEN_TOLERANCE * np.maximum(size, 1e-3 * typical)
-        self.is_complete = bool(np.all(sound | np.isnan(size)))
-        # One empty piece at each end catches everything out of range.
-        self.cubics = np.pad(
-            np.where(sound, cubics, np.nan), [(0, 0), (1, 1)], constant_values=np.nan
-        )
-
-    def times(self, points: Array, factor: Array) -> Array:
-        """Its values at the points, which are overwritten, times the factor."""
-        points *= self.scale
-        points += self.shift
-        piece = points.astype(np.intp)
-        points -= piece
-        value = on_pieces(self.cubics, piece, points)
-        value *= factor
-        return value
-
-
-COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-
-
-class AccuracyWarning(RuntimeWarning):
-    """A value could not be computed to the usual accuracy."""
-
-
-class Collecting:
-    """Inside it, warnings go into the list that it gives."""
-
-    def __enter__(self) -> list[str]:
-        found: list[str] = []
-        self.token = COLLECTED.set(found)
-        return found
-
-    def __exit__(self, *error: object) -> None:
-        COLLECTED.reset(self.token)
-
-
-def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
-    found = COLLECTED.get()
-    if found is None:
-        warnings.warn(message, category, stacklevel=depth + 1)
-    elif message not in found:
-        found.append(message)
-
-
-def warn_inaccurate(message: str) -> None:
-    warn(message, AccuracyWarning, 3)
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name
 
 
 NEAREST, FARTHEST = 1e-300, 1e300
@@ -804,201 +1152,509 @@ def check_total_mass(mass: Array) -> None:
         )
 
 
-TABLE_CELLS = 32
-TABLE_TOLERANCE = 1e-11
-TABLE_TAIL = 1e-9
-TABLE_WORTHWHILE = 1024  # Points in one call.
-EVEN_WORTHWHILE = 16384
-TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
+LARGEST = 1e300
 
 
-class Coordinate:
-    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
-
-    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
-        self.low, self.high, self.centre, self.width = low, high, centre, width
-        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
-
-    def forward(self, x: Array) -> tuple[Array, Array]:
-        """The coordinate t of x, and dx/dt up to a constant factor."""
-        above = x - self.low if self.low else x
-        if all(self.bounded):
-            below = self.high - x
-            return np.log(above / below), above * below
-        if any(self.bounded):
-            gap = above if self.bounded[0] else self.high - x
-            return np.log(gap), gap
-        z = (x - self.centre) / self.width
-        return np.arcsinh(z), np.sqrt(1 + z * z)
-
-    def backward(self, t: Array) -> Array:
-        if all(self.bounded):
-            return self.low + (self.high - self.low) * special.expit(t)
-        if any(self.bounded):
-            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
-        return self.centre + self.width * np.sinh(t)
+def to_ordinal(x: Array) -> Array:
+    """Number the floats in order. Halving in these numbers finds an exponent in a few steps."""
+    bits = np.abs(np.asarray(x, dtype=float)).view(np.int64)
+    return np.where(np.asarray(x) < 0, -bits, bits)
 
 
-class Table:
-    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
-
-    def __init__(
-        self, exact: Formula, coordinate: Coordinate, ends: Array, even_type: type = EvenPieces
-    ) -> None:
-        self.exact, self.coordinate, self.even_type = exact, coordinate, even_type
-        self.even: dict[int, EvenPieces] = {}
-        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
-        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
-        counts = np.full(TABLE_CELLS, 2)
-        fitted: list[Array] = [None] * TABLE_CELLS
-        previous = np.full(TABLE_CELLS, np.inf)
-        pending = np.arange(TABLE_CELLS)
-        while pending.size:
-            coefficients, excess = self.fit(pending, counts[pending])
-            firsts = np.cumsum(counts[pending]) - counts[pending]
-            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
-                fitted[cell] = part
-            worst = np.maximum.reduceat(excess, firsts)
-            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
-            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
-            again = (worst > 1) & improving & (counts[pending] < 256)
-            previous[pending] = worst
-            pending = pending[again]
-            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
-            counts[pending] *= growth
-        # One empty piece at each end catches everything out of range.
-        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
-        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
-        self.counts = np.array([1, *counts, 1], dtype=float)
-        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
-
-    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
-        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
-        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
-        widths = np.repeat(1 / counts, counts)
-        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
-        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
-        value = self.exact(x) / self.coordinate.forward(x)[1]
-        coefficients = TO_POWERS @ value[:, :6]
-        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
-        size = np.abs(value).max(axis=1)
-        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
-        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
-        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
-        # Further rows leave out the pieces that are accurate only beside the typical size.
-        close = error <= 30 * TABLE_TOLERANCE * size
-        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
-        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
-
-    def evaluate(self, row: int, x: Array) -> Array:
-        position, stretch = self.coordinate.forward(x)
-        if x.size >= EVEN_WORTHWHILE and row < len(self.coefficients) // 2:
-            if row not in self.even:
-                stop = self.start + TABLE_CELLS * self.step
-                self.even[row] = self.even_type(partial(self.at, row), self.start, stop)
-            if self.even[row].is_complete:
-                return self.even[row].times(position, stretch)
-        value = self.at(row, position)
-        value *= stretch
-        return value
-
-    def at(self, row: int, position: Array) -> Array:
-        """At values of the coordinate, which are overwritten."""
-        position *= 1 / self.step
-        position += 1 - self.start / self.step
-        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
-        index = position.astype(np.intp)
-        scratch = self.counts.take(index, mode="clip")
-        position *= scratch
-        position += self.offsets.take(index, mode="clip", out=scratch)
-        np.copyto(index, position, casting="unsafe")
-        position -= index
-        return on_pieces(self.coefficients[row], index, position)
+def from_ordinal(ordinal: Array) -> Array:
+    return np.sign(ordinal) * np.abs(ordinal).view(np.float64)
 
 
-class TabulatedPathwise:
-    """Reads a table where it has one, and calls `direct` elsewhere.
+def ordinal_midpoint(low: Array, high: Array) -> Array:
+    a, b = to_ordinal(low), to_ordinal(high)
+    return from_ordinal((a >> 1) + (b >> 1) + (a & b & 1))
 
-    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
+
+def solve_increasing(
+    function: Formula, target: Array, low: Array, high: Array, values: Values
+) -> Array:
+    """The x in [low, high] at which the increasing `function(x, *values)` reaches `target`."""
+    from scipy.optimize import elementwise  # It is slow to import, and seldom needed.
+
+    shape, target, (low, high, *values) = flatten(target, (low, high, *values))
+    low, high = np.broadcast_to(low, target.shape), np.broadcast_to(high, target.shape)
+    first, last = np.maximum(low, -LARGEST), np.minimum(high, LARGEST)
+
+    def excess(x: Array, index: Array) -> Array:
+        value = function(x, *pick(values, index)) - target[index]
+        # A formula overflows to NaN far out, where the nearer end tells the sign.
+        far_out = np.where(x > ordinal_midpoint(first[index], last[index]), 1.0, -1.0)
+        value = np.where(np.isnan(value), far_out * LARGEST, value)
+        value = np.where(x <= first[index], -LARGEST, np.where(x >= last[index], LARGEST, value))
+        return np.clip(value, -LARGEST, LARGEST)
+
+    index, left, right = np.arange(target.size), first, last
+    for _ in range(13):
+        middle = ordinal_midpoint(left, right)
+        reached = excess(middle, index) >= 0
+        left, right = np.where(reached, left, middle), np.where(reached, middle, right)
+    found = elementwise.find_root(
+        excess, (left, right), args=(index,), tolerances={"fatol": 0.0}, maxiter=120
+    )
+    # Rounding can move a root just past its bracket, whose nearer end is then the answer.
+    nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
+    root = np.where(np.isnan(found.x), nearer, found.x)
+    root = np.where(np.abs(root) < 1 / LARGEST, np.clip(0.0, low, high), root)
+    root = np.where(np.abs(root) > 0.99 * LARGEST, root * np.inf, root)
+    root = np.where(target == -np.inf, low, np.where(target == np.inf, high, root))
+    return np.where(np.isnan(target), np.nan, root).reshape(shape)
+
+
+def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
+    """The least integer in [low, high] at which the monotone test `holds(k)` is true."""
+    below, above = np.maximum(low, -LARGEST) - 1.0, np.minimum(high, LARGEST) + 0.0
+    for _ in range(130):
+        middle = np.floor(ordinal_midpoint(below + 0.5, above))
+        middle = np.clip(middle, below + 1, np.maximum(above - 1, below + 1))
+        undecided = (middle > below) & (middle < above)
+        if not np.any(undecided):
+            break
+        reached = holds(middle)
+        below = np.where(undecided & ~reached, middle, below)
+        above = np.where(undecided & reached, middle, above)
+    return np.where(above >= LARGEST, np.inf, above)
+
+
+def integer_quantile(cdf: Formula, sf: Formula, u: Array, ends: Values, values: Values) -> Array:
+    shape, u, (low, high, *values) = flatten(u, (*ends, *values))
+
+    def reached(k: Array) -> Array:
+        # The slack keeps quantile(cdf(k)) at k despite rounding.
+        lower = cdf(k, *values) >= u * (1 - 1e-14)
+        return np.where(u < 0.5, lower, sf(k, *values) <= (1 - u) * (1 + 1e-14) + 2e-16)
+
+    return first_integer_where(reached, low + 0 * u, high + np.zeros(u.shape)).reshape(shape)
+
+
+def chebyshev_nodes(count: int) -> Array:
+    """On [0, 1], without its ends."""
+    return (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+
+
+TABLE_NODES = chebyshev_nodes(6)
+TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
+
+
+def interpolating(nodes: Array, values: Array) -> Array:
+    """For pieces with nodes of their own: the powers of the distance from the first node."""
+    nodes, powers = nodes - nodes[0], values.copy()
+    # Newton's divided differences, and then his form multiplied out.
+    for k in range(1, len(nodes)):
+        powers[k:] = np.diff(powers[k - 1 :], axis=0) / (nodes[k:] - nodes[:-k])
+    for k in range(len(nodes) - 2, 0, -1):
+        powers[k:-1] -= nodes[k] * powers[k + 1 :]
+    return powers[::-1]
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
+
+
+INVERSE_TOLERANCE = 1e-11
+INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
+GUIDE_SIZE = 1 << 14
+WORTH_A_TABLE = 1 << 14  # Points at one set of parameter values.
+
+
+class InverseTable:
+    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
+
+    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
+        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
+        left, right = knots[:-1], knots[1:]
+        accepted, tolerance = [], INVERSE_TOLERANCE
+        while left.size:
+            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
+                tolerance *= 10
+            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
+            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
+            left, right = split_evenly(left[~good], right[~good])
+        if tolerance > 1e-8:
+            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
+        pieces = np.hstack(accepted)
+        pieces = pieces[:, np.argsort(pieces[0])]
+        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
+        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
+        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
+        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
+
+    def __call__(self, u: Array) -> Array:
+        flat = np.ravel(u)
+        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
+        further = np.flatnonzero(flat >= self.ends[piece])
+        piece[further] = np.searchsorted(self.ends, flat[further], "right")
+        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
+        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
+
+
+def fit_inverse(
+    cumulative: Formula, left: Array, right: Array, tolerance: float
+) -> tuple[Array, Array, Array]:
+    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
+    x = left + (right - left) * INVERSE_NODES[:, None]
+    x[-1] = right
+    levels = cumulative(x)
+    # A formula that overflows does so far out, where no mass is left to gain or lose.
+    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
+    coefficients = interpolating(levels, x)
+    tests = (levels[1:] + levels[:-1]) / 2
+    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
+    mass = levels[-1] - levels[0]
+    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
+    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
+    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
+    if good.any():
+        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
+        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
+    coefficients[:, point] = 0.0
+    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
+    return levels, coefficients, good | point
+
+
+def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
+    """Quarter each interval in the order of floats: by exponent first, then by value."""
+    a, b = to_ordinal(left), to_ordinal(right)
+    quarter = (b >> 2) - (a >> 2)
+    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
+    return cuts[:-1].ravel(), cuts[1:].ravel()
+
+
+class Inversion:
+    """The quantile function and a sampler, from the distribution and survival functions.
+
+    `batches` is the family's rule for batches, if it has one.
     """
 
-    even_type = EvenPieces
-
-    def __init__(
-        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
-    ) -> None:
-        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
+    def __init__(self, log_odds: Formula, support: Formula, batches: Any = None) -> None:
+        self.log_odds, self.support, self.batches = log_odds, support, batches
         self.tables = TableCache(self.build_table)
 
-    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
-        """With `strict`, values too small to matter to an estimate keep their digits too."""
+    def quantile(self, u: Array, *values: Array) -> Array:
+        if self.batches:
+            return self.batches.quantile(self.search, u, *values)
+        return self.search(u, *values)
 
-        def read(table: Table, points: Array) -> Array:
-            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
+    def search(self, u: Array, *values: Array) -> Array:
+        low, high = self.support(*values)
+        return solve_increasing(self.log_odds, np.log(u) - np.log1p(-u), low, high, values)
 
-        direct = partial(self.direct, row)
-        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
-        if value is None:
-            value = direct(x, *values)
-        else:
-            value = repair(value, np.isnan(value), direct, x, *values)
-        return self.mend(row, value, x, *values) if strict and self.mend else value
+    def draw(self, u: Array, *values: Array) -> Array:
+        """The quantile function to the accuracy that sampling needs."""
+        found = self.tables.read(InverseTable.__call__, u, values)
+        return self.draw_once(u, *values) if found is None else found
 
-    def build_table(self, *floats: float) -> Table:
+    def draw_once(self, u: Array, *values: Array) -> Array:
+        """For parameters that will not come again, so that no table would pay."""
+        if are_scalars(values) and np.size(u) >= WORTH_A_TABLE:
+            return self.tables.table(*map(float, values))(u)
+        if self.batches:
+            return self.batches.draw(self.search, u, *values)
+        return self.search(u, *values)
+
+    def build_table(self, *floats: float) -> InverseTable:
+        values: Values = list(np.array(floats))
+        low, high = self.support(*values)
+
+        def cumulative(x: Array) -> Array:
+            level = 1 / (1 + np.exp(-self.log_odds(x, *values)))
+            return np.where(x <= low, 0.0, np.where(x >= high, 1.0, level))
+
+        sizes = np.array([1e-30, 1e-8, 1e-2, 1, 1e2, 1e8, 1e30, np.inf])
+        return InverseTable(cumulative, np.clip([*-sizes, 0, *sizes], low, high))
+
+
+WINDOW_REACH = 1 << 16
+LOG_UNDERFLOW = -750.0
+
+
+class Window:
+    """Running sums of the pmf (row 0) and of its derivatives, at one set of parameter values."""
+
+    def __init__(self, kernel: Formula, low: float, high: float, normalized: bool) -> None:
+        self.kernel, self.low, self.high = kernel, low, high
+        self.first, self.last, self.peak = self.locate()
+        self.points = np.arange(self.first, self.last + 1)
+        terms = self.terms(self.points)
+        before, after = self.beyond(self.points[:1] - 1, -1), self.beyond(self.points[-1:] + 1, 1)
+        whole = before + terms.sum(axis=1, keepdims=True) + after
+        self.mass, self.mean_scores = whole[0, 0], whole[1:] / whole[0]
+        self.normalizer = np.append(self.peak + np.log(self.mass), self.mean_scores)
+        if normalized:
+            check_total_mass(np.exp(self.normalizer[0]))
+            self.mean_scores = np.zeros_like(self.mean_scores)
+        self.steps = self.standardized(terms)
+        self.below = self.standardized(before) + np.cumsum(self.steps, axis=1)
+        later = np.hstack([self.steps[:, 1:], self.standardized(after)])
+        self.above = np.cumsum(later[:, ::-1], axis=1)[:, ::-1]
+
+    def log_terms(self, k: Array) -> Array:
+        return np.nan_to_num(self.kernel(k)[0] + 0 * k, nan=-np.inf, neginf=-np.inf)
+
+    def locate(self) -> tuple[float, float, float]:
+        """The stretch around the mode that holds all terms that do not underflow, up to a cap."""
+        steps = np.unique(np.round(np.append(np.arange(64), np.geomspace(64, 1e13, 600))))
+        origins = [end for end in (self.low, 0.0, self.high) if np.isfinite(end)]
+        grid = np.add.outer(origins, np.append(-steps, steps))
+        grid = np.unique(np.clip(grid, self.low, self.high))
+        logs = self.log_terms(grid)
+        for _ in range(8):
+            best = int(np.argmax(logs))
+            left, right = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
+            if right - left <= 2:
+                break
+            grid = np.union1d(grid, np.round(np.linspace(left, right, 200)))
+            logs = self.log_terms(grid)
+        mode, peak = grid[np.argmax(logs)], logs.max()
+        if not np.isfinite(peak):
+            raise ValueError("the probabilities are not finite and positive at these parameters")
+        held = np.flatnonzero(logs > peak + LOG_UNDERFLOW)
+        first, last = grid[max(held[0] - 1, 0)], grid[min(held[-1] + 1, grid.size - 1)]
+        return max(first, mode - WINDOW_REACH), min(last, mode + WINDOW_REACH), peak
+
+    def terms(self, k: Array) -> Array:
+        inside = (k >= self.low) & (k <= self.high)
+        weight = np.where(inside, np.exp(self.log_terms(k) - self.peak), 0.0)
+        scores = [np.where(weight > 0, weight * score, 0.0) for score in self.kernel(k)[1:]]
+        return np.array([weight, *scores])
+
+    def standardized(self, sums: Array) -> Array:
+        return np.vstack([sums[:1], sums[1:] - self.mean_scores * sums[0]]) / self.mass
+
+    def beyond(self, k: Array, side: int) -> Array:
+        """The sums from k outwards, by the midpoint form of the Euler-Maclaurin formula."""
+        sums = self.terms(k)
+        index = np.flatnonzero(sums[0] > 0)
+        if index.size:
+            start, end = k[index] - side / 2, self.high if side > 0 else self.low
+            length = side * (end - start) + 0.5
+            parts = integrate_gaps(
+                lambda gap, origin: self.kernel(origin + side * gap), 0 * start, length, [start]
+            )
+            slope = sums[:, index] - self.terms(k[index] - side)
+            sums[:, index] = parts.signed * np.exp(parts.scale - self.peak) + slope / 24
+            doubt = parts.error[0] * np.exp(parts.scale - self.peak)
+            if np.any(doubt > TRUSTED_ERROR * np.maximum(sums[0, index], 1e-3)):
+                warn_inaccurate("the sum over this family's far tail may be inaccurate")
+        return sums
+
+    def tails(self, k: Array) -> Array:
+        """The sums up to k and after k, each with rows for the pmf and its derivatives."""
+        index = np.nan_to_num(np.clip(k - self.first, 0, self.points.size - 1)).astype(np.intp)
+        sums: Array = np.array([self.below[:, index], self.above[:, index]])
+        whole = np.eye(len(self.below), 1)
+        for tail, outside in enumerate((k < self.first, k > self.last)):
+            if outside.any():
+                outer = self.standardized(self.beyond(k[outside] + tail, 2 * tail - 1))
+                sums[..., outside] = [whole - outer, outer] if tail else [outer, whole - outer]
+        return sums
+
+    def cdf_derivative(self, row: int, k: Array) -> Array:
+        below, above = self.tails(k)
+        return np.where(below[0] < above[0], below[row + 1], -above[row + 1])
+
+    def tail_table(self, cumulative: Formula) -> Formula:
+        """For draws above the window. `cumulative` must take any real k there, as `tails` does."""
+        knots = np.minimum(self.last + np.array([0, 1e5, 1e7, 1e10, 1e20, 1e60, np.inf]), self.high)
+        table = cache(
+            lambda: InverseTable(lambda k: cumulative(k.ravel()).reshape(k.shape), knots, 200)
+        )
+        return lambda u: np.maximum(np.ceil(table()(u)), self.last + 1)
+
+    def invert(self, levels: Array, cumulative: Formula, u: Array, table: Formula | None) -> Array:
+        """The least k with `cumulative(k) >= u`, where `levels` are its values in the window."""
+        index = np.searchsorted(levels, u)
+        k: Array = self.first + index
+        outside = (index == 0) & (self.first > self.low) | (index == levels.size)
+        above = index == levels.size
+        if table and np.count_nonzero(above) > 8 and self.high - self.last > WINDOW_REACH:
+            k[above], outside = table(u[above]), outside & ~above
+        if outside.any():
+            ends = [np.full(outside.sum(), end) for end in (self.low, self.high)]
+            k[outside] = first_integer_where(lambda j: cumulative(j) >= u[outside], *ends)
+        return k
+
+    def quantile(self, u: Array, table: Formula | None = None) -> Array:
+        # The slack keeps quantile(cdf(k)) at k despite rounding.
+        level = u * (1 - 1e-14)
+        return self.invert(self.below[0], lambda k: self.tails(k)[0, 0], level, table)
+
+    @cached_property
+    def draw(self) -> Formula:
+        return partial(self.quantile, table=self.tail_table(lambda k: self.tails(k)[0, 0]))
+
+
+class Lattice:
+    def __init__(self, kernel: Formula, support: Formula, normalized: bool) -> None:
+        self.kernel, self.support, self.normalized = kernel, support, normalized
+        self.windows = TableCache(self.build_window)
+
+    def build_window(self, *floats: float) -> Window:
         values = list(np.array(floats))
-        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
-        first, lower, median, upper, last = self.quantile(levels, *values)
-        low, high = self.density.support(*values)
-        # Closer to an end than this, x itself has too few digits.
-        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
-        ends = np.clip([first, last], low + margins[0], high - margins[1])
-        coordinate = Coordinate(low, high, median, upper - lower)
-        return Table(
-            lambda x: self.density.sweep(x, values).pathwise, coordinate, ends, self.even_type
+        low, high = self.support(*values)
+        return Window(lambda k: self.kernel(k, *values), low, high, self.normalized)
+
+    def cdf(self, x: Array, *values: Array) -> Array:
+        return self.windows.read_all(lambda window, k: window.tails(k)[0, 0], x, values)
+
+    def sf(self, x: Array, *values: Array) -> Array:
+        return self.windows.read_all(lambda window, k: window.tails(k)[1, 0], x, values)
+
+    def cdf_derivative(self, row: int, x: Array, *values: Array) -> Array:
+        return self.windows.read_all(lambda window, k: window.cdf_derivative(row, k), x, values)
+
+    def quantile(self, u: Array, *values: Array) -> Array:
+        return self.windows.read_all(lambda window, level: window.quantile(level), u, values)
+
+    def draw(self, u: Array, *values: Array) -> Array:
+        """The quantile function to the accuracy that sampling needs."""
+        return self.windows.read_all(lambda window, level: window.draw(level), u, values)
+
+    def normalizer(self, row: int, *values: Array) -> Array:
+        return self.windows.read_all(lambda window, x: x + window.normalizer[row], 0.0, values)
+
+
+SCAN_LEVELS = np.union1d(special.expit(np.linspace(-27, 27, 109)), np.linspace(0, 1, 1025)[1:-1])
+
+
+class ContinuousParts:
+    """Between sign changes of the score, mass is a difference of `flow`, the CDF's derivative."""
+
+    def __init__(
+        self, flow: Formula, score: Formula, scan: Array, support: Array, atoms: Array
+    ) -> None:
+        self.flow, (self.low, self.high) = flow, support
+        self.places, self.masses = np.array(atoms, dtype=float).reshape(-1, 2).T
+        present = (self.places >= self.low) & (self.places <= self.high) & (self.masses != 0)
+        present &= np.isfinite(self.places)
+        self.places, self.masses = self.places[present], self.masses[present]
+        if not np.isfinite(self.masses).all():
+            raise BiasedMethodError(
+                "no weak derivative exists: the density is infinite at a point that moves. Use ipa."
+            )
+        scan = np.unique(scan[(scan > self.low) & (scan < self.high)])
+        self.cuts = np.concatenate([[self.low], sign_changes(score, scan), [self.high]])
+        self.levels = self.smooth_flow(self.cuts)
+        self.knots = np.concatenate(
+            [self.cuts, scan[::32], scan[-1:], self.places, np.nextafter(self.places, -np.inf)]
+        )
+        self.c = (np.abs(np.diff(self.levels)).sum() + np.abs(self.masses).sum()) / 2
+
+    def smooth_flow(self, x: Array) -> Array:
+        """The flow without its jumps."""
+        inner: Array = np.where(np.isin(x, self.places), np.nextafter(x, np.inf), x)
+        # Quadrature cannot resolve a gap of a few subnormal floats.
+        inner = np.where(np.abs(inner) < 1e-290, np.sign(inner) * 1e-290, inner)
+        inside = (inner > self.low) & (inner < self.high)
+        value = np.zeros(np.shape(x))
+        if inside.any():
+            value[inside] = np.nan_to_num(self.flow(inner[inside]), posinf=0, neginf=0)
+        return np.where(x > self.low, value - (x[..., None] >= self.places) @ self.masses, 0.0)
+
+    def cdf(self, sign: int, x: Array) -> Array:
+        gains = np.maximum(sign * np.diff(self.levels), 0)
+        segment = np.clip(np.searchsorted(self.cuts, x, "right") - 1, 0, gains.size - 1)
+        within = np.clip(sign * (self.smooth_flow(x) - self.levels[segment]), 0, gains[segment])
+        atoms = (x[..., None] >= self.places) @ np.maximum(sign * self.masses, 0)
+        return ((np.cumsum(gains) - gains)[segment] + within + atoms) / (self.c or 1.0)
+
+    @cached_property
+    def inverses(self) -> dict[int, Formula]:
+        return {sign: InverseTable(partial(self.cdf, sign), self.knots) for sign in (1, -1)}
+
+    def quantile(self, sign: int, u: Array) -> Array:
+        if self.c == 0:
+            return np.full(u.shape, np.median(self.knots))
+        return np.clip(self.inverses[sign](u), self.low, self.high)
+
+
+def sign_changes(score: Formula, scan: Array) -> Array:
+    def is_positive(x: Array) -> Array:
+        return np.broadcast_to(score(x) > 0, x.shape)
+
+    positive = is_positive(scan)
+    index = np.flatnonzero(positive[1:] != positive[:-1])
+    left, right = scan[index], scan[index + 1]
+    for _ in range(64 if index.size else 0):
+        middle = ordinal_midpoint(left, right)
+        same = is_positive(middle) == positive[index]
+        left, right = np.where(same, middle, left), np.where(same, right, middle)
+    return np.sort(np.append(left, right))  # At a cusp, one float decides the flow.
+
+
+class DiscreteParts:
+    def __init__(self, window: Window, row: int) -> None:
+        self.window, self.row = window, row
+        self.ends = window.cdf_derivative(row, np.array([window.first - 1, window.last]))
+        steps = np.concatenate([self.ends[:1], window.steps[row + 1], -self.ends[1:]])
+        self.c = np.abs(steps).sum() / 2
+        self.levels = {sign: np.cumsum(np.maximum(sign * steps, 0))[:-1] for sign in (1, -1)}
+        self.tables = {sign: window.tail_table(partial(self.level, sign)) for sign in (1, -1)}
+
+    def cdf(self, sign: int, x: Array) -> Array:
+        return self.level(sign, np.floor(x))
+
+    def level(self, sign: int, k: Array) -> Array:
+        window = self.window
+        index = np.clip(k - window.first + 1, 0, window.points.size).astype(np.intp)
+        level = np.where(k < window.first, 0.0, self.levels[sign][index])
+        # The score is taken to keep one sign in each tail beyond the window.
+        since = window.cdf_derivative(self.row, k) - np.where(k > window.last, self.ends[1], 0.0)
+        outside = (k < window.first) | (k > window.last)
+        return (level + np.where(outside, np.maximum(sign * since, 0), 0.0)) / (self.c or 1.0)
+
+    def quantile(self, sign: int, u: Array) -> Array:
+        if self.c == 0:
+            return self.window.quantile(u)
+        levels = self.levels[sign][1:] / self.c
+        cumulative = partial(self.cdf, sign)
+        return self.window.invert(levels, cumulative, u * (1 - 1e-14), self.tables[sign])
+
+
+class HahnJordan:
+    """`sign` is 1 for the positive part and -1 for the negative one."""
+
+    def __init__(self, build: Callable[..., ContinuousParts | DiscreteParts]) -> None:
+        self.parts = TableCache(build)
+
+    def constant(self, *values: Array) -> Array:
+        return self.parts.read_all(lambda parts, x: x + parts.c, 0.0, values)
+
+    def cdf(self, sign: int, x: Array, *values: Array) -> Array:
+        return self.parts.read_all(lambda parts, y: parts.cdf(sign, y), x, values)
+
+    def quantile(self, sign: int, u: Array, *values: Array) -> Array:
+        return self.parts.read_all(lambda parts, level: parts.quantile(sign, level), u, values)
+
+
+def continuous_split(
+    flow: Formula, score: Formula, quantile: Formula, support: Formula, atoms: Formula
+) -> HahnJordan:
+    def build(*floats: float) -> ContinuousParts:
+        values = list(np.array(floats))
+        return ContinuousParts(
+            lambda x: flow(x, *values),
+            lambda x: score(x, *values),
+            quantile(SCAN_LEVELS, *values),
+            support(*values),
+            atoms(*values),
         )
 
-
-def log1mexp(z: Array) -> Array:
-    """log(1 - exp(z)) for z <= 0."""
-    return np.where(z > -0.7, np.log(-np.expm1(z)), np.log1p(-np.exp(z)))
+    return HahnJordan(build)
 
 
-def stirling_remainder(w: Array) -> Array:
-    square = 1 / (w * w)
-    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / w
-
-
-def log_gamma_ratio(z: Array, shift: Array) -> Array:
-    """loggamma(z + shift) - loggamma(z), accurate when z is large."""
-    series = (z - 0.5) * np.log1p(shift / z) + shift * (np.log(z + shift) - 1)
-    series = series + (stirling_remainder(z + shift) - stirling_remainder(z))
-    plain = special.gammaln(z + shift) - special.gammaln(z)
-    return np.where(np.minimum(z, z + shift) > 30, series, plain)
-
-
-def digamma_difference(z: Array, shift: Array) -> Array:
-    """digamma(z + shift) - digamma(z), accurate when the shift is small beside z."""
-    plain = special.digamma(z + shift) - special.digamma(z)
-    delicate = (z > 0) & (np.abs(shift) < z / 100)
-    if not np.any(delicate):
-        return plain
-    start, end = z + 16, z + 16 + shift
-    recurrence = sum(shift / ((z + k) * (z + shift + k)) for k in range(16))
-    log_ratio = np.log1p(shift / start)
-    series = log_ratio + shift / (2 * start * end)
-    for k, factor in enumerate((1 / 12, -1 / 120, 1 / 252, -1 / 240, 1 / 132), start=1):
-        series = series - factor * start ** (-2.0 * k) * np.expm1(-2 * k * log_ratio)
-    return np.where(delicate, recurrence + series, plain)
-
-
-def betainc_of_tails(a: Array, b: Array, z: Array, rest: Array) -> Array:
-    """betainc(a, b, z), where `rest` is 1 - z."""
-    return np.where(z < 0.5, special.betainc(a, b, z), special.betaincc(b, a, rest))
-
-
-def scaled_difference(gap: Array) -> Array:
-    """(exp(a) - exp(b)) / exp(max(a, b)), where `gap` is a - b."""
-    return -np.sign(gap) * np.expm1(-np.abs(gap))
+def discrete_split(lattice: Lattice, row: int) -> HahnJordan:
+    return HahnJordan(lambda *floats: DiscreteParts(lattice.windows.table(*floats), row))
 
 
 TAIL_NODES, TAIL_RULE = chebyshev_rule(33)
@@ -1486,895 +2142,6 @@ class Batches:
         return repair(found, ~np.isfinite(found), adaptive, flat, *columns).reshape(shape)
 
 
-INVERSE_TOLERANCE = 1e-11
-INVERSE_NODES = (1 - np.cos(np.pi * np.arange(6) / 5)) / 2
-GUIDE_SIZE = 1 << 14
-WORTH_A_TABLE = 1 << 14  # Points at one set of parameter values.
-
-
-class InverseTable:
-    """`cumulative` rises from 0 at the first of the `knots` to 1 at the last."""
-
-    def __init__(self, cumulative: Formula, knots: Array, most: int = 20_000) -> None:
-        knots = np.unique(np.clip(knots, -LARGEST, LARGEST))
-        left, right = knots[:-1], knots[1:]
-        accepted, tolerance = [], INVERSE_TOLERANCE
-        while left.size:
-            if left.size > most:  # Rounding noise in `cumulative` exceeds the tolerance.
-                tolerance *= 10
-            levels, coefficients, good = fit_inverse(cumulative, left, right, tolerance)
-            accepted.append(np.vstack([left, levels[0], coefficients])[:, good])
-            left, right = split_evenly(left[~good], right[~good])
-        if tolerance > 1e-8:
-            warn_inaccurate(f"the sampler is accurate to only {tolerance:.0e} in probability")
-        pieces = np.hstack(accepted)
-        pieces = pieces[:, np.argsort(pieces[0])]
-        self.starts, self.coefficients = pieces[1], np.ascontiguousarray(pieces[2:])
-        self.lefts, self.rights = pieces[0], np.append(pieces[0, 1:], knots[-1])
-        self.ends = np.append(np.maximum.accumulate(self.starts[1:]), np.inf)
-        self.guide = np.searchsorted(self.ends, np.arange(GUIDE_SIZE + 1) / GUIDE_SIZE, "right")
-
-    def __call__(self, u: Array) -> Array:
-        flat = np.ravel(u)
-        piece = self.guide[(flat * GUIDE_SIZE).astype(np.intp)]
-        further = np.flatnonzero(flat >= self.ends[piece])
-        piece[further] = np.searchsorted(self.ends, flat[further], "right")
-        x = on_pieces(self.coefficients, piece, flat - self.starts[piece])
-        return np.clip(x, self.lefts[piece], self.rights[piece]).reshape(np.shape(u))
-
-
-def fit_inverse(
-    cumulative: Formula, left: Array, right: Array, tolerance: float
-) -> tuple[Array, Array, Array]:
-    """The levels at the nodes, x as a polynomial in the level, and which pieces are good enough."""
-    x = left + (right - left) * INVERSE_NODES[:, None]
-    x[-1] = right
-    levels = cumulative(x)
-    # A formula that overflows does so far out, where no mass is left to gain or lose.
-    levels = np.where(np.isnan(levels), np.where(np.abs(x) > 1, x > 0, left < 0), levels)
-    coefficients = interpolating(levels, x)
-    tests = (levels[1:] + levels[:-1]) / 2
-    guess = np.polynomial.polynomial.polyval(tests - levels[0], coefficients[::-1], tensor=False)
-    mass = levels[-1] - levels[0]
-    resolution = np.maximum(np.spacing(np.maximum(np.abs(left), np.abs(right))), 1 / LARGEST)
-    point = (right - left <= 16 * resolution) | ~(mass > tolerance)
-    good = ~point & ((guess > x[:-1]) & (guess < x[1:])).all(axis=0)
-    if good.any():
-        error = np.abs(cumulative(guess[:, good]) - tests[:, good]).max(axis=0)
-        good[good] = error <= tolerance + (4 * mass * resolution / (right - left))[good]
-    coefficients[:, point] = 0.0
-    coefficients[-1, point] = np.where(np.abs(right) < LARGEST, right, left)[point]
-    return levels, coefficients, good | point
-
-
-def split_evenly(left: Array, right: Array) -> tuple[Array, Array]:
-    """Quarter each interval in the order of floats: by exponent first, then by value."""
-    a, b = to_ordinal(left), to_ordinal(right)
-    quarter = (b >> 2) - (a >> 2)
-    cuts = np.array([left, *(from_ordinal(a + k * quarter) for k in (1, 2, 3)), right])
-    return cuts[:-1].ravel(), cuts[1:].ravel()
-
-
-class Inversion:
-    """The quantile function and a sampler, from the distribution and survival functions.
-
-    `batches` is the family's rule for batches, if it has one.
-    """
-
-    def __init__(self, log_odds: Formula, support: Formula, batches: Any = None) -> None:
-        self.log_odds, self.support, self.batches = log_odds, support, batches
-        self.tables = TableCache(self.build_table)
-
-    def quantile(self, u: Array, *values: Array) -> Array:
-        if self.batches:
-            return self.batches.quantile(self.search, u, *values)
-        return self.search(u, *values)
-
-    def search(self, u: Array, *values: Array) -> Array:
-        low, high = self.support(*values)
-        return solve_increasing(self.log_odds, np.log(u) - np.log1p(-u), low, high, values)
-
-    def draw(self, u: Array, *values: Array) -> Array:
-        """The quantile function to the accuracy that sampling needs."""
-        found = self.tables.read(InverseTable.__call__, u, values)
-        return self.draw_once(u, *values) if found is None else found
-
-    def draw_once(self, u: Array, *values: Array) -> Array:
-        """For parameters that will not come again, so that no table would pay."""
-        if are_scalars(values) and np.size(u) >= WORTH_A_TABLE:
-            return self.tables.table(*map(float, values))(u)
-        if self.batches:
-            return self.batches.draw(self.search, u, *values)
-        return self.search(u, *values)
-
-    def build_table(self, *floats: float) -> InverseTable:
-        values: Values = list(np.array(floats))
-        low, high = self.support(*values)
-
-        def cumulative(x: Array) -> Array:
-            level = 1 / (1 + np.exp(-self.log_odds(x, *values)))
-            return np.where(x <= low, 0.0, np.where(x >= high, 1.0, level))
-
-        sizes = np.array([1e-30, 1e-8, 1e-2, 1, 1e2, 1e8, 1e30, np.inf])
-        return InverseTable(cumulative, np.clip([*-sizes, 0, *sizes], low, high))
-
-
-ROUNDING_PROBES = 32
-ROUNDING_LIMIT = 1e-6
-EXACT_OPERATIONS = (np.negative, np.absolute, np.sign, np.floor, np.maximum, np.minimum)
-TYPICAL_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-
-
-class Jittered(np.ndarray):
-    """Each inexact result moves by a few units in the last place, as its own bits decide."""
-
-    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
-        plain = [np.asarray(item) if isinstance(item, Jittered) else item for item in inputs]
-        result = np.asarray(getattr(ufunc, method)(*plain, **options))
-        if result.dtype != float:
-            return result
-        if ufunc not in EXACT_OPERATIONS:
-            units = result.view(np.int64) % 11 - 5
-            exact = (result == np.floor(result)) & (np.abs(result) != 1) | np.isinf(result)
-            result = np.where(exact, result, result + units * np.spacing(result))
-        return result.view(Jittered)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        result = super().__array_function__(function, types, args, options)
-        return result.view(Jittered) if function is np.where and len(args) == 3 else result
-
-
-def check_rounding(
-    name: str, formula: Formula, quantile: Formula, x: Array, values: Values
-) -> None:
-    """Looks at the extremes of `x` and a few points between."""
-    _, x, flat = flatten(x, values)
-    if not x.size:
-        return
-    index = np.append(np.arange(0, x.size, 1 + x.size // ROUNDING_PROBES), [x.argmin(), x.argmax()])
-    x, flat = x[index], pick(flat, index)
-    value = formula(x, *flat)
-    other = np.asarray(formula(*(np.asarray(item).view(Jittered) for item in (x, *flat))))
-    error = np.nan_to_num(np.abs(other - value), posinf=0) / 4
-    if not np.any(error > ROUNDING_LIMIT * np.abs(value)):
-        return
-    # Neither a zero of the function nor the effect of rounding x itself is the formula's fault.
-    usual = np.abs(formula(quantile(TYPICAL_LEVELS[:, None], *flat), *flat) + np.zeros((5, 1)))
-    slack = 30 * np.abs(formula(x * (1 + 1e-9), *flat) - value) * 2e-7
-    error = np.where(error > slack, error, 0) / np.maximum(np.abs(value), np.median(usual, axis=0))
-    if (worst := np.max(np.nan_to_num(error))) > ROUNDING_LIMIT:
-        warn_inaccurate(f"{name} is accurate to only about {min(worst, 1):.0e} here")
-
-
-class Bound(NamedTuple):
-    """The open interval in which a parameter must lie."""
-
-    name: str
-    low: Array
-    high: Array
-    description: str
-    integer: bool = False
-
-
-def check_bounds(owner: str, bounds: Sequence[Bound], values: Values) -> None:
-    for bound, value in zip(bounds, values, strict=True):
-        allowed = (value > bound.low) & (value < bound.high)
-        if bound.integer:
-            allowed = allowed & (value == np.floor(value))
-        if not np.all(allowed):
-            offender = np.broadcast_to(value, np.shape(allowed))[~allowed].flat[0]
-            raise ValueError(
-                f"{owner}: {bound.name} = {offender:g} is outside its domain: "
-                f"it must be {bound.description}."
-            )
-
-
-class Law:
-    def __init__(
-        self,
-        name: str,
-        bounds: Callable[..., list[Bound]],
-        support: Formula,
-        discrete: bool,
-        has_atoms: bool = False,
-        conditions: Formula | None = None,
-    ) -> None:
-        self.has_atoms, self.conditions = has_atoms, conditions
-        self.name, self.bounds, self.support, self.discrete = name, bounds, support, discrete
-
-    @np.errstate(all="ignore")
-    def checked(self, values: Values) -> list[Array]:
-        values = [np.asarray(value, dtype=float)[()] for value in values]
-        check_bounds(self.name, self.bounds(*values), values)
-        for holds, complaint in self.conditions(*values) if self.conditions else ():
-            if not np.all(holds):
-                raise ValueError(f"{self.name}: {complaint}.")
-        low, high = self.support(*values)
-        if not np.all(low <= high):
-            raise ValueError(f"{self.name}: the support is empty at these parameter values.")
-        return values
-
-    @np.errstate(all="ignore")
-    def inside(self, formula: Formula, x: Array, values: Values, outside: float = 0.0) -> Array:
-        """A function that is defined on the support, and takes the value `outside` elsewhere."""
-        x, values = np.asarray(x, dtype=float), self.checked(values)
-        low, high = self.support(*values)
-        absent = (x < low) | (x > high) | np.isinf(x)
-        if self.discrete:
-            absent = absent | (x > np.floor(x))
-        return self.masked(formula, x, values, absent, outside)
-
-    @np.errstate(all="ignore")
-    def watched(
-        self, name: str, formula: Formula, quantile: Formula, x: Array, values: Values
-    ) -> Array:
-        """As `inside`, with a warning if rounding spoils the formula."""
-
-        def compared(x: Array, *values: Array) -> Array:
-            check_rounding(f"{self.name}: {name}", formula, quantile, x, values)
-            return formula(x, *values)
-
-        return self.inside(compared, x, values)
-
-    def log_inside(self, formula: Formula, x: Array, values: Values) -> Array:
-        return self.inside(formula, x, values, -np.inf)
-
-    @np.errstate(all="ignore")
-    def cumulative(self, formula: Formula, x: Array, values: Values, below: float = 0.0) -> Array:
-        """A function that goes from `below` to `1 - below` across the support."""
-        x, values = np.asarray(x, dtype=float), self.checked(values)
-        x = np.floor(x) if self.discrete else x
-        low, high = self.support(*values)
-        before = (x < low) | (x == -np.inf) if self.discrete or self.has_atoms else x <= low
-        ends = np.where(x >= high, 1 - below, below)
-        return np.clip(self.masked(formula, x, values, before | (x >= high), ends), 0, 1)
-
-    @np.errstate(all="ignore")
-    def inverse(self, formula: Formula, u: Array, values: Values) -> Array:
-        u, values = np.asarray(u, dtype=float), self.checked(values)
-        if np.any((u < 0) | (u > 1)):
-            raise ValueError(f"{self.name}: u must lie between 0 and 1.")
-        low, high = self.support(*values)
-        x = self.masked(formula, u, values, (u == 0) | (u == 1), np.where(u == 0, low, high))
-        if np.any(np.isinf(x) & ((x < low) | (x > high))):
-            warn_inaccurate(f"{self.name}: the quantile function overflows at these arguments")
-        return np.clip(x, low, high)
-
-    @np.errstate(all="ignore")
-    def draw(self, formula: Formula, rng: Array, size: Array, values: Values) -> Array:
-        values = self.checked(values)
-        shape = np.broadcast_shapes(*map(np.shape, values)) if size is None else size
-        draws = formula(rng, shape, *values)
-        if not isinstance(draws, tuple) and not np.isfinite(draws).all():
-            warn_inaccurate(f"{self.name}: some draws overflow at these parameter values")
-        return draws
-
-    def masked(
-        self, formula: Formula, x: Array, values: Values, absent: Array, fill: Array
-    ) -> Array:
-        shape = np.broadcast_shapes(x.shape, *map(np.shape, values))
-        missing = np.isnan(x)
-        value: Array
-        if np.any(absent | missing):
-            value = np.broadcast_to(np.where(missing, np.nan, fill), shape)
-            value = repair(value, ~(absent | missing), formula, x, *values)
-        else:
-            value = formula(x, *values) if x.size else 0.0
-        undefined = np.isnan(value) & ~missing
-        if undefined.any():
-            value = repair(value, undefined, self.just_inside(formula), x, *values)
-            if np.any(np.isnan(value) & ~missing):
-                warn_inaccurate(f"{self.name}: the formula overflows at some of these arguments")
-        return np.array(np.broadcast_to(value, shape), dtype=float)[()]
-
-    def just_inside(self, formula: Formula) -> Formula:
-        """At an end of the support a formula may read 0 * inf. Its limit is the value beside it."""
-
-        def nudged(x: Array, *values: Array) -> Array:
-            low, high = self.support(*values)
-            step = np.maximum(np.spacing(np.abs(x)), 1e-150)
-            return formula(x + step * ((x == low) * 1.0 - (x == high)), *values)
-
-        return nudged
-
-
-def payoff_at(function: Formula, x: Array) -> Array:
-    value = np.asarray(function(x), dtype=float)
-    if value.shape not in ((), np.shape(x)):
-        raise ValueError(
-            f"the payoff must give one number for each sample: shape {np.shape(x)}, "
-            f"not {value.shape}."
-        )
-    return value
-
-
-def check_slope(h: Formula, dh: Formula, draws: Array) -> None:
-    """Refuse IPA if `h` jumps between the `draws`, or if `dh` is not its derivative."""
-
-    def mismatch(left: Array, right: Array) -> Array:
-        slope = payoff_at(dh, left) + 4 * payoff_at(dh, (left + right) / 2) + payoff_at(dh, right)
-        rise = payoff_at(h, right) - payoff_at(h, left)
-        return np.nan_to_num(np.abs(rise - slope * (right - left) / 6), posinf=0)
-
-    x, counts = np.unique(draws[np.isfinite(draws)], return_counts=True)
-    if x.size <= 64 and (counts > 1).any():  # Atoms: only their neighbourhoods matter.
-        for atom in x:
-            check_slope(h, dh, atom + 1e-7 * (abs(atom) or 1.0) * np.arange(-8, 9))
-        return
-    if x.size < 2:
-        return
-    heights = np.broadcast_to(payoff_at(h, x), x.shape)
-    errors, rises = mismatch(x[:-1], x[1:]), np.abs(np.diff(heights))
-    noise = 1e-10 * np.maximum(np.abs(heights[1:]), np.abs(heights[:-1]))
-    suspects = np.argsort(errors)[-8:]
-    suspects = suspects[errors[suspects] > noise[suspects]]
-    left, right = x[suspects], x[suspects + 1]
-    for _ in range(40 if suspects.size else 0):
-        middle = (left + right) / 2
-        in_left = mismatch(left, middle) > mismatch(middle, right)
-        left, right = np.where(in_left, left, middle), np.where(in_left, middle, right)
-    if suspects.size:
-        step = np.abs(payoff_at(h, right) - payoff_at(h, left))
-        jumps = (step > 0.3 * errors[suspects]) & (step > 1e-3 * rises[suspects] + noise[suspects])
-        if np.any(jumps):
-            raise BiasedMethodError(
-                f"ipa would be biased: the payoff jumps at x = {left[jumps][0]:.6g}. "
-                "Use score or mvd."
-            )
-    if np.mean(errors > 5e-3 * rises + noise) > 0.25:
-        raise ValueError("dh is not the derivative of h: it disagrees with differences of h.")
-
-
-RARE_DRAWS = 10
-
-
-class BlindSpots:
-    """`pilot` is a sample of the law at `values`, and `tails` has its cdf and sf."""
-
-    def __init__(
-        self, law: Law, tails: Sequence[Formula], values: Values, h: Formula, pilot: Array
-    ) -> None:
-        self.law, self.tails, self.values = law, tails, values
-        x = np.sort(pilot[np.isfinite(pilot)])
-        x = x if x.size > 1 else np.zeros(2)
-        widest = np.argmax(np.diff(x)[x.size // 256 : x.size - 1 - x.size // 256]) + x.size // 256
-        steps = (x[x.size * 15 // 16] - x[x.size // 16] or 1.0) * 2.0 ** np.arange(-4, 10, 0.5)
-        valley = np.linspace(x[widest], x[widest + 1], 33)
-        grid = np.concatenate(
-            [x[:: x.size // 32 or 1], x[-1:], valley, x[0] - steps, x[-1] + steps]
-        )
-        grid = np.clip(np.floor(grid) if law.discrete else grid, *law.support(*values))
-        self.grid, self.median = np.unique(grid), x[x.size // 2]
-        heights = payoff_at(h, self.grid) + np.zeros(self.grid.size)
-        self.rises = np.nan_to_num(np.abs(np.diff(heights)), posinf=0)
-        self.levels = self.signed_tails(values)
-
-    def signed_tails(self, values: Values) -> Array:
-        """The CDF up to the median, and the CDF minus 1 above it, where that keeps its digits."""
-        lower = self.grid < self.median
-        below = self.law.cumulative(self.tails[0], self.grid[lower], values)
-        above = self.law.cumulative(self.tails[1], self.grid[~lower], values, below=1.0)
-        return np.concatenate([below, -above])
-
-    def flow(self, index: int) -> Array:
-        """The size of dF/dtheta on the grid, by a difference."""
-        bound, value = self.law.bounds(*self.values)[index], self.values[index]
-        step = 1e-5 * (abs(value) or 1.0) * (1 if bound.high - value > value - bound.low else -1)
-        for _ in range(4):
-            moved = [*self.values[:index], value + step, *self.values[index + 1 :]]
-            change = np.abs(self.signed_tails(moved) - self.levels)
-            if change.max() < 1e-3:
-                break
-            step /= 100
-        return change / abs(step)
-
-    def missed(self, index: int, method: str, samples: int) -> tuple[float, float]:
-        """About how much of the gradient lies where draws are too rare, and its whole size."""
-        try:
-            flow = self.flow(index)
-        except ValueError:  # The step left the domain.
-            return 0.0, 0.0
-        single = (np.diff(self.grid) == 1) & self.law.discrete
-        carried = np.nan_to_num(
-            np.where(single, flow[:-1], np.minimum(flow[:-1], flow[1:])) * self.rises
-        )
-        rare = min(RARE_DRAWS / samples, 1e-3)
-        if method == "ipa":
-            mass = np.abs(np.diff(self.levels + (self.grid >= self.median)))
-            order = np.argsort(mass / (carried + 1e-300))
-            hidden = order[np.cumsum(mass[order]) < rare]
-        else:
-            hidden = np.flatnonzero(np.abs(self.levels[:-1]) < rare)
-        return float(carried[hidden].sum()), float(carried.sum())
-
-    def doubts(self, index: int, method: str, samples: int) -> list[str]:
-        hidden, whole = self.missed(index, method, samples)
-        if not hidden > 0.1 * whole:
-            return []
-        other = "score or mvd" if method == "ipa" else "mvd"
-        return [
-            (
-                f"about {hidden / whole:.0%} of it sits in draws too rare to occur in {samples} "
-                f"samples, so neither the estimate nor its error bar holds. Use {other}"
-            )
-        ]
-
-
-def collapsed_draws(law: Law, values: Values, pilot: Array) -> list[str]:
-    """A law with a density has no draws on an end of its support, unless floats run out."""
-    doubts = []
-    for end in () if law.discrete or law.has_atoms else law.support(*values):
-        share = np.mean((pilot == end) | (np.abs(pilot - end) < 1e-308))
-        if share and np.ptp(law.support(*values)) > 0:
-            verb = "underflow to" if end == 0 else "overflow to" if np.isinf(end) else "round to"
-            doubts.append(
-                f"about {share:.2%} of the draws {verb} {end:g}, so whatever the payoff does "
-                "that close to the end is lost. Declare the law of a logarithm of the variate"
-            )
-    return doubts
-
-
-class ScoreOfDraws:
-    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
-
-    `tails` has the distribution function for the lower end and the survival function for the
-    upper, or None for an end that needs no care.
-    """
-
-    def __init__(
-        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
-    ) -> None:
-        self.score, self.flow, self.support, self.tails = score, flow, support, tails
-
-    def __call__(self, x: Array, *values: Array) -> Array:
-        score = self.score(x, *values)
-        for side, tail in enumerate(self.tails):
-            if tail:
-                edge = self.edge(side, *values)
-                within = x >= edge if side else x <= edge
-                score = repair(score, within, partial(self.mean, side, tail), x, *values)
-        return score
-
-    def edge(self, side: int, *values: Array) -> Array:
-        end = self.support(*values)[side]
-        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
-
-    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
-        edge = np.atleast_1d(self.edge(side, *values))
-        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
-
-
-METHOD_NAMES = {"ipa": "ipa", "pathwise": "ipa", "score": "score", "mvd": "mvd", "weak": "mvd"}
-PILOT_DRAWS = 4096
-
-
-class Estimators(NamedTuple):
-    """For one parameter: each method's formula, or the reason why there is none."""
-
-    ipa: Formula | str
-    score: Formula | str
-    mvd: Formula | str
-    atoms: Formula | None = None  # The places and masses that the score leaves out.
-
-
-class Gradient:
-    def __init__(
-        self,
-        law: Law,
-        names: Sequence[str],
-        sample: Formula,
-        rules: Mapping[str, Estimators],
-        tails: Sequence[Formula],
-    ) -> None:
-        self.tails = tails
-        self.law, self.names, self.sample, self.rules = law, names, sample, rules
-
-    @np.errstate(all="ignore")
-    def __call__(
-        self,
-        h: Formula,
-        params: Mapping[str, float],
-        method: str,
-        samples: int,
-        seed: int,
-        dh: Formula | None,
-        wrt: str | Sequence[str] | None,
-    ) -> dict[str, dict[str, Any]]:
-        samples, seed = whole_number("samples", samples, 2), whole_number("seed", seed, 0)
-        if method not in METHOD_NAMES:
-            raise ValueError(f"unknown method {method!r}. Choose ipa, score or mvd.")
-        method, values = METHOD_NAMES[method], self.values_of(params)
-        wanted = self.rules if wrt is None else [wrt] if isinstance(wrt, str) else wrt
-        names = (unescaped(name, self.names) for name in wanted)
-        formulas = {name: self.formula(name, method, values) for name in names}
-
-        pilot = self.sample(generator(seed, PILOT_STREAM), PILOT_DRAWS, *values)
-        weight = self.weight(method, h, dh, pilot)
-        totals = dict.fromkeys(formulas, Moments())
-        for number, size in enumerate(chunk_sizes(samples)):
-            rng = generator(seed, MAIN_STREAM, number)
-            terms = self.terms(method, list(formulas.values()), weight, rng, size, values)
-            for name, term in zip(formulas, terms, strict=True):
-                totals[name] = totals[name].merged(moments_of(term, size))
-        for doubt in collapsed_draws(self.law, values, pilot):
-            warn(f"{self.law.name}: {doubt}", depth=4)
-        spots = None if method == "mvd" else BlindSpots(self.law, self.tails, values, h, pilot)
-        for name, total in totals.items():
-            unseen = spots and spots.doubts(self.names.index(name), method, samples)
-            for doubt in unseen or [caution.text for caution in total.doubts()]:
-                warn(f"gradient in {name}: {doubt}", depth=4)
-        return {
-            name: {"value": total.mean, "stderr": total.stderr, "method": method}
-            for name, total in totals.items()
-        }
-
-    def values_of(self, params: Mapping[str, float]) -> Values:
-        given = {unescaped(name, self.names): value for name, value in params.items()}
-        if given.keys() != set(self.names) or any(map(np.ndim, given.values())):
-            raise ValueError(
-                f"{self.law.name}: params must give one number for each of {list(self.names)}, "
-                f"not {dict(params)}."
-            )
-        values = [np.asarray(given[name], dtype=float)[()] for name in self.names]
-        return self.law.checked(self.off_the_boundary(values) if self.law.discrete else values)
-
-    def off_the_boundary(self, values: Values) -> Values:
-        """A discrete law may have a limit at an end of a domain, as a Poisson rate has at 0."""
-
-        def inward(step: float) -> list[Array]:
-            rows = zip(self.names, values, self.law.bounds(*values), strict=True)
-            return [
-                v + step * max(abs(v), 1) * (1.0 * (v == b.low) - (v == b.high)) * (n in self.rules)
-                if np.isfinite(v)
-                else v
-                for n, v, b in rows
-            ]
-
-        near = inward(1e-13)
-        if near == values:
-            return values
-        draws = [self.sample(generator(0), 64, *self.law.checked(v)) for v in (near, inward(1e-10))]
-        return near if np.array_equal(*draws) else values
-
-    def formula(self, name: str, method: str, values: Values) -> Formula:
-        if name not in self.rules:
-            raise ValueError(f"no gradient in {name!r}. Choose among {list(self.rules)}.")
-        rule = self.rules[name]
-        formula = getattr(rule, method)
-        low, high = self.law.support(*values)
-        for place, mass in rule.atoms(*values) if method == "score" and rule.atoms else ():
-            if low <= place <= high and np.isfinite(place) and mass != 0:
-                formula = (
-                    f"the support or a jump of the density moves with it at x = {place:g}, "
-                    "which the plain score estimator misses. Use ipa or mvd."
-                )
-        if isinstance(formula, str):
-            raise BiasedMethodError(f"{self.law.name}: no {method} estimator in {name}: {formula}")
-        return formula
-
-    def weight(self, method: str, h: Formula, dh: Formula | None, pilot: Array) -> Formula:
-        """The function of a draw that the method multiplies or subtracts."""
-        if method == "ipa":
-            if dh is None:
-                raise ValueError("ipa needs dh, the derivative of h. Give it, or use score or mvd.")
-            check_slope(h, dh, pilot)
-            return lambda x: payoff_at(dh, x)
-        # The pilot is not reused, so subtracting its mean leaves the score estimator unbiased.
-        baseline = np.nan_to_num(payoff_at(h, pilot).mean(), posinf=0, neginf=0)
-        return lambda x: payoff_at(h, x) - baseline if method == "score" else payoff_at(h, x)
-
-    def terms(
-        self,
-        method: str,
-        formulas: Sequence[Formula],
-        weight: Formula,
-        rng: np.random.Generator,
-        size: int,
-        values: Values,
-    ) -> Iterator[Array]:
-        if method == "mvd":
-            for formula in formulas:
-                c, plus, minus = formula(rng, size, *values)
-                yield c * (weight(plus) - weight(minus))
-            return
-        x = self.sample(rng, size, *values)
-        factor = weight(x)
-        for formula in formulas:
-            term = formula(x, *values)
-            if method == "ipa" and np.isnan(np.sum(term)):  # A draw rounded onto an end.
-                term = self.law.inside(formula, x, values)
-            yield factor * term
-
-
-def unescaped(name: str, known: Container[str]) -> str:
-    """`lambda_` stands for `lambda`, unless it is a name itself."""
-    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
-    return name[:-1] if escaped else name
-
-
-WINDOW_REACH = 1 << 16
-LOG_UNDERFLOW = -750.0
-
-
-class Window:
-    """Running sums of the pmf (row 0) and of its derivatives, at one set of parameter values."""
-
-    def __init__(self, kernel: Formula, low: float, high: float, normalized: bool) -> None:
-        self.kernel, self.low, self.high = kernel, low, high
-        self.first, self.last, self.peak = self.locate()
-        self.points = np.arange(self.first, self.last + 1)
-        terms = self.terms(self.points)
-        before, after = self.beyond(self.points[:1] - 1, -1), self.beyond(self.points[-1:] + 1, 1)
-        whole = before + terms.sum(axis=1, keepdims=True) + after
-        self.mass, self.mean_scores = whole[0, 0], whole[1:] / whole[0]
-        self.normalizer = np.append(self.peak + np.log(self.mass), self.mean_scores)
-        if normalized:
-            check_total_mass(np.exp(self.normalizer[0]))
-            self.mean_scores = np.zeros_like(self.mean_scores)
-        self.steps = self.standardized(terms)
-        self.below = self.standardized(before) + np.cumsum(self.steps, axis=1)
-        later = np.hstack([self.steps[:, 1:], self.standardized(after)])
-        self.above = np.cumsum(later[:, ::-1], axis=1)[:, ::-1]
-
-    def log_terms(self, k: Array) -> Array:
-        return np.nan_to_num(self.kernel(k)[0] + 0 * k, nan=-np.inf, neginf=-np.inf)
-
-    def locate(self) -> tuple[float, float, float]:
-        """The stretch around the mode that holds all terms that do not underflow, up to a cap."""
-        steps = np.unique(np.round(np.append(np.arange(64), np.geomspace(64, 1e13, 600))))
-        origins = [end for end in (self.low, 0.0, self.high) if np.isfinite(end)]
-        grid = np.add.outer(origins, np.append(-steps, steps))
-        grid = np.unique(np.clip(grid, self.low, self.high))
-        logs = self.log_terms(grid)
-        for _ in range(8):
-            best = int(np.argmax(logs))
-            left, right = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
-            if right - left <= 2:
-                break
-            grid = np.union1d(grid, np.round(np.linspace(left, right, 200)))
-            logs = self.log_terms(grid)
-        mode, peak = grid[np.argmax(logs)], logs.max()
-        if not np.isfinite(peak):
-            raise ValueError("the probabilities are not finite and positive at these parameters")
-        held = np.flatnonzero(logs > peak + LOG_UNDERFLOW)
-        first, last = grid[max(held[0] - 1, 0)], grid[min(held[-1] + 1, grid.size - 1)]
-        return max(first, mode - WINDOW_REACH), min(last, mode + WINDOW_REACH), peak
-
-    def terms(self, k: Array) -> Array:
-        inside = (k >= self.low) & (k <= self.high)
-        weight = np.where(inside, np.exp(self.log_terms(k) - self.peak), 0.0)
-        scores = [np.where(weight > 0, weight * score, 0.0) for score in self.kernel(k)[1:]]
-        return np.array([weight, *scores])
-
-    def standardized(self, sums: Array) -> Array:
-        return np.vstack([sums[:1], sums[1:] - self.mean_scores * sums[0]]) / self.mass
-
-    def beyond(self, k: Array, side: int) -> Array:
-        """The sums from k outwards, by the midpoint form of the Euler-Maclaurin formula."""
-        sums = self.terms(k)
-        index = np.flatnonzero(sums[0] > 0)
-        if index.size:
-            start, end = k[index] - side / 2, self.high if side > 0 else self.low
-            length = side * (end - start) + 0.5
-            parts = integrate_gaps(
-                lambda gap, origin: self.kernel(origin + side * gap), 0 * start, length, [start]
-            )
-            slope = sums[:, index] - self.terms(k[index] - side)
-            sums[:, index] = parts.signed * np.exp(parts.scale - self.peak) + slope / 24
-            doubt = parts.error[0] * np.exp(parts.scale - self.peak)
-            if np.any(doubt > TRUSTED_ERROR * np.maximum(sums[0, index], 1e-3)):
-                warn_inaccurate("the sum over this family's far tail may be inaccurate")
-        return sums
-
-    def tails(self, k: Array) -> Array:
-        """The sums up to k and after k, each with rows for the pmf and its derivatives."""
-        index = np.nan_to_num(np.clip(k - self.first, 0, self.points.size - 1)).astype(np.intp)
-        sums: Array = np.array([self.below[:, index], self.above[:, index]])
-        whole = np.eye(len(self.below), 1)
-        for tail, outside in enumerate((k < self.first, k > self.last)):
-            if outside.any():
-                outer = self.standardized(self.beyond(k[outside] + tail, 2 * tail - 1))
-                sums[..., outside] = [whole - outer, outer] if tail else [outer, whole - outer]
-        return sums
-
-    def cdf_derivative(self, row: int, k: Array) -> Array:
-        below, above = self.tails(k)
-        return np.where(below[0] < above[0], below[row + 1], -above[row + 1])
-
-    def tail_table(self, cumulative: Formula) -> Formula:
-        """For draws above the window. `cumulative` must take any real k there, as `tails` does."""
-        knots = np.minimum(self.last + np.array([0, 1e5, 1e7, 1e10, 1e20, 1e60, np.inf]), self.high)
-        table = cache(
-            lambda: InverseTable(lambda k: cumulative(k.ravel()).reshape(k.shape), knots, 200)
-        )
-        return lambda u: np.maximum(np.ceil(table()(u)), self.last + 1)
-
-    def invert(self, levels: Array, cumulative: Formula, u: Array, table: Formula | None) -> Array:
-        """The least k with `cumulative(k) >= u`, where `levels` are its values in the window."""
-        index = np.searchsorted(levels, u)
-        k: Array = self.first + index
-        outside = (index == 0) & (self.first > self.low) | (index == levels.size)
-        above = index == levels.size
-        if table and np.count_nonzero(above) > 8 and self.high - self.last > WINDOW_REACH:
-            k[above], outside = table(u[above]), outside & ~above
-        if outside.any():
-            ends = [np.full(outside.sum(), end) for end in (self.low, self.high)]
-            k[outside] = first_integer_where(lambda j: cumulative(j) >= u[outside], *ends)
-        return k
-
-    def quantile(self, u: Array, table: Formula | None = None) -> Array:
-        # The slack keeps quantile(cdf(k)) at k despite rounding.
-        level = u * (1 - 1e-14)
-        return self.invert(self.below[0], lambda k: self.tails(k)[0, 0], level, table)
-
-    @cached_property
-    def draw(self) -> Formula:
-        return partial(self.quantile, table=self.tail_table(lambda k: self.tails(k)[0, 0]))
-
-
-class Lattice:
-    def __init__(self, kernel: Formula, support: Formula, normalized: bool) -> None:
-        self.kernel, self.support, self.normalized = kernel, support, normalized
-        self.windows = TableCache(self.build_window)
-
-    def build_window(self, *floats: float) -> Window:
-        values = list(np.array(floats))
-        low, high = self.support(*values)
-        return Window(lambda k: self.kernel(k, *values), low, high, self.normalized)
-
-    def cdf(self, x: Array, *values: Array) -> Array:
-        return self.windows.read_all(lambda window, k: window.tails(k)[0, 0], x, values)
-
-    def sf(self, x: Array, *values: Array) -> Array:
-        return self.windows.read_all(lambda window, k: window.tails(k)[1, 0], x, values)
-
-    def cdf_derivative(self, row: int, x: Array, *values: Array) -> Array:
-        return self.windows.read_all(lambda window, k: window.cdf_derivative(row, k), x, values)
-
-    def quantile(self, u: Array, *values: Array) -> Array:
-        return self.windows.read_all(lambda window, level: window.quantile(level), u, values)
-
-    def draw(self, u: Array, *values: Array) -> Array:
-        """The quantile function to the accuracy that sampling needs."""
-        return self.windows.read_all(lambda window, level: window.draw(level), u, values)
-
-    def normalizer(self, row: int, *values: Array) -> Array:
-        return self.windows.read_all(lambda window, x: x + window.normalizer[row], 0.0, values)
-
-
-SCAN_LEVELS = np.union1d(special.expit(np.linspace(-27, 27, 109)), np.linspace(0, 1, 1025)[1:-1])
-
-
-class ContinuousParts:
-    """Between sign changes of the score, mass is a difference of `flow`, the CDF's derivative."""
-
-    def __init__(
-        self, flow: Formula, score: Formula, scan: Array, support: Array, atoms: Array
-    ) -> None:
-        self.flow, (self.low, self.high) = flow, support
-        self.places, self.masses = np.array(atoms, dtype=float).reshape(-1, 2).T
-        present = (self.places >= self.low) & (self.places <= self.high) & (self.masses != 0)
-        present &= np.isfinite(self.places)
-        self.places, self.masses = self.places[present], self.masses[present]
-        if not np.isfinite(self.masses).all():
-            raise BiasedMethodError(
-                "no weak derivative exists: the density is infinite at a point that moves. Use ipa."
-            )
-        scan = np.unique(scan[(scan > self.low) & (scan < self.high)])
-        self.cuts = np.concatenate([[self.low], sign_changes(score, scan), [self.high]])
-        self.levels = self.smooth_flow(self.cuts)
-        self.knots = np.concatenate(
-            [self.cuts, scan[::32], scan[-1:], self.places, np.nextafter(self.places, -np.inf)]
-        )
-        self.c = (np.abs(np.diff(self.levels)).sum() + np.abs(self.masses).sum()) / 2
-
-    def smooth_flow(self, x: Array) -> Array:
-        """The flow without its jumps."""
-        inner: Array = np.where(np.isin(x, self.places), np.nextafter(x, np.inf), x)
-        # Quadrature cannot resolve a gap of a few subnormal floats.
-        inner = np.where(np.abs(inner) < 1e-290, np.sign(inner) * 1e-290, inner)
-        inside = (inner > self.low) & (inner < self.high)
-        value = np.zeros(np.shape(x))
-        if inside.any():
-            value[inside] = np.nan_to_num(self.flow(inner[inside]), posinf=0, neginf=0)
-        return np.where(x > self.low, value - (x[..., None] >= self.places) @ self.masses, 0.0)
-
-    def cdf(self, sign: int, x: Array) -> Array:
-        gains = np.maximum(sign * np.diff(self.levels), 0)
-        segment = np.clip(np.searchsorted(self.cuts, x, "right") - 1, 0, gains.size - 1)
-        within = np.clip(sign * (self.smooth_flow(x) - self.levels[segment]), 0, gains[segment])
-        atoms = (x[..., None] >= self.places) @ np.maximum(sign * self.masses, 0)
-        return ((np.cumsum(gains) - gains)[segment] + within + atoms) / (self.c or 1.0)
-
-    @cached_property
-    def inverses(self) -> dict[int, Formula]:
-        return {sign: InverseTable(partial(self.cdf, sign), self.knots) for sign in (1, -1)}
-
-    def quantile(self, sign: int, u: Array) -> Array:
-        if self.c == 0:
-            return np.full(u.shape, np.median(self.knots))
-        return np.clip(self.inverses[sign](u), self.low, self.high)
-
-
-def sign_changes(score: Formula, scan: Array) -> Array:
-    def is_positive(x: Array) -> Array:
-        return np.broadcast_to(score(x) > 0, x.shape)
-
-    positive = is_positive(scan)
-    index = np.flatnonzero(positive[1:] != positive[:-1])
-    left, right = scan[index], scan[index + 1]
-    for _ in range(64 if index.size else 0):
-        middle = ordinal_midpoint(left, right)
-        same = is_positive(middle) == positive[index]
-        left, right = np.where(same, middle, left), np.where(same, right, middle)
-    return np.sort(np.append(left, right))  # At a cusp, one float decides the flow.
-
-
-class DiscreteParts:
-    def __init__(self, window: Window, row: int) -> None:
-        self.window, self.row = window, row
-        self.ends = window.cdf_derivative(row, np.array([window.first - 1, window.last]))
-        steps = np.concatenate([self.ends[:1], window.steps[row + 1], -self.ends[1:]])
-        self.c = np.abs(steps).sum() / 2
-        self.levels = {sign: np.cumsum(np.maximum(sign * steps, 0))[:-1] for sign in (1, -1)}
-        self.tables = {sign: window.tail_table(partial(self.level, sign)) for sign in (1, -1)}
-
-    def cdf(self, sign: int, x: Array) -> Array:
-        return self.level(sign, np.floor(x))
-
-    def level(self, sign: int, k: Array) -> Array:
-        window = self.window
-        index = np.clip(k - window.first + 1, 0, window.points.size).astype(np.intp)
-        level = np.where(k < window.first, 0.0, self.levels[sign][index])
-        # The score is taken to keep one sign in each tail beyond the window.
-        since = window.cdf_derivative(self.row, k) - np.where(k > window.last, self.ends[1], 0.0)
-        outside = (k < window.first) | (k > window.last)
-        return (level + np.where(outside, np.maximum(sign * since, 0), 0.0)) / (self.c or 1.0)
-
-    def quantile(self, sign: int, u: Array) -> Array:
-        if self.c == 0:
-            return self.window.quantile(u)
-        levels = self.levels[sign][1:] / self.c
-        cumulative = partial(self.cdf, sign)
-        return self.window.invert(levels, cumulative, u * (1 - 1e-14), self.tables[sign])
-
-
-class HahnJordan:
-    """`sign` is 1 for the positive part and -1 for the negative one."""
-
-    def __init__(self, build: Callable[..., ContinuousParts | DiscreteParts]) -> None:
-        self.parts = TableCache(build)
-
-    def constant(self, *values: Array) -> Array:
-        return self.parts.read_all(lambda parts, x: x + parts.c, 0.0, values)
-
-    def cdf(self, sign: int, x: Array, *values: Array) -> Array:
-        return self.parts.read_all(lambda parts, y: parts.cdf(sign, y), x, values)
-
-    def quantile(self, sign: int, u: Array, *values: Array) -> Array:
-        return self.parts.read_all(lambda parts, level: parts.quantile(sign, level), u, values)
-
-
-def continuous_split(
-    flow: Formula, score: Formula, quantile: Formula, support: Formula, atoms: Formula
-) -> HahnJordan:
-    def build(*floats: float) -> ContinuousParts:
-        values = list(np.array(floats))
-        return ContinuousParts(
-            lambda x: flow(x, *values),
-            lambda x: score(x, *values),
-            quantile(SCAN_LEVELS, *values),
-            support(*values),
-            atoms(*values),
-        )
-
-    return HahnJordan(build)
-
-
-def discrete_split(lattice: Lattice, row: int) -> HahnJordan:
-    return HahnJordan(lambda *floats: DiscreteParts(lattice.windows.table(*floats), row))
-
-
 def sine_by_tangent(angle: Array) -> Array:
     tangent = np.tan(angle / 2)
     return 2 * tangent / (1 + tangent * tangent)
@@ -2383,6 +2150,239 @@ def sine_by_tangent(angle: Array) -> Array:
 def cosine_by_tangent(angle: Array) -> Array:
     """Its error is that of rounding 1, even beside a zero."""
     return 2 / (1 + np.square(np.tan(angle / 2))) - 1
+
+
+def log1mexp(z: Array) -> Array:
+    """log(1 - exp(z)) for z <= 0."""
+    return np.where(z > -0.7, np.log(-np.expm1(z)), np.log1p(-np.exp(z)))
+
+
+def stirling_remainder(w: Array) -> Array:
+    square = 1 / (w * w)
+    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / w
+
+
+def log_gamma_ratio(z: Array, shift: Array) -> Array:
+    """loggamma(z + shift) - loggamma(z), accurate when z is large."""
+    series = (z - 0.5) * np.log1p(shift / z) + shift * (np.log(z + shift) - 1)
+    series = series + (stirling_remainder(z + shift) - stirling_remainder(z))
+    plain = special.gammaln(z + shift) - special.gammaln(z)
+    return np.where(np.minimum(z, z + shift) > 30, series, plain)
+
+
+def digamma_difference(z: Array, shift: Array) -> Array:
+    """digamma(z + shift) - digamma(z), accurate when the shift is small beside z."""
+    plain = special.digamma(z + shift) - special.digamma(z)
+    delicate = (z > 0) & (np.abs(shift) < z / 100)
+    if not np.any(delicate):
+        return plain
+    start, end = z + 16, z + 16 + shift
+    recurrence = sum(shift / ((z + k) * (z + shift + k)) for k in range(16))
+    log_ratio = np.log1p(shift / start)
+    series = log_ratio + shift / (2 * start * end)
+    for k, factor in enumerate((1 / 12, -1 / 120, 1 / 252, -1 / 240, 1 / 132), start=1):
+        series = series - factor * start ** (-2.0 * k) * np.expm1(-2 * k * log_ratio)
+    return np.where(delicate, recurrence + series, plain)
+
+
+def betainc_of_tails(a: Array, b: Array, z: Array, rest: Array) -> Array:
+    """betainc(a, b, z), where `rest` is 1 - z."""
+    return np.where(z < 0.5, special.betainc(a, b, z), special.betaincc(b, a, rest))
+
+
+def scaled_difference(gap: Array) -> Array:
+    """(exp(a) - exp(b)) / exp(max(a, b)), where `gap` is a - b."""
+    return -np.sign(gap) * np.expm1(-np.abs(gap))
+
+
+EVEN_COUNT = 4096
+EVEN_TOLERANCE = 1e-11
+EVEN_NODES = chebyshev_nodes(4)
+EVEN_CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])  # The error of such an interpolant peaks here.
+
+
+class EvenPieces:
+    """Stands for `function` from `start` to `stop`. It gives NaN outside, and where it errs."""
+
+    def __init__(self, function: Formula, start: float, stop: float) -> None:
+        width = (stop - start) / EVEN_COUNT
+        self.scale, self.shift = 1 / width, 1 - start / width
+        local = np.concatenate([EVEN_NODES, EVEN_CHECKS])
+        values = function(start + width * (np.arange(EVEN_COUNT) + local[:, None]))
+        cubics = np.linalg.inv(np.vander(EVEN_NODES)) @ values[:4]
+        error = np.abs(np.vander(EVEN_CHECKS, 4) @ cubics - values[4:]).max(axis=0)
+        size = np.abs(values).max(axis=0)
+        typical = np.median(np.nan_to_num(size))
+        sound = error <= EVEN_TOLERANCE * np.maximum(size, 1e-3 * typical)
+        self.is_complete = bool(np.all(sound | np.isnan(size)))
+        # One empty piece at each end catches everything out of range.
+        self.cubics = np.pad(
+            np.where(sound, cubics, np.nan), [(0, 0), (1, 1)], constant_values=np.nan
+        )
+
+    def times(self, points: Array, factor: Array) -> Array:
+        """Its values at the points, which are overwritten, times the factor."""
+        points *= self.scale
+        points += self.shift
+        piece = points.astype(np.intp)
+        points -= piece
+        value = on_pieces(self.cubics, piece, points)
+        value *= factor
+        return value
+
+
+TABLE_CELLS = 32
+TABLE_TOLERANCE = 1e-11
+TABLE_TAIL = 1e-9
+TABLE_WORTHWHILE = 1024  # Points in one call.
+EVEN_WORTHWHILE = 16384
+TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
+
+
+class Coordinate:
+    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
+
+    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
+        self.low, self.high, self.centre, self.width = low, high, centre, width
+        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
+
+    def forward(self, x: Array) -> tuple[Array, Array]:
+        """The coordinate t of x, and dx/dt up to a constant factor."""
+        above = x - self.low if self.low else x
+        if all(self.bounded):
+            below = self.high - x
+            return np.log(above / below), above * below
+        if any(self.bounded):
+            gap = above if self.bounded[0] else self.high - x
+            return np.log(gap), gap
+        z = (x - self.centre) / self.width
+        return np.arcsinh(z), np.sqrt(1 + z * z)
+
+    def backward(self, t: Array) -> Array:
+        if all(self.bounded):
+            return self.low + (self.high - self.low) * special.expit(t)
+        if any(self.bounded):
+            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
+        return self.centre + self.width * np.sinh(t)
+
+
+class Table:
+    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
+
+    def __init__(
+        self, exact: Formula, coordinate: Coordinate, ends: Array, even_type: type = EvenPieces
+    ) -> None:
+        self.exact, self.coordinate, self.even_type = exact, coordinate, even_type
+        self.even: dict[int, EvenPieces] = {}
+        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
+        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
+        counts = np.full(TABLE_CELLS, 2)
+        fitted: list[Array] = [None] * TABLE_CELLS
+        previous = np.full(TABLE_CELLS, np.inf)
+        pending = np.arange(TABLE_CELLS)
+        while pending.size:
+            coefficients, excess = self.fit(pending, counts[pending])
+            firsts = np.cumsum(counts[pending]) - counts[pending]
+            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
+                fitted[cell] = part
+            worst = np.maximum.reduceat(excess, firsts)
+            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
+            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
+            again = (worst > 1) & improving & (counts[pending] < 256)
+            previous[pending] = worst
+            pending = pending[again]
+            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
+            counts[pending] *= growth
+        # One empty piece at each end catches everything out of range.
+        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
+        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
+        self.counts = np.array([1, *counts, 1], dtype=float)
+        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
+
+    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
+        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
+        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
+        widths = np.repeat(1 / counts, counts)
+        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
+        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
+        value = self.exact(x) / self.coordinate.forward(x)[1]
+        coefficients = TO_POWERS @ value[:, :6]
+        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
+        size = np.abs(value).max(axis=1)
+        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
+        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
+        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
+        # Further rows leave out the pieces that are accurate only beside the typical size.
+        close = error <= 30 * TABLE_TOLERANCE * size
+        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
+        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
+
+    def evaluate(self, row: int, x: Array) -> Array:
+        position, stretch = self.coordinate.forward(x)
+        if x.size >= EVEN_WORTHWHILE and row < len(self.coefficients) // 2:
+            if row not in self.even:
+                stop = self.start + TABLE_CELLS * self.step
+                self.even[row] = self.even_type(partial(self.at, row), self.start, stop)
+            if self.even[row].is_complete:
+                return self.even[row].times(position, stretch)
+        value = self.at(row, position)
+        value *= stretch
+        return value
+
+    def at(self, row: int, position: Array) -> Array:
+        """At values of the coordinate, which are overwritten."""
+        position *= 1 / self.step
+        position += 1 - self.start / self.step
+        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
+        index = position.astype(np.intp)
+        scratch = self.counts.take(index, mode="clip")
+        position *= scratch
+        position += self.offsets.take(index, mode="clip", out=scratch)
+        np.copyto(index, position, casting="unsafe")
+        position -= index
+        return on_pieces(self.coefficients[row], index, position)
+
+
+class TabulatedPathwise:
+    """Reads a table where it has one, and calls `direct` elsewhere.
+
+    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
+    """
+
+    even_type = EvenPieces
+
+    def __init__(
+        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
+    ) -> None:
+        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
+        self.tables = TableCache(self.build_table)
+
+    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
+        """With `strict`, values too small to matter to an estimate keep their digits too."""
+
+        def read(table: Table, points: Array) -> Array:
+            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
+
+        direct = partial(self.direct, row)
+        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
+        if value is None:
+            value = direct(x, *values)
+        else:
+            value = repair(value, np.isnan(value), direct, x, *values)
+        return self.mend(row, value, x, *values) if strict and self.mend else value
+
+    def build_table(self, *floats: float) -> Table:
+        values = list(np.array(floats))
+        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
+        first, lower, median, upper, last = self.quantile(levels, *values)
+        low, high = self.density.support(*values)
+        # Closer to an end than this, x itself has too few digits.
+        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
+        ends = np.clip([first, last], low + margins[0], high - margins[1])
+        coordinate = Coordinate(low, high, median, upper - lower)
+        return Table(
+            lambda x: self.density.sweep(x, values).pathwise, coordinate, ends, self.even_type
+        )
 
 
 PATCH_POINTS = 4096  # Beyond this many in a call, a table of its own pays.

@@ -296,6 +296,36 @@ def required_root(function: Formula, low: Array, high: Array) -> Array:
     return found
 
 
+class ScoreOfDraws:
+    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
+
+    `tails` has the distribution function for the lower end and the survival function for the
+    upper, or None for an end that needs no care.
+    """
+
+    def __init__(
+        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
+    ) -> None:
+        self.score, self.flow, self.support, self.tails = score, flow, support, tails
+
+    def __call__(self, x: Array, *values: Array) -> Array:
+        score = self.score(x, *values)
+        for side, tail in enumerate(self.tails):
+            if tail:
+                edge = self.edge(side, *values)
+                within = x >= edge if side else x <= edge
+                score = repair(score, within, partial(self.mean, side, tail), x, *values)
+        return score
+
+    def edge(self, side: int, *values: Array) -> Array:
+        end = self.support(*values)[side]
+        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
+
+    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
+        edge = np.atleast_1d(self.edge(side, *values))
+        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
+
+
 # More than the usual 256, since a doubtful draw costs far more than a sure one.
 LAYER_COUNT = 1024
 # Where the tail begins, if that many layers of equal area are to cover the density.
@@ -634,6 +664,148 @@ def zero_at_ends(slope: Array, x: Array, ends: Sequence[Array]) -> Array:
     return np.where(np.isnan(slope) & ((x == ends[0]) | (x == ends[1])), 0.0, slope)
 
 
+# Two paths this close are likely to stay so, and only some of them are followed further.
+CLOSE, SHARE_FOLLOWED = 1e-7, 1 / 8
+ROUNDING = 1e-15
+
+
+class Branching(NamedTuple):
+    """`targets` has, for each group of branches, its name, whether its paths must be equal to
+    count as merged, and the (column, quantity) pairs that it adds to.
+    """
+
+    proceed: Formula
+    stopped: Formula | None
+    quantities: Formula
+    compared: Sequence[int]  # Two paths have merged when these states agree.
+    targets: Sequence[tuple[str, bool, Sequence[tuple[int, int]]]]
+    sampled: int  # How many branches of each path to follow. 0 is all.
+    patience: float  # Pairs must end or merge within this many steps.
+    shapes: Sequence[tuple[int, ...]] = ()  # Of the states, if the model has arrays.
+
+
+class Pairs:
+    """The branches of one group. A batch of them is (owner, weight, step, state by side)."""
+
+    def __init__(
+        self,
+        rules: Branching,
+        steps: float,
+        streams: Streams,
+        watch: Watch,
+        size: int,
+        exact: bool,
+        targets: Sequence[tuple[int, int]],
+    ) -> None:
+        self.rules, self.steps, self.streams, self.watch = rules, steps, streams, watch
+        self.size, self.exact, self.targets, self.waiting = size, exact, targets, 0
+        self.batches: list[tuple[Array, ...]] = []
+        self.sums: Array = None
+        self.mass: Array = np.zeros(size)
+        self.slots: list[list[Array]] = []
+
+    def add(self, owners: Array, step: float, weight: Array, *sides: Sequence[Array]) -> None:
+        weight = np.broadcast_to(weight, owners.shape)
+        live = np.flatnonzero(weight != 0)
+        batch = (owners[live], weight[live], np.full(live.size, step), self.state_of(sides, live))
+        if self.rules.sampled:
+            self.keep_some(*batch)
+            return
+        self.batches.append(batch)
+        self.waiting += live.size
+        if self.waiting >= CHUNK // 2:
+            self.flush()
+
+    def state_of(self, sides: Sequence[Sequence[Array]], live: Array) -> Array:
+        state = np.empty((len(sides[0]), 2, live.size))
+        for side, values in enumerate(sides):
+            for row, value in enumerate(values):
+                state[row, side] = value[live] if np.ndim(value) else value
+        return state
+
+    def keep_some(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
+        """Each slot ends up with one of a path's branches, in proportion to their weights."""
+        if not self.slots:
+            shapes = (self.size, self.size, (len(state), 2, self.size))
+            self.slots = [[np.zeros(shape) for shape in shapes] for _ in range(self.rules.sampled)]
+        self.mass[owners] += np.abs(weight)
+        for slot in self.slots:
+            chance = self.streams.named("slots").random(owners.size)
+            taken = ~(chance * self.mass[owners] > np.abs(weight))
+            for kept, new in zip(slot, (np.sign(weight), step, state), strict=True):
+                kept[..., owners[taken]] = new[..., taken]
+
+    def totals(self) -> Array:
+        """For each quantity and path, the sum over its branches."""
+        owners = np.flatnonzero(self.mass != 0)
+        for sign, step, state in self.slots:
+            weight = sign * self.mass / len(self.slots)
+            self.follow(owners, weight[owners], step[owners], state[..., owners])
+        self.flush()
+        return self.sums
+
+    def flush(self) -> None:
+        if self.batches:
+            self.follow(*(np.concatenate(p, axis=-1) for p in zip(*self.batches, strict=True)))
+        self.batches, self.waiting = [], 0
+
+    def follow(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
+        rules, step, age = self.rules, np.stack([step, step]), 0
+        thinned = np.zeros(owners.size, dtype=bool)
+        while owners.size:
+            ended = step >= self.steps
+            if rules.stopped:
+                ended = rules.stopped(step, *state) & (step > 0)
+            # Two sides of a threshold start a hair apart, and may part at the next step.
+            gap = self.gaps(state) + ended.any(axis=0)
+            loose = bool(age) and not self.exact
+            done = ended.all(axis=0) | (gap <= ROUNDING * loose)
+            close = np.flatnonzero((gap <= CLOSE * loose) & ~done & ~thinned)
+            if close.size:
+                followed = self.streams.named("thinning").random(close.size) < SHARE_FOLLOWED
+                weight[close] *= followed / SHARE_FOLLOWED
+                thinned[close], done[close] = True, ~followed
+            if done.any():
+                self.settle(owners[done], weight[done], step[:, done], state[..., done])
+                kept = np.flatnonzero(~done)
+                parts = (owners, weight, step, state, ended, thinned)
+                owners, weight, step, state, ended, thinned = (p.take(kept, axis=-1) for p in parts)
+            if not owners.size:
+                return
+            age += 1
+            self.watch.branch_steps += owners.size
+            if age > rules.patience or self.watch.branch_steps > self.watch.budget:
+                raise BiasedMethodError(
+                    f"perturbed paths neither end nor merge within {age - 1:,} steps. "
+                    "Use another method, or raise the step limit."
+                )
+            following = rules.proceed(self.streams, owners.size, step + 1, *state)
+            state, before = np.empty_like(state), state
+            for row, value in enumerate(following):
+                state[row] = np.where(ended, before[row], value) if rules.stopped else value
+            step = step + ~ended
+
+    def gaps(self, state: Array) -> Array:
+        """The largest relative difference between the two sides of each pair."""
+        largest = np.zeros(state.shape[-1])
+        for row in self.rules.compared:
+            plus, minus = state[row]
+            gap = np.where(plus == minus, 0.0, np.abs((plus - minus) / plus))
+            largest = np.maximum(largest, gap)
+        return largest
+
+    def settle(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
+        values = self.rules.quantities(step if self.rules.stopped else self.steps, *state)
+        if self.sums is None or self.sums.shape[1] < self.size:
+            known = np.zeros((len(values), 0)) if self.sums is None else self.sums
+            self.sums = np.pad(known, [(0, 0), (0, self.size - known.shape[1])])
+        for total, value in zip(self.sums, values, strict=True):
+            if np.ndim(value):
+                jump = value[0] - value[1]
+                np.add.at(total, owners, weight * jump)
+                self.watch.jump_power += np.sum(np.abs(weight) * jump * jump)
+
+
 class Halves:
     """Watches the paths of a job. `moments` are of the second half less the first.
 
@@ -657,413 +829,87 @@ class Halves:
             self.moments = [moments_of(change, size) for change in changes]
 
 
-class Summary(NamedTuple):
-    """`products` sums the products of deviations of each two columns, if they are needed.
+class Paths(NamedTuple):
+    """Without `stops` every path takes `steps` steps. With it, none may take more."""
 
-    `halves` has, in a steady state, how the second half of each chain differs from the first.
-    `terms` has the moments of single samples, where `moments` are those of their averages.
-    """
+    watch: Watch
+    start: Formula
+    advance: Formula
+    finish: Formula
+    steps: float
+    stops: bool = False
+    branching: Any = None
+    pairs: Any = None
+    halves: Any = None
+    replays: Any = None
+    sweep: Any = None
 
-    moments: Sequence[Moments] = ()
-    products: Array = None
-    noted: frozenset[int] = frozenset()
-    steps: int = 0
-    branch_steps: int = 0
-    halves: Sequence[Moments] = ()
-    terms: Sequence[Moments] = ()
-    inaccuracies: frozenset[str] = frozenset()  # What the families' routines warned of.
-
-    def merged(self, other: "Summary") -> "Summary":
-        if not self.moments:
-            return other
-        pairs, products = list(zip(self.moments, other.moments, strict=True)), None
-        if self.products is not None:
-            shift = np.array([b.mean - a.mean for a, b in pairs])
-            first, second = pairs[0][0].size, pairs[0][1].size
-            products = self.products + other.products
-            products += shift[:, None] * shift * (first * second / (first + second))
-        return Summary(
-            [a.merged(b) for a, b in pairs],
-            products,
-            self.noted | other.noted,
-            self.steps + other.steps,
-            self.branch_steps + other.branch_steps,
-            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
-            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
-            self.inaccuracies | other.inaccuracies,
-        )
-
-    def widened(self, errors: Sequence[float]) -> "Summary":
-        """With each column's standard error raised by an error that all its samples share."""
-        size = self.moments[0].size
-        added = np.square(errors) * (size * (size - 1))
-        pairs = zip(self.moments, added.tolist(), strict=True)
-        return self._replace(
-            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
-            products=None if self.products is None else self.products + np.diag(added),
-        )
-
-
-def summary_of(columns: Sequence[Array], size: int, joint: bool) -> Summary:
-    moments = [moments_of(column, size) for column in columns]
-    if not joint:
-        return Summary(moments)
-    centred = np.empty((len(columns), size))
-    for row, column, moment in zip(centred, columns, moments, strict=True):
-        np.subtract(column, moment.mean, out=row)
-    return Summary(moments, np.einsum("ik,jk->ij", centred, centred))
-
-
-class Reading(NamedTuple):
-    """An output, or its gradient in `parameter`: a column's mean, or a `formula` of several."""
-
-    output: str
-    parameter: str
-    method: str
-    columns: Sequence[int]
-    formula: Formula | None = None
-    details: Any = None
-    advice: str = ""  # Follows a warning of heavy tails.
-    component: tuple[str, int] | None = None  # Of an array: its name and position.
-
-
-def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
-    """The value and its standard error, by the delta method for a formula."""
-    moments = [summary.moments[column] for column in reading.columns]
-    if reading.formula is None:
-        return moments[0].mean, moments[0].stderr
-    with np.errstate(all="ignore"):
-        position = reading.component[1:] if reading.component else ()
-        arguments = (*values, *(m.mean for m in moments), *position)
-        value, *slopes = reading.formula(*map(np.float64, arguments))
-    size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
-    variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
-    return float(value), float(np.sqrt(np.maximum(variance, 0)))
-
-
-@lru_cache(maxsize=64)
-def student_quantile(freedom: float, confidence: float) -> float:
-    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
-
-
-def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
-    """The standard error is as well known as that of `size` normal samples."""
-    reach = student_quantile(size - 1, confidence) * stderr
-    return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
-
-
-def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
-    """The multiples of the controls that leave the least variance when taken off the term."""
-    multiples = np.zeros(len(controls))
-    if not np.ndim(term):
-        return multiples.tolist()
-    left = term - np.add.reduce(term) / size
-    variation, floor = float(left @ left), 1e-18 * float(term @ term)
-    basis: list[tuple[Array, Array]] = []
-    for index, control in enumerate(controls):
-        if not np.ndim(control):
-            continue
-        mean = np.add.reduce(control) / size
-        rest, recipe = control - mean, np.eye(len(controls))[index]
-        whole = float(rest @ rest)
-        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
-            continue
-        for unit, made_of in basis:
-            overlap = float(rest @ unit)
-            rest, recipe = rest - overlap * unit, recipe - overlap * made_of
-        spread = float(rest @ rest) if basis else whole
-        # What is constant but for rounding would only add that rounding, and what a few samples
-        # carry would be fitted to them.
-        few = bool(basis) and spread**2 < 20 * float((rest * rest) @ (rest * rest))
-        if max(floor, 1e-12 * whole) < spread < math.inf and not few:
-            unit, made_of = rest / math.sqrt(spread), recipe / math.sqrt(spread)
-            share = float(unit @ left)
-            # One that explains no more than chance would may have tails that the pilot never saw.
-            if share * share * size > 8 * variation:
-                basis.append((unit, made_of))
-                multiples += share * made_of
-                variation -= share * share
-    return multiples.tolist()
-
-
-Job = dict[str, Any]  # Plain data, which can be sent to a worker.
-LARGEST_PILOT = 8192
-
-
-class Experiment:
-    """`kernel` returns each column followed by its controls, of which `controls` has the counts.
-
-    `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
-    the covariances of the columns are kept too.
-    """
-
-    block = CHUNK  # Samples at a time.
-    streams_type = Streams
-
-    def __init__(
-        self,
-        kernel: Formula,
-        controls: Sequence[int],
-        readings: Sequence[Reading],
-        fixed: Collection[int],
-        checks: Sequence[Check],
-        layout: Formula | None = None,
-        joint: bool = False,
-    ) -> None:
-        self.kernel, self.controls, self.readings, self.fixed = kernel, controls, readings, fixed
-        self.checks, self.layout, self.joint = checks, layout, joint
-
-    def prepare(
-        self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
-    ) -> Job:
-        job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {"block": self.block, **self.sizes(samples)}
-        if self.layout:
-            job |= self.layout(self, job)
-        if any(self.controls):
-            job["multiples"] = self.multiples(job)
-        return job
-
-    def sizes(self, samples: int) -> Job:
-        return {
-            "size": samples,
-            "chunk": CHUNK,
-            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
-        }
-
-    def multiples(self, job: Job) -> Array:
-        """From a pilot that is not reused, so that taking off the controls adds no bias."""
-        raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM), job["pilot"])
-        return [
-            best_multiples(t, c, job["pilot"]) if len(c) else [] for t, c in self.by_column(raw)
+    def __call__(self, streams: Streams, size: int) -> list[Array]:
+        groups = [
+            self.pairs(self.branching, self.steps, streams.child(name), self.watch, size, *rest)
+            for name, *rest in (self.branching.targets if self.branching else ())
         ]
+        tape = self.sweep and self.sweep.tape(size)
+        owners = stepped = np.arange(size)
+        carried, branches = self.start(streams, size)
+        final: list[Array] = [np.zeros(size) for _ in range(len(carried) + 1 if self.stops else 0)]
+        step = np.float64(0)
+        if tape:
+            tape.record(step, owners, carried)
+        while True:
+            for group, *branch in branches:
+                groups[group].add(stepped, step, *branch)
+            if self.halves:
+                self.halves.see(step, carried, size)
+            if step == self.steps or not owners.size:
+                break
+            step, stepped = step + 1, owners
+            self.watch.steps += owners.size
+            carried, stop, branches = self.advance(streams, owners.size, step, *carried)
+            if tape:
+                tape.record(step, owners, carried)
+            if self.stops:
+                owners, carried = retired(stop, owners, [step, *carried], final)
+        if self.stops and owners.size:
+            raise BiasedMethodError(
+                f"{owners.size} of {size} paths have not stopped at the limit of {step:,.0f} "
+                "steps, and an estimate without them would be biased. The process may be "
+                "unstable, or never stop or return to its start: check it, or raise the limit "
+                "with --max-steps."
+            )
+        final = final if self.stops else [step, *carried]
+        columns = self.finish(*final)
+        for group in groups:
+            sums = group.totals()
+            for column, quantity in group.targets if sums is not None else ():
+                columns[column] = columns[column] + sums[quantity]
+        if tape:
+            tape.add_gradients(columns, final, groups)
+        return self.replays.added(columns, streams, size) if self.replays else columns
 
-    def bound(self, job: Job) -> tuple[Any, Watch]:
-        watch = Watch(self.checks, job["budget"])
-        return self.kernel(
-            watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
-        ), watch
-
-    def by_column(self, raw: Sequence[Array] | Array) -> Iterator[tuple[Array, Any]]:
-        place = 0
-        for count in self.controls:
-            yield raw[place], raw[place + 1 : place + 1 + count]
-            place += 1 + count
-
-    def columns(self, raw: Sequence[Array], job: Job) -> Sequence[Array]:
-        if "multiples" not in job:
-            return raw
-        found = []
-        for (term, controls), multiples in zip(self.by_column(raw), job["multiples"], strict=True):
-            for control, multiple in zip(controls, multiples, strict=True):
-                term = term - multiple * control if np.any(multiple) else term
-            found.append(term)
-        return found
-
-    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array] | Array:
-        """The terms of each mean."""
-        return self.columns(raw, job)
-
-    def summary(self, job: Job, number: int) -> Summary:
-        """Of chunk `number`, whose digits depend on nothing but the job."""
-        sample, watch = self.bound(job)
-        size = min(job["chunk"], job["size"] - number * job["chunk"])
-        measure = self.measure_chains if "lengths" in job else self.measure
-        found = measure(sample, job, number, size)
-        watched = (frozenset(watch.noted), watch.steps, watch.branch_steps)
-        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
-
-    def blocks(
-        self, sample: Formula, job: Job, number: int, size: int
-    ) -> Iterator[tuple[Sequence[Array], int]]:
-        """A chunk's columns, a cache's worth at a time, each with its size."""
-        streams = self.streams_type(job["seed"], MAIN_STREAM, number)
-        return ((sample(streams, part), part) for part in chunk_sizes(size, job["block"]))
-
-    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        total = Summary()
-        for raw, part in self.blocks(sample, job, number, size):
-            total = total.merged(self.of_block(raw, job, part))
-        return total
-
-    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
-        paths = sample.watched(job)
-        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
-
-    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
-        return summary_of(self.columns(raw, job), size, self.joint)
-
-    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
-        """All chains share the error of a window that holds no whole number of seasons."""
-        if not job.get("misfit"):
-            return total
-        pairs = zip(job["swings"], total.moments, strict=True)
-        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
-
-    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
-        """What the guards have to say, each with its column if it has one."""
-        noted = [self.checks[index] for index in sorted(total.noted)]
-        cleared = {check[1:] for check in noted if check[0] == "cleared"}
-        return [check[1:] for check in noted if check[1:] not in cleared]
-
-    def normal_size(self, total: Summary) -> float:
-        """The number of normal samples whose standard error would be as well known."""
-        return total.moments[0].size
+    def watched(self, job: dict[str, Any]) -> "Paths":
+        """The same paths, with the halves of a steady state's window compared."""
+        return self._replace(halves=Halves(job, self.finish))
 
 
-def chunk_count(job: Job) -> int:
-    return -(-job["size"] // job["chunk"])
-
-
-LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
-SMALLEST_TABLE = 1 << 15
-SMALLEST_BUFFER, NUMPYS_BUFFER = 256, 8192
-
-
-class ArrayExperiment(Experiment):
-    """`shapes` are those of the columns, and `block` samples go through the kernel at a time.
-
-    A job's `projections` add rows to the summary: each is some rows, with a weight for each.
-    """
-
-    def __init__(
-        self, *fields: Any, shapes: Sequence[Shape], block: int, joint: bool = False
-    ) -> None:
-        super().__init__(*fields, joint=joint)  # type: ignore[misc]
-        self.shapes, self.block = shapes, block
-        *self.firsts, self.height = np.cumsum([0, *map(math.prod, shapes)]).tolist()
-        self.readings = [part for reading in self.readings for part in self.by_row(reading)]
-        self.fixed = {row for column in self.fixed for row in self.rows_of(column)}
-
-    def rows_of(self, column: int) -> range:
-        return range(self.firsts[column], self.firsts[column] + math.prod(self.shapes[column]))
-
-    def by_row(self, reading: Reading) -> Iterator[Reading]:
-        shape = self.shapes[reading.columns[-1]]
-        for k, name in enumerate(component_names(reading.parameter, shape)):
-            rows = [self.firsts[c] + k * bool(self.shapes[c]) for c in reading.columns]
-            yield reading._replace(columns=rows, component=(name, k + 1) if shape else None)
-
-    def sizes(self, samples: int) -> Job:
-        sizes = super().sizes(samples)
-        room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)
-        chunk = min(sizes["chunk"], max(32 * self.block, 8192))
-        return sizes | {"chunk": chunk, "pilot": min(sizes["pilot"], room)}
-
-    def multiples(self, job: Job) -> Array:
-        sample, streams = self.bound(job)[0], Streams(job["seed"], PILOT_STREAM)
-        blocks = [
-            (list(self.by_column(sample(streams, part))), part)
-            for part in chunk_sizes(job["pilot"], job["block"])
-        ]
-        found: list[Array] = []
-        for column, (count, shape) in enumerate(zip(self.controls, self.shapes, strict=True)):
-            parts = [
-                [as_rows(x, shape, part) for x in (raw[column][0], *raw[column][1])]
-                for raw, part in blocks
-                if count
-            ]
-            table: Array = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
-            rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
-            found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
-        return found
-
-    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Array:
-        projections = job.get("projections", ())
-        table = np.empty((self.height + len(projections), size))
-        for column, first, shape in zip(
-            self.columns(raw, job), self.firsts, self.shapes, strict=True
-        ):
-            table[first : first + math.prod(shape)].reshape(*shape, size)[...] = column
-        for row, (rows, weights) in enumerate(projections, start=self.height):
-            table[row] = weights @ table[rows]
-        return table
-
-    def tables(self, sample: Formula, job: Job, number: int, size: int) -> Iterator[Array]:
-        """A chunk's rows. Those of narrow blocks are joined, which spares calls."""
-        blocks = (self.rows(raw, job, part) for raw, part in self.blocks(sample, job, number, size))
-        count = max(SMALLEST_TABLE // (self.height * job["block"]), 1)
-        while batch := list(islice(blocks, count)):
-            yield np.concatenate(batch, axis=1) if len(batch) > 1 else batch[0]
-
-    def summary(self, job: Job, number: int) -> Summary:
-        with np.errstate():  # It puts the size back.
-            # NumPy copies what it broadcasts along rows that are shorter than its buffer.
-            np.setbufsize(min(max(self.block, SMALLEST_BUFFER), NUMPYS_BUFFER))
-            return super().summary(job, number)
-
-    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
-        total, products = Moments(), 0.0
-        for table in self.tables(sample, job, number, size):
-            part = table.shape[1]
-            fields = row_moments(table)
-            if self.joint:
-                deviations = table - fields[0, :, None]
-                shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
-                products = products + deviations @ deviations.T + shift[:, None] * shift
-            total = total.merged(Moments(part, *fields))
-        rows = np.transpose(total[1:]).tolist()
-        moments = [Moments(size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
-        return Summary(moments, products if self.joint else None)
-
-
-def as_rows(x: Array, shape: Shape, size: int) -> Array:
-    return np.broadcast_to(spread_out(x, shape), (*shape, size)).reshape(-1, size)
-
-
-def chebyshev_nodes(count: int) -> Array:
-    """On [0, 1], without its ends."""
-    return (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
-
-
-TABLE_NODES = chebyshev_nodes(6)
-TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
-
-
-def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
-    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
-    value, scratch = coefficients[0].take(piece, mode="clip"), None
-    for row in coefficients[1:]:
-        scratch = row.take(piece, mode="clip", out=scratch)
-        value *= position
-        value += scratch
-    return value
-
-
-EVEN_COUNT = 4096
-EVEN_TOLERANCE = 1e-11
-EVEN_NODES = chebyshev_nodes(4)
-EVEN_CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])  # The error of such an interpolant peaks here.
-
-
-class EvenPieces:
-    """Stands for `function` from `start` to `stop`. It gives NaN outside, and where it errs."""
-
-    def __init__(self, function: Formula, start: float, stop: float) -> None:
-        width = (stop - start) / EVEN_COUNT
-        self.scale, self.shift = 1 / width, 1 - start / width
-        local = np.concatenate([EVEN_NODES, EVEN_CHECKS])
-        values = function(start + width * (np.arange(EVEN_COUNT) + local[:, None]))
-        cubics = np.linalg.inv(np.vander(EVEN_NODES)) @ values[:4]
-        error = np.abs(np.vander(EVEN_CHECKS, 4) @ cubics - values[4:]).max(axis=0)
-        size = np.abs(values).max(axis=0)
-        typical = np.median(np.nan_to_num(size))
-        sound = error <= EVEN_TOLERANCE * np.maximum(size, 1e-3 * typical)
-        self.is_complete = bool(np.all(sound | np.isnan(size)))
-        # One empty piece at each end catches everything out of range.
-        self.cubics = np.pad(
-            np.where(sound, cubics, np.nan), [(0, 0), (1, 1)], constant_values=np.nan
-        )
-
-    def times(self, points: Array, factor: Array) -> Array:
-        """Its values at the points, which are overwritten, times the factor."""
-        points *= self.scale
-        points += self.shift
-        piece = points.astype(np.intp)
-        points -= piece
-        value = on_pieces(self.cubics, piece, points)
-        value *= factor
-        return value
+def retired(
+    stop: Array, owners: Array, values: Sequence[Array], final: Array
+) -> tuple[Array, list[Array]]:
+    """Store the paths that stop, and return the others without the first of the `values`."""
+    stop = np.broadcast_to(stop, owners.shape)
+    leaving = np.flatnonzero(stop)
+    if not leaving.size:
+        return owners, list(values[1:])
+    staying, places = np.flatnonzero(~stop), owners[leaving]
+    kept = []
+    for index, value in enumerate(values):
+        # An array or a grid has more axes than were made for it.
+        if np.ndim(value) > 1 and value.shape[:-1] != final[index].shape[:-1]:
+            final[index] = final[index] + np.zeros((*value.shape[:-1], 1))
+        varies = np.shape(value)[-1:] == owners.shape
+        final[index][..., places] = value.take(leaving, axis=-1) if varies else value
+        kept.append(value.take(staying, axis=-1) if varies else value)
+    return owners[staying], kept[1:]
 
 
 COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -1502,160 +1348,6 @@ def check_total_mass(mass: Array) -> None:
         raise ValueError(
             f"the total probability comes out as {np.asarray(mass)[wrong].flat[0]:.8g}, not 1: "
             "these parameter values are outside the range where the declaration can be evaluated"
-        )
-
-
-TABLE_CELLS = 32
-TABLE_TOLERANCE = 1e-11
-TABLE_TAIL = 1e-9
-TABLE_WORTHWHILE = 1024  # Points in one call.
-EVEN_WORTHWHILE = 16384
-TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
-
-
-class Coordinate:
-    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
-
-    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
-        self.low, self.high, self.centre, self.width = low, high, centre, width
-        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
-
-    def forward(self, x: Array) -> tuple[Array, Array]:
-        """The coordinate t of x, and dx/dt up to a constant factor."""
-        above = x - self.low if self.low else x
-        if all(self.bounded):
-            below = self.high - x
-            return np.log(above / below), above * below
-        if any(self.bounded):
-            gap = above if self.bounded[0] else self.high - x
-            return np.log(gap), gap
-        z = (x - self.centre) / self.width
-        return np.arcsinh(z), np.sqrt(1 + z * z)
-
-    def backward(self, t: Array) -> Array:
-        if all(self.bounded):
-            return self.low + (self.high - self.low) * special.expit(t)
-        if any(self.bounded):
-            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
-        return self.centre + self.width * np.sinh(t)
-
-
-class Table:
-    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
-
-    def __init__(
-        self, exact: Formula, coordinate: Coordinate, ends: Array, even_type: type = EvenPieces
-    ) -> None:
-        self.exact, self.coordinate, self.even_type = exact, coordinate, even_type
-        self.even: dict[int, EvenPieces] = {}
-        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
-        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
-        counts = np.full(TABLE_CELLS, 2)
-        fitted: list[Array] = [None] * TABLE_CELLS
-        previous = np.full(TABLE_CELLS, np.inf)
-        pending = np.arange(TABLE_CELLS)
-        while pending.size:
-            coefficients, excess = self.fit(pending, counts[pending])
-            firsts = np.cumsum(counts[pending]) - counts[pending]
-            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
-                fitted[cell] = part
-            worst = np.maximum.reduceat(excess, firsts)
-            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
-            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
-            again = (worst > 1) & improving & (counts[pending] < 256)
-            previous[pending] = worst
-            pending = pending[again]
-            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
-            counts[pending] *= growth
-        # One empty piece at each end catches everything out of range.
-        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
-        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
-        self.counts = np.array([1, *counts, 1], dtype=float)
-        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
-
-    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
-        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
-        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
-        widths = np.repeat(1 / counts, counts)
-        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
-        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
-        value = self.exact(x) / self.coordinate.forward(x)[1]
-        coefficients = TO_POWERS @ value[:, :6]
-        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
-        size = np.abs(value).max(axis=1)
-        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
-        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
-        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
-        # Further rows leave out the pieces that are accurate only beside the typical size.
-        close = error <= 30 * TABLE_TOLERANCE * size
-        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
-        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
-
-    def evaluate(self, row: int, x: Array) -> Array:
-        position, stretch = self.coordinate.forward(x)
-        if x.size >= EVEN_WORTHWHILE and row < len(self.coefficients) // 2:
-            if row not in self.even:
-                stop = self.start + TABLE_CELLS * self.step
-                self.even[row] = self.even_type(partial(self.at, row), self.start, stop)
-            if self.even[row].is_complete:
-                return self.even[row].times(position, stretch)
-        value = self.at(row, position)
-        value *= stretch
-        return value
-
-    def at(self, row: int, position: Array) -> Array:
-        """At values of the coordinate, which are overwritten."""
-        position *= 1 / self.step
-        position += 1 - self.start / self.step
-        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
-        index = position.astype(np.intp)
-        scratch = self.counts.take(index, mode="clip")
-        position *= scratch
-        position += self.offsets.take(index, mode="clip", out=scratch)
-        np.copyto(index, position, casting="unsafe")
-        position -= index
-        return on_pieces(self.coefficients[row], index, position)
-
-
-class TabulatedPathwise:
-    """Reads a table where it has one, and calls `direct` elsewhere.
-
-    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
-    """
-
-    even_type = EvenPieces
-
-    def __init__(
-        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
-    ) -> None:
-        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
-        self.tables = TableCache(self.build_table)
-
-    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
-        """With `strict`, values too small to matter to an estimate keep their digits too."""
-
-        def read(table: Table, points: Array) -> Array:
-            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
-
-        direct = partial(self.direct, row)
-        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
-        if value is None:
-            value = direct(x, *values)
-        else:
-            value = repair(value, np.isnan(value), direct, x, *values)
-        return self.mend(row, value, x, *values) if strict and self.mend else value
-
-    def build_table(self, *floats: float) -> Table:
-        values = list(np.array(floats))
-        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
-        first, lower, median, upper, last = self.quantile(levels, *values)
-        low, high = self.density.support(*values)
-        # Closer to an end than this, x itself has too few digits.
-        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
-        ends = np.clip([first, last], low + margins[0], high - margins[1])
-        coordinate = Coordinate(low, high, median, upper - lower)
-        return Table(
-            lambda x: self.density.sweep(x, values).pathwise, coordinate, ends, self.even_type
         )
 
 
@@ -2144,182 +1836,358 @@ class Batches:
         return repair(found, ~np.isfinite(found), adaptive, flat, *columns).reshape(shape)
 
 
-class ScoreOfDraws:
-    """In a thin cell at a fixed end, uses the score's mean over the cell, which adds no bias.
+class Summary(NamedTuple):
+    """`products` sums the products of deviations of each two columns, if they are needed.
 
-    `tails` has the distribution function for the lower end and the survival function for the
-    upper, or None for an end that needs no care.
+    `halves` has, in a steady state, how the second half of each chain differs from the first.
+    `terms` has the moments of single samples, where `moments` are those of their averages.
     """
 
-    def __init__(
-        self, score: Formula, flow: Formula, support: Formula, *tails: Formula | None
-    ) -> None:
-        self.score, self.flow, self.support, self.tails = score, flow, support, tails
+    moments: Sequence[Moments] = ()
+    products: Array = None
+    noted: frozenset[int] = frozenset()
+    steps: int = 0
+    branch_steps: int = 0
+    halves: Sequence[Moments] = ()
+    terms: Sequence[Moments] = ()
+    inaccuracies: frozenset[str] = frozenset()  # What the families' routines warned of.
 
-    def __call__(self, x: Array, *values: Array) -> Array:
-        score = self.score(x, *values)
-        for side, tail in enumerate(self.tails):
-            if tail:
-                edge = self.edge(side, *values)
-                within = x >= edge if side else x <= edge
-                score = repair(score, within, partial(self.mean, side, tail), x, *values)
-        return score
+    def merged(self, other: "Summary") -> "Summary":
+        if not self.moments:
+            return other
+        pairs, products = list(zip(self.moments, other.moments, strict=True)), None
+        if self.products is not None:
+            shift = np.array([b.mean - a.mean for a, b in pairs])
+            first, second = pairs[0][0].size, pairs[0][1].size
+            products = self.products + other.products
+            products += shift[:, None] * shift * (first * second / (first + second))
+        return Summary(
+            [a.merged(b) for a, b in pairs],
+            products,
+            self.noted | other.noted,
+            self.steps + other.steps,
+            self.branch_steps + other.branch_steps,
+            [a.merged(b) for a, b in zip(self.halves, other.halves, strict=True)],
+            [a.merged(b) for a, b in zip(self.terms, other.terms, strict=True)],
+            self.inaccuracies | other.inaccuracies,
+        )
 
-    def edge(self, side: int, *values: Array) -> Array:
-        end = self.support(*values)[side]
-        return end + (1 - 2 * side) * np.maximum(1e-12 * np.abs(end), 1e-290)
-
-    def mean(self, side: int, tail: Formula, _: Array, *values: Array) -> Array:
-        edge = np.atleast_1d(self.edge(side, *values))
-        return (1 - 2 * side) * self.flow(edge, *values) / tail(edge, *values)
-
-
-def unescaped(name: str, known: Container[str]) -> str:
-    """`lambda_` stands for `lambda`, unless it is a name itself."""
-    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
-    return name[:-1] if escaped else name
+    def widened(self, errors: Sequence[float]) -> "Summary":
+        """With each column's standard error raised by an error that all its samples share."""
+        size = self.moments[0].size
+        added = np.square(errors) * (size * (size - 1))
+        pairs = zip(self.moments, added.tolist(), strict=True)
+        return self._replace(
+            moments=[m._replace(squares=m.squares + more) for m, more in pairs],
+            products=None if self.products is None else self.products + np.diag(added),
+        )
 
 
-# Two paths this close are likely to stay so, and only some of them are followed further.
-CLOSE, SHARE_FOLLOWED = 1e-7, 1 / 8
-ROUNDING = 1e-15
+def summary_of(columns: Sequence[Array], size: int, joint: bool) -> Summary:
+    moments = [moments_of(column, size) for column in columns]
+    if not joint:
+        return Summary(moments)
+    centred = np.empty((len(columns), size))
+    for row, column, moment in zip(centred, columns, moments, strict=True):
+        np.subtract(column, moment.mean, out=row)
+    return Summary(moments, np.einsum("ik,jk->ij", centred, centred))
 
 
-class Branching(NamedTuple):
-    """`targets` has, for each group of branches, its name, whether its paths must be equal to
-    count as merged, and the (column, quantity) pairs that it adds to.
+class Reading(NamedTuple):
+    """An output, or its gradient in `parameter`: a column's mean, or a `formula` of several."""
+
+    output: str
+    parameter: str
+    method: str
+    columns: Sequence[int]
+    formula: Formula | None = None
+    details: Any = None
+    advice: str = ""  # Follows a warning of heavy tails.
+    component: tuple[str, int] | None = None  # Of an array: its name and position.
+
+
+def estimate_of(reading: Reading, summary: Summary, values: Sequence[float]) -> tuple[float, float]:
+    """The value and its standard error, by the delta method for a formula."""
+    moments = [summary.moments[column] for column in reading.columns]
+    if reading.formula is None:
+        return moments[0].mean, moments[0].stderr
+    with np.errstate(all="ignore"):
+        position = reading.component[1:] if reading.component else ()
+        arguments = (*values, *(m.mean for m in moments), *position)
+        value, *slopes = reading.formula(*map(np.float64, arguments))
+    size, block = moments[0].size, summary.products[np.ix_(reading.columns, reading.columns)]
+    variance = np.einsum("i,ij,j", slopes, block, slopes) / (size * max(size - 1, 1))
+    return float(value), float(np.sqrt(np.maximum(variance, 0)))
+
+
+@lru_cache(maxsize=64)
+def student_quantile(freedom: float, confidence: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
+
+
+def with_interval(value: float, stderr: float, size: float, confidence: float) -> dict[str, Any]:
+    """The standard error is as well known as that of `size` normal samples."""
+    reach = student_quantile(size - 1, confidence) * stderr
+    return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
+
+
+def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
+    """The multiples of the controls that leave the least variance when taken off the term."""
+    multiples = np.zeros(len(controls))
+    if not np.ndim(term):
+        return multiples.tolist()
+    left = term - np.add.reduce(term) / size
+    variation, floor = float(left @ left), 1e-18 * float(term @ term)
+    basis: list[tuple[Array, Array]] = []
+    for index, control in enumerate(controls):
+        if not np.ndim(control):
+            continue
+        mean = np.add.reduce(control) / size
+        rest, recipe = control - mean, np.eye(len(controls))[index]
+        whole = float(rest @ rest)
+        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+            continue
+        for unit, made_of in basis:
+            overlap = float(rest @ unit)
+            rest, recipe = rest - overlap * unit, recipe - overlap * made_of
+        spread = float(rest @ rest) if basis else whole
+        # What is constant but for rounding would only add that rounding, and what a few samples
+        # carry would be fitted to them.
+        few = bool(basis) and spread**2 < 20 * float((rest * rest) @ (rest * rest))
+        if max(floor, 1e-12 * whole) < spread < math.inf and not few:
+            unit, made_of = rest / math.sqrt(spread), recipe / math.sqrt(spread)
+            share = float(unit @ left)
+            # One that explains no more than chance would may have tails that the pilot never saw.
+            if share * share * size > 8 * variation:
+                basis.append((unit, made_of))
+                multiples += share * made_of
+                variation -= share * share
+    return multiples.tolist()
+
+
+Job = dict[str, Any]  # Plain data, which can be sent to a worker.
+LARGEST_PILOT = 8192
+
+
+class Experiment:
+    """`kernel` returns each column followed by its controls, of which `controls` has the counts.
+
+    `fixed` lists the columns that are not random. `layout` adapts a job to a process. With `joint`
+    the covariances of the columns are kept too.
     """
 
-    proceed: Formula
-    stopped: Formula | None
-    quantities: Formula
-    compared: Sequence[int]  # Two paths have merged when these states agree.
-    targets: Sequence[tuple[str, bool, Sequence[tuple[int, int]]]]
-    sampled: int  # How many branches of each path to follow. 0 is all.
-    patience: float  # Pairs must end or merge within this many steps.
-    shapes: Sequence[tuple[int, ...]] = ()  # Of the states, if the model has arrays.
-
-
-class Pairs:
-    """The branches of one group. A batch of them is (owner, weight, step, state by side)."""
+    block = CHUNK  # Samples at a time.
+    streams_type = Streams
 
     def __init__(
         self,
-        rules: Branching,
-        steps: float,
-        streams: Streams,
-        watch: Watch,
-        size: int,
-        exact: bool,
-        targets: Sequence[tuple[int, int]],
+        kernel: Formula,
+        controls: Sequence[int],
+        readings: Sequence[Reading],
+        fixed: Collection[int],
+        checks: Sequence[Check],
+        layout: Formula | None = None,
+        joint: bool = False,
     ) -> None:
-        self.rules, self.steps, self.streams, self.watch = rules, steps, streams, watch
-        self.size, self.exact, self.targets, self.waiting = size, exact, targets, 0
-        self.batches: list[tuple[Array, ...]] = []
-        self.sums: Array = None
-        self.mass: Array = np.zeros(size)
-        self.slots: list[list[Array]] = []
+        self.kernel, self.controls, self.readings, self.fixed = kernel, controls, readings, fixed
+        self.checks, self.layout, self.joint = checks, layout, joint
 
-    def add(self, owners: Array, step: float, weight: Array, *sides: Sequence[Array]) -> None:
-        weight = np.broadcast_to(weight, owners.shape)
-        live = np.flatnonzero(weight != 0)
-        batch = (owners[live], weight[live], np.full(live.size, step), self.state_of(sides, live))
-        if self.rules.sampled:
-            self.keep_some(*batch)
-            return
-        self.batches.append(batch)
-        self.waiting += live.size
-        if self.waiting >= CHUNK // 2:
-            self.flush()
+    def prepare(
+        self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
+    ) -> Job:
+        job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
+        job |= {"block": self.block, **self.sizes(samples)}
+        if self.layout:
+            job |= self.layout(self, job)
+        if any(self.controls):
+            job["multiples"] = self.multiples(job)
+        return job
 
-    def state_of(self, sides: Sequence[Sequence[Array]], live: Array) -> Array:
-        state = np.empty((len(sides[0]), 2, live.size))
-        for side, values in enumerate(sides):
-            for row, value in enumerate(values):
-                state[row, side] = value[live] if np.ndim(value) else value
-        return state
+    def sizes(self, samples: int) -> Job:
+        return {
+            "size": samples,
+            "chunk": CHUNK,
+            "pilot": min(max(samples // 8, 256), LARGEST_PILOT),
+        }
 
-    def keep_some(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
-        """Each slot ends up with one of a path's branches, in proportion to their weights."""
-        if not self.slots:
-            shapes = (self.size, self.size, (len(state), 2, self.size))
-            self.slots = [[np.zeros(shape) for shape in shapes] for _ in range(self.rules.sampled)]
-        self.mass[owners] += np.abs(weight)
-        for slot in self.slots:
-            chance = self.streams.named("slots").random(owners.size)
-            taken = ~(chance * self.mass[owners] > np.abs(weight))
-            for kept, new in zip(slot, (np.sign(weight), step, state), strict=True):
-                kept[..., owners[taken]] = new[..., taken]
+    def multiples(self, job: Job) -> Array:
+        """From a pilot that is not reused, so that taking off the controls adds no bias."""
+        raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM), job["pilot"])
+        return [
+            best_multiples(t, c, job["pilot"]) if len(c) else [] for t, c in self.by_column(raw)
+        ]
 
-    def totals(self) -> Array:
-        """For each quantity and path, the sum over its branches."""
-        owners = np.flatnonzero(self.mass != 0)
-        for sign, step, state in self.slots:
-            weight = sign * self.mass / len(self.slots)
-            self.follow(owners, weight[owners], step[owners], state[..., owners])
-        self.flush()
-        return self.sums
+    def bound(self, job: Job) -> tuple[Any, Watch]:
+        watch = Watch(self.checks, job["budget"])
+        return self.kernel(
+            watch, *map(np.float64, (*job["values"], *job.get("lengths", ())))
+        ), watch
 
-    def flush(self) -> None:
-        if self.batches:
-            self.follow(*(np.concatenate(p, axis=-1) for p in zip(*self.batches, strict=True)))
-        self.batches, self.waiting = [], 0
+    def by_column(self, raw: Sequence[Array] | Array) -> Iterator[tuple[Array, Any]]:
+        place = 0
+        for count in self.controls:
+            yield raw[place], raw[place + 1 : place + 1 + count]
+            place += 1 + count
 
-    def follow(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
-        rules, step, age = self.rules, np.stack([step, step]), 0
-        thinned = np.zeros(owners.size, dtype=bool)
-        while owners.size:
-            ended = step >= self.steps
-            if rules.stopped:
-                ended = rules.stopped(step, *state) & (step > 0)
-            # Two sides of a threshold start a hair apart, and may part at the next step.
-            gap = self.gaps(state) + ended.any(axis=0)
-            loose = bool(age) and not self.exact
-            done = ended.all(axis=0) | (gap <= ROUNDING * loose)
-            close = np.flatnonzero((gap <= CLOSE * loose) & ~done & ~thinned)
-            if close.size:
-                followed = self.streams.named("thinning").random(close.size) < SHARE_FOLLOWED
-                weight[close] *= followed / SHARE_FOLLOWED
-                thinned[close], done[close] = True, ~followed
-            if done.any():
-                self.settle(owners[done], weight[done], step[:, done], state[..., done])
-                kept = np.flatnonzero(~done)
-                parts = (owners, weight, step, state, ended, thinned)
-                owners, weight, step, state, ended, thinned = (p.take(kept, axis=-1) for p in parts)
-            if not owners.size:
-                return
-            age += 1
-            self.watch.branch_steps += owners.size
-            if age > rules.patience or self.watch.branch_steps > self.watch.budget:
-                raise BiasedMethodError(
-                    f"perturbed paths neither end nor merge within {age - 1:,} steps. "
-                    "Use another method, or raise the step limit."
-                )
-            following = rules.proceed(self.streams, owners.size, step + 1, *state)
-            state, before = np.empty_like(state), state
-            for row, value in enumerate(following):
-                state[row] = np.where(ended, before[row], value) if rules.stopped else value
-            step = step + ~ended
+    def columns(self, raw: Sequence[Array], job: Job) -> Sequence[Array]:
+        if "multiples" not in job:
+            return raw
+        found = []
+        for (term, controls), multiples in zip(self.by_column(raw), job["multiples"], strict=True):
+            for control, multiple in zip(controls, multiples, strict=True):
+                term = term - multiple * control if np.any(multiple) else term
+            found.append(term)
+        return found
 
-    def gaps(self, state: Array) -> Array:
-        """The largest relative difference between the two sides of each pair."""
-        largest = np.zeros(state.shape[-1])
-        for row in self.rules.compared:
-            plus, minus = state[row]
-            gap = np.where(plus == minus, 0.0, np.abs((plus - minus) / plus))
-            largest = np.maximum(largest, gap)
-        return largest
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Sequence[Array] | Array:
+        """The terms of each mean."""
+        return self.columns(raw, job)
 
-    def settle(self, owners: Array, weight: Array, step: Array, state: Array) -> None:
-        values = self.rules.quantities(step if self.rules.stopped else self.steps, *state)
-        if self.sums is None or self.sums.shape[1] < self.size:
-            known = np.zeros((len(values), 0)) if self.sums is None else self.sums
-            self.sums = np.pad(known, [(0, 0), (0, self.size - known.shape[1])])
-        for total, value in zip(self.sums, values, strict=True):
-            if np.ndim(value):
-                jump = value[0] - value[1]
-                np.add.at(total, owners, weight * jump)
-                self.watch.jump_power += np.sum(np.abs(weight) * jump * jump)
+    def summary(self, job: Job, number: int) -> Summary:
+        """Of chunk `number`, whose digits depend on nothing but the job."""
+        sample, watch = self.bound(job)
+        size = min(job["chunk"], job["size"] - number * job["chunk"])
+        measure = self.measure_chains if "lengths" in job else self.measure
+        found = measure(sample, job, number, size)
+        watched = (frozenset(watch.noted), watch.steps, watch.branch_steps)
+        return Summary(found.moments, found.products, *watched, found.halves, found.terms)
+
+    def blocks(
+        self, sample: Formula, job: Job, number: int, size: int
+    ) -> Iterator[tuple[Sequence[Array], int]]:
+        """A chunk's columns, a cache's worth at a time, each with its size."""
+        streams = self.streams_type(job["seed"], MAIN_STREAM, number)
+        return ((sample(streams, part), part) for part in chunk_sizes(size, job["block"]))
+
+    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+        total = Summary()
+        for raw, part in self.blocks(sample, job, number, size):
+            total = total.merged(self.of_block(raw, job, part))
+        return total
+
+    def measure_chains(self, sample: Any, job: Job, number: int, size: int) -> Summary:
+        paths = sample.watched(job)
+        return self.measure(paths, job, number, size)._replace(halves=paths.halves.moments)
+
+    def of_block(self, raw: Sequence[Array], job: Job, size: int) -> Summary:
+        return summary_of(self.columns(raw, job), size, self.joint)
+
+    def with_shared_errors(self, total: Summary, job: Job) -> Summary:
+        """All chains share the error of a window that holds no whole number of seasons."""
+        if not job.get("misfit"):
+            return total
+        pairs = zip(job["swings"], total.moments, strict=True)
+        return total.widened([job["misfit"] * (swing + abs(m.mean)) for swing, m in pairs])
+
+    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
+        """What the guards have to say, each with its column if it has one."""
+        noted = [self.checks[index] for index in sorted(total.noted)]
+        cleared = {check[1:] for check in noted if check[0] == "cleared"}
+        return [check[1:] for check in noted if check[1:] not in cleared]
+
+    def normal_size(self, total: Summary) -> float:
+        """The number of normal samples whose standard error would be as well known."""
+        return total.moments[0].size
+
+
+def chunk_count(job: Job) -> int:
+    return -(-job["size"] // job["chunk"])
+
+
+LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
+SMALLEST_TABLE = 1 << 15
+SMALLEST_BUFFER, NUMPYS_BUFFER = 256, 8192
+
+
+class ArrayExperiment(Experiment):
+    """`shapes` are those of the columns, and `block` samples go through the kernel at a time.
+
+    A job's `projections` add rows to the summary: each is some rows, with a weight for each.
+    """
+
+    def __init__(
+        self, *fields: Any, shapes: Sequence[Shape], block: int, joint: bool = False
+    ) -> None:
+        super().__init__(*fields, joint=joint)  # type: ignore[misc]
+        self.shapes, self.block = shapes, block
+        *self.firsts, self.height = np.cumsum([0, *map(math.prod, shapes)]).tolist()
+        self.readings = [part for reading in self.readings for part in self.by_row(reading)]
+        self.fixed = {row for column in self.fixed for row in self.rows_of(column)}
+
+    def rows_of(self, column: int) -> range:
+        return range(self.firsts[column], self.firsts[column] + math.prod(self.shapes[column]))
+
+    def by_row(self, reading: Reading) -> Iterator[Reading]:
+        shape = self.shapes[reading.columns[-1]]
+        for k, name in enumerate(component_names(reading.parameter, shape)):
+            rows = [self.firsts[c] + k * bool(self.shapes[c]) for c in reading.columns]
+            yield reading._replace(columns=rows, component=(name, k + 1) if shape else None)
+
+    def sizes(self, samples: int) -> Job:
+        sizes = super().sizes(samples)
+        room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)
+        chunk = min(sizes["chunk"], max(32 * self.block, 8192))
+        return sizes | {"chunk": chunk, "pilot": min(sizes["pilot"], room)}
+
+    def multiples(self, job: Job) -> Array:
+        sample, streams = self.bound(job)[0], Streams(job["seed"], PILOT_STREAM)
+        blocks = [
+            (list(self.by_column(sample(streams, part))), part)
+            for part in chunk_sizes(job["pilot"], job["block"])
+        ]
+        found: list[Array] = []
+        for column, (count, shape) in enumerate(zip(self.controls, self.shapes, strict=True)):
+            parts = [
+                [as_rows(x, shape, part) for x in (raw[column][0], *raw[column][1])]
+                for raw, part in blocks
+                if count
+            ]
+            table: Array = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
+            rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
+            found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
+        return found
+
+    def rows(self, raw: Sequence[Array], job: Job, size: int) -> Array:
+        projections = job.get("projections", ())
+        table = np.empty((self.height + len(projections), size))
+        for column, first, shape in zip(
+            self.columns(raw, job), self.firsts, self.shapes, strict=True
+        ):
+            table[first : first + math.prod(shape)].reshape(*shape, size)[...] = column
+        for row, (rows, weights) in enumerate(projections, start=self.height):
+            table[row] = weights @ table[rows]
+        return table
+
+    def tables(self, sample: Formula, job: Job, number: int, size: int) -> Iterator[Array]:
+        """A chunk's rows. Those of narrow blocks are joined, which spares calls."""
+        blocks = (self.rows(raw, job, part) for raw, part in self.blocks(sample, job, number, size))
+        count = max(SMALLEST_TABLE // (self.height * job["block"]), 1)
+        while batch := list(islice(blocks, count)):
+            yield np.concatenate(batch, axis=1) if len(batch) > 1 else batch[0]
+
+    def summary(self, job: Job, number: int) -> Summary:
+        with np.errstate():  # It puts the size back.
+            # NumPy copies what it broadcasts along rows that are shorter than its buffer.
+            np.setbufsize(min(max(self.block, SMALLEST_BUFFER), NUMPYS_BUFFER))
+            return super().summary(job, number)
+
+    def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+        total, products = Moments(), 0.0
+        for table in self.tables(sample, job, number, size):
+            part = table.shape[1]
+            fields = row_moments(table)
+            if self.joint:
+                deviations = table - fields[0, :, None]
+                shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
+                products = products + deviations @ deviations.T + shift[:, None] * shift
+            total = total.merged(Moments(part, *fields))
+        rows = np.transpose(total[1:]).tolist()
+        moments = [Moments(size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
+        return Summary(moments, products if self.joint else None)
+
+
+def as_rows(x: Array, shape: Shape, size: int) -> Array:
+    return np.broadcast_to(spread_out(x, shape), (*shape, size)).reshape(-1, size)
 
 
 SETTLING_CHAINS = 512
@@ -2373,89 +2241,6 @@ class ChainPilot:
         """By row, group of chains and step: the mean of a column's increment, or of a state."""
         record = np.concatenate(self.record, axis=1).transpose(0, 2, 1)
         return np.concatenate([np.diff(record[: self.width]), record[self.width :, :, 1:]])
-
-
-class Paths(NamedTuple):
-    """Without `stops` every path takes `steps` steps. With it, none may take more."""
-
-    watch: Watch
-    start: Formula
-    advance: Formula
-    finish: Formula
-    steps: float
-    stops: bool = False
-    branching: Any = None
-    pairs: Any = None
-    halves: Any = None
-    replays: Any = None
-    sweep: Any = None
-
-    def __call__(self, streams: Streams, size: int) -> list[Array]:
-        groups = [
-            self.pairs(self.branching, self.steps, streams.child(name), self.watch, size, *rest)
-            for name, *rest in (self.branching.targets if self.branching else ())
-        ]
-        tape = self.sweep and self.sweep.tape(size)
-        owners = stepped = np.arange(size)
-        carried, branches = self.start(streams, size)
-        final: list[Array] = [np.zeros(size) for _ in range(len(carried) + 1 if self.stops else 0)]
-        step = np.float64(0)
-        if tape:
-            tape.record(step, owners, carried)
-        while True:
-            for group, *branch in branches:
-                groups[group].add(stepped, step, *branch)
-            if self.halves:
-                self.halves.see(step, carried, size)
-            if step == self.steps or not owners.size:
-                break
-            step, stepped = step + 1, owners
-            self.watch.steps += owners.size
-            carried, stop, branches = self.advance(streams, owners.size, step, *carried)
-            if tape:
-                tape.record(step, owners, carried)
-            if self.stops:
-                owners, carried = retired(stop, owners, [step, *carried], final)
-        if self.stops and owners.size:
-            raise BiasedMethodError(
-                f"{owners.size} of {size} paths have not stopped at the limit of {step:,.0f} "
-                "steps, and an estimate without them would be biased. The process may be "
-                "unstable, or never stop or return to its start: check it, or raise the limit "
-                "with --max-steps."
-            )
-        final = final if self.stops else [step, *carried]
-        columns = self.finish(*final)
-        for group in groups:
-            sums = group.totals()
-            for column, quantity in group.targets if sums is not None else ():
-                columns[column] = columns[column] + sums[quantity]
-        if tape:
-            tape.add_gradients(columns, final, groups)
-        return self.replays.added(columns, streams, size) if self.replays else columns
-
-    def watched(self, job: dict[str, Any]) -> "Paths":
-        """The same paths, with the halves of a steady state's window compared."""
-        return self._replace(halves=Halves(job, self.finish))
-
-
-def retired(
-    stop: Array, owners: Array, values: Sequence[Array], final: Array
-) -> tuple[Array, list[Array]]:
-    """Store the paths that stop, and return the others without the first of the `values`."""
-    stop = np.broadcast_to(stop, owners.shape)
-    leaving = np.flatnonzero(stop)
-    if not leaving.size:
-        return owners, list(values[1:])
-    staying, places = np.flatnonzero(~stop), owners[leaving]
-    kept = []
-    for index, value in enumerate(values):
-        # An array or a grid has more axes than were made for it.
-        if np.ndim(value) > 1 and value.shape[:-1] != final[index].shape[:-1]:
-            final[index] = final[index] + np.zeros((*value.shape[:-1], 1))
-        varies = np.shape(value)[-1:] == owners.shape
-        final[index][..., places] = value.take(leaving, axis=-1) if varies else value
-        kept.append(value.take(staying, axis=-1) if varies else value)
-    return owners[staying], kept[1:]
 
 
 CURVE_ROUNDING = 1e-9
@@ -2714,6 +2499,12 @@ def unsettled_message(calendar: Calendar, steps: int, limit: float) -> str:
     )
 
 
+def unescaped(name: str, known: Container[str]) -> str:
+    """`lambda_` stands for `lambda`, unless it is a name itself."""
+    escaped = name.endswith("_") and keyword.iskeyword(name[:-1]) and name not in known
+    return name[:-1] if escaped else name
+
+
 HALVES_LIMIT = 5  # Standard errors.
 UNSEEN_SWAPS = (
     "the output is non-zero so seldom that some input's part of the gradient may not have shown"
@@ -2923,6 +2714,215 @@ def add_caution(cautions: dict[object, Caution], doubt: Caution, reading: Readin
     known = cautions.get(key, doubt)
     if known.components[-1:] != reading.component[:1]:
         cautions[key] = known._replace(components=(*known.components, reading.component[0]))
+
+
+def chebyshev_nodes(count: int) -> Array:
+    """On [0, 1], without its ends."""
+    return (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+
+
+TABLE_NODES = chebyshev_nodes(6)
+TO_POWERS = np.linalg.inv(np.vander(TABLE_NODES))  # From values there, the highest power first.
+
+
+def on_pieces(coefficients: Array, piece: Array, position: Array) -> Array:
+    """Horner's rule. `coefficients` has a row for each power, and a column for each piece."""
+    value, scratch = coefficients[0].take(piece, mode="clip"), None
+    for row in coefficients[1:]:
+        scratch = row.take(piece, mode="clip", out=scratch)
+        value *= position
+        value += scratch
+    return value
+
+
+EVEN_COUNT = 4096
+EVEN_TOLERANCE = 1e-11
+EVEN_NODES = chebyshev_nodes(4)
+EVEN_CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])  # The error of such an interpolant peaks here.
+
+
+class EvenPieces:
+    """Stands for `function` from `start` to `stop`. It gives NaN outside, and where it errs."""
+
+    def __init__(self, function: Formula, start: float, stop: float) -> None:
+        width = (stop - start) / EVEN_COUNT
+        self.scale, self.shift = 1 / width, 1 - start / width
+        local = np.concatenate([EVEN_NODES, EVEN_CHECKS])
+        values = function(start + width * (np.arange(EVEN_COUNT) + local[:, None]))
+        cubics = np.linalg.inv(np.vander(EVEN_NODES)) @ values[:4]
+        error = np.abs(np.vander(EVEN_CHECKS, 4) @ cubics - values[4:]).max(axis=0)
+        size = np.abs(values).max(axis=0)
+        typical = np.median(np.nan_to_num(size))
+        sound = error <= EVEN_TOLERANCE * np.maximum(size, 1e-3 * typical)
+        self.is_complete = bool(np.all(sound | np.isnan(size)))
+        # One empty piece at each end catches everything out of range.
+        self.cubics = np.pad(
+            np.where(sound, cubics, np.nan), [(0, 0), (1, 1)], constant_values=np.nan
+        )
+
+    def times(self, points: Array, factor: Array) -> Array:
+        """Its values at the points, which are overwritten, times the factor."""
+        points *= self.scale
+        points += self.shift
+        piece = points.astype(np.intp)
+        points -= piece
+        value = on_pieces(self.cubics, piece, points)
+        value *= factor
+        return value
+
+
+TABLE_CELLS = 32
+TABLE_TOLERANCE = 1e-11
+TABLE_TAIL = 1e-9
+TABLE_WORTHWHILE = 1024  # Points in one call.
+EVEN_WORTHWHILE = 16384
+TABLE_CHECKS = np.array([0.0, 0.5, 1.0])  # The error of such an interpolant peaks here.
+
+
+class Coordinate:
+    """Stretches the support over the real line, so that the derivative is smooth to its ends."""
+
+    def __init__(self, low: float, high: float, centre: float, width: float) -> None:
+        self.low, self.high, self.centre, self.width = low, high, centre, width
+        self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
+
+    def forward(self, x: Array) -> tuple[Array, Array]:
+        """The coordinate t of x, and dx/dt up to a constant factor."""
+        above = x - self.low if self.low else x
+        if all(self.bounded):
+            below = self.high - x
+            return np.log(above / below), above * below
+        if any(self.bounded):
+            gap = above if self.bounded[0] else self.high - x
+            return np.log(gap), gap
+        z = (x - self.centre) / self.width
+        return np.arcsinh(z), np.sqrt(1 + z * z)
+
+    def backward(self, t: Array) -> Array:
+        if all(self.bounded):
+            return self.low + (self.high - self.low) * special.expit(t)
+        if any(self.bounded):
+            return self.low + np.exp(t) if self.bounded[0] else self.high - np.exp(t)
+        return self.centre + self.width * np.sinh(t)
+
+
+class Table:
+    """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
+
+    def __init__(
+        self, exact: Formula, coordinate: Coordinate, ends: Array, even_type: type = EvenPieces
+    ) -> None:
+        self.exact, self.coordinate, self.even_type = exact, coordinate, even_type
+        self.even: dict[int, EvenPieces] = {}
+        start, stop = np.sort(np.clip(coordinate.forward(ends)[0], -690, 690))
+        self.start, self.step = start, max(stop - start, 1e-300) / TABLE_CELLS
+        counts = np.full(TABLE_CELLS, 2)
+        fitted: list[Array] = [None] * TABLE_CELLS
+        previous = np.full(TABLE_CELLS, np.inf)
+        pending = np.arange(TABLE_CELLS)
+        while pending.size:
+            coefficients, excess = self.fit(pending, counts[pending])
+            firsts = np.cumsum(counts[pending]) - counts[pending]
+            for cell, part in zip(pending, np.split(coefficients, firsts[1:], -1), strict=True):
+                fitted[cell] = part
+            worst = np.maximum.reduceat(excess, firsts)
+            # A kink or rounding noise does not shrink as the sixth power: leave those pieces out.
+            improving = (worst < previous[pending] / 4) | (counts[pending] < 32)
+            again = (worst > 1) & improving & (counts[pending] < 256)
+            previous[pending] = worst
+            pending = pending[again]
+            growth = np.clip(np.ceil(1.1 * worst[again] ** (1 / 6)), 2, 8).astype(int)
+            counts[pending] *= growth
+        # One empty piece at each end catches everything out of range.
+        empty = np.full((*fitted[0].shape[:-1], 1), np.nan)
+        self.coefficients = np.concatenate([empty, *fitted, empty], axis=-1)
+        self.counts = np.array([1, *counts, 1], dtype=float)
+        self.offsets = np.cumsum(self.counts) - self.counts * np.arange(1, TABLE_CELLS + 3)
+
+    def fit(self, cells: Array, counts: Array) -> tuple[Array, Array]:
+        """Coefficients by row, power and piece, and each piece's error over the tolerance."""
+        pieces = np.concatenate([c + np.arange(n) / n for c, n in zip(cells, counts, strict=True)])
+        widths = np.repeat(1 / counts, counts)
+        local = np.concatenate([TABLE_NODES, TABLE_CHECKS])
+        x = self.coordinate.backward(self.start + self.step * (pieces + widths * local[:, None]))
+        value = self.exact(x) / self.coordinate.forward(x)[1]
+        coefficients = TO_POWERS @ value[:, :6]
+        error = np.abs(np.vander(TABLE_CHECKS, 6) @ coefficients - value[:, 6:]).max(axis=1)
+        size = np.abs(value).max(axis=1)
+        typical = np.median(np.nan_to_num(size), axis=-1, keepdims=True)
+        excess = error / (TABLE_TOLERANCE * np.maximum(size, 1e-3 * typical) + 1e-300)
+        coefficients = np.where(excess[:, None] < 30, coefficients, np.nan)
+        # Further rows leave out the pieces that are accurate only beside the typical size.
+        close = error <= 30 * TABLE_TOLERANCE * size
+        coefficients = np.vstack([coefficients, np.where(close[:, None], coefficients, np.nan)])
+        return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
+
+    def evaluate(self, row: int, x: Array) -> Array:
+        position, stretch = self.coordinate.forward(x)
+        if x.size >= EVEN_WORTHWHILE and row < len(self.coefficients) // 2:
+            if row not in self.even:
+                stop = self.start + TABLE_CELLS * self.step
+                self.even[row] = self.even_type(partial(self.at, row), self.start, stop)
+            if self.even[row].is_complete:
+                return self.even[row].times(position, stretch)
+        value = self.at(row, position)
+        value *= stretch
+        return value
+
+    def at(self, row: int, position: Array) -> Array:
+        """At values of the coordinate, which are overwritten."""
+        position *= 1 / self.step
+        position += 1 - self.start / self.step
+        np.clip(position, 0.5, TABLE_CELLS + 1.5, out=position)
+        index = position.astype(np.intp)
+        scratch = self.counts.take(index, mode="clip")
+        position *= scratch
+        position += self.offsets.take(index, mode="clip", out=scratch)
+        np.copyto(index, position, casting="unsafe")
+        position -= index
+        return on_pieces(self.coefficients[row], index, position)
+
+
+class TabulatedPathwise:
+    """Reads a table where it has one, and calls `direct` elsewhere.
+
+    `mend(row, value, x, *values)` restores the digits beside a zero of the derivative.
+    """
+
+    even_type = EvenPieces
+
+    def __init__(
+        self, density: Density, quantile: Formula, direct: Formula, mend: Formula | None = None
+    ) -> None:
+        self.density, self.quantile, self.direct, self.mend = density, quantile, direct, mend
+        self.tables = TableCache(self.build_table)
+
+    def __call__(self, row: int, x: Array, *values: Array, strict: bool = False) -> Array:
+        """With `strict`, values too small to matter to an estimate keep their digits too."""
+
+        def read(table: Table, points: Array) -> Array:
+            return table.evaluate(row + strict * len(table.coefficients) // 2, points)
+
+        direct = partial(self.direct, row)
+        value = self.tables.read(read, x, values) if np.size(x) >= TABLE_WORTHWHILE else None
+        if value is None:
+            value = direct(x, *values)
+        else:
+            value = repair(value, np.isnan(value), direct, x, *values)
+        return self.mend(row, value, x, *values) if strict and self.mend else value
+
+    def build_table(self, *floats: float) -> Table:
+        values = list(np.array(floats))
+        levels = np.array([TABLE_TAIL, 0.25, 0.5, 0.75, 1 - TABLE_TAIL])
+        first, lower, median, upper, last = self.quantile(levels, *values)
+        low, high = self.density.support(*values)
+        # Closer to an end than this, x itself has too few digits.
+        margins = [abs(end) * 1e-7 if np.isfinite(end) else 0 for end in (low, high)]
+        ends = np.clip([first, last], low + margins[0], high - margins[1])
+        coordinate = Coordinate(low, high, median, upper - lower)
+        return Table(
+            lambda x: self.density.sweep(x, values).pathwise, coordinate, ends, self.even_type
+        )
 
 
 PATCH_POINTS = 4096  # Beyond this many in a call, a table of its own pays.

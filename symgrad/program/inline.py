@@ -3,16 +3,21 @@
 import ast
 import importlib
 import pkgutil
+import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections import ChainMap
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from symgrad import runtime
 
 T = TypeVar("T")
+# At the start of a line: the names that it defines, and those that it imports from outside.
+_DEFINED = re.compile(r"^(?:def |class |(?=[\w, ]+(?::.*)? = ))(\w+(?:, \w+)*)", re.MULTILINE)
+_IMPORTED = re.compile(r"^(?:from (?!symgrad)\S+ )?import (?:\S+ as )?(.+)", re.MULTILINE)
 # What a module needs to load a shared runtime.
 LOADER_IMPORTS = {"importlib": ("importlib.util", ""), "Path": ("pathlib", "Path")}
 
@@ -77,37 +82,63 @@ def runtime_modules() -> list[str]:
 
 
 @cache
-def _library() -> tuple[list[_Piece], dict[str, tuple[str, str]]]:
-    """Every top-level definition, dependencies first, and (module, item) for each import."""
-    pieces: list[_Piece] = []
-    imports: dict[str, tuple[str, str]] = {}
-    folder, read = Path(runtime.__file__).parent, set[str]()
+def _text(module: str) -> str:
+    path = Path(runtime.__file__).parent.joinpath(*module.split(".")[2:])
+    return path.with_suffix(".py").read_text(encoding="utf-8")
+
+
+@cache
+def _homes(pattern: re.Pattern[str]) -> dict[str, str]:
+    """A module for each name that the pattern finds. Parsing them all would take far longer."""
+    return {
+        name: module
+        for module in runtime_modules()
+        for names in pattern.findall(_text(module))
+        for name in re.findall(r"\w+", names)
+    }
+
+
+class _Contents(NamedTuple):
+    pieces: list[_Piece]
+    imports: dict[str, tuple[str, str]]  # The module and the item behind each outside name.
+    needs: list[str]  # The other modules of the runtime that it imports.
+
+
+@cache
+def _contents(module: str) -> _Contents:
+    found, lines, previous_end = _Contents([], {}, []), _text(module).splitlines(), 0
+    for node in ast.parse(_text(module)).body:
+        if isinstance(node, ast.Import):
+            for alias in node.names:
+                spelled = alias.name + (f" as {alias.asname}" if alias.asname else "")
+                found.imports[alias.asname or alias.name] = (spelled, "")
+        elif isinstance(node, ast.ImportFrom) and str(node.module).startswith("symgrad."):
+            found.needs.append(str(node.module))
+        elif isinstance(node, ast.ImportFrom):
+            found.imports.update({a.name: (str(node.module), a.name) for a in node.names})
+        elif not isinstance(node, ast.Expr):
+            source = "\n".join(lines[previous_end : node.end_lineno]).strip("\n")
+            found.pieces.append(_Piece(_defined(node), source, node))
+        previous_end = node.end_lineno or 0
+    return found
+
+
+def _modules_for(names: Collection[str]) -> list[_Contents]:
+    """Enough to define or import those names, each after what it needs."""
+    found: dict[str, _Contents] = {}
 
     def visit(module: str) -> None:
-        if module in read:
-            return
-        read.add(module)
-        text = (
-            folder.joinpath(*module.split(".")[2:]).with_suffix(".py").read_text(encoding="utf-8")
-        )
-        lines, previous_end = text.splitlines(), 0
-        for node in ast.parse(text).body:
-            if isinstance(node, ast.Import):
-                for alias in node.names:
-                    spelled = alias.name + (f" as {alias.asname}" if alias.asname else "")
-                    imports[alias.asname or alias.name] = (spelled, "")
-            elif isinstance(node, ast.ImportFrom) and str(node.module).startswith("symgrad."):
-                visit(str(node.module))
-            elif isinstance(node, ast.ImportFrom):
-                imports.update({alias.name: (str(node.module), alias.name) for alias in node.names})
-            elif not isinstance(node, ast.Expr):
-                source = "\n".join(lines[previous_end : node.end_lineno]).strip("\n")
-                pieces.append(_Piece(_defined(node), source, node))
-            previous_end = node.end_lineno or 0
+        if module not in found:
+            for other in _contents(module).needs:
+                visit(other)
+            found[module] = _contents(module)
 
-    for module in runtime_modules():
+    for module in sorted({_homes(_DEFINED)[n] for n in names if n in _homes(_DEFINED)}):
         visit(module)
-    return pieces, imports
+    for name in sorted(_homes(_IMPORTED).keys() & names):
+        if not any(name in contents.imports for contents in found.values()):
+            visit(_homes(_IMPORTED)[name])
+    return list(found.values())
 
 
 def _defined(node: ast.stmt) -> frozenset[str]:
@@ -118,12 +149,12 @@ def _defined(node: ast.stmt) -> frozenset[str]:
 
 
 def routine_names() -> set[str]:
-    return {name for piece in _library()[0] for name in piece.names}
+    return set(_homes(_DEFINED))
 
 
 def runtime_names() -> set[str]:
     """All that a module may carry or import."""
-    return routine_names() | _library()[1].keys()
+    return routine_names() | _homes(_IMPORTED).keys()
 
 
 @cache
@@ -133,9 +164,10 @@ def runtime_namespace() -> dict[str, Any]:
     return {key: v for module in modules for key, v in vars(module).items() if key[0] != "_"}
 
 
-def runtime_for(used: Iterable[str]) -> Runtime:
-    pieces, imports = _library()
-    imports = imports | LOADER_IMPORTS
+def runtime_for(used: Collection[str]) -> Runtime:
+    modules = _modules_for(used)
+    pieces = [piece for module in modules for piece in module.pieces]
+    imports = dict(ChainMap(LOADER_IMPORTS, *(module.imports for module in modules)))
     needed = reachable(used, {name: piece for piece in pieces for name in piece.names})
     return Runtime(
         _import_lines(imports[name] for name in needed if name in imports),

@@ -1,6 +1,6 @@
 """Models of full size: time to an answer, speed against reverse mode, and growth.
 
-taskset -c 0 python -m tests.benchmarks.jobs [answers] [peers] [growth] [credit]
+taskset -c 0 python -m tests.benchmarks.jobs [answers] [peers] [growth] [credit] [compiled]
 """
 
 import compileall
@@ -17,6 +17,7 @@ from tests.benchmarks.timing import in_start_ups, interleaved, print_row, python
 from tests.jobs import by_parameter, job_path, scaled_job
 from tests.support import expected, model_path
 
+BACK_ENDS = ("numpy", "numba")
 SEED = 20_261_220
 # The output, and the samples of one timed run.
 RACES = {
@@ -62,6 +63,19 @@ def peers():
         print_row(name, *times, float(np.nanmin(times[2:]) / times[0]), times[0] / times[1])
 
 
+def compiled():
+    """Microseconds for each sample, and the seconds that Numba's first run takes."""
+    print_row("job", "NumPy", "Numba", "gain", "first run")
+    for name in expected("jobs"):
+        model = sg.load(job_path(name))
+        runs = {b: partial(model.estimator(backend=b).run, samples=40_000) for b in BACK_ENDS}
+        began = time.process_time()
+        runs["numba"]()
+        first = time.process_time() - began
+        plain, fused = interleaved(runs, repeats=3, clock=time.process_time).values()
+        print_row(name, plain / 0.04, fused / 0.04, plain / fused, first)
+
+
 def one_size(name, factor):
     """In a process of its own, so that nothing is cached and the memory is its own."""
     began = time.process_time()
@@ -98,7 +112,7 @@ if __name__ == "__main__":
     # An installed package has its bytecode, as the libraries that measure a start-up do.
     compileall.compile_dir(sg.__path__[0], quiet=1)
     # The peers come last, since a child's peak memory starts at that of its parent.
-    parts = {part.__name__: part for part in (answers, growth, credit, peers)}
+    parts = {part.__name__: part for part in (answers, growth, credit, compiled, peers)}
     if sys.argv[1:2] == ["one_size"]:
         one_size(*sys.argv[2:])
     else:

@@ -41,9 +41,11 @@ def test_modules_are_the_same_under_any_hash_seed(tmp_path):
         assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes()
 
 
-def test_inlined_names_are_unique():
-    names = inline.runtime_names()
-    assert len(names) == len(set(names))
+def test_inlined_names_are_unique_and_all_indexed():
+    modules = list(map(inline._contents, inline.runtime_modules()))
+    names = [name for module in modules for piece in module.pieces for name in piece.names]
+    names += {name for module in modules for name in module.imports}
+    assert sorted(names) == sorted(inline.runtime_names())
 
 
 def test_a_module_carries_only_the_routines_that_it_uses():
