@@ -1028,7 +1028,7 @@ def refine_panels(
         log_weight, factors = weigh(kernel, gap, pick(values, owner[:, None]))
         scale = np.maximum(log_weight.max(axis=1), -FARTHEST)
         terms = factors * np.exp(log_weight - scale[:, None])
-        moments = np.einsum("rpn,nk->rpk", terms, PANEL_RULE, optimize=True) * width[:, None]
+        moments = terms @ PANEL_RULE * width[:, None]
         absolute = np.einsum("rpn,n->rp", np.abs(terms), PANEL_RULE[:, 0]) * width
         error = np.abs(moments[..., 1:]).max(axis=-1)
 

@@ -8,6 +8,7 @@ import json
 import resource
 import sys
 import time
+import warnings
 from functools import partial
 
 import numpy as np
@@ -66,6 +67,7 @@ def peers():
 def compiled():
     """Microseconds for each sample, and the seconds that Numba's first run takes."""
     print_row("job", "NumPy", "Numba", "gain", "first run")
+    warnings.simplefilter("ignore", sg.EstimateWarning)
     for name in expected("jobs"):
         model = sg.load(job_path(name))
         runs = {b: partial(model.estimator(backend=b).run, samples=40_000) for b in BACK_ENDS}
