@@ -85,8 +85,8 @@ def one_size(name, factor):
     estimator = model.estimator()
     derived = time.process_time() - began
     runs = {"whole": estimator, "value": model.estimator(wrt=[])}
-    calls = {key: partial(run.run, samples=20_000) for key, run in runs.items()}
-    seconds = interleaved(calls, repeats=2, clock=time.process_time)
+    calls = {key: partial(run.run, samples=16_384) for key, run in runs.items()}
+    seconds = interleaved(calls, repeats=7, clock=time.process_time)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(json.dumps([derived, seconds["whole"], seconds["value"], megabytes]))
 
