@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 import symgrad as sg
+from tests.benchmarks.plain_simulations import plain_simulation
 from tests.benchmarks.timing import in_start_ups, interleaved, print_row, python
 from tests.jobs import by_parameter, job_path, scaled_job
 from tests.support import expected, model_path
@@ -86,21 +87,21 @@ def one_size(name, factor):
     derived = time.process_time() - began
     runs = {"whole": estimator, "value": model.estimator(wrt=[])}
     calls = {key: partial(run.run, samples=16_384) for key, run in runs.items()}
-    seconds = interleaved(calls, repeats=7, clock=time.process_time)
+    calls["whole"]()
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(json.dumps([derived, seconds["whole"], seconds["value"], megabytes]))
+    calls["plain"] = plain_simulation(name, int(factor), 16_384)
+    seconds = interleaved(calls, repeats=7, clock=time.process_time)
+    print(json.dumps([derived, *seconds.values(), megabytes]))
 
 
 def growth():
-    print_row(
-        "job", "derivation", "at 10 times", "run grows", "value alone grows", "MB at 10 times"
-    )
+    print_row("job", "derivation", "at 10 times", "run grows", "value alone", "plain NumPy", "MB")
     for name in ("basket", "tranche", "term_structure", "logistic_regression"):
         small, large = (
             json.loads(python("-m", __spec__.name, "one_size", name, factor)[0])
             for factor in (1, 10)
         )
-        print_row(name, small[0], large[0], large[1] / small[1], large[2] / small[2], large[3])
+        print_row(name, small[0], large[0], *(large[k] / small[k] for k in (1, 2, 3)), large[4])
 
 
 def credit():
