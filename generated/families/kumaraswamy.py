@@ -249,7 +249,7 @@ def _weak_b(rng, size, a, b):
 
 # Numerical routines. They are loaded by path, so that this folder need not be on sys.path.
 _spec = importlib.util.spec_from_file_location(
-    __name__, Path(__file__).with_name("_symgrad_numpy.py")
+    __name__, Path(__file__).resolve().with_name("_symgrad_numpy.py")
 )
 _runtime = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(_runtime)

@@ -138,7 +138,7 @@ def _quantile(u, rate):
 
 
 def _sample(rng, size, rate):
-    N = np.asarray(rng.poisson(rate, size), dtype=float)
+    N = np.asarray(poisson_counts(rng, rate, size), dtype=float)
     return N
 
 
@@ -147,13 +147,13 @@ def _score_rate(x, rate):
 
 
 def _weak_rate(rng, size, rate):
-    N = np.asarray(rng.poisson(rate, size), dtype=float)
+    N = np.asarray(poisson_counts(rng, rate, size), dtype=float)
     return (1, N + 1, N)
 
 
 # Numerical routines. They are loaded by path, so that this folder need not be on sys.path.
 _spec = importlib.util.spec_from_file_location(
-    __name__, Path(__file__).with_name("_symgrad_numpy.py")
+    __name__, Path(__file__).resolve().with_name("_symgrad_numpy.py")
 )
 _runtime = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(_runtime)
@@ -163,6 +163,7 @@ Estimators = _runtime.Estimators
 Gradient = _runtime.Gradient
 Law = _runtime.Law
 integer_quantile = _runtime.integer_quantile
+poisson_counts = _runtime.poisson_counts
 
 _law = Law("poisson", _bounds, _support, discrete=True)
 _weight_rate = _score_rate

@@ -28,14 +28,14 @@ def with_runtime(modules: Mapping[Path, str], file: str) -> dict[Path, str]:
         other: text
         for other in sorted(path.parent.glob("*.py"))
         if other not in modules and other.is_file()
-        if (text := existing_text(other) or "").startswith(BANNER) and f'"{file}"' in text
+        if BANNER in (text := existing_text(other) or "") and f'"{file}"' in text
     }
     present = existing_text(path)
     outdated = [other.name for other, text in others.items() if not _is_served(text, present)]
     if outdated:
         raise InputError(
-            f"{path}: another version of symgrad wrote it, and replacing it could break "
-            f"{', '.join(outdated)}. Generate those again in the same command, delete them, or "
+            f"{path}: it was edited, or written by another version of symgrad, so replacing it "
+            f"could break {', '.join(outdated)}. Delete it and generate all of those again, or "
             "choose another directory with -o."
         )
     runtime = runtime_for(_borrowed_by([*modules.values(), *others.values()]))

@@ -80,6 +80,8 @@ class _ScalarPrinter(NumpyPrinter):
         number = self.streams.index(draw.stream) + 1 if draw.stream else 0
         if draw.method == "binomial":
             codes[0] = f"int({codes[0]})"
+        if draw.method in ("poisson", "negative_binomial"):
+            return f"one_{draw.method}(rng{number}_, {', '.join(codes)})"
         return f"rng{number}_.{draw.method}({', '.join(codes)})"
 
     def where(self, test: str, then: str, otherwise: str) -> str:

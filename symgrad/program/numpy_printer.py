@@ -2,7 +2,7 @@
 
 import json
 from collections import ChainMap
-from collections.abc import Iterator, MutableMapping
+from collections.abc import Iterator, MutableMapping, Sequence
 
 import sympy as sp
 
@@ -93,4 +93,11 @@ class NumpyPrinter(Printer):
             codes[0] = f"np.asarray({codes[0]}, dtype=np.int64)"
         source = f"streams.named({json.dumps(draw.stream)})" if draw.stream else "streams.main"
         size = f"({', '.join(map(str, draw.shape))}, size)" if draw.shape else "size"
-        return f"{source}.{draw.method}({', '.join([*codes, size])})"
+        return draw_call(source, draw.method, [*codes, size])
+
+
+def draw_call(source: str, method: str, codes: Sequence[str]) -> str:
+    """The code that draws by that method of the Generator `source`."""
+    if method == "poisson":
+        return f"poisson_counts({', '.join([source, *codes])})"
+    return f"{source}.{method}({', '.join(codes)})"

@@ -45,7 +45,10 @@ def test_the_runtime_holds_what_the_folder_reaches_and_no_more(tmp_path):
     generate(tmp_path, "normal")
     assert "class Table" not in (tmp_path / RUNTIME).read_text(encoding="utf-8")
     generate(tmp_path, "gamma")
+    plain = (tmp_path / "gamma.py").read_text(encoding="utf-8")
+    (tmp_path / "gamma.py").write_text(f"# A licence.\n{plain}", encoding="utf-8")
     generate(tmp_path, "normal")
+    (tmp_path / "gamma.py").write_text(plain, encoding="utf-8")
     assert "class Table" in (tmp_path / RUNTIME).read_text(encoding="utf-8")
     assert generate(tmp_path, "normal", "gamma", "--check").exit_code == 0
     (tmp_path / "gamma.py").unlink()

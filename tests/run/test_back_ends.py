@@ -72,6 +72,19 @@ def test_a_module_for_numba_stands_alone(tmp_path):
     assert module.estimate(samples=20_000, seed=1)["outputs"] == own["outputs"]
 
 
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_counts_keep_their_law_at_huge_rates(backend):
+    """A branching process survives with the chance s = 1 - exp(-3 s), and grows to 3^45."""
+    draws = {"N": "poisson(3*Y)", "K": "poisson(4e16)", "M": "negative_binomial(3, 0.4)"}
+    following = {"Y": "N", "V": "(K - 4e16)^2/4e16", "W": "M"}
+    process = {"start": {"Y": 1, "V": 0, "W": 0}, "draw": draws, "next": following}
+    outputs = {"alive": "Y > 0", "variance": "V", "failures": "W"}
+    model = sg.Model({}, {}, outputs, process=process | {"until": "Y <= 0 or step >= 45"})
+    found = model.estimate(samples=40_000, backend=backend)["outputs"]
+    for name, exact in {"alive": 0.940480, "variance": 1, "failures": 4.5}.items():
+        assert_unbiased(found[name], exact)
+
+
 def test_numba_keeps_the_checks_of_a_run():
     tied = sg.Model({"theta": 3.0}, {"N": "poisson(3)"}, {"y": "N <= theta"})
     with pytest.raises(sg.NotApplicableError, match="met exactly"):

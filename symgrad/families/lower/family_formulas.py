@@ -40,13 +40,14 @@ from symgrad.formula.special import Routine, betaincinv, gammaincinv, routine
 from symgrad.formula.switches import Equal, Floor, LessEqual, Where
 from symgrad.program.definitions import Binding, Body, Definition, Function, local_names
 from symgrad.program.lowered import lowered
+from symgrad.program.numpy_printer import draw_call
 
 
 def noise_call(noise: Noise, body: Body, size: str = "size") -> str:
     arguments = body.codes(*noise.args)
     if noise.method == "binomial":
         arguments[0] = f"np.asarray({arguments[0]}, dtype=np.int64)"
-    call = f"rng.{noise.method}({', '.join([*arguments, size])})"
+    call = draw_call("rng", noise.method, [*arguments, size])
     counts = noise.method in ("poisson", "binomial", "negative_binomial")
     return f"np.asarray({call}, dtype=float)" if counts else call
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from symgrad.runtime.base import Array
+from symgrad.runtime.random.counts import NORMAL_POISSON
 from symgrad.runtime.random.layers import (
     EXPONENTIAL_LAYERS,
     EXPONENTIAL_TAIL,
@@ -98,6 +99,17 @@ def doubtful_normal(bits: int, state: Array) -> Array:
         bits, state = next_bits(state)
 
 
+def one_poisson(rng: np.random.Generator, rate: float) -> float:
+    """As `poisson_counts`. Numba's own would overflow in silence."""
+    if rate > NORMAL_POISSON:
+        return np.rint(rate + math.sqrt(rate) * rng.standard_normal())
+    return float(rng.poisson(rate))
+
+
+def one_negative_binomial(rng: np.random.Generator, count: float, chance: float) -> float:
+    return one_poisson(rng, rng.standard_gamma(count) * (1 - chance) / chance)
+
+
 INLINED_SAMPLERS = (
     next_bits,
     uniform_from,
@@ -106,4 +118,4 @@ INLINED_SAMPLERS = (
     next_standard_exponential,
     next_standard_normal,
 )
-CALLED_SAMPLERS = (doubtful_exponential, doubtful_normal)
+CALLED_SAMPLERS = (doubtful_exponential, doubtful_normal, one_poisson, one_negative_binomial)

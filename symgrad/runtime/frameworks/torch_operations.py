@@ -6,8 +6,7 @@ import torch
 
 from symgrad.runtime.base import Formula
 from symgrad.runtime.frameworks.operations import Operations, Tensor, in_numpy
-
-NORMAL_POISSON = 1e13
+from symgrad.runtime.random.counts import NORMAL_POISSON
 
 
 class TorchOperations(Operations):
@@ -76,7 +75,6 @@ class TorchNoise:
         return torch.sigmoid(first - second)
 
     def poisson(self, rate: Tensor) -> Tensor:
-        """PyTorch's sampler goes wrong at rates where the normal is as good as exact."""
         rate = self.spread(rate)
         counts = torch.poisson(rate.clamp(max=NORMAL_POISSON))
         if rate.is_meta or not (rate > NORMAL_POISSON).any():
