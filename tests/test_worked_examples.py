@@ -60,6 +60,7 @@ def test_gamma():
     assert_stated("worked-greeks", exact)
 
 
+@pytest.mark.slow
 def test_inventory():
     daily = run_examples("worked-inventory")["slopes"]["outputs"]["daily"]
     assert_unbiased(daily, daily_cost())
