@@ -13,7 +13,7 @@ NEEDS_FRAMEWORKS = pytest.mark.skipif(
     not all(map(find_spec, ("torch", "pyro", "numpyro"))), reason="the frameworks are extras"
 )
 PAGES = [
-    "tutorial",
+    pytest.param("tutorial", marks=pytest.mark.slow),
     "specs",
     "models",
     "arrays",

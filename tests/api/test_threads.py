@@ -36,6 +36,7 @@ assert caught
 """
 
 
+@pytest.mark.slow
 def test_verify_on_two_threads_passes_and_changes_no_setting():
     run_python(_VERIFY_ON_TWO_THREADS)
 

@@ -206,6 +206,7 @@ def test_a_bound_outside_the_support_has_no_effect():
         assert found["a"]["value"] == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_truncating_a_family_known_only_by_its_quantile_function():
     module, law = family("tukey_part").lambdify(), stats.tukeylambda(0.4)
     x = np.array([-0.3, 0.5, 1.8])

@@ -117,6 +117,7 @@ def test_random_formulas_keep_their_value_through_parsing_and_printing():
         assert value(as_text(parse(text, NAMES)), x=x) == truth, text
 
 
+@pytest.mark.slow
 def test_random_text_is_read_or_refused_cleanly():
     source = random.Random(1)
     pieces = [*"x20()()+-*/^,<[]=²θ", *".5 == and not if else exp max gamma floor oo".split()]

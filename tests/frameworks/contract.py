@@ -1,5 +1,7 @@
 """One contract for every family, in both frameworks and both floating types."""
 
+import pytest
+
 import symgrad as sg
 from symgrad.checking.verify.exported import TOLERANCES, ExportTrial
 from symgrad.families import catalog
@@ -14,6 +16,16 @@ COMBINED = {
 }
 FILES = {f"examples/{path.stem}": path for path in sorted((EXAMPLES / "families").glob("*.toml"))}
 FAMILIES = [*catalog.entries(), *FILES, *COMBINED]
+# One of each kind of route, support and law. The others are left to the sweep.
+IN_CI = {
+    *"normal gamma beta weibull student_t gev uniform triangular inverse_gaussian".split(),
+    *"poisson binomial negative_binomial yule_simon dirac examples/failures".split(),
+    *COMBINED,
+}
+
+
+def as_cases(names):
+    return [pytest.param(name, marks=() if name in IN_CI else pytest.mark.sweep) for name in names]
 
 
 def family_named(name):

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import symgrad as sg
 from symgrad.emit.frameworks.printer import NATIVE
-from tests.frameworks.contract import FAMILIES, broken_checks, family_named
+from tests.frameworks.contract import FAMILIES, as_cases, broken_checks, family_named
 from tests.support import Z_LIMIT, run
 
 jax = pytest.importorskip("jax")
@@ -18,7 +18,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:Explicitly req
 
 
 @pytest.mark.filterwarnings("ignore:many draws of")
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", as_cases(FAMILIES))
 def test_the_contract(name):
     assert broken_checks(name, "jax") == []
 

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import symgrad as sg
-from tests.frameworks.contract import FAMILIES, broken_checks, family_named
+from tests.frameworks.contract import FAMILIES, as_cases, broken_checks, family_named
 from tests.support import Z_LIMIT, assert_unbiased, import_file, run
 
 torch = pytest.importorskip("torch")
@@ -23,12 +23,12 @@ def leaf(value, dtype=None):
 
 
 @pytest.mark.filterwarnings("ignore:many draws of")
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", as_cases(FAMILIES))
 def test_the_contract(name):
     assert broken_checks(name, "torch") == []
 
 
-@pytest.mark.parametrize("name", [name for name in FAMILIES if name != "dirac"])
+@pytest.mark.parametrize("name", as_cases(name for name in FAMILIES if name != "dirac"))
 def test_gradcheck(name):
     family = family_named(name)
     kind, own = family.to_torch(), family._derivation.family

@@ -37,6 +37,7 @@ def test_a_ramp_narrower_than_the_step_keeps_its_term():
 
 
 @pytest.mark.parametrize("bend", [1e-5, 7e-6, 5.6e-6, 4.5e-6, 1e-7, 1e-9, 1e-11])
+@pytest.mark.slow
 def test_pieces_whose_roots_all_but_coincide_share_one_jump(bend):
     process = {"start": {"X": 0.5}, "draw": {"B": "logistic(1, 0.5)"}, "steps": 1}
     process["next"] = {"X": f"0.7 + 0.3*B + {bend}*step*1.38^min(max(B, 0.37), 1.93)"}

@@ -85,12 +85,14 @@ def test_the_method_answers(name, output, method):
 
 
 @pytest.mark.parametrize(("name", "output", "method"), pairs(1))
+@pytest.mark.slow
 def test_the_method_refuses_and_names_one_that_works(name, output, method):
     with pytest.raises(sg.NotApplicableError, match=r"Use (ipa|score|glr|spa), or auto"):
         model(name).estimate(samples=1000, method=method, output=output)
 
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if name != "credit_ali_mikhail_haq"])
+@pytest.mark.slow
 def test_auto_answers_within_a_tenth(name):
     result = model(name).estimate(samples=4_000_000 if name in STEADY else 400_000, seed=2)
     for output in EXPECTED[name]:

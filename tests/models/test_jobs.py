@@ -12,6 +12,7 @@ SAMPLES = 25_000
 
 
 @pytest.mark.parametrize("name", JOBS)
+@pytest.mark.slow
 def test_every_component_agrees_and_the_errors_are_small(name):
     result = sg.load(job_path(name)).estimate(samples=SAMPLES, seed=11)
     for output, truth in JOBS[name].items():

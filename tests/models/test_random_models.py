@@ -36,6 +36,7 @@ def test_the_same_with_arrays(seed):
         assert verdict.name in allowed, f"{method}: {verdict.detail}\n{trial.case.spec()}"
 
 
+@pytest.mark.slow
 def test_the_cases_draw_on_the_whole_language():
     cases = [random_case(seed) for seed in range(2000)]
     in_arrays = [random_case(seed, in_arrays=True) for seed in range(40)]

@@ -62,6 +62,7 @@ def test_auto_answers(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_each_method_is_right_or_refuses(name):
     answers = 0
     for method in METHODS:

@@ -24,12 +24,14 @@ def entries(results, name):
 
 
 @pytest.mark.parametrize("name", TABLES)
+@pytest.mark.slow
 def test_every_verdict_is_the_expected_one(results, name):
     verdicts = {label: entry["verdict"] for label, entry in entries(results, name).items()}
     assert verdicts == expected("tables")[name]
 
 
 @pytest.mark.parametrize("name", TABLES)
+@pytest.mark.slow
 def test_corrections_are_correct_when_typed_back_in(results, name):
     document, found = read_toml(EXAMPLES / "tables" / f"{name}.toml"), entries(results, name)
     document["claims"] = [
@@ -53,10 +55,12 @@ def test_corrections_are_correct_when_typed_back_in(results, name):
         ("Table 7.1: Weibull, read by scale as in Example 6.4", "the rate of x^shape"),
     ],
 )
+@pytest.mark.slow
 def test_diagnoses(results, label, words):
     assert words in entries(results, "textbook")[label]["diagnosis"]
 
 
+@pytest.mark.slow
 def test_a_counterexample_can_be_checked_by_hand(results):
     entry = entries(results, "textbook")["Example 7.1: Weibull shape"]
     at = entry["counterexample"]
@@ -66,6 +70,7 @@ def test_a_counterexample_can_be_checked_by_hand(results):
     assert entry["correct"] == "-x*log(x/lambda)/alpha"
 
 
+@pytest.mark.slow
 def test_the_page_of_corrections_is_current(results):
     outputs = [format_sheets([verdict_sheet(results[name])], "markdown") for name in TABLES]
     command = "python -m tests.checking.claims.corrections_page"

@@ -61,6 +61,7 @@ def own_claims(name, source):
 
 
 @pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.slow
 def test_rewritten_formulas_are_correct_and_mutated_ones_wrong(name):
     source = random.Random(name)
     claims = [claim for claim in own_claims(name, source) if not claim.formulas[0].has(Routine)]
