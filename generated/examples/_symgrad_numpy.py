@@ -19,6 +19,7 @@ from scipy import special
 Array = np.ndarray[Any, Any] | Any  # Checked as an array. A scalar that broadcasts may stand in.
 Values = Sequence[Array]  # Parameter values, in the order declared.
 Formula = Callable[..., Any]  # Gives an array, or several.
+Size = int | tuple[int, ...]
 # Errors beyond this relative size are reported.
 TRUSTED_ERROR = 1e-7
 
@@ -2150,6 +2151,23 @@ def sine_by_tangent(angle: Array) -> Array:
 def cosine_by_tangent(angle: Array) -> Array:
     """Its error is that of rounding 1, even beside a zero."""
     return 2 / (1 + np.square(np.tan(angle / 2))) - 1
+
+
+# Beyond this rate the normal errs by under 1e-6 in probability. Rounding costs the usual samplers
+# more than that, and at 1e19 their integers overflow.
+NORMAL_POISSON = 1e11
+
+
+def poisson_counts(rng: Any, rate: Array, size: Size) -> Array:
+    large = rate > NORMAL_POISSON
+    if not np.any(large):
+        return 1.0 * rng.poisson(rate, size)
+    counts = rng.poisson(np.where(large, 0.0, rate)[()], size)
+    return np.where(large, np.rint(rate + np.sqrt(rate) * rng.standard_normal(size)), counts)
+
+
+def negative_binomial_counts(rng: Any, successes: Array, chance: Array, size: Size) -> Array:
+    return poisson_counts(rng, rng.standard_gamma(successes, size) * (1 - chance) / chance, size)
 
 
 def log1mexp(z: Array) -> Array:

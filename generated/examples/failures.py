@@ -176,7 +176,7 @@ def _quantile(u, r, p):
 
 
 def _sample(rng, size, r, p):
-    N = np.asarray(rng.negative_binomial(r, p, size), dtype=float)
+    N = negative_binomial_counts(rng, r, p, size)
     return N
 
 
@@ -206,7 +206,7 @@ def _score_p(x, r, p):
 
 
 def _weak_p(rng, size, r, p):
-    N = np.asarray(rng.negative_binomial(r, p, size), dtype=float)
+    N = negative_binomial_counts(rng, r, p, size)
     E1 = rng.standard_exponential(size)
     return (r / p, N, N + np.floor(-E1 / np.log1p(-p)) + 1)
 
@@ -228,6 +228,7 @@ digamma_difference = _runtime.digamma_difference
 discrete_split = _runtime.discrete_split
 integer_quantile = _runtime.integer_quantile
 log_gamma_ratio = _runtime.log_gamma_ratio
+negative_binomial_counts = _runtime.negative_binomial_counts
 
 _law = Law("failures", _bounds, _support, discrete=True)
 _engine = Lattice(_kernel, _support, normalized=True)

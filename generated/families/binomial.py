@@ -145,7 +145,7 @@ def _quantile(u, n, p):
 
 
 def _sample(rng, size, n, p):
-    N = np.asarray(rng.binomial(np.asarray(n, dtype=np.int64), p, size), dtype=float)
+    N = binomial_counts(rng, n, p, size)
     return N
 
 
@@ -154,9 +154,7 @@ def _score_p(x, n, p):
 
 
 def _weak_p(rng, size, n, p):
-    N = np.asarray(
-        rng.binomial(np.asarray(np.maximum(n - 1, 0), dtype=np.int64), p, size), dtype=float
-    )
+    N = binomial_counts(rng, np.maximum(n - 1, 0), p, size)
     return (n, N + 1, N)
 
 
@@ -171,6 +169,7 @@ Bound = _runtime.Bound
 Estimators = _runtime.Estimators
 Gradient = _runtime.Gradient
 Law = _runtime.Law
+binomial_counts = _runtime.binomial_counts
 integer_quantile = _runtime.integer_quantile
 
 _law = Law("binomial", _bounds, _support, discrete=True)

@@ -138,7 +138,7 @@ def _quantile(u, rate):
 
 
 def _sample(rng, size, rate):
-    N = np.asarray(poisson_counts(rng, rate, size), dtype=float)
+    N = poisson_counts(rng, rate, size)
     return N
 
 
@@ -147,7 +147,7 @@ def _score_rate(x, rate):
 
 
 def _weak_rate(rng, size, rate):
-    N = np.asarray(poisson_counts(rng, rate, size), dtype=float)
+    N = poisson_counts(rng, rate, size)
     return (1, N + 1, N)
 
 

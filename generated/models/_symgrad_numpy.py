@@ -355,13 +355,16 @@ POOL_SIZE = 1 << 15
 
 class BulkGenerator(np.random.Generator):
     pool = np.empty(0)
+    drawn_singly = 0
 
     def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
         if isinstance(size, tuple):
             return self.from_pool(math.prod(size)).reshape(size)
-        if size < BULK_SIZE:
+        # Short calls earn a pool only by coming often, as in the steps of a process.
+        if size < BULK_SIZE and self.drawn_singly < BULK_SIZE:
+            self.drawn_singly += size
             return super().standard_normal(size)
-        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
+        return self.from_pool(size)
 
     def from_pool(self, count: int) -> Array:
         """The draws of several small blocks are made at once."""
@@ -571,26 +574,24 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
 def row_moments(terms: Array) -> Array:
     """The fields of Moments after the first, for each row of a table."""
     size, fields = terms.shape[1], np.zeros((5, len(terms)))
-    exact = np.ones(len(terms), dtype=bool)
-    if size % (8 * SHORT_ROW) == 0:  # As in `sums_by_rows`.
-        pieces = terms.reshape(len(terms), 8, -1)
-        length, sums = size // 8, np.einsum("ijk->ij", pieces)
-        mean = np.add.reduce(sums, axis=1, keepdims=True) / size
-        powers = np.vecdot(pieces, pieces) - (2 * sums - length * mean) * mean
-        squares = np.add.reduce(powers, axis=1)
-        powers -= squares[:, None] / 8
-        fields[:3] = mean[:, 0], squares, np.vecdot(powers, powers) * (8 / 7) + squares**2 / size
-        exact = ~(squares > 1e-4 * size * fields[0] ** 2)
+    fields[3] = np.add.reduce(np.bitwise_count(np.packbits(terms != 0, axis=1)), axis=1)
+    exact = fields[3] > 0
+    if size % SHORT_ROW == 0:  # As in `sums_by_rows`.
+        count = min(max(size // SHORT_ROW, 2), 8)
+        pieces = terms.reshape(len(terms), count, -1)
+        sums = np.einsum("ijk->ji", pieces, order="C")
+        mean = np.add.reduce(sums) / size
+        powers = np.vecdot(pieces, pieces).T - (2 * sums - size // count * mean) * mean
+        squares = np.add.reduce(powers)
+        spread = np.add.reduce(np.square(powers - squares / count)) * (count / (count - 1))
+        fields[:3] = mean, squares, spread + squares**2 / size
+        exact &= ~(squares > 1e-4 * size * mean**2)
     if exact.any():
-        fields[0, exact] = np.add.reduce(terms[exact], axis=1) / size
-        powers = np.square(terms[exact] - fields[0, exact, None])
+        rows = terms[exact]
+        fields[0, exact] = np.add.reduce(rows, axis=1) / size
+        powers = np.square(rows - fields[0, exact, None])
         fields[1:3, exact] = np.add.reduce(powers, axis=1), np.vecdot(powers, powers)
-        fields[4, exact] = size - np.count_nonzero(np.isfinite(terms[exact]), axis=1)
-    fields[3] = np.add.reduce(terms[:, :SHORT_ROW] != 0, axis=1)
-    sparse = fields[3] < SHORT_ROW / 8  # The count matters only when it is small.
-    if sparse.any():
-        fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
-    fields[3, ~sparse] *= size / min(size, SHORT_ROW)
+        fields[4, exact] = size - np.count_nonzero(np.isfinite(rows), axis=1)
     return fields
 
 
@@ -639,7 +640,7 @@ class Watch:
         self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
-        if index not in self.noted and failed.any():
+        if index not in self.noted and (failed.any() if failed.ndim else failed):
             self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
 
     def record(self, index: int, failures: float, trials: int) -> None:
@@ -2096,6 +2097,7 @@ def chunk_count(job: Job) -> int:
 
 LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
 SMALLEST_TABLE = 1 << 15
+LARGEST_COPY = 1 << 17  # Numbers for each column. Copying fewer costs less than a call for each.
 SMALLEST_BUFFER, NUMPYS_BUFFER = 256, 8192
 
 
@@ -2172,6 +2174,9 @@ class ArrayExperiment(Experiment):
             return super().summary(job, number)
 
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+        is_large = self.height * job["block"] > LARGEST_COPY * len(self.shapes)
+        if is_large and not self.joint and not job.get("projections"):
+            return Summary(moments_by_row(self.moments_in_place(sample, job, number, size)))
         total, products = Moments(), 0.0
         for table in self.tables(sample, job, number, size):
             part = table.shape[1]
@@ -2181,9 +2186,22 @@ class ArrayExperiment(Experiment):
                 shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
                 products = products + deviations @ deviations.T + shift[:, None] * shift
             total = total.merged(Moments(part, *fields))
-        rows = np.transpose(total[1:]).tolist()
-        moments = [Moments(size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
-        return Summary(moments, products if self.joint else None)
+        return Summary(moments_by_row(total), products if self.joint else None)
+
+    def moments_in_place(self, sample: Formula, job: Job, number: int, size: int) -> Moments:
+        """Column by column, since one table of them all would outgrow the cache."""
+        total = Moments()
+        for raw, part in self.blocks(sample, job, number, size):
+            columns = zip(self.columns(raw, job), self.shapes, strict=True)
+            fields = [row_moments(as_rows(column, shape, part)) for column, shape in columns]
+            total = total.merged(Moments(part, *np.concatenate(fields, axis=1)))
+        return total
+
+
+def moments_by_row(total: Moments) -> list[Moments]:
+    """From moments whose fields are arrays."""
+    rows = np.transpose(total[1:]).tolist()
+    return [Moments(total.size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
 
 
 def as_rows(x: Array, shape: Shape, size: int) -> Array:

@@ -103,15 +103,13 @@ def model_source(
     public = Function("estimate", tuple(arguments), (line,), doc)
     header = {"source": label, "name": program.model.name, "sections": sections}
     header["shared_runtime"] = shared_runtime
-    families = writer.families
-    if program.options.backend == "numba":
-        families = list(map(_with_compiled_tables, families))
-    return Source(public, [*families, *private], writer.functions, header)
+    return Source(public, [*writer.families, *private], writer.functions, header)
 
 
 class _Writer:
     def __init__(self, program: Program, alone: bool) -> None:
         self.program, self.model, self.alone = program, program.model, alone
+        self.for_numba = program.options.backend == "numba"
         self.prefixes: dict[Declaration, str] = {}
         self.families: list[Definition] = []
         self.functions: dict[str, Any] = {}
@@ -127,7 +125,9 @@ class _Writer:
         prefix = self.prefixes.setdefault(node.declaration, family)
         if type(node) not in self.called:
             self.called.add(type(node))
-            self.families += family_definitions(node.declaration, node.function, prefix)
+            self.families += family_definitions(
+                node.declaration, node.function, prefix, for_numba=self.for_numba
+            )
         varying = [k for k, arg in enumerate(node.args[1:]) if not arg.is_number]
         if shape_of(node) or not (_is_tabulated(node) and 1 <= len(varying) <= 2):
             return prefix + node.function
@@ -184,8 +184,7 @@ class _Writer:
 
     def experiment(self, number: str, fusion: Fusion) -> Iterator[Definition]:
         writer, readings = KernelWriter(fusion.kernel, self.callee), []
-        fuse = self.program.options.backend == "numba"
-        yield from writer.functions(f"_kernel{number}", fuse=fuse)
+        yield from writer.functions(f"_kernel{number}", fuse=self.for_numba)
         for index, readout in enumerate(fusion.readouts, start=1):
             entry = readout.entry
             fields = [readout.output, *([entry.wrt.name, entry.method] if entry else ["", ""])]
@@ -208,14 +207,21 @@ class _Writer:
         layout = f"partial({layout})" if "," in layout else layout
         fields += [_literal(fusion.fixed), f"_checks{number}", layout]
         joint = self.program.joint or any(r.formula != mean(0) for r in fusion.readouts)
-        kind = "Experiment"
-        if any(fusion.shapes) or fusion.block < CHUNK:
-            kind = "ArrayExperiment"
+        in_blocks = any(fusion.shapes) or fusion.block < CHUNK
+        if in_blocks:
             fields += [f"shapes={fusion.shapes}", f"block={fusion.block}"]
-        kind = f"Sobol{kind}" if self.program.options.sampler == "sobol" else kind
-        kind = "NumbaPathExperiment" if writer.whole_paths else f"Numba{kind}" if fuse else kind
-        kind = "GridExperiment" if self.program.grid else kind
+        kind = self.experiment_class(in_blocks=in_blocks, whole_paths=bool(writer.whole_paths))
         yield Binding(f"_experiment{number}", f"{kind}({', '.join(fields)}, joint={joint})")
+
+    def experiment_class(self, *, in_blocks: bool, whole_paths: bool) -> str:
+        if self.program.grid:
+            return "GridExperiment"
+        if whole_paths:
+            return "NumbaPathExperiment"
+        name = "ArrayExperiment" if in_blocks else "Experiment"
+        if self.program.options.sampler == "sobol":
+            name = f"Sobol{name}"
+        return f"Numba{name}" if self.for_numba else name
 
     def formula(self, name: str, readout: Readout) -> Function:
         """The reading's value, and its slope in each mean."""
@@ -234,12 +240,6 @@ class _Writer:
         body.expect(results)
         routine = body.routine(name, symbols, body.listed(results))
         return NumpyPrinter(routine, body.namer.names).function()
-
-
-def _with_compiled_tables(definition: Definition) -> Definition:
-    if isinstance(definition, Binding) and definition.value.startswith("TabulatedPathwise("):
-        return Binding(definition.name, f"Compiled{definition.value}")
-    return definition
 
 
 def _is_tabulated(node: FamilyCall) -> bool:

@@ -11,6 +11,7 @@ from symgrad.families.declare.declaration import Atoms, Declaration
 from symgrad.families.declare.parameters import TYPICAL_PROBES
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.special import Routine
+from symgrad.runtime.random.counts import COUNT_SAMPLERS
 
 if TYPE_CHECKING:
     from symgrad.families.complete.counting import Counting
@@ -81,7 +82,7 @@ class Noises:
             names = (letter, *(f"{letter}{k}" for k in range(2, len(self._taken) + 3)))
             name = next(name for name in names if name not in self._taken)
             self._taken.add(name)
-            signed = method in ("standard_normal", "poisson", "binomial", "negative_binomial")
+            signed = method in ("standard_normal", *COUNT_SAMPLERS)
             symbol = sp.Symbol(name, **({"real": True} if signed else {"positive": True}))
             self._made[key] = Noise(symbol, method, args)
         return Draw(self._made[key].symbol, (self._made[key],))

@@ -18,3 +18,8 @@ class Lowered(sp.Function):
 def lowered(target: str) -> type[Lowered]:
     # The prefix keeps SymPy from taking the node for its own function of that name.
     return type("call_" + target.replace(".", "_"), (Lowered,), {"target": target})
+
+
+def lowered_exp(z: sp.Expr) -> sp.Expr:
+    """SymPy's own exp would turn exp(a*log(b)) back into a power."""
+    return lowered("np.exp")(z) if z != 0 else sp.S.One

@@ -11,6 +11,7 @@ from symgrad.program import statements as st
 from symgrad.program.definitions import Binding, Definition, Function
 from symgrad.program.inline import reachable
 from symgrad.program.numpy_printer import NumpyPrinter
+from symgrad.runtime.random.counts import COUNT_SAMPLERS
 
 _SCALAR_FORMS = {
     "special.ndtr": "(0.5 * math.erfc(-({}) / math.sqrt(2)))",
@@ -78,9 +79,7 @@ class _ScalarPrinter(NumpyPrinter):
         if draw.stream and draw.stream not in self.streams:
             self.streams.append(draw.stream)
         number = self.streams.index(draw.stream) + 1 if draw.stream else 0
-        if draw.method == "binomial":
-            codes[0] = f"int({codes[0]})"
-        if draw.method in ("poisson", "negative_binomial"):
+        if draw.method in COUNT_SAMPLERS:
             return f"one_{draw.method}(rng{number}_, {', '.join(codes)})"
         return f"rng{number}_.{draw.method}({', '.join(codes)})"
 

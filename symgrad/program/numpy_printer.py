@@ -10,6 +10,7 @@ from symgrad.program import statements as st
 from symgrad.program.buffers import shared_names
 from symgrad.program.definitions import Function
 from symgrad.program.printer import POWER, Printer
+from symgrad.runtime.random.counts import COUNT_SAMPLERS
 
 _COMPARISONS = {"<": "less", "<=": "less_equal", "==": "equal", "!=": "not_equal"}
 
@@ -85,12 +86,9 @@ class NumpyPrinter(Printer):
             case st.Call(function, arguments, literals):
                 return self.call(function, [*map(self.argument, arguments), *map(repr, literals)])
         assert isinstance(operation, st.RandomCall)
-        draw = self.draw(operation, [self.argument(operand) for operand in operation.arguments])
-        return f"1.0 * {draw}" if operation.is_count else draw
+        return self.draw(operation, [self.argument(operand) for operand in operation.arguments])
 
     def draw(self, draw: st.RandomCall, codes: list[str]) -> str:
-        if draw.method == "binomial":
-            codes[0] = f"np.asarray({codes[0]}, dtype=np.int64)"
         source = f"streams.named({json.dumps(draw.stream)})" if draw.stream else "streams.main"
         size = f"({', '.join(map(str, draw.shape))}, size)" if draw.shape else "size"
         return draw_call(source, draw.method, [*codes, size])
@@ -98,6 +96,6 @@ class NumpyPrinter(Printer):
 
 def draw_call(source: str, method: str, codes: Sequence[str]) -> str:
     """The code that draws by that method of the Generator `source`."""
-    if method == "poisson":
-        return f"poisson_counts({', '.join([source, *codes])})"
+    if method in COUNT_SAMPLERS:
+        return f"{COUNT_SAMPLERS[method].__name__}({', '.join([source, *codes])})"
     return f"{source}.{method}({', '.join(codes)})"

@@ -57,10 +57,6 @@ class RandomCall:
     arguments: tuple[sp.Expr, ...]
     shape: Shape
 
-    @property
-    def is_count(self) -> bool:
-        return self.method in ("poisson", "binomial", "negative_binomial")
-
 
 @dataclass(frozen=True)
 class Call:

@@ -18,7 +18,7 @@ FILES = {f"examples/{path.stem}": path for path in sorted((EXAMPLES / "families"
 FAMILIES = [*catalog.entries(), *FILES, *COMBINED]
 # One of each kind of route, support and law. The others are left to the sweep.
 IN_CI = {
-    *"normal gamma beta weibull student_t gev uniform triangular inverse_gaussian".split(),
+    *"normal gamma beta weibull student_t cauchy gev uniform triangular inverse_gaussian".split(),
     *"poisson binomial negative_binomial yule_simon dirac examples/failures".split(),
     *COMBINED,
 }

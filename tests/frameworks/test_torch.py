@@ -286,3 +286,12 @@ def test_counts_at_a_huge_rate():
     torch.manual_seed(0)
     draws = sg.load("poisson").to_torch()(leaf(1e20)).sample((10_000,))
     assert stats.kstest((draws.numpy() - 1e20) / 1e10, "norm").pvalue > 1e-4
+
+
+@pytest.mark.parametrize("chance", [1e-16, 0.75])
+def test_counts_of_a_huge_number_of_trials(chance):
+    torch.manual_seed(0)
+    draws = sg.load("binomial").to_torch()(1e18, leaf(chance)).sample((100_000,)).numpy()
+    scaled = (draws - 1e18 * chance) / np.sqrt(1e18 * chance * (1 - chance))
+    assert abs(scaled.mean()) < 4 / np.sqrt(draws.size)
+    assert abs(scaled.var() - 1) < 4 * np.sqrt(2 / draws.size)

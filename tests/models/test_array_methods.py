@@ -27,6 +27,17 @@ def assert_agrees(result, truth, name="mu"):
     assert not result.warnings
 
 
+def test_a_gradient_too_wide_to_copy_has_the_right_standard_errors():
+    """The terms of IPA are 2*X, for X normal with variance 1."""
+    mu, samples = np.linspace(1, 2, 200), 20_000
+    process = {"start": {"S": 0}, "draw": {"X": "normal(mu[step], 1)"}, "steps": mu.size}
+    process["next"] = {"S": "S + X^2"}
+    model = sg.Model({"mu": mu}, {}, {"y": "S"}, process=process)
+    result = model.estimate(samples=samples, method="ipa")
+    assert_agrees(result, 2 * mu)
+    assert gradient_of(result)[1] == pytest.approx(2 / np.sqrt(samples), rel=0.03)
+
+
 STATIC = {
     "all crossed at once": (
         "normal(mu, 1)",

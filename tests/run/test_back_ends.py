@@ -85,6 +85,29 @@ def test_counts_keep_their_law_at_huge_rates(backend):
         assert_unbiased(found[name], exact)
 
 
+HUGE_COUNTS = {  # With the mean and the variance.
+    "binomial(1e18, 1e-16)": (100, 100),
+    "binomial(1e21, 0.75)": (7.5e20, 1.875e20),
+    "binomial(1e12, 0.25)": (2.5e11, 1.875e11),
+    "negative_binomial(1e17, 0.5)": (1e17, 2e17),
+    "negative_binomial(1e21, 0.5)": (1e21, 2e21),
+}
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_counts_keep_their_law_over_huge_numbers_of_trials(backend):
+    laws = {f"N{k}": law for k, law in enumerate(HUGE_COUNTS)}
+    scaled = {
+        f"Z{k}": f"(N{k} - {mean})/sqrt({variance})"
+        for k, (mean, variance) in enumerate(HUGE_COUNTS.values())
+    }
+    process = {"start": dict.fromkeys(scaled, 0), "draw": laws, "next": scaled, "steps": 1}
+    outputs = {f"{z}_{power}": f"{z}^{power}" for z in scaled for power in (1, 2)}
+    found = sg.Model({}, {}, outputs, process=process).estimate(samples=100_000, backend=backend)
+    for name, entry in found["outputs"].items():
+        assert abs(entry["value"] - name.endswith("_2")) < Z_LIMIT * entry["stderr"], name
+
+
 def test_numba_keeps_the_checks_of_a_run():
     tied = sg.Model({"theta": 3.0}, {"N": "poisson(3)"}, {"y": "N <= theta"})
     with pytest.raises(sg.NotApplicableError, match="met exactly"):
@@ -107,6 +130,12 @@ def test_the_compiled_samplers_follow_their_laws(method, arguments, law):
     draws = getattr(CompiledGenerator(np.random.SFC64(0)), method)(*arguments, 1 << 22)
     levels = [2e-5, 1e-4, 1e-3, 0.01, 0.1, 0.3, 0.5]
     assert_follows(draws, law.cdf, law.ppf(levels + [1 - level for level in levels]))
+
+
+def test_compiled_gamma_draws_past_the_last_whole_word_follow_the_law():
+    rng, law = CompiledGenerator(np.random.SFC64(0)), stats.gamma(1.05)
+    last = np.ravel([rng.standard_gamma(1.05, 1031)[-7:] for _ in range(20_000)])
+    assert_follows(last, law.cdf, law.ppf([1e-3, 0.01, 0.1, 0.5, 0.9, 0.999]))
 
 
 def test_the_compiled_bits_are_those_of_numpy():

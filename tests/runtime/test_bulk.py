@@ -24,6 +24,13 @@ def test_the_draws_follow_the_law(method, arguments, law):
     assert stats.kstest(draws[: 1 << 21], law.cdf).pvalue > 1e-5
 
 
+def test_short_calls_of_shrinking_size_never_share_a_draw():
+    rng = BulkGenerator(np.random.SFC64(0))
+    draws = np.concatenate([rng.standard_normal(size) for size in range(3000, 0, -7)])
+    assert np.unique(draws).size == draws.size == sum(range(3000, 0, -7))
+    assert stats.kstest(draws, stats.norm.cdf).pvalue > 1e-5
+
+
 @pytest.mark.parametrize("name", ["NORMAL_LAYERS", "EXPONENTIAL_LAYERS"])
 def test_the_top_layer_has_the_area_of_the_others(name):
     edges, heights = getattr(layers, name)

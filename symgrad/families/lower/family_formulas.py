@@ -21,7 +21,6 @@ from symgrad.families.family import (
     Family,
     Formula,
     Kind,
-    Noise,
     Noises,
     Route,
     merged_noises,
@@ -43,23 +42,15 @@ from symgrad.program.lowered import lowered
 from symgrad.program.numpy_printer import draw_call
 
 
-def noise_call(noise: Noise, body: Body, size: str = "size") -> str:
-    arguments = body.codes(*noise.args)
-    if noise.method == "binomial":
-        arguments[0] = f"np.asarray({arguments[0]}, dtype=np.int64)"
-    call = draw_call("rng", noise.method, [*arguments, size])
-    counts = noise.method in ("poisson", "binomial", "negative_binomial")
-    return f"np.asarray({call}, dtype=float)" if counts else call
-
-
 def _takes_root_of_inverse(quantile: sp.Expr) -> bool:
     roots = (power for power in quantile.atoms(sp.Pow) if not power.exp.is_Integer)
     return any(root.base.has(gammaincinv, betaincinv) for root in roots)
 
 
 class FamilyFormulas:
-    def __init__(self, family: Family, prefix: str = "_") -> None:
+    def __init__(self, family: Family, prefix: str = "_", *, for_numba: bool = False) -> None:
         self.family, self.prefix, self.shape = family, prefix, family.shape
+        self.table_class = "CompiledTabulatedPathwise" if for_numba else "TabulatedPathwise"
         self.parameters = tuple(local_names([X, U, *family.symbols]).values())[2:]
         self.listed = ", ".join(self.parameters)
         # By name, the functions so far that are one formula, and those that need a bridge too.
@@ -199,7 +190,8 @@ class FamilyFormulas:
         symbols = [*self.family.symbols, *(noise.symbol for noise in noises)]
         body = Body(symbols, self.shape.domain, self.prefix)
         for noise in noises:
-            body.lines.append(f"{body.names[noise.symbol]} = {noise_call(noise, body)}")
+            call = draw_call("rng", noise.method, [*body.codes(*noise.args), "size"])
+            body.lines.append(f"{body.names[noise.symbol]} = {call}")
         size = sp.Symbol("_size")
         body.names[size] = "size"
         full = [d.expr if d.noises else lowered("filled")(size, d.expr) for d in draws]
@@ -264,16 +256,11 @@ class FamilyFormulas:
             self.family, derivatives.symbol, self.prefix
         )
         yield from (*self.batches, *shape_table)
-        direct = (
-            "shape_table"
-            if shape_table
-            else "batches.pathwise"
-            if self.batches
-            else "engine.pathwise"
-        )
+        quadrature = "batches.pathwise" if self.batches else "engine.pathwise"
+        direct = "shape_table" if shape_table else quadrature
         yield from self.centred
         needs = ("engine", "quantile", direct, *(["centred"] if self.centred else []))
-        yield self.binding("tables", "TabulatedPathwise", *needs)
+        yield self.binding("tables", self.table_class, *needs)
 
     @cached_property
     def centred(self) -> list[Definition]:

@@ -14,11 +14,11 @@ from symgrad.program.loading import load_definitions
 
 @lru_cache(maxsize=512)
 def family_definitions(
-    declaration: Declaration, function: str, prefix: str
+    declaration: Declaration, function: str, prefix: str, *, for_numba: bool = False
 ) -> tuple[Definition, ...]:
     """Enough to define `function`. Parameters that it does not name are never derived."""
     derivation = derive_family(declaration)
-    formulas = FamilyFormulas(derivation.family, prefix)
+    formulas = FamilyFormulas(derivation.family, prefix, for_numba=for_numba)
 
     def parts() -> Iterator[Definition]:
         yield from _law(declaration, prefix)

@@ -22,6 +22,7 @@ from symgrad.runtime.arrays.components import as_argument
 from symgrad.runtime.base import Array
 from symgrad.runtime.bracketed import bracketed_root
 from symgrad.runtime.doubts import Collecting
+from symgrad.runtime.random.counts import COUNT_SAMPLERS
 from symgrad.runtime.simulation.moments import generator
 
 PROBES = 256
@@ -81,9 +82,10 @@ class Evaluator:
         if isinstance(expr, Where):
             return np.where(args[0] != 0, args[1], args[2])
         if isinstance(expr, Random):
-            if expr.method == "binomial":
-                args[0] = np.asarray(args[0], dtype=np.int64)
-            return 1.0 * getattr(self.rng, expr.method)(*args, (*shape_of(expr), self.size))
+            size = (*shape_of(expr), self.size)
+            if expr.method in COUNT_SAMPLERS:
+                return COUNT_SAMPLERS[expr.method](self.rng, *args, size)
+            return getattr(self.rng, expr.method)(*args, size)
         if isinstance(expr, ArrayNode):
             return runtime_function(expr.routine)(*args, *expr.literals())
         if isinstance(expr, FamilyCall):

@@ -9,15 +9,11 @@ import sympy as sp
 
 from symgrad.formula.algebra.tidy import length
 from symgrad.formula.switches import Less, Switch, Where, is_condition
-from symgrad.program.lowered import lowered
+from symgrad.program.lowered import lowered, lowered_exp
 
 Rewrite = Callable[[sp.Expr], sp.Expr]
 Test = Callable[[sp.Expr], bool]
 MAX_SCALED_TERMS = 8
-
-
-def _exp(z: sp.Expr) -> sp.Expr:
-    return lowered("np.exp")(z) if z != 0 else sp.S.One
 
 
 def cancel_large_logs(total: sp.Expr, rewrite: Rewrite, positive: Test) -> sp.Expr | None:
@@ -102,7 +98,7 @@ def scale_exponentials(product: sp.Expr, rewrite: Rewrite, positive: Test) -> sp
         inner, largest = _scaled_sum(terms, rewrite)
         scaled.append(inner**power)
         total += power * largest
-    return sp.Mul(*scaled) * _exp(total)
+    return sp.Mul(*scaled) * lowered_exp(total)
 
 
 def _split(term: sp.Expr, positive: Test) -> tuple[sp.Expr, sp.Expr]:
@@ -139,7 +135,7 @@ def _scaled_sum(terms: list[tuple[sp.Expr, sp.Expr]], rewrite: Rewrite) -> tuple
     if len(terms) == 2 and terms[0][0] + terms[1][0] == 0:
         (c, first), (_, second) = terms
         return rewrite(c) * lowered("scaled_difference")(rewrite(first - second)), largest
-    return sp.Add(*(rewrite(c) * _exp(rewrite(z) - largest) for c, z in terms)), largest
+    return sp.Add(*(rewrite(c) * lowered_exp(rewrite(z) - largest) for c, z in terms)), largest
 
 
 def roots_of_squares(total: sp.Expr, positive: Test) -> list[sp.Expr] | None:

@@ -10,10 +10,10 @@ import sympy as sp
 from symgrad.formula.algebra.dag import bound_by, nodes, symbols_in
 from symgrad.formula.special import Phi
 from symgrad.formula.switches import Absolute, Equal, Less, Maximum, Sign, Where, is_condition
-from symgrad.program.lowered import lowered
+from symgrad.program.lowered import lowered, lowered_exp
 
 # SymPy's own exp would split up again what is joined here.
-_exp, _logaddexp = lowered("np.exp"), lowered("np.logaddexp")
+_logaddexp = lowered("np.logaddexp")
 _expm1, _log_ndtr = lowered("np.expm1"), lowered("special.log_ndtr")
 _softplus, _share = lowered("softplus_from"), lowered("share_of_odds")
 _unchanged = lowered("np.positive")  # Hides what it holds from these rules.
@@ -45,7 +45,7 @@ class WithoutOverflow:
             return node
         args = [self.done[arg] for arg in node.args]
         if isinstance(node, sp.log) and (z := _odds_in(args[0])) is not None:
-            return _softplus(z, _exp(z))
+            return _softplus(z, lowered_exp(z))
         if isinstance(node, sp.log) and self.is_scaled(node.args[0]):
             return _or_as_written(self.logarithm(node.args[0]), sp.log(_unchanged(args[0])))
         scaled = [factor for factor in node.args if node.is_Mul and self.is_scaled(factor)]
@@ -55,7 +55,7 @@ class WithoutOverflow:
             mantissa, exponent = self.split(node)
             pairs = zip(node.args, args, strict=True)
             plain = sp.Mul(*(_unchanged(new) if old in scaled else new for old, new in pairs))
-            return _or_as_written(mantissa * _exp(exponent), plain)
+            return _or_as_written(mantissa * lowered_exp(exponent), plain)
         same = all(new is old for new, old in zip(args, node.args, strict=True))
         return node if same else node.func(*args)
 
@@ -63,7 +63,7 @@ class WithoutOverflow:
         """exp(z)/(1 + exp(z)), which shares its exponential with the log(1 + exp(z)) it is from."""
         for top, bottom in (factors, factors[::-1]) if len(factors) == 2 else ():
             if isinstance(top, sp.exp) and bottom == 1 / (1 + top):
-                return _share(_exp(self.done[top.args[0]]))
+                return _share(lowered_exp(self.done[top.args[0]]))
         return None
 
     def is_scaled(self, node: sp.Expr) -> bool:
@@ -87,12 +87,12 @@ class WithoutOverflow:
                 gap = exponents[0] - exponents[1]
                 return -mantissas[0] * Sign(gap) * _expm1(-Absolute(gap)), top
             pairs = zip(mantissas, exponents, strict=True)
-            return sp.Add(*(m if e == top else m * _exp(e - top) for m, e in pairs)), top
+            return sp.Add(*(m if e == top else m * lowered_exp(e - top) for m, e in pairs)), top
         if node.is_Pow:
             return self.of_power(*node.args)
         z = self.done[node.args[0]] if node.args and not bound_by(node) else node
         if isinstance(node, sp.cosh):
-            return (1 + _exp(-2 * Absolute(z))) / 2, Absolute(z)
+            return (1 + lowered_exp(-2 * Absolute(z))) / 2, Absolute(z)
         if isinstance(node, sp.sinh):
             return -Sign(z) * _expm1(-2 * Absolute(z)) / 2, Absolute(z)
         if isinstance(node, Phi | sp.erfc):

@@ -11,7 +11,7 @@ from symgrad.formula.algebra.tidy import factored
 from symgrad.formula.evaluate.region import Region
 from symgrad.formula.special import Phi, Routine
 from symgrad.formula.switches import Absolute, Equal, Where, is_condition
-from symgrad.program.lowered import lowered
+from symgrad.program.lowered import lowered, lowered_exp
 from symgrad.program.rewrites.bessel import join_exponent, ratios_near_one
 from symgrad.program.rewrites.dominant import (
     cancel_large_logs,
@@ -135,7 +135,7 @@ class _Stabilizer:
                 gap = self.rewrite(exponents[0] - exponents[1])  # type: ignore[operator]
                 # The exponents' own difference needs care, as in (x + 1)^b - x^b.
                 if gap.has(Where):
-                    larger = _exp(self.call("np.maximum", *exponents))
+                    larger = lowered_exp(self.call("np.maximum", *exponents))
                     return self.rewrite(a) * larger * lowered("scaled_difference")(gap)
                 return self.rewrite(a) * self.call("exp_difference", *exponents)
         return None
@@ -235,7 +235,9 @@ class _Stabilizer:
             return self.call("np.hypot", *roots) ** (2 * exponent)
         if base.is_Add and not exponent.is_Number:
             log = self.log_of_sum(base)
-            return None if log is None else _exp(_over_its_zero(self.rewrite(exponent) * log))
+            return (
+                None if log is None else lowered_exp(_over_its_zero(self.rewrite(exponent) * log))
+            )
         return None
 
     def product(self, expr: sp.Expr) -> sp.Expr | None:
@@ -257,7 +259,7 @@ class _Stabilizer:
         if len(wild) < 2:
             return None
         tame = sp.Mul(*(self.rewrite(f) for f in expr.args if f not in wild))
-        return tame * _exp(self.rewrite(log_of(sp.Mul(*wild), self.region)))
+        return tame * lowered_exp(self.rewrite(log_of(sp.Mul(*wild), self.region)))
 
     def leaves_range(self, base: sp.Expr, power: sp.Expr) -> bool:
         """Whether the factor may overflow, or be a divisor that underflows."""
@@ -305,7 +307,7 @@ class _Stabilizer:
     ) -> sp.Expr:
         def leading() -> sp.Expr:
             exponent = self.rewrite(a * log_of(z, self.region)) - log_constant
-            return -expm1(exponent) if upper else _exp(exponent)
+            return -expm1(exponent) if upper else lowered_exp(exponent)
 
         return with_leading_term(value, z, leading, self.rewrite)
 
@@ -334,11 +336,6 @@ def _over_its_zero(product: sp.Expr) -> sp.Expr:
             if any(not divisor.is_positive for divisor in divisors):
                 return product / factor * z * _RATIOS[factor.func](z)
     return product
-
-
-def _exp(z: sp.Expr) -> sp.Expr:
-    """SymPy's own exp would turn exp(a*log(b)) back into a power."""
-    return lowered("np.exp")(z)
 
 
 def _after_one(expr: sp.Expr) -> sp.Expr | None:

@@ -7,6 +7,8 @@ import numpy as np
 from symgrad.runtime.base import Array, Formula, Size
 from symgrad.runtime.compiled.jit import jitted
 from symgrad.runtime.compiled.samplers import (
+    doubtful_gamma,
+    next_bits,
     next_random,
     next_standard_exponential,
     next_standard_normal,
@@ -36,21 +38,31 @@ def fill_gamma(draws: Array, state: Array, shape: float) -> None:
     """Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables", 2000.
 
     With t = scale*z, the log of the chance to accept is -3*centre times the integral of
-    s^3/(1 + s) from 0 to t. Bounding that gives a closer squeeze than theirs.
+    s^3/(1 + s) from 0 to t. Bounding that gives a closer squeeze than theirs. The first byte of a
+    uniform level settles nearly all draws, in a loop that has no branch and so is vectorised.
     """
     centre = shape - 1 / 3
-    scale, squeeze = 1 / math.sqrt(9 * centre), 1 / (108 * centre)
+    scale, squeeze = 1 / math.sqrt(9 * centre), 256 / (108 * centre)
+    words = np.empty((draws.size + 7) // 8, np.int64)
+    for word in range(words.size):
+        words[word], state = next_bits(state)
     for i in range(draws.size):
-        while True:
-            z, state = next_standard_normal(state)
-            level, state = next_random(state)
-            root, square = 1 + scale * z, z * z
-            cube = root * root * root
-            if (1 - level) * min(root, 1.0) > squeeze * square * square:
-                break
-            if root > 0 and math.log(level) < square / 2 + centre * (1 - cube + math.log(cube)):
-                break
-        draws[i] = centre * cube
+        draws[i], state = next_standard_normal(state)
+    doubts = np.zeros_like(words)
+    first_bytes, doubtful = words.view(np.uint8), doubts.view(np.bool_)
+    for i in range(draws.size):
+        z = draws[i]
+        root, square = 1 + scale * z, z * z
+        doubtful[i] = first_bytes[i] * min(root, 1.0) <= squeeze * square * square
+        draws[i] = z if doubtful[i] else centre * root * root * root
+    for word in range(doubts.size):
+        if not doubts[word]:
+            continue
+        for i in range(8 * word, 8 * word + 8):
+            if doubtful[i]:
+                rest, state = next_random(state)
+                level = (255 - first_bytes[i] + rest) / 256
+                draws[i], state = doubtful_gamma(draws[i], level, centre, state)
 
 
 class CompiledGenerator(BulkGenerator):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from symgrad.runtime.base import Array
-from symgrad.runtime.random.counts import NORMAL_POISSON
+from symgrad.runtime.random.counts import MOST_TRIALS, NORMAL_POISSON
 from symgrad.runtime.random.layers import (
     EXPONENTIAL_LAYERS,
     EXPONENTIAL_TAIL,
@@ -99,6 +99,16 @@ def doubtful_normal(bits: int, state: Array) -> Array:
         bits, state = next_bits(state)
 
 
+def doubtful_gamma(z: float, level: float, centre: float, state: Array) -> Array:
+    """The full test of a normal candidate at a uniform level, and of others until one passes."""
+    while True:
+        cube = (1 + z / math.sqrt(9 * centre)) ** 3
+        if cube > 0 and math.log(level) < z * z / 2 + centre * (1 - cube + math.log(cube)):
+            return centre * cube, state
+        z, state = next_standard_normal(state)
+        level, state = next_random(state)
+
+
 def one_poisson(rng: np.random.Generator, rate: float) -> float:
     """As `poisson_counts`. Numba's own would overflow in silence."""
     if rate > NORMAL_POISSON:
@@ -106,8 +116,18 @@ def one_poisson(rng: np.random.Generator, rate: float) -> float:
     return float(rng.poisson(rate))
 
 
-def one_negative_binomial(rng: np.random.Generator, count: float, chance: float) -> float:
-    return one_poisson(rng, rng.standard_gamma(count) * (1 - chance) / chance)
+def one_binomial(rng: np.random.Generator, trials: float, chance: float) -> float:
+    """As `binomial_counts`."""
+    if trials <= MOST_TRIALS:
+        return float(rng.binomial(int(trials), chance))
+    rarer = min(chance, 1 - chance)
+    mean = trials * rarer
+    rare = np.rint(mean + (one_poisson(rng, mean) - mean) * math.sqrt(1 - rarer))
+    return trials - rare if chance > 0.5 else rare
+
+
+def one_negative_binomial(rng: np.random.Generator, successes: float, chance: float) -> float:
+    return one_poisson(rng, rng.standard_gamma(successes) * (1 - chance) / chance)
 
 
 INLINED_SAMPLERS = (
@@ -118,4 +138,11 @@ INLINED_SAMPLERS = (
     next_standard_exponential,
     next_standard_normal,
 )
-CALLED_SAMPLERS = (doubtful_exponential, doubtful_normal, one_poisson, one_negative_binomial)
+CALLED_SAMPLERS = (
+    doubtful_exponential,
+    doubtful_normal,
+    doubtful_gamma,
+    one_poisson,
+    one_binomial,
+    one_negative_binomial,
+)

@@ -11,15 +11,21 @@ from symgrad.runtime.tables.tabulation import TabulatedPathwise
 
 
 def read_cubics(points: Array, factor: Array, scale: float, shift: float, cubics: Array) -> None:
-    """In place. `cubics` has the four coefficients of each piece in turn."""
+    """In place. `cubics` has the four coefficients of each piece in turn.
+
+    Finding the pieces is a loop of its own, since it can be vectorised and reading them cannot.
+    """
+    firsts = np.empty(points.size, np.uint32)
     for i in range(points.size):
         position = points[i] * scale + shift
         position = min(position, EVEN_COUNT + 1.5) if position > 0.5 else 0.5  # NaN is outside.
         whole = np.floor(position)
-        first, local = np.uint32(np.int32(4 * whole)), position - whole
+        firsts[i], points[i] = np.int32(4 * whole), position - whole
+    for i in range(points.size):
+        first, local = np.uint64(firsts[i]), points[i]
         value = cubics[first]
         for power in range(1, 4):
-            value = value * local + cubics[first + np.uint32(power)]
+            value = value * local + cubics[first + np.uint64(power)]
         points[i] = value * factor[i]
 
 

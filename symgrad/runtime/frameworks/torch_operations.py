@@ -6,7 +6,7 @@ import torch
 
 from symgrad.runtime.base import Formula
 from symgrad.runtime.frameworks.operations import Operations, Tensor, in_numpy
-from symgrad.runtime.random.counts import NORMAL_POISSON
+from symgrad.runtime.random.counts import MOST_TRIALS, NORMAL_POISSON
 
 
 class TorchOperations(Operations):
@@ -83,7 +83,16 @@ class TorchNoise:
         return torch.where(rate > NORMAL_POISSON, large, counts)
 
     def binomial(self, count: Tensor, chance: Tensor) -> Tensor:
-        return torch.binomial(self.spread(count), self.spread(chance))
+        """As `binomial_counts`."""
+        trials, chance = self.spread(count), self.spread(chance)
+        counts = torch.binomial(trials.clamp(max=MOST_TRIALS), chance)
+        if trials.is_meta or not (trials > MOST_TRIALS).any():
+            return counts
+        rarer = torch.minimum(chance, 1 - chance)
+        mean = trials * rarer
+        rare = torch.round(mean + (self.poisson(mean) - mean) * (1 - rarer).sqrt())
+        many = torch.where(chance > 0.5, trials - rare, rare)
+        return torch.where(trials > MOST_TRIALS, many, counts)
 
     def negative_binomial(self, count: Tensor, chance: Tensor) -> Tensor:
         return self.poisson(self.standard_gamma(count) * (1 - chance) / chance)

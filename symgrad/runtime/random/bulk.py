@@ -17,13 +17,16 @@ POOL_SIZE = 1 << 15
 
 class BulkGenerator(np.random.Generator):
     pool = np.empty(0)
+    drawn_singly = 0
 
     def standard_normal(self, size: Size) -> Array:  # type: ignore[override]
         if isinstance(size, tuple):
             return self.from_pool(math.prod(size)).reshape(size)
-        if size < BULK_SIZE:
+        # Short calls earn a pool only by coming often, as in the steps of a process.
+        if size < BULK_SIZE and self.drawn_singly < BULK_SIZE:
+            self.drawn_singly += size
             return super().standard_normal(size)
-        return self.from_pool(size) if size & (size - 1) == 0 else self.many_normals(size)
+        return self.from_pool(size)
 
     def from_pool(self, count: int) -> Array:
         """The draws of several small blocks are made at once."""

@@ -55,7 +55,7 @@ class Watch:
         self.jump_power = 0.0  # The sum of |weight| * jump^2 over branches, which the audit needs.
 
     def __call__(self, index: int, failed: Array) -> None:
-        if index not in self.noted and failed.any():
+        if index not in self.noted and (failed.any() if failed.ndim else failed):
             self.record(index, failed.sum() if failed.ndim else np.inf, failed.size)
 
     def record(self, index: int, failures: float, trials: int) -> None:

@@ -18,6 +18,7 @@ from symgrad.runtime.simulation.summary import Reading, Summary, best_multiples
 
 LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
 SMALLEST_TABLE = 1 << 15
+LARGEST_COPY = 1 << 17  # Numbers for each column. Copying fewer costs less than a call for each.
 SMALLEST_BUFFER, NUMPYS_BUFFER = 256, 8192
 
 
@@ -94,6 +95,9 @@ class ArrayExperiment(Experiment):
             return super().summary(job, number)
 
     def measure(self, sample: Formula, job: Job, number: int, size: int) -> Summary:
+        is_large = self.height * job["block"] > LARGEST_COPY * len(self.shapes)
+        if is_large and not self.joint and not job.get("projections"):
+            return Summary(moments_by_row(self.moments_in_place(sample, job, number, size)))
         total, products = Moments(), 0.0
         for table in self.tables(sample, job, number, size):
             part = table.shape[1]
@@ -103,9 +107,22 @@ class ArrayExperiment(Experiment):
                 shift = (fields[0] - total.mean) * (total.size * part / (total.size + part)) ** 0.5
                 products = products + deviations @ deviations.T + shift[:, None] * shift
             total = total.merged(Moments(part, *fields))
-        rows = np.transpose(total[1:]).tolist()
-        moments = [Moments(size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
-        return Summary(moments, products if self.joint else None)
+        return Summary(moments_by_row(total), products if self.joint else None)
+
+    def moments_in_place(self, sample: Formula, job: Job, number: int, size: int) -> Moments:
+        """Column by column, since one table of them all would outgrow the cache."""
+        total = Moments()
+        for raw, part in self.blocks(sample, job, number, size):
+            columns = zip(self.columns(raw, job), self.shapes, strict=True)
+            fields = [row_moments(as_rows(column, shape, part)) for column, shape in columns]
+            total = total.merged(Moments(part, *np.concatenate(fields, axis=1)))
+        return total
+
+
+def moments_by_row(total: Moments) -> list[Moments]:
+    """From moments whose fields are arrays."""
+    rows = np.transpose(total[1:]).tolist()
+    return [Moments(total.size, a, b, c, int(nonzero), int(bad)) for a, b, c, nonzero, bad in rows]
 
 
 def as_rows(x: Array, shape: Shape, size: int) -> Array:

@@ -127,24 +127,22 @@ def sums_by_rows(terms: Array, row_sums: Array) -> tuple[float, float, float]:
 def row_moments(terms: Array) -> Array:
     """The fields of Moments after the first, for each row of a table."""
     size, fields = terms.shape[1], np.zeros((5, len(terms)))
-    exact = np.ones(len(terms), dtype=bool)
-    if size % (8 * SHORT_ROW) == 0:  # As in `sums_by_rows`.
-        pieces = terms.reshape(len(terms), 8, -1)
-        length, sums = size // 8, np.einsum("ijk->ij", pieces)
-        mean = np.add.reduce(sums, axis=1, keepdims=True) / size
-        powers = np.vecdot(pieces, pieces) - (2 * sums - length * mean) * mean
-        squares = np.add.reduce(powers, axis=1)
-        powers -= squares[:, None] / 8
-        fields[:3] = mean[:, 0], squares, np.vecdot(powers, powers) * (8 / 7) + squares**2 / size
-        exact = ~(squares > 1e-4 * size * fields[0] ** 2)
+    fields[3] = np.add.reduce(np.bitwise_count(np.packbits(terms != 0, axis=1)), axis=1)
+    exact = fields[3] > 0
+    if size % SHORT_ROW == 0:  # As in `sums_by_rows`.
+        count = min(max(size // SHORT_ROW, 2), 8)
+        pieces = terms.reshape(len(terms), count, -1)
+        sums = np.einsum("ijk->ji", pieces, order="C")
+        mean = np.add.reduce(sums) / size
+        powers = np.vecdot(pieces, pieces).T - (2 * sums - size // count * mean) * mean
+        squares = np.add.reduce(powers)
+        spread = np.add.reduce(np.square(powers - squares / count)) * (count / (count - 1))
+        fields[:3] = mean, squares, spread + squares**2 / size
+        exact &= ~(squares > 1e-4 * size * mean**2)
     if exact.any():
-        fields[0, exact] = np.add.reduce(terms[exact], axis=1) / size
-        powers = np.square(terms[exact] - fields[0, exact, None])
+        rows = terms[exact]
+        fields[0, exact] = np.add.reduce(rows, axis=1) / size
+        powers = np.square(rows - fields[0, exact, None])
         fields[1:3, exact] = np.add.reduce(powers, axis=1), np.vecdot(powers, powers)
-        fields[4, exact] = size - np.count_nonzero(np.isfinite(terms[exact]), axis=1)
-    fields[3] = np.add.reduce(terms[:, :SHORT_ROW] != 0, axis=1)
-    sparse = fields[3] < SHORT_ROW / 8  # The count matters only when it is small.
-    if sparse.any():
-        fields[3, sparse] = np.count_nonzero(terms[sparse], axis=1)
-    fields[3, ~sparse] *= size / min(size, SHORT_ROW)
+        fields[4, exact] = size - np.count_nonzero(np.isfinite(rows), axis=1)
     return fields
