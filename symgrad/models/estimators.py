@@ -81,6 +81,20 @@ class Stage:
 
 
 @dataclass(frozen=True)
+class Flux:
+    """An SPA weight as it is shown: the density of `variable` times `speed`/`slope`, at the `root`.
+
+    Those are a threshold's derivatives in the parameter and in the input. A run's own weight has
+    tests against rounding and coinciding thresholds too. A root that is searched for is None.
+    """
+
+    variable: Variable
+    speed: sp.Expr
+    slope: sp.Expr
+    root: sp.Expr | None
+
+
+@dataclass(frozen=True)
 class Branch:
     """Adds weight * (the output from `plus` - the output from `minus`), each a stage's results."""
 
@@ -91,6 +105,7 @@ class Branch:
     shape: Shape = ()  # If it stands for a branch in each component, whose terms are summed.
     # If the sides are exact limits: how each writes any other formula of the stage.
     sides: tuple[Rewrite, ...] = field(default=(), compare=False)
+    flux: Flux | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ from symgrad.formula.switches import Less, Where
 from symgrad.models.adjoints import gradient_of
 from symgrad.models.analysis.facts import Facts, Knowledge
 from symgrad.models.analysis.tangent import slope_in
-from symgrad.models.draws import at_arguments, support
+from symgrad.models.analysis.undefined import has_undefined
+from symgrad.models.draws import at_arguments, call, support
 from symgrad.models.entries import Entry
 from symgrad.models.estimators import Branch, Change, GlrInversion, GradientFormula
 from symgrad.models.methods.spa.crossings import FAR
@@ -26,7 +27,7 @@ from symgrad.models.nodes import FamilyCall
 from symgrad.models.records import ModelDeclaration, Variable, mean
 from symgrad.sheets.sheet import Row, Section, Sheet
 
-_LONGEST = 400
+_LONGEST, _LONGEST_CONDITION = 400, 100
 _MOST_BRANCHES = 12
 Key = tuple[str, ...]
 Derived = Iterable[tuple[str, sp.Symbol, Iterable[tuple[str, Entry | Refusal]]]]
@@ -213,13 +214,23 @@ class _Rows:
     def branch(self, key: Key, label: str, branch: Branch) -> Row:
         condition, taken = _where_taken(branch.weight)
         weight, note = taken(branch.weight), f"times the {branch.text}"
-        if holds(weight, Where):
-            return Row(key, label, note=branch.text)
-        if self.knowledge.model.process is None and branch.text.startswith("jump"):
+        if holds(weight, Where) or (branch.flux and written_size(condition) > _LONGEST_CONDITION):
+            return self.flux(key, label, branch)
+        if self.knowledge.model.process is None and branch.flux:
             jump = taken(branch.plus[0] - branch.minus[0])
             note += "" if holds(jump, Where) else f", which is {self.knowledge.describe(jump)}"
         if condition != 1:
             note += f"; 0 unless {self.knowledge.describe(condition)}"
+        return self.row(key, label, weight, note)
+
+    def flux(self, key: Key, label: str, branch: Branch) -> Row:
+        if (flux := branch.flux) is None:
+            return Row(key, label, note=branch.text)
+        symbol = flux.variable.symbol
+        weight = call(flux.variable, "pdf", symbol) * flux.speed / flux.slope
+        if flux.root is not None:
+            weight = Substitution({symbol: flux.root})(weight)
+        note = f"times the {branch.text}: above less below, for each such {symbol} in its support"
         return self.row(key, label, weight, note)
 
     def inversion(self, key: Key, label: str, inversion: GlrInversion) -> Iterator[Row]:
@@ -298,7 +309,8 @@ def _spelled_out(formula: sp.Expr) -> sp.Expr:
         if node.function == "quantile" and node.args[0] in (FAR, 1 - FAR):
             return support(variable)[node.args[0] != FAR]
         if node.function == "pdf" and not density.has(Routine):
-            return at_arguments(variable, density, others={X: node.args[0]})
+            value = at_arguments(variable, density, others={X: node.args[0]})
+            return node if has_undefined(value) else value
         return node
 
     found = formula.replace(lambda node: isinstance(node, FamilyCall), spelled)

@@ -131,6 +131,21 @@ def test_derive_shows_the_weight_and_the_jump_of_spa():
     assert branch["note"].endswith("which is exp(-1/20)")
 
 
+@pytest.mark.parametrize(
+    ("output", "at", "weight"),
+    [
+        ("max(X + Y, 2*X) > 3", {"Y": 2}, -math.exp(-2)),  # Thresholds that may coincide.
+        ("floor(2*X) + floor(X)", {"whole": 3}, -1.5 * math.exp(-3)),
+    ],
+)
+def test_derive_shows_the_weight_of_spa_without_the_tests_of_a_run(output, at, weight):
+    """P(X > x) = exp(-rate*x) has the slope -x*exp(-rate*x)."""
+    inputs = {"X": "exponential(rate=rate)", "Y": "poisson(1)"}
+    found = sg.Model({"rate": 2.0}, inputs, {"y": output}).derive()
+    branches = found["outputs"]["y"]["gradient"]["rate"]["spa"]["branches"].values()
+    assert pytest.approx(weight) in [formula(branch, rate=2, **at) for branch in branches]
+
+
 def test_derive_shows_the_weights_of_the_activity_network():
     found = sg.load(model_path("activity_network")).derive()["outputs"]["on_time"]["gradient"]
     assert {k: v["formula"] for k, v in found["z"]["glr"]["r"].items()} == {

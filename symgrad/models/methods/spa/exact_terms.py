@@ -26,7 +26,7 @@ from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.boundaries import uncollapsed
 from symgrad.models.conditions import any_of, within
 from symgrad.models.draws import call, support
-from symgrad.models.estimators import BeyondArrays, Branch, Refused, Stage
+from symgrad.models.estimators import BeyondArrays, Branch, Flux, Refused, Stage
 from symgrad.models.methods.spa.coincidences import may_meet
 from symgrad.models.methods.spa.crossings import Crossing
 from symgrad.models.nodes import root_if_any
@@ -96,8 +96,8 @@ class ExactTerms:
         rivals = (c for c in self.active if c != crossing and may_meet(crossing, c.piece.g, facts))
         # Where thresholds coincide, each sees the whole jump, so they share it.
         sharers = 1 + sp.Add(*(self.met(rival, sides) for rival in rivals))
-        density = call(uncollapsed(crossing.variable), "pdf", root)
-        rate = above(self.tangent(g) / crossing.slope)
+        law, speed = uncollapsed(crossing.variable), self.tangent(g)
+        density, rate = call(law, "pdf", root), above(speed / crossing.slope)
         applies = valid * any_of(dict.fromkeys(side(self.active[crossing]) for side in sides))
 
         def where_valid(side: OneSided) -> Rewrite:
@@ -110,6 +110,7 @@ class ExactTerms:
             tuple(map(minus, stage.results)),
             f"jump across {symbol} = {facts.describe(root)}",
             sides=(plus, minus),
+            flux=Flux(law, speed, crossing.slope, root),
         )
 
     def met(self, rival: Crossing, sides: list[OneSided]) -> sp.Expr:

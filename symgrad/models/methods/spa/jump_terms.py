@@ -1,6 +1,7 @@
 """SPA's terms for one crossing: the paths on both sides of each of its places, and their weight."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import sympy as sp
@@ -38,7 +39,7 @@ from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.boundaries import uncollapsed
 from symgrad.models.conditions import any_of
 from symgrad.models.draws import call, drawn, perturbed, support
-from symgrad.models.estimators import Branch, Stage, Threshold
+from symgrad.models.estimators import Branch, Flux, Stage, Threshold
 from symgrad.models.methods.spa.coincidences import Coincidences, may_meet, meets, watch_end
 from symgrad.models.methods.spa.crossings import Crossing, with_lenient_roots
 from symgrad.models.methods.spa.pieces import WHOLE
@@ -99,7 +100,7 @@ class JumpTerms:
         # A later stage can tell the two sides apart only if their states differ.
         self.in_place &= not any(t.on_next_state for t in (*sources, *self.meeting))
         if self.crossing.roots is None:
-            return [self.searched(coincidences)]
+            return [self.described(self.searched(coincidences), None)]
         for root in self.crossing.roots:
             step = partial(self.gap, root=substitute(root, {WHOLE: self.whole}))
             coincidences.watch_root(root, step)
@@ -108,11 +109,12 @@ class JumpTerms:
         )
         roots, found = self.fixed.of_all(self.crossing.roots), []
         low, high = support(self.crossing.variable)
-        for count, root in enumerate(roots):
+        for count, (root, shown) in enumerate(zip(roots, self.crossing.roots, strict=True)):
             inside = Less(low, root) * Less(root, high) * self.steep
             # Two formulas may give one root, as both cube roots of 0 do.
             inside *= 1 - any_of(Equal(root, earlier) for earlier in roots[:count])
-            found.append(self.switched(lone, root, inside) if lone else self.solved(root, inside))
+            branch = self.switched(lone, root, inside) if lone else self.solved(root, inside)
+            found.append(self.described(branch, shown))
         self.guard_roots(sources[0].text)
         return found
 
@@ -140,7 +142,7 @@ class JumpTerms:
         real = inside * on(self.is_zero())
         self.accepted.append((root, real))
         weight = Where(real, call(self.law, "pdf", place) * rate, 0)
-        return Branch(weight, on.of_all(stage.results), off.of_all(stage.results), self.text(root))
+        return Branch(weight, on.of_all(stage.results), off.of_all(stage.results))
 
     def solved(self, root: sp.Expr, inside: sp.Expr) -> Branch:
         """The term at a root, with the two sides a small step above and below it."""
@@ -156,7 +158,7 @@ class JumpTerms:
             rate = Where(self.is_multiple(place, above), above(ratio), rate)
         speed = substitute(self.speed, {self.symbol: root}) * self.active[self.crossing]
         watch_end(self.crossing.variable, root, speed, self.stage, self.facts)
-        return self.stepped(place, above, below, real, rate, self.text(root))
+        return self.stepped(place, above, below, real, rate)
 
     def guard_sharing(self, place: sp.Expr, gap: sp.Expr, real: sp.Expr) -> None:
         """The shares of a jump sum to 1 only if all who take one see the same rivals."""
@@ -213,8 +215,7 @@ class JumpTerms:
         for pole in (p for p in poles if self.symbol in symbols_in(p)):
             own = above(self.tangent(pole) / slope_in(pole, self.symbol))
             rate = Where(opposite_signs(above(pole), below(pole)), own, rate)
-        text = f"jump across a sign change in {self.symbol}, found by search"
-        return self.stepped(place, above, below, real, rate * Item(search, 2), text)
+        return self.stepped(place, above, below, real, rate * Item(search, 2))
 
     def on_slope(self, expr: sp.Expr, above: Rewrite, below: Rewrite) -> sp.Expr:
         """Its value beside the surface. The side of a plateau tells nothing of how that moves."""
@@ -224,13 +225,7 @@ class JumpTerms:
         return Where(steeper, above(expr), below(expr))
 
     def stepped(
-        self,
-        place: sp.Expr,
-        above: Rewrite,
-        below: Rewrite,
-        real: sp.Expr,
-        rate: sp.Expr,
-        text: str,
+        self, place: sp.Expr, above: Rewrite, below: Rewrite, real: sp.Expr, rate: sp.Expr
     ) -> Branch:
         """The branch between two sides, of weight density * rate where the crossing is `real`."""
         density = call(self.law, "pdf", place)
@@ -245,7 +240,7 @@ class JumpTerms:
         share = self.on_slope(self.share, above, below)
         weight = Where(real, density * rate * share / (self.chance * sharers), 0)
         plus, minus = (self.results(side, place) for side in (above, below))
-        return Branch(weight, plus, minus, text)
+        return Branch(weight, plus, minus)
 
     def applies(
         self, crossing: Crossing, place: sp.Expr, above: Rewrite, below: Rewrite
@@ -303,8 +298,14 @@ class JumpTerms:
     def at(self, x: sp.Expr) -> Rewrite:
         return perturbed(self.stage.variables, {self.symbol: x})
 
-    def text(self, root: sp.Expr) -> str:
-        return f"jump across {self.symbol} = {self.facts.describe(root)}"
+    def described(self, branch: Branch, root: sp.Expr | None) -> Branch:
+        """For `derive`, which shows every repeat of a threshold, not the one that a run draws."""
+        text = f"jump across a sign change in {self.symbol}, found by search"
+        if root is not None:
+            place = self.facts.describe(substitute(root, {WHOLE: sp.Symbol("whole")}))
+            text = f"jump across {self.symbol} = {place}"
+        speed = self.speed if self.index is None else self.tangent(self.crossing.piece.g)
+        return replace(branch, text=text, flux=Flux(self.law, speed, self.crossing.slope, root))
 
     def gap(self, place: sp.Expr, root: sp.Expr) -> sp.Expr:
         """The step to each side: too wide for rounding to hide, and never out of the support."""
