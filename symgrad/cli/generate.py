@@ -22,8 +22,8 @@ from symgrad.cli.options import (
 from symgrad.cli.output import print_json, working_on
 from symgrad.cli.typed_family import with_typed_family
 from symgrad.emit.frameworks.modules import source_for
-from symgrad.emit.output import difference, module_path, write_modules
-from symgrad.emit.shared_runtime import runtime_file, with_runtime
+from symgrad.emit.output import difference, existing_text, module_path, write_modules
+from symgrad.emit.shared_runtime import loads_runtime, runtime_file, with_runtime
 from symgrad.errors import InputError
 from symgrad.families.derive.family import derive_family
 from symgrad.models.estimators import Options
@@ -112,7 +112,11 @@ def generate(
         if check and stale:
             files = [spec for spec in specs if isinstance(spec, str)]
             command = shlex.join(["symgrad", "generate", *files, "-o", str(directory)])
-            command += " --shared-runtime" if shared_runtime else ""
+            runtime = runtime_file(target.value, shared=True)
+            sharing = [p for p in stale if loads_runtime(existing_text(p) or "", runtime)]
+            if sharing and not shared_runtime:  # Their long differences would hide the cause.
+                stale |= {p: f"{p} was written with --shared-runtime.\n" for p in sharing}
+            command += " --shared-runtime" if shared_runtime or sharing else ""
             if request != Request() or settings or target != Framework.numpy or files != specs:
                 command += ", with the same options"
             print("".join(stale.values()) + f"To bring them up to date, run: {command}")

@@ -17,6 +17,10 @@ def runtime_file(target: str, shared: bool) -> str:
     return f"_symgrad_{target}.py" if shared else ""
 
 
+def loads_runtime(text: str, file: str) -> bool:
+    return BANNER in text and f'"{file}"' in text
+
+
 def with_runtime(modules: Mapping[Path, str], file: str) -> dict[Path, str]:
     """Adds that file, if any, with all that these modules and the others in their folder reach."""
     if not file or not modules:
@@ -28,7 +32,7 @@ def with_runtime(modules: Mapping[Path, str], file: str) -> dict[Path, str]:
         other: text
         for other in sorted(path.parent.glob("*.py"))
         if other not in modules and other.is_file()
-        if BANNER in (text := existing_text(other) or "") and f'"{file}"' in text
+        if loads_runtime(text := existing_text(other) or "", file)
     }
     present = existing_text(path)
     outdated = [other.name for other, text in others.items() if not _is_served(text, present)]

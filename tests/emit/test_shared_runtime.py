@@ -56,6 +56,13 @@ def test_the_runtime_holds_what_the_folder_reaches_and_no_more(tmp_path):
     assert result.exit_code == 1 and "--shared-runtime" in result.output.splitlines()[-1]
 
 
+def test_a_check_that_forgets_the_flag_names_it(tmp_path):
+    generate(tmp_path, "normal")
+    result = run("generate", "normal", "-o", tmp_path, "--check")
+    assert result.exit_code == 1 and "was written with --shared-runtime" in result.output
+    assert len(result.output.splitlines()) < 10
+
+
 def test_a_module_of_another_version_is_not_left_with_changed_routines(tmp_path):
     generate(tmp_path, "normal")
     path = tmp_path / RUNTIME

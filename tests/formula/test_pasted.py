@@ -90,6 +90,8 @@ def test_the_examples_give_their_plain_forms_values(case):
             x**a * math.pi + math.e + math.log(a, b),
         ),
         ("np.where((x > 0) & ~(a > b), np.clip(b, 0, 1), 9)", 1),
+        ("special.comb(-2, 2) + special.comb(2.5, 3) + special.comb(n, 2)", 10),
+        ("np.clip(x, 1, None) + np.clip(b, None, 2) + np.clip(a, a_min=None, a_max=9)", 3 + a),
         ("(-a*x).exp()*x.pow(2) + torch.clamp(mu, min=1)", math.exp(-a * x) * x * x + 1),
         ("jax.scipy.special.betaln(a, b) + jnp.hypot(3, 4)", special.betaln(a, b) + 5),
         ("besselK(x, a)*choose(n, 2)*pmax(a, b)", special.kv(a, x) * 10 * b),
@@ -131,6 +133,7 @@ def test_what_has_two_readings_is_refused(text):
     [
         ("Exp[-a x]", r"Mathematica.*exp\(\.\.\.\)"),
         ("Sqrt[x]", "Mathematica"),
+        ("np.where((x > 1)^(x > 0), 1, 0)", "exclusive or"),
         ("pexp(x, a)", 'CDF.*law = "exponential'),
         ("scipy.stats.gamma.pdf(x, a)", "Write that formula out"),
         ("2|x|+1", r"abs\(x\)"),
@@ -184,6 +187,14 @@ def test_a_declared_name_keeps_its_meaning():
     logit = sg.Distribution("logit", {"a": "real"}, quantile="a + log(u/(1 - u))")
     model = sg.Model({"t": 1}, {"X": "logit(t)"}, {"y": "X"}, distributions=[logit])
     assert model.estimate(samples=100, method="ipa")["outputs"]["y"]["gradient"]["t"]["value"] == 1
+
+
+def test_a_pmf_keeps_only_the_tests_that_can_fail_on_its_support():
+    domains = {"n": "count", "p": [0, 1]}
+    pasted = sg.Distribution("b", domains, pmf="comb(n, x)*p^x*(1 - p)^(n - x)", support=[0, "n"])
+    assert pasted.pmf == sg.load("binomial").pmf
+    cut = sg.Distribution("g", {"p": [0, 1]}, pmf="(x > 0)*p*(1 - p)^(x - 1)", support=[0, "oo"])
+    assert cut.lambdify().pmf([0, 1], p=0.25) == pytest.approx([0, 0.25])
 
 
 def test_a_model_in_latex_is_estimated_and_verified():

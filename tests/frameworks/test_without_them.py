@@ -13,11 +13,11 @@ from tests.support import ROOT, model_path, run
 def test_the_error_says_what_to_install(extra, monkeypatch):
     monkeypatch.setitem(sys.modules, extra, None)
     family = sg.Distribution(f"flat_{extra}", {"a": "positive"}, ("0", "a"), pdf="1/a")
-    with pytest.raises(ImportError, match=rf"symgrad\[{extra}\]"):
+    with pytest.raises(ImportError, match=rf"pip install .*\[{extra}\]"):
         getattr(family, f"to_{extra}")()
     if extra != "numpyro":
         result = run("verify", "exponential", "--target", extra)
-        assert result.exit_code == 2 and f"symgrad[{extra}]" in result.stderr
+        assert result.exit_code == 2 and f".[{extra}]" in result.stderr
 
 
 @pytest.mark.parametrize("target", ["torch", "jax"])

@@ -49,7 +49,7 @@ def require_extra(name: str) -> None:
     if found is None:
         raise MissingExtraError(
             f"this needs {_FRAMEWORKS[name]}, which is not installed. "
-            f'Install it with: pip install "symgrad[{name}]"'
+            f'In the clone, run: pip install ".[{name}]".'
         )
 
 

@@ -18,6 +18,7 @@ from symgrad.families.complete.landmarks import (
     in_order,
     span,
     span_integers,
+    without_idle_tests,
 )
 from symgrad.families.complete.oracle import Oracle
 from symgrad.families.declare.declaration import Declaration, U, X
@@ -86,6 +87,7 @@ def _shape(
 ) -> tuple[Shape, sp.Expr]:
     """The shape and the density, from the formula `expr` for that `form`."""
     discrete = declaration.discrete
+    expr = without_idle_tests(expr, *ends, declaration.parameters) if discrete else expr
     breaks = () if discrete else find_breaks(expr, X, *ends, domain)
     region = span_integers(*ends, domain) if discrete else span(*ends, domain, breaks)
     density = {"logpdf": sp.exp(expr), "cdf": derivative(expr, X)}.get(form, expr)

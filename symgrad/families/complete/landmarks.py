@@ -7,13 +7,14 @@ import sympy as sp
 
 from symgrad.errors import InputError
 from symgrad.families.declare.declaration import U, X
+from symgrad.families.declare.parameters import Parameter
 from symgrad.formula.algebra.calculus import subexpressions
 from symgrad.formula.algebra.identities import is_zero
 from symgrad.formula.algebra.isolate import all_solutions
 from symgrad.formula.algebra.tidy import tidy
 from symgrad.formula.evaluate.region import DIGITS, Region, between
 from symgrad.formula.precision import mp
-from symgrad.formula.switches import Less, Switch, Where
+from symgrad.formula.switches import Less, LessEqual, Switch, Where
 from symgrad.formula.syntax.text import as_text
 
 POSITIONS = (0.003, 0.09, 0.31, 0.57, 0.79, 0.965)
@@ -120,3 +121,26 @@ def drop_between(left: sp.Expr, right: sp.Expr, domain: Region) -> sp.Expr:
     if any(mp.isinf(a) and mp.isinf(b) for a, b in pairs):
         return Where(Less(left + right, sp.oo), left - right, sp.oo)
     return sp.S.Zero if is_zero(left - right) else tidy(left - right, domain)
+
+
+def without_idle_tests(
+    expr: sp.Expr, low: sp.Expr, high: sp.Expr, parameters: Sequence[Parameter]
+) -> sp.Expr:
+    """Drops the inequalities, linear in x, that are proved to hold from `low` to `high`."""
+    # Written as its floor plus something positive, a parameter lets SymPy prove a sign.
+    raised = {
+        p.symbol: p.low + (1 + sp.Dummy(nonnegative=True) if p.count else sp.Dummy(positive=True))
+        for p in parameters
+        if p.low.is_Number and p.low.is_finite and (p.low.is_Integer or not p.count)
+    }
+
+    def holds_throughout(test: sp.Expr) -> bool:
+        margin = sp.expand(test.args[1] - test.args[0])
+        slope = margin.coeff(X)
+        if not slope.is_Number or (margin - slope * X).has(X):
+            return False
+        least = margin.xreplace({X: low if slope > 0 else high}).xreplace(raised)
+        return bool(least.is_positive if isinstance(test, Less) else least.is_nonnegative)
+
+    idle = filter(holds_throughout, expr.atoms(Less, LessEqual))
+    return expr.xreplace(dict.fromkeys(idle, sp.S.One))

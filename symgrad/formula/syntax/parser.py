@@ -50,8 +50,8 @@ def check_nesting(depth: int) -> None:
         )
 
 
-def _is_condition(node: Node) -> bool:
-    plain = node.kind == "compare" and not any(map(_is_condition, node.children))
+def is_condition_node(node: Node) -> bool:
+    plain = node.kind == "compare" and not any(map(is_condition_node, node.children))
     return plain or node.kind in ("and", "or", "not") or node.text in _TESTS
 
 
@@ -120,7 +120,7 @@ class _Parser:
 
     def require_conditions(self, token: Token, *operands: Node) -> None:
         """Between other values, NumPy and R give these signs meanings of their own."""
-        if not all(map(_is_condition, operands)):
+        if not all(map(is_condition_node, operands)):
             cause = f"'{token.text}' is only for comparisons. {_BITWISE[token.text]}"
             raise syntax_error(self.text, token.column, cause)
 

@@ -9,7 +9,7 @@ from symgrad.errors import InputError, unknown
 from symgrad.formula.syntax import spellings
 from symgrad.formula.syntax.latex.tokens import is_latex, refuse_lost_backslash
 from symgrad.formula.syntax.latex.translate import as_plain
-from symgrad.formula.syntax.parser import Node, parse_tree
+from symgrad.formula.syntax.parser import Node, is_condition_node, parse_tree
 from symgrad.formula.syntax.vocabulary import FUNCTIONS
 
 _R_LAWS = {
@@ -29,6 +29,7 @@ _R_LAWS = {
 _R_FUNCTION = re.compile(f"([dpqr])({'|'.join(_R_LAWS)})")
 _R_ROLES = {"d": "density", "p": "CDF", "q": "quantile function", "r": "sampler"}
 _parsed = cache(parse_tree)
+_NONE = Node("name", "None")
 
 
 def read_tree(
@@ -42,6 +43,11 @@ def read_tree(
         raise InputError(
             "an index beside Python's spellings is ambiguous: [1] is the first component here, and "
             "the second there. Write the formula without the modules' names."
+        )
+    if respeller.saw_python and any(map(_joins_conditions_by_caret, _nodes(tree))):
+        raise InputError(
+            "'^' between two comparisons is ambiguous: it is a power here, and 'exclusive or' in "
+            "Python. Write '!=' for that."
         )
     return plain
 
@@ -65,6 +71,10 @@ def _nodes(tree: Node) -> Iterator[Node]:
     yield tree
     for child in tree.children:
         yield from _nodes(child)
+
+
+def _joins_conditions_by_caret(node: Node) -> bool:
+    return node.kind == "power" and all(map(is_condition_node, node.children))
 
 
 def _is_one_integer(arguments: tuple[Node, ...]) -> bool:
@@ -139,6 +149,8 @@ def _plain_call(node: Node) -> Node:
     name, plain = node.text, not any(node.labels) and len(node.children) > 1
     if name == "Piecewise":
         return _piecewise(node)
+    if name in ("clip", "clamp") and _NONE in node.children[1:]:
+        node = _without_open_ends(node)
     if name in spellings.RENAMED and plain:
         return replace(node, text=spellings.RENAMED[name])
     if name in spellings.CONNECTIVES and plain:
@@ -156,6 +168,14 @@ def _plain_call(node: Node) -> Node:
     if match := _R_FUNCTION.fullmatch(name):
         raise _no_law_function(name, _R_ROLES[match[1]], _R_LAWS[match[2]])
     return node
+
+
+def _without_open_ends(clip: Node) -> Node:
+    """clip(x, 0, None) as clip(x, min=0)."""
+    places = ("", "min", "max", *[""] * len(clip.labels))
+    labels = (label.removeprefix("a_") or places[k] for k, label in enumerate(clip.labels))
+    kept = [pair for pair in zip(clip.children, labels, strict=True) if pair[0] != _NONE]
+    return replace(clip, children=tuple(c for c, _ in kept), labels=tuple(n for _, n in kept))
 
 
 def _piecewise(node: Node) -> Node:
