@@ -20,7 +20,8 @@ from symgrad.formula.algebra.budget import OutOfTime, budget
 from symgrad.formula.algebra.dag import nodes, symbols_of_all
 from symgrad.formula.arrays.shapes import NoRule, shape_of, width_of
 from symgrad.models.analysis.convexity import consistency_objection
-from symgrad.models.analysis.facts import Facts, Knowledge
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.knowledge import Knowledge
 from symgrad.models.analysis.tails import require_integrable
 from symgrad.models.directions import shifted
 from symgrad.models.estimators import BeyondArrays, GradientFormula, Options, Refused, Validity

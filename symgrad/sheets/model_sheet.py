@@ -16,7 +16,8 @@ from symgrad.formula.arrays.shapes import Shape, array_symbol, described, shape_
 from symgrad.formula.special import Routine, Special
 from symgrad.formula.switches import Less, Where
 from symgrad.models.adjoints import gradient_of
-from symgrad.models.analysis.facts import Facts, Knowledge
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.knowledge import Knowledge
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.analysis.undefined import has_undefined
 from symgrad.models.draws import at_arguments, call, support

@@ -17,7 +17,7 @@ from symgrad.formula.arrays.leaves import positions
 from symgrad.formula.arrays.shapes import Shape, array_symbol, shape_of
 from symgrad.formula.switches import Equal, Less, Where, as_condition, is_condition
 from symgrad.models.adjoints import gradient_of
-from symgrad.models.analysis.facts import ANY, Knowledge
+from symgrad.models.analysis.knowledge import ANY, Knowledge
 from symgrad.models.analysis.tangent import Tangent
 from symgrad.models.analysis.undefined import index_checks, rounding_checks, undefined_checks
 from symgrad.models.directions import along_generic_direction

@@ -18,7 +18,7 @@ from symgrad.formula.arrays.nonlinear import (
 from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.special import Phi
 from symgrad.formula.switches import Comparison, Sign, Switch, Where
-from symgrad.models.analysis.facts import ANY, Knowledge
+from symgrad.models.analysis.knowledge import ANY, Knowledge
 from symgrad.models.draws import drawn
 from symgrad.models.nodes import Random
 from symgrad.models.records import State

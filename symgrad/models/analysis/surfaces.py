@@ -24,7 +24,8 @@ from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.opaque import Opaque
 from symgrad.formula.special import Phi
 from symgrad.formula.switches import Absolute, Switch, jumps
-from symgrad.models.analysis.facts import ANY, SAME_SIDE_OF_ONE, SAME_SIGN, Facts
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.knowledge import ANY, SAME_SIDE_OF_ONE, SAME_SIGN
 from symgrad.models.analysis.tangent import slope_in
 from symgrad.models.draws import support
 

@@ -21,8 +21,9 @@ from symgrad.formula.switches import (
     is_condition,
     jumps,
 )
-from symgrad.models.analysis.facts import CLOSEST, Facts
+from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.findings import jump_across, jump_at_wholes
+from symgrad.models.analysis.knowledge import CLOSEST
 from symgrad.models.analysis.surfaces import poles_of, roots_in
 from symgrad.models.draws import support
 from symgrad.models.estimators import Threshold

@@ -18,7 +18,8 @@ from symgrad.formula.arrays.linear import total
 from symgrad.formula.arrays.shapes import array_symbol, shape_of
 from symgrad.formula.opaque import Opaque
 from symgrad.formula.switches import jumps
-from symgrad.models.analysis.facts import Facts, Knowledge
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.knowledge import Knowledge
 from symgrad.models.analysis.tails import advice_on_tails
 from symgrad.models.analysis.tangent import Tangent, slope_in
 from symgrad.models.analysis.validity import note_python_functions, validity_of

@@ -9,7 +9,7 @@ import sympy as sp
 
 from symgrad.formula.algebra.dag import Substitution, symbols_in, symbols_of_all
 from symgrad.formula.switches import Absolute, Comparison, Equal, Less, LessEqual
-from symgrad.models.analysis.facts import Knowledge
+from symgrad.models.analysis.knowledge import Knowledge
 from symgrad.models.estimators import Refused
 from symgrad.models.records import (
     HORIZON,

@@ -19,7 +19,8 @@ from symgrad.formula.algebra.dag import nodes, symbols_in
 from symgrad.formula.special import Phi
 from symgrad.formula.switches import Equal, jumps
 from symgrad.models.analysis import input_formulas
-from symgrad.models.analysis.facts import CLOSEST, Facts
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.knowledge import CLOSEST
 from symgrad.models.analysis.rare_parts import watch_rare_branches
 from symgrad.models.analysis.tails import require_integrable
 from symgrad.models.analysis.tangent import Tangent, slope_in

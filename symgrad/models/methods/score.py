@@ -14,7 +14,8 @@ from symgrad.formula.algebra.dag import symbols_in
 from symgrad.formula.arrays.linear import total
 from symgrad.formula.switches import Absolute, Equal, Less, Where
 from symgrad.models.analysis import input_formulas
-from symgrad.models.analysis.facts import CLOSEST, Facts
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.knowledge import CLOSEST
 from symgrad.models.analysis.rounding import step_beside
 from symgrad.models.analysis.tangent import Tangent, scaled
 from symgrad.models.boundaries import collapsing_gaps

@@ -16,7 +16,7 @@ from symgrad.formula.arrays.leaves import Data, IdentityMatrix, Positions
 from symgrad.formula.arrays.linear import MatrixProduct, RunningTotal, Total
 from symgrad.formula.arrays.shapes import ArrayNode
 from symgrad.formula.switches import Absolute, Extremum, Floor, Where, jumps
-from symgrad.models.analysis.facts import smooth_symbols
+from symgrad.models.analysis.knowledge import smooth_symbols
 from symgrad.models.conditions import value_args
 from symgrad.models.records import STEP, ModelDeclaration, rewritten
 

@@ -20,7 +20,8 @@ from symgrad.formula.switches import (
     Where,
     jumps,
 )
-from symgrad.models.analysis.facts import Facts, Knowledge
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.knowledge import Knowledge
 from symgrad.models.reading.decimals import Denominators, with_exact_decimals
 from symgrad.models.reading.plateaus import with_slack_on_plateau
 from symgrad.models.records import ModelDeclaration, after_step, rewritten

@@ -25,7 +25,8 @@ from symgrad.formula.arrays.linear import Taken, component, total
 from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape_of
 from symgrad.formula.switches import Equal, Where, jumps
 from symgrad.models.adjoints import gradient_of
-from symgrad.models.analysis.facts import Facts, smooth_symbols
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.knowledge import smooth_symbols
 from symgrad.models.analysis.rounding import distance_to_whole, is_within_slack
 from symgrad.models.analysis.surfaces import factors_of, poles_in
 from symgrad.models.analysis.tangent import Tangent, slope_in

@@ -22,8 +22,9 @@ from symgrad.formula.arrays.shapes import (
     shape_of,
 )
 from symgrad.formula.switches import Equal, Extremum, is_condition, jumps
-from symgrad.models.analysis.facts import CLOSEST, Facts, smooth_symbols
+from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.findings import is_proved_zero
+from symgrad.models.analysis.knowledge import CLOSEST, smooth_symbols
 from symgrad.models.analysis.refutation import is_seen, points_on
 from symgrad.models.analysis.surfaces import (
     all_sheets,

@@ -32,7 +32,8 @@ from symgrad.formula.switches import (
     jumps,
     opposite_signs,
 )
-from symgrad.models.analysis.facts import CLOSEST, Facts
+from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.knowledge import CLOSEST
 from symgrad.models.analysis.rounding import size_of, size_of_terms
 from symgrad.models.analysis.surfaces import is_regular, poles_in
 from symgrad.models.analysis.tangent import slope_in
