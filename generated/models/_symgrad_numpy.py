@@ -1932,6 +1932,19 @@ def with_interval(value: float, stderr: float, size: float, confidence: float) -
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 
+def is_off_centre(mean: float, squares: float, size: int) -> bool:
+    """A control's mean is 0. In a pilot where it is not, it is rounding or lacks rare outcomes."""
+    return bool((mean * size) ** 2 > 36 * squares)
+
+
+def lacks_rare_outcomes(term: Array, control: Array) -> bool:
+    if not (np.ndim(term) and np.ndim(control)):
+        return False
+    size, total = control.size, float(np.add.reduce(control))
+    squares = float(control @ control) - total * total / size
+    return is_off_centre(total / size, squares, size) and total**2 > 1e-18 * size * (term @ term)
+
+
 def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
     """The multiples of the controls that leave the least variance when taken off the term."""
     multiples = np.zeros(len(controls))
@@ -1946,7 +1959,7 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
         mean = np.add.reduce(control) / size
         rest, recipe = control - mean, np.eye(len(controls))[index]
         whole = float(rest @ rest)
-        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+        if is_off_centre(mean, whole, size):
             continue
         for unit, made_of in basis:
             overlap = float(rest @ unit)
@@ -1997,7 +2010,7 @@ class Experiment:
         self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
     ) -> Job:
         job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {"block": self.block, **self.sizes(samples)}
+        job |= {"block": self.block, "lopsided": {}, **self.sizes(samples)}
         if self.layout:
             job |= self.layout(self, job)
         if any(self.controls):
@@ -2015,8 +2028,15 @@ class Experiment:
         """From a pilot that is not reused, so that taking off the controls adds no bias."""
         raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM), job["pilot"])
         return [
-            best_multiples(t, c, job["pilot"]) if len(c) else [] for t, c in self.by_column(raw)
+            self.fitted(job, row, term, controls) if len(controls) else []
+            for row, (term, controls) in enumerate(self.by_column(raw))
         ]
+
+    def fitted(self, job: Job, row: int, term: Array, controls: Sequence[Array]) -> list[float]:
+        """One row's multiples. If its pilot lacks rare outcomes, the job keeps its mean square."""
+        if any(lacks_rare_outcomes(term, control) for control in controls):
+            job["lopsided"][row] = float(term @ term) / job["pilot"]
+        return best_multiples(term, controls, job["pilot"])
 
     def bound(self, job: Job) -> tuple[Any, Watch]:
         watch = Watch(self.checks, job["budget"])
@@ -2145,7 +2165,8 @@ class ArrayExperiment(Experiment):
                 if count
             ]
             table: Array = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
-            rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
+            numbered = enumerate(table, start=self.firsts[column])
+            rows = [self.fitted(job, number, row[0], row[1:]) for number, row in numbered]
             found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
         return found
 
@@ -2527,6 +2548,10 @@ HALVES_LIMIT = 5  # Standard errors.
 UNSEEN_SWAPS = (
     "the output is non-zero so seldom that some input's part of the gradient may not have shown"
 )
+UNSEEN_WEIGHT = (
+    "a weight of mean 0 averages far from 0, so outcomes too rare for this run carry much of it, "
+    "and the estimate cannot be trusted. Use mvd, or auto"
+)
 
 
 class Simulation:
@@ -2715,6 +2740,9 @@ def doubts_about(
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             text = f"all {moments.size} samples are equal, so any rarer outcome has been missed"
             doubts = [Caution("constant", text)]
+        # Had the run met the outcomes that its pilot lacks, its terms would vary far more.
+        if not doubts and moments.variance < 10 * job["lopsided"].get(column, 0):
+            doubts = [Caution("few terms", UNSEEN_WEIGHT)]
         yield from doubts
     if "lengths" in job:
         yield from (Caution("unsettled", doubt) for doubt in window_doubts(job, total))

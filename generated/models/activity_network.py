@@ -18,9 +18,12 @@ The model
 
 Gradient of on_time in theta
     spa: applies
-    spa branch 1: jump across X6 = z - X1 - X4
-    spa branch 2: jump across X6 = z - X2 - X5
-    spa branch 3: jump across X6 = z - X1 - X3 - X5
+    spa branch 1 = -(z - X1 - X4)*exp(-theta*(z - X1 - X4))  [times the jump across X6 = z -
+        X1 - X4: above less below, at each such X6 in its support]
+    spa branch 2 = -(z - X2 - X5)*exp(-theta*(z - X2 - X5))  [times the jump across X6 = z -
+        X2 - X5: above less below, at each such X6 in its support]
+    spa branch 3 = -(z - X1 - X3 - X5)*exp(-theta*(z - X1 - X3 - X5))  [times the jump across
+        X6 = z - X1 - X3 - X5: above less below, at each such X6 in its support]
 
 Gradient of on_time in z
     glr: applies

@@ -17,12 +17,14 @@ The model
 Gradient of run_length in theta
     spa: applies
     spa term = 0  [at the final state, with the branches added]
-    spa step branch 1: jump across U = theta + (step < chi)/2 - Y/2
+    spa step branch 1 = -1  [times the jump across U = theta + (step < chi)/2 - Y/2: above
+        less below, at each such U in its support]
 
 Gradient of delay in theta
     spa: applies
     spa term = 0  [at the final state, with the branches added]
-    spa step branch 1: jump across U = theta + (step < chi)/2 - Y/2
+    spa step branch 1 = -1  [times the jump across U = theta + (step < chi)/2 - Y/2: above
+        less below, at each such U in its support]
 """
 
 import importlib.util

@@ -20,7 +20,11 @@ Gradient of tranche in theta
     spa: applies
     spa weight = (V_frailty - 1)/theta - 1/(1 - theta)  [multiplies the output less a
         baseline]
-    spa branch 1: jump across V_U = exp(-V_frailty*log(theta + (1 - theta)*exp(hazard)))
+    spa branch 1 = V_frailty*(exp(-log(V_U[i])/V_frailty) - theta)^2*((1 -
+        theta)/(exp(-log(V_U[i])/V_frailty) - theta)^2 - 1/(exp(-log(V_U[i])/V_frailty) -
+        theta))*V_U[i]*exp(log(V_U[i])/V_frailty)/(1 - theta)  [times the jump across V_U =
+        exp(-V_frailty*log(theta + (1 - theta)*exp(hazard))): above less below, at each such
+        V_U in its support]
 
 Gradient of fifth in theta
     glr: applies

@@ -18,7 +18,12 @@ The model
 
 Gradient of tranche in theta
     spa: applies
-    spa branch 1: jump across V_U = exp(-V_frailty*(exp(theta*hazard) - 1))
+    spa branch 1 = V_frailty*theta*(hazard[i]*exp(-hazard[i])/theta - (exp(theta*hazard[i]) -
+        1)*gamma_pathwise_shape(V_frailty, 1/theta, 1)*exp(theta*(-1 -
+        1/theta)*hazard[i])/(V_frailty*theta^3))*exp(-V_frailty*(exp(theta*hazard[i]) -
+        1))*exp(theta*(1 + 1/theta)*hazard[i])  [times the jump across V_U =
+        exp(-V_frailty*(exp(theta*hazard) - 1)): above less below, at each such V_U in its
+        support]
 
 Gradient of fifth in theta
     glr: applies

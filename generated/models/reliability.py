@@ -22,10 +22,8 @@ Gradient of life in theta
 
 Gradient of survives in theta
     spa: applies
-    spa branch 1 = exp(-1/(2*theta))/(2*theta^2)  [times the jump across T3 = 1/2, which is
-        (1/2 < max(min(T1, T2, T5), min(T1, min(min(1/exponential_scale_pdf(1/2, theta),
-        abs(T3 - 1/2) + ...; 0 unless (1 - (exponential_scale_pdf(1/2, theta) ==
-        0))*max((min(min(1/exponential_scale_pdf(1/2, theta), ...]
+    spa branch 1 = exp(-1/(2*theta))/(2*theta^2)  [times the jump across T3 = 1/2: above less
+        below, at each such T3 in its support]
 """
 
 import importlib.util

@@ -16,7 +16,8 @@ The model
 Gradient of cost in theta
     spa: applies
     spa term = 0  [at the final state, with the branches added]
-    spa step branch 1: jump across Q = theta
+    spa step branch 1 = -3*theta^2*exp(-theta^3/8)/8  [times the jump across Q = theta: above
+        less below, at each such Q in its support]
 """
 
 import importlib.util

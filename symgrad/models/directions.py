@@ -21,19 +21,29 @@ class GenericDirection(ArrayNode):
         return (self.array_shape,)
 
 
-def _direction_of(parameter: sp.Symbol) -> sp.Expr:
+class StepDirection(GenericDirection):
+    """The one that differences take, which keeps a symmetric matrix so."""
+
+    routine = "step_direction"
+
+
+def _direction_of(parameter: sp.Symbol, kind: type) -> sp.Expr:
     if not shape_of(parameter):
         return sp.S.One
-    return sized(GenericDirection, shape_of(parameter), inner=shape_of(parameter))(parameter)
+    return sized(kind, shape_of(parameter), inner=shape_of(parameter))(parameter)
 
 
-def along_generic_direction(estimator: GradientFormula, parameter: sp.Symbol) -> GradientFormula:
+def along_generic_direction(
+    estimator: GradientFormula,
+    parameter: sp.Symbol,
+    kind: type[GenericDirection] = GenericDirection,
+) -> GradientFormula:
     """The same estimator in forward mode, as its checks need it."""
-    put = Substitution({estimator.direction: _direction_of(parameter)})
+    put = Substitution({estimator.direction: _direction_of(parameter, kind)})
     return replace(estimator.substituted(put), direction=None)
 
 
 def shifted(model: ModelDeclaration, parameter: sp.Symbol) -> ModelDeclaration:
-    """With the parameter moved along that direction by a new one, `SHIFT`, which is 0."""
-    moved = Substitution({parameter: parameter + SHIFT * _direction_of(parameter)})
+    """With the parameter moved along its `StepDirection` by a new one, `SHIFT`, which is 0."""
+    moved = Substitution({parameter: parameter + SHIFT * _direction_of(parameter, StepDirection)})
     return replace(rewritten(model, moved), parameters={**model.parameters, SHIFT: 0.0})

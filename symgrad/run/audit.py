@@ -15,7 +15,7 @@ from symgrad.errors import SymgradError
 from symgrad.formula.arrays.linear import total
 from symgrad.formula.arrays.shapes import shape_of
 from symgrad.formula.switches import Absolute, Less, Where
-from symgrad.models.directions import SHIFT, along_generic_direction
+from symgrad.models.directions import SHIFT, StepDirection, along_generic_direction
 from symgrad.models.entries import Analysis, Entry
 from symgrad.models.estimators import Options
 from symgrad.models.records import expectation_of
@@ -156,7 +156,7 @@ def _jump_power(pilot: Pilot, entry: Entry, options: Options, more: int) -> floa
         return power
     (estimator,) = entry.estimators
     if estimator.direction is not None:
-        estimator = along_generic_direction(estimator, entry.wrt)
+        estimator = along_generic_direction(estimator, entry.wrt, StepDirection)
         model = replace(model, parameters={**model.parameters, SHIFT: 0.0})
         entry = replace(entry, wrt=SHIFT, model=model)
     terms = (

@@ -16,7 +16,7 @@ from symgrad.models.estimators import Options
 from symgrad.models.records import HORIZON, WARM_UP, ModelDeclaration
 from symgrad.run.compiled import Compiled, Execution, own_errors
 from symgrad.run.projections import Projections
-from symgrad.runtime.arrays.components import as_argument, component_names, generic_direction
+from symgrad.runtime.arrays.components import as_argument, component_names, step_direction
 from symgrad.runtime.base import Array
 from symgrad.runtime.simulation.cautions import Caution
 
@@ -111,7 +111,7 @@ class Pilot:
         return [(output["value"], output["stderr"]) for output in report["outputs"].values()]
 
     def direction(self, entry: Entry) -> Array:
-        return generic_direction(
+        return step_direction(
             as_argument(self.model.parameters[entry.wrt]), shape_of(entry.wrt)
         ).ravel()
 

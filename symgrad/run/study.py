@@ -10,8 +10,11 @@ from typing import Any, TypeVar
 from symgrad.errors import BeyondArraysError, InputError, NotApplicableError, located, unknown
 from symgrad.families.declare.declaration import Declaration
 from symgrad.families.declare.parameters import read_number
-from symgrad.formula.algebra.dag import holds
+from symgrad.formula.algebra.dag import holds, nodes
 from symgrad.formula.algebra.exclusive import exclusive
+from symgrad.formula.arrays.nonlinear import Extreme, Sorted
+from symgrad.formula.arrays.shapes import shape_of
+from symgrad.formula.switches import Switch
 from symgrad.formula.syntax.arrays import Form
 from symgrad.formula.syntax.names import canonical_name
 from symgrad.models.entries import Analysis
@@ -78,6 +81,14 @@ class Study:
                 return Study(self.name, self.tables, self.declared, self.source, Form.SCALARS)
         return None
 
+    @property
+    def has_few_switching_components(self) -> bool:
+        """Whether it is small, and has a jump or a kink in an array."""
+        parts = nodes(self.model.formulas)
+        switches = (n for n in parts if isinstance(n, Switch | Extreme | Sorted))
+        in_array = any(shape_of(arg) for node in switches for arg in node.args)
+        return in_array and max(components_in(self.model)) <= SMALL
+
     @cached_property
     def fits_first_release(self) -> bool:
         """Whether it is small, and in the first release's language, which had only scalars."""
@@ -95,7 +106,7 @@ class Study:
             return work(self)
         except NotApplicableError as error:
             with exclusive():
-                guarded = in_run and max(components_in(self.model)) <= SMALL
+                guarded = in_run and self.has_few_switching_components
                 worthwhile = (
                     isinstance(error, BeyondArraysError) or guarded or self.fits_first_release
                 )

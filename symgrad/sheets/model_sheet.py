@@ -28,7 +28,7 @@ from symgrad.models.nodes import FamilyCall
 from symgrad.models.records import ModelDeclaration, Variable, mean
 from symgrad.sheets.sheet import Row, Section, Sheet
 
-_LONGEST, _LONGEST_CONDITION = 400, 100
+_LONGEST, _LONGEST_CONDITION, _LONGEST_ROOT = 400, 100, 12
 _MOST_BRANCHES = 12
 Key = tuple[str, ...]
 Derived = Iterable[tuple[str, sp.Symbol, Iterable[tuple[str, Entry | Refusal]]]]
@@ -229,9 +229,9 @@ class _Rows:
             return Row(key, label, note=branch.text)
         symbol = flux.variable.symbol
         weight = call(flux.variable, "pdf", symbol) * flux.speed / flux.slope
-        if flux.root is not None:
+        if flux.root is not None and written_size(flux.root) <= _LONGEST_ROOT:
             weight = Substitution({symbol: flux.root})(weight)
-        note = f"times the {branch.text}: above less below, for each such {symbol} in its support"
+        note = f"times the {branch.text}: above less below, at each such {symbol} in its support"
         return self.row(key, label, weight, note)
 
     def inversion(self, key: Key, label: str, inversion: GlrInversion) -> Iterator[Row]:

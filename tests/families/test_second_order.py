@@ -123,6 +123,19 @@ def test_a_moving_end_gives_what_is_true_at_each_shape():
         assert np.isnan(fisher(m=3.0, a=1.0)[0, 0])
 
 
+def test_an_end_at_infinity_is_no_jump():
+    """At the shape 0, the generalised Pareto law has the information [[1, 1], [1, 2]]."""
+    law = "generalized_pareto(0, s, k)"
+    module = sg.Distribution("tail", {"s": "positive", "k": "real"}, law=law).lambdify(order=2)
+    np.testing.assert_allclose(module.fisher(s=1.0, k=0.0), [[1, 1], [1, 2]], rtol=1e-7)
+
+
+def test_a_polygamma_of_a_reciprocal_does_not_stall():
+    density = "b/(2*gamma(1/b))*exp(-abs(x - m)^b)"
+    module = sg.Distribution("power", {"m": "real", "b": "positive"}, pdf=density).lambdify(order=2)
+    assert module.fisher(m=0.3, b=2.0)[0, 0] == pytest.approx(2)  # A normal of variance 1/2.
+
+
 def test_the_information_of_a_law_with_an_atom():
     law = "mixture([p, 1 - p], [dirac(0), exponential(rate=r)])"
     inflated = sg.Distribution("inflated", {"p": "unit", "r": "positive"}, law=law)

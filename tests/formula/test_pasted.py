@@ -116,6 +116,8 @@ def test_a_pasted_formula_has_its_value(text, value):
         *(r"\Gamma^{(2)}(x) 2{\frac12} $√2x$".split()),
         r"$a - \\ - x$",
         r"\begin{cases} 0 & x < 0, x > a \\ 1 & \text{else} \end{cases}",
+        r"\begin{cases} 1 & 0 < x, b \le 1 \\ 0 & \text{else} \end{cases}",
+        "np.where(x > 0, (x > 1) + (x > 0), 0)",
         r"\ln x a",
         r"\ln x / 2",
         r"\cos a x",

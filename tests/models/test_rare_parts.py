@@ -48,3 +48,34 @@ def test_the_warning_is_for_the_output_concerned():
     outputs = {"common": "(X > 0) + theta*Y", "rare": "(X > 9) + theta*Y"}
     result = sg.Model({"theta": 0.5}, INPUTS, outputs).estimate(method="mvd", samples=5000)
     assert [text.partition(":")[0] for text in result.warnings] == ["rare, gradient in theta"]
+
+
+RARE_COUNTS = [
+    (1e-7, "bernoulli(p)", "X + Y", "p"),
+    (1e-7, "poisson(p)", "X + Y", "p"),
+    ([1e-7] + [0.3] * 13, "bernoulli(p)", "sum(X) + Y", "p_1"),
+]
+
+
+@pytest.mark.parametrize(("p", "law", "output", "name"), RARE_COUNTS)
+def test_a_score_whose_rare_outcome_never_occurs_is_doubted(p, law, output, name):
+    model = sg.Model({"p": p}, {"X": law, "Y": "normal(5, 1)"}, {"y": output})
+    (warning,) = model.estimate(samples=20_000, method="score").warnings
+    assert f"gradient in {name}: a weight of mean 0" in warning
+
+
+def test_a_score_is_not_doubted_if_only_its_pilot_lacks_the_outcome():
+    model = sg.Model({"p": 2e-5}, {"X": "bernoulli(p)", "Y": "normal(5, 1)"}, {"y": "X + Y"})
+    for seed in range(3):
+        result = model.estimate(samples=5_000_000, method="score", seed=seed)
+        found = result["outputs"]["y"]["gradient"]["p"]
+        assert not result.warnings and abs(found["value"] - 1) < Z_LIMIT * found["stderr"]
+
+
+@pytest.mark.parametrize(
+    "output", ["sum(sigmoid((X + t)/s))", "sum(s*softmax(1e7*(X + t*s))) + t*sum(X)"]
+)
+def test_one_step_like_component_among_many_is_warned_of(output):
+    constants = {"s": [1e-7, *range(1, 14)]}
+    model = sg.Model({"t": 0.1}, {"X": "normal(0, 1, size=14)"}, {"y": output}, constants=constants)
+    assert any("nearly a step" in text for text in model.estimate(method="ipa").warnings)

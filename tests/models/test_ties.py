@@ -298,3 +298,35 @@ def test_a_continuous_input_of_a_process_lies_on_no_lattice():
     found = model.estimate(samples=100_000)
     assert_unbiased(found["outputs"]["y"], (1 - np.exp(-0.8)) / 2)
     assert_unbiased(slope_of(found), np.exp(-0.8) / 4)
+
+
+WIDE = dict.fromkeys("XY", "exponential(rate=1, size=14)")
+NET_FLOW = "sum(A, axis=1) - sum(A, axis=0)"
+
+
+@pytest.mark.filterwarnings("ignore::symgrad.EstimateWarning")
+@pytest.mark.parametrize(
+    ("parameters", "inputs", "output", "words"),
+    [
+        ({"t": 0.0}, {"X": "exponential(rate=1)"}, "(X*exp(t) > X) + t + X", "or a jump"),
+        ({"t": 2.0}, {"X": "exponential(rate=1)"}, "max(log(1 + t*X), log(1 + 2*X))", "a kink"),
+        ({"t": 1.0}, WIDE, "sum(max(w*X, t*X))", "a kink"),
+        ({"A": np.ones((4, 4))}, WIDE, f"sum(X)*(sum(A) + sum(max({NET_FLOW}, 0)))", "a kink"),
+    ],
+)
+def test_a_tie_that_holds_at_one_value_is_warned_of(parameters, inputs, output, words):
+    model = sg.Model(parameters, inputs, {"y": output}, constants={"w": np.arange(1, 15) / 4})
+    assert any(words in text for text in model.estimate(samples=2000, method="ipa").warnings)
+
+
+def test_data_that_cancel_an_input_leave_a_tie_that_rounding_does_not_decide():
+    constants = {"w": np.repeat([1, 0.5], 7)}
+    model = sg.Model({"t": 1.0}, WIDE, {"y": "t*sum(w*X + Y - X >= Y)"}, constants=constants)
+    with pytest.warns(sg.EstimateWarning, match="samples are equal"):
+        assert slope_of(model.estimate(samples=2000), parameter="t")["value"] == 7
+
+
+def test_a_classifier_with_no_weights_is_refused_without_writing_it_out():
+    model = sg.Model({"a": np.zeros(14)}, {"X": "normal(0, 1, size=14)"}, {"y": "a @ X > 0"})
+    with pytest.raises(sg.NotApplicableError, match=r"sum\(X\*a\) is met exactly"):
+        model.estimate(samples=2000)

@@ -24,6 +24,11 @@ def _power(base: Real, exponent: Real) -> Real:
     return base**exponent
 
 
+def _polygamma(order: Real, z: Real) -> Real:
+    """NaN far below 0, whence mpmath climbs one unit at a time."""
+    return mp.nan if order and z < -10_000 else mp.psi(int(order), z)
+
+
 def _within_floats(function: Callable[..., Real]) -> Callable[..., Real]:
     """NaN for arguments beyond the range of floats, since the cost grows with them."""
     return lambda *args: function(*args) if all(abs(a) < 1e300 for a in args) else mp.nan
@@ -47,7 +52,7 @@ _RULES: dict[Any, Callable[..., Real]] = {
     sp.factorial: _within_floats(mp.factorial),
     sp.binomial: _within_floats(mp.binomial),
     sp.beta: _within_floats(mp.beta),
-    sp.polygamma: lambda order, z: mp.psi(int(order), z),
+    sp.polygamma: _polygamma,
     sp.besseli: mp_special.besseli,
     sp.besselk: mp_special.besselk,
     sp.Abs: abs,

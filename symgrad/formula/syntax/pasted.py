@@ -44,10 +44,10 @@ def read_tree(
             "an index beside Python's spellings is ambiguous: [1] is the first component here, and "
             "the second there. Write the formula without the modules' names."
         )
-    if respeller.saw_python and any(map(_joins_conditions_by_caret, _nodes(tree))):
+    if respeller.saw_python and any(map(_has_boolean_meaning, _nodes(tree))):
         raise InputError(
-            "'^' between two comparisons is ambiguous: it is a power here, and 'exclusive or' in "
-            "Python. Write '!=' for that."
+            "'^' or '+' between two comparisons is ambiguous beside Python's spellings: in NumPy "
+            "they are 'exclusive or' and 'or'. Write '!=' or '|' for those, and 1*(...) to add."
         )
     return plain
 
@@ -73,8 +73,9 @@ def _nodes(tree: Node) -> Iterator[Node]:
         yield from _nodes(child)
 
 
-def _joins_conditions_by_caret(node: Node) -> bool:
-    return node.kind == "power" and all(map(is_condition_node, node.children))
+def _has_boolean_meaning(node: Node) -> bool:
+    joins = node.kind == "power" or (node.kind == "sum" and node.labels[0] == "+")
+    return joins and all(map(is_condition_node, node.children[:2]))
 
 
 def _is_one_integer(arguments: tuple[Node, ...]) -> bool:

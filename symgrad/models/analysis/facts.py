@@ -13,6 +13,7 @@ from symgrad.formula.algebra.dag import (
     symbols_in,
     symbols_of_all,
 )
+from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.linear import (
     MatrixProduct,
     Reshaped,
@@ -45,6 +46,12 @@ from symgrad.models.conditions import value_args
 from symgrad.models.nodes import PythonCall, root
 from symgrad.models.records import Guard
 from symgrad.runtime.simulation.cautions import Caution
+
+
+def shared_symbols(exprs: Iterable[sp.Expr]) -> frozenset[sp.Symbol]:
+    """Those that more than one of the formulas hold."""
+    uses = Counter(symbol for expr in exprs for symbol in symbols_in(expr))
+    return frozenset(symbol for symbol, count in uses.items() if count > 1)
 
 
 def _jumps_in(expr: sp.Expr, symbol: sp.Symbol) -> bool:
@@ -163,8 +170,7 @@ class Facts:
         args = node.args[:1] if isinstance(node, root) else node.args
         # Unless all are smooth, parts that share an input can cancel: X - max(X, Y), or B*X - X.
         if not all(map(self._is_analytic, args)):
-            uses = Counter(symbol for arg in args for symbol in symbols_in(arg))
-            fixed |= {symbol for symbol, count in uses.items() if count > 1}
+            fixed |= shared_symbols(args)
         lead = next((arg for arg in args if self.has_no_atoms(arg, fixed)), None)
         scales = (arg for arg in args if arg != lead and (node.is_Mul or node.is_Pow))
         return lead is not None and all(map(self.never_zero, scales))
@@ -216,11 +222,14 @@ class Facts:
         )
 
     def _is_analytic(self, expr: sp.Expr) -> bool:
-        """Whether `expr` is smooth and holds only continuous inputs, or holds none of those."""
+        """Whether `expr` is smooth and holds only continuous inputs, or holds none of those.
+
+        Data are like counts: some of their values may cancel an input, as w = 1 does in w*X - X.
+        """
         variables = self.knowledge.variables
         smooth = {s for s in symbols_in(expr) if s in variables and variables[s].continuous}
         plain = symbols_in(expr) <= smooth | self.levels.keys() and not holds(
-            expr, Switch, ArrayNode
+            expr, Switch, ArrayNode, Data
         )
         return plain or not smooth
 

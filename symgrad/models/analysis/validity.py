@@ -5,13 +5,13 @@ from itertools import combinations
 
 import sympy as sp
 
-from symgrad.formula.algebra.dag import Substitution, nodes, substitute, symbols_in
+from symgrad.formula.algebra.dag import nodes, substitute, symbols_in
 from symgrad.formula.arrays.linear import RunningTotal, count_along, total, with_axis_kept
 from symgrad.formula.arrays.nonlinear import Extreme, InOrder, along
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
 from symgrad.formula.slack import SlackEqual, SlackFloor
 from symgrad.formula.switches import Absolute, Equal, Floor, Less, Where
-from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.facts import Facts, shared_symbols
 from symgrad.models.analysis.findings import motion_of
 from symgrad.models.analysis.moments import Tails, TailWeight, after_steps
 from symgrad.models.analysis.rounding import is_nonzero, is_within_slack, size_of
@@ -116,6 +116,7 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
             )
             moves = _may_leave(g, speed, tangent, facts)
             facts.checks.append(Guard(hit * moves * threshold.when, message, "biased"))
+    written = set(nodes(stage.results))
     for kink in (kink for kink in stage.kinks if any(tangent(arg) != 0 for arg in kink.args)):
         ties = _ties_in_array if isinstance(kink, ArrayNode) else _ties_between_sides
         for tied in ties(kink, tangent, facts):
@@ -123,6 +124,11 @@ def _watch_ties(stage: Stage, tangent: Tangent, facts: Facts) -> None:
                 f"{facts.describe(kink)} has ties with positive probability, so the mean has a "
                 f"kink at this value of {stage.wrt}, and its slopes on the two sides differ"
             )
+            if isinstance(kink, Absolute) and kink not in written:  # It stands for a comparison.
+                message = (
+                    f"{facts.describe(kink.args[0])} has ties with 0 with positive probability, so "
+                    f"the mean has a kink or a jump at this value of {stage.wrt}, and no one slope"
+                )
             if kink in facts.knowledge.model.tangencies:
                 message = (
                     f"the two sides of a kink touch at this value of {stage.wrt}. Move it a little"
@@ -141,15 +147,14 @@ def _may_leave(g: sp.Expr, speed: sp.Expr, tangent: Tangent, facts: Facts) -> sp
 
 
 def _may_be_zero(g: sp.Expr, facts: Facts) -> bool:
-    """With positive probability. Like terms may cancel at one value, as in theta*X - X."""
+    """With positive probability.
+
+    Parts that share an input may cancel at one value of a parameter, as in exp(theta)*X - X.
+    """
     if not facts.has_no_atoms(g):
         return True
-    parameters = symbols_in(g) & facts.levels.keys()
-    varying = [term for term in sp.Add.make_args(g) if symbols_in(term) - parameters]
-    if len(varying) < 2 or not parameters:
-        return False
-    shapes = Substitution(dict.fromkeys(parameters, sp.S.One)).of_all(varying)
-    return len({shape.as_coeff_Mul()[1] for shape in shapes}) < len(varying)
+    moving = (node for node in nodes([g]) if symbols_in(node) & facts.levels.keys())
+    return any(shared_symbols(node.args) & facts.knowledge.continuous for node in moving)
 
 
 def _ties_between_sides(kink: sp.Expr, tangent: Tangent, facts: Facts) -> Iterator[sp.Expr]:

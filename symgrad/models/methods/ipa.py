@@ -15,9 +15,10 @@ import sympy as sp
 
 from symgrad.families.derive.family import Derivatives
 from symgrad.families.derive.records import Pathwise
-from symgrad.formula.algebra.dag import nodes, symbols_in
+from symgrad.formula.algebra.dag import holds, nodes, symbols_in
+from symgrad.formula.arrays.nonlinear import LogSumExp
 from symgrad.formula.special import Phi
-from symgrad.formula.switches import Equal, jumps
+from symgrad.formula.switches import Absolute, Equal, jumps
 from symgrad.models.analysis import input_formulas
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.knowledge import CLOSEST
@@ -92,21 +93,30 @@ def require_regular(stage: Stage, tangent: Tangent, facts: Facts) -> None:
 def _caution_if_step_like(stage: Stage, tangent: Tangent, facts: Facts) -> None:
     """A sigmoid may be so steep that a run has no sample on its slope."""
     for node in nodes(stage.tracked):
-        inner = [node] if isinstance(node, sp.tanh | sp.atan | sp.erf | sp.erfc | Phi) else []
-        if node.is_Pow and node.exp.is_negative and node.base.is_Add:
-            factors = (factor for term in node.base.args for factor in sp.Mul.make_args(term))
-            inner = [factor for factor in factors if isinstance(factor, sp.exp)]
-        if not inner or tangent.known.get(node, 0) == 0:
+        z = _sigmoid_argument(node)
+        if z is None or tangent.known.get(node, 0) == 0 or facts.is_stepwise(z):
             continue
-        z = inner[0].args[0] - (inner[1].args[0] if len(inner) > 1 else 0)
-        heights = np.atleast_1d(facts.probes.at(z))
-        crossed = np.any(heights > 0) and np.any(heights < 0) and not facts.is_stepwise(z)
-        if crossed and np.nanquantile(np.abs(heights), 0.1) > _STEP_LIKE:
+        heights = np.atleast_1d(facts.probes.at(z))  # The probes are along the last axis.
+        crossed = np.any(heights > 0, axis=-1) & np.any(heights < 0, axis=-1)
+        if np.any(crossed & (np.mean(np.abs(heights) <= _STEP_LIKE, axis=-1) < 0.1)):
             text = (
                 f"{facts.describe(node)} is nearly a step, whose slope sits in draws that hardly "
                 "ever occur, so the error bar cannot be trusted. Write it as a comparison"
             )
             facts.leave_undecided(Caution("heavy tails", text))
+
+
+def _sigmoid_argument(node: sp.Expr) -> sp.Expr | None:
+    """That of a sigmoid, or the log-odds of a softmax."""
+    if isinstance(node, sp.tanh | sp.atan | sp.erf | sp.erfc | Phi):
+        return node.args[0]
+    if isinstance(node, sp.exp) and holds(node, LogSumExp):
+        return node.args[0] - sp.log(Absolute(1 - node))
+    if node.is_Pow and node.exp.is_negative and node.base.is_Add:
+        factors = (factor for term in node.base.args for factor in sp.Mul.make_args(term))
+        if powers := [factor.args[0] for factor in factors if isinstance(factor, sp.exp)]:
+            return powers[0] - (powers[1] if len(powers) > 1 else 0)
+    return None
 
 
 def _steep_terms(stage: Stage, tangent: Tangent, facts: Facts) -> list[sp.Expr]:

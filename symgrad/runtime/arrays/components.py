@@ -72,11 +72,14 @@ def whole_parameter(name: str, value: Any, known: Collection[str]) -> dict[str, 
 
 
 def generic_direction(parameter: Array, shape: tuple[int, ...]) -> Array:
-    """A speed for each component: about its size, and in no simple ratio to another's.
-
-    It is symmetric for a symmetric matrix, which therefore stays so.
-    """
+    """A speed for each component: about its size, and in no simple ratio to another's."""
     weights = 0.75 + np.sin(np.arange(1.0, math.prod(shape) + 1) ** 1.5).reshape(*shape, 1) / 4
-    if len(shape) == 2 and np.array_equal(parameter, parameter.swapaxes(0, 1)):
-        weights = (weights + weights.swapaxes(0, 1)) / 2
     return weights * np.where(parameter == 0, np.abs(parameter).max() or 1.0, np.abs(parameter))
+
+
+def step_direction(parameter: Array, shape: tuple[int, ...]) -> Array:
+    """A generic direction for differences. A symmetric matrix may be a covariance, and stays so."""
+    speeds = generic_direction(parameter, shape)
+    if len(shape) == 2 and np.array_equal(parameter, parameter.swapaxes(0, 1)):
+        return (speeds + speeds.swapaxes(0, 1)) / 2
+    return speeds

@@ -72,7 +72,8 @@ class FisherEntry:
         return by_parameters(lambda zeros, *floats: zeros + self.at(*np.array(floats)), 0.0, values)
 
     def at(self, *values: Array) -> float:
-        if any(mass != 0 for jumps in self.jumps for _, mass in jumps(*values)):
+        atoms = [atom for jumps in self.jumps for atom in jumps(*values)]
+        if any(mass != 0 and not np.isinf(place) for place, mass in atoms):
             warn(
                 "there is no Fisher information at these parameter values: the density jumps at a "
                 "point that moves, so its two usual formulas differ"

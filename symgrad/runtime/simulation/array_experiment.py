@@ -14,7 +14,7 @@ from symgrad.runtime.random.streams import Streams
 from symgrad.runtime.simulation.experiment import Experiment, Job
 from symgrad.runtime.simulation.moments import PILOT_STREAM, Moments, chunk_sizes, row_moments
 from symgrad.runtime.simulation.sobol import SobolExperiment
-from symgrad.runtime.simulation.summary import Reading, Summary, best_multiples
+from symgrad.runtime.simulation.summary import Reading, Summary
 
 LARGEST_PILOT_TABLE = 1 << 21  # Numbers in one column of the pilot.
 SMALLEST_TABLE = 1 << 15
@@ -66,7 +66,8 @@ class ArrayExperiment(Experiment):
                 if count
             ]
             table: Array = np.concatenate(parts, axis=-1).swapaxes(0, 1) if count else ()
-            rows = [best_multiples(row[0], row[1:], job["pilot"]) for row in table]
+            numbered = enumerate(table, start=self.firsts[column])
+            rows = [self.fitted(job, number, row[0], row[1:]) for number, row in numbered]
             found.append(np.transpose(rows).reshape(count, *shape, 1) if count else [])
         return found
 

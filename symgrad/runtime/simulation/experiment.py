@@ -8,7 +8,13 @@ import numpy as np
 from symgrad.runtime.base import Array, Formula
 from symgrad.runtime.random.streams import Check, Streams, Watch
 from symgrad.runtime.simulation.moments import CHUNK, MAIN_STREAM, PILOT_STREAM, chunk_sizes
-from symgrad.runtime.simulation.summary import Reading, Summary, best_multiples, summary_of
+from symgrad.runtime.simulation.summary import (
+    Reading,
+    Summary,
+    best_multiples,
+    lacks_rare_outcomes,
+    summary_of,
+)
 
 Job = dict[str, Any]  # Plain data, which can be sent to a worker.
 LARGEST_PILOT = 8192
@@ -41,7 +47,7 @@ class Experiment:
         self, values: Sequence[Array], samples: int, seed: int, budget: float = np.inf
     ) -> Job:
         job = {"values": values, "samples": samples, "seed": seed, "budget": budget}
-        job |= {"block": self.block, **self.sizes(samples)}
+        job |= {"block": self.block, "lopsided": {}, **self.sizes(samples)}
         if self.layout:
             job |= self.layout(self, job)
         if any(self.controls):
@@ -59,8 +65,15 @@ class Experiment:
         """From a pilot that is not reused, so that taking off the controls adds no bias."""
         raw = self.bound(job)[0](Streams(job["seed"], PILOT_STREAM), job["pilot"])
         return [
-            best_multiples(t, c, job["pilot"]) if len(c) else [] for t, c in self.by_column(raw)
+            self.fitted(job, row, term, controls) if len(controls) else []
+            for row, (term, controls) in enumerate(self.by_column(raw))
         ]
+
+    def fitted(self, job: Job, row: int, term: Array, controls: Sequence[Array]) -> list[float]:
+        """One row's multiples. If its pilot lacks rare outcomes, the job keeps its mean square."""
+        if any(lacks_rare_outcomes(term, control) for control in controls):
+            job["lopsided"][row] = float(term @ term) / job["pilot"]
+        return best_multiples(term, controls, job["pilot"])
 
     def bound(self, job: Job) -> tuple[Any, Watch]:
         watch = Watch(self.checks, job["budget"])

@@ -27,6 +27,10 @@ HALVES_LIMIT = 5  # Standard errors.
 UNSEEN_SWAPS = (
     "the output is non-zero so seldom that some input's part of the gradient may not have shown"
 )
+UNSEEN_WEIGHT = (
+    "a weight of mean 0 averages far from 0, so outcomes too rare for this run carry much of it, "
+    "and the estimate cannot be trusted. Use mvd, or auto"
+)
 
 
 class Simulation:
@@ -215,6 +219,9 @@ def doubts_about(
         if not doubts and not reading.parameter and moments.squares == 0 and not reading.formula:
             text = f"all {moments.size} samples are equal, so any rarer outcome has been missed"
             doubts = [Caution("constant", text)]
+        # Had the run met the outcomes that its pilot lacks, its terms would vary far more.
+        if not doubts and moments.variance < 10 * job["lopsided"].get(column, 0):
+            doubts = [Caution("few terms", UNSEEN_WEIGHT)]
         yield from doubts
     if "lengths" in job:
         yield from (Caution("unsettled", doubt) for doubt in window_doubts(job, total))

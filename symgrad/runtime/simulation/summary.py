@@ -107,6 +107,19 @@ def with_interval(value: float, stderr: float, size: float, confidence: float) -
     return {"value": value, "stderr": stderr, "interval": [value - reach, value + reach]}
 
 
+def is_off_centre(mean: float, squares: float, size: int) -> bool:
+    """A control's mean is 0. In a pilot where it is not, it is rounding or lacks rare outcomes."""
+    return bool((mean * size) ** 2 > 36 * squares)
+
+
+def lacks_rare_outcomes(term: Array, control: Array) -> bool:
+    if not (np.ndim(term) and np.ndim(control)):
+        return False
+    size, total = control.size, float(np.add.reduce(control))
+    squares = float(control @ control) - total * total / size
+    return is_off_centre(total / size, squares, size) and total**2 > 1e-18 * size * (term @ term)
+
+
 def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[float]:
     """The multiples of the controls that leave the least variance when taken off the term."""
     multiples = np.zeros(len(controls))
@@ -121,7 +134,7 @@ def best_multiples(term: Array, controls: Sequence[Array], size: int) -> list[fl
         mean = np.add.reduce(control) / size
         rest, recipe = control - mean, np.eye(len(controls))[index]
         whole = float(rest @ rest)
-        if (mean * size) ** 2 > 36 * whole:  # Its mean is not 0, so it is what rounding left.
+        if is_off_centre(mean, whole, size):
             continue
         for unit, made_of in basis:
             overlap = float(rest @ unit)

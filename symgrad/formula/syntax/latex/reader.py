@@ -1,5 +1,6 @@
 """The grammar of LaTeX: sums, products by juxtaposition, scripts, brackets and cases."""
 
+import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ from symgrad.formula.syntax.tokens import check_length
 
 _BRACKETED = {r"\lvert": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
 _NO_FACTOR = {*CLOSING.values(), r"\over", r"\choose", r"\in", r"\\"}
+_ONE_CHAIN = re.compile(r"\([^<>]+ ([<>])=? [^\W\d]\w*\), [^\W\d]\w* \1=? [^<>]+")  # 0 < x, y < 1
 
 
 class _Interval(NamedTuple):
@@ -281,6 +283,8 @@ class Reader(Letters):
                 raise self.error("expected a condition, such as x > 0", token)
             if any(known.split()[0] == f"({part.text.split()[0]}" for known in parts):
                 raise self.ambiguous("both conditions", "either", token)
+            if parts and _ONE_CHAIN.fullmatch(f"{parts[-1]}, {part.text}"):
+                raise self.ambiguous("two conditions", "one on both names", token)
             parts.append(part.within(SUM))
         if self.next.text not in (".", ";", r"\\", r"\end"):
             raise self.unexpected("the end of the row")
