@@ -1,7 +1,7 @@
 """Gather a routine's arithmetic into groups, each of which one compiled loop can compute.
 
-What a loop would be slower at stays outside: NumPy's exp and log work on several numbers at once,
-and draws, tables and reductions have array routines of their own.
+What a loop would be slower at stays outside: exp, log, draws, tables and reductions have array
+routines of their own.
 """
 
 import heapq

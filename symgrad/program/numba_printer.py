@@ -27,6 +27,7 @@ _SCALAR_FORMS = {
     "np.minimum": "({0} if ({1} > {0}) | np.isnan({0}) else {1})",
     "np.float64": "float({})",
 }
+_ARRAY_FORMS = {"np.exp": "compiled_exp", "np.log": "compiled_log"}
 _INLINED_SAMPLERS = ("random", "standard_normal", "standard_exponential")
 Names = MutableMapping[sp.Symbol, str]
 
@@ -54,6 +55,13 @@ class PathLoop:
     width: int
     streams: list[str]
     constants: list[str]
+
+
+class FusedPrinter(NumpyPrinter):
+    """For what stays in whole arrays between the loops."""
+
+    def call(self, function: str, codes: Sequence[str]) -> str:
+        return super().call(_ARRAY_FORMS.get(function, function), codes)
 
 
 class _ScalarPrinter(NumpyPrinter):

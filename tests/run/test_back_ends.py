@@ -1,5 +1,6 @@
 """Numba and Sobol's points."""
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,6 +9,7 @@ from scipy.stats import qmc
 import symgrad as sg
 from symgrad.runtime.compiled import samplers
 from symgrad.runtime.compiled.draws import CompiledGenerator
+from symgrad.runtime.compiled.functions import fill_exp, fill_log
 from symgrad.runtime.compiled.jit import jitted
 from symgrad.runtime.simulation.sobol import scrambled_blocks, sobol_directions
 from tests.run.same_draws import columns_apart
@@ -136,6 +138,30 @@ def test_compiled_gamma_draws_past_the_last_whole_word_follow_the_law():
     rng, law = CompiledGenerator(np.random.SFC64(0)), stats.gamma(1.05)
     last = np.ravel([rng.standard_gamma(1.05, 1031)[-7:] for _ in range(20_000)])
     assert_follows(last, law.cdf, law.ppf([1e-3, 0.01, 0.1, 0.5, 0.9, 0.999]))
+
+
+@pytest.mark.parametrize(("fill", "exact"), [(fill_exp, mpmath.exp), (fill_log, mpmath.log)])
+def test_compiled_exp_and_log_are_good_to_the_last_place(fill, exact):
+    rng = np.random.default_rng(0)
+    wide = rng.uniform(-744, 709, 2000)
+    near_one = 1 + rng.normal(size=500) * np.logspace(-15, -1, 500)
+    x = np.concatenate([wide if fill is fill_exp else np.exp(wide), near_one, 2 * rng.random(1500)])
+    found = np.empty_like(x)
+    jitted(fill)(found, x)
+    with mpmath.workdps(30):
+        errors = [
+            float(abs(exact(a) - b) / np.spacing(abs(b))) for a, b in zip(x, found, strict=True)
+        ]
+    assert max(errors) < 1.5
+
+
+@pytest.mark.parametrize(("fill", "ufunc"), [(fill_exp, np.exp), (fill_log, np.log)])
+def test_compiled_exp_and_log_leave_the_range_as_numpys_do(fill, ufunc):
+    x = np.array([0, -0.0, 5e-324, -746, -1e300, 710, 1e308, np.inf, -np.inf, np.nan] * 8)
+    found = np.empty_like(x)
+    jitted(fill)(found, x)
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(found, ufunc(x), rtol=1e-15)
 
 
 def test_the_compiled_bits_are_those_of_numpy():

@@ -31,6 +31,7 @@ from symgrad.models.records import (
 from symgrad.program.definitions import Definition, Function
 from symgrad.program.fusion import fused
 from symgrad.program.numba_printer import (
+    FusedPrinter,
     NotFusable,
     PathLoop,
     Recursion,
@@ -133,8 +134,9 @@ class KernelWriter:
             routines = [self.with_loops(routine, name, loops) for routine in routines]
         names = self.namer.names
         lines = list(NumpyPrinter(self.outer.routine(name, (), ()), names).statements())
+        printer = FusedPrinter if fuse and not self.whole_paths else NumpyPrinter
         for routine in routines:
-            lines += ["", *NumpyPrinter(routine, names).definition()]
+            lines += ["", *printer(routine, names).definition()]
         lines += ["", *wiring, f"return {result}"]
         arguments = ("watch", *(names[symbol] for symbol in self.parameters))
         return [Function(name, arguments, tuple(lines[not lines[0] :])), *loops]

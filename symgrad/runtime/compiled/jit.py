@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from symgrad.runtime.base import Array
+from symgrad.runtime.compiled.elementary import INLINED_FUNCTIONS
 from symgrad.runtime.compiled.samplers import CALLED_SAMPLERS, INLINED_SAMPLERS
 
 
@@ -19,6 +20,9 @@ def numba_with_helpers() -> Any:
 
     for sampler in INLINED_SAMPLERS:
         numba.extending.register_jitable(forceinline=True)(sampler)
+    for function in INLINED_FUNCTIONS:
+        options = {"fastmath": {"contract"}, "error_model": "numpy"}
+        numba.extending.register_jitable(forceinline=True, **options)(function)
     for helper in CALLED_SAMPLERS:
         numba.extending.register_jitable(helper)
 

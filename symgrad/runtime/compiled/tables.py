@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from symgrad.runtime.base import Array
+from symgrad.runtime.compiled.functions import compiled_log
 from symgrad.runtime.compiled.jit import jitted
 from symgrad.runtime.tables.even_pieces import EVEN_COUNT, EvenPieces
 from symgrad.runtime.tables.tabulation import TabulatedPathwise
@@ -30,6 +31,8 @@ def read_cubics(points: Array, factor: Array, scale: float, shift: float, cubics
 
 
 class CompiledPieces(EvenPieces):
+    log = staticmethod(compiled_log)
+
     @cached_property
     def by_piece(self) -> Array:
         return self.cubics.T.ravel()

@@ -14,6 +14,8 @@ EVEN_CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])  # The error of such an interpolan
 class EvenPieces:
     """Stands for `function` from `start` to `stop`. It gives NaN outside, and where it errs."""
 
+    log: Formula = np.log  # For the coordinate of the points.
+
     def __init__(self, function: Formula, start: float, stop: float) -> None:
         width = (stop - start) / EVEN_COUNT
         self.scale, self.shift = 1 / width, 1 - start / width
