@@ -12,8 +12,8 @@ LOG_2_HIGH, LOG_2_LOW = 2977044471 / 2**32, 1.9082149292705877e-10
 ROUNDER = 1.5 * 2.0**52  # Added to a small number, it leaves the nearest integer in the last bits.
 ROUNDER_BITS, ONE_BITS, ROOT_HALF_BITS = np.array([ROUNDER, 1.0, 0.5**0.5]).view(np.uint64)
 FRACTION_WIDTH, FRACTION_MASK = np.uint64(52), np.uint64(2**52 - 1)
-EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
-ATANH_SERIES = tuple(2 / k for k in range(21, 1, -2))
+EXP_SERIES = tuple(1 / np.cumprod(np.arange(2.0, 14))[::-1])  # From 1/13! to 1/2!.
+ATANH_SERIES = tuple(2 / np.arange(21.0, 1, -2))
 
 
 def polynomial(coefficients: tuple[float, ...], x: float) -> float:
