@@ -2396,6 +2396,8 @@ EVEN_CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])  # The error of such an interpolan
 class EvenPieces:
     """Stands for `function` from `start` to `stop`. It gives NaN outside, and where it errs."""
 
+    log: Formula = np.log  # For the coordinate of the points.
+
     def __init__(self, function: Formula, start: float, stop: float) -> None:
         width = (stop - start) / EVEN_COUNT
         self.scale, self.shift = 1 / width, 1 - start / width
@@ -2438,15 +2440,15 @@ class Coordinate:
         self.low, self.high, self.centre, self.width = low, high, centre, width
         self.bounded = (bool(np.isfinite(low)), bool(np.isfinite(high)))
 
-    def forward(self, x: Array) -> tuple[Array, Array]:
+    def forward(self, x: Array, log: Formula = np.log) -> tuple[Array, Array]:
         """The coordinate t of x, and dx/dt up to a constant factor."""
         above = x - self.low if self.low else x
         if all(self.bounded):
             below = self.high - x
-            return np.log(above / below), above * below
+            return log(above / below), above * below
         if any(self.bounded):
             gap = above if self.bounded[0] else self.high - x
-            return np.log(gap), gap
+            return log(gap), gap
         z = (x - self.centre) / self.width
         return np.arcsinh(z), np.sqrt(1 + z * z)
 
@@ -2462,7 +2464,11 @@ class Table:
     """Equal cells, each cut into as many pieces as its error needs. NaN marks what it lacks."""
 
     def __init__(
-        self, exact: Formula, coordinate: Coordinate, ends: Array, even_type: type = EvenPieces
+        self,
+        exact: Formula,
+        coordinate: Coordinate,
+        ends: Array,
+        even_type: type[EvenPieces] = EvenPieces,
     ) -> None:
         self.exact, self.coordinate, self.even_type = exact, coordinate, even_type
         self.even: dict[int, EvenPieces] = {}
@@ -2510,7 +2516,7 @@ class Table:
         return coefficients, np.nan_to_num(excess, posinf=0).max(axis=0)
 
     def evaluate(self, row: int, x: Array) -> Array:
-        position, stretch = self.coordinate.forward(x)
+        position, stretch = self.coordinate.forward(x, self.even_type.log)
         if x.size >= EVEN_WORTHWHILE and row < len(self.coefficients) // 2:
             if row not in self.even:
                 stop = self.start + TABLE_CELLS * self.step
