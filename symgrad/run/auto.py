@@ -10,8 +10,10 @@ import sympy as sp
 
 from symgrad.errors import BeyondArraysError, InputError, NotApplicableError, SymgradError
 from symgrad.families.derive.records import Refusal
+from symgrad.formula.algebra.dag import holds
 from symgrad.models.entries import UNBIASED, Analysis, Entry
 from symgrad.models.estimators import Options
+from symgrad.models.nodes import root, sign_change
 from symgrad.run.audit import audit
 from symgrad.run.pilots import Pilot, PilotSlope
 from symgrad.runtime.simulation.cautions import Caution
@@ -31,6 +33,7 @@ class _Choice:
     failed: list[Entry] = field(default_factory=list)
     disputed: dict[Entry, str] = field(default_factory=dict)
     thorough: bool = True  # Whether every method is tried, even once one serves.
+    glr_put_off: bool = False  # Until SPA's pilot has been seen.
 
     @property
     def excluded(self) -> list[Entry]:
@@ -81,7 +84,8 @@ def choose(
                 chosen[choice.target] = choice.last_resort()
             elif ran:
                 best = min(ran.items(), key=lambda pair: rank(*pair))
-                if choice.thorough or not best[1].cautions:
+                serves = _is_precise(best[1]) if choice.glr_put_off else not best[1].cautions
+                if choice.thorough or serves:
                     leaders[best[0]] = (choice, best[1])
                 choice.thorough = True
         disputes = audit(analysis, {entry: pair[1] for entry, pair in leaders.items()}, options)
@@ -103,6 +107,9 @@ def _candidates(analysis: Analysis, choice: _Choice, options: Options) -> list[E
             break  # A derivative along the path is seldom beaten.
         if method == "glr" and _skips_glr(analysis, choice, options):
             continue
+        if method == "glr" and not choice.thorough and _has_direct_spa(analysis, choice, options):
+            choice.glr_put_off = True
+            continue  # It is dearer to derive, and its weight adds noise for each component.
         if any(entry.method == "ipa" for entry in found) and method not in ("score", "mvd"):
             continue  # With no moving threshold and no discrete law, the others are IPA again.
         served = not choice.thorough and any(entry.method == "glr" for entry in found)
@@ -136,14 +143,24 @@ def _worth_a_pilot(
     found: Sequence[Entry], trials: Mapping[Entry, PilotSlope | None]
 ) -> list[Entry]:
     """Replays cost dozens of paths a sample, and do not repay that beside a precise method."""
-    served = any(
-        (trial := trials.get(entry))
-        and not (trial.cautions or trial.unreliable)
-        and trial.noise < abs(trial.value) / 10
-        for entry in found
-    )
+    served = any((trial := trials.get(entry)) and _is_precise(trial) for entry in found)
     untried = [entry for entry in found if entry not in trials]
     return [e for e in untried if not (served and any(part.trace for part in e.estimators))]
+
+
+def _is_precise(trial: PilotSlope) -> bool:
+    return not (trial.cautions or trial.unreliable) and trial.noise < trial.norm / 10
+
+
+def _has_direct_spa(analysis: Analysis, choice: _Choice, options: Options) -> bool:
+    """Whether SPA applies to a static model with arrays, and has a formula for each root."""
+    (output, wrt), model = choice.target, analysis.model
+    if choice.excluded or model.process or not model.has_arrays or analysis.compares_pairs(output):
+        return False
+    entry = analysis.entry(output, wrt, "spa", options)
+    if isinstance(entry, Refusal) or entry.cautions:
+        return False
+    return not any(holds(part.term, root, sign_change) for part in entry.estimators)
 
 
 def _skips_glr(analysis: Analysis, choice: _Choice, options: Options) -> bool:

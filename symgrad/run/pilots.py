@@ -33,12 +33,13 @@ _REPLAYS = 45  # Paths that a traced estimator replays for each sample.
 class PilotSlope:
     """A gradient as a pilot found it. It is `unreliable` if its error bar cannot be trusted.
 
-    For an array that is the slope along the generic direction, and `noise` is the norm of all the
-    components' standard errors.
+    For an array that is the slope along the generic direction. `norm` is that of all the
+    components, and `noise` that of their standard errors.
     """
 
     value: float
     stderr: float
+    norm: float
     noise: float
     unreliable: bool
     cautions: tuple[Caution, ...]
@@ -69,14 +70,11 @@ class Pilot:
         for entry in entries:
             number, key = self.compiled.experiment_of(entry), (entry.output, entry.wrt.name)
             total, gradient = totals[number], report["outputs"][entry.output]["gradient"]
-            errors = [
-                gradient[name]["stderr"]
-                for name in component_names(entry.wrt.name, shape_of(entry.wrt))
-            ]
+            components = [gradient[n] for n in component_names(entry.wrt.name, shape_of(entry.wrt))]
             if entry in directions:
                 ((value, stderr, doubts),) = projections.slopes(entry, totals)
             else:
-                value, stderr = gradient[entry.wrt.name]["value"], errors[0]
+                value, stderr = components[0]["value"], components[0]["stderr"]
                 columns = self.compiled.readings_of(entry)[0].columns
                 doubts = [d for column in columns for d in total.moments[column].doubts()]
             paths = total.moments[0].size
@@ -84,7 +82,8 @@ class Pilot:
                 PilotSlope(
                     value,
                     stderr,
-                    math.hypot(*errors),
+                    math.hypot(*(component["value"] for component in components)),
+                    math.hypot(*(component["stderr"] for component in components)),
                     bool(doubts),
                     tuple(c for c in cautions if (c.output, c.parameter) == key),
                     _work(entry, paths, total.steps, total.branch_steps / len(entries)),

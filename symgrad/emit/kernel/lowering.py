@@ -206,7 +206,8 @@ class Lowering:
             for arg in args[1:]:
                 result = self.assign(st.Call(function, (_stable(result), _stable(arg))), node)
             return result
-        form = node.func(*args)
+        # A function was folded when it was made, and SymPy's second look is slow.
+        form = node.func(*args, evaluate=not node.is_Function)
         return self.named(form, node) if isinstance(node, Switch) else form
 
     def of_array(self, node: ArrayNode) -> sp.Expr:

@@ -48,7 +48,8 @@ class _Stabilizer:
             rule = _RULES.get(expr.func)
             result = rule(self, expr) if rule else None
             if result is None:
-                result = _over_its_zero(expr.func(*map(self.rewrite, expr.args)))
+                args = tuple(map(self.rewrite, expr.args))
+                result = _over_its_zero(expr if args == expr.args else expr.func(*args))
             self.done[expr] = result
         return self.done[expr]
 
