@@ -5,6 +5,7 @@ import numpy as np
 from symgrad.runtime.base import Array, Formula, Values, flatten, pick
 
 LARGEST = 1e300
+SEARCHED_ONE_IN = 64
 
 
 def to_ordinal(x: Array) -> Array:
@@ -58,26 +59,47 @@ def solve_increasing(
 
 
 def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
-    """The least integer in [low, high] at which the monotone test `holds(k)` is true."""
+    """For each index, the least integer in [low, high] at which `holds(k, index)` turns true."""
     below, above = np.maximum(low, -LARGEST) - 1.0, np.minimum(high, LARGEST) + 0.0
-    for _ in range(130):
-        middle = np.floor(ordinal_midpoint(below + 0.5, above))
-        middle = np.clip(middle, below + 1, np.maximum(above - 1, below + 1))
-        undecided = (middle > below) & (middle < above)
-        if not np.any(undecided):
+    index = np.flatnonzero(above > below + 1)
+    while True:
+        left, right = below[index], above[index]
+        middle = np.clip(np.floor(ordinal_midpoint(left + 0.5, right)), left + 1, right - 1)
+        undecided = (middle > left) & (middle < right)
+        if not undecided.any():
             break
-        reached = holds(middle)
-        below = np.where(undecided & ~reached, middle, below)
-        above = np.where(undecided & reached, middle, above)
+        index, middle = index[undecided], middle[undecided]
+        reached = holds(middle, index)
+        above[index[reached]], below[index[~reached]] = middle[reached], middle[~reached]
     return np.where(above >= LARGEST, np.inf, above)
 
 
 def integer_quantile(cdf: Formula, sf: Formula, u: Array, ends: Values, values: Values) -> Array:
+    """Sorted by parameters and level, a few samples are searched in full and bracket the rest."""
     shape, u, (low, high, *values) = flatten(u, (*ends, *values))
+    arrays = [value for value in values if np.ndim(value)]
+    order = np.lexsort([u, *arrays]) if arrays else np.argsort(u)
 
-    def reached(k: Array) -> Array:
-        # The slack keeps quantile(cdf(k)) at k despite rounding.
-        lower = cdf(k, *values) >= u * (1 - 1e-14)
-        return np.where(u < 0.5, lower, sf(k, *values) <= (1 - u) * (1 + 1e-14) + 2e-16)
+    def search(samples: Array, low: Array, high: Array) -> Array:
+        def reached(k: Array, index: Array) -> Array:
+            level, own = u[samples[index]], pick(values, samples[index])
+            found = np.empty(k.size, bool)
+            # The slack keeps quantile(cdf(k)) at k despite rounding.
+            if (down := level < 0.5).any():
+                found[down] = cdf(k[down], *pick(own, down)) >= level[down] * (1 - 1e-14)
+            if (up := ~down).any():
+                found[up] = sf(k[up], *pick(own, up)) <= (1 - level[up]) * (1 + 1e-14) + 2e-16
+            return found
 
-    return first_integer_where(reached, low + 0 * u, high + np.zeros(u.shape)).reshape(shape)
+        return first_integer_where(reached, low, high)
+
+    in_full = np.arange(u.size) % SEARCHED_ONE_IN == 0
+    in_full[-1:] = True
+    for value in arrays:
+        changes = np.flatnonzero(np.diff(value[order]) != 0)
+        in_full[changes] = in_full[changes + 1] = True
+    first, rest, before = order[in_full], order[~in_full], np.cumsum(in_full)[~in_full] - 1
+    k = np.empty(u.size)
+    k[first] = known = search(first, (low + 0 * u)[first], np.broadcast_to(high, u.shape)[first])
+    k[rest] = search(rest, known[before], known[before + 1])
+    return k.reshape(shape)

@@ -135,7 +135,9 @@ def scaled_besselk(order: Array, z: Array) -> Array:
 
 def betainc_of_tails(a: Array, b: Array, z: Array, rest: Array) -> Array:
     """betainc(a, b, z), where `rest` is 1 - z."""
-    return np.where(z < 0.5, special.betainc(a, b, z), special.betaincc(b, a, rest))
+    lower = z < 0.5  # Each is slow, and is given 0 where the other serves.
+    from_below = special.betainc(a, b, np.where(lower, z, 0.0))
+    return np.where(lower, from_below, special.betaincc(b, a, np.where(lower, 0.0, rest)))
 
 
 def exp_difference(a: Array, b: Array) -> Array:

@@ -119,7 +119,7 @@ class Window:
             k[above], outside = table(u[above]), outside & ~above
         if outside.any():
             ends = [np.full(outside.sum(), end) for end in (self.low, self.high)]
-            k[outside] = first_integer_where(lambda j: cumulative(j) >= u[outside], *ends)
+            k[outside] = first_integer_where(lambda j, at: cumulative(j) >= u[outside][at], *ends)
         return k
 
     def quantile(self, u: Array, table: Formula | None = None) -> Array:
