@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import symgrad as sg
+from symgrad.models.entries import Analysis
 from tests.support import Z_LIMIT, assert_unbiased
 
 MU = np.linspace(0.2, 1.4, 40)
@@ -134,21 +135,57 @@ def test_a_jump_of_no_size_in_an_array_leaves_ipa_valid():
     assert_agrees(model.estimate(samples=200_000, method="ipa"), -Phi(-MU), "c")
 
 
-def test_the_margins_of_a_normal_vector_are_crossed_by_its_level():
-    law = "multivariate_normal(mu, 0.4 + 0.6*eye(8))"
+# Given as numbers, the identity hides the structure of a covariance.
+UNITS = pytest.mark.parametrize("unit", ["eye(8)", np.eye(8).tolist()], ids=["eye", "dense"])
+
+
+@UNITS
+def test_the_margins_of_a_normal_vector_are_crossed_by_its_level(unit):
+    law = f"multivariate_normal(mu, 0.4 + 0.6*{unit})"
     model = sg.Model({"mu": SHORT}, {"Z": law}, {"y": "sum(Z > 1)"})
     assert_agrees(model.estimate(samples=200_000, method="spa"), phi(1 - SHORT))
 
 
+@UNITS
 @pytest.mark.parametrize("method", ["spa", "glr"])
-def test_a_spread_that_the_level_does_not_move(method):
-    law, weights = "multivariate_normal(mu, 0.4 + 0.6*eye(8))", np.arange(8) - 3.5
+def test_a_spread_that_the_level_does_not_move(method, unit):
+    law, weights = f"multivariate_normal(mu, 0.4 + 0.6*{unit})", np.arange(8) - 3.5
     inputs = {"Z": law, "W": "normal(0, 1)"} if method == "glr" else {"Z": law}
     output = "w @ Z + W > 5" if method == "glr" else "w @ Z > 5"
     model = sg.Model({"mu": SHORT}, inputs, {"y": output}, constants={"w": weights})
     spread = (0.6 * weights @ weights + (method == "glr")) ** 0.5
     result = model.estimate(samples=300_000, method=method)
     assert_agrees(result, weights * phi((weights @ SHORT - 5) / spread) / spread)
+
+
+@pytest.mark.parametrize("rho", [0.4, -0.1])
+@pytest.mark.parametrize("method", ["spa", "glr"])
+def test_the_slope_of_a_digital_in_one_correlation_for_all_pairs(method, rho):
+    inputs = {"Z": "multivariate_normal(mu, 2*(rho + (1 - rho)*eye(8)))"}
+    weights = np.linspace(0.5, 1.5, 8)
+    model = sg.Model(
+        {"mu": SHORT, "rho": rho}, inputs, {"y": "w @ Z > 9"}, constants={"w": weights}
+    )
+    cross = weights.sum() ** 2 - weights @ weights
+    variance = 2 * (weights @ weights + rho * cross)
+    gap = (9 - weights @ SHORT) / variance**0.5
+    found = model.estimate(samples=10**6, method=method)["outputs"]["y"]
+    assert_unbiased(found, Phi(-gap))
+    assert_unbiased(found["gradient"]["rho"], phi(gap) * gap * cross / variance)
+
+
+def test_auto_derives_no_glr_once_spa_is_precise(monkeypatch):
+    asked, derive = set(), Analysis.entry
+
+    def recorded(analysis, output, wrt, method, options):
+        asked.add(method)
+        return derive(analysis, output, wrt, method, options)
+
+    monkeypatch.setattr(Analysis, "entry", recorded)
+    result = sg.Model({"mu": MU}, {"X": "normal(mu, 1)"}, {"y": "sum(X > 1)"}).estimate()
+    assert_agrees(result, phi(1 - MU))
+    assert "spa" in asked
+    assert "glr" not in asked
 
 
 def test_a_covariance_matrix_of_parameters():

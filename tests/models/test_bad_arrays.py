@@ -18,6 +18,8 @@ CONSTANTS = {"A": np.ones((40, 3)), "v": np.ones(40)}
         ("normal(v, 1, size=3)", "sum(X)", r"shapes \(3\) and \(40\)"),
         ("multivariate_normal(v, eye(3))", "sum(X)", r"shape \(40\), and cov \(3, 3\)"),
         ("multivariate_normal(v, eye(40) - t)", "sum(X)", "not positive definite"),
+        ("multivariate_normal(v, 2*t - eye(40))", "sum(X)", "not positive definite"),
+        ("multivariate_normal(v, diag(v) - t)", "sum(X)", "not positive definite"),
         ("multivariate_normal(v, eye(40) + cumsum(v)/1000)", "sum(X)", "not a symmetric"),
         ("normal(v*t, 1)", "X[0]", "from 1 to 40, not 0"),
         ("poisson(t)", "v[X]", "index X is not a whole number from 1 to 40"),

@@ -13,16 +13,16 @@ from symgrad.families.combine.laws import VARIATE, LawExpression, built_in_law
 from symgrad.families.derive.family import derive_family
 from symgrad.families.family import Kind
 from symgrad.formula.algebra.dag import substitute, symbols_in, symbols_of_all
-from symgrad.formula.arrays.linear import matrix_product, total, transposed
-from symgrad.formula.arrays.nonlinear import Cholesky, Solved, along
+from symgrad.formula.arrays.linear import total
 from symgrad.formula.arrays.shapes import Shape, array_symbol, has_arrays
-from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Where, is_nan
+from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Where
 from symgrad.formula.syntax.array_values import Whole, expr_of, shape_written, value_of
 from symgrad.formula.syntax.text import as_text
 from symgrad.models.boundaries import keeps_density
 from symgrad.models.conditions import any_of, within
 from symgrad.models.draws import at_arguments, domain
 from symgrad.models.reading.array_laws import ArrayLaw, DirichletVector, NormalVector
+from symgrad.models.reading.covariances import INDEFINITE, factor_of
 from symgrad.models.records import Guard, Variable
 from symgrad.models.truncation import drawn_between, has_closed_inverse
 
@@ -200,25 +200,14 @@ class Inputs:
         return [substitute(law.generator, {VARIATE: -sp.log(u) / frailty}) for u in uniforms]
 
     def factored_normal(self, name: str, law: NormalVector) -> sp.Expr:
-        """mean + L*E, with L Cholesky's factor, as a level that all components share and the rest.
-
-        The level is a scalar input that raises every component, and so crosses the thresholds of
-        a basket or a worst-of. With v = inverse(L)*1 it has the variance 1/|v|^2, and taking E's
-        part along v out of L*E leaves the rest independent of it.
-        """
-        vector, matrix = (law.size,), (law.size, law.size)
         self.widest_normal = max(self.widest_normal, law.size)
-        factor, mirrored = along(Cholesky, matrix)(law.cov), transposed(law.cov, matrix)
-        asymmetric = Less(Absolute(law.cov) / 10**9, Absolute(law.cov - mirrored))
-        self.require(1 - asymmetric, "cov is not a symmetric matrix. Correct it")
-        self.require(1 - is_nan(factor), "cov is not positive definite. Correct it")
+        factor = factor_of(law.cov, law.size)
+        for condition, complaint in factor.conditions():
+            self.require(condition, complaint)
         standard = built_in_law("normal", 0, 1)
-        noise = self.in_shape(self.fresh(f"{name}_noise"), standard, vector)
+        noise = self.in_shape(self.fresh(f"{name}_noise"), standard, (law.size,))
         level = self.reduce(self.fresh(f"{name}_level"), standard)
-        v = along(Solved, vector)(factor, sp.S.One)
-        precision = total(v**2, vector)
-        rest = matrix_product(factor - v / precision, matrix, noise, vector)
-        return law.mean + rest + level / sp.sqrt(precision)
+        return law.mean + factor.deviation(level, noise)
 
     def normal_vector(self, name: str, law: laws.MultivariateNormal) -> list[sp.Expr]:
         """Each component given the earlier ones, so that every method applies to it."""
@@ -227,7 +216,7 @@ class Inputs:
             raise InputError(f"written out, it may have at most {MAX_NORMAL_SIZE} components.")
         means, cov, values = list(law.mean), [list(row) for row in law.cov], []
         for k in range(size):
-            self.require(Less(0, cov[k][k]), "cov is not positive definite. Correct it")
+            self.require(Less(0, cov[k][k]), INDEFINITE)
             part = built_in_law("normal", means[k], sp.sqrt(cov[k][k]))
             values.append(self.scalar(self.fresh(f"{name}_{k + 1}"), part))
             for i in range(k + 1, size):
