@@ -81,3 +81,17 @@ def test_value_and_gradient(formula, random):
     assert list(found["gradient"])[6:9] == ["V_7", "A_1_1", "A_1_2"]
     gradient = [entry["value"] for entry in found["gradient"].values()]
     assert gradient == pytest.approx(truth, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_a_sum_of_softplus_keeps_its_digits_at_any_level(backend):
+    """It is taken as the logarithms of products, which may overflow, or round to 1."""
+    offsets = np.linspace(-3, 3, 500)
+    inputs, outputs = {"X": "uniform(0, 1)"}, {"y": "sum(softplus(c + t + 1e-14*X))"}
+    model = sg.Model({"t": 0.0}, inputs, outputs, constants={"c": offsets})
+    estimator = model.estimator("ipa", backend=backend)
+    for level in (-600, -40, -5, 0, 30, 170, 400, 5000):
+        found = estimator.run(samples=40, params={"t": level})["outputs"]["y"]
+        truth = np.logaddexp(0, offsets + level).sum(), special.expit(offsets + level).sum()
+        estimates = found["value"], found["gradient"]["t"]["value"]
+        assert estimates == pytest.approx(truth, rel=1e-12, abs=0)

@@ -31,7 +31,7 @@ from symgrad.models.nodes import (
     sign_change_or_plateau,
 )
 from symgrad.program import statements as st
-from symgrad.program.rewrites.exponents import WithoutOverflow
+from symgrad.program.rewrites.exponents import WithoutOverflow, softplus
 from symgrad.program.rewrites.stable import stabilize
 
 _LONGEST_PIECE, _MOST_REGROUPED = 16, 5
@@ -211,8 +211,10 @@ class Lowering:
         return self.named(form, node) if isinstance(node, Switch) else form
 
     def of_array(self, node: ArrayNode) -> sp.Expr:
-        """A sum of products needs no array of the products."""
+        """A sum of products or of logarithms needs no array of its terms."""
         inner = node.args[0] if isinstance(node, Total) and node.axis is None else sp.S.Zero
+        if inner.func is softplus and self.uses[inner] < 2:
+            return self.call(node, "sum_of_softplus", inner.args, node.inner)
         if inner.is_Add and self.uses[inner] < 2 and all(map(self.is_varying, inner.args)):
             terms = [term for term in inner.args if _is_product(term)]
             if terms:

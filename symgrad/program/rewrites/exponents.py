@@ -15,7 +15,7 @@ from symgrad.program.lowered import lowered, lowered_exp
 # SymPy's own exp would split up again what is joined here.
 _logaddexp = lowered("np.logaddexp")
 _expm1, _log_ndtr = lowered("np.expm1"), lowered("special.log_ndtr")
-_softplus, _share = lowered("softplus_from"), lowered("share_of_odds")
+softplus, _share = lowered("softplus_from"), lowered("share_of_odds")
 _unchanged = lowered("np.positive")  # Hides what it holds from these rules.
 Scaled = tuple[sp.Expr, sp.Expr]  # A mantissa and an exponent.
 
@@ -45,7 +45,7 @@ class WithoutOverflow:
             return node
         args = [self.done[arg] for arg in node.args]
         if isinstance(node, sp.log) and (z := _odds_in(args[0])) is not None:
-            return _softplus(z, lowered_exp(z))
+            return softplus(z, lowered_exp(z))
         if isinstance(node, sp.log) and self.is_scaled(node.args[0]):
             return _or_as_written(self.logarithm(node.args[0]), sp.log(_unchanged(args[0])))
         scaled = [factor for factor in node.args if node.is_Mul and self.is_scaled(factor)]

@@ -10,8 +10,10 @@ from symgrad.runtime.arrays.layout import (
     spread_out,
 )
 from symgrad.runtime.base import Array
+from symgrad.runtime.stable import softplus_from
 
 LONG_ROW = 64  # From this length on, a loop over rows is quicker than NumPy's scan down columns.
+LOG_LARGEST, FEWEST_FACTORS = 700, 4
 
 
 def sum_along(x: Array, shape: Shape, axis: int | None) -> Array:
@@ -23,6 +25,18 @@ def sum_of_products(x: Array, y: Array, shape: Shape) -> Array:
     if x.shape != y.shape:
         return x[:, 0] @ y if x.shape[1] == 1 else y[:, 0] @ x
     return plain_if_fixed(np.einsum("ij,ij->j", x, y))
+
+
+def sum_of_softplus(z: Array, odds: Array, shape: Shape) -> Array:
+    """The sum of log(1 + odds), as the logarithms of a few products. `odds` is exp(z)."""
+    factors = axis_first(1 + odds, shape, None)
+    count = np.floor(LOG_LARGEST / np.log(factors.max(initial=2.0)))  # So many cannot overflow.
+    if count >= FEWEST_FACTORS:
+        groups = range(0, len(factors), int(count))
+        found = sum(np.log(np.multiply.reduce(factors[k : k + int(count)])) for k in groups)
+        if np.all(found > len(factors) / 100):  # Else adding 1 has cost digits.
+            return plain_if_fixed(found)
+    return sum_along(softplus_from(z, odds), shape, None)
 
 
 def product_along(x: Array, shape: Shape, axis: int | None) -> Array:
