@@ -35,6 +35,12 @@ def scaled_job(name, factor):
     return sg.Model(**tables, name=name)
 
 
+def dense_basket():
+    """The basket with its identity matrix given as numbers, which hides its structure."""
+    tables = tomllib.loads(job_path("basket").read_text().replace("eye(50)", "unit"))
+    return sg.Model(**tables, constants={"unit": np.eye(50)})
+
+
 def by_parameter(found, truth):
     """The components' errors in standard errors, and the norm of those over the gradient's."""
     groups = {}

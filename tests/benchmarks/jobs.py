@@ -10,20 +10,23 @@ import sys
 import time
 import warnings
 from functools import partial
+from statistics import median
 
 import numpy as np
 
 import symgrad as sg
 from tests.benchmarks.plain_simulations import plain_simulation
 from tests.benchmarks.timing import in_start_ups, interleaved, print_row, python
-from tests.jobs import by_parameter, job_path, scaled_job
+from tests.jobs import by_parameter, dense_basket, job_path, scaled_job
 from tests.support import expected, model_path
 
 BACK_ENDS = ("numpy", "numba")
-SEED = 20_261_220
+SEED = 20_261_224
+GROWTH_SAMPLES = 16_384
 # The output, and the samples of one timed run.
 RACES = {
     "basket": ("call", 200_000),
+    "dense_basket": ("call", 200_000),
     "term_structure": ("asian", 100_000),
     "logistic_regression": ("elbo", 40_000),
     "gamma_rates": ("fit", 20_000),
@@ -50,12 +53,13 @@ def peers():
 
     print_row("job", "symgrad", "value alone", "PyTorch", "JAX", "speed-up", "over the value")
     for name, (output, samples) in RACES.items():
-        model = sg.load(job_path(name))
+        job = name.removeprefix("dense_")
+        model = sg.load(job_path(job)) if job == name else dense_basket()
         own = {
             key: partial(model.estimator(output=output, wrt=wrt).run, samples=samples)
             for key, wrt in (("symgrad", None), ("value", []))
         }
-        others = contenders(name, samples, expected("jobs")[name][output]["gradient"])
+        others = contenders(job, samples, expected("jobs")[job][output]["gradient"])
         seconds = interleaved(own | others, repeats=5, clock=time.process_time)
         best = [
             min((t for key, t in seconds.items() if key[0] == peer), default=np.nan)
@@ -82,33 +86,43 @@ def compiled():
 def one_size(name, factor):
     """In a process of its own, so that nothing is cached and the memory is its own."""
     began = time.process_time()
-    model = scaled_job(name, int(factor))
-    estimator = model.estimator()
+    estimator = scaled_job(name, int(factor)).estimator()
     derived = time.process_time() - began
-    runs = {"whole": estimator, "value": model.estimator(wrt=[])}
-    calls = {key: partial(run.run, samples=16_384) for key, run in runs.items()}
-    calls["whole"]()
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    calls["plain"] = plain_simulation(name, int(factor), 16_384)
-    seconds = interleaved(calls, repeats=7, clock=time.process_time)
-    print(json.dumps([derived, *seconds.values(), megabytes]))
+    estimator.run(samples=GROWTH_SAMPLES)
+    print(json.dumps([derived, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]))
+
+
+def run_growth(name):
+    """Both sizes take turns in one process, since the machine's speed drifts."""
+    calls = {}
+    for factor in (1, 10):
+        estimator = scaled_job(name, factor).estimator()
+        calls["symgrad", factor] = partial(estimator.run, samples=GROWTH_SAMPLES)
+        calls["plain", factor] = plain_simulation(name, factor, GROWTH_SAMPLES)
+    seconds = interleaved(calls, repeats=11, clock=time.process_time, average=min)
+    return [seconds[key, 10] / seconds[key, 1] for key in ("symgrad", "plain")]
 
 
 def growth():
-    print_row("job", "derivation", "at 10 times", "run grows", "value alone", "plain NumPy", "MB")
-    for name in ("basket", "tranche", "term_structure", "logistic_regression"):
-        small, large = (
-            json.loads(python("-m", __spec__.name, "one_size", name, factor)[0])
-            for factor in (1, 10)
-        )
-        print_row(name, small[0], large[0], *(large[k] / small[k] for k in (1, 2, 3)), large[4])
+    names = ("basket", "tranche", "term_structure", "logistic_regression")
+    alone = {
+        (name, factor): json.loads(python("-m", __spec__.name, "one_size", name, factor)[0])
+        for name in names
+        for factor in (1, 10)
+    }
+    print_row("job", "derivation", "at 10 times", "run grows", "plain NumPy", "MB")
+    for name in names:
+        (small, _), (large, megabytes) = alone[name, 1], alone[name, 10]
+        print_row(name, small, large, *run_growth(name), megabytes)
 
 
 def credit():
-    print_row("model", "start-ups to derive its estimator")
+    """Medians of five."""
+    print_row("model", "start-ups for `symgrad derive`", "for `estimator()`")
     for name in ("credit_clayton", "credit_ali_mikhail_haq"):
         script = f"import symgrad; symgrad.load({str(model_path(name))!r}).estimator()"
-        print_row(name, in_start_ups("-c", script)[1])
+        commands = (["-m", "symgrad", "derive", model_path(name)], ["-c", script])
+        print_row(name, *(median(in_start_ups(*c)[1] for _ in range(5)) for c in commands))
 
 
 if __name__ == "__main__":

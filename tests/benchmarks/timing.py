@@ -23,15 +23,15 @@ def workload(name):
     return sg.load(EXAMPLES / "benchmarks" / f"{name}.toml")
 
 
-def interleaved(contenders, repeats=5, clock=time.perf_counter):
-    """The median seconds of each, taking turns, after one call to warm up."""
+def interleaved(contenders, repeats=5, clock=time.perf_counter, average=statistics.median):
+    """The typical seconds of each, taking turns, after one call to warm up."""
     times = {name: [] for name in contenders}
     for _ in range(repeats + 1):
         for name, call in contenders.items():
             began = clock()
             call()
             times[name].append(clock() - began)
-    return {name: statistics.median(found[1:]) for name, found in times.items()}
+    return {name: average(found[1:]) for name, found in times.items()}
 
 
 def python(*arguments):
