@@ -1154,6 +1154,7 @@ def check_total_mass(mass: Array) -> None:
 
 
 LARGEST = 1e300
+SEARCHED_ONE_IN = 64
 
 
 def to_ordinal(x: Array) -> Array:
@@ -1207,29 +1208,50 @@ def solve_increasing(
 
 
 def first_integer_where(holds: Formula, low: Array, high: Array) -> Array:
-    """The least integer in [low, high] at which the monotone test `holds(k)` is true."""
+    """For each index, the least integer in [low, high] at which `holds(k, index)` turns true."""
     below, above = np.maximum(low, -LARGEST) - 1.0, np.minimum(high, LARGEST) + 0.0
-    for _ in range(130):
-        middle = np.floor(ordinal_midpoint(below + 0.5, above))
-        middle = np.clip(middle, below + 1, np.maximum(above - 1, below + 1))
-        undecided = (middle > below) & (middle < above)
-        if not np.any(undecided):
+    index = np.flatnonzero(above > below + 1)
+    while True:
+        left, right = below[index], above[index]
+        middle = np.clip(np.floor(ordinal_midpoint(left + 0.5, right)), left + 1, right - 1)
+        undecided = (middle > left) & (middle < right)
+        if not undecided.any():
             break
-        reached = holds(middle)
-        below = np.where(undecided & ~reached, middle, below)
-        above = np.where(undecided & reached, middle, above)
+        index, middle = index[undecided], middle[undecided]
+        reached = holds(middle, index)
+        above[index[reached]], below[index[~reached]] = middle[reached], middle[~reached]
     return np.where(above >= LARGEST, np.inf, above)
 
 
 def integer_quantile(cdf: Formula, sf: Formula, u: Array, ends: Values, values: Values) -> Array:
+    """Sorted by parameters and level, a few samples are searched in full and bracket the rest."""
     shape, u, (low, high, *values) = flatten(u, (*ends, *values))
+    arrays = [value for value in values if np.ndim(value)]
+    order = np.lexsort([u, *arrays]) if arrays else np.argsort(u)
 
-    def reached(k: Array) -> Array:
-        # The slack keeps quantile(cdf(k)) at k despite rounding.
-        lower = cdf(k, *values) >= u * (1 - 1e-14)
-        return np.where(u < 0.5, lower, sf(k, *values) <= (1 - u) * (1 + 1e-14) + 2e-16)
+    def search(samples: Array, low: Array, high: Array) -> Array:
+        def reached(k: Array, index: Array) -> Array:
+            level, own = u[samples[index]], pick(values, samples[index])
+            found = np.empty(k.size, bool)
+            # The slack keeps quantile(cdf(k)) at k despite rounding.
+            if (down := level < 0.5).any():
+                found[down] = cdf(k[down], *pick(own, down)) >= level[down] * (1 - 1e-14)
+            if (up := ~down).any():
+                found[up] = sf(k[up], *pick(own, up)) <= (1 - level[up]) * (1 + 1e-14) + 2e-16
+            return found
 
-    return first_integer_where(reached, low + 0 * u, high + np.zeros(u.shape)).reshape(shape)
+        return first_integer_where(reached, low, high)
+
+    in_full = np.arange(u.size) % SEARCHED_ONE_IN == 0
+    in_full[-1:] = True
+    for value in arrays:
+        changes = np.flatnonzero(np.diff(value[order]) != 0)
+        in_full[changes] = in_full[changes + 1] = True
+    first, rest, before = order[in_full], order[~in_full], np.cumsum(in_full)[~in_full] - 1
+    k = np.empty(u.size)
+    k[first] = known = search(first, (low + 0 * u)[first], np.broadcast_to(high, u.shape)[first])
+    k[rest] = search(rest, known[before], known[before + 1])
+    return k.reshape(shape)
 
 
 def chebyshev_nodes(count: int) -> Array:
@@ -1482,7 +1504,7 @@ class Window:
             k[above], outside = table(u[above]), outside & ~above
         if outside.any():
             ends = [np.full(outside.sum(), end) for end in (self.low, self.high)]
-            k[outside] = first_integer_where(lambda j: cumulative(j) >= u[outside], *ends)
+            k[outside] = first_integer_where(lambda j, at: cumulative(j) >= u[outside][at], *ends)
         return k
 
     def quantile(self, u: Array, table: Formula | None = None) -> Array:
@@ -2205,7 +2227,9 @@ def digamma_difference(z: Array, shift: Array) -> Array:
 
 def betainc_of_tails(a: Array, b: Array, z: Array, rest: Array) -> Array:
     """betainc(a, b, z), where `rest` is 1 - z."""
-    return np.where(z < 0.5, special.betainc(a, b, z), special.betaincc(b, a, rest))
+    lower = z < 0.5  # Each is slow, and is given 0 where the other serves.
+    from_below = special.betainc(a, b, np.where(lower, z, 0.0))
+    return np.where(lower, from_below, special.betaincc(b, a, np.where(lower, 0.0, rest)))
 
 
 def scaled_difference(gap: Array) -> Array:
