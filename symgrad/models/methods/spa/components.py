@@ -81,7 +81,7 @@ def _shared_crossing(threshold: Threshold, solver: Solver) -> Crossing:
     ]
     if not usable:
         raise BeyondArrays(f"{threshold.text} cannot be solved for any input")
-    scalars = (variable for variable in usable if not variable.shape)
+    scalars = (v for v in usable if not v.shape and not solver.is_too_weak(g, v))
     monotone = [v for v in scalars if facts.sign(slope_in(g, v.symbol))][:1]
     inputs = tuple(monotone or usable)
     return Crossing(piece_of(threshold), inputs[0], None, sp.S.One, inputs)
