@@ -7,6 +7,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
+from symgrad.formula.algebra.dag import symbols_in, written_size
 from symgrad.formula.arrays.leaves import Data
 from symgrad.formula.arrays.linear import MatrixProduct, Stacked, Taken
 from symgrad.formula.arrays.notation import Over, Subscripted
@@ -154,6 +155,13 @@ def _raised(text: str, exponent: str | None) -> str:
 def as_text(expr: sp.Expr) -> str:
     text = _Text().doprint(expr).replace("**", "^")
     return text[1:-1] if isinstance(expr, Comparison | Where) else text
+
+
+def abridged(expr: sp.Expr) -> str:
+    """For messages. A formula that shares its parts can be far too long to write out."""
+    if written_size(expr) > 2000:
+        return f"a formula in {', '.join(sorted(map(str, symbols_in(expr))))}"
+    return as_text(expr)
 
 
 def as_latex(expr: sp.Expr) -> str:

@@ -12,7 +12,6 @@ from symgrad.formula.algebra.dag import (
     nodes,
     symbols_in,
     symbols_of_all,
-    written_size,
 )
 from symgrad.formula.arrays.bounds import array_bounds
 from symgrad.formula.arrays.leaves import Data
@@ -23,7 +22,7 @@ from symgrad.formula.arrays.shapes import (
 )
 from symgrad.formula.evaluate.intervals import POSITIVE, REALS, Interval, Ranges, union
 from symgrad.formula.switches import jumps
-from symgrad.formula.syntax.text import as_text
+from symgrad.formula.syntax.text import abridged
 from symgrad.models.analysis.probes import Probes
 from symgrad.models.boundaries import collapsing_gaps
 from symgrad.models.draws import support
@@ -138,10 +137,7 @@ class Knowledge:
         )
 
     def describe(self, expr: sp.Expr) -> str:
-        short = self.abbreviate(expr)
-        if written_size(short) > 2000:
-            return f"a formula in {shortened(', '.join(sorted(map(str, symbols_in(expr)))))}"
-        return shortened(as_text(short), 100)
+        return shortened(abridged(self.abbreviate(expr)), 100)
 
 
 def _widened(old: Interval, new: Interval) -> Interval:

@@ -17,7 +17,7 @@ from symgrad.formula.arrays.linear import total
 from symgrad.formula.arrays.shapes import Shape, array_symbol, has_arrays
 from symgrad.formula.switches import Absolute, Equal, Floor, Less, LessEqual, Where
 from symgrad.formula.syntax.array_values import Whole, expr_of, shape_written, value_of
-from symgrad.formula.syntax.text import as_text
+from symgrad.formula.syntax.text import abridged
 from symgrad.models.boundaries import keeps_density
 from symgrad.models.conditions import any_of, within
 from symgrad.models.draws import at_arguments, domain
@@ -149,7 +149,7 @@ class Inputs:
                     valid = any_of([valid, Equal(arg, end) * Less(low, high)])
             self.require(
                 valid * (Equal(Floor(arg), arg) if parameter.count else 1),
-                f"{family.name}'s {parameter.name} = {shortened(as_text(arg))} is outside its "
+                f"{family.name}'s {parameter.name} = {shortened(abridged(arg))} is outside its "
                 f"domain: it must be {parameter.description}",
             )
 
