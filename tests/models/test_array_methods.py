@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import symgrad as sg
 from symgrad.models.entries import Analysis
-from tests.support import Z_LIMIT, assert_unbiased
+from tests.support import Z_LIMIT, assert_unbiased, import_file
 
 MU = np.linspace(0.2, 1.4, 40)
 SHORT = MU[::5]
@@ -150,12 +150,39 @@ def test_the_margins_of_a_normal_vector_are_crossed_by_its_level(unit):
 @pytest.mark.parametrize("method", ["spa", "glr"])
 def test_a_spread_that_the_level_does_not_move(method, unit):
     law, weights = f"multivariate_normal(mu, 0.4 + 0.6*{unit})", np.arange(8) - 3.5
-    inputs = {"Z": law, "W": "normal(0, 1)"} if method == "glr" else {"Z": law}
-    output = "w @ Z + W > 5" if method == "glr" else "w @ Z > 5"
-    model = sg.Model({"mu": SHORT}, inputs, {"y": output}, constants={"w": weights})
-    spread = (0.6 * weights @ weights + (method == "glr")) ** 0.5
+    model = sg.Model({"mu": SHORT}, {"Z": law}, {"y": "w @ Z > 5"}, constants={"w": weights})
+    spread = (0.6 * weights @ weights) ** 0.5
     result = model.estimate(samples=300_000, method=method)
     assert_agrees(result, weights * phi((weights @ SHORT - 5) / spread) / spread)
+
+
+def test_glr_pushes_a_spread_of_bounded_inputs_along_its_gradient():
+    """The difference of two sums of 20 exponentials."""
+    inputs, weights = {"X": "exponential(rate=1, size=40)"}, np.repeat([1, -1], 20)
+    model = sg.Model({"t": 2.0, "s": 1.5}, inputs, {"y": "s*(w @ X) > t"}, constants={"w": weights})
+    density = integrate.quad(lambda x: np.prod(stats.gamma.pdf([x, x + 2 / 1.5], 20)), 0, 100)[0]
+    found = model.estimate(samples=10**6, method="glr", wrt="t")["outputs"]["y"]
+    assert_unbiased(found["gradient"]["t"], -density / 1.5)
+
+
+def test_a_level_with_all_but_no_variance_does_not_cross_alone():
+    rho, weights = -0.0526315789, np.arange(1, 21)
+    inputs = {"Z": "multivariate_normal(m*ones(20), rho + (1 - rho)*eye(20))"}
+    outputs = {"y": "(w @ Z > 26) + sum(Z)/10"}
+    model = sg.Model({"m": 0.0}, inputs, outputs, constants={"w": weights, "rho": rho})
+    spread = (rho * weights.sum() ** 2 + (1 - rho) * weights @ weights) ** 0.5
+    result = model.estimate(samples=200_000, method="spa")
+    assert_unbiased(result["outputs"]["y"]["gradient"]["m"], 2 + 210 * phi(26 / spread) / spread)
+    assert not result.warnings
+
+
+def test_a_module_takes_any_correlation_that_is_positive_definite(tmp_path):
+    inputs = {"Z": "multivariate_normal(zeros(14), rho + (1 - rho)*eye(14))"}
+    module = import_file(sg.Model({"rho": 0.3}, inputs, {"y": "sum(Z) > 2"}).generate(tmp_path))
+    found = module.estimate({"rho": -0.05}, samples=100_000, seed=0)["outputs"]["y"]
+    variance = 14 - 0.05 * 182
+    gap = 2 / variance**0.5
+    assert_unbiased(found["gradient"]["rho"], phi(gap) * gap * 91 / variance)
 
 
 @pytest.mark.parametrize("rho", [0.4, -0.1])

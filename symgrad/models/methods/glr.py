@@ -20,8 +20,9 @@ from symgrad.families.derive.glr_weights import solve_linear
 from symgrad.formula.algebra.dag import Substitution, nodes, symbols_in, written_size
 from symgrad.formula.algebra.tidy import tidy
 from symgrad.formula.arrays.linear import Linear, total
-from symgrad.formula.arrays.shapes import is_elementwise_in, shape_of
-from symgrad.formula.switches import is_nan, jumps
+from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape_of
+from symgrad.formula.switches import Absolute, is_nan, jumps
+from symgrad.models.adjoints import gradient_of
 from symgrad.models.analysis import input_formulas
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.surfaces import singular_where
@@ -107,9 +108,29 @@ def _variants(
     return sound or list(found.values())[:1]
 
 
-def _push(stage: Stage, base: Tangent, variable: Variable) -> Tangent:
+def _push(stage: Stage, base: Tangent, variable: Variable, heading: sp.Expr) -> Tangent:
     """The derivative in one input, with the inputs that depend on it following as in `base`."""
-    return Tangent(stage.variables, {variable.symbol: sp.S.One}, base.follow)
+    return Tangent(stage.variables, {variable.symbol: heading}, base.follow)
+
+
+def _heading(
+    stage: Stage, base: Tangent, facts: Facts, variable: Variable, g: Sequence[sp.Expr]
+) -> sp.Expr:
+    """An array's components are pushed alike. That would not move a spread, which is linear in
+    them, so they are then pushed along its gradient. Any fixed heading is unbiased."""
+    if not variable.shape or len(g) > 1 or shape_of(g[0]):
+        return sp.S.One
+    free = array_symbol("_heading", variable.shape)
+    slope = _push(stage, base, variable, free)(g[0])
+    parameters = facts.knowledge.model.parameters
+    if not symbols_in(slope) <= {free, *parameters}:
+        return sp.S.One
+    declared = {
+        p: sp.Rational(f"{value:.9g}") for p, value in parameters.items() if not shape_of(p)
+    }
+    gradient = Substitution(declared)(gradient_of(slope, free, parameters))
+    net, gross = (facts.probes.at(total(x, variable.shape)) for x in (gradient, Absolute(gradient)))
+    return gradient if np.all(np.abs(net) < gross / 1000) else sp.S.One
 
 
 def _choices(
@@ -125,7 +146,8 @@ def _choices(
             v for v in ancestors(stage.variables, rows) if v.continuous and not v.frailty
         ]
         inputs = _fitting(inputs, rows, stage)
-        slopes = [_push(stage, base, variable).of_all(rows) for variable in inputs]
+        pushes = (_push(stage, base, v, _heading(stage, base, facts, v, rows)) for v in inputs)
+        slopes = [push.of_all(rows) for push in pushes]
         values = np.array(
             [[one(at(s)) + np.zeros(facts.probes.size) for s in column] for column in slopes]
         )
@@ -149,7 +171,7 @@ def _choices(
 
 def _fitting(inputs: Sequence[Variable], rows: Sequence[sp.Expr], stage: Stage) -> list[Variable]:
     """An array of thresholds needs an input with a component for each. A scalar threshold can be
-    held by an array too, whose components are then all pushed alike."""
+    held by an array too, which is then pushed along one heading."""
     if not any(map(shape_of, rows)):
         return sorted(inputs, key=lambda variable: bool(variable.shape))
     return [
@@ -169,7 +191,8 @@ def _inversion(
     def tidied(expr: sp.Expr) -> sp.Expr:
         return tidy(expr, facts.region) if written_size(expr) < 300 else expr
 
-    pushes, speeds = [_push(stage, base, variable) for variable in over], base.of_all(g)
+    headings = {variable: _heading(stage, base, facts, variable, g) for variable in over}
+    pushes, speeds = [_push(stage, base, *pair) for pair in headings.items()], base.of_all(g)
     jacobian = tuple(tuple(push(row) for push in pushes) for row in g)
     if (
         len(g) != len(over)
@@ -188,10 +211,11 @@ def _inversion(
     terms, shape = [], shape_of(g[0])
     for push, speed, variable in zip(pushes, rho, over, strict=True):
         if speed != 0:
-            log_slope = input_formulas.log_slope(variable)
+            log_slope = input_formulas.log_slope(variable) * headings[variable]
             log_slope = log_slope if shape else total(log_slope, variable.shape)
             terms.append(-total(tidied(push(speed) + speed * log_slope), shape))
     _check_poles(over, rho, facts)
+    rho = tuple(speed * headings[variable] for speed, variable in zip(rho, over, strict=True))
     return GlrInversion(tuple(over), tuple(g), jacobian, rho, sp.Add(*terms))
 
 

@@ -13,7 +13,7 @@ from symgrad.formula.algebra.dag import substitute
 from symgrad.formula.arrays.leaves import identity
 from symgrad.formula.arrays.linear import matrix_product, total, transposed
 from symgrad.formula.arrays.nonlinear import Cholesky, Solved, along
-from symgrad.formula.arrays.shapes import array_symbol, is_elementwise_in, shape_of
+from symgrad.formula.arrays.shapes import array_symbol, shape_of
 from symgrad.formula.switches import Absolute, Less, is_nan
 
 INDEFINITE = "cov is not positive definite. Correct it"
@@ -67,13 +67,14 @@ class ExchangeableFactor:
 
     def deviation(self, level: sp.Expr, noise: sp.Expr) -> sp.Expr:
         rest = noise - total(noise, (self.size,)) / self.size
-        return sp.sqrt(self.own) * rest + sp.sqrt(self.level_variance) * level
+        # As a divisor, the root is known to be positive at any values that pass the conditions.
+        return sp.sqrt(self.own) * rest + level / sp.sqrt(1 / self.level_variance)
 
 
 def factor_of(cov: sp.Expr, size: int) -> DenseFactor | ExchangeableFactor:
     on_diagonal = array_symbol("_on_diagonal", (size, size))
     marked = substitute(cov, {identity(size): on_diagonal})
-    if size > 1 and is_elementwise_in(marked, on_diagonal):
+    if size > 1 and marked.is_polynomial(on_diagonal):
         shared, variance = (substitute(marked, {on_diagonal: sp.S(k)}) for k in (0, 1))
         if not shape_of(shared) and not shape_of(variance):
             return ExchangeableFactor(shared, variance - shared, size)
