@@ -645,7 +645,7 @@ class Watch:
 
     def record(self, index: int, failures: float, trials: int) -> None:
         outcome, message, _ = self.checks[index]
-        if outcome in ("warning", "suspect", "cleared"):
+        if outcome in ("warning", "suspect", "cleared", "needed"):
             self.noted.add(index)
         elif outcome == "invalid":
             raise ValueError(f"{message}.")
@@ -2102,9 +2102,13 @@ class Experiment:
 
     def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
         """What the guards have to say, each with its column if it has one."""
-        noted = [self.checks[index] for index in sorted(total.noted)]
-        cleared = {check[1:] for check in noted if check[0] == "cleared"}
-        return [check[1:] for check in noted if check[1:] not in cleared]
+        dropped = {
+            check[1:]
+            for index, check in enumerate(self.checks)
+            if check[0] == ("cleared" if index in total.noted else "needed")
+        }
+        noted = (self.checks[index] for index in sorted(total.noted))
+        return [check[1:] for check in noted if check[0] != "needed" and check[1:] not in dropped]
 
     def normal_size(self, total: Summary) -> float:
         """The number of normal samples whose standard error would be as well known."""
@@ -2144,6 +2148,14 @@ class ArrayExperiment(Experiment):
         for k, name in enumerate(component_names(reading.parameter, shape)):
             rows = [self.firsts[c] + k * bool(self.shapes[c]) for c in reading.columns]
             yield reading._replace(columns=rows, component=(name, k + 1) if shape else None)
+
+    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
+        """Readings name rows here, so a warning about a column goes to each of its rows."""
+        return [
+            (text, row)
+            for text, column in super().warnings(total)
+            for row in ([None] if column is None else self.rows_of(column))
+        ]
 
     def sizes(self, samples: int) -> Job:
         sizes = super().sizes(samples)
@@ -2678,6 +2690,7 @@ class Simulation:
                 cautions[text] = Caution("note", text)
             if not total.moments:
                 continue
+            unseen = {column: text for text, column in reversed(warnings)}
             widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
             if size != total.moments[0].size:
                 extras["degrees_of_freedom"] = size - 1
@@ -2694,9 +2707,9 @@ class Simulation:
                 else:
                     output |= entry
                 doubts = list(doubts_about(reading, experiment, job, total, value))
-                unseen = [text for text, column in warnings if column in reading.columns]
-                if unseen and not any(doubt.kind == "few terms" for doubt in doubts):
-                    doubts.append(Caution("few terms", unseen[0]))
+                missed = [unseen[column] for column in reading.columns if column in unseen]
+                if missed and not any(doubt.kind == "few terms" for doubt in doubts):
+                    doubts.append(Caution("few terms", missed[0]))
                 if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
                     seldom.add(reading.output)
                 elif reading.output in seldom and "mvd" in reading.method and not doubts:

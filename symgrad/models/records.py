@@ -26,12 +26,15 @@ class Guard:
     """A run reports `message` if `condition` holds for any sample.
 
     One that is "biased if common" must hold for more than one in 500. One that is "suspect" is
-    dropped if a guard with its message is "cleared" by any sample. Those two concern one `column`.
+    dropped if a guard with its message is "cleared" by any sample, or is "needed" and holds for
+    none. Those three concern one `column`.
     """
 
     condition: sp.Expr
     message: str
-    outcome: Literal["invalid", "biased", "biased if common", "warning", "suspect", "cleared"]
+    outcome: Literal[
+        "invalid", "biased", "biased if common", "warning", "suspect", "cleared", "needed"
+    ]
     column: int | None = None
 
 

@@ -415,3 +415,13 @@ def test_thresholds_that_coincide_at_this_value_only_are_refused(output):
     assert_unbiased(slope_of(estimator.run(samples=1000), "y", "a"), -pdf(1.5))
     with pytest.raises(sg.NotApplicableError, match="coincides"):
         estimator.run({"a": 1}, samples=1000)
+
+
+def test_a_threshold_of_many_pieces_that_may_meet_is_left_to_replays():
+    """Its exact terms would take minutes to write. The law of the deviations scales with b."""
+    inputs, outputs = {"Z": "normal(0, b, size=8)"}, {"y": "max(abs(Z - mean(Z))) > 2"}
+    draws = np.random.default_rng(0).standard_normal((2_000_000, 8))
+    widest = np.abs(draws - draws.mean(axis=1, keepdims=True)).max(axis=1)
+    truth = np.mean((widest > 2) * ((draws**2).sum(axis=1) - 8))
+    found = sg.Model({"b": 1.0}, inputs, outputs).estimate(samples=400_000)
+    assert_unbiased(found["outputs"]["y"]["gradient"]["b"], truth)

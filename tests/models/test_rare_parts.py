@@ -50,6 +50,31 @@ def test_the_warning_is_for_the_output_concerned():
     assert [text.partition(":")[0] for text in result.warnings] == ["rare, gradient in theta"]
 
 
+def test_the_warning_is_for_the_gradient_concerned_after_an_array_of_them():
+    parameters = {"c": [0.5] * 14, "theta": 0.5}
+    inputs = INPUTS | {"V": "normal(c, 1)"}
+    model = sg.Model(parameters, inputs, {"y": "(X > 9) + theta*Y + sum(V)"})
+    (warning,) = model.estimate(method="mvd", samples=5000).warnings
+    assert warning.startswith("y, gradient in theta: swapping")
+
+
+@pytest.mark.parametrize("steps", [0, 2])
+@pytest.mark.parametrize("law", ["normal(0, 1)", "uniform(-1, 1)"])
+def test_a_jump_beyond_the_reach_of_the_input_that_spa_chose_is_doubted(law, steps):
+    """X moves the threshold most at the declared values, and hardly at all at the run's."""
+    parameters, draws = {"s": 5.0, "theta": 0.3}, {"X": law, "R": "normal(0, 1)"}
+    formula = "(s*X + R > theta) + theta"
+    process = {"start": {"S": 0}, "draw": draws, "next": {"S": f"S + {formula}"}, "steps": steps}
+    tables = ({}, {"y": "S"}, process) if steps else (draws, {"y": formula}, None)
+    model = sg.Model(parameters, *tables[:2], process=tables[2])
+    estimator = model.estimator("spa", wrt="theta")
+    assert not estimator.run(samples=10_000).warnings
+    (warning,) = estimator.run({"s": 1e-9}, samples=10_000).warnings
+    assert "out of reach" in warning
+    never_crossed = estimator.run({"theta": 100}, samples=10_000)
+    assert "out of reach" not in " ".join(never_crossed.warnings)
+
+
 RARE_COUNTS = [
     (1e-7, "bernoulli(p)", "X + Y", "p"),
     (1e-7, "poisson(p)", "X + Y", "p"),

@@ -186,7 +186,8 @@ class Fusion:
         """Takes on the guards of the column that comes next."""
 
         def placed(check: Guard) -> Guard:
-            column = len(self.controls) if check.outcome in ("suspect", "cleared") else None
+            own = check.outcome in ("suspect", "cleared", "needed")
+            column = len(self.controls) if own else None
             return replace(check, condition=renamed(check.condition), column=column)
 
         self.kernel.checks += map(placed, estimator.checks)

@@ -1,19 +1,31 @@
 """Parts of an estimator that a run may never see, while the rest gives it a small error bar."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sympy as sp
 
 from symgrad.formula.algebra.dag import holds, nodes
 from symgrad.formula.arrays.shapes import ArrayNode, shape_of
-from symgrad.formula.switches import Equal, Switch, Where, as_condition, is_condition
+from symgrad.formula.switches import (
+    Absolute,
+    Equal,
+    Less,
+    Switch,
+    Where,
+    as_condition,
+    is_condition,
+)
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.tangent import Tangent
+from symgrad.models.conditions import any_of
+from symgrad.models.draws import call
 from symgrad.models.estimators import Branch, Stage
-from symgrad.models.records import Guard
+from symgrad.models.records import Guard, Variable
 
 _RARE = 0.05  # Of the probes.
+# A root's density times its distance from the draw: about 12 and 3 deviations of a normal law.
+_FAR, _NEAR = sp.Rational(1, 10**30), sp.Rational(1, 100)
 _UNTRUSTED = "so its part of the gradient has not shown, and the error bar cannot be trusted"
 
 
@@ -24,6 +36,25 @@ def watch_swap(branch: Branch, facts: Facts) -> None:
         message = f"swapping {branch.text} changed nothing in any sample, {_UNTRUSTED}"
         facts.checks.append(Guard(1 - Equal(branch.weight, 0), message, "suspect"))
         facts.checks += [Guard(1 - Equal(*pair), message, "cleared") for pair in sides]
+
+
+def watch_reach(
+    g: sp.Expr,
+    slope: sp.Expr,
+    variable: Variable,
+    places: Sequence[sp.Expr],
+    text: str,
+    facts: Facts,
+) -> None:
+    """Where other inputs move g far more than this one, its jump term is a spike that a run can
+    miss. `places` has each root, or the draw itself where that root is out of the support."""
+    reaches = [call(variable, "pdf", x) * Absolute(x - variable.symbol) for x in places]
+    far = 1 - any_of([Equal(slope, 0), *(Less(_FAR, reach) for reach in reaches)])
+    above, below = far * Less(0, g), far * Less(g, 0)
+    if above != 0 and below != 0:
+        message = f"the jump at {text} was out of reach in every sample, {_UNTRUSTED}"
+        facts.checks += [Guard(above, message, "suspect"), Guard(below, message, "needed")]
+        facts.checks += [Guard(Less(_NEAR, reach), message, "cleared") for reach in reaches]
 
 
 def watch_rare_branches(stage: Stage, tangent: Tangent, facts: Facts) -> None:

@@ -60,7 +60,7 @@ class Watch:
 
     def record(self, index: int, failures: float, trials: int) -> None:
         outcome, message, _ = self.checks[index]
-        if outcome in ("warning", "suspect", "cleared"):
+        if outcome in ("warning", "suspect", "cleared", "needed"):
             self.noted.add(index)
         elif outcome == "invalid":
             raise ValueError(f"{message}.")

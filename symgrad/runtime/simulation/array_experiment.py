@@ -46,6 +46,14 @@ class ArrayExperiment(Experiment):
             rows = [self.firsts[c] + k * bool(self.shapes[c]) for c in reading.columns]
             yield reading._replace(columns=rows, component=(name, k + 1) if shape else None)
 
+    def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
+        """Readings name rows here, so a warning about a column goes to each of its rows."""
+        return [
+            (text, row)
+            for text, column in super().warnings(total)
+            for row in ([None] if column is None else self.rows_of(column))
+        ]
+
     def sizes(self, samples: int) -> Job:
         sizes = super().sizes(samples)
         room = max(LARGEST_PILOT_TABLE // max(map(math.prod, self.shapes), default=1), 256)

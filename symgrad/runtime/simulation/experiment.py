@@ -139,9 +139,13 @@ class Experiment:
 
     def warnings(self, total: Summary) -> list[tuple[str, int | None]]:
         """What the guards have to say, each with its column if it has one."""
-        noted = [self.checks[index] for index in sorted(total.noted)]
-        cleared = {check[1:] for check in noted if check[0] == "cleared"}
-        return [check[1:] for check in noted if check[1:] not in cleared]
+        dropped = {
+            check[1:]
+            for index, check in enumerate(self.checks)
+            if check[0] == ("cleared" if index in total.noted else "needed")
+        }
+        noted = (self.checks[index] for index in sorted(total.noted))
+        return [check[1:] for check in noted if check[0] != "needed" and check[1:] not in dropped]
 
     def normal_size(self, total: Summary) -> float:
         """The number of normal samples whose standard error would be as well known."""

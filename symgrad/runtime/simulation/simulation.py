@@ -157,6 +157,7 @@ class Simulation:
                 cautions[text] = Caution("note", text)
             if not total.moments:
                 continue
+            unseen = {column: text for text, column in reversed(warnings)}
             widened, size = experiment.with_shared_errors(total, job), experiment.normal_size(total)
             if size != total.moments[0].size:
                 extras["degrees_of_freedom"] = size - 1
@@ -173,9 +174,9 @@ class Simulation:
                 else:
                     output |= entry
                 doubts = list(doubts_about(reading, experiment, job, total, value))
-                unseen = [text for text, column in warnings if column in reading.columns]
-                if unseen and not any(doubt.kind == "few terms" for doubt in doubts):
-                    doubts.append(Caution("few terms", unseen[0]))
+                missed = [unseen[column] for column in reading.columns if column in unseen]
+                if missed and not any(doubt.kind == "few terms" for doubt in doubts):
+                    doubts.append(Caution("few terms", missed[0]))
                 if not reading.parameter and any(doubt.kind == "few terms" for doubt in doubts):
                     seldom.add(reading.output)
                 elif reading.output in seldom and "mvd" in reading.method and not doubts:

@@ -34,6 +34,7 @@ from symgrad.formula.switches import (
 )
 from symgrad.models.analysis.facts import Facts
 from symgrad.models.analysis.knowledge import CLOSEST
+from symgrad.models.analysis.rare_parts import watch_reach
 from symgrad.models.analysis.rounding import size_of, size_of_terms
 from symgrad.models.analysis.surfaces import is_regular, poles_in
 from symgrad.models.analysis.tangent import slope_in
@@ -85,6 +86,7 @@ class JumpTerms:
         self.has_slack = any(threshold.has_slack for threshold in self.meeting)
         self.later = descendants(stage.variables, self.symbol)
         self.accepted: list[tuple[sp.Expr, sp.Expr]] = []  # Each root, and whether it is one.
+        self.places: list[sp.Expr] = []  # Each root in the support, and else the draw itself.
         self.in_place, self.may_switch, self.share = True, True, sp.S.One
         self.may_have_poles = True
 
@@ -101,7 +103,9 @@ class JumpTerms:
         # A later stage can tell the two sides apart only if their states differ.
         self.in_place &= not any(t.on_next_state for t in (*sources, *self.meeting))
         if self.crossing.roots is None:
-            return [self.described(self.searched(coincidences), None)]
+            branch = self.searched(coincidences)
+            self.watch_reach(sources[0].text)
+            return [self.described(branch, None)]
         for root in self.crossing.roots:
             step = partial(self.gap, root=substitute(root, {WHOLE: self.whole}))
             coincidences.watch_root(root, step)
@@ -114,10 +118,18 @@ class JumpTerms:
             inside = Less(low, root) * Less(root, high) * self.steep
             # Two formulas may give one root, as both cube roots of 0 do.
             inside *= 1 - any_of(Equal(root, earlier) for earlier in roots[:count])
+            self.places.append(Where(inside, root, self.symbol))
             branch = self.switched(lone, root, inside) if lone else self.solved(root, inside)
             found.append(self.described(branch, shown))
         self.guard_roots(sources[0].text)
+        self.watch_reach(sources[0].text)
         return found
+
+    def watch_reach(self, text: str) -> None:
+        """The input was chosen at the declared values, and may be far weaker at a run's."""
+        has_others = not self.facts.is_stepwise(self.g, [self.symbol])
+        if self.stage.has_other_terms and self.share.is_Number and has_others:
+            watch_reach(self.g, self.slope, self.law, self.places, text, self.facts)
 
     def lone_threshold(self) -> Threshold | None:
         """The threshold, if it is monotone and nothing else can jump on it.
@@ -209,6 +221,7 @@ class JumpTerms:
         real = Less(0, Item(search, 2)) * self.steep
         low, high = (Where(real, Item(search, k), self.symbol) for k in (0, 1))
         place, above, below = (low + high) / 2, self.at(high), self.at(low)
+        self.places.append(place)
         coincidences.watch_bracket([above, below], place, high - low, real, self.fixed)
         rate = self.on_slope(self.speed / self.slope, above, below)
         # g need not be large beside a pole, as atan(1/X) shows, so the pole's own speed is taken.

@@ -8,6 +8,7 @@ It need not be monotone. A moving pole of the output itself is refused.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import sympy as sp
@@ -21,6 +22,7 @@ from symgrad.models.conditions import any_of
 from symgrad.models.estimators import Change, Options, Stage, Threshold, Unsolved
 from symgrad.models.methods.ipa import followers, require_regular
 from symgrad.models.methods.score import with_scores
+from symgrad.models.methods.spa.coincidences import may_meet
 from symgrad.models.methods.spa.components import (
     ArrayTerms,
     plateau_crossing,
@@ -33,7 +35,7 @@ from symgrad.models.methods.spa.jump_terms import JumpTerms
 from symgrad.models.methods.spa.pieces import past_and_present
 from symgrad.models.records import widest
 
-MOST_NODES = 60_000
+MOST_NODES, MOST_RIVAL_NODES = 60_000, 3000
 
 
 def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
@@ -41,6 +43,8 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     tangent, change, moving = _between_jumps(stage, facts)
     if len(moving) * len(nodes(stage.results)) > MOST_NODES:
         raise Unsolved(f"its {len(moving)} moving thresholds make too large a program")
+    is_flat = change == Change((sp.S.Zero,) * len(change.tangents))
+    stage = replace(stage, has_other_terms=len(moving) > 1 or not is_flat)
     solver = Solver(stage, tangent, facts)
     sources: dict[Crossing, list[Threshold]] = defaultdict(list)
     conditions: dict[Crossing, list[sp.Expr]] = defaultdict(list)
@@ -51,6 +55,8 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
             conditions[crossing].append(threshold.when * crossing.when)
         for crossing in dict.fromkeys(crossings):
             sources[crossing].append(threshold)
+    if not stage.nested and _work_on_rivals(sources, facts) > MOST_RIVAL_NODES:
+        raise Unsolved(f"its {len(sources)} pieces of thresholds make too large a program")
     active = {crossing: any_of(dict.fromkeys(found)) for crossing, found in conditions.items()}
     branches = list(change.branches)
     for number, (crossing, found) in enumerate(sources.items(), start=1):
@@ -66,6 +72,15 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
             *(b for crossing in sources for b in exact.branches(crossing)),
         ]
     return [replace(change, branches=tuple(branches))]
+
+
+def _work_on_rivals(sources: Mapping[Crossing, Sequence[Threshold]], facts: Facts) -> int:
+    """A crossing's term writes its whole threshold again for each other piece that may meet it."""
+    return sum(
+        len(nodes([threshold.g for threshold in own]))
+        * sum(may_meet(crossing, other.piece.g, facts) for other in sources if other != crossing)
+        for crossing, own in sources.items()
+    )
 
 
 def _parts(threshold: Threshold, solver: Solver) -> list[sp.Expr]:
