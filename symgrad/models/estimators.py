@@ -74,7 +74,7 @@ class Stage:
     seeds: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     is_static: bool = False  # Whether its one result is the output itself.
     nested: bool = False  # As in `Options`.
-    has_other_terms: bool = False  # Beside any one jump's, and they would hide that it is missed.
+    has_only_jumps: bool = False  # Whether the gradient has no terms but those of its thresholds.
 
     @property
     def draws(self) -> frozenset[sp.Symbol]:

@@ -22,7 +22,7 @@ from tests.support import expected, model_path
 
 BACK_ENDS = ("numpy", "numba")
 SEED = 20_261_224
-GROWTH_SAMPLES = 16_384
+GROWTH_SAMPLES = 98_304  # As near the jobs' 100,000 as whole batches come.
 # The output, and the samples of one timed run.
 RACES = {
     "basket": ("call", 200_000),
@@ -99,14 +99,16 @@ def run_growth(name):
         estimator = scaled_job(name, factor).estimator()
         calls["symgrad", factor] = partial(estimator.run, samples=GROWTH_SAMPLES)
         calls["plain", factor] = plain_simulation(name, factor, GROWTH_SAMPLES)
-    seconds = interleaved(calls, repeats=11, clock=time.process_time, average=min)
+    seconds = interleaved(calls, repeats=7, clock=time.process_time, average=min)
     return [seconds[key, 10] / seconds[key, 1] for key in ("symgrad", "plain")]
 
 
 def growth():
     names = ("basket", "tranche", "term_structure", "logistic_regression")
     alone = {
-        (name, factor): json.loads(python("-m", __spec__.name, "one_size", name, factor)[0])
+        (name, factor): min(
+            json.loads(python("-m", __spec__.name, "one_size", name, factor)[0]) for _ in range(3)
+        )
         for name in names
         for factor in (1, 10)
     }

@@ -156,6 +156,16 @@ def test_a_spread_that_the_level_does_not_move(method, unit):
     assert_agrees(result, weights * phi((weights @ SHORT - 5) / spread) / spread)
 
 
+@pytest.mark.parametrize("pair", [(1, -1), (1, 0), (0.3, -2)])
+def test_spa_steps_past_the_slack_of_a_long_sum_with_weights_of_any_sign(pair):
+    weights = np.tile(pair, 50)
+    model = sg.Model(
+        {"k": 0.3}, {"X": "normal(0, 1, size=100)"}, {"y": "w @ X > k"}, constants={"w": weights}
+    )
+    found = model.estimate(samples=400_000, method="spa")["outputs"]["y"]["gradient"]["k"]
+    assert_unbiased(found, -phi(0.3, scale=np.linalg.norm(weights)))
+
+
 def test_glr_pushes_a_spread_of_bounded_inputs_along_its_gradient():
     """The difference of two sums of 20 exponentials."""
     inputs, weights = {"X": "exponential(rate=1, size=40)"}, np.repeat([1, -1], 20)

@@ -425,3 +425,8 @@ def test_a_threshold_of_many_pieces_that_may_meet_is_left_to_replays():
     truth = np.mean((widest > 2) * ((draws**2).sum(axis=1) - 8))
     found = sg.Model({"b": 1.0}, inputs, outputs).estimate(samples=400_000)
     assert_unbiased(found["outputs"]["y"]["gradient"]["b"], truth)
+
+
+def test_a_jump_at_the_pole_of_a_cube_root():
+    model = sg.Model({"theta": 0.5}, NORMAL, {"y": "1/cbrt(theta + X) > 0"})
+    assert_unbiased(slope_of(model.estimate(samples=100_000, method="spa")), stats.norm.pdf(0.5))

@@ -59,7 +59,7 @@ def test_the_warning_is_for_the_gradient_concerned_after_an_array_of_them():
 
 
 @pytest.mark.parametrize("steps", [0, 2])
-@pytest.mark.parametrize("law", ["normal(0, 1)", "uniform(-1, 1)"])
+@pytest.mark.parametrize("law", ["normal(0, 1)", "uniform(-1, 1)", "cauchy(0, 1)"])
 def test_a_jump_beyond_the_reach_of_the_input_that_spa_chose_is_doubted(law, steps):
     """X moves the threshold most at the declared values, and hardly at all at the run's."""
     parameters, draws = {"s": 5.0, "theta": 0.3}, {"X": law, "R": "normal(0, 1)"}
@@ -73,6 +73,12 @@ def test_a_jump_beyond_the_reach_of_the_input_that_spa_chose_is_doubted(law, ste
     assert "out of reach" in warning
     never_crossed = estimator.run({"theta": 100}, samples=10_000)
     assert "out of reach" not in " ".join(never_crossed.warnings)
+
+
+def test_a_threshold_in_a_gap_between_two_regimes_is_not_doubted():
+    inputs = {"B": "bernoulli(0.1)", "L": "normal(100, 5)", "U": "normal(0, 0.2)"}
+    model = sg.Model({"k": 5.0}, inputs, {"y": "(B*L + U > k) + k*(1 + U)"})
+    assert not model.estimate(method="spa", samples=20_000).warnings
 
 
 RARE_COUNTS = [

@@ -117,7 +117,7 @@ def _power(base: Interval, exponent: Interval) -> Interval:
         result = _exp(product_of(exponent, _monotone(mp.log, base, POSITIVE)))
         return result if base.sign else union(result, UNIT)
     if n < 0 and base.sign is None:
-        return POSITIVE if base.low >= 0 or n % 2 != 1 else REALS
+        return POSITIVE if base.low >= 0 or n % 2 == 0 else REALS
     if n % 2 == 1 and base.low < 0:
         parts = [-_power(-base._replace(high=min(base.high, 0.0)), exponent)]
         if base.high > 0:

@@ -17,15 +17,15 @@ from symgrad.formula.switches import (
     is_condition,
 )
 from symgrad.models.analysis.facts import Facts
+from symgrad.models.analysis.knowledge import smooth_symbols
 from symgrad.models.analysis.tangent import Tangent
-from symgrad.models.conditions import any_of
 from symgrad.models.draws import call
 from symgrad.models.estimators import Branch, Stage
 from symgrad.models.records import Guard, Variable
 
 _RARE = 0.05  # Of the probes.
-# A root's density times its distance from the draw: about 12 and 3 deviations of a normal law.
-_FAR, _NEAR = sp.Rational(1, 10**30), sp.Rational(1, 100)
+_WEAK = 100
+_NEAR = sp.Rational(1, 100)  # A root's density times its distance: 3 deviations of a normal law.
 _UNTRUSTED = "so its part of the gradient has not shown, and the error bar cannot be trusted"
 
 
@@ -48,13 +48,20 @@ def watch_reach(
 ) -> None:
     """Where other inputs move g far more than this one, its jump term is a spike that a run can
     miss. `places` has each root, or the draw itself where that root is out of the support."""
-    reaches = [call(variable, "pdf", x) * Absolute(x - variable.symbol) for x in places]
-    far = 1 - any_of([Equal(slope, 0), *(Less(_FAR, reach) for reach in reaches)])
-    above, below = far * Less(0, g), far * Less(g, 0)
+    symbol, knowledge = variable.symbol, facts.knowledge
+    others = smooth_symbols(g) & knowledge.continuous & knowledge.variables.keys() - {symbol}
+    if not others:
+        return
+    reach = Absolute(slope) / call(variable, "pdf", symbol)
+    moved = Absolute(Tangent((), {other: other for other in others})(g))
+    weak = Less(0, reach) * Less(_WEAK * reach, moved)
+    above, below = weak * Less(0, g), weak * Less(g, 0)
     if above != 0 and below != 0:
-        message = f"the jump at {text} was out of reach in every sample, {_UNTRUSTED}"
+        message = f"the jump at {text} was out of reach of {variable.place} in every sample"
+        message += f", {_UNTRUSTED}"
         facts.checks += [Guard(above, message, "suspect"), Guard(below, message, "needed")]
-        facts.checks += [Guard(Less(_NEAR, reach), message, "cleared") for reach in reaches]
+        masses = (call(variable, "pdf", x) * Absolute(x - symbol) for x in places)
+        facts.checks += [Guard(Less(_NEAR, mass), message, "cleared") for mass in masses]
 
 
 def watch_rare_branches(stage: Stage, tangent: Tangent, facts: Facts) -> None:

@@ -104,8 +104,8 @@ def require_integrable(
         raise Refused(f"{noun} {facts.describe(expr)} is not integrable at {place}")
     if power >= INFINITE_VARIANCE:
         text = (
-            f"{noun} grows so fast at {place} that its variance is infinite or nearly so, and the "
-            "error bar cannot be trusted"
+            f"{noun.removesuffix(' =')} grows so fast at {place} that its variance is infinite or "
+            "nearly so, and the error bar cannot be trusted"
         )
         facts.cautions.append(Caution("heavy tails", text))
 

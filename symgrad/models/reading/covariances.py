@@ -67,8 +67,9 @@ class ExchangeableFactor:
 
     def deviation(self, level: sp.Expr, noise: sp.Expr) -> sp.Expr:
         rest = noise - total(noise, (self.size,)) / self.size
-        # As a divisor, the root is known to be positive at any values that pass the conditions.
-        return sp.sqrt(self.own) * rest + level / sp.sqrt(1 / self.level_variance)
+        # In this form the level's scale is known to be positive, whatever the parameters.
+        precision = Absolute(1 / self.level_variance)
+        return sp.sqrt(self.own) * rest + level / sp.sqrt(precision)
 
 
 def factor_of(cov: sp.Expr, size: int) -> DenseFactor | ExchangeableFactor:

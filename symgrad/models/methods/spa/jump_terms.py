@@ -100,6 +100,7 @@ class JumpTerms:
         coincidences = Coincidences(
             self.crossing, when, sources, self.tangent, self.stage, self.facts
         )
+        self.has_slack |= any(threshold.has_slack for threshold in sources)
         # A later stage can tell the two sides apart only if their states differ.
         self.in_place &= not any(t.on_next_state for t in (*sources, *self.meeting))
         if self.crossing.roots is None:
@@ -127,8 +128,9 @@ class JumpTerms:
 
     def watch_reach(self, text: str) -> None:
         """The input was chosen at the declared values, and may be far weaker at a run's."""
-        has_others = not self.facts.is_stepwise(self.g, [self.symbol])
-        if self.stage.has_other_terms and self.share.is_Number and has_others:
+        # A jump term that stands alone is warned of for having few non-zero values.
+        stands_alone = self.stage.has_only_jumps and len(self.active) == 1
+        if self.share.is_Number and not stands_alone:
             watch_reach(self.g, self.slope, self.law, self.places, text, self.facts)
 
     def lone_threshold(self) -> Threshold | None:

@@ -43,8 +43,7 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
     tangent, change, moving = _between_jumps(stage, facts)
     if len(moving) * len(nodes(stage.results)) > MOST_NODES:
         raise Unsolved(f"its {len(moving)} moving thresholds make too large a program")
-    is_flat = change == Change((sp.S.Zero,) * len(change.tangents))
-    stage = replace(stage, has_other_terms=len(moving) > 1 or not is_flat)
+    stage = replace(stage, has_only_jumps=stage.is_static and change == Change((sp.S.Zero,)))
     solver = Solver(stage, tangent, facts)
     sources: dict[Crossing, list[Threshold]] = defaultdict(list)
     conditions: dict[Crossing, list[sp.Expr]] = defaultdict(list)
@@ -55,7 +54,8 @@ def derive_spa(stage: Stage, facts: Facts, _: Options) -> list[Change]:
             conditions[crossing].append(threshold.when * crossing.when)
         for crossing in dict.fromkeys(crossings):
             sources[crossing].append(threshold)
-    if not stage.nested and _work_on_rivals(sources, facts) > MOST_RIVAL_NODES:
+    may_replay = not stage.nested and facts.knowledge.model.width == 1
+    if may_replay and _work_on_rivals(sources, facts) > MOST_RIVAL_NODES:
         raise Unsolved(f"its {len(sources)} pieces of thresholds make too large a program")
     active = {crossing: any_of(dict.fromkeys(found)) for crossing, found in conditions.items()}
     branches = list(change.branches)
