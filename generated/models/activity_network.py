@@ -152,14 +152,14 @@ def _kernel1(watch, theta, z):
     c20 = _exponential1_pdf(c19, np.float64(1))
     c21 = np.abs(c20)
     c22 = np.less(2 * c18, c21)
-    watch(1, c22)
+    watch(4, c22)
     c23 = np.maximum(c6, c9)
     c24 = np.maximum(c23, c12)
     c25 = np.abs(c14 - c20)
     c26 = np.less(c24 / 10, c25)
-    watch(2, c26)
-    watch(3, c22)
-    watch(4, c26)
+    watch(5, c26)
+    watch(6, c22)
+    watch(7, c26)
     c27 = _exponential1_quantile(np.float64(1 / 10), theta)
     c28 = _exponential1_pdf(c27, theta)
     c29 = np.abs(c28)
@@ -179,18 +179,18 @@ def _kernel1(watch, theta, z):
     c43 = _exponential1_pdf(c42, theta)
     c44 = np.abs(c43)
     c45 = np.less(2 * c41, c44)
-    watch(5, c45)
+    watch(8, c45)
     c46 = np.maximum(c29, c32)
     c47 = np.maximum(c46, c35)
     c48 = np.abs(c37 - c43)
     c49 = np.less(c47 / 10, c48)
-    watch(6, c49)
-    watch(7, c22)
-    watch(8, c26)
-    watch(9, c22)
-    watch(10, c26)
-    watch(11, c22)
-    watch(12, c26)
+    watch(9, c49)
+    watch(10, c22)
+    watch(11, c26)
+    watch(12, c22)
+    watch(13, c26)
+    watch(14, c22)
+    watch(15, c26)
     c50 = np.abs(z)
     c51 = c50 / 1099511627776
     c52 = 2 * c20 - 2
@@ -207,171 +207,215 @@ def _kernel1(watch, theta, z):
         X5 = streams.main.standard_exponential(size)
         t0 = streams.main.standard_exponential(size)
         X6 = c3 * t0
-        t0 = X1 + X4 + X6
-        t1 = X2 + X5 + X6
-        t2 = X1 + X3 + X5 + X6
-        t3 = np.maximum(t0, t1)
-        T = np.maximum(t3, t2)
-        t3 = np.less_equal(T, z)
-        on_time = t3 * 1.0
-        t4 = -X1
-        t5 = t4 + z - X4
-        t6 = np.less(0, t5)
-        t7 = np.less(t5, np.inf)
-        t8 = t6 & t7
-        t8 = np.where(t8, t5, X6)
-        t5 = _exponential1_pdf(t8, theta)
-        t9 = np.equal(t5, 0)
-        t9 = ~t9
-        t10 = -t8
-        t11 = np.abs(X6 + t10)
-        t12 = np.abs(t8)
-        t13 = np.equal(t8, 0)
-        t13 = t13 * 1.0
-        t13 = np.minimum(1 / t5, t11 + t12 + t13)
-        t11 = np.abs(X1)
-        t11 = t11 / 1099511627776
-        t14 = np.abs(X4)
-        t14 = np.minimum(
-            c51 + t12 / 1099511627776 + t13 / 274877906944 + t11 + t14 / 1099511627776, t12 / 2
-        )
-        t13 = -t14
-        t12 = X1 + X4 + t8 + t13
-        t15 = np.sign(t12 - z)
-        t16 = X1 + X4 + t8 + t14
-        t17 = np.sign(t16 - z)
-        t17 = np.less(t15 * t17, 0)
-        t15 = np.maximum(t16, X2 + X5 + t8 + t14)
-        t15 = np.maximum(t15, X1 + X3 + X5 + t8 + t14)
-        t16 = np.less_equal(t15, t16)
-        t14 = np.maximum(t12, X2 + X5 + t8 + t13)
-        t14 = np.maximum(t14, X1 + X3 + X5 + t8 + t13)
-        t12 = np.less_equal(t14, t12)
-        t12 = t16 | t12
-        t12 = t9 & t6 & t17 & t7 & t12
-        t14 = np.less_equal(t14, z)
-        t14 = t14 * -1.0
-        t15 = np.less_equal(t15, z)
-        t15 = t15 * 1.0
-        t15 = np.where(t12, c3 * t5 * t10 * (t14 + t15), 0.0)
-        t14 = -X5
-        t12 = t14 + z - X2
-        t10 = np.less(0, t12)
-        t5 = np.less(t12, np.inf)
-        t17 = t10 & t5
-        t17 = np.where(t17, t12, X6)
-        t12 = _exponential1_pdf(t17, theta)
-        t9 = np.equal(t12, 0)
-        t9 = ~t9
-        t7 = -t17
-        t6 = np.abs(X6 + t7)
-        t16 = np.abs(t17)
-        t13 = np.equal(t17, 0)
-        t13 = t13 * 1.0
-        t13 = np.minimum(1 / t12, t6 + t16 + t13)
-        t6 = np.abs(X2)
-        t8 = np.abs(X5)
-        t8 = t8 / 1099511627776
-        t6 = np.minimum(
-            c51 + t16 / 1099511627776 + t13 / 274877906944 + t6 / 1099511627776 + t8, t16 / 2
-        )
-        t13 = -t6
-        t16 = X2 + X5 + t17 + t13
-        t18 = np.sign(t16 - z)
-        t19 = X2 + X5 + t17 + t6
-        t20 = np.sign(t19 - z)
-        t20 = np.less(t18 * t20, 0)
-        t18 = np.maximum(X1 + X4 + t17 + t6, t19)
-        t18 = np.maximum(t18, X1 + X3 + X5 + t17 + t6)
-        t19 = np.less_equal(t18, t19)
-        t6 = np.maximum(X1 + X4 + t17 + t13, t16)
-        t6 = np.maximum(t6, X1 + X3 + X5 + t17 + t13)
-        t16 = np.less_equal(t6, t16)
-        t16 = t19 | t16
-        t16 = t9 & t10 & t20 & t5 & t16
-        t6 = np.less_equal(t6, z)
-        t6 = t6 * -1.0
-        t18 = np.less_equal(t18, z)
-        t18 = t18 * 1.0
-        t18 = np.where(t16, c3 * t12 * t7 * (t6 + t18), 0.0)
-        t14 = t4 + t14 + z - X3
-        t4 = np.less(0, t14)
-        t6 = np.less(t14, np.inf)
-        t16 = t4 & t6
+        t0 = _exponential1_pdf(X6, theta)
+        t0 = 1 / t0
+        t1 = np.less(0, t0)
+        t2 = X1 + X4
+        t3 = X6 + t2
+        t4 = t3 - z
+        t5 = np.less(0, t4)
+        t0 = 100 * t0
+        t6 = np.abs(t2)
+        t6 = np.less(t0, t6)
+        t5 = t1 & t5 & t6
+        watch(1, t5)
+        t4 = np.less(t4, 0)
+        t4 = t1 & t6 & t4
+        watch(2, t4)
+        t4 = -X6
+        t6 = -X1
+        t5 = t6 + z - X4
+        t7 = np.less(0, t5)
+        t8 = np.less(t5, np.inf)
+        t9 = t7 & t8
+        t9 = np.where(t9, t5, X6)
+        t5 = np.abs(t4 + t9)
+        t10 = _exponential1_pdf(t9, theta)
+        t5 = np.less(1 / 100, t5 * t10)
+        watch(3, t5)
+        t5 = X2 + X5
+        t11 = X6 + t5
+        t12 = t11 - z
+        t13 = np.less(0, t12)
+        t14 = np.abs(t5)
+        t14 = np.less(t0, t14)
+        t13 = t1 & t13 & t14
+        watch(1, t13)
+        t12 = np.less(t12, 0)
+        t12 = t1 & t14 & t12
+        watch(2, t12)
+        t12 = -X5
+        t14 = t12 + z - X2
+        t13 = np.less(0, t14)
+        t15 = np.less(t14, np.inf)
+        t16 = t13 & t15
         t16 = np.where(t16, t14, X6)
-        t14 = _exponential1_pdf(t16, theta)
-        t7 = np.equal(t14, 0)
-        t7 = ~t7
-        t12 = -t16
-        t20 = np.abs(X6 + t12)
-        t9 = np.abs(t16)
-        t5 = np.equal(t16, 0)
-        t5 = t5 * 1.0
-        t5 = np.minimum(1 / t14, t20 + t9 + t5)
-        t20 = np.abs(X3)
-        t20 = np.minimum(
-            c51 + t11 + t8 + t9 / 1099511627776 + t5 / 274877906944 + t20 / 1099511627776, t9 / 2
+        t14 = np.abs(t4 + t16)
+        t17 = _exponential1_pdf(t16, theta)
+        t14 = np.less(1 / 100, t14 * t17)
+        watch(3, t14)
+        t14 = X1 + X3 + X5
+        t18 = X6 + t14
+        t19 = t18 - z
+        t20 = np.less(0, t19)
+        t21 = np.abs(t14)
+        t21 = np.less(t0, t21)
+        t20 = t1 & t20 & t21
+        watch(1, t20)
+        t19 = np.less(t19, 0)
+        t19 = t1 & t21 & t19
+        watch(2, t19)
+        t12 = t6 + t12 + z - X3
+        t6 = np.less(0, t12)
+        t19 = np.less(t12, np.inf)
+        t21 = t6 & t19
+        t21 = np.where(t21, t12, X6)
+        t4 = np.abs(t4 + t21)
+        t12 = _exponential1_pdf(t21, theta)
+        t4 = np.less(1 / 100, t4 * t12)
+        watch(3, t4)
+        t4 = np.maximum(t3, t11)
+        T = np.maximum(t4, t18)
+        t4 = np.less_equal(T, z)
+        on_time = t4 * 1.0
+        t1 = np.equal(t10, 0)
+        t1 = ~t1
+        t20 = -t9
+        t0 = np.abs(X6 + t20)
+        t22 = np.abs(t9)
+        t23 = np.equal(t9, 0)
+        t23 = t23 * 1.0
+        t23 = np.minimum(1 / t10, t0 + t22 + t23)
+        t0 = np.abs(X1)
+        t0 = t0 / 1099511627776
+        t24 = np.abs(X4)
+        t24 = np.minimum(
+            c51 + t22 / 1099511627776 + t23 / 274877906944 + t0 + t24 / 1099511627776, t22 / 2
         )
-        t5 = -t20
-        t9 = np.sign(X1 + X3 + X5 + t16 + t5 - z)
-        t8 = np.sign(X1 + X3 + X5 + t16 + t20 - z)
-        t8 = np.less(t9 * t8, 0)
-        t9 = X1 + X3 + X5 + t16 + t20
-        t20 = np.maximum(X1 + X4 + t16 + t20, X2 + X5 + t16 + t20)
-        t20 = np.maximum(t20, t9)
-        t9 = np.less_equal(t20, t9)
-        t11 = X1 + X3 + X5 + t16 + t5
-        t5 = np.maximum(X1 + X4 + t16 + t5, X2 + X5 + t16 + t5)
-        t5 = np.maximum(t5, t11)
-        t11 = np.less_equal(t5, t11)
-        t11 = t9 | t11
-        t11 = t7 & t4 & t8 & t6 & t11
-        t5 = np.less_equal(t5, z)
-        t5 = t5 * -1.0
+        t23 = -t24
+        t22 = t2 + t9 + t23
+        t25 = np.sign(t22 - z)
+        t26 = t2 + t9 + t24
+        t27 = np.sign(t26 - z)
+        t27 = np.less(t25 * t27, 0)
+        t25 = np.maximum(t26, t9 + t5 + t24)
+        t25 = np.maximum(t25, t9 + t14 + t24)
+        t26 = np.less_equal(t25, t26)
+        t24 = np.maximum(t22, t9 + t5 + t23)
+        t24 = np.maximum(t24, t9 + t14 + t23)
+        t22 = np.less_equal(t24, t22)
+        t22 = t26 | t22
+        t22 = t1 & t7 & t27 & t8 & t22
+        t24 = np.less_equal(t24, z)
+        t24 = t24 * -1.0
+        t25 = np.less_equal(t25, z)
+        t25 = t25 * 1.0
+        t25 = np.where(t22, c3 * t10 * t20 * (t24 + t25), 0.0)
+        t24 = np.equal(t17, 0)
+        t24 = ~t24
+        t22 = -t16
+        t20 = np.abs(X6 + t22)
+        t10 = np.abs(t16)
+        t27 = np.equal(t16, 0)
+        t27 = t27 * 1.0
+        t27 = np.minimum(1 / t17, t20 + t10 + t27)
+        t20 = np.abs(X2)
+        t1 = np.abs(X5)
+        t1 = t1 / 1099511627776
+        t20 = np.minimum(
+            c51 + t10 / 1099511627776 + t27 / 274877906944 + t20 / 1099511627776 + t1, t10 / 2
+        )
+        t27 = -t20
+        t10 = t5 + t16 + t27
+        t8 = np.sign(t10 - z)
+        t7 = t5 + t16 + t20
+        t26 = np.sign(t7 - z)
+        t26 = np.less(t8 * t26, 0)
+        t8 = np.maximum(t2 + t16 + t20, t7)
+        t8 = np.maximum(t8, t16 + t14 + t20)
+        t7 = np.less_equal(t8, t7)
+        t20 = np.maximum(t2 + t16 + t27, t10)
+        t20 = np.maximum(t20, t16 + t14 + t27)
+        t10 = np.less_equal(t20, t10)
+        t10 = t7 | t10
+        t10 = t24 & t13 & t26 & t15 & t10
         t20 = np.less_equal(t20, z)
-        t20 = t20 * 1.0
-        t20 = np.where(t11, c3 * t14 * t12 * (t5 + t20), 0.0)
-        d_on_time_d_theta = t15 + t18 + t20
-        t20 = t3 * c52
-        t18 = t3 * -1.0
-        t15 = X5 + X6 + c19
-        t5 = np.maximum(t0, t15)
-        t5 = np.maximum(t5, t2)
+        t20 = t20 * -1.0
+        t8 = np.less_equal(t8, z)
+        t8 = t8 * 1.0
+        t8 = np.where(t10, c3 * t17 * t22 * (t20 + t8), 0.0)
+        t20 = np.equal(t12, 0)
+        t20 = ~t20
+        t10 = -t21
+        t22 = np.abs(X6 + t10)
+        t17 = np.abs(t21)
+        t26 = np.equal(t21, 0)
+        t26 = t26 * 1.0
+        t26 = np.minimum(1 / t12, t22 + t17 + t26)
+        t22 = np.abs(X3)
+        t22 = np.minimum(
+            c51 + t0 + t1 + t17 / 1099511627776 + t26 / 274877906944 + t22 / 1099511627776, t17 / 2
+        )
+        t26 = -t22
+        t17 = np.sign(X1 + X3 + X5 + t21 + t26 - z)
+        t1 = np.sign(X1 + X3 + X5 + t21 + t22 - z)
+        t1 = np.less(t17 * t1, 0)
+        t17 = t14 + t21 + t22
+        t22 = np.maximum(t2 + t21 + t22, t5 + t21 + t22)
+        t22 = np.maximum(t22, t17)
+        t17 = np.less_equal(t22, t17)
+        t0 = t14 + t21 + t26
+        t26 = np.maximum(t2 + t21 + t26, t5 + t21 + t26)
+        t26 = np.maximum(t26, t0)
+        t0 = np.less_equal(t26, t0)
+        t0 = t17 | t0
+        t0 = t20 & t6 & t1 & t19 & t0
+        t26 = np.less_equal(t26, z)
+        t26 = t26 * -1.0
+        t22 = np.less_equal(t22, z)
+        t22 = t22 * 1.0
+        t22 = np.where(t0, c3 * t12 * t10 * (t26 + t22), 0.0)
+        d_on_time_d_theta = t25 + t8 + t22
+        t22 = t4 * c52
+        t8 = t4 * -1.0
+        t25 = X5 + X6 + c19
+        t26 = np.maximum(t3, t25)
+        t26 = np.maximum(t26, t18)
+        t26 = np.less_equal(t26, z)
+        t26 = t26 * 1.0
+        t26 = t8 + t26
+        t0 = np.maximum(X4 + X6 + c19, t11)
+        t0 = np.maximum(t0, X3 + t25)
+        t0 = np.less_equal(t0, z)
+        t0 = t0 * 1.0
+        t0 = t8 + t0
+        d_on_time_d_z = c20 * t26 + c20 * t0 + t22
+        t22 = t4 * c53
+        t5 = np.maximum(c42 + t2, c42 + t5)
+        t5 = np.maximum(t5, c42 + t14)
         t5 = np.less_equal(t5, z)
         t5 = t5 * 1.0
-        t5 = t18 + t5
-        t11 = np.maximum(X4 + X6 + c19, t1)
-        t11 = np.maximum(t11, X3 + t15)
+        t14 = np.where(t4, c55, 0.0)
+        t26 = c56 * t26
+        t0 = c56 * t0
+        d_on_time_d_z_control4 = c43 * (t8 + t5) + t22 + t14 + t26 + t0
+        t5 = X1 + X6 + c19
+        t22 = np.maximum(t3, X2 + X6 + c19)
+        t22 = np.maximum(t22, X3 + t5)
+        t22 = np.less_equal(t22, z)
+        t22 = t22 * 1.0
+        t2 = np.maximum(t5, t11)
+        t2 = np.maximum(t2, t18)
+        t2 = np.less_equal(t2, z)
+        t2 = t2 * 1.0
+        t2 = c20 * (t8 + t2)
+        d_on_time_d_z_control5 = c20 * (t8 + t22) + t26 + t0 + t2
+        t4 = t4 * c54
+        t11 = np.maximum(t3, t11)
+        t11 = np.maximum(t11, X5 + t5)
         t11 = np.less_equal(t11, z)
         t11 = t11 * 1.0
-        t11 = t18 + t11
-        d_on_time_d_z = c20 * t5 + c20 * t11 + t20
-        t20 = t3 * c53
-        t15 = np.maximum(X1 + X4 + c42, X2 + X5 + c42)
-        t15 = np.maximum(t15, X1 + X3 + X5 + c42)
-        t15 = np.less_equal(t15, z)
-        t15 = t15 * 1.0
-        t12 = np.where(t3, c55, 0.0)
-        t5 = c56 * t5
-        t11 = c56 * t11
-        d_on_time_d_z_control4 = c43 * (t18 + t15) + t20 + t12 + t5 + t11
-        t15 = X1 + X6 + c19
-        t20 = np.maximum(t0, X2 + X6 + c19)
-        t20 = np.maximum(t20, X3 + t15)
-        t20 = np.less_equal(t20, z)
-        t20 = t20 * 1.0
-        t14 = np.maximum(t15, t1)
-        t14 = np.maximum(t14, t2)
-        t14 = np.less_equal(t14, z)
-        t14 = t14 * 1.0
-        t14 = c20 * (t18 + t14)
-        d_on_time_d_z_control5 = c20 * (t18 + t20) + t5 + t11 + t14
-        t3 = t3 * c54
-        t1 = np.maximum(t0, t1)
-        t1 = np.maximum(t1, X5 + t15)
-        t1 = np.less_equal(t1, z)
-        t1 = t1 * 1.0
-        d_on_time_d_z_control6 = c20 * (t18 + t1) + t12 + t11 + t14 + t3
+        d_on_time_d_z_control6 = c20 * (t8 + t11) + t14 + t0 + t2 + t4
         return [
             on_time, d_on_time_d_theta, d_on_time_d_z, c52, c53, c54, d_on_time_d_z_control4,
             d_on_time_d_z_control5, d_on_time_d_z_control6,
@@ -402,6 +446,30 @@ _checks1 = [
         "invalid",
         "inputs.X6: exponential's rate = theta is outside its domain: it must be positive",
         None,
+    ),
+    (
+        "suspect",
+        (
+            "the jump at T <= z was out of reach of inputs.X6 in every sample, so its part of the "
+            "gradient has not shown, and the error bar cannot be trusted"
+        ),
+        1,
+    ),
+    (
+        "needed",
+        (
+            "the jump at T <= z was out of reach of inputs.X6 in every sample, so its part of the "
+            "gradient has not shown, and the error bar cannot be trusted"
+        ),
+        1,
+    ),
+    (
+        "cleared",
+        (
+            "the jump at T <= z was out of reach of inputs.X6 in every sample, so its part of the "
+            "gradient has not shown, and the error bar cannot be trusted"
+        ),
+        1,
     ),
     (
         "biased",

@@ -1,6 +1,6 @@
 """Random models with arrays, and with barriers. The gradient is judged in one component."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special, stats
@@ -124,7 +124,30 @@ def _wrt(source, size):
 
 
 def static_arrays(source, theta):
-    size = source.choice([5, 5, 6, 7, 9])
+    def output_of(grammar):
+        return grammar.scalar(source.choice([1, 2, 2, 3]))
+
+    return _static(source, theta, source.choice([5, 5, 6, 7, 9]), output_of)
+
+
+def long_sum(source, theta):
+    """A threshold on many terms of both signs, whose rounding far exceeds that of any one."""
+
+    def output_of(grammar):
+        terms = grammar.vector(source.choice([0, 0, 1]))
+        gap = applied(
+            "((c - 1) @ {} - {})",
+            lambda x, r, c: ((c - 1) * x).sum(axis=0) - r,
+            *(terms, named("r"), named("c")),
+        )
+        # A threshold on counts alone would make the mean a staircase.
+        values = terms.evaluate(grammar.sample)
+        return grammar.compared(gap) if np.unique(values).size > values.size / 4 else gap
+
+    return replace(_static(source, theta, source.choice([24, 40]), output_of), wrt="r")
+
+
+def _static(source, theta, size, output_of):
     tables = _declared(source, size)
     laws = {"X": source.choice(list(LAWS.items()))}
     if source.random() < 0.3:
@@ -140,7 +163,7 @@ def static_arrays(source, theta):
     random = [named(name) for name in laws]
     fixed, scalars = [named("mu"), named("mu"), named("c")], [named("r"), named("W")]
     grammar = Grammar(source, drawn(*_sample(tables, noises)), random, fixed, scalars)
-    output = grammar.scalar(source.choice([1, 2, 2, 3]))
+    output = output_of(grammar)
     inputs = {name: text.format(n=size) for name, (text, _) in laws.items()}
     inputs |= {"W": "normal(0, 1)", "B": "bernoulli(0.4)", "C": "bernoulli(0.5)"}
     tables |= {"inputs": inputs, "define": {"K": "1 + B + 2*C"}, "outputs": {"y": output.text}}

@@ -21,7 +21,12 @@ KINDS = {
     processes.long_process: 4,
     processes.decided_earlier: 4,
 }
-ARRAY_KINDS = {arrays.static_arrays: 60, arrays.process_with_arrays: 28, arrays.barrier: 12}
+ARRAY_KINDS = {
+    arrays.static_arrays: 52,
+    arrays.long_sum: 8,
+    arrays.process_with_arrays: 28,
+    arrays.barrier: 12,
+}
 FLAT_SHARE = 0.04  # Of the seeds, which may give a gradient of 0.
 
 
