@@ -33,6 +33,7 @@ _CALLS: dict[Any, str] = {
     sp.besseli: "special.iv",
     sp.besselk: "special.kv",
     sp.Abs: "np.abs",
+    sp.atan2: "np.arctan2",  # SymPy writes it into the absolute value of a root of noise.
     sp.sign: "np.sign",
     special.Phi: "special.ndtr",
     special.Phi_inv: "special.ndtri",

@@ -430,3 +430,11 @@ def test_a_threshold_of_many_pieces_that_may_meet_is_left_to_replays():
 def test_a_jump_at_the_pole_of_a_cube_root():
     model = sg.Model({"theta": 0.5}, NORMAL, {"y": "1/cbrt(theta + X) > 0"})
     assert_unbiased(slope_of(model.estimate(samples=100_000, method="spa")), stats.norm.pdf(0.5))
+
+
+def test_a_power_of_a_square_under_a_swap():
+    """SymPy takes the absolute value of the swapped draw, whose sign it does not know."""
+    inputs = {"X": "lognormal(theta, 0.2)", "N": "bernoulli(theta)"}
+    model = sg.Model({"theta": 0.5}, inputs, {"y": "((X*N)^2)^1.5"})
+    found = slope_of(model.estimate(samples=200_000, method="mvd"))
+    assert_unbiased(found, 2.5 * math.exp(1.5 + 0.18))
