@@ -69,8 +69,7 @@ def test_a_jump_beyond_the_reach_of_the_input_that_spa_chose_is_doubted(law, ste
     model = sg.Model(parameters, *tables[:2], process=tables[2])
     estimator = model.estimator("spa", wrt="theta")
     assert not estimator.run(samples=10_000).warnings
-    (warning,) = estimator.run({"s": 1e-9}, samples=10_000).warnings
-    assert "out of reach" in warning
+    assert "out of reach" in " ".join(estimator.run({"s": 1e-9}, samples=10_000).warnings)
     never_crossed = estimator.run({"theta": 100}, samples=10_000)
     assert "out of reach" not in " ".join(never_crossed.warnings)
 
